@@ -1,0 +1,3 @@
+from bayesrel.cli import main
+
+main()

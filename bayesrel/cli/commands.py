@@ -1,0 +1,175 @@
+"""The commands: parse, call the library, print."""
+
+import logging
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesrel import catalogue, files
+from bayesrel.cli import flags, listing, terminal
+from bayesrel.decision.result import Decision
+from bayesrel.errors import InputError, UntrustedFitError
+from bayesrel.estimate import Estimate
+from bayesrel.inference.fit import Fit
+from bayesrel.policies.base import Policy
+from bayesrel.report import folder, text
+from bayesrel.study import Study
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+log = logging.getLogger("bayesrel")
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]
+Force = Annotated[bool, typer.Option("--force", help="Go on even if the sampler did not converge.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write result.json, fit.nc and the plots here.")
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"bayesrel {version('bayesrel')}")
+        raise typer.Exit
+
+
+@app.callback()
+def bayesrel(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """From failure and inspection records to a maintenance policy, with its uncertainty.
+
+    Exit status: 0 done, 2 bad input, 3 the fit cannot be trusted.
+    """
+
+
+@app.command()
+@flags.with_flags("data", "model", "sampling")
+def fit(
+    data: Annotated[str, typer.Argument(metavar="DATA", help="A table of records.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the fit, to plan from later.")
+    ] = None,
+    plots: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the plots here.")] = None,
+    json: Json = False,
+    force: Force = False,
+    **given: Any,
+) -> None:
+    """Fit a model to records. The default model is weibull."""
+    study = flags.study(data, given)
+    if out is not None and _is_input(out, study):
+        raise InputError(f"{out} is the input. Save the fit under another name.")
+    estimate = study.estimate()
+    assert isinstance(estimate, Fit)
+    _print(estimate, json)
+    if out is not None:
+        estimate.save(out)
+        _wrote([out])
+    if plots is not None:
+        _wrote(folder.write_plots(estimate, plots))
+    if not force:
+        estimate.require_trust()
+
+
+@app.command()
+@flags.with_flags("policy", "risk", "data", "model", "sampling")
+def plan(
+    data: Annotated[
+        str | None, typer.Argument(metavar="DATA_OR_FIT", help="A table of records, or a saved fit.")
+    ] = None,
+    out: Out = None,
+    json: Json = False,
+    force: Force = False,
+    **given: Any,
+) -> None:
+    """Choose when to inspect or replace. The default model is weibull, and the default criterion mean."""
+    if given["policy"] is None:
+        raise InputError(f"Say what to plan with --policy: one of {', '.join(Policy.members())}.")
+    _run(flags.study(data, given), out, json, force)
+
+
+@app.command()
+def run(
+    study: Annotated[
+        Path, typer.Argument(metavar="STUDY.toml", help="A study file; `example` gives one to edit.")
+    ],
+    out: Out = None,
+    seed: Annotated[int | None, typer.Option(help="Override the study's seed.")] = None,
+    json: Json = False,
+    force: Force = False,
+) -> None:
+    """Run a study file."""
+    _run(Study.read(study, seed), out, json, force)
+
+
+@app.command()
+def models(name: Annotated[str | None, typer.Argument(help="One model or policy, in full.")] = None) -> None:
+    """List the models, with the records that each needs and its priors, and the policies."""
+    terminal.say(listing.everything() if name is None else listing.one(name))
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(help="The example to copy.")] = None,
+    directory: Annotated[
+        Path | None, typer.Argument(help="Where to put it; by default, a folder of its name.")
+    ] = None,
+) -> None:
+    """List the example studies, or copy one with its data to a folder to edit."""
+    if name is None:
+        terminal.say(listing.examples())
+    else:
+        paths = catalogue.copy_example(name, directory or Path(name.replace("/", "-")))
+        terminal.say([f"Wrote {', '.join(map(str, paths))}.", f"Run it with: bayesrel run {paths[0]}"])
+
+
+def _run(study: Study, out: Path | None, json: bool, force: bool) -> None:
+    if out is not None and out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder.")
+    estimate = study.estimate()
+    try:
+        if not force:
+            estimate.require_trust()
+    except UntrustedFitError:
+        _print(estimate, json)
+        raise
+    result = study.decide(estimate, force) or estimate
+    _print(result, json)
+    if out is not None:
+        log.info("Drawing the plots")
+        paths = [out / "result.json"]
+        if _is_input(paths[0], study):
+            raise InputError(f"{paths[0]} is the input. Give --out another folder.")
+        files.write_bytes(paths[0], f"{folder.as_json(result)}\n".encode())
+        if isinstance(estimate, Fit) and not _is_input(out / "fit.nc", study):
+            paths.append(out / "fit.nc")
+            estimate.save(paths[-1])
+        _wrote(paths + folder.write_plots(result, out))
+
+
+def _print(result: Decision | Estimate, json: bool) -> None:
+    if json:
+        terminal.say([])
+        print(folder.as_json(result), flush=True)
+    elif isinstance(result, Decision):
+        terminal.say([*text.estimate_lines(result.estimate), "", *result.lines()])
+    else:
+        terminal.say(text.estimate_lines(result))
+    terminal.say([f"Warning: {message}" for message in result.warnings], sys.stderr)
+
+
+def _wrote(paths: list[Path]) -> None:
+    terminal.say([f"Wrote {', '.join(map(str, paths))}."], sys.stderr)
+
+
+def _is_input(path: Path, study: Study) -> bool:
+    source = Path(study.data.file or "")
+    return path.is_file() and source.exists() and path.samefile(source)

@@ -1,0 +1,150 @@
+"""Flags made from the fields of models, policies and studies, and the study that the flags describe."""
+
+import inspect
+import re
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, get_origin
+
+import typer
+from pydantic.fields import FieldInfo
+
+from bayesrel import catalogue
+from bayesrel.cli import terminal
+from bayesrel.decision.risk import Constraints, Criterion, CVaR
+from bayesrel.errors import InputError
+from bayesrel.inference.fit import Sampling
+from bayesrel.inference.model import Model
+from bayesrel.options import Named
+from bayesrel.policies.base import Policy
+from bayesrel.priors import FAMILIES
+from bayesrel.study import Data, Study
+
+# A repeatable NAME=VALUE flag, by the section and the key of the table that it fills.
+_PAIRS = {
+    "column": ("data", "columns", "ROLE=HEADER", "The column that plays a role, such as time=hours."),
+    "event": ("data", "events", "WORD=MEANING", "What a word in the records means, such as BRK=failed."),
+    "prior": ("model", "priors", "NAME=LOW,HIGH", "A 90% range such as shape=1,4; or 'rate=Gamma(2,1000)'."),
+    "parameter": (
+        "model",
+        "parameters",
+        "NAME=VALUE",
+        "A known parameter, in place of records; commas list draws.",
+    ),
+}
+
+
+def _fields(section: str) -> dict[str, FieldInfo]:
+    """The keys of a section that take one value."""
+    if section in ("model", "policy"):
+        family: type[Named] = Model if section == "model" else Policy
+        groups = [member.model_fields for member in reversed(family.members().values())]
+    else:
+        groups = {
+            "data": [{key: field for key, field in Data.model_fields.items() if key != "file"}],
+            "risk": [CVaR.model_fields, Constraints.model_fields],
+            "sampling": [Sampling.model_fields],
+        }[section]
+    fields = {key: field for group in groups for key, field in group.items()}
+    return {
+        key: field for key, field in fields.items() if get_origin(field.annotation) not in (Mapping, tuple)
+    }
+
+
+def flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
+def with_flags(*sections: str) -> Callable[[Any], Any]:
+    """Give a command, in place of its `**flags`, an option for every key of these sections."""
+
+    def option(key: str, kind: Any, text: str | None, section: str, metavar: str | None) -> inspect.Parameter:
+        details = typer.Option(flag(key), help=text, metavar=metavar, rich_help_panel=section.capitalize())
+        return inspect.Parameter(
+            key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, details]
+        )
+
+    def decorate(command: Any) -> Any:
+        own = {key: p for key, p in inspect.signature(command).parameters.items() if p.kind != p.VAR_KEYWORD}
+        for section in sections:
+            names: dict[str, Any] = {"model": Model, "policy": Policy, "risk": Criterion}
+            if family := names.get(section):
+                text = f"One of: {', '.join(family.members())}."
+                own[family.family] = option(family.family, str | None, text, section, "NAME")
+            for key, field in _fields(section).items():
+                switch = field.annotation is bool
+                details = (
+                    (bool | None, field.description, section, None)
+                    if switch
+                    else (str | None, field.description, section, "VALUE")
+                )
+                own.setdefault(key, option(key, *details))
+            for key, (owner, _, metavar, text) in _PAIRS.items():
+                if owner == section:
+                    own[key] = option(key, list[str] | None, text, section, metavar)
+        command.__signature__ = inspect.Signature(list(own.values()))
+        command.__annotations__ = {key: parameter.annotation for key, parameter in own.items()}
+        return command
+
+    return decorate
+
+
+def study(data: str | None, flags: Mapping[str, Any]) -> Study:
+    """The study that a command line describes."""
+    given = {key: value for key, value in flags.items() if value not in (None, False, [])}
+    sections: dict[str, dict[str, Any]] = {"data": {} if data is None else {"file": _found(data)}}
+    for key, (section, name) in {
+        "model": ("model", "name"),
+        "policy": ("policy", "name"),
+        "criterion": ("risk", "criterion"),
+    }.items():
+        if key in given:
+            sections.setdefault(section, {})[name] = given.pop(key)
+    for key, (section, table, metavar, _) in _PAIRS.items():
+        for pair in given.pop(key, []):
+            name, equals, value = (part.strip() for part in pair.partition("="))
+            entries = sections.setdefault(section, {}).setdefault(table, {})
+            if not equals or name in entries:
+                raise InputError(f"{flag(key)} {pair}: write it as {metavar}, and give each name once.")
+            entries[name] = {"prior": _prior, "parameter": _numbers}.get(key, str)(value)
+    for section in ("data", "model", "policy", "risk", "sampling"):
+        for key in _fields(section).keys() & given.keys():
+            sections.setdefault(section, {})[key] = given[key]
+    return Study.of(sections)
+
+
+def _found(data: str) -> str:
+    if not Path(data).exists() and data in catalogue.datasets():
+        terminal.say([f"There is no {data} here, so the bundled data set of that name is used."], sys.stderr)
+        return str(catalogue.dataset(data))
+    return data
+
+
+def _numbers(text: str) -> list[float]:
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) and re.search(r",0", text):
+        raise InputError(
+            f"'{text}': a comma separates values here. Write numbers without one between thousands."
+        )
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"'{text}' is not a number, or a list of numbers with commas between them."
+        ) from None
+
+
+def _prior(text: str) -> dict[str, Any]:
+    """A prior as a study has it, from `1,4`, `between(1,4)` or `Gamma(2,1000)`."""
+    call = re.fullmatch(r"(\w+)\((.*)\)", text)
+    name, numbers = (call[1], _numbers(call[2])) if call else ("between", _numbers(text))
+    keys = FAMILIES[name][0] if name in FAMILIES else ("low", "high")
+    if (name in FAMILIES or name == "between") and len(numbers) != len(keys):
+        raise InputError(
+            f"The prior '{text}' needs these numbers, with commas between them: {', '.join(keys)}."
+        )
+    return (
+        {"between": numbers}
+        if name == "between"
+        else {"distribution": name, **dict(zip(keys, numbers, strict=False))}
+    )

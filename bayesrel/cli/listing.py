@@ -1,0 +1,64 @@
+"""What the models, policies and examples are, in lines of text."""
+
+import inspect
+
+from bayesrel import catalogue
+from bayesrel.errors import InputError, unknown
+from bayesrel.inference.model import Model
+from bayesrel.options import Named
+from bayesrel.policies.base import Policy
+
+
+def everything() -> list[str]:
+    lines = ["Models"]
+    for name, model in Model.members().items():
+        lines += ["", f"{name}: {model.headline()}", *_needs(model)]
+    lines += [
+        "",
+        "Policies",
+        "",
+        *(f"{name}: {policy.headline()}" for name, policy in Policy.members().items()),
+    ]
+    return [*lines, "", "`bayesrel models NAME` describes one, with its options."]
+
+
+def one(name: str) -> list[str]:
+    members: dict[str, type[Named]] = {**Model.members(), **Policy.members()}
+    if name not in members:
+        raise InputError(unknown("model or policy", name, members))
+    member = members[name]
+    paragraphs = [" ".join(paragraph.split()) for paragraph in (inspect.getdoc(member) or "").split("\n\n")]
+    lines = [
+        f"{name}: {paragraphs[0]}",
+        *paragraphs[1:],
+        *(_needs(member) if issubclass(member, Model) else []),
+    ]
+    for key, field in member.model_fields.items():
+        if key != "priors":
+            default = (
+                " Required."
+                if field.is_required()
+                else ""
+                if field.default is None
+                else f" Default: {field.default}."
+            )
+            lines.append(f"  {key}: {field.description}{default}")
+    return lines
+
+
+def examples() -> list[str]:
+    studies = catalogue.examples()
+    width = max(map(len, studies))
+    return [
+        *(f"{name:<{width}}  {catalogue.headline(path)}" for name, path in studies.items()),
+        "",
+        "`bayesrel example NAME [FOLDER]` copies one, with its data, for you to edit.",
+        f"These data sets can be named from any folder: {', '.join(catalogue.datasets())}.",
+    ]
+
+
+def _needs(model: type[Model]) -> list[str]:
+    return [
+        *(f"  Reads {kind.kind}: {kind.needs}." for kind in model.reads),
+        *(f"  Prior on {name}: {words}." for name, words in model.default_priors().items()),
+    ]

@@ -1,0 +1,1 @@
+"""From outcomes under each draw to one choice."""

@@ -1,0 +1,140 @@
+"""The one way from draws and a policy to a decision."""
+
+import logging
+from dataclasses import replace
+from operator import attrgetter
+
+import numpy as np
+
+from bayesrel.decision import sensitivity
+from bayesrel.decision.problem import Problem
+from bayesrel.decision.result import Decision
+from bayesrel.decision.risk import Constraints, Criterion, Mean
+from bayesrel.decision.search import best_settings
+from bayesrel.errors import InputError, warn
+from bayesrel.estimate import Estimate
+from bayesrel.policies.base import Outcomes, Policy, Settings
+from bayesrel.summary import Summary
+from bayesrel.words import duration, percent
+
+log = logging.getLogger("bayesrel")
+_EXTRAPOLATION = 1.2
+
+
+def decide(
+    estimate: Estimate,
+    policy: Policy,
+    risk: Criterion | None = None,
+    *,
+    max_failure_probability: float | None = None,
+    min_availability: float | None = None,
+    confidence: float = 0.9,
+    force: bool = False,
+) -> Decision:
+    """Choose the settings that `policy` leaves open.
+
+    The long-run cost rate is computed for each draw of `estimate`, which is a fit or `model.given(...)`, and
+    `risk` is then applied across the draws: `Mean()` by default, or `CVaR`, `Quantile` or `Regret`. Each limit
+    must hold with probability `confidence`. `force` decides even from a fit whose chains disagree.
+    """
+    risk = Mean() if risk is None else risk
+    for value, kind, example in (
+        (estimate, Estimate, "a fit, or Weibull().given(shape=2, scale=100)"),
+        (policy, Policy, "a policy, such as AgeReplacement(preventive_cost=1, failure_cost=5)"),
+        (risk, Criterion, "a criterion, such as CVaR(0.9)"),
+    ):
+        if not isinstance(value, kind):
+            raise InputError(f"decide needs {example}, but was given {value!r:.60}.")
+    limits = Constraints(
+        max_failure_probability=max_failure_probability,
+        min_availability=min_availability,
+        confidence=confidence,
+    )
+    if not force:
+        estimate.require_trust()
+    log.info("Choosing the %s settings", policy.name)
+    problem = Problem(policy, policy.subject(estimate.process), risk, limits)
+    if risk.relative:
+        problem = replace(problem, floor=sensitivity.least_losses(problem))
+    decision = _report(estimate, problem, best_settings(problem))
+    warn(decision.warnings)
+    return decision
+
+
+def _report(estimate: Estimate, problem: Problem, settings: Settings) -> Decision:
+    policy = problem.policy
+    baseline_settings = policy.baseline(problem.process)
+    chosen, baseline = problem.outcomes(settings), problem.outcomes(baseline_settings)
+    loss, baseline_loss = problem.each(chosen, policy.loss), problem.each(baseline, policy.loss)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        saving = np.where(baseline_loss == loss, 0, baseline_loss - loss)
+        relative = np.where(saving == 0, 0, 1 - loss / baseline_loss)
+
+    def availability(outcomes: Outcomes) -> Summary:
+        return Summary.of(1 - problem.each(outcomes, attrgetter("unavailability")))
+
+    return Decision(
+        estimate=estimate,
+        policy=policy,
+        risk=problem.criterion,
+        constraints=problem.constraints,
+        settings=settings,
+        feasible=not problem.score(settings).breach,
+        cost_rate=Summary.of(problem.each(chosen, attrgetter("cost_rate"))),
+        failure_probability=Summary.of(problem.each(chosen, attrgetter("failures"))),
+        availability=availability(chosen),
+        baseline_cost_rate=Summary.of(problem.each(baseline, attrgetter("cost_rate"))),
+        baseline_availability=availability(baseline),
+        saving=Summary.of(saving),
+        relative_saving=Summary.of(relative),
+        probability_of_saving=float(np.mean(saving > 0)),
+        near_best=sensitivity.near_best(problem, settings),
+        point_estimate_settings=settings if estimate.size == 1 else _at_point(estimate, problem),
+        warnings=(
+            *estimate.warnings,
+            *_unmet(problem, chosen),
+            *_extrapolation(estimate, problem, settings, baseline_settings),
+        ),
+        _problem=problem,
+    )
+
+
+def _at_point(estimate: Estimate, problem: Problem) -> Settings | None:
+    process = estimate.model.process({name: np.array([value]) for name, value in estimate.point.items()})
+    try:
+        return best_settings(
+            Problem(problem.policy, problem.policy.subject(process), Mean(), problem.constraints)
+        )
+    except InputError:
+        return None
+
+
+def _unmet(problem: Problem, chosen: Outcomes) -> list[str]:
+    limits = problem.constraints
+    if limits.excess(chosen) <= 0:
+        return []
+    held = [
+        f"{name} {getattr(limits, name):g} holds with probability {percent(float(np.mean(breach <= 0)))}"
+        for name, breach in limits.breaches(chosen).items()
+    ]
+    return [
+        f"No setting meets the limits with {percent(limits.confidence)} confidence. At the nearest candidate, "
+        f"which is the one reported, {' and '.join(held)}."
+    ]
+
+
+def _extrapolation(estimate: Estimate, problem: Problem, settings: Settings, baseline: Settings) -> list[str]:
+    if estimate.records is None:
+        return []
+    oldest, unit = estimate.records.oldest, estimate.time_unit
+    for what, option in (
+        ("This choice", settings),
+        (f"The cost of {problem.policy.baseline_name}", baseline),
+    ):
+        reach = problem.policy.reach(problem.process, option)
+        if reach > _EXTRAPOLATION * oldest:
+            return [
+                f"{what} rests on extrapolation: it depends on ages near {duration(reach, unit)}, and the "
+                f"records end at {duration(oldest, unit)}."
+            ]
+    return []

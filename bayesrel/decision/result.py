@@ -1,0 +1,145 @@
+"""A decision, as data and in words."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from bayesrel.decision.problem import Problem
+from bayesrel.decision.risk import Constraints, Criterion
+from bayesrel.estimate import Estimate
+from bayesrel.policies.base import Policy, Settings
+from bayesrel.summary import Summary, jsonable
+from bayesrel.words import duration, percent
+
+_REPORTED = (
+    "settings",
+    "feasible",
+    "cost_rate",
+    "failure_probability",
+    "availability",
+    "baseline_cost_rate",
+    "baseline_availability",
+    "saving",
+    "relative_saving",
+    "probability_of_saving",
+    "near_best",
+    "point_estimate_settings",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decision:
+    """The chosen `settings`, in which infinity means never, and what follows from them.
+
+    Each summary is over the draws. `saving` is the baseline's loss less the choice's: in cost per unit time,
+    unless the policy minimises downtime. `near_best` gives, for each optimised setting, the range that scores
+    within 1% of the best. `point_estimate_settings` is what the mode alone would choose.
+    """
+
+    estimate: Estimate
+    policy: Policy
+    risk: Criterion
+    constraints: Constraints
+    settings: Settings
+    feasible: bool
+    cost_rate: Summary
+    failure_probability: Summary
+    availability: Summary
+    baseline_cost_rate: Summary
+    baseline_availability: Summary
+    saving: Summary
+    relative_saving: Summary
+    probability_of_saving: float
+    near_best: dict[str, tuple[float, float]]
+    point_estimate_settings: Settings | None
+    warnings: tuple[str, ...]
+    _problem: Problem = field(kw_only=True)
+
+    @property
+    def advice(self) -> str:
+        """What to do, in a sentence."""
+        advice = self.policy.advice(self.settings, self.estimate.time_unit)
+        return advice if self.feasible else f"No setting meets the limits. The nearest candidate: {advice}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fit and the decision as `--json` prints them."""
+        decision = {
+            "policy": self.policy.name,
+            "advice": self.advice,
+            "risk": {"criterion": self.risk.name, **self.risk.model_dump(), **self.constraints.model_dump()},
+            **{name: getattr(self, name) for name in _REPORTED},
+        }
+        return self.estimate.to_dict() | jsonable({"decision": decision, "warnings": self.warnings})
+
+    def lines(self) -> list[str]:
+        """The decision in words, without its warnings."""
+        unit, uncertain = self.estimate.time_unit, self.estimate.size > 1
+        acts = self.settings != self._baseline
+        lines = [self.advice]
+        if acts:
+            lines.append(self._saving(uncertain))
+        if self.cost_rate.upper or self.baseline_cost_rate.upper:
+            per = f"per {unit.removesuffix('s')}" if unit else "per unit time"
+            against = f", against {self.baseline_cost_rate} for {self.policy.baseline_name}" if acts else ""
+            lines.append(f"Cost {per}: {self.cost_rate}{against}.")
+        if acts:
+            lines.append(f"Chance of a failure in a cycle: {_percents(self.failure_probability)}.")
+        if self.availability.lower < 1:
+            lines.append(f"Availability: {_percents(self.availability)}.")
+        for name, (low, high) in self.near_best.items() if acts else ():
+            span = (
+                f"{duration(low, unit)} or more"
+                if math.isinf(high)
+                else f"{duration(low, None)} to {duration(high, unit)}"
+            )
+            lines.append(f"Within 1% of the best: {name.replace('_', ' ')} {span}.")
+        if uncertain and self.point_estimate_settings is not None:
+            other = self.policy.advice(self.point_estimate_settings, unit)
+            aim = (
+                f"Chosen for the least {self.risk.describe(self.policy.measure)}. " if self.near_best else ""
+            )
+            lines.append(f"{aim}The point estimate alone would say: {other}")
+        return lines
+
+    def __str__(self) -> str:
+        return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    @property
+    def _baseline(self) -> Settings:
+        return self.policy.baseline(self._problem.process)
+
+    def _saving(self, uncertain: bool) -> str:
+        measure, baseline, share = self.policy.measure, self.policy.baseline_name, self.relative_saving
+        if not (self.saving.lower or self.saving.upper):
+            return (
+                f"The {measure} is not affected."
+                if self.cost_rate.upper
+                else "No costs were given to compare."
+            )
+        sure = (
+            f" The probability of a saving is {_probability(self.probability_of_saving)}."
+            if uncertain
+            else ""
+        )
+        if self.saving.mean <= 0:
+            return f"This does not pay: the mean {measure} is higher than for {baseline}.{sure}"
+        if self.saving.mean < 0.01 * self._problem.losses(self._baseline).mean():
+            return f"This hardly pays: on average it saves under 1% of the {measure} of {baseline}.{sure}"
+        return f"This saves {_percents(share)} of the {measure} of {baseline}.{sure}"
+
+
+def _percents(shares: Summary) -> str:
+    middle = percent(shares.median)
+    return (
+        middle
+        if shares.lower == shares.upper
+        else f"{middle} ({percent(shares.lower)} to {percent(shares.upper)})"
+    )
+
+
+def _probability(share: float) -> str:
+    """Draws cannot show certainty."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"

@@ -1,0 +1,124 @@
+"""Attitudes to risk: each turns the loss under every draw into one number to minimise."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesrel.maths import Array
+from bayesrel.options import Named, Options, Probability, Share
+from bayesrel.policies.base import Outcomes
+from bayesrel.words import percent
+
+
+class Criterion(Named):
+    """What to minimise across draws. The risk is that of not knowing the parameters."""
+
+    family: ClassVar[str] = "criterion"
+    package: ClassVar[str] = __name__
+    relative: ClassVar[bool] = False
+    """Whether each draw's loss is counted from the least that any setting gives under that draw."""
+
+    @abstractmethod
+    def score(self, losses: Array) -> float:
+        """One number from the loss under each draw."""
+
+    @abstractmethod
+    def describe(self, measure: str) -> str:
+        """What is minimised, in words."""
+
+
+class Mean(Criterion):
+    """The posterior mean: best on average."""
+
+    name = "mean"
+
+    def score(self, losses: Array) -> float:
+        return float(losses.mean())
+
+    def describe(self, measure: str) -> str:
+        return f"mean {measure}"
+
+
+class _Tail(Criterion):
+    level: Share = 0.9
+    """Where the bad tail starts: 0.9 means the worst 10% of draws."""
+
+    def __init__(self, level: float = 0.9, **options: Any) -> None:
+        super().__init__(**options | {"level": level})
+
+
+class CVaR(_Tail):
+    """The mean over the worst draws: those beyond the quantile at `level`."""
+
+    name = "cvar"
+
+    def score(self, losses: Array) -> float:
+        return tail_mean(losses, self.level)
+
+    def describe(self, measure: str) -> str:
+        return f"{measure} in the worst {percent(1 - self.level)} of cases"
+
+
+class Quantile(_Tail):
+    """The loss that is not exceeded with probability `level`."""
+
+    name = "quantile"
+
+    def score(self, losses: Array) -> float:
+        return quantile(losses, self.level)
+
+    def describe(self, measure: str) -> str:
+        return f"{percent(self.level)} quantile of the {measure}"
+
+
+class Regret(_Tail):
+    """The mean, over the worst draws, of the loss above what knowing the parameters would allow."""
+
+    name = "regret"
+    relative = True
+
+    def score(self, losses: Array) -> float:
+        return tail_mean(losses, self.level)
+
+    def describe(self, measure: str) -> str:
+        return f"regret in the worst {percent(1 - self.level)} of cases"
+
+
+class Constraints(Options):
+    """Limits that must each hold with posterior probability `confidence`."""
+
+    max_failure_probability: Probability | None = None
+    """The most that the probability of a failure in one cycle may be."""
+    min_availability: Probability | None = None
+    """The least share of time for which the unit must be up."""
+    confidence: Probability = 0.9
+    """The posterior probability with which each limit must hold."""
+
+    def breaches(self, outcomes: Outcomes) -> dict[str, Array]:
+        """By how much each draw breaks each limit, relative to the limit. Zero or less means that it holds."""
+        found = {}
+        if self.max_failure_probability is not None:
+            found["max_failure_probability"] = outcomes.failures / self.max_failure_probability - 1
+        if self.min_availability is not None:
+            allowed = 1 - self.min_availability
+            found["min_availability"] = (outcomes.unavailability - allowed) / max(allowed, 1e-12)
+        return found
+
+    def excess(self, outcomes: Outcomes) -> float:
+        """The worst breach at the required confidence, or -1 if there are no limits."""
+        return max(
+            (quantile(breach, self.confidence) for breach in self.breaches(outcomes).values()), default=-1.0
+        )
+
+
+def quantile(values: Array, level: float) -> float:
+    """The least of the values with at least `level` of them at or below it."""
+    rank = max(int(np.ceil(level * np.size(values) - 1e-9)) - 1, 0)
+    return float(np.partition(np.ravel(values), rank)[rank])
+
+
+def tail_mean(values: Array, level: float) -> float:
+    """The mean of the top 1 - `level` of the probability. A draw on the boundary counts in part."""
+    start = quantile(values, level)
+    return start if np.isinf(start) else float(start + np.maximum(values - start, 0).mean() / (1 - level))

@@ -1,0 +1,212 @@
+"""Find the best settings: a grid on some of the draws, then a local search on all of them."""
+
+import copy
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, optimize
+
+from bayesrel.decision.problem import Problem, Score
+from bayesrel.errors import InputError
+from bayesrel.policies.base import Choice, Settings, Space, Span
+
+Point = dict[str, Any]
+
+TIE = 1e-6
+"""Doing nothing wins unless something else is better by this share, which is above numerical error."""
+
+_BASINS = 3
+_FARTHEST = 1e-9
+_HUGE = 1e300
+
+
+def best_settings(problem: Problem) -> Settings:
+    """The feasible settings with the least score or, if there are none, those nearest to being feasible."""
+    policy, search = problem.policy, Search(problem)
+    point = search.run()
+    settings, baseline = search.settings(point), policy.baseline(problem.process)
+    if policy.may_do_nothing(problem.process):
+        ours, nothing = problem.score(settings), problem.score(baseline)
+        scale = abs(nothing.value) + (0 if problem.floor is None else problem.floor.mean())
+        if (nothing.breach * (1 - TIE), nothing.value - TIE * scale) <= (ours.breach, ours.value):
+            return baseline
+    if (name := search.vanished(point)) and not problem.score(settings).breach:
+        raise InputError(
+            f"The {policy.measure} keeps falling as the {name} goes to zero, so there is no best {name}. Planned "
+            "work must cost something, and so must time spent down: check the costs, or set min_availability."
+        )
+    return settings
+
+
+class Search:
+    """One search. It works on the logs of the continuous coordinates."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        whole = problem.policy.space(problem.process)
+        self.fixed = problem.policy.fixed(whole)
+        self.space: Space = {name: axis for name, axis in whole.items() if name not in self.fixed}
+        self.spans = {name: axis for name, axis in self.space.items() if isinstance(axis, Span)}
+
+    def settings(self, point: Point) -> Settings:
+        return self.problem.policy.settings(self.problem.process, **self.fixed, **point)
+
+    def score(self, point: Point) -> Score:
+        return self.problem.score(self.settings(point))
+
+    def grid(self) -> list[Point]:
+        values = [
+            np.asarray(axis.grid).tolist() if isinstance(axis, Span) else axis.grid
+            for axis in self.space.values()
+        ]
+        return [dict(zip(self.space, point, strict=True)) for point in itertools.product(*values)]
+
+    def run(self) -> Point:
+        if not self.space:
+            return {}
+        rough = self._on(250 if len(self.space) == 1 else 24)
+        starts = list(rough._basins())
+        if len(self.space) > 1:
+            middling = self._on(100)
+            starts = [min((middling._descend(start, 1e-2) for start in starts), key=middling.score)]
+        return min((self._descend(start, 1e-6, near=len(self.space) > 1) for start in starts), key=self.score)
+
+    def vanished(self, point: Point) -> str | None:
+        """A coordinate that the search has followed as far towards zero as it goes."""
+        for name, span in self.spans.items():
+            least = self._bounds(name)[0]
+            if span.lower == 0 and point[name] < span.grid[0]:
+                score, limit = self.score(point), self.score({**point, name: least})
+                if (limit.breach, limit.value * (1 - TIE)) <= score[:2]:
+                    return name
+        return None
+
+    def _on(self, draws: int) -> "Search":
+        """The same search on fewer draws."""
+        other = copy.copy(self)
+        other.problem = self.problem.thinned(draws)
+        return other
+
+    def _bounds(self, name: str) -> tuple[float, float]:
+        span = self.spans[name]
+        return max(span.lower, span.grid[0] * _FARTHEST), min(span.upper, span.grid[-1] / _FARTHEST)
+
+    def _basins(self) -> Iterator[Point]:
+        """The best grid point, and those of its rivals that are local minima with a score close to it."""
+        points = self.grid()
+        scores = [self.score(point) for point in points]
+        order = sorted(range(len(points)), key=lambda index: scores[index][:2])
+        ranks = np.argsort(order).reshape([len(axis.grid) for axis in self.space.values()])
+        lowest = (ranks == ndimage.minimum_filter(ranks, size=3, mode="nearest")).ravel()
+        best, seen = scores[order[0]], list[float]()
+        for index in (index for index in order if lowest[index]):
+            score = scores[index]
+            distant = score.breach > 2 * best.breach or score.value > best.value + 0.1 * abs(best.value)
+            if distant or len(seen) == _BASINS:
+                return
+            if not any(math.isclose(score.value, value, rel_tol=TIE) for value in seen):
+                seen.append(score.value)
+                yield points[index]
+
+    def _descend(self, start: Point, tolerance: float, near: bool = False) -> Point:
+        """Refine the continuous coordinates, and step each discrete one for as long as that helps."""
+        best = self._refine(start, tolerance, near)
+        for name, axis in self.space.items():
+            if isinstance(axis, Choice):
+                for step in (1, -1):
+                    while 0 <= (index := list(axis.grid).index(best[name]) + step) < len(axis.grid):
+                        trial = self._refine({**best, name: axis.grid[index]}, tolerance, near)
+                        if not self._clearly_better(trial, best):
+                            break
+                        best = trial
+        return best
+
+    def _clearly_better(self, point: Point, other: Point) -> bool:
+        ours, theirs = self.score(point), self.score(other)
+        return (ours.breach, ours.value + TIE * abs(ours.value)) < theirs[:2]
+
+    def _refine(self, start: Point, tolerance: float, near: bool) -> Point:
+        tried = [start]
+
+        def at(*logs: float) -> Score:
+            ends = map(self._bounds, self.spans)
+            values = [min(max(math.exp(log), low), high) for log, (low, high) in zip(logs, ends, strict=True)]
+            tried.append(start | dict(zip(self.spans, values, strict=True)))
+            breach, value, excess = self.score(tried[-1])
+            return Score(breach, min(value, _HUGE), excess)
+
+        logs = np.log([start[name] for name in self.spans])
+        bounds = np.log([self._bounds(name) for name in self.spans])
+        steps = [self._step(name, start[name]) for name in self.spans]
+        if len(self.spans) == 1:
+            _along_line(at, logs[0], steps[0], bounds[0], tolerance)
+        elif self.spans:
+            _in_space(at, logs, 0.05 if near else max(steps) / 2, bounds, tolerance)
+        return min(tried, key=self.score)
+
+    def _step(self, name: str, value: float) -> float:
+        """The spacing of the grid near a value."""
+        logs = np.log(self.spans[name].grid)
+        if len(logs) < 2:
+            return 0.5
+        return float(
+            max(np.diff(logs)[np.clip(np.searchsorted(logs, math.log(value)), 1, len(logs) - 1) - 1], 1e-4)
+        )
+
+
+def _along_line(at: Any, middle: float, step: float, bounds: Any, tolerance: float) -> None:
+    """Walk downhill until the best point is bracketed, cut off what is infeasible, and use Brent's method."""
+    low, high = max(middle - step, bounds[0]), min(middle + step, bounds[1])
+    while low < middle and at(low)[:2] < at(middle)[:2]:
+        step *= 1.6
+        low, middle, high = max(low - step, bounds[0]), low, middle
+    while high > middle and at(high)[:2] < at(middle)[:2]:
+        step *= 1.6
+        low, middle, high = middle, high, min(high + step, bounds[1])
+
+    def brent(field: str, low: float, high: float) -> float:
+        # Measured from the middle, so that the precision does not depend on the time unit.
+        centre, ends = middle, (low - middle, high - middle)
+        found = optimize.minimize_scalar(
+            lambda offset: getattr(at(centre + offset), field),
+            bounds=ends,
+            method="bounded",
+            options={"xatol": tolerance},
+        )
+        return centre + found.x
+
+    if at(middle).breach:
+        middle = brent("excess", low, high)
+        if at(middle).breach:
+            return
+    low, high = (_last_feasible(at, middle, end) for end in (low, high))
+    brent("value", low, high)
+
+
+def _last_feasible(at: Any, inside: float, outside: float) -> float:
+    if not at(outside).breach:
+        return outside
+    edge = optimize.brentq(lambda log: at(log).excess, inside, outside, xtol=1e-10)
+    edge += math.copysign(1e-9, inside - outside)
+    return edge if not at(edge).breach and (edge - inside) * (outside - inside) > 0 else inside
+
+
+def _in_space(at: Any, start: Any, radius: float, bounds: Any, tolerance: float) -> None:
+    scale = abs(at(*start).value) or 1.0
+    # Aim just inside the limit, since the optimiser may end a little outside what it is asked for.
+    limit = optimize.NonlinearConstraint(lambda logs: at(*logs).excess, -np.inf, -1e-6)
+    optimize.minimize(
+        lambda logs: at(*logs).value / scale,
+        start,
+        method="COBYQA",
+        bounds=optimize.Bounds(bounds[:, 0], bounds[:, 1]),
+        constraints=[limit] if at(*start).excess != -1 else [],
+        options={
+            "initial_tr_radius": radius,
+            "final_tr_radius": min(max(tolerance, 2e-4), radius),
+            "maxfev": 300,
+        },
+    )

@@ -1,0 +1,172 @@
+"""Equally likely draws of a model's parameters, and what they imply."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesrel.errors import InputError, warn
+from bayesrel.maths import Array
+from bayesrel.processes.base import Process
+from bayesrel.processes.lifetime import Lifetime
+from bayesrel.records.base import Records
+from bayesrel.summary import QUANTILES, Summary, jsonable
+
+if TYPE_CHECKING:
+    from bayesrel.inference.model import Model
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """Draws of the parameters: known values, a prior or, as a `Fit`, a posterior.
+
+    A question about one age gets a `Summary`. A question about several gets a DataFrame with a row for each.
+    """
+
+    model: "Model"
+    draws: Mapping[str, Array]
+    records: Records | None = None
+    warnings: tuple[str, ...] = ()
+    time_unit: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.time_unit is None and self.records is not None:
+            object.__setattr__(self, "time_unit", self.records.time_unit)
+
+    @cached_property
+    def process(self) -> Process:
+        """How a unit behaves under each draw."""
+        return self.model.process(self.draws)
+
+    @property
+    def size(self) -> int:
+        """The number of draws."""
+        return len(next(iter(self.draws.values())))
+
+    @property
+    def point(self) -> dict[str, float]:
+        """One value for each parameter: the median of its draws."""
+        return {name: float(np.median(values)) for name, values in self.draws.items()}
+
+    def require_trust(self) -> None:
+        """Raise `UntrustedFitError` if the draws should not be acted on."""
+
+    def parameters(self) -> dict[str, Summary]:
+        """A summary of each parameter."""
+        return {name: Summary.of(values) for name, values in self.draws.items()}
+
+    def highlights(self) -> dict[str, Summary]:
+        """A summary of the main quantities that follow from the parameters, such as the B10 life."""
+        return {name: Summary.of(values) for name, values in self.process.highlights().items()}
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter: mean, median, sd, and the 5% and 95% quantiles `lower` and `upper`."""
+        return pd.DataFrame({name: asdict(summary) for name, summary in self.parameters().items()}).T
+
+    def reliability(self, time: ArrayLike, *, age: float = 0) -> Summary | pd.DataFrame:
+        """The probability that a unit which is working at `age` survives a further `time`."""
+        return self._each("time", time, self._life(age).survival)
+
+    def hazard(self, age: ArrayLike) -> Summary | pd.DataFrame:
+        """The failure rate of units that are working at `age`."""
+        return self._each("age", age, self._life(0).hazard)
+
+    def b_life(self, percent: ArrayLike, *, age: float = 0) -> Summary | pd.DataFrame:
+        """The further time in which `percent` of the units working at `age` fail: `b_life(10)` is B10."""
+        shares = _checked("percent", percent)
+        if np.any((shares <= 0) | (shares >= 100)):
+            raise InputError(f"percent must be above 0 and below 100, but is {percent!r}. B10 is b_life(10).")
+        life = self._life(age)
+        return self._each("percent", percent, lambda value: life.quantile(value / 100))
+
+    def mean_life(self, *, age: float = 0) -> Summary:
+        """The mean further life of units that are working at `age`."""
+        return Summary.of(self._life(age).mean())
+
+    def remaining_life(self, age: ArrayLike) -> Summary | pd.DataFrame:
+        """The further life of one unit that is working at `age`.
+
+        The interval is predictive: it holds the scatter between units as well as the doubt about the
+        parameters. For the doubt alone, see `mean_life` and `b_life`.
+        """
+        life = self._life(0)
+        return _tabulate("age", age, lambda value: predictive_summary(life.after(value)))
+
+    def log_likelihood(self, records: Records | pd.DataFrame | None = None) -> Array:
+        """The log-likelihood of each observation under each draw, of shape (draws, observations).
+
+        An observation is a row of lifetimes, with its count, or a cycle or machine of a history.
+        """
+        data = self.model.prepare(self._records(records))
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            rows = np.array([self.model.pointwise(self._draw(index), data) for index in range(self.size)])
+            return np.where(data["weight"] > 0, rows * data["weight"], 0.0)
+
+    def simulate(self, records: Records | pd.DataFrame | None = None, *, seed: int | None = None) -> Records:
+        """Simulated records under one random draw, with units that are watched as those in `records` were."""
+        rng = np.random.default_rng(seed)
+        return self.model.replicate(self._draw(rng.integers(self.size)), self._records(records), rng)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in the types of strict JSON."""
+        result: dict[str, Any] = {"model": self.model.name, "time_unit": self.time_unit}
+        if self.records is not None:
+            result["records"] = {**self.records.totals(), "notes": self.records.notes}
+        result |= {"parameters": self.parameters(), "highlights": self.highlights(), "diagnostics": None}
+        return jsonable({**result, "warnings": self.warnings})
+
+    def __repr__(self) -> str:
+        parameters = ", ".join(f"{name} {summary}" for name, summary in self.parameters().items())
+        return f"<{type(self).__name__} of {self.model.name}: {parameters}>"
+
+    def _draw(self, index: Array) -> dict[str, Array]:
+        return {name: values[index] for name, values in self.draws.items()}
+
+    def _records(self, records: Records | pd.DataFrame | None) -> Records:
+        chosen = self.records if records is None else records
+        if chosen is None:
+            raise InputError("These parameters came with no records. Pass some.")
+        return self.model.read(chosen)
+
+    def _life(self, age: float) -> Lifetime:
+        if _checked("age", age).ndim:
+            raise InputError("age must be one number. Ask about each age in turn.")
+        warn(self.warnings)
+        return self.process.lifetime().after(float(age))
+
+    @staticmethod
+    def _each(name: str, values: ArrayLike, draws: Callable[[float], Array]) -> Summary | pd.DataFrame:
+        return _tabulate(name, values, lambda value: Summary.of(draws(value)))
+
+
+def predictive_summary(life: Lifetime) -> Summary:
+    """The lifetime of one unit, pooled over the draws."""
+    lower, median, upper = life.pooled_age_at(-np.log1p(-np.array(QUANTILES)))
+    with np.errstate(over="ignore"):
+        mean, square = np.mean(life.mean()), np.mean(life.mean_square())
+        sd = math.sqrt(max(square - mean**2, 0)) if np.isfinite(square) else math.inf
+    return Summary(float(mean), float(median), sd, float(lower), float(upper))
+
+
+def _checked(name: str, values: ArrayLike) -> Array:
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.array(math.nan)
+    if numbers.ndim > 1 or not np.all(np.isfinite(numbers) & (numbers >= 0)):
+        raise InputError(
+            f"{name} must be a finite number of 0 or more, or a list of them, but is {values!r}."
+        )
+    return numbers
+
+
+def _tabulate(name: str, values: ArrayLike, summarise: Callable[[float], Summary]) -> Summary | pd.DataFrame:
+    numbers = _checked(name, values)
+    if not numbers.ndim:
+        return summarise(float(numbers))
+    return pd.DataFrame([asdict(summarise(value)) for value in numbers], index=pd.Index(numbers, name=name))

@@ -1,0 +1,1 @@
+"""From a model and records to posterior draws, and the file that keeps them."""

@@ -1,0 +1,86 @@
+"""Compile the log density of a PyMC model, and its gradient, to one C function."""
+
+import warnings
+from typing import Any
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from llvmlite import binding as llvm
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import graph_inputs
+
+from bayesrel.inference import native
+
+
+def compile_density(built: pm.Model, reuse_parts: bool) -> tuple[native.Loaded, native.Code | None]:
+    """The function for this process and, if it can run in another, its machine code.
+
+    `reuse_parts` lets PyTensor take the code of single operations from a cache of its own.
+    """
+    with pytensor.config.change_flags(cxx="", numba__cache=reuse_parts), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        function, inputs = _jit(built)
+        wrapper = _wrap(function, len(built.value_vars), inputs)
+        ir = wrapper.inspect_llvm()
+    names = [variable.name for variable in inputs]
+    loaded = native.Loaded(native.SIGNATURE(wrapper.address), names, wrapper)
+    if "numba.dynamic.globals" in ir or "objmode" in ir.lower():
+        return loaded, None
+    module = llvm.parse_assembly(ir)
+    imports = [item.name for item in (*module.functions, *module.global_variables) if item.is_declaration]
+    return loaded, native.Code(
+        native.target_machine().emit_object(module), wrapper.native_name, imports, names
+    )
+
+
+def _jit(built: pm.Model) -> tuple[Any, list[Any]]:
+    """A Numba function of (position, *data) that gives the log density and its gradient."""
+    logp = built.logp()
+    used = set(graph_inputs([logp]))
+    data = {shared: shared.type(name=shared.name) for shared in built.data_vars if shared in used}
+    position = pt.vector("position", shape=(len(built.value_vars),))
+    free = {value: position[index] for index, value in enumerate(built.value_vars)}
+    logp = pm.pytensorf.rewrite_pregrad(graph_replace(logp, data | free))
+    function = pm.pytensorf.compile([position, *data.values()], [logp, pt.grad(logp, position)], mode="NUMBA")
+    return function.vm.jit_fn, list(data.values())
+
+
+@intrinsic
+def _pointer(context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
+
+    return types.voidptr(address), generate
+
+
+def _wrap(function: Any, size: int, inputs: list[Any]) -> Any:
+    """A C function that finds each input through a table, which holds its address and then its shape."""
+    arrays, slot = [], 0
+    for variable in inputs:
+        shape = "".join(f"table[{slot + 1 + axis}], " for axis in range(variable.ndim))
+        arrays.append(f"carray(pointer(table[{slot}]), ({shape}), np.{variable.dtype})")
+        slot += 1 + variable.ndim
+    # Numba needs a fixed number of arguments, so the call is written out.
+    source = f"""
+def density(table, position, gradient, value):
+    logp, slopes = function(carray(position, {size}), {", ".join(arrays)})
+    value[0] = logp.item()
+    for index in range({size}):
+        gradient[index] = slopes[index]
+    return 1
+"""
+    scope = {
+        "function": function,
+        "carray": numba.carray,
+        "pointer": _pointer,
+        "np": np,
+        "__name__": __name__,
+    }
+    exec(source, scope)
+    doubles = types.CPointer(types.float64)
+    return numba.cfunc(types.int64(types.CPointer(types.int64), doubles, doubles, doubles))(scope["density"])

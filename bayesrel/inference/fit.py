@@ -1,0 +1,100 @@
+"""A posterior, with all that is needed to judge and to repeat it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from bayesrel import files
+from bayesrel.errors import UntrustedFitError
+from bayesrel.estimate import Estimate
+from bayesrel.inference import compat
+from bayesrel.inference.diagnostics import R_HAT_USABLE, Diagnostics
+from bayesrel.maths import Array
+from bayesrel.options import Options, refuse_bool
+from bayesrel.priors import Prior
+from bayesrel.records.base import Records
+from bayesrel.summary import jsonable
+
+Whole = Annotated[int, BeforeValidator(refuse_bool)]
+_MOST_POINTWISE = 20_000_000
+
+
+class Sampling(Options):
+    """How the sampler is run."""
+
+    seed: Annotated[Whole, Field(ge=0, lt=2**64)] = 0
+    """The same seed gives the same result."""
+    draws: Annotated[Whole, Field(ge=10, le=1_000_000)] = 1000
+    """Draws kept from each chain."""
+    chains: Annotated[Whole, Field(ge=2, le=64)] = 4
+    """Independent chains."""
+    tune: Annotated[Whole, Field(ge=10, le=1_000_000)] = 300
+    """Steps of adaptation before the draws."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Estimate):
+    """Posterior draws. `draws` holds the chains end to end.
+
+    `mode` is the posterior mode in the sampler's coordinates (logs, for positive parameters). Under the
+    default priors it is close to the maximum-likelihood estimate that other tools report.
+    """
+
+    mode: Mapping[str, float]
+    diagnostics: Diagnostics
+    sampling: Sampling
+    statistics: Mapping[str, Array]
+    priors: Mapping[str, Prior]
+    versions: Mapping[str, str]
+
+    @property
+    def point(self) -> dict[str, float]:
+        """One value for each parameter: the mode."""
+        return dict(self.mode)
+
+    def require_trust(self) -> None:
+        if not self.diagnostics.usable:
+            raise UntrustedFitError(
+                f"The chains disagree (R-hat {self.diagnostics.r_hat:.3f}, over {R_HAT_USABLE}), so this fit cannot "
+                "be trusted. Fit again with more draws or a firmer prior, or insist with --force (force=True)."
+            )
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter: mean, median, sd, the 5% and 95% quantiles, and the mode."""
+        return super().summary().assign(mode=pd.Series(self.mode))
+
+    def by_chain(self) -> dict[str, Array]:
+        """The draws, each of shape (chains, draws)."""
+        return {name: values.reshape(self.sampling.chains, -1) for name, values in self.draws.items()}
+
+    @cached_property
+    def idata(self) -> Any:
+        """The fit for ArviZ.
+
+        It has a `log_likelihood` group, with a column for each unit, unless that would hold over 20 million
+        numbers. `log_likelihood()` has no such limit.
+        """
+        groups = {"posterior": self.by_chain(), "sample_stats": dict(self.statistics)}
+        assert isinstance(self.records, Records)
+        weight = self.model.prepare(self.records)["weight"]
+        if weight.sum() * self.size <= _MOST_POINTWISE:
+            each = np.repeat(self.log_likelihood() / np.maximum(weight, 1), weight.astype(int), axis=1)
+            groups["log_likelihood"] = {
+                "records": each.reshape(self.sampling.chains, self.sampling.draws, -1)
+            }
+        return compat.inference_data(groups)
+
+    def save(self, path: files.PathLike) -> None:
+        """Write the fit to one NetCDF file, which `bayesrel.load` reads."""
+        from bayesrel.inference import storage
+
+        storage.save(self, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        extra = {"mode": dict(self.mode), "diagnostics": self.diagnostics, "seed": self.sampling.seed}
+        return super().to_dict() | jsonable(extra)

@@ -1,0 +1,71 @@
+"""A fit from start to finish: compile, sample, diagnose, and try again if need be."""
+
+import logging
+from dataclasses import replace
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesrel.errors import warn
+from bayesrel.inference import compat, sampler
+from bayesrel.inference.diagnostics import Diagnostics, prior_warnings
+from bayesrel.inference.fit import Fit, Sampling
+from bayesrel.inference.posterior import Posterior
+from bayesrel.records.base import Records
+
+if TYPE_CHECKING:
+    from bayesrel.inference.model import Model
+
+log = logging.getLogger("bayesrel")
+_LIBRARIES = ("bayesrel", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
+_RETRY_THINNING = 2
+
+
+def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
+    log.info("Fitting the %s model", model.name)
+    compat.import_arviz()
+    posterior = Posterior(model, records)
+    laplace, rivals = sampler.find_mode(posterior)
+    starts = [laplace.centre, *rivals]
+    log.info("Sampling")
+    run = sampler.sample(posterior, laplace, starts, **sampling.model_dump())
+    diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
+    if diagnostics.faults():
+        log.info("Sampling again with smaller steps, after %s", ", ".join(diagnostics.faults()))
+        run = _retry(posterior, run, starts, sampling)
+        diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
+    free = posterior.free(run.positions.reshape(-1, len(posterior.priors)))
+    mode = model.reported(posterior.free(laplace.centre), posterior.data)
+    result = Fit(
+        model,
+        model.reported(free, posterior.data),
+        records,
+        mode={name: float(value) for name, value in mode.items()},
+        diagnostics=diagnostics,
+        sampling=sampling,
+        statistics=run.statistics,
+        priors=posterior.priors,
+        versions={name: version(name) for name in _LIBRARIES},
+    )
+    messages = (
+        *diagnostics.warnings(),
+        *model.cautions(result),
+        *prior_warnings(model, posterior.priors, free),
+    )
+    warn(messages)
+    return replace(result, warnings=messages)
+
+
+def _retry(posterior: Posterior, first: sampler.Run, starts: list, sampling: Sampling) -> sampler.Run:
+    """Adapt for longer, take smaller steps and thin, in the frame that the first run found."""
+    settings = sampling.model_dump() | {"tune": 3 * sampling.tune, "draws": _RETRY_THINNING * sampling.draws}
+    run = sampler.sample(
+        posterior, sampler.Frame.around(first.positions), starts, **settings, target_accept=0.98
+    )
+    kept = {name: values[:, ::_RETRY_THINNING] for name, values in run.statistics.items()}
+    # A divergence in a draw that is thinned away still counts.
+    kept["diverging"] = np.any(
+        run.statistics["diverging"].reshape(sampling.chains, sampling.draws, -1), axis=-1
+    )
+    return sampler.Run(run.positions[:, ::_RETRY_THINNING], kept)

@@ -1,0 +1,110 @@
+"""A model as a PyMC graph, and PyMC distributions as priors."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.type import RandomType
+
+from bayesrel import priors
+from bayesrel.errors import InputError
+from bayesrel.inference import symbolic
+from bayesrel.maths import Array
+from bayesrel.priors import FAMILIES, Prior
+
+if TYPE_CHECKING:
+    from bayesrel.inference.model import Model
+
+symbolic.install()
+
+
+def build(model: "Model", free_priors: Mapping[str, Prior], data: Mapping[str, Array]) -> pm.Model:
+    """The PyMC model. No number from the records or the priors is a constant of its graph."""
+    with pm.Model() as built:
+        shared = {key: pm.Data(f"data_{key}", value) for key, value in data.items()}
+        free = {name: _variable(name, prior) for name, prior in free_priors.items()}
+        parameters = model.parameters(free, shared)
+        for name, value in (parameters | model.derived(parameters)).items():
+            if name not in free:
+                pm.Deterministic(name, value)
+
+        def logp(observed: Array, *values: Array) -> Array:
+            scalars = {name: pt.squeeze(value) for name, value in zip(parameters, values, strict=True)}
+            return shared["weight"] * model.pointwise(scalars, {**shared, "observed": observed})
+
+        def random(*values: Array, rng: np.random.Generator, size: Any) -> Array:
+            scalars = {name: np.ravel(value)[0] for name, value in zip(parameters, values, strict=True)}
+            return model.draw(scalars, {key: array.get_value() for key, array in shared.items()}, rng)
+
+        pm.CustomDist("records", *parameters.values(), logp=logp, random=random, observed=shared["observed"])
+    return built
+
+
+def _variable(name: str, prior: Prior) -> Array:
+    constants = {key: pm.Data(f"prior_{name}_{key}", value) for key, value in prior.constants.items()}
+    family, keywords = getattr(pm, prior.distribution), {key: constants[key] for key in prior.keywords}
+    if not prior.truncated:
+        return family(name, **keywords)
+    ends = [constants.get(end) for end in ("min", "max")]
+    return pm.CustomDist(
+        name,
+        logp=lambda value: pm.logp(family.dist(**keywords), value) - constants["log_mass"],
+        random=lambda rng, size: prior.quantile(rng.random(size)),
+        default_transform=Interval(bounds_fn=lambda *_: ends),
+        initval=float(prior.quantile(0.5)),
+    )
+
+
+# The name of each PyMC random variable's Op, and its arguments as `FAMILIES` has them.
+_OPS: dict[str, tuple[str, Any]] = {
+    "beta": ("Beta", lambda a, b: (a, b)),
+    "cauchy": ("Cauchy", lambda a, b: (a, b)),
+    "exponential": ("Exponential", lambda scale: (1 / scale,)),
+    "gamma": ("Gamma", lambda a, scale: (a, 1 / scale)),
+    "halfcauchy": ("HalfCauchy", lambda *arguments: arguments[-1:]),
+    "halfnormal": ("HalfNormal", lambda *arguments: arguments[-1:]),
+    "invgamma": ("InverseGamma", lambda a, b: (a, b)),
+    "logitnormal": ("LogitNormal", lambda m, s: (m, s)),
+    "lognormal": ("LogNormal", lambda m, s: (m, s)),
+    "normal": ("Normal", lambda m, s: (m, s)),
+    "studentt": ("StudentT", lambda n, m, s: (n, m, s)),
+    "t": ("StudentT", lambda n, m, s: (n, m, s)),
+    "triangular": ("Triangular", lambda a, c, b: (a, c, b)),
+    "truncatednormal": ("Normal", lambda m, s, lower, upper: (m, s)),
+    "uniform": ("Uniform", lambda a, b: (a, b)),
+    "weibull": ("Weibull", lambda a, b: (a, b)),
+}
+
+
+def describe(distribution: Array) -> Prior:
+    """A PyMC distribution as a `Prior`, checked against PyMC's own density."""
+    refusal = InputError(
+        f"use one of these scalar PyMC distributions, with numbers for arguments: {', '.join(FAMILIES)}, "
+        "TruncatedNormal. For any other, extend the pm.Model that model.build(records) gives."
+    )
+    node = distribution.owner
+    op = str(getattr(node and node.op, "name", "")).replace("_", "").lower()
+    if op not in _OPS or distribution.ndim:
+        raise refusal
+    inputs = node.op.dist_params(node)
+    if any(isinstance(variable.type, RandomType) for variable in ancestors(inputs)):
+        raise refusal
+    values = [float(value.eval(mode="FAST_COMPILE")) for value in inputs]
+    family, translate = _OPS[op]
+    entry = dict(zip(FAMILIES[family][0], translate(*values), strict=True))
+    if op == "truncatednormal":
+        entry |= {
+            end: value for end, value in zip(("min", "max"), values[2:], strict=True) if math.isfinite(value)
+        }
+    prior = priors.distribution({"distribution": family, **entry})
+    points = prior.quantile([0.1, 0.5, 0.9])
+    if not np.allclose(
+        pm.logp(distribution, points).eval(mode="FAST_COMPILE"), prior.log_density(points), atol=1e-4
+    ):
+        raise refusal
+    return prior

@@ -1,0 +1,225 @@
+"""What a model is: priors, a likelihood, a process and a way to simulate."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, field_validator, model_validator
+
+from bayesrel import priors
+from bayesrel.errors import InputError, unknown
+from bayesrel.estimate import Estimate
+from bayesrel.maths import Array
+from bayesrel.options import Named
+from bayesrel.priors import Between, Domain, Prior
+from bayesrel.processes.base import Process
+from bayesrel.records.base import Records
+from bayesrel.records.table import Source, Table
+
+if TYPE_CHECKING:
+    from bayesrel.inference.fit import Fit
+
+Values = Mapping[str, Array]
+DEFAULT_SEED = 0
+
+
+class Model(Named):
+    """A generative model of one kind of records.
+
+    Its *parameters* are the ones that users see. The sampler moves in the *free* parameters, which have
+    independent priors, and from which the parameters follow. `parameters` and `pointwise` are written with
+    `bayesrel.maths`, so that they serve both NumPy and PyMC.
+    """
+
+    family: ClassVar[str] = "model"
+    package: ClassVar[str] = "bayesrel.models"
+    reads: ClassVar[tuple[type[Records], ...]]
+
+    priors: Mapping[str, Any] = Field(default_factory=dict)
+    """Priors by name, each from `between`, or a PyMC distribution such as `pm.Gamma.dist(2, 1)`."""
+
+    @abstractmethod
+    def domains(self) -> dict[str, Domain]:
+        """The parameters that define the process, and the values that each may take."""
+
+    @abstractmethod
+    def process(self, parameters: Values) -> Process:
+        """What the parameters imply."""
+
+    @abstractmethod
+    def prepare(self, records: Any) -> dict[str, Array]:
+        """The records as arrays, with `observed` and `weight` holding an entry for each observation."""
+
+    @abstractmethod
+    def free_priors(self, records: Any) -> dict[str, Prior]:
+        """The prior of each free parameter: the user's, or a default on the scale of the records."""
+
+    @abstractmethod
+    def pointwise(self, parameters: Values, data: Values) -> Array:
+        """The log-likelihood of each observation, before its weight, under one draw."""
+
+    @abstractmethod
+    def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
+        """A random counterpart of `data["observed"]` under one draw."""
+
+    @abstractmethod
+    def replicate(self, parameters: Values, records: Any, rng: np.random.Generator) -> Records:
+        """Random records under one draw, of units that are watched as those in `records` were."""
+
+    @classmethod
+    def default_priors(cls) -> dict[str, str]:
+        """The default priors in words, by the name under which a user may replace each."""
+        return {}
+
+    def parameters(self, free: Values, data: Values) -> dict[str, Array]:
+        """The parameters, from the free ones."""
+        return dict(free)
+
+    def derived(self, parameters: Values) -> dict[str, Array]:
+        """Further quantities to report beside the parameters."""
+        return {}
+
+    def prior_domain(self, name: str) -> Domain:
+        """The values of a quantity on which a user may put a prior."""
+        if name not in self.domains():
+            raise InputError(unknown(f"{self.name} prior", name, self.domains()))
+        return self.domains()[name]
+
+    def prior_name(self, free: str) -> str:
+        """The name under which a user would state the prior of a free parameter."""
+        return free
+
+    def cautions(self, fit: "Fit") -> list[str]:
+        """Warnings that only this model can give."""
+        return []
+
+    def stated_priors(self) -> dict[str, Prior]:
+        """The user's priors, each kept within the domain of its quantity."""
+        stated = {}
+        for name, prior in self.priors.items():
+            domain = self.prior_domain(name)
+            try:
+                stated[name] = prior.within(domain)
+            except InputError as error:
+                raise InputError(f"The prior on {name}: {error}") from None
+        return stated
+
+    def read(
+        self,
+        source: Source | Records,
+        columns: Mapping[str, str] | None = None,
+        *,
+        time_unit: str | None = None,
+        decimal: str | None = None,
+        events: Mapping[str, str] | None = None,
+    ) -> Records:
+        """Records of a kind that this model fits, from a path or a DataFrame."""
+        if isinstance(source, Records):
+            if not isinstance(source, self.reads):
+                kinds = " or ".join(kind.kind for kind in self.reads)
+                raise InputError(f"The {self.name} model fits {kinds}, but these records are {source.kind}.")
+            return source
+        table, named = Table(source, decimal), columns or {}
+        kind = next((kind for kind in self.reads[1:] if kind.recognises(table, named)), self.reads[0])
+        return kind.read(table, named, time_unit, events)
+
+    def build(self, records: Source | Records) -> Any:
+        """The `pm.Model`. Its observed variable is `records`, and data and prior constants are `pm.Data`."""
+        from bayesrel.inference import graph
+
+        read = self.read(records)
+        return graph.build(self, self.free_priors(read.merged()), self.prepare(read))
+
+    def fit(
+        self,
+        records: Source | Records,
+        *,
+        seed: int = DEFAULT_SEED,
+        draws: int = 1000,
+        chains: int = 4,
+        tune: int = 300,
+    ) -> "Fit":
+        """Sample the posterior: `draws` in each of `chains`, after `tune` steps of adaptation."""
+        from bayesrel.inference.fit import Sampling
+        from bayesrel.inference.fitting import fit
+
+        return fit(self, self.read(records), Sampling(seed=seed, draws=draws, chains=chains, tune=tune))
+
+    def prior(self, records: Source | Records, *, draws: int = 4000, seed: int = DEFAULT_SEED) -> Estimate:
+        """Draws from the prior. The records set only the time scale of the default priors."""
+        read, rng = self.read(records), np.random.default_rng(seed)
+        merged = read.merged()
+        free = {name: prior.quantile(rng.random(draws)) for name, prior in self.free_priors(merged).items()}
+        return Estimate(self, self.reported(free, self.prepare(merged)), read)
+
+    def given(self, **parameters: ArrayLike) -> Estimate:
+        """Known parameters in place of a fit. Lists are equally likely draws."""
+        domains, draws = self.domains(), {}
+        for name, values in parameters.items():
+            if name not in domains:
+                raise InputError(unknown(f"{self.name} parameter", name, domains))
+            draws[name] = _numbers(name, values, domains[name])
+        if missing := [name for name in domains if name not in draws]:
+            raise InputError(f"The {self.name} model also needs a value for: {', '.join(missing)}.")
+        if self.priors:
+            raise InputError("Priors have no effect on known parameters. Give records, or drop the priors.")
+        size = max(map(len, draws.values()))
+        if any(len(values) not in (1, size) for values in draws.values()):
+            raise InputError(
+                "The lists of draws differ in length. Give each parameter one value, or one a draw."
+            )
+        full = {name: np.broadcast_to(draws[name], size) for name in domains}
+        return Estimate(self, full | self.derived(full))
+
+    @np.errstate(over="ignore", divide="ignore")
+    def reported(self, free: Values, data: Values) -> dict[str, Array]:
+        """The parameters and what is derived from them."""
+        parameters = self.parameters(free, data)
+        return parameters | self.derived(parameters)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The options, as the `[model]` table of a study has them."""
+        stated = {name: prior.to_dict() for name, prior in self.priors.items()}
+        return {"name": self.name, **self.model_dump(exclude={"priors"}), "priors": stated}
+
+    @field_validator("priors")
+    @classmethod
+    def _describe_priors(cls, given: Mapping[str, Any]) -> dict[str, Prior | Between]:
+        described = {}
+        for name, prior in given.items():
+            try:
+                described[name] = _described(prior)
+            except InputError as error:
+                raise InputError(f"The prior on {name}: {error}") from None
+        return described
+
+    @model_validator(mode="after")
+    def _check_priors(self) -> "Model":
+        self.stated_priors()
+        return self
+
+
+def _described(prior: Any) -> Prior | Between:
+    if isinstance(prior, Prior | Between):
+        return prior
+    if isinstance(prior, Mapping):
+        return priors.from_dict(prior)
+    if hasattr(prior, "owner"):
+        from bayesrel.inference import graph
+
+        return graph.describe(prior)
+    raise InputError(
+        f"{prior!r} is not a prior. Give a range with between(low, high), or a PyMC distribution."
+    )
+
+
+def _numbers(name: str, values: ArrayLike, domain: Domain) -> Array:
+    try:
+        numbers = np.atleast_1d(np.asarray(values))
+    except ValueError:
+        numbers = np.empty(0)
+    if numbers.dtype.kind not in "iuf" or numbers.ndim != 1 or not numbers.size or not domain.holds(numbers):
+        raise InputError(f"{name} must be a number {domain}, or a list of such numbers, but is {values!r}.")
+    return numbers.astype(float)

@@ -1,0 +1,148 @@
+"""The log posterior density on unconstrained coordinates, compiled once for each model structure."""
+
+import contextlib
+import ctypes
+import logging
+import math
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesrel.inference import cache, native
+from bayesrel.maths import Array
+from bayesrel.records.base import Records
+
+if TYPE_CHECKING:
+    from bayesrel.inference.model import Model
+
+Density = Callable[[Array], tuple[float, Array]]
+log = logging.getLogger("bayesrel")
+_in_process: dict[tuple[type, str], native.Loaded] = {}
+
+
+class Posterior:
+    """A model and its records. A *position* has a coordinate for each free parameter, on its last axis."""
+
+    def __init__(self, model: "Model", records: Records) -> None:
+        merged = records.merged()
+        self.model, self.priors, self.data = model, model.free_priors(merged), model.prepare(merged)
+        self._inputs = {f"data_{key}": _as_input(value) for key, value in self.data.items()}
+        for name, prior in self.priors.items():
+            self._inputs |= {
+                f"prior_{name}_{key}": _as_input(value) for key, value in prior.constants.items()
+            }
+        self._compiled = self._find_or_compile()
+
+    @np.errstate(over="ignore")
+    def free(self, position: Array) -> dict[str, Array]:
+        """The free parameters at a position."""
+        return {
+            name: p.support.constrain(position[..., i]) for i, (name, p) in enumerate(self.priors.items())
+        }
+
+    def from_prior(self, shares: Array) -> Array:
+        """The position at these quantiles of the priors."""
+        ends = [p.support.unconstrain(p.quantile(shares[..., i])) for i, p in enumerate(self.priors.values())]
+        return np.stack(ends, axis=-1)
+
+    def density(self) -> Density:
+        """A function that gives the log density and its gradient. Each thread needs its own."""
+        return self._bind(self._compiled)
+
+    @np.errstate(all="ignore")
+    def plain_density(self, position: Array) -> float:
+        """The log density by NumPy and SciPy, against which compiled code is checked."""
+        free = self.free(position)
+        total = self.data["weight"] @ self.model.pointwise(self.model.parameters(free, self.data), self.data)
+        for coordinate, (name, prior) in zip(position, self.priors.items(), strict=True):
+            total += prior.log_density(free[name]) + prior.support.log_jacobian(coordinate)
+        return float(total)
+
+    def _bind(self, compiled: native.Loaded) -> Density:
+        arrays = [self._inputs[name] for name in compiled.inputs]
+        table = np.array([entry for array in arrays for entry in (array.ctypes.data, *array.shape)], np.int64)
+        here, gradient, value = np.empty(len(self.priors)), np.empty(len(self.priors)), np.empty(1)
+        pointers = [ctypes.c_void_p(array.ctypes.data) for array in (table, here, gradient, value)]
+        function = compiled.function
+
+        def evaluate(position: Array, _alive: object = (arrays, table, compiled)) -> tuple[float, Array]:
+            here[:] = position
+            if function(*pointers) != 1:
+                return -math.inf, np.zeros(len(here))
+            return value[0], gradient.copy()
+
+        return evaluate
+
+    def _agrees(self, compiled: native.Loaded) -> bool:
+        if not set(compiled.inputs) <= set(self._inputs):
+            return False
+        density = self._bind(compiled)
+        positions = self.from_prior(np.random.default_rng(0).uniform(0.3, 0.7, (3, len(self.priors))))
+        pairs = np.array([(density(position)[0], self.plain_density(position)) for position in positions])
+        pairs = pairs[np.abs(pairs[:, 1]) < 1e100]
+        return bool(np.allclose(pairs[:, 0], pairs[:, 1], rtol=1e-6, atol=1e-5))
+
+    def _find_or_compile(self) -> native.Loaded:
+        kind = type(self.model)
+        key = cache.key(
+            [
+                kind.__qualname__,
+                self.model.model_dump(exclude={"priors"}),
+                [(name, prior.distribution) for name, prior in self.priors.items()],
+                [(name, str(array.dtype), array.ndim) for name, array in self._inputs.items()],
+            ]
+        )
+        # The key covers this package's source only, so other code is never taken from disk.
+        ours = kind.__module__.startswith("bayesrel.")
+        compiled = _in_process.get((kind, key)) or (self._stored(key) if ours else None)
+        if compiled is None or not self._agrees(compiled):
+            compiled, code = self._compile()
+            if ours and code is not None and not cache.write(key, code):
+                log.info("Cannot keep the compiled model in %s: set BAYESREL_CACHE_DIR", cache.folder())
+        _in_process[kind, key] = compiled
+        return compiled
+
+    @staticmethod
+    def _stored(key: str) -> native.Loaded | None:
+        code = cache.read(key)
+        try:
+            return None if code is None else native.load(code)
+        except (RuntimeError, LookupError, ImportError):
+            return None
+
+    def _compile(self) -> tuple[native.Loaded, native.Code | None]:
+        log.info("Compiling the %s model (once; later fits reuse it)", self.model.name)
+        _give_pytensor_a_folder()
+        from bayesrel.inference import compiler, graph
+
+        built = graph.build(self.model, self.priors, self.data)
+        # PyTensor's own cache can be damaged in any number of ways, so any failure earns a try without it.
+        with contextlib.suppress(Exception):
+            compiled, code = compiler.compile_density(built, reuse_parts=True)
+            if self._agrees(compiled):
+                return compiled, code
+        compiled, code = compiler.compile_density(built, reuse_parts=False)
+        if not self._agrees(compiled):
+            raise RuntimeError(f"The compiled {self.model.name} model disagrees with its NumPy form.")
+        return compiled, code
+
+
+def _as_input(value: Array) -> Array:
+    """An array of the type that `pm.Data` gives it."""
+    array = np.asarray(value)
+    return np.array(array, dtype=np.int32 if array.dtype.kind in "iu" else np.float64, order="C")
+
+
+def _give_pytensor_a_folder() -> None:
+    """PyTensor fails to import unless it can write to its folder, so lend it one if need be."""
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    try:
+        if "compiledir" not in flags:
+            (Path.home() / ".pytensor").mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=Path.home() / ".pytensor").close()
+    except (OSError, RuntimeError):
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={tempfile.mkdtemp(prefix='bayesrel-')}"

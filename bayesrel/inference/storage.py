@@ -1,0 +1,153 @@
+"""A fit as one NetCDF file. The format is described in docs/fit-file.md."""
+
+import hashlib
+import io
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import pandas as pd
+
+from bayesrel import files, priors
+from bayesrel.errors import InputError
+from bayesrel.inference.diagnostics import Diagnostics
+from bayesrel.inference.fit import Fit, Sampling
+from bayesrel.inference.model import Model
+from bayesrel.maths import Array
+
+FORMAT_VERSION = 1
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_DIMENSIONS = {"posterior": ("chain", "draw"), "sample_stats": ("chain", "draw"), "records": ("row",)}
+# HDF5 can hang or crash on a damaged file, so the bytes are checked before it sees them. It ignores
+# whatever follows its own end.
+_SEAL = b"\nbayesrel sha256 "
+_SEAL_LENGTH = len(_SEAL) + 64
+
+Groups = Mapping[str, Mapping[str, Array]]
+
+
+def save(fit: Fit, path: files.PathLike) -> None:
+    records = fit.records
+    assert records is not None
+    description = {
+        "model": fit.model.to_dict(),
+        "records": {
+            "kind": records.kind,
+            "time_unit": fit.time_unit,
+            "source": records.source,
+            "notes": records.notes,
+        },
+        "sampling": fit.sampling.model_dump(),
+        "diagnostics": asdict(fit.diagnostics),
+        "priors": {name: prior.to_dict() for name, prior in fit.priors.items()},
+        "mode": dict(fit.mode),
+        "warnings": fit.warnings,
+        "versions": dict(fit.versions),
+    }
+    groups = {
+        "posterior": fit.by_chain(),
+        "sample_stats": fit.statistics,
+        "records": {name: records[name] for name in records.table},
+    }
+    content = _netcdf(groups, {"bayesrel_format": FORMAT_VERSION, "bayesrel": json.dumps(description)})
+    files.write_bytes(path, content + _SEAL + hashlib.sha256(content).hexdigest().encode())
+
+
+def is_fit(path: files.PathLike) -> bool:
+    """Whether a file is meant as a saved fit, whole or not."""
+    # Peeking into a pipe would eat the start of the records.
+    return Path(path).suffix == ".nc" or (
+        Path(path).is_file() and files.read_bytes(path, len(SIGNATURE)) == SIGNATURE
+    )
+
+
+def load(path: files.PathLike) -> Fit:
+    """Read a fit that `Fit.save` or `bayesrel fit --out` wrote."""
+    content = files.read_bytes(path)
+    if not content.startswith(SIGNATURE):
+        raise InputError(
+            f"{path}: this is not a saved fit, or it is damaged. Make one with `bayesrel fit DATA --out FILE`."
+        )
+    damaged = InputError(
+        f"{path}: the file is damaged, or is not a fit as bayesrel saved it. Restore it from a copy, or fit again."
+    )
+    body, seal = content[:-_SEAL_LENGTH], content[-_SEAL_LENGTH:]
+    sealed = seal.startswith(_SEAL)
+    if sealed and seal != _SEAL + hashlib.sha256(body).hexdigest().encode():
+        raise damaged
+    try:
+        with h5netcdf.File(io.BytesIO(content), "r", decode_vlen_strings=True) as file:
+            _require_known(int(file.attrs["bayesrel_format"]), path)
+            if not sealed:
+                raise damaged
+            description = json.loads(file.attrs["bayesrel"])
+            groups = {group: _arrays(file[group]) for group in _DIMENSIONS}
+        return _fit(description, groups, path)
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError):
+        raise damaged from None
+
+
+def _require_known(version: int, path: files.PathLike) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: a newer bayesrel saved this fit (format {version}; this one reads up to {FORMAT_VERSION}). "
+            "Upgrade bayesrel to open it."
+        )
+
+
+def _netcdf(groups: Groups, attributes: Mapping[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        file.attrs.update(attributes)
+        for name, arrays in groups.items():
+            group = file.create_group(name)
+            group.dimensions = dict(zip(_DIMENSIONS[name], next(iter(arrays.values())).shape, strict=True))
+            for key, array in arrays.items():
+                if array.dtype.kind in "OU":
+                    group.create_variable(
+                        key, _DIMENSIONS[name], dtype=h5py.string_dtype(), data=array.astype(object)
+                    )
+                elif array.dtype.kind == "b":
+                    group.create_variable(key, _DIMENSIONS[name], data=array.astype("int8")).attrs[
+                        "dtype"
+                    ] = "bool"
+                else:
+                    group.create_variable(key, _DIMENSIONS[name], data=array)
+    return buffer.getvalue()
+
+
+def _arrays(group: Any) -> dict[str, Array]:
+    return {
+        name: np.asarray(variable[...], dtype=variable.attrs.get("dtype"))
+        for name, variable in group.variables.items()
+    }
+
+
+def _fit(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -> Fit:
+    options, about = dict(description["model"]), description["records"]
+    try:
+        model = Model.named(options.pop("name"))(**options)
+    except InputError as error:
+        raise InputError(
+            f"{path}: {error} If the model is your own, import it first; otherwise upgrade bayesrel."
+        ) from None
+    kind = {kind.kind: kind for kind in model.reads}[about["kind"]]
+    return Fit(
+        model,
+        {name: values.ravel() for name, values in groups["posterior"].items()},
+        kind(pd.DataFrame(groups["records"]), about["time_unit"], about["source"], tuple(about["notes"])),
+        tuple(description["warnings"]),
+        mode=description["mode"],
+        diagnostics=Diagnostics(**description["diagnostics"]),
+        sampling=Sampling(**description["sampling"]),
+        statistics=groups["sample_stats"],
+        priors={name: priors.distribution(entry) for name, entry in description["priors"].items()},
+        versions=description["versions"],
+    )

@@ -1,0 +1,139 @@
+"""The PyTensor twins of `bayesrel.maths`.
+
+PyTensor's own special functions reach SciPy through Python objects or through addresses that are fixed in
+the machine code, so code that uses them cannot be kept on disk. The ones here call SciPy by symbol name.
+"""
+
+import hashlib
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import pytensor.scalar as ps
+import pytensor.tensor as pt
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+from pytensor.tensor.elemwise import Elemwise
+
+from bayesrel import maths
+from bayesrel.inference import native
+from bayesrel.maths import Array
+
+_SOURCE = hashlib.sha256(Path(__file__).read_bytes() + Path(maths.__file__).read_bytes()).hexdigest()
+_jit = numba.njit(error_model="numpy")
+
+
+def _scipy(name: str, arguments: int) -> Any:
+    return numba.types.ExternalFunction(
+        native.register_special(name), numba.float64(*[numba.float64] * arguments, numba.intc)
+    )
+
+
+_psi, _log_ndtr = _scipy("psi", 1), _scipy("log_ndtr", 1)
+_gammainc, _gammaincc, _gammaincinv = _scipy("gammainc", 2), _scipy("gammaincc", 2), _scipy("gammaincinv", 2)
+_lower_fraction, _upper_fraction = _jit(maths.lower_gamma_fraction), _jit(maths.upper_gamma_fraction)
+_UNDERFLOW = maths.UNDERFLOW
+
+
+class _Special(ps.ScalarOp):
+    """A function of float64 scalars. Each instance has a class of its own, by which PyTensor tells Ops apart."""
+
+    kernel: Any
+    slopes: Callable[..., list[Array]]
+
+    def output_types(self, types: Any) -> list[Any]:
+        return [ps.float64]
+
+    def impl(self, *inputs: float) -> float:
+        return self.kernel(*map(float, inputs))
+
+    def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Array]:
+        return [gradients[0] * slope for slope in self.slopes(outputs[0], *inputs)]
+
+    if not hasattr(ps.ScalarOp, "pullback"):
+        L_op = pullback
+
+
+@register_funcify_and_cache_key(_Special)
+def _compile(op: _Special, **_: Any) -> tuple[Any, str]:
+    return op.kernel, f"{type(op).__name__}{_SOURCE}"
+
+
+def _special(slopes: Callable[..., list[Array]] | None = None) -> Callable[[Any], _Special]:
+    """Make an Op of a kernel. `slopes(value, *inputs)` gives its partial derivatives."""
+
+    def decorate(kernel: Any) -> _Special:
+        name = f"Special_{kernel.__name__}"
+        members = {"kernel": staticmethod(_jit(kernel)), "nin": kernel.__code__.co_argcount}
+        kind = type(name, (_Special,), {**members, "slopes": staticmethod(slopes or _no_slopes)})
+        globals()[name] = kind  # PyTensor pickles Ops to hash them.
+        kind.__module__ = __name__
+        op = kind()
+        op.name = kernel.__name__
+        return op
+
+    return decorate
+
+
+def _no_slopes(*_: Array) -> list[Array]:
+    raise TypeError("Second derivatives of the special functions are not available.")
+
+
+def _by_shape(value: Array, a: Array, x: Array) -> Array:
+    """The slope in the shape has no closed form. An error in it would slow the sampler, but not bias it."""
+    function, step = value.owner.op, 1e-5 * ps.minimum(a, ps.sqrt(a))
+    return (function(a + step, x) - function(a - step, x)) / (2 * step)
+
+
+def _log_gamma_density(a: Array, x: Array) -> Array:
+    return (a - 1) * ps.log(x) - x - gammaln(a)
+
+
+@_special()
+def psi(x: float) -> float:
+    return _psi(x, 0)
+
+
+@_special(lambda value, x: [psi(x)])
+def gammaln(x: float) -> float:
+    return math.lgamma(x)
+
+
+@_special(lambda value, x: [ps.exp(-0.5 * x * x - value) / math.sqrt(2 * math.pi)])
+def log_ndtr(x: float) -> float:
+    return _log_ndtr(x, 0)
+
+
+@_special(lambda value, a, x: [_by_shape(value, a, x), ps.exp(_log_gamma_density(a, x) - value)])
+def log_gammainc(a: float, x: float) -> float:
+    share = _gammainc(a, x, 0)
+    if share < _UNDERFLOW and x > 0:
+        return a * math.log(x) - x - math.lgamma(a) - math.log(_lower_fraction(a, x))
+    return math.log1p(-_gammaincc(a, x, 0)) if share > 0.99 else math.log(share)
+
+
+@_special(lambda value, a, x: [_by_shape(value, a, x), -ps.exp(_log_gamma_density(a, x) - value)])
+def log_gammaincc(a: float, x: float) -> float:
+    share = _gammaincc(a, x, 0)
+    if share < _UNDERFLOW and x < math.inf:
+        return a * math.log(x) - x - math.lgamma(a) - math.log(_upper_fraction(a, x))
+    return math.log1p(-_gammainc(a, x, 0)) if share > 0.99 else math.log(share)
+
+
+@_special(lambda value, a, p: [_by_shape(value, a, p), ps.exp(-_log_gamma_density(a, value))])
+def gammaincinv(a: float, p: float) -> float:
+    return _gammaincinv(a, p, 0)
+
+
+def _elementwise(op: _Special) -> Callable[..., Array]:
+    return lambda *arguments: Elemwise(op)(*[pt.as_tensor(value).astype("float64") for value in arguments])
+
+
+def install() -> None:
+    """Let `bayesrel.maths` take PyTensor variables."""
+    shared = ("exp", "expm1", "log", "log1p", "sqrt", "where", "maximum", "minimum", "softplus", "log1mexp")
+    maths.SYMBOLIC.update({name: getattr(pt, name) for name in shared})
+    for op in (gammaln, log_ndtr, log_gammainc, log_gammaincc, gammaincinv):
+        maths.SYMBOLIC[op.name] = _elementwise(op)
+    maths.SYMBOLIC["add_at"] = lambda vector, index, amounts: pt.as_tensor(vector)[index].inc(amounts)

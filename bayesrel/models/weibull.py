@@ -1,0 +1,14 @@
+from bayesrel.models.lifetime import LifetimeModel
+from bayesrel.priors import log_normal
+from bayesrel.processes import distributions
+
+
+class Weibull(LifetimeModel):
+    """Weibull lifetimes: the usual first choice, with a hazard that rises, stays level or falls.
+
+    Survival is exp(-(t / scale)^shape). A shape above 1 is wear-out, and 63% have failed by the scale.
+    """
+
+    name = "weibull"
+    distribution = distributions.Weibull
+    shape_prior = log_normal(1.5, 1.0)

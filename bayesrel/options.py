@@ -1,0 +1,120 @@
+"""Validated, frozen options, and the registry through which models and policies are found by name."""
+
+import importlib
+import inspect
+import pkgutil
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from bayesrel.errors import InputError, unknown
+
+
+def refuse_bool(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(refuse_bool)]
+Finite = Annotated[Number, Field(allow_inf_nan=False)]
+Positive = Annotated[Finite, Field(gt=0)]
+NonNegative = Annotated[Finite, Field(ge=0)]
+Share = Annotated[Finite, Field(gt=0, lt=1)]
+Probability = Annotated[Finite, Field(gt=0, le=1)]
+
+
+class Options(BaseModel):
+    """Keyword options that are checked once and never change. A bad one raises `InputError`."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        use_attribute_docstrings=True,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+    )
+
+    def __init__(self, /, **options: Any) -> None:
+        try:
+            super().__init__(**options)
+        except ValidationError as error:
+            problems = {problem["loc"][:1]: self._explain(problem) for problem in reversed(error.errors())}
+            raise InputError("\n".join(reversed(problems.values()))) from None
+
+    @classmethod
+    def label(cls) -> str:
+        """What a message calls this group of options."""
+        return getattr(cls, "name", cls.__name__.lower())
+
+    @classmethod
+    def _explain(cls, problem: Mapping[str, Any]) -> str:
+        key = problem["loc"][0] if problem["loc"] else None
+        cause = problem.get("ctx", {}).get("error")
+        if isinstance(cause, InputError) or key is None:
+            return str(cause or problem["msg"])
+        if problem["type"] == "extra_forbidden":
+            return unknown(f"{cls.label()} option", key, cls.model_fields)
+        if problem["type"] == "missing":
+            return f"{cls.label()} needs {key}. {cls.model_fields[key].description or ''}".strip()
+        complaint = str(cause or problem["msg"].removeprefix("Input "))
+        return f"{cls.label()}: {key} {complaint}, but is {problem['input']!r}."
+
+    def __repr_args__(self) -> Any:
+        return [(key, value) for key, value in super().__repr_args__() if key in self.model_fields_set]
+
+
+class Named(Options):
+    """Options of a family whose members are found by `name`. Defining a subclass is enough to add one."""
+
+    name: ClassVar[str]
+    family: ClassVar[str]
+    package: ClassVar[str]
+    _members: ClassVar[dict[tuple[str, str], Any]] = {}
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if "name" in vars(cls):
+            if not cls.__module__.startswith("bayesrel."):
+                import_all(cls.package)
+            holder = Named._members.get((cls.family, cls.name), cls)
+            if holder.__module__ != cls.__module__:
+                raise InputError(f"The {cls.family} name '{cls.name}' is taken. Choose another.")
+            Named._members[cls.family, cls.name] = cls
+
+    @classmethod
+    def members(cls) -> dict[str, type[Self]]:
+        """Every member by name: ours, those of installed plug-ins, and those defined in this process."""
+        import_all(cls.package)
+        _import_plugins()
+        return {
+            name: member for (family, name), member in sorted(Named._members.items()) if family == cls.family
+        }
+
+    @classmethod
+    def named(cls, name: object) -> type[Self]:
+        """The member called `name`."""
+        members = cls.members()
+        if not isinstance(name, str) or name not in members:
+            raise InputError(unknown(cls.family, name, members))
+        return members[name]
+
+    @classmethod
+    def headline(cls) -> str:
+        """The first line of the docstring."""
+        return (inspect.getdoc(cls) or cls.name).splitlines()[0]
+
+
+@cache
+def import_all(package: str) -> None:
+    for module in pkgutil.iter_modules(getattr(importlib.import_module(package), "__path__", [])):
+        importlib.import_module(f"{package}.{module.name}")
+
+
+@cache
+def _import_plugins() -> None:
+    for plugin in entry_points(group="bayesrel"):
+        plugin.load()

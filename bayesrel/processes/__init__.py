@@ -1,0 +1,1 @@
+"""What given parameters imply: survival, defects, simulation."""

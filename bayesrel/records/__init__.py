@@ -1,0 +1,1 @@
+"""Tables of field records, read and checked."""

@@ -1,0 +1,84 @@
+"""What all kinds of records share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import pandas as pd
+
+from bayesrel.maths import Array
+from bayesrel.records.table import Table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Records(ABC):
+    """Checked records. `table` has the standard columns of their kind, and `notes` say how they were read."""
+
+    table: pd.DataFrame
+    time_unit: str | None = None
+    source: str = "DataFrame"
+    notes: tuple[str, ...] = ()
+
+    kind: ClassVar[str]
+    roles: ClassVar[tuple[str, ...]]
+    time_roles: ClassVar[tuple[str, ...]]
+    needs: ClassVar[str]
+    """The columns, in a sentence."""
+
+    @classmethod
+    def read(
+        cls,
+        table: Table,
+        columns: Mapping[str, str | None],
+        time_unit: str | None = None,
+        events: Mapping[str, str] | None = None,
+    ) -> Self:
+        """Records from a table. `columns` maps roles to headers, and `events` the user's words to ours."""
+        table.assign(cls.roles, {role: name for role, name in columns.items() if name is not None})
+        stated = table.time_unit(*cls.time_roles)
+        standard = cls._standardise(table, {str(k).strip().lower(): v for k, v in (events or {}).items()})
+        table.check()
+        renamed = [f"'{name}' as {role}" for role, name in table.columns.items() if name != role]
+        notes = [
+            *table.notes,
+            *([f"Read column {', '.join(renamed)}."] if renamed else []),
+            *([f"Columns not used: {', '.join(table.unused)}."] if table.unused else []),
+        ]
+        return cls(standard.reset_index(drop=True), time_unit or stated, table.source, tuple(notes))
+
+    @classmethod
+    def recognises(cls, table: Table, columns: Mapping[str, str]) -> bool:
+        """Whether a table looks like this kind, for a model that reads several."""
+        return set(columns) <= set(cls.roles)
+
+    @classmethod
+    @abstractmethod
+    def _standardise(cls, table: Table, events: Mapping[str, str]) -> pd.DataFrame:
+        """The standard columns, with each fault noted on `table`."""
+
+    @property
+    @abstractmethod
+    def oldest(self) -> float:
+        """The greatest age at which the records say anything."""
+
+    @abstractmethod
+    def totals(self) -> dict[str, int]:
+        """How many units and events of each kind there are."""
+
+    @abstractmethod
+    def __str__(self) -> str:
+        """The totals in words."""
+
+    def merged(self) -> Self:
+        """Records with the same likelihood, in as few rows as possible."""
+        return self
+
+    def __getitem__(self, column: str) -> Array:
+        return self.table[column].to_numpy()
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self}>"

@@ -1,0 +1,65 @@
+"""How units were watched, so that simulated lifetimes can be censored as the real ones were."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.maths import Array
+from bayesrel.records.lifetimes import Lifetimes
+
+
+@dataclass(frozen=True)
+class Observation:
+    """For each unit: when watching began and ended, and whether a failure shows at once or at `inspections`."""
+
+    entry: Array
+    end: Array
+    continuous: Array
+    inspections: Array
+
+    @classmethod
+    def like(cls, records: Lifetimes, rng: np.random.Generator) -> Self:
+        """A plausible schedule behind the records.
+
+        How long a failed unit would have been watched is unknown. It is drawn from the reverse Kaplan-Meier
+        estimate of the time under watch, given that it lasted until the failure. If no failure has both
+        bounds, each unit was inspected once, at its own age.
+        """
+        row = np.repeat(np.arange(len(records)), records["count"])
+        failed, exact, entry, seen = (
+            records.failed[row],
+            records.exact[row],
+            records["entry"][row],
+            records.last_seen[row],
+        )
+        bounded = failed & ~exact
+        continuous = exact | (~failed & (rng.random(len(row)) >= bounded.sum() / max(failed.sum(), 1)))
+        lower = records["lower"][row]
+        if not np.any(bounded & (lower > entry)):
+            return cls(entry, np.where(exact, _ends(entry, seen, failed, rng), seen), continuous, np.empty(0))
+        inspections = np.unique(np.concatenate([lower[bounded], seen[bounded]]))
+        end = np.where(failed, _ends(entry, seen, failed, rng), seen)
+        return cls(entry, np.where(bounded & np.isinf(end), seen.max(), end), continuous, inspections)
+
+    def of(self, ages: Array) -> pd.DataFrame:
+        """The table in which units that fail at these ages would be recorded."""
+        grid = np.concatenate([[0], self.inspections, [np.inf]])
+        after = np.clip(np.searchsorted(grid, ages), 1, len(grid) - 1)
+        lower = np.where(self.continuous, ages, np.maximum(grid[after - 1], self.entry))
+        upper = np.where(self.continuous, ages, np.minimum(grid[after], self.end))
+        running = ages > self.end
+        bounds = {"lower": np.where(running, self.end, lower), "upper": np.where(running, np.inf, upper)}
+        return pd.DataFrame({**bounds, "entry": self.entry, "count": 1})
+
+
+def _ends(entry: Array, seen: Array, failed: Array, rng: np.random.Generator) -> Array:
+    watched = seen - entry
+    spans, ended = np.unique(watched[~failed], return_counts=True)
+    at_risk = ended + len(watched) - np.searchsorted(np.sort(watched), spans, side="right")
+    staying = np.append(1, np.cumprod(1 - ended / at_risk))
+    level = staying[np.searchsorted(spans, watched, side="left")] * rng.random(len(watched))
+    return np.maximum(
+        entry + np.append(spans, np.inf)[np.searchsorted(-staying[1:], -level, side="left")], seen
+    )

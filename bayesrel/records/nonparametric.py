@@ -1,0 +1,67 @@
+"""Survival as the records alone show it, with no distribution assumed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.maths import Array
+from bayesrel.records.lifetimes import Lifetimes
+
+
+class Steps(NamedTuple):
+    """Survival falls to `survival[i]` somewhere in (`lower[i]`, `upper[i]`], for a unit working at `start`."""
+
+    name: str
+    start: float
+    lower: Array
+    upper: Array
+    survival: Array
+
+
+def survival_steps(records: Lifetimes) -> Steps:
+    """Turnbull's estimate with late entry. It is Kaplan and Meier's when every failure time is exact.
+
+    Each round of EM shares every failure among the steps in its interval, and takes the product limit.
+    """
+    records = records.merged()
+    failed, count, entry = records.failed, records["count"], records["entry"]
+    # An exact failure at t is the interval from just before t.
+    opens = np.where(records.exact, np.nextafter(records["lower"], 0), records["lower"])
+    lower, upper = _innermost(opens, records["upper"][failed], entry)
+    size = len(upper)
+    first = np.searchsorted(upper, opens, side="right")
+    end = np.searchsorted(upper, records["upper"][failed], side="right")
+
+    def running(positions: Array, weights: Array) -> Array:
+        return np.cumsum(np.bincount(positions, weights, size + 1))[:size]
+
+    present = running(np.searchsorted(upper, entry, side="right"), count) - running(
+        first[~failed], count[~failed]
+    )
+    hazard = np.full(size, 1 / (size + 1))
+    for _ in range(5000):
+        # Flooring the factors keeps later steps defined where all who were then at risk have failed.
+        mass = hazard * np.cumprod(np.append(1, np.maximum(1 - hazard, 1e-3 / (size + 1))))[:size]
+        beyond = np.append(np.cumsum(mass[::-1])[::-1], 0)
+        alone = end == first[failed] + 1
+        share = np.where(alone, 0, count[failed] / np.maximum(beyond[first[failed]] - beyond[end], 1e-300))
+        failures = mass * np.maximum(running(first[failed], share) - running(end, share), 0)
+        failures += np.bincount(first[failed][alone], count[failed][alone], size)
+        at_risk = present - (np.cumsum(failures) - failures)
+        hazard, before = np.clip(failures / np.maximum(at_risk, 1e-300), 0, 1), hazard
+        if np.allclose(hazard, before, rtol=0, atol=1e-9):
+            break
+    name = "Kaplan-Meier" if np.array_equal(failed, records.exact) else "Turnbull"
+    return Steps(name, float(entry.min()), lower, upper, np.cumprod(1 - hazard))
+
+
+def _innermost(opens: Array, closes: Array, entries: Array) -> tuple[Array, Array]:
+    """The intervals that can hold failures: from an opening bound to a closing one, with no bound between."""
+    if not len(closes):
+        return np.empty(0), np.empty(0)
+    # A late entry closes an interval too: failures just before it cost the entrant nothing.
+    opens, closes = np.unique(opens), np.unique(np.append(closes, entries[entries < closes.max()]))
+    closes = closes[closes > opens[0]]
+    before: Array = np.searchsorted(opens, closes, side="left") - 1
+    fresh = np.append(True, np.diff(before) > 0)
+    return opens[before[fresh]], closes[fresh]

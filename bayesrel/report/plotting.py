@@ -1,0 +1,95 @@
+"""The register of plots, and what they share."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrel.decision.result import Decision
+from bayesrel.errors import InputError, unknown
+from bayesrel.estimate import Estimate
+from bayesrel.maths import Array
+from bayesrel.options import import_all
+from bayesrel.summary import QUANTILES
+
+MODEL, RECORDS, CHOICE, BASELINE = "#1f5fa8", "#222222", "#c4451c", "#6b6b6b"
+SIZE = (7.0, 4.4)
+
+
+class Plot(NamedTuple):
+    draw: Callable[[Any, Any], None]
+    applies: Callable[[Any], bool]
+
+
+_plots: dict[str, Plot] = {}
+
+
+def register(kind: str, applies: Callable[[Any], bool]) -> Callable[[Any], Any]:
+    """Add a function of (subject, axes) as a plot of each subject for which `applies` holds."""
+
+    def decorate(draw: Any) -> Any:
+        _plots[kind] = Plot(draw, applies)
+        return draw
+
+    return decorate
+
+
+def available(subject: object) -> dict[str, Callable[[Any], None]]:
+    """The plots of a decision, then of its estimate, then of the records, each as a function of the axes."""
+    import_all("bayesrel.report.plots")
+    estimate = subject.estimate if isinstance(subject, Decision) else subject
+    subjects = [subject, estimate, estimate.records if isinstance(estimate, Estimate) else None]
+    found: dict[str, Callable[[Any], None]] = {}
+    for each in subjects:
+        for kind, entry in _plots.items():
+            if kind not in found and entry.applies(each):
+                found[kind] = partial(_draw, entry, each)
+    return found
+
+
+def plot(subject: object, kind: str | None = None, *, ax: Any = None) -> Any:
+    """Plot a decision, a fit or records, and return the Matplotlib figure.
+
+    A decision has "cost". A lifetime fit has "survival" and "probability". The default is the first of these
+    that applies, and an unknown `kind` lists the ones that do.
+    """
+    plots = available(subject)
+    kind = kind or next(iter(plots), "")
+    if kind not in plots:
+        raise InputError(unknown(f"plot of a {type(subject).__name__}", kind, plots))
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=SIZE, layout="constrained")
+    plots[kind](ax)
+    return ax.figure
+
+
+def band(ax: Any, x: Array, draws: Array, label: str, colour: str = MODEL) -> Array:
+    """The median and the 90% band of `draws`, of shape (len(x), draws). Returns the three curves."""
+    lower, median, upper = curves = np.quantile(draws, QUANTILES, axis=1, method="inverted_cdf")
+    if draws.shape[1] > 1:
+        ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0, label="90% interval")
+    ax.plot(x, median, color=colour, label=label)
+    return curves
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def _draw(entry: Plot, subject: object, ax: Any) -> None:
+    with np.errstate(all="ignore"):
+        entry.draw(subject, ax)
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend() is None and ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small")
+    # A dollar sign in a user's unit or name is not mathematics.
+    for text in (
+        ax.xaxis.label,
+        ax.yaxis.label,
+        ax.title,
+        *(ax.get_legend().get_texts() if ax.get_legend() else ()),
+    ):
+        text.set_parse_math(False)

@@ -1,0 +1,157 @@
+"""A study: records, a model, a policy and an attitude to risk, run from end to end."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field
+
+from bayesrel import files
+from bayesrel.decision.decide import decide
+from bayesrel.decision.result import Decision
+from bayesrel.decision.risk import Constraints, Criterion
+from bayesrel.errors import InputError, unknown
+from bayesrel.estimate import Estimate
+from bayesrel.inference import storage
+from bayesrel.inference.fit import Sampling
+from bayesrel.inference.model import Model
+from bayesrel.options import Options
+from bayesrel.policies.base import Policy
+from bayesrel.records.base import Records
+
+SECTIONS = ("data", "model", "policy", "risk", "sampling")
+
+
+class Data(Options):
+    """Where the records are, and how to read them."""
+
+    file: str | None = None
+    """A table of records, or a saved fit."""
+    time_unit: str | None = None
+    """The name of the unit of time, for the report. Nothing is converted."""
+    decimal: str | None = None
+    """The decimal mark, . or , where the table leaves it in doubt."""
+    columns: Mapping[str, str] = Field(default_factory=dict)
+    """The header for each role."""
+    events: Mapping[str, str] = Field(default_factory=dict)
+    """Our word for each of the table's own."""
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked study. Nothing has been read or fitted yet."""
+
+    data: Data
+    model: Model | None
+    known: Estimate | None
+    sampling: Sampling
+    policy: Policy | None
+    risk: Criterion
+    constraints: Constraints
+
+    @classmethod
+    def read(cls, path: files.PathLike, seed: int | None = None) -> Self:
+        """The study in a TOML file. `seed` overrides its own."""
+        content = files.read_bytes(path)
+        try:
+            sections = tomllib.loads(
+                content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            )
+            study = cls.of(sections, Path(path).parent)
+        except UnicodeDecodeError:
+            raise InputError(f"{path}: this is not text in UTF-8. Save the study in that encoding.") from None
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path}: this is not a study in TOML. {error}.") from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        return (
+            study
+            if seed is None
+            else replace(study, sampling=Sampling(**study.sampling.model_dump() | {"seed": seed}))
+        )
+
+    @classmethod
+    def of(cls, sections: Mapping[str, Any], folder: Path = Path()) -> Self:
+        """The study with these tables. A relative data file lies in `folder`."""
+        for name, section in sections.items():
+            if name not in SECTIONS:
+                raise InputError(unknown("section", name, SECTIONS))
+            if not isinstance(section, Mapping):
+                raise InputError(f"{name} must be a section, headed [{name}].")
+        data, model, policy, risk, sampling = (dict(sections.get(name, {})) for name in SECTIONS)
+        if isinstance(data.get("file"), str):
+            data["file"] = str(folder / Path(data["file"]).expanduser())
+        source, parameters = Data(**data), model.pop("parameters", None)
+        if (source.file is None) == (parameters is None):
+            raise InputError("Give either a data file or the model's parameters, but not both.")
+        chosen = Model.named(model.pop("name", "weibull"))(**model) if "model" in sections else None
+        if parameters is not None and not isinstance(parameters, Mapping):
+            raise InputError("parameters must be a table, such as { shape = 2, scale = 100 }.")
+        if "policy" in sections and "name" not in policy:
+            raise InputError(f"The policy needs a name: one of {', '.join(Policy.members())}.")
+        if risk and not policy:
+            raise InputError("[risk] has no effect without a [policy]. Add one, or remove it.")
+        for key in risk:
+            if key not in (keys := ("criterion", "level", *Constraints.model_fields)):
+                raise InputError(unknown("risk option", key, keys))
+        limits = Constraints(**{key: risk.pop(key) for key in Constraints.model_fields if key in risk})
+        criterion = Criterion.named(risk.pop("criterion", "mean"))
+        if risk and not criterion.model_fields:
+            raise InputError(f"The {criterion.name} criterion has no level. Choose cvar, quantile or regret.")
+        return cls(
+            data=source,
+            model=chosen,
+            known=chosen.given(**parameters) if chosen and parameters is not None else None,
+            sampling=Sampling(**sampling),
+            policy=Policy.named(policy.pop("name"))(**policy) if policy else None,
+            risk=criterion(**risk),
+            constraints=limits,
+        )
+
+    def estimate(self) -> Estimate:
+        """The known parameters, the saved fit, or a new fit of the records."""
+        if self.known is not None:
+            return replace(self.known, time_unit=self.data.time_unit)
+        assert self.data.file is not None
+        if storage.is_fit(self.data.file):
+            return self._saved(self.data.file)
+        model = self.model or Model.named("weibull")()
+        records = self._records(model, self.data.file)
+        if self.policy is not None:
+            # Find out now, not after the fit, whether the policy suits the model.
+            self.policy.subject(model.prior(records, draws=2).process)
+        return model.fit(records, **self.sampling.model_dump())
+
+    def decide(self, estimate: Estimate, force: bool = False) -> Decision | None:
+        """The decision, if the study has a policy."""
+        if self.policy is None:
+            return None
+        return decide(estimate, self.policy, self.risk, force=force, **self.constraints.model_dump())
+
+    def _records(self, model: Model, file: str) -> Records:
+        return model.read(file, self.data.columns, **self.data.model_dump(exclude={"file", "columns"}))
+
+    def _saved(self, file: str) -> Estimate:
+        fit = storage.load(file)
+        asked = {} if self.model is None else self.model.to_dict()
+        stated = set() if self.model is None else {"name", *self.model.model_fields_set}
+        changes = [key for key in stated if asked[key] != fit.model.to_dict().get(key)]
+        changes += self.data.model_fields_set - {"file", "time_unit"}
+        changes += self.sampling.model_fields_set - {"seed"}
+        if fit.time_unit and self.data.time_unit not in (None, fit.time_unit):
+            changes.append("time_unit")
+        if changes:
+            what = " and ".join("model" if key == "name" else key for key in sorted(changes))
+            raise InputError(
+                f"{file} is a finished {fit.model.name} fit, so its {what} cannot change. Start from the records."
+            )
+        return replace(fit, time_unit=fit.time_unit or self.data.time_unit)
+
+
+def run(study: files.PathLike, *, seed: int | None = None, force: bool = False) -> Decision | Estimate:
+    """Run a study file. The result is its decision or, if it has no policy, its fit."""
+    checked = Study.read(study, seed)
+    estimate = checked.estimate()
+    return checked.decide(estimate, force) or estimate

@@ -1,0 +1,32 @@
+"""Numbers as they are written in a sentence."""
+
+import math
+
+
+def number(value: float, digits: int = 3) -> str:
+    """`value` to `digits` significant figures, with an exponent only when it is extreme."""
+    if math.isinf(value):
+        return "infinite"
+    if value == 0 or math.isnan(value):
+        return f"{value:g}"
+    rounded = float(f"{value:.{digits}g}")
+    if not 1e-4 <= abs(rounded) < 1e9:
+        return f"{rounded:.{digits}g}"
+    return f"{rounded:,.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}"
+
+
+def duration(value: float, unit: str | None) -> str:
+    """An age or an interval, with its unit if that is known."""
+    return f"{number(value)} {unit}" if unit and math.isfinite(value) else number(value)
+
+
+def percent(share: float) -> str:
+    """A share in percent, with enough decimals to tell it from 0% and from 100%."""
+    gap = min(abs(share), abs(1 - share))
+    decimals = min(6, max(0, -1 - math.floor(math.log10(gap)))) if 1e-9 < gap < 1 else 0
+    return f"{share:z.{decimals}%}"
+
+
+def counted(count: float, noun: str, plural: str | None = None) -> str:
+    """'1 unit', '1,650 units'."""
+    return f"{int(count):,} {noun if count == 1 else plural or noun + 's'}"

@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Compile into the checkout, so that a clean one starts cold and the user's own cache is left alone.
+os.environ["BAYESREL_CACHE_DIR"] = str(Path(__file__).parent.parent / ".pytest_cache" / "bayesrel")
+os.environ["MPLBACKEND"] = "agg"
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+settings.load_profile("repeatable")
+
+
+def _folder(variable):
+    if not os.environ.get(variable):
+        pytest.skip(f"{variable} is not set")
+    return Path(os.environ[variable])
+
+
+@pytest.fixture
+def reference_data():
+    """Public data sets whose licences keep them out of this repository."""
+    return _folder("BAYESREL_REFERENCE_DATA")
+
+
+@pytest.fixture
+def reference_studies():
+    return _folder("BAYESREL_REFERENCE_STUDIES")

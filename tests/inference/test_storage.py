@@ -1,0 +1,81 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+
+import bayesrel as br
+from bayesrel.inference import storage
+from tests.helpers import command, fitted, lifetimes, replacement, strict_json
+
+
+@pytest.fixture
+def saved(tmp_path):
+    fitted("ball_bearings").save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def test_custom_priors_give_the_same_decision_in_a_new_process(tmp_path):
+    model = br.Weibull(priors={"shape": br.between(1, 4), "b10": br.between(3, 40)})
+    fit = model.fit(lifetimes(time=[12, 25, 31, 44], unit=["a", "é", "", "007"]))
+    fit.save(tmp_path / "fit.nc")
+    flags = "--policy age-replacement --preventive-cost 1 --failure-cost 5 --json"
+    assert (
+        strict_json(command("plan", tmp_path / "fit.nc", *flags.split()).stdout)
+        == br.decide(fit, replacement()).to_dict()
+    )
+    loaded = br.load(tmp_path / "fit.nc")
+    assert loaded.model.priors == model.priors
+    assert loaded.records["unit"].tolist() == ["a", "é", "", "007"]
+    assert np.array_equal(loaded.draws["shape"], fit.draws["shape"])
+
+
+def test_it_is_plain_netcdf(saved):
+    with xarray.open_dataset(saved, group="posterior", engine="h5netcdf") as posterior:
+        assert dict(posterior["shape"].sizes) == {"chain": 4, "draw": 1000}
+
+
+def test_damage_anywhere_is_noticed(saved):
+    whole = saved.read_bytes()
+    flipped = [
+        whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in range(0, len(whole), len(whole) // 40)
+    ]
+    for content in [b"", whole[:100], whole[: len(whole) // 2], whole[:-1], *flipped]:
+        saved.write_bytes(content)
+        with pytest.raises(br.InputError, match=r"fit\.nc.*damaged"):
+            br.load(saved)
+
+
+def test_a_newer_format_asks_for_an_upgrade(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "FORMAT_VERSION", 99)
+        fitted("ball_bearings").save(tmp_path / "new.nc")
+    with pytest.raises(br.InputError, match=r"format 99.*Upgrade"):
+        br.load(tmp_path / "new.nc")
+
+
+def test_a_failed_save_leaves_the_old_file_whole(saved, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    before = saved.read_bytes()
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(br.InputError, match="No space left"):
+        fitted("generator_fans").save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parent / "saved").glob("*.nc")), ids=lambda path: path.stem
+)
+def test_fits_of_every_released_format_open_whole(path):
+    """Each file lies beside what it held when it was saved. Never regenerate either."""
+    fit, then = br.load(path), strict_json(path.with_suffix(".json").read_text())
+    now = fit.to_dict()
+    for key in ("model", "records", "mode", "diagnostics", "seed", "time_unit", "warnings"):
+        assert now[key] == then[key]
+    for part in ("parameters", "highlights"):
+        for name, summary in then[part].items():
+            assert now[part][name] == pytest.approx(summary, rel=1e-4)
+    assert fit.model.priors

@@ -1,0 +1,77 @@
+"""What every model must do, tried on the study in its catalogue folder."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesrel as br
+from bayesrel import catalogue
+from bayesrel.inference.posterior import Posterior
+from bayesrel.study import Study
+
+pytestmark = pytest.mark.parametrize("name", [name for name in catalogue.examples() if "/" not in name])
+
+
+@cache
+def fit_of(name):
+    return Study.read(catalogue.examples()[name]).estimate()
+
+
+def test_samples_cleanly(name):
+    fit = fit_of(name)
+    assert fit.model.name == name
+    assert fit.diagnostics.faults() == []
+
+
+def test_the_gradient_matches_finite_differences_of_the_numpy_density(name):
+    fit = fit_of(name)
+    posterior = Posterior(fit.model, fit.records)
+    position = posterior.from_prior(np.full(len(fit.priors), 0.55))
+    value, gradient = posterior.density()(position)
+    steps = 1e-5 * np.eye(len(position))
+    slopes = [
+        (posterior.plain_density(position + h) - posterior.plain_density(position - h)) / 2e-5 for h in steps
+    ]
+    assert value == pytest.approx(posterior.plain_density(position))
+    assert gradient == pytest.approx(slopes, rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_builds_an_ordinary_generative_pymc_model(name):
+    import pymc as pm
+
+    fit = fit_of(name)
+    built = fit.model.build(fit.records)
+    with built:
+        pm.Deterministic("doubled", 2 * built[next(iter(fit.draws))])
+        drawn = pm.sample_prior_predictive(3, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"})
+    assert set(fit.draws) <= set(drawn["prior"].data_vars)
+    simulated = drawn["prior_predictive"]["records"].values
+    assert simulated.shape[-1] == len(fit.model.prepare(fit.records)["observed"])
+    assert (simulated >= 0).all()
+
+
+def test_records_simulated_from_the_posterior_resemble_the_real_ones(name):
+    fit = fit_of(name)
+    totals = pd.DataFrame([fit.simulate(seed=seed).totals() for seed in range(40)])
+    for key, real in fit.records.totals().items():
+        assert abs(totals[key].mean() - real) <= 4 * totals[key].std() + 0.1 * real, key
+
+
+def test_simulates_from_the_prior(name):
+    fit = fit_of(name)
+    prior = fit.model.prior(fit.records, draws=50)
+    assert set(prior.draws) == set(fit.draws)
+    assert prior.simulate(seed=1).totals()["units"] == fit.records.totals()["units"]
+
+
+def test_saves_and_loads_whole(name, tmp_path):
+    fit = fit_of(name)
+    fit.save(tmp_path / "fit.nc")
+    loaded = br.load(tmp_path / "fit.nc")
+    assert loaded.to_dict() == fit.to_dict()
+    assert loaded.model == fit.model
+    assert loaded.priors == fit.priors
+    pd.testing.assert_frame_equal(loaded.records.table, fit.records.table)

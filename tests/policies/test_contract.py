@@ -1,0 +1,57 @@
+"""What every policy must do, tried on each catalogue study that has one."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+import bayesrel as br
+from bayesrel import catalogue
+from bayesrel.report import folder
+from bayesrel.study import Study
+
+STUDIES = {name: Study.read(path) for name, path in catalogue.examples().items()}
+PLANS = [name for name, study in STUDIES.items() if study.policy]
+
+
+@pytest.fixture(scope="module", params=PLANS)
+def decision(request):
+    study = STUDIES[request.param]
+    return study.decide(study.estimate())
+
+
+def test_every_model_and_policy_is_in_the_catalogue():
+    def ours(family):
+        return {
+            name for name, member in family.members().items() if member.__module__.startswith("bayesrel.")
+        }
+
+    assert {STUDIES[name].policy.name for name in PLANS} == ours(br.Policy)
+    assert {name for name in STUDIES if "/" not in name} == ours(br.Model)
+
+
+def test_the_choice_beats_its_neighbours_and_doing_nothing(decision):
+    problem = decision._problem
+    rivals = (
+        [decision.policy.baseline(problem.process)] if decision.policy.may_do_nothing(problem.process) else []
+    )
+    for name in decision.near_best:
+        rivals += [decision.settings | {name: decision.settings[name] * factor} for factor in (0.97, 1.03)]
+    assert decision.feasible
+    assert all(problem.score(decision.settings)[:2] <= problem.score(rival)[:2] for rival in rivals)
+
+
+def test_a_draw_has_the_same_outcomes_alone_as_among_others(decision):
+    problem = decision._problem.thinned(20)
+    last = problem.take(np.array([problem.process.size - 1]))
+    assert last.losses(decision.settings)[0] == pytest.approx(problem.losses(decision.settings)[-1], rel=1e-4)
+
+
+def test_the_result_is_whole(decision, tmp_path):
+    result = json.loads(folder.as_json(decision))["decision"]
+    assert 0 <= result["failure_probability"]["lower"] <= result["failure_probability"]["upper"] <= 1
+    assert 0 < result["availability"]["lower"] <= 1
+    assert math.isfinite(result["cost_rate"]["mean"])
+    assert "nan" not in str(decision).split()
+    assert all(path.stat().st_size > 5000 for path in folder.write_plots(decision, tmp_path))
