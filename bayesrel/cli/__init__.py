@@ -1,9 +1,15 @@
 """The `bayesrel` command."""
 
+import atexit
+import gc
 import sys
 
 
 def main() -> None:
+    # Importing the scientific libraries makes a million lasting objects, and scanning them for garbage, on
+    # the way in and again on the way out, would be a quarter of a warm run.
+    gc.set_threshold(200_000, 50, 50)
+    atexit.register(gc.freeze)
     from bayesrel.cli import terminal
 
     # The terminal comes first, so that Ctrl-C during the slow imports is clean too.

@@ -131,11 +131,13 @@ class Search:
     def _refine(self, start: Point, tolerance: float, near: bool) -> Point:
         tried = [start]
 
-        def at(*logs: float) -> Score:
+        def at(*logs: float, candidate: bool = True) -> Score:
             ends = map(self._bounds, self.spans)
             values = [min(max(math.exp(log), low), high) for log, (low, high) in zip(logs, ends, strict=True)]
-            tried.append(start | dict(zip(self.spans, values, strict=True)))
-            breach, value, excess = self.score(tried[-1])
+            point = start | dict(zip(self.spans, values, strict=True))
+            if candidate:
+                tried.append(point)
+            breach, value, excess = self.score(point)
             return Score(breach, min(value, _HUGE), excess)
 
         logs = np.log([start[name] for name in self.spans])
@@ -189,7 +191,8 @@ def _along_line(at: Any, middle: float, step: float, bounds: Any, tolerance: flo
 def _last_feasible(at: Any, inside: float, outside: float) -> float:
     if not at(outside).breach:
         return outside
-    edge = optimize.brentq(lambda log: at(log).excess, inside, outside, xtol=1e-10)
+    # The root itself meets the limit only to within rounding, so step back from it.
+    edge = optimize.brentq(lambda log: at(log, candidate=False).excess, inside, outside, xtol=1e-10)
     edge += math.copysign(1e-9, inside - outside)
     return edge if not at(edge).breach and (edge - inside) * (outside - inside) > 0 else inside
 

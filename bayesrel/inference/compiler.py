@@ -72,7 +72,9 @@ def density(table, position, gradient, value):
     value[0] = logp.item()
     for index in range({size}):
         gradient[index] = slopes[index]
-    return 1
+        if not abs(slopes[index]) < 1e150:
+            return 0
+    return 1 if np.isfinite(value[0]) else 0
 """
     scope = {
         "function": function,

@@ -29,7 +29,7 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
     laplace, rivals = sampler.find_mode(posterior)
     starts = [laplace.centre, *rivals]
     log.info("Sampling")
-    run = sampler.sample(posterior, laplace, starts, **sampling.model_dump())
+    run = sampler.sample(posterior, laplace, starts, **sampling.model_dump(), target_accept=0.9)
     diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
     if diagnostics.faults():
         log.info("Sampling again with smaller steps, after %s", ", ".join(diagnostics.faults()))

@@ -50,12 +50,18 @@ def _variable(name: str, prior: Prior) -> Array:
     family, keywords = getattr(pm, prior.distribution), {key: constants[key] for key in prior.keywords}
     if not prior.truncated:
         return family(name, **keywords)
-    ends = [constants.get(end) for end in ("min", "max")]
+
+    def named(inputs: tuple[Array, ...]) -> dict[str, Array]:
+        return dict(zip(constants, inputs[-len(constants) :], strict=True))
+
     return pm.CustomDist(
         name,
-        logp=lambda value: pm.logp(family.dist(**keywords), value) - constants["log_mass"],
-        random=lambda rng, size: prior.quantile(rng.random(size)),
-        default_transform=Interval(bounds_fn=lambda *_: ends),
+        *constants.values(),
+        logp=lambda value, *_: pm.logp(family.dist(**keywords), value) - constants["log_mass"],
+        random=lambda *_, rng, size: prior.quantile(rng.random(size)),
+        default_transform=Interval(
+            bounds_fn=lambda *inputs: [named(inputs).get(end) for end in ("min", "max")]
+        ),
         initval=float(prior.quantile(0.5)),
     )
 
@@ -88,7 +94,8 @@ def describe(distribution: Array) -> Prior:
         "TruncatedNormal. For any other, extend the pm.Model that model.build(records) gives."
     )
     node = distribution.owner
-    op = str(getattr(node and node.op, "name", "")).replace("_", "").lower()
+    op = "" if node is None else (getattr(node.op, "name", None) or str(node.op))
+    op = op.partition("{")[0].replace("_", "").lower()
     if op not in _OPS or distribution.ndim:
         raise refusal
     inputs = node.op.dist_params(node)

@@ -11,7 +11,7 @@ from llvmlite import binding as llvm
 SIGNATURE = ctypes.CFUNCTYPE(
     ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p
 )
-"""status = function(table of inputs, position, gradient out, value out); status 1 is success."""
+"""status = function(table of inputs, position, gradient out, value out); status 1 means that all are finite."""
 
 _SPECIAL = "bayesrel_scipy_"
 _libraries = itertools.count()

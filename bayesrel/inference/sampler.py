@@ -45,8 +45,6 @@ def find_mode(posterior: Posterior) -> tuple[Frame, list[Array]]:
 
     def depth(position: Array) -> tuple[float, Array]:
         value, gradient = density(position)
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            return np.inf, np.zeros(size)
         return -value, -gradient
 
     def tamed(position: Array) -> tuple[float, Array]:

@@ -12,7 +12,7 @@ from bayesrel import maths
 from bayesrel.errors import InputError, unknown
 from bayesrel.inference.model import Model, Values
 from bayesrel.maths import Array
-from bayesrel.priors import POSITIVE, Domain, Prior, describe
+from bayesrel.priors import POSITIVE, Between, Domain, Prior, describe
 from bayesrel.processes.lifetime import Lifetime
 from bayesrel.records.base import Records
 from bayesrel.records.censoring import Observation
@@ -37,7 +37,7 @@ class LifetimeModel(Model):
     reads: ClassVar[tuple[type[Records], ...]] = (Lifetimes,)
     distribution: ClassVar[type[Lifetime]]
     """A dataclass with the fields `shape` and `scale`."""
-    shape_prior: ClassVar[Prior]
+    shape_prior: ClassVar[Prior | Between]
     position_prior: ClassVar[Prior] = Prior("Normal", (-2.0, 5.0))
 
     def scale_ratio(self, shape: Array, position: Array) -> Array:
@@ -46,7 +46,7 @@ class LifetimeModel(Model):
 
     @classmethod
     def default_priors(cls) -> dict[str, str]:
-        return {"shape": describe(cls.shape_prior), **cls.default_location_prior()}
+        return {"shape": describe(cls.shape_prior.within(POSITIVE)), **cls.default_location_prior()}
 
     @classmethod
     def default_location_prior(cls) -> dict[str, str]:
@@ -80,7 +80,9 @@ class LifetimeModel(Model):
 
     def free_priors(self, records: Lifetimes) -> dict[str, Prior]:
         stated = self.stated_priors()
-        shape = {"shape": stated.pop("shape", self.shape_prior)} if "shape" in self.domains() else {}
+        shape = {}
+        if "shape" in self.domains():
+            shape["shape"] = stated.pop("shape", self.shape_prior.within(POSITIVE))
         return shape | (stated or {"position": self.position_prior})
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:

@@ -37,10 +37,12 @@ def test_an_optimum_far_outside_the_starting_grid_is_found():
     assert best_age(2, failure_cost=1e12) == pytest.approx(1e-3, rel=1e-4)
 
 
-@pytest.mark.parametrize("options", [{"preventive_cost": 0}, {"preventive_downtime": 1000}])
-def test_a_cost_that_falls_all_the_way_to_age_zero_is_refused(options):
+@pytest.mark.parametrize(
+    ("shape", "options"), [(2.5, {"preventive_cost": 0}), (1, {"preventive_downtime": 1000})]
+)
+def test_a_cost_that_falls_all_the_way_to_age_zero_is_refused(shape, options):
     with pytest.raises(br.InputError, match="keeps falling as the age goes to zero"):
-        best_age(2.5, **options)
+        best_age(shape, **options)
 
 
 @pytest.mark.parametrize("rate", [0, 0.004])

@@ -1,0 +1,14 @@
+import os
+import platform
+import sys
+import tempfile
+from importlib import import_module
+from importlib.metadata import version
+
+SUITES = ("lifetimes",)
+
+with tempfile.TemporaryDirectory() as cache:
+    os.environ["BAYESREL_CACHE_DIR"] = cache
+    print(f"Python {platform.python_version()}, PyMC {version('pymc')}, {os.cpu_count()} cores\n")
+    for suite in sys.argv[1:] or SUITES:
+        import_module(f"benchmarks.{suite}").run()
