@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 
 from bayesrel.errors import InputError, warn
 from bayesrel.maths import Array
+from bayesrel.outlook import ranked
 from bayesrel.processes.base import Process
 from bayesrel.processes.lifetime import Lifetime
 from bayesrel.records.base import Records
+from bayesrel.records.table import Source
 from bayesrel.summary import QUANTILES, Summary, jsonable
 
 if TYPE_CHECKING:
@@ -97,7 +99,27 @@ class Estimate:
         life = self._life(0)
         return _tabulate("age", age, lambda value: predictive_summary(life.after(value)))
 
-    def log_likelihood(self, records: Records | pd.DataFrame | None = None) -> Array:
+    def predict(
+        self, records: Source | Records | None = None, *, horizon: float | None = None
+    ) -> pd.DataFrame:
+        """A row for each unit in service at the end of `records`, the most at risk first.
+
+        The records may be of new units: each unit's own history updates its state, with no refit. The
+        columns are its `age`, its `failure_probability` within `horizon` if left alone, and its median
+        `remaining_life` with the 90% predictive interval. A model may add more, such as `defect_probability`.
+        """
+        if horizon is not None and (_checked("horizon", horizon).ndim or not horizon):
+            raise InputError(f"horizon must be one number above 0, but is {horizon!r}.")
+        read = self._records(records)
+        units = self.model.outlook(read)
+        if units.units.empty:
+            raise InputError(f"{read.source}: every unit has failed. Give the records of units in service.")
+        table = ranked(units, self.process, horizon, (self.records or read).oldest or 1.0)
+        table.attrs["warnings"] = [message for message in read.cautions() if message not in self.warnings]
+        warn([*self.warnings, *table.attrs["warnings"]])
+        return table
+
+    def log_likelihood(self, records: Source | Records | None = None) -> Array:
         """The log-likelihood of each observation under each draw, of shape (draws, observations).
 
         An observation is a row of lifetimes, with its count, or a cycle or machine of a history.
@@ -107,7 +129,7 @@ class Estimate:
             rows = np.array([self.model.pointwise(self._draw(index), data) for index in range(self.size)])
             return np.where(data["weight"] > 0, rows * data["weight"], 0.0)
 
-    def simulate(self, records: Records | pd.DataFrame | None = None, *, seed: int | None = None) -> Records:
+    def simulate(self, records: Source | Records | None = None, *, seed: int | None = None) -> Records:
         """Simulated records under one random draw, with units that are watched as those in `records` were."""
         rng = np.random.default_rng(seed)
         return self.model.replicate(self._draw(rng.integers(self.size)), self._records(records), rng)
@@ -127,11 +149,16 @@ class Estimate:
     def _draw(self, index: Array) -> dict[str, Array]:
         return {name: values[index] for name, values in self.draws.items()}
 
-    def _records(self, records: Records | pd.DataFrame | None) -> Records:
+    def _records(self, records: Source | Records | None) -> Records:
         chosen = self.records if records is None else records
         if chosen is None:
             raise InputError("These parameters came with no records. Pass some.")
-        return self.model.read(chosen)
+        read = self.model.read(chosen)
+        if self.time_unit and read.time_unit not in (None, self.time_unit):
+            raise InputError(
+                f"{read.source}: the times are in {read.time_unit}, but the fit is in {self.time_unit}. Convert them."
+            )
+        return read
 
     def _life(self, age: float) -> Lifetime:
         if _checked("age", age).ndim:

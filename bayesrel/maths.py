@@ -18,7 +18,8 @@ SYMBOLIC: dict[str, Callable[..., Array]] = {}
 UNDERFLOW = 1e-250
 
 
-def _dual(numeric: Callable[..., Array], name: str | None = None) -> Callable[..., Array]:
+def dual(numeric: Callable[..., Array], name: str | None = None) -> Callable[..., Array]:
+    """A function that hands symbolic arguments to its twin in `SYMBOLIC`."""
     twin = name or numeric.__name__
 
     def function(*arguments: Array) -> Array:
@@ -30,36 +31,47 @@ def _dual(numeric: Callable[..., Array], name: str | None = None) -> Callable[..
     return function
 
 
-exp = _dual(np.exp)
-expm1 = _dual(np.expm1)
-log = _dual(np.log)
-log1p = _dual(np.log1p)
-sqrt = _dual(np.sqrt)
-where = _dual(np.where)
-maximum = _dual(np.maximum)
-minimum = _dual(np.minimum)
-gammaln = _dual(special.gammaln, "gammaln")
-log_ndtr = _dual(special.log_ndtr, "log_ndtr")
-gammaincinv = _dual(special.gammaincinv, "gammaincinv")
+exp = dual(np.exp)
+expm1 = dual(np.expm1)
+log = dual(np.log)
+log1p = dual(np.log1p)
+sqrt = dual(np.sqrt)
+where = dual(np.where)
+maximum = dual(np.maximum)
+minimum = dual(np.minimum)
+gammaln = dual(special.gammaln, "gammaln")
+log_ndtr = dual(special.log_ndtr, "log_ndtr")
+gammaincinv = dual(special.gammaincinv, "gammaincinv")
 
 
-@_dual
+@dual
 def softplus(x: Array) -> Array:
     """log(1 + exp(x))."""
     return np.logaddexp(0, x)
 
 
-@_dual
+@dual
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(x)), for x <= 0."""
     with np.errstate(divide="ignore"):
         return np.where(x < -0.7, np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
 
 
-@_dual
+@dual
 def add_at(vector: Array, index: Array, amounts: Array) -> Array:
     """A copy of `vector` with `amounts` added at `index`. Repeated positions accumulate."""
-    return vector + np.bincount(index, amounts, minlength=len(vector))
+    result = np.array(vector, dtype=float)
+    np.add.at(result, index, amounts)
+    return result
+
+
+@dual
+def log_add_at(vector: Array, index: Array, logs: Array) -> Array:
+    """`add_at` for numbers that are given by their logs, all of them finite."""
+    top, sums = np.array(vector, dtype=float), np.zeros(np.shape(vector))
+    np.maximum.at(top, index, logs)
+    np.add.at(sums, index, np.exp(logs - top[index]))
+    return top + np.log(sums + np.exp(vector - top))
 
 
 def lower_gamma_fraction(a: Array, x: Array) -> Array:
@@ -92,13 +104,13 @@ def _log_gamma_tail(a: Array, x: Array, tail: Any, other: Any, fraction: Any) ->
     return result
 
 
-@_dual
+@dual
 def log_gammainc(a: Array, x: Array) -> Array:
     """The log of the regularised lower incomplete gamma function, finite where that underflows."""
     return _log_gamma_tail(a, x, special.gammainc, special.gammaincc, lower_gamma_fraction)
 
 
-@_dual
+@dual
 def log_gammaincc(a: Array, x: Array) -> Array:
     """The log of the regularised upper incomplete gamma function, finite where that underflows."""
     return _log_gamma_tail(a, x, special.gammaincc, special.gammainc, upper_gamma_fraction)

@@ -38,6 +38,11 @@ class Data(Options):
     events: Mapping[str, str] = Field(default_factory=dict)
     """Our word for each of the table's own."""
 
+    def read(self, model: Model) -> Records:
+        """The records in the file, as the kind that this model fits."""
+        assert self.file is not None
+        return model.read(self.file, self.columns, **self.model_dump(exclude={"file", "columns"}))
+
 
 @dataclass(frozen=True)
 class Study:
@@ -118,7 +123,7 @@ class Study:
         if storage.is_fit(self.data.file):
             return self._saved(self.data.file)
         model = self.model or Model.named("weibull")()
-        records = self._records(model, self.data.file)
+        records = self.data.read(model)
         if self.policy is not None:
             # Find out now, not after the fit, whether the policy suits the model.
             self.policy.subject(model.prior(records, draws=2).process)
@@ -129,9 +134,6 @@ class Study:
         if self.policy is None:
             return None
         return decide(estimate, self.policy, self.risk, force=force, **self.constraints.model_dump())
-
-    def _records(self, model: Model, file: str) -> Records:
-        return model.read(file, self.data.columns, **self.data.model_dump(exclude={"file", "columns"}))
 
     def _saved(self, file: str) -> Estimate:
         fit = storage.load(file)

@@ -32,10 +32,13 @@ class Summary:
             mean, sd = values.mean(), values.std() if finite else math.inf
         return cls(float(mean), float(median), float(sd), float(lower), float(upper))
 
+    def written(self, digits: int) -> str:
+        """The median and the interval, to so many significant figures."""
+        median, lower, upper = (number(value, digits) for value in (self.median, self.lower, self.upper))
+        return median if self.lower == self.upper else f"{median} ({lower} to {upper})"
+
     def __str__(self) -> str:
-        if self.lower == self.upper:
-            return number(self.median)
-        return f"{number(self.median)} ({number(self.lower)} to {number(self.upper)})"
+        return self.written(3)
 
 
 def jsonable(value: Any) -> Any:

@@ -5,10 +5,14 @@ import os
 import subprocess
 import sys
 from functools import cache
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import bayesrel as br
+from bayesrel import catalogue
+from bayesrel.study import Study
 
 
 def lifetimes(**columns):
@@ -45,3 +49,48 @@ def strict_json(text):
         raise ValueError(f"{constant} is not JSON")
 
     return json.loads(text, parse_constant=refuse)
+
+
+def histories(rows, **options):
+    """Histories from rows of unit, time, event and perhaps count."""
+    table = pd.DataFrame(rows).rename(columns=dict(enumerate(["unit", "time", "event", "count"])))
+    return br.read_histories(table, **options)
+
+
+def two_stage(defect=(1.5, 100), delay=(2, 40), detection=0.7, sudden_rate=0, **options):
+    names = ("defect_shape", "defect_scale", "delay_shape", "delay_scale")
+    sudden = {"sudden_rate": sudden_rate} if sudden_rate else {}
+    model = br.DelayTime(sudden=bool(sudden), **options)
+    return model.given(**dict(zip(names, (*defect, *delay), strict=True)), detection=detection, **sudden)
+
+
+def three_stage(stages=((2, 2), (2, 1 / 0.333), (2, 4)), restoration=0.9, **options):
+    names = [f"{stage}_{key}" for stage in ("normal", "minor", "severe") for key in ("shape", "scale")]
+    values = [value for stage in stages for value in stage]
+    return br.ThreeStage(**options).given(**dict(zip(names, values, strict=True)), restoration=restoration)
+
+
+def machine(rate=0.05, delay=(2, 40), detection=0.7, rate_cv=None, **options):
+    spread = {"rate_cv": rate_cv} if rate_cv else {}
+    return br.DelayTimeSystem(pooled=bool(spread), **options).given(
+        defect_rate=rate, delay_shape=delay[0], delay_scale=delay[1], detection=detection, **spread
+    )
+
+
+@cache
+def example(name):
+    """The estimate of a catalogue study. The workers of one test run share each fit through a file."""
+    study, run = Study.read(catalogue.examples()[name]), os.environ.get("PYTEST_XDIST_TESTRUNUID")
+    if study.known or not run:
+        return study.estimate()
+    path = Path(os.environ["BAYESREL_CACHE_DIR"]) / "fits" / f"{run}-{name.replace('/', '-')}.nc"
+    if path.exists():
+        return br.load(path)
+    fit = study.estimate()
+    fit.save(path)
+    return fit
+
+
+def missed(fit, **truth):
+    """The parameters whose true value lies outside the central 99.8% of the draws."""
+    return [name for name, value in truth.items() if not 0.001 < np.mean(fit.draws[name] < value) < 0.999]

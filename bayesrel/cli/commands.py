@@ -13,6 +13,7 @@ from bayesrel.cli import flags, listing, terminal
 from bayesrel.decision.result import Decision
 from bayesrel.errors import InputError, UntrustedFitError
 from bayesrel.estimate import Estimate
+from bayesrel.inference import storage
 from bayesrel.inference.fit import Fit
 from bayesrel.policies.base import Policy
 from bayesrel.report import folder, text
@@ -108,6 +109,51 @@ def run(
 ) -> None:
     """Run a study file."""
     _run(Study.read(study, seed), out, json, force)
+
+
+@app.command()
+@flags.with_flags("data")
+def predict(
+    fit: Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit.")],
+    data: Annotated[
+        str | None, typer.Argument(metavar="DATA", help="The units' records; by default, those of the fit.")
+    ] = None,
+    horizon: Annotated[
+        float | None, typer.Option(metavar="TIME", help="Give the probability of a failure within this time.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the whole table here, as CSV.")
+    ] = None,
+    json: Json = False,
+    force: Force = False,
+    **given: Any,
+) -> None:
+    """Rank the units in service by their risk of failure, with the remaining life of each."""
+    estimate, source = storage.load(fit), flags.study(data or str(fit), given).data
+    if not force:
+        estimate.require_trust()
+    if out is not None and out.exists() and any(out.samefile(path) for path in (fit, source.file or fit)):
+        raise InputError(f"{out} is an input. Write the table under another name.")
+    if data is None and (unused := source.model_fields_set - {"file"}):
+        raise InputError(f"{' and '.join(sorted(unused))} would say how to read DATA, but none is given.")
+    records = source.read(estimate.model) if data else estimate.records
+    log.info("Predicting")
+    table = estimate.predict(records, horizon=horizon)
+    messages = [*estimate.warnings, *table.attrs["warnings"]]
+    if json:
+        terminal.say([])
+        about = {"model": estimate.model.name, "time_unit": estimate.time_unit, "horizon": horizon}
+        print(
+            folder.strict_json(
+                about | {"units": table.reset_index().to_dict("records"), "warnings": messages}
+            )
+        )
+    else:
+        terminal.say(text.outlook_lines(table, records, horizon))
+    terminal.say([f"Warning: {message}" for message in messages], sys.stderr)
+    if out is not None:
+        files.write_bytes(out, table.to_csv().encode())
+        _wrote([out])
 
 
 @app.command()

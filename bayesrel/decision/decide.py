@@ -53,7 +53,8 @@ def decide(
     if not force:
         estimate.require_trust()
     log.info("Choosing the %s settings", policy.name)
-    problem = Problem(policy, policy.subject(estimate.process), risk, limits)
+    subject = policy.subject(estimate.process)
+    problem = Problem(policy, subject.thinned(subject.most_draws), risk, limits)
     if risk.relative:
         problem = replace(problem, floor=sensitivity.least_losses(problem))
     decision = _report(estimate, problem, best_settings(problem))
@@ -88,6 +89,8 @@ def _report(estimate: Estimate, problem: Problem, settings: Settings) -> Decisio
         saving=Summary.of(saving),
         relative_saving=Summary.of(relative),
         probability_of_saving=float(np.mean(saving > 0)),
+        details={key: Summary.of(values) for key, values in chosen.details.items()},
+        draws=problem.process.size,
         near_best=sensitivity.near_best(problem, settings),
         point_estimate_settings=settings if estimate.size == 1 else _at_point(estimate, problem),
         warnings=(

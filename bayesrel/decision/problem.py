@@ -9,6 +9,7 @@ import numpy as np
 from bayesrel.decision.risk import Constraints, Criterion
 from bayesrel.maths import Array
 from bayesrel.policies.base import Outcomes, Policy, Settings
+from bayesrel.processes.base import evenly
 
 
 class Score(NamedTuple):
@@ -36,8 +37,11 @@ class Problem:
         )
 
     def thinned(self, most: int) -> "Problem":
-        size = self.process.size
-        return self if size <= most else self.take(np.linspace(0, size - 1, most).astype(int))
+        return self if self.process.size <= most else self.take(evenly(self.process.size, most))
+
+    def sketch(self) -> "Problem":
+        """The problem on enough draws to show its shape."""
+        return self.thinned((self.process.most_draws or 4000) // 8)
 
     @np.errstate(divide="ignore", over="ignore")
     def outcomes(self, settings: Settings) -> Outcomes:

@@ -9,7 +9,7 @@ from bayesrel.decision.risk import Constraints, Criterion
 from bayesrel.estimate import Estimate
 from bayesrel.policies.base import Policy, Settings
 from bayesrel.summary import Summary, jsonable
-from bayesrel.words import duration, percent
+from bayesrel.words import duration, number, percent
 
 _REPORTED = (
     "settings",
@@ -22,6 +22,8 @@ _REPORTED = (
     "saving",
     "relative_saving",
     "probability_of_saving",
+    "details",
+    "draws",
     "near_best",
     "point_estimate_settings",
 )
@@ -50,6 +52,8 @@ class Decision:
     saving: Summary
     relative_saving: Summary
     probability_of_saving: float
+    details: dict[str, Summary]
+    draws: int
     near_best: dict[str, tuple[float, float]]
     point_estimate_settings: Settings | None
     warnings: tuple[str, ...]
@@ -76,14 +80,18 @@ class Decision:
         unit, uncertain = self.estimate.time_unit, self.estimate.size > 1
         acts = self.settings != self._baseline
         lines = [self.advice]
-        if acts:
+        if acts and (self.cost_rate.upper or self.saving.lower or self.saving.upper):
             lines.append(self._saving(uncertain))
         if self.cost_rate.upper or self.baseline_cost_rate.upper:
             per = f"per {unit.removesuffix('s')}" if unit else "per unit time"
-            against = f", against {self.baseline_cost_rate} for {self.policy.baseline_name}" if acts else ""
-            lines.append(f"Cost {per}: {self.cost_rate}{against}.")
+            ours, theirs = self.cost_rate, self.baseline_cost_rate
+            digits = next((n for n in range(3, 8) if number(ours.median, n) != number(theirs.median, n)), 3)
+            against = f", against {theirs.written(digits)} for {self.policy.baseline_name}" if acts else ""
+            lines.append(f"Cost {per}: {ours.written(digits)}{against}.")
         if acts:
-            lines.append(f"Chance of a failure in a cycle: {_percents(self.failure_probability)}.")
+            lines.append(
+                f"Chance of a failure in {self.policy.cycle}: {_percents(self.failure_probability)}."
+            )
         if self.availability.lower < 1:
             lines.append(f"Availability: {_percents(self.availability)}.")
         for name, (low, high) in self.near_best.items() if acts else ():
@@ -114,11 +122,7 @@ class Decision:
     def _saving(self, uncertain: bool) -> str:
         measure, baseline, share = self.policy.measure, self.policy.baseline_name, self.relative_saving
         if not (self.saving.lower or self.saving.upper):
-            return (
-                f"The {measure} is not affected."
-                if self.cost_rate.upper
-                else "No costs were given to compare."
-            )
+            return f"The {measure} is not affected."
         sure = (
             f" The probability of a saving is {_probability(self.probability_of_saving)}."
             if uncertain

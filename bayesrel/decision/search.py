@@ -57,22 +57,24 @@ class Search:
     def score(self, point: Point) -> Score:
         return self.problem.score(self.settings(point))
 
+    def _values(self) -> list[Any]:
+        axes = self.space.values()
+        return [np.asarray(a.grid).tolist() if isinstance(a, Span) else a.starts or a.grid for a in axes]
+
     def grid(self) -> list[Point]:
-        values = [
-            np.asarray(axis.grid).tolist() if isinstance(axis, Span) else axis.grid
-            for axis in self.space.values()
-        ]
-        return [dict(zip(self.space, point, strict=True)) for point in itertools.product(*values)]
+        return [dict(zip(self.space, point, strict=True)) for point in itertools.product(*self._values())]
 
     def run(self) -> Point:
         if not self.space:
             return {}
-        rough = self._on(250 if len(self.space) == 1 else 24)
-        starts = list(rough._basins())
-        if len(self.space) > 1:
+        # Where each evaluation is dear, or there are many, only the last steps are taken on all the draws.
+        thrifty = len(self.space) > 1 or bool(self.problem.process.most_draws and self.spans)
+        starts = list(self._on(24 if thrifty else 250)._basins())
+        if thrifty:
             middling = self._on(100)
             starts = [min((middling._descend(start, 1e-2) for start in starts), key=middling.score)]
-        return min((self._descend(start, 1e-6, near=len(self.space) > 1) for start in starts), key=self.score)
+        tolerance = 1e-4 if thrifty else 1e-6
+        return min((self._descend(start, tolerance, near=thrifty) for start in starts), key=self.score)
 
     def vanished(self, point: Point) -> str | None:
         """A coordinate that the search has followed as far towards zero as it goes."""
@@ -99,7 +101,7 @@ class Search:
         points = self.grid()
         scores = [self.score(point) for point in points]
         order = sorted(range(len(points)), key=lambda index: scores[index][:2])
-        ranks = np.argsort(order).reshape([len(axis.grid) for axis in self.space.values()])
+        ranks = np.argsort(order).reshape([len(values) for values in self._values()])
         lowest = (ranks == ndimage.minimum_filter(ranks, size=3, mode="nearest")).ravel()
         best, seen = scores[order[0]], list[float]()
         for index in (index for index in order if lowest[index]):
@@ -116,12 +118,23 @@ class Search:
         best = self._refine(start, tolerance, near)
         for name, axis in self.space.items():
             if isinstance(axis, Choice):
-                for step in (1, -1):
-                    while 0 <= (index := list(axis.grid).index(best[name]) + step) < len(axis.grid):
-                        trial = self._refine({**best, name: axis.grid[index]}, tolerance, near)
-                        if not self._clearly_better(trial, best):
-                            break
-                        best = trial
+                best = self._stride(best, name, list(axis.grid), tolerance, near)
+        return best
+
+    def _stride(self, best: Point, name: str, values: list[Any], tolerance: float, near: bool) -> Point:
+        """Step along a discrete coordinate, doubling the stride after a gain and halving it after none."""
+        stride, tried = 1, {best[name]}
+        while stride:
+            here = values.index(best[name])
+            for value in (values[i] for i in (here + stride, here - stride) if 0 <= i < len(values)):
+                if value not in tried:
+                    tried.add(value)
+                    trial = self._refine({**best, name: value}, tolerance, near)
+                    if self._clearly_better(trial, best):
+                        best, stride = trial, 2 * stride
+                        break
+            else:
+                stride //= 2
         return best
 
     def _clearly_better(self, point: Point, other: Point) -> bool:
@@ -144,7 +157,7 @@ class Search:
         bounds = np.log([self._bounds(name) for name in self.spans])
         steps = [self._step(name, start[name]) for name in self.spans]
         if len(self.spans) == 1:
-            _along_line(at, logs[0], steps[0], bounds[0], tolerance)
+            _along_line(at, logs[0], 0.05 if near else steps[0], bounds[0], tolerance)
         elif self.spans:
             _in_space(at, logs, 0.05 if near else max(steps) / 2, bounds, tolerance)
         return min(tried, key=self.score)

@@ -11,7 +11,7 @@ from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Constraints, Mean
 from bayesrel.decision.search import Search
 from bayesrel.maths import Array
-from bayesrel.policies.base import Settings, Span
+from bayesrel.policies.base import Settings
 
 NEAR = 0.01
 _SOLVED_DRAWS = 24
@@ -53,10 +53,15 @@ def near_best(problem: Problem, settings: Settings) -> dict[str, tuple[float, fl
     best = problem.score(settings)
     if best.breach:
         return {}
+    if problem.process.most_draws and best.excess == -1:
+        problem = problem.sketch()
+        best = problem.score(settings)
     allowed = NEAR * (abs(best.value) + (0 if problem.floor is None else problem.floor.mean()))
-    ranges = {}
-    for name, span in Search(problem).spans.items():
-        if name not in settings or (math.isinf(settings[name]) and len(settings) > 1):
+    ranges, spans = {}, problem.policy.ranges(problem.process)
+    for name, span in spans.items():
+        if name in problem.policy.fixed(spans) or name not in settings:
+            continue
+        if math.isinf(settings[name]) and len(settings) > 1:
             continue
 
         def beyond(log: float, name: str = name) -> float:
@@ -86,9 +91,5 @@ def _edge(beyond: Callable[[float], float], inside: float, limit: float) -> floa
 
 def main_setting(problem: Problem, settings: Settings) -> str | None:
     """The setting to plot against: the first continuous one that is in use, or else the first."""
-    names = [
-        name
-        for name, axis in problem.policy.space(problem.process).items()
-        if isinstance(axis, Span) and name in settings
-    ]
+    names = [name for name in problem.policy.ranges(problem.process) if name in settings]
     return min(names, key=lambda name: math.isinf(settings[name]), default=None)

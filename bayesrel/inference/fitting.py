@@ -11,6 +11,7 @@ from bayesrel.errors import warn
 from bayesrel.inference import compat, sampler
 from bayesrel.inference.diagnostics import Diagnostics, prior_warnings
 from bayesrel.inference.fit import Fit, Sampling
+from bayesrel.inference.frame import Frame, find_mode
 from bayesrel.inference.posterior import Posterior
 from bayesrel.records.base import Records
 
@@ -26,14 +27,14 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
     log.info("Fitting the %s model", model.name)
     compat.import_arviz()
     posterior = Posterior(model, records)
-    laplace, rivals = sampler.find_mode(posterior)
+    laplace, rivals = find_mode(posterior)
     starts = [laplace.centre, *rivals]
     log.info("Sampling")
     run = sampler.sample(posterior, laplace, starts, **sampling.model_dump(), target_accept=0.9)
     diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
     if diagnostics.faults():
         log.info("Sampling again with smaller steps, after %s", ", ".join(diagnostics.faults()))
-        run = _retry(posterior, run, starts, sampling)
+        run = _retry(posterior, laplace.around(run.positions), starts, sampling)
         diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
     free = posterior.free(run.positions.reshape(-1, len(posterior.priors)))
     mode = model.reported(posterior.free(laplace.centre), posterior.data)
@@ -50,6 +51,7 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
     )
     messages = (
         *diagnostics.warnings(),
+        *records.cautions(),
         *model.cautions(result),
         *prior_warnings(model, posterior.priors, free),
     )
@@ -57,12 +59,10 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
     return replace(result, warnings=messages)
 
 
-def _retry(posterior: Posterior, first: sampler.Run, starts: list, sampling: Sampling) -> sampler.Run:
+def _retry(posterior: Posterior, frame: Frame, starts: list, sampling: Sampling) -> sampler.Run:
     """Adapt for longer, take smaller steps and thin, in the frame that the first run found."""
     settings = sampling.model_dump() | {"tune": 3 * sampling.tune, "draws": _RETRY_THINNING * sampling.draws}
-    run = sampler.sample(
-        posterior, sampler.Frame.around(first.positions), starts, **settings, target_accept=0.98
-    )
+    run = sampler.sample(posterior, frame, starts, **settings, target_accept=0.98)
     kept = {name: values[:, ::_RETRY_THINNING] for name, values in run.statistics.items()}
     # A divergence in a draw that is thinned away still counts.
     kept["diverging"] = np.any(

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from bayesrel.errors import InputError, unknown
 from bayesrel.estimate import Estimate
 from bayesrel.maths import Array
 from bayesrel.options import Named
+from bayesrel.outlook import Outlook
 from bayesrel.priors import Between, Domain, Prior
 from bayesrel.processes.base import Process
 from bayesrel.records.base import Records
@@ -23,6 +24,14 @@ if TYPE_CHECKING:
 
 Values = Mapping[str, Array]
 DEFAULT_SEED = 0
+
+
+class Expected(NamedTuple):
+    """Events of one kind: at each of `times`, how many were `seen`, and their `means` under each draw."""
+
+    times: Array
+    seen: Array
+    means: Array
 
 
 class Model(Named):
@@ -36,6 +45,10 @@ class Model(Named):
     family: ClassVar[str] = "model"
     package: ClassVar[str] = "bayesrel.models"
     reads: ClassVar[tuple[type[Records], ...]]
+    ridge: ClassVar[str | None] = None
+    """A free parameter along which the posterior tends to curve. The sampler's coordinates follow the curve."""
+    fixable: ClassVar[tuple[str, ...]] = ()
+    """Options that fix a parameter. `prepare` passes their values as data, so that one compilation serves all."""
 
     priors: Mapping[str, Any] = Field(default_factory=dict)
     """Priors by name, each from `between`, or a PyMC distribution such as `pm.Gamma.dist(2, 1)`."""
@@ -95,6 +108,26 @@ class Model(Named):
         """Warnings that only this model can give."""
         return []
 
+    def check(self, records: Any) -> Records:
+        """Refuse what is impossible under this model. The result may have further notes on the reading."""
+        return records
+
+    def outlook(self, records: Any) -> Outlook:
+        """The units in the records that are still in service."""
+        raise InputError(f"The {self.name} model makes no predictions for single units.")
+
+    def expected(self, process: Any, records: Any) -> dict[str, Expected]:
+        """The events in the records beside their predictions, by kind, if the model counts events."""
+        return {}
+
+    def fixed_values(self) -> dict[str, float]:
+        """The parameters that options fix."""
+        return {name: value for name in self.fixable if (value := getattr(self, name)) is not None}
+
+    def structure(self) -> dict[str, Any]:
+        """The options on which the compiled code depends."""
+        return self.model_dump(exclude={"priors", *self.fixable})
+
     def stated_priors(self) -> dict[str, Prior]:
         """The user's priors, each kept within the domain of its quantity."""
         stated = {}
@@ -120,10 +153,10 @@ class Model(Named):
             if not isinstance(source, self.reads):
                 kinds = " or ".join(kind.kind for kind in self.reads)
                 raise InputError(f"The {self.name} model fits {kinds}, but these records are {source.kind}.")
-            return source
+            return self.check(source)
         table, named = Table(source, decimal), columns or {}
         kind = next((kind for kind in self.reads[1:] if kind.recognises(table, named)), self.reads[0])
-        return kind.read(table, named, time_unit, events)
+        return self.check(kind.read(table, named, time_unit, events))
 
     def build(self, records: Source | Records) -> Any:
         """The `pm.Model`. Its observed variable is `records`, and data and prior constants are `pm.Data`."""

@@ -91,7 +91,7 @@ class Posterior:
         key = cache.key(
             [
                 kind.__qualname__,
-                self.model.model_dump(exclude={"priors"}),
+                self.model.structure(),
                 [(name, prior.distribution) for name, prior in self.priors.items()],
                 [(name, str(array.dtype), array.ndim) for name, array in self._inputs.items()],
             ]

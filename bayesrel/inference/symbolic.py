@@ -17,7 +17,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor.elemwise import Elemwise
 
 from bayesrel import maths
-from bayesrel.inference import native
+from bayesrel.inference import kernels, loops, native
 from bayesrel.maths import Array
 
 _SOURCE = hashlib.sha256(Path(__file__).read_bytes() + Path(maths.__file__).read_bytes()).hexdigest()
@@ -137,3 +137,5 @@ def install() -> None:
     for op in (gammaln, log_ndtr, log_gammainc, log_gammaincc, gammaincinv):
         maths.SYMBOLIC[op.name] = _elementwise(op)
     maths.SYMBOLIC["add_at"] = lambda vector, index, amounts: pt.as_tensor(vector)[index].inc(amounts)
+    maths.SYMBOLIC["log_add_at"] = lambda *arguments: loops.LogAddAt()(*arguments)[0]
+    maths.SYMBOLIC["log_convolution"] = kernels.log_convolution

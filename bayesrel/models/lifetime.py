@@ -12,8 +12,9 @@ from bayesrel import maths
 from bayesrel.errors import InputError, unknown
 from bayesrel.inference.model import Model, Values
 from bayesrel.maths import Array
+from bayesrel.outlook import Outlook
 from bayesrel.priors import POSITIVE, Between, Domain, Prior, describe
-from bayesrel.processes.lifetime import Lifetime
+from bayesrel.processes.lifetime import Lifetime, Remaining
 from bayesrel.records.base import Records
 from bayesrel.records.censoring import Observation
 from bayesrel.records.lifetimes import Lifetimes
@@ -139,6 +140,18 @@ class LifetimeModel(Model):
         observation = Observation.like(records, rng)
         ages = self.draw(parameters, {"entry": observation.entry}, rng)
         return replace(records, table=observation.of(ages), source="simulated records", notes=())
+
+    def outlook(self, records: Lifetimes) -> Outlook:
+        table = records.table.assign(age=records["lower"])
+        if "unit" not in table:
+            table = table.assign(unit=[f"record {place + 1}" for place in range(len(table))])
+        columns = ["unit", "age", *(["count"] if np.any(records["count"] != 1) else [])]
+        running = table.loc[~records.failed & (records["count"] > 0), columns]
+
+        def hazard(life: Lifetime, rows: Array, times: Array) -> Array:
+            return Remaining(life, running["age"].to_numpy()[rows, None]).cumulative_hazard(times[:, None])
+
+        return Outlook(running, hazard)
 
     def cautions(self, fit: "Fit") -> list[str]:
         assert isinstance(fit.records, Lifetimes)

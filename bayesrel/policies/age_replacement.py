@@ -19,9 +19,9 @@ class AgeReplacement(Policy):
     name = "age-replacement"
 
     preventive_cost: Cost
-    """The whole cost of a planned replacement."""
+    """The whole cost of a planned replacement, or of mending a defect that is found."""
     failure_cost: Cost
-    """The whole cost of a replacement after a failure."""
+    """The whole cost of a failure, with its repair or replacement."""
     age: Setting = None
     """The age at which to replace. Optimised unless given."""
     preventive_downtime: NonNegative = 0

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -34,6 +34,8 @@ class Outcomes:
     failures: Array
     downtime: Array = 0.0
     annuity: Array = None
+    details: Mapping[str, Array] = field(default_factory=dict)
+    """Whatever else the decision should summarise."""
 
     @property
     def cost_rate(self) -> Array:
@@ -58,6 +60,8 @@ class Choice:
     """A coordinate with a few values, in an order in which neighbours give similar outcomes."""
 
     grid: Sequence[Any]
+    starts: Sequence[Any] | None = None
+    """The values that the search tries first, if not all."""
 
 
 Space = Mapping[str, Span | Choice]
@@ -69,6 +73,8 @@ class Policy(Named):
     family: ClassVar[str] = "policy"
     package: ClassVar[str] = "bayesrel.policies"
     baseline_name: ClassVar[str] = "running to failure"
+    cycle: ClassVar[str] = "a cycle"
+    """The span over which `Outcomes.failures` is counted."""
 
     def subject(self, process: Process) -> Any:
         """The view of a process that the other methods are given."""
@@ -82,9 +88,13 @@ class Policy(Named):
     def outcomes(self, process: Any, /, *args: Any, **settings: Any) -> Outcomes:
         """The outcomes under each draw, for one value of each setting."""
 
-    def settings(self, process: Any, **point: Any) -> Settings:
+    def settings(self, process: Any, /, **point: Any) -> Settings:
         """The settings at a point of `space`."""
         return point
+
+    def ranges(self, process: Any) -> dict[str, Span]:
+        """The continuous settings, each of which can be varied alone to show how much it matters."""
+        return {name: axis for name, axis in self.space(process).items() if isinstance(axis, Span)}
 
     def baseline(self, process: Any) -> Settings:
         """The settings that mean doing nothing."""

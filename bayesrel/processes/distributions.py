@@ -36,8 +36,8 @@ class Weibull(Lifetime):
     def age_at(self, cumulative_hazard: Array) -> Array:
         return self.scale * cumulative_hazard ** (1 / self.shape)
 
-    @np.errstate(over="ignore", invalid="ignore")
-    def restricted_mean(self, age: float) -> Array:
+    @np.errstate(divide="ignore", over="ignore", invalid="ignore")
+    def restricted_mean(self, age: Array) -> Array:
         power, hazard = 1 / self.shape, self.cumulative_hazard(age)
         share = special.gammainc(power, hazard)
         mean = self.scale * special.gamma(1 + power) * share
@@ -71,11 +71,11 @@ class LogNormal(Lifetime):
         return self.scale * maths.exp(-self.shape * special.ndtri_exp(-cumulative_hazard))
 
     @np.errstate(over="ignore")
-    def restricted_mean(self, age: float) -> Array:
+    def restricted_mean(self, age: Array) -> Array:
         failed = np.exp(
             np.log(self.scale) + self.shape**2 / 2 + special.log_ndtr(self._score(age) - self.shape)
         )
-        return failed + (age * self.survival(age) if age < math.inf else 0)
+        return failed + np.where(age < math.inf, age, 0) * self.survival(age)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,9 +105,9 @@ class Gamma(Lifetime):
         late = self.scale * special.gammainccinv(self.shape, np.exp(-cumulative_hazard))
         return np.where(cumulative_hazard < 1, self.quantile(-np.expm1(-cumulative_hazard)), late)
 
-    def restricted_mean(self, age: float) -> Array:
+    def restricted_mean(self, age: Array) -> Array:
         failed = self.shape * self.scale * special.gammainc(self.shape + 1, age / self.scale)
-        return failed + (age * self.survival(age) if age < math.inf else 0)
+        return failed + np.where(age < math.inf, age, 0) * self.survival(age)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,7 @@ class LogLogistic(Lifetime):
         return self.scale * maths.exp((cumulative_hazard + maths.log1mexp(-cumulative_hazard)) / self.shape)
 
     @np.errstate(divide="ignore")
-    def restricted_mean(self, age: float) -> Array:
-        if age < math.inf:
+    def restricted_mean(self, age: Array) -> Array:
+        if np.any(age < math.inf):
             return super().restricted_mean(age)
         return np.where(self.shape > 1, self.scale / np.sinc(1 / self.shape), math.inf)

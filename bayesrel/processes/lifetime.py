@@ -93,11 +93,11 @@ class Lifetime(Process, ABC):
     def mean(self) -> Array:
         return self.restricted_mean(math.inf)
 
-    def restricted_mean(self, age: float) -> Array:
+    def restricted_mean(self, age: Array) -> Array:
         """The mean of the smaller of the lifetime and `age`."""
         return self.discounted_mean(age, 0.0)
 
-    def discounted_mean(self, age: float, rate: float) -> Array:
+    def discounted_mean(self, age: Array, rate: float) -> Array:
         """The integral of exp(-rate t) survival(t) from 0 to `age`."""
         if rate not in self._integrals:
             breaks = _PANEL_DISCOUNTS / rate if rate else np.empty(0)
@@ -113,30 +113,52 @@ class Lifetime(Process, ABC):
         """The remaining life of a unit that has survived to `age`."""
         return Remaining(self, age) if np.any(age) else self
 
+    def rough_age_at(self, cumulative_hazard: Array) -> Array:
+        """`age_at` to within a small factor in the hazard, for laying grids. Override it if that is quicker."""
+        return self.age_at(cumulative_hazard)
+
+    @np.errstate(all="ignore")
     def pooled_age_at(self, cumulative_hazard: Array) -> Array:
         """`age_at` for the posterior predictive lifetime, whose survival is the mean over draws."""
-
-        def excess(log_age: Array, target: Array) -> Array:
-            hazards = np.minimum(self.cumulative_hazard(np.exp(log_age)[..., None]), _OLDEST)
-            least = hazards.min(axis=-1)
-            return least - np.log1p(np.expm1(least[..., None] - hazards).mean(axis=-1)) - target
-
-        with np.errstate(all="ignore"):
-            ages = np.log(np.clip(self.age_at(np.asarray(cumulative_hazard)[..., None]), _YOUNGEST, _OLDEST))
-            ends = ages.min(axis=-1) - 1e-3, ages.max(axis=-1) + 1e-3
-            found = elementwise.find_root(excess, ends, args=(cumulative_hazard,))
-        return np.where(found.success, np.exp(found.x), np.where(found.f_bracket[0] < 0, math.inf, 0.0))
+        guess = np.median(self.thinned(15).rough_age_at(np.asarray(cumulative_hazard)[..., None]), axis=-1)
+        return pooled_root(lambda ages: self.cumulative_hazard(ages[..., None]), cumulative_hazard, guess)
 
     def typical_ages(self, count: int) -> Array:
         """Up to `count` ages that span nearly all failures under nearly all draws, for a search to try."""
         hazards = np.concatenate([np.geomspace(1e-4, 0.3, 12), np.geomspace(0.5, 12, 6)])
         with np.errstate(over="ignore"):
-            ages = np.log(np.clip(self.thinned(32).age_at(hazards[:, None]), 1e-150, 1e150))
+            ages = np.log(np.clip(self.thinned(32).rough_age_at(hazards[:, None]), 1e-150, 1e150))
         return np.exp(np.unique(np.quantile(ages, np.linspace(0, 1, count))))
 
     @cached_property
     def _integrals(self) -> dict[float, "_SurvivalIntegral"]:
         return {}
+
+
+@np.errstate(all="ignore")
+def pooled_root(
+    hazards: Callable[..., Array], target: Array, guess: Array, *args: Array, tolerance: float = 1e-12
+) -> Array:
+    """The ages at which the mean survival over draws is exp(-`target`).
+
+    `hazards(ages, *args)` gives the cumulative hazards, with the draws on a further axis.
+    """
+
+    def excess(log_age: Array, target: Array, *args: Array) -> Array:
+        each = np.minimum(hazards(np.exp(log_age), *args), _OLDEST)
+        least = each.min(axis=-1)
+        pooled = least - np.log1p(np.expm1(least[..., None] - each).mean(axis=-1))
+        return np.log(np.maximum(pooled, _YOUNGEST) / target)
+
+    def clipped(log_age: Array, *args: Array) -> Array:
+        return excess(np.clip(log_age, math.log(_YOUNGEST), math.log(_OLDEST)), *args)
+
+    start = np.log(np.clip(guess, _YOUNGEST, _OLDEST))
+    ends = elementwise.bracket_root(clipped, start - 0.5, start + 0.5, args=(target, *args), maxiter=11)
+    found = elementwise.find_root(
+        clipped, ends.bracket, args=(target, *args), tolerances={"xatol": tolerance}
+    )
+    return np.where(found.success, np.exp(found.x), np.where(found.f_bracket[0] < 0, math.inf, 0.0))
 
 
 class _SurvivalIntegral:
@@ -145,16 +167,16 @@ class _SurvivalIntegral:
     @np.errstate(divide="ignore", over="ignore")
     def __init__(self, life: Lifetime, log_weight: Callable[[Array], Array], breaks: Array) -> None:
         self.life, self.log_weight = life, log_weight
-        edges = life.age_at(_PANEL_HAZARDS[:, None]) * np.ones(life.size)
+        edges = life.rough_age_at(_PANEL_HAZARDS[:, None]) * np.ones(life.size)
         edges = np.vstack([edges, np.outer(breaks, np.ones(life.size))])
         self.edges = np.sort(np.log(np.clip(edges, _YOUNGEST, _OLDEST)), axis=0)
         panels = [self._panel(start, end) for start, end in zip(self.edges, self.edges[1:], strict=False)]
         self.totals = np.cumsum([self._first_panel(self.edges[0]), *panels], axis=0)
 
     @np.errstate(over="ignore")
-    def up_to(self, age: float) -> Array:
-        end = np.minimum(math.log(age), self.edges[-1])
-        panel, draw = (self.edges <= end).sum(axis=0) - 1, np.arange(len(end))
+    def up_to(self, age: Array) -> Array:
+        end = np.minimum(np.log(np.maximum(age, _YOUNGEST)), self.edges[-1])
+        panel, draw = (self.edges <= end[..., None, :]).sum(axis=-2) - 1, np.arange(end.shape[-1])
         total = self.totals[panel, draw] + self._panel(np.minimum(self.edges[panel, draw], end), end)
         return np.where(panel < 0, self._first_panel(end), total)
 
@@ -162,12 +184,10 @@ class _SurvivalIntegral:
         return np.exp(end + self.log_weight(end - math.log(2)))
 
     def _panel(self, start: Array, end: Array) -> Array:
-        nodes, weights = legendre(12)
-        log_age = start + (end - start) * nodes[:, None]
+        nodes, weights = np.reshape(legendre(12), (2, -1, *[1] * end.ndim))
+        log_age = start + (end - start) * nodes
         logs = log_age + self.log_weight(log_age) - self.life.cumulative_hazard(np.exp(log_age))
-        return np.where(
-            end > start, (weights[:, None] * np.exp(np.minimum(logs, 690))).sum(0) * (end - start), 0
-        )
+        return np.where(end > start, (weights * np.exp(np.minimum(logs, 690))).sum(0) * (end - start), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,3 +219,20 @@ class Remaining(Lifetime):
     def age_at(self, cumulative_hazard: Array) -> Array:
         direct = self.life.age_at(self._spent + cumulative_hazard) - self.age
         return np.where(direct < 1e-8 * self.age, cumulative_hazard / self.life.hazard(self.age), direct)
+
+
+@dataclass(frozen=True, eq=False)
+class WithShocks(Lifetime):
+    """`life`, unless a failure of another kind comes first, at the constant `rate`."""
+
+    life: Lifetime
+    rate: Array
+
+    def cumulative_hazard(self, age: Array) -> Array:
+        return self.life.cumulative_hazard(age) + self.rate * age
+
+    def log_hazard(self, age: Array) -> Array:
+        return np.logaddexp(self.life.log_hazard(age), np.log(self.rate))
+
+    def rough_age_at(self, cumulative_hazard: Array) -> Array:
+        return np.minimum(self.life.rough_age_at(cumulative_hazard), cumulative_hazard / self.rate)

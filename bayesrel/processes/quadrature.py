@@ -1,14 +1,54 @@
-"""Gauss-Legendre rules on the unit interval."""
+"""Gauss-Legendre rules, and what is built from them: graded grids, and short forms of long sums."""
 
+import math
 from functools import cache
 
 import numpy as np
+from numpy.polynomial import legendre as polynomials
 
 from bayesrel.maths import Array
+
+# The Euler-Maclaurin terms that turn an integral from m - 1/2 into a sum from m, on the terms m - 2 to m + 1.
+_JOINT = np.array([0, -1, 1, 0]) / 24 - 17 / 5760 * np.array([-1, 3, -3, 1])
 
 
 @cache
 def legendre(order: int) -> tuple[Array, Array]:
     """Nodes and weights on (0, 1)."""
-    nodes, weights = np.polynomial.legendre.leggauss(order)
+    nodes, weights = polynomials.leggauss(order)
     return (nodes + 1) / 2, weights / 2
+
+
+@cache
+def legendre_table(most: int) -> Array:
+    """The nodes and the weights of every order up to `most`, of shape (2, order, index)."""
+    table = np.zeros((2, most + 1, most))
+    for order in range(1, most + 1):
+        table[:, order, :order] = legendre(order)
+    return table
+
+
+@cache
+def running_legendre(order: int) -> Array:
+    """The matrix that takes weighted values at the nodes to their integral from 0 up to each node."""
+    nodes, weights = polynomials.leggauss(order)
+    integrals = polynomials.legval(nodes, polynomials.legint(np.eye(order), lbnd=-1)).T
+    return integrals @ np.linalg.inv(polynomials.legvander(nodes, order - 1)) / weights
+
+
+def series(count: float, sharpness: float) -> tuple[Array, Array]:
+    """Points and weights that stand for a sum over 0, 1, 2, ... whose terms have died out by `count`.
+
+    The terms must be a smooth function of the index, which changes on a scale of index / `sharpness`. The
+    early ones are kept, and the others become an integral over the log of the index.
+    """
+    sharpness = max(sharpness, 1.3)
+    kept = max(8, math.ceil(4 * sharpness))
+    span = math.log(min(max(count, kept), 1e30) / (kept - 0.5))
+    panels, (nodes, weights) = math.ceil(span * sharpness / 2.2), legendre(8)
+    if count <= kept + 2 + 8 * panels:
+        return np.arange(max(math.ceil(count), 1.0)), np.ones(max(math.ceil(count), 1))
+    early = np.append(np.ones(kept), [0, 0])
+    early[-4:] += _JOINT
+    late = (kept - 0.5) * np.exp(span / panels * (np.arange(panels)[:, None] + nodes))
+    return np.append(np.arange(kept + 2), late), np.append(early, span / panels * late * weights)

@@ -70,6 +70,10 @@ class Records(ABC):
     def __str__(self) -> str:
         """The totals in words."""
 
+    def cautions(self) -> list[str]:
+        """Warnings about what had to be assumed in reading the records."""
+        return []
+
     def merged(self) -> Self:
         """Records with the same likelihood, in as few rows as possible."""
         return self

@@ -44,6 +44,7 @@ class Table:
         self.columns: dict[str, str] = {}
         self.named: set[str] = set()
         self._problems: list[tuple[int, str]] = []
+        self._units: Array = None
         self._faulty = np.zeros(len(self.frame), dtype=bool)
 
     def __len__(self) -> int:
@@ -130,11 +131,23 @@ class Table:
         self.refuse(values < 0, role, lambda row: f"{values[row]:g} is negative. Enter an age of 0 or more.")
         return values
 
-    def counts(self, role: str = "count") -> Array:
+    def units(self) -> Array:
+        """The unit of each row, which each later fault then names. With no such column, all rows are one unit."""
+        if "unit" not in self:
+            if self.unused:
+                self.require("unit", "the unit to which each row belongs")
+            self.notes.append("No column names the unit, so all rows are taken to be of one.")
+            return np.full(len(self), "1", dtype=object)
+        units = self.text("unit").to_numpy(dtype=object)
+        self.refuse(units == "", "unit", "the cell is empty. Name the unit on every row.")
+        self._units = units
+        return units
+
+    def counts(self, role: str = "count", empty: float | None = None) -> Array:
         """A column of whole numbers, or ones if there is no such column."""
         if role not in self:
             return np.ones(len(self), dtype=np.int64)
-        values = self.numbers(role)
+        values = self.numbers(role, empty)
         bad = (values < 0) | (values != np.floor(values)) | (values > 1e15)
         self.refuse(
             bad, role, lambda row: f"{values[row]:g} is not a count. Enter a whole number, 0 or more."
@@ -159,16 +172,12 @@ class Table:
         self._faulty[fresh] = True
         for row in fresh[:_SHOWN]:
             place = f"{self.source}, row {self.frame.index[row]}, column '{self.columns[role]}'"
+            place += "" if self._units is None else f", unit '{self._units[row]}'"
             self._problems.append((row, f"{place}: {reason if isinstance(reason, str) else reason(row)}"))
 
     def check(self) -> None:
         """Raise one error for all the faults noted so far."""
-        if self._problems:
-            lines = [line for _, line in sorted(self._problems)[:_SHOWN]]
-            more = self._faulty.sum() - len(lines)
-            raise InputError(
-                "\n".join(lines + ([f"... and {counted(more, 'more bad row')}."] if more else []))
-            )
+        raise_faults([line for _, line in sorted(self._problems)], self._faulty.sum())
 
     def _plain(self, text: pd.Series, role: str) -> pd.Series:
         """Numbers with a decimal point and no separators between thousands."""
@@ -202,6 +211,13 @@ class Table:
                 "one, with --decimal . or --decimal , (in Python, decimal=',')."
             )
         return "."
+
+
+def raise_faults(lines: list[str], total: int) -> None:
+    """If there are faults, raise one error that shows the first of them and counts the rest."""
+    if lines:
+        more = [f"... and {counted(total - _SHOWN, 'more bad row')}."] if total > _SHOWN else []
+        raise InputError("\n".join(lines[:_SHOWN] + more))
 
 
 def _floats(text: pd.Series) -> Array:

@@ -34,6 +34,7 @@ _SYNONYMS = {
         "ttf",
     },
     "failed": {"failure", "event", "status", "state", "f s", "state f or s", "observed"},
+    "event": {"event type", "result", "outcome", "finding", "status"},
     "censored": {"suspended", "suspension", "right censored"},
     "lower": {"lower bound"},
     "upper": {"upper bound"},

@@ -8,10 +8,15 @@ from bayesrel import files
 from bayesrel.decision.result import Decision
 from bayesrel.estimate import Estimate
 from bayesrel.report import plotting
+from bayesrel.summary import jsonable
 
 
 def as_json(result: Decision | Estimate) -> str:
-    return json.dumps(result.to_dict(), indent=2, allow_nan=False)
+    return strict_json(result.to_dict())
+
+
+def strict_json(value: object) -> str:
+    return json.dumps(jsonable(value), indent=2, allow_nan=False)
 
 
 def write_plots(result: Decision | Estimate, folder: Path) -> list[Path]:

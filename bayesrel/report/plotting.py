@@ -51,8 +51,9 @@ def available(subject: object) -> dict[str, Callable[[Any], None]]:
 def plot(subject: object, kind: str | None = None, *, ax: Any = None) -> Any:
     """Plot a decision, a fit or records, and return the Matplotlib figure.
 
-    A decision has "cost". A lifetime fit has "survival" and "probability". The default is the first of these
-    that applies, and an unknown `kind` lists the ones that do.
+    A decision has "cost", "calendar" or "options". A lifetime fit has "survival" and "probability". A fit of
+    histories has "events" and "timelines", and one of counts "totals". The default is the first that applies,
+    and an unknown `kind` lists the ones that do.
     """
     plots = available(subject)
     kind = kind or next(iter(plots), "")
@@ -66,11 +67,13 @@ def plot(subject: object, kind: str | None = None, *, ax: Any = None) -> Any:
     return ax.figure
 
 
-def band(ax: Any, x: Array, draws: Array, label: str, colour: str = MODEL) -> Array:
+def band(
+    ax: Any, x: Array, draws: Array, label: str, colour: str = MODEL, interval: str | None = "90% interval"
+) -> Array:
     """The median and the 90% band of `draws`, of shape (len(x), draws). Returns the three curves."""
     lower, median, upper = curves = np.quantile(draws, QUANTILES, axis=1, method="inverted_cdf")
     if draws.shape[1] > 1:
-        ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0, label="90% interval")
+        ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0, label=interval)
     ax.plot(x, median, color=colour, label=label)
     return curves
 

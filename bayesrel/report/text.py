@@ -1,19 +1,21 @@
-"""A fit in a few plain lines."""
+"""A fit, or its predictions, in a few plain lines."""
 
 from pathlib import Path
 
+import pandas as pd
+
 from bayesrel.estimate import Estimate
 from bayesrel.inference.fit import Fit
+from bayesrel.records.base import Records
 from bayesrel.summary import Summary
-from bayesrel.words import number
+from bayesrel.words import counted, number, percent
+
+_SHOWN = 30
 
 
 def estimate_lines(estimate: Estimate) -> list[str]:
     """What was read, the parameters with their intervals, and how the sampler fared."""
-    lines, records = [], estimate.records
-    if records is not None:
-        unit = f"; times in {estimate.time_unit}" if estimate.time_unit else ""
-        lines += [f"{Path(records.source).name}: {records}{unit}.", *records.notes, ""]
+    lines = _records_lines(estimate.records, estimate.time_unit)
     rows: dict[str, Summary] = estimate.parameters()
     modes = estimate.mode if isinstance(estimate, Fit) else {}
     rows |= {name.replace("_", " "): summary for name, summary in estimate.highlights().items()}
@@ -26,3 +28,32 @@ def estimate_lines(estimate: Estimate) -> list[str]:
     if isinstance(estimate, Fit):
         lines.append(f"Sampler: {estimate.diagnostics}.")
     return lines
+
+
+def outlook_lines(table: pd.DataFrame, records: Records | None, horizon: float | None) -> list[str]:
+    """The units most at risk, from the table of `Estimate.predict`."""
+    shown = table.head(_SHOWN).reset_index()
+    columns = {"unit": shown["unit"].tolist()}
+    for name in shown.columns[1:-3]:
+        header = f"fails within {horizon:g}" if name == "failure_probability" else name.replace("_", " ")
+        write = percent if name.endswith("probability") else str if name == "count" else number
+        columns[header] = [write(value) for value in shown[name]]
+    lives = shown.iloc[:, -3:].map(number).itertuples(index=False)
+    columns["remaining life (90% interval)"] = [
+        f"{median} ({lower} to {upper})" for median, lower, upper in lives
+    ]
+    padded = [
+        [cell.ljust(max(map(len, [key, *cells]))) for cell in (key, *cells)] for key, cells in columns.items()
+    ]
+    lines = _records_lines(records, records.time_unit if records else None)
+    lines += ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+    if len(table) > _SHOWN:
+        lines.append(f"... and {counted(len(table) - _SHOWN, 'more row')}, which --out and --json give.")
+    return lines
+
+
+def _records_lines(records: Records | None, time_unit: str | None) -> list[str]:
+    if records is None:
+        return []
+    unit = f"; times in {time_unit}" if time_unit else ""
+    return [f"{Path(records.source).name}: {records}{unit}.", *records.notes, ""]

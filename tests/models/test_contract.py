@@ -1,7 +1,5 @@
 """What every model must do, tried on the study in its catalogue folder."""
 
-from functools import cache
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,24 +7,19 @@ import pytest
 import bayesrel as br
 from bayesrel import catalogue
 from bayesrel.inference.posterior import Posterior
-from bayesrel.study import Study
+from tests.helpers import example
 
 pytestmark = pytest.mark.parametrize("name", [name for name in catalogue.examples() if "/" not in name])
 
 
-@cache
-def fit_of(name):
-    return Study.read(catalogue.examples()[name]).estimate()
-
-
 def test_samples_cleanly(name):
-    fit = fit_of(name)
+    fit = example(name)
     assert fit.model.name == name
     assert fit.diagnostics.faults() == []
 
 
 def test_the_gradient_matches_finite_differences_of_the_numpy_density(name):
-    fit = fit_of(name)
+    fit = example(name)
     posterior = Posterior(fit.model, fit.records)
     position = posterior.from_prior(np.full(len(fit.priors), 0.55))
     value, gradient = posterior.density()(position)
@@ -42,7 +35,7 @@ def test_the_gradient_matches_finite_differences_of_the_numpy_density(name):
 def test_builds_an_ordinary_generative_pymc_model(name):
     import pymc as pm
 
-    fit = fit_of(name)
+    fit = example(name)
     built = fit.model.build(fit.records)
     with built:
         pm.Deterministic("doubled", 2 * built[next(iter(fit.draws))])
@@ -54,24 +47,37 @@ def test_builds_an_ordinary_generative_pymc_model(name):
 
 
 def test_records_simulated_from_the_posterior_resemble_the_real_ones(name):
-    fit = fit_of(name)
+    fit = example(name)
     totals = pd.DataFrame([fit.simulate(seed=seed).totals() for seed in range(40)])
     for key, real in fit.records.totals().items():
         assert abs(totals[key].mean() - real) <= 4 * totals[key].std() + 0.1 * real, key
 
 
 def test_simulates_from_the_prior(name):
-    fit = fit_of(name)
+    fit = example(name)
     prior = fit.model.prior(fit.records, draws=50)
     assert set(prior.draws) == set(fit.draws)
     assert prior.simulate(seed=1).totals()["units"] == fit.records.totals()["units"]
 
 
 def test_saves_and_loads_whole(name, tmp_path):
-    fit = fit_of(name)
+    fit = example(name)
     fit.save(tmp_path / "fit.nc")
     loaded = br.load(tmp_path / "fit.nc")
     assert loaded.to_dict() == fit.to_dict()
     assert loaded.model == fit.model
     assert loaded.priors == fit.priors
     pd.testing.assert_frame_equal(loaded.records.table, fit.records.table)
+
+
+def test_ranks_the_units_in_service(name):
+    fit = example(name)
+    if fit.records.totals().get("right_censored") == 0:
+        with pytest.raises(br.InputError, match="every unit has failed"):
+            fit.predict()
+        return
+    table = fit.predict(horizon=fit.records.oldest / 50)
+    assert table["failure_probability"].is_monotonic_decreasing
+    assert table["failure_probability"].between(0, 1).all()
+    assert (table["remaining_life_lower"] <= table["remaining_life"]).all()
+    assert (table["remaining_life"] <= table["remaining_life_upper"]).all()

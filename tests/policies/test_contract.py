@@ -10,6 +10,7 @@ import bayesrel as br
 from bayesrel import catalogue
 from bayesrel.report import folder
 from bayesrel.study import Study
+from tests.helpers import example
 
 STUDIES = {name: Study.read(path) for name, path in catalogue.examples().items()}
 PLANS = [name for name, study in STUDIES.items() if study.policy]
@@ -17,8 +18,7 @@ PLANS = [name for name, study in STUDIES.items() if study.policy]
 
 @pytest.fixture(scope="module", params=PLANS)
 def decision(request):
-    study = STUDIES[request.param]
-    return study.decide(study.estimate())
+    return STUDIES[request.param].decide(example(request.param))
 
 
 def test_every_model_and_policy_is_in_the_catalogue():

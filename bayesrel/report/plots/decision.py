@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesrel.decision import sensitivity
 from bayesrel.decision.result import Decision
+from bayesrel.policies.base import Choice
 from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, band, register, with_unit
 from bayesrel.words import duration
 
@@ -19,10 +20,10 @@ from bayesrel.words import duration
     ),
 )
 def cost(decision: Decision, ax: Any) -> None:
-    problem, policy, unit = decision._problem.thinned(500), decision.policy, decision.estimate.time_unit
+    problem, policy, unit = decision._problem.sketch(), decision.policy, decision.estimate.time_unit
     name = sensitivity.main_setting(problem, decision.settings)
     assert name is not None
-    chosen, grid = decision.settings[name], policy.space(problem.process)[name].grid
+    chosen, grid = decision.settings[name], policy.ranges(problem.process)[name].grid
     low, high = decision.near_best.get(name, (chosen, chosen))
     end = 2.5 * chosen if math.isfinite(chosen) else grid[len(grid) * 4 // 5]
     values = np.linspace(end / 40, end, 80)
@@ -51,3 +52,45 @@ def cost(decision: Decision, ax: Any) -> None:
         ylabel=policy.measure.capitalize(),
         title=title,
     )
+
+
+@register("calendar", lambda subject: isinstance(subject, Decision) and "dates" in subject.settings)
+def calendar(decision: Decision, ax: Any) -> None:
+    """The chance of having survived since the last inspection, which each one restores."""
+    life, dates = decision._problem.process.thinned(500), np.array([0, *decision.settings["dates"]])
+    ends = np.append(dates[1:], decision._problem.outcomes(decision.settings).length)
+    ages = np.linspace(dates, ends, max(400 // len(dates), 2), axis=1)
+    hazards = life.cumulative_hazard(ages[..., None])
+    band(ax, ages.ravel(), np.exp(hazards[:, :1] - hazards).reshape(ages.size, -1), "reliability")
+    ax.plot(dates[1:], np.ones(len(dates) - 1), "v", color=CHOICE, markersize=5, label="inspection")
+    ax.set(
+        xlabel=with_unit("Age", decision.estimate.time_unit), ylabel="Reliability since the last inspection"
+    )
+    ax.set(title="Inspection calendar", xlim=(0, None))
+    ax.legend(frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
+
+
+@register("options", lambda subject: isinstance(subject, Decision) and _choice(subject) is not None)
+def options(decision: Decision, ax: Any) -> None:
+    """The loss at each value of a discrete setting."""
+    problem, policy, name = decision._problem, decision.policy, _choice(decision)
+    assert name is not None
+    values = list(policy.space(problem.process)[name].grid)
+    losses = np.array([problem.losses(policy.settings(problem.process, **{name: value})) for value in values])
+    band(ax, values, losses, "median" if losses.shape[1] > 1 else policy.measure)
+    ax.lines[-1].set_marker("o")
+    baseline = problem.losses(policy.baseline(problem.process)).mean()
+    ax.axhline(baseline, color=BASELINE, linestyle="--", label=policy.baseline_name)
+    if math.isfinite(decision.settings[name]):
+        ax.axvline(decision.settings[name], color=CHOICE, label=f"chosen: {decision.settings[name]}")
+    ax.locator_params(axis="x", integer=True)
+    measure = policy.measure.capitalize()
+    ax.set(
+        xlabel=f"{name.capitalize()} between visits", ylabel=measure, title=f"{measure} against the interval"
+    )
+
+
+def _choice(decision: Decision) -> str | None:
+    """The policy's only coordinate, if it is discrete."""
+    space = decision.policy.space(decision._problem.process)
+    return next((name for name, axis in space.items() if isinstance(axis, Choice) and len(space) == 1), None)
