@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench calibrate
 
 demo: $(VENV)/installed
 	$(BIN)/bayesrel plan datasets/power_transformers.csv --time-unit years \
@@ -10,6 +10,9 @@ demo: $(VENV)/installed
 
 test: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+calibrate: $(VENV)/installed-test
+	$(BIN)/pytest -q -n 2 -m calibration
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

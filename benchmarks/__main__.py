@@ -5,7 +5,7 @@ import tempfile
 from importlib import import_module
 from importlib.metadata import version
 
-SUITES = ("lifetimes",)
+SUITES = ("lifetimes", "delay_time")
 
 with tempfile.TemporaryDirectory() as cache:
     os.environ["BAYESREL_CACHE_DIR"] = cache

@@ -1,8 +1,11 @@
 import json
+import os
 import statistics
 import subprocess
 import sys
 import time
+
+LONG_ROUNDS = int(os.environ.get("ROUNDS", "3"))
 
 
 def seconds(*jobs, rounds=5):

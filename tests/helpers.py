@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from filelock import FileLock
 
 import bayesrel as br
 from bayesrel import catalogue
@@ -83,12 +84,12 @@ def example(name):
     study, run = Study.read(catalogue.examples()[name]), os.environ.get("PYTEST_XDIST_TESTRUNUID")
     if study.known or not run:
         return study.estimate()
-    path = Path(os.environ["BAYESREL_CACHE_DIR"]) / "fits" / f"{run}-{name.replace('/', '-')}.nc"
-    if path.exists():
-        return br.load(path)
-    fit = study.estimate()
-    fit.save(path)
-    return fit
+    path = Path(os.environ["BAYESREL_CACHE_DIR"]).with_name("fits") / f"{run}-{name.replace('/', '-')}.nc"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.with_suffix(".lock")):
+        if not path.exists():
+            study.estimate().save(path)
+    return br.load(path)
 
 
 def missed(fit, **truth):

@@ -74,3 +74,9 @@ def test_a_prior_with_random_arguments_is_refused():
 
     with pytest.raises(br.InputError, match="numbers for arguments"):
         br.Weibull(priors={"shape": pm.LogNormal.dist(pm.Normal.dist(), 1)})
+
+
+def test_a_prior_on_a_share_compiles_to_the_same_density():
+    share = {"shape": {"distribution": "LogitNormal", "mu": 1, "sigma": 0.5}}
+    posterior, position = Posterior(br.Weibull(priors=share), five_units()), np.array([1.3, -1.0])
+    assert posterior.density()(position)[0] == pytest.approx(posterior.plain_density(position))

@@ -82,7 +82,7 @@ class Search:
             least = self._bounds(name)[0]
             if span.lower == 0 and point[name] < span.grid[0]:
                 score, limit = self.score(point), self.score({**point, name: least})
-                if (limit.breach, limit.value * (1 - TIE)) <= score[:2]:
+                if (limit.breach, limit.value * (1 - 100 * TIE)) <= score[:2]:
                     return name
         return None
 

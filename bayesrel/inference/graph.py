@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import Interval
+from pymc.distributions.transforms import Interval, logodds
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
@@ -49,7 +49,9 @@ def _variable(name: str, prior: Prior) -> Array:
     constants = {key: pm.Data(f"prior_{name}_{key}", value) for key, value in prior.constants.items()}
     family, keywords = getattr(pm, prior.distribution), {key: constants[key] for key in prior.keywords}
     if not prior.truncated:
-        return family(name, **keywords)
+        # PyMC gives its LogitNormal no transform of its own.
+        transform = {"default_transform": logodds} if prior.distribution == "LogitNormal" else {}
+        return family(name, **keywords, **transform)
 
     def named(inputs: tuple[Array, ...]) -> dict[str, Array]:
         return dict(zip(constants, inputs[-len(constants) :], strict=True))

@@ -43,7 +43,9 @@ class Weibull(Lifetime):
         mean = self.scale * special.gamma(1 + power) * share
         lost = ((share < maths.UNDERFLOW) | (hazard < 1e-16) | ~np.isfinite(mean)) & (age < math.inf)
         if np.any(lost):
-            return np.where(lost, age * special.hyp1f1(power, 1 + power, -np.where(lost, hazard, 0)), mean)
+            # SciPy's hyp1f1 gives NaN for some arguments that are all but zero.
+            argument = np.where(lost & (hazard > 1e-16), -hazard, 0)
+            return np.where(lost, age * special.hyp1f1(power, 1 + power, argument), mean)
         return mean
 
 

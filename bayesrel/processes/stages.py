@@ -94,7 +94,9 @@ def panel(near: Stage, far: Stage, low: Array, high: Array, total: Array) -> Pan
     near_slope = near.shape * (np.minimum(near_high + near.spent, 1e9) + 1) * power * width
     reach = power * width * (high + near.age) / np.maximum(total - high + far.age, _TINY)
     far_slope = far.shape * (np.minimum(far_low + far.spent, 1e9) + 1) * np.minimum(reach, 4.0)
-    order = np.minimum(np.floor(1.7 + 1.7 * width + 1.25 * np.sqrt(near_slope + far_slope)), MOST_NODES)
+    order = np.minimum(
+        np.floor(1.7 + (0.9 + 0.4 * power) * width + 1.25 * np.sqrt(near_slope + far_slope)), MOST_NODES
+    )
     return Panel(
         choose(empty, 0.0, choose(order > 1, order, 1.0)), start, width, power, oldest, np.log(oldest)
     )

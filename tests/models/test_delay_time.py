@@ -58,6 +58,7 @@ def test_recovers_the_parameters_of_the_bundled_histories():
     assert missed(example("delay-time"), **truth) == []
 
 
+@pytest.mark.calibration
 def test_recovers_falling_hazards_and_a_delay_far_shorter_than_the_interval():
     table = simulate.component(np.random.default_rng(0), 12, 1500, (20, 60), (0.7, 60), (0.8, 3), 0.9)
     fit = br.DelayTime(priors={"detection": br.between(0.8, 0.95)}).fit(table, draws=400)

@@ -68,6 +68,7 @@ def test_recovers_the_parameters_of_the_bundled_histories():
     )
 
 
+@pytest.mark.calibration
 def test_recovers_the_spread_of_rates():
     rng = np.random.default_rng(0)
     table = simulate.machines(rng, rng.gamma(4, 0.05 / 4, 40), 600, (30, 70), (0.7, 30), 1)
@@ -76,8 +77,9 @@ def test_recovers_the_spread_of_rates():
 
 
 def test_warns_that_counts_at_equal_intervals_cannot_separate_detection_from_delay():
-    table = simulate.machines(np.random.default_rng(0), [0.05] * 3, 601, (30, 30), (1, 40), 0.7)
-    warnings = br.DelayTimeSystem(failures="counted").fit(table, draws=400).warnings
+    table = simulate.machines(np.random.default_rng(0), [0.05] * 3, 600.001, (30, 30), (1, 40), 0.7)
+    table.loc[table["event"] == "failure", "time"] = np.ceil(table["time"] / 30) * 30
+    warnings = br.DelayTimeSystem().fit(table, draws=400).warnings
     assert any("cannot separate" in text and "exact times of failures" in text for text in warnings)
 
 
