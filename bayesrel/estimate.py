@@ -115,7 +115,9 @@ class Estimate:
         if units.units.empty:
             raise InputError(f"{read.source}: every unit has failed. Give the records of units in service.")
         table = ranked(units, self.process, horizon, (self.records or read).oldest or 1.0)
-        table.attrs["warnings"] = [message for message in read.cautions() if message not in self.warnings]
+        table.attrs["warnings"] = [
+            message for message in read.state_cautions() if message not in self.warnings
+        ]
         warn([*self.warnings, *table.attrs["warnings"]])
         return table
 

@@ -2,11 +2,13 @@ import os
 import platform
 import sys
 import tempfile
+import warnings
 from importlib import import_module
 from importlib.metadata import version
 
 SUITES = ("lifetimes", "delay_time")
 
+warnings.simplefilter("ignore")
 with tempfile.TemporaryDirectory() as cache:
     os.environ["BAYESREL_CACHE_DIR"] = cache
     print(f"Python {platform.python_version()}, PyMC {version('pymc')}, {os.cpu_count()} cores\n")

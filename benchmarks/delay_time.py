@@ -27,22 +27,18 @@ def run():
             ),
         }
         for (model, make), most in zip(tables.items(), (6, 20), strict=True):
-            paths = [Path(folder) / f"{model}-{units}" for units in (40, 10)]
-            for path, units in zip(paths, (40, 10), strict=True):
-                make(units).to_csv(path, index=False)
+            path, saved = Path(folder) / f"{model}.csv", Path(folder) / "fit.nc"
+            make(40).to_csv(path, index=False)
             weibull = partial(timing.fit, br.dataset("power_transformers"))
-            whole, quarter = (partial(timing.fit, path, "--model", model) for path in paths)
+            ours = partial(timing.fit, path, "--model", model, "--out", saved)
             weibull()
-            quarter("--draws", 10, "--tune", 10, "--force")
-            saved = Path(folder) / "fit.nc"
-            times = timing.seconds(
-                partial(whole, "--out", saved), weibull, quarter, rounds=timing.LONG_ROUNDS
-            )
+            ours("--draws", 10, "--tune", 10, "--force")
+            times = timing.seconds(ours, weibull, rounds=timing.LONG_ROUNDS)
             fit = br.load(saved)
             cycles = len(fit.model.prepare(fit.records)["observed"])
             print(f"{model}: {cycles} cycles; {fit.records}; {fit.diagnostics}")
-            timing.report(f"Warm {model} fit / warm Weibull fit, whole process", *times[:2], most=most)
-            timing.report("Four times the cycles", times[0], times[2], most=4)
+            timing.report(f"Warm {model} fit / warm Weibull fit, whole process", *times, most=most)
+            timing.growth(fit, make(400), "ten times the cycles", 10)
             decision(fit)
 
 

@@ -4,6 +4,10 @@ import statistics
 import subprocess
 import sys
 import time
+from functools import partial
+
+from bayesrel.inference.frame import find_mode
+from bayesrel.inference.posterior import Posterior
 
 LONG_ROUNDS = int(os.environ.get("ROUNDS", "3"))
 
@@ -36,3 +40,12 @@ def report(what, ours, theirs, most):
         f"{what}: {ours:.3g} s / {theirs:.3g} s = {ours / theirs:.3g} (target at most {most:g}: {verdict})",
         flush=True,
     )
+
+
+def growth(fit, larger, what, factor):
+    """The cost of a gradient at the fit's mode, for larger records. Their number in a fit does not grow."""
+    jobs = []
+    for records in (fit.model.read(larger), fit.records):
+        posterior = Posterior(fit.model, records)
+        jobs.append(partial(posterior.density(), find_mode(posterior)[0].centre))
+    report(f"A gradient for {what}", *seconds(*jobs, rounds=41), most=1.25 * factor)

@@ -74,6 +74,10 @@ class Records(ABC):
         """Warnings about what had to be assumed in reading the records."""
         return []
 
+    def state_cautions(self) -> list[str]:
+        """Warnings about what has to be assumed of the units' present state."""
+        return self.cautions()
+
     def merged(self) -> Self:
         """Records with the same likelihood, in as few rows as possible."""
         return self

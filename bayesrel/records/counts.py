@@ -44,6 +44,11 @@ class Counts(Records):
     def oldest(self) -> float:
         return float(self["exposure"].max())
 
+    def state_cautions(self) -> list[str]:
+        return [
+            "Totals do not say when a machine was last inspected. Each is taken to have no open defect now."
+        ]
+
     def totals(self) -> dict[str, int]:
         return {"units": self.table["unit"].nunique(), "events": int(self["count"].sum())}
 

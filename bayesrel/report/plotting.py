@@ -87,7 +87,7 @@ def _draw(entry: Plot, subject: object, ax: Any) -> None:
         entry.draw(subject, ax)
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend() is None and ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(fontsize="small", edgecolor="none", framealpha=0.9)
     # A dollar sign in a user's unit or name is not mathematics.
     for text in (
         ax.xaxis.label,

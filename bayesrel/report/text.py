@@ -36,7 +36,9 @@ def outlook_lines(table: pd.DataFrame, records: Records | None, horizon: float |
     columns = {"unit": shown["unit"].tolist()}
     for name in shown.columns[1:-3]:
         header = f"fails within {horizon:g}" if name == "failure_probability" else name.replace("_", " ")
-        write = percent if name.endswith("probability") else str if name == "count" else number
+        write = (
+            _chance if name.endswith("probability") else number if name.endswith("rate") else "{:,.6g}".format
+        )
         columns[header] = [write(value) for value in shown[name]]
     lives = shown.iloc[:, -3:].map(number).itertuples(index=False)
     columns["remaining life (90% interval)"] = [
@@ -57,3 +59,7 @@ def _records_lines(records: Records | None, time_unit: str | None) -> list[str]:
         return []
     unit = f"; times in {time_unit}" if time_unit else ""
     return [f"{Path(records.source).name}: {records}{unit}.", *records.notes, ""]
+
+
+def _chance(share: float) -> str:
+    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else percent(share)
