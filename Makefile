@@ -9,10 +9,11 @@ demo: $(VENV)/installed
 		--policy age-replacement --preventive-cost 1 --failure-cost 5
 
 test: lint
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 calibrate: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 -m calibration
+	$(BIN)/python -m benchmarks backtest
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

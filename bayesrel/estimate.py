@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from bayesrel.errors import InputError, warn
 from bayesrel.maths import Array
+from bayesrel.options import Level, Options
 from bayesrel.outlook import ranked
-from bayesrel.processes.base import Process
+from bayesrel.processes.base import Process, evenly
 from bayesrel.processes.lifetime import Lifetime
 from bayesrel.records.base import Records
 from bayesrel.records.table import Source
@@ -21,6 +22,14 @@ from bayesrel.summary import QUANTILES, Summary, jsonable
 
 if TYPE_CHECKING:
     from bayesrel.inference.model import Model
+
+
+class Use(Options):
+    conditions: Mapping[str, Level]
+
+    @classmethod
+    def _explain(cls, problem: Mapping[str, Any]) -> str:
+        return f"{problem['loc'][1]} must be a finite number, but is {problem['input']!r}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +44,7 @@ class Estimate:
     records: Records | None = None
     warnings: tuple[str, ...] = ()
     time_unit: str | None = None
+    conditions: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.time_unit is None and self.records is not None:
@@ -43,7 +53,22 @@ class Estimate:
     @cached_property
     def process(self) -> Process:
         """How a unit behaves under each draw."""
-        return self.model.process(self.draws)
+        return self.model.under(self.draws, self.conditions)
+
+    def at(self, **conditions: Any) -> Self:
+        """The same draws in stated conditions: a `failure_level`, and the value in use of each covariate."""
+        stated = {**self.conditions, **Use(conditions=conditions).conditions}
+        self.model.under(self.thinned(1).draws, stated)
+        earlier = self.model.use_cautions(self.records, self.conditions)
+        kept = [message for message in self.warnings if message not in earlier]
+        return replace(
+            self, conditions=stated, warnings=(*kept, *self.model.use_cautions(self.records, stated))
+        )
+
+    def thinned(self, most: int) -> "Estimate":
+        """At most so many of the draws, evenly spaced."""
+        draws = self._draw(evenly(self.size, most))
+        return Estimate(self.model, draws, self.records, self.warnings, self.time_unit, self.conditions)
 
     @property
     def size(self) -> int:
@@ -100,7 +125,11 @@ class Estimate:
         return _tabulate("age", age, lambda value: predictive_summary(life.after(value)))
 
     def predict(
-        self, records: Source | Records | None = None, *, horizon: float | None = None
+        self,
+        records: Source | Records | None = None,
+        *,
+        horizon: float | None = None,
+        failure_level: float | Mapping[str, float] | None = None,
     ) -> pd.DataFrame:
         """A row for each unit in service at the end of `records`, the most at risk first.
 
@@ -108,13 +137,15 @@ class Estimate:
         columns are its `age`, its `failure_probability` within `horizon` if left alone, and its median
         `remaining_life` with the 90% predictive interval. A model may add more, such as `defect_probability`.
         """
+        if failure_level is not None:
+            return self.at(failure_level=failure_level).predict(records, horizon=horizon)
         if horizon is not None and (_checked("horizon", horizon).ndim or not horizon):
             raise InputError(f"horizon must be one number above 0, but is {horizon!r}.")
         read = self._records(records)
         units = self.model.outlook(read)
         if units.units.empty:
             raise InputError(f"{read.source}: every unit has failed. Give the records of units in service.")
-        table = ranked(units, self.process, horizon, (self.records or read).oldest or 1.0)
+        table = ranked(units, self, horizon, (self.records or read).oldest or 1.0)
         table.attrs["warnings"] = [
             message for message in read.state_cautions() if message not in self.warnings
         ]
@@ -139,6 +170,8 @@ class Estimate:
     def to_dict(self) -> dict[str, Any]:
         """The result in the types of strict JSON."""
         result: dict[str, Any] = {"model": self.model.name, "time_unit": self.time_unit}
+        result["options"] = {key: value for key, value in self.model.to_dict().items() if key != "name"}
+        result["conditions"] = dict(self.conditions)
         if self.records is not None:
             result["records"] = {**self.records.totals(), "notes": self.records.notes}
         result |= {"parameters": self.parameters(), "highlights": self.highlights(), "diagnostics": None}
@@ -166,7 +199,8 @@ class Estimate:
         if _checked("age", age).ndim:
             raise InputError("age must be one number. Ask about each age in turn.")
         warn(self.warnings)
-        return self.process.lifetime().after(float(age))
+        life = self.process.lifetime()
+        return life.thinned(life.most_draws).after(float(age))
 
     @staticmethod
     def _each(name: str, values: ArrayLike, draws: Callable[[float], Array]) -> Summary | pd.DataFrame:

@@ -18,15 +18,16 @@ SYMBOLIC: dict[str, Callable[..., Array]] = {}
 UNDERFLOW = 1e-250
 
 
+def symbolic(value: Array) -> bool:
+    return hasattr(value, "owner")
+
+
 def dual(numeric: Callable[..., Array], name: str | None = None) -> Callable[..., Array]:
     """A function that hands symbolic arguments to its twin in `SYMBOLIC`."""
     twin = name or numeric.__name__
 
     def function(*arguments: Array) -> Array:
-        for argument in arguments:
-            if hasattr(argument, "owner"):
-                return SYMBOLIC[twin](*arguments)
-        return numeric(*arguments)
+        return SYMBOLIC[twin](*arguments) if any(map(symbolic, arguments)) else numeric(*arguments)
 
     return function
 
@@ -36,11 +37,13 @@ expm1 = dual(np.expm1)
 log = dual(np.log)
 log1p = dual(np.log1p)
 sqrt = dual(np.sqrt)
+floor = dual(np.floor)
 where = dual(np.where)
 maximum = dual(np.maximum)
 minimum = dual(np.minimum)
 gammaln = dual(special.gammaln, "gammaln")
 log_ndtr = dual(special.log_ndtr, "log_ndtr")
+ndtri_exp = dual(special.ndtri_exp, "ndtri_exp")
 gammaincinv = dual(special.gammaincinv, "gammaincinv")
 
 
@@ -72,6 +75,12 @@ def log_add_at(vector: Array, index: Array, logs: Array) -> Array:
     np.maximum.at(top, index, logs)
     np.add.at(sums, index, np.exp(logs - top[index]))
     return top + np.log(sums + np.exp(vector - top))
+
+
+@dual
+def constant(x: Array) -> Array:
+    """`x`, with no gradient through it: for a shift or a node on which the result does not depend."""
+    return x
 
 
 def lower_gamma_fraction(a: Array, x: Array) -> Array:

@@ -27,6 +27,21 @@ Share = Annotated[Finite, Field(gt=0, lt=1)]
 Probability = Annotated[Finite, Field(gt=0, le=1)]
 
 
+def split_commas(value: Any) -> Any:
+    """A flag gives a list as text."""
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+
+
+def _by_name(value: Any) -> Any:
+    if isinstance(value, str) and "=" in value:
+        return {name.strip(): level for name, _, level in (part.partition("=") for part in value.split(","))}
+    return value
+
+
+Level = Annotated[Finite | Mapping[str, Finite], BeforeValidator(_by_name)]
+"""A number, or one for each indicator, which a flag gives as a=1,b=2."""
+
+
 class Options(BaseModel):
     """Keyword options that are checked once and never change. A bad one raises `InputError`."""
 
@@ -62,6 +77,10 @@ class Options(BaseModel):
             return f"{cls.label()} needs {key}. {cls.model_fields[key].description or ''}".strip()
         complaint = str(cause or problem["msg"].removeprefix("Input "))
         return f"{cls.label()}: {key} {complaint}, but is {problem['input']!r}."
+
+    def with_options(self, **options: Any) -> Self:
+        """A copy with these options changed."""
+        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | options)
 
     def __repr_args__(self) -> Any:
         return [(key, value) for key, value in super().__repr_args__() if key in self.model_fields_set]

@@ -21,7 +21,7 @@ from bayesrel.options import Options
 from bayesrel.policies.base import Policy
 from bayesrel.records.base import Records
 
-SECTIONS = ("data", "model", "policy", "risk", "sampling")
+SECTIONS = ("data", "model", "use", "policy", "risk", "sampling")
 
 
 class Data(Options):
@@ -55,6 +55,7 @@ class Study:
     policy: Policy | None
     risk: Criterion
     constraints: Constraints
+    use: Mapping[str, Any]
 
     @classmethod
     def read(cls, path: files.PathLike, seed: int | None = None) -> Self:
@@ -85,7 +86,7 @@ class Study:
                 raise InputError(unknown("section", name, SECTIONS))
             if not isinstance(section, Mapping):
                 raise InputError(f"{name} must be a section, headed [{name}].")
-        data, model, policy, risk, sampling = (dict(sections.get(name, {})) for name in SECTIONS)
+        data, model, use, policy, risk, sampling = (dict(sections.get(name, {})) for name in SECTIONS)
         if isinstance(data.get("file"), str):
             data["file"] = str(folder / Path(data["file"]).expanduser())
         source, parameters = Data(**data), model.pop("parameters", None)
@@ -113,10 +114,14 @@ class Study:
             policy=Policy.named(policy.pop("name"))(**policy) if policy else None,
             risk=criterion(**risk),
             constraints=limits,
+            use=use,
         )
 
     def estimate(self) -> Estimate:
-        """The known parameters, the saved fit, or a new fit of the records."""
+        """The known parameters, the saved fit, or a new fit of the records, in the conditions of use."""
+        return self._estimate().at(**self.use)
+
+    def _estimate(self) -> Estimate:
         if self.known is not None:
             return replace(self.known, time_unit=self.data.time_unit)
         assert self.data.file is not None
@@ -124,9 +129,11 @@ class Study:
             return self._saved(self.data.file)
         model = self.model or Model.named("weibull")()
         records = self.data.read(model)
-        if self.policy is not None:
-            # Find out now, not after the fit, whether the policy suits the model.
-            self.policy.subject(model.prior(records, draws=2).process)
+        if self.policy is not None or self.use:
+            # Find out now, not after the fit, whether the conditions and the policy suit the model.
+            trial = model.prior(records, draws=2).at(**self.use)
+            if self.policy is not None:
+                self.policy.check(trial.at(**self.policy.conditions()).process)
         return model.fit(records, **self.sampling.model_dump())
 
     def decide(self, estimate: Estimate, force: bool = False) -> Decision | None:

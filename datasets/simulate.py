@@ -1,12 +1,13 @@
 """Make the simulated tables in this folder: `python datasets/simulate.py`.
 
-These are plain event simulations, which share no code with bayesrel. Each row is (unit, time, event).
+These are plain event simulations, which share no code with bayesrel.
 """
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 
 def weibull(rng, shape, scale, age=0.0):
@@ -71,14 +72,96 @@ def machines(rng, rates, end, gaps, delay, detection):
     return pd.DataFrame(rows, columns=["unit", "time", "event", "count"])
 
 
+def readings(rng, units, times, steps, start=0.0, sign=1, noise=0.0):
+    """Each unit read at age 0 and at `times`. `steps(rng, ages)` gives one unit's wear between the ages."""
+    ages, tables = np.append(0, times), []
+    for unit in range(1, units + 1):
+        level = start + sign * np.append(0, np.cumsum(steps(rng, ages)) + rng.normal(0, noise, len(times)))
+        tables.append(pd.DataFrame({"unit": unit, "time": ages, "level": level}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def gamma_steps(shape_rate, scale, rate_cv=0.0, power=1.0):
+    def steps(rng, ages):
+        shape = 2 + 1 / rate_cv**2 if rate_cv else None
+        own = scale * (shape - 1) / rng.gamma(shape) if shape else scale
+        return rng.gamma(shape_rate * np.diff(ages**power), own)
+
+    return steps
+
+
+def two_phase_steps(shape_rate, scale, acceleration, change, shocks=None):
+    """Gamma wear or, with the shape of the damage of `shocks`, Poisson shocks at `shape_rate`."""
+
+    def steps(rng, ages):
+        clock = np.diff(ages + (acceleration - 1) * np.maximum(ages - weibull(rng, *change), 0))
+        return rng.gamma(shocks * rng.poisson(shape_rate * clock) if shocks else shape_rate * clock, scale)
+
+    return steps
+
+
+def with_sudden_failures(rng, table, sudden, wear_effect):
+    """Cut each unit's readings at a sudden failure, whose hazard is set by the last reading."""
+    rows = []
+    for unit, own in table.groupby("unit"):
+        for time, level, after in zip(own["time"], own["level"], [*own["time"][1:], None], strict=True):
+            rows.append((unit, time, level, 0))
+            failure = time + weibull(
+                rng, sudden[0], sudden[1] * np.exp(-wear_effect * level / sudden[0]), time
+            )
+            if after is not None and failure < after:
+                rows.append((unit, failure, np.nan, 1))
+                break
+    return pd.DataFrame(rows, columns=["unit", "time", "level", "failed"])
+
+
+def indicators(rng, units, count, margins, correlation):
+    """Gamma indicators read at 0, 1, 2, ..., with a Gaussian copula. `margins` has each one's shape and scale."""
+    tables = []
+    for unit in range(1, units + 1):
+        shares = stats.norm.cdf(rng.multivariate_normal(np.zeros(len(margins)), correlation, count))
+        for (name, (shape, scale)), share in zip(margins.items(), shares.T, strict=True):
+            level = np.append(0, np.cumsum(stats.gamma.ppf(share, shape, scale=scale)))
+            tables.append(
+                pd.DataFrame({"unit": unit, "time": range(count + 1), "indicator": name, "level": level})
+            )
+    return pd.concat(tables, ignore_index=True)
+
+
+def stepped_seals(rng, rates, kelvins=(393, 408, 423)):
+    """Four seals at three temperatures in turn, 20 readings at each: log level = log 1.05 - the sum of rate dt^0.38."""
+    time = np.arange(1, 61)
+    mean = np.log(1.05) - np.cumsum(np.repeat(rates, 20) * np.diff(np.append(0, time) ** 0.38))
+    columns = {"time": time, "kelvin": np.repeat(kelvins, 20)}
+    tables = [
+        pd.DataFrame({"unit": unit, **columns, "level": np.exp(rng.normal(mean, 0.01))})
+        for unit in range(1, 5)
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
 def tables():
     rng = np.random.default_rng
     made = {
         "simulated_pump_seals": component(rng(1), 20, 1500, (10, 45), (1.5, 100), (2, 40), 0.7),
         "simulated_conveyors": machines(rng(2), [0.05] * 6, 1500, (20, 60), (2, 40), 0.7),
         "simulated_fan_bearings": three_stage(rng(3), 10, 100, (1, 3.5), [(2, 5), (2, 4), (2, 2)], 0.8),
+        "simulated_brake_pads": readings(rng(4), 15, np.arange(4, 41, 4), gamma_steps(1, 0.15, 0.2), 12, -1),
+        "simulated_diodes": with_sudden_failures(
+            rng(5), readings(rng(5), 60, np.arange(0.5, 4.1, 0.5), gamma_steps(5, 0.05)), (1.4, 8), 1
+        ),
+        "simulated_gearboxes": readings(
+            rng(6), 15, np.arange(8, 97, 8), two_phase_steps(0.6, 0.5, 4, (4, 65))
+        ),
+        "simulated_liners": readings(
+            rng(7), 12, np.arange(8, 81, 8), two_phase_steps(0.15, 1, 4, (4, 50), 2)
+        ),
+        "simulated_couplings": indicators(
+            rng(8), 10, 12, {"play": (3, 0.1), "runout": (2, 0.05)}, [[1, 0.6], [0.6, 1]]
+        ),
+        "simulated_seals": stepped_seals(rng(9), (0.1588, 0.2155, 0.2861)),
     }
-    return {name: table.round({"time": 3}) for name, table in made.items()}
+    return {name: table.round({"time": 3, "level": 4}) for name, table in made.items()}
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Plain event simulations of policies. They share no formula with the package."""
 
+import itertools
 import math
 
 import numpy as np
@@ -54,3 +55,31 @@ def defect_fates(rng, count, span, dates, delay, detection):
         found = next((date for date in dates if onset < date < failure and rng.random() < detection), None)
         fates.append((failure, True) if found is None else (found, False))
     return np.array(fates).T
+
+
+def wear_cycles(rng, count, advance, failure_level, limit, gap, hidden=False, noise=0, hazard=None, parts=16):
+    """Units stepped in `parts` of each gap. Gives the time working, the time down, the inspections, and two flags.
+
+    `advance(wear, start, end)` moves every unit on. `limit(n, time)` and `gap(n, time, reading)` are the policy, and
+    `hazard(wear, start, end)` is the cumulative hazard of a sudden failure. The flags are for wear and sudden failure.
+    """
+    wear, time, reading, working, down, inspections = np.zeros((6, count))
+    alive, worn, sudden = np.ones(count, bool), np.zeros(count, bool), np.zeros(count, bool)
+    for n in itertools.count(1):
+        step, frozen = gap(n, time, reading) / parts, wear
+        for _ in range(parts):
+            wear = advance(wear, time, time + step)
+            crossed = alive & ~worn & (wear >= failure_level)
+            shocked = alive & (
+                rng.exponential(size=count) < (hazard(frozen, time, time + step) if hazard else 0)
+            )
+            working += step * alive * ~worn * np.where(crossed | shocked, 0.5, 1)
+            down += step * alive * hidden * (worn * np.where(shocked, 0.5, 1) + crossed * 0.5)
+            worn, sudden, time = worn | crossed, sudden | shocked, time + step
+            alive &= ~sudden & (hidden | ~worn)
+        inspections += alive
+        reading = wear + rng.normal(0, noise, count)
+        alive &= ~worn & (reading < limit(n, time))
+        if not alive.any():
+            break
+    return working, down, inspections, worn & ~sudden, sudden

@@ -1,3 +1,5 @@
+import json
+
 import pandas as pd
 import pytest
 
@@ -29,3 +31,26 @@ def test_the_command_predicts_for_new_units(tmp_path):
 def test_records_in_another_time_unit_are_refused():
     with pytest.raises(br.InputError, match="the fit is in days"):
         example("delay-time").predict(pd.DataFrame({"unit": [1], "hours": [5], "event": ["pass"]}))
+
+
+def test_a_decision_gives_each_unit_its_action(tmp_path):
+    fit = example("gamma-process")
+    fit.save(tmp_path / "fit.nc")
+    policy = br.ControlLimit(
+        failure_level=3, limit=5, interval=8, inspection_cost=5, preventive_cost=100, failure_cost=1000
+    )
+    decision = br.decide(fit.thinned(20), policy)
+    (tmp_path / "plan.json").write_text(json.dumps(decision.to_dict()))
+    (tmp_path / "new.csv").write_text("unit,time,level\nslow,30,8\nfast,15,8\nworn,40,4.5\ngone,50,2\n")
+    done = command("predict", "fit.nc", "new.csv", "--decision", "plan.json", "--json", cwd=tmp_path)
+    rows = {row["unit"]: row for row in strict_json(done.stdout)["units"]}
+    actions = [(name, row["action"], row["due"]) for name, row in rows.items()]
+    assert actions == [
+        ("gone", "replace now", 50),
+        ("worn", "replace now", 40),
+        ("fast", "inspect", 23),
+        ("slow", "inspect", 38),
+    ]
+    assert rows["gone"]["remaining_life"] == 0
+    assert rows["fast"]["remaining_life"] < 0.9 * rows["slow"]["remaining_life"]
+    assert decision.predict(tmp_path / "new.csv")["action"].tolist() == [action for _, action, _ in actions]

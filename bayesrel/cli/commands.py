@@ -10,6 +10,7 @@ import typer
 
 from bayesrel import catalogue, files
 from bayesrel.cli import flags, listing, terminal
+from bayesrel.decision import actions
 from bayesrel.decision.result import Decision
 from bayesrel.errors import InputError, UntrustedFitError
 from bayesrel.estimate import Estimate
@@ -53,7 +54,7 @@ def bayesrel(
 
 
 @app.command()
-@flags.with_flags("data", "model", "sampling")
+@flags.with_flags("data", "model", "use", "sampling")
 def fit(
     data: Annotated[str, typer.Argument(metavar="DATA", help="A table of records.")],
     out: Annotated[
@@ -81,7 +82,7 @@ def fit(
 
 
 @app.command()
-@flags.with_flags("policy", "risk", "data", "model", "sampling")
+@flags.with_flags("policy", "risk", "data", "model", "use", "sampling")
 def plan(
     data: Annotated[
         str | None, typer.Argument(metavar="DATA_OR_FIT", help="A table of records, or a saved fit.")
@@ -112,7 +113,7 @@ def run(
 
 
 @app.command()
-@flags.with_flags("data")
+@flags.with_flags("data", "use")
 def predict(
     fit: Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit.")],
     data: Annotated[
@@ -120,6 +121,12 @@ def predict(
     ] = None,
     horizon: Annotated[
         float | None, typer.Option(metavar="TIME", help="Give the probability of a failure within this time.")
+    ] = None,
+    failure_level: Annotated[
+        str | None, typer.Option(metavar="LEVEL", help="The level of wear at which a unit has failed.")
+    ] = None,
+    decision: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The JSON of a plan, to give each unit's next action.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the whole table here, as CSV.")
@@ -129,10 +136,22 @@ def predict(
     **given: Any,
 ) -> None:
     """Rank the units in service by their risk of failure, with the remaining life of each."""
-    estimate, source = storage.load(fit), flags.study(data or str(fit), given).data
+    study = flags.study(data or str(fit), given)
+    estimate: Estimate = storage.load(fit)
+    source, stated = (
+        study.data,
+        {**study.use, **({} if failure_level is None else {"failure_level": failure_level})},
+    )
+    if decision is not None:
+        estimate, policy, settings = actions.read_decision(decision, estimate)
+    estimate = estimate.at(**stated)
     if not force:
         estimate.require_trust()
-    if out is not None and out.exists() and any(out.samefile(path) for path in (fit, source.file or fit)):
+    if (
+        out is not None
+        and out.exists()
+        and any(out.samefile(path) for path in (fit, source.file or fit, decision or fit))
+    ):
         raise InputError(f"{out} is an input. Write the table under another name.")
     if data is None and (unused := source.model_fields_set - {"file"}):
         raise InputError(f"{' and '.join(sorted(unused))} would say how to read DATA, but none is given.")
@@ -140,6 +159,8 @@ def predict(
     log.info("Predicting")
     table = estimate.predict(records, horizon=horizon)
     messages = [*estimate.warnings, *table.attrs["warnings"]]
+    if decision is not None:
+        table = actions.with_actions(table, estimate, policy, settings)
     if json:
         terminal.say([])
         about = {"model": estimate.model.name, "time_unit": estimate.time_unit, "horizon": horizon}

@@ -22,10 +22,23 @@ from bayesrel.priors import FAMILIES
 from bayesrel.study import Data, Study
 
 # A repeatable NAME=VALUE flag, by the section and the key of the table that it fills.
-_PAIRS = {
+_PAIRS: dict[str, tuple[str, str | None, str, str]] = {
     "column": ("data", "columns", "ROLE=HEADER", "The column that plays a role, such as time=hours."),
     "event": ("data", "events", "WORD=MEANING", "What a word in the records means, such as BRK=failed."),
     "prior": ("model", "priors", "NAME=LOW,HIGH", "A 90% range such as shape=1,4; or 'rate=Gamma(2,1000)'."),
+    "covariate": (
+        "model",
+        "covariates",
+        "COLUMN=LAW",
+        "A column that speeds up wear: by arrhenius, arrhenius-kelvin, inverse-power or, by default, log-linear.",
+    ),
+    "reference": (
+        "model",
+        "reference",
+        "COLUMN=VALUE",
+        "The value of a covariate at which the parameters hold.",
+    ),
+    "use": ("use", None, "NAME=VALUE", "A condition of use: a covariate's value, or failure_level."),
     "parameter": (
         "model",
         "parameters",
@@ -45,6 +58,7 @@ def _fields(section: str) -> dict[str, FieldInfo]:
             "data": [{key: field for key, field in Data.model_fields.items() if key != "file"}],
             "risk": [CVaR.model_fields, Constraints.model_fields],
             "sampling": [Sampling.model_fields],
+            "use": [],
         }[section]
     fields = {key: field for group in groups for key, field in group.items()}
     return {
@@ -60,7 +74,12 @@ def with_flags(*sections: str) -> Callable[[Any], Any]:
     """Give a command, in place of its `**flags`, an option for every key of these sections."""
 
     def option(key: str, kind: Any, text: str | None, section: str, metavar: str | None) -> inspect.Parameter:
-        details = typer.Option(flag(key), help=text, metavar=metavar, rich_help_panel=section.capitalize())
+        details = typer.Option(
+            flag(key) + f"/{flag(f'no_{key}')}" * (metavar is None),
+            help=text,
+            metavar=metavar,
+            rich_help_panel=section.capitalize(),
+        )
         return inspect.Parameter(
             key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, details]
         )
@@ -73,13 +92,10 @@ def with_flags(*sections: str) -> Callable[[Any], Any]:
                 text = f"One of: {', '.join(family.members())}."
                 own[family.family] = option(family.family, str | None, text, section, "NAME")
             for key, field in _fields(section).items():
-                switch = field.annotation is bool
-                details = (
-                    (bool | None, field.description, section, None)
-                    if switch
-                    else (str | None, field.description, section, "VALUE")
-                )
-                own.setdefault(key, option(key, *details))
+                if field.annotation in (bool, bool | None):
+                    own.setdefault(key, option(key, bool | None, field.description, section, None))
+                else:
+                    own.setdefault(key, option(key, str | None, field.description, section, "VALUE"))
             for key, (owner, _, metavar, text) in _PAIRS.items():
                 if owner == section:
                     own[key] = option(key, list[str] | None, text, section, metavar)
@@ -92,7 +108,7 @@ def with_flags(*sections: str) -> Callable[[Any], Any]:
 
 def study(data: str | None, flags: Mapping[str, Any]) -> Study:
     """The study that a command line describes."""
-    given = {key: value for key, value in flags.items() if value not in (None, False, [])}
+    given = {key: value for key, value in flags.items() if value is not None and value != []}
     sections: dict[str, dict[str, Any]] = {"data": {} if data is None else {"file": _found(data)}}
     for key, (section, name) in {
         "model": ("model", "name"),
@@ -104,7 +120,9 @@ def study(data: str | None, flags: Mapping[str, Any]) -> Study:
     for key, (section, table, metavar, _) in _PAIRS.items():
         for pair in given.pop(key, []):
             name, equals, value = (part.strip() for part in pair.partition("="))
-            entries = sections.setdefault(section, {}).setdefault(table, {})
+            equals, value = ("=", "log-linear") if key == "covariate" and not equals else (equals, value)
+            entries = sections.setdefault(section, {})
+            entries = entries if table is None else entries.setdefault(table, {})
             if not equals or name in entries:
                 raise InputError(f"{flag(key)} {pair}: write it as {metavar}, and give each name once.")
             entries[name] = {"prior": _prior, "parameter": _numbers}.get(key, str)(value)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.decision import sensitivity
 from bayesrel.decision.problem import Problem
-from bayesrel.decision.result import Decision
+from bayesrel.decision.result import Alternative, Decision
 from bayesrel.decision.risk import Constraints, Criterion, Mean
 from bayesrel.decision.search import best_settings
 from bayesrel.errors import InputError, warn
@@ -53,6 +53,7 @@ def decide(
     if not force:
         estimate.require_trust()
     log.info("Choosing the %s settings", policy.name)
+    estimate = estimate.at(**policy.conditions())
     subject = policy.subject(estimate.process)
     problem = Problem(policy, subject.thinned(subject.most_draws), risk, limits)
     if risk.relative:
@@ -91,11 +92,16 @@ def _report(estimate: Estimate, problem: Problem, settings: Settings) -> Decisio
         probability_of_saving=float(np.mean(saving > 0)),
         details={key: Summary.of(values) for key, values in chosen.details.items()},
         draws=problem.process.size,
+        monte_carlo_error=None
+        if chosen.error is None
+        else float(np.linalg.norm(chosen.error) / len(chosen.error)),
+        alternative=_alternative(estimate, problem),
         near_best=sensitivity.near_best(problem, settings),
         point_estimate_settings=settings if estimate.size == 1 else _at_point(estimate, problem),
         warnings=(
             *estimate.warnings,
             *_unmet(problem, chosen),
+            *_noisy(problem, chosen),
             *_extrapolation(estimate, problem, settings, baseline_settings),
         ),
         _problem=problem,
@@ -103,13 +109,42 @@ def _report(estimate: Estimate, problem: Problem, settings: Settings) -> Decisio
 
 
 def _at_point(estimate: Estimate, problem: Problem) -> Settings | None:
-    process = estimate.model.process({name: np.array([value]) for name, value in estimate.point.items()})
+    process = estimate.model.under(
+        {name: np.array([value]) for name, value in estimate.point.items()}, estimate.conditions
+    )
     try:
         return best_settings(
             Problem(problem.policy, problem.policy.subject(process), Mean(), problem.constraints)
         )
     except InputError:
         return None
+
+
+def _alternative(estimate: Estimate, problem: Problem) -> Alternative | None:
+    policy = problem.policy.alternative(problem.process)
+    if policy is None:
+        return None
+    process = estimate.process.thinned(problem.process.size)
+    other = Problem(policy, policy.subject(process), Mean(), problem.constraints)
+    try:
+        settings = best_settings(other)
+    except InputError:
+        return None
+    advice = policy.advice(settings, estimate.time_unit)
+    return Alternative(policy.name, settings, Summary.of(other.losses(settings)), advice)
+
+
+def _noisy(problem: Problem, chosen: Outcomes) -> list[str]:
+    if (
+        chosen.error is None
+        or problem.process.size == 1
+        or np.mean(chosen.error**2) < np.var(chosen.cost_rate) / 3
+    ):
+        return []
+    return [
+        "Simulation noise makes up much of the spread between draws here, so the intervals are too wide, and a "
+        "cautious criterion or limit is more cautious than it need be. The means hold."
+    ]
 
 
 def _unmet(problem: Problem, chosen: Outcomes) -> list[str]:

@@ -37,6 +37,8 @@ class Problem:
         )
 
     def thinned(self, most: int) -> "Problem":
+        if self.floor is None and (process := self.process.thinned(most)) is not self.process:
+            return replace(self, process=process)
         return self if self.process.size <= most else self.take(evenly(self.process.size, most))
 
     def sketch(self) -> "Problem":

@@ -4,10 +4,15 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
+from bayesrel.decision.actions import with_actions
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Constraints, Criterion
 from bayesrel.estimate import Estimate
 from bayesrel.policies.base import Policy, Settings
+from bayesrel.records.base import Records
+from bayesrel.records.table import Source
 from bayesrel.summary import Summary, jsonable
 from bayesrel.words import duration, number, percent
 
@@ -24,9 +29,21 @@ _REPORTED = (
     "probability_of_saving",
     "details",
     "draws",
+    "monte_carlo_error",
+    "alternative",
     "near_best",
     "point_estimate_settings",
 )
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """The policy of least mean cost that needs no inspections."""
+
+    policy: str
+    settings: Settings
+    cost_rate: Summary
+    advice: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +71,8 @@ class Decision:
     probability_of_saving: float
     details: dict[str, Summary]
     draws: int
+    monte_carlo_error: float | None
+    alternative: Alternative | None
     near_best: dict[str, tuple[float, float]]
     point_estimate_settings: Settings | None
     warnings: tuple[str, ...]
@@ -65,10 +84,18 @@ class Decision:
         advice = self.policy.advice(self.settings, self.estimate.time_unit)
         return advice if self.feasible else f"No setting meets the limits. The nearest candidate: {advice}"
 
+    def predict(
+        self, records: Source | Records | None = None, *, horizon: float | None = None
+    ) -> pd.DataFrame:
+        """`Estimate.predict`, with each unit's next `action` under this decision, and the age at which it is `due`."""
+        table = self.estimate.predict(records, horizon=horizon)
+        return with_actions(table, self.estimate, self.policy, self.settings)
+
     def to_dict(self) -> dict[str, Any]:
         """The fit and the decision as `--json` prints them."""
         decision = {
             "policy": self.policy.name,
+            "options": self.policy.model_dump(exclude_unset=True),
             "advice": self.advice,
             "risk": {"criterion": self.risk.name, **self.risk.model_dump(), **self.constraints.model_dump()},
             **{name: getattr(self, name) for name in _REPORTED},
@@ -88,6 +115,20 @@ class Decision:
             digits = next((n for n in range(3, 8) if number(ours.median, n) != number(theirs.median, n)), 3)
             against = f", against {theirs.written(digits)} for {self.policy.baseline_name}" if acts else ""
             lines.append(f"Cost {per}: {ours.written(digits)}{against}.")
+        if self.monte_carlo_error:
+            lines.append(
+                f"These costs are simulated, with a standard error of {number(self.monte_carlo_error, 2)} in the mean."
+            )
+        if acts and self.alternative and self.alternative.cost_rate.mean:
+            gain = 1 - self.cost_rate.mean / self.alternative.cost_rate.mean
+            verdict = (
+                f"Inspecting saves {percent(gain)} of that on average."
+                if gain > 0
+                else "That is cheaper than inspecting."
+            )
+            lines.append(
+                f"The best with no inspections costs {self.alternative.cost_rate}: {self.alternative.advice} {verdict}"
+            )
         if acts:
             lines.append(
                 f"Chance of a failure in {self.policy.cycle}: {_percents(self.failure_probability)}."
@@ -95,10 +136,11 @@ class Decision:
         if self.availability.lower < 1:
             lines.append(f"Availability: {_percents(self.availability)}.")
         for name, (low, high) in self.near_best.items() if acts else ():
+            own = unit if self.policy.ranges(self._problem.process)[name].origin is None else None
             span = (
-                f"{duration(low, unit)} or more"
+                f"{duration(low, own)} or more"
                 if math.isinf(high)
-                else f"{duration(low, None)} to {duration(high, unit)}"
+                else f"{number(low)} to {duration(high, own)}"
             )
             lines.append(f"Within 1% of the best: {name.replace('_', ' ')} {span}.")
         if uncertain and self.point_estimate_settings is not None:

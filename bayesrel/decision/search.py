@@ -73,7 +73,7 @@ class Search:
         if thrifty:
             middling = self._on(100)
             starts = [min((middling._descend(start, 1e-2) for start in starts), key=middling.score)]
-        tolerance = 1e-4 if thrifty else 1e-6
+        tolerance = 1e-6 if not thrifty else 1e-4 if self.problem.process.size <= 20 else 3e-3
         return min((self._descend(start, tolerance, near=thrifty) for start in starts), key=self.score)
 
     def vanished(self, point: Point) -> str | None:

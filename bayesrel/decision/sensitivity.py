@@ -11,7 +11,7 @@ from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Constraints, Mean
 from bayesrel.decision.search import Search
 from bayesrel.maths import Array
-from bayesrel.policies.base import Settings
+from bayesrel.policies.base import Settings, Span
 
 NEAR = 0.01
 _SOLVED_DRAWS = 24
@@ -64,17 +64,21 @@ def near_best(problem: Problem, settings: Settings) -> dict[str, tuple[float, fl
         if math.isinf(settings[name]) and len(settings) > 1:
             continue
 
-        def beyond(log: float, name: str = name) -> float:
-            score = problem.score({**settings, name: math.exp(log)})
+        def beyond(log: float, name: str = name, span: Span = span) -> float:
+            score = problem.score({**settings, name: span.value(math.exp(log))})
             return min(max((score.value - best.value) / (allowed or 1e-300) - 1, score.excess), 1e6)
 
-        top = min(span.upper, span.grid[-1] * 1e3)
-        start = math.log(min(settings[name], top))
+        chosen, top = span.coordinate(settings[name]), min(span.upper, span.grid[-1] * 1e3)
+        start = math.log(min(chosen, top))
         if beyond(start) > 0:
             continue
-        low = _edge(beyond, start, math.log(max(span.lower, min(span.grid[0], settings[name]) / 1e3)))
+        low = _edge(beyond, start, math.log(min(max(span.lower, min(span.grid[0], chosen) / 1e3), chosen)))
         high = _edge(beyond, start, math.log(top))
-        ranges[name] = (span.lower if low is None else low, span.upper if high is None else high)
+        ends = (
+            span.value(span.lower if low is None else low),
+            span.value(span.upper if high is None else high),
+        )
+        ranges[name] = (min(ends), max(ends))
     return ranges
 
 
@@ -84,12 +88,16 @@ def _edge(beyond: Callable[[float], float], inside: float, limit: float) -> floa
     while inside != limit:
         outside = min(inside + step, limit) if step > 0 else max(inside + step, limit)
         if beyond(outside) > 0:
-            return math.exp(optimize.brentq(beyond, inside, outside, xtol=1e-4))
+            return math.exp(optimize.brentq(beyond, inside, outside, xtol=1e-3))
         inside, step = outside, 1.5 * step
     return None
 
 
 def main_setting(problem: Problem, settings: Settings) -> str | None:
     """The setting to plot against: the first continuous one that is in use, or else the first."""
-    names = [name for name in problem.policy.ranges(problem.process) if name in settings]
+    names = [
+        name
+        for name, span in problem.policy.ranges(problem.process).items()
+        if name in settings and span.origin is None
+    ]
     return min(names, key=lambda name: math.isinf(settings[name]), default=None)

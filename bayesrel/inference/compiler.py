@@ -46,7 +46,9 @@ def _jit(built: pm.Model) -> tuple[Any, list[Any]]:
     position = pt.vector("position", shape=(len(built.value_vars),))
     free = {value: position[index] for index, value in enumerate(built.value_vars)}
     logp = pm.pytensorf.rewrite_pregrad(graph_replace(logp, data | free))
-    function = pm.pytensorf.compile([position, *data.values()], [logp, pt.grad(logp, position)], mode="NUMBA")
+    function = pm.pytensorf.compile(
+        [position, *data.values()], [logp, pt.grad(logp, position)], mode="NUMBA", on_unused_input="ignore"
+    )
     return function.vm.jit_fn, list(data.values())
 
 

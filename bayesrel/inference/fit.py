@@ -1,7 +1,7 @@
 """A posterior, with all that is needed to judge and to repeat it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -51,6 +51,7 @@ class Fit(Estimate):
     statistics: Mapping[str, Array]
     priors: Mapping[str, Prior]
     versions: Mapping[str, str]
+    checks: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     @property
     def point(self) -> dict[str, float]:
@@ -97,4 +98,4 @@ class Fit(Estimate):
 
     def to_dict(self) -> dict[str, Any]:
         extra = {"mode": dict(self.mode), "diagnostics": self.diagnostics, "seed": self.sampling.seed}
-        return super().to_dict() | jsonable(extra)
+        return super().to_dict() | jsonable(extra | ({"checks": dict(self.checks)} if self.checks else {}))

@@ -49,6 +49,7 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
         priors=posterior.priors,
         versions={name: version(name) for name in _LIBRARIES},
     )
+    result = replace(result, checks=model.checks(result))
     messages = (
         *diagnostics.warnings(),
         *records.cautions(),

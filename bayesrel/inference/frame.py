@@ -1,6 +1,5 @@
 """Find the mode, and coordinates in which the posterior around it is round."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -70,10 +69,13 @@ class Frame(NamedTuple):
 def find_mode(posterior: Posterior) -> tuple[Frame, list[Array]]:
     """The Laplace approximation at the highest mode found, and other modes that are nearly as high."""
     density, size = posterior.density(), len(posterior.priors)
+    # A signed parameter may have any unit, so the search counts it in a share of its prior's width.
+    widths = np.ptp(posterior.from_prior(np.outer([0.25, 0.75], np.ones(size))), axis=0)
+    units = np.where([prior.support.lower == -np.inf for prior in posterior.priors.values()], widths / 7, 1.0)
 
     def depth(position: Array) -> tuple[float, Array]:
-        value, gradient = density(position)
-        return -value, -gradient
+        value, gradient = density(position * units)
+        return -value, -gradient * units
 
     def tamed(position: Array) -> tuple[float, Array]:
         # Far from the mode the depth is astronomical. Its arcsinh has the same minimum and sane slopes.
@@ -81,7 +83,7 @@ def find_mode(posterior: Posterior) -> tuple[Frame, list[Array]]:
         return (np.arcsinh(value), gradient / np.hypot(1, value)) if np.isfinite(value) else (1e3, gradient)
 
     shares = np.vstack([np.full(size, 0.5), np.random.default_rng(0).uniform(0.02, 0.98, (16 * size, size))])
-    starts = sorted(posterior.from_prior(shares), key=lambda position: depth(position)[0])[: size + 1]
+    starts = sorted(posterior.from_prior(shares) / units, key=lambda position: depth(position)[0])[: size + 1]
     options = {"ftol": 1e-14, "gtol": 1e-10, "maxiter": 300}
     ends = [
         optimize.minimize(tamed, start, jac=True, method="L-BFGS-B", options=options).x for start in starts
@@ -99,13 +101,22 @@ def find_mode(posterior: Posterior) -> tuple[Frame, list[Array]]:
     curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
     frame = Frame(mode, directions / np.sqrt(np.clip(curvatures, 0.1, 1e18)))
     distant = [end for end in ends if np.linalg.norm(frame.coordinates(end)) > 3]
+    rivals = [end * units for end in distant if depth(end)[0] < depth(mode)[0] + 5]
+    frame = Frame(mode * units, frame.axes * units[:, None])
     if posterior.model.ridge in posterior.priors and size > 1:
-        frame = frame._replace(bend=_ridge(depth, frame, list(posterior.priors).index(posterior.model.ridge)))
-    return frame, [end for end in distant if depth(end)[0] < depth(mode)[0] + 5]
+        frame = frame._replace(
+            bend=_ridge(density, frame, list(posterior.priors).index(posterior.model.ridge))
+        )
+    return frame, rivals
 
 
-def _ridge(depth: Callable[[Array], tuple[float, Array]], frame: Frame, index: int) -> Bend | None:
+def _ridge(density: Density, frame: Frame, index: int) -> Bend | None:
     """Follow the best values of the other coordinates as one moves, until the density has all but gone."""
+
+    def depth(position: Array) -> tuple[float, Array]:
+        value, gradient = density(position)
+        return -value, -gradient
+
     covariance, lowest = frame.axes @ frame.axes.T, depth(frame.centre)[0]
     line = covariance[index] / covariance[index, index]
     variances, directions = np.linalg.eigh(covariance - np.outer(line, covariance[index]))

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -112,6 +112,34 @@ class Model(Named):
         """Refuse what is impossible under this model. The result may have further notes on the reading."""
         return records
 
+    def extra_columns(self) -> tuple[str, ...]:
+        """The columns of numbers that the model needs beside those of its kind of records."""
+        return ()
+
+    def adapted(self, records: Any) -> Self:
+        """This model, with the options that were left to the records settled by them."""
+        return self
+
+    def notes(self) -> list[str]:
+        """What the options of a fitted model say, where a reader needs to know."""
+        return []
+
+    def under(self, parameters: Values, conditions: Mapping[str, Any]) -> Process:
+        """The process in stated conditions of use."""
+        if conditions:
+            raise InputError(
+                f"{' and '.join(conditions)} does not apply to the {self.name} model. Leave it out."
+            )
+        return self.process(parameters)
+
+    def use_cautions(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
+        """Warnings about the conditions of use."""
+        return []
+
+    def checks(self, fit: "Fit") -> dict[str, dict[str, float]]:
+        """Tests of the model against its records, by name."""
+        return {}
+
     def outlook(self, records: Any) -> Outlook:
         """The units in the records that are still in service."""
         raise InputError(f"The {self.name} model makes no predictions for single units.")
@@ -156,14 +184,15 @@ class Model(Named):
             return self.check(source)
         table, named = Table(source, decimal), columns or {}
         kind = next((kind for kind in self.reads[1:] if kind.recognises(table, named)), self.reads[0])
-        return self.check(kind.read(table, named, time_unit, events))
+        return self.check(kind.read(table, named, time_unit, events, self.extra_columns()))
 
     def build(self, records: Source | Records) -> Any:
         """The `pm.Model`. Its observed variable is `records`, and data and prior constants are `pm.Data`."""
         from bayesrel.inference import graph
 
         read = self.read(records)
-        return graph.build(self, self.free_priors(read.merged()), self.prepare(read))
+        model = self.adapted(read)
+        return graph.build(model, model.free_priors(read.merged()), model.prepare(read))
 
     def fit(
         self,
@@ -178,14 +207,16 @@ class Model(Named):
         from bayesrel.inference.fit import Sampling
         from bayesrel.inference.fitting import fit
 
-        return fit(self, self.read(records), Sampling(seed=seed, draws=draws, chains=chains, tune=tune))
+        read = self.read(records)
+        model = self.adapted(read)
+        return fit(model, model.check(read), Sampling(seed=seed, draws=draws, chains=chains, tune=tune))
 
     def prior(self, records: Source | Records, *, draws: int = 4000, seed: int = DEFAULT_SEED) -> Estimate:
         """Draws from the prior. The records set only the time scale of the default priors."""
         read, rng = self.read(records), np.random.default_rng(seed)
-        merged = read.merged()
-        free = {name: prior.quantile(rng.random(draws)) for name, prior in self.free_priors(merged).items()}
-        return Estimate(self, self.reported(free, self.prepare(merged)), read)
+        model, merged = self.adapted(read), read.merged()
+        free = {name: prior.quantile(rng.random(draws)) for name, prior in model.free_priors(merged).items()}
+        return Estimate(model, model.reported(free, model.prepare(merged)), read)
 
     def given(self, **parameters: ArrayLike) -> Estimate:
         """Known parameters in place of a fit. Lists are equally likely draws."""

@@ -101,3 +101,11 @@ def _special_address(name: str) -> int:
         if capsule is not None and get_name(capsule).startswith(b"double (double"):
             return get_pointer(capsule, get_name(capsule))
     raise LookupError(f"SciPy has no function {name} of doubles.")
+
+
+def special(name: str, arguments: int) -> Any:
+    """One of SciPy's special functions, for compiled code to call by its symbol with a last argument of 0."""
+    import numba
+
+    signature = numba.float64(*[numba.float64] * arguments, numba.intc)
+    return numba.types.ExternalFunction(register_special(name), signature)

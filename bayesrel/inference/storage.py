@@ -48,6 +48,8 @@ def save(fit: Fit, path: files.PathLike) -> None:
         "mode": dict(fit.mode),
         "warnings": fit.warnings,
         "versions": dict(fit.versions),
+        "checks": dict(fit.checks),
+        "conditions": dict(fit.conditions),
     }
     groups = {
         "posterior": fit.by_chain(),
@@ -150,4 +152,6 @@ def _fit(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -
         statistics=groups["sample_stats"],
         priors={name: priors.distribution(entry) for name, entry in description["priors"].items()},
         versions=description["versions"],
+        checks=description.get("checks", {}),
+        conditions=description.get("conditions", {}),
     )

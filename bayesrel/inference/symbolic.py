@@ -11,27 +11,27 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import pytensor
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor.elemwise import Elemwise
 
 from bayesrel import maths
-from bayesrel.inference import kernels, loops, native
+from bayesrel.inference import filter_kernel, kernels, loops, native
 from bayesrel.maths import Array
 
 _SOURCE = hashlib.sha256(Path(__file__).read_bytes() + Path(maths.__file__).read_bytes()).hexdigest()
 _jit = numba.njit(error_model="numpy")
 
 
-def _scipy(name: str, arguments: int) -> Any:
-    return numba.types.ExternalFunction(
-        native.register_special(name), numba.float64(*[numba.float64] * arguments, numba.intc)
-    )
-
-
-_psi, _log_ndtr = _scipy("psi", 1), _scipy("log_ndtr", 1)
-_gammainc, _gammaincc, _gammaincinv = _scipy("gammainc", 2), _scipy("gammaincc", 2), _scipy("gammaincinv", 2)
+_psi, _log_ndtr = native.special("psi", 1), native.special("log_ndtr", 1)
+_gammainc, _gammaincc, _gammaincinv = (
+    native.special("gammainc", 2),
+    native.special("gammaincc", 2),
+    native.special("gammaincinv", 2),
+)
+_ndtri_exp = native.special("ndtri_exp", 1)
 _lower_fraction, _upper_fraction = _jit(maths.lower_gamma_fraction), _jit(maths.upper_gamma_fraction)
 _UNDERFLOW = maths.UNDERFLOW
 
@@ -126,16 +126,36 @@ def gammaincinv(a: float, p: float) -> float:
     return _gammaincinv(a, p, 0)
 
 
+@_special(lambda value, x: [ps.exp(x + 0.5 * value * value) * math.sqrt(2 * math.pi)])
+def ndtri_exp(x: float) -> float:
+    return _ndtri_exp(x, 0)
+
+
 def _elementwise(op: _Special) -> Callable[..., Array]:
     return lambda *arguments: Elemwise(op)(*[pt.as_tensor(value).astype("float64") for value in arguments])
 
 
 def install() -> None:
     """Let `bayesrel.maths` take PyTensor variables."""
-    shared = ("exp", "expm1", "log", "log1p", "sqrt", "where", "maximum", "minimum", "softplus", "log1mexp")
+    shared = (
+        "exp",
+        "expm1",
+        "log",
+        "log1p",
+        "sqrt",
+        "floor",
+        "where",
+        "maximum",
+        "minimum",
+        "softplus",
+        "log1mexp",
+    )
     maths.SYMBOLIC.update({name: getattr(pt, name) for name in shared})
-    for op in (gammaln, log_ndtr, log_gammainc, log_gammaincc, gammaincinv):
+    for op in (gammaln, log_ndtr, log_gammainc, log_gammaincc, gammaincinv, ndtri_exp):
         maths.SYMBOLIC[op.name] = _elementwise(op)
     maths.SYMBOLIC["add_at"] = lambda vector, index, amounts: pt.as_tensor(vector)[index].inc(amounts)
     maths.SYMBOLIC["log_add_at"] = lambda *arguments: loops.LogAddAt()(*arguments)[0]
     maths.SYMBOLIC["log_convolution"] = kernels.log_convolution
+    maths.SYMBOLIC.update(
+        log_filtered=filter_kernel.log_filtered, constant=pytensor.gradient.disconnected_grad
+    )

@@ -14,7 +14,7 @@ from bayesrel.errors import InputError
 from bayesrel.inference.model import Expected, Values
 from bayesrel.maths import Array
 from bayesrel.models.inspection import InspectionModel, time_scales
-from bayesrel.outlook import Outlook
+from bayesrel.outlook import Outlook, Prospect
 from bayesrel.priors import Prior
 from bayesrel.processes.base import evenly
 from bayesrel.processes.convolution import COLUMNS, log_convolution
@@ -143,21 +143,26 @@ class ComponentModel(InspectionModel):
     def outlook(self, records: Histories) -> Outlook:
         now = list({spell.unit: spell for spell in self.rules.cut(records)}.values())
 
-        def hazard(process: Any, rows: Array, times: Array) -> Array:
-            spells = [now[row] for row in rows]
-            later = [s.until(s.length + time, s.readings) for s, time in zip(spells, times, strict=True)]
-            logs = self._logs(process, spells + later)
-            return logs[: len(rows)] - logs[len(rows) :]
+        def given(estimate: Any, rows: Array) -> Prospect:
+            process, spells = estimate.process, [now[row] for row in rows]
+            so_far = self._logs(process, spells)
 
-        def facts(process: Any, rows: Array) -> dict[str, Array]:
-            spells = [now[row] for row in rows]
-            found = self._findings(process, spells, self.rules.findings)
-            defective = np.minimum(sum(found.values()) / getattr(process, "detection", 1), 1)
-            worst = {f"{word}_probability": found[word] for word in self.rules.findings[1:]}
-            return {"defect_probability": defective, **worst}
+            def hazard(places: Array, times: Array) -> Array:
+                pairs = zip((spells[place] for place in places), times, strict=True)
+                return so_far[places] - self._logs(
+                    process, [s.until(s.length + time, s.readings) for s, time in pairs]
+                )
+
+            def facts() -> dict[str, Array]:
+                found = self._findings(process, spells, self.rules.findings)
+                defective = np.minimum(sum(found.values()) / getattr(process, "detection", 1), 1)
+                worst = {f"{word}_probability": found[word] for word in self.rules.findings[1:]}
+                return {"defect_probability": defective, **worst}
+
+            return Prospect(hazard, facts)
 
         ages = [spell.since + spell.length for spell in now]
-        return Outlook(pd.DataFrame({"unit": [spell.unit for spell in now], "age": ages}), hazard, facts)
+        return Outlook(pd.DataFrame({"unit": [spell.unit for spell in now], "age": ages}), given)
 
     def _findings(self, process: Any, spells: list[Spell], words: Iterable[str]) -> dict[str, Array]:
         """The probability of each finding, were the unit inspected at the end of each spell."""

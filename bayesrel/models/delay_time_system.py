@@ -1,6 +1,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from bayesrel.models.inspection import (
     stage_domains,
     weibull_stage,
 )
-from bayesrel.outlook import Outlook
+from bayesrel.outlook import Outlook, Prospect
 from bayesrel.priors import POSITIVE, Domain, Prior, log_normal
 from bayesrel.processes.defects import Defects
 from bayesrel.processes.lags import MEMORY, lag_terms, mixture
@@ -176,29 +176,30 @@ class DelayTimeSystem(InspectionModel):
         else:
             now = list({part.unit: part for part in self._cut(records)}.values())
             ages = [part.end for part in now]
-        known: dict[Defects, tuple[Array, Array]] = {}
 
-        def shown(process: Defects, rows: Array) -> tuple[Array, Array]:
-            if process not in known:
-                each = [process.take(np.int64(draw)) for draw in range(process.size if self.pooled else 1)]
-                known[process] = (
-                    data["observed"][:, None],
-                    np.array([_exposure(one, data)[0] for one in each]).T,
-                )
-            return known[process][0][rows], known[process][1][rows]
+        def given(estimate: Any, rows: Array) -> Prospect:
+            process, parts = estimate.process, [now[row] for row in rows]
+            each = [process.take(np.int64(draw)) for draw in range(process.size if self.pooled else 1)]
+            count, exposure = (
+                data["observed"][rows, None],
+                np.array([_exposure(one, data)[0][rows] for one in each]).T,
+            )
 
-        def hazard(process: Defects, rows: Array, times: Array) -> Array:
-            queries = [_between(now[r], now[r].end, now[r].end + t) for r, t in zip(rows, times, strict=True)]
-            return process.hazard_of(process.at_lags(1, queries), *shown(process, rows))
+            def hazard(places: Array, times: Array) -> Array:
+                pairs = zip((parts[place] for place in places), times, strict=True)
+                mean = process.at_lags(1, [_between(part, part.end, part.end + time) for part, time in pairs])
+                return process.hazard_of(mean, count[places], exposure[places])
 
-        def facts(process: Defects, rows: Array) -> dict[str, Array]:
-            defects = process.at_lags(0, [[(now[row].clean, now[row].end, 1)] for row in rows])
-            return {
-                "defect_rate": process.rate_after(*shown(process, rows)),
-                "defect_probability": -np.expm1(-process.hazard_of(defects, *shown(process, rows))),
-            }
+            def facts() -> dict[str, Array]:
+                defects = process.at_lags(0, [[(part.clean, part.end, 1)] for part in parts])
+                return {
+                    "defect_rate": process.rate_after(count, exposure),
+                    "defect_probability": -np.expm1(-process.hazard_of(defects, count, exposure)),
+                }
 
-        return Outlook(pd.DataFrame({"unit": [part.unit for part in now], "age": ages}), hazard, facts)
+            return Prospect(hazard, facts)
+
+        return Outlook(pd.DataFrame({"unit": [part.unit for part in now], "age": ages}), given)
 
     def expected(self, process: Defects, records: Histories | Counts) -> dict[str, Expected]:
         """By the time on each machine's clock. In a pooled fit, each machine has its own rate."""

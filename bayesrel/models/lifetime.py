@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from pydantic import model_validator
@@ -12,7 +12,7 @@ from bayesrel import maths
 from bayesrel.errors import InputError, unknown
 from bayesrel.inference.model import Model, Values
 from bayesrel.maths import Array
-from bayesrel.outlook import Outlook
+from bayesrel.outlook import Outlook, Prospect
 from bayesrel.priors import POSITIVE, Between, Domain, Prior, describe
 from bayesrel.processes.lifetime import Lifetime, Remaining
 from bayesrel.records.base import Records
@@ -148,10 +148,15 @@ class LifetimeModel(Model):
         columns = ["unit", "age", *(["count"] if np.any(records["count"] != 1) else [])]
         running = table.loc[~records.failed & (records["count"] > 0), columns]
 
-        def hazard(life: Lifetime, rows: Array, times: Array) -> Array:
-            return Remaining(life, running["age"].to_numpy()[rows, None]).cumulative_hazard(times[:, None])
+        def given(estimate: Any, rows: Array) -> Prospect:
+            ages = running["age"].to_numpy()[rows, None]
+            return Prospect(
+                lambda places, times: Remaining(estimate.process, ages[places]).cumulative_hazard(
+                    times[:, None]
+                )
+            )
 
-        return Outlook(running, hazard)
+        return Outlook(running, given)
 
     def cautions(self, fit: "Fit") -> list[str]:
         assert isinstance(fit.records, Lifetimes)

@@ -1,10 +1,12 @@
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from bayesrel.maths import Array
-from bayesrel.options import NonNegative
-from bayesrel.policies.base import Cost, Outcomes, Policy, Setting, Settings, Space, Span, median_life
+from bayesrel.options import Level, NonNegative
+from bayesrel.policies.base import Action, Cost, Outcomes, Policy, Setting, Settings, Space, Span, median_life
 from bayesrel.processes.lifetime import Lifetime
 from bayesrel.words import duration
 
@@ -32,6 +34,8 @@ class AgeReplacement(Policy):
     """The cost of each unit of time spent down."""
     discount_rate: NonNegative = 0
     """Continuous discounting, per unit of the records' time."""
+    failure_level: Level | None = None
+    """The level of wear at which a unit has failed."""
 
     def space(self, life: Lifetime) -> Space:
         return {"age": Span(life.typical_ages(32))}
@@ -60,6 +64,13 @@ class AgeReplacement(Policy):
         return (
             self.preventive_cost * planned + self.failure_cost * failed + self.downtime_cost * down,
             running + down,
+        )
+
+    def action(self, process: Any, settings: Settings, unit: Mapping[str, Any]) -> Action:
+        return (
+            Action("replace", max(settings["age"], unit["age"]))
+            if math.isfinite(settings["age"])
+            else Action()
         )
 
     def reach(self, life: Lifetime, settings: Settings) -> float:

@@ -1,14 +1,16 @@
 """What a policy is: settings to choose, and the outcomes of each choice under each draw."""
 
+import contextlib
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from bayesrel.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.options import Named, NonNegative, Number
 from bayesrel.processes.base import Process
@@ -17,6 +19,24 @@ from bayesrel.words import duration
 Cost = NonNegative
 Setting = Annotated[Number, Field(gt=0)] | None
 """A time that is held fixed if given, with infinity for never, and is optimised if left out."""
+
+
+def _number_or_optimise(value: Any, least: float) -> Any:
+    if isinstance(value, str) and value.lower() in ("optimise", "optimize"):
+        return "optimise"
+    with contextlib.suppress(TypeError, ValueError):
+        if value is None or (not isinstance(value, bool) and least < float(value) < math.inf):
+            return value
+    raise ValueError(f"should be a finite number{' above 0' * (least == 0)}, or 'optimise'")
+
+
+Extra = Annotated[
+    float | Literal["optimise"] | None, BeforeValidator(lambda value: _number_or_optimise(value, 0))
+]
+"""A positive setting that is not used if left out, is held if given, and is optimised if asked."""
+ExtraLevel = Annotated[
+    float | Literal["optimise"] | None, BeforeValidator(lambda value: _number_or_optimise(value, -math.inf))
+]
 
 Settings = dict[str, Any]
 
@@ -36,6 +56,8 @@ class Outcomes:
     annuity: Array = None
     details: Mapping[str, Array] = field(default_factory=dict)
     """Whatever else the decision should summarise."""
+    error: Array = None
+    """The standard error of each cost rate, if it was simulated."""
 
     @property
     def cost_rate(self) -> Array:
@@ -48,11 +70,29 @@ class Outcomes:
 
 @dataclass(frozen=True)
 class Span:
-    """A positive, continuous coordinate. The search starts from `grid`, and may leave it up to the bounds."""
+    """A positive, continuous coordinate. The search starts from `grid`, and may leave it up to the bounds.
+
+    It is a time, unless it has an `origin`: then it is the distance from there, in the direction of `sign`.
+    """
 
     grid: Array
     lower: float = 0.0
     upper: float = math.inf
+    origin: float | None = None
+    sign: float = 1.0
+
+    def value(self, coordinate: float) -> float:
+        return (self.origin or 0.0) + self.sign * coordinate
+
+    def coordinate(self, value: float) -> float:
+        return abs(value - (self.origin or 0.0))
+
+
+class Action(NamedTuple):
+    """What is next due for a unit, and at which age."""
+
+    what: str = "none"
+    age: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -75,6 +115,15 @@ class Policy(Named):
     baseline_name: ClassVar[str] = "running to failure"
     cycle: ClassVar[str] = "a cycle"
     """The span over which `Outcomes.failures` is counted."""
+
+    def conditions(self) -> dict[str, Any]:
+        """The options that say what the process is, and not what is done to it."""
+        level = getattr(self, "failure_level", None)
+        return {} if level is None else {"failure_level": level}
+
+    def check(self, process: Process) -> None:
+        """Refuse a process of the wrong kind. This is called on draws from the prior, before the fit."""
+        self.subject(process)
 
     def subject(self, process: Process) -> Any:
         """The view of a process that the other methods are given."""
@@ -117,6 +166,14 @@ class Policy(Named):
     def loss(self, outcomes: Outcomes) -> Array:
         """What is minimised."""
         return outcomes.cost_rate
+
+    def alternative(self, process: Any) -> "Policy | None":
+        """A policy with no inspections, against whose best this one should be judged as well."""
+        return None
+
+    def action(self, process: Any, settings: Settings, unit: Mapping[str, Any]) -> Action:
+        """What the settings ask for a unit, given its row of a prediction."""
+        raise InputError(f"{self.name} has no action for a single unit. Predict without it.")
 
     def reach(self, process: Any, settings: Settings) -> float:
         """The greatest age on which the outcomes mainly depend, to compare with the ages on record."""

@@ -1,12 +1,13 @@
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayesrel.errors import InputError
-from bayesrel.options import NonNegative, Positive, Share
-from bayesrel.policies.base import Outcomes, Policy, Settings, Space
+from bayesrel.options import Level, NonNegative, Positive, Share
+from bayesrel.policies.base import Action, Outcomes, Policy, Settings, Space
 from bayesrel.processes.lifetime import Lifetime
 from bayesrel.words import counted, duration, number
 
@@ -33,6 +34,8 @@ class InspectionCalendar(Policy):
     """Scales every gap: 0.8 for a high-risk item, and 1.2 for a low-risk one."""
     min_interval: NonNegative = 0
     """The shortest gap between inspections, such as the time needed to act on a finding."""
+    failure_level: Level | None = None
+    """The level of wear at which a unit has failed."""
 
     def space(self, life: Lifetime) -> Space:
         return {}
@@ -64,6 +67,9 @@ class InspectionCalendar(Policy):
     def outcomes(self, life: Lifetime, dates: list[float], overhaul_age: float) -> Outcomes:
         hazards = np.minimum(life.cumulative_hazard(np.array([*dates, self.horizon])[:, None]), 1e300)
         return Outcomes(0, self.horizon, -np.expm1(-np.diff(hazards, axis=0, prepend=0).max(axis=0)))
+
+    def action(self, process: Any, settings: Settings, unit: Mapping[str, Any]) -> Action:
+        return next((Action("inspect", date) for date in settings["dates"] if date > unit["age"]), Action())
 
     def reach(self, life: Lifetime, settings: Settings) -> float:
         return max(settings["dates"], default=0.0)

@@ -1,30 +1,29 @@
 import math
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from bayesrel.errors import InputError
 from bayesrel.maths import Array
-from bayesrel.options import NonNegative, Positive
-from bayesrel.policies.base import Choice, Cost, Outcomes, Policy, Setting, Settings, Space, Span
+from bayesrel.options import NonNegative
+from bayesrel.policies.base import (
+    Action,
+    Choice,
+    Cost,
+    Extra,
+    Outcomes,
+    Policy,
+    Setting,
+    Settings,
+    Space,
+    Span,
+)
 from bayesrel.processes.base import Process
 from bayesrel.processes.inspected import Inspected, Schedule
 from bayesrel.words import counted, duration
 
-
-def _spelling(value: Any) -> Any:
-    if isinstance(value, str) and value.lower() in ("optimise", "optimize"):
-        return "optimise"
-    try:
-        if value is None or (not isinstance(value, bool) and 0 < float(value) < math.inf):
-            return value
-    except (TypeError, ValueError):
-        pass
-    raise ValueError("should be a finite time above 0, or 'optimise'")
-
-
-Extra = Annotated[Positive | Literal["optimise"] | None, BeforeValidator(_spelling)]
 _MOST_INSPECTIONS = 300
 _NEEDS = {
     "first_inspection": "first",
@@ -198,6 +197,14 @@ class PeriodicInspection(Policy):
 
     def loss(self, outcomes: Outcomes) -> Array:
         return outcomes.cost_rate if self.objective == "cost" else outcomes.unavailability
+
+    def action(self, process: Inspected, settings: Settings, unit: Mapping[str, Any]) -> Action:
+        schedule, due = self._schedule(settings), self._schedule(settings).first
+        if unit["age"] >= due:
+            due += schedule.interval * (1 + (unit["age"] - due) // schedule.interval)
+        if due < schedule.age * (1 - 1e-9):
+            return Action("inspect", due)
+        return Action("replace", max(schedule.age, unit["age"])) if math.isfinite(schedule.age) else Action()
 
     def reach(self, process: Inspected, settings: Settings) -> float:
         return max((value for value in settings.values() if math.isfinite(value)), default=0.0)

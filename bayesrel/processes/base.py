@@ -56,8 +56,16 @@ class Process:
         return {}
 
     def _drawn(self) -> dict[str, Any]:
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {key: part for key, part in parts.items() if isinstance(part, Process) or np.ndim(part)}
+        parts = {
+            field.name: getattr(self, field.name)
+            for field in fields(self)
+            if not field.metadata.get("shared")
+        }
+        return {
+            key: p
+            for key, p in parts.items()
+            if isinstance(p, Process) or (isinstance(p, np.ndarray) and p.ndim)
+        }
 
 
 def evenly(size: int, most: int | None) -> Array:

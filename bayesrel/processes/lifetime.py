@@ -43,6 +43,11 @@ class Lifetime(Process, ABC):
         """The order from which moments are infinite."""
         return math.inf
 
+    @property
+    def end(self) -> Array:
+        """The age at which its integrals stop."""
+        return math.inf
+
     def lifetime(self) -> Self:
         return self
 
@@ -169,7 +174,7 @@ class _SurvivalIntegral:
         self.life, self.log_weight = life, log_weight
         edges = life.rough_age_at(_PANEL_HAZARDS[:, None]) * np.ones(life.size)
         edges = np.vstack([edges, np.outer(breaks, np.ones(life.size))])
-        self.edges = np.sort(np.log(np.clip(edges, _YOUNGEST, _OLDEST)), axis=0)
+        self.edges = np.sort(np.log(np.clip(np.minimum(edges, life.end), _YOUNGEST, _OLDEST)), axis=0)
         panels = [self._panel(start, end) for start, end in zip(self.edges, self.edges[1:], strict=False)]
         self.totals = np.cumsum([self._first_panel(self.edges[0]), *panels], axis=0)
 
@@ -214,6 +219,10 @@ class Remaining(Lifetime):
 
     def log_hazard(self, age: Array) -> Array:
         return self.life.log_hazard(self.age + age)
+
+    @property
+    def end(self) -> Array:
+        return np.maximum(self.life.end - self.age, 0)
 
     @np.errstate(divide="ignore", over="ignore")
     def age_at(self, cumulative_hazard: Array) -> Array:

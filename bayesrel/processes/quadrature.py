@@ -52,3 +52,10 @@ def series(count: float, sharpness: float) -> tuple[Array, Array]:
     early[-4:] += _JOINT
     late = (kept - 0.5) * np.exp(span / panels * (np.arange(panels)[:, None] + nodes))
     return np.append(np.arange(kept + 2), late), np.append(early, span / panels * late * weights)
+
+
+@cache
+def hermite(order: int) -> tuple[Array, Array]:
+    """Nodes and weights for the mean over a standard normal."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(order)
+    return nodes, weights / weights.sum()

@@ -1,14 +1,15 @@
 """What all kinds of records share."""
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import pandas as pd
 
 from bayesrel.maths import Array
-from bayesrel.records.table import Table
+from bayesrel.records.table import Table, raise_faults
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,13 +34,22 @@ class Records(ABC):
         columns: Mapping[str, str | None],
         time_unit: str | None = None,
         events: Mapping[str, str] | None = None,
+        covariates: Sequence[str] = (),
     ) -> Self:
         """Records from a table. `columns` maps roles to headers, and `events` the user's words to ours."""
-        table.assign(cls.roles, {role: name for role, name in columns.items() if name is not None})
+        extras = {covariate_key(name): name for name in covariates}
+        table.assign(
+            (*extras, *cls.roles), extras | {role: name for role, name in columns.items() if name is not None}
+        )
         stated = table.time_unit(*cls.time_roles)
         standard = cls._standardise(table, {str(k).strip().lower(): v for k, v in (events or {}).items()})
+        standard = standard.assign(**{key: table.numbers(key)[standard.index] for key in extras})
         table.check()
-        renamed = [f"'{name}' as {role}" for role, name in table.columns.items() if name != role]
+        renamed = [
+            f"'{name}' as {role}"
+            for role, name in table.columns.items()
+            if name != role and role not in extras
+        ]
         notes = [
             *table.notes,
             *([f"Read column {', '.join(renamed)}."] if renamed else []),
@@ -90,3 +100,20 @@ class Records(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self}>"
+
+
+class UnitRecords(Records):
+    """Records with several rows a unit, which keep the `row` that each had in its file."""
+
+    def refuse(self, faults: Mapping[int, str]) -> None:
+        """Raise one error for the faults that a model has found, by the position of their rows."""
+        row, unit = self["row"], self["unit"]
+        raise_faults(
+            [f"{self.source}, row {row[at]}, unit '{unit[at]}': {faults[at]}" for at in sorted(faults)],
+            len(faults),
+        )
+
+
+def covariate_key(name: str) -> str:
+    """The standard column that holds a covariate."""
+    return "covariate_" + re.sub(r"\W+", "_", name.lower()).strip("_")

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.errors import InputError, unknown
-from bayesrel.records.base import Records
-from bayesrel.records.table import Source, Table, raise_faults
+from bayesrel.records.base import UnitRecords
+from bayesrel.records.table import Source, Table
 from bayesrel.words import counted
 
 FINDINGS = ("defect", "minor", "severe")
@@ -35,7 +35,7 @@ class Event(NamedTuple):
     number: int
 
 
-class Histories(Records):
+class Histories(UnitRecords):
     """Each row is an event on a unit's own clock, which runs on through renewals.
 
     A unit is watched from its `start` row or else from time 0, and up to its last row.
@@ -87,14 +87,6 @@ class Histories(Records):
         for unit, places in self.table.groupby("unit", sort=False).indices.items():
             first = events[places[0]]
             yield unit, first.time if first.word == "start" else 0.0, [events[place] for place in places]
-
-    def refuse(self, faults: Mapping[int, str]) -> None:
-        """Raise one error for the faults that a model has found, by the position of their rows."""
-        row, unit = self["row"], self["unit"]
-        raise_faults(
-            [f"{self.source}, row {row[at]}, unit '{unit[at]}': {faults[at]}" for at in sorted(faults)],
-            len(faults),
-        )
 
     def cautions(self) -> list[str]:
         """A warning about the units whose records begin after time 0, unless with a replacement."""

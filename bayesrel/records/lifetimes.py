@@ -145,10 +145,10 @@ def _bounds(table: Table) -> tuple[Array, Array]:
 def _times(table: Table, events: Mapping[str, str]) -> tuple[Array, Array]:
     table.require("time", "the ages")
     time = table.ages("time")
-    return time, np.where(_failed(table, events), time, np.inf)
+    return time, np.where(failure_flags(table, events), time, np.inf)
 
 
-def _failed(table: Table, events: Mapping[str, str]) -> Array:
+def failure_flags(table: Table, events: Mapping[str, str]) -> Array:
     if "failed" in table and "censored" in table:
         raise InputError(
             f"{table.source}: both '{table.columns['failed']}' and '{table.columns['censored']}' say which "

@@ -138,7 +138,7 @@ class Table:
                 self.require("unit", "the unit to which each row belongs")
             self.notes.append("No column names the unit, so all rows are taken to be of one.")
             return np.full(len(self), "1", dtype=object)
-        units = self.text("unit").to_numpy(dtype=object)
+        units = self.text("unit").str.replace(r"^(\d+)\.0$", r"\1", regex=True).to_numpy(dtype=object)
         self.refuse(units == "", "unit", "the cell is empty. Name the unit on every row.")
         self._units = units
         return units

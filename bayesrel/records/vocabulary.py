@@ -41,6 +41,7 @@ _SYNONYMS = {
     "entry": {"entry age", "entry time", "age at entry"},
     "count": {"counts", "quantity", "qty", "frequency", "number in state"},
     "unit": {"asset", "asset id", "serial", "serial no", "serial number", "id", "unit id", "machine"},
+    "level": {"wear", "value", "reading", "measurement", "degradation"},
     "mode": {"failure mode"},
 }
 

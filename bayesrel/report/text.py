@@ -1,11 +1,13 @@
 """A fit, or its predictions, in a few plain lines."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from bayesrel.estimate import Estimate
 from bayesrel.inference.fit import Fit
+from bayesrel.outlook import LIVES
 from bayesrel.records.base import Records
 from bayesrel.summary import Summary
 from bayesrel.words import counted, number, percent
@@ -15,7 +17,7 @@ _SHOWN = 30
 
 def estimate_lines(estimate: Estimate) -> list[str]:
     """What was read, the parameters with their intervals, and how the sampler fared."""
-    lines = _records_lines(estimate.records, estimate.time_unit)
+    lines = _records_lines(estimate.records, estimate.time_unit, estimate.model.notes())
     rows: dict[str, Summary] = estimate.parameters()
     modes = estimate.mode if isinstance(estimate, Fit) else {}
     rows |= {name.replace("_", " "): summary for name, summary in estimate.highlights().items()}
@@ -27,6 +29,10 @@ def estimate_lines(estimate: Estimate) -> list[str]:
         lines.append(f"  {name:<{names}}  {summary!s:<{values}}{mode}".rstrip())
     if isinstance(estimate, Fit):
         lines.append(f"Sampler: {estimate.diagnostics}.")
+        lines += [
+            f"Test of {name.replace('_', ' ')}: p = {check['p_value']:.2g}."
+            for name, check in estimate.checks.items()
+        ]
     return lines
 
 
@@ -34,16 +40,21 @@ def outlook_lines(table: pd.DataFrame, records: Records | None, horizon: float |
     """The units most at risk, from the table of `Estimate.predict`."""
     shown = table.head(_SHOWN).reset_index()
     columns = {"unit": shown["unit"].tolist()}
-    for name in shown.columns[1:-3]:
+    for name in shown.columns[1 : shown.columns.get_loc(LIVES[0])]:
         header = f"fails within {horizon:g}" if name == "failure_probability" else name.replace("_", " ")
         write = (
             _chance if name.endswith("probability") else number if name.endswith("rate") else "{:,.6g}".format
         )
         columns[header] = [write(value) for value in shown[name]]
-    lives = shown.iloc[:, -3:].map(number).itertuples(index=False)
+    lives = shown[list(LIVES)].map(number).itertuples(index=False)
     columns["remaining life (90% interval)"] = [
         f"{median} ({lower} to {upper})" for median, lower, upper in lives
     ]
+    if "action" in shown:
+        pairs = zip(shown["action"], shown["due"], strict=True)
+        columns["action"] = [
+            f"{what} at {number(due, 4)}" if what in ("inspect", "replace") else what for what, due in pairs
+        ]
     padded = [
         [cell.ljust(max(map(len, [key, *cells]))) for cell in (key, *cells)] for key, cells in columns.items()
     ]
@@ -54,11 +65,11 @@ def outlook_lines(table: pd.DataFrame, records: Records | None, horizon: float |
     return lines
 
 
-def _records_lines(records: Records | None, time_unit: str | None) -> list[str]:
+def _records_lines(records: Records | None, time_unit: str | None, notes: Sequence[str] = ()) -> list[str]:
     if records is None:
         return []
     unit = f"; times in {time_unit}" if time_unit else ""
-    return [f"{Path(records.source).name}: {records}{unit}.", *records.notes, ""]
+    return [f"{Path(records.source).name}: {records}{unit}.", *records.notes, *notes, ""]
 
 
 def _chance(share: float) -> str:

@@ -7,6 +7,7 @@ import pytest
 import bayesrel as br
 from bayesrel import catalogue
 from bayesrel.inference.posterior import Posterior
+from bayesrel.study import Study
 from tests.helpers import example
 
 pytestmark = pytest.mark.parametrize("name", [name for name in catalogue.examples() if "/" not in name])
@@ -43,7 +44,8 @@ def test_builds_an_ordinary_generative_pymc_model(name):
     assert set(fit.draws) <= set(drawn["prior"].data_vars)
     simulated = drawn["prior_predictive"]["records"].values
     assert simulated.shape[-1] == len(fit.model.prepare(fit.records)["observed"])
-    assert (simulated >= 0).all()
+    assert not np.isnan(simulated).any()
+    assert (simulated >= 0).all() or isinstance(fit.records, br.Readings)
 
 
 def test_records_simulated_from_the_posterior_resemble_the_real_ones(name):
@@ -76,7 +78,10 @@ def test_ranks_the_units_in_service(name):
         with pytest.raises(br.InputError, match="every unit has failed"):
             fit.predict()
         return
-    table = fit.predict(horizon=fit.records.oldest / 50)
+    study = Study.read(catalogue.examples()[name])
+    table = fit.at(**study.policy.conditions() if study.policy else {}).predict(
+        horizon=fit.records.oldest / 50
+    )
     assert table["failure_probability"].is_monotonic_decreasing
     assert table["failure_probability"].between(0, 1).all()
     assert (table["remaining_life_lower"] <= table["remaining_life"]).all()

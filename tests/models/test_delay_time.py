@@ -119,6 +119,7 @@ def test_cav_log_likelihoods_match_their_references(transplants):
     assert renewed.log_likelihood(cut).sum() == pytest.approx(-1265.372, abs=1e-3)
 
 
+@pytest.mark.calibration
 def test_the_cav_posterior_surrounds_its_reference(transplants):
     summaries = exponential(monitored=True, sudden=True).fit(transplants, draws=500).parameters()
     reference = {"defect_scale": 1 / 0.10261046, "delay_scale": 1 / 0.11385099, "sudden_rate": 0.03628572}

@@ -1,0 +1,55 @@
+"""What a decision asks of each unit in service."""
+
+import json
+import math
+from typing import Any
+
+import pandas as pd
+
+from bayesrel import files
+from bayesrel.errors import InputError
+from bayesrel.estimate import Estimate
+from bayesrel.policies.base import Policy, Settings
+
+
+def with_actions(table: pd.DataFrame, estimate: Estimate, policy: Policy, settings: Settings) -> pd.DataFrame:
+    """A prediction, with each unit's next action and the age at which that is due."""
+    units = table.to_dict("records")
+    actions = [policy.action(estimate.process, settings, unit) for unit in units]
+    words = [
+        "replace now" if action.what == "replace" and action.age <= unit["age"] else action.what
+        for action, unit in zip(actions, units, strict=True)
+    ]
+    return table.assign(action=words, due=[action.age for action in actions])
+
+
+def read_decision(path: files.PathLike, estimate: Estimate) -> tuple[Estimate, Policy, Settings]:
+    """From the JSON of a decision: the estimate in its conditions, its policy, and its settings."""
+
+    def endless(value: Any) -> Any:
+        return (
+            [endless(each) for each in value]
+            if isinstance(value, list)
+            else math.inf
+            if value is None
+            else value
+        )
+
+    content = files.read_bytes(path)
+    try:
+        result = json.loads(content)
+        model, conditions, decision = result["model"], dict(result["conditions"]), result["decision"]
+        name, options = decision["policy"], dict(decision["options"])
+        settings = {key: endless(value) for key, value in decision["settings"].items()}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"{path}: this is not a decision. Give the result.json that `bayesrel plan --out` writes."
+        ) from None
+    if model != estimate.model.name:
+        raise InputError(
+            f"{path}: this decision is for a {model} model, but the fit is {estimate.model.name}."
+        )
+    policy = Policy.named(name)(
+        **{key: settings.get(key) if value is None else value for key, value in options.items()}
+    )
+    return estimate.at(**conditions), policy, settings

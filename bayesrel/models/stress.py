@@ -1,0 +1,143 @@
+"""How covariates such as temperature speed up wear, and whether one law explains every level of them."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from scipy import optimize, special
+
+from bayesrel.errors import InputError, unknown
+from bayesrel.maths import Array
+from bayesrel.priors import Prior
+from bayesrel.records.base import UnitRecords, covariate_key
+
+if TYPE_CHECKING:
+    from bayesrel.inference.fit import Fit
+    from bayesrel.inference.model import Model
+
+Law = Literal["arrhenius", "arrhenius-kelvin", "inverse-power", "log-linear"]
+Laws = Mapping[str, Law]
+
+_KELVIN_PER_EV = 11604.518
+# The log of the rate is the effect times this function. Each needs its covariate to be above a floor.
+_LAWS: dict[str, tuple[Any, float]] = {
+    "arrhenius": (lambda celsius: -_KELVIN_PER_EV / (celsius + 273.15), -273.15),
+    "arrhenius-kelvin": (lambda kelvin: -_KELVIN_PER_EV / kelvin, 0),
+    "inverse-power": (np.log, 0),
+    "log-linear": (np.asarray, -np.inf),
+}
+_MOST_LEVELS = 8
+
+
+def effect_name(covariate: str) -> str:
+    return covariate_key(covariate).removeprefix("covariate_") + "_effect"
+
+
+def check(laws: Laws, records: UnitRecords) -> None:
+    for name, law in laws.items():
+        if covariate_key(name) not in records.table:
+            raise InputError(
+                f"{records.source}: the covariate '{name}' was not read. Pass covariates=[{name!r}]."
+            )
+        floor = _LAWS[law][1]
+        fault = f"{name} must be above {floor:g} for the {law} law. Correct it, or choose another law."
+        records.refuse(dict.fromkeys(np.flatnonzero(records[covariate_key(name)] <= floor).tolist(), fault))
+
+
+def reference(laws: Laws, given: Mapping[str, float], records: UnitRecords) -> dict[str, float]:
+    for name in given.keys() - laws.keys():
+        raise InputError(unknown("covariate", name, laws))
+    levels = {name: np.unique(records[covariate_key(name)]) for name in laws}
+    for name in (name for name, values in levels.items() if len(values) < 2):
+        raise InputError(
+            f"{records.source}: {name} has one value only, so its effect cannot be seen. Leave it out."
+        )
+    return {name: float(given.get(name, values[(len(values) - 1) // 2])) for name, values in levels.items()}
+
+
+def stated(laws: Laws, use: Mapping[str, Any]) -> dict[str, float]:
+    """The conditions of use, checked."""
+    for name, law in laws.items():
+        if name not in use or isinstance(use[name], Mapping) or not use[name] > _LAWS[law][1]:
+            raise InputError(f"State the value of {name} in use, as a number above {_LAWS[law][1]:g}.")
+    return dict(use)
+
+
+def scores(laws: Laws, reference: Mapping[str, float], values: Mapping[str, Array]) -> dict[str, Array]:
+    """What each effect multiplies, by the effect's name."""
+    if missing := [name for name in laws if name not in reference]:
+        raise InputError(
+            f"Say at which value of {missing[0]} the parameters hold, with the option reference."
+        )
+    stated(laws, reference)
+    return {
+        effect_name(name): _LAWS[law][0](values[name]) - _LAWS[law][0](reference[name])
+        for name, law in laws.items()
+    }
+
+
+def log_pace(laws: Laws, parameters: Mapping[str, Array], scores: Mapping[str, Array]) -> Array:
+    return sum(parameters[name] * scores[name] for name in map(effect_name, laws))
+
+
+def priors(laws: Laws, records: UnitRecords) -> dict[str, Prior]:
+    spreads = {name: float(np.std(_LAWS[law][0](records[covariate_key(name)]))) for name, law in laws.items()}
+    return {
+        effect_name(name): Prior("Normal", (0.0, 1.5 / (spread or 1))) for name, spread in spreads.items()
+    }
+
+
+def extrapolation(laws: Laws, records: UnitRecords | None, use: Mapping[str, Any]) -> list[str]:
+    tested = {name: records[covariate_key(name)] for name in laws if records is not None and name in use}
+    return [
+        f"At {name} {use[name]:g}, the result rests on the {laws[name]} law holding outside the records, which run "
+        f"from {values.min():g} to {values.max():g}."
+        for name, values in tested.items()
+        if not values.min() <= use[name] <= values.max()
+    ]
+
+
+@np.errstate(all="ignore")
+def mechanism(model: "Model", fit: "Fit") -> dict[str, dict[str, float]]:
+    """The likelihood-ratio test of a single law against a free rate at each level of the one covariate.
+
+    With q levels it has q - 2 degrees of freedom (after Lu, Chen, Wang and Tan, 2017, who give q - 1).
+    """
+    names = [effect_name(name) for name in model.extra_columns()]
+    data = model.prepare(fit.records)
+    levels, which = np.unique(data[names[0]] if len(names) == 1 else [], return_inverse=True)
+    if not 3 <= len(levels) <= _MOST_LEVELS:
+        return {}
+    domains = model.domains()
+    draws = np.array([domain.unconstrain(fit.draws[name]) for name, domain in domains.items()])
+    centre, axes = np.median(draws, axis=1), np.linalg.cholesky(np.cov(draws))
+
+    def depth(z: Array) -> float:
+        position, offsets = centre + axes @ z[: len(centre)], np.zeros(len(levels))
+        offsets[1 : 1 + len(z) - len(centre)] = 0.1 * z[len(centre) :]
+        values = {
+            name: domain.constrain(x) for (name, domain), x in zip(domains.items(), position, strict=True)
+        }
+        return float(
+            np.nan_to_num(-model.pointwise(values, data | {"log_pace": offsets[which]}).sum(), nan=1e100)
+        )
+
+    common = optimize.minimize(depth, np.zeros(len(centre)), options={"gtol": 0.01, "eps": 1e-5})
+    free = optimize.minimize(
+        depth, np.append(common.x, np.zeros(len(levels) - 2)), options={"gtol": 0.01, "eps": 1e-5}
+    )
+    statistic, freedom = max(2 * (common.fun - free.fun), 0), len(levels) - 2
+    result = {
+        "statistic": statistic,
+        "degrees_of_freedom": freedom,
+        "p_value": special.chdtrc(freedom, statistic),
+    }
+    return {"one_mechanism": {key: float(value) for key, value in result.items()}}
+
+
+def mechanism_warnings(checks: Mapping[str, Mapping[str, float]]) -> list[str]:
+    p_value = checks.get("one_mechanism", {}).get("p_value", 1)
+    return [
+        f"One law does not explain the rates at every level of stress (p = {p_value:.2g}). The mechanism of wear may "
+        "change, so do not extrapolate. Try leaving out the highest level."
+    ] * (p_value < 0.05)
