@@ -101,6 +101,7 @@ def _report(estimate: Estimate, problem: Problem, settings: Settings) -> Decisio
         warnings=(
             *estimate.warnings,
             *_unmet(problem, chosen),
+            *_at_an_end(problem, settings),
             *_noisy(problem, chosen),
             *_extrapolation(estimate, problem, settings, baseline_settings),
         ),
@@ -132,6 +133,19 @@ def _alternative(estimate: Estimate, problem: Problem) -> Alternative | None:
         return None
     advice = policy.advice(settings, estimate.time_unit)
     return Alternative(policy.name, settings, Summary.of(other.losses(settings)), advice)
+
+
+def _at_an_end(problem: Problem, settings: Settings) -> list[str]:
+    spans = problem.policy.ranges(problem.process)
+    return [
+        f"The {name.replace('_', ' ')} is the {which} that was searched, so a {which[:-2]}r one may cost less."
+        for name, span in spans.items()
+        for which, end in (("shortest", span.lower), ("longest", span.upper))
+        if span.origin is None
+        and name not in problem.policy.fixed(spans)
+        and np.isfinite(end)
+        and np.isclose(settings.get(name, np.nan), end, rtol=0.005, atol=0)
+    ]
 
 
 def _noisy(problem: Problem, chosen: Outcomes) -> list[str]:

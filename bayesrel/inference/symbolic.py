@@ -80,9 +80,9 @@ def _no_slopes(*_: Array) -> list[Array]:
     raise TypeError("Second derivatives of the special functions are not available.")
 
 
-def _by_shape(value: Array, a: Array, x: Array) -> Array:
+def _by_shape(function: Any, a: Array, x: Array) -> Array:
     """The slope in the shape has no closed form. An error in it would slow the sampler, but not bias it."""
-    function, step = value.owner.op, 1e-5 * ps.minimum(a, ps.sqrt(a))
+    step = 1e-5 * ps.minimum(a, ps.sqrt(a))
     return (function(a + step, x) - function(a - step, x)) / (2 * step)
 
 
@@ -105,7 +105,7 @@ def log_ndtr(x: float) -> float:
     return _log_ndtr(x, 0)
 
 
-@_special(lambda value, a, x: [_by_shape(value, a, x), ps.exp(_log_gamma_density(a, x) - value)])
+@_special(lambda value, a, x: [_by_shape(log_gammainc, a, x), ps.exp(_log_gamma_density(a, x) - value)])
 def log_gammainc(a: float, x: float) -> float:
     share = _gammainc(a, x, 0)
     if share < _UNDERFLOW and x > 0:
@@ -113,7 +113,7 @@ def log_gammainc(a: float, x: float) -> float:
     return math.log1p(-_gammaincc(a, x, 0)) if share > 0.99 else math.log(share)
 
 
-@_special(lambda value, a, x: [_by_shape(value, a, x), -ps.exp(_log_gamma_density(a, x) - value)])
+@_special(lambda value, a, x: [_by_shape(log_gammaincc, a, x), -ps.exp(_log_gamma_density(a, x) - value)])
 def log_gammaincc(a: float, x: float) -> float:
     share = _gammaincc(a, x, 0)
     if share < _UNDERFLOW and x < math.inf:
@@ -121,7 +121,7 @@ def log_gammaincc(a: float, x: float) -> float:
     return math.log1p(-_gammainc(a, x, 0)) if share > 0.99 else math.log(share)
 
 
-@_special(lambda value, a, p: [_by_shape(value, a, p), ps.exp(-_log_gamma_density(a, value))])
+@_special(lambda value, a, p: [_by_shape(gammaincinv, a, p), ps.exp(-_log_gamma_density(a, value))])
 def gammaincinv(a: float, p: float) -> float:
     return _gammaincinv(a, p, 0)
 

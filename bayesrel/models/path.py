@@ -37,7 +37,7 @@ class DegradationPath(WearModel):
     proportional: bool = False
     """Make the rates lognormal and the errors proportional to the wear, on a linear or a power path."""
     measurement_error: bool | None = None
-    """Add a normal error to each reading. Unless given, it is added where wear that cannot fall seems to."""
+    """Add a normal error to each reading. Inferred unless given."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "DegradationPath":
@@ -45,6 +45,8 @@ class DegradationPath(WearModel):
             raise InputError(
                 f"The errors of a {self.path} path are relative already. Leave out proportional."
             )
+        if self.measurement_error is False and self.varying == "none":
+            raise InputError("A path needs some scatter. Leave out measurement_error, or let something vary.")
         if self._bent and self.start_level is not None and self.start_level <= 0:
             raise InputError(f"A {self.path} path needs a start_level above 0.")
         return self

@@ -98,7 +98,7 @@ class ProcessModel(StepsModel):
     random_effects: bool = False
     """Give each unit its own rate of wear."""
     measurement_error: bool | None = None
-    """Add a normal error to each reading. Unless given, it is added where wear that cannot fall seems to."""
+    """Add a normal error to each reading. Inferred unless given."""
 
     @abstractmethod
     def steps(self, parameters: Values) -> Increments:

@@ -139,7 +139,8 @@ class ControlLimit(LimitPolicy):
         return watched.forecast.levels, np.maximum(watched.forecast.gaps(risk), self._least_gap(watched))
 
     def _least_gap(self, watched: Watched) -> float:
-        return self.min_interval or min(self.intervals(watched).lower, self.interval or math.inf)
+        fixed = [gap for gap in (self.interval, self.late_interval) if isinstance(gap, float)]
+        return self.min_interval or min([self.intervals(watched).lower, *fixed])
 
     def baseline(self, watched: Watched) -> Settings:
         nothing = dict.fromkeys(self.ranges(watched), math.inf)

@@ -141,6 +141,10 @@ def test_says_when_inspecting_does_not_pay():
     assert plan(GAMMA, failure_cost=50).advice == "Do not inspect: it does not pay."
 
 
+def test_says_when_the_interval_is_at_the_end_of_its_range():
+    assert "shortest that was searched" in plan(GAMMA, inspection_cost=0.1, min_interval=2).warnings[0]
+
+
 def test_constant_risk_holds_its_risk_and_its_cost_in_an_event_simulation():
     decision, rng = plan(GAMMA, constant_risk=0.02, limit=8), np.random.default_rng(0)
     levels, gaps = decision.settings["schedule"].values()

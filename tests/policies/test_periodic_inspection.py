@@ -208,7 +208,7 @@ def test_the_interval_follows_the_time_unit():
         (two_stage(), {"failure_cost": None}, "needs failure_cost"),
         (two_stage(), {"objective": "downtime"}, "needs failure_downtime"),
         (two_stage(), {"first_inspection": "soon"}, "or 'optimise'"),
-        (two_stage(), {"inspection_cost": 0}, "no best interval"),
+        (two_stage(delay=(1, 40)), {"inspection_cost": 0}, "no best interval"),
     ],
 )
 def test_refusals(known, options, message):
