@@ -49,7 +49,8 @@ class _Special(ps.ScalarOp):
         return self.kernel(*map(float, inputs))
 
     def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Array]:
-        return [gradients[0] * slope for slope in self.slopes(outputs[0], *inputs)]
+        slopes = self.slopes(outputs[0], *inputs)
+        return [gradients[0] * (_by_shape(self, *inputs) if slope is None else slope) for slope in slopes]
 
     if not hasattr(ps.ScalarOp, "pullback"):
         L_op = pullback
@@ -61,7 +62,7 @@ def _compile(op: _Special, **_: Any) -> tuple[Any, str]:
 
 
 def _special(slopes: Callable[..., list[Array]] | None = None) -> Callable[[Any], _Special]:
-    """Make an Op of a kernel. `slopes(value, *inputs)` gives its partial derivatives."""
+    """Make an Op of a kernel. `slopes(value, *inputs)` gives its partial derivatives, or None for a shape."""
 
     def decorate(kernel: Any) -> _Special:
         name = f"Special_{kernel.__name__}"
@@ -105,7 +106,7 @@ def log_ndtr(x: float) -> float:
     return _log_ndtr(x, 0)
 
 
-@_special(lambda value, a, x: [_by_shape(log_gammainc, a, x), ps.exp(_log_gamma_density(a, x) - value)])
+@_special(lambda value, a, x: [None, ps.exp(_log_gamma_density(a, x) - value)])
 def log_gammainc(a: float, x: float) -> float:
     share = _gammainc(a, x, 0)
     if share < _UNDERFLOW and x > 0:
@@ -113,7 +114,7 @@ def log_gammainc(a: float, x: float) -> float:
     return math.log1p(-_gammaincc(a, x, 0)) if share > 0.99 else math.log(share)
 
 
-@_special(lambda value, a, x: [_by_shape(log_gammaincc, a, x), -ps.exp(_log_gamma_density(a, x) - value)])
+@_special(lambda value, a, x: [None, -ps.exp(_log_gamma_density(a, x) - value)])
 def log_gammaincc(a: float, x: float) -> float:
     share = _gammaincc(a, x, 0)
     if share < _UNDERFLOW and x < math.inf:
@@ -121,7 +122,7 @@ def log_gammaincc(a: float, x: float) -> float:
     return math.log1p(-_gammainc(a, x, 0)) if share > 0.99 else math.log(share)
 
 
-@_special(lambda value, a, p: [_by_shape(gammaincinv, a, p), ps.exp(-_log_gamma_density(a, value))])
+@_special(lambda value, a, p: [None, ps.exp(-_log_gamma_density(a, value))])
 def gammaincinv(a: float, p: float) -> float:
     return _gammaincinv(a, p, 0)
 
