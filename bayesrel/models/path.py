@@ -1,6 +1,6 @@
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -14,6 +14,9 @@ from bayesrel.priors import POSITIVE, REAL, Domain, Prior, log_normal
 from bayesrel.processes.paths import Line, PathWear
 from bayesrel.processes.wear import Gauge
 from bayesrel.records.readings import Readings
+
+if TYPE_CHECKING:
+    from bayesrel.inference.fit import Fit
 
 
 class DegradationPath(WearModel):
@@ -195,3 +198,27 @@ class DegradationPath(WearModel):
 
     def states(self, parameters: Values, terms: Values) -> Line:
         return self._update(parameters, terms)[0]
+
+    def cautions(self, fit: "Fit") -> list[str]:
+        assert isinstance(fit.records, Readings)
+        point, terms = fit.point, self.prepare(fit.records)
+        path, line, unit = (
+            self.wear(point, gauge=self.process(point).gauge),
+            self.states(point, terms),
+            terms["unit"],
+        )
+        spans = self.spans(point, terms)
+        errors = (
+            path.wear_at(terms["level"])
+            - line.intercept[unit]
+            - line.slope[unit] * path.along(before_each(spans, terms) + spans)
+        )
+        pairs = (np.diff(unit) == 0) & (terms["counted"][:-1] > 0)
+        if pairs.sum() < 20:
+            return super().cautions(fit)
+        likeness = np.corrcoef(errors[:-1][pairs], errors[1:][pairs])[0, 1]
+        wander = (
+            f"Units wander about their paths: one error follows the last, with correlation {likeness:.2f}. This "
+            "model's intervals are then too narrow. Use a process with random_effects, such as wiener-process."
+        )
+        return super().cautions(fit) + [wander] * bool(likeness > max(0.25, 3 / math.sqrt(pairs.sum())))

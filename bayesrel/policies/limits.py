@@ -9,7 +9,7 @@ from bayesrel.processes.base import Process
 from bayesrel.processes.lattice import Lattice, Rule, Watched
 from bayesrel.processes.passage import HORIZON
 from bayesrel.processes.simulated import FINEST, Simulated
-from bayesrel.processes.wear import SteppedWear, Wear
+from bayesrel.processes.wear import Wear
 
 
 class LimitPolicy(Policy):
@@ -56,18 +56,7 @@ class LimitPolicy(Policy):
         """A lattice where one serves, and otherwise simulated paths."""
         self.check(process)
         assert isinstance(process, Wear)
-        exact = (
-            periodic
-            and isinstance(process, SteppedWear)
-            and not (process.steps.varies and process.power is not None)
-        )
-        if isinstance(process, SteppedWear) and exact:
-            some = process.thinned(
-                250 if process.steps.varies or process.power is not None else Lattice.most_draws
-            )
-            watched: Watched = Lattice(some, some.lifetime().median, fine=some.size <= 20)
-        else:
-            watched = Simulated.of(process)
+        watched = (Lattice.of(process) if periodic else None) or Simulated.of(process)
         if self.interval is not None and self.interval < (least := self.intervals(watched).lower / 4):
             raise InputError(
                 f"An interval below {least:.3g} is too short beside the life to work out. Lengthen it."

@@ -70,6 +70,17 @@ class Lattice(Watched):
     wear: SteppedWear
     fine: bool
 
+    @classmethod
+    def of(cls, wear: Wear) -> "Lattice | None":
+        """The lattice, unless it does not apply or would be slower than a simulation."""
+        if not isinstance(wear, SteppedWear) or (wear.steps.varies and wear.power is not None):
+            return None
+        wear = wear.thinned(250 if wear.steps.varies or wear.power is not None else cls.most_draws)
+        life, (mean, variance, _) = wear.lifetime().median, wear.steps.at_score(-2.5).moments(1.0)
+        # Units that linger, or wander far from the way to failure, would take very many steps and levels.
+        wanders = not wear.steps.monotone and np.any(variance > mean * wear.distance / 2)
+        return None if wanders or life.max() > 12 * np.median(life) else cls(wear, life, fine=wear.size <= 20)
+
     @cached_property
     def _scores(self) -> tuple[Array, Array]:
         scores, weights = hermite((31 if self.fine else 11) if self.wear.steps.varies else 1)

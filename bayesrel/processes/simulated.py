@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from bayesrel.processes.lattice import Rule, Watched, WearTally
 from bayesrel.processes.passage import HORIZON
 from bayesrel.processes.wear import Wear
 
-_PATHS, _DRAWS, _TIMES, _BANDS = 200_000, 200, 240, 24
+_PATHS, _DRAWS, _TIMES, _BANDS, _SINGLY = 200_000, 200, 240, 24, 80
 FINEST = 0.02
 """The shortest gap between inspections, in median lives, that the stored paths resolve."""
 
@@ -118,56 +119,55 @@ class Simulated(Watched):
     @np.errstate(all="ignore")
     def tally(self, rule: Rule) -> WearTally:
         wear, (unit, draw) = self.wear, np.indices(self.failure.shape).reshape(2, -1)
-        shocks, ones = wear.shocks, np.ones(self.size)
-        if math.isinf(rule.interval) and shocks is not None:
+        if math.isinf(rule.interval) and wear.shocks is not None:
             blind = self.tally(Rule(FINEST * float(np.median(self.life)), (math.inf,)))
             return blind._replace(inspections=0 * blind.inspections)
-        results, alive = np.zeros((5, len(unit))), np.arange(len(unit))
+        results, alive, count = np.zeros((5, len(unit))), np.arange(len(unit)), 0
         time, gap, level = np.zeros(len(unit)), np.full(len(unit), rule.interval), np.zeros(len(unit))
-        count = 0
         while len(alive):
-            rng, rows, own = np.random.default_rng(count), unit[alive], draw[alive]
-            end, failure, sudden = (
-                time + np.maximum(gap, rule.min_interval),
-                self.failure[rows, own],
-                math.inf,
-            )
-            if shocks is not None:
-                luck = rng.standard_exponential(len(unit))[alive] * np.exp(
-                    -(wear.wear_effect * ones)[own] * level
-                )
-                some = shocks.take(own)
-                sudden = some.age_at(some.cumulative_hazard(time) + luck)
+            # The few units that outlast very many inspections take them several at a time.
+            stride, rows, own = 1 + count // _SINGLY, unit[alive], draw[alive]
+            end, failure = time + stride * np.maximum(gap, rule.min_interval), self.failure[rows, own]
+            normal, exponential = _luck()[:, (alive + 7919 * count) % _PATHS]
+            sudden = self._sudden(own, time, level, exponential)
             stop = np.minimum(np.minimum(end, sudden), math.inf if rule.hidden else failure)
             shocked = (stop == sudden) & (stop < end)
-            worn, done = (failure <= stop) & ~shocked, (stop < end) | (failure <= stop)
             level = self._wear_of(rows, own, np.minimum(stop, failure))
-            read = (
-                level
-                if wear.noise is None
-                else level + (wear.noise * ones)[own] * rng.standard_normal(len(unit))[alive]
-            )
+            read = level if wear.noise is None else level + wear.noise[own] * normal
             late, limit = self.change[rows, own] < end, rule.limits[min(count, len(rule.limits) - 1)]
-            early_bar, late_bar = (
-                self._bar(each)[own]
-                for each in (limit, limit if rule.late_limit is None else rule.late_limit)
+            late_limit = limit if rule.late_limit is None else rule.late_limit
+            done = (stop < end) | (failure <= stop)
+            done |= read >= np.where(late, self._bar(late_limit)[own], self._bar(limit)[own])
+            results[2, alive] += stride * (stop == end)
+            endings = (
+                np.minimum(stop, failure),
+                np.maximum(stop - failure, 0),
+                (failure <= stop) & ~shocked,
+                shocked,
             )
-            done |= read >= np.where(late, late_bar, early_bar)
-            results[2, alive] += stop == end
-            results[[[0], [1], [3], [4]], alive[done]] = [
-                each[done]
-                for each in (np.minimum(stop, failure), np.maximum(stop - failure, 0), worn, shocked)
-            ]
-            count += 1
+            results[[[0], [1], [3], [4]], alive[done]] = [each[done] for each in endings]
+            count += stride
             if rule.schedule is not None:
-                sign = wear.gauge.sign
-                gap = np.interp(
-                    sign * wear.take(own).level_at(read), sign * rule.schedule[0], rule.schedule[1]
-                )
+                sign, (levels, gaps) = wear.gauge.sign, rule.schedule
+                gap = np.interp(sign * wear.take(own).level_at(read), sign * levels, gaps)
             else:
                 gap = np.where(late, rule.late_interval or rule.interval, rule.interval) * rule.shrink**count
             alive, time, gap, level = alive[~done], end[~done], gap[~done], level[~done]
         return WearTally(*results.reshape(5, *self.failure.shape))
 
+    def _sudden(self, draw: Array, time: Array, level: Array, exponential: Array) -> Array:
+        """The age of a sudden failure, were the wear to stay at this level."""
+        if self.wear.shocks is None:
+            return math.inf
+        shocks, factor = self.wear.shocks.take(draw), np.exp(self.wear.wear_effect[draw] * level)
+        return shocks.age_at(shocks.cumulative_hazard(time) + exponential / factor)
+
     def _bar(self, limit: float) -> Array:
         return (self.wear.wear_at(limit) if math.isfinite(limit) else math.inf) * np.ones(self.size)
+
+
+@cache
+def _luck() -> Array:
+    """Normal and exponential numbers, of which each inspection takes a shifted run."""
+    rng = np.random.default_rng(1)
+    return np.array([rng.standard_normal(_PATHS), rng.standard_exponential(_PATHS)])

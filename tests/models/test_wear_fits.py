@@ -120,6 +120,14 @@ def test_recovers_random_starts_and_rates():
     )
 
 
+def test_a_path_model_warns_when_units_wander():
+    cracks = example("path")
+    rng = np.random.default_rng(0)
+    wandering = simulate.readings(rng, 10, np.arange(1, 31), simulate.gamma_steps(1, 0.01), start=0.9)
+    assert any("wander" in message for message in cracks.model.fit(wandering, draws=300).warnings)
+    assert not any("wander" in message for message in example("path/step-stress").warnings)
+
+
 def test_lu_2017_one_mechanism_or_two():
     fit = example("path/step-stress")
     assert missed(fit, start=1.05, time_power=0.38, rate=0.2155, kelvin_effect=27.12 / 96.485) == []
