@@ -30,3 +30,8 @@ def percent(share: float) -> str:
 def counted(count: float, noun: str, plural: str | None = None) -> str:
     """'1 unit', '1,650 units'."""
     return f"{int(count):,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(names: list[str]) -> str:
+    """'a', 'a and b', 'a, b and c'."""
+    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)

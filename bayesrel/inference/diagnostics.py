@@ -11,7 +11,7 @@ from scipy import special
 from bayesrel.inference import compat
 from bayesrel.maths import Array
 from bayesrel.priors import Prior
-from bayesrel.words import counted
+from bayesrel.words import counted, listed
 
 if TYPE_CHECKING:
     from bayesrel.inference.model import Model
@@ -85,7 +85,7 @@ def prior_warnings(model: "Model", priors: Mapping[str, Prior], free: Mapping[st
         if names := [name for name in resting if (name in model.priors) == own]:
             remedy = "" if own else " State what you know as a prior, or add records."
             messages.append(
-                f"The estimate of {' and '.join(names)} rests on {'your' if own else 'the default'} prior as "
+                f"The estimate of {listed(names)} rests on {'your' if own else 'the default'} prior as "
                 f"much as on the records, or more.{remedy}"
             )
     return messages

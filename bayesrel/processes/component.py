@@ -39,6 +39,9 @@ class Component(Inspected):
             ages = [np.minimum(age, part.age_at(np.float64(_MOST_SPENT))) for part in self.stages]
         return [stage(part.shape, part.scale, age) for part, age in zip(self.stages, ages, strict=True)]
 
+    def _sharpness(self) -> Array:
+        return self.stages[0].shape
+
     def lifetime(self) -> Lifetime:
         return self._table
 

@@ -85,8 +85,8 @@ class Defects(Inspected):
         return self._in_batches(lambda batch: batch._steady(schedule.interval))
 
     def _steady(self, interval: float) -> Tally:
-        lasts = np.max(self.delay.age_at(DEAD)) / interval + 1
-        misses, weights = series(chances(self.detection, lasts), np.max(self.delay.shape))
+        lasts = self.delay.age_at(DEAD) / interval + 1
+        misses, weights = series(chances(self.detection, lasts), self.delay.shape)
         odds = weights[:, None] * self.detection * (1 - self.detection) ** misses[:, None]
         ends = self.delay.restricted_mean(interval * np.array([misses, misses + 1])[..., None])
         found = np.minimum((odds * (ends[1] - ends[0])).sum(axis=0), interval)

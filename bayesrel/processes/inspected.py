@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -64,12 +65,25 @@ class Inspected(Process, ABC):
     def time_scales(self) -> tuple[float, float]:
         """A typical warning time, and a time beyond which inspections would hardly matter."""
 
+    def _sharpness(self) -> Array:
+        """What most sets the size of a draw's grids."""
+        return 0
+
+    @cached_property
+    def _sorted(self) -> tuple["Inspected", Array]:
+        order = np.argsort(self._sharpness() + np.zeros(self.size), kind="stable")
+        return self.take(order), np.argsort(order)
+
     def _in_batches(self, tally: Callable[[Any], Tally]) -> Tally:
+        """Draws that are alike go together, so that a few extreme ones do not slow all the others."""
+        ordered, back = self._sorted
         with np.errstate(all="ignore"):
-            parts = [np.broadcast_arrays(*tally(batch), np.empty(batch.size))[:-1] for batch in self.batches]
-        return Tally(*np.concatenate(parts, axis=1))
+            parts = [
+                np.broadcast_arrays(*tally(batch), np.empty(batch.size))[:-1] for batch in ordered.batches
+            ]
+        return Tally(*np.concatenate(parts, axis=1)[:, back])
 
 
-def chances(detection: Array, most: float) -> float:
+def chances(detection: Array, most: Array) -> Array:
     """How many inspections it takes to find nearly every defect, or `most` if that is fewer."""
-    return min(most, 1 - 23 / math.log(min(max(1 - np.min(detection), 1e-30), 1 - 1e-15)))
+    return np.minimum(most, 1 - 23 / np.log(np.clip(1 - detection, 1e-30, 1 - 1e-15)))

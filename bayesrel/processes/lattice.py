@@ -113,7 +113,8 @@ class Lattice(Watched):
         span = units.wear.clock(np.maximum(units.life, rule.interval))
         span = span - units.wear.clock(np.maximum(units.life - rule.interval, 0))
         sd = np.median(np.sqrt(units.wear.steps.moments(span)[1]))
-        least, most = (160, 320) if self.fine else (24, 96)
+        plain = self.wear.steps.monotone and not self.wear.steps.varies
+        least, most = ((160, 320) if plain else (48, 128)) if self.fine else (24, 96)
         cells = int(np.clip(8 * math.ceil(units.wear.distance / sd / 5), least, most))
         coarse, close = (
             _push(units, rule, count, np.repeat(weights, self.size)) for count in (cells, 2 * cells)

@@ -57,13 +57,16 @@ class Phases:
 
 def _edges(top: float, stages: Sequence[Stage]) -> Array:
     """Panel ends, rising to `top`: a fixed ratio apart wherever some stage is ending under some draw."""
-    spans = []
-    for part in stages:
-        early = np.min(time_at(part, 0.3) * np.minimum(1, 3 / part.shape))
-        spans.append((math.log(early), math.log(np.max(time_at(part, DEAD))), np.max(part.shape)))
-    edges, bottom = [math.log(top)], min(span[0] for span in spans)
-    least = (min(edges[0], max(span[1] for span in spans)) - bottom) / _MOST_PANELS
-    while (edge := edges[-1]) > bottom:
-        steps = [max(edge - end, min(2.2 / shape, 1.3)) for start, end, shape in spans if start < edge]
-        edges.append(edge - max(min(steps), least))
+    each = [
+        np.broadcast_arrays(
+            time_at(part, 0.3) * np.minimum(1, 3 / part.shape), time_at(part, DEAD), part.shape
+        )
+        for part in stages
+    ]
+    start, end, shape = np.concatenate([np.reshape(spans, (3, -1)) for spans in each], axis=1)
+    start, end, edges = np.log(start), np.log(end), [math.log(top)]
+    least = (min(edges[0], end.max()) - start.min()) / _MOST_PANELS
+    while (active := start < edges[-1]).any():
+        steps = np.maximum(edges[-1] - end, np.minimum(2.2 / shape, 1.3))
+        edges.append(edges[-1] - max(steps[active].min(), least))
     return np.exp(edges[::-1])

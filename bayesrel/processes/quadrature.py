@@ -36,22 +36,24 @@ def running_legendre(order: int) -> Array:
     return integrals @ np.linalg.inv(polynomials.legvander(nodes, order - 1)) / weights
 
 
-def series(count: float, sharpness: float) -> tuple[Array, Array]:
-    """Points and weights that stand for a sum over 0, 1, 2, ... whose terms have died out by `count`.
+def series(count: Array, sharpness: Array) -> tuple[Array, Array]:
+    """Points and weights that stand for sums over 0, 1, 2, ..., one a draw, whose terms have died out by `count`.
 
     The terms must be a smooth function of the index, which changes on a scale of index / `sharpness`. The
     early ones are kept, and the others become an integral over the log of the index.
     """
-    sharpness = max(sharpness, 1.3)
-    kept = max(8, math.ceil(4 * sharpness))
-    span = math.log(min(max(count, kept), 1e30) / (kept - 0.5))
-    panels, (nodes, weights) = math.ceil(span * sharpness / 2.2), legendre(8)
-    if count <= kept + 2 + 8 * panels:
-        return np.arange(max(math.ceil(count), 1.0)), np.ones(max(math.ceil(count), 1))
+    count, sharpness = np.broadcast_arrays(np.minimum(np.atleast_1d(count), 1e30), np.maximum(sharpness, 1.3))
+    kept, most = max(8, math.ceil(4 * sharpness.max())), max(math.ceil(count.max()), 1)
+    edges = [kept - 0.5]
+    while edges[-1] < count.max():
+        edges.append(min(edges[-1] * math.exp(2.2 / sharpness[count > edges[-1]].max()), count.max()))
+    widths, (nodes, weights) = np.diff(np.log(edges))[:, None], legendre(8)
+    if most <= kept + 2 + 8 * len(widths):
+        return np.arange(float(most)), np.ones(most)
     early = np.append(np.ones(kept), [0, 0])
     early[-4:] += _JOINT
-    late = (kept - 0.5) * np.exp(span / panels * (np.arange(panels)[:, None] + nodes))
-    return np.append(np.arange(kept + 2), late), np.append(early, span / panels * late * weights)
+    late = np.array(edges[:-1])[:, None] * np.exp(widths * nodes)
+    return np.append(np.arange(kept + 2), late), np.append(early, widths * late * weights)
 
 
 @cache

@@ -110,7 +110,7 @@ class ThreeStage(Component):
 
 
 def _gaps(part: Stage, gap: float) -> tuple[Array, Array]:
-    return series(np.max(time_at(part, DEAD)) / gap, np.max(part.shape))
+    return series(time_at(part, DEAD) / gap, part.shape)
 
 
 def _spell(parts: list[Stage], interval: float) -> _Spell:

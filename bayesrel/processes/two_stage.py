@@ -98,11 +98,9 @@ class TwoStage(Component):
     def _without_end(self, schedule: Schedule) -> Tally:
         """A defect's fate depends only on the time to the next inspection, so all gaps fold into one."""
         interval, first = schedule.interval, schedule.first
-        gaps, counts = series(
-            (np.max(self._sound.rough_age_at(DEAD)) - first) / interval + 1, np.max(self.defect.shape)
-        )
-        lasts = np.max(self._defective.rough_age_at(DEAD)) / interval + 2
-        misses, weights = series(chances(self.detection, lasts), np.max(self.delay.shape))
+        gaps, counts = series((self._sound.rough_age_at(DEAD) - first) / interval + 1, self.defect.shape)
+        lasts = self._defective.rough_age_at(DEAD) / interval + 2
+        misses, weights = series(chances(self.detection, lasts), self.delay.shape)
         odds = weights[:, None] * self.detection * (1 - self.detection) ** misses[:, None]
         # By the last term, a defect that is still missed has either failed or is very rare.
         odds[np.argmax(misses)] += 1 - odds.sum(axis=0)
