@@ -78,4 +78,8 @@ def test_fits_of_every_released_format_open_whole(path):
     for part in ("parameters", "highlights"):
         for name, summary in then[part].items():
             assert now[part][name] == pytest.approx(summary, rel=1e-4)
-    assert fit.model.priors
+    if "options" in then:
+        assert then["options"].items() <= now["options"].items()
+        assert then["conditions"] == now["conditions"]
+    else:
+        assert fit.model.priors
