@@ -43,7 +43,7 @@ class Problem:
 
     def sketch(self) -> "Problem":
         """The problem on enough draws to show its shape."""
-        return self.thinned((self.process.most_draws or 4000) // 8)
+        return self.thinned(200 if self.process.most_draws else 500)
 
     @np.errstate(divide="ignore", over="ignore")
     def outcomes(self, settings: Settings) -> Outcomes:

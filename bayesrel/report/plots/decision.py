@@ -23,10 +23,10 @@ def cost(decision: Decision, ax: Any) -> None:
     problem, policy, unit = decision._problem.sketch(), decision.policy, decision.estimate.time_unit
     name = sensitivity.main_setting(problem, decision.settings)
     assert name is not None
-    chosen, grid = decision.settings[name], policy.ranges(problem.process)[name].grid
+    chosen, span = decision.settings[name], policy.ranges(problem.process)[name]
     low, high = decision.near_best.get(name, (chosen, chosen))
-    end = 2.5 * chosen if math.isfinite(chosen) else grid[len(grid) * 4 // 5]
-    values = np.linspace(end / 40, end, 80)
+    end = 2.5 * chosen if math.isfinite(chosen) else span.grid[len(span.grid) * 4 // 5]
+    values = np.linspace(max(end / 40, span.lower), end, 32 if problem.process.most_draws else 80)
     losses = np.array([problem.losses({**decision.settings, name: value}) for value in values])
     upper = band(ax, values, losses, "median" if losses.shape[1] > 1 else policy.measure)[2]
     if losses.shape[1] > 1:

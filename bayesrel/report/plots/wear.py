@@ -80,10 +80,8 @@ def remaining_life(estimate: Estimate, ax: Any) -> None:
     table = outlook.ranked(units, few.thinned(20), None, estimate.records.oldest)
     table = table[table["remaining_life"] > 0]
     shown = table.iloc[np.unique(np.linspace(0, len(table) - 1, min(len(table), 7)).astype(int))]
-    end = min(
-        1.15 * max(shown["remaining_life_upper"], default=estimate.records.oldest),
-        10 * estimate.records.oldest,
-    )
+    ends = np.minimum(shown["remaining_life_upper"], 2 * shown["remaining_life"])
+    end = 1.15 * max(ends[np.isfinite(ends)], default=estimate.records.oldest)
     times = np.linspace(0, end, 121)[1:]
     for unit in shown.index:
         prospect = units.given(few, np.flatnonzero(units.units["unit"] == unit))
