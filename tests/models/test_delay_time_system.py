@@ -76,6 +76,7 @@ def test_recovers_the_spread_of_rates():
     assert missed(fit, defect_rate=0.05, rate_cv=0.5, delay_shape=0.7, delay_scale=30) == []
 
 
+@pytest.mark.calibration
 def test_warns_that_counts_at_equal_intervals_cannot_separate_detection_from_delay():
     table = simulate.machines(np.random.default_rng(0), [0.05] * 3, 600.001, (30, 30), (1, 40), 0.7)
     table.loc[table["event"] == "failure", "time"] = np.ceil(table["time"] / 30) * 30

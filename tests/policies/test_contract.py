@@ -18,7 +18,7 @@ PLANS = [name for name, study in STUDIES.items() if study.policy]
 
 @pytest.fixture(scope="module", params=PLANS)
 def decision(request):
-    return STUDIES[request.param].decide(example(request.param).thinned(60))
+    return STUDIES[request.param].decide(example(request.param).thinned(24))
 
 
 def test_every_model_and_policy_is_in_the_catalogue():

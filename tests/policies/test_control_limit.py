@@ -161,14 +161,22 @@ def test_constant_risk_holds_its_risk_and_its_cost_in_an_event_simulation():
 @pytest.mark.parametrize(
     ("growth", "power", "change", "settings", "rate"),
     [
-        (1, 1, (30, 90), (124, 75, 124, {"late_interval": 75}), 0.3971),
-        (1, 1, (30, 90), (126, 85, 126, {"shrink": 0.8}), 0.3884),
+        pytest.param(
+            1, 1, (30, 90), (124, 75, 124, {"late_interval": 75}), 0.3971, marks=pytest.mark.calibration
+        ),
+        pytest.param(1, 1, (30, 90), (126, 85, 126, {"shrink": 0.8}), 0.3884, marks=pytest.mark.calibration),
         (1.01, 1, (30, 90), (126, 71, 103, {"late_interval": 44}), 0.4984),
         (1.01, 1, (30, 90), (125, 72, 105, {"shrink": 0.69}), 0.5063),
-        (1.01, 1, (1, 120), (126, 76, 109, {"late_interval": 38}), 0.5011),
+        pytest.param(
+            1.01, 1, (1, 120), (126, 76, 109, {"late_interval": 38}), 0.5011, marks=pytest.mark.calibration
+        ),
         (1, 1.1, (30, 90), (126, 72, 116, {"late_interval": 55}), 0.4842),
-        (1, 1.1, (30, 90), (130, 69, 111, {"shrink": 0.81}), 0.4921),
-        (1, 1.2, (30, 90), (124, 75, 111, {"late_interval": 39}), 0.6954),
+        pytest.param(
+            1, 1.1, (30, 90), (130, 69, 111, {"shrink": 0.81}), 0.4921, marks=pytest.mark.calibration
+        ),
+        pytest.param(
+            1, 1.2, (30, 90), (124, 75, 111, {"late_interval": 39}), 0.6954, marks=pytest.mark.calibration
+        ),
     ],
 )
 def test_ni_2016_recomputed(growth, power, change, settings, rate):
