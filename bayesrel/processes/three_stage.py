@@ -15,7 +15,7 @@ from bayesrel.processes.phases import DEAD, Phases
 from bayesrel.processes.quadrature import series
 from bayesrel.processes.stages import Stage, hazard_by, time_at
 
-_STENCIL, _MOST_AGES = 5, 60
+_STENCIL, _MOST_AGES = 5, 100
 
 
 class _Spell(NamedTuple):
@@ -80,7 +80,7 @@ class ThreeStage(Component):
                 pace = -np.log1p(-closing) / np.maximum(spell.means[1], 1)
                 ended[active] += (dates[-1] - dates[-2]) * np.minimum(pace, 1)
             active = active[(ended[active] < 12) & (some.restoration < 1)]
-            dates.append(dates[-1] + max(1, round(dates[-1] * (0.25 if ended.min() < 4 else 0.5))))
+            dates.append(dates[-1] + max(1, round(dates[-1] * (0.15 if ended.min() < 4 else 0.25))))
         to_come = np.repeat(steady[None], len(dates), axis=0)
         for index, (active, spell) in reversed(list(enumerate(spells))):
             weights = _interpolation(np.array(dates[index:]), dates[index] + spell.gaps).T @ spell.minor
