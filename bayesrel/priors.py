@@ -129,6 +129,10 @@ class Prior:
     def cdf(self, values: Array) -> Array:
         return (self._whole.cdf(values) - self._kept[0]) / self._kept[1]
 
+    def normal_scores(self, values: Array) -> Array:
+        """The values on the scale on which this prior is a standard normal."""
+        return special.ndtri(np.clip(self.cdf(values), 1e-15, 1 - 1e-15))
+
     def quantile(self, shares: Array) -> Array:
         return self._whole.ppf(self._kept[0] + self._kept[1] * np.asarray(shares))
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from scipy import special
 
 from bayesrel.inference import compat
 from bayesrel.maths import Array
@@ -71,8 +70,7 @@ def prior_warnings(model: "Model", priors: Mapping[str, Prior], free: Mapping[st
     """
     resting, messages = [], []
     for name, prior in priors.items():
-        shares = prior.cdf(free[name])
-        scores = special.ndtri(np.clip(shares, 1e-15, 1 - 1e-15))
+        scores = prior.normal_scores(free[name])
         shown = model.prior_name(name)
         if shown in model.priors and abs(scores.mean()) > 3:
             messages.append(

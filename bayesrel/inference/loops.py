@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from abc import abstractmethod
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,9 @@ class Loop(Op):
     kernel: Any
     source = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 
+    @abstractmethod
     def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
-        raise TypeError(f"{type(self).__name__} has no gradient.")
+        """The gradient with respect to each input, given that with respect to the result."""
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         for output, value in zip(outputs, self.kernel(*inputs), strict=True):

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy import special
 
 from bayesrel.errors import InputError
 from bayesrel.inference.model import Model, Values
@@ -75,7 +74,7 @@ def confounded(fit: "Fit", remedy: str, certainly: bool = False) -> list[str]:
     low, high = np.quantile(detection, [0.05, 0.95])
     delay = np.log(weibull_stage(fit.draws, "delay").quantile(0.5))
     tied = np.corrcoef(detection, delay)[0, 1] < -0.5
-    unlearnt = special.ndtri(np.clip(fit.priors["detection"].cdf(detection), 1e-15, 1 - 1e-15)).var() > 0.4
+    unlearnt = fit.priors["detection"].normal_scores(detection).var() > 0.4
     if not (certainly or (high - low > 0.3 and (tied or unlearnt))):
         return []
     return [

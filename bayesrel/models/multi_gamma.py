@@ -88,7 +88,7 @@ class MultiGamma(Model):
             raise InputError(f"{records.source}: {unknown('indicator', min(strangers), names)}")
         short = table.groupby(["unit", "time"])["level"].transform("size").to_numpy() < len(names)
         fault = f"not all of {', '.join(names)} were read at this time. Add the others, or remove the row."
-        records.measured().refuse(dict.fromkeys(np.flatnonzero(short).tolist(), fault))
+        records.measured().refuse_where(short, fault)
         wide = table.pivot(index=["unit", "time"], columns="indicator", values="level")[names]
         return wide.reindex(pd.MultiIndex.from_frame(table[["unit", "time"]].drop_duplicates()))
 
@@ -121,7 +121,7 @@ class MultiGamma(Model):
         fault = (
             "the wear goes back, which multi-gamma does not allow. Correct it, or fit this indicator alone."
         )
-        records.measured().refuse(dict.fromkeys(np.flatnonzero(back).tolist(), fault))
+        records.measured().refuse_where(back, fault)
         return model
 
     def notes(self) -> list[str]:

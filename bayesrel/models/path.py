@@ -110,11 +110,11 @@ class DegradationPath(WearModel):
         level = records["level"]
         if self._bent:
             fault = f"a {self.path} path needs levels above 0. Correct the reading, or choose another path."
-            records.refuse(dict.fromkeys(np.flatnonzero(level <= 0).tolist(), fault))
+            records.refuse_where(level <= 0, fault)
         if self.proportional and self.direction and self.start_level is not None:
             short = (self.sign * (level - self.start_level) <= 0) & (records["time"] > 0)
             fault = f"a proportional path needs every level past its start, {self.start_level:g}. Check start_level."
-            records.refuse(dict.fromkeys(np.flatnonzero(short).tolist(), fault))
+            records.refuse_where(short, fault)
         return super().check(records)
 
     def own_priors(self, readings: Readings) -> dict[str, Prior]:
@@ -166,7 +166,7 @@ class DegradationPath(WearModel):
             "gauge_start": np.array(self.start_level or 0.0),
             "gauge_sign": np.array(self.sign),
             "zeros": np.zeros(readings.opens.sum()),
-            "last_time": time[np.append(readings.opens[1:], True)],
+            "last_time": time[readings.closes],
         }
 
     def _update(self, parameters: Values, terms: Values) -> tuple[Line, Array]:

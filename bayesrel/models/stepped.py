@@ -35,8 +35,8 @@ class StepsModel(WearModel):
         return self.clock_terms(readings, rows) | {
             "step": self.sign * (readings["level"][rows] - readings["level"][rows - 1]),
             "zeros": np.zeros(readings.opens.sum()),
-            "last_time": readings["time"][np.append(readings.opens[1:], True)],
-            "last_level": readings["level"][np.append(readings.opens[1:], True)],
+            "last_time": readings["time"][readings.closes],
+            "last_level": readings["level"][readings.closes],
         }
 
     def steps_in(self, records: Readings) -> Array:

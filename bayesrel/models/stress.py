@@ -41,7 +41,7 @@ def check(laws: Laws, records: UnitRecords) -> None:
             )
         floor = _LAWS[law][1]
         fault = f"{name} must be above {floor:g} for the {law} law. Correct it, or choose another law."
-        records.refuse(dict.fromkeys(np.flatnonzero(records[covariate_key(name)] <= floor).tolist(), fault))
+        records.refuse_where(records[covariate_key(name)] <= floor, fault)
 
 
 def reference(laws: Laws, given: Mapping[str, float], records: UnitRecords) -> dict[str, float]:
@@ -104,8 +104,10 @@ def mechanism(model: "Model", fit: "Fit") -> dict[str, dict[str, float]]:
     With q levels it has q - 2 degrees of freedom (after Lu, Chen, Wang and Tan, 2017, who give q - 1).
     """
     names = [effect_name(name) for name in model.extra_columns()]
+    if len(names) != 1:
+        return {}
     data = model.prepare(fit.records)
-    levels, which = np.unique(data[names[0]] if len(names) == 1 else [], return_inverse=True)
+    levels, which = np.unique(data[names[0]], return_inverse=True)
     if not 3 <= len(levels) <= _MOST_LEVELS:
         return {}
     domains = model.domains()

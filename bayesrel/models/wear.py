@@ -195,7 +195,7 @@ class WearModel(Model):
 
     def prepare(self, records: Readings) -> dict[str, Array]:
         readings = self.anchored(records)
-        last = np.append(readings.opens[1:], True)
+        last = readings.closes
         return self.terms(readings) | {
             "observed": self.sign * (readings["level"][last] - readings["level"][readings.opens]),
             "weight": np.ones(last.sum()),

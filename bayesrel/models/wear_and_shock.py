@@ -41,7 +41,7 @@ class WearAndShock(GammaProcess):
         }
 
     def wear(self, parameters: Values, **shared: Any) -> SteppedWear:
-        shocks = Weibull(parameters["sudden_shape"], parameters["sudden_scale"])
+        shocks = _shocks(parameters)
         return super().wear(parameters, shocks=shocks, wear_effect=parameters["wear_effect"], **shared)
 
     def _exposure(self, records: Readings) -> pd.DataFrame:
@@ -70,7 +70,7 @@ class WearAndShock(GammaProcess):
         return super().prepare(records) | terms | {"shock_failed": table["failed"].to_numpy(float)}
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
-        shocks, begin = Weibull(parameters["sudden_shape"], parameters["sudden_scale"]), data["shock_begin"]
+        shocks, begin = _shocks(parameters), data["shock_begin"]
         effect, end = parameters["wear_effect"] * data["shock_wear"], maths.maximum(data["shock_end"], 1e-300)
         spent = shocks.cumulative_hazard(end) - (begin > 0) * shocks.cumulative_hazard(
             maths.where(begin > 0, begin, end)
@@ -80,11 +80,8 @@ class WearAndShock(GammaProcess):
 
     @np.errstate(all="ignore")
     def replicate(self, parameters: Values, records: Readings, rng: np.random.Generator) -> Readings:
-        """A unit that failed suddenly is watched for as long as the longest, at its last gap between readings."""
-        table, shocks = (
-            records.measured().table,
-            Weibull(parameters["sudden_shape"], parameters["sudden_scale"]),
-        )
+        """A unit that failed suddenly is watched for as long as the longest, at the median gap between readings."""
+        table, shocks = records.measured().table, _shocks(parameters)
         gap, failed = np.median(np.abs(np.diff(table["time"]))), records.table.loc[records["failed"], "unit"]
         last = table[table["unit"].isin(failed)].drop_duplicates("unit", keep="last")
         more = last.loc[last.index.repeat(((records.oldest - last["time"]) / gap + 1e-9).astype(int))]
@@ -100,3 +97,7 @@ class WearAndShock(GammaProcess):
         kept = made.table[~(made["time"] >= made.table["unit"].map(ends.set_index("unit")["time"]))]
         whole = pd.concat([kept, ends[list(kept)]]).sort_index(kind="stable")
         return replace(made, table=whole.reset_index(drop=True))
+
+
+def _shocks(parameters: Values) -> Weibull:
+    return Weibull(parameters["sudden_shape"], parameters["sudden_scale"])

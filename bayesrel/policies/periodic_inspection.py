@@ -199,7 +199,8 @@ class PeriodicInspection(Policy):
         return outcomes.cost_rate if self.objective == "cost" else outcomes.unavailability
 
     def action(self, process: Inspected, settings: Settings, unit: Mapping[str, Any]) -> Action:
-        schedule, due = self._schedule(settings), self._schedule(settings).first
+        schedule = self._schedule(settings)
+        due = schedule.first
         if unit["age"] >= due:
             due += schedule.interval * (1 + (unit["age"] - due) // schedule.interval)
         if due < schedule.age * (1 - 1e-9):

@@ -50,8 +50,7 @@ class Indicators(Degrading):
     def highlights(self) -> dict[str, Array]:
         if self.distances is None:
             return {}
-        life = self.thinned(self.most_draws).lifetime()
-        return {"b10_life": life.quantile(0.1), "median_life": life.quantile(0.5)}
+        return self._lives()
 
     @cached_property
     def pearson(self) -> Array:

@@ -41,6 +41,11 @@ class Degrading(Process, ABC):
         self.nominal_life()
         return self._passage
 
+    def _lives(self) -> dict[str, Array]:
+        """The highlights, once it is known when a unit fails."""
+        life = self.thinned(self.most_draws).lifetime()
+        return {"b10_life": life.quantile(0.1), "median_life": life.quantile(0.5)}
+
     @cached_property
     def _passage(self) -> "FirstPassage":
         return FirstPassage(self)

@@ -72,8 +72,7 @@ class Wear(Degrading):
     def highlights(self) -> dict[str, Array]:
         if self.gauge.failure is None or self.gauge.unset:
             return {}
-        life = self.thinned(self.most_draws).lifetime()
-        return {"b10_life": life.quantile(0.1), "median_life": life.quantile(0.5)}
+        return self._lives()
 
     @abstractmethod
     def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator["Position"]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+import numpy as np
 import pandas as pd
 
 from bayesrel.maths import Array
@@ -112,6 +113,10 @@ class UnitRecords(Records):
             [f"{self.source}, row {row[at]}, unit '{unit[at]}': {faults[at]}" for at in sorted(faults)],
             len(faults),
         )
+
+    def refuse_where(self, faulty: Array, fault: str) -> None:
+        """The same fault for each row at which `faulty` is true."""
+        self.refuse(dict.fromkeys(np.flatnonzero(faulty).tolist(), fault))
 
 
 def covariate_key(name: str) -> str:

@@ -80,6 +80,11 @@ class Readings(UnitRecords):
         return np.append(True, self["unit"][1:] != self["unit"][:-1])
 
     @property
+    def closes(self) -> Array:
+        """Whether each row is its unit's last."""
+        return np.append(self.opens[1:], True)
+
+    @property
     def oldest(self) -> float:
         return float(self["time"].max())
 
