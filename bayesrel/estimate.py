@@ -1,7 +1,7 @@
 """Equally likely draws of a model's parameters, and what they imply."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayesrel.errors import InputError, warn
 from bayesrel.maths import Array
-from bayesrel.options import Level, Options
-from bayesrel.outlook import ranked
+from bayesrel.outlook import Outlook, ranked, repair_counts
 from bayesrel.processes.base import Process, evenly
 from bayesrel.processes.lifetime import Lifetime
 from bayesrel.records.base import Records
@@ -24,19 +23,12 @@ if TYPE_CHECKING:
     from bayesrel.inference.model import Model
 
 
-class Use(Options):
-    conditions: Mapping[str, Level]
-
-    @classmethod
-    def _explain(cls, problem: Mapping[str, Any]) -> str:
-        return f"{problem['loc'][1]} must be a finite number, but is {problem['input']!r}."
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """Draws of the parameters: known values, a prior or, as a `Fit`, a posterior.
 
     A question about one age gets a `Summary`. A question about several gets a DataFrame with a row for each.
+    Each entry of `draws` has the draws on its last axis. A pooled model's `group_effect` has a row for each group.
     """
 
     model: "Model"
@@ -56,8 +48,8 @@ class Estimate:
         return self.model.under(self.draws, self.conditions)
 
     def at(self, **conditions: Any) -> Self:
-        """The same draws in stated conditions: a `failure_level`, and the value in use of each covariate."""
-        stated = {**self.conditions, **Use(conditions=conditions).conditions}
+        """The same draws in stated conditions: a `failure_level`, the value in use of each covariate, a group."""
+        stated = {**self.conditions, **self.model.conditions(conditions)}
         self.model.under(self.thinned(1).draws, stated)
         earlier = self.model.use_cautions(self.records, self.conditions)
         kept = [message for message in self.warnings if message not in earlier]
@@ -67,25 +59,57 @@ class Estimate:
 
     def thinned(self, most: int) -> "Estimate":
         """At most so many of the draws, evenly spaced."""
-        draws = self._draw(evenly(self.size, most))
-        return Estimate(self.model, draws, self.records, self.warnings, self.time_unit, self.conditions)
+        return self._with(self._draw(evenly(self._count, most)))
+
+    def repeated(self, count: int) -> "Estimate":
+        """Exactly so many draws, evenly spaced. If there are fewer, each is repeated."""
+        return self._with(self._draw(np.arange(count) * self.size // count))
+
+    def each_draw(self) -> Iterator[dict[str, Array]]:
+        return map(self._draw, range(self.size))
+
+    @property
+    def members(self) -> Mapping[str, tuple["Estimate", float]]:
+        """The estimates of which this one is an average, each with its weight."""
+        return {}
+
+    def at_point(self) -> "Estimate":
+        """The one draw that is the `point`."""
+        middle = {name: np.median(values, axis=-1, keepdims=True) for name, values in self.draws.items()}
+        return self._with(middle | {name: np.array([value]) for name, value in self.point.items()})
+
+    @property
+    def oldest(self) -> float:
+        """The greatest age, in the conditions of use, at which the records say anything."""
+        return self.model.oldest(self)
 
     @property
     def size(self) -> int:
         """The number of draws."""
+        return self._count
+
+    @property
+    def _count(self) -> int:
         return len(next(iter(self.draws.values())))
 
     @property
     def point(self) -> dict[str, float]:
         """One value for each parameter: the median of its draws."""
-        return {name: float(np.median(values)) for name, values in self.draws.items()}
+        return {name: float(np.median(values)) for name, values in self.draws.items() if values.ndim == 1}
 
     def require_trust(self) -> None:
         """Raise `UntrustedFitError` if the draws should not be acted on."""
 
     def parameters(self) -> dict[str, Summary]:
         """A summary of each parameter."""
-        return {name: Summary.of(values) for name, values in self.draws.items()}
+        return {name: Summary.of(values) for name, values in self.draws.items() if values.ndim == 1}
+
+    def groups(self) -> dict[str, dict[str, Summary]]:
+        """For each group of a pooled model, a summary of each quantity that is its own."""
+        return {
+            group: {name: Summary.of(values) for name, values in own.items()}
+            for group, own in self.model.by_group(self.draws).items()
+        }
 
     def highlights(self) -> dict[str, Summary]:
         """A summary of the main quantities that follow from the parameters, such as the B10 life."""
@@ -124,6 +148,24 @@ class Estimate:
         life = self._life(0)
         return _tabulate("age", age, lambda value: predictive_summary(life.after(value)))
 
+    def mean_repairs(self, age: ArrayLike) -> Summary | pd.DataFrame:
+        """The mean cumulative function: the mean number of repairs by `age`, of units that are never replaced."""
+        warn(self.warnings)
+        return self._each("age", age, self.process.view(lambda process: process.repairs()).mean_count)
+
+    def repairs(self, horizon: ArrayLike, records: Source | Records | None = None) -> Summary | pd.DataFrame:
+        """The number of repairs of all the units in service, within `horizon` of the end of each one's record.
+
+        The interval is predictive. The units share each draw, so the doubt does not average away among them.
+        """
+        units = self.outlook(self._records(records))
+        warn(self.warnings)
+        return self._each("horizon", horizon, lambda time: repair_counts(units, self, time)[1])
+
+    def outlook(self, records: Records) -> Outlook:
+        """The units in service at the end of the records."""
+        return self.model.outlook(records)
+
     def predict(
         self,
         records: Source | Records | None = None,
@@ -142,12 +184,12 @@ class Estimate:
         if horizon is not None and (_checked("horizon", horizon).ndim or not horizon):
             raise InputError(f"horizon must be one number above 0, but is {horizon!r}.")
         read = self._records(records)
-        units = self.model.outlook(read)
+        units = self.outlook(read)
         if units.units.empty:
             raise InputError(f"{read.source}: every unit has failed. Give the records of units in service.")
         table = ranked(units, self, horizon, (self.records or read).oldest or 1.0)
         table.attrs["warnings"] = [
-            message for message in read.state_cautions() if message not in self.warnings
+            message for message in self.model.assumptions(read, of_state=True) if message not in self.warnings
         ]
         warn([*self.warnings, *table.attrs["warnings"]])
         return table
@@ -159,7 +201,7 @@ class Estimate:
         """
         data = self.model.prepare(self._records(records))
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            rows = np.array([self.model.pointwise(self._draw(index), data) for index in range(self.size)])
+            rows = np.array([self.model.pointwise(draw, data) for draw in self.each_draw()])
             return np.where(data["weight"] > 0, rows * data["weight"], 0.0)
 
     def simulate(self, records: Source | Records | None = None, *, seed: int | None = None) -> Records:
@@ -175,6 +217,7 @@ class Estimate:
         if self.records is not None:
             result["records"] = {**self.records.totals(), "notes": self.records.notes}
         result |= {"parameters": self.parameters(), "highlights": self.highlights(), "diagnostics": None}
+        result |= self.model.findings(self).values | ({"groups": groups} if (groups := self.groups()) else {})
         return jsonable({**result, "warnings": self.warnings})
 
     def __repr__(self) -> str:
@@ -182,7 +225,10 @@ class Estimate:
         return f"<{type(self).__name__} of {self.model.name}: {parameters}>"
 
     def _draw(self, index: Array) -> dict[str, Array]:
-        return {name: values[index] for name, values in self.draws.items()}
+        return {name: values[..., index][()] for name, values in self.draws.items()}
+
+    def _with(self, draws: Mapping[str, Array]) -> "Estimate":
+        return Estimate(self.model, draws, self.records, self.warnings, self.time_unit, self.conditions)
 
     def _records(self, records: Source | Records | None) -> Records:
         chosen = self.records if records is None else records

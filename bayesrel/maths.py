@@ -54,6 +54,24 @@ def softplus(x: Array) -> Array:
 
 
 @dual
+def logaddexp(a: Array, b: Array) -> Array:
+    """log(exp(a) + exp(b))."""
+    return np.logaddexp(a, b)
+
+
+@dual
+def recurrence(factors: Array, terms: Array) -> Array:
+    """x[n] = factors[n] x[n - 1] + terms[n] down the first axis, from 0."""
+    factors, sums = (np.array(each, dtype=float) for each in np.broadcast_arrays(factors, terms))
+    shift = 1
+    while shift < len(sums) and factors[shift:].any():
+        sums[shift:] += factors[shift:] * sums[:-shift]
+        factors[shift:] = factors[shift:] * factors[:-shift]
+        shift *= 2
+    return sums
+
+
+@dual
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(x)), for x <= 0."""
     with np.errstate(divide="ignore"):

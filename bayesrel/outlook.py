@@ -7,25 +7,29 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesrel.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.processes.lifetime import pooled_root
-from bayesrel.summary import QUANTILES
+from bayesrel.summary import QUANTILES, Summary
 
 if TYPE_CHECKING:
     from bayesrel.estimate import Estimate
 
 LIVES = ("remaining_life", "remaining_life_lower", "remaining_life_upper")
+REPAIRS = ("repairs", "repairs_lower", "repairs_upper")
 
 
 class Prospect(NamedTuple):
     """A run of units under some draws.
 
     `hazard(places, times)` is the cumulative hazard of the units at those places in the run, each over its further
-    time. `facts()` gives other quantities to report for all of them. Each array has the shape (units, draws).
+    time. `facts()` gives other quantities to report for all of them. If the units are repaired when they fail,
+    `counts(time, rng)` gives random numbers of repairs. Each array has the shape (units, draws).
     """
 
     hazard: Callable[..., Array]
     facts: Callable[[], dict[str, Array]] = dict
+    counts: Callable[[float, np.random.Generator], Array] | None = None
 
 
 class Outlook(NamedTuple):
@@ -43,7 +47,7 @@ def ranked(outlook: Outlook, estimate: "Estimate", horizon: float | None, time_s
     whole = estimate.thinned(min(most, max(4_000_000 // count, 400)))
     # The scatter between units dwarfs what thinning adds to a predictive quantile.
     few, batches = whole.thinned(min(most // 4, max(400_000 // count, 40))), []
-    for rows in np.array_split(np.arange(count), math.ceil(count * whole.size / 200_000)):
+    for rows in np.array_split(np.arange(count), min(count, math.ceil(count * whole.size / 200_000))):
         prospect, places = outlook.given(whole, rows), np.arange(len(rows))
         columns = {name: draws.mean(axis=1) for name, draws in prospect.facts().items()}
         if horizon is not None:
@@ -52,10 +56,30 @@ def ranked(outlook: Outlook, estimate: "Estimate", horizon: float | None, time_s
         lives = remaining(outlook.given(few, rows), places, time_scale)
         batches.append(pd.DataFrame(columns | dict(zip(LIVES, lives.T[[1, 0, 2]], strict=True))))
     table = outlook.units.reset_index(drop=True).join(pd.concat(batches, ignore_index=True))
+    if horizon is not None and prospect.counts is not None:
+        each, total = repair_counts(outlook, estimate, horizon)
+        table = table.join(each)
+        table.attrs["repairs"] = Summary.of(total)
     table = table.sort_values("remaining_life_lower", kind="stable")
     if horizon is not None:
         table = table.sort_values("failure_probability", ascending=False, kind="stable")
     return table.set_index("unit")
+
+
+def repair_counts(outlook: Outlook, estimate: "Estimate", horizon: float) -> tuple[pd.DataFrame, Array]:
+    """Simulated repairs within the horizon: the mean and 90% interval of each unit's, and draws of their total."""
+    count, rng = len(outlook.units), np.random.default_rng(0)
+    many = estimate.repeated(int(np.clip(4_000_000 // count, 1000, 20_000)))
+    each, total = [], np.zeros(many.size)
+    for rows in np.array_split(np.arange(count), math.ceil(count * many.size / 400_000)):
+        simulate = outlook.given(many, rows).counts
+        if simulate is None:
+            raise InputError(f"The {estimate.model.name} model does not count repairs. Use predict.")
+        counts = simulate(horizon, rng)
+        ends = np.quantile(counts, QUANTILES[::2], axis=1, method="inverted_cdf")
+        each.append(np.column_stack([counts.mean(axis=1), *ends]))
+        total += counts.sum(axis=0)
+    return pd.DataFrame(np.vstack(each), columns=list(REPAIRS)), total
 
 
 def remaining(prospect: Prospect, places: Array, time_scale: float) -> Array:

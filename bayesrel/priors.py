@@ -1,6 +1,7 @@
 """Priors as plain descriptions, which can be printed, saved and sampled without PyMC."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -240,3 +241,31 @@ def distribution(entry: Mapping[str, Any]) -> Prior:
 
 def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def numbers_in(text: str) -> list[float]:
+    """The numbers in a flag's list."""
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) and re.search(r",0", text):
+        raise InputError(
+            f"'{text}': a comma separates values here. Write numbers without one between thousands."
+        )
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"'{text}' is not a number, or a list of numbers with commas between them."
+        ) from None
+
+
+def from_text(text: str) -> dict[str, Any]:
+    """A prior as a study has it, from `1,4`, `between(1,4)` or `Gamma(2,1000)`."""
+    call = re.fullmatch(r"(\w+)\((.*)\)", text)
+    name, numbers = (call[1], numbers_in(call[2])) if call else ("between", numbers_in(text))
+    keys = FAMILIES[name][0] if name in FAMILIES else ("low", "high")
+    if (name in FAMILIES or name == "between") and len(numbers) != len(keys):
+        raise InputError(f"'{text}' needs these numbers, with commas between them: {', '.join(keys)}.")
+    return (
+        {"between": numbers}
+        if name == "between"
+        else {"distribution": name, **dict(zip(keys, numbers, strict=False))}
+    )

@@ -14,14 +14,15 @@ from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import Constraints, Criterion
 from bayesrel.errors import InputError, unknown
 from bayesrel.estimate import Estimate
-from bayesrel.inference import storage
+from bayesrel.inference import comparison, storage
 from bayesrel.inference.fit import Sampling
 from bayesrel.inference.model import Model
 from bayesrel.options import Options
 from bayesrel.policies.base import Policy
 from bayesrel.records.base import Records
+from bayesrel.records.kinds import read_any
 
-SECTIONS = ("data", "model", "use", "policy", "risk", "sampling")
+SECTIONS = ("data", "model", "use", "policy", "risk", "sampling", "compare")
 
 
 class Data(Options):
@@ -44,6 +45,44 @@ class Data(Options):
         return model.read(self.file, self.columns, **self.model_dump(exclude={"file", "columns"}))
 
 
+class Compare(Options):
+    """The models to rank and average."""
+
+    models: tuple[str | Mapping[str, Any], ...] | None = None
+    """Names, or tables like [model]. By default, the usual ones for the kind of records."""
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """The candidates of a comparison, and the options that each takes if it has them."""
+
+    listed: tuple[str | Mapping[str, Any], ...] | None
+    shared: Mapping[str, Any]
+
+    def models(self, data: Data) -> dict[str, Model]:
+        assert data.file is not None
+        if self.listed is None:
+            extras = [*self.shared.get("covariates", ()), *filter(None, [self.shared.get("group")])]
+            records = read_any(
+                data.file, data.columns, extras, **data.model_dump(exclude={"file", "columns"})
+            )
+            tables: list[dict[str, Any]] = [
+                model.model_dump(exclude_unset=True) | {"name": model.name}
+                for model in comparison.candidates(records)
+            ]
+        else:
+            tables = [{"name": each} if isinstance(each, str) else dict(each) for each in self.listed]
+        kinds = [Model.named(table.pop("name", None)) for table in tables]
+        for key in self.shared.keys() - (known := {key for kind in kinds for key in kind.model_fields}):
+            raise InputError(unknown("option of these models", key, sorted(known)))
+        return comparison.named(
+            [
+                kind(**{key: value for key, value in self.shared.items() if key in kind.model_fields} | table)
+                for kind, table in zip(kinds, tables, strict=True)
+            ]
+        )
+
+
 @dataclass(frozen=True)
 class Study:
     """A checked study. Nothing has been read or fitted yet."""
@@ -56,6 +95,7 @@ class Study:
     risk: Criterion
     constraints: Constraints
     use: Mapping[str, Any]
+    rivals: Rivals | None = None
 
     @classmethod
     def read(cls, path: files.PathLike, seed: int | None = None) -> Self:
@@ -86,13 +126,22 @@ class Study:
                 raise InputError(unknown("section", name, SECTIONS))
             if not isinstance(section, Mapping):
                 raise InputError(f"{name} must be a section, headed [{name}].")
-        data, model, use, policy, risk, sampling = (dict(sections.get(name, {})) for name in SECTIONS)
+        data, model, use, policy, risk, sampling, compare = (
+            dict(sections.get(name, {})) for name in SECTIONS
+        )
         if isinstance(data.get("file"), str):
             data["file"] = str(folder / Path(data["file"]).expanduser())
         source, parameters = Data(**data), model.pop("parameters", None)
         if (source.file is None) == (parameters is None):
             raise InputError("Give either a data file or the model's parameters, but not both.")
-        chosen = Model.named(model.pop("name", "weibull"))(**model) if "model" in sections else None
+        rivals = Rivals(Compare(**compare).models, model) if "compare" in sections else None
+        if rivals and ("name" in model or parameters is not None):
+            raise InputError(
+                "With [compare], list the models there. [model] may hold only options that they share."
+            )
+        chosen = (
+            Model.named(model.pop("name", "weibull"))(**model) if "model" in sections and not rivals else None
+        )
         if parameters is not None and not isinstance(parameters, Mapping):
             raise InputError("parameters must be a table, such as { shape = 2, scale = 100 }.")
         if "policy" in sections and "name" not in policy:
@@ -115,6 +164,7 @@ class Study:
             risk=criterion(**risk),
             constraints=limits,
             use=use,
+            rivals=rivals,
         )
 
     def estimate(self) -> Estimate:
@@ -125,16 +175,21 @@ class Study:
         if self.known is not None:
             return replace(self.known, time_unit=self.data.time_unit)
         assert self.data.file is not None
+        if self.rivals is not None:
+            return comparison.ranked(self.rivals.models(self.data), self._suited, self.sampling).average()
         if storage.is_fit(self.data.file):
             return self._saved(self.data.file)
         model = self.model or Model.named("weibull")()
+        return model.fit(self._suited(model), **self.sampling.model_dump())
+
+    def _suited(self, model: Model) -> Records:
+        """The records. Find out now, not after the fit, whether the conditions and the policy suit the model."""
         records = self.data.read(model)
         if self.policy is not None or self.use:
-            # Find out now, not after the fit, whether the conditions and the policy suit the model.
             trial = model.prior(records, draws=2).at(**self.use)
             if self.policy is not None:
                 self.policy.check(trial.at(**self.policy.conditions()).process)
-        return model.fit(records, **self.sampling.model_dump())
+        return records
 
     def decide(self, estimate: Estimate, force: bool = False) -> Decision | None:
         """The decision, if the study has a policy."""

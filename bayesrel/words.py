@@ -1,6 +1,7 @@
 """Numbers as they are written in a sentence."""
 
 import math
+import re
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -35,3 +36,18 @@ def counted(count: float, noun: str, plural: str | None = None) -> str:
 def listed(names: list[str]) -> str:
     """'a', 'a and b', 'a, b and c'."""
     return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
+
+
+def slug(name: str) -> str:
+    """A name as a part of an identifier."""
+    return re.sub(r"\W+", "_", name.lower()).strip("_")
+
+
+def label(value: object) -> str:
+    """The name of a group or a category. 7 and 7.0 are the same."""
+    return re.sub(r"^(-?\d+)\.0$", r"\1", str(value).strip())
+
+
+def probability(share: float) -> str:
+    """A share of the draws, which cannot show certainty."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"

@@ -140,6 +140,54 @@ def stepped_seals(rng, rates, kelvins=(393, 408, 423)):
     return pd.concat(tables, ignore_index=True)
 
 
+def repaired(rng, units, end, life, repair, service, every):
+    """Machines whose repairs and regular services each take away a share of the whole virtual age."""
+    rows = []
+    for unit in range(1, units + 1):
+        time, age, due = 0.0, 0.0, every
+        while time < end:
+            gap = weibull(rng, *life, age)
+            if time + gap < min(due, end):
+                time, age = time + gap, (1 - repair) * (age + gap)
+                rows.append((unit, time, "repair"))
+            else:
+                time, age, due = min(due, end), (1 - service) * (age + due - time), due + every
+                rows.append((unit, time, "service" if time < end else "end"))
+    return pd.DataFrame(rows, columns=["unit", "time", "event"])
+
+
+def censored(ages, end, **columns):
+    return pd.DataFrame({"time": np.minimum(ages, end), "failed": (ages < end).astype(int), **columns})
+
+
+def sites(rng, count, units, life, sd, end):
+    """Weibull lives, with a lognormal factor on the scale at each site."""
+    site = np.repeat(np.arange(count), rng.integers(*units, count))
+    ages = life[1] * rng.lognormal(0, sd, count)[site] * rng.weibull(life[0], len(site))
+    return censored(ages, end, site=[chr(65 + each) for each in site])
+
+
+def two_populations(rng, units, share, weak, strong, end):
+    shape, scale = np.where(rng.random((units, 1)) < share, weak, strong).T
+    return censored(scale * rng.weibull(shape), end)
+
+
+def site_counts(rng, count, rate, cv):
+    exposure = rng.integers(20, 600, count)
+    counts = rng.poisson(rate * rng.gamma(cv**-2, cv**2, count) * exposure)
+    return pd.DataFrame(
+        {"site": [chr(65 + each) for each in range(count)], "exposure": exposure, "count": counts}
+    )
+
+
+def yearly_costs(rng, units, years, first, rise, unit_sd, noise_sd):
+    unit, year = np.repeat(np.arange(units), years), np.tile(np.arange(1, years + 1), units)
+    cost = (
+        first + rise * (year - 1) + rng.normal(0, unit_sd, units)[unit] + rng.normal(0, noise_sd, len(unit))
+    )
+    return pd.DataFrame({"unit": unit + 1, "time": year, "cost": cost.round().astype(int)})
+
+
 def tables():
     rng = np.random.default_rng
     made = {
@@ -160,6 +208,11 @@ def tables():
             rng(8), 10, 12, {"play": (3, 0.1), "runout": (2, 0.05)}, [[1, 0.6], [0.6, 1]]
         ),
         "simulated_seals": stepped_seals(rng(9), (0.1588, 0.2155, 0.2861)),
+        "simulated_compressors": repaired(rng(10), 15, 60, (2.5, 10), 0.2, 0.7, 12),
+        "simulated_impellers": sites(rng(11), 10, (4, 30), (2.5, 40), 0.35, 45),
+        "simulated_relays": two_populations(rng(12), 300, 0.2, (1.5, 60), (4, 900), 1000),
+        "simulated_relief_valves": site_counts(rng(13), 14, 0.02, 0.6),
+        "simulated_buses": yearly_costs(rng(14), 12, 9, 36000, 2000, 2500, 4000),
     }
     return {name: table.round({"time": 3, "level": 4}) for name, table in made.items()}
 

@@ -16,6 +16,7 @@ from bayesrel.errors import InputError, UntrustedFitError
 from bayesrel.estimate import Estimate
 from bayesrel.inference import storage
 from bayesrel.inference.fit import Fit
+from bayesrel.options import split_commas
 from bayesrel.policies.base import Policy
 from bayesrel.report import folder, text
 from bayesrel.study import Study
@@ -99,6 +100,29 @@ def plan(
 
 
 @app.command()
+@flags.with_flags("data", "model", "use", "policy", "risk", "sampling")
+def compare(
+    data: Annotated[str, typer.Argument(metavar="DATA", help="A table of records.")],
+    model: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="A candidate; repeat it, or use commas. By default, the usual ones."
+        ),
+    ] = None,
+    out: Out = None,
+    json: Json = False,
+    **given: Any,
+) -> None:
+    """Rank models by how well they predict units that they have not seen. With --policy, decide over their mixture."""
+    _run(
+        flags.study(data, given, [name for names in model or () for name in split_commas(names)]),
+        out,
+        json,
+        False,
+    )
+
+
+@app.command()
 def run(
     study: Annotated[
         Path, typer.Argument(metavar="STUDY.toml", help="A study file; `example` gives one to edit.")
@@ -164,6 +188,7 @@ def predict(
     if json:
         terminal.say([])
         about = {"model": estimate.model.name, "time_unit": estimate.time_unit, "horizon": horizon}
+        about |= {"repairs": table.attrs["repairs"]} if "repairs" in table.attrs else {}
         print(
             folder.strict_json(
                 about | {"units": table.reset_index().to_dict("records"), "warnings": messages}

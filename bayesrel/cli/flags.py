@@ -1,16 +1,16 @@
 """Flags made from the fields of models, policies and studies, and the study that the flags describe."""
 
 import inspect
-import re
 import sys
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, get_origin
 
 import typer
 from pydantic.fields import FieldInfo
 
-from bayesrel import catalogue
+from bayesrel import catalogue, priors
 from bayesrel.cli import terminal
 from bayesrel.decision.risk import Constraints, Criterion, CVaR
 from bayesrel.errors import InputError
@@ -18,7 +18,6 @@ from bayesrel.inference.fit import Sampling
 from bayesrel.inference.model import Model
 from bayesrel.options import Named
 from bayesrel.policies.base import Policy
-from bayesrel.priors import FAMILIES
 from bayesrel.study import Data, Study
 
 # A repeatable NAME=VALUE flag, by the section and the key of the table that it fills.
@@ -30,7 +29,8 @@ _PAIRS: dict[str, tuple[str, str | None, str, str]] = {
         "model",
         "covariates",
         "COLUMN=LAW",
-        "A column that speeds up wear: by arrhenius, arrhenius-kelvin, inverse-power or, by default, log-linear.",
+        "A column that speeds up ageing: by arrhenius, eyring (each also -kelvin), inverse-power, categorical or, "
+        "by default, log-linear.",
     ),
     "reference": (
         "model",
@@ -38,7 +38,7 @@ _PAIRS: dict[str, tuple[str, str | None, str, str]] = {
         "COLUMN=VALUE",
         "The value of a covariate at which the parameters hold.",
     ),
-    "use": ("use", None, "NAME=VALUE", "A condition of use: a covariate's value, or failure_level."),
+    "use": ("use", None, "NAME=VALUE", "A condition of use: a covariate's value, a group, or failure_level."),
     "parameter": (
         "model",
         "parameters",
@@ -48,6 +48,7 @@ _PAIRS: dict[str, tuple[str, str | None, str, str]] = {
 }
 
 
+@cache
 def _fields(section: str) -> dict[str, FieldInfo]:
     """The keys of a section that take one value."""
     if section in ("model", "policy"):
@@ -62,7 +63,9 @@ def _fields(section: str) -> dict[str, FieldInfo]:
         }[section]
     fields = {key: field for group in groups for key, field in group.items()}
     return {
-        key: field for key, field in fields.items() if get_origin(field.annotation) not in (Mapping, tuple)
+        key: field
+        for key, field in fields.items()
+        if get_origin(field.annotation) not in (Mapping, dict, tuple)
     }
 
 
@@ -90,7 +93,7 @@ def with_flags(*sections: str) -> Callable[[Any], Any]:
             names: dict[str, Any] = {"model": Model, "policy": Policy, "risk": Criterion}
             if family := names.get(section):
                 text = f"One of: {', '.join(family.members())}."
-                own[family.family] = option(family.family, str | None, text, section, "NAME")
+                own.setdefault(family.family, option(family.family, str | None, text, section, "NAME"))
             for key, field in _fields(section).items():
                 if field.annotation in (bool, bool | None):
                     own.setdefault(key, option(key, bool | None, field.description, section, None))
@@ -106,8 +109,8 @@ def with_flags(*sections: str) -> Callable[[Any], Any]:
     return decorate
 
 
-def study(data: str | None, flags: Mapping[str, Any]) -> Study:
-    """The study that a command line describes."""
+def study(data: str | None, flags: Mapping[str, Any], compared: list[str] | None = None) -> Study:
+    """The study that a command line describes. An empty list of `compared` models stands for the usual ones."""
     given = {key: value for key, value in flags.items() if value is not None and value != []}
     sections: dict[str, dict[str, Any]] = {"data": {} if data is None else {"file": _found(data)}}
     for key, (section, name) in {
@@ -125,10 +128,17 @@ def study(data: str | None, flags: Mapping[str, Any]) -> Study:
             entries = entries if table is None else entries.setdefault(table, {})
             if not equals or name in entries:
                 raise InputError(f"{flag(key)} {pair}: write it as {metavar}, and give each name once.")
-            entries[name] = {"prior": _prior, "parameter": _numbers}.get(key, str)(value)
-    for section in ("data", "model", "policy", "risk", "sampling"):
-        for key in _fields(section).keys() & given.keys():
-            sections.setdefault(section, {})[key] = given[key]
+            entries[name] = {"prior": priors.from_text, "parameter": priors.numbers_in}.get(key, str)(value)
+    policy = Policy.members().get(flags.get("policy") or "", Policy)
+    for key, value in given.items():
+        owners = [
+            section for section in ("data", "model", "policy", "risk", "sampling") if key in _fields(section)
+        ]
+        # A key that both a model and a policy may have goes to the policy, if the chosen one has it.
+        section = "policy" if key in policy.model_fields else owners[0]
+        sections.setdefault(section, {})[key] = value
+    if compared is not None:
+        sections["compare"] = {"models": compared} if compared else {}
     return Study.of(sections)
 
 
@@ -137,32 +147,3 @@ def _found(data: str) -> str:
         terminal.say([f"There is no {data} here, so the bundled data set of that name is used."], sys.stderr)
         return str(catalogue.dataset(data))
     return data
-
-
-def _numbers(text: str) -> list[float]:
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) and re.search(r",0", text):
-        raise InputError(
-            f"'{text}': a comma separates values here. Write numbers without one between thousands."
-        )
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(
-            f"'{text}' is not a number, or a list of numbers with commas between them."
-        ) from None
-
-
-def _prior(text: str) -> dict[str, Any]:
-    """A prior as a study has it, from `1,4`, `between(1,4)` or `Gamma(2,1000)`."""
-    call = re.fullmatch(r"(\w+)\((.*)\)", text)
-    name, numbers = (call[1], _numbers(call[2])) if call else ("between", _numbers(text))
-    keys = FAMILIES[name][0] if name in FAMILIES else ("low", "high")
-    if (name in FAMILIES or name == "between") and len(numbers) != len(keys):
-        raise InputError(
-            f"The prior '{text}' needs these numbers, with commas between them: {', '.join(keys)}."
-        )
-    return (
-        {"between": numbers}
-        if name == "between"
-        else {"distribution": name, **dict(zip(keys, numbers, strict=False))}
-    )

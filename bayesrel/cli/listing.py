@@ -34,12 +34,12 @@ def one(name: str) -> list[str]:
         *(_needs(member) if issubclass(member, Model) else []),
     ]
     for key, field in member.model_fields.items():
-        if key != "priors":
+        if key not in ("priors", "levels"):
             default = (
                 " Required."
                 if field.is_required()
                 else ""
-                if field.default is None
+                if field.default is None or field.default_factory
                 else f" Default: {field.default}."
             )
             lines.append(f"  {key}: {field.description}{default}")

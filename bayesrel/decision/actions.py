@@ -15,7 +15,7 @@ from bayesrel.policies.base import Policy, Settings
 def with_actions(table: pd.DataFrame, estimate: Estimate, policy: Policy, settings: Settings) -> pd.DataFrame:
     """A prediction, with each unit's next action and the age at which that is due."""
     units = table.to_dict("records")
-    actions = [policy.action(estimate.process, settings, unit) for unit in units]
+    actions = [policy.action(estimate.process.members[0], settings, unit) for unit in units]
     words = [
         "replace now" if action.what == "replace" and action.age <= unit["age"] else action.what
         for action, unit in zip(actions, units, strict=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.decision import sensitivity
 from bayesrel.decision.problem import Problem
-from bayesrel.decision.result import Alternative, Decision
+from bayesrel.decision.result import Alone, Alternative, Decision
 from bayesrel.decision.risk import Constraints, Criterion, Mean
 from bayesrel.decision.search import best_settings
 from bayesrel.errors import InputError, warn
@@ -54,18 +54,21 @@ def decide(
         estimate.require_trust()
     log.info("Choosing the %s settings", policy.name)
     estimate = estimate.at(**policy.conditions())
-    subject = policy.subject(estimate.process)
-    problem = Problem(policy, subject.thinned(subject.most_draws), risk, limits)
-    if risk.relative:
-        problem = replace(problem, floor=sensitivity.least_losses(problem))
+    problem = posed(estimate, policy, risk, limits)
     decision = _report(estimate, problem, best_settings(problem))
     warn(decision.warnings)
     return decision
 
 
+def posed(estimate: Estimate, policy: Policy, risk: Criterion, limits: Constraints) -> Problem:
+    subject = estimate.process.view(policy.subject)
+    problem = Problem(policy, subject.thinned(subject.most_draws), risk, limits)
+    return replace(problem, floor=sensitivity.least_losses(problem)) if risk.relative else problem
+
+
 def _report(estimate: Estimate, problem: Problem, settings: Settings) -> Decision:
     policy = problem.policy
-    baseline_settings = policy.baseline(problem.process)
+    baseline_settings = policy.baseline(problem.lead)
     chosen, baseline = problem.outcomes(settings), problem.outcomes(baseline_settings)
     loss, baseline_loss = problem.each(chosen, policy.loss), problem.each(baseline, policy.loss)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -96,6 +99,7 @@ def _report(estimate: Estimate, problem: Problem, settings: Settings) -> Decisio
         if chosen.error is None
         else float(np.linalg.norm(chosen.error) / len(chosen.error)),
         alternative=_alternative(estimate, problem),
+        each_model=_alone(estimate, problem),
         near_best=sensitivity.near_best(problem, settings),
         point_estimate_settings=settings if estimate.size == 1 else _at_point(estimate, problem),
         warnings=(
@@ -110,23 +114,31 @@ def _report(estimate: Estimate, problem: Problem, settings: Settings) -> Decisio
 
 
 def _at_point(estimate: Estimate, problem: Problem) -> Settings | None:
-    process = estimate.model.under(
-        {name: np.array([value]) for name, value in estimate.point.items()}, estimate.conditions
-    )
+    return _best(estimate.at_point(), replace(problem, criterion=Mean()))
+
+
+def _best(estimate: Estimate, like: Problem) -> Settings | None:
     try:
-        return best_settings(
-            Problem(problem.policy, problem.policy.subject(process), Mean(), problem.constraints)
-        )
+        return best_settings(posed(estimate, like.policy, like.criterion, like.constraints))
     except InputError:
         return None
 
 
+def _alone(estimate: Estimate, problem: Problem) -> dict[str, Alone]:
+    choices = {}
+    for name, (member, weight) in estimate.members.items():
+        if (settings := _best(member.thinned(1000), problem)) is not None:
+            advice = problem.policy.advice(settings, estimate.time_unit)
+            choices[name] = Alone(weight, settings, Summary.of(problem.losses(settings)), advice)
+    return choices
+
+
 def _alternative(estimate: Estimate, problem: Problem) -> Alternative | None:
-    policy = problem.policy.alternative(problem.process)
+    policy = problem.policy.alternative(problem.lead)
     if policy is None:
         return None
     process = estimate.process.thinned(problem.process.size)
-    other = Problem(policy, policy.subject(process), Mean(), problem.constraints)
+    other = Problem(policy, process.view(policy.subject), Mean(), problem.constraints)
     try:
         settings = best_settings(other)
     except InputError:
@@ -136,7 +148,7 @@ def _alternative(estimate: Estimate, problem: Problem) -> Alternative | None:
 
 
 def _at_an_end(problem: Problem, settings: Settings) -> list[str]:
-    spans = problem.policy.ranges(problem.process)
+    spans = problem.policy.ranges(problem.lead)
     return [
         f"The {name.replace('_', ' ')} is the {which} that was searched, so a {which[:-2]}r one may cost less."
         for name, span in spans.items()
@@ -178,12 +190,12 @@ def _unmet(problem: Problem, chosen: Outcomes) -> list[str]:
 def _extrapolation(estimate: Estimate, problem: Problem, settings: Settings, baseline: Settings) -> list[str]:
     if estimate.records is None:
         return []
-    oldest, unit = estimate.records.oldest, estimate.time_unit
+    oldest, unit = estimate.oldest, estimate.time_unit
     for what, option in (
         ("This choice", settings),
         (f"The cost of {problem.policy.baseline_name}", baseline),
     ):
-        reach = problem.policy.reach(problem.process, option)
+        reach = problem.policy.reach(problem.lead, option)
         if reach > _EXTRAPOLATION * oldest:
             return [
                 f"{what} rests on extrapolation: it depends on ages near {duration(reach, unit)}, and the "

@@ -31,6 +31,11 @@ class Problem:
     floor: Array = None
     _scores: dict[str, Score] = field(default_factory=dict, init=False)
 
+    @property
+    def lead(self) -> Any:
+        """The process by which settings are laid out: in an average of models, that of the weightiest."""
+        return self.process.members[0]
+
     def take(self, index: Array) -> "Problem":
         return replace(
             self, process=self.process.take(index), floor=None if self.floor is None else self.floor[index]
@@ -47,7 +52,8 @@ class Problem:
 
     @np.errstate(divide="ignore", over="ignore")
     def outcomes(self, settings: Settings) -> Outcomes:
-        return self.policy.outcomes(self.process, **settings)
+        each = [self.policy.outcomes(member, **settings) for member in self.process.members]
+        return each[0] if self.lead is self.process else Outcomes.joined(each, self.process.joined)
 
     @np.errstate(divide="ignore", over="ignore", invalid="ignore")
     def each(self, outcomes: Outcomes, quantity: Callable[[Outcomes], Array]) -> Array:

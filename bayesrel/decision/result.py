@@ -14,7 +14,7 @@ from bayesrel.policies.base import Policy, Settings
 from bayesrel.records.base import Records
 from bayesrel.records.table import Source
 from bayesrel.summary import Summary, jsonable
-from bayesrel.words import duration, number, percent
+from bayesrel.words import duration, number, percent, probability
 
 _REPORTED = (
     "settings",
@@ -33,6 +33,7 @@ _REPORTED = (
     "alternative",
     "near_best",
     "point_estimate_settings",
+    "each_model",
 )
 
 
@@ -43,6 +44,16 @@ class Alternative:
     policy: str
     settings: Settings
     cost_rate: Summary
+    advice: str
+
+
+@dataclass(frozen=True)
+class Alone:
+    """What one model of an average would choose by itself, and the loss of that choice under the whole average."""
+
+    weight: float
+    settings: Settings
+    loss: Summary
     advice: str
 
 
@@ -76,6 +87,7 @@ class Decision:
     near_best: dict[str, tuple[float, float]]
     point_estimate_settings: Settings | None
     warnings: tuple[str, ...]
+    each_model: dict[str, Alone] = field(default_factory=dict)
     _problem: Problem = field(kw_only=True)
 
     @property
@@ -114,6 +126,7 @@ class Decision:
             ours, theirs = self.cost_rate, self.baseline_cost_rate
             digits = next((n for n in range(3, 8) if number(ours.median, n) != number(theirs.median, n)), 3)
             against = f", against {theirs.written(digits)} for {self.policy.baseline_name}" if acts else ""
+            against = "" if math.isinf(theirs.median) else against
             lines.append(f"Cost {per}: {ours.written(digits)}{against}.")
         if self.monte_carlo_error:
             lines.append(
@@ -130,13 +143,19 @@ class Decision:
                 f"The best with no inspections costs {self.alternative.cost_rate}: {self.alternative.advice} {verdict}"
             )
         if acts:
+            lines += [
+                f"{key.replace('_', ' ').capitalize()}: {self.details[key]}."
+                for key in self.policy.shown
+                if key in self.details
+            ]
+        if acts and self.failure_probability.upper:
             lines.append(
                 f"Chance of a failure in {self.policy.cycle}: {_percents(self.failure_probability)}."
             )
         if self.availability.lower < 1:
             lines.append(f"Availability: {_percents(self.availability)}.")
         for name, (low, high) in self.near_best.items() if acts else ():
-            own = unit if self.policy.ranges(self._problem.process)[name].origin is None else None
+            own = unit if self.policy.ranges(self._problem.lead)[name].origin is None else None
             span = (
                 f"{duration(low, own)} or more"
                 if math.isinf(high)
@@ -149,6 +168,8 @@ class Decision:
                 f"Chosen for the least {self.risk.describe(self.policy.measure)}. " if self.near_best else ""
             )
             lines.append(f"{aim}The point estimate alone would say: {other}")
+        for name, alone in self.each_model.items():
+            lines.append(f"With {name} alone (weight {alone.weight:.0%}): {alone.advice}")
         return lines
 
     def __str__(self) -> str:
@@ -159,16 +180,18 @@ class Decision:
 
     @property
     def _baseline(self) -> Settings:
-        return self.policy.baseline(self._problem.process)
+        return self.policy.baseline(self._problem.lead)
 
     def _saving(self, uncertain: bool) -> str:
         measure, baseline, share = self.policy.measure, self.policy.baseline_name, self.relative_saving
         if not (self.saving.lower or self.saving.upper):
             return f"The {measure} is not affected."
+        if self._problem.score(self._baseline).breach > 0 >= self.saving.mean:
+            return f"That is the cheapest way to meet the limits, which {baseline} would break."
+        if math.isinf(self.baseline_cost_rate.median):
+            return f"The {measure} of {baseline} grows without limit."
         sure = (
-            f" The probability of a saving is {_probability(self.probability_of_saving)}."
-            if uncertain
-            else ""
+            f" The probability of a saving is {probability(self.probability_of_saving)}." if uncertain else ""
         )
         if self.saving.mean <= 0:
             return f"This does not pay: the mean {measure} is higher than for {baseline}.{sure}"
@@ -184,8 +207,3 @@ def _percents(shares: Summary) -> str:
         if shares.lower == shares.upper
         else f"{middle} ({percent(shares.lower)} to {percent(shares.upper)})"
     )
-
-
-def _probability(share: float) -> str:
-    """Draws cannot show certainty."""
-    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,11 @@ def best_settings(problem: Problem) -> Settings:
     """The feasible settings with the least score or, if there are none, those nearest to being feasible."""
     policy, search = problem.policy, Search(problem)
     point = search.run()
-    settings, baseline = search.settings(point), policy.baseline(problem.process)
-    if policy.may_do_nothing(problem.process):
+    settings, baseline = search.settings(point), policy.baseline(problem.lead)
+    if policy.may_do_nothing(problem.lead):
         ours, nothing = problem.score(settings), problem.score(baseline)
         scale = abs(nothing.value) + (0 if problem.floor is None else problem.floor.mean())
-        if (nothing.breach * (1 - TIE), nothing.value - TIE * scale) <= (ours.breach, ours.value):
+        if (nothing.breach * (1 - TIE), nothing.value - TIE * min(scale, _HUGE)) <= (ours.breach, ours.value):
             return baseline
     if (name := search.vanished(point)) and not problem.score(settings).breach:
         raise InputError(
@@ -46,13 +46,13 @@ class Search:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        whole = problem.policy.space(problem.process)
+        whole = problem.policy.space(problem.lead)
         self.fixed = problem.policy.fixed(whole)
         self.space: Space = {name: axis for name, axis in whole.items() if name not in self.fixed}
         self.spans = {name: axis for name, axis in self.space.items() if isinstance(axis, Span)}
 
     def settings(self, point: Point) -> Settings:
-        return self.problem.policy.settings(self.problem.process, **self.fixed, **point)
+        return self.problem.policy.settings(self.problem.lead, **self.fixed, **point)
 
     def score(self, point: Point) -> Score:
         return self.problem.score(self.settings(point))
@@ -117,9 +117,21 @@ class Search:
         """Refine the continuous coordinates, and step each discrete one for as long as that helps."""
         best = self._refine(start, tolerance, near)
         for name, axis in self.space.items():
-            if isinstance(axis, Choice):
+            if isinstance(axis, Choice) and axis.neighbours:
+                best = self._climb(best, name, axis.neighbours)
+            elif isinstance(axis, Choice):
                 best = self._stride(best, name, list(axis.grid), tolerance, near)
         return best
+
+    def _climb(self, best: Point, name: str, neighbours: Callable[[Any], Iterable[Any]]) -> Point:
+        """Move to the best neighbour for as long as that helps."""
+        while True:
+            trial = min(
+                ({**best, name: value} for value in neighbours(best[name])), key=self.score, default=best
+            )
+            if not self._clearly_better(trial, best):
+                return best
+            best = trial
 
     def _stride(self, best: Point, name: str, values: list[Any], tolerance: float, near: bool) -> Point:
         """Step along a discrete coordinate, doubling the stride after a gain and halving it after none."""

@@ -28,8 +28,8 @@ def least_losses(problem: Problem) -> Array:
     solved = np.unique(np.linspace(0, size - 1, _SOLVED_DRAWS).astype(int))
     points = [Search(plain.take(np.array([draw]))).run() for draw in solved]
     candidates = [search.settings(point) for point in points]
-    if problem.policy.may_do_nothing(problem.process):
-        candidates.append(problem.policy.baseline(problem.process))
+    if problem.policy.may_do_nothing(problem.lead):
+        candidates.append(problem.policy.baseline(problem.lead))
     least = np.min([plain.losses(settings) for settings in candidates], axis=0)
     if size > len(solved) and len(search.space) == len(search.spans) == 1:
         ((name, span),) = search.spans.items()
@@ -57,7 +57,7 @@ def near_best(problem: Problem, settings: Settings) -> dict[str, tuple[float, fl
         problem = problem.sketch()
         best = problem.score(settings)
     allowed = NEAR * (abs(best.value) + (0 if problem.floor is None else problem.floor.mean()))
-    ranges, spans = {}, problem.policy.ranges(problem.process)
+    ranges, spans = {}, problem.policy.ranges(problem.lead)
     for name, span in spans.items():
         if name in problem.policy.fixed(spans) or name not in settings:
             continue
@@ -97,7 +97,7 @@ def main_setting(problem: Problem, settings: Settings) -> str | None:
     """The setting to plot against: the first continuous one that is in use, or else the first."""
     names = [
         name
-        for name, span in problem.policy.ranges(problem.process).items()
+        for name, span in problem.policy.ranges(problem.lead).items()
         if name in settings and span.origin is None
     ]
     return min(names, key=lambda name: math.isinf(settings[name]), default=None)

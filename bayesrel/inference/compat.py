@@ -29,3 +29,14 @@ def inference_data(groups: Mapping[str, Mapping[str, Array]]) -> Any:
     """An `InferenceData` under ArviZ 0.23, and a `DataTree` under ArviZ 1."""
     arviz = import_arviz()
     return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+
+
+@np.errstate(all="ignore")
+def leave_one_out_weights(logs: Array) -> tuple[Array, Array]:
+    """From log-likelihoods of shape (units, draws): the Pareto-smoothed log weights, and each unit's Pareto k."""
+    arviz = import_arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.psislw(-logs)
+    from arviz_stats.base import array_stats
+
+    return array_stats.psislw(logs)

@@ -25,7 +25,7 @@ def compile_density(built: pm.Model, reuse_parts: bool) -> tuple[native.Loaded, 
     with pytensor.config.change_flags(cxx="", numba__cache=reuse_parts), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         function, inputs = _jit(built)
-        wrapper = _wrap(function, len(built.value_vars), inputs)
+        wrapper = _wrap(function, inputs)
         ir = wrapper.inspect_llvm()
     names = [variable.name for variable in inputs]
     loaded = native.Loaded(native.SIGNATURE(wrapper.address), names, wrapper)
@@ -43,8 +43,11 @@ def _jit(built: pm.Model) -> tuple[Any, list[Any]]:
     logp = built.logp()
     used = set(graph_inputs([logp]))
     data = {shared: shared.type(name=shared.name) for shared in built.data_vars if shared in used}
-    position = pt.vector("position", shape=(len(built.value_vars),))
-    free = {value: position[index] for index, value in enumerate(built.value_vars)}
+    position = pt.vector("position")
+    free = {
+        value: position[index:] if value.ndim else position[index]
+        for index, value in enumerate(built.value_vars)
+    }
     logp = pm.pytensorf.rewrite_pregrad(graph_replace(logp, data | free))
     function = pm.pytensorf.compile(
         [position, *data.values()], [logp, pt.grad(logp, position)], mode="NUMBA", on_unused_input="ignore"
@@ -60,9 +63,9 @@ def _pointer(context: Any, address: Any) -> Any:
     return types.voidptr(address), generate
 
 
-def _wrap(function: Any, size: int, inputs: list[Any]) -> Any:
-    """A C function that finds each input through a table, which holds its address and then its shape."""
-    arrays, slot = [], 0
+def _wrap(function: Any, inputs: list[Any]) -> Any:
+    """A C function that finds each input through a table: the position's length, then each address and shape."""
+    arrays, slot = [], 1
     for variable in inputs:
         shape = "".join(f"table[{slot + 1 + axis}], " for axis in range(variable.ndim))
         arrays.append(f"carray(pointer(table[{slot}]), ({shape}), np.{variable.dtype})")
@@ -70,9 +73,9 @@ def _wrap(function: Any, size: int, inputs: list[Any]) -> Any:
     # Numba needs a fixed number of arguments, so the call is written out.
     source = f"""
 def density(table, position, gradient, value):
-    logp, slopes = function(carray(position, {size}), {", ".join(arrays)})
+    logp, slopes = function(carray(position, table[0]), {", ".join(arrays)})
     value[0] = logp.item()
-    for index in range({size}):
+    for index in range(table[0]):
         gradient[index] = slopes[index]
         if not abs(slopes[index]) < 1e150:
             return 0

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from bayesrel.inference.model import Model
 
 R_HAT_GOOD, R_HAT_USABLE, ESS_GOOD = 1.01, 1.05, 400
+# The parameters come first, and then any group effects, whose number has no limit.
+_MOST_CHECKED = 120
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,8 @@ class Diagnostics:
     @classmethod
     def of(cls, positions: Array, diverging: Array) -> Self:
         """From positions of shape (chains, draws, coordinates). A stuck chain counts as the worst case."""
-        r_hat, bulk, tail = np.array([compat.convergence(draws) for draws in np.moveaxis(positions, -1, 0)]).T
+        checked = np.moveaxis(positions, -1, 0)[:_MOST_CHECKED]
+        r_hat, bulk, tail = np.array([compat.convergence(draws) for draws in checked]).T
         worst = float(np.max(np.where(np.isnan(r_hat), math.inf, r_hat)))
         return cls(
             worst, float(np.nan_to_num(bulk).min()), float(np.nan_to_num(tail).min()), int(diverging.sum())

@@ -70,8 +70,11 @@ class Fit(Estimate):
         return super().summary().assign(mode=pd.Series(self.mode))
 
     def by_chain(self) -> dict[str, Array]:
-        """The draws, each of shape (chains, draws)."""
-        return {name: values.reshape(self.sampling.chains, -1) for name, values in self.draws.items()}
+        """The draws, each of shape (chains, draws), or (chains, draws, groups)."""
+        return {
+            name: values.T.reshape(self.sampling.chains, -1, *values.shape[:-1])
+            for name, values in self.draws.items()
+        }
 
     @cached_property
     def idata(self) -> Any:

@@ -12,6 +12,7 @@ from bayesrel.inference import compat, sampler
 from bayesrel.inference.diagnostics import Diagnostics, prior_warnings
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.frame import Frame, find_mode
+from bayesrel.inference.nesting import NestedFrame, find_nested_mode
 from bayesrel.inference.posterior import Posterior
 from bayesrel.records.base import Records
 
@@ -27,8 +28,7 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
     log.info("Fitting the %s model", model.name)
     compat.import_arviz()
     posterior = Posterior(model, records)
-    laplace, rivals = find_mode(posterior)
-    starts = [laplace.centre, *rivals]
+    laplace, starts = (find_nested_mode if posterior.latent else find_mode)(posterior)
     log.info("Sampling")
     run = sampler.sample(posterior, laplace, starts, **sampling.model_dump(), target_accept=0.9)
     diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
@@ -36,13 +36,14 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
         log.info("Sampling again with smaller steps, after %s", ", ".join(diagnostics.faults()))
         run = _retry(posterior, laplace.around(run.positions), starts, sampling)
         diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
-    free = posterior.free(run.positions.reshape(-1, len(posterior.priors)))
-    mode = model.reported(posterior.free(laplace.centre), posterior.data)
+    free = posterior.free(run.positions.reshape(-1, posterior.size))
+    mode = model.reported(posterior.free(starts[0]), posterior.data)
+    rng = np.random.default_rng(sampling.seed)
     result = Fit(
         model,
-        model.reported(free, posterior.data),
+        model.completed(model.reported(free, posterior.data), posterior.data, rng, seen=True),
         records,
-        mode={name: float(value) for name, value in mode.items()},
+        mode={name: float(value) for name, value in mode.items() if not np.ndim(value)},
         diagnostics=diagnostics,
         sampling=sampling,
         statistics=run.statistics,
@@ -52,7 +53,7 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
     result = replace(result, checks=model.checks(result))
     messages = (
         *diagnostics.warnings(),
-        *records.cautions(),
+        *model.assumptions(records),
         *model.cautions(result),
         *prior_warnings(model, posterior.priors, free),
     )
@@ -60,7 +61,7 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
     return replace(result, warnings=messages)
 
 
-def _retry(posterior: Posterior, frame: Frame, starts: list, sampling: Sampling) -> sampler.Run:
+def _retry(posterior: Posterior, frame: Frame | NestedFrame, starts: list, sampling: Sampling) -> sampler.Run:
     """Adapt for longer, take smaller steps and thin, in the frame that the first run found."""
     settings = sampling.model_dump() | {"tune": 3 * sampling.tune, "draws": _RETRY_THINNING * sampling.draws}
     run = sampler.sample(posterior, frame, starts, **settings, target_accept=0.98)

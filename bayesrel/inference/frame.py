@@ -66,9 +66,9 @@ class Frame(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def find_mode(posterior: Posterior) -> tuple[Frame, list[Array]]:
-    """The Laplace approximation at the highest mode found, and other modes that are nearly as high."""
-    density, size = posterior.density(), len(posterior.priors)
+def find_mode(posterior: Posterior, density: Density | None = None) -> tuple[Frame, list[Array]]:
+    """The Laplace approximation at the highest mode found; and that mode, with any others nearly as high."""
+    density, size = density or posterior.density(), len(posterior.priors)
     # A signed parameter may have any unit, so the search counts it in a share of its prior's width.
     widths = np.ptp(posterior.from_prior(np.outer([0.25, 0.75], np.ones(size))), axis=0)
     units = np.where([prior.support.lower == -np.inf for prior in posterior.priors.values()], widths / 7, 1.0)
@@ -107,7 +107,7 @@ def find_mode(posterior: Posterior) -> tuple[Frame, list[Array]]:
         frame = frame._replace(
             bend=_ridge(density, frame, list(posterior.priors).index(posterior.model.ridge))
         )
-    return frame, rivals
+    return frame, [frame.centre, *rivals]
 
 
 def _ridge(density: Density, frame: Frame, index: int) -> Bend | None:

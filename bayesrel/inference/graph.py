@@ -28,20 +28,33 @@ def build(model: "Model", free_priors: Mapping[str, Prior], data: Mapping[str, A
     with pm.Model() as built:
         shared = {key: pm.Data(f"data_{key}", value) for key, value in data.items()}
         free = {name: _variable(name, prior) for name, prior in free_priors.items()}
+        if model.latent_count(data):
+            free["latent"] = pm.Normal("latent", shape=shared["group_sizes"].shape)
         parameters = model.parameters(free, shared)
+        vectors = {name for name, value in parameters.items() if value.ndim}
         for name, value in (parameters | model.derived(parameters)).items():
             if name not in free:
                 pm.Deterministic(name, value)
 
         def logp(observed: Array, *values: Array) -> Array:
-            scalars = {name: pt.squeeze(value) for name, value in zip(parameters, values, strict=True)}
+            pairs = zip(parameters, values, strict=True)
+            scalars = {name: value.ravel() if name in vectors else pt.squeeze(value) for name, value in pairs}
             return shared["weight"] * model.pointwise(scalars, {**shared, "observed": observed})
 
         def random(*values: Array, rng: np.random.Generator, size: Any) -> Array:
-            scalars = {name: np.ravel(value)[0] for name, value in zip(parameters, values, strict=True)}
+            pairs = zip(parameters, map(np.ravel, values), strict=True)
+            scalars = {name: value if name in vectors else value[0] for name, value in pairs}
             return model.draw(scalars, {key: array.get_value() for key, array in shared.items()}, rng)
 
-        pm.CustomDist("records", *parameters.values(), logp=logp, random=random, observed=shared["observed"])
+        signature = ",".join("(n)" if name in vectors else "()" for name in parameters) + "->()"
+        pm.CustomDist(
+            "records",
+            *parameters.values(),
+            logp=logp,
+            random=random,
+            signature=signature,
+            observed=shared["observed"],
+        )
     return built
 
 

@@ -68,3 +68,22 @@ class LogAddAt(Loop):
         vector, index, _ = inputs
         unmoved = pt.zeros_like(index, dtype="float64")
         return [gradient * pt.exp(vector - outputs[0]), unmoved, gradient[index] * outputs[1]]
+
+
+class Recurrence(Loop):
+    @staticmethod
+    @numba.njit(error_model="numpy")
+    def kernel(factors: Array, terms: Array) -> tuple[Array, Array]:
+        sums, before, last = np.empty(len(terms)), np.empty(len(terms)), 0.0
+        for row in range(len(terms)):
+            before[row] = last
+            sums[row] = last = factors[row] * last + terms[row]
+        return sums, before
+
+    def make_node(self, *inputs: Array) -> Apply:
+        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dvector(), pt.dvector()])
+
+    def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
+        # The same recurrence, run backwards. The factor that is rolled round to the end multiplies 0.
+        carried = self(pt.concatenate([inputs[0][1:], inputs[0][:1]])[::-1], gradient[::-1])[0][::-1]
+        return [carried * outputs[1], carried]

@@ -1,10 +1,12 @@
 """What a model is: priors, a likelihood, a process and a way to simulate."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
@@ -12,7 +14,7 @@ from bayesrel import priors
 from bayesrel.errors import InputError, unknown
 from bayesrel.estimate import Estimate
 from bayesrel.maths import Array
-from bayesrel.options import Named
+from bayesrel.options import Level, Named, Options
 from bayesrel.outlook import Outlook
 from bayesrel.priors import Between, Domain, Prior
 from bayesrel.processes.base import Process
@@ -34,6 +36,34 @@ class Expected(NamedTuple):
     means: Array
 
 
+class Findings(NamedTuple):
+    """Further keys for the JSON, and the same in words."""
+
+    values: dict[str, Any]
+    lines: list[str]
+
+
+class LeftOut(NamedTuple):
+    """`counts` has an entry for each set of identical units, and `logs(parameters)` the log-likelihood of one of each.
+
+    Models can be compared only if they predict the same `target`. Where the likelihood covers more than that,
+    `scores(parameters)` gives the part that does.
+    """
+
+    counts: pd.Series
+    logs: Callable[[Values], Array]
+    scores: Callable[[Values], Array] | None = None
+    target: str = "the records"
+
+
+class Use(Options):
+    conditions: Mapping[str, Level]
+
+    @classmethod
+    def _explain(cls, problem: Mapping[str, Any]) -> str:
+        return f"{problem['loc'][1]} must be a finite number, but is {problem['input']!r}."
+
+
 class Model(Named):
     """A generative model of one kind of records.
 
@@ -49,6 +79,8 @@ class Model(Named):
     """A free parameter along which the posterior tends to curve. The sampler's coordinates follow the curve."""
     fixable: ClassVar[tuple[str, ...]] = ()
     """Options that fix a parameter. `prepare` passes their values as data, so that one compilation serves all."""
+
+    latent_sd: ClassVar[str] = "group_sd"
 
     priors: Mapping[str, Any] = Field(default_factory=dict)
     """Priors by name, each from `between`, or a PyMC distribution such as `pm.Gamma.dist(2, 1)`."""
@@ -90,15 +122,29 @@ class Model(Named):
         """The parameters, from the free ones."""
         return dict(free)
 
+    def all_domains(self) -> dict[str, Domain]:
+        """`domains`, and those of any parameters that say how the process varies with its conditions."""
+        return self.domains()
+
+    def latent_count(self, data: Values) -> int:
+        """The length of the free parameter `latent`: independent standard normals, which `latent_sd` scales."""
+        return 0
+
+    def completed(
+        self, draws: Values, data: Values, rng: np.random.Generator, seen: bool
+    ) -> dict[str, Array]:
+        """The draws, with any that the likelihood integrated out: given the records if they have been `seen`."""
+        return dict(draws)
+
     def derived(self, parameters: Values) -> dict[str, Array]:
         """Further quantities to report beside the parameters."""
         return {}
 
     def prior_domain(self, name: str) -> Domain:
         """The values of a quantity on which a user may put a prior."""
-        if name not in self.domains():
-            raise InputError(unknown(f"{self.name} prior", name, self.domains()))
-        return self.domains()[name]
+        if name not in self.all_domains():
+            raise InputError(unknown(f"{self.name} prior", name, self.all_domains()))
+        return self.all_domains()[name]
 
     def prior_name(self, free: str) -> str:
         """The name under which a user would state the prior of a free parameter."""
@@ -113,8 +159,50 @@ class Model(Named):
         return records
 
     def extra_columns(self) -> tuple[str, ...]:
-        """The columns of numbers that the model needs beside those of its kind of records."""
+        """The columns that the model needs beside those of its kind of records."""
         return ()
+
+    def label_columns(self) -> tuple[str, ...]:
+        """Those of them that hold names, even if these look like numbers."""
+        return ()
+
+    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
+        """Warnings about what is assumed of the records: for a fit, or else `of_state` of their units now."""
+        return records.state_cautions() if of_state else records.cautions()
+
+    def conditions(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Conditions of use, checked."""
+        return dict(Use(conditions=given).conditions)
+
+    def oldest(self, estimate: Estimate) -> float:
+        """The greatest age, in the conditions of use, at which the records say anything."""
+        return math.inf if estimate.records is None else estimate.records.oldest
+
+    def by_group(self, draws: Values) -> dict[str, dict[str, Array]]:
+        """The draws of each group's own quantities."""
+        return {}
+
+    def findings(self, estimate: Estimate) -> Findings:
+        """Results that only this kind of model has."""
+        return Findings({}, [])
+
+    @classmethod
+    def candidates(cls, records: Any) -> list[dict[str, Any]]:
+        """The options with which this model enters a comparison on these records, unless the user lists models."""
+        return []
+
+    def owners(self, records: Any) -> Array:
+        """The unit to which each observation belongs."""
+        return pd.unique(records["unit"])
+
+    def left_out(self, records: Any) -> LeftOut:
+        """What is needed to predict each unit from the others."""
+        data, (place, units) = self.prepare(records), pd.factorize(self.owners(records))
+
+        def logs(parameters: Values) -> Array:
+            return np.bincount(place, data["weight"] * self.pointwise(parameters, data))
+
+        return LeftOut(pd.Series(1, units), logs)
 
     def adapted(self, records: Any) -> Self:
         """This model, with the options that were left to the records settled by them."""
@@ -144,7 +232,7 @@ class Model(Named):
         """The units in the records that are still in service."""
         raise InputError(f"The {self.name} model makes no predictions for single units.")
 
-    def expected(self, process: Any, records: Any) -> dict[str, Expected]:
+    def expected(self, estimate: Any) -> dict[str, Expected]:
         """The events in the records beside their predictions, by kind, if the model counts events."""
         return {}
 
@@ -184,7 +272,9 @@ class Model(Named):
             return self.check(source)
         table, named = Table(source, decimal), columns or {}
         kind = next((kind for kind in self.reads[1:] if kind.recognises(table, named)), self.reads[0])
-        return self.check(kind.read(table, named, time_unit, events, self.extra_columns()))
+        return self.check(
+            kind.read(table, named, time_unit, events, self.extra_columns(), self.label_columns())
+        )
 
     def build(self, records: Source | Records) -> Any:
         """The `pm.Model`. Its observed variable is `records`, and data and prior constants are `pm.Data`."""
@@ -216,11 +306,14 @@ class Model(Named):
         read, rng = self.read(records), np.random.default_rng(seed)
         model, merged = self.adapted(read), read.merged()
         free = {name: prior.quantile(rng.random(draws)) for name, prior in model.free_priors(merged).items()}
-        return Estimate(model, model.reported(free, model.prepare(merged)), read)
+        data = model.prepare(merged)
+        if count := model.latent_count(data):
+            free["latent"] = rng.standard_normal((count, draws))
+        return Estimate(model, model.completed(model.reported(free, data), data, rng, seen=False), read)
 
     def given(self, **parameters: ArrayLike) -> Estimate:
         """Known parameters in place of a fit. Lists are equally likely draws."""
-        domains, draws = self.domains(), {}
+        domains, draws = self.all_domains(), {}
         for name, values in parameters.items():
             if name not in domains:
                 raise InputError(unknown(f"{self.name} parameter", name, domains))

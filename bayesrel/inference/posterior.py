@@ -25,11 +25,13 @@ _in_process: dict[tuple[type, str], native.Loaded] = {}
 
 
 class Posterior:
-    """A model and its records. A *position* has a coordinate for each free parameter, on its last axis."""
+    """A model and its records. A *position* has a coordinate for each free parameter, and then the latent ones."""
 
     def __init__(self, model: "Model", records: Records) -> None:
         merged = records.merged()
         self.model, self.priors, self.data = model, model.free_priors(merged), model.prepare(merged)
+        self.latent = model.latent_count(self.data)
+        self.size = len(self.priors) + self.latent
         self._inputs = {f"data_{key}": _as_input(value) for key, value in self.data.items()}
         for name, prior in self.priors.items():
             self._inputs |= {
@@ -40,12 +42,13 @@ class Posterior:
     @np.errstate(over="ignore")
     def free(self, position: Array) -> dict[str, Array]:
         """The free parameters at a position."""
-        return {
+        free = {
             name: p.support.constrain(position[..., i]) for i, (name, p) in enumerate(self.priors.items())
         }
+        return free | ({"latent": position[..., len(free) :].T} if self.latent else {})
 
     def from_prior(self, shares: Array) -> Array:
-        """The position at these quantiles of the priors."""
+        """The position at these quantiles of the priors, without any latent coordinates."""
         ends = [p.support.unconstrain(p.quantile(shares[..., i])) for i, p in enumerate(self.priors.values())]
         return np.stack(ends, axis=-1)
 
@@ -58,14 +61,15 @@ class Posterior:
         """The log density by NumPy and SciPy, against which compiled code is checked."""
         free = self.free(position)
         total = self.data["weight"] @ self.model.pointwise(self.model.parameters(free, self.data), self.data)
-        for coordinate, (name, prior) in zip(position, self.priors.items(), strict=True):
+        for coordinate, (name, prior) in zip(position, self.priors.items(), strict=False):
             total += prior.log_density(free[name]) + prior.support.log_jacobian(coordinate)
-        return float(total)
+        return float(total - np.sum(free.get("latent", np.empty(0)) ** 2 + math.log(2 * math.pi)) / 2)
 
     def _bind(self, compiled: native.Loaded) -> Density:
         arrays = [self._inputs[name] for name in compiled.inputs]
-        table = np.array([entry for array in arrays for entry in (array.ctypes.data, *array.shape)], np.int64)
-        here, gradient, value = np.empty(len(self.priors)), np.empty(len(self.priors)), np.empty(1)
+        entries = [entry for array in arrays for entry in (array.ctypes.data, *array.shape)]
+        table = np.array([self.size, *entries], np.int64)
+        here, gradient, value = np.empty(self.size), np.empty(self.size), np.empty(1)
         pointers = [ctypes.c_void_p(array.ctypes.data) for array in (table, here, gradient, value)]
         function = compiled.function
 
@@ -81,7 +85,8 @@ class Posterior:
         if not set(compiled.inputs) <= set(self._inputs):
             return False
         density = self._bind(compiled)
-        positions = self.from_prior(np.random.default_rng(0).uniform(0.3, 0.7, (3, len(self.priors))))
+        shares = np.random.default_rng(0).uniform(0.3, 0.7, (3, self.size))
+        positions = np.hstack([self.from_prior(shares), shares[:, len(self.priors) :]])
         pairs = np.array([(density(position)[0], self.plain_density(position)) for position in positions])
         pairs = pairs[np.abs(pairs[:, 1]) < 1e100]
         return bool(np.allclose(pairs[:, 0], pairs[:, 1], rtol=1e-6, atol=1e-5))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel.inference.frame import Frame
+from bayesrel.inference.nesting import NestedFrame
 from bayesrel.inference.posterior import Density, Posterior
 from bayesrel.maths import Array
 
@@ -25,7 +26,7 @@ class Run(NamedTuple):
 
 def sample(
     posterior: Posterior,
-    frame: Frame,
+    frame: Frame | NestedFrame,
     starts: list[Array],
     *,
     seed: int,
@@ -37,7 +38,7 @@ def sample(
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    size, evaluations = len(frame.centre), [0]
+    size, evaluations = posterior.size, [0]
 
     def make_density() -> Density:
         return frame.framed(posterior.density())
@@ -61,7 +62,7 @@ def sample(
         seed=seed,
         draws=draws,
         chains=chains,
-        cores=_cores(posterior, frame.centre, chains),
+        cores=_cores(posterior, starts[0], chains),
         save_warmup=False,
         progress_bar=False,
         blocking=False,

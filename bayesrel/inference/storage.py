@@ -20,9 +20,13 @@ from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.model import Model
 from bayesrel.maths import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_DIMENSIONS = {"posterior": ("chain", "draw"), "sample_stats": ("chain", "draw"), "records": ("row",)}
+_DIMENSIONS = {
+    "posterior": ("chain", "draw", "group"),
+    "sample_stats": ("chain", "draw"),
+    "records": ("row",),
+}
 # HDF5 can hang or crash on a damaged file, so the bytes are checked before it sees them. It ignores
 # whatever follows its own end.
 _SEAL = b"\nbayesrel sha256 "
@@ -110,18 +114,17 @@ def _netcdf(groups: Groups, attributes: Mapping[str, Any]) -> bytes:
         file.attrs.update(attributes)
         for name, arrays in groups.items():
             group = file.create_group(name)
-            group.dimensions = dict(zip(_DIMENSIONS[name], next(iter(arrays.values())).shape, strict=True))
             for key, array in arrays.items():
+                axes = _DIMENSIONS[name][: array.ndim]
+                for axis, length in zip(axes, array.shape, strict=True):
+                    if axis not in group.dimensions:
+                        group.dimensions[axis] = length
                 if array.dtype.kind in "OU":
-                    group.create_variable(
-                        key, _DIMENSIONS[name], dtype=h5py.string_dtype(), data=array.astype(object)
-                    )
+                    group.create_variable(key, axes, dtype=h5py.string_dtype(), data=array.astype(object))
                 elif array.dtype.kind == "b":
-                    group.create_variable(key, _DIMENSIONS[name], data=array.astype("int8")).attrs[
-                        "dtype"
-                    ] = "bool"
+                    group.create_variable(key, axes, data=array.astype("int8")).attrs["dtype"] = "bool"
                 else:
-                    group.create_variable(key, _DIMENSIONS[name], data=array)
+                    group.create_variable(key, axes, data=array)
     return buffer.getvalue()
 
 
@@ -143,7 +146,7 @@ def _fit(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -
     kind = {kind.kind: kind for kind in model.reads}[about["kind"]]
     return Fit(
         model,
-        {name: values.ravel() for name, values in groups["posterior"].items()},
+        {name: values.reshape(-1, *values.shape[2:]).T for name, values in groups["posterior"].items()},
         kind(pd.DataFrame(groups["records"]), about["time_unit"], about["source"], tuple(about["notes"])),
         tuple(description["warnings"]),
         mode=description["mode"],

@@ -136,6 +136,11 @@ def _elementwise(op: _Special) -> Callable[..., Array]:
     return lambda *arguments: Elemwise(op)(*[pt.as_tensor(value).astype("float64") for value in arguments])
 
 
+def _logaddexp(a: Array, b: Array) -> Array:
+    larger, smaller = pt.where(a > b, a, b), pt.where(a > b, b, a)
+    return larger + pt.softplus(smaller - larger)
+
+
 def install() -> None:
     """Let `bayesrel.maths` take PyTensor variables."""
     shared = (
@@ -156,6 +161,8 @@ def install() -> None:
         maths.SYMBOLIC[op.name] = _elementwise(op)
     maths.SYMBOLIC["add_at"] = lambda vector, index, amounts: pt.as_tensor(vector)[index].inc(amounts)
     maths.SYMBOLIC["log_add_at"] = lambda *arguments: loops.LogAddAt()(*arguments)[0]
+    maths.SYMBOLIC["recurrence"] = lambda *arguments: loops.Recurrence()(*arguments)[0]
+    maths.SYMBOLIC["logaddexp"] = _logaddexp
     maths.SYMBOLIC["log_convolution"] = kernels.log_convolution
     maths.SYMBOLIC.update(
         log_filtered=filter_kernel.log_filtered, constant=pytensor.gradient.disconnected_grad

@@ -70,6 +70,10 @@ class ComponentModel(InspectionModel):
             **self.fixed_values(),
         }
 
+    def owners(self, records: Histories) -> Array:
+        units = {spell.cycle: spell.unit for spell in self.rules.cut(records) if spell.length}
+        return np.array([units[cycle] for cycle in sorted(units)], dtype=object)
+
     def pointwise(self, parameters: Values, data: Values) -> Array:
         process = self.process({**{name: data[name] for name in self.fixed_values()}, **parameters})
         return maths.add_at(0 * data["observed"], data["cycle_index"], self.log_spells(process, data))
@@ -170,8 +174,9 @@ class ComponentModel(InspectionModel):
         after = {w: [s.until(s.length, [*s.readings, (s.length, w)]) for s in spells] for w in words}
         return {word: np.exp(self._logs(process, read) - before) for word, read in after.items()}
 
-    def expected(self, process: Any, records: Histories) -> dict[str, Expected]:
+    def expected(self, estimate: Any) -> dict[str, Expected]:
         """By the age since renewal. Each gap and inspection is predicted from the spell up to then."""
+        process, records = estimate.process, estimate.records
         spells = [spell for spell in self.rules.cut(records) if spell.length]
         work = sum((len(spell.readings) + 1) ** 2 for spell in spells)
         spells = [spells[index] for index in evenly(len(spells), max(len(spells) * _MOST_PIECES // work, 1))]

@@ -1,5 +1,5 @@
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -56,6 +56,10 @@ class DelayTime(ComponentModel):
             "delay_scale": "lognormal between that and the gap between inspections, 90% within a factor of 27",
             "sudden_rate": "lognormal about a tenth of the rate of events, 90% within a factor of 12",
         }
+
+    @classmethod
+    def candidates(cls, records: Any) -> list[dict[str, Any]]:
+        return [{}, {"delay": "exponential"}] * ("defect" in records["event"])
 
     def domains(self) -> dict[str, Domain]:
         return (

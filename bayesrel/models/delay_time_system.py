@@ -8,9 +8,10 @@ from scipy import special
 
 from bayesrel import maths
 from bayesrel.errors import InputError
-from bayesrel.inference.model import Expected, Values
+from bayesrel.inference.model import Expected, LeftOut, Values
 from bayesrel.maths import Array
 from bayesrel.models import inspection
+from bayesrel.models.frailty import log_mixing
 from bayesrel.models.inspection import (
     DETECTION,
     Delay,
@@ -89,11 +90,7 @@ class DelayTimeSystem(InspectionModel):
             return records
         lumped = {part.unit for part in self._cut(records) if part.failures and not part.dated}
         note = f"Failures are read as counts per interval, not as exact times, for {counted(len(lumped), 'unit')}."
-        return (
-            replace(records, notes=(*records.notes, note))
-            if lumped and note not in records.notes
-            else records
-        )
+        return records.noted(note) if lumped else records
 
     def record_priors(self, records: Histories | Counts) -> dict[str, Prior]:
         if isinstance(records, Counts):
@@ -124,11 +121,27 @@ class DelayTimeSystem(InspectionModel):
         """The counts are independent and Poisson, so a machine's own rate integrates out in closed form."""
         process = self.process({name: data[name] for name in self.fixable if name in data} | dict(parameters))
         count, (exposure, logs) = data["observed"], _exposure(process, data)
-        if not self.pooled:
-            return logs + count * maths.log(process.rate) - process.rate * exposure
-        shape = 1 / process.rate_cv**2
-        mixing = maths.gammaln(shape + count) - maths.gammaln(shape) + count * maths.log(process.rate / shape)
-        return logs + mixing - (shape + count) * maths.log1p(process.rate * exposure / shape)
+        return (
+            logs
+            + count * maths.log(process.rate)
+            + log_mixing(count, process.rate * exposure, process.rate_cv)
+        )
+
+    @classmethod
+    def candidates(cls, records: Any) -> list[dict[str, Any]]:
+        return [{}] * (isinstance(records, Histories) and "defect" in records["event"])
+
+    def owners(self, records: Histories | Counts) -> Array:
+        if isinstance(records, Counts):
+            return super().owners(records)
+        return pd.unique(np.array([part.unit for part in self._cut(records)], dtype=object))
+
+    def left_out(self, records: Histories | Counts) -> LeftOut:
+        lumped = isinstance(records, Histories) and any(
+            p.failures and not p.dated for p in self._cut(records)
+        )
+        left_out = super().left_out(records)
+        return left_out._replace(target="failures as counts, without their dates") if lumped else left_out
 
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
         """Each machine's total of defects found and breakdowns."""
@@ -201,8 +214,9 @@ class DelayTimeSystem(InspectionModel):
 
         return Outlook(pd.DataFrame({"unit": [part.unit for part in now], "age": ages}), given)
 
-    def expected(self, process: Defects, records: Histories | Counts) -> dict[str, Expected]:
+    def expected(self, estimate: Any) -> dict[str, Expected]:
         """By the time on each machine's clock. In a pooled fit, each machine has its own rate."""
+        process, records = estimate.process, estimate.records
         if isinstance(records, Counts):
             return {}
         parts = self._cut(records)

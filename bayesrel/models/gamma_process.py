@@ -16,6 +16,7 @@ class GammaProcess(ProcessModel):
     """
 
     name = "gamma-process"
+    usual = True
     per_clock: ClassVar[Mapping[str, float]] = {"shape_rate": 1}
 
     def step_domains(self) -> dict[str, Domain]:

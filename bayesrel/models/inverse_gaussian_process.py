@@ -16,6 +16,7 @@ class InverseGaussianProcess(ProcessModel):
     """
 
     name = "inverse-gaussian-process"
+    usual = True
     per_clock: ClassVar[Mapping[str, float]] = {"mean_rate": 1, "shape": 2}
 
     def step_domains(self) -> dict[str, Domain]:

@@ -1,33 +1,23 @@
-"""What the lifetime models share: the censored likelihood, the priors and the simulation."""
+"""What the lifetime models with one shape and one scale share: their priors."""
 
-import math
 import re
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
-import numpy as np
 from pydantic import model_validator
 
 from bayesrel import maths
 from bayesrel.errors import InputError, unknown
-from bayesrel.inference.model import Model, Values
+from bayesrel.inference.model import Values
 from bayesrel.maths import Array
-from bayesrel.outlook import Outlook, Prospect
+from bayesrel.models.lives import LivesModel
 from bayesrel.priors import POSITIVE, Between, Domain, Prior, describe
-from bayesrel.processes.lifetime import Lifetime, Remaining
-from bayesrel.records.base import Records
-from bayesrel.records.censoring import Observation
-from bayesrel.records.lifetimes import Lifetimes
-from bayesrel.summary import Summary
-from bayesrel.words import duration, number
+from bayesrel.processes.lifetime import Lifetime
 
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
-
-_B_LIFE = re.compile(r"b(\d{1,2}(?:\.\d+)?)", re.IGNORECASE)
+B_LIFE = re.compile(r"b(\d{1,2}(?:\.\d+)?)", re.IGNORECASE)
 
 
-class LifetimeModel(Model):
+class LifetimeModel(LivesModel):
     """Independent lifetimes from a distribution with a `shape` and a `scale`.
 
     The default prior is not on the scale but on `position`: how far through its life a unit is at a reference
@@ -35,7 +25,6 @@ class LifetimeModel(Model):
     is out of sight. A user's prior on `scale`, `rate` or a B-life takes its place.
     """
 
-    reads: ClassVar[tuple[type[Records], ...]] = (Lifetimes,)
     distribution: ClassVar[type[Lifetime]]
     """A dataclass with the fields `shape` and `scale`."""
     shape_prior: ClassVar[Prior | Between]
@@ -61,7 +50,9 @@ class LifetimeModel(Model):
         return self.distribution(**{name: parameters[name] for name in ("shape", "scale")})
 
     def prior_domain(self, name: str) -> Domain:
-        b_life = _B_LIFE.fullmatch(name)
+        b_life = B_LIFE.fullmatch(name)
+        if name.endswith("_effect") or name == "group_sd":
+            return super().prior_domain(name)
         if name not in (*self.domains(), "rate") and not (b_life and float(b_life[1]) > 0):
             raise InputError(
                 unknown(f"{self.name} prior", name, [*self.domains(), "rate", "b1", "b10", "b50"])
@@ -73,110 +64,29 @@ class LifetimeModel(Model):
 
     @model_validator(mode="after")
     def _one_location(self) -> "LifetimeModel":
-        if len(places := [name for name in self.priors if name != "shape"]) > 1:
+        if len(places := [name for name in self.priors if name != "shape" and "_" not in name]) > 1:
             raise InputError(
                 f"The priors on {' and '.join(places)} each fix the time scale. Keep one of them."
             )
         return self
 
-    def free_priors(self, records: Lifetimes) -> dict[str, Prior]:
-        stated = self.stated_priors()
-        shape = {}
+    @classmethod
+    def candidates(cls, records: Any) -> list[dict[str, Any]]:
+        return [{}]
+
+    def life_priors(self, stated: Mapping[str, Prior], records: Any) -> dict[str, Prior]:
+        stated, shape = dict(stated), {}
         if "shape" in self.domains():
             shape["shape"] = stated.pop("shape", self.shape_prior.within(POSITIVE))
         return shape | (stated or {"position": self.position_prior})
 
-    def parameters(self, free: Values, data: Values) -> dict[str, Array]:
+    def life_parameters(self, free: Values, ages: Values) -> dict[str, Array]:
         shape = {name: value for name, value in free.items() if name == "shape"}
         place, value = next((name, value) for name, value in free.items() if name != "shape")
         if place == "position":
-            scale = data["reference"] * self.scale_ratio(shape.get("shape", 1.0), value)
-        elif b_life := _B_LIFE.fullmatch(place):
+            scale = ages["reference"] * self.scale_ratio(shape.get("shape", 1.0), value)
+        elif b_life := B_LIFE.fullmatch(place):
             scale = value / self.process({**shape, "scale": 1.0}).quantile(float(b_life[1]) / 100)
         else:
             scale = 1 / value if place == "rate" else value
         return {**shape, "scale": scale}
-
-    def prepare(self, records: Lifetimes) -> dict[str, Array]:
-        lower, exact, failed = records["lower"], records.exact, records.failed
-        rows = {
-            "exact": exact,
-            "survived": (exact | ~failed) & (lower > 0),
-            "left": failed & (lower == 0),
-            "interval": failed & ~exact & (lower > 0),
-            "late": records["entry"] > 0,
-        }
-        return {
-            **{kind: np.flatnonzero(chosen) for kind, chosen in rows.items()},
-            "observed": records.last_seen,
-            "lower": lower,
-            "entry": records["entry"],
-            "weight": records["count"].astype(float),
-            "reference": reference_age(records),
-        }
-
-    def pointwise(self, parameters: Values, data: Values) -> Array:
-        life, age = self.process(parameters), data["observed"]
-        terms = {
-            "exact": life.log_hazard(age[data["exact"]]),
-            "survived": -life.cumulative_hazard(age[data["survived"]]),
-            "left": life.log_cdf(age[data["left"]]),
-            "interval": life.log_between(data["lower"][data["interval"]], age[data["interval"]]),
-            "late": life.cumulative_hazard(data["entry"][data["late"]]),
-        }
-        total = 0 * data["weight"]
-        for kind, term in terms.items():
-            total = maths.add_at(total, data[kind], term)
-        return total
-
-    @np.errstate(divide="ignore", over="ignore")
-    def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
-        """The age at failure of a unit from each row, given that it was working at its entry."""
-        life, entry = self.process(parameters), data["entry"]
-        ages = life.age_at(life.cumulative_hazard(entry) + rng.exponential(size=len(entry)))
-        return np.maximum(ages, np.nextafter(entry, math.inf))
-
-    def replicate(self, parameters: Values, records: Lifetimes, rng: np.random.Generator) -> Lifetimes:
-        observation = Observation.like(records, rng)
-        ages = self.draw(parameters, {"entry": observation.entry}, rng)
-        return replace(records, table=observation.of(ages), source="simulated records", notes=())
-
-    def outlook(self, records: Lifetimes) -> Outlook:
-        table = records.table.assign(age=records["lower"])
-        if "unit" not in table:
-            table = table.assign(unit=[f"record {place + 1}" for place in range(len(table))])
-        columns = ["unit", "age", *(["count"] if np.any(records["count"] != 1) else [])]
-        running = table.loc[~records.failed & (records["count"] > 0), columns]
-
-        def given(estimate: Any, rows: Array) -> Prospect:
-            ages = running["age"].to_numpy()[rows, None]
-            return Prospect(
-                lambda places, times: Remaining(estimate.process, ages[places]).cumulative_hazard(
-                    times[:, None]
-                )
-            )
-
-        return Outlook(running, given)
-
-    def cautions(self, fit: "Fit") -> list[str]:
-        assert isinstance(fit.records, Lifetimes)
-        if not fit.records.totals()["failures"]:
-            return [
-                "No unit has failed, so the records give only a lower limit on life. The rest is the prior."
-            ]
-        life = Summary.of(fit.process.lifetime().quantile(0.5))
-        if life.upper > 100 * life.lower:
-            return [
-                f"The records say little about how long most units last: the median life may be anything from "
-                f"{number(life.lower)} to {duration(life.upper, fit.time_unit)}. Do not rely on results for "
-                f"ages past {duration(fit.records.oldest, fit.time_unit)}."
-            ]
-        return []
-
-
-def reference_age(records: Lifetimes) -> float:
-    """An age amid the records: a geometric mean of the failure ages or, if later, of the ages watched."""
-    age = records.last_seen
-    logs = np.log(np.where(age > 0, age, 1))
-    weights = [records["count"] * records.failed, records["count"] * (age - records["entry"])]
-    return math.exp(max((np.average(logs, weights=weight) for weight in weights if weight.any()), default=0))

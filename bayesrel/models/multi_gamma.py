@@ -59,6 +59,10 @@ class MultiGamma(Model):
     def default_priors(cls) -> dict[str, str]:
         return {"each shape rate and scale": "lognormal about a moment estimate, 90% within a factor of 27"}
 
+    @classmethod
+    def candidates(cls, records: Any) -> list[dict[str, Any]]:
+        return [{}] * records.several_indicators
+
     def domains(self) -> dict[str, Domain]:
         own = {f"{key}_{name}": POSITIVE for key in self._keys for name in ("shape_rate", "scale")}
         return own | dict.fromkeys(self._pairs, Domain(-1, 1))

@@ -29,6 +29,7 @@ class DegradationPath(WearModel):
     """
 
     name = "path"
+    usual = predicts_first = True
     per_clock: ClassVar[Mapping[str, float]] = {"rate": 1, "rate_sd": 1}
 
     path: Literal["linear", "power", "exponential", "paris"] = "linear"

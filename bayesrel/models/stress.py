@@ -1,4 +1,4 @@
-"""How covariates such as temperature speed up wear, and whether one law explains every level of them."""
+"""How covariates such as temperature speed up wear or ageing, and whether one law explains every level of them."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal
@@ -9,15 +9,14 @@ from scipy import optimize, special
 from bayesrel.errors import InputError, unknown
 from bayesrel.maths import Array
 from bayesrel.priors import Prior
-from bayesrel.records.base import UnitRecords, covariate_key
+from bayesrel.records.base import Records, covariate_key
 
 if TYPE_CHECKING:
     from bayesrel.inference.fit import Fit
     from bayesrel.inference.model import Model
 
 Law = Literal["arrhenius", "arrhenius-kelvin", "inverse-power", "log-linear"]
-Laws = Mapping[str, Law]
-
+Laws = Mapping[str, str]
 _KELVIN_PER_EV = 11604.518
 # The log of the rate is the effect times this function. Each needs its covariate to be above a floor.
 _LAWS: dict[str, tuple[Any, float]] = {
@@ -26,25 +25,32 @@ _LAWS: dict[str, tuple[Any, float]] = {
     "inverse-power": (np.log, 0),
     "log-linear": (np.asarray, -np.inf),
 }
+_EYRING = {"eyring": _LAWS["arrhenius"], "eyring-kelvin": _LAWS["arrhenius-kelvin"]}
+_LAWS |= _EYRING
 _MOST_LEVELS = 8
+
+
+def listed(given: Any) -> Any:
+    """A list of columns, each with the default law."""
+    return dict.fromkeys(given, "log-linear") if isinstance(given, list | tuple) else given
 
 
 def effect_name(covariate: str) -> str:
     return covariate_key(covariate).removeprefix("covariate_") + "_effect"
 
 
-def check(laws: Laws, records: UnitRecords) -> None:
+def check(laws: Laws, records: Records) -> None:
     for name, law in laws.items():
-        if covariate_key(name) not in records.table:
+        if records.covariate(name).dtype.kind != "f":
             raise InputError(
-                f"{records.source}: the covariate '{name}' was not read. Pass covariates=[{name!r}]."
+                f"{records.source}: column '{name}' holds words, but the {law} law needs numbers."
             )
         floor = _LAWS[law][1]
         fault = f"{name} must be above {floor:g} for the {law} law. Correct it, or choose another law."
         records.refuse_where(records[covariate_key(name)] <= floor, fault)
 
 
-def reference(laws: Laws, given: Mapping[str, float], records: UnitRecords) -> dict[str, float]:
+def reference(laws: Laws, given: Mapping[str, float], records: Records) -> dict[str, float]:
     for name in given.keys() - laws.keys():
         raise InputError(unknown("covariate", name, laws))
     levels = {name: np.unique(records[covariate_key(name)]) for name in laws}
@@ -58,8 +64,9 @@ def reference(laws: Laws, given: Mapping[str, float], records: UnitRecords) -> d
 def stated(laws: Laws, use: Mapping[str, Any]) -> dict[str, float]:
     """The conditions of use, checked."""
     for name, law in laws.items():
-        if name not in use or isinstance(use[name], Mapping) or not use[name] > _LAWS[law][1]:
-            raise InputError(f"State the value of {name} in use, as a number above {_LAWS[law][1]:g}.")
+        if not isinstance(use.get(name), float) or not use[name] > _LAWS[law][1]:
+            floor = f" above {_LAWS[law][1]:g}" * (law != "log-linear")
+            raise InputError(f"State the value of {name} in use, as a number{floor}.")
     return dict(use)
 
 
@@ -76,18 +83,24 @@ def scores(laws: Laws, reference: Mapping[str, float], values: Mapping[str, Arra
     }
 
 
+def offset(laws: Laws, reference: Mapping[str, float], values: Mapping[str, Array]) -> Array:
+    """The part of the log rate that has no effect to fit: Eyring's is Arrhenius's times the absolute temperature."""
+    zeros = {name: _LAWS[law][1] for name, law in laws.items() if law in _EYRING}
+    return sum(np.log((values[name] - zero) / (reference[name] - zero)) for name, zero in zeros.items())
+
+
 def log_pace(laws: Laws, parameters: Mapping[str, Array], scores: Mapping[str, Array]) -> Array:
     return sum(parameters[name] * scores[name] for name in map(effect_name, laws))
 
 
-def priors(laws: Laws, records: UnitRecords) -> dict[str, Prior]:
+def priors(laws: Laws, records: Records) -> dict[str, Prior]:
     spreads = {name: float(np.std(_LAWS[law][0](records[covariate_key(name)]))) for name, law in laws.items()}
     return {
         effect_name(name): Prior("Normal", (0.0, 1.5 / (spread or 1))) for name, spread in spreads.items()
     }
 
 
-def extrapolation(laws: Laws, records: UnitRecords | None, use: Mapping[str, Any]) -> list[str]:
+def extrapolation(laws: Laws, records: Records | None, use: Mapping[str, Any]) -> list[str]:
     tested = {name: records[covariate_key(name)] for name in laws if records is not None and name in use}
     return [
         f"At {name} {use[name]:g}, the result rests on the {laws[name]} law holding outside the records, which run "

@@ -1,5 +1,5 @@
 from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -48,6 +48,10 @@ class ThreeStage(ComponentModel):
             "minor_scale and severe_scale": "lognormal between that and the gap between inspections, 90% within "
             "a factor of 27",
         }
+
+    @classmethod
+    def candidates(cls, records: Any) -> list[dict[str, Any]]:
+        return [{}] * (records.has_findings and "defect" not in records["event"])
 
     def domains(self) -> dict[str, Domain]:
         stages = {key: domain for name in _STAGES for key, domain in stage_domains(name).items()}

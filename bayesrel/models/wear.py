@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 
 from bayesrel import maths
 from bayesrel.errors import InputError, unknown
-from bayesrel.inference.model import Model, Values
+from bayesrel.inference.model import LeftOut, Model, Values
 from bayesrel.maths import Array
 from bayesrel.models import stress
 from bayesrel.models.stress import Law
@@ -36,6 +36,10 @@ class WearModel(Model):
 
     reads: ClassVar[tuple[type[Records], ...]] = (Readings,)
     ridge: ClassVar[str | None] = "time_power"
+    usual: ClassVar[bool] = False
+    """Whether a comparison tries this model unasked."""
+    predicts_first: ClassVar[bool] = False
+    """Whether the likelihood covers a unit's first reading."""
     per_clock: ClassVar[Mapping[str, float]] = {}
     """The parameters whose unit holds a power of the clock's, each with minus that power."""
 
@@ -46,14 +50,14 @@ class WearModel(Model):
     known_start: bool | None = None
     """Every unit is exactly at start_level at age 0. Inferred unless given."""
     covariates: Mapping[str, Law] = Field(default_factory=dict)
-    """The law by which each of these columns speeds up wear."""
+    """The law by which each of these columns speeds up wear or ageing."""
     reference: Mapping[str, Finite] = Field(default_factory=dict)
     """The value of each covariate at which the parameters are stated. The middle one in the records unless given."""
 
     @field_validator("covariates", mode="before")
     @classmethod
     def _listed(cls, given: Any) -> Any:
-        return dict.fromkeys(given, "log-linear") if isinstance(given, list | tuple) else given
+        return stress.listed(given)
 
     @abstractmethod
     def own_domains(self) -> dict[str, Domain]:
@@ -107,7 +111,7 @@ class WearModel(Model):
         }
 
     def check(self, records: Readings) -> Readings:
-        if "indicator" in records.table and records.table["indicator"].nunique() > 1:
+        if records.several_indicators:
             raise InputError(
                 f"{records.source}: there are several indicators. Use the multi-gamma model, or keep one."
             )
@@ -159,6 +163,24 @@ class WearModel(Model):
             f"The level is {self.direction or 'rising'}{origin}.",
             *[f"Rates are stated at {at}."] * bool(at),
         ]
+
+    @classmethod
+    def candidates(cls, records: Any) -> list[dict[str, Any]]:
+        return [{}] * (cls.usual and not records.several_indicators)
+
+    def owners(self, records: Readings) -> Array:
+        return super().owners(records.measured())
+
+    def left_out(self, records: Readings) -> LeftOut:
+        """Unless the start is known, every model is scored on the readings that follow each unit's first."""
+        left_out, first = super().left_out(records), records.measured()
+        if self.starts_known:
+            return left_out._replace(target="the readings, from a known start")
+        given = self.prepare(replace(first, table=first.table[first.opens])) if self.predicts_first else None
+        return left_out._replace(
+            scores=None if given is None else lambda draw: left_out.logs(draw) - self.pointwise(draw, given),
+            target="the readings after each unit's first",
+        )
 
     def anchored(self, records: Readings) -> Readings:
         """The rows with a level, after a row at age 0 for each unit that has none but whose start is known."""

@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayesrel import maths
 from bayesrel.errors import InputError
-from bayesrel.inference.model import Values
+from bayesrel.inference.model import LeftOut, Values
 from bayesrel.maths import Array
 from bayesrel.models.gamma_process import GammaProcess
 from bayesrel.priors import POSITIVE, REAL, Domain, Prior, log_normal
@@ -23,6 +23,7 @@ class WearAndShock(GammaProcess):
     """
 
     name = "wear-and-shock"
+    usual = False
     ridge = "sudden_shape"
 
     def own_domains(self) -> dict[str, Domain]:
@@ -68,6 +69,9 @@ class WearAndShock(GammaProcess):
         columns = {"unit": "place", "begin": "begin", "end": "time", "wear": "wear"}
         terms = {f"shock_{key}": table[column].to_numpy() for key, column in columns.items()}
         return super().prepare(records) | terms | {"shock_failed": table["failed"].to_numpy(float)}
+
+    def left_out(self, records: Readings) -> LeftOut:
+        return super().left_out(records)._replace(target="sudden failures as well as readings")
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
         shocks, begin = _shocks(parameters), data["shock_begin"]

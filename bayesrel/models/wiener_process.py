@@ -16,6 +16,7 @@ class WienerProcess(ProcessModel):
     """
 
     name = "wiener-process"
+    usual = True
     monotone = False
     per_clock: ClassVar[Mapping[str, float]] = {"drift": 1, "sigma": 0.5, "drift_sd": 1}
 

@@ -3,7 +3,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from pydantic import model_validator
 
+from bayesrel.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.options import Level, NonNegative
 from bayesrel.policies.base import Action, Cost, Outcomes, Policy, Setting, Settings, Space, Span, median_life
@@ -15,7 +17,8 @@ class AgeReplacement(Policy):
     """Replace at failure or at `age`, whichever comes first.
 
     The cost rate is the mean cost of a cycle over its mean length, downtime included. With a discount rate
-    it is the level payment per unit time that has the present value of all cycles to come.
+    it is the level payment per unit time that has the present value of all cycles to come. A failure under
+    `warranty` has its own cost and downtime (Knopik and Migawa, 2017).
     """
 
     name = "age-replacement"
@@ -36,42 +39,64 @@ class AgeReplacement(Policy):
     """Continuous discounting, per unit of the records' time."""
     failure_level: Level | None = None
     """The level of wear at which a unit has failed."""
+    warranty: NonNegative = 0
+    """The length of each new unit's warranty."""
+    warranty_cost: Cost | None = None
+    """The whole cost to the owner of a failure under warranty."""
+    warranty_downtime: NonNegative | None = None
+    """The time that a replacement under warranty takes. That after any failure unless given."""
+
+    @model_validator(mode="after")
+    def _whole_warranty(self) -> "AgeReplacement":
+        if self.warranty and self.warranty_cost is None:
+            raise InputError("A warranty needs warranty_cost: what a failure under it costs the owner.")
+        if "warranty" not in self.model_fields_set and (self.warranty_cost, self.warranty_downtime) != (
+            None,
+            None,
+        ):
+            raise InputError("Give the length of the warranty too, with warranty.")
+        return self
 
     def space(self, life: Lifetime) -> Space:
-        return {"age": Span(life.typical_ages(32))}
+        ages = life.typical_ages(32)
+        return {"age": Span(np.unique([*ages, self.warranty or ages[0]]))}
 
     def outcomes(self, life: Lifetime, age: float) -> Outcomes:
         failed = life.cdf(age)
-        downtime = self.preventive_downtime * (1 - failed) + self.failure_downtime * failed
+        endings = self._endings(
+            1 - failed, failed, life.cdf(min(age, self.warranty)) if self.warranty else 0.0
+        )
+        downtime = sum(chance * stop for chance, _, stop in endings)
         length = life.restricted_mean(age) + downtime
         if self.discount_rate:
             cost, annuity = self._discounted(life, age)
             return Outcomes(cost, length, failed, downtime, annuity)
-        cost = (
-            self.preventive_cost * (1 - failed) + self.failure_cost * failed + self.downtime_cost * downtime
-        )
+        cost = sum(chance * price for chance, price, _ in endings) + self.downtime_cost * downtime
         return Outcomes(cost, length, failed, downtime)
+
+    def _endings(self, planned: Array, failed: Array, covered: Array) -> list[tuple[Array, float, float]]:
+        """Each way in which a cycle can end: its probability, its cost and its downtime."""
+        stop = self.failure_downtime if self.warranty_downtime is None else self.warranty_downtime
+        return [
+            (planned, self.preventive_cost, self.preventive_downtime),
+            (failed - covered, self.failure_cost, self.failure_downtime),
+            (covered, self.warranty_cost or 0.0, stop),
+        ]
 
     def _discounted(self, life: Lifetime, age: float) -> tuple[Array, Array]:
         rate = self.discount_rate
-        running = life.discounted_mean(age, rate)
-        planned = math.exp(-rate * age) * life.survival(age)
-        failed = np.maximum(1 - planned - rate * running, 0)
-        planned_stop, failed_stop = -np.expm1(
-            -rate * np.array([self.preventive_downtime, self.failure_downtime])
-        )
-        down = (planned * planned_stop + failed * failed_stop) / rate
-        return (
-            self.preventive_cost * planned + self.failure_cost * failed + self.downtime_cost * down,
-            running + down,
-        )
+
+        def until(age: float) -> tuple[Array, Array, Array]:
+            running, planned = life.discounted_mean(age, rate), math.exp(-rate * age) * life.survival(age)
+            return running, planned, np.maximum(1 - planned - rate * running, 0)
+
+        running, planned, failed = until(age)
+        endings = self._endings(planned, failed, until(min(age, self.warranty))[2] if self.warranty else 0.0)
+        down = sum(-value * math.expm1(-rate * stop) for value, _, stop in endings) / rate
+        return sum(value * price for value, price, _ in endings) + self.downtime_cost * down, running + down
 
     def action(self, process: Any, settings: Settings, unit: Mapping[str, Any]) -> Action:
-        return (
-            Action("replace", max(settings["age"], unit["age"]))
-            if math.isfinite(settings["age"])
-            else Action()
-        )
+        return Action.replace_at(settings["age"], unit)
 
     def reach(self, life: Lifetime, settings: Settings) -> float:
         return settings["age"] if math.isfinite(settings["age"]) else median_life(life)

@@ -3,8 +3,9 @@
 import contextlib
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -59,6 +60,21 @@ class Outcomes:
     error: Array = None
     """The standard error of each cost rate, if it was simulated."""
 
+    @classmethod
+    def joined(cls, parts: Sequence["Outcomes"], join: Callable[[list[Array]], Array]) -> "Outcomes":
+        """The outcomes under several runs of draws, as one."""
+        simulated = any(part.error is not None for part in parts)
+        shared = [key for key in parts[0].details if all(key in part.details for part in parts)]
+        return cls(
+            **{
+                key: join([getattr(part, key) for part in parts])
+                for key in ("cost", "length", "failures", "downtime")
+            },
+            annuity=join([part.length if part.annuity is None else part.annuity for part in parts]),
+            details={key: join([part.details[key] for part in parts]) for key in shared},
+            error=join([0.0 if part.error is None else part.error for part in parts]) if simulated else None,
+        )
+
     @property
     def cost_rate(self) -> Array:
         return self.cost / (self.length if self.annuity is None else self.annuity)
@@ -94,6 +110,10 @@ class Action(NamedTuple):
     what: str = "none"
     age: float = math.inf
 
+    @classmethod
+    def replace_at(cls, age: float, unit: Mapping[str, Any]) -> "Action":
+        return cls("replace", max(age, unit["age"])) if math.isfinite(age) else cls()
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -102,6 +122,8 @@ class Choice:
     grid: Sequence[Any]
     starts: Sequence[Any] | None = None
     """The values that the search tries first, if not all."""
+    neighbours: Callable[[Any], Iterable[Any]] | None = None
+    """For values that have no order: those to try next from one. They need not be in the grid."""
 
 
 Space = Mapping[str, Span | Choice]
@@ -115,6 +137,8 @@ class Policy(Named):
     baseline_name: ClassVar[str] = "running to failure"
     cycle: ClassVar[str] = "a cycle"
     """The span over which `Outcomes.failures` is counted."""
+    shown: ClassVar[tuple[str, ...]] = ()
+    """The `Outcomes.details` that the text of a decision gives."""
 
     def conditions(self) -> dict[str, Any]:
         """The options that say what the process is, and not what is done to it."""
@@ -184,5 +208,6 @@ class Policy(Named):
         return f"Use {', '.join(f'{name} {duration(value, time_unit)}' for name, value in settings.items())}."
 
 
+@lru_cache(maxsize=1)
 def median_life(process: Process) -> float:
     return float(np.median(process.thinned(200).lifetime().quantile(0.5)))

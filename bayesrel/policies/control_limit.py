@@ -8,8 +8,18 @@ from pydantic import model_validator
 from bayesrel.errors import InputError
 from bayesrel.options import Finite, NonNegative
 from bayesrel.policies.age_replacement import AgeReplacement
-from bayesrel.policies.base import Action, Extra, ExtraLevel, Outcomes, Policy, Settings, Space, Span
-from bayesrel.policies.limits import LimitPolicy, past
+from bayesrel.policies.base import (
+    Action,
+    Extra,
+    ExtraLevel,
+    Outcomes,
+    Policy,
+    Settings,
+    Space,
+    Span,
+    median_life,
+)
+from bayesrel.policies.limits import FINEST, LimitPolicy, past
 from bayesrel.processes.base import Process
 from bayesrel.processes.lattice import Rule, Watched
 from bayesrel.processes.simulated import Simulated
@@ -136,11 +146,13 @@ class ControlLimit(LimitPolicy):
 
     def _schedule(self, watched: Watched, risk: float) -> tuple[Any, Any]:
         assert isinstance(watched, Simulated) and watched.forecast is not None
-        return watched.forecast.levels, np.maximum(watched.forecast.gaps(risk), self._least_gap(watched))
+        return watched.forecast.levels, np.maximum(
+            watched.forecast.gaps(risk), self._least_gap(self.intervals(watched).lower)
+        )
 
-    def _least_gap(self, watched: Watched) -> float:
+    def _least_gap(self, finest: float) -> float:
         fixed = [gap for gap in (self.interval, self.late_interval) if isinstance(gap, float)]
-        return self.min_interval or min([self.intervals(watched).lower, *fixed])
+        return self.min_interval or min([finest, *fixed])
 
     def baseline(self, watched: Watched) -> Settings:
         nothing = dict.fromkeys(self.ranges(watched), math.inf)
@@ -154,7 +166,13 @@ class ControlLimit(LimitPolicy):
         if risk := given.pop("constant_risk", None):
             given["schedule"] = self._schedule(watched, risk)
             interval = given["schedule"][1][0]
-        rule = Rule(interval, (limit,), self.hidden_failure, min_interval=self._least_gap(watched), **given)
+        rule = Rule(
+            interval,
+            (limit,),
+            self.hidden_failure,
+            min_interval=self._least_gap(self.intervals(watched).lower),
+            **given,
+        )
         return self.priced(watched, rule)
 
     def alternative(self, watched: Watched) -> Policy | None:
@@ -203,5 +221,6 @@ class ControlLimit(LimitPolicy):
         if self.shrink:
             # On the shrinking calendar, the gap that opens at an age is the first less (1 - shrink) times that age.
             gap = (1 - (1 - settings["shrink"]) * age / settings["interval"]) * interval
-            return Action("inspect", age + max(gap, self.min_interval or settings["interval"] / 50))
+            least = self._least_gap(FINEST * median_life(wear))
+            return Action("inspect", age + max(gap, least))
         return Action("inspect", age + interval)

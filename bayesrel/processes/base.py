@@ -1,5 +1,6 @@
 """What all processes share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -11,14 +12,15 @@ from bayesrel.maths import Array
 
 if TYPE_CHECKING:
     from bayesrel.processes.lifetime import Lifetime
+    from bayesrel.processes.repairs import Repairs
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
     """How a unit behaves under each draw of its parameters.
 
-    A field is an array over the draws, another process, or something that all draws share. Draws lie
-    on the last axis: a scalar age gives a result of shape (draws,), and ages of shape (n, 1) give (n, draws).
+    A field is an array over the draws, another process, a tuple of processes, or something that all draws share.
+    Draws lie on the last axis: a scalar age gives the shape (draws,), and ages of shape (n, 1) give (n, draws).
     """
 
     noun: ClassVar[str] = "a process"
@@ -29,14 +31,11 @@ class Process:
     def size(self) -> int:
         """The number of draws."""
         parts = self._drawn().values()
-        return max((part.size if isinstance(part, Process) else part.shape[-1] for part in parts), default=1)
+        return max(map(_size, parts), default=1)
 
     def take(self, index: Array) -> Self:
         """The process under the draws at `index`."""
-        parts = self._drawn().items()
-        return replace(
-            self, **{k: p.take(index) if isinstance(p, Process) else p[..., index] for k, p in parts}
-        )
+        return replace(self, **{key: _taken(part, index) for key, part in self._drawn().items()})
 
     def thinned(self, most: int | None) -> Self:
         """The process under at most `most` evenly spaced draws."""
@@ -51,6 +50,19 @@ class Process:
         """The time from new to failure of a unit that is left alone."""
         raise InputError(f"This model describes {self.noun}, which has no single lifetime.")
 
+    def repairs(self) -> "Repairs":
+        """The failures of a unit that is repaired each time, and never replaced."""
+        raise InputError(f"This model describes {self.noun}, which has no count of repairs by age.")
+
+    @property
+    def members(self) -> tuple["Process", ...]:
+        """The runs of draws that each come from one model."""
+        return (self,)
+
+    def view(self, of: Callable[["Process"], Any]) -> Any:
+        """`of` this process, or of each of its members."""
+        return of(self)
+
     def highlights(self) -> dict[str, Array]:
         """The few quantities that every report of this process gives, under each draw."""
         return {}
@@ -61,11 +73,25 @@ class Process:
             for field in fields(self)
             if not field.metadata.get("shared")
         }
-        return {
-            key: p
-            for key, p in parts.items()
-            if isinstance(p, Process) or (isinstance(p, np.ndarray) and p.ndim)
-        }
+        return {key: part for key, part in parts.items() if _is_drawn(part)}
+
+
+def _is_drawn(part: Any) -> bool:
+    if type(part) is tuple:
+        return bool(part) and all(isinstance(each, Process) for each in part)
+    return isinstance(part, Process) or (isinstance(part, np.ndarray) and part.ndim > 0)
+
+
+def _size(part: Any) -> int:
+    if isinstance(part, tuple):
+        return max(map(_size, part))
+    return part.size if isinstance(part, Process) else part.shape[-1]
+
+
+def _taken(part: Any, index: Array) -> Any:
+    if isinstance(part, tuple):
+        return tuple(each.take(index) for each in part)
+    return part.take(index) if isinstance(part, Process) else part[..., index]
 
 
 def evenly(size: int, most: int | None) -> Array:

@@ -14,6 +14,7 @@ from bayesrel import maths
 from bayesrel.maths import Array
 from bayesrel.processes.base import Process
 from bayesrel.processes.quadrature import legendre
+from bayesrel.processes.repairs import Repairs
 
 _YOUNGEST, _OLDEST = 1e-300, 1e300
 _PANEL_HAZARDS = np.concatenate([np.geomspace(1e-14, 1e-3, 12), np.geomspace(3e-3, 700, 22)])
@@ -50,6 +51,10 @@ class Lifetime(Process, ABC):
 
     def lifetime(self) -> Self:
         return self
+
+    def repairs(self) -> Repairs:
+        """Minimal repairs leave the hazard as it was, so their mean count is the cumulative hazard."""
+        return Repairs(self, self)
 
     def highlights(self) -> dict[str, Array]:
         return {"b10_life": self.quantile(0.1), "median_life": self.quantile(0.5), "mean_life": self.mean()}

@@ -61,3 +61,17 @@ def hermite(order: int) -> tuple[Array, Array]:
     """Nodes and weights for the mean over a standard normal."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(order)
     return nodes, weights / weights.sum()
+
+
+def compressed(values: Array, weights: Array, most: int) -> tuple[Array, Array]:
+    """The Gauss rule of at most `most` nodes for a discrete distribution: it keeps the first 2 most - 1 moments."""
+    basis = [np.sqrt(weights / weights.sum())]
+    while len(basis) < min(most, len(values)):
+        step = values * basis[-1]
+        for _ in range(2):
+            step = step - np.transpose(basis) @ (np.array(basis) @ step)
+        if np.linalg.norm(step) <= 1e-9 * np.abs(values).max():
+            break
+        basis.append(step / np.linalg.norm(step))
+    nodes, vectors = np.linalg.eigh((np.array(basis) * values) @ np.transpose(basis))
+    return nodes, vectors[0] ** 2

@@ -1,21 +1,25 @@
 """What all kinds of records share."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
+from bayesrel.errors import InputError
 from bayesrel.maths import Array
-from bayesrel.records.table import Table, raise_faults
+from bayesrel.records.table import SHOWN, Table, raise_faults
+from bayesrel.words import slug
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Records(ABC):
-    """Checked records. `table` has the standard columns of their kind, and `notes` say how they were read."""
+    """Checked records. `table` has the standard columns of their kind, and `notes` say how they were read.
+
+    Where a model may find fault with a row, the table keeps the `row` that each had in its file.
+    """
 
     table: pd.DataFrame
     time_unit: str | None = None
@@ -36,15 +40,20 @@ class Records(ABC):
         time_unit: str | None = None,
         events: Mapping[str, str] | None = None,
         covariates: Sequence[str] = (),
+        labels: Sequence[str] = (),
     ) -> Self:
-        """Records from a table. `columns` maps roles to headers, and `events` the user's words to ours."""
+        """Records from a table. `columns` maps roles to headers, and `events` the user's words to ours.
+
+        `covariates` are further columns to keep. Those in `labels` are text even if they look like numbers.
+        """
         extras = {covariate_key(name): name for name in covariates}
-        table.assign(
-            (*extras, *cls.roles), extras | {role: name for role, name in columns.items() if name is not None}
-        )
+        table.assign(cls.roles, {role: name for role, name in columns.items() if name is not None}, extras)
         stated = table.time_unit(*cls.time_roles)
         standard = cls._standardise(table, {str(k).strip().lower(): v for k, v in (events or {}).items()})
-        standard = standard.assign(**{key: table.numbers(key)[standard.index] for key in extras})
+        for key, name in extras.items():
+            values = table.labels(key) if name in labels or table.is_text(key) else table.numbers(key)
+            standard[key] = values[standard.index]
+            standard["row"] = table.frame.index.astype(str)[standard.index]
         table.check()
         renamed = [
             f"'{name}' as {role}"
@@ -93,6 +102,34 @@ class Records(ABC):
         """Records with the same likelihood, in as few rows as possible."""
         return self
 
+    def noted(self, *notes: str) -> Self:
+        """These records, with further notes on how they were read."""
+        fresh = [note for note in notes if note not in self.notes]
+        return replace(self, notes=(*self.notes, *fresh)) if fresh else self
+
+    def refuse(self, faults: Mapping[int, str]) -> None:
+        """Raise one error for the faults that a model has found, by the position of their rows."""
+
+        def place(at: int) -> str:
+            unit = f", unit '{self['unit'][at]}'" if "unit" in self.table else ""
+            return f"{self.source}, row {self['row'][at]}{unit}"
+
+        raise_faults([f"{place(at)}: {faults[at]}" for at in sorted(faults)[:SHOWN]], len(faults))
+
+    def refuse_where(self, faulty: Array, fault: str) -> None:
+        """The same fault for each row at which `faulty` is true."""
+        self.refuse(dict.fromkeys(np.flatnonzero(faulty).tolist(), fault))
+
+    def covariate(self, name: str) -> Array:
+        """A further column, by its header."""
+        if covariate_key(name) not in self.table:
+            raise InputError(f"{self.source}: the column '{name}' was not read. Pass covariates=[{name!r}].")
+        return self[covariate_key(name)]
+
+    @property
+    def covariate_keys(self) -> list[str]:
+        return [key for key in self.table if key.startswith("covariate_")]
+
     def __getitem__(self, column: str) -> Array:
         return self.table[column].to_numpy()
 
@@ -103,22 +140,6 @@ class Records(ABC):
         return f"<{type(self).__name__}: {self}>"
 
 
-class UnitRecords(Records):
-    """Records with several rows a unit, which keep the `row` that each had in its file."""
-
-    def refuse(self, faults: Mapping[int, str]) -> None:
-        """Raise one error for the faults that a model has found, by the position of their rows."""
-        row, unit = self["row"], self["unit"]
-        raise_faults(
-            [f"{self.source}, row {row[at]}, unit '{unit[at]}': {faults[at]}" for at in sorted(faults)],
-            len(faults),
-        )
-
-    def refuse_where(self, faulty: Array, fault: str) -> None:
-        """The same fault for each row at which `faulty` is true."""
-        self.refuse(dict.fromkeys(np.flatnonzero(faulty).tolist(), fault))
-
-
 def covariate_key(name: str) -> str:
     """The standard column that holds a covariate."""
-    return "covariate_" + re.sub(r"\W+", "_", name.lower()).strip("_")
+    return "covariate_" + slug(name)

@@ -1,6 +1,6 @@
 """Totals only: how many events, over how much exposure."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -58,7 +58,15 @@ class Counts(Records):
 
 
 def read_counts(
-    source: Source, *, time_unit: str | None = None, decimal: str | None = None, **columns: str
+    source: Source,
+    *,
+    covariates: Sequence[str] = (),
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    **columns: str,
 ) -> Counts:
-    """Read totals from a CSV file or a DataFrame. The roles of the columns are `exposure`, `count` and `unit`."""
-    return Counts.read(Table(source, decimal), columns, time_unit)
+    """Read totals from a CSV file or a DataFrame. The roles of the columns are `exposure`, `count` and `unit`.
+
+    `covariates` names further columns to keep, such as a group.
+    """
+    return Counts.read(Table(source, decimal), columns, time_unit, None, covariates)

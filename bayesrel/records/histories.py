@@ -1,19 +1,20 @@
 """What happened to each unit, and when: inspections, findings, failures and work done."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesrel.errors import InputError, unknown
-from bayesrel.records.base import UnitRecords
+from bayesrel.records.base import Records
 from bayesrel.records.table import Source, Table
 from bayesrel.words import counted
 
 FINDINGS = ("defect", "minor", "severe")
 READINGS = ("pass", *FINDINGS)
 EVENTS = (*READINGS, "failure", "repair", "service", "replacement", "start", "end")
+PARTS = "If these are parts of a unit that runs on, they are repairs: map the word with --event replacement=repair."
 _COUNTED = (*FINDINGS, "failure", "repair")
 _TOTALS: dict[str, tuple[str, ...]] = {
     "defect": ("defects", "defect found", "defects found"),
@@ -35,7 +36,7 @@ class Event(NamedTuple):
     number: int
 
 
-class Histories(UnitRecords):
+class Histories(Records):
     """Each row is an event on a unit's own clock, which runs on through renewals.
 
     A unit is watched from its `start` row or else from time 0, and up to its last row.
@@ -63,6 +64,7 @@ class Histories(UnitRecords):
                 "count",
                 lambda row: (
                     f"a {words[row]} row cannot stand for {counts[row]} events. Give each a row of its own."
+                    + f" {PARTS}" * (words[row] == "replacement")
                 ),
             )
         frame = pd.DataFrame({"unit": units, "time": times, "event": words, "count": counts})
@@ -101,6 +103,10 @@ class Histories(UnitRecords):
             f"Taken to be as new at a start after time 0: {counted(len(late), 'unit')}, such as '{late[0]}'. If that "
             "is so, add a replacement row at the same time. If not, begin the history at the first renewal."
         ]
+
+    @property
+    def has_findings(self) -> bool:
+        return bool(np.isin(self["event"], FINDINGS).any())
 
     @property
     def oldest(self) -> float:
@@ -152,6 +158,7 @@ def _check_order(table: Table, frame: pd.DataFrame) -> None:
 def read_histories(
     source: Source,
     *,
+    covariates: Sequence[str] = (),
     time_unit: str | None = None,
     decimal: str | None = None,
     events: Mapping[str, str] | None = None,
@@ -161,5 +168,6 @@ def read_histories(
 
     The roles of the columns are `unit`, `time`, `event` and `count`. An event is one of pass, defect, minor,
     severe, failure, repair, service, replacement, start and end; `events` maps your own words to these.
+    `covariates` names further columns to keep, such as a group.
     """
-    return Histories.read(Table(source, decimal), columns, time_unit, events)
+    return Histories.read(Table(source, decimal), columns, time_unit, events, covariates)

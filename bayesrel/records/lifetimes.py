@@ -1,6 +1,6 @@
 """Ages at failure, with any mix of censoring and late entry."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -66,8 +66,6 @@ class Lifetimes(Records):
             ),
         )
         labels = {role: table.text(role).to_numpy() for role in ("unit", "mode") if role in table}
-        if "mode" in table:
-            table.notes.append("All failure modes count alike.")
         bounds = {"lower": np.maximum(lower, entry), "upper": upper, "entry": entry}
         return pd.DataFrame({**bounds, "count": table.counts(), **labels})
 
@@ -117,8 +115,13 @@ class Lifetimes(Records):
             raise InputError(
                 f"{self.source}: no unit was watched for any time. Add units with an age above 0."
             )
+        keys = ["lower", "upper", "entry", *["mode"] * ("mode" in self.table), *self.covariate_keys]
+        return replace(self, table=informative.groupby(keys, as_index=False)["count"].sum())
+
+    def rescaled(self, factors: Array) -> Self:
+        """The records with every age of each row multiplied by its factor."""
         return replace(
-            self, table=informative.groupby(["lower", "upper", "entry"], as_index=False)["count"].sum()
+            self, table=self.table.assign(**{key: self[key] * factors for key in ("lower", "upper", "entry")})
         )
 
 
@@ -188,6 +191,7 @@ def failure_flags(table: Table, events: Mapping[str, str]) -> Array:
 def read_lifetimes(
     source: Source,
     *,
+    covariates: Sequence[str] = (),
     time_unit: str | None = None,
     decimal: str | None = None,
     events: Mapping[str, str] | None = None,
@@ -198,5 +202,6 @@ def read_lifetimes(
     Columns are found by their headers. Name one by its role where that fails, as in `time="hours"`. The roles
     are `time` with `failed` or `censored`, or else `lower` and `upper`; and `entry`, `count`, `unit`, `mode`.
     `decimal` is the decimal mark, and `events` maps your own words to "failed" or "censored".
+    `covariates` names further columns to keep, such as a temperature or a site.
     """
-    return Lifetimes.read(Table(source, decimal), columns, time_unit, events)
+    return Lifetimes.read(Table(source, decimal), columns, time_unit, events, covariates)

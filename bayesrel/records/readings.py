@@ -9,13 +9,13 @@ import pandas as pd
 
 from bayesrel.errors import InputError
 from bayesrel.maths import Array
-from bayesrel.records.base import UnitRecords
+from bayesrel.records.base import Records
 from bayesrel.records.lifetimes import failure_flags
 from bayesrel.records.table import Source, Table
 from bayesrel.words import counted
 
 
-class Readings(UnitRecords):
+class Readings(Records):
     """Each row is a unit's `level` at an age. The rows are sorted by unit, then by age.
 
     `failed` marks the age at which a unit failed suddenly. Only with that column may a level be empty, in a row
@@ -73,6 +73,10 @@ class Readings(UnitRecords):
         if np.isnan(self["level"]).all():
             raise InputError(f"{self.source}: every level is empty. Enter the readings.")
         return replace(self, table=self.table[self.table["level"].notna()])
+
+    @property
+    def several_indicators(self) -> bool:
+        return "indicator" in self.table and self.table["indicator"].nunique() > 1
 
     @property
     def opens(self) -> Array:

@@ -15,7 +15,7 @@ from bayesrel.records import cells, vocabulary
 from bayesrel.words import counted
 
 Source: TypeAlias = files.PathLike | pd.DataFrame
-_SHOWN = 20
+SHOWN = 20
 _MISSING = ("", "na", "n/a", "nan", "null", "none")
 _PROVES_DECIMAL = r"^[-+]?(?:0?{m}\d+|\d{{4,}}{m}\d+|\d+{m}(?:\d{{1,2}}|\d{{4,}})|\d.*{o}\d{{3}}{m}\d+)$"
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{o}\d{{3}})+(?:{m}\d+)?"
@@ -57,19 +57,22 @@ class Table:
     def unused(self) -> list[str]:
         return [name for name in self.frame if name not in self.columns.values()]
 
-    def assign(self, roles: tuple[str, ...], given: Mapping[str, str]) -> None:
-        """Give each role its column: the one that the user names, or else the one whose header suits it."""
+    def assign(self, roles: tuple[str, ...], given: Mapping[str, str], extras: Mapping[str, str]) -> None:
+        """Give each role its column: the one that the user names, or else the one whose header suits it.
+
+        `extras` are further columns, by key. They take a role too only where the header is that role's own name.
+        """
         self.columns, self.named = {}, set(given)
         for role, name in given.items():
             if role not in roles:
                 raise InputError(unknown("column role", role, roles))
-            alike = [column for column in self.frame if column.casefold() == str(name).strip().casefold()]
-            if name not in self.frame and len(alike) != 1:
-                raise InputError(f"{self.source}: {unknown('column', name, self.frame)}")
-            column = name if name in self.frame else alike[0]
-            if column in self.columns.values():
+            if (column := self.header(name)) in self.columns.values():
                 raise InputError(f"{self.source}: column '{column}' is given two roles. Give it one.")
             self.columns[role] = column
+        for key, name in extras.items():
+            self.columns[key] = self.header(name)
+            if (own := self.columns[key].casefold()) in roles:
+                self.columns.setdefault(own, self.columns[key])
         for role in roles:
             if role in self.columns or vocabulary.RIVALS.get(role, set()) & set(given):
                 continue
@@ -81,6 +84,13 @@ class Table:
                 )
             if found:
                 self.columns[role] = found[0]
+
+    def header(self, name: str) -> str:
+        """The column that the user means, in any letter case."""
+        alike = [column for column in self.frame if column.casefold() == str(name).strip().casefold()]
+        if name not in self.frame and len(alike) != 1:
+            raise InputError(f"{self.source}: {unknown('column', name, self.frame)}")
+        return name if name in self.frame else alike[0]
 
     def require(self, role: str, meaning: str) -> None:
         if role not in self:
@@ -138,10 +148,19 @@ class Table:
                 self.require("unit", "the unit to which each row belongs")
             self.notes.append("No column names the unit, so all rows are taken to be of one.")
             return np.full(len(self), "1", dtype=object)
-        units = self.text("unit").str.replace(r"^(\d+)\.0$", r"\1", regex=True).to_numpy(dtype=object)
-        self.refuse(units == "", "unit", "the cell is empty. Name the unit on every row.")
-        self._units = units
-        return units
+        self._units = self.labels("unit")
+        return self._units
+
+    def labels(self, role: str) -> Array:
+        """A column of names, none of them empty."""
+        names = self.text(role).str.replace(r"^(\d+)\.0$", r"\1", regex=True).to_numpy(dtype=object)
+        self.refuse(names == "", role, "the cell is empty. Give every row a name here.")
+        return names
+
+    def is_text(self, role: str) -> bool:
+        """Whether most of a column's cells are words. A few words among numbers are faults, not categories."""
+        text = self.text(role)
+        return bool(text[~text.str.lower().isin(_MISSING)].str.fullmatch(r"[-+.,\d\seE]*\d.?").mean() < 0.5)
 
     def counts(self, role: str = "count", empty: float | None = None) -> Array:
         """A column of whole numbers, or ones if there is no such column."""
@@ -170,7 +189,7 @@ class Table:
         """Note a fault in each row where `rows` is true. A row is reported for its first fault only."""
         fresh = np.flatnonzero(rows & ~self._faulty)
         self._faulty[fresh] = True
-        for row in fresh[:_SHOWN]:
+        for row in fresh[:SHOWN]:
             place = f"{self.source}, row {self.frame.index[row]}, column '{self.columns[role]}'"
             place += "" if self._units is None else f", unit '{self._units[row]}'"
             self._problems.append((row, f"{place}: {reason if isinstance(reason, str) else reason(row)}"))
@@ -216,8 +235,8 @@ class Table:
 def raise_faults(lines: list[str], total: int) -> None:
     """If there are faults, raise one error that shows the first of them and counts the rest."""
     if lines:
-        more = [f"... and {counted(total - _SHOWN, 'more bad row')}."] if total > _SHOWN else []
-        raise InputError("\n".join(lines[:_SHOWN] + more))
+        more = [f"... and {counted(total - SHOWN, 'more bad row')}."] if total > SHOWN else []
+        raise InputError("\n".join(lines[:SHOWN] + more))
 
 
 def _floats(text: pd.Series) -> Array:

@@ -35,6 +35,10 @@ def register(kind: str, applies: Callable[[Any], bool]) -> Callable[[Any], Any]:
     return decorate
 
 
+def of_process(kind: type) -> Callable[[Any], bool]:
+    return lambda subject: isinstance(subject, Estimate) and isinstance(subject.process, kind)
+
+
 def available(subject: object) -> dict[str, Callable[[Any], None]]:
     """The plots of a decision, then of its estimate, then of the records, each as a function of the axes."""
     import_all("bayesrel.report.plots")

@@ -7,10 +7,10 @@ import pandas as pd
 
 from bayesrel.estimate import Estimate
 from bayesrel.inference.fit import Fit
-from bayesrel.outlook import LIVES
+from bayesrel.outlook import LIVES, REPAIRS
 from bayesrel.records.base import Records
 from bayesrel.summary import Summary
-from bayesrel.words import counted, number, percent
+from bayesrel.words import counted, listed, number, percent
 
 _SHOWN = 30
 
@@ -18,15 +18,26 @@ _SHOWN = 30
 def estimate_lines(estimate: Estimate) -> list[str]:
     """What was read, the parameters with their intervals, and how the sampler fared."""
     lines = _records_lines(estimate.records, estimate.time_unit, estimate.model.notes())
-    rows: dict[str, Summary] = estimate.parameters()
+    rows: dict[str, Summary] = {} if estimate.members else estimate.parameters()
     modes = estimate.mode if isinstance(estimate, Fit) else {}
     rows |= {name.replace("_", " "): summary for name, summary in estimate.highlights().items()}
     how = "median (90% interval)" if estimate.size > 1 else "as given"
-    lines.append(f"Model {estimate.model.name}, {how}:")
-    names, values = max(map(len, rows)), max(len(str(summary)) for summary in rows.values())
+    if estimate.members:
+        comparison = getattr(estimate, "comparison", None)
+        lines += [] if comparison is None else [*comparison.lines(), ""]
+        shares = [f"{name} {weight:.0%}" for name, (_, weight) in estimate.members.items() if weight > 0.005]
+        lines.append(f"Average of {listed(shares)}, {how}:")
+    else:
+        lines.append(f"Model {estimate.model.name}, {how}:")
+    names, values = (
+        max(map(len, rows), default=0),
+        max((len(str(summary)) for summary in rows.values()), default=0),
+    )
     for name, summary in rows.items():
         mode = f"  mode {number(modes[name], 4)}" if name in modes else ""
         lines.append(f"  {name:<{names}}  {summary!s:<{values}}{mode}".rstrip())
+    if not estimate.members:
+        lines += [*_group_lines(estimate), *estimate.model.findings(estimate).lines]
     if isinstance(estimate, Fit):
         lines.append(f"Sampler: {estimate.diagnostics}.")
         lines += [
@@ -34,6 +45,19 @@ def estimate_lines(estimate: Estimate) -> list[str]:
             for name, check in estimate.checks.items()
         ]
     return lines
+
+
+def _group_lines(estimate: Estimate) -> list[str]:
+    groups = estimate.groups()
+    if not groups:
+        return []
+    quantity = next(iter(next(iter(groups.values()))))
+    names = sorted(groups, key=lambda name: groups[name][quantity].median)
+    shown = names if len(names) <= 12 else names[:5] + names[-5:]
+    lines = [f"  {name:<{max(map(len, shown))}}  {groups[name][quantity]}" for name in shown]
+    if len(shown) < len(names):
+        lines.insert(5, f"  ... and {len(names) - len(shown):,} between these, which --json gives ...")
+    return [f"Each group's {quantity.replace('_', ' ')}:", *lines]
 
 
 def outlook_lines(table: pd.DataFrame, records: Records | None, horizon: float | None) -> list[str]:
@@ -50,10 +74,16 @@ def outlook_lines(table: pd.DataFrame, records: Records | None, horizon: float |
     columns["remaining life (90% interval)"] = [
         f"{median} ({lower} to {upper})" for median, lower, upper in lives
     ]
+    if REPAIRS[0] in shown:
+        counts = shown[list(REPAIRS)].itertuples(index=False)
+        columns["repairs (90% interval)"] = [
+            f"{number(mean, 2)} ({low:,.0f} to {high:,.0f})" for mean, low, high in counts
+        ]
     if "action" in shown:
         pairs = zip(shown["action"], shown["due"], strict=True)
         columns["action"] = [
-            f"{what} at {number(due, 4)}" if what in ("inspect", "replace") else what for what, due in pairs
+            f"{what} at {number(due, 4)}" if what in ("inspect", "replace", "service") else what
+            for what, due in pairs
         ]
     padded = [
         [cell.ljust(max(map(len, [key, *cells]))) for cell in (key, *cells)] for key, cells in columns.items()
@@ -62,6 +92,10 @@ def outlook_lines(table: pd.DataFrame, records: Records | None, horizon: float |
     lines += ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
     if len(table) > _SHOWN:
         lines.append(f"... and {counted(len(table) - _SHOWN, 'more row')}, which --out and --json give.")
+    if total := table.attrs.get("repairs"):
+        lines.append(
+            f"Repairs in all: {number(total.mean)}, with a 90% interval from {total.lower:,.0f} to {total.upper:,.0f}."
+        )
     return lines
 
 

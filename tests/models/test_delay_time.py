@@ -88,7 +88,7 @@ def test_a_units_state_matches_simulated_units_with_the_same_history():
 
 def test_expected_events_add_up_to_those_observed():
     fit = example("delay-time")
-    for events in fit.model.expected(fit.process.thinned(10), fit.records).values():
+    for events in fit.model.expected(fit.thinned(10)).values():
         assert events.means.sum(axis=0).mean() == pytest.approx(events.seen.sum(), rel=0.08)
 
 

@@ -23,7 +23,7 @@ def cost(decision: Decision, ax: Any) -> None:
     problem, policy, unit = decision._problem.sketch(), decision.policy, decision.estimate.time_unit
     name = sensitivity.main_setting(problem, decision.settings)
     assert name is not None
-    chosen, span = decision.settings[name], policy.ranges(problem.process)[name]
+    chosen, span = decision.settings[name], policy.ranges(problem.lead)[name]
     low, high = decision.near_best.get(name, (chosen, chosen))
     end = 2.5 * chosen if math.isfinite(chosen) else span.grid[len(span.grid) * 4 // 5]
     values = np.linspace(max(end / 40, span.lower), end, 32 if problem.process.most_draws else 80)
@@ -31,8 +31,8 @@ def cost(decision: Decision, ax: Any) -> None:
     upper = band(ax, values, losses, "median" if losses.shape[1] > 1 else policy.measure)[2]
     if losses.shape[1] > 1:
         ax.plot(values, losses.mean(axis=1), color=MODEL, linestyle=":", label="mean")
-    baseline = problem.losses(policy.baseline(problem.process)).mean()
-    ax.axhline(baseline, color=BASELINE, linestyle="--", label=policy.baseline_name)
+    baseline = problem.losses(policy.baseline(problem.lead)).mean()
+    _baseline(ax, baseline, policy.baseline_name)
     if low < min(high, end):
         ax.axvspan(low, min(high, end), color=CHOICE, alpha=0.1, linewidth=0, label="within 1% of the best")
     if math.isfinite(chosen):
@@ -75,22 +75,29 @@ def options(decision: Decision, ax: Any) -> None:
     """The loss at each value of a discrete setting."""
     problem, policy, name = decision._problem, decision.policy, _choice(decision)
     assert name is not None
-    values = list(policy.space(problem.process)[name].grid)
-    losses = np.array([problem.losses(policy.settings(problem.process, **{name: value})) for value in values])
+    values = list(policy.space(problem.lead)[name].grid)
+    if len(values) > 40:
+        reach = np.searchsorted(values, 2.5 * decision.settings[name]) + 3
+        values = values[: reach : reach // 40 + 1]
+    losses = np.array([problem.losses(policy.settings(problem.lead, **{name: value})) for value in values])
     band(ax, values, losses, "median" if losses.shape[1] > 1 else policy.measure)
     ax.lines[-1].set_marker("o")
-    baseline = problem.losses(policy.baseline(problem.process)).mean()
-    ax.axhline(baseline, color=BASELINE, linestyle="--", label=policy.baseline_name)
+    baseline = problem.losses(policy.baseline(problem.lead)).mean()
+    _baseline(ax, baseline, policy.baseline_name)
     if math.isfinite(decision.settings[name]):
-        ax.axvline(decision.settings[name], color=CHOICE, label=f"chosen: {decision.settings[name]}")
+        ax.axvline(decision.settings[name], color=CHOICE, label=f"chosen: {decision.settings[name]:g}")
     ax.locator_params(axis="x", integer=True)
     measure = policy.measure.capitalize()
-    ax.set(
-        xlabel=f"{name.capitalize()} between visits", ylabel=measure, title=f"{measure} against the interval"
-    )
+    ax.set(xlabel=name.capitalize(), ylabel=measure, title=f"{measure} against {name}")
 
 
 def _choice(decision: Decision) -> str | None:
     """The policy's only coordinate, if it is discrete."""
-    space = decision.policy.space(decision._problem.process)
-    return next((name for name, axis in space.items() if isinstance(axis, Choice) and len(space) == 1), None)
+    space = decision.policy.space(decision._problem.lead)
+    ordered = (name for name, axis in space.items() if isinstance(axis, Choice) and not axis.neighbours)
+    return next(ordered, None) if len(space) == 1 else None
+
+
+def _baseline(ax: Any, loss: float, name: str) -> None:
+    if math.isfinite(loss):
+        ax.axhline(loss, color=BASELINE, linestyle="--", label=name)

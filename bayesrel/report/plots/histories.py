@@ -31,7 +31,7 @@ def _with(kind: type) -> Any:
 def events(estimate: Estimate, ax: Any) -> None:
     """Running totals. The band has the scatter of the counts, as well as the doubt about the parameters."""
     rng = np.random.default_rng(0)
-    kinds = estimate.model.expected(estimate.process.thinned(40), estimate.records)
+    kinds = estimate.model.expected(Estimate.thinned(estimate, 40))
     for (label, (times, seen, means)), colour in zip(
         kinds.items(), (_AMBER, MODEL, CHOICE)[-len(kinds) :], strict=True
     ):

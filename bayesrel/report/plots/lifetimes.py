@@ -15,15 +15,19 @@ from bayesrel.report.plotting import RECORDS, band, register, with_unit
 _PERCENTS = np.array([1e-4, 0.001, 0.01, 0.1, 0.3, 1, 3, 10, 30, 50, 70, 90, 99])
 
 
-def _of_lifetime(subject: object) -> bool:
-    return isinstance(subject, Estimate) and isinstance(subject.process, Lifetime)
+def _of_lifetime(subject: Any) -> bool:
+    if not (
+        isinstance(subject, Estimate) and all(isinstance(part, Lifetime) for part in subject.process.members)
+    ):
+        return False
+    return subject.records is None or isinstance(subject.records, Lifetimes)
 
 
 @register("survival", _of_lifetime)
 def survival(estimate: Estimate, ax: Any) -> None:
     life, steps, start, end = _parts(estimate)
     ages = np.linspace(start, 1.1 * end, 300)
-    band(ax, ages, np.exp(-_hazards(life, ages, start)), f"{estimate.model.name} model")
+    band(ax, ages, np.exp(-_hazards(life, ages, start)), _name(estimate))
     if steps is not None:
         levels = np.append(1, steps.survival)
         corners = np.concatenate([[start], np.column_stack([steps.lower, steps.upper]).ravel(), [end]])
@@ -38,7 +42,10 @@ def survival(estimate: Estimate, ax: Any) -> None:
 def probability(estimate: Estimate, ax: Any) -> None:
     """On Weibull paper, where a Weibull is a straight line whose slope is its shape."""
     life, steps, start, end = _parts(estimate)
-    first, points = float(np.median(life.after(start).quantile(0.005))) + start, np.empty(0)
+    first, points = (
+        float(np.median(life.after(start).quantile(0.005 * life.cdf(np.inf)))) + start,
+        np.empty(0),
+    )
     if steps is not None and len(steps.upper):
         before = np.append(1, steps.survival[:-1])
         shown = before - steps.survival > 1e-4 * (1 - steps.survival[-1]) / len(before)
@@ -48,7 +55,7 @@ def probability(estimate: Estimate, ax: Any) -> None:
         ax.plot(steps.upper[shown], points, "o", color=RECORDS, markersize=3, label=steps.name, zorder=3)
         first = steps.upper[0]
     ages = np.geomspace(start + 0.7 * (min(first, (start + end) / 2) - start), 1.3 * end, 200)
-    curves = band(ax, ages, np.log(_hazards(life, ages, start)), f"{estimate.model.name} model")
+    curves = band(ax, ages, np.log(_hazards(life, ages, start)), _name(estimate))
     heights = np.concatenate([curves[1, -1:], points]) if np.isfinite(points).sum() > 1 else curves[1]
     heights = np.clip(heights[np.isfinite(heights)], -14, 2.2)
     ax.set_xscale("log")
@@ -62,13 +69,29 @@ def probability(estimate: Estimate, ax: Any) -> None:
     ax.set(title="Probability plot, on Weibull paper", axisbelow=True, **labels)
 
 
+@register("hazard", _of_lifetime)
+def hazard(estimate: Estimate, ax: Any) -> None:
+    life, _, _, end = _parts(estimate)
+    ages = np.linspace(end / 100, 1.1 * end, 200)
+    _, median, _ = band(ax, ages, life.hazard(ages[:, None]) * np.ones(life.size), _name(estimate))
+    ax.set(xlabel=with_unit("Age", estimate.time_unit), ylabel="Failures per unit time", title="Hazard")
+    ax.set(xlim=(0, None), ylim=(0, 1.6 * median.max() or None))
+
+
 def _parts(estimate: Estimate) -> tuple[Lifetime, Steps | None, float, float]:
     """The lifetime, the records' own estimate, and the ages over which the two can be compared."""
     life = estimate.process.thinned(1000).lifetime()
     if not isinstance(estimate.records, Lifetimes):
-        return life, None, 0.0, float(np.median(life.quantile(0.99)))
-    steps = survival_steps(estimate.records)
-    return life, steps, steps.start, estimate.records.oldest
+        return life, None, 0.0, float(np.median(life.quantile(0.99 * life.cdf(np.inf))))
+    lead: Any = next((member for member, _ in estimate.members.values()), estimate)
+    records = lead.model.equivalent(lead)
+    steps = survival_steps(records)
+    name = steps.name + ", ages converted to these conditions" * lead.model.paced
+    return life, steps._replace(name=name), steps.start, records.oldest
+
+
+def _name(estimate: Estimate) -> str:
+    return "average of the models" if estimate.members else f"{estimate.model.name} model"
 
 
 def _hazards(life: Lifetime, ages: Array, start: float) -> Array:

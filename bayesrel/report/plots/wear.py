@@ -127,7 +127,7 @@ def _with_settings(*names: str) -> Any:
 @register("surface", _with_settings("interval", "limit"))
 def surface(decision: Decision, ax: Any) -> None:
     problem, settings = decision._problem.thinned(30), decision.settings
-    spans, acts = decision.policy.ranges(problem.process), math.isfinite(settings["limit"])
+    spans, acts = decision.policy.ranges(problem.lead), math.isfinite(settings["limit"])
     middle = settings["interval"] if acts else np.median(spans["interval"].grid)
     intervals = np.geomspace(max(middle / 3, spans["interval"].lower), 3 * middle, 11)
     limits = [spans["limit"].value(spans["limit"].upper * share) for share in np.linspace(0.25, 0.99, 11)]

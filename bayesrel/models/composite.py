@@ -1,0 +1,84 @@
+"""What the lifetime models that are built from a simpler one share."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from pydantic import field_validator
+
+from bayesrel.errors import InputError, unknown
+from bayesrel.inference.model import Model, Values
+from bayesrel.maths import Array
+from bayesrel.models.lifetime import B_LIFE, LifetimeModel
+from bayesrel.models.lives import LivesModel
+from bayesrel.priors import POSITIVE, Domain, Prior
+from bayesrel.processes.lifetime import Lifetime
+
+SHARE_PRIOR = Prior("LogitNormal", (-1.0, 2.0))
+POSITION_PRIOR = Prior("Normal", (0.0, 2.0))
+
+
+class CompositeModel(LivesModel):
+    """Each part is a lifetime of the same family. Its parameters and priors are that family's, after a prefix."""
+
+    others: ClassVar[Mapping[str, Domain]] = {}
+    """The parameters that belong to no part."""
+
+    component: str = "weibull"
+    """The lifetime model of each part, such as weibull or lognormal."""
+
+    @field_validator("component")
+    @classmethod
+    def _simple(cls, name: str) -> str:
+        simple = [key for key, member in Model.members().items() if issubclass(member, LifetimeModel)]
+        if name not in simple:
+            raise InputError(unknown("component", name, simple))
+        return name
+
+    @property
+    def prefixes(self) -> tuple[str, ...]:
+        return ("",)
+
+    @property
+    def simple(self) -> Any:
+        return Model.named(self.component)()
+
+    def domains(self) -> dict[str, Domain]:
+        own = self.simple.domains()
+        return {prefix + name: domain for prefix in self.prefixes for name, domain in own.items()} | dict(
+            self.others
+        )
+
+    def prior_domain(self, name: str) -> Domain:
+        keys = [name.removeprefix(prefix) for prefix in self.prefixes if name.startswith(prefix)]
+        return (
+            POSITIVE
+            if any(key == "rate" or B_LIFE.fullmatch(key) for key in keys)
+            else super().prior_domain(name)
+        )
+
+    def prior_name(self, free: str) -> str:
+        return free.replace("position", "scale").removesuffix("_gap")
+
+    def part(self, parameters: Values, prefix: str) -> Lifetime:
+        return self.simple.process({name: parameters[prefix + name] for name in self.simple.domains()})
+
+    def part_priors(
+        self, stated: Mapping[str, Prior], prefix: str, position: Prior | None = None
+    ) -> dict[str, Prior]:
+        own = self._own(stated, prefix)
+        priors = self.simple.with_options(priors=own).life_priors(own, None)
+        if position and "position" in priors:
+            priors["position"] = position
+        return {prefix + name: prior for name, prior in priors.items()}
+
+    def part_parameters(self, free: Values, prefix: str, reference: Array) -> dict[str, Array]:
+        own = self.simple.life_parameters(self._own(free, prefix), {"reference": reference})
+        return {prefix + name: value for name, value in own.items()}
+
+    def _own(self, values: Values, prefix: str) -> dict[str, Any]:
+        keys = {
+            name.removeprefix(prefix): name
+            for name in values
+            if name.startswith(prefix) and name not in self.others
+        }
+        return {key: values[name] for key, name in keys.items() if "_" not in key}
