@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from filelock import FileLock
+from scipy import optimize
 
 import bayesrel as br
 from bayesrel import catalogue
@@ -82,7 +83,7 @@ def machine(rate=0.05, delay=(2, 40), detection=0.7, rate_cv=None, **options):
 def example(name):
     """The estimate of a catalogue study. The workers of one test run share each fit through a file."""
     study, run = Study.read(catalogue.examples()[name]), os.environ.get("PYTEST_XDIST_TESTRUNUID")
-    if study.known or not run:
+    if study.known or study.rivals or not run:
         return study.estimate()
     path = Path(os.environ["BAYESREL_CACHE_DIR"]).with_name("fits") / f"{run}-{name.replace('/', '-')}.nc"
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -95,3 +96,26 @@ def example(name):
 def missed(fit, **truth):
     """The parameters whose true value lies outside the central 99.8% of the draws."""
     return [name for name, value in truth.items() if not 0.001 < np.mean(fit.draws[name] < value) < 0.999]
+
+
+def log_likelihood(model, records, **parameters):
+    return model.given(**parameters).log_likelihood(records).sum()
+
+
+def peak(model, records, **start):
+    """The maximum-likelihood parameters and the log-likelihood there, by a search that needs no compilation."""
+    read = model.read(records)
+    model = model.adapted(read)
+    data, domains = model.prepare(read.merged()), model.all_domains()
+
+    def values(free):
+        return {name: domains[name].constrain(x) for name, x in zip(start, free, strict=True)}
+
+    with np.errstate(all="ignore"):
+        found = optimize.minimize(
+            lambda free: np.nan_to_num(-data["weight"] @ model.pointwise(values(free), data), nan=1e30),
+            [domains[name].unconstrain(value) for name, value in start.items()],
+            method="Nelder-Mead",
+            options={"xatol": 1e-7, "fatol": 1e-8, "maxfev": 4000},
+        )
+    return values(found.x), -found.fun

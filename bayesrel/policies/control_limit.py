@@ -19,10 +19,10 @@ from bayesrel.policies.base import (
     Span,
     median_life,
 )
-from bayesrel.policies.limits import FINEST, LimitPolicy, past
+from bayesrel.policies.limits import LimitPolicy, past
 from bayesrel.processes.base import Process
 from bayesrel.processes.lattice import Rule, Watched
-from bayesrel.processes.simulated import Simulated
+from bayesrel.processes.simulated import FINEST, Simulated
 from bayesrel.processes.two_phase import TwoPhaseWear
 from bayesrel.processes.wear import Wear
 from bayesrel.words import duration, number, percent

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.errors import InputError, unknown
+from bayesrel.records import vocabulary
 from bayesrel.records.base import Records
 from bayesrel.records.table import Source, Table
 from bayesrel.words import counted
@@ -46,6 +47,10 @@ class Histories(Records):
     roles = ("unit", "time", "event", "count")
     time_roles = ("time",)
     needs = "columns unit, time and event; optionally count"
+
+    @classmethod
+    def recognises(cls, table: Table, columns: Mapping[str, str]) -> bool:
+        return "event" in columns or bool(vocabulary.candidates("event", table.frame))
 
     @classmethod
     def _standardise(cls, table: Table, events: Mapping[str, str]) -> pd.DataFrame:
@@ -124,10 +129,12 @@ class Histories(Records):
         events = [
             counted(totals[key], *nouns)
             for key, *nouns in _TOTALS.values()
-            if totals[key] or key == "failures"
+            if totals[key] or (key == "failures" and not totals["repairs"])
         ]
-        inspections = counted(totals["inspections"], "inspection")
-        return f"{counted(totals['units'], 'unit')}: {', '.join([inspections, *events])}"
+        inspections = [counted(totals["inspections"], "inspection")] * bool(
+            totals["inspections"] or not totals["repairs"]
+        )
+        return f"{counted(totals['units'], 'unit')}: {', '.join([*inspections, *events])}"
 
 
 def _check_order(table: Table, frame: pd.DataFrame) -> None:

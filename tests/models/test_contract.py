@@ -41,7 +41,7 @@ def test_builds_an_ordinary_generative_pymc_model(name):
     with built:
         pm.Deterministic("doubled", 2 * built[next(iter(fit.draws))])
         drawn = pm.sample_prior_predictive(3, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"})
-    assert set(fit.draws) <= set(drawn["prior"].data_vars)
+    assert set(fit.parameters()) <= set(drawn["prior"].data_vars)
     simulated = drawn["prior_predictive"]["records"].values
     assert simulated.shape[-1] == len(fit.model.prepare(fit.records)["observed"])
     assert not np.isnan(simulated).any()
@@ -76,6 +76,10 @@ def test_ranks_the_units_in_service(name):
     fit = example(name)
     if fit.records.totals().get("right_censored") == 0:
         with pytest.raises(br.InputError, match="every unit has failed"):
+            fit.predict()
+        return
+    if isinstance(fit.model, br.RunningCost):
+        with pytest.raises(br.InputError, match="no predictions"):
             fit.predict()
         return
     study = Study.read(catalogue.examples()[name])
