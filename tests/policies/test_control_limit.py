@@ -250,3 +250,10 @@ def test_age_dependent_limits_match_an_event_simulation(hidden):
 def test_refusals(known, options, message):
     with pytest.raises(br.InputError, match=message):
         plan(known, **options)
+
+
+def test_the_next_inspection_on_a_shrinking_calendar_keeps_the_least_gap():
+    policy, settings = br.ControlLimit(**COSTS, shrink=0.5), {"interval": 4.0, "limit": 8.0, "shrink": 0.5}
+    wear = GAMMA.at(failure_level=10).process
+    gaps = [policy.action(wear, settings, {"age": age, "level": 1}).age - age for age in (4, 9)]
+    assert gaps == pytest.approx([2, 0.02 * wear.lifetime().quantile(0.5)[0]])

@@ -29,7 +29,13 @@ def mean_cumulative(estimate: Estimate, ax: Any) -> None:
     if isinstance(records, Histories):
         at, means = gaps.mean_cumulative(gaps.cut(records))
         steps = [0, *at, end], [0, *means, max(means, default=0)]
-        ax.step(*steps, where="post", color=RECORDS, linewidth=1, label="Nelson's estimate")
+        ax.step(
+            *steps,
+            where="post",
+            color=RECORDS,
+            linewidth=1,
+            label="Nelson's estimate" + ", as serviced" * serviced,
+        )
     ax.set(
         xlabel=with_unit("Age", estimate.time_unit),
         ylabel="Mean repairs per unit",
