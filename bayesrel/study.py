@@ -6,9 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field
-
-from bayesrel import files
+from bayesrel import files, limits
 from bayesrel.decision.decide import decide
 from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import Constraints, Criterion
@@ -20,29 +18,22 @@ from bayesrel.inference.model import Model
 from bayesrel.options import Options
 from bayesrel.policies.base import Policy
 from bayesrel.records.base import Records
+from bayesrel.records.form import Form
 from bayesrel.records.kinds import read_any
 
 SECTIONS = ("data", "model", "use", "policy", "risk", "sampling", "compare")
 
 
-class Data(Options):
+class Data(Form):
     """Where the records are, and how to read them."""
 
     file: str | None = None
     """A table of records, or a saved fit."""
-    time_unit: str | None = None
-    """The name of the unit of time, for the report. Nothing is converted."""
-    decimal: str | None = None
-    """The decimal mark, . or , where the table leaves it in doubt."""
-    columns: Mapping[str, str] = Field(default_factory=dict)
-    """The header for each role."""
-    events: Mapping[str, str] = Field(default_factory=dict)
-    """Our word for each of the table's own."""
 
     def read(self, model: Model) -> Records:
         """The records in the file, as the kind that this model fits."""
         assert self.file is not None
-        return model.read(self.file, self.columns, **self.model_dump(exclude={"file", "columns"}))
+        return model.read(self.file, **self.model_dump(exclude={"file"}))
 
 
 class Compare(Options):
@@ -63,9 +54,7 @@ class Rivals:
         assert data.file is not None
         if self.listed is None:
             extras = [*self.shared.get("covariates", ()), *filter(None, [self.shared.get("group")])]
-            records = read_any(
-                data.file, data.columns, extras, **data.model_dump(exclude={"file", "columns"})
-            )
+            records = read_any(data.file, data, extras)
             tables: list[dict[str, Any]] = [
                 model.model_dump(exclude_unset=True) | {"name": model.name}
                 for model in comparison.candidates(records)
@@ -100,7 +89,7 @@ class Study:
     @classmethod
     def read(cls, path: files.PathLike, seed: int | None = None) -> Self:
         """The study in a TOML file. `seed` overrides its own."""
-        content = files.read_bytes(path)
+        content = files.read_bytes(path, limit=limits.FILE_BYTES // 10)
         try:
             sections = tomllib.loads(
                 content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -151,7 +140,7 @@ class Study:
         for key in risk:
             if key not in (keys := ("criterion", "level", *Constraints.model_fields)):
                 raise InputError(unknown("risk option", key, keys))
-        limits = Constraints(**{key: risk.pop(key) for key in Constraints.model_fields if key in risk})
+        constraints = Constraints(**{key: risk.pop(key) for key in Constraints.model_fields if key in risk})
         criterion = Criterion.named(risk.pop("criterion", "mean"))
         if risk and not criterion.model_fields:
             raise InputError(f"The {criterion.name} criterion has no level. Choose cvar, quantile or regret.")
@@ -162,7 +151,7 @@ class Study:
             sampling=Sampling(**sampling),
             policy=Policy.named(policy.pop("name"))(**policy) if policy else None,
             risk=criterion(**risk),
-            constraints=limits,
+            constraints=constraints,
             use=use,
             rivals=rivals,
         )

@@ -6,7 +6,7 @@ import warnings
 from importlib import import_module
 from importlib.metadata import version
 
-SUITES = ("lifetimes", "delay_time", "degradation")
+SUITES = ("reading", "lifetimes", "delay_time", "degradation")
 
 warnings.simplefilter("ignore")
 with tempfile.TemporaryDirectory() as cache:

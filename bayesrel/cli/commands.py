@@ -18,7 +18,7 @@ from bayesrel.inference import storage
 from bayesrel.inference.fit import Fit
 from bayesrel.options import split_commas
 from bayesrel.policies.base import Policy
-from bayesrel.report import folder, text
+from bayesrel.report import folder, sheets, text
 from bayesrel.study import Study
 
 app = typer.Typer(
@@ -68,8 +68,8 @@ def fit(
 ) -> None:
     """Fit a model to records. The default model is weibull."""
     study = flags.study(data, given)
-    if out is not None and _is_input(out, study):
-        raise InputError(f"{out} is the input. Save the fit under another name.")
+    if out is not None:
+        files.refuse_input(out, data)
     estimate = study.estimate()
     assert isinstance(estimate, Fit)
     _print(estimate, json)
@@ -153,7 +153,7 @@ def predict(
         Path | None, typer.Option(metavar="FILE", help="The JSON of a plan, to give each unit's next action.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the whole table here, as CSV.")
+        Path | None, typer.Option(metavar="FILE", help="Write the whole table here, as CSV or .xlsx.")
     ] = None,
     json: Json = False,
     force: Force = False,
@@ -171,12 +171,8 @@ def predict(
     estimate = estimate.at(**stated)
     if not force:
         estimate.require_trust()
-    if (
-        out is not None
-        and out.exists()
-        and any(out.samefile(path) for path in (fit, source.file or fit, decision or fit))
-    ):
-        raise InputError(f"{out} is an input. Write the table under another name.")
+    if out is not None:
+        files.refuse_input(out, source.file or fit)
     if data is None and (unused := source.model_fields_set - {"file"}):
         raise InputError(f"{' and '.join(sorted(unused))} would say how to read DATA, but none is given.")
     records = source.read(estimate.model) if data else estimate.records
@@ -198,7 +194,7 @@ def predict(
         terminal.say(text.outlook_lines(table, records, horizon))
     terminal.say([f"Warning: {message}" for message in messages], sys.stderr)
     if out is not None:
-        files.write_bytes(out, table.to_csv().encode())
+        sheets.write(table.reset_index(), out)
         _wrote([out])
 
 
@@ -238,10 +234,8 @@ def _run(study: Study, out: Path | None, json: bool, force: bool) -> None:
     if out is not None:
         log.info("Drawing the plots")
         paths = [out / "result.json"]
-        if _is_input(paths[0], study):
-            raise InputError(f"{paths[0]} is the input. Give --out another folder.")
         files.write_bytes(paths[0], f"{folder.as_json(result)}\n".encode())
-        if isinstance(estimate, Fit) and not _is_input(out / "fit.nc", study):
+        if isinstance(estimate, Fit) and not files.same(out / "fit.nc", study.data.file or ""):
             paths.append(out / "fit.nc")
             estimate.save(paths[-1])
         _wrote(paths + folder.write_plots(result, out))
@@ -260,8 +254,3 @@ def _print(result: Decision | Estimate, json: bool) -> None:
 
 def _wrote(paths: list[Path]) -> None:
     terminal.say([f"Wrote {', '.join(map(str, paths))}."], sys.stderr)
-
-
-def _is_input(path: Path, study: Study) -> bool:
-    source = Path(study.data.file or "")
-    return path.is_file() and source.exists() and path.samefile(source)

@@ -44,7 +44,8 @@ def session() -> Iterator[None]:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
-        yield
+        with files.sparing_inputs():
+            yield
     except (InputError, UntrustedFitError) as error:
         say(f"Error: {error}".splitlines(), sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else UNTRUSTED)

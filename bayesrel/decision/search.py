@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, optimize
 
+from bayesrel import limits
 from bayesrel.decision.problem import Problem, Score
 from bayesrel.errors import InputError
 from bayesrel.policies.base import Choice, Settings, Space, Span
@@ -62,6 +63,10 @@ class Search:
         return [np.asarray(a.grid).tolist() if isinstance(a, Span) else a.starts or a.grid for a in axes]
 
     def grid(self) -> list[Point]:
+        if math.prod(map(len, self._values())) > limits.SEARCH_POINTS:
+            raise InputError(
+                f"There are over {limits.SEARCH_POINTS:,} settings to try. Fix some of {', '.join(self.space)}."
+            )
         return [dict(zip(self.space, point, strict=True)) for point in itertools.product(*self._values())]
 
     def run(self) -> Point:

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from bayesrel import files
-from bayesrel.errors import UntrustedFitError
+from bayesrel import files, limits
+from bayesrel.errors import InputError, UntrustedFitError
 from bayesrel.estimate import Estimate
 from bayesrel.inference import compat
 from bayesrel.inference.diagnostics import R_HAT_USABLE, Diagnostics
@@ -35,6 +35,14 @@ class Sampling(Options):
     """Independent chains."""
     tune: Annotated[Whole, Field(ge=10, le=1_000_000)] = 300
     """Steps of adaptation before the draws."""
+
+    @model_validator(mode="after")
+    def _within_memory(self) -> "Sampling":
+        if self.draws * self.chains > limits.DRAWS:
+            raise InputError(
+                f"draws times chains is at most {limits.DRAWS:,}. A few thousand are enough for a decision."
+            )
+        return self
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -19,6 +19,7 @@ from bayesrel.outlook import Outlook
 from bayesrel.priors import Between, Domain, Prior
 from bayesrel.processes.base import Process
 from bayesrel.records.base import Records
+from bayesrel.records.form import Form
 from bayesrel.records.table import Source, Table
 
 if TYPE_CHECKING:
@@ -256,25 +257,17 @@ class Model(Named):
         return stated
 
     def read(
-        self,
-        source: Source | Records,
-        columns: Mapping[str, str] | None = None,
-        *,
-        time_unit: str | None = None,
-        decimal: str | None = None,
-        events: Mapping[str, str] | None = None,
+        self, source: Source | Records, columns: Mapping[str, str] | None = None, **options: Any
     ) -> Records:
-        """Records of a kind that this model fits, from a path or a DataFrame."""
+        """Records of a kind that this model fits, from a path or a DataFrame, with the readers' `options`."""
         if isinstance(source, Records):
             if not isinstance(source, self.reads):
                 kinds = " or ".join(kind.kind for kind in self.reads)
                 raise InputError(f"The {self.name} model fits {kinds}, but these records are {source.kind}.")
             return self.check(source)
-        table, named = Table(source, decimal), columns or {}
-        kind = next((kind for kind in self.reads[1:] if kind.recognises(table, named)), self.reads[0])
-        return self.check(
-            kind.read(table, named, time_unit, events, self.extra_columns(), self.label_columns())
-        )
+        table = Table(source, Form.of({**options, "columns": columns}))
+        kind = next((kind for kind in self.reads[1:] if kind.recognises(table)), self.reads[0])
+        return self.check(kind.read(table, self.extra_columns(), self.label_columns()))
 
     def build(self, records: Source | Records) -> Any:
         """The `pm.Model`. Its observed variable is `records`, and data and prior constants are `pm.Data`."""

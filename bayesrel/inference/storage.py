@@ -38,6 +38,7 @@ Groups = Mapping[str, Mapping[str, Array]]
 def save(fit: Fit, path: files.PathLike) -> None:
     records = fit.records
     assert records is not None
+    files.refuse_input(path, records.source)
     description = {
         "model": fit.model.to_dict(),
         "records": {

@@ -19,7 +19,8 @@ from bayesrel.priors import Prior
 from bayesrel.processes.base import evenly
 from bayesrel.processes.convolution import COLUMNS, log_convolution
 from bayesrel.records.base import Records
-from bayesrel.records.histories import READINGS, Histories
+from bayesrel.records.histories import Histories
+from bayesrel.records.logs import READINGS
 from bayesrel.records.spells import Rules, Spell
 
 NEVER = -1e300

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayesrel import maths
+from bayesrel import limits, maths
+from bayesrel.errors import InputError
 from bayesrel.estimate import Estimate
 from bayesrel.inference.model import LeftOut, Values
 from bayesrel.maths import Array
@@ -119,6 +120,10 @@ class LivesModel(PaceModel):
         return np.maximum(ages, np.nextafter(entry, math.inf))
 
     def replicate(self, parameters: Values, records: Lifetimes, rng: np.random.Generator) -> Lifetimes:
+        if records["count"].sum() > limits.SIMULATED_UNITS:
+            raise InputError(
+                f"{records.source}: over {limits.SIMULATED_UNITS:,} units are too many to simulate. Use fewer."
+            )
         observation, rows = (
             Observation.like(records, rng),
             np.repeat(np.arange(len(records)), records["count"]),

@@ -10,8 +10,9 @@ import pandas as pd
 
 from bayesrel.errors import InputError
 from bayesrel.maths import Array
+from bayesrel.records import calendars, vocabulary, wide
 from bayesrel.records.table import SHOWN, Table, raise_faults
-from bayesrel.words import slug
+from bayesrel.words import counted, slug
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,54 +29,83 @@ class Records(ABC):
 
     kind: ClassVar[str]
     roles: ClassVar[tuple[str, ...]]
+    named_roles: ClassVar[tuple[str, ...]] = ()
+    """Further roles, which only some forms of the table have."""
     time_roles: ClassVar[tuple[str, ...]]
+    cell_roles: ClassVar[tuple[str, ...]] = ("time",)
+    """What the cells of a wide table are: the first of these that no column gives."""
+    aliases: ClassVar[Mapping[str, str]] = {}
+    """For a role whose own headers are absent, another role whose headers will do."""
+    keeps_rows: ClassVar[bool] = False
     needs: ClassVar[str]
     """The columns, in a sentence."""
 
     @classmethod
-    def read(
-        cls,
-        table: Table,
-        columns: Mapping[str, str | None],
-        time_unit: str | None = None,
-        events: Mapping[str, str] | None = None,
-        covariates: Sequence[str] = (),
-        labels: Sequence[str] = (),
-    ) -> Self:
-        """Records from a table. `columns` maps roles to headers, and `events` the user's words to ours.
-
-        `covariates` are further columns to keep. Those in `labels` are text even if they look like numbers.
-        """
-        extras = {covariate_key(name): name for name in covariates}
-        table.assign(cls.roles, {role: name for role, name in columns.items() if name is not None}, extras)
-        stated = table.time_unit(*cls.time_roles)
-        standard = cls._standardise(table, {str(k).strip().lower(): v for k, v in (events or {}).items()})
-        for key, name in extras.items():
-            values = table.labels(key) if name in labels or table.is_text(key) else table.numbers(key)
-            standard[key] = values[standard.index]
-            standard["row"] = table.frame.index.astype(str)[standard.index]
-        table.check()
-        renamed = [
-            f"'{name}' as {role}"
-            for role, name in table.columns.items()
-            if name != role and role not in extras
-        ]
-        notes = [
-            *table.notes,
-            *([f"Read column {', '.join(renamed)}."] if renamed else []),
-            *([f"Columns not used: {', '.join(table.unused)}."] if table.unused else []),
-        ]
-        return cls(standard.reset_index(drop=True), time_unit or stated, table.source, tuple(notes))
+    def read(cls, table: Table, covariates: Sequence[str] = (), labels: Sequence[str] = ()) -> Self:
+        """Records from a table. `covariates` are further columns to keep; those in `labels` are always text."""
+        extras, table = {covariate_key(name): name for name in covariates}, table.taken()
+        table.assign(cls.roles, cls.named_roles, extras, cls.aliases)
+        calendars.settle_roles(table, cls.roles)
+        table, dropped = _unignored(cls._reshaped(table)), list[str]()
+        dated = calendars.is_dated(table)
+        for key in (key for key in (*calendars.OPTIONS, "after_failure") if getattr(table.form, key)):
+            if not dated and not (key == "date_order" and table.form.wide):
+                raise InputError(
+                    f"{table.source}: no column of dates was found, so {key} would have no effect. Leave it out, "
+                    f"or name one {table.remedy('installed')}."
+                )
+        while True:
+            attempt = table.taken()
+            standard = cls._standardise(attempt)
+            unit = standard.attrs.pop("time_unit", None)
+            for key, name in extras.items():
+                values = (
+                    attempt.labels(key) if name in labels or attempt.is_text(key) else attempt.numbers(key)
+                )
+                standard[key] = values[standard.index]
+            if not (table.form.drop_bad_rows and attempt.faulty.any()) or attempt.faulty.all():
+                break
+            dropped += map(str, table.rows[attempt.faulty])
+            table = table.taken(np.flatnonzero(~attempt.faulty))
+        attempt.check()
+        if standard.empty:
+            raise InputError(f"{table.source}: no unit was watched for any time. Add some records.")
+        if extras or cls.keeps_rows:
+            standard["row"] = attempt.rows[standard.index]
+        unit = (
+            calendars.time_unit(table)
+            if dated
+            else table.form.time_unit or unit or table.time_unit(*cls.time_roles)
+        )
+        if table.form.time_unit and not dated:
+            table.time_unit(*cls.time_roles)
+        return cls(standard.reset_index(drop=True), unit, table.source, _notes(attempt, extras, dropped))
 
     @classmethod
-    def recognises(cls, table: Table, columns: Mapping[str, str]) -> bool:
+    def recognises(cls, table: Table) -> bool:
         """Whether a table looks like this kind, for a model that reads several."""
-        return set(columns) <= set(cls.roles)
+        return set(table.form.columns) <= set(cls.roles)
+
+    @classmethod
+    def suits(cls, table: Table) -> int:
+        """How many of this kind's roles the headers suggest."""
+        return sum(
+            role in table.form.columns or bool(vocabulary.candidates(role, table.frame)) for role in cls.roles
+        )
+
+    @classmethod
+    def _reshaped(cls, table: Table) -> Table:
+        """A wide table, made long."""
+        if table.form.wide == "returns":
+            raise InputError(
+                f"{table.source}: warranty returns are lifetimes, not {cls.kind}. Choose a lifetime model."
+            )
+        return wide.lengthened(table, table.form.wide, cls.cell_roles) if table.form.wide else table
 
     @classmethod
     @abstractmethod
-    def _standardise(cls, table: Table, events: Mapping[str, str]) -> pd.DataFrame:
-        """The standard columns, with each fault noted on `table`."""
+    def _standardise(cls, table: Table) -> pd.DataFrame:
+        """The standard columns, indexed by the position of the row that gave each. Faults are noted on `table`."""
 
     @property
     @abstractmethod
@@ -138,6 +168,39 @@ class Records(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self}>"
+
+
+def _unignored(table: Table) -> Table:
+    """The table without the rows whose word the user has mapped to `ignore`."""
+    ignored = {word: True for word, ours in table.form.events.items() if ours == "ignore"}
+    role = next((role for role in ("event", "failed", "censored") if role in table), None)
+    if not ignored or role is None:
+        return table
+    kept = table.words(role, ignored)[0] < 0
+    if not kept.any():
+        raise InputError(f"{table.source}: every row is ignored. Map some of the words to events.")
+    table = table.taken(np.flatnonzero(kept))
+    table.form = table.form.with_options(
+        events={k: v for k, v in table.form.events.items() if k not in ignored}
+    )
+    table.notes.append(f"Ignored, as asked: {counted(np.sum(~kept), 'row')}.")
+    return table
+
+
+def _notes(table: Table, extras: Mapping[str, str], dropped: list[str]) -> tuple[str, ...]:
+    mapping = [
+        f"{name if role in table.origins else repr(name)} as {role}"
+        for role, name in table.columns.items()
+        if role not in extras
+    ]
+    unused, some = table.unused, ", ".join(dropped[:SHOWN]) + ", ..." * (len(dropped) > SHOWN)
+    notes = [
+        f"Read column {', '.join(mapping)}.",
+        *[f"Columns not used: {', '.join(unused[:30])}{', ...' * (len(unused) > 30)}."] * bool(unused),
+        *table.notes,
+        *[f"Dropped, as asked: {counted(len(dropped), 'bad row')} ({some})."] * bool(dropped),
+    ]
+    return tuple(dict.fromkeys(notes))
 
 
 def covariate_key(name: str) -> str:

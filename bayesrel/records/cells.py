@@ -1,15 +1,22 @@
-"""From the bytes of a text table to its header and cells."""
+"""From the bytes of a file to its header and cells."""
 
 import codecs
 import csv
 import io
 import re
+import warnings
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import islice
 
+import numpy as np
 import pandas as pd
 
+from bayesrel import limits
 from bayesrel.errors import InputError
+from bayesrel.records import layout, numerals, workbook
+from bayesrel.records.form import Form, option
+from bayesrel.records.layout import Cells, Row
 
 _DELIMITERS = ("\t", ";", ",", "|")
 _MARKS = (
@@ -18,96 +25,149 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMERIC = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
+_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
+_HEAD = 200_000
+"""A longer text is split by pandas, once its beginning has shown its form."""
 
 
-class Cells(NamedTuple):
-    """A table as text. The index of `frame` is the row's number in the file."""
-
-    frame: pd.DataFrame
-    delimiter: str
-    notes: list[str]
-
-
-def parse(content: bytes, source: str) -> Cells:
+def parse(content: bytes, source: str, form: Form) -> Cells:
     """Find the encoding, the delimiter and the header, and split the rest into cells."""
-    text = _decode(content, source)
-    delimiter = _delimiter(text)
-    rows = [(number, cells) for number, cells in _rows(text, delimiter, source) if any(cells)]
-    if not rows:
-        raise InputError(f"{source}: the file is empty. It needs a header row and a row for each record.")
-    start = _header_position([cells for _, cells in rows[:50]])
-    (line, header), body = rows[start], rows[start + 1 :]
-    if any(_NUMERIC.fullmatch(name) for name in header[:2]):
-        raise InputError(f"{source}, row {line}: this is data. Add a row above it that names the columns.")
-    width = max(position + 1 for position, name in enumerate(header) if name)
-    for number, cells in body:
-        if any(cells[width:]):
-            raise InputError(
-                f"{source}, row {number}: there are more cells than the {width} that the header names. "
-                f"Name every column, and put quotes around a cell that holds {delimiter!r}."
-            )
-    frame = pd.DataFrame(
-        [cells[:width] + [""] * (width - len(cells)) for _, cells in body],
-        index=[number for number, _ in body],
-        columns=[name or f"column {position + 1}" for position, name in enumerate(header[:width])],
-        dtype=object,
+    if workbook.is_one(content, source):
+        rows, notes = workbook.rows(content, source, form.sheet)
+        return layout.arranged(rows, source, form.header_row, ",", notes)
+    if form.sheet:
+        raise InputError(f"{source}: this is not a workbook, so it has no sheets. Leave out sheet.")
+    text, notes = _decode(content, source, form.encoding)
+    stated = re.match(r'"?sep=(.)"?(?=[\r\n])', text)
+    text = text[stated.end() :] if stated else text
+    delimiter = stated[1] if stated else _delimiter(text)
+    if len(text) > limits.ROWS and max(text.count("\n"), text.count("\r")) > limits.ROWS:
+        raise InputError(
+            f"{source}: there are over {limits.ROWS:,} rows. Merge equal ones with a count column."
+        )
+    quick = _quickly(text, delimiter, source, form, notes) if len(text) > _HEAD else None
+    return quick or layout.arranged(
+        list(_rows(text, delimiter, source)), source, form.header_row, delimiter, notes
     )
-    blank = [name for name, given in zip(frame, header, strict=False) if not given and not frame[name].any()]
-    notes = [f"The header is in row {line}; the rows above it were taken as a title."] if start else []
-    return Cells(frame.drop(columns=blank), delimiter, notes)
 
 
-def _decode(content: bytes, source: str) -> str:
-    encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
-    if not encodings and content[:200].count(0) > len(content[:200]) / 3:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+def _decode(content: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
+    marked = [name for mark, name in _MARKS if content.startswith(mark)][:1]
+    if not marked and content[:200].count(0) > len(content[:200]) / 3:
+        marked = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
+    for name in [encoding] if encoding else marked or _guesses(content):
         try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
+            text = content.decode(name).removeprefix("\ufeff").removesuffix("\x1a")
+        except UnicodeError:
             continue
-        if not re.search(r"[\x00-\x08]", text):
-            return text.removesuffix("\x1a")
-    raise InputError(f"{source}: this is not a text table. Save it as CSV, in UTF-8.")
+        if not re.search(r"[\x00-\x08]", text[:20_000]) and "\0" not in text:
+            guessed = not (encoding or name.startswith("utf"))
+            return text, [f"The text was read as {name}. If names look wrong, give the encoding."] * guessed
+    remedy = f"Save it as CSV in UTF-8, or name its encoding {option('encoding', 'cp1250')}."
+    raise InputError(f"{source}: this is not a text table{f' in {encoding}' * bool(encoding)}. {remedy}")
+
+
+def _guesses(content: bytes) -> Iterator[str]:
+    """Western text has its accents one or two at a time. On so little, detection does worse than assuming it."""
+    yield "utf-8"
+    if not re.search(rb"[\x80-\xff]{3}", content):
+        yield "cp1252"
+    import charset_normalizer
+
+    best = charset_normalizer.from_bytes(content[:_HEAD], cp_isolation=_CODE_PAGES).best()
+    yield from [best.encoding] if best else []
+    yield "cp1252"
 
 
 def _delimiter(text: str) -> str:
     """The first delimiter that splits most lines, the header among them, into the same number of cells."""
-    lines = [line for line in re.sub(r'"[^"]*"', "x", text[:20_000]).splitlines()[:50] if line.strip()]
-    for delimiter in _DELIMITERS:
-        count, times = max(
-            Counter(line.count(delimiter) for line in lines).items(), key=_frequency, default=(0, 0)
-        )
-        if count and times > len(lines) / 2:
-            return delimiter
+    lines = [line for line in re.sub(r'"[^"]*"', "x", text[:_HEAD]).splitlines()[:50] if line.strip()]
+
+    def usual(counts: Counter) -> bool:
+        count, times = max(counts.items(), key=lambda entry: entry[::-1], default=(0, 0))
+        return bool(count) and times > len(lines) / 2
+
+    spaced = Counter(len(line.split()) - 1 for line in lines)
+    aligned = len(lines) > 1 and len(spaced) == 1 and usual(spaced) and not re.search("[\t;,|]", lines[0])
+    for delimiter in _DELIMITERS if not aligned else ():
+        if usual(Counter(line.count(delimiter) for line in lines)):
+            # One column of numbers with decimal commas has none in its header.
+            lone = (
+                all(re.fullmatch(r"[\d. ]+(,\d+)?", line.strip()) for line in lines[1:])
+                and "," not in lines[0]
+            )
+            return ";" if lone else delimiter
+    if usual(spaced) and (aligned or not any(mark in line for line in lines[-3:] for mark in _DELIMITERS)):
+        return " "
     return max(reversed(_DELIMITERS), key=lambda mark: (sum(mark in line for line in lines), mark == ","))
 
 
-def _frequency(entry: tuple[int, int]) -> tuple[int, int]:
-    return entry[1], entry[0]
-
-
-def _rows(text: str, delimiter: str, source: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    rows: list[tuple[int, list[str]]] = []
+def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
+    lines = io.StringIO(text, newline=None)
+    split = (f"{line.strip()}\n" for line in lines) if delimiter == " " else lines
+    reader, number, opened = csv.reader(split, delimiter=delimiter, skipinitialspace=True), 0, 0
     try:
-        for cells in reader:
-            rows.append((len(rows) + 1, [cell.strip() for cell in cells]))
+        for number, cells in enumerate(reader, 1):
+            opened = number if cells and "\n" in cells[-1] else opened
+            yield Row(number, [cell.strip() for cell in cells])
     except csv.Error as error:
-        raise InputError(f"{source}, row {len(rows) + 1}: {error}. Check its quotation marks.") from None
-    if rows and reader.line_num > len(rows) and text.count('"') % 2:
-        number = max(number for number, cells in rows if any("\n" in cell for cell in cells) or number == 1)
-        raise InputError(f"{source}, row {number}: a quotation mark is never closed. Close or remove it.")
-    return rows
+        raise InputError(f"{source}, row {number + 1}: {error}. Check its quotation marks.") from None
+    if opened and text.count('"') % 2:
+        raise InputError(f"{source}, row {opened}: a quotation mark is never closed. Close or remove it.")
 
 
-def _header_position(rows: list[list[str]]) -> int:
-    """Title rows hold one cell of text each, above a wider table."""
-    for position, cells in enumerate(rows):
-        filled = [cell for cell in cells if cell]
-        if _NUMERIC.fullmatch(filled[0]):
-            return max(position - 1, 0)
-        if len(filled) > 1:
-            return position
-    return 0
+def _quickly(text: str, delimiter: str, source: str, form: Form, notes: list[str]) -> Cells | None:
+    """A long table by pandas, with its numbers read as such. Anything irregular is left to the plain reader."""
+    head = list(islice(_rows(text[:_HEAD], delimiter, source), 60))
+    if delimiter == " " or len(head) < 60 or (form.header_row or 0) > 50:
+        return None
+    top, content = layout.heading(head, source, form.header_row), text.encode()
+    plain = delimiter != ";" and form.decimal != ","
+
+    def read(**options: object) -> pd.DataFrame:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            warnings.simplefilter("error", pd.errors.DtypeWarning)
+            frame = pd.read_csv(
+                io.BytesIO(content),
+                sep=delimiter,
+                skiprows=top.last_row,
+                names=range(len(top.names)),
+                index_col=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=[""],
+                **options,
+            )
+        return frame.set_axis(pd.RangeIndex(top.last_row + 1, top.last_row + 1 + len(frame)))
+
+    body = [row.cells for row in head if row.number > top.last_row and len(row.cells) == len(top.names)]
+    words = [not any(map(numerals.looks_like, cells)) and any(cells) for cells in zip(*body, strict=True)]
+    kinds = {
+        place: "category"
+        for place, word in enumerate(words)
+        if word and len({row[place] for row in body}) < 9
+    }
+    try:
+        try:
+            frame = read(dtype=kinds if plain else object)
+        except pd.errors.DtypeWarning:
+            frame = read(dtype=kinds, low_memory=False)
+    except (ValueError, pd.errors.ParserWarning):
+        return None
+
+    def as_written(name: str) -> pd.Series | None:
+        """A column of names that look like numbers. None if its numbers spell them exactly."""
+        place = top.names.index(name)
+        if frame[place].dtype.kind in "ib" and not _zero_padded(content):
+            return None
+        return read(usecols=[place], dtype=object)[place]
+
+    return layout.tidied(frame, top, delimiter, notes)._replace(as_written=as_written)
+
+
+def _zero_padded(content: bytes) -> bool:
+    codes = np.frombuffer(content, np.uint8)
+    before = codes[:-2][(codes[1:-1] == ord("0")) & (codes[:-2] - ord("0") > 9) & (codes[2:] - ord("0") < 10)]
+    return bool(np.any(before != ord(".")))

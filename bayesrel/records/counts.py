@@ -1,12 +1,15 @@
 """Totals only: how many events, over how much exposure."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from bayesrel.errors import InputError
 from bayesrel.records import vocabulary
 from bayesrel.records.base import Records
+from bayesrel.records.form import Form
 from bayesrel.records.table import Source, Table
 from bayesrel.words import counted, number
 
@@ -17,28 +20,36 @@ class Counts(Records):
     kind = "counts"
     roles = ("unit", "exposure", "count")
     time_roles = ("exposure",)
+    cell_roles = ("count",)
+    aliases: ClassVar[Mapping[str, str]] = {"exposure": "time", "count": "events"}
     needs = "columns exposure and count; optionally unit"
 
     @classmethod
-    def recognises(cls, table: Table, columns: Mapping[str, str]) -> bool:
-        if "event" in columns or vocabulary.candidates("event", table.frame):
+    def recognises(cls, table: Table) -> bool:
+        named = table.form.columns
+        if "event" in named or vocabulary.candidates("event", table.frame):
             return False
-        return "exposure" in columns or any("exposure" in header.casefold() for header in table.frame)
+        exposed = "exposure" in named or any("exposure" in header.casefold() for header in table.frame)
+        return exposed or bool(vocabulary.candidates("events", table.frame))
 
     @classmethod
-    def _standardise(cls, table: Table, events: Mapping[str, str]) -> pd.DataFrame:
+    def _standardise(cls, table: Table) -> pd.DataFrame:
         table.require("exposure", "the time for which each unit was watched")
         table.require("count", "the number of events")
-        if events:
+        if table.form.events:
             raise InputError(f"{table.source}: a table of totals has no event words to map. Leave them out.")
-        units = table.units() if "unit" in table else table.frame.index.map("row {}".format).to_numpy()
+        units = (
+            table.units()
+            if "unit" in table
+            else np.array([f"row {row}" for row in table.rows.tolist()], dtype=object)
+        )
         exposure, counts = table.ages("exposure"), table.counts()
         table.refuse(
             (exposure == 0) & (counts > 0),
             "exposure",
             "there are events but no exposure. Enter the time watched.",
         )
-        return pd.DataFrame({"unit": units, "exposure": exposure, "count": counts})
+        return pd.DataFrame({"unit": units, "exposure": exposure, "count": counts}, copy=False)
 
     @property
     def oldest(self) -> float:
@@ -57,16 +68,10 @@ class Counts(Records):
         return f"{counted(totals['units'], 'unit')}: {counted(totals['events'], 'event')} in an exposure of {exposure}"
 
 
-def read_counts(
-    source: Source,
-    *,
-    covariates: Sequence[str] = (),
-    time_unit: str | None = None,
-    decimal: str | None = None,
-    **columns: str,
-) -> Counts:
-    """Read totals from a CSV file or a DataFrame. The roles of the columns are `exposure`, `count` and `unit`.
+def read_counts(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Counts:
+    """Read totals from a CSV file, a workbook or a DataFrame. The roles are `exposure`, `count` and `unit`.
 
-    `covariates` names further columns to keep, such as a group.
+    The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
+    other names the column that plays a role, as in `exposure="km"`. `covariates` are further columns to keep.
     """
-    return Counts.read(Table(source, decimal), columns, time_unit, None, covariates)
+    return Counts.read(Table(source, Form.of(options)), covariates)

@@ -5,7 +5,8 @@ import pandas as pd
 
 from bayesrel.errors import InputError
 from bayesrel.maths import Array
-from bayesrel.records.histories import FINDINGS, PARTS, Histories
+from bayesrel.records.histories import Histories
+from bayesrel.records.logs import FINDINGS, PARTS
 
 REPAIRS = ("failure", "repair")
 

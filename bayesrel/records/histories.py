@@ -1,22 +1,18 @@
 """What happened to each unit, and when: inspections, findings, failures and work done."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesrel.errors import InputError, unknown
-from bayesrel.records import vocabulary
+from bayesrel.records import logs, vocabulary
 from bayesrel.records.base import Records
-from bayesrel.records.table import Source, Table
+from bayesrel.records.form import Form
+from bayesrel.records.logs import FINDINGS, READINGS
+from bayesrel.records.table import Source, Table, spread
 from bayesrel.words import counted
 
-FINDINGS = ("defect", "minor", "severe")
-READINGS = ("pass", *FINDINGS)
-EVENTS = (*READINGS, "failure", "repair", "service", "replacement", "start", "end")
-PARTS = "If these are parts of a unit that runs on, they are repairs: map the word with --event replacement=repair."
-_COUNTED = (*FINDINGS, "failure", "repair")
 _TOTALS: dict[str, tuple[str, ...]] = {
     "defect": ("defects", "defect found", "defects found"),
     "minor": ("minor_findings", "minor finding"),
@@ -44,41 +40,23 @@ class Histories(Records):
     """
 
     kind = "histories"
-    roles = ("unit", "time", "event", "count")
+    roles = ("unit", "time", "event", "count", "date", "installed")
+    keeps_rows = True
     time_roles = ("time",)
     needs = "columns unit, time and event; optionally count"
 
     @classmethod
-    def recognises(cls, table: Table, columns: Mapping[str, str]) -> bool:
-        return "event" in columns or bool(vocabulary.candidates("event", table.frame))
+    def recognises(cls, table: Table) -> bool:
+        return "event" in table.form.columns or bool(vocabulary.candidates("event", table.frame))
 
     @classmethod
-    def _standardise(cls, table: Table, events: Mapping[str, str]) -> pd.DataFrame:
-        table.require("time", "the time of each event")
-        table.require("event", "what happened")
-        units = table.units()
-        for ours in events.values():
-            if ours not in EVENTS:
-                raise InputError(unknown("event", ours, EVENTS))
-        advice = f"Write one of {', '.join(EVENTS)}; or map the word with --event WORD=EVENT."
-        words = table.words("event", {word: word for word in EVENTS} | dict(events), advice)
-        times, counts = table.ages("time"), table.counts(empty=1)
-        if "count" in table:
-            table.refuse(
-                (counts > 1) & ~np.isin(words.astype(str), _COUNTED),
-                "count",
-                lambda row: (
-                    f"a {words[row]} row cannot stand for {counts[row]} events. Give each a row of its own."
-                    + f" {PARTS}" * (words[row] == "replacement")
-                ),
-            )
-        frame = pd.DataFrame({"unit": units, "time": times, "event": words, "count": counts})
-        _check_order(table, frame)
-        if unended := frame["unit"].nunique() - np.count_nonzero(words == "end"):
-            table.notes.append(
-                f"With no end row, and so watched up to the last event: {counted(unended, 'unit')}."
-            )
-        return frame.assign(row=table.frame.index.astype(str))
+    def _standardise(cls, table: Table) -> pd.DataFrame:
+        if "date" not in table:
+            table.require("time", "the time or date of each event")
+        frame = logs.events(table)
+        events = frame["event"].cat
+        words = ["replacement" if word == "installed" else word for word in events.categories]
+        return frame[["unit", "time", "event", "count"]].assign(event=spread(words, events.codes.to_numpy()))
 
     @classmethod
     def simulated(cls, rows: list[tuple[str, float, str, int]], time_unit: str | None) -> "Histories":
@@ -137,44 +115,13 @@ class Histories(Records):
         return f"{counted(totals['units'], 'unit')}: {', '.join([*inspections, *events])}"
 
 
-def _check_order(table: Table, frame: pd.DataFrame) -> None:
-    units = frame.groupby("unit", sort=False)
-    before, previous = units["time"].shift().to_numpy(), units["event"].shift()
-    ended = frame["time"].where(frame["event"] == "end").groupby(frame["unit"]).transform("min")
-    table.refuse(
-        (frame["time"] > ended).to_numpy()
-        | (frame["event"].eq("end") & frame.duplicated(["unit", "event"])).to_numpy(),
-        "event",
-        lambda row: f"this comes after the unit's end at {ended[row]:g}. Remove it, or move the end.",
-    )
-    table.refuse(
-        (frame["time"] < before).to_numpy(),
-        "time",
-        lambda row: (
-            f"{frame['time'][row]:g} is out of order, after {before[row]:g}. Put each unit's rows in order of time, "
-            "on a clock that runs on through renewals."
-        ),
-    )
-    table.refuse(
-        (frame["event"].eq("start") & previous.notna()).to_numpy(),
-        "event",
-        "start must be the unit's first row. For a new part, write replacement.",
-    )
+def read_histories(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Histories:
+    """Read inspection and repair histories from a CSV file, a workbook or a DataFrame.
 
+    The roles are `unit`, `time` or `date`, `event`, `count` and `installed`. An event is one of pass, defect, minor,
+    severe, failure, repair, service, replacement, start and end.
 
-def read_histories(
-    source: Source,
-    *,
-    covariates: Sequence[str] = (),
-    time_unit: str | None = None,
-    decimal: str | None = None,
-    events: Mapping[str, str] | None = None,
-    **columns: str,
-) -> Histories:
-    """Read inspection and repair histories from a CSV file or a DataFrame.
-
-    The roles of the columns are `unit`, `time`, `event` and `count`. An event is one of pass, defect, minor,
-    severe, failure, repair, service, replacement, start and end; `events` maps your own words to these.
-    `covariates` names further columns to keep, such as a group.
+    The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
+    other names the column that plays a role, as in `event="code"`. `covariates` are further columns to keep.
     """
-    return Histories.read(Table(source, decimal), columns, time_unit, events, covariates)
+    return Histories.read(Table(source, Form.of(options)), covariates)

@@ -1,22 +1,19 @@
 """Ages at failure, with any mix of censoring and late entry."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from bayesrel.errors import InputError, unknown
+from bayesrel.errors import InputError
 from bayesrel.maths import Array
+from bayesrel.records import calendars, logs, states, vocabulary, wide
 from bayesrel.records.base import Records
+from bayesrel.records.form import Form
 from bayesrel.records.table import Source, Table
 from bayesrel.words import counted
-
-_YES_NO = dict.fromkeys(["1", "true", "yes", "y"], True) | dict.fromkeys(["0", "false", "no", "n"], False)
-_STATES = dict.fromkeys(["failed", "failure", "fail"], True) | dict.fromkeys(
-    ["censored", "suspended", "suspension", "running", "survived"], False
-)
 
 
 class Lifetimes(Records):
@@ -26,14 +23,60 @@ class Lifetimes(Records):
     """
 
     kind = "lifetimes"
-    roles = ("time", "failed", "censored", "lower", "upper", "entry", "count", "unit", "mode")
+    roles = (
+        "time",
+        "failed",
+        "censored",
+        "lower",
+        "upper",
+        "entry",
+        "count",
+        "unit",
+        "mode",
+        *vocabulary.DATE_ROLES,
+    )
+    named_roles = ("event", "shipped")
     time_roles = ("time", "lower", "upper", "entry")
     needs = "columns time and failed, or lower and upper; optionally entry, count and unit"
 
     @classmethod
-    def _standardise(cls, table: Table, events: Mapping[str, str]) -> pd.DataFrame:
+    def _reshaped(cls, table: Table) -> Table:
+        if table.form.wide == "returns" or (not table.form.wide and _holds_returns(table)):
+            table.form = table.form.with_options(wide="returns")
+            for role in ("installed", "date", "time"):
+                if role in table and "shipped" not in table:
+                    table.columns["shipped"] = table.columns.pop(role)
+            if "shipped" not in table and len(found := vocabulary.candidates("shipped", table.unused)) == 1:
+                table.columns["shipped"] = found[0]
+            return table
+        if "date" in table and _is_log(table):
+            if "failed" in table and "event" not in table:
+                table.columns["event"] = table.columns.pop("failed")
+            if "event" not in table:
+                table.find("event")
+        elif "event" in table and "failed" not in table:
+            table.columns["failed"] = table.columns.pop("event")
+        return super()._reshaped(table)
+
+    @classmethod
+    def _standardise(cls, table: Table) -> pd.DataFrame:
+        if table.form.wide == "returns":
+            frame, unit = wide.returns(table)
+            frame.attrs["time_unit"] = unit
+        else:
+            frame = logs.lives(table) if "event" in table else cls._from_rows(table)
+        if "mode" in table:
+            frame["mode"] = table.text("mode")[frame.index]
+        return frame
+
+    @classmethod
+    def _from_rows(cls, table: Table) -> pd.DataFrame:
         bounded = "lower" in table or "upper" in table
-        lower, upper = _bounds(table) if bounded else _times(table, events)
+        if calendars.is_dated(table):
+            stated = "failed" in table or "censored" in table
+            lower, failed, entry = calendars.register(table, states.failure_flags(table) if stated else None)
+            return _rows(table, lower, np.where(failed, lower, np.inf), entry)
+        lower, upper = _bounds(table) if bounded else _times(table)
         entry = table.ages("entry", empty=0) if "entry" in table else np.zeros(len(table))
         exact, age_role = lower == upper, "upper" if bounded else "time"
         table.refuse(
@@ -65,9 +108,7 @@ class Lifetimes(Records):
                 "working. Set lower to the entry age, or correct the entry."
             ),
         )
-        labels = {role: table.text(role).to_numpy() for role in ("unit", "mode") if role in table}
-        bounds = {"lower": np.maximum(lower, entry), "upper": upper, "entry": entry}
-        return pd.DataFrame({**bounds, "count": table.counts(), **labels})
+        return _rows(table, np.maximum(lower, entry), upper, entry)
 
     @property
     def exact(self) -> Array:
@@ -125,16 +166,38 @@ class Lifetimes(Records):
         )
 
 
+def _holds_returns(table: Table) -> bool:
+    return len(wide.timed(table)) > 1 and not {"failed", "censored", "lower", "upper"} & set(table.columns)
+
+
+def _is_log(table: Table) -> bool:
+    """Whether dated rows are events, several to a unit, and not the units of a register."""
+    if "failure_date" in table or "removed" in table:
+        return False
+    return (
+        "installed" not in table
+        or "event" in table
+        or "failed" not in table
+        or not states.are_of_units(table)
+    )
+
+
+def _rows(table: Table, lower: Array, upper: Array, entry: Array) -> pd.DataFrame:
+    columns = {"lower": lower, "upper": upper, "entry": entry, "count": table.counts()}
+    names = {"unit": table.text("unit")} if "unit" in table else {}
+    return pd.DataFrame(columns | names, copy=False)
+
+
 def _bounds(table: Table) -> tuple[Array, Array]:
+    if "upper" not in table and "time" in table:
+        table.columns["upper"] = table.columns.pop("time")
     table.require("lower", "the age at which a unit was last known to work")
     table.require("upper", "the age by which it had failed")
-    for role in ("time", "failed", "censored"):
-        if role in table:
-            raise InputError(
-                f"{table.source}: column '{table.columns[role]}' may contradict lower and upper. To use the "
-                f"bounds alone, name them {table.remedy('lower', table.columns['lower'])}; a unit still "
-                "running then needs an empty upper."
-            )
+    if "time" in table:
+        raise InputError(
+            f"{table.source}: column '{table.columns['time']}' may contradict lower and upper. To use the "
+            f"bounds alone, name them {table.remedy('lower', table.columns['lower'])}."
+        )
     lower, upper = table.ages("lower", empty=np.nan), table.ages("upper", empty=np.inf, infinite=True)
     table.refuse(
         np.isnan(lower) & np.isinf(upper), "lower", "both bounds are empty. Enter one, or remove the row."
@@ -142,66 +205,40 @@ def _bounds(table: Table) -> tuple[Array, Array]:
     table.refuse(
         upper < lower, "upper", lambda row: f"{upper[row]:g} is below lower {lower[row]:g}. Swap them."
     )
-    return np.nan_to_num(lower), upper
-
-
-def _times(table: Table, events: Mapping[str, str]) -> tuple[Array, Array]:
-    table.require("time", "the ages")
-    time = table.ages("time")
-    return time, np.where(failure_flags(table, events), time, np.inf)
-
-
-def failure_flags(table: Table, events: Mapping[str, str]) -> Array:
-    if "failed" in table and "censored" in table:
-        raise InputError(
-            f"{table.source}: both '{table.columns['failed']}' and '{table.columns['censored']}' say which "
-            f"units failed. Choose one {table.remedy('failed', table.columns['failed'])}."
-        )
+    lower = np.nan_to_num(lower)
     if "failed" not in table and "censored" not in table:
-        if table.unused or "mode" in table:
-            table.require("failed", "1 for a failure and 0 for a unit still running")
-        table.notes.append("No column says which units failed, so all are taken to have failed.")
-        return np.ones(len(table), dtype=bool)
-    role = "failed" if "failed" in table else "censored"
-    name, used = table.columns[role], set(table.text(role).str.lower())
-    meanings = {word: yes == (role == "failed") for word, yes in _YES_NO.items()}
-    if (
-        name.casefold() in ("status", "state")
-        and role not in table.named
-        and used & set(meanings) - set(events)
-    ):
-        raise InputError(
-            f"{table.source}, column '{name}': 1 could mean failed or working. If it means failed, say so "
-            f"{table.remedy('failed', name)}; if it means working, {table.remedy('censored', name)}."
-        )
-    # F is "false" beside T, and "failed" otherwise. Under `censored` those would be opposites.
-    letters = {"t": meanings["true"], "f": meanings["false"]} if "t" in used else {"s": False}
-    if "t" not in used and ("s" in used or role == "failed"):
-        letters["f"] = True
-    for ours in events.values():
-        if ours not in _STATES:
-            raise InputError(unknown("state", ours, ["failed", "censored"]))
-    meanings |= _STATES | letters | {word: _STATES[ours] for word, ours in events.items()}
-    advice = (
-        "Write 1 or 0, or 'failed' or 'running'; or map the word with --event WORD=failed or WORD=censored."
+        return lower, upper
+    # Some write the one age of a left- or right-censored unit as both bounds.
+    state, open_ended = states.states(table), np.isinf(upper)
+    age, single = np.where(open_ended, lower, upper), open_ended | (lower == upper) | (lower == 0)
+    fits = np.select(
+        [state == states.RUNNING, state == states.LEFT], [single, single & ~open_ended], ~open_ended
     )
-    return table.words(role, meanings, advice).astype(bool)
+    table.refuse(
+        ~fits | ((state == states.INTERVAL) & (lower == upper)),
+        "upper",
+        "the bounds contradict the state. Correct one of them.",
+    )
+    lower = np.select([state == states.RUNNING, state == states.LEFT], [age, 0], lower)
+    return lower, np.where(state == states.RUNNING, np.inf, upper)
 
 
-def read_lifetimes(
-    source: Source,
-    *,
-    covariates: Sequence[str] = (),
-    time_unit: str | None = None,
-    decimal: str | None = None,
-    events: Mapping[str, str] | None = None,
-    **columns: str,
-) -> Lifetimes:
-    """Read ages at failure from a CSV file or a DataFrame.
+def _times(table: Table) -> tuple[Array, Array]:
+    table.require("time", "the ages, or the dates of installation")
+    time, state = table.ages("time"), states.states(table)
+    table.refuse(
+        state == states.INTERVAL, "time", "a failure in an interval needs the columns lower and upper."
+    )
+    return np.where(state == states.LEFT, 0, time), np.where(state == states.RUNNING, np.inf, time)
 
-    Columns are found by their headers. Name one by its role where that fails, as in `time="hours"`. The roles
-    are `time` with `failed` or `censored`, or else `lower` and `upper`; and `entry`, `count`, `unit`, `mode`.
-    `decimal` is the decimal mark, and `events` maps your own words to "failed" or "censored".
-    `covariates` names further columns to keep, such as a temperature or a site.
+
+def read_lifetimes(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Lifetimes:
+    """Read ages at failure from a CSV file, a workbook or a DataFrame.
+
+    The roles are `time` with `failed` or `censored`, or `lower` and `upper`, or the dates `installed`, `failure_date`
+    and `removed`; and `entry`, `count`, `unit` and `mode`. A dated log of events, and warranty returns, are read too.
+
+    The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
+    other names the column that plays a role, as in `time="hours"`. `covariates` are further columns to keep.
     """
-    return Lifetimes.read(Table(source, decimal), columns, time_unit, events, covariates)
+    return Lifetimes.read(Table(source, Form.of(options)), covariates)

@@ -1,16 +1,17 @@
 """Wear, measured from time to time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bayesrel.errors import InputError
 from bayesrel.maths import Array
+from bayesrel.records import calendars, states, wide
 from bayesrel.records.base import Records
-from bayesrel.records.lifetimes import failure_flags
+from bayesrel.records.form import Form
 from bayesrel.records.table import Source, Table
 from bayesrel.words import counted
 
@@ -23,50 +24,59 @@ class Readings(Records):
     """
 
     kind = "readings"
-    roles = ("unit", "time", "level", "failed", "indicator")
+    roles = ("unit", "time", "level", "failed", "indicator", "date", "installed")
+    cell_roles = ("level", "time")
+    keeps_rows = True
     time_roles = ("time",)
     needs = "columns unit, time and level; optionally failed, indicator and covariates"
 
     @classmethod
-    def _standardise(cls, table: Table, events: Mapping[str, str]) -> pd.DataFrame:
-        table.require("time", "the age at each reading")
+    def _reshaped(cls, table: Table) -> Table:
+        by = None if table.form.wide else wide.detected(table)
+        return wide.lengthened(table, by, cls.cell_roles) if by else super()._reshaped(table)
+
+    @classmethod
+    def _standardise(cls, table: Table) -> pd.DataFrame:
+        role = "date" if "date" in table else "time"
+        table.require(role, "the age at each reading", wide.HINT)
         if "level" not in table and "unit" in table and len(table.unused) == 1:
             table.columns["level"] = table.unused[0]
-        table.require("level", "the wear that was measured")
-        frame = pd.DataFrame({"unit": table.units(), "time": table.ages("time")})
+        table.require("level", "the wear that was measured", wide.HINT * ("unit" not in table))
+        frame = pd.DataFrame({"unit": table.units(), "time": _ages(table)})
         frame["level"] = table.numbers("level", empty=np.nan if "failed" in table else None)
-        frame["failed"] = failure_flags(table, events) if "failed" in table else False
+        frame["failed"] = states.failure_flags(table) if "failed" in table else False
+        kinds, owner, time = np.zeros(len(frame), dtype=int), table.owners, frame["time"].to_numpy()
         if "indicator" in table:
-            frame["indicator"] = table.text("indicator").to_numpy(dtype=object)
+            kinds, names = table.coded("indicator")
+            frame["indicator"] = names[kinds]
+        failed, unread = frame["failed"].to_numpy(), frame["level"].isna().to_numpy()
+        steps = np.diff(owner)
+        if np.all((steps > 0) | ((steps == 0) & (np.diff(time) > 0))):
+            order: Array = slice(None)
+        else:
+            order = np.lexsort([failed, unread, time, owner])
             table.refuse(
-                frame["indicator"].eq("").to_numpy(), "indicator", "the cell is empty. Name the indicator."
+                pd.DataFrame(dict(enumerate([owner, time, kinds, unread]))).duplicated().to_numpy(),
+                role,
+                lambda row: (
+                    f"there is already a reading at {table.cell(role, row)[1:-1]}. Keep one; or give each "
+                    "position that "
+                    "is measured a unit name of its own."
+                    + " To number the rows, use --column unit=#."
+                    * bool(table.origins)
+                ),
             )
-        keys = [key for key in ("unit", "time", "indicator") if key in frame]
+        end = np.full(owner.max() + 1, np.inf)
+        np.fmin.at(end, owner[failed], time[failed])
         table.refuse(
-            (frame.assign(read=frame["level"].notna()).duplicated([*keys, "read"])).to_numpy(),
-            "time",
+            time > end[owner],
+            role,
             lambda row: (
-                f"there is already a reading at {frame['time'][row]:g}. Keep one; or give each position that is "
-                "measured a unit name of its own."
+                f"this comes after the unit failed at {end[owner[row]]:g}. Give its replacement a new unit name."
             ),
         )
-        end = frame["time"].where(frame["failed"]).groupby(frame["unit"]).transform("min")
-        table.refuse(
-            (frame["time"] > end).to_numpy(),
-            "time",
-            lambda row: (
-                f"this comes after the unit failed at {end[row]:g}. Give its replacement a new unit name."
-            ),
-        )
-        table.refuse(
-            (frame["failed"] & frame["time"].eq(0)).to_numpy(),
-            "time",
-            "a unit cannot fail at age 0. Correct it.",
-        )
-        order = np.lexsort(
-            [frame["failed"], frame["level"].isna(), frame["time"], pd.factorize(frame["unit"])[0]]
-        )
-        return frame.assign(row=table.frame.index.astype(str)).iloc[order]
+        table.refuse(failed & (time == 0), role, "a unit cannot fail at age 0. Correct it.")
+        return frame.iloc[order]
 
     def measured(self) -> Self:
         """Only the rows with a level."""
@@ -109,6 +119,22 @@ class Readings(Records):
         return f"{counted(totals['units'], 'unit')}: {counted(totals['readings'], 'reading')}{sudden}"
 
 
+def _ages(table: Table) -> Array:
+    if "date" not in table and "installed" in table:
+        # Beside a date of installation, the times are calendar years.
+        table.columns["date"] = table.columns["time"]
+        table.origins |= {"date": table.origins["time"]} if "time" in table.origins else {}
+    if "date" in table:
+        return calendars.reading_ages(table, table.owners)
+    ages = table.ages("time")
+    if ages.min() >= 1900 and ages.max() <= 2100 and np.all(ages == np.floor(ages)):
+        table.notes.append(
+            "The times look like calendar years, but are taken as ages. Name any year of installation "
+            f"{table.remedy('installed')}."
+        )
+    return ages
+
+
 def gauge_step(levels: Array) -> float:
     """The gauge's resolution: the coarsest of 1, 2, 2.5 or 5 times a power of ten that divides every difference.
 
@@ -122,18 +148,12 @@ def gauge_step(levels: Array) -> float:
     return float(f"{finest:.6g}")
 
 
-def read_readings(
-    source: Source,
-    *,
-    covariates: Sequence[str] = (),
-    time_unit: str | None = None,
-    decimal: str | None = None,
-    events: Mapping[str, str] | None = None,
-    **columns: str,
-) -> Readings:
-    """Read wear readings from a CSV file or a DataFrame.
+def read_readings(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Readings:
+    """Read wear readings from a CSV file, a workbook or a DataFrame.
 
-    The roles of the columns are `unit`, `time`, `level`, `failed` and `indicator`. `covariates` names further
-    columns of numbers to keep, such as a temperature.
+    The roles are `unit`, `time` or `date`, `level`, `failed`, `indicator` and `installed`.
+
+    The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
+    other names the column that plays a role, as in `level="depth"`. `covariates` are further columns to keep.
     """
-    return Readings.read(Table(source, decimal), columns, time_unit, events, covariates)
+    return Readings.read(Table(source, Form.of(options)), covariates)

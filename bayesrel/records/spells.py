@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from bayesrel.records.histories import FINDINGS, READINGS, Event, Histories
+from bayesrel.records.histories import Event, Histories
+from bayesrel.records.logs import FINDINGS, READINGS
 
 
 @dataclass

@@ -1,51 +1,73 @@
 """A table whose columns are found by their role, and whose faults are reported by row."""
 
+import copy
 import os
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bayesrel import files
+from bayesrel import files, limits
 from bayesrel.errors import InputError, unknown
 from bayesrel.maths import Array
-from bayesrel.records import cells, vocabulary
-from bayesrel.words import counted
+from bayesrel.records import cells, dates, layout, numerals, vocabulary
+from bayesrel.records.form import Form
+from bayesrel.words import counted, label
 
 Source: TypeAlias = files.PathLike | pd.DataFrame
 SHOWN = 20
-_MISSING = ("", "na", "n/a", "nan", "null", "none")
-_PROVES_DECIMAL = r"^[-+]?(?:0?{m}\d+|\d{{4,}}{m}\d+|\d+{m}(?:\d{{1,2}}|\d{{4,}})|\d.*{o}\d{{3}}{m}\d+)$"
-_GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{o}\d{{3}})+(?:{m}\d+)?"
+ROW_NUMBER = "#"
+"""In place of a header: the number of each record, from 1."""
 
 
 class Table:
-    """The cells of a file or a DataFrame, with the column that plays each role."""
+    """The cells of a file or a DataFrame, with the column that plays each role.
 
-    def __init__(self, source: Source, decimal: str | None = None) -> None:
-        if decimal not in (None, ".", ","):
-            raise InputError(f"decimal must be '.' or ',', but is {decimal!r}.")
+    Text is worked on once for each distinct cell. In a wide table that has been made long, `origins` gives, by role,
+    the header under which each cell stood.
+    """
+
+    def __init__(self, source: Source, form: Form) -> None:
         if isinstance(source, pd.DataFrame):
-            self.source, self.delimiter, self.notes = "DataFrame", ",", list[str]()
-            self.frame = source.rename(columns=str)
+            self.source, found = "DataFrame", layout.Cells(source.rename(columns=dates.written), ",", [])
         elif isinstance(source, str | os.PathLike):
-            self.source = str(source)
-            self.frame, self.delimiter, self.notes = cells.parse(files.read_bytes(source), self.source)
+            self.source, content = str(source), files.read_bytes(source, limit=limits.FILE_BYTES)
+            found = cells.parse(content, self.source, form)
         else:
             raise InputError(f"Records come from a path or a DataFrame, not from a {type(source).__name__}.")
-        if self.frame.columns.has_duplicates:
-            twice = self.frame.columns[self.frame.columns.duplicated()][0]
+        frame, self.delimiter, notes, self._as_written = found
+        if frame.columns.has_duplicates:
+            twice = frame.columns[frame.columns.duplicated()][0]
             raise InputError(f"{self.source}: two columns are called '{twice}'. Rename one.")
-        if self.frame.empty:
+        if frame.empty:
             raise InputError(f"{self.source}: there are no records. Add a row for each below the header.")
-        self.decimal = decimal
+        self.frame, totals = layout.without_totals(frame)
+        if ROW_NUMBER in form.columns.values() and ROW_NUMBER not in frame:
+            self.frame = self.frame.assign(**{ROW_NUMBER: np.arange(1, len(self.frame) + 1)})
+        self.form, self.notes = form, [*notes, *totals]
         self.columns: dict[str, str] = {}
-        self.named: set[str] = set()
+        self.origins: dict[str, Array] = {}
+        self._reset()
+
+    def _reset(self) -> None:
+        self.faulty = np.zeros(len(self.frame), dtype=bool)
         self._problems: list[tuple[int, str]] = []
+        self._distinct: dict[str, tuple[Array, Any]] = {}
         self._units: Array = None
-        self._faulty = np.zeros(len(self.frame), dtype=bool)
+        self.owners = np.zeros(len(self.frame), dtype=int)
+        """A number for each row's unit, once `units` has read them."""
+
+    def taken(self, rows: Array = None) -> Self:
+        """A copy with no faults noted, of all the rows or of those at these positions."""
+        other = copy.copy(self)
+        other.notes, other.columns = list(self.notes), dict(self.columns)
+        if rows is not None:
+            other.frame = self.frame.iloc[rows]
+            other.origins = {role: headers[rows] for role, headers in self.origins.items()}
+        other._reset()
+        return other
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -57,15 +79,30 @@ class Table:
     def unused(self) -> list[str]:
         return [name for name in self.frame if name not in self.columns.values()]
 
-    def assign(self, roles: tuple[str, ...], given: Mapping[str, str], extras: Mapping[str, str]) -> None:
+    @property
+    def rows(self) -> Array:
+        """What a message calls each row."""
+        index = self.frame.index
+        return index.to_numpy() if index.dtype.kind == "i" else np.array(list(map(str, index)), dtype=object)
+
+    def assign(
+        self,
+        roles: tuple[str, ...],
+        others: tuple[str, ...],
+        extras: Mapping[str, str],
+        aliases: Mapping[str, str],
+    ) -> None:
         """Give each role its column: the one that the user names, or else the one whose header suits it.
 
+        `others` are roles that are not looked for.
         `extras` are further columns, by key. They take a role too only where the header is that role's own name.
         """
-        self.columns, self.named = {}, set(given)
-        for role, name in given.items():
-            if role not in roles:
-                raise InputError(unknown("column role", role, roles))
+        self.columns = {}
+        for role, name in self.form.columns.items():
+            if role not in (*roles, *others):
+                raise InputError(
+                    unknown("column role or option", role, [*roles, *others, *Form.model_fields])
+                )
             if (column := self.header(name)) in self.columns.values():
                 raise InputError(f"{self.source}: column '{column}' is given two roles. Give it one.")
             self.columns[role] = column
@@ -74,35 +111,45 @@ class Table:
             if (own := self.columns[key].casefold()) in roles:
                 self.columns.setdefault(own, self.columns[key])
         for role in roles:
-            if role in self.columns or vocabulary.RIVALS.get(role, set()) & set(given):
-                continue
-            found = vocabulary.candidates(role, self.unused)
-            if len(found) > 1:
-                raise InputError(
-                    f"{self.source}: columns {' and '.join(map(repr, found))} could each be the {role}. "
-                    f"Choose one {self.remedy(role, found[0])}."
-                )
-            if found:
-                self.columns[role] = found[0]
+            if role not in self and not vocabulary.RIVALS.get(role, set()) & set(self.form.columns):
+                self.find(role, aliases.get(role))
+
+    def find(self, role: str, alias: str | None = None) -> None:
+        if role in vocabulary.DATE_ROLES and any(
+            age in self and not self.holds_dates(age) for age in ("time", "lower", "upper")
+        ):
+            return
+        found = vocabulary.candidates(role, self.unused) or vocabulary.candidates(alias or role, self.unused)
+        if len(found) > 1:
+            raise InputError(
+                f"{self.source}: columns {' and '.join(map(repr, found))} could each be the {role}. "
+                f"Choose one {self.remedy(role, found[0])}."
+            )
+        if found:
+            self.columns[role] = found[0]
 
     def header(self, name: str) -> str:
         """The column that the user means, in any letter case."""
-        alike = [column for column in self.frame if column.casefold() == str(name).strip().casefold()]
+        wanted = " ".join(str(name).split()).casefold()
+        alike = [column for column in self.frame if column.strip().casefold() == wanted]
         if name not in self.frame and len(alike) != 1:
-            raise InputError(f"{self.source}: {unknown('column', name, self.frame)}")
+            raise InputError(f"{self.source}: {unknown('column', name, self.frame.columns[:60])}")
         return name if name in self.frame else alike[0]
 
-    def require(self, role: str, meaning: str) -> None:
+    def require(self, role: str, meaning: str, hint: str = "") -> None:
         if role not in self:
+            names = ", ".join(self.frame.columns[:30]) + ", ..." * (self.frame.shape[1] > 30)
             raise InputError(
-                f"{self.source}: no column gives {meaning}. The columns are: {', '.join(self.frame)}. "
-                f"Call one '{role}', or name it {self.remedy(role)}."
+                f"{self.source}: no column gives {meaning}. The columns are: {names}. "
+                f"Call one '{role}', or name it {self.remedy(role)}. {hint}".strip()
             )
 
     @staticmethod
     def remedy(role: str, column: str = "NAME") -> str:
         """How to map a column."""
-        return f"with --column {role}={column} (in Python, {role}={column!r})"
+        pair = f"{role}={column}"
+        pair = pair if re.fullmatch(r"[-=#\w]+", pair) else repr(pair)
+        return f"with --column {pair} (in Python, {role}={column!r})"
 
     def time_unit(self, *roles: str) -> str | None:
         """The unit that the headers of these roles state."""
@@ -113,25 +160,57 @@ class Table:
             raise InputError(f"{self.source}: columns {names} are in different units. Convert them to one.")
         return next(iter(stated.values()), None)
 
-    def text(self, role: str) -> pd.Series:
-        """A column as text, with '' for an empty cell."""
-        column = self.frame[self.columns[role]].astype(object)
-        return column.where(column.notna(), "").astype(str).str.strip()
+    def distinct(self, role: str) -> tuple[Array, Any]:
+        """The distinct cells of a column, and the place of each row among them: -1 for an empty one."""
+        name = self.columns[role]
+        if name not in self._distinct:
+            codes, values = pd.factorize(self.frame[name])
+            if not isinstance(values, pd.DatetimeIndex):
+                values = [cell.strip() if isinstance(cell, str) else cell for cell in values.tolist()]
+            self._distinct[name] = codes, values
+        return self._distinct[name]
+
+    def mapped(self, role: str, change: Callable[[str], Any], dtype: Any = object) -> Array:
+        """`change` of the text of each cell, which is '' for an empty one."""
+        codes, values = self.distinct(role)
+        return np.array([*(change(dates.written(cell)) for cell in values), change("")], dtype=dtype)[codes]
+
+    def text(self, role: str) -> Array:
+        self._keep_spelling(role)
+        return self.mapped(role, str)
+
+    def _keep_spelling(self, role: str) -> None:
+        """Names such as 007 and 1.10 are not numbers."""
+        name = self.columns[role]
+        numeric = self.frame[name].dtype.kind in "if" and name != ROW_NUMBER and role not in self.origins
+        if numeric and self._as_written and (written := self._as_written(name)) is not None:
+            self.frame = self.frame.assign(**{name: written.loc[self.frame.index].to_numpy()})
+            self._distinct.pop(name, None)
+
+    def spellings(self, role: str) -> set[str]:
+        """The words that a column uses, as `words` looks them up."""
+        return {_word(str(cell)) for cell in self.distinct(role)[1]}
+
+    def missing(self, role: str) -> Array:
+        codes, values = self.distinct(role)
+        return np.array(
+            [*(isinstance(cell, str) and cell.lower() in numerals.MISSING for cell in values), True]
+        )[codes]
 
     def numbers(self, role: str, empty: float | None = None, infinite: bool = False) -> Array:
         """A column of numbers. An empty cell stands for `empty`, or is refused if that is None."""
         column = self.frame[self.columns[role]]
-        if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
+        if pd.api.types.is_numeric_dtype(column) and column.dtype.kind not in "bc":
             values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
             missing = np.isnan(values)
         else:
-            text = self.text(role)
-            missing = text.str.lower().isin(_MISSING).to_numpy()
-            values = _floats(self._plain(text, role))
-        unreadable = ~missing & (np.isnan(values) | (np.isinf(values) & (not infinite)))
+            (codes, distinct), missing = self.distinct(role), self.missing(role)
+            values = np.append(numerals.read(distinct, self._decimal_mark(role)), np.nan)[codes]
+        unreadable = ~missing & (np.isnan(values) if infinite else ~np.isfinite(values))
         self.refuse(unreadable, role, lambda row: f"{self.cell(role, row)} is not a number. Enter one.")
         if empty is None:
             self.refuse(missing, role, "the cell is empty. Enter a number, or remove the row.")
+        values[unreadable] = np.nan
         values[missing] = np.nan if empty is None else empty
         return values
 
@@ -147,20 +226,48 @@ class Table:
             if self.unused:
                 self.require("unit", "the unit to which each row belongs")
             self.notes.append("No column names the unit, so all rows are taken to be of one.")
-            return np.full(len(self), "1", dtype=object)
-        self._units = self.labels("unit")
+            return spread(["1"], self.owners)
+        self.owners, names = self.coded("unit")
+        self._units = spread(names, self.owners)
         return self._units
 
     def labels(self, role: str) -> Array:
         """A column of names, none of them empty."""
-        names = self.text(role).str.replace(r"^(\d+)\.0$", r"\1", regex=True).to_numpy(dtype=object)
-        self.refuse(names == "", role, "the cell is empty. Give every row a name here.")
-        return names
+        codes, names = self.coded(role)
+        return names[codes]
+
+    def coded(self, role: str) -> tuple[Array, Array]:
+        """The place of each row's name among the distinct names, and those."""
+        self._keep_spelling(role)
+        codes, cells = self.distinct(role)
+        if self.frame[self.columns[role]].dtype.kind == "i" and codes.min() >= 0:
+            return codes, np.array(list(map(str, cells)), dtype=object)
+        texts = [*(text if text[-2:] != ".0" else label(text) for text in map(dates.written, cells)), ""]
+        merged, names = pd.factorize(np.array(texts, dtype=object))
+        self.refuse(merged[codes] == merged[-1], role, "the cell is empty. Give every row a name here.")
+        if (
+            len(names) < 100_000
+            and (twins := names[pd.Index([name.casefold() for name in names]).duplicated()]).size
+        ):
+            self.notes.append(
+                f"In column '{self.columns[role]}', '{twins[0]}' differs from another name only in case."
+            )
+        return merged[codes], names
 
     def is_text(self, role: str) -> bool:
         """Whether most of a column's cells are words. A few words among numbers are faults, not categories."""
-        text = self.text(role)
-        return bool(text[~text.str.lower().isin(_MISSING)].str.fullmatch(r"[-+.,\d\seE]*\d.?").mean() < 0.5)
+        return self._mostly(
+            role, lambda cell: not (numerals.is_number(cell) or numerals.looks_like(str(cell)))
+        )
+
+    def holds_dates(self, role: str) -> bool:
+        return self._mostly(role, dates.looks_like)
+
+    def _mostly(self, role: str, test: Callable[[Any], bool]) -> bool:
+        column = self.frame[self.columns[role]]
+        sample = [] if column.dtype.kind in "iuf" else column.dropna().iloc[:1000].tolist()
+        sample = [cell for cell in sample if str(cell).strip().lower() not in numerals.MISSING]
+        return 2 * sum(map(test, sample)) > len(sample)
 
     def counts(self, role: str = "count", empty: float | None = None) -> Array:
         """A column of whole numbers, or ones if there is no such column."""
@@ -173,82 +280,80 @@ class Table:
         )
         return np.where(bad, 1, values).astype(np.int64)
 
-    def words(self, role: str, meanings: Mapping[str, Any], advice: str) -> Array:
-        """A column of words, each replaced by its meaning."""
-        found = self.text(role).str.lower().str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True).map(meanings)
-        self.refuse(
-            found.isna().to_numpy(), role, lambda row: f"{self.cell(role, row)} is not known. {advice}"
+    def words(self, role: str, meanings: Mapping[str, Any], advice: str = "") -> tuple[Array, list[Any]]:
+        """The place of each row's meaning in a list of them. An unknown word is refused, if there is `advice`."""
+        choices, known = (
+            list(dict.fromkeys(meanings.values())),
+            {_word(word): meanings[word] for word in meanings},
         )
-        return found.to_numpy()
+        places = self.mapped(
+            role, lambda text: choices.index(known[w]) if (w := _word(text)) in known else -1, np.int8
+        )
+        if advice:
+            self.refuse(places < 0, role, lambda row: f"{self.cell(role, row)} is not known. {advice}")
+        return places, choices
 
     def cell(self, role: str, row: int) -> str:
-        text = str(self.frame[self.columns[role]].iloc[row])
-        return repr(text[:40]) if text else "an empty cell"
+        cell = self.frame[self.columns[role]].iloc[row]
+        return "an empty cell" if pd.isna(cell) is True or cell == "" else repr(dates.written(cell)[:40])
+
+    def place(self, role: str, row: int) -> str:
+        header = self.origins[role][row] if role in self.origins else self.columns[role]
+        return f"{self.source}, row {self.frame.index[row]}, column '{header}'"
 
     def refuse(self, rows: Array, role: str, reason: str | Callable[[int], str]) -> None:
         """Note a fault in each row where `rows` is true. A row is reported for its first fault only."""
-        fresh = np.flatnonzero(rows & ~self._faulty)
-        self._faulty[fresh] = True
+        if not rows.any():
+            return
+        fresh = np.flatnonzero(rows & ~self.faulty)
+        self.faulty[fresh] = True
         for row in fresh[:SHOWN]:
-            place = f"{self.source}, row {self.frame.index[row]}, column '{self.columns[role]}'"
-            place += "" if self._units is None else f", unit '{self._units[row]}'"
+            place = self.place(role, row) + ("" if self._units is None else f", unit '{self._units[row]}'")
             self._problems.append((row, f"{place}: {reason if isinstance(reason, str) else reason(row)}"))
 
     def check(self) -> None:
         """Raise one error for all the faults noted so far."""
-        raise_faults([line for _, line in sorted(self._problems)], self._faulty.sum())
+        hint = "To leave bad rows out, use --drop-bad-rows (drop_bad_rows=True)." * (not self.faulty.all())
+        raise_faults([line for _, line in sorted(self._problems)], self.faulty.sum(), hint)
 
-    def _plain(self, text: pd.Series, role: str) -> pd.Series:
-        """Numbers with a decimal point and no separators between thousands."""
-        joined = "\n".join(text)
-        if self.decimal is None and "," not in joined and (self.delimiter != ";" or "." not in joined):
-            return text
-        mark = self.decimal or self._decimal_mark(text, role)
-        other = "," if mark == "." else "."
-        grouped = text.str.fullmatch(_GROUPED.format(m=re.escape(mark), o=re.escape(other)))
-        text = text.where(~grouped, text.str.replace(other, "")).str.replace(other, "?")
-        return text.str.replace(mark, ".")
-
-    def _decimal_mark(self, text: pd.Series, role: str) -> str:
+    def _decimal_mark(self, role: str) -> str:
         """The mark that the column proves to be decimal or, failing that, that its fellows do."""
-        for evidence in ([text], [self.text(fellow) for fellow in self.columns if fellow != "unit"]):
-            joined = "\n".join("\n".join(column) for column in evidence)
-            proofs = {
-                mark: len(
-                    re.findall(_PROVES_DECIMAL.format(m=re.escape(mark), o=re.escape(other)), joined, re.M)
-                )
-                for mark, other in (".,", ",.")
-            }
-            if any(proofs.values()):
-                return max(proofs, key=proofs.__getitem__)
-        doubtful = text.str.fullmatch(r"[-+]?\d{1,3}[.,]\d{3}").to_numpy()
-        if doubtful.any():
-            row = int(doubtful.argmax())
+        texts = self._texts(role)
+        joined = "".join(texts)
+        if self.form.decimal or ("," not in joined and (self.delimiter != ";" or "." not in joined)):
+            return self.form.decimal or "."
+        fellows = (text for fellow in self.columns if fellow != "unit" for text in self._texts(fellow))
+        if mark := numerals.proven_mark(texts) or numerals.proven_mark(fellows):
+            return mark
+        if doubtful := next(filter(numerals.DOUBTFUL.fullmatch, texts), None):
+            row = int(np.argmax(self.text(role) == doubtful))
             raise InputError(
-                f"{self.source}, row {self.frame.index[row]}, column '{self.columns[role]}': the mark in "
-                f"{self.cell(role, row)} could set off decimals or thousands. Say which mark is the decimal "
-                "one, with --decimal . or --decimal , (in Python, decimal=',')."
+                f"{self.place(role, row)}: the mark in {self.cell(role, row)} could set off decimals or thousands. "
+                "Say which mark is the decimal one, with --decimal . or --decimal , (in Python, decimal=',')."
             )
         return "."
 
+    def _texts(self, role: str) -> list[str]:
+        if self.frame[self.columns[role]].dtype.kind == "f" and self._as_written:
+            return [
+                repr(cell)
+                for cell in self.frame[self.columns[role]].iloc[:1000].tolist()
+                if not cell.is_integer()
+            ]
+        return [cell for cell in self.distinct(role)[1] if isinstance(cell, str)]
 
-def raise_faults(lines: list[str], total: int) -> None:
+
+def spread(words: Any, places: Array) -> Array:
+    """A column of text from its distinct words. This spares pandas a look at every row."""
+    return pd.Series(words).array.take(places)
+
+
+def raise_faults(lines: list[str], total: int, hint: str = "") -> None:
     """If there are faults, raise one error that shows the first of them and counts the rest."""
     if lines:
         more = [f"... and {counted(total - SHOWN, 'more bad row')}."] if total > SHOWN else []
-        raise InputError("\n".join(lines[:SHOWN] + more))
+        raise InputError("\n".join([*lines[:SHOWN], *more, hint]).strip())
 
 
-def _floats(text: pd.Series) -> Array:
-    """Correctly rounded numbers, with NaN for what is not one."""
-    readable = pd.to_numeric(text, errors="coerce").notna().to_numpy()
-    values = np.full(len(text), np.nan)
-    values[readable] = [_float(cell) for cell in text.to_numpy()[readable]]
-    return values
-
-
-def _float(cell: str) -> float:
-    try:
-        return float(cell)
-    except ValueError:
-        return np.nan
+def _word(text: str) -> str:
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(text.lower().split()))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 _UNITS = {
     "seconds": "s sec secs second",
@@ -45,8 +46,37 @@ _SYNONYMS = {
     "mode": {"failure mode"},
 }
 
+# These count only where none of the above is present.
+_FURTHER = {
+    "time": "run time, runtime, run, usage, use, odometer, distance, service life, life time, time in service, "
+    "failure time, "
+    "time to f or s, state end time, end time, time failed, failure age, age at failure, operating time, running "
+    "time, meter",
+    "failed": "fail, failure flag, is failed, failure status, failure indicator, event observed, condition, f or s, "
+    "censor, cens, censoring, censor code, censoring type, censoring indicator",
+    "event": "type, activity, action, work type, work order type, order type, wo type, code, event code, job type",
+    "censored": "is censored",
+    "lower": "left, last inspected, interval start",
+    "upper": "right, interval end",
+    "entry": "left truncation, truncation",
+    "count": "number of units, no of units, units shipped, quantity shipped, qty shipped, number shipped, "
+    "quantity in service, freq",
+    "unit": "equipment, equipment id, equipment no, tag, asset tag, asset no, asset number, asset name, unit no, "
+    "unit number, "
+    "machine id, specimen, vehicle, engine, system, item, sn, s n",
+    "exposure": "unit time, time at risk, operating, running",
+    "events": "failures, events, repairs, defects, number of failures, failure count",
+    "installed": "install, installation, commissioned, commissioning, in service, start, started, fitted, put in "
+    "service",
+    "failure_date": "failure, failed, fail, breakdown",
+    "removed": "removal, retired, retirement, decommissioned, scrapped, end, replaced, replacement, out of service",
+    "date": "event, work order, wo, inspection, reading, measurement, timestamp, datetime, completed, when",
+    "shipped": "ship, shipment, sold, sale, ship month, month shipped, shipment month, month, period",
+}
+DATE_ROLES = ("installed", "failure_date", "removed", "date")
+
 RIVALS = {
-    "time": {"lower", "upper"},
+    "time": {"lower", "upper", "failure_date", "removed", "date"},
     "failed": {"censored", "lower", "upper"},
     "censored": {"failed", "lower", "upper"},
     "lower": {"time"},
@@ -55,9 +85,10 @@ RIVALS = {
 """A role is not looked for when the user has named a column for one of its rivals."""
 
 
+@lru_cache(maxsize=4096)
 def _split(header: str) -> tuple[str, str | None]:
     """The words of a header, and the unit with which they end."""
-    words = re.findall(r"[^\W_]+", header.casefold())
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header).casefold())
     if words and words[-1] in _UNIT_OF and words[-2:] not in (["f", "s"], ["or", "s"]):
         if len(words) > 1:
             return " ".join(words[:-1]).removesuffix(" in"), _UNIT_OF[words[-1]]
@@ -71,8 +102,58 @@ def unit(header: str) -> str | None:
     return _split(header)[1]
 
 
+def is_unit(text: str) -> bool:
+    """Whether a cell below a header gives the unit of its column."""
+    return bool(re.fullmatch(r"\(.*\)|\[.*\]|-", text)) or text.casefold() in {
+        *_UNIT_OF,
+        "mm",
+        "%",
+        "um",
+        "°c",
+    } - {"s"}
+
+
+def is_vague(header: str) -> bool:
+    """Whether, under this header, some would write 1 for a failure and others for a survivor."""
+    return bool(re.fullmatch(r"status|state|condition|cens|censor(ing)?( \w+)?", _split(header)[0]))
+
+
 def candidates(role: str, headers: Iterable[str]) -> list[str]:
     """The headers that may mean `role`. One that is the role's own name has no rival."""
-    names = list(headers)
-    exact = [name for name in names if name.casefold() == role]
-    return exact or [name for name in names if _split(name)[0] in {role, *_SYNONYMS.get(role, ())}]
+    names, further = list(headers), _FURTHER.get(role, "").split(", ")
+    if role in DATE_ROLES:
+        bare = {
+            name: re.fullmatch(r"(date (?:of )?)?(.*?)( date| on| at)?", _split(name)[0]) for name in names
+        }
+        # A header such as "start" or "event" is a date only if it says so.
+        plain = {
+            role,
+            "install",
+            "installation",
+            "commissioned",
+            "timestamp",
+            "datetime",
+            "removal",
+            "retired",
+        }
+        return [
+            name
+            for name, found in bare.items()
+            if found
+            and (
+                found[2] in plain & {role, *further}
+                or (found[2] in (role, *further) and (found[1] or found[3]))
+            )
+        ]
+    later = [name for name in names if _split(name)[0] in further and _split(name)[0]]
+    return (
+        [name for name in names if name.casefold() == role]
+        or [name for name in names if _split(name)[0] in {role, *_SYNONYMS.get(role, ())}]
+        or (later if role != "unit" or len(later) == 1 else [])
+    )
+
+
+def score(cells: Iterable[object]) -> int:
+    """How many roles a row would name, if it were the header."""
+    words = [cell for cell in cells if isinstance(cell, str)][:60]
+    return sum(bool(candidates(role, words)) for role in {*_SYNONYMS, *_FURTHER})

@@ -29,7 +29,7 @@ def test_the_main_job_is_plain_and_quiet(saved, tmp_path):
         line.endswith("...") or line.startswith(("There is no", "Wrote")) for line in done.stderr.splitlines()
     )
     written = {path.name for path in (tmp_path / "result").iterdir()}
-    assert written == {"result.json", "fit.nc", "cost.png", "survival.png", "probability.png"}
+    assert written == {"result.json", "fit.nc", "cost.png", "survival.png", "probability.png", "hazard.png"}
 
 
 def test_where_replacing_early_does_not_pay_it_says_so():

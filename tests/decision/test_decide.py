@@ -66,7 +66,7 @@ def test_a_limit_holds_with_the_stated_probability_and_no_more(confidence):
 def test_a_limit_can_force_replacement_that_does_not_pay():
     decision = br.decide(br.Exponential().given(scale=100), replacement(), max_failure_probability=0.1)
     assert decision.settings["age"] == pytest.approx(-100 * math.log(0.9), rel=1e-6)
-    assert "does not pay" in str(decision)
+    assert "cheapest way to meet the limits" in str(decision)
 
 
 def test_a_limit_that_only_a_narrow_range_meets_is_met():

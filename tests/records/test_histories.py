@@ -44,7 +44,7 @@ def test_an_impossible_history_is_refused_by_unit_and_row(tmp_path, model, text,
 def test_units_may_interleave_and_words_may_be_mapped():
     records = histories([("A", 5, "OK"), ("B", 3, "ok"), ("A", 9, "Failure")], events={"ok": "pass"})
     assert str(records) == "2 units: 2 inspections, 1 failure"
-    assert "no end row" in records.notes[0]
+    assert "no end row" in records.notes[-1]
 
 
 def test_a_column_that_may_name_the_units_is_not_ignored():

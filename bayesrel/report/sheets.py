@@ -1,0 +1,47 @@
+"""A table as a file that a spreadsheet can open safely."""
+
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrel import files
+
+
+def write(table: pd.DataFrame, path: Path) -> None:
+    """A workbook if the name ends in .xlsx, and otherwise CSV. Text stays text, and is never a formula."""
+    files.write_bytes(path, _workbook(table) if path.suffix.lower() == ".xlsx" else _csv(table))
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    def inert(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]|[\t\r]", cell) else cell
+
+    words = {name: table[name].map(inert) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
+    return table.assign(**words).rename(columns=inert).to_csv(index=False).encode()
+
+
+def _workbook(table: pd.DataFrame) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book, content = Workbook(write_only=True), io.BytesIO()
+    sheet = book.create_sheet("bayesrel")
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, float) and not np.isfinite(value):
+            return None if np.isnan(value) else str(value)
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text.data_type = "s"
+        return text
+
+    for row in (table.columns, *table.itertuples(index=False)):
+        sheet.append(list(map(cell, row)))
+    book.save(content)
+    return content.getvalue()
