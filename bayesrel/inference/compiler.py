@@ -12,7 +12,7 @@ from llvmlite import binding as llvm
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 from pytensor.graph.replace import graph_replace
-from pytensor.graph.traversal import graph_inputs
+from pytensor.graph.traversal import ancestors, graph_inputs
 
 from bayesrel.inference import native
 
@@ -41,8 +41,10 @@ def compile_density(built: pm.Model, reuse_parts: bool) -> tuple[native.Loaded, 
 def _jit(built: pm.Model) -> tuple[Any, list[Any]]:
     """A Numba function of (position, *data) that gives the log density and its gradient."""
     logp = built.logp()
+    logp = graph_replace(logp, logs := _logs_of_data(logp, set(built.data_vars)))
     used = set(graph_inputs([logp]))
     data = {shared: shared.type(name=shared.name) for shared in built.data_vars if shared in used}
+    inputs = [*data.values(), *(log for log in dict.fromkeys(logs.values()) if log in used)]
     position = pt.vector("position")
     free = {
         value: position[index:] if value.ndim else position[index]
@@ -50,9 +52,26 @@ def _jit(built: pm.Model) -> tuple[Any, list[Any]]:
     }
     logp = pm.pytensorf.rewrite_pregrad(graph_replace(logp, data | free))
     function = pm.pytensorf.compile(
-        [position, *data.values()], [logp, pt.grad(logp, position)], mode="NUMBA", on_unused_input="ignore"
+        [position, *inputs], [logp, pt.grad(logp, position)], mode="NUMBA", on_unused_input="ignore"
     )
-    return function.vm.jit_fn, list(data.values())
+    return function.vm.jit_fn, inputs
+
+
+def _logs_of_data(logp: Any, data: set[Any]) -> dict[Any, Any]:
+    """An input for each log of a column, or of some of its rows, so that it is taken once and not at every step.
+
+    It is named `log COLUMN` or `log COLUMN ROWS`.
+    """
+    inputs, found = dict[str, Any](), {}
+    for variable in ancestors([logp]):
+        if variable.owner and variable.owner.op == pt.log and variable.ndim == 1:
+            (column,) = parts = variable.owner.inputs
+            if column.owner and type(column.owner.op).__name__.startswith("AdvancedSubtensor"):
+                parts = column.owner.inputs
+            if data.issuperset(parts):
+                name = " ".join(["log", *(part.name for part in parts)])
+                found[variable] = inputs.setdefault(name, variable.type(name=name))
+    return found
 
 
 @intrinsic

@@ -60,6 +60,14 @@ class Fit(Estimate):
     priors: Mapping[str, Prior]
     versions: Mapping[str, str]
     checks: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    auxiliary: Mapping[str, Array] = field(default_factory=dict)
+    """The draws of what has a prior but is not a parameter, such as `position`. Format 1 did not keep them."""
+
+    @property
+    def free(self) -> dict[str, Array]:
+        """The draws of each quantity in `priors`."""
+        known = {**self.draws, **self.auxiliary}
+        return {name: known[name] for name in self.priors if name in known}
 
     @property
     def point(self) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from functools import cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
@@ -39,16 +40,18 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
     free = posterior.free(run.positions.reshape(-1, posterior.size))
     mode = model.reported(posterior.free(starts[0]), posterior.data)
     rng = np.random.default_rng(sampling.seed)
+    draws = model.completed(model.reported(free, posterior.data), posterior.data, rng, seen=True)
     result = Fit(
         model,
-        model.completed(model.reported(free, posterior.data), posterior.data, rng, seen=True),
+        draws,
         records,
         mode={name: float(value) for name, value in mode.items() if not np.ndim(value)},
         diagnostics=diagnostics,
         sampling=sampling,
         statistics=run.statistics,
         priors=posterior.priors,
-        versions={name: version(name) for name in _LIBRARIES},
+        auxiliary={name: free[name] for name in posterior.priors if name not in draws},
+        versions=_versions(),
     )
     result = replace(result, checks=model.checks(result))
     messages = (
@@ -59,6 +62,11 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
     )
     warn(messages)
     return replace(result, warnings=messages)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES}
 
 
 def _retry(posterior: Posterior, frame: Frame | NestedFrame, starts: list, sampling: Sampling) -> sampler.Run:

@@ -65,8 +65,16 @@ class Posterior:
             total += prior.log_density(free[name]) + prior.support.log_jacobian(coordinate)
         return float(total - np.sum(free.get("latent", np.empty(0)) ** 2 + math.log(2 * math.pi)) / 2)
 
+    @np.errstate(all="ignore")
+    def _input(self, name: str) -> Array:
+        if name not in self._inputs:
+            _, column, *rows = name.split()
+            values = self._inputs[column]
+            self._inputs[name] = np.log(values[self._inputs[rows[0]]] if rows else values)
+        return self._inputs[name]
+
     def _bind(self, compiled: native.Loaded) -> Density:
-        arrays = [self._inputs[name] for name in compiled.inputs]
+        arrays = [self._input(name) for name in compiled.inputs]
         entries = [entry for array in arrays for entry in (array.ctypes.data, *array.shape)]
         table = np.array([self.size, *entries], np.int64)
         here, gradient, value = np.empty(self.size), np.empty(self.size), np.empty(1)
@@ -82,7 +90,7 @@ class Posterior:
         return evaluate
 
     def _agrees(self, compiled: native.Loaded) -> bool:
-        if not set(compiled.inputs) <= set(self._inputs):
+        if not {word for name in compiled.inputs for word in name.split()} <= {"log", *self._inputs}:
             return False
         density = self._bind(compiled)
         shares = np.random.default_rng(0).uniform(0.3, 0.7, (3, self.size))

@@ -1,5 +1,6 @@
 """Run nutpie's NUTS."""
 
+import ctypes
 import logging
 import os
 import time
@@ -36,17 +37,19 @@ def sample(
 ) -> Run:
     """Run the chains, each from near one of `starts`. `settings` go to nutpie."""
     import nutpie
+    import pyarrow
     from nutpie.compiled_pyfunc import from_pyfunc
 
     size, evaluations = posterior.size, [0]
 
     def make_density() -> Density:
+        _keep_thread_state()
         return frame.framed(posterior.density())
 
     def make_expand(*_: int) -> Callable[[Array], dict[str, Array]]:
         def expand(z: Array) -> dict[str, Array]:
             evaluations[0] += 1
-            return {"z": np.array(z)}
+            return {"z": z.copy()}
 
         return expand
 
@@ -66,11 +69,28 @@ def sample(
         save_warmup=False,
         progress_bar=False,
         blocking=False,
+        return_raw_trace=True,
         **settings,
     )
     trace = _finish(running, lambda: evaluations[0] / (chains * (draws + settings["tune"])))
-    statistics = {ours: np.asarray(trace["sample_stats"][theirs]) for theirs, ours in _STATISTICS.items()}
-    return Run(frame.position(np.asarray(trace["posterior"]["z"])), statistics)
+    positions, statistics = trace.get_arrow_trace()
+
+    def kept(batches: list[Any], name: str) -> Array:
+        columns = (pyarrow.array(batch.column(name))[-draws:] for batch in batches)
+        return np.array([(each.flatten() if name == "z" else each).to_numpy(False) for each in columns])
+
+    return Run(
+        frame.position(kept(positions, "z").reshape(chains, draws, size)),
+        {ours: kept(statistics, theirs) for theirs, ours in _STATISTICS.items()},
+    )
+
+
+def _keep_thread_state() -> None:
+    """Python builds and frees a state for each call from a foreign thread, unless a claim on it is left open.
+
+    That takes as long as a simple density does. The claim costs a few kB for each of the sampler's threads.
+    """
+    ctypes.pythonapi.PyGILState_Ensure()
 
 
 def _cores(posterior: Posterior, position: Array, chains: int) -> int:

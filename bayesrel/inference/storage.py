@@ -25,6 +25,7 @@ SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DIMENSIONS = {
     "posterior": ("chain", "draw", "group"),
     "sample_stats": ("chain", "draw"),
+    "auxiliary": ("sample",),
     "records": ("row",),
 }
 # HDF5 can hang or crash on a damaged file, so the bytes are checked before it sees them. It ignores
@@ -59,6 +60,7 @@ def save(fit: Fit, path: files.PathLike) -> None:
     groups = {
         "posterior": fit.by_chain(),
         "sample_stats": fit.statistics,
+        "auxiliary": fit.auxiliary,
         "records": {name: records[name] for name in records.table},
     }
     content = _netcdf(groups, {"bayesrel_format": FORMAT_VERSION, "bayesrel": json.dumps(description)})
@@ -93,7 +95,7 @@ def load(path: files.PathLike) -> Fit:
             if not sealed:
                 raise damaged
             description = json.loads(file.attrs["bayesrel"])
-            groups = {group: _arrays(file[group]) for group in _DIMENSIONS}
+            groups = {group: _arrays(file[group]) for group in _DIMENSIONS if group in file.groups}
         return _fit(description, groups, path)
     except InputError:
         raise
@@ -156,6 +158,7 @@ def _fit(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -
         statistics=groups["sample_stats"],
         priors={name: priors.distribution(entry) for name, entry in description["priors"].items()},
         versions=description["versions"],
+        auxiliary=groups.get("auxiliary", {}),
         checks=description.get("checks", {}),
         conditions=description.get("conditions", {}),
     )

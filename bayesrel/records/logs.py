@@ -86,9 +86,8 @@ def _in_order(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
             f"With no end row, and so watched up to the last event: {counted(unended, 'unit')}."
         )
     opened = frame[first & event.eq("installed") & (time > 0)]
-    return (
-        pd.concat([opened.assign(event="start"), frame]).sort_index(kind="stable") if len(opened) else frame
-    )
+    starts = opened.assign(event=pd.Categorical(["start"] * len(opened), _ORDER))
+    return pd.concat([starts, frame]).sort_index(kind="stable") if len(opened) else frame
 
 
 _LATE_START = "start must be the unit's first row. For a new part, write replacement."

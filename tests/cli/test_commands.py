@@ -72,7 +72,7 @@ def test_no_sampler_is_imported(saved, arguments):
     ("arguments", "message"),
     [
         (["fit", "missing.csv"], "no such file"),
-        (["fit", "FIT", "--out", "FIT"], "is the input"),
+        (["fit", "FIT", "--out", "FIT"], "is an input"),
         (["fit", "ball_bearings.csv", "--prior", "shape=4"], "needs these numbers"),
         (["plan", "FIT", *POLICY, "--model", "gamma"], "cannot change"),
         (["plan", "FIT", *POLICY, "--prior", "shape=1,2"], "cannot change"),

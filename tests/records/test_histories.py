@@ -66,3 +66,8 @@ def test_totals_are_told_from_histories():
 def test_the_simulated_data_sets_are_what_their_generator_makes():
     for name, table in simulate.tables().items():
         pd.testing.assert_frame_equal(pd.read_csv(br.dataset(name)), table, check_dtype=False)
+
+
+def test_a_unit_that_is_installed_late_is_watched_from_then():
+    records = histories([("a", 5, "installed"), ("a", 9, "failure")])
+    assert records["event"].tolist() == ["start", "replacement", "failure"]
