@@ -10,6 +10,10 @@ from .errors import InputError as InputError
 from .errors import ResultWarning as ResultWarning
 from .errors import UntrustedFitError as UntrustedFitError
 from .estimate import Estimate as Estimate
+from .fleet.batches import run_fleet as run_fleet
+from .fleet.forecasting import Forecast as Forecast
+from .fleet.forecasting import forecast as forecast
+from .fleet.systems import system as system
 from .inference.comparison import Comparison as Comparison
 from .inference.comparison import compare as compare
 from .inference.fit import Fit as Fit
@@ -32,6 +36,7 @@ from .models.multi_gamma import MultiGamma as MultiGamma
 from .models.path import DegradationPath as DegradationPath
 from .models.poisson import Poisson as Poisson
 from .models.power_law import PowerLaw as PowerLaw
+from .models.proportional_hazards import ProportionalHazards as ProportionalHazards
 from .models.running_cost import RunningCost as RunningCost
 from .models.shock_damage import ShockDamage as ShockDamage
 from .models.three_stage import ThreeStage as ThreeStage
@@ -47,9 +52,12 @@ from .policies.base import Policy as Policy
 from .policies.base import Span as Span
 from .policies.block_replacement import BlockReplacement as BlockReplacement
 from .policies.control_limit import ControlLimit as ControlLimit
+from .policies.costs import Cost as Cost
 from .policies.economic_life import EconomicLife as EconomicLife
 from .policies.imperfect_pm import ImperfectPM as ImperfectPM
 from .policies.inspection_calendar import InspectionCalendar as InspectionCalendar
+from .policies.joint_replacement import JointReplacement as JointReplacement
+from .policies.opportunistic import Opportunistic as Opportunistic
 from .policies.periodic_inspection import PeriodicInspection as PeriodicInspection
 from .policies.periodic_replacement import PeriodicReplacement as PeriodicReplacement
 from .policies.production_lots import ProductionLots as ProductionLots
@@ -64,6 +72,7 @@ from .records.lifetimes import Lifetimes as Lifetimes
 from .records.lifetimes import read_lifetimes as read_lifetimes
 from .records.readings import Readings as Readings
 from .records.readings import read_readings as read_readings
+from .report.folder import write_report as write_report
 from .report.plotting import plot as plot
 from .study import run as run
 from .summary import Summary as Summary

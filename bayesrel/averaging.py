@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayesrel.chances import Chances, failures
 from bayesrel.errors import InputError
 from bayesrel.estimate import Estimate
 from bayesrel.maths import Array
@@ -85,6 +86,18 @@ class Average(Estimate):
             )
 
         return super().outlook(records)._replace(given=given)
+
+    def chances(self, time: float, units: int | None) -> Chances:
+        return failures(self, time, units)
+
+    def unknowns(self) -> dict[str, Array]:
+        return {"model": np.repeat(np.arange(len(self._runs)), [run.size for run in self._runs])}
+
+    def recipe(self) -> dict[str, Any]:
+        each = [part.recipe() for part in self.parts.values()]
+        if self.comparison is None:
+            return {}
+        return {**each[0], "model": {}, "compare": {"models": [own["model"] for own in each]}}
 
     def log_likelihood(self, records: Any = None) -> Array:
         raise InputError("An average of models has no one likelihood. Ask each of its parts.")

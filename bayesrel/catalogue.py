@@ -1,7 +1,6 @@
 """The example studies and data sets that come with the package."""
 
 import re
-import tomllib
 from pathlib import Path
 
 from bayesrel import files
@@ -44,9 +43,9 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     study = examples()[name]
     text = study.read_text(encoding="utf-8")
     contents = {"README.md": (study.parent / "README.md").read_bytes()}
-    if file := tomllib.loads(text).get("data", {}).get("file"):
+    for file in re.findall(r'"([^"\n]+\.csv)"', text):
         contents[Path(file).name] = (study.parent / file).read_bytes()
-        text = re.sub(r'(?m)^file = ".*"', f'file = "{Path(file).name}"', text)
+        text = text.replace(file, Path(file).name)
     targets = {folder / key: content for key, content in {"study.toml": text.encode(), **contents}.items()}
     for path in targets:
         if path.exists():

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesrel import notebook
+from bayesrel.chances import Chances
 from bayesrel.errors import InputError, warn
 from bayesrel.maths import Array
 from bayesrel.outlook import Outlook, ranked, repair_counts
@@ -18,6 +20,7 @@ from bayesrel.processes.lifetime import Lifetime
 from bayesrel.records.base import Records
 from bayesrel.records.table import Source
 from bayesrel.summary import QUANTILES, Summary, jsonable
+from bayesrel.words import listed
 
 if TYPE_CHECKING:
     from bayesrel.inference.model import Model
@@ -59,11 +62,14 @@ class Estimate:
 
     def thinned(self, most: int) -> "Estimate":
         """At most so many of the draws, evenly spaced."""
-        return self._with(self._draw(evenly(self._count, most)))
+        return self.taken(evenly(self._count, most))
+
+    def taken(self, index: Array) -> "Estimate":
+        return self._with(self._draw(index))
 
     def repeated(self, count: int) -> "Estimate":
         """Exactly so many draws, evenly spaced. If there are fewer, each is repeated."""
-        return self._with(self._draw(np.arange(count) * self.size // count))
+        return self.taken(np.arange(count) * self.size // count)
 
     def each_draw(self) -> Iterator[dict[str, Array]]:
         return map(self._draw, range(self.size))
@@ -72,6 +78,10 @@ class Estimate:
     def members(self) -> Mapping[str, tuple["Estimate", float]]:
         """The estimates of which this one is an average, each with its weight."""
         return {}
+
+    def sources(self) -> Mapping[str, "Estimate"]:
+        """The fits and given parameters from which this estimate is made, by name."""
+        return {name: part for name, (part, _) in self.members.items()} or {self.model.name: self}
 
     def at_point(self) -> "Estimate":
         """The one draw that is the `point`."""
@@ -129,7 +139,7 @@ class Estimate:
 
     def b_life(self, percent: ArrayLike, *, age: float = 0) -> Summary | pd.DataFrame:
         """The further time in which `percent` of the units working at `age` fail: `b_life(10)` is B10."""
-        shares = _checked("percent", percent)
+        shares = checked_ages("percent", percent)
         if np.any((shares <= 0) | (shares >= 100)):
             raise InputError(f"percent must be above 0 and below 100, but is {percent!r}. B10 is b_life(10).")
         life = self._life(age)
@@ -166,6 +176,21 @@ class Estimate:
         """The units in service at the end of the records."""
         return self.model.outlook(records)
 
+    def chances(self, time: float, units: int | None) -> Chances:
+        """What could be seen within a time: of so many new `units` or, if None, of those in service."""
+        return self.model.chances(self, time, units)
+
+    def unknowns(self) -> dict[str, Array]:
+        """The draws of each thing that could be learnt."""
+        return {name: self.draws[name] for name in self.model.all_domains() if name in self.draws}
+
+    def prior_scores(self) -> dict[str, Array]:
+        """The draws of each quantity that has a prior, on the scale on which that prior is a standard normal."""
+        return {}
+
+    def own_records(self) -> Records:
+        return self._records(None)
+
     def predict(
         self,
         records: Source | Records | None = None,
@@ -181,7 +206,7 @@ class Estimate:
         """
         if failure_level is not None:
             return self.at(failure_level=failure_level).predict(records, horizon=horizon)
-        if horizon is not None and (_checked("horizon", horizon).ndim or not horizon):
+        if horizon is not None and (checked_ages("horizon", horizon).ndim or not horizon):
             raise InputError(f"horizon must be one number above 0, but is {horizon!r}.")
         read = self._records(records)
         units = self.outlook(read)
@@ -220,6 +245,25 @@ class Estimate:
         result |= self.model.findings(self).values | ({"groups": groups} if (groups := self.groups()) else {})
         return jsonable({**result, "warnings": self.warnings})
 
+    def recipe(self) -> dict[str, Any]:
+        """The tables of a study that gives this estimate."""
+        model = {key: value for key, value in self.model.to_dict().items() if value not in (None, {}, (), [])}
+        data: dict[str, Any] = {"time_unit": self.time_unit}
+        if self.records is None:
+            model["parameters"] = self.model.known(self.draws)
+        else:
+            data = {"file": self.records.name, **self.records.options, **data}
+        return {"data": data, "model": model, "use": dict(self.conditions)}
+
+    def _repr_html_(self) -> str:
+        about = [] if self.records is None else [str(self.records)]
+        rows = self.highlights() if self.members else self.parameters() | self.highlights()
+        return notebook.card(f"{type(self).__name__} of {self.title}", about, rows, self.warnings)
+
+    @property
+    def title(self) -> str:
+        return listed(list(self.members)) if self.members else self.model.name
+
     def __repr__(self) -> str:
         parameters = ", ".join(f"{name} {summary}" for name, summary in self.parameters().items())
         return f"<{type(self).__name__} of {self.model.name}: {parameters}>"
@@ -234,15 +278,18 @@ class Estimate:
         chosen = self.records if records is None else records
         if chosen is None:
             raise InputError("These parameters came with no records. Pass some.")
-        read = self.model.read(chosen)
-        if self.time_unit and read.time_unit not in (None, self.time_unit):
+        return self.require_unit(self.model.read(chosen))
+
+    def require_unit(self, records: Records) -> Records:
+        if self.time_unit and records.time_unit not in (None, self.time_unit):
             raise InputError(
-                f"{read.source}: the times are in {read.time_unit}, but the fit is in {self.time_unit}. Convert them."
+                f"{records.source}: the times are in {records.time_unit}, but the fit is in {self.time_unit}. "
+                "Convert them."
             )
-        return read
+        return records
 
     def _life(self, age: float) -> Lifetime:
-        if _checked("age", age).ndim:
+        if checked_ages("age", age).ndim:
             raise InputError("age must be one number. Ask about each age in turn.")
         warn(self.warnings)
         life = self.process.lifetime()
@@ -262,7 +309,7 @@ def predictive_summary(life: Lifetime) -> Summary:
     return Summary(float(mean), float(median), sd, float(lower), float(upper))
 
 
-def _checked(name: str, values: ArrayLike) -> Array:
+def checked_ages(name: str, values: ArrayLike) -> Array:
     try:
         numbers = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
@@ -275,7 +322,7 @@ def _checked(name: str, values: ArrayLike) -> Array:
 
 
 def _tabulate(name: str, values: ArrayLike, summarise: Callable[[float], Summary]) -> Summary | pd.DataFrame:
-    numbers = _checked(name, values)
+    numbers = checked_ages(name, values)
     if not numbers.ndim:
         return summarise(float(numbers))
     return pd.DataFrame([asdict(summarise(value)) for value in numbers], index=pd.Index(numbers, name=name))

@@ -1,75 +1,44 @@
 """A study: records, a model, a policy and an attitude to risk, run from end to end."""
 
-import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from bayesrel import files, limits
+from bayesrel import files, sections
 from bayesrel.decision.decide import decide
+from bayesrel.decision.information import Trial
 from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import Constraints, Criterion
 from bayesrel.errors import InputError, unknown
 from bayesrel.estimate import Estimate
+from bayesrel.fleet import systems
+from bayesrel.fleet.forecasting import forecast
+from bayesrel.fleet.service import read_units
 from bayesrel.inference import comparison, storage
 from bayesrel.inference.fit import Sampling
 from bayesrel.inference.model import Model
-from bayesrel.options import Options
 from bayesrel.policies.base import Policy
+from bayesrel.processes import diagrams
 from bayesrel.records.base import Records
 from bayesrel.records.form import Form
-from bayesrel.records.kinds import read_any
+from bayesrel.sections import Ahead, Compare, Data, Rivals, Structure, located, within
 
-SECTIONS = ("data", "model", "use", "policy", "risk", "sampling", "compare")
-
-
-class Data(Form):
-    """Where the records are, and how to read them."""
-
-    file: str | None = None
-    """A table of records, or a saved fit."""
-
-    def read(self, model: Model) -> Records:
-        """The records in the file, as the kind that this model fits."""
-        assert self.file is not None
-        return model.read(self.file, **self.model_dump(exclude={"file"}))
-
-
-class Compare(Options):
-    """The models to rank and average."""
-
-    models: tuple[str | Mapping[str, Any], ...] | None = None
-    """Names, or tables like [model]. By default, the usual ones for the kind of records."""
-
-
-@dataclass(frozen=True)
-class Rivals:
-    """The candidates of a comparison, and the options that each takes if it has them."""
-
-    listed: tuple[str | Mapping[str, Any], ...] | None
-    shared: Mapping[str, Any]
-
-    def models(self, data: Data) -> dict[str, Model]:
-        assert data.file is not None
-        if self.listed is None:
-            extras = [*self.shared.get("covariates", ()), *filter(None, [self.shared.get("group")])]
-            records = read_any(data.file, data, extras)
-            tables: list[dict[str, Any]] = [
-                model.model_dump(exclude_unset=True) | {"name": model.name}
-                for model in comparison.candidates(records)
-            ]
-        else:
-            tables = [{"name": each} if isinstance(each, str) else dict(each) for each in self.listed]
-        kinds = [Model.named(table.pop("name", None)) for table in tables]
-        for key in self.shared.keys() - (known := {key for kind in kinds for key in kind.model_fields}):
-            raise InputError(unknown("option of these models", key, sorted(known)))
-        return comparison.named(
-            [
-                kind(**{key: value for key, value in self.shared.items() if key in kind.model_fields} | table)
-                for kind, table in zip(kinds, tables, strict=True)
-            ]
-        )
+SECTIONS = (
+    "data",
+    "model",
+    "use",
+    "policy",
+    "risk",
+    "sampling",
+    "compare",
+    "trial",
+    "forecast",
+    "system",
+    "components",
+    "fleet",
+)
+_OF_A_COMPONENT = ("data", "model", "use", "structure")
 
 
 @dataclass(frozen=True)
@@ -85,95 +54,132 @@ class Study:
     constraints: Constraints
     use: Mapping[str, Any]
     rivals: Rivals | None = None
+    trial: Trial | None = None
+    ahead: Ahead | None = None
+    system: Structure | None = None
+    components: Mapping[str, "Study | str"] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: files.PathLike, seed: int | None = None) -> Self:
         """The study in a TOML file. `seed` overrides its own."""
-        content = files.read_bytes(path, limit=limits.FILE_BYTES // 10)
-        try:
-            sections = tomllib.loads(
-                content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-            )
-            study = cls.of(sections, Path(path).parent)
-        except UnicodeDecodeError:
-            raise InputError(f"{path}: this is not text in UTF-8. Save the study in that encoding.") from None
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path}: this is not a study in TOML. {error}.") from None
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        return (
-            study
-            if seed is None
-            else replace(study, sampling=Sampling(**study.sampling.model_dump() | {"seed": seed}))
-        )
+        tables = sections.read(path)
+        with within(path):
+            if "fleet" in tables:
+                raise InputError(
+                    "This study has a [fleet] section. Run it with `bayesrel fleet`, or run_fleet."
+                )
+            return cls.of(seeded(tables, seed), Path(path).parent)
 
     @classmethod
-    def of(cls, sections: Mapping[str, Any], folder: Path = Path()) -> Self:
-        """The study with these tables. A relative data file lies in `folder`."""
-        for name, section in sections.items():
-            if name not in SECTIONS:
-                raise InputError(unknown("section", name, SECTIONS))
-            if not isinstance(section, Mapping):
-                raise InputError(f"{name} must be a section, headed [{name}].")
-        data, model, use, policy, risk, sampling, compare = (
-            dict(sections.get(name, {})) for name in SECTIONS
+    def of(cls, tables: Mapping[str, Any], folder: Path = Path()) -> Self:
+        """The study with these tables. A relative file lies in `folder`."""
+        check_sections(tables)
+        model, policy = dict(tables.get("model", {})), dict(tables.get("policy", {}))
+        source, parameters = (
+            Data(**located(tables.get("data", {}), "file", folder)),
+            model.pop("parameters", None),
         )
-        if isinstance(data.get("file"), str):
-            data["file"] = str(folder / Path(data["file"]).expanduser())
-        source, parameters = Data(**data), model.pop("parameters", None)
-        if (source.file is None) == (parameters is None):
+        is_system = "system" in tables or "components" in tables
+        if is_system and (source.file or {"model", "compare", "use"} & set(tables)):
+            raise InputError(
+                "In a system, each component has its own data, model and use. Move them under it."
+            )
+        if not is_system and (source.file is None) == (parameters is None):
             raise InputError("Give either a data file or the model's parameters, but not both.")
-        rivals = Rivals(Compare(**compare).models, model) if "compare" in sections else None
+        rivals = Rivals(Compare(**tables["compare"]).models, model) if "compare" in tables else None
         if rivals and ("name" in model or parameters is not None):
             raise InputError(
                 "With [compare], list the models there. [model] may hold only options that they share."
             )
         chosen = (
-            Model.named(model.pop("name", "weibull"))(**model) if "model" in sections and not rivals else None
+            Model.named(model.pop("name", "weibull"))(**model) if "model" in tables and not rivals else None
         )
         if parameters is not None and not isinstance(parameters, Mapping):
             raise InputError("parameters must be a table, such as { shape = 2, scale = 100 }.")
-        if "policy" in sections and "name" not in policy:
+        if "policy" in tables and "name" not in policy:
             raise InputError(f"The policy needs a name: one of {', '.join(Policy.members())}.")
-        if risk and not policy:
-            raise InputError("[risk] has no effect without a [policy]. Add one, or remove it.")
-        for key in risk:
-            if key not in (keys := ("criterion", "level", *Constraints.model_fields)):
-                raise InputError(unknown("risk option", key, keys))
-        constraints = Constraints(**{key: risk.pop(key) for key in Constraints.model_fields if key in risk})
-        criterion = Criterion.named(risk.pop("criterion", "mean"))
-        if risk and not criterion.model_fields:
-            raise InputError(f"The {criterion.name} criterion has no level. Choose cvar, quantile or regret.")
+        for name in (name for name in ("risk", "trial", "forecast") if tables.get(name) and not policy):
+            raise InputError(f"[{name}] has no effect without a [policy]. Add one, or remove it.")
+        criterion, constraints = _attitude(dict(tables.get("risk", {})))
         return cls(
             data=source,
             model=chosen,
             known=chosen.given(**parameters) if chosen and parameters is not None else None,
-            sampling=Sampling(**sampling),
+            sampling=Sampling(**tables.get("sampling", {})),
             policy=Policy.named(policy.pop("name"))(**policy) if policy else None,
-            risk=criterion(**risk),
+            risk=criterion,
             constraints=constraints,
-            use=use,
+            use=dict(tables.get("use", {})),
             rivals=rivals,
+            trial=Trial(**tables["trial"]) if "trial" in tables else None,
+            ahead=Ahead(**located(tables["forecast"], "units", folder)) if "forecast" in tables else None,
+            system=Structure(**tables.get("system", {})) if is_system else None,
+            components=cls._components(tables, folder) if is_system else {},
         )
+
+    @classmethod
+    def _components(cls, tables: Mapping[str, Any], folder: Path) -> dict[str, "Study | str"]:
+        """Each shares the study's sampling, and the options under its [data]."""
+        found: dict[str, Study | str] = {}
+        for name, own in tables.get("components", {}).items():
+            with within(f"component {name}"):
+                if not isinstance(own, Mapping) or ("structure" in own and len(own) > 1):
+                    raise InputError("give it either a structure, or the tables data, model and use.")
+                for key in own.keys() - set(_OF_A_COMPONENT):
+                    raise InputError(unknown("key", key, _OF_A_COMPONENT))
+                if "structure" in own:
+                    found[name] = str(own["structure"])
+                    continue
+                check_sections(own)
+                shared = {
+                    "data": {**tables.get("data", {}), **own.get("data", {})},
+                    "sampling": tables.get("sampling", {}),
+                }
+                found[name] = cls.of({**own, **shared}, folder)
+        blocks = {name: own for name, own in found.items() if isinstance(own, str)}
+        diagrams.parse(Structure(**tables.get("system", {})).structure, found.keys() - blocks.keys(), blocks)
+        return found
 
     def estimate(self) -> Estimate:
         """The known parameters, the saved fit, or a new fit of the records, in the conditions of use."""
         return self._estimate().at(**self.use)
 
+    def fitted(self, records: Records) -> Estimate:
+        """The same for records that have been read."""
+        model = self.model or Model.named("weibull")()
+        return model.fit(self._suited(model, records), **self.sampling.model_dump()).at(**self.use)
+
     def _estimate(self) -> Estimate:
+        if self.system is not None:
+            return self._assembled(self.system)
         if self.known is not None:
             return replace(self.known, time_unit=self.data.time_unit)
         assert self.data.file is not None
         if self.rivals is not None:
-            return comparison.ranked(self.rivals.models(self.data), self._suited, self.sampling).average()
+            models = self.rivals.models(self.data)
+            return comparison.ranked(
+                models, lambda each: self._suited(each, self.data.read(each)), self.sampling
+            ).average()
         if storage.is_fit(self.data.file):
             return self._saved(self.data.file)
-        model = self.model or Model.named("weibull")()
-        return model.fit(self._suited(model), **self.sampling.model_dump())
+        return self.fitted(self.data.read(self.model or Model.named("weibull")()))
 
-    def _suited(self, model: Model) -> Records:
-        """The records. Find out now, not after the fit, whether the conditions and the policy suit the model."""
-        records = self.data.read(model)
+    def _assembled(self, system: Structure) -> Estimate:
+        """Components with the same records and model share one fit, and so its draws."""
+        fits: dict[str, Estimate] = {}
+        parts: dict[str, Estimate | str] = {}
+        for name, own in self.components.items():
+            if isinstance(own, str):
+                parts[name] = own
+                continue
+            key = name if own.known else repr((own.data, own.model))
+            with within(f"component {name}"):
+                fits[key] = fits.get(key) or replace(own, use={}).estimate()
+                parts[name] = fits[key].at(**own.use)
+        return systems.assembled(system.structure, parts, system.mission)
+
+    def _suited(self, model: Model, records: Records) -> Records:
+        """Find out now, not after the fit, whether the conditions and the policy suit the model."""
         if self.policy is not None or self.use:
             trial = model.prior(records, draws=2).at(**self.use)
             if self.policy is not None:
@@ -181,10 +187,25 @@ class Study:
         return records
 
     def decide(self, estimate: Estimate, force: bool = False) -> Decision | None:
-        """The decision, if the study has a policy."""
+        """The decision, if the study has a policy, with any forecast and value of a planned study."""
         if self.policy is None:
             return None
-        return decide(estimate, self.policy, self.risk, force=force, **self.constraints.model_dump())
+        decision = decide(estimate, self.policy, self.risk, force=force, **self.constraints.model_dump())
+        if self.trial is not None:
+            value = decision.value_of_study(**self.trial.model_dump(), seed=self.sampling.seed)
+            decision = decision.with_annex("value_of_study", value)
+        if self.ahead is not None:
+            units: Any = self.ahead.units
+            if isinstance(units, str):
+                own = self.data.model_dump(
+                    include={"time_unit", "decimal", "date_order", "as_of"}, exclude_unset=True
+                )
+                units = read_units(decision.estimate, units, Form(**own))
+            options = self.ahead.model_dump(exclude={"units"})
+            decision = decision.with_annex(
+                "forecast", forecast(decision, units, seed=self.sampling.seed, **options)
+            )
+        return decision
 
     def _saved(self, file: str) -> Estimate:
         fit = storage.load(file)
@@ -201,6 +222,32 @@ class Study:
                 f"{file} is a finished {fit.model.name} fit, so its {what} cannot change. Start from the records."
             )
         return replace(fit, time_unit=fit.time_unit or self.data.time_unit)
+
+
+def check_sections(tables: Mapping[str, Any]) -> None:
+    for name, section in tables.items():
+        if name not in SECTIONS:
+            raise InputError(unknown("section", name, SECTIONS))
+        if not isinstance(section, Mapping):
+            raise InputError(f"{name} must be a section, headed [{name}].")
+
+
+def seeded(tables: Mapping[str, Any], seed: int | None) -> dict[str, Any]:
+    check_sections(tables)
+    return (
+        dict(tables) if seed is None else {**tables, "sampling": {**tables.get("sampling", {}), "seed": seed}}
+    )
+
+
+def _attitude(risk: dict[str, Any]) -> tuple[Criterion, Constraints]:
+    for key in risk:
+        if key not in (keys := ("criterion", "level", *Constraints.model_fields)):
+            raise InputError(unknown("risk option", key, keys))
+    constraints = Constraints(**{key: risk.pop(key) for key in Constraints.model_fields if key in risk})
+    criterion = Criterion.named(risk.pop("criterion", "mean"))
+    if risk and not criterion.model_fields:
+        raise InputError(f"The {criterion.name} criterion has no level. Choose cvar, quantile or regret.")
+    return criterion(**risk), constraints
 
 
 def run(study: files.PathLike, *, seed: int | None = None, force: bool = False) -> Decision | Estimate:

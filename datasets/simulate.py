@@ -188,6 +188,33 @@ def yearly_costs(rng, units, years, first, rise, unit_sd, noise_sd):
     return pd.DataFrame({"unit": unit + 1, "time": year, "cost": cost.round().astype(int)})
 
 
+def banded(rng, units, step, end, bands, moves, life, effect):
+    """Units that are read at every step until they fail, or are taken out at an age that is uniform on `end`."""
+    rows = []
+    for unit in range(1, units + 1):
+        band, stop = 0, rng.uniform(*end)
+        for age in np.arange(0, stop, step):
+            rows.append((unit, age, bands[band], 0))
+            left = weibull(rng, life[0], life[1] * np.exp(-effect * bands[band] / life[0]), age)
+            if left < min(step, stop - age):
+                rows.append((unit, age + left, None, 1))
+                break
+            band = rng.choice(len(bands), p=moves[band])
+        else:
+            rows.append((unit, stop, None, 0))
+    return pd.DataFrame(rows, columns=["unit", "time", "level", "failed"])
+
+
+def asset_classes(rng, classes, watched):
+    """Each class has a number of units, a shape and a scale."""
+    rows = []
+    for name, (count, shape, scale) in classes.items():
+        for unit in range(1, count + 1):
+            life, age = weibull(rng, shape, scale), rng.uniform(1, watched)
+            rows.append((name, f"{name[:2].upper()}-{unit}", min(life, age), int(life < age)))
+    return pd.DataFrame(rows, columns=["class", "unit", "time", "failed"])
+
+
 def tables():
     rng = np.random.default_rng
     made = {
@@ -212,6 +239,26 @@ def tables():
         "simulated_impellers": sites(rng(11), 10, (4, 30), (2.5, 40), 0.35, 45),
         "simulated_relays": two_populations(rng(12), 300, 0.2, (1.5, 60), (4, 900), 1000),
         "simulated_relief_valves": site_counts(rng(13), 14, 0.02, 0.6),
+        "simulated_turbines": banded(
+            rng(15),
+            70,
+            30,
+            (200, 800),
+            (0, 35, 60),
+            [[0.8, 0.18, 0.02], [0.04, 0.84, 0.12], [0, 0.1, 0.9]],
+            (3, 1300),
+            0.05,
+        ),
+        "simulated_plant": asset_classes(
+            rng(16),
+            {
+                "pumps": (90, 2.6, 9),
+                "valves": (160, 1.8, 22),
+                "motors": (60, 3.5, 14),
+                "sensors": (120, 1, 12),
+            },
+            18,
+        ),
         "simulated_buses": yearly_costs(rng(14), 12, 9, 36000, 2000, 2500, 4000),
     }
     return {name: table.round({"time": 3, "level": 4}) for name, table in made.items()}

@@ -83,7 +83,7 @@ def machine(rate=0.05, delay=(2, 40), detection=0.7, rate_cv=None, **options):
 def example(name):
     """The estimate of a catalogue study. The workers of one test run share each fit through a file."""
     study, run = Study.read(catalogue.examples()[name]), os.environ.get("PYTEST_XDIST_TESTRUNUID")
-    if study.known or study.rivals or not run:
+    if study.known or study.rivals or study.system or not run:
         return study.estimate()
     path = Path(os.environ["BAYESREL_CACHE_DIR"]).with_name("fits") / f"{run}-{name.replace('/', '-')}.nc"
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import importlib
 import sys
 
 
@@ -14,6 +15,8 @@ def main() -> None:
 
     # The terminal comes first, so that Ctrl-C during the slow imports is clean too.
     with terminal.session():
-        from bayesrel.cli.commands import app
+        for commands in ("commands", "units", "listing"):
+            importlib.import_module(f"bayesrel.cli.{commands}")
+        from bayesrel.cli.shared import app
 
         app(sys.argv[1:], prog_name="bayesrel")

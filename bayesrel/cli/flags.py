@@ -12,13 +12,16 @@ from pydantic.fields import FieldInfo
 
 from bayesrel import catalogue, priors
 from bayesrel.cli import terminal
+from bayesrel.decision.information import Trial
 from bayesrel.decision.risk import Constraints, Criterion, CVaR
 from bayesrel.errors import InputError
+from bayesrel.fleet.forecasting import Horizon
 from bayesrel.inference.fit import Sampling
 from bayesrel.inference.model import Model
 from bayesrel.options import Named
 from bayesrel.policies.base import Policy
-from bayesrel.study import Data, Study
+from bayesrel.sections import Data
+from bayesrel.study import Study
 
 # A repeatable NAME=VALUE flag, by the section and the key of the table that it fills.
 _PAIRS: dict[str, tuple[str, str | None, str, str]] = {
@@ -59,6 +62,8 @@ def _fields(section: str) -> dict[str, FieldInfo]:
             "data": [{key: field for key, field in Data.model_fields.items() if key != "file"}],
             "risk": [CVaR.model_fields, Constraints.model_fields],
             "sampling": [Sampling.model_fields],
+            "trial": [Trial.model_fields],
+            "forecast": [Horizon.model_fields],
             "use": [],
         }[section]
     fields = {key: field for group in groups for key, field in group.items()}
@@ -109,10 +114,10 @@ def with_flags(*sections: str) -> Callable[[Any], Any]:
     return decorate
 
 
-def study(data: str | None, flags: Mapping[str, Any], compared: list[str] | None = None) -> Study:
-    """The study that a command line describes. An empty list of `compared` models stands for the usual ones."""
+def study(data: str | None, flags: Mapping[str, Any], **others: Mapping[str, Any]) -> Study:
+    """The study that a command line describes, with any `others` of its tables."""
     given = {key: value for key, value in flags.items() if value is not None and value != []}
-    sections: dict[str, dict[str, Any]] = {"data": {} if data is None else {"file": _found(data)}}
+    sections: dict[str, dict[str, Any]] = {"data": {} if data is None else {"file": found(data)}}
     for key, (section, name) in {
         "model": ("model", "name"),
         "policy": ("policy", "name"),
@@ -132,17 +137,33 @@ def study(data: str | None, flags: Mapping[str, Any], compared: list[str] | None
     policy = Policy.members().get(flags.get("policy") or "", Policy)
     for key, value in given.items():
         owners = [
-            section for section in ("data", "model", "policy", "risk", "sampling") if key in _fields(section)
+            section
+            for section in (
+                *others.keys() & {"forecast"},
+                "data",
+                "model",
+                "policy",
+                "risk",
+                "sampling",
+                "trial",
+            )
+            if key in _fields(section)
         ]
         # A key that both a model and a policy may have goes to the policy, if the chosen one has it.
         section = "policy" if key in policy.model_fields else owners[0]
         sections.setdefault(section, {})[key] = value
-    if compared is not None:
-        sections["compare"] = {"models": compared} if compared else {}
-    return Study.of(sections)
+    return Study.of(
+        {name: {**others.get(name, {}), **sections.get(name, {})} for name in {*others, *sections}}
+    )
 
 
-def _found(data: str) -> str:
+def planned(data: str | None, flags: Mapping[str, Any], **others: Mapping[str, Any]) -> Study:
+    if flags["policy"] is None:
+        raise InputError(f"Say what to plan with --policy: one of {', '.join(Policy.members())}.")
+    return study(data, flags, **others)
+
+
+def found(data: str) -> str:
     if not Path(data).exists() and data in catalogue.datasets():
         terminal.say([f"There is no {data} here, so the bundled data set of that name is used."], sys.stderr)
         return str(catalogue.dataset(data))

@@ -1,8 +1,14 @@
-"""What the models, policies and examples are, in lines of text."""
+"""The commands that say what the models, policies and examples are."""
 
 import inspect
+from pathlib import Path
+from typing import Annotated
 
-from bayesrel import catalogue
+import typer
+
+from bayesrel import catalogue, sections
+from bayesrel.cli import terminal
+from bayesrel.cli.shared import app
 from bayesrel.errors import InputError, unknown
 from bayesrel.inference.model import Model
 from bayesrel.options import Named
@@ -62,3 +68,25 @@ def _needs(model: type[Model]) -> list[str]:
         *(f"  Reads {kind.kind}: {kind.needs}." for kind in model.reads),
         *(f"  Prior on {name}: {words}." for name, words in model.default_priors().items()),
     ]
+
+
+@app.command()
+def models(name: Annotated[str | None, typer.Argument(help="One model or policy, in full.")] = None) -> None:
+    """List the models, with the records that each needs and its priors, and the policies."""
+    terminal.say(everything() if name is None else one(name))
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(help="The example to copy.")] = None,
+    directory: Annotated[
+        Path | None, typer.Argument(help="Where to put it; by default, a folder of its name.")
+    ] = None,
+) -> None:
+    """List the example studies, or copy one with its data to a folder to edit."""
+    if name is None:
+        terminal.say(examples())
+    else:
+        paths = catalogue.copy_example(name, directory or Path(name.replace("/", "-")))
+        command = "fleet" if "fleet" in sections.read(paths[0]) else "run"
+        terminal.say([f"Wrote {', '.join(map(str, paths))}.", f"Run it with: bayesrel {command} {paths[0]}"])

@@ -2,7 +2,7 @@
 
 import json
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -23,24 +23,34 @@ def with_actions(table: pd.DataFrame, estimate: Estimate, policy: Policy, settin
     return table.assign(action=words, due=[action.age for action in actions])
 
 
-def read_decision(path: files.PathLike, estimate: Estimate) -> tuple[Estimate, Policy, Settings]:
-    """From the JSON of a decision: the estimate in its conditions, its policy, and its settings."""
+class Earlier(NamedTuple):
+    """A decision as its JSON has it. `tables` are the [policy] and [risk] of its study."""
 
+    conditions: dict[str, Any]
+    tables: dict[str, dict[str, Any]]
+    settings: Settings
+
+    @property
+    def policy(self) -> Policy:
+        options = dict(self.tables["policy"])
+        return Policy.named(options.pop("name"))(**options)
+
+
+def read_decision(path: files.PathLike, estimate: Estimate) -> Earlier:
     def endless(value: Any) -> Any:
-        return (
-            [endless(each) for each in value]
-            if isinstance(value, list)
-            else math.inf
-            if value is None
-            else value
-        )
+        if isinstance(value, dict):
+            return {key: endless(each) for key, each in value.items()}
+        return list(map(endless, value)) if isinstance(value, list) else math.inf if value is None else value
 
     content = files.read_bytes(path)
     try:
         result = json.loads(content)
         model, conditions, decision = result["model"], dict(result["conditions"]), result["decision"]
-        name, options = decision["policy"], dict(decision["options"])
-        settings = {key: endless(value) for key, value in decision["settings"].items()}
+        settings = endless(dict(decision["settings"]))
+        options = {
+            key: settings.get(key) if value is None else value for key, value in decision["options"].items()
+        }
+        tables = {"policy": {"name": decision["policy"], **options}, "risk": dict(decision["risk"])}
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
             f"{path}: this is not a decision. Give the result.json that `bayesrel plan --out` writes."
@@ -49,7 +59,4 @@ def read_decision(path: files.PathLike, estimate: Estimate) -> tuple[Estimate, P
         raise InputError(
             f"{path}: this decision is for a {model} model, but the fit is {estimate.model.name}."
         )
-    policy = Policy.named(name)(
-        **{key: settings.get(key) if value is None else value for key, value in options.items()}
-    )
-    return estimate.at(**conditions), policy, settings
+    return Earlier(conditions, tables, settings)

@@ -7,10 +7,11 @@ from operator import attrgetter
 import numpy as np
 
 from bayesrel.decision import sensitivity
+from bayesrel.decision.posing import posed, with_room_for_costs
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.result import Alone, Alternative, Decision
 from bayesrel.decision.risk import Constraints, Criterion, Mean
-from bayesrel.decision.search import best_settings
+from bayesrel.decision.search import Search, best_settings, settled
 from bayesrel.errors import InputError, warn
 from bayesrel.estimate import Estimate
 from bayesrel.policies.base import Outcomes, Policy, Settings
@@ -54,23 +55,16 @@ def decide(
         estimate.require_trust()
     log.info("Choosing the %s settings", policy.name)
     estimate = estimate.at(**policy.conditions())
-    problem = posed(estimate, policy, risk, limits)
-    decision = _report(estimate, problem, best_settings(problem))
+    decision = _report(estimate, policy, Search(posed(estimate, policy, risk, limits)))
     warn(decision.warnings)
     return decision
 
 
-def posed(estimate: Estimate, policy: Policy, risk: Criterion, limits: Constraints) -> Problem:
-    subject = estimate.process.view(policy.subject)
-    problem = Problem(policy, subject.thinned(subject.most_draws), risk, limits)
-    return replace(problem, floor=sensitivity.least_losses(problem)) if risk.relative else problem
-
-
-def _report(estimate: Estimate, problem: Problem, settings: Settings) -> Decision:
-    policy = problem.policy
-    baseline_settings = policy.baseline(problem.lead)
+def _report(estimate: Estimate, policy: Policy, search: Search) -> Decision:
+    problem, point = search.problem, search.run()
+    settings, baseline_settings = settled(search, point), problem.policy.baseline(problem.lead)
     chosen, baseline = problem.outcomes(settings), problem.outcomes(baseline_settings)
-    loss, baseline_loss = problem.each(chosen, policy.loss), problem.each(baseline, policy.loss)
+    loss, baseline_loss = problem.loss(chosen), problem.loss(baseline)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         saving = np.where(baseline_loss == loss, 0, baseline_loss - loss)
         relative = np.where(saving == 0, 0, 1 - loss / baseline_loss)
@@ -98,18 +92,20 @@ def _report(estimate: Estimate, problem: Problem, settings: Settings) -> Decisio
         monte_carlo_error=None
         if chosen.error is None
         else float(np.linalg.norm(chosen.error) / len(chosen.error)),
-        alternative=_alternative(estimate, problem),
-        each_model=_alone(estimate, problem),
+        alternative=_alternative(with_room_for_costs(estimate, policy), problem),
+        each_model=_alone(estimate, policy, problem),
         near_best=sensitivity.near_best(problem, settings),
-        point_estimate_settings=settings if estimate.size == 1 else _at_point(estimate, problem),
+        point_estimate_settings=settings if problem.process.size == 1 else _at_point(estimate, problem),
         warnings=(
             *estimate.warnings,
             *_unmet(problem, chosen),
             *_at_an_end(problem, settings),
             *_noisy(problem, chosen),
+            *problem.policy.cautions(problem.lead, settings),
             *_extrapolation(estimate, problem, settings, baseline_settings),
         ),
         _problem=problem,
+        _point=point,
     )
 
 
@@ -124,10 +120,10 @@ def _best(estimate: Estimate, like: Problem) -> Settings | None:
         return None
 
 
-def _alone(estimate: Estimate, problem: Problem) -> dict[str, Alone]:
+def _alone(estimate: Estimate, policy: Policy, problem: Problem) -> dict[str, Alone]:
     choices = {}
     for name, (member, weight) in estimate.members.items():
-        if (settings := _best(member.thinned(1000), problem)) is not None:
+        if (settings := _best(member.thinned(1000), replace(problem, policy=policy))) is not None:
             advice = problem.policy.advice(settings, estimate.time_unit)
             choices[name] = Alone(weight, settings, Summary.of(problem.losses(settings)), advice)
     return choices
@@ -138,7 +134,7 @@ def _alternative(estimate: Estimate, problem: Problem) -> Alternative | None:
     if policy is None:
         return None
     process = estimate.process.thinned(problem.process.size)
-    other = Problem(policy, process.view(policy.subject), Mean(), problem.constraints)
+    other = Problem(policy, process.view(policy.subject), Mean(), problem.constraints, problem.costs)
     try:
         settings = best_settings(other)
     except InputError:
@@ -188,9 +184,9 @@ def _unmet(problem: Problem, chosen: Outcomes) -> list[str]:
 
 
 def _extrapolation(estimate: Estimate, problem: Problem, settings: Settings, baseline: Settings) -> list[str]:
-    if estimate.records is None:
-        return []
     oldest, unit = estimate.oldest, estimate.time_unit
+    if np.isinf(oldest):
+        return []
     for what, option in (
         ("This choice", settings),
         (f"The cost of {problem.policy.baseline_name}", baseline),

@@ -1,14 +1,21 @@
 """A decision, as data and in words."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Protocol
 
 import pandas as pd
 
+from bayesrel import notebook
 from bayesrel.decision.actions import with_actions
+from bayesrel.decision.change import Change
+from bayesrel.decision.information import Information, StudyValue, Trial
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Constraints, Criterion
+from bayesrel.decision.search import Point
+from bayesrel.errors import InputError, warn
 from bayesrel.estimate import Estimate
 from bayesrel.policies.base import Policy, Settings
 from bayesrel.records.base import Records
@@ -34,7 +41,20 @@ _REPORTED = (
     "near_best",
     "point_estimate_settings",
     "each_model",
+    "value_of_perfect_information",
+    "value_by_parameter",
 )
+
+
+class Annex(Protocol):
+    """A further result that travels with a decision: into its text, its report, and its JSON under its own key."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+    def lines(self) -> list[str]: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True)
@@ -88,13 +108,67 @@ class Decision:
     point_estimate_settings: Settings | None
     warnings: tuple[str, ...]
     each_model: dict[str, Alone] = field(default_factory=dict)
+    annexes: Mapping[str, Annex] = field(default_factory=dict)
     _problem: Problem = field(kw_only=True)
+    _point: Point = field(kw_only=True)
 
     @property
     def advice(self) -> str:
         """What to do, in a sentence."""
         advice = self.policy.advice(self.settings, self.estimate.time_unit)
         return advice if self.feasible else f"No setting meets the limits. The nearest candidate: {advice}"
+
+    @property
+    def value_of_perfect_information(self) -> float:
+        """The mean loss of the best single choice, less the mean of each draw's own best."""
+        return self._information.perfect if self.draws > 1 else 0.0
+
+    @cached_property
+    def value_by_parameter(self) -> dict[str, float]:
+        """What it would be worth to know one parameter or cost exactly. These need not add up to the whole."""
+        return self._information.by_parameter() if self.draws > 1 else {}
+
+    def value_of_study(
+        self,
+        *,
+        test_units: int | None = None,
+        test_time: float | None = None,
+        inspect_after: float | None = None,
+        seed: int = 0,
+    ) -> StudyValue:
+        """The expected value of testing new units for a time, or of inspecting those in service once more."""
+        trial = Trial(test_units=test_units, test_time=test_time, inspect_after=inspect_after)
+        value = self._information.of_study(trial, seed)
+        warn(value.warnings)
+        return value
+
+    def update(self, records: Source | Records) -> "Decision":
+        """Decide again after `Fit.update`. The result's `change` says whether this decision should be given up."""
+        from bayesrel.decision.decide import decide
+
+        refit = getattr(self.estimate, "update", None)
+        if refit is None:
+            raise InputError("Only a decision from one fit can be updated. Fit all the records afresh.")
+        return decide(refit(records), self.policy, self.risk, **self.constraints.model_dump()).after(
+            self.settings
+        )
+
+    def after(self, earlier: Settings) -> "Decision":
+        """This decision, with the `change` from settings that were chosen earlier."""
+        return self.with_annex(
+            "change", Change.of(self._problem, earlier, self.settings, self.estimate.time_unit)
+        )
+
+    @property
+    def change(self) -> Any:
+        """After an update: whether the change `matters`, and the `excess` cost of the `earlier_settings`."""
+        return self.annexes.get("change")
+
+    def with_annex(self, key: str, annex: Annex) -> "Decision":
+        warnings = tuple(dict.fromkeys([*self.warnings, *annex.warnings]))
+        other = replace(self, annexes={**self.annexes, key: annex}, warnings=warnings)
+        vars(other).update({name: kept for name, kept in vars(self).items() if name == "_information"})
+        return other
 
     def predict(
         self, records: Source | Records | None = None, *, horizon: float | None = None
@@ -109,14 +183,30 @@ class Decision:
             "policy": self.policy.name,
             "options": self.policy.model_dump(exclude_unset=True),
             "advice": self.advice,
-            "risk": {"criterion": self.risk.name, **self.risk.model_dump(), **self.constraints.model_dump()},
+            "risk": self._attitude,
             **{name: getattr(self, name) for name in _REPORTED},
         }
-        return self.estimate.to_dict() | jsonable({"decision": decision, "warnings": self.warnings})
+        annexes = {key: annex.to_dict() for key, annex in self.annexes.items()}
+        return self.estimate.to_dict() | jsonable(
+            {"decision": decision, **annexes, "warnings": self.warnings}
+        )
+
+    def recipe(self) -> dict[str, Any]:
+        """The tables of a study that gives this decision."""
+        policy = {"name": self.policy.name, **self.policy.model_dump(exclude_unset=True)}
+        return self.estimate.recipe() | {"policy": policy, "risk": self._attitude}
+
+    @property
+    def _attitude(self) -> dict[str, Any]:
+        return {"criterion": self.risk.name, **self.risk.model_dump(), **self.constraints.model_dump()}
 
     def lines(self) -> list[str]:
         """The decision in words, without its warnings."""
-        unit, uncertain = self.estimate.time_unit, self.estimate.size > 1
+        return [*self.own_lines(), *(line for annex in self.annexes.values() for line in annex.lines())]
+
+    def own_lines(self) -> list[str]:
+        """The advice comes first, and then the saving or, if there is none, the cost."""
+        unit, uncertain = self.estimate.time_unit, self.draws > 1
         acts = self.settings != self._baseline
         lines = [self.advice]
         if acts and (self.cost_rate.upper or self.saving.lower or self.saving.upper):
@@ -155,7 +245,7 @@ class Decision:
         if self.availability.lower < 1:
             lines.append(f"Availability: {_percents(self.availability)}.")
         for name, (low, high) in self.near_best.items() if acts else ():
-            own = unit if self.policy.ranges(self._problem.lead)[name].origin is None else None
+            own = unit if self._problem.policy.ranges(self._problem.lead)[name].origin is None else None
             span = (
                 f"{duration(low, own)} or more"
                 if math.isinf(high)
@@ -178,9 +268,17 @@ class Decision:
     def __repr__(self) -> str:
         return str(self)
 
+    def _repr_html_(self) -> str:
+        advice, *lines = self.lines()
+        return notebook.card(advice, lines, {}, self.warnings)
+
+    @cached_property
+    def _information(self) -> Information:
+        return Information.of(self.estimate, self.policy, self._problem, self._point, self.settings)
+
     @property
     def _baseline(self) -> Settings:
-        return self.policy.baseline(self._problem.lead)
+        return self._problem.policy.baseline(self._problem.lead)
 
     def _saving(self, uncertain: bool) -> str:
         measure, baseline, share = self.policy.measure, self.policy.baseline_name, self.relative_saving

@@ -24,10 +24,18 @@ _FARTHEST = 1e-9
 _HUGE = 1e300
 
 
-def best_settings(problem: Problem) -> Settings:
-    """The feasible settings with the least score or, if there are none, those nearest to being feasible."""
-    policy, search = problem.policy, Search(problem)
-    point = search.run()
+def best_settings(problem: Problem, start: Point | None = None) -> Settings:
+    """The feasible settings with the least score or, if there are none, those nearest to being feasible.
+
+    With a `start`, the search is rough, and only in the basin of that point.
+    """
+    search = Search(problem)
+    return settled(search, search.run() if start is None else search.descend(start, 1e-2))
+
+
+def settled(search: "Search", point: Point) -> Settings:
+    """The settings at the best point of a search, unless doing nothing is as good."""
+    problem, policy = search.problem, search.problem.policy
     settings, baseline = search.settings(point), policy.baseline(problem.lead)
     if policy.may_do_nothing(problem.lead):
         ours, nothing = problem.score(settings), problem.score(baseline)
@@ -73,18 +81,18 @@ class Search:
         if not self.space:
             return {}
         # Where each evaluation is dear, or there are many, only the last steps are taken on all the draws.
-        thrifty = len(self.space) > 1 or bool(self.problem.process.most_draws and self.spans)
+        thrifty = len(self.space) > 1 or bool(self.problem.dear and self.spans)
         starts = list(self._on(24 if thrifty else 250)._basins())
         if thrifty:
             middling = self._on(100)
-            starts = [min((middling._descend(start, 1e-2) for start in starts), key=middling.score)]
+            starts = [min((middling.descend(start, 1e-2) for start in starts), key=middling.score)]
         tolerance = 1e-6 if not thrifty else 1e-4 if self.problem.process.size <= 20 else 3e-3
-        return min((self._descend(start, tolerance, near=thrifty) for start in starts), key=self.score)
+        return min((self.descend(start, tolerance, near=thrifty) for start in starts), key=self.score)
 
     def vanished(self, point: Point) -> str | None:
         """A coordinate that the search has followed as far towards zero as it goes."""
         for name, span in self.spans.items():
-            least = self._bounds(name)[0]
+            least = self.bounds_of(name)[0]
             if span.lower == 0 and point[name] < span.grid[0]:
                 score, limit = self.score(point), self.score({**point, name: least})
                 if (limit.breach, limit.value * (1 - 100 * TIE)) <= score[:2]:
@@ -97,7 +105,7 @@ class Search:
         other.problem = self.problem.thinned(draws)
         return other
 
-    def _bounds(self, name: str) -> tuple[float, float]:
+    def bounds_of(self, name: str) -> tuple[float, float]:
         span = self.spans[name]
         return max(span.lower, span.grid[0] * _FARTHEST), min(span.upper, span.grid[-1] / _FARTHEST)
 
@@ -118,7 +126,7 @@ class Search:
                 seen.append(score.value)
                 yield points[index]
 
-    def _descend(self, start: Point, tolerance: float, near: bool = False) -> Point:
+    def descend(self, start: Point, tolerance: float, near: bool = False) -> Point:
         """Refine the continuous coordinates, and step each discrete one for as long as that helps."""
         best = self._refine(start, tolerance, near)
         for name, axis in self.space.items():
@@ -162,7 +170,7 @@ class Search:
         tried = [start]
 
         def at(*logs: float, candidate: bool = True) -> Score:
-            ends = map(self._bounds, self.spans)
+            ends = map(self.bounds_of, self.spans)
             values = [min(max(math.exp(log), low), high) for log, (low, high) in zip(logs, ends, strict=True)]
             point = start | dict(zip(self.spans, values, strict=True))
             if candidate:
@@ -171,7 +179,7 @@ class Search:
             return Score(breach, min(value, _HUGE), excess)
 
         logs = np.log([start[name] for name in self.spans])
-        bounds = np.log([self._bounds(name) for name in self.spans])
+        bounds = np.log([self.bounds_of(name) for name in self.spans])
         steps = [self._step(name, start[name]) for name in self.spans]
         if len(self.spans) == 1:
             _along_line(at, logs[0], 0.05 if near else steps[0], bounds[0], tolerance)

@@ -1,51 +1,15 @@
-"""What other settings would give: each draw's own best, and the range that is nearly as good as the choice."""
+"""The range of settings that is nearly as good as the choice."""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
-from scipy import interpolate, optimize
+from scipy import optimize
 
 from bayesrel.decision.problem import Problem
-from bayesrel.decision.risk import Constraints, Mean
-from bayesrel.decision.search import Search
-from bayesrel.maths import Array
 from bayesrel.policies.base import Settings, Span
 
 NEAR = 0.01
-_SOLVED_DRAWS = 24
-
-
-def least_losses(problem: Problem) -> Array:
-    """The least loss under each draw, were its parameters known.
-
-    Some draws are solved exactly, and every draw then takes the best of their optima. With a single setting,
-    a spline through each draw's losses fills the gaps.
-    """
-    plain = replace(problem, criterion=Mean(), constraints=Constraints(), floor=None)
-    search, size = Search(plain), problem.process.size
-    solved = np.unique(np.linspace(0, size - 1, _SOLVED_DRAWS).astype(int))
-    points = [Search(plain.take(np.array([draw]))).run() for draw in solved]
-    candidates = [search.settings(point) for point in points]
-    if problem.policy.may_do_nothing(problem.lead):
-        candidates.append(problem.policy.baseline(problem.lead))
-    least = np.min([plain.losses(settings) for settings in candidates], axis=0)
-    if size > len(solved) and len(search.space) == len(search.spans) == 1:
-        ((name, span),) = search.spans.items()
-        optima = [point[name] for point in points if point[name] <= span.grid[-1]] or span.grid[-1:]
-        logs = np.linspace(
-            math.log(max(min(optima) / 2, span.lower)), math.log(min(max(optima) * 2, span.upper)), 48
-        )
-        losses = np.array([plain.losses(search.settings({name: math.exp(log)})) for log in logs])
-        between = interpolate.CubicSpline(logs, np.minimum(losses, 1e100))(
-            np.linspace(logs[0], logs[-1], 600)
-        )
-        coarse = [plain.losses(search.settings(point)) for point in search.grid()]
-        least = np.min(
-            [least, np.maximum(between.min(axis=0), (1 - NEAR) * losses.min(axis=0)), *coarse], axis=0
-        )
-    return least
 
 
 def near_best(problem: Problem, settings: Settings) -> dict[str, tuple[float, float]]:
@@ -53,7 +17,7 @@ def near_best(problem: Problem, settings: Settings) -> dict[str, tuple[float, fl
     best = problem.score(settings)
     if best.breach:
         return {}
-    if problem.process.most_draws and best.excess == -1:
+    if problem.dear and best.excess == -1:
         problem = problem.sketch()
         best = problem.score(settings)
     allowed = NEAR * (abs(best.value) + (0 if problem.floor is None else problem.floor.mean()))
@@ -101,3 +65,14 @@ def main_setting(problem: Problem, settings: Settings) -> str | None:
         if name in settings and span.origin is None
     ]
     return min(names, key=lambda name: math.isinf(settings[name]), default=None)
+
+
+def shortfall(problem: Problem, kept: Settings, best: Settings) -> tuple[float, bool]:
+    """By which share `kept` scores worse than `best`, and whether it breaks limits that `best` meets."""
+    ours, theirs = problem.score(kept), problem.score(best)
+    scale = abs(theirs.value) + (0 if problem.floor is None else problem.floor.mean())
+    return share_above(ours.value, theirs.value, scale), bool(ours.breach > theirs.breach)
+
+
+def share_above(value: float, least: float, scale: float) -> float:
+    return 0.0 if value <= least else float((value - least) / scale) if scale else np.inf

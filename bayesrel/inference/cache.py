@@ -57,11 +57,25 @@ def write(name: str, code: native.Code) -> bool:
         files.write_bytes(folder() / name, content, mode=0o600)
     except (OSError, InputError):
         return False
+    prune(folder())
+    return True
+
+
+def prune(place: Path) -> None:
+    """Remove the entries that are old."""
     with contextlib.suppress(OSError):
-        for path in folder().glob("[0-9a-f]" * 64):
+        for path in place.glob("[0-9a-f]" * 64 + "*"):
             if time.time() - path.stat().st_mtime > _KEPT_SECONDS:
                 path.unlink()
-    return True
+
+
+@cache
+def edition(*patterns: str) -> list[str]:
+    """A hash of some of this package's source, or of all, and the versions of its libraries."""
+    source, package = hashlib.sha256(), Path(__file__).parent.parent
+    for path in (path for pattern in patterns or ("**/*.py",) for path in sorted(package.glob(pattern))):
+        source.update(path.read_bytes())
+    return [source.hexdigest(), *map(version, _LIBRARIES)]
 
 
 def _digest(name: str, header: bytes, image: bytes) -> bytes:
@@ -77,10 +91,5 @@ def _private(path: Path) -> bool:
 
 @cache
 def _surroundings() -> list[object]:
-    source = hashlib.sha256()
-    package = Path(__file__).parent.parent
-    for part in ("*.py", "inference/*.py", "models/*.py", "processes/*.py"):
-        for path in sorted(package.glob(part)):
-            source.update(path.read_bytes())
-    libraries = [version(name) for name in _LIBRARIES]
-    return [source.hexdigest(), libraries, sys.version, platform.machine(), native.processor()]
+    source = edition("*.py", "inference/*.py", "models/*.py", "processes/*.py")
+    return [source, sys.version, platform.machine(), native.processor()]

@@ -1,7 +1,7 @@
 """A posterior, with all that is needed to judge and to repeat it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from bayesrel import files, limits
-from bayesrel.errors import InputError, UntrustedFitError
+from bayesrel.errors import InputError, UntrustedFitError, warn
 from bayesrel.estimate import Estimate
 from bayesrel.inference import compat
 from bayesrel.inference.diagnostics import R_HAT_USABLE, Diagnostics
@@ -18,6 +18,8 @@ from bayesrel.maths import Array
 from bayesrel.options import Options, refuse_bool
 from bayesrel.priors import Prior
 from bayesrel.records.base import Records
+from bayesrel.records.joining import joined
+from bayesrel.records.table import Source
 from bayesrel.summary import jsonable
 
 Whole = Annotated[int, BeforeValidator(refuse_bool)]
@@ -63,11 +65,31 @@ class Fit(Estimate):
     auxiliary: Mapping[str, Array] = field(default_factory=dict)
     """The draws of what has a prior but is not a parameter, such as `position`. Format 1 did not keep them."""
 
-    @property
-    def free(self) -> dict[str, Array]:
-        """The draws of each quantity in `priors`."""
-        known = {**self.draws, **self.auxiliary}
-        return {name: known[name] for name in self.priors if name in known}
+    def prior_scores(self) -> dict[str, Array]:
+        """Each is named after its parameter, and rises with it."""
+        known, scores = {**self.draws, **self.auxiliary}, {}
+        for key in (key for key in self.priors if key in known):
+            name, values = self.model.prior_name(key), self.priors[key].normal_scores(known[key])
+            ranks = np.argsort(np.argsort(known[name if name in known else key]))
+            scores[name if name not in scores else key] = (
+                values if np.cov(values, ranks)[0, 1] >= 0 else -values
+            )
+        return scores
+
+    def update(self, records: Source | Records) -> "Fit":
+        """Fit again, on the old records and these together, with the same options, priors and seed.
+
+        A unit that both name is counted once. `Decision.update` also says whether a choice should change.
+        """
+        both = joined(self.own_records(), self._records(records))
+        fit = self.model.fit(both.records, **self.sampling.model_dump()).at(**self.conditions)
+        warn(both.warnings)
+        return replace(
+            fit, time_unit=fit.time_unit or self.time_unit, warnings=(*fit.warnings, *both.warnings)
+        )
+
+    def recipe(self) -> dict[str, Any]:
+        return super().recipe() | {"sampling": self.sampling.model_dump()}
 
     @property
     def point(self) -> dict[str, float]:

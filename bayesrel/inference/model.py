@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
 from bayesrel import priors
+from bayesrel.chances import Chances, failures
 from bayesrel.errors import InputError, unknown
 from bayesrel.estimate import Estimate
 from bayesrel.maths import Array
@@ -233,6 +234,10 @@ class Model(Named):
         """The units in the records that are still in service."""
         raise InputError(f"The {self.name} model makes no predictions for single units.")
 
+    def chances(self, estimate: Estimate, time: float, units: int | None) -> Chances:
+        """What could be seen within a time: of so many new `units` or, if None, of those in service."""
+        return failures(estimate, time, units)
+
     def expected(self, estimate: Any) -> dict[str, Expected]:
         """The events in the records beside their predictions, by kind, if the model counts events."""
         return {}
@@ -257,7 +262,7 @@ class Model(Named):
         return stated
 
     def read(
-        self, source: Source | Records, columns: Mapping[str, str] | None = None, **options: Any
+        self, source: Source | Table | Records, columns: Mapping[str, str] | None = None, **options: Any
     ) -> Records:
         """Records of a kind that this model fits, from a path or a DataFrame, with the readers' `options`."""
         if isinstance(source, Records):
@@ -265,7 +270,9 @@ class Model(Named):
                 kinds = " or ".join(kind.kind for kind in self.reads)
                 raise InputError(f"The {self.name} model fits {kinds}, but these records are {source.kind}.")
             return self.check(source)
-        table = Table(source, Form.of({**options, "columns": columns}))
+        table = (
+            source if isinstance(source, Table) else Table(source, Form.of({**options, "columns": columns}))
+        )
         kind = next((kind for kind in self.reads[1:] if kind.recognises(table)), self.reads[0])
         return self.check(kind.read(table, self.extra_columns(), self.label_columns()))
 
@@ -322,6 +329,11 @@ class Model(Named):
             )
         full = {name: np.broadcast_to(draws[name], size) for name in domains}
         return Estimate(self, full | self.derived(full))
+
+    def known(self, draws: Values) -> dict[str, Any]:
+        """The inverse of `given`."""
+        lists = {name: draws[name].tolist() for name in self.all_domains()}
+        return {name: each if len(set(each)) > 1 else each[0] for name, each in lists.items()}
 
     @np.errstate(over="ignore", divide="ignore")
     def reported(self, free: Values, data: Values) -> dict[str, Array]:

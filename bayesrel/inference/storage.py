@@ -47,6 +47,7 @@ def save(fit: Fit, path: files.PathLike) -> None:
             "time_unit": fit.time_unit,
             "source": records.source,
             "notes": records.notes,
+            "options": dict(records.options),
         },
         "sampling": fit.sampling.model_dump(),
         "diagnostics": asdict(fit.diagnostics),
@@ -150,7 +151,13 @@ def _fit(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -
     return Fit(
         model,
         {name: values.reshape(-1, *values.shape[2:]).T for name, values in groups["posterior"].items()},
-        kind(pd.DataFrame(groups["records"]), about["time_unit"], about["source"], tuple(about["notes"])),
+        kind(
+            pd.DataFrame(groups["records"]),
+            about["time_unit"],
+            about["source"],
+            tuple(about["notes"]),
+            about.get("options", {}),
+        ),
         tuple(description["warnings"]),
         mode=description["mode"],
         diagnostics=Diagnostics(**description["diagnostics"]),

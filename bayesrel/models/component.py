@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel import maths
+from bayesrel.chances import Chances, between, in_service
 from bayesrel.errors import InputError
 from bayesrel.inference.model import Expected, Values
 from bayesrel.maths import Array
@@ -168,6 +169,25 @@ class ComponentModel(InspectionModel):
 
         ages = [spell.since + spell.length for spell in now]
         return Outlook(pd.DataFrame({"unit": [spell.unit for spell in now], "age": ages}), given)
+
+    @np.errstate(all="ignore")
+    def chances(self, estimate: Any, time: float, units: int | None) -> Chances:
+        def results(spell: Spell) -> Array:
+            later = [
+                spell.until(spell.length + time * share, spell.readings) for share in np.linspace(0, 1, 7)
+            ]
+            logs = self._logs(estimate.process, later)
+            *failed, working = between(-np.expm1(logs[1:] - logs[0]))
+            found = np.vstack([*self._findings(estimate.process, later[-1:], self.rules.findings).values()])
+            return np.vstack([*failed, working * between(np.cumsum(found, axis=0))])
+
+        observes = "when each unit fails, or else what an inspection at the end finds"
+        if units is not None:
+            return Chances(observes, results(Spell("", 0, 0.0))[None], np.array([units]))
+        now = list({spell.unit: spell for spell in self.rules.cut(estimate.own_records())}.values())
+        return Chances(
+            observes, *in_service(self.outlook(estimate.records).units, lambda row: results(now[row]), 60)
+        )
 
     def _findings(self, process: Any, spells: list[Spell], words: Iterable[str]) -> dict[str, Array]:
         """The probability of each finding, were the unit inspected at the end of each spell."""

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from bayesrel import maths
+from bayesrel.chances import Chances, in_service
 from bayesrel.errors import InputError
 from bayesrel.inference.model import Expected, LeftOut, Values
 from bayesrel.maths import Array
@@ -181,14 +182,15 @@ class DelayTimeSystem(InspectionModel):
         rows += [(unit, events[-1].time, "end", 1) for unit, _, events in records.by_unit()]
         return Histories.simulated(rows, records.time_unit)
 
-    def outlook(self, records: Histories | Counts) -> Outlook:
-        """With totals alone, each machine is taken to have no open defect now."""
-        data = self.prepare(records)
+    def _present(self, records: Histories | Counts) -> list[Stretch]:
+        """The stretch that each machine is in. With totals alone, each is taken to have no open defect now."""
         if isinstance(records, Counts):
-            now, ages = [Stretch(unit, [0.0], 0.0) for unit in pd.unique(records["unit"])], data["exposure"]
-        else:
-            now = list({part.unit: part for part in self._cut(records)}.values())
-            ages = [part.end for part in now]
+            return [Stretch(unit, [0.0], 0.0) for unit in pd.unique(records["unit"])]
+        return list({part.unit: part for part in self._cut(records)}.values())
+
+    def outlook(self, records: Histories | Counts) -> Outlook:
+        data, now = self.prepare(records), self._present(records)
+        ages = data["exposure"] if isinstance(records, Counts) else [part.end for part in now]
 
         def given(estimate: Any, rows: Array) -> Prospect:
             process, parts = estimate.process, [now[row] for row in rows]
@@ -213,6 +215,22 @@ class DelayTimeSystem(InspectionModel):
             return Prospect(hazard, facts)
 
         return Outlook(pd.DataFrame({"unit": [part.unit for part in now], "age": ages}), given)
+
+    def chances(self, estimate: Any, time: float, units: int | None) -> Chances:
+        if self.pooled:
+            return super().chances(estimate, time, units)
+        process, observes = estimate.process, "the number of breakdowns, and of defects found at the end"
+
+        def means(part: Stretch) -> Array:
+            found = process.detection * process.at_lags(0, [[(part.clean, part.end + time, 1)]])
+            return process.rate * np.vstack(
+                [found, process.at_lags(1, [_between(part, part.end, part.end + time)])]
+            )
+
+        if units is not None:
+            return Chances(observes, means(Stretch("", [0.0], 0.0))[None], np.array([units]), True)
+        now, rows = self._present(estimate.own_records()), self.outlook(estimate.records).units
+        return Chances(observes, *in_service(rows, lambda row: means(now[row]), 300), True)
 
     def expected(self, estimate: Any) -> dict[str, Expected]:
         """By the time on each machine's clock. In a pooled fit, each machine has its own rate."""

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from bayesrel import maths
+from bayesrel.chances import Chances, failures
 from bayesrel.errors import InputError, unknown
 from bayesrel.estimate import Estimate
 from bayesrel.inference.model import Expected, LeftOut, Model, Values
@@ -228,6 +229,9 @@ class Poisson(Model):
             )
 
         return LeftOut(pd.Series(1, units), logs)
+
+    def chances(self, estimate: Estimate, time: float, units: int | None) -> Chances:
+        return failures(estimate, time, units, counted=True)
 
     def expected(self, estimate: Estimate) -> dict[str, Expected]:
         assert estimate.records is not None

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel import maths
+from bayesrel.chances import Chances, failures
 from bayesrel.errors import InputError
 from bayesrel.estimate import Estimate
 from bayesrel.inference.model import Expected, Findings, Model, Values
@@ -207,6 +208,12 @@ class RecurrentModel(Model):
             return Prospect(hazard, counts=counts)
 
         return Outlook(pd.DataFrame({"unit": last["unit"], "age": last["age"] + last["length"]}), given)
+
+    def chances(self, estimate: Estimate, time: float, units: int | None) -> Chances:
+        process = self.process(estimate.draws)
+        return failures(
+            estimate, time, units, counted=process.variance is None and process.repair_restoration is None
+        )
 
     def expected(self, estimate: Estimate) -> dict[str, Expected]:
         """Each gap is cut into pieces, so that its mean count is spread over its ages."""

@@ -11,10 +11,12 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from bayesrel import maths
+from bayesrel.chances import Chances
 from bayesrel.errors import InputError, unknown
 from bayesrel.inference.model import LeftOut, Model, Values
 from bayesrel.maths import Array
 from bayesrel.models import stress
+from bayesrel.models.gauging import next_readings
 from bayesrel.models.stress import Law
 from bayesrel.options import Finite
 from bayesrel.outlook import Outlook, Prospect
@@ -331,6 +333,9 @@ class WearModel(Model):
             return Prospect(hazard, lambda: self.facts(states))
 
         return Outlook(last[["unit", "time", "level"]].rename(columns={"time": "age"}), given)
+
+    def chances(self, estimate: Any, time: float, units: int | None) -> Chances:
+        return next_readings(estimate, time, units)
 
     def facts(self, states: Any) -> dict[str, Array]:
         """Whatever else a prediction says of each unit."""

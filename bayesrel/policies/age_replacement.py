@@ -8,7 +8,18 @@ from pydantic import model_validator
 from bayesrel.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.options import Level, NonNegative
-from bayesrel.policies.base import Action, Cost, Outcomes, Policy, Setting, Settings, Space, Span, median_life
+from bayesrel.policies.base import (
+    Action,
+    Outcomes,
+    Policy,
+    Renewals,
+    Setting,
+    Settings,
+    Space,
+    Span,
+    median_life,
+)
+from bayesrel.policies.costs import Cost, or_zero
 from bayesrel.processes.lifetime import Lifetime
 from bayesrel.words import duration
 
@@ -80,7 +91,7 @@ class AgeReplacement(Policy):
         return [
             (planned, self.preventive_cost, self.preventive_downtime),
             (failed - covered, self.failure_cost, self.failure_downtime),
-            (covered, self.warranty_cost or 0.0, stop),
+            (covered, or_zero(self.warranty_cost), stop),
         ]
 
     def _discounted(self, life: Lifetime, age: float) -> tuple[Array, Array]:
@@ -97,6 +108,14 @@ class AgeReplacement(Policy):
 
     def action(self, process: Any, settings: Settings, unit: Mapping[str, Any]) -> Action:
         return Action.replace_at(settings["age"], unit)
+
+    def renewals(self, settings: Settings) -> Renewals:
+        planned, failed, covered = (
+            price + self.downtime_cost * stop for _, price, stop in self._endings(0, 0, 0)
+        )
+        return Renewals(
+            settings["age"], planned, lambda ages: np.where(ages < self.warranty, covered, failed)
+        )
 
     def reach(self, life: Lifetime, settings: Settings) -> float:
         return settings["age"] if math.isfinite(settings["age"]) else median_life(life)

@@ -13,11 +13,10 @@ from pydantic import BeforeValidator, Field
 
 from bayesrel.errors import InputError
 from bayesrel.maths import Array
-from bayesrel.options import Named, NonNegative, Number
+from bayesrel.options import Named, Number
 from bayesrel.processes.base import Process
 from bayesrel.words import duration
 
-Cost = NonNegative
 Setting = Annotated[Number, Field(gt=0)] | None
 """A time that is held fixed if given, with infinity for never, and is optimised if left out."""
 
@@ -115,6 +114,19 @@ class Action(NamedTuple):
         return cls("replace", max(age, unit["age"])) if math.isfinite(age) else cls()
 
 
+class Renewals(NamedTuple):
+    """A planned replacement falls `due` at an age or, if `by_date`, at each multiple of that time from now.
+
+    A failed unit is replaced, unless it is `repaired` to as it was. `failure_cost` takes the ages at failure.
+    """
+
+    due: float
+    planned_cost: float
+    failure_cost: Callable[[Array], Array]
+    by_date: bool = False
+    repaired: bool = False
+
+
 @dataclass(frozen=True)
 class Choice:
     """A coordinate with a few values, in an order in which neighbours give similar outcomes."""
@@ -202,6 +214,17 @@ class Policy(Named):
     def reach(self, process: Any, settings: Settings) -> float:
         """The greatest age on which the outcomes mainly depend, to compare with the ages on record."""
         return min(settings.get("age", math.inf), median_life(process))
+
+    def cautions(self, process: Any, settings: Settings) -> list[str]:
+        """Warnings that only this policy can give."""
+        return []
+
+    def renewals(self, settings: Settings) -> Renewals:
+        """How the settings replace a unit, for a forecast."""
+        raise InputError(
+            f"{self.name} does not replace by age or by date, so it has no forecast. Use age-replacement, "
+            "block-replacement or periodic-replacement."
+        )
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         """The settings as an instruction."""

@@ -1,7 +1,8 @@
 import math
 
 from bayesrel.options import Level
-from bayesrel.policies.base import Cost, Outcomes, Policy, Setting, Settings, Space, Span, median_life
+from bayesrel.policies.base import Outcomes, Policy, Renewals, Setting, Settings, Space, Span, median_life
+from bayesrel.policies.costs import Cost
 from bayesrel.processes.lifetime import Lifetime
 from bayesrel.processes.renewal import renewals
 from bayesrel.words import duration
@@ -36,6 +37,9 @@ class BlockReplacement(Policy):
         failures = renewals(life, interval)
         cost = self.preventive_cost + self.failure_cost * failures
         return Outcomes(cost, interval, life.cdf(interval), details={"failures_per_interval": failures})
+
+    def renewals(self, settings: Settings) -> Renewals:
+        return Renewals(settings["interval"], self.preventive_cost, lambda _: self.failure_cost, by_date=True)
 
     def reach(self, life: Lifetime, settings: Settings) -> float:
         return settings["interval"] if math.isfinite(settings["interval"]) else median_life(life)

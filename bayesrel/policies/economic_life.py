@@ -8,7 +8,8 @@ from pydantic import model_validator
 
 from bayesrel.errors import InputError
 from bayesrel.options import NonNegative, Positive, Share
-from bayesrel.policies.base import Action, Choice, Cost, Outcomes, Policy, Setting, Settings, Space, Span
+from bayesrel.policies.base import Action, Choice, Outcomes, Policy, Setting, Settings, Space, Span
+from bayesrel.policies.costs import Cost, mean_of, or_zero
 from bayesrel.processes.base import Process
 from bayesrel.processes.running import RunningCosts
 from bayesrel.words import duration
@@ -26,7 +27,7 @@ class EconomicLife(Policy):
     cycle = "a life"
     shown = ("cost_per_use", "resale_value")
 
-    price: Positive
+    price: Cost
     """The cost of a new unit."""
     age: Setting = None
     """The age at which to replace. Optimised unless given."""
@@ -54,10 +55,13 @@ class EconomicLife(Policy):
         falls = (self.write_off_age is not None) + (self.depreciation is not None)
         if falls > 1 or (self.resale_value is not None and not falls):
             raise InputError("Say how the resale value falls with one of write_off_age and depreciation.")
+        price = mean_of(self.price)
+        if not price:
+            raise InputError("price must be above 0.")
         if (
-            not self.scrap_value
-            <= (self.price if self.resale_value is None else self.resale_value)
-            <= self.price
+            not mean_of(self.scrap_value)
+            <= (price if self.resale_value is None else mean_of(self.resale_value))
+            <= price
         ):
             raise InputError("resale_value must lie between scrap_value and price. Check the three.")
         return self
@@ -67,9 +71,12 @@ class EconomicLife(Policy):
             raise InputError(
                 f"{self.name} needs either the running-cost model, or a model of failures and repair_cost."
             )
-        if isinstance(process, RunningCosts):
-            return replace(process, initial_rate=process.initial_rate + self.running_cost)
-        return RunningCosts(self.running_cost, 0.0, process.repairs(), self.repair_cost or 1e-300)
+        return process if isinstance(process, RunningCosts) else RunningCosts(0.0, 0.0, process.repairs())
+
+    def _priced(self, costs: RunningCosts) -> RunningCosts:
+        # Free repairs at an infinite rate must not make the cost undefined.
+        repair_cost = np.maximum(or_zero(self.repair_cost), 1e-300)
+        return replace(costs, initial_rate=costs.initial_rate + self.running_cost, repair_cost=repair_cost)
 
     def resale(self, age: float) -> float:
         """What a unit of this age fetches."""
@@ -83,7 +90,7 @@ class EconomicLife(Policy):
 
     def space(self, costs: RunningCosts) -> Space:
         ages = np.geomspace(1e-12, 1e15, 109)
-        spent = np.median(costs.thinned(32).total(ages[:, None]), axis=-1)
+        spent = np.median(self._priced(costs).thinned(32).total(ages[:, None]), axis=-1)
         grid = ages[np.argmax(spent >= min(self.price, spent[-1]))] * np.geomspace(0.01, 300, 46)
         if self.step is None:
             return {"age": Span(np.unique([*grid, self.write_off_age or grid[0]]))}
@@ -92,7 +99,7 @@ class EconomicLife(Policy):
         return {"age": Choice((self.step * steps).tolist(), (self.step * starts).tolist())}
 
     def outcomes(self, costs: RunningCosts, age: float) -> Outcomes:
-        rate, repairs = self.discount_rate, costs.repairs_due
+        rate, repairs, costs = self.discount_rate, costs.repairs_due, self._priced(costs)
         failures = 0.0 if repairs is None else repairs.first.cdf(age)
         if math.isinf(age) and not rate:
             return Outcomes(costs.final_rate(), 1.0, failures)

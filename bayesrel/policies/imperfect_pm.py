@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, model_validator
 
 from bayesrel.errors import InputError
 from bayesrel.options import Positive, split_commas
-from bayesrel.policies.base import Action, Choice, Cost, Outcomes, Policy, Settings, Space
+from bayesrel.policies.base import Action, Choice, Outcomes, Policy, Settings, Space
+from bayesrel.policies.costs import Cost
 from bayesrel.policies.uncertain import Uncertain, spread_of
 from bayesrel.priors import POSITIVE, Domain
 from bayesrel.processes.base import Process

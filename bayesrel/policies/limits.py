@@ -4,7 +4,8 @@ import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.options import Finite, NonNegative
-from bayesrel.policies.base import Cost, Outcomes, Policy, Setting, Settings, Span
+from bayesrel.policies.base import Outcomes, Policy, Setting, Settings, Span
+from bayesrel.policies.costs import Cost
 from bayesrel.processes.base import Process
 from bayesrel.processes.lattice import Lattice, Rule, Watched
 from bayesrel.processes.passage import HORIZON

@@ -10,6 +10,7 @@ from scipy import optimize
 from bayesrel.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.options import NonNegative, Options, Positive
+from bayesrel.policies.costs import Cost
 
 Upkeep = Callable[[Array], Array]
 """From the running time in each period to the cost and the time lost in each, of shape (2, periods)."""
@@ -24,13 +25,13 @@ class Product(Options):
     """The amount wanted in each period."""
     unit_time: Positive
     """The production time for one unit."""
-    unit_cost: NonNegative = 0
+    unit_cost: Cost = 0
     """The cost of making one unit."""
-    holding_cost: NonNegative
+    holding_cost: Cost
     """The cost of holding one unit for a period."""
-    backlog_cost: NonNegative
+    backlog_cost: Cost
     """The cost of owing one unit for a period."""
-    setup_cost: NonNegative = 0
+    setup_cost: Cost = 0
     """The cost of making any of it in a period."""
     setup_time: NonNegative = 0
     """The time lost by making any of it in a period."""
@@ -45,7 +46,7 @@ def running(products: Sequence[Product], made: Array) -> Array:
     return (_column(products, "unit_time") * made).sum(axis=0)
 
 
-def cost(products: Sequence[Product], made: Array) -> float:
+def cost(products: Sequence[Product], made: Array) -> Array:
     """The cost of production, stock, backlog and set-ups."""
     stock = np.cumsum(made - _column(products, "demand"), axis=1)
     amounts = {
@@ -54,7 +55,11 @@ def cost(products: Sequence[Product], made: Array) -> float:
         "backlog": np.maximum(-stock, 0),
         "setup": made > 0,
     }
-    return float(sum((_column(products, f"{key}_cost") * amount).sum() for key, amount in amounts.items()))
+    return sum(
+        getattr(product, f"{key}_cost") * amount.sum()
+        for key, rows in amounts.items()
+        for product, amount in zip(products, rows, strict=True)
+    )
 
 
 def solve(products: Sequence[Product], period: float, upkeep: Upkeep, rough: Upkeep) -> Array:

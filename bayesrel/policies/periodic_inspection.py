@@ -11,7 +11,6 @@ from bayesrel.options import NonNegative
 from bayesrel.policies.base import (
     Action,
     Choice,
-    Cost,
     Extra,
     Outcomes,
     Policy,
@@ -20,6 +19,7 @@ from bayesrel.policies.base import (
     Space,
     Span,
 )
+from bayesrel.policies.costs import Cost, or_zero
 from bayesrel.processes.base import Process
 from bayesrel.processes.inspected import Inspected, Schedule
 from bayesrel.words import counted, duration
@@ -178,10 +178,10 @@ class PeriodicInspection(Policy):
         )
         downtime = planned + self.failure_downtime * tally.failures
         cost = (
-            (self.inspection_cost or 0) * tally.inspections
-            + (self.service_cost or 0) * tally.services
-            + (self.preventive_cost or 0) * tally.repairs
-            + (self.failure_cost or 0) * tally.failures
+            or_zero(self.inspection_cost) * tally.inspections
+            + or_zero(self.service_cost) * tally.services
+            + or_zero(self.preventive_cost) * tally.repairs
+            + or_zero(self.failure_cost) * tally.failures
             + self.downtime_cost * downtime
         )
         length = tally.running + (downtime if process.failures_stop_the_clock else planned)

@@ -2,7 +2,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from bayesrel.policies.base import Action, Cost, Outcomes, Policy, Setting, Settings, Space, Span
+import numpy as np
+
+from bayesrel.policies.base import Action, Outcomes, Policy, Renewals, Setting, Settings, Space, Span
+from bayesrel.policies.costs import Cost
 from bayesrel.processes.base import Process
 from bayesrel.processes.repairs import Repairs
 from bayesrel.words import duration
@@ -35,7 +38,9 @@ class PeriodicReplacement(Policy):
 
     def outcomes(self, repairs: Repairs, interval: float) -> Outcomes:
         if math.isinf(interval):
-            return Outcomes(self.repair_cost * repairs.final_rate() if self.repair_cost else 0.0, 1.0, 1.0)
+            return Outcomes(
+                self.repair_cost * repairs.final_rate() if np.any(self.repair_cost) else 0.0, 1.0, 1.0
+            )
         count = repairs.mean_count(interval)
         return Outcomes(
             cost=self.preventive_cost + self.repair_cost * count,
@@ -47,6 +52,9 @@ class PeriodicReplacement(Policy):
 
     def action(self, process: Any, settings: Settings, unit: Mapping[str, Any]) -> Action:
         return Action.replace_at(settings["interval"], unit)
+
+    def renewals(self, settings: Settings) -> Renewals:
+        return Renewals(settings["interval"], self.preventive_cost, lambda _: self.repair_cost, repaired=True)
 
     def reach(self, repairs: Repairs, settings: Settings) -> float:
         return settings["interval"] if math.isfinite(settings["interval"]) else 0.0

@@ -9,7 +9,8 @@ from bayesrel.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.options import NonNegative, Positive, refuse_bool
 from bayesrel.policies import lot_sizing
-from bayesrel.policies.base import Choice, Cost, Outcomes, Policy, Settings, Space
+from bayesrel.policies.base import Choice, Outcomes, Policy, Settings, Space
+from bayesrel.policies.costs import Cost
 from bayesrel.policies.lot_sizing import Product
 from bayesrel.processes.base import Process
 from bayesrel.processes.defects import Defects

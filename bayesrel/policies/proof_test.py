@@ -4,7 +4,8 @@ import numpy as np
 
 from bayesrel.maths import Array
 from bayesrel.options import Level, NonNegative
-from bayesrel.policies.base import Cost, Outcomes, Policy, Setting, Settings, Space, Span, median_life
+from bayesrel.policies.base import Outcomes, Policy, Setting, Settings, Space, Span, median_life
+from bayesrel.policies.costs import Cost
 from bayesrel.processes.lifetime import Lifetime
 from bayesrel.words import duration
 

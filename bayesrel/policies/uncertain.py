@@ -22,7 +22,7 @@ def described(value: Any) -> Any:
     return priors.from_dict(value) if isinstance(value, Mapping) else value
 
 
-def _checked(value: Any) -> Any:
+def checked(value: Any) -> Any:
     value = described(value)
     if isinstance(value, Prior | Between):
         return value
@@ -31,14 +31,14 @@ def _checked(value: Any) -> Any:
             return float(value)
     except (TypeError, ValueError):
         pass
-    raise ValueError("should be a number, a range such as between(1,4), or a distribution")
+    raise ValueError("should be a finite number, a range such as between(1,4), or a distribution")
 
 
 def dumped(value: Any) -> Any:
     return value.to_dict() if isinstance(value, Prior | Between) else value
 
 
-Uncertain = Annotated[Any, PlainValidator(_checked), PlainSerializer(dumped)]
+Uncertain = Annotated[Any, PlainValidator(checked), PlainSerializer(dumped)]
 
 
 def spread_of(name: str, value: float | Prior | Between, domain: Domain) -> tuple[Array, Array]:

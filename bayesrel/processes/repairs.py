@@ -26,6 +26,11 @@ class Repairs(Process):
     counter: "Lifetime"
     error: Array = None
 
+    @property
+    def poisson(self) -> bool:
+        """Whether one failure says nothing of the next."""
+        return self.first is self.counter
+
     def lifetime(self) -> "Lifetime":
         return self.first
 

@@ -22,7 +22,7 @@ class RunningCosts(Process):
     initial_rate: Array
     rise: Array
     repairs_due: Repairs | None = None
-    repair_cost: float = 0.0
+    repair_cost: Array = 0.0
 
     @np.errstate(divide="ignore", invalid="ignore")
     def total(self, age: Array) -> Array:

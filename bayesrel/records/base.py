@@ -1,9 +1,11 @@
 """What all kinds of records share."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -26,6 +28,8 @@ class Records(ABC):
     time_unit: str | None = None
     source: str = "DataFrame"
     notes: tuple[str, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Those that the reader was given."""
 
     kind: ClassVar[str]
     roles: ClassVar[tuple[str, ...]]
@@ -43,6 +47,7 @@ class Records(ABC):
     @classmethod
     def read(cls, table: Table, covariates: Sequence[str] = (), labels: Sequence[str] = ()) -> Self:
         """Records from a table. `covariates` are further columns to keep; those in `labels` are always text."""
+        options = table.form.model_dump(exclude_defaults=True)
         extras, table = {covariate_key(name): name for name in covariates}, table.taken()
         table.assign(cls.roles, cls.named_roles, extras, cls.aliases)
         calendars.settle_roles(table, cls.roles)
@@ -79,7 +84,14 @@ class Records(ABC):
         )
         if table.form.time_unit and not dated:
             table.time_unit(*cls.time_roles)
-        return cls(standard.reset_index(drop=True), unit, table.source, _notes(attempt, extras, dropped))
+        notes = _notes(attempt, extras, dropped)
+        return cls(
+            standard.reset_index(drop=True),
+            unit,
+            table.source,
+            notes,
+            {k: v for k, v in options.items() if v},
+        )
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
@@ -119,6 +131,23 @@ class Records(ABC):
     @abstractmethod
     def __str__(self) -> str:
         """The totals in words."""
+
+    @property
+    def name(self) -> str:
+        """The source, without its folder."""
+        return Path(self.source).name
+
+    def checksum(self) -> str:
+        """The SHA-256 of the standard table, which does not depend on the form of the file."""
+        digest = hashlib.sha256()
+        for key in sorted(set(self.table) - {"row"}):
+            numeric = self[key].dtype.kind in "biuf"
+            digest.update(
+                self[key].astype("<f8").tobytes()
+                if numeric
+                else "\0".join(self[key]).encode(errors="replace")
+            )
+        return digest.hexdigest()
 
     def cautions(self) -> list[str]:
         """Warnings about what had to be assumed in reading the records."""

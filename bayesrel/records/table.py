@@ -128,6 +128,10 @@ class Table:
         if found:
             self.columns[role] = found[0]
 
+    def has(self, name: str) -> bool:
+        """Whether there is a column of this name, in any letter case."""
+        return any(column.strip().casefold() == name.casefold() for column in self.frame)
+
     def header(self, name: str) -> str:
         """The column that the user means, in any letter case."""
         wanted = " ".join(str(name).split()).casefold()

@@ -1,5 +1,7 @@
 """The register of plots, and what they share."""
 
+import io
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -48,8 +50,28 @@ def available(subject: object) -> dict[str, Callable[[Any], None]]:
     for each in subjects:
         for kind, entry in _plots.items():
             if kind not in found and entry.applies(each):
-                found[kind] = partial(_draw, entry, each)
+                found[kind] = partial(draw_on, entry.draw, each)
     return found
+
+
+class Picture(NamedTuple):
+    title: str
+    png: bytes
+
+
+def pictures(subject: object) -> dict[str, Picture]:
+    return {kind: picture(draw) for kind, draw in available(subject).items()}
+
+
+def picture(draw: Callable[[Any], None]) -> Picture:
+    from matplotlib.figure import Figure
+
+    figure, image = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
+    draw(ax := figure.add_subplot())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(image, format="png", dpi=130, pil_kwargs={"compress_level": 3})
+    return Picture(ax.get_title(), image.getvalue())
 
 
 def plot(subject: object, kind: str | None = None, *, ax: Any = None) -> Any:
@@ -86,9 +108,9 @@ def with_unit(label: str, unit: str | None) -> str:
     return f"{label} ({unit})" if unit else label
 
 
-def _draw(entry: Plot, subject: object, ax: Any) -> None:
+def draw_on(draw: Callable[[Any, Any], None], subject: object, ax: Any) -> None:
     with np.errstate(all="ignore"):
-        entry.draw(subject, ax)
+        draw(subject, ax)
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend() is None and ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small", edgecolor="none", framealpha=0.9)
@@ -97,6 +119,7 @@ def _draw(entry: Plot, subject: object, ax: Any) -> None:
         ax.xaxis.label,
         ax.yaxis.label,
         ax.title,
+        *ax.texts,
         *(ax.get_legend().get_texts() if ax.get_legend() else ()),
     ):
         text.set_parse_math(False)

@@ -1,11 +1,11 @@
 """A fit, or its predictions, in a few plain lines."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import pandas as pd
 
 from bayesrel.estimate import Estimate
+from bayesrel.fleet.systems import System
 from bayesrel.inference.fit import Fit
 from bayesrel.outlook import LIVES, REPAIRS
 from bayesrel.records.base import Records
@@ -18,6 +18,8 @@ _SHOWN = 30
 def estimate_lines(estimate: Estimate) -> list[str]:
     """What was read, the parameters with their intervals, and how the sampler fared."""
     lines = _records_lines(estimate.records, estimate.time_unit, estimate.model.notes())
+    if isinstance(estimate, System):
+        lines += [estimate.model.headline(), *estimate.model.notes(), ""]
     rows: dict[str, Summary] = {} if estimate.members else estimate.parameters()
     modes = estimate.mode if isinstance(estimate, Fit) else {}
     rows |= {name.replace("_", " "): summary for name, summary in estimate.highlights().items()}
@@ -103,7 +105,7 @@ def _records_lines(records: Records | None, time_unit: str | None, notes: Sequen
     if records is None:
         return []
     unit = f"; times in {time_unit}" if time_unit else ""
-    return [f"{Path(records.source).name}: {records}{unit}.", *records.notes, *notes, ""]
+    return [f"{records.name}: {records}{unit}.", *records.notes, *notes, ""]
 
 
 def _chance(share: float) -> str:

@@ -29,7 +29,8 @@ def test_the_main_job_is_plain_and_quiet(saved, tmp_path):
         line.endswith("...") or line.startswith(("There is no", "Wrote")) for line in done.stderr.splitlines()
     )
     written = {path.name for path in (tmp_path / "result").iterdir()}
-    assert written == {"result.json", "fit.nc", "cost.png", "survival.png", "probability.png", "hazard.png"}
+    plots = {f"{kind}.png" for kind in ("cost", "survival", "probability", "hazard", "predictive", "priors")}
+    assert written == {"report.html", "result.json", "fit.nc", *plots}
 
 
 def test_where_replacing_early_does_not_pay_it_says_so():

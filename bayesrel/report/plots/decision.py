@@ -20,13 +20,13 @@ from bayesrel.words import duration
     ),
 )
 def cost(decision: Decision, ax: Any) -> None:
-    problem, policy, unit = decision._problem.sketch(), decision.policy, decision.estimate.time_unit
+    problem, policy, unit = decision._problem.sketch(), decision._problem.policy, decision.estimate.time_unit
     name = sensitivity.main_setting(problem, decision.settings)
     assert name is not None
     chosen, span = decision.settings[name], policy.ranges(problem.lead)[name]
     low, high = decision.near_best.get(name, (chosen, chosen))
     end = 2.5 * chosen if math.isfinite(chosen) else span.grid[len(span.grid) * 4 // 5]
-    values = np.linspace(max(end / 40, span.lower), end, 32 if problem.process.most_draws else 80)
+    values = np.linspace(max(end / 40, span.lower), end, 32 if problem.dear else 80)
     losses = np.array([problem.losses({**decision.settings, name: value}) for value in values])
     upper = band(ax, values, losses, "median" if losses.shape[1] > 1 else policy.measure)[2]
     if losses.shape[1] > 1:
@@ -73,7 +73,7 @@ def calendar(decision: Decision, ax: Any) -> None:
 @register("options", lambda subject: isinstance(subject, Decision) and _choice(subject) is not None)
 def options(decision: Decision, ax: Any) -> None:
     """The loss at each value of a discrete setting."""
-    problem, policy, name = decision._problem, decision.policy, _choice(decision)
+    problem, policy, name = decision._problem, decision._problem.policy, _choice(decision)
     assert name is not None
     values = list(policy.space(problem.lead)[name].grid)
     if len(values) > 40:
@@ -93,7 +93,7 @@ def options(decision: Decision, ax: Any) -> None:
 
 def _choice(decision: Decision) -> str | None:
     """The policy's only coordinate, if it is discrete."""
-    space = decision.policy.space(decision._problem.lead)
+    space = decision._problem.policy.space(decision._problem.lead)
     ordered = (name for name, axis in space.items() if isinstance(axis, Choice) and not axis.neighbours)
     return next(ordered, None) if len(space) == 1 else None
 

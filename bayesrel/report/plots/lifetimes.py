@@ -8,6 +8,7 @@ from matplotlib import ticker
 from bayesrel.estimate import Estimate
 from bayesrel.maths import Array
 from bayesrel.processes.lifetime import Lifetime
+from bayesrel.processes.structures import Assembled
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.nonparametric import Steps, survival_steps
 from bayesrel.report.plotting import RECORDS, band, register, with_unit
@@ -17,7 +18,8 @@ _PERCENTS = np.array([1e-4, 0.001, 0.01, 0.1, 0.3, 1, 3, 10, 30, 50, 70, 90, 99]
 
 def _of_lifetime(subject: Any) -> bool:
     if not (
-        isinstance(subject, Estimate) and all(isinstance(part, Lifetime) for part in subject.process.members)
+        isinstance(subject, Estimate)
+        and all(isinstance(part, Lifetime | Assembled) for part in subject.process.members)
     ):
         return False
     return subject.records is None or isinstance(subject.records, Lifetimes)

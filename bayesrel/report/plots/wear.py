@@ -159,7 +159,7 @@ def surface(decision: Decision, ax: Any) -> None:
     )
 
 
-@register("limits", _with_settings("limits"))
+@register("limits", _with_settings("interval", "limits"))
 def limits(decision: Decision, ax: Any) -> None:
     levels = np.array(decision.settings["limits"])
     ax.plot(

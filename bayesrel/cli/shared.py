@@ -1,0 +1,88 @@
+"""What the commands share: the application, some flags, and the printing of results."""
+
+import logging
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayesrel.cli import terminal
+from bayesrel.decision.result import Decision
+from bayesrel.errors import UntrustedFitError
+from bayesrel.estimate import Estimate
+from bayesrel.report import folder, text
+from bayesrel.study import Study
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+log = logging.getLogger("bayesrel")
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]
+Force = Annotated[bool, typer.Option("--force", help="Go on even if the sampler did not converge.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write report.html, result.json, fit.nc and the plots here."),
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"bayesrel {version('bayesrel')}")
+        raise typer.Exit
+
+
+@app.callback()
+def bayesrel(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """From failure and inspection records to a maintenance policy, with its uncertainty.
+
+    Exit status: 0 done, 2 bad input, 3 the fit cannot be trusted.
+    """
+
+
+def finish(result: Decision | Estimate, out: Path | None, json: bool, source: str | None = None) -> None:
+    show(result, json)
+    if out is not None:
+        wrote(folder.write_all(result, out, source))
+
+
+def trusted(estimate: Estimate, json: bool, force: bool) -> Estimate:
+    """A fit that cannot be trusted is shown, and goes no further."""
+    try:
+        if not force:
+            estimate.require_trust()
+    except UntrustedFitError:
+        show(estimate, json)
+        raise
+    return estimate
+
+
+def show(result: Decision | Estimate, json: bool) -> None:
+    if json:
+        terminal.say([])
+        print(folder.as_json(result), flush=True)
+    elif isinstance(result, Decision):
+        terminal.say([*text.estimate_lines(result.estimate), "", *result.lines()])
+    else:
+        terminal.say(text.estimate_lines(result))
+    terminal.say([f"Warning: {message}" for message in result.warnings], sys.stderr)
+
+
+def wrote(paths: list[Path]) -> None:
+    terminal.say([f"Wrote {', '.join(map(str, paths))}."], sys.stderr)
+
+
+def run_study(study: Study, out: Path | None, json: bool, force: bool) -> None:
+    if out is not None:
+        folder.require_folder(out)
+    estimate = trusted(study.estimate(), json, force)
+    finish(study.decide(estimate, force) or estimate, out, json, study.data.file)

@@ -1,0 +1,176 @@
+"""What it would be worth to know more before choosing."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from bayesrel.chances import Chances
+from bayesrel.decision.menu import Menu
+from bayesrel.decision.posing import posed, with_room_for_costs
+from bayesrel.decision.problem import Problem
+from bayesrel.decision.risk import Mean
+from bayesrel.decision.search import Point
+from bayesrel.errors import InputError
+from bayesrel.estimate import Estimate
+from bayesrel.maths import Array
+from bayesrel.options import Options, Positive, refuse_bool
+from bayesrel.policies.base import Policy, Settings
+from bayesrel.processes.base import evenly
+from bayesrel.summary import jsonable
+from bayesrel.words import counted, duration, number, percent
+
+_DEAR_DRAWS, _MOST_DRAWS, _STUDIES = 200, 4000, 4000
+_LISTED = 50
+"""Up to this many distinct draws are taken to be all the possibilities, and more to be a sample of them."""
+
+
+class Trial(Options):
+    """A study that is planned: a test of new units, or one more look at those in service."""
+
+    test_units: Annotated[int, BeforeValidator(refuse_bool), Field(ge=1, le=10**9)] | None = None
+    """Value a test of this many new units."""
+    test_time: Positive | None = None
+    """The time for which that test would run."""
+    inspect_after: Positive | None = None
+    """Value one more inspection of every unit in service, this long after the end of its record."""
+
+    @model_validator(mode="after")
+    def _one_study(self) -> "Trial":
+        if not (self.test_units is None) == (self.test_time is None) != (self.inspect_after is None):
+            raise InputError(
+                "Describe one planned study: give test_units with test_time, or else inspect_after."
+            )
+        return self
+
+    def words(self, unit: str | None) -> str:
+        if self.inspect_after:
+            return f"One more round of inspections, after {duration(self.inspect_after, unit)},"
+        return (
+            f"A test of {counted(self.test_units or 0, 'new unit')} for {duration(self.test_time or 0, unit)}"
+        )
+
+
+@dataclass(frozen=True)
+class StudyValue:
+    """By how much a planned study is expected to lower the mean loss, before its own cost.
+
+    `effective_draws` is the median number of draws that keep weight once the study's data are in.
+    """
+
+    value: float
+    monte_carlo_error: float
+    share_of_perfect_information: float
+    effective_draws: float
+    study: str
+    observes: str
+    measure: str
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return jsonable(self)
+
+    def lines(self) -> list[str]:
+        return [
+            f"{self.study} is expected to lower the {self.measure} by {number(self.value, 2)} (Monte Carlo error "
+            f"{number(self.monte_carlo_error, 1)}), before its own cost. That is "
+            f"{percent(self.share_of_perfect_information)} of the value of perfect information. It is taken to show "
+            f"{self.observes}."
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Information:
+    """A problem whose draws are, one for one, those of `estimate`, and its menu. Values are in mean loss."""
+
+    estimate: Estimate
+    places: Array
+    """Where those draws lie among the decision's."""
+    problem: Problem
+    menu: Menu
+
+    @classmethod
+    def of(
+        cls, estimate: Estimate, policy: Policy, problem: Problem, point: Point, chosen: Settings
+    ) -> "Information":
+        whole = few = with_room_for_costs(estimate, policy)
+        while (size := min(problem.process.size, _DEAR_DRAWS if problem.dear else _MOST_DRAWS)) < few.size:
+            few = whole.thinned(size)
+            problem = posed(few, policy, Mean(), problem.constraints).thinned(size)
+        places = evenly(whole.size, few.size) * estimate.size // whole.size
+        return cls(few, places, problem, Menu.of(problem, point, [chosen]))
+
+    @cached_property
+    def single(self) -> int:
+        """The row of the best single choice."""
+        return self.menu.best(Mean())
+
+    @cached_property
+    def perfect(self) -> float:
+        """Each draw takes the best candidate that meets the limits under it, or keeps the single choice."""
+        losses = self.menu.losses
+        allowed = np.where(np.all(self.menu.breaches <= 0, axis=0), losses, math.inf)
+        return float(np.mean(np.maximum(losses[self.single] - allowed.min(axis=0), 0)))
+
+    def by_parameter(self) -> dict[str, float]:
+        """The value of knowing each parameter or cost alone."""
+        quantities = {**self.estimate.unknowns(), **self.problem.costs}
+        return {name: self._partial(values) for name, values in quantities.items() if np.ptp(values)}
+
+    def _partial(self, values: Array) -> float:
+        """Each slice of the quantity's range makes its own choice."""
+        distinct, slices = np.unique(values, return_inverse=True)
+        sampled, count = len(distinct) > _LISTED, round(0.65 * math.sqrt(len(values)))
+        slices = slices * count // len(distinct) if sampled else slices
+        members = slices == np.arange(slices.max() + 1)[:, None]
+        value = float(
+            np.average(self._gains(members / members.sum(axis=1)[:, None])[0], weights=members.sum(axis=1))
+        )
+        # A slice of m draws gains 1 / m of what remains unknown, by chance alone.
+        chance = sampled * (self.perfect - value) / (len(values) / count - 1 or 1)
+        return float(np.clip(value - chance, 0, self.perfect))
+
+    def _gains(self, weights: Array) -> tuple[Array, Array]:
+        """For each row of weights on the draws: the mean gain over the single choice, and the row then chosen."""
+        gains = weights @ (self.menu.losses[self.single] - self.menu.losses).T
+        for breaches in self.menu.breaches:
+            gains[weights @ (breaches <= 0).T < self.menu.confidence - 1e-9] = -math.inf
+        gains[:, self.single] = 0
+        return gains.max(axis=1), np.where(gains.max(axis=1) > 0, gains.argmax(axis=1), self.single)
+
+    def of_study(self, trial: Trial, seed: int) -> StudyValue:
+        """Simulate the study's data under each draw in turn, reweight all draws by them, and choose again."""
+        time = trial.inspect_after or trial.test_time
+        assert time is not None
+        chances: Chances = self.estimate.chances(time, trial.test_units)
+        size, rng, parts = self.estimate.size, np.random.default_rng(seed), []
+        truths = np.arange(size * -(-_STUDIES // size)) % size
+        for some in np.array_split(truths, -(-len(truths) // 500)):
+            logs = chances.log_likelihoods(some, rng)
+            weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+            weights /= weights.sum(axis=1, keepdims=True)
+            parts.append([*self._gains(weights), 1 / (weights**2).sum(axis=1)])
+        gains, rows, effective = map(np.concatenate, zip(*parts, strict=True))
+        sampled = len(np.unique(chances.values[0].reshape(-1, size), axis=1).T) > _LISTED
+        error = gains.std() / math.sqrt(len(gains))
+        if sampled:
+            # The draws are a sample too. Each one's part in the value is what the new choice gains under it.
+            earned = self.menu.losses[self.single, truths] - self.menu.losses[rows, truths]
+            error = max(error, earned.reshape(-1, size).mean(axis=0).std() / math.sqrt(size))
+        degenerate = (
+            f"The weights degenerate: the planned study would leave about {np.median(effective):.0f} of {size:,} draws "
+            "in play. Its value is overstated, though it lies below that of perfect information. Value a smaller study."
+        )
+        return StudyValue(
+            value=float(gains.mean()),
+            monte_carlo_error=float(error),
+            share_of_perfect_information=min(float(gains.mean()) / (self.perfect or 1), 1),
+            effective_draws=float(np.median(effective)),
+            study=trial.words(self.estimate.time_unit),
+            observes=chances.observes,
+            measure=self.problem.policy.measure,
+            warnings=(degenerate,) * bool(sampled and np.median(effective) < 20),
+        )

@@ -1,0 +1,38 @@
+"""From an estimate and a policy to a problem."""
+
+from dataclasses import replace
+
+from bayesrel.decision.menu import Menu
+from bayesrel.decision.problem import Problem
+from bayesrel.decision.risk import Constraints, Criterion, Mean
+from bayesrel.decision.search import Search
+from bayesrel.estimate import Estimate
+from bayesrel.policies import costs
+from bayesrel.policies.base import Policy
+
+
+def posed(estimate: Estimate, policy: Policy, risk: Criterion, limits: Constraints) -> Problem:
+    subject = with_room_for_costs(estimate, policy).process.view(policy.subject)
+    process = subject.thinned(subject.most_draws)
+    problem = Problem(
+        costs.at_mean_costs(policy), process, risk, limits, costs.drawn_costs(policy, process.size)
+    )
+    return under(problem, risk)
+
+
+def under(problem: Problem, risk: Criterion) -> Problem:
+    """The problem under a criterion. A relative one counts from the least loss of each draw, limits aside."""
+    if not risk.relative:
+        return replace(problem, criterion=risk, floor=None)
+    plain = replace(problem, criterion=Mean(), constraints=Constraints(), floor=None)
+    return replace(
+        problem, criterion=risk, floor=Menu.of(plain, Search(plain.thinned(24)).run()).losses.min(axis=0)
+    )
+
+
+def with_room_for_costs(estimate: Estimate, policy: Policy) -> Estimate:
+    """Uncertain costs need many draws, so a few are each repeated."""
+    least = (200 if estimate.process.most_draws else 1000) * bool(costs.ranges_in(policy))
+    return (
+        estimate if estimate.size >= least else estimate.repeated(estimate.size * -(-least // estimate.size))
+    )

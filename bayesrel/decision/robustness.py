@@ -1,0 +1,128 @@
+"""How the choice would move under another criterion, other costs or other priors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesrel.decision.posing import under
+from bayesrel.decision.problem import Problem
+from bayesrel.decision.result import Decision
+from bayesrel.decision.risk import Criterion, CVaR, Mean, Quantile, Regret, tail_mean
+from bayesrel.decision.search import best_settings
+from bayesrel.decision.sensitivity import share_above, shortfall
+from bayesrel.errors import InputError
+from bayesrel.maths import Array
+from bayesrel.policies.base import Settings
+from bayesrel.policies.costs import costs_in, with_costs
+
+DEAR_DRAWS = 40
+
+
+@dataclass(frozen=True)
+class Rival:
+    """What another criterion chooses, with the mean loss of that and the mean over its worst draws."""
+
+    settings: Settings
+    mean: float
+    tail: float
+
+
+@dataclass(frozen=True)
+class Shift:
+    """What would be chosen in another case, and by which share the decision would then score worse than that.
+
+    `settings` is None if the case has no answer, and `breaks` says that the decision would break the limits in it.
+    """
+
+    case: str
+    settings: Settings | None
+    excess: float = 0.0
+    breaks: bool = False
+
+
+def tail_level(decision: Decision) -> float:
+    return getattr(decision.risk, "level", 0.9)
+
+
+def criteria(decision: Decision) -> dict[str, Rival]:
+    """By the name of each criterion. Where evaluation is dear, they choose from the menu."""
+    level, information = tail_level(decision), decision._information
+    problem, menu = information.problem, information.menu
+
+    def choice(risk: Criterion) -> Settings:
+        if risk.name == decision.risk.name:
+            return decision.settings
+        try:
+            return menu.settings[menu.best(risk)] if problem.dear else best_settings(under(problem, risk))
+        except InputError:
+            return menu.settings[menu.best(risk)]
+
+    choices = {
+        risk.name: choice(risk)
+        for risk in (Mean(), CVaR(level=level), Quantile(level=level), Regret(level=level))
+    }
+    if decision.point_estimate_settings is not None:
+        choices["point estimate"] = decision.point_estimate_settings
+    choices["baseline"] = decision._baseline
+    losses = {name: problem.losses(settings) for name, settings in choices.items()}
+    return {
+        name: Rival(choices[name], float(own.mean()), tail_mean(own, level)) for name, own in losses.items()
+    }
+
+
+def costs(decision: Decision) -> list[Shift]:
+    """Each cost halved and doubled."""
+    whole = decision._problem
+    whole = replace(whole, floor=None).thinned(DEAR_DRAWS if whole.dear else 4000)
+    shifts = []
+    for name, cost in costs_in(whole.policy).items():
+        for word, factor in (("halved", 0.5), ("doubled", 2.0)):
+            drawn = {key: values * (factor if key == name else 1) for key, values in whole.costs.items()}
+            problem = replace(whole, policy=with_costs(whole.policy, {name: cost * factor}), costs=drawn)
+            shifts.append(_searched(f"{name.replace('_', ' ').replace('.', ': ')} {word}", problem, decision))
+    return shifts
+
+
+def _searched(case: str, problem: Problem, decision: Decision) -> Shift:
+    try:
+        problem = under(problem, decision.risk)
+        local = problem.dear and decision.settings != problem.policy.baseline(problem.lead)
+        settings = best_settings(problem, decision._point if local else None)
+    except InputError:
+        return Shift(case, None)
+    return Shift(case, settings, *shortfall(problem, decision.settings, settings))
+
+
+def priors(decision: Decision) -> list[Shift]:
+    """Other priors, by reweighting the draws. A case that leaves too few of them in play has no answer."""
+    information, shifts = decision._information, []
+    menu, size = information.menu, information.estimate.size
+    kept = int(np.argmin([settings != decision.settings for settings in menu.settings]))
+    for case, logs in _reweightings(decision):
+        weights = np.exp(logs - logs.max())[information.places]
+        if weights.sum() ** 2 / (weights**2).sum() < max(size / 20, min(20, size / 2)):
+            shifts.append(Shift(case, None))
+            continue
+        draws = np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(4000) + 0.5) / 4000)
+        scores, excess, best = (
+            menu.scores(decision.risk, draws),
+            menu.excess(draws),
+            menu.best(decision.risk, draws),
+        )
+        scale = abs(scores[best]) + decision.risk.relative * menu.losses[:, draws].min(axis=0).mean()
+        share = share_above(scores[kept], scores[best], scale)
+        shifts.append(Shift(case, menu.settings[best], share, bool(excess[kept] > excess[best])))
+    return shifts
+
+
+def _reweightings(decision: Decision) -> Iterator[tuple[str, Array]]:
+    """Log weights. Each prior is changed on the scale on which it is a standard normal."""
+    scores = decision.estimate.prior_scores()
+    if scores:
+        squares = sum(values**2 for values in scores.values())
+        yield "all priors twice as wide", squares * (1 - 1 / 4) / 2
+        yield "all priors half as wide", squares * (1 - 4) / 2
+    for name, values in scores.items():
+        yield f"prior on {name.replace('_', ' ')} one sd lower", -values
+        yield f"prior on {name.replace('_', ' ')} one sd higher", values

@@ -1,0 +1,1 @@
+"""Many assets at once: systems, forecasts, and batches of classes."""

@@ -1,0 +1,232 @@
+"""The failures, replacements, cost and spares of the units in service, period by period."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, Field
+
+from bayesrel import limits, notebook
+from bayesrel.decision.posing import with_room_for_costs
+from bayesrel.decision.result import Decision
+from bayesrel.decision.risk import quantile
+from bayesrel.errors import InputError, warn
+from bayesrel.estimate import Estimate
+from bayesrel.fleet.events import Budget, Runs
+from bayesrel.fleet.service import InService
+from bayesrel.maths import Array
+from bayesrel.options import NonNegative, Options, Positive, Share, refuse_bool
+from bayesrel.policies import costs
+from bayesrel.policies.base import Renewals
+from bayesrel.records.base import Records
+from bayesrel.records.table import Source
+from bayesrel.summary import Summary, jsonable
+from bayesrel.words import counted, duration, number, percent
+
+_EVENTS, _FEWEST_RUNS, _MOST_RUNS, _MOST_DRAWS = 3e7, 200, 100_000, 1000
+_QUANTITIES = ("failures", "planned", "cost")
+
+
+class Horizon(Options):
+    """What to forecast."""
+
+    period: Positive = 1
+    """The length of one period of the forecast, such as a year, in the unit of the records."""
+    periods: Annotated[int, BeforeValidator(refuse_bool), Field(ge=1, le=2000)] = 10
+    """The number of periods to forecast."""
+    lead_time: Positive | None = None
+    """The time to get a spare. With it, the forecast says how many to stock."""
+    service_level: Share = 0.95
+    """The probability with which the spares must last for a lead time."""
+    budget: NonNegative | None = None
+    """The most to spend on planned replacements in each period."""
+
+    @classmethod
+    def label(cls) -> str:
+        return "forecast"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """`periods` and `total` summarise simulated futures, so their intervals are predictive.
+
+    `spares` gives, for a lead time from the start of each period, the stock that covers the `failures` alone and
+    that for `all` replacements. `replace_first` ranks the units that fall due in the first period.
+    """
+
+    horizon: Horizon
+    units: int
+    runs: int
+    periods: list[dict[str, Summary]]
+    total: dict[str, Summary]
+    spares: dict[str, list[int]] | None
+    replace_first: pd.DataFrame
+    time_unit: str | None
+    warnings: tuple[str, ...]
+
+    def table(self) -> pd.DataFrame:
+        """A row for each period: the means, the ends of the 90% intervals, and any spares."""
+        ends, length = {"": "mean", "_lower": "lower", "_upper": "upper"}, self.horizon.period
+        rows = [
+            {"start": at * length, "end": (at + 1) * length}
+            | {key + end: getattr(own[key], field) for key in _QUANTITIES for end, field in ends.items()}
+            for at, own in enumerate(self.periods)
+        ]
+        spares = {f"spares_for_{key}": stock for key, stock in (self.spares or {}).items()}
+        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="period")).assign(**spares)
+
+    def to_dict(self) -> dict[str, Any]:
+        about = {"options": self.horizon.model_dump(), "units": self.units, "runs": self.runs}
+        first = self.replace_first.reset_index().to_dict("records")
+        return jsonable(
+            about
+            | {"periods": self.periods, "total": self.total, "spares": self.spares, "replace_first": first}
+        )
+
+    def lines(self) -> list[str]:
+        def cells(name: object, own: Mapping[str, Summary]) -> list[str]:
+            counts = [
+                f"{number(own[key].mean)} ({own[key].lower:,.0f} to {own[key].upper:,.0f})"
+                for key in _QUANTITIES[:2]
+            ]
+            return [
+                str(name),
+                *counts,
+                f"{number(own['cost'].mean)} ({number(own['cost'].lower)} to {number(own['cost'].upper)})",
+            ]
+
+        horizon, first = self.horizon, self.replace_first
+        rows = [
+            ["period", *_QUANTITIES],
+            *(cells(at + 1, own) for at, own in enumerate(self.periods[:40])),
+            cells("all", self.total),
+        ]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            f"Forecast for {counted(self.units, 'unit')}, in periods of {horizon.period:g} "
+            f"{self.time_unit or 'time units'}: "
+            "mean (90% interval).",
+            *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
+        ]
+        if self.spares and horizon.lead_time:
+            lines.append(
+                f"To last {duration(horizon.lead_time, self.time_unit)} from now with probability "
+                f"{percent(horizon.service_level)}, stock {counted(self.spares['failures'][0], 'spare')} for "
+                "failures, or "
+                f"{self.spares['all'][0]:,} for the planned work too."
+            )
+        if len(first):
+            counts = first["count"].sum(), first["funded"].sum()
+            lines.append(
+                f"Due in the first period: {counted(counts[0], 'unit')}"
+                + f", of which the budget covers {counts[1]:,}" * (horizon.budget is not None)
+                + f". The most at risk: {', '.join(map(str, first.index[:8]))}."
+            )
+        return lines
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        title, *lines = (line for line in self.lines() if not line.startswith("  "))
+        return notebook.card(title, lines, {}, self.warnings) + self.table().to_html(float_format=number)
+
+
+def forecast(
+    decision: Decision, units: Source | Records | ArrayLike | None = None, *, seed: int = 0, **options: Any
+) -> Forecast:
+    """Simulate the units in service under a decision. All of them share each draw of the parameters.
+
+    `units` is their present ages, or records in which they are still running; by default, those of the fit. The
+    `options` are `period`, `periods`, `lead_time`, `service_level` and `budget`. To forecast under an age of your
+    own, decide with it held fixed.
+    """
+    if not isinstance(decision, Decision):
+        raise InputError("forecast needs a decision. Make one with decide(fit, AgeReplacement(...)).")
+    horizon, estimate = Horizon(**options), with_room_for_costs(decision.estimate, decision.policy)
+    rule, fleet = decision._problem.policy.renewals(decision.settings), InService.of(decision.estimate, units)
+    if rule.repaired and not all(member.repairs().poisson for member in estimate.thinned(2).process.members):
+        raise InputError(
+            "A forecast of repairs needs minimal repair, and no unit effects. Use predict with a horizon."
+        )
+    starts = horizon.period * np.arange(horizon.periods + 1)
+    leads = starts[:-1] + (horizon.lead_time or 0)
+    edges = np.union1d(starts, leads)
+    risk = fleet.risk(estimate, horizon.period, edges[-1])
+    budget = _budget(horizon, rule, risk)
+    totals = np.concatenate(list(_futures(estimate, decision, fleet, edges, budget, seed)), axis=1)
+    so_far = np.concatenate([np.zeros((*totals.shape[:2], 1)), totals.cumsum(axis=-1)], axis=-1)
+    at_starts, at_leads = (so_far[..., np.searchsorted(edges, times)] for times in (starts, leads))
+    within = at_leads - at_starts[..., :-1]
+    demands = {"failures": within[0], "all": within[0] + within[1]}
+    result = Forecast(
+        horizon=horizon,
+        units=len(fleet.ages),
+        runs=totals.shape[1],
+        periods=[_summaries(own) for own in np.moveaxis(np.diff(at_starts), -1, 0)],
+        total=_summaries(at_starts[..., -1]),
+        spares={
+            key: [round(quantile(each, horizon.service_level)) for each in own.T]
+            for key, own in demands.items()
+        }
+        if horizon.lead_time
+        else None,
+        replace_first=fleet.ranked(risk, -math.inf if rule.by_date else horizon.period - rule.due, budget),
+        time_unit=estimate.time_unit,
+        warnings=tuple(_cautions(decision, fleet, horizon, totals.shape[1])),
+    )
+    warn(result.warnings)
+    return result
+
+
+def _summaries(runs: Array) -> dict[str, Summary]:
+    """The ends of an interval on a count are whole numbers."""
+    found = dict(zip(_QUANTITIES, map(Summary.of, runs), strict=True))
+    return {
+        key: replace(found[key], lower=quantile(own, 0.05), upper=quantile(own, 0.95))
+        for key, own in zip(found, runs, strict=True)
+    }
+
+
+def _budget(horizon: Horizon, rule: Renewals, risk: Any) -> Budget | None:
+    if horizon.budget is None:
+        return None
+    if rule.by_date or rule.due < horizon.period:
+        raise InputError(
+            "A budget needs replacement by age, at an age of one period or more. Shorten the period, or drop it."
+        )
+    return Budget(horizon.period, int(min(horizon.budget / (rule.planned_cost or 1e-300) + 1e-9, 1e12)), risk)
+
+
+def _futures(
+    estimate: Estimate, decision: Decision, fleet: InService, edges: Array, budget: Budget | None, seed: int
+) -> Iterator[Array]:
+    """As many runs as a fixed amount of work allows, spread evenly over the draws."""
+    rng, count = np.random.default_rng(seed), len(fleet.ages)
+    nominal = decision._problem.policy.renewals(decision.settings)
+    units, ages, hazards = next(fleet.tables(estimate.at_point(), edges[-1]))
+    life = np.interp(0.7, hazards, ages / np.mean(units.future), right=math.inf)
+    events = count * (1 + edges[-1] / min(life, nominal.due) + (budget is not None) * len(edges) / 8)
+    if events > 5 * limits.SIMULATED_UNITS:
+        raise InputError(
+            "These units would be replaced too often to simulate. Forecast for fewer, or for a shorter time."
+        )
+    runs = int(np.clip(_EVENTS / events, _FEWEST_RUNS, max(min(_MOST_RUNS, 4e6 / len(edges)), _FEWEST_RUNS)))
+    most = min(runs, estimate.process.most_draws or _MOST_DRAWS, _MOST_DRAWS)
+    # Known parameters are repeated too, which keeps each batch of copies small.
+    drawn = estimate.repeated(most if estimate.size >= most else most // estimate.size * estimate.size)
+    prices, copies = costs.drawn_costs(decision.policy, drawn.size), -(-runs // drawn.size)
+    for draw, (units, ages, hazards) in enumerate(fleet.tables(drawn, edges[-1])):
+        policy = costs.with_costs(decision.policy, {name: values[draw] for name, values in prices.items()})
+        yield Runs(units, copies, ages, hazards, policy.renewals(decision.settings), rng).tally(edges, budget)
+
+
+def _cautions(decision: Decision, fleet: InService, horizon: Horizon, runs: int) -> Iterator[str]:
+    yield from decision.warnings
+    yield from fleet.cautions
+    if horizon.lead_time and runs * (1 - horizon.service_level) < 8:
+        yield f"The spares rest on {runs:,} simulated futures, which are few for this service level. Stock a margin."

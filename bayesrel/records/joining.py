@@ -1,0 +1,158 @@
+"""Old records and new ones as one table, in which nothing is counted twice."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.errors import InputError
+from bayesrel.records.base import Records
+from bayesrel.records.table import SHOWN, raise_faults
+from bayesrel.words import counted
+
+
+class Joined(NamedTuple):
+    records: Records
+    warnings: list[str]
+
+
+def joined(old: Records, new: Records) -> Joined:
+    """A row of a named unit that both tables have is kept once."""
+    if type(old) is not type(new):
+        raise InputError(
+            f"{new.source}: these are {new.kind}, but the fit is of {old.kind}. Give the same kind."
+        )
+    for column in set(old.table).symmetric_difference(new.table) - {"unit", "row"}:
+        raise InputError(
+            f"{new.source}: only one of the old and the new records has the column "
+            f"{column.removeprefix('covariate_')}. "
+            "Give both the same columns."
+        )
+    keys = [key for key in new.table if key != "row" and key in old.table]
+    table = pd.concat([old.table.assign(new=False), new.table.assign(new=True)], ignore_index=True)
+    table["unit"] = table["unit"].fillna("") if "unit" in table else ""
+    if "row" in table:
+        table["row"] = table["row"].fillna("").astype(str)
+    # Equal rows within one table are different events, so the nth of them matches the nth in the other.
+    turn = table.groupby([*keys, "new"], dropna=False, sort=False).cumcount()
+    repeated = table[keys].assign(turn=turn).duplicated()
+    if (
+        repeated.sum() == len(new)
+        and (len(new) == len(old) or (table["unit"] != "").all())
+        and new.kind != "counts"
+    ):
+        raise InputError(
+            f"{new.source}: the fit already has all of these records. Give only a table with new ones."
+        )
+    if new.kind == "counts" and repeated.sum() == len(new) == len(old):
+        raise InputError(f"{new.source}: these are the records of the fit. Give the totals since then.")
+    repeated &= (table["unit"] != "") & (new.kind != "counts")
+    table["confirmed"] = table[keys].assign(turn=turn).duplicated(keep="last") & (table["unit"] != "")
+    table, notes, warnings = _KINDS[new.kind](table[~repeated], new.source)
+    notes += [f"Kept once, as both tables have them: {counted(repeated.sum(), 'row')}."] * bool(
+        repeated.any()
+    )
+    unnamed = ["unit"] * ("unit" not in old.table and "unit" not in new.table)
+    records = replace(
+        old,
+        table=table.drop(columns=["new", "confirmed", *unnamed]).reset_index(drop=True),
+        source=f"{old.name} and {new.name}",
+        time_unit=old.time_unit or new.time_unit,
+        notes=tuple(dict.fromkeys([*old.notes, *new.notes, f"Added {new.name}: {new}.", *notes])),
+        options={},
+    )
+    return Joined(records, warnings)
+
+
+Merged = tuple[pd.DataFrame, list[str], list[str]]
+
+
+def _lifetimes(table: pd.DataFrame, source: str) -> Merged:
+    """A unit that was running is superseded by the first of its new rows that reaches its age."""
+    named, running = table["unit"] != "", np.isinf(table["upper"])
+    table = table.assign(seen=np.where(running, table["lower"], table["upper"]))
+    last = table[named & running & ~table["new"] & ~table["confirmed"]].drop_duplicates("unit", keep="last")
+    pairs = last.reset_index().merge(table[table["new"]].reset_index(), on="unit", suffixes=("_old", ""))
+    reach = pairs[pairs["seen"] >= pairs["seen_old"]].drop_duplicates("unit")
+    _refuse(
+        pairs[~pairs["unit"].isin(reach["unit"])].drop_duplicates("unit"),
+        source,
+        "it was working at age {seen_old:g}, but is now {seen:g}. Add how that life ended, or rename the new unit.",
+    )
+    _refuse(
+        reach[reach["count"] != reach["count_old"]],
+        source,
+        "it stood for {count_old:g} units, and now for {count:g}. Fit the whole of the present table afresh.",
+    )
+    reach = reach[reach["entry"] <= reach["seen_old"]]
+    table.loc[reach["index"], "entry"] = np.minimum(reach["entry"], reach["entry_old"]).to_numpy()
+    table.loc[reach["index"], "lower"] = np.maximum(reach["lower"], reach["seen_old"]).to_numpy()
+    notes = [f"Brought up to date by name: {counted(len(reach), 'unit')} that had been running."] * bool(
+        len(reach)
+    )
+    unmatched = (running & ~table["new"]).any() and not named.all()
+    warning = (
+        "The new records are taken to be of other units, as not every row has a unit name. If they follow up units "
+        "that were running, those now count twice: name the units, or fit the present table afresh."
+    )
+    return table.drop(index=reach["index_old"], columns="seen"), notes, [warning] * bool(unmatched)
+
+
+def _readings(table: pd.DataFrame, source: str) -> Merged:
+    table = _in_order(table, ["time", "failed"])
+    keys = [key for key in ("unit", "time", "indicator") if key in table]
+    read = table[table["level"].notna()]
+    _refuse(
+        read[read.duplicated(keys)],
+        source,
+        "the fit has another reading at {time:g}. Correct it, or rename the unit.",
+    )
+    end = table["time"].where(table["failed"]).groupby(table["unit"]).transform("min")
+    _refuse(
+        table[table["time"] > end], source, "it had failed before {time:g}. Give its replacement a new name."
+    )
+    return table, [], []
+
+
+def _histories(table: pd.DataFrame, source: str) -> Merged:
+    """A unit's new events follow on from its old ones."""
+    end = table["time"].where(~table["new"]).groupby(table["unit"]).transform("max")
+    table = table.assign(end=end)
+    known, starts = table["new"] & end.notna(), table["event"] == "start"
+    _refuse(
+        table[known & (table["time"] < end)],
+        source,
+        "its {event} at {time:g} is not in the old records, which run to {end:g}. Use the same clock in both, or "
+        "fit the present table afresh.",
+    )
+    _refuse(
+        table[known & starts & (table["time"] > end)],
+        source,
+        "nothing is known from {end:g} to its start at {time:g}. Fill the gap, or rename the unit.",
+    )
+    goes_on = table["unit"].isin(table["unit"][known])
+    table = table[~(known & starts) & ~(goes_on & ~table["new"] & (table["event"] == "end"))]
+    return _in_order(table.drop(columns="end"), ["time"]), [], []
+
+
+def _counts(table: pd.DataFrame, source: str) -> Merged:
+    numbered = table["new"] & table["unit"].str.fullmatch(r"row \d+")
+    table = table.assign(
+        unit=table["unit"].mask(numbered, table["unit"] + f" of update at {np.sum(~table['new'])}")
+    )
+    shared = table["unit"][table["new"]].isin(table["unit"][~table["new"]]).any()
+    note = "The new totals of a unit are added to its old ones, so they must cover only the time since."
+    return table, [], [note] * bool(shared)
+
+
+def _in_order(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    return table.iloc[np.lexsort([*(table[key] for key in reversed(keys)), pd.factorize(table["unit"])[0]])]
+
+
+def _refuse(rows: pd.DataFrame, source: str, fault: str) -> None:
+    shown = rows.head(SHOWN).to_dict("records")
+    raise_faults([f"{source}, unit '{row['unit']}': {fault.format(**row)}" for row in shown], len(rows))
+
+
+_KINDS = {"lifetimes": _lifetimes, "readings": _readings, "histories": _histories, "counts": _counts}

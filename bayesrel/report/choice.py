@@ -1,0 +1,161 @@
+"""The parts of a report that weigh a choice against others."""
+
+import math
+
+from bayesrel.decision import robustness as other
+from bayesrel.decision.result import Decision
+from bayesrel.decision.sensitivity import NEAR
+from bayesrel.policies.base import Settings
+from bayesrel.report.html import Block, table, text
+from bayesrel.words import duration, listed, number, percent
+
+
+def rivals(decision: Decision) -> list[Block]:
+    """What each criterion would choose, and then any annexes."""
+    annexes = [
+        block
+        for key, annex in decision.annexes.items()
+        for block in (*text(key.replace("_", " ").capitalize(), kind="heading"), *_lines(annex.lines()))
+    ]
+    if decision.draws == 1 or not _has_a_choice(decision):
+        return annexes
+    found, measure = other.criteria(decision), decision.policy.measure
+    plain, cautious, worst = found["mean"], found["cvar"], f"worst {percent(1 - other.tail_level(decision))}"
+    rows = [
+        (
+            name + " (used)" * (name == decision.risk.name),
+            _advice(decision, own.settings),
+            number(own.mean, 4),
+            number(own.tail, 4),
+            _above(own.mean, plain.mean),
+        )
+        for name, own in found.items()
+    ]
+    price = (
+        f"Caution by cvar costs {_above(cautious.mean, plain.mean)} more on average than the mean's choice, and "
+        f"saves {_size(1 - cautious.tail / plain.tail)} in the {worst} of cases."
+        if 0 < cautious.tail < plain.tail < math.inf
+        else "Here caution changes nothing."
+    )
+    return [
+        *text("What each attitude to risk would choose", kind="heading"),
+        *table(
+            ["criterion", "choice", f"mean {measure}", f"mean of the {worst}", "extra on average"],
+            rows,
+            wordy=2,
+        ),
+        *text(price + _on_draws(decision, decision._information.estimate.size)),
+        *annexes,
+    ]
+
+
+def robustness(decision: Decision) -> list[Block]:
+    if not _has_a_choice(decision):
+        return text("Every setting was given, or follows from a rule, so there was no choice to test.")
+    costs, priors = other.costs(decision), other.priors(decision)
+    few = _on_draws(decision, other.DEAR_DRAWS) if decision._problem.dear else ""
+    return [
+        *_shifts(decision, "If a cost were different", costs, "there is no best choice", few),
+        *_shifts(
+            decision,
+            "If the priors were different",
+            priors,
+            "too far to judge without a new fit",
+            " The draws were reweighted, with no new fit.",
+        ),
+        *_information(decision),
+    ]
+
+
+def _shifts(
+    decision: Decision, title: str, shifts: list[other.Shift], unanswered: str, method: str
+) -> list[Block]:
+    if not shifts:
+        return []
+    rows = [
+        (each.case, unanswered, "")
+        if each.settings is None
+        else (
+            each.case,
+            _advice(decision, each.settings),
+            "breaks the limits" if each.breaks else _size(each.excess),
+        )
+        for each in shifts
+    ]
+    telling = [each.case for each in shifts if each.breaks or each.excess > NEAR]
+    judged = "every case" if all(each.settings for each in shifts) else "every case that could be judged"
+    verdict = (
+        f"It would pay to choose again with: {listed(telling)}."
+        if telling
+        else f"The recommendation stays within 1% of the best in {judged}."
+    )
+    head = ["case", "best choice then", "extra cost of the recommendation"]
+    return [*text(title, kind="heading"), *text(verdict + method), *table(head, rows, wordy=2)]
+
+
+def _information(decision: Decision) -> list[Block]:
+    if decision.draws == 1:
+        return []
+    value, information = decision.value_of_perfect_information, decision._information
+    whole, measure = information.menu.losses[information.single].mean(), decision.policy.measure
+    parts = sorted(decision.value_by_parameter.items(), key=lambda part: -part[1]) if value else []
+    return [
+        *text("What more knowledge would be worth", kind="heading"),
+        *text(
+            f"Knowing everything that is uncertain here would lower the mean {measure} by {number(value, 2)}, which is "
+            f"{_size(value / (whole or 1))} of it. No study can be worth more."
+        ),
+        *table(
+            ["knowing only", "would save", "share of that"],
+            [(name.replace("_", " "), number(own, 2), f"{own / value:.0%}") for name, own in parts],
+        ),
+    ]
+
+
+def _lines(lines: list[str]) -> list[Block]:
+    """Indented lines are columns of a table."""
+    rows = [
+        [cell.strip() for cell in line.split("  ") if cell.strip()] for line in lines if line.startswith("  ")
+    ]
+    return [
+        *text(*(line for line in lines if not line.startswith("  "))),
+        *(table(rows[0], rows[1:]) if rows else []),
+    ]
+
+
+def _has_a_choice(decision: Decision) -> bool:
+    return bool(decision._point)
+
+
+def _advice(decision: Decision, settings: Settings) -> str:
+    """Numbers by their names. Anything longer needs the policy's own words."""
+    unit = decision.estimate.time_unit
+    if settings == decision._baseline:
+        return decision.policy.baseline_name
+    if not all(isinstance(value, int | float) for value in settings.values()):
+        return decision.policy.advice(settings, unit)
+    spans = decision._problem.policy.ranges(decision._problem.lead)
+    return ", ".join(
+        f"{name.replace('_', ' ')} {duration(value, unit if name in spans and spans[name].origin is None else None)}"
+        for name, value in settings.items()
+    )
+
+
+def _on_draws(decision: Decision, count: int) -> str:
+    return f" This was worked out on {count:,} of the draws." * (count < decision.draws)
+
+
+def _above(value: float, least: float) -> str:
+    return "0%" if not least or value == least else _size(value / least - 1) if value > least else "less"
+
+
+def _size(share: float) -> str:
+    return (
+        "0%"
+        if share <= 0
+        else "under 0.1%"
+        if share < 0.001
+        else f"{share:.1%}"
+        if share < 10
+        else "over 1,000%"
+    )

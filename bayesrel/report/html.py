@@ -1,0 +1,44 @@
+"""The parts of a page, and their rendering as one file. All text is escaped."""
+
+import base64
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+from bayesrel.report.plotting import Picture
+
+
+class Block(NamedTuple):
+    """`kind` names a branch of the template."""
+
+    kind: str
+    content: Any
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: list[Block]
+
+
+def text(*lines: str, kind: str = "text") -> list[Block]:
+    """Paragraphs, or blocks of the kind "lead", "warning", "heading" or "code"."""
+    return [Block(kind, line) for line in lines if line]
+
+
+def table(head: Sequence[str], rows: Sequence[Sequence[object]], wordy: int = 1) -> list[Block]:
+    """The first `wordy` columns hold words, and the rest numbers."""
+    return [Block("table", {"head": head, "rows": rows, "wordy": wordy})] * bool(rows)
+
+
+def figures(pictures: Sequence[Picture]) -> list[Block]:
+    return [
+        Block("figures", [(each.title, base64.b64encode(each.png).decode()) for each in pictures])
+    ] * bool(pictures)
+
+
+def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:
+    import jinja2
+
+    source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
+    return template.render(title=title, subtitle=subtitle, sections=sections)

@@ -1,0 +1,189 @@
+"""The report on one decision or fit."""
+
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+from bayesrel.decision.result import Decision
+from bayesrel.estimate import Estimate
+from bayesrel.inference.diagnostics import ESS_GOOD, R_HAT_GOOD
+from bayesrel.inference.fit import Fit
+from bayesrel.priors import describe
+from bayesrel.report import choice, html, plotting
+from bayesrel.report.html import Block, Section, figures, table, text
+from bayesrel.report.plotting import Picture
+from bayesrel.words import counted, number
+
+_SHOWN_ROWS, _SHOWN_GROUPS = 8, 60
+
+
+def of(result: Decision | Estimate, pictures: Mapping[str, Picture]) -> str:
+    estimate = result.estimate if isinstance(result, Decision) else result
+    of_fit = plotting.available(estimate)
+    evidence = Section(
+        "The records and the model" if estimate.records else "The model",
+        [
+            *_records(estimate),
+            *_model(estimate),
+            *figures([pictures[kind] for kind in sorted(of_fit, key=lambda kind: kind == "priors")]),
+        ],
+    )
+    repeat = Section("Diagnostics, and how to repeat this", [*_sampler(estimate), *_recipe(result, estimate)])
+    warnings, about = text(*result.warnings, kind="warning"), f"Model: {estimate.title}."
+    name = estimate.records.name if estimate.records else "given parameters"
+    if not isinstance(result, Decision):
+        lead = [
+            f"{key.replace('_', ' ').capitalize()}: {value}." for key, value in estimate.highlights().items()
+        ]
+        first = text(" ".join(lead) or f"The {estimate.title} model was fitted.", kind="lead")
+        return html.render(
+            f"Reliability from {name}", about, [Section("The result", first + warnings), evidence, repeat]
+        )
+    own = [picture for kind, picture in pictures.items() if kind not in of_fit]
+    lines = result.own_lines()
+    sections = [
+        Section("The recommendation", [*text(*lines[:2], kind="lead"), *warnings]),
+        Section(
+            "The cost, and the other choices", [*figures(own), *text(*lines[2:]), *choice.rivals(result)]
+        ),
+        evidence,
+        Section("How robust the choice is", choice.robustness(result)),
+        repeat,
+    ]
+    return html.render(f"Maintenance plan from {name}", f"Policy: {result.policy.name}. {about}", sections)
+
+
+def _records(estimate: Estimate) -> list[Block]:
+    records = estimate.records
+    if records is None:
+        return []
+    shown = records.table.head(_SHOWN_ROWS).drop(columns="row", errors="ignore")
+    rows = [
+        [f"{cell:,.6g}" if isinstance(cell, float) else cell for cell in row]
+        for row in shown.itertuples(index=False)
+    ]
+    unit = f" Times are in {estimate.time_unit}." if estimate.time_unit else ""
+    return [
+        *text(f"{records.name}: {records}.{unit}", " ".join(records.notes)),
+        *text(f"The first {len(shown)} of {counted(len(records), 'row')}, as they were understood:"),
+        *table([key.removeprefix("covariate_") for key in shown], rows, wordy=0),
+    ]
+
+
+def _model(estimate: Estimate) -> list[Block]:
+    def summaries(rows: Mapping[str, Any]) -> list[Block]:
+        if estimate.size == 1:
+            return table(
+                ["", "value"], [(name.replace("_", " "), number(own.median, 4)) for name, own in rows.items()]
+            )
+        cells = [
+            (name.replace("_", " "), *map(number, (s.median, s.lower, s.upper))) for name, s in rows.items()
+        ]
+        return table(["", "median", "5%", "95%"], cells)
+
+    if estimate.members:
+        weights = [(name, f"{weight:.0%}") for name, (_, weight) in estimate.members.items()]
+        comparison = getattr(estimate, "comparison", None)
+        ranking = (
+            text("\n".join(comparison.lines()), kind="code")
+            if comparison
+            else table(["model", "weight"], weights)
+        )
+        return [*text("An average of models", kind="heading"), *ranking, *summaries(estimate.highlights())]
+    model, groups = estimate.model, list(estimate.groups().items())
+    use = ", ".join(f"{name} {value}" for name, value in estimate.conditions.items())
+    return [
+        *text(f"The {model.name} model", kind="heading"),
+        *text(" ".join([model.headline(), *model.notes()]), f"Conditions of use: {use}." * bool(use)),
+        *summaries(estimate.parameters() | estimate.highlights()),
+        *text(*model.findings(estimate).lines),
+        *table(
+            ["group", *(key.replace("_", " ") for _, own in groups[:1] for key in own)],
+            [[name, *own.values()] for name, own in groups[:_SHOWN_GROUPS]],
+        ),
+        *text(f"result.json has all {len(groups):,} groups." * (len(groups) > _SHOWN_GROUPS)),
+    ]
+
+
+def _sampler(estimate: Estimate) -> list[Block]:
+    fits = {name: part for name, part in estimate.sources().items() if isinstance(part, Fit)}
+    if not fits:
+        return text("The parameters were given, so nothing was sampled.")
+    if list(fits.values()) != [estimate]:
+        verdicts = [
+            (name, "had trouble" if fit.diagnostics.faults() else "sound", fit.diagnostics)
+            for name, fit in fits.items()
+        ]
+        return table(["fit", "sampling", "diagnostics"], verdicts, wordy=3)
+    (fit,) = fits.values()
+    found, sampling = fit.diagnostics, fit.sampling
+    ess = min(found.ess, found.ess_tail)
+    return [
+        *text(
+            f"The {sampling.chains} chains of the sampler {'agree' if found.r_hat <= R_HAT_GOOD else 'do not agree'}: "
+            f"R-hat is {found.r_hat:.3f}, and should be at most {R_HAT_GOOD}. Their {fit.size:,} draws are worth "
+            f"{ess:,.0f} independent ones, which is {'enough' if ess >= ESS_GOOD else 'too few'} for the intervals "
+            f"({ESS_GOOD} are needed). "
+            + (
+                f"There were {counted(found.divergences, 'divergence')}, so part of the posterior may have been missed."
+                if found.divergences
+                else "No step diverged, which would have shown a region that the sampler could not explore."
+            ),
+            *(
+                f"Test of {name.replace('_', ' ')}: p = {own['p_value']:.2g}."
+                for name, own in fit.checks.items()
+            ),
+        ),
+        *table(
+            ["prior on", "source", "distribution"],
+            [
+                (
+                    name,
+                    "stated" if fit.model.prior_name(name) in fit.model.priors else "default",
+                    describe(prior),
+                )
+                for name, prior in fit.priors.items()
+            ],
+            wordy=3,
+        ),
+    ]
+
+
+def _recipe(result: Decision | Estimate, estimate: Estimate) -> list[Block]:
+    import tomli_w
+
+    sources = estimate.sources().values()
+    checksums = {part.records.name: part.records.checksum() for part in sources if part.records}
+    versions = next((dict(part.versions) for part in sources if isinstance(part, Fit)), {})
+    recipe = {
+        name: section for name, section in _stated(result.recipe()).items() if section or name == "compare"
+    }
+    study = [
+        *text("Save this as study.toml, beside any records, and run it with: bayesrel run study.toml"),
+        *text(tomli_w.dumps(recipe), kind="code"),
+    ]
+    return [
+        *text("To repeat the run", kind="heading"),
+        *(
+            study
+            if {"model", "compare", "system"} & set(recipe)
+            else text("This result was put together in Python.")
+        ),
+        *text(
+            *(
+                f"SHA-256 of the records in {name}, as read: {checksum}."
+                for name, checksum in checksums.items()
+            )
+        ),
+        *text(
+            f"Fitted with {', '.join(map(' '.join, versions.items()))}." * bool(versions),
+            f"Report by bayesrel {version('bayesrel')}.",
+        ),
+    ]
+
+
+def _stated(value: Any) -> Any:
+    """TOML has no null."""
+    if isinstance(value, Mapping):
+        return {key: _stated(item) for key, item in value.items() if item is not None}
+    return [_stated(item) for item in value] if isinstance(value, list | tuple) else value

@@ -1,0 +1,104 @@
+"""The records against simulated ones, and the priors against the posteriors."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesrel import limits
+from bayesrel.estimate import Estimate
+from bayesrel.inference.fit import Fit
+from bayesrel.maths import Array
+from bayesrel.records.base import Records
+from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.records.readings import Readings
+from bayesrel.report.plotting import BASELINE, MODEL, RECORDS, band, register, with_unit
+from bayesrel.summary import QUANTILES, Summary
+from bayesrel.words import number
+
+
+def _can_replicate(kind: type[Records]) -> Any:
+    return lambda subject: (
+        isinstance(subject, Estimate)
+        and isinstance(subject.records, kind)
+        and subject.records.totals()["units"] <= limits.SIMULATED_UNITS / 10
+    )
+
+
+def _replicates(estimate: Estimate, most: int) -> list[Any]:
+    records: Records = estimate.own_records()
+    count = np.clip(1_000_000 // max(records.totals()["units"], len(records)), 20, most)
+    return [estimate.simulate(seed=seed) for seed in range(count)]
+
+
+@register("predictive", _can_replicate(Lifetimes))
+def predictive(estimate: Any, ax: Any) -> None:
+    """Simulated units enter, are inspected and are censored as the real ones were."""
+    ages = np.linspace(0, estimate.records.oldest, 200)
+
+    def failures(records: Lifetimes) -> Array:
+        return np.cumsum(
+            np.bincount(np.searchsorted(ages, records["upper"]), records["count"], len(ages) + 1)
+        )[:-1]
+
+    simulated = np.transpose([failures(each) for each in _replicates(estimate, 100)])
+    band(ax, ages, simulated, "simulated, and censored alike", interval="90% of simulations")
+    ax.plot(ages, failures(estimate.records), color=RECORDS, linewidth=1, label="the records")
+    ax.set(xlabel=with_unit("Age", estimate.time_unit), ylabel="Failures recorded by this age")
+    ax.set(title="The records against simulated ones", xlim=(0, None), ylim=(0, None))
+
+
+@register("changes", lambda subject: _can_replicate(Readings)(subject) and len(_changes(subject.records)) > 1)
+def changes(estimate: Any, ax: Any) -> None:
+    """Simulated units are read at the same ages."""
+    shares = np.linspace(0.01, 0.99, 99)
+    simulated = np.transpose([np.quantile(_changes(each), shares) for each in _replicates(estimate, 60)])
+    band(ax, 100 * shares, simulated, "simulated", interval="90% of simulations")
+    ax.plot(100 * shares, np.quantile(_changes(estimate.records), shares), color=RECORDS, label="the records")
+    ax.set(xlabel="Percentile", ylabel="Change from one reading to the next")
+    ax.set_title("The records against simulated ones")
+
+
+def _changes(records: Readings) -> Array:
+    table = records.measured().table
+    return (
+        table.groupby([key for key in ("unit", "indicator") if key in table])["level"]
+        .diff()
+        .dropna()
+        .to_numpy()
+    )
+
+
+@register("priors", lambda subject: isinstance(subject, Fit))
+def priors(fit: Fit, ax: Any) -> None:
+    """Each parameter is drawn on the scale of its prior's percentiles, on which all can share an axis."""
+    before, after = fit.model.prior(fit.own_records()).unknowns(), fit.unknowns()
+    for row, name in enumerate(after):
+        prior, posterior, first = Summary.of(before[name]), Summary.of(after[name]), row == 0
+        ranks = np.searchsorted(np.sort(before[name]), np.quantile(after[name], QUANTILES))
+        low, middle, high = 100 * ranks / len(before[name])
+        ax.plot(
+            [5, 95],
+            [row, row],
+            color=BASELINE,
+            alpha=0.25,
+            linewidth=11,
+            solid_capstyle="butt",
+            label="prior, 90%" * first,
+        )
+        ax.plot(
+            [low, high],
+            [row, row],
+            color=MODEL,
+            linewidth=4,
+            solid_capstyle="butt",
+            label="posterior, 90%" * first,
+        )
+        ax.plot(middle, row, "o", color=MODEL, markersize=6)
+        style = {"fontsize": "x-small", "textcoords": "offset points", "ha": "center"}
+        for place, value in ((5, prior.lower), (95, prior.upper)):
+            ax.annotate(number(value, 2), (place, row), (0, -14), color=BASELINE, **style)
+        ax.annotate(str(posterior), (np.clip(middle, 15, 85), row), (0, 8), color=MODEL, **style)
+    ax.set_yticks(range(len(after)), [name.replace("_", " ") for name in after], parse_math=False)
+    ax.set(xlim=(0, 100), ylim=(len(after) - 0.3, -0.7), xlabel="Percentile of the prior")
+    ax.set_title("Priors against posteriors")
+    ax.legend(frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2)
