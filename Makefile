@@ -13,7 +13,7 @@ test: lint
 
 calibrate: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 -m calibration
-	$(BIN)/python -m benchmarks backtest
+	$(BIN)/python -m benchmarks sbc coverage decisions backtest
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

@@ -189,7 +189,9 @@ class Estimate:
         return {}
 
     def own_records(self) -> Records:
-        return self._records(None)
+        if self.records is None:
+            raise InputError("These parameters came with no records. Pass some.")
+        return self.records
 
     def predict(
         self,
@@ -275,10 +277,7 @@ class Estimate:
         return Estimate(self.model, draws, self.records, self.warnings, self.time_unit, self.conditions)
 
     def _records(self, records: Source | Records | None) -> Records:
-        chosen = self.records if records is None else records
-        if chosen is None:
-            raise InputError("These parameters came with no records. Pass some.")
-        return self.require_unit(self.model.read(chosen))
+        return self.own_records() if records is None else self.require_unit(self.model.read(records))
 
     def require_unit(self, records: Records) -> Records:
         if self.time_unit and records.time_unit not in (None, self.time_unit):

@@ -6,11 +6,14 @@ import warnings
 from importlib import import_module
 from importlib.metadata import version
 
-SUITES = ("reading", "lifetimes", "delay_time", "degradation")
+TIMINGS = ("lifetimes", "scale", "fleets", "reading", "delay_time", "degradation")
 
 warnings.simplefilter("ignore")
+suites = sys.argv[1:] or TIMINGS
 with tempfile.TemporaryDirectory() as cache:
-    os.environ["BAYESREL_CACHE_DIR"] = cache
+    if "lifetimes" in suites:
+        # That suite times the first fit, with its compilation.
+        os.environ["BAYESREL_CACHE_DIR"] = cache
     print(f"Python {platform.python_version()}, PyMC {version('pymc')}, {os.cpu_count()} cores\n")
-    for suite in sys.argv[1:] or SUITES:
+    for suite in suites:
         import_module(f"benchmarks.{suite}").run()

@@ -97,7 +97,8 @@ class Information:
         cls, estimate: Estimate, policy: Policy, problem: Problem, point: Point, chosen: Settings
     ) -> "Information":
         whole = few = with_room_for_costs(estimate, policy)
-        while (size := min(problem.process.size, _DEAR_DRAWS if problem.dear else _MOST_DRAWS)) < few.size:
+        most = _DEAR_DRAWS // min(len(point) or 1, 2) if problem.dear else _MOST_DRAWS
+        while (size := min(problem.process.size, most)) < few.size:
             few = whole.thinned(size)
             problem = posed(few, policy, Mean(), problem.constraints).thinned(size)
         places = evenly(whole.size, few.size) * estimate.size // whole.size

@@ -31,9 +31,7 @@ class Menu:
         search, builder = Search(problem), _Builder(problem)
         for point in (start, *(() if problem.dear or len(search.space) != 1 else search.grid())):
             builder.add(search.settings(point), point, _FIRST_STEP)
-        budget = len(builder.settings) + 40 * (1 + len(search.space)) // (
-            1 + (problem.dear and len(search.space) == 1)
-        )
+        budget = len(builder.settings) + (30 * len(search.space) + 10 if problem.dear else 80)
         while len(builder.settings) < budget and (row := builder.most_wanted()) is not None:
             step, builder.steps[row] = builder.steps[row], builder.steps[row] / 2 * bool(search.spans)
             for point in _around(search, builder.points[row], step):

@@ -13,7 +13,7 @@ from bayesrel.policies.base import Policy
 
 def posed(estimate: Estimate, policy: Policy, risk: Criterion, limits: Constraints) -> Problem:
     subject = with_room_for_costs(estimate, policy).process.view(policy.subject)
-    process = subject.thinned(subject.most_draws)
+    process = subject.thinned(subject.most_draws).thinned(policy.most_draws)
     problem = Problem(
         costs.at_mean_costs(policy), process, risk, limits, costs.drawn_costs(policy, process.size)
     )

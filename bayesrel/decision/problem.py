@@ -46,7 +46,7 @@ class Problem:
     @property
     def dear(self) -> bool:
         """Whether each evaluation takes long."""
-        return bool(self.process.most_draws)
+        return bool(self.process.most_draws or self.policy.most_draws)
 
     def take(self, index: Array) -> "Problem":
         return self._on(self.process.take(index), index)

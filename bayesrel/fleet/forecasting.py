@@ -27,7 +27,7 @@ from bayesrel.records.table import Source
 from bayesrel.summary import Summary, jsonable
 from bayesrel.words import counted, duration, number, percent
 
-_EVENTS, _FEWEST_RUNS, _MOST_RUNS, _MOST_DRAWS = 3e7, 200, 100_000, 1000
+_EVENTS, _FEWEST_RUNS, _MOST_RUNS, _MOST_DRAWS = 1.5e7, 200, 100_000, 1000
 _QUANTITIES = ("failures", "planned", "cost")
 
 

@@ -105,7 +105,7 @@ class InService:
         each = list(self.tables(estimate.thinned(100 if self.records is None else 20), span + period))
         pace: Array = np.mean([units.future * np.ones(len(units.age)) for units, _, _ in each[:20]], axis=0)
         own: Array = np.linspace(0, self.ages.max() + span, 400)
-        paces: Array = np.unique(np.geomspace(pace.min(), pace.max(), 24))[:, None]
+        paces: Array = np.unique(np.geomspace(pace.min(), pace.max(), 24)).reshape(-1, 1)
         hazards = [
             np.diff(np.interp([paces * own, paces * (own + period)], *table), axis=0)[0] for _, *table in each
         ]

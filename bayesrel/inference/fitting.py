@@ -34,8 +34,9 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
     run = sampler.sample(posterior, laplace, starts, **sampling.model_dump(), target_accept=0.9)
     diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
     if diagnostics.faults():
-        log.info("Sampling again with smaller steps, after %s", ", ".join(diagnostics.faults()))
-        run = _retry(posterior, laplace.around(run.positions), starts, sampling)
+        log.info("Sampling again, after %s", ", ".join(diagnostics.faults()))
+        careful = bool(diagnostics.divergences) or not diagnostics.usable
+        run = _retry(posterior, laplace.around(run.positions), starts, sampling, careful)
         diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
     free = posterior.free(run.positions.reshape(-1, posterior.size))
     mode = model.reported(posterior.free(starts[0]), posterior.data)
@@ -69,10 +70,16 @@ def _versions() -> dict[str, str]:
     return {name: version(name) for name in _LIBRARIES}
 
 
-def _retry(posterior: Posterior, frame: Frame | NestedFrame, starts: list, sampling: Sampling) -> sampler.Run:
-    """Adapt for longer, take smaller steps and thin, in the frame that the first run found."""
-    settings = sampling.model_dump() | {"tune": 3 * sampling.tune, "draws": _RETRY_THINNING * sampling.draws}
-    run = sampler.sample(posterior, frame, starts, **settings, target_accept=0.98)
+def _retry(
+    posterior: Posterior, frame: Frame | NestedFrame, starts: list, sampling: Sampling, careful: bool
+) -> sampler.Run:
+    """Run longer and thin, in the frame that the first run found. To be `careful`, adapt longer and take smaller
+    steps."""
+    settings = sampling.model_dump() | {
+        "tune": (1 + 2 * careful) * sampling.tune,
+        "draws": _RETRY_THINNING * sampling.draws,
+    }
+    run = sampler.sample(posterior, frame, starts, **settings, target_accept=0.98 if careful else 0.93)
     kept = {name: values[:, ::_RETRY_THINNING] for name, values in run.statistics.items()}
     # A divergence in a draw that is thinned away still counts.
     kept["diverging"] = np.any(

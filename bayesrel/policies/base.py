@@ -152,6 +152,9 @@ class Policy(Named):
     shown: ClassVar[tuple[str, ...]] = ()
     """The `Outcomes.details` that the text of a decision gives."""
 
+    most_draws: ClassVar[int | None] = None
+    """A policy that is costly to evaluate, whatever the process, is worked out on this many draws."""
+
     def conditions(self) -> dict[str, Any]:
         """The options that say what the process is, and not what is done to it."""
         level = getattr(self, "failure_level", None)

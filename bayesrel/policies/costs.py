@@ -95,12 +95,13 @@ def at_mean_costs(options: Priced) -> Priced:
 def drawn_costs(options: Options, size: int) -> dict[str, Array]:
     """For each uncertain cost, its evenly spaced quantiles, in an order that is unrelated to any other's.
 
-    The order is that of a Kronecker sequence, so every even thinning of the draws still covers the range.
+    The order is that of a Kronecker sequence, on powers of a generalised golden ratio, so every even thinning of
+    the draws still covers the range.
     """
     draws, ranges = {}, ranges_in(options)
-    primes = (n for n in range(2, 10_000) if all(n % factor for factor in range(2, int(n**0.5) + 1)))
-    for (name, prior), prime in zip(ranges.items(), primes, strict=False):
-        ranks = np.argsort(np.argsort((np.arange(size) + 0.5) * np.sqrt(prime) % 1))
+    ratio = np.roots([1, *[0] * (len(ranges) - 1), -1, -1]).real.max() if ranges else 1.0
+    for power, (name, prior) in enumerate(ranges.items(), 1):
+        ranks = np.argsort(np.argsort((np.arange(size) + 0.5) / ratio**power % 1))
         draws[name] = prior.quantile((ranks + 0.5) / size)
     return draws
 

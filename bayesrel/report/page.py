@@ -25,7 +25,7 @@ def of(result: Decision | Estimate, pictures: Mapping[str, Picture]) -> str:
         [
             *_records(estimate),
             *_model(estimate),
-            *figures([pictures[kind] for kind in sorted(of_fit, key=lambda kind: kind == "priors")]),
+            *figures([pictures[kind] for kind in of_fit]),
         ],
     )
     repeat = Section("Diagnostics, and how to repeat this", [*_sampler(estimate), *_recipe(result, estimate)])

@@ -22,16 +22,17 @@ SIZE = (7.0, 4.4)
 class Plot(NamedTuple):
     draw: Callable[[Any, Any], None]
     applies: Callable[[Any], bool]
+    late: bool
 
 
 _plots: dict[str, Plot] = {}
 
 
-def register(kind: str, applies: Callable[[Any], bool]) -> Callable[[Any], Any]:
-    """Add a function of (subject, axes) as a plot of each subject for which `applies` holds."""
+def register(kind: str, applies: Callable[[Any], bool], late: bool = False) -> Callable[[Any], Any]:
+    """Add a function of (subject, axes) as a plot of each subject for which `applies` holds. `late` ones come last."""
 
     def decorate(draw: Any) -> Any:
-        _plots[kind] = Plot(draw, applies)
+        _plots[kind] = Plot(draw, applies, late)
         return draw
 
     return decorate
@@ -48,7 +49,7 @@ def available(subject: object) -> dict[str, Callable[[Any], None]]:
     subjects = [subject, estimate, estimate.records if isinstance(estimate, Estimate) else None]
     found: dict[str, Callable[[Any], None]] = {}
     for each in subjects:
-        for kind, entry in _plots.items():
+        for kind, entry in sorted(_plots.items(), key=lambda pair: pair[1].late):
             if kind not in found and entry.applies(each):
                 found[kind] = partial(draw_on, entry.draw, each)
     return found

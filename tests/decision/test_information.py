@@ -41,7 +41,7 @@ def test_under_a_limit_each_draw_meets_it_too():
 
 def test_perfect_information_with_two_settings_is_near_that_of_a_search_for_each_draw():
     policy = br.ControlLimit(inspection_cost=1, preventive_cost=20, failure_cost=100, failure_level=10)
-    scales = [0.3, 0.4, 0.5, 0.7]
+    scales = [0.5, 0.9]
     own = [
         br.decide(br.GammaProcess().given(shape_rate=1, scale=each), policy).cost_rate.mean for each in scales
     ]

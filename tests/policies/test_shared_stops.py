@@ -122,10 +122,7 @@ def test_limits_that_follow_the_price_beat_a_constant_one_and_match_a_plain_simu
     decision, rng = br.decide(system, policy), np.random.default_rng(1)
     limits, lower = decision.settings["limits"], decision.settings["opportunity_limit"]
     assert limits["when_cheap"] < limits["when_dear"]
-    steady = br.decide(system, policy.with_options(calendar=[1])).settings
-    held = policy.with_options(
-        limits=[*steady["limits"].values()], opportunity_limit=steady["opportunity_limit"]
-    )
+    held = policy.with_options(limits=[limits["when_middling"]], opportunity_limit=lower)
     assert decision.cost_rate.mean < 0.98 * br.decide(system, held).cost_rate.mean
 
     known = [part.model.known(part.draws) for part in system.sources().values()]

@@ -59,7 +59,7 @@ def test_readings_are_sorted_into_their_units():
             lifetimes(unit=["a"], time=[3]),
             "unit 'a'.*working at age 7",
         ),
-        (lifetimes(time=[5]), lifetimes(time=[6], mode=["x"]), "same columns"),
+        (lifetimes(time=[5]), lifetimes(time=[6], failed=[1], mode=["x"]), "same columns"),
         (readings(("a", 1, 2)), readings(("a", 1, 3)), "another reading at 1"),
         (histories([("a", 10, "pass")]), histories([("a", 4, "failure")]), "not in the old records"),
         (

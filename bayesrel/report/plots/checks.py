@@ -30,7 +30,7 @@ def _replicates(estimate: Estimate, most: int) -> list[Any]:
     return [estimate.simulate(seed=seed) for seed in range(count)]
 
 
-@register("predictive", _can_replicate(Lifetimes))
+@register("predictive", _can_replicate(Lifetimes), late=True)
 def predictive(estimate: Any, ax: Any) -> None:
     """Simulated units enter, are inspected and are censored as the real ones were."""
     ages = np.linspace(0, estimate.records.oldest, 200)
@@ -47,7 +47,11 @@ def predictive(estimate: Any, ax: Any) -> None:
     ax.set(title="The records against simulated ones", xlim=(0, None), ylim=(0, None))
 
 
-@register("changes", lambda subject: _can_replicate(Readings)(subject) and len(_changes(subject.records)) > 1)
+@register(
+    "changes",
+    lambda subject: _can_replicate(Readings)(subject) and len(_changes(subject.records)) > 1,
+    late=True,
+)
 def changes(estimate: Any, ax: Any) -> None:
     """Simulated units are read at the same ages."""
     shares = np.linspace(0.01, 0.99, 99)
@@ -68,7 +72,7 @@ def _changes(records: Readings) -> Array:
     )
 
 
-@register("priors", lambda subject: isinstance(subject, Fit))
+@register("priors", lambda subject: isinstance(subject, Fit), late=True)
 def priors(fit: Fit, ax: Any) -> None:
     """Each parameter is drawn on the scale of its prior's percentiles, on which all can share an axis."""
     before, after = fit.model.prior(fit.own_records()).unknowns(), fit.unknowns()

@@ -26,7 +26,8 @@ def cost(decision: Decision, ax: Any) -> None:
     chosen, span = decision.settings[name], policy.ranges(problem.lead)[name]
     low, high = decision.near_best.get(name, (chosen, chosen))
     end = 2.5 * chosen if math.isfinite(chosen) else span.grid[len(span.grid) * 4 // 5]
-    values = np.linspace(max(end / 40, span.lower), end, 32 if problem.dear else 80)
+    problem = problem.thinned(100) if problem.dear else problem
+    values = np.linspace(max(end / (12 if problem.dear else 40), span.lower), end, 24 if problem.dear else 80)
     losses = np.array([problem.losses({**decision.settings, name: value}) for value in values])
     upper = band(ax, values, losses, "median" if losses.shape[1] > 1 else policy.measure)[2]
     if losses.shape[1] > 1:
