@@ -269,3 +269,14 @@ def from_text(text: str) -> dict[str, Any]:
         if name == "between"
         else {"distribution": name, **dict(zip(keys, numbers, strict=False))}
     )
+
+
+def stretched(
+    values: Mapping[str, Array], priors: Mapping[str, Prior], factors: Mapping[str, Array], power: int = 1
+) -> dict[str, Array]:
+    """The values, with some moved away from the means of their normal priors. A `power` of -1 undoes that."""
+    means = {name: priors[name].keywords["mu"] for name in factors}
+    return {
+        **values,
+        **{name: mean + (values[name] - mean) * factors[name] ** power for name, mean in means.items()},
+    }

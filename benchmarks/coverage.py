@@ -11,7 +11,7 @@ import pandas as pd
 import bayesrel as br
 from benchmarks import replicates
 
-SHAPES, FAILURES, COUNT = (0.7, 1.5, 3, 6), (3, 10, 30), 500
+SHAPES, FAILURES, COUNT = (0.7, 1.5, 3, 6), (3, 10, 30), 400
 
 
 def stopped(rng, shape, units, failures):

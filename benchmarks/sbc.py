@@ -17,7 +17,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel import catalogue
-from bayesrel.priors import Prior
+from bayesrel.priors import Prior, stretched
 from bayesrel.processes.base import evenly
 from bayesrel.study import Study
 from benchmarks import replicates
@@ -79,7 +79,8 @@ def setting(name):
     model, template = type(fit.model)() if plain else fit.model, cut(fit.records, name)
     source = (template if plain else fit.records).merged()
     priors, data = model.free_priors(source), Noted(model.prepare(source))
-    model.parameters({key: prior.quantile(0.5) for key, prior in priors.items()}, data)
+    for reader in (model.parameters, model.spreads):
+        reader({key: prior.quantile(0.5) for key, prior in priors.items()}, data)
     if not plain:
         priors = {key: narrowed(prior, {**fit.draws, **fit.auxiliary}[key]) for key, prior in priors.items()}
     return model, template, priors, {key: data[key] for key in list(getattr(data, "read", ()))}
@@ -111,7 +112,8 @@ def replicate(name, seed):
     rng = np.random.default_rng([seed, 1])
     with frozen(model, priors, constants):
         data = model.prepare(template)
-        truth = model.reported({key: prior.quantile(rng.random(1)) for key, prior in priors.items()}, data)
+        free = {key: prior.quantile(rng.random(1)) for key, prior in priors.items()}
+        truth = model.reported(stretched(free, priors, model.spreads(free, data)), data)
         truth = model.completed(truth, data, rng, seen=False)
         try:
             records = br.Estimate(model, truth, template).simulate(seed=seed)

@@ -104,15 +104,16 @@ class InService:
         """The mean probability that some units, at some ages, fail within a period."""
         each = list(self.tables(estimate.thinned(100 if self.records is None else 20), span + period))
         pace: Array = np.mean([units.future * np.ones(len(units.age)) for units, _, _ in each[:20]], axis=0)
-        own: Array = np.linspace(0, self.ages.max() + span, 400)
+        own, gap = np.linspace(0, self.ages.max() + span, 400, retstep=True)
         paces: Array = np.unique(np.geomspace(pace.min(), pace.max(), 24)).reshape(-1, 1)
         hazards = [
-            np.diff(np.interp([paces * own, paces * (own + period)], *table), axis=0)[0] for _, *table in each
+            np.interp(paces * (own + period), ages, table) - np.interp(paces * own, ages, table)
+            for _, ages, table in each
         ]
         chances = -np.expm1(-np.array(hazards)).mean(axis=0)
         kinds = np.round(np.interp(np.log(pace), np.log(paces[:, 0]), np.arange(len(paces))))
         return lambda units, ages: np.interp(
-            ages / own[1] + len(own) * kinds[units], np.arange(chances.size), chances.ravel()
+            ages / gap + len(own) * kinds[units], np.arange(chances.size), chances.ravel()
         )
 
     def ranked(

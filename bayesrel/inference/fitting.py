@@ -12,7 +12,7 @@ from bayesrel.errors import warn
 from bayesrel.inference import compat, sampler
 from bayesrel.inference.diagnostics import Diagnostics, prior_warnings
 from bayesrel.inference.fit import Fit, Sampling
-from bayesrel.inference.frame import Frame, find_mode
+from bayesrel.inference.frame import Frame, find_mode, unspread_mode
 from bayesrel.inference.nesting import NestedFrame, find_nested_mode
 from bayesrel.inference.posterior import Posterior
 from bayesrel.records.base import Records
@@ -39,9 +39,10 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
         run = _retry(posterior, laplace.around(run.positions), starts, sampling, careful)
         diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
     free = posterior.free(run.positions.reshape(-1, posterior.size))
-    mode = model.reported(posterior.free(starts[0]), posterior.data)
+    mode = model.reported(posterior.free(unspread_mode(posterior, starts[0])), posterior.data)
     rng = np.random.default_rng(sampling.seed)
     draws = model.completed(model.reported(free, posterior.data), posterior.data, rng, seen=True)
+    free = posterior.unspread(free)
     result = Fit(
         model,
         draws,

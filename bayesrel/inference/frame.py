@@ -145,3 +145,18 @@ def _ridge(density: Density, frame: Frame, index: int) -> Bend | None:
     shifts = path - frame.centre - np.outer(path[:, index] - frame.centre[index], line)
     shifts[:, index] = 0
     return Bend(index, interpolate.CubicSpline(path[:, index], shifts, bc_type="natural"))
+
+
+@np.errstate(all="ignore")
+def unspread_mode(posterior: Posterior, mode: Array) -> Array:
+    """The mode on the scales on which the priors are independent, which keeps it near the maximum of the likelihood."""
+    if posterior.latent or not posterior.log_spread(mode):
+        return mode
+    density = posterior.density()
+
+    def depth(position: Array) -> tuple[float, Array]:
+        value, gradient = density(position)
+        slope = optimize.approx_fprime(position, posterior.log_spread, 1e-7)
+        return -value - posterior.log_spread(position), -gradient - slope
+
+    return optimize.minimize(depth, mode, jac=True, method="BFGS").x

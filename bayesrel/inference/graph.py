@@ -27,7 +27,9 @@ def build(model: "Model", free_priors: Mapping[str, Prior], data: Mapping[str, A
     """The PyMC model. No number from the records or the priors is a constant of its graph."""
     with pm.Model() as built:
         shared = {key: pm.Data(f"data_{key}", value) for key, value in data.items()}
-        free = {name: _variable(name, prior) for name, prior in free_priors.items()}
+        free: dict[str, Array] = {}
+        for name, prior in free_priors.items():
+            free[name] = _variable(name, prior, model.spreads({**free, name: None}, shared).get(name))
         if model.latent_count(data):
             free["latent"] = pm.Normal("latent", shape=shared["group_sizes"].shape)
         parameters = model.parameters(free, shared)
@@ -58,9 +60,11 @@ def build(model: "Model", free_priors: Mapping[str, Prior], data: Mapping[str, A
     return built
 
 
-def _variable(name: str, prior: Prior) -> Array:
+def _variable(name: str, prior: Prior, spread: Array = None) -> Array:
     constants = {key: pm.Data(f"prior_{name}_{key}", value) for key, value in prior.constants.items()}
     family, keywords = getattr(pm, prior.distribution), {key: constants[key] for key in prior.keywords}
+    if spread is not None:
+        keywords["sigma"] = keywords["sigma"] * spread
     if not prior.truncated:
         # PyMC gives its LogitNormal no transform of its own.
         transform = {"default_transform": logodds} if prior.distribution == "LogitNormal" else {}

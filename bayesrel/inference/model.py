@@ -69,8 +69,8 @@ class Use(Options):
 class Model(Named):
     """A generative model of one kind of records.
 
-    Its *parameters* are the ones that users see. The sampler moves in the *free* parameters, which have
-    independent priors, and from which the parameters follow. `parameters` and `pointwise` are written with
+    Its *parameters* are the ones that users see. The sampler moves in the *free* parameters, which each have a
+    prior, and from which the parameters follow. `parameters` and `pointwise` are written with
     `bayesrel.maths`, so that they serve both NumPy and PyMC.
     """
 
@@ -123,6 +123,10 @@ class Model(Named):
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
         """The parameters, from the free ones."""
         return dict(free)
+
+    def spreads(self, free: Values, data: Values) -> dict[str, Array]:
+        """Factors on the sd of some normal priors. Each may depend on the free parameters before its own."""
+        return {}
 
     def all_domains(self) -> dict[str, Domain]:
         """`domains`, and those of any parameters that say how the process varies with its conditions."""
@@ -307,6 +311,7 @@ class Model(Named):
         model, merged = self.adapted(read), read.merged()
         free = {name: prior.quantile(rng.random(draws)) for name, prior in model.free_priors(merged).items()}
         data = model.prepare(merged)
+        free = priors.stretched(free, model.free_priors(merged), model.spreads(free, data))
         if count := model.latent_count(data):
             free["latent"] = rng.standard_normal((count, draws))
         return Estimate(model, model.completed(model.reported(free, data), data, rng, seen=False), read)

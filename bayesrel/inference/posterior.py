@@ -14,6 +14,7 @@ import numpy as np
 
 from bayesrel.inference import cache, native
 from bayesrel.maths import Array
+from bayesrel.priors import stretched
 from bayesrel.records.base import Records
 
 if TYPE_CHECKING:
@@ -47,6 +48,13 @@ class Posterior:
         }
         return free | ({"latent": position[..., len(free) :].T} if self.latent else {})
 
+    def unspread(self, free: dict[str, Array]) -> dict[str, Array]:
+        """The free parameters on the scales on which each has just its own prior."""
+        return stretched(free, self.priors, self.model.spreads(free, self.data), -1)
+
+    def log_spread(self, position: Array) -> float:
+        return sum(np.log(factor) for factor in self.model.spreads(self.free(position), self.data).values())
+
     def from_prior(self, shares: Array) -> Array:
         """The position at these quantiles of the priors, without any latent coordinates."""
         ends = [p.support.unconstrain(p.quantile(shares[..., i])) for i, p in enumerate(self.priors.values())]
@@ -61,8 +69,9 @@ class Posterior:
         """The log density by NumPy and SciPy, against which compiled code is checked."""
         free = self.free(position)
         total = self.data["weight"] @ self.model.pointwise(self.model.parameters(free, self.data), self.data)
+        plain, total = self.unspread(free), total - self.log_spread(position)
         for coordinate, (name, prior) in zip(position, self.priors.items(), strict=False):
-            total += prior.log_density(free[name]) + prior.support.log_jacobian(coordinate)
+            total += prior.log_density(plain[name]) + prior.support.log_jacobian(coordinate)
         return float(total - np.sum(free.get("latent", np.empty(0)) ** 2 + math.log(2 * math.pi)) / 2)
 
     @np.errstate(all="ignore")

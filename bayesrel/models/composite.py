@@ -67,6 +67,10 @@ class CompositeModel(LivesModel):
     ) -> dict[str, Prior]:
         own = self._own(stated, prefix)
         priors = self.simple.with_options(priors=own).life_priors(own, None)
+        if "shape" in priors and "shape" not in own and priors["shape"].distribution == "LogNormal":
+            # A part rests on some of the failures only, and needs a firmer hand.
+            middle, sd = priors["shape"].arguments
+            priors["shape"] = Prior("LogNormal", (middle, min(sd, 1.0)))
         if position and "position" in priors:
             priors["position"] = position
         return {prefix + name: prior for name, prior in priors.items()}

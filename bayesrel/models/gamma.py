@@ -13,7 +13,7 @@ class Gamma(LifetimeModel):
 
     name = "gamma"
     distribution = distributions.Gamma
-    shape_prior = log_normal(2.0, 1.5)
+    shape_prior = log_normal(2.0, 1.2)
     position_prior = Prior("Normal", (-2.0, 4.0))
 
     def scale_ratio(self, shape: Array, position: Array) -> Array:

@@ -15,6 +15,7 @@ from bayesrel.priors import POSITIVE, Between, Domain, Prior, describe
 from bayesrel.processes.lifetime import Lifetime
 
 B_LIFE = re.compile(r"b(\d{1,2}(?:\.\d+)?)", re.IGNORECASE)
+_LOG_SCALE_SD, _LEAST_SD = 12.0, 2.0
 
 
 class LifetimeModel(LivesModel):
@@ -40,7 +41,7 @@ class LifetimeModel(LivesModel):
 
     @classmethod
     def default_location_prior(cls) -> dict[str, str]:
-        words = f"follows the records, through a unit-free position ~ {cls.position_prior}"
+        words = f"follows the records, through a unit-free position, with an sd of {_LOG_SCALE_SD:g} in the log scale"
         return {"scale, rate or a B-life such as b10": words}
 
     def domains(self) -> dict[str, Domain]:
@@ -79,6 +80,24 @@ class LifetimeModel(LivesModel):
         if "shape" in self.domains():
             shape["shape"] = stated.pop("shape", self.shape_prior.within(POSITIVE))
         return shape | (stated or {"position": self.position_prior})
+
+    def prepare(self, records: Any) -> dict[str, Array]:
+        return super().prepare(records) | {"any_failure": float(records["count"] @ records.failed > 0)}
+
+    def spreads(self, free: Values, data: Values) -> dict[str, Array]:
+        """A step in `position` is a smaller one in time, the less the lives scatter. At one width for all shapes, the
+        prior would favour those of little scatter, and intervals from a few failures would be too narrow.
+
+        With no failure the records do not bound the position, and such a width would make a funnel.
+        """
+        if not {"shape", "position"} <= free.keys() or self.position_prior.distribution != "Normal":
+            return {}
+        step = maths.log(self.scale_ratio(free["shape"], 0.0) / self.scale_ratio(free["shape"], 0.01))
+        factor = (
+            maths.sqrt((0.01 * _LOG_SCALE_SD / step) ** 2 + _LEAST_SD**2)
+            / self.position_prior.keywords["sigma"]
+        )
+        return {"position": maths.exp(data["any_failure"] * maths.log(factor))}
 
     def life_parameters(self, free: Values, ages: Values) -> dict[str, Array]:
         shape = {name: value for name, value in free.items() if name == "shape"}

@@ -11,4 +11,4 @@ class Weibull(LifetimeModel):
 
     name = "weibull"
     distribution = distributions.Weibull
-    shape_prior = log_normal(1.5, 1.0)
+    shape_prior = log_normal(1.3, 1.3)

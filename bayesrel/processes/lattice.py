@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from bayesrel.maths import Array
 from bayesrel.processes.base import Process
@@ -201,15 +201,19 @@ def _moved(mass: Array, step: _Step, levels: Array, monotone: bool) -> Array:
     """Where the units that do not fail in a gap end it."""
     count, moved = len(levels), np.zeros_like(mass)
     held = np.flatnonzero(mass.max(axis=1) > 1e-14)
-    for jump, chance in enumerate(step.moves if len(held) else (), step.lowest):
+    if monotone and len(held):
+        rows = mass[held[0] : held[-1] + 1]
+        size = fft.next_fast_len(len(rows) + len(step.moves), real=True)
+        spread = fft.irfft(fft.rfft(rows, size, axis=0) * fft.rfft(step.moves, size, axis=0), size, axis=0)
+        moved[held[0] : min(held[0] + size, count - 1)] = np.maximum(spread[: count - 1 - held[0]], 0)
+    for jump, chance in enumerate(step.moves if len(held) and not monotone else (), step.lowest):
         first, last = max(held[0], -jump), min(held[-1] + 1, count - 1 - jump)
         if first < last:
-            flow = mass[first:last] * chance
-            if not monotone:
-                # Some of those that end below the failure level touched it on the way.
-                rooms = (levels[-1] - levels[first:last]) * (levels[-1] - levels[first + jump : last + jump])
-                flow *= -np.expm1(-2 * rooms / step.variance)
-            moved[first + jump : last + jump] += flow
+            # Some of those that end below the failure level touched it on the way.
+            rooms = (levels[-1] - levels[first:last]) * (levels[-1] - levels[first + jump : last + jump])
+            moved[first + jump : last + jump] -= (
+                mass[first:last] * chance * np.expm1(-2 * rooms / step.variance)
+            )
     # What is left over went off the bottom, if wear can fall, or else lies just short of the top.
     left = (mass * (1 - step.worn)).sum(axis=0) - moved.sum(axis=0)
     fallen = (
