@@ -34,6 +34,18 @@ def fit(*arguments):
     return json.loads(python("-m", "bayesrel", "fit", *arguments, "--json"))
 
 
+def measured(*arguments):
+    """The seconds that a command takes, and the peak MB of the largest of its processes."""
+    # A child's peak starts from the size of its parent, so a small process stands between.
+    between = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    began = time.perf_counter()
+    peak = python("-c", between, sys.executable, "-m", "bayesrel", *arguments)
+    return time.perf_counter() - began, int(peak) / 1000
+
+
 def report(what, ours, theirs, most):
     verdict = "met" if ours / theirs <= most else "MISSED"
     print(

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from bayesrel.study import Study
+import bayesrel as br
+from bayesrel.study import SECTIONS, Study
 from tests.helpers import command, python
 
 ROOT = Path(__file__).parent.parent
@@ -59,3 +60,9 @@ def test_studies_are_valid(page):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_has_every_public_name_and_section():
+    api, command = ((ROOT / "docs" / name).read_text() for name in ("api.md", "command.md"))
+    assert [name for name in br.__all__ if f"`{name}" not in api] == []
+    assert [name for name in SECTIONS if f"`[{name}" not in command] == []

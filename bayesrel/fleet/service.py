@@ -104,14 +104,15 @@ class InService:
         """The mean probability that some units, at some ages, fail within a period."""
         each = list(self.tables(estimate.thinned(100 if self.records is None else 20), span + period))
         pace: Array = np.mean([units.future * np.ones(len(units.age)) for units, _, _ in each[:20]], axis=0)
-        own, gap = np.linspace(0, self.ages.max() + span, 400, retstep=True)
+        gap = (self.ages.max() + span) / 399
+        own = gap * np.arange(400)
         paces: Array = np.unique(np.geomspace(pace.min(), pace.max(), 24)).reshape(-1, 1)
         hazards = [
             np.interp(paces * (own + period), ages, table) - np.interp(paces * own, ages, table)
             for _, ages, table in each
         ]
         chances = -np.expm1(-np.array(hazards)).mean(axis=0)
-        kinds = np.round(np.interp(np.log(pace), np.log(paces[:, 0]), np.arange(len(paces))))
+        kinds: Array = np.round(np.interp(np.log(pace), np.log(paces[:, 0]), np.arange(len(paces))))
         return lambda units, ages: np.interp(
             ages / gap + len(own) * kinds[units], np.arange(chances.size), chances.ravel()
         )

@@ -2,11 +2,14 @@
 
 import contextlib
 import ctypes
+import itertools
 import logging
 import math
 import os
 import tempfile
-from collections.abc import Callable
+import threading
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -122,7 +125,8 @@ class Posterior:
         ours = kind.__module__.startswith("bayesrel.")
         compiled = _in_process.get((kind, key)) or (self._stored(key) if ours else None)
         if compiled is None or not self._agrees(compiled):
-            compiled, code = self._compile()
+            with _ticking(f"Compiling the {self.model.name} model (once; later fits reuse it)"):
+                compiled, code = self._compile()
             if ours and code is not None and not cache.write(key, code):
                 log.info("Cannot keep the compiled model in %s: set BAYESREL_CACHE_DIR", cache.folder())
         _in_process[kind, key] = compiled
@@ -137,7 +141,6 @@ class Posterior:
             return None
 
     def _compile(self) -> tuple[native.Loaded, native.Code | None]:
-        log.info("Compiling the %s model (once; later fits reuse it)", self.model.name)
         _give_pytensor_a_folder()
         from bayesrel.inference import compiler, graph
 
@@ -151,6 +154,27 @@ class Posterior:
         if not self._agrees(compiled):
             raise RuntimeError(f"The compiled {self.model.name} model disagrees with its NumPy form.")
         return compiled, code
+
+
+@contextlib.contextmanager
+def _ticking(message: str) -> Iterator[None]:
+    """Say how long a task has taken: each second on a terminal, and now and then in a log."""
+    done, began = threading.Event(), time.monotonic()
+
+    def tick() -> None:
+        for count in itertools.count(1):
+            if done.wait(1):
+                return
+            log.log(
+                logging.DEBUG if count % 15 else logging.INFO, "%s: %.0f s", message, time.monotonic() - began
+            )
+
+    log.info(message)
+    threading.Thread(target=tick, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 def _as_input(value: Array) -> Array:

@@ -41,7 +41,7 @@ class ProportionalHazards(Model):
     bands: Annotated[tuple[Finite, ...] | None, BeforeValidator(split_commas)] = None
     """The level at which each band starts, from the best. The distinct levels in the records unless given."""
     step: Positive | None = None
-    """Plan only in multiples of this time, such as whole years. For banded readings, the time between them."""
+    """The time from one move of the bands to the next. The usual time between readings unless given."""
 
     @classmethod
     def default_priors(cls) -> dict[str, str]:

@@ -56,7 +56,7 @@ class JointReplacement(Policy):
     downtime_cost: Cost
     """The cost of each unit of time spent down."""
     step: Positive | None = None
-    """Plan only in multiples of this time, such as whole years."""
+    """Each wait is a multiple of this time. A 25th of the longest wait unless given."""
     longest_wait: Positive | None = None
     """The longest time between inspections. The shorter part's life unless given."""
     states: Annotated[int, BeforeValidator(refuse_bool), Field(ge=4, le=32)] = 12

@@ -36,11 +36,13 @@ class Observation:
         )
         bounded = failed & ~exact
         continuous = exact | (~failed & (rng.random(len(row)) >= bounded.sum() / max(failed.sum(), 1)))
-        lower = records["lower"][row]
+        lower, ends = records["lower"][row], np.empty(len(row))
+        for alike in _strata(records, row):
+            ends[alike] = _ends(entry[alike], seen[alike], failed[alike], rng)
         if not np.any(bounded & (lower > entry)):
-            return cls(entry, np.where(exact, _ends(entry, seen, failed, rng), seen), continuous, np.empty(0))
+            return cls(entry, np.where(exact, ends, seen), continuous, np.empty(0))
         inspections = np.unique(np.concatenate([lower[bounded], seen[bounded]]))
-        end = np.where(failed, _ends(entry, seen, failed, rng), seen)
+        end = np.where(failed, ends, seen)
         return cls(entry, np.where(bounded & np.isinf(end), seen.max(), end), continuous, inspections)
 
     def of(self, ages: Array) -> pd.DataFrame:
@@ -52,6 +54,15 @@ class Observation:
         running = ages > self.end
         bounds = {"lower": np.where(running, self.end, lower), "upper": np.where(running, np.inf, upper)}
         return pd.DataFrame({**bounds, "entry": self.entry, "count": 1})
+
+
+def _strata(records: Lifetimes, row: Array) -> list[Array]:
+    """The units that share their conditions, if there are a few such sets: each leg of a test may end at its own
+    time."""
+    keys = records.covariate_keys
+    kinds = records.table.groupby(keys).ngroup().to_numpy()[row] if keys else 0 * row
+    kinds = kinds if kinds.max() < len(row) / 5 else 0 * row
+    return list(pd.Series(kinds).groupby(kinds).indices.values())
 
 
 def _ends(entry: Array, seen: Array, failed: Array, rng: np.random.Generator) -> Array:

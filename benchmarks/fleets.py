@@ -1,0 +1,49 @@
+"""Many classes, and a forecast for many units."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayesrel as br
+from benchmarks import timing
+from datasets import simulate
+
+POLICY = '[policy]\nname = "age-replacement"\npreventive_cost = 1\nfailure_cost = 5\n'
+FLAGS = ["--policy=age-replacement", "--preventive-cost=1", "--failure-cost=5"]
+
+
+def classes(folder, count, more=""):
+    table = simulate.asset_classes(
+        np.random.default_rng(count), {f"class {n}": (50, 2.5, 10) for n in range(count)}, 18
+    )
+    table.to_csv(folder / "plant.csv", index=False)
+    (folder / "study.toml").write_text(f'[data]\nfile = "plant.csv"\n{POLICY}{more}')
+    return timing.measured("fleet", folder / "study.toml", "--by=class", "--out", folder / f"out-{count}")
+
+
+def run():
+    transformers = br.dataset("power_transformers")
+    timing.fit(transformers)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (warm, _), (planned, _) = (
+            timing.measured("fit", transformers),
+            timing.measured("plan", transformers, *FLAGS),
+        )
+        timing.report("Twenty classes / one warm run", classes(folder, 20)[0], planned, most=4)
+
+        pd.DataFrame({"age": np.random.default_rng(0).uniform(0, 60, 100_000)}).to_csv(
+            folder / "ages.csv", index=False
+        )
+        for what, more in (("", []), (" under a budget", ["--budget=2000"])):
+            seconds, peak = timing.measured(
+                "forecast", transformers, folder / "ages.csv", *FLAGS, "--periods=30", *more
+            )
+            timing.report(f"Fit, plan and 30 years of 100,000 units{what} / warm fit", seconds, warm, most=5)
+            print(f"  with a peak of {peak:,.0f} MB (target under 2,000)")
+
+        many, few = (classes(folder, count, "[sampling]\nchains = 2\ndraws = 500\n") for count in (1000, 100))
+        timing.report("1,000 classes / 100, with 1,000 draws each", many[0], few[0], most=10)
+        print(f"  with a peak in any one process of {many[1]:,.0f} MB, against {few[1]:,.0f} MB")
