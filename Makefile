@@ -9,6 +9,7 @@ demo: $(VENV)/installed
 		--policy age-replacement --preventive-cost 1 --failure-cost 5
 
 test: lint
+	$(BIN)/python -m compileall -q bayesrel
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 calibrate: $(VENV)/installed-test

@@ -60,14 +60,14 @@ class Study:
     components: Mapping[str, "Study | str"] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, path: files.PathLike, seed: int | None = None) -> Self:
-        """The study in a TOML file. `seed` overrides its own."""
-        tables = sections.read(path)
+    def read(
+        cls, path: files.PathLike, seed: int | None = None, tables: Mapping[str, Any] | None = None
+    ) -> Self:
+        """The study in a TOML file, whose `tables` may have been read already. `seed` overrides its own."""
+        tables = sections.read(path) if tables is None else tables
         with within(path):
             if "fleet" in tables:
-                raise InputError(
-                    "This study has a [fleet] section. Run it with `bayesrel fleet`, or run_fleet."
-                )
+                raise InputError("This study has a [fleet] section. Run it with run_fleet.")
             return cls.of(seeded(tables, seed), Path(path).parent)
 
     @classmethod

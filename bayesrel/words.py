@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -51,3 +52,9 @@ def label(value: object) -> str:
 def probability(share: float) -> str:
     """A share of the draws, which cannot show certainty."""
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A table, with two spaces between its columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

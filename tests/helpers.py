@@ -15,6 +15,7 @@ from scipy import optimize
 import bayesrel as br
 from bayesrel import catalogue
 from bayesrel.study import Study
+from benchmarks.replicates import short_fit
 
 
 def lifetimes(**columns):
@@ -79,6 +80,14 @@ def machine(rate=0.05, delay=(2, 40), detection=0.7, rate_cv=None, **options):
     )
 
 
+COSTLY = ("delay-time", "delay-time-system", "three-stage", "two-phase", "shock-damage", "multi-gamma")
+"""Here these get short chains. `make calibrate` fits them at the default settings."""
+
+
+def _short_fit(study):
+    return short_fit(study.model, study.data.read(study.model), study.sampling.seed, 250).at(**study.use)
+
+
 @cache
 def example(name):
     """The estimate of a catalogue study. The workers of one test run share each fit through a file."""
@@ -89,7 +98,7 @@ def example(name):
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_suffix(".lock")):
         if not path.exists():
-            study.estimate().save(path)
+            (_short_fit(study) if study.model and study.model.name in COSTLY else study.estimate()).save(path)
     return br.load(path)
 
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesrel import files
+from bayesrel import files, sections
 from bayesrel.cli import flags
-from bayesrel.cli.shared import Force, Json, Out, app, finish, run_study, show, trusted, wrote
+from bayesrel.cli.shared import Force, Json, Out, app, finish, run_classes, run_study, show, trusted, wrote
 from bayesrel.decision import actions
 from bayesrel.errors import InputError
 from bayesrel.inference import storage
@@ -90,7 +90,11 @@ def run(
     force: Force = False,
 ) -> None:
     """Run a study file."""
-    run_study(Study.read(study, seed), out, json, force)
+    tables = sections.read(study)
+    if "fleet" in tables:
+        run_classes(study, out, json, seed=seed, force=force)
+    else:
+        run_study(Study.read(study, seed, tables), out, json, force)
 
 
 @app.command()

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bayesrel import catalogue, sections
+from bayesrel import catalogue
 from bayesrel.cli import terminal
 from bayesrel.cli.shared import app
 from bayesrel.errors import InputError, unknown
@@ -88,5 +88,4 @@ def example(
         terminal.say(examples())
     else:
         paths = catalogue.copy_example(name, directory or Path(name.replace("/", "-")))
-        command = "fleet" if "fleet" in sections.read(paths[0]) else "run"
-        terminal.say([f"Wrote {', '.join(map(str, paths))}.", f"Run it with: bayesrel {command} {paths[0]}"])
+        terminal.say([f"Wrote {', '.join(map(str, paths))}.", f"Run it with: bayesrel run {paths[0]}"])

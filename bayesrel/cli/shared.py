@@ -4,15 +4,16 @@ import logging
 import sys
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from bayesrel.cli import terminal
 from bayesrel.decision.result import Decision
-from bayesrel.errors import UntrustedFitError
+from bayesrel.errors import InputError, UntrustedFitError
 from bayesrel.estimate import Estimate
-from bayesrel.report import folder, text
+from bayesrel.fleet import batches
+from bayesrel.report import folder, ranking, text
 from bayesrel.study import Study
 
 app = typer.Typer(
@@ -86,3 +87,16 @@ def run_study(study: Study, out: Path | None, json: bool, force: bool) -> None:
         folder.require_folder(out)
     estimate = trusted(study.estimate(), json, force)
     finish(study.decide(estimate, force) or estimate, out, json, study.data.file)
+
+
+def run_classes(study: Path, out: Path | None, json: bool, **options: Any) -> None:
+    result = batches.run_fleet(study, out=out, **options)
+    terminal.say([] if json else result.lines())
+    if json:
+        print(folder.strict_json(result.to_dict()), flush=True)
+    errors = [f"{name} failed: {error}" for name, error in result.errors().items()]
+    terminal.say([f"Warning: {message}" for message in (*result.warnings, *errors[:20])], sys.stderr)
+    if out is not None:
+        wrote([out / name for name in ranking.FILES])
+    if len(errors) == len(result.groups):
+        raise InputError("Every class failed.")

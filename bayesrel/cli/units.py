@@ -8,13 +8,12 @@ import typer
 
 from bayesrel import files
 from bayesrel.cli import flags, terminal
-from bayesrel.cli.shared import Force, Json, Out, app, log, run_study, wrote
+from bayesrel.cli.shared import Force, Json, Out, app, log, run_classes, run_study, wrote
 from bayesrel.decision import actions
 from bayesrel.errors import InputError
 from bayesrel.estimate import Estimate
-from bayesrel.fleet import batches
 from bayesrel.inference import storage
-from bayesrel.report import folder, ranking, sheets, text
+from bayesrel.report import folder, sheets, text
 
 
 @app.command()
@@ -121,15 +120,4 @@ def fleet(
     force: Force = False,
 ) -> None:
     """Fit and plan for each class in one table, and rank them. A run that was stopped resumes."""
-    result = batches.run_fleet(
-        study, by=by, out=out, scheduler=scheduler, workers=workers, seed=seed, force=force
-    )
-    terminal.say([] if json else result.lines())
-    if json:
-        print(folder.strict_json(result.to_dict()), flush=True)
-    errors = [f"{name} failed: {error}" for name, error in result.errors().items()]
-    terminal.say([f"Warning: {message}" for message in (*result.warnings, *errors[:20])], sys.stderr)
-    if out is not None:
-        wrote([out / name for name in ranking.FILES])
-    if len(errors) == len(result.groups):
-        raise InputError("Every class failed.")
+    run_classes(study, out, json, by=by, scheduler=scheduler, workers=workers, seed=seed, force=force)

@@ -25,7 +25,7 @@ from bayesrel.policies.base import Renewals
 from bayesrel.records.base import Records
 from bayesrel.records.table import Source
 from bayesrel.summary import Summary, jsonable
-from bayesrel.words import counted, duration, number, percent
+from bayesrel.words import aligned, counted, duration, number, percent
 
 _EVENTS, _FEWEST_RUNS, _MOST_RUNS, _MOST_DRAWS = 1.5e7, 200, 100_000, 1000
 _QUANTITIES = ("failures", "planned", "cost")
@@ -105,12 +105,11 @@ class Forecast:
             *(cells(at + 1, own) for at, own in enumerate(self.periods[:40])),
             cells("all", self.total),
         ]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
             f"Forecast for {counted(self.units, 'unit')}, in periods of {horizon.period:g} "
             f"{self.time_unit or 'time units'}: "
             "mean (90% interval).",
-            *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
+            *(f"  {row}" for row in aligned(rows)),
         ]
         if self.spares and horizon.lead_time:
             lines.append(

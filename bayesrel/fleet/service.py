@@ -98,7 +98,10 @@ class InService:
             if self.records is None:
                 yield life.take(index), 1.0, 1.0
             else:
-                yield life.take(index), *model.paces(estimate.taken(index), self.records)
+                yield (
+                    life.take(index),
+                    *model.paces(replace(estimate.taken(index), conditions={}), self.records),
+                )
 
     def risk(self, estimate: Estimate, period: float, span: float) -> Callable[[Array, Array], Array]:
         """The mean probability that some units, at some ages, fail within a period."""

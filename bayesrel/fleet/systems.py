@@ -17,7 +17,7 @@ from bayesrel.priors import Domain
 from bayesrel.processes import diagrams
 from bayesrel.processes.structures import Assembled
 from bayesrel.summary import Summary
-from bayesrel.words import duration
+from bayesrel.words import aligned, duration
 
 _MOST_DRAWS, _MOST_WITH_STANDBY = 4000, 1000
 
@@ -58,13 +58,14 @@ class Assembly:
             return Findings({}, [])
         reliability, table = Summary.of(life.survival(age)), _importance(life, age)
         shown = sorted(table, key=lambda name: -table[name]["criticality"].mean)[:12]
+        rows = [
+            ["unit", "Birnbaum importance", "criticality"],
+            *([name, *map(str, table[name].values())] for name in shown),
+        ]
         lines = [
-            f"Reliability at {duration(age, estimate.time_unit)}: {reliability.written(_digits(reliability))}. "
-            "Each unit's Birnbaum importance then, and the share of failures in which it is critical:",
-            *(
-                f"  {name:<{max(map(len, shown))}}  {table[name]['birnbaum']}  {table[name]['criticality']}"
-                for name in shown
-            ),
+            f"Reliability at {duration(age, estimate.time_unit)}: "
+            f"{reliability.written(_digits(reliability))}. The units that matter most then:",
+            *(f"  {row}" for row in aligned(rows)),
         ]
         return Findings({"system": {"age": age, "reliability": reliability, "importance": table}}, lines)
 

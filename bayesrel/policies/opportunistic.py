@@ -85,7 +85,7 @@ class Opportunistic(Policy):
             raise InputError(
                 "The parts are read at different intervals. Give each of their models the same step."
             )
-        return Plant.of(parts, self.periods)
+        return Plant.of(parts, self.periods, 40_000 if self.limits and self.opportunity_limit else 10_000)
 
     def space(self, plant: Plant) -> Space:
         """A point is the rung of each level's limit, and then that of the opportunity limit."""

@@ -9,7 +9,7 @@ from bayesrel.maths import Array
 from bayesrel.processes.bands import Banded
 from bayesrel.processes.base import Process
 
-_DRAWS, _PATHS, _MOST_CELLS = 100, 24_000, 12_000_000
+_DRAWS, _MOST_CELLS = 50, 12_000_000
 
 
 class Histories(NamedTuple):
@@ -33,9 +33,10 @@ class Plant(Process):
     typical: tuple[Banded, ...] = field(metadata={"shared": True})
 
     @classmethod
-    def of(cls, parts: tuple[Banded, ...], periods: int) -> "Plant":
+    def of(cls, parts: tuple[Banded, ...], periods: int, paths: int) -> "Plant":
+        """The `paths` are shared out among the draws."""
         few = tuple(part.thinned(_DRAWS) for part in parts)
-        paths = max(min(_PATHS, _MOST_CELLS // (periods * len(parts))) // few[0].size, 20)
+        paths = max(min(paths, _MOST_CELLS // (periods * len(parts))) // few[0].size, 20)
         return cls(
             few,
             np.random.default_rng(0).random((periods, len(parts), 2, paths, few[0].size), np.float32),

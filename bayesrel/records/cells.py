@@ -168,6 +168,10 @@ def _quickly(text: str, delimiter: str, source: str, form: Form, notes: list[str
 
 
 def _zero_padded(content: bytes) -> bool:
-    codes = np.frombuffer(content, np.uint8)
-    before = codes[:-2][(codes[1:-1] == ord("0")) & (codes[:-2] - ord("0") > 9) & (codes[2:] - ord("0") < 10)]
-    return bool(np.any(before != ord(".")))
+    whole, size = np.frombuffer(content, np.uint8), 2**17
+    # In pieces that stay in the processor's cache.
+    for codes in (whole[start : start + size + 2] for start in range(0, len(whole), size)):
+        other = codes - ord("0") > 9
+        if np.any((codes[1:-1] == ord("0")) & other[:-2] & ~other[2:] & (codes[:-2] != ord("."))):
+            return True
+    return False

@@ -119,6 +119,10 @@ def tidied(frame: pd.DataFrame, top: Heading, delimiter: str, notes: list[str]) 
     return Cells(frame if kept.all() and used.all() else frame.loc[kept, used], delimiter, notes)
 
 
+_CHANCE_SUMS = 6
+"""In a table of so few rows, the last may be the sum of the others by chance."""
+
+
 def without_totals(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """A last row is of totals if it says so, or if it has no name and holds the sum of each column."""
     last = frame.iloc[-1].dropna() if len(frame) > 1 else pd.Series()
@@ -129,6 +133,10 @@ def without_totals(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     )
     if not (labelled or (words.empty and len(frame) > 3 and len(last) > 1 and _sums(frame[last.index]))):
         return frame, []
+    if not labelled and len(frame) <= _CHANCE_SUMS:
+        return frame, [
+            f"Row {frame.index[-1]} is the sum of those above, but was read as a record. If not, remove it."
+        ]
     return frame.iloc[:-1], [f"Row {frame.index[-1]} holds totals, and was not read as a record."]
 
 

@@ -169,7 +169,9 @@ class Table:
         name = self.columns[role]
         if name not in self._distinct:
             codes, values = pd.factorize(self.frame[name])
-            if not isinstance(values, pd.DatetimeIndex):
+            if values.dtype.kind in "iuf":
+                values = values.tolist()
+            elif not isinstance(values, pd.DatetimeIndex):
                 values = [cell.strip() if isinstance(cell, str) else cell for cell in values.tolist()]
             self._distinct[name] = codes, values
         return self._distinct[name]

@@ -6,7 +6,7 @@ from bayesrel.decision import robustness as other
 from bayesrel.decision.result import Decision
 from bayesrel.decision.sensitivity import NEAR
 from bayesrel.policies.base import Settings
-from bayesrel.report.html import Block, table, text
+from bayesrel.report.html import Block, printed, table, text
 from bayesrel.words import duration, listed, number, percent
 
 
@@ -15,7 +15,7 @@ def rivals(decision: Decision) -> list[Block]:
     annexes = [
         block
         for key, annex in decision.annexes.items()
-        for block in (*text(key.replace("_", " ").capitalize(), kind="heading"), *_lines(annex.lines()))
+        for block in (*text(key.replace("_", " ").capitalize(), kind="heading"), *printed(annex.lines()))
     ]
     if decision.draws == 1 or not _has_a_choice(decision):
         return annexes
@@ -109,17 +109,6 @@ def _information(decision: Decision) -> list[Block]:
             ["knowing only", "would save", "share of that"],
             [(name.replace("_", " "), number(own, 2), f"{own / value:.0%}") for name, own in parts],
         ),
-    ]
-
-
-def _lines(lines: list[str]) -> list[Block]:
-    """Indented lines are columns of a table."""
-    rows = [
-        [cell.strip() for cell in line.split("  ") if cell.strip()] for line in lines if line.startswith("  ")
-    ]
-    return [
-        *text(*(line for line in lines if not line.startswith("  "))),
-        *(table(rows[0], rows[1:]) if rows else []),
     ]
 
 

@@ -30,6 +30,17 @@ def table(head: Sequence[str], rows: Sequence[Sequence[object]], wordy: int = 1)
     return [Block("table", {"head": head, "rows": rows, "wordy": wordy})] * bool(rows)
 
 
+def printed(lines: list[str]) -> list[Block]:
+    """Lines as a terminal shows them. The indented ones are a table, with two spaces between its columns."""
+    rows = [
+        [cell.strip() for cell in line.split("  ") if cell.strip()] for line in lines if line.startswith("  ")
+    ]
+    return [
+        *text(*(line for line in lines if not line.startswith("  "))),
+        *(table(rows[0], rows[1:]) if rows else []),
+    ]
+
+
 def figures(pictures: Sequence[Picture]) -> list[Block]:
     return [
         Block("figures", [(each.title, base64.b64encode(each.png).decode()) for each in pictures])

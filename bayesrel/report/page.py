@@ -10,9 +10,9 @@ from bayesrel.inference.diagnostics import ESS_GOOD, R_HAT_GOOD
 from bayesrel.inference.fit import Fit
 from bayesrel.priors import describe
 from bayesrel.report import choice, html, plotting
-from bayesrel.report.html import Block, Section, figures, table, text
+from bayesrel.report.html import Block, Section, figures, printed, table, text
 from bayesrel.report.plotting import Picture
-from bayesrel.words import counted, number
+from bayesrel.words import counted, listed, number
 
 _SHOWN_ROWS, _SHOWN_GROUPS = 8, 60
 
@@ -21,16 +21,20 @@ def of(result: Decision | Estimate, pictures: Mapping[str, Picture]) -> str:
     estimate = result.estimate if isinstance(result, Decision) else result
     of_fit = plotting.available(estimate)
     evidence = Section(
-        "The records and the model" if estimate.records else "The model",
+        "The records and the model"
+        if any(part.records for part in estimate.sources().values())
+        else "The model",
         [
             *_records(estimate),
             *_model(estimate),
             *figures([pictures[kind] for kind in of_fit]),
+            *_components(estimate),
         ],
     )
     repeat = Section("Diagnostics, and how to repeat this", [*_sampler(estimate), *_recipe(result, estimate)])
     warnings, about = text(*result.warnings, kind="warning"), f"Model: {estimate.title}."
-    name = estimate.records.name if estimate.records else "given parameters"
+    names = dict.fromkeys(part.records.name for part in estimate.sources().values() if part.records)
+    name = listed(list(names)) or "given parameters"
     if not isinstance(result, Decision):
         lead = [
             f"{key.replace('_', ' ').capitalize()}: {value}." for key, value in estimate.highlights().items()
@@ -70,6 +74,20 @@ def _records(estimate: Estimate) -> list[Block]:
     ]
 
 
+def _components(estimate: Estimate) -> list[Block]:
+    """The records and the checks of each fit in a system."""
+    fits = {name: part for name, part in estimate.sources().items() if part.records and not estimate.records}
+    return [
+        block
+        for name, fit in fits.items()
+        for block in (
+            *text(f"The component {name}", kind="heading"),
+            *_records(fit),
+            *figures([*plotting.pictures(fit).values()]),
+        )
+    ]
+
+
 def _model(estimate: Estimate) -> list[Block]:
     def summaries(rows: Mapping[str, Any]) -> list[Block]:
         if estimate.size == 1:
@@ -96,7 +114,7 @@ def _model(estimate: Estimate) -> list[Block]:
         *text(f"The {model.name} model", kind="heading"),
         *text(" ".join([model.headline(), *model.notes()]), f"Conditions of use: {use}." * bool(use)),
         *summaries(estimate.parameters() | estimate.highlights()),
-        *text(*model.findings(estimate).lines),
+        *printed(model.findings(estimate).lines),
         *table(
             ["group", *(key.replace("_", " ") for _, own in groups[:1] for key in own)],
             [[name, *own.values()] for name, own in groups[:_SHOWN_GROUPS]],

@@ -12,7 +12,7 @@ import pandas as pd
 from bayesrel import files
 from bayesrel.report import folder, html, plotting, sheets
 from bayesrel.report.html import Section, figures, table, text
-from bayesrel.words import counted, number, probability
+from bayesrel.words import aligned, counted, number, probability
 
 FILES = ("ranking.csv", "report.html", "result.json")
 _SHOWN = 30
@@ -43,11 +43,7 @@ class Fleet:
 
     def lines(self) -> list[str]:
         head, *rows = self._cells()
-        widths = [max(map(len, column)) for column in zip(head, *rows[:_SHOWN], strict=True)]
-        lines = [
-            self._headline(),
-            *("  ".join(map(str.ljust, row, widths)).rstrip() for row in (head, *rows[:_SHOWN])),
-        ]
+        lines = [self._headline(), *aligned([head, *rows[:_SHOWN]])]
         return lines + [f"... and {len(rows) - _SHOWN:,} more, which --out and --json give."] * (
             len(rows) > _SHOWN
         )

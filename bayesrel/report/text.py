@@ -10,7 +10,7 @@ from bayesrel.inference.fit import Fit
 from bayesrel.outlook import LIVES, REPAIRS
 from bayesrel.records.base import Records
 from bayesrel.summary import Summary
-from bayesrel.words import counted, listed, number, percent
+from bayesrel.words import aligned, counted, listed, number, percent
 
 _SHOWN = 30
 
@@ -87,11 +87,8 @@ def outlook_lines(table: pd.DataFrame, records: Records | None, horizon: float |
             f"{what} at {number(due, 4)}" if what in ("inspect", "replace", "service") else what
             for what, due in pairs
         ]
-    padded = [
-        [cell.ljust(max(map(len, [key, *cells]))) for cell in (key, *cells)] for key, cells in columns.items()
-    ]
     lines = _records_lines(records, records.time_unit if records else None)
-    lines += ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+    lines += aligned([list(columns), *zip(*columns.values(), strict=True)])
     if len(table) > _SHOWN:
         lines.append(f"... and {counted(len(table) - _SHOWN, 'more row')}, which --out and --json give.")
     if total := table.attrs.get("repairs"):

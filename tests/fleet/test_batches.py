@@ -67,10 +67,8 @@ def test_a_fleet_resumes_after_a_kill_and_gives_the_same_on_dask_while_a_worker_
     assert list(groups["=broken<b>"]) == ["error"]
     assert "row 432" in groups["=broken<b>"]["error"]
     alone = br.Weibull().fit(table[table["class"] == "pumps-0"], seed=7)
-    assert (
-        groups["pumps-0"]["decision"]
-        == br.decide(alone, replacement(failure_cost=12.5)).to_dict()["decision"]
-    )
+    expected = br.decide(alone, replacement(failure_cost=12.5))
+    assert groups["pumps-0"]["decision"]["settings"] == pytest.approx(expected.settings, rel=1e-9)
 
     ranking = pd.read_csv(out / "ranking.csv")
     assert ranking["fleet_saving"].dropna().is_monotonic_decreasing

@@ -106,7 +106,9 @@ def test_a_budget_goes_to_the_units_most_at_risk_and_leaves_more_failures():
 
 def test_each_unit_ages_at_the_pace_of_its_own_group():
     fit = replace(example("weibull/sites"), conditions={})
-    found = br.forecast(br.decide(fit.thinned(200), replacement(age=math.inf)), period=2, periods=1)
+    found = br.forecast(
+        br.decide(fit.thinned(200).at(site="C"), replacement(age=math.inf)), period=2, periods=1
+    )
     predicted = fit.thinned(200).predict(horizon=2)["failure_probability"].sum()
     assert found.total["failures"].mean == pytest.approx(predicted, rel=0.015)
 

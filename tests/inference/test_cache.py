@@ -77,4 +77,5 @@ def test_another_library_version_has_another_key(monkeypatch):
     before = cache.key("model")
     monkeypatch.setattr(cache, "version", lambda name: "0.0")
     monkeypatch.setattr(cache, "_surroundings", cache._surroundings.__wrapped__)
+    monkeypatch.setattr(cache, "edition", cache.edition.__wrapped__)
     assert cache.key("model") != before

@@ -120,6 +120,7 @@ def test_recovers_random_starts_and_rates():
     )
 
 
+@calibration
 def test_a_path_model_warns_when_units_wander():
     cracks = example("path")
     rng = np.random.default_rng(0)

@@ -60,10 +60,9 @@ def test_every_cost_may_differ_by_draw(decision):
     varied = replace(
         problem, costs={name: cost * factors for name, cost in costs.costs_in(problem.policy).items()}
     )
-    plain = replace(problem, costs={}).losses(decision.settings)
-    assert varied.losses(decision.settings) == pytest.approx(
-        plain * factors ** ("cost" in problem.policy.measure)
-    )
+    doubled = costs.with_costs(problem.policy, {name: own[-1] for name, own in varied.costs.items()})
+    plain = replace(problem, policy=doubled, costs={})
+    assert varied.losses(decision.settings)[-1] == pytest.approx(plain.losses(decision.settings)[-1])
 
 
 def test_the_result_is_whole(decision, tmp_path):

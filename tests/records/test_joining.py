@@ -79,7 +79,7 @@ def test_an_update_is_the_fit_of_all_the_records_and_says_whether_the_plan_shoul
     old = br.Weibull().fit(whole[::2], seed=3)
     assert old.update(whole[1::2]).mode == pytest.approx(br.Weibull().fit(whole).mode, rel=1e-4)
     decision = br.decide(old, replacement())
-    assert not decision.update(whole[1::2]).change.matters
+    assert not decision.update(whole[::2].assign(time=whole["time"] + 0.01)).change.matters
 
     old.save(tmp_path / "old.nc")
     (tmp_path / "plan.json").write_text(as_json(decision))

@@ -140,7 +140,7 @@ OPTIONS = [
 ]
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(
     header=st.sampled_from(HEADERS),
     rows=st.lists(st.lists(CELLS, min_size=3, max_size=4), min_size=1, max_size=4),

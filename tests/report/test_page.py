@@ -88,5 +88,6 @@ def test_in_a_browser_it_fits_wide_and_narrow_and_prints(reported):
 )
 def test_every_study_in_the_catalogue_has_a_report(name, tmp_path):
     page = br.write_report(br.run(catalogue.examples()[name]), tmp_path)[0].read_text()
+    assert "had trouble" not in page
     assert "<img" in page
     assert not re.search(r">[^<]*\bnan\b", page)
