@@ -52,7 +52,7 @@ TRIALS = {
         br.ControlLimit(inspection_cost=1, preventive_cost=20, failure_cost=100, failure_level=10),
         0.01,
         50,
-        80,
+        60,
     ),
 }
 

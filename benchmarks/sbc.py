@@ -33,6 +33,8 @@ COSTLY = {
     "virtual-age": 5,
     "path": 6,
 }
+COSTLY |= dict.fromkeys(["competing-modes", "mixture", "limited-failure", "failure-free"], 60)
+COSTLY |= dict.fromkeys(["wiener-process", "inverse-gaussian-process"], 10)
 """These get 50 replicates, of so many units. The others get 200."""
 RANKS = 99
 

@@ -98,7 +98,7 @@ def example(name):
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_suffix(".lock")):
         if not path.exists():
-            (_short_fit(study) if study.model and study.model.name in COSTLY else study.estimate()).save(path)
+            (_short_fit(study) if name in COSTLY else study.estimate()).save(path)
     return br.load(path)
 
 

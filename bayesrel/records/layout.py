@@ -133,7 +133,8 @@ def without_totals(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     )
     if not (labelled or (words.empty and len(frame) > 3 and len(last) > 1 and _sums(frame[last.index]))):
         return frame, []
-    if not labelled and len(frame) <= _CHANCE_SUMS:
+    nameless = any(not _is_data(cell) for cell in frame.iloc[0].drop(last.index))
+    if not (labelled or nameless) and len(frame) <= _CHANCE_SUMS:
         return frame, [
             f"Row {frame.index[-1]} is the sum of those above, but was read as a record. If not, remove it."
         ]
