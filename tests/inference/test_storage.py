@@ -78,6 +78,9 @@ def test_fits_of_every_released_format_open_whole(path):
     for part in ("parameters", "highlights"):
         for name, summary in then[part].items():
             assert now[part][name] == pytest.approx(summary, rel=1e-4)
+    for group, held in then.get("groups", {}).items():
+        for name, summary in held.items():
+            assert now["groups"][group][name] == pytest.approx(summary, rel=1e-4)
     if "options" in then:
         assert then["options"].items() <= now["options"].items()
         assert then["conditions"] == now["conditions"]
