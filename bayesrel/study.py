@@ -193,7 +193,7 @@ class Study:
         decision = decide(estimate, self.policy, self.risk, force=force, **self.constraints.model_dump())
         if self.trial is not None:
             value = decision.value_of_study(**self.trial.model_dump(), seed=self.sampling.seed)
-            decision = decision.with_annex("value_of_study", value)
+            decision = decision.with_annex("value_of_study", value, trial=self.trial.model_dump())
         if self.ahead is not None:
             units: Any = self.ahead.units
             if isinstance(units, str):
@@ -202,9 +202,11 @@ class Study:
                 )
                 units = read_units(decision.estimate, units, Form(**own))
             options = self.ahead.model_dump(exclude={"units"})
-            decision = decision.with_annex(
-                "forecast", forecast(decision, units, seed=self.sampling.seed, **options)
-            )
+            asked = self.ahead.model_dump()
+            if isinstance(self.ahead.units, str):
+                asked["units"] = Path(self.ahead.units).name
+            ahead = forecast(decision, units, seed=self.sampling.seed, **options)
+            decision = decision.with_annex("forecast", ahead, forecast=asked)
         return decision
 
     def _saved(self, file: str) -> Estimate:

@@ -22,6 +22,11 @@ def duration(value: float, unit: str | None) -> str:
     return f"{number(value)} {unit}" if unit and math.isfinite(value) else number(value)
 
 
+def per(unit: str | None) -> str:
+    """'per year', for a rate over years."""
+    return f"per {unit.removesuffix('s')}" if unit else "per unit time"
+
+
 def percent(share: float) -> str:
     """A share in percent, with enough decimals to tell it from 0% and from 100%."""
     gap = min(abs(share), abs(1 - share))

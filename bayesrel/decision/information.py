@@ -74,12 +74,15 @@ class StudyValue:
         return jsonable(self)
 
     def lines(self) -> list[str]:
-        return [
-            f"{self.study} is expected to lower the {self.measure} by {number(self.value, 2)} (Monte Carlo error "
+        worth = (
+            f"is expected to lower the {self.measure} by {number(self.value, 2)} (Monte Carlo error "
             f"{number(self.monte_carlo_error, 1)}), before its own cost. That is "
-            f"{percent(self.share_of_perfect_information)} of the value of perfect information. It is taken to show "
-            f"{self.observes}."
-        ]
+            f"{percent(self.share_of_perfect_information)} of the value of perfect information"
+            if self.value > self.monte_carlo_error
+            else f"would lower the {self.measure} too little to measure (Monte Carlo error "
+            f"{number(self.monte_carlo_error, 1)})"
+        )
+        return [f"{self.study} {worth}. It is taken to show {self.observes}."]
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from bayesrel.policies.base import Policy, Settings
 from bayesrel.records.base import Records
 from bayesrel.records.table import Source
 from bayesrel.summary import Summary, jsonable
-from bayesrel.words import duration, number, percent, probability
+from bayesrel.words import duration, number, per, percent, probability
 
 _REPORTED = (
     "settings",
@@ -109,6 +109,7 @@ class Decision:
     warnings: tuple[str, ...]
     each_model: dict[str, Alone] = field(default_factory=dict)
     annexes: Mapping[str, Annex] = field(default_factory=dict)
+    _annex_tables: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     _problem: Problem = field(kw_only=True)
     _point: Point = field(kw_only=True)
 
@@ -164,9 +165,15 @@ class Decision:
         """After an update: whether the change `matters`, and the `excess` cost of the `earlier_settings`."""
         return self.annexes.get("change")
 
-    def with_annex(self, key: str, annex: Annex) -> "Decision":
+    def with_annex(self, key: str, annex: Annex, **tables: Mapping[str, Any]) -> "Decision":
+        """`tables` are those of a study that ask for the annex."""
         warnings = tuple(dict.fromkeys([*self.warnings, *annex.warnings]))
-        other = replace(self, annexes={**self.annexes, key: annex}, warnings=warnings)
+        other = replace(
+            self,
+            annexes={**self.annexes, key: annex},
+            _annex_tables={**self._annex_tables, **tables},
+            warnings=warnings,
+        )
         vars(other).update({name: kept for name, kept in vars(self).items() if name == "_information"})
         return other
 
@@ -194,7 +201,7 @@ class Decision:
     def recipe(self) -> dict[str, Any]:
         """The tables of a study that gives this decision."""
         policy = {"name": self.policy.name, **self.policy.model_dump(exclude_unset=True)}
-        return self.estimate.recipe() | {"policy": policy, "risk": self._attitude}
+        return self.estimate.recipe() | {"policy": policy, "risk": self._attitude, **self._annex_tables}
 
     @property
     def _attitude(self) -> dict[str, Any]:
@@ -212,12 +219,11 @@ class Decision:
         if acts and (self.cost_rate.upper or self.saving.lower or self.saving.upper):
             lines.append(self._saving(uncertain))
         if self.cost_rate.upper or self.baseline_cost_rate.upper:
-            per = f"per {unit.removesuffix('s')}" if unit else "per unit time"
             ours, theirs = self.cost_rate, self.baseline_cost_rate
             digits = next((n for n in range(3, 8) if number(ours.median, n) != number(theirs.median, n)), 3)
             against = f", against {theirs.written(digits)} for {self.policy.baseline_name}" if acts else ""
             against = "" if math.isinf(theirs.median) else against
-            lines.append(f"Cost {per}: {ours.written(digits)}{against}.")
+            lines.append(f"Cost {per(unit)}: {ours.written(digits)}{against}.")
         if self.monte_carlo_error:
             lines.append(
                 f"These costs are simulated, with a standard error of {number(self.monte_carlo_error, 2)} in the mean."

@@ -106,8 +106,7 @@ class Forecast:
             cells("all", self.total),
         ]
         lines = [
-            f"Forecast for {counted(self.units, 'unit')}, in periods of {horizon.period:g} "
-            f"{self.time_unit or 'time units'}: "
+            f"Forecast for {counted(self.units, 'unit')}, in periods of {duration(horizon.period, self.time_unit)}: "
             "mean (90% interval).",
             *(f"  {row}" for row in aligned(rows)),
         ]

@@ -136,12 +136,15 @@ def _sampler(estimate: Estimate) -> list[Block]:
     (fit,) = fits.values()
     found, sampling = fit.diagnostics, fit.sampling
     ess = min(found.ess, found.ess_tail)
+    centre = {name: prior.quantile(0.5) for name, prior in fit.priors.items()}
+    spreads = fit.model.spreads(centre, fit.model.prepare(fit.own_records()))
+    scaled = [name for name, factor in spreads.items() if name in fit.auxiliary and factor != 1]
     return [
         *text(
             f"The {sampling.chains} chains of the sampler {'agree' if found.r_hat <= R_HAT_GOOD else 'do not agree'}: "
             f"R-hat is {found.r_hat:.3f}, and should be at most {R_HAT_GOOD}. Their {fit.size:,} draws are worth "
-            f"{ess:,.0f} independent ones, which is {'enough' if ess >= ESS_GOOD else 'too few'} for the intervals "
-            f"({ESS_GOOD} are needed). "
+            f"{ess:,.0f} independent ones where they are fewest, which is "
+            f"{'enough' if ess >= ESS_GOOD else 'too few'} for the intervals ({ESS_GOOD} are needed). "
             + (
                 f"There were {counted(found.divergences, 'divergence')}, so part of the posterior may have been missed."
                 if found.divergences
@@ -158,7 +161,7 @@ def _sampler(estimate: Estimate) -> list[Block]:
                 (
                     name,
                     "stated" if fit.model.prior_name(name) in fit.model.priors else "default",
-                    describe(prior),
+                    describe(prior) + ", before its sd is scaled to suit the shape" * (name in scaled),
                 )
                 for name, prior in fit.priors.items()
             ],
@@ -173,9 +176,7 @@ def _recipe(result: Decision | Estimate, estimate: Estimate) -> list[Block]:
     sources = estimate.sources().values()
     checksums = {part.records.name: part.records.checksum() for part in sources if part.records}
     versions = next((dict(part.versions) for part in sources if isinstance(part, Fit)), {})
-    recipe = {
-        name: section for name, section in _stated(result.recipe()).items() if section or name == "compare"
-    }
+    recipe = _stated(result.recipe())
     study = [
         *text("Save this as study.toml, beside any records, and run it with: bayesrel run study.toml"),
         *text(tomli_w.dumps(recipe), kind="code"),
@@ -201,7 +202,8 @@ def _recipe(result: Decision | Estimate, estimate: Estimate) -> list[Block]:
 
 
 def _stated(value: Any) -> Any:
-    """TOML has no null."""
+    """TOML has no null, and an empty table says nothing."""
     if isinstance(value, Mapping):
-        return {key: _stated(item) for key, item in value.items() if item is not None}
+        items = ((key, _stated(item)) for key, item in value.items() if item is not None)
+        return {key: item for key, item in items if item != {}}
     return [_stated(item) for item in value] if isinstance(value, list | tuple) else value

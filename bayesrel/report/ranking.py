@@ -12,7 +12,7 @@ import pandas as pd
 from bayesrel import files
 from bayesrel.report import folder, html, plotting, sheets
 from bayesrel.report.html import Section, figures, table, text
-from bayesrel.words import aligned, counted, number, probability
+from bayesrel.words import aligned, counted, number, per, probability
 
 FILES = ("ranking.csv", "report.html", "result.json")
 _SHOWN = 30
@@ -25,6 +25,10 @@ class Fleet:
     groups: Mapping[str, dict[str, Any]]
     warnings: tuple[str, ...] = ()
     source: str = ""
+
+    @property
+    def time_unit(self) -> str | None:
+        return next((result["time_unit"] for result in self._done().values()), None)
 
     def to_dict(self) -> dict[str, Any]:
         return {"groups": dict(self.groups)}
@@ -43,7 +47,7 @@ class Fleet:
 
     def lines(self) -> list[str]:
         head, *rows = self._cells()
-        lines = [self._headline(), *aligned([head, *rows[:_SHOWN]])]
+        lines = [*self._notes()[:_SHOWN], self._headline(), *aligned([head, *rows[:_SHOWN]])]
         return lines + [f"... and {len(rows) - _SHOWN:,} more, which --out and --json give."] * (
             len(rows) > _SHOWN
         )
@@ -59,10 +63,25 @@ class Fleet:
     def _repr_html_(self) -> str:
         return f'<div class="tex2jax_ignore mathjax_ignore">{self.table().to_html(max_rows=60)}</div>'
 
+    def _done(self) -> dict[str, dict[str, Any]]:
+        return {name: result for name, result in self.groups.items() if "error" not in result}
+
+    def _notes(self) -> list[str]:
+        """How the records were read. A note that does not hold for all classes names its own."""
+        classes: dict[str, list[str]] = {}
+        for name, result in (done := self._done()).items():
+            for note in result["records"].get("notes", ()):
+                classes.setdefault(note, []).append(name)
+        return [
+            note if len(names) == len(done) else f"{', '.join(names[:5])}{', ...' * (len(names) > 5)}: {note}"
+            for note, names in classes.items()
+        ]
+
     def _headline(self) -> str:
         rows, failed = self.table(), len(self.errors())
         saving = (
-            f" Their plans save {number(rows['fleet_saving'].sum())} per unit time in all, over the units in service."
+            f" Their plans save {number(rows['fleet_saving'].sum())} {per(self.time_unit)} in all, "
+            "over the units in service."
             if "fleet_saving" in rows
             else ""
         )
@@ -125,7 +144,11 @@ def write(fleet: Fleet, out: Path) -> None:
     sheets.write(rows.reset_index(), paths[0])
     files.write_bytes(paths[2], f"{folder.strict_json(fleet.to_dict())}\n".encode())
     head, *cells = fleet._cells()
-    pictures = [plotting.picture(partial(plotting.draw_on, _savings, rows))] if "fleet_saving" in rows else []
+    pictures = (
+        [plotting.picture(partial(plotting.draw_on, partial(_savings, fleet.time_unit), rows))]
+        if "fleet_saving" in rows
+        else []
+    )
     notes = [(name, " ".join(own["warnings"])) for name, own in fleet.groups.items() if own.get("warnings")]
     sections = [
         Section(
@@ -139,6 +162,7 @@ def write(fleet: Fleet, out: Path) -> None:
         Section("The classes, ranked", table(head, cells, wordy=1 + ("advice" in head))),
         Section("Classes that failed", table(["class", "why"], list(fleet.errors().items()), wordy=2)),
         Section("Warnings", table(["class", "warnings"], notes, wordy=2)),
+        Section("How the records were read", text(*fleet._notes())),
     ]
     page = html.render(
         f"Fleet plan from {fleet.source}",
@@ -148,7 +172,7 @@ def write(fleet: Fleet, out: Path) -> None:
     files.write_bytes(paths[1], page.encode(errors="replace"))
 
 
-def _savings(rows: pd.DataFrame, ax: Any) -> None:
+def _savings(unit: str | None, rows: pd.DataFrame, ax: Any) -> None:
     top = rows[rows["fleet_saving"].abs() < math.inf].head(20)
     places, ends = (
         range(len(top)),
@@ -157,5 +181,5 @@ def _savings(rows: pd.DataFrame, ax: Any) -> None:
     ax.barh(places, top["fleet_saving"], color=plotting.MODEL, alpha=0.5, label="mean")
     ax.hlines(places, *ends, color=plotting.RECORDS, linewidth=1, label="90% interval")
     ax.set_yticks(places, [name[:30] for name in top.index], fontsize="small", parse_math=False)
-    ax.set(xlabel="Saving per unit time, over the units in service", title="Where planning saves most")
+    ax.set(xlabel=f"Saving {per(unit)}, over the units in service", title="Where planning saves most")
     ax.invert_yaxis()

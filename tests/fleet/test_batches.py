@@ -74,6 +74,7 @@ def test_a_fleet_resumes_after_a_kill_and_gives_the_same_on_dask_while_a_worker_
     assert ranking["fleet_saving"].dropna().is_monotonic_decreasing
     assert ranking["class"].tolist()[::8] == ["pumps-0", "'=broken<b>"]
     assert "=broken&lt;b&gt;" in (out / "report.html").read_text()
+    assert ">Read column" in (out / "report.html").read_text()
 
     with (
         cluster(tmp_path / "elsewhere") as (address, processes),

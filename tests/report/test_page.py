@@ -55,6 +55,20 @@ def test_the_study_on_the_page_repeats_the_run(reported):
     assert br.run(folder / "study.toml").settings == decision.settings
 
 
+def test_that_study_has_any_forecast_and_trial(tmp_path):
+    (tmp_path / "ages.csv").write_text("age\n3\n8\n")
+    (tmp_path / "study.toml").write_text(
+        "model.parameters = { shape = [2, 3], scale = [9, 12] }\n"
+        'policy = { name = "age-replacement", preventive_cost = 1, failure_cost = 5 }\n'
+        'forecast = { units = "ages.csv", periods = 2 }\n'
+        "trial = { test_units = 5, test_time = 9 }\n"
+    )
+    first = br.run(tmp_path / "study.toml")
+    page = br.write_report(first, tmp_path)[0].read_text()
+    (tmp_path / "again.toml").write_text(html.unescape(re.findall("(?s)<pre>(.*?)</pre>", page)[-1]))
+    assert br.run(tmp_path / "again.toml").to_dict() == first.to_dict()
+
+
 def test_in_a_browser_it_fits_wide_and_narrow_and_prints(reported):
     from selenium import webdriver
 
