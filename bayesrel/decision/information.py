@@ -94,6 +94,7 @@ class Information:
     """Where those draws lie among the decision's."""
     problem: Problem
     menu: Menu
+    thinned: bool
 
     @classmethod
     def of(
@@ -105,7 +106,7 @@ class Information:
             few = whole.thinned(size)
             problem = posed(few, policy, Mean(), problem.constraints).thinned(size)
         places = evenly(whole.size, few.size) * estimate.size // whole.size
-        return cls(few, places, problem, Menu.of(problem, point, [chosen]))
+        return cls(few, places, problem, Menu.of(problem, point, [chosen]), few.size < whole.size)
 
     @cached_property
     def single(self) -> int:
@@ -127,7 +128,7 @@ class Information:
     def _partial(self, values: Array) -> float:
         """Each slice of the quantity's range makes its own choice."""
         distinct, slices = np.unique(values, return_inverse=True)
-        sampled, count = len(distinct) > _LISTED, round(0.65 * math.sqrt(len(values)))
+        sampled, count = self._is_sample(len(distinct)), round(0.65 * math.sqrt(len(values)))
         slices = slices * count // len(distinct) if sampled else slices
         members = slices == np.arange(slices.max() + 1)[:, None]
         value = float(
@@ -136,6 +137,10 @@ class Information:
         # A slice of m draws gains 1 / m of what remains unknown, by chance alone.
         chance = sampled * (self.perfect - value) / (len(values) / count - 1 or 1)
         return float(np.clip(value - chance, 0, self.perfect))
+
+    def _is_sample(self, distinct: int) -> bool:
+        """Whether so many distinct values are only some of the possibilities."""
+        return distinct > (min(_LISTED, self.estimate.size / 2) if self.thinned else _LISTED)
 
     def _gains(self, weights: Array) -> tuple[Array, Array]:
         """For each row of weights on the draws: the mean gain over the single choice, and the row then chosen."""
@@ -158,7 +163,7 @@ class Information:
             weights /= weights.sum(axis=1, keepdims=True)
             parts.append([*self._gains(weights), 1 / (weights**2).sum(axis=1)])
         gains, rows, effective = map(np.concatenate, zip(*parts, strict=True))
-        sampled = len(np.unique(chances.values[0].reshape(-1, size), axis=1).T) > _LISTED
+        sampled = self._is_sample(len(np.unique(chances.values[0].reshape(-1, size), axis=1).T))
         error = gains.std() / math.sqrt(len(gains))
         if sampled:
             # The draws are a sample too. Each one's part in the value is what the new choice gains under it.

@@ -15,7 +15,7 @@ from bayesrel.policies.parts import Part, processes_of
 from bayesrel.processes.bands import Banded
 from bayesrel.processes.base import Process
 from bayesrel.processes.outages import Plant
-from bayesrel.words import listed, number
+from bayesrel.words import listed, number, per
 
 Limit = Annotated[Number, Field(gt=0)]
 _LEVELS = {1: ("planned",), 2: ("when_cheap", "when_dear"), 3: ("when_cheap", "when_middling", "when_dear")}
@@ -180,9 +180,8 @@ class Opportunistic(Policy):
             f"{number(limit)} {case.replace('when_', 'when stops are ').replace('planned', '')}".strip()
             for case, limit in limits.items()
         ]
-        per = f"per {time_unit.removesuffix('s')}" if time_unit else "per unit time"
         during = f" During a stop, also replace any past {number(lower)}." * math.isfinite(lower)
-        return f"Replace a part when its risk {per} reaches {listed(each)}.{during}"
+        return f"Replace a part when its risk {per(time_unit)} reaches {listed(each)}.{during}"
 
 
 @lru_cache(maxsize=64)

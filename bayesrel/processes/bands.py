@@ -56,10 +56,9 @@ class Banded(Process):
                 self.base.cumulative_hazard((ages[busy] + time)[:, None]).T
                 for time in (count * self.step, until)
             )
-            lost = -np.expm1(-np.minimum(np.nan_to_num(end - start, nan=np.inf)[..., None] * factors, 30))
-            failed = (chances[:, busy] * lost).sum(axis=-1)
-            total[:, busy] -= np.log1p(-failed)
-            chances[:, busy] = (chances[:, busy] * (1 - lost) / (1 - failed)[..., None]) @ moves
+            hazard, survivors = _one_step(chances[:, busy], (end - start)[..., None] * factors)
+            total[:, busy] += hazard
+            chances[:, busy] = survivors @ moves
             busy = busy[(times[busy] > until) & (total[:, busy].min(axis=0) < 40)]
             if not len(busy):
                 break
@@ -79,10 +78,8 @@ class Banded(Process):
         )
         for count in range(1, max(knots) + 1):
             reached = self.base.cumulative_hazard(count * self.step)
-            lost = -np.expm1(-np.minimum((reached - spent) * self.factors, 30)).T
-            failed = (chances * lost).sum(axis=-1)
-            total, spent = total - np.log1p(-failed), reached
-            chances = ((chances * (1 - lost) / (1 - failed)[:, None])[:, None] @ moves)[:, 0]
+            hazard, survivors = _one_step(chances, ((reached - spent) * self.factors).T)
+            total, spent, chances = total + hazard, reached, (survivors[:, None] @ moves)[:, 0]
             if count in knots:
                 ages, hazards = np.append(ages, count * self.step), [*hazards, total]
                 if total.min() > 25 or (count > _MOST_STEPS / 3 and np.median(total) > 25):
@@ -90,3 +87,11 @@ class Banded(Process):
         logs = np.log(np.maximum(hazards, 1e-300)) + 1e-12 * np.arange(len(ages))[:, None]
         slopes = np.maximum(np.gradient(logs, np.log(ages), axis=0), 1e-6)
         return Tabulated(np.log(ages)[:, None] * np.ones(self.size), logs, slopes)
+
+
+def _one_step(chances: Array, hazards: Array) -> tuple[Array, Array]:
+    """The hazard of a step over all bands, on the last axis, and the chances of each band among the survivors."""
+    hazards = np.fmin(hazards, 30)
+    kept = chances * np.exp(-hazards)
+    survived, failed = kept.sum(axis=-1), -(chances * np.expm1(-hazards)).sum(axis=-1)
+    return np.log1p(failed / survived), kept / survived[..., None]

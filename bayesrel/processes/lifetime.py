@@ -98,7 +98,10 @@ class Lifetime(Process, ABC):
             found = elementwise.find_root(
                 excess, ends, args=(cumulative_hazard, np.arange(self.size)), tolerances={"xatol": 1e-14}
             )
-        return np.where(found.success, np.exp(found.x), np.where(found.f_bracket[0] < 0, math.inf, 0.0))
+        # A hazard that is not a number must not pass for an age of 0.
+        never = (found.f_bracket[0] < 0) | (cumulative_hazard == math.inf)
+        at_once = (found.f_bracket[0] >= 0) | (cumulative_hazard == 0)
+        return np.select([found.success, never, at_once], [np.exp(found.x), math.inf, 0.0], math.nan)
 
     def mean(self) -> Array:
         return self.restricted_mean(math.inf)

@@ -1,5 +1,6 @@
 """The report on one decision or fit."""
 
+import re
 from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
@@ -171,15 +172,13 @@ def _sampler(estimate: Estimate) -> list[Block]:
 
 
 def _recipe(result: Decision | Estimate, estimate: Estimate) -> list[Block]:
-    import tomli_w
-
     sources = estimate.sources().values()
     checksums = {part.records.name: part.records.checksum() for part in sources if part.records}
     versions = next((dict(part.versions) for part in sources if isinstance(part, Fit)), {})
     recipe = _stated(result.recipe())
     study = [
         *text("Save this as study.toml, beside any records, and run it with: bayesrel run study.toml"),
-        *text(tomli_w.dumps(recipe), kind="code"),
+        *text(_toml(recipe), kind="code"),
     ]
     return [
         *text("To repeat the run", kind="heading"),
@@ -199,6 +198,17 @@ def _recipe(result: Decision | Estimate, estimate: Estimate) -> list[Block]:
             f"Report by bayesrel {version('bayesrel')}.",
         ),
     ]
+
+
+def _toml(tables: Mapping[str, Any]) -> str:
+    """With each list of numbers on one line."""
+    import tomli_w
+
+    return re.sub(
+        r"\[\n((?: +[-+.\de]+,\n)+) *\]",
+        lambda found: f"[{' '.join(found[1].split()).rstrip(',')}]",
+        tomli_w.dumps(tables),
+    )
 
 
 def _stated(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Uncertain costs, and the value of knowing more."""
 
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -74,6 +75,15 @@ def test_the_split_by_parameter_matches_a_nested_sum():
     assert br.decide(br.Weibull().given(**drawn), replacement()).value_by_parameter == pytest.approx(
         exact, rel=0.15
     )
+
+
+def test_a_few_draws_taken_from_many_are_not_all_the_possibilities():
+    """Otherwise knowing any one parameter would single out a draw, and so be worth as much as knowing all."""
+    rng = np.random.default_rng(0)
+    known = br.Weibull().given(shape=rng.uniform(2.99, 3.01, 400), scale=rng.uniform(50, 200, 400))
+    with mock.patch("bayesrel.decision.information._MOST_DRAWS", 50):
+        decision = br.decide(known, replacement())
+        assert decision.value_by_parameter["shape"] < 0.3 * decision.value_of_perfect_information
 
 
 class Tend(br.Policy):

@@ -20,6 +20,11 @@ def test_samples_cleanly(name):
     assert name in COSTLY or fit.diagnostics.faults() == []
 
 
+def test_no_headline_figure_is_zero_or_missing(name):
+    for key, summary in example(name).to_dict()["highlights"].items():
+        assert summary["lower"] > 0, key
+
+
 def test_the_gradient_matches_finite_differences_of_the_numpy_density(name):
     fit = example(name)
     posterior = Posterior(fit.model, fit.records)

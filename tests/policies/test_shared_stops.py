@@ -166,6 +166,18 @@ def test_the_likelihood_holds_each_band_until_the_next_reading():
     assert log_likelihood(BANDED, records, **TRUTH) == pytest.approx(math.log(2 * 5 / 400) + 2 - spent)
 
 
+def test_the_life_under_one_draw_does_not_depend_on_a_far_longer_one_beside_it():
+    moves = [[0.79, 0.196, 0.014], [0.049, 0.834, 0.117], [0.003, 0.079, 0.918]]
+    model, scales = br.ProportionalHazards(bands=[0, 35, 60], step=30), np.geomspace(500, 1e6, 30)
+    lives = [
+        model.given(shape=2.5, scale=scale, level_effect=0.05, transitions=moves).process.lifetime()
+        for scale in (scales, scales[0])
+    ]
+    together, alone = (life.quantile(0.5) for life in lives)
+    assert together[0] == pytest.approx(alone[0], rel=1e-6)
+    assert np.all(np.diff(together) > 0)
+
+
 def test_the_life_and_the_prediction_of_a_banded_unit_match_its_simulated_records():
     known = BANDED.given(**TRUTH)
     watched = pd.DataFrame({"unit": range(6000), "time": 100, "level": 0})

@@ -56,6 +56,8 @@ def replacement_ages(decision: Any, ax: Any) -> None:
         cases = [key for key in own if key != "bands"]
         for case, style in zip(reversed(cases), (":", "-", "--", "-."), strict=False):
             ages = np.where(np.isfinite(own[case]), own[case], np.nan)
+            if np.isnan(ages).all():
+                continue
             ax.plot(
                 ages,
                 style,
@@ -64,11 +66,13 @@ def replacement_ages(decision: Any, ax: Any) -> None:
                 color=f"C{index}",
                 label=f"{part}, {case.replace('_', ' ')}",
             )
-    ax.locator_params(axis="x", integer=True)
+    bands = max(len(own["bands"]) for own in decision.settings["ages"].values())
+    ax.set_xticks(range(bands), [str(band + 1) for band in range(bands)])
     ax.set(
+        xlim=(-0.2, bands - 0.8),
         xlabel="Band of condition, from the best",
         ylabel=with_unit("Age", decision.estimate.time_unit),
         ylim=(0, None),
     )
-    ax.set_title("Replace from this age")
+    ax.set_title("Replace from this age; where there is no point, only on failure")
     ax.legend(frameon=False, fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1))
