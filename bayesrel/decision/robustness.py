@@ -21,11 +21,12 @@ DEAR_DRAWS = 40
 
 @dataclass(frozen=True)
 class Rival:
-    """What another criterion chooses, with the mean loss of that and the mean over its worst draws."""
+    """Another choice, with its mean loss, the mean over its worst draws, and whether it breaks a limit."""
 
     settings: Settings
     mean: float
     tail: float
+    breaks: bool
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,16 @@ def criteria(decision: Decision) -> dict[str, Rival]:
         choices["point estimate"] = decision.point_estimate_settings
     choices["baseline"] = decision._baseline
     losses = {name: problem.losses(settings) for name, settings in choices.items()}
+    # The criteria chose within the limits. On fewer draws, they may seem to miss them by a hair.
+    unbound = [
+        name
+        for name in ("point estimate", "baseline")
+        if choices.get(name, decision.settings) != decision.settings
+    ]
+    broken = [name for name in unbound if problem.score(choices[name]).breach]
     return {
-        name: Rival(choices[name], float(own.mean()), tail_mean(own, level)) for name, own in losses.items()
+        name: Rival(choices[name], float(own.mean()), tail_mean(own, level), name in broken)
+        for name, own in losses.items()
     }
 
 

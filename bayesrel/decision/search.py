@@ -27,10 +27,11 @@ _HUGE = 1e300
 def best_settings(problem: Problem, start: Point | None = None) -> Settings:
     """The feasible settings with the least score or, if there are none, those nearest to being feasible.
 
-    With a `start`, the search is rough, and only in the basin of that point.
+    With a `start`, the search is rough, and only in the basin of that point, unless the space is rugged.
     """
     search = Search(problem)
-    return settled(search, search.run() if start is None else search.descend(start, 1e-2))
+    rugged = any(isinstance(axis, Choice) and axis.rugged for axis in search.space.values())
+    return settled(search, search.run() if start is None or rugged else search.descend(start, 1e-2))
 
 
 def settled(search: "Search", point: Point) -> Settings:

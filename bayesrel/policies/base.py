@@ -136,6 +136,8 @@ class Choice:
     """The values that the search tries first, if not all."""
     neighbours: Callable[[Any], Iterable[Any]] | None = None
     """For values that have no order: those to try next from one. They need not be in the grid."""
+    rugged: bool = False
+    """It has so many local minima that a search must always start from the whole grid."""
 
 
 Space = Mapping[str, Span | Choice]

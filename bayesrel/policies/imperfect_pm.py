@@ -88,7 +88,7 @@ class ImperfectPM(Policy):
         else:
             even = (np.linspace(0, count + 1, size + 2)[1:-1] for size in range(count + 1))
             starts = [tuple(np.unique(np.round(each).astype(int)).tolist()) for each in even]
-        return {"stops": Choice(starts, neighbours=self._neighbours)}
+        return {"stops": Choice(starts, neighbours=self._neighbours, rugged=True)}
 
     def _neighbours(self, stops: Stops) -> Iterator[Stops]:
         """Move one service or all from one on, then add or drop one."""

@@ -27,7 +27,7 @@ def rivals(decision: Decision) -> list[Block]:
             _advice(decision, own.settings),
             number(own.mean, 4),
             number(own.tail, 4),
-            _above(own.mean, plain.mean),
+            "breaks the limits" if own.breaks else _above(own.mean, plain.mean),
         )
         for name, own in found.items()
     ]
@@ -135,7 +135,9 @@ def _on_draws(decision: Decision, count: int) -> str:
 
 
 def _above(value: float, least: float) -> str:
-    return "0%" if not least or value == least else _size(value / least - 1) if value > least else "less"
+    return (
+        "0%" if not least or value == least else _size(value / least - 1) if value > 0.999 * least else "less"
+    )
 
 
 def _size(share: float) -> str:

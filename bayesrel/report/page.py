@@ -13,6 +13,7 @@ from bayesrel.priors import describe
 from bayesrel.report import choice, html, plotting
 from bayesrel.report.html import Block, Section, figures, printed, table, text
 from bayesrel.report.plotting import Picture
+from bayesrel.report.text import use_lines
 from bayesrel.words import counted, listed, number
 
 _SHOWN_ROWS, _SHOWN_GROUPS = 8, 60
@@ -40,6 +41,7 @@ def of(result: Decision | Estimate, pictures: Mapping[str, Picture]) -> str:
         lead = [
             f"{key.replace('_', ' ').capitalize()}: {value}." for key, value in estimate.highlights().items()
         ]
+        lead += [f"Times are in {estimate.time_unit}."] if lead and estimate.time_unit else []
         first = text(" ".join(lead) or f"The {estimate.title} model was fitted.", kind="lead")
         return html.render(
             f"Reliability from {name}", about, [Section("The result", first + warnings), evidence, repeat]
@@ -64,7 +66,7 @@ def _records(estimate: Estimate) -> list[Block]:
         return []
     shown = records.table.head(_SHOWN_ROWS).drop(columns="row", errors="ignore")
     rows = [
-        [f"{cell:,.6g}" if isinstance(cell, float) else cell for cell in row]
+        [f"{cell:,.6g}".replace("nan", "") if isinstance(cell, float) else cell for cell in row]
         for row in shown.itertuples(index=False)
     ]
     unit = f" Times are in {estimate.time_unit}." if estimate.time_unit else ""
@@ -110,10 +112,9 @@ def _model(estimate: Estimate) -> list[Block]:
         )
         return [*text("An average of models", kind="heading"), *ranking, *summaries(estimate.highlights())]
     model, groups = estimate.model, list(estimate.groups().items())
-    use = ", ".join(f"{name} {value}" for name, value in estimate.conditions.items())
     return [
         *text(f"The {model.name} model", kind="heading"),
-        *text(" ".join([model.headline(), *model.notes()]), f"Conditions of use: {use}." * bool(use)),
+        *text(" ".join([model.headline(), *model.notes()]), *use_lines(estimate)),
         *summaries(estimate.parameters() | estimate.highlights()),
         *printed(model.findings(estimate).lines),
         *table(

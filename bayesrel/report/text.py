@@ -1,6 +1,6 @@
 """A fit, or its predictions, in a few plain lines."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -38,6 +38,7 @@ def estimate_lines(estimate: Estimate) -> list[str]:
     for name, summary in rows.items():
         mode = f"  mode {number(modes[name], 4)}" if name in modes else ""
         lines.append(f"  {name:<{names}}  {summary!s:<{values}}{mode}".rstrip())
+    lines += use_lines(estimate)
     if not estimate.members:
         lines += [*_group_lines(estimate), *estimate.model.findings(estimate).lines]
     if isinstance(estimate, Fit):
@@ -47,6 +48,16 @@ def estimate_lines(estimate: Estimate) -> list[str]:
             for name, check in estimate.checks.items()
         ]
     return lines
+
+
+def use_lines(estimate: Estimate) -> list[str]:
+    def written(value: object) -> str:
+        if isinstance(value, Mapping):
+            return ", ".join(f"{written(own)} in {name}" for name, own in value.items())
+        return f"{value:g}" if isinstance(value, float) else str(value)
+
+    stated = [f"{name} {written(value)}" for name, value in estimate.conditions.items()]
+    return [f"Lives, predictions and decisions are for {listed(stated)}."] if stated else []
 
 
 def _group_lines(estimate: Estimate) -> list[str]:

@@ -5,6 +5,8 @@ import pytest
 
 import bayesrel as br
 from bayesrel import catalogue
+from bayesrel.decision import robustness
+from bayesrel.study import Study
 from datasets import simulate
 
 
@@ -38,6 +40,13 @@ def test_the_fuel_pump():
     assert decision.settings["services"] == [20_000, 35_000]
     assert decision.details["repairs"].mean == pytest.approx(4.065254, abs=1e-5)
     assert decision.details["total_cost"].mean == pytest.approx(83.7235, abs=1e-3)
+
+
+def test_the_best_schedule_at_another_cost_is_found_though_it_is_no_neighbour():
+    study = Study.read(catalogue.examples()["power-law/fuel-pump"])
+    shifts = {shift.case: shift for shift in robustness.costs(study.decide(study.known))}
+    dearer = br.decide(study.known, study.policy.with_options(service_cost=2 * study.policy.service_cost))
+    assert shifts["service cost doubled"].settings == dearer.settings == {"services": [25_000]}
 
 
 def test_a_finer_grid_is_searched_locally_and_does_no_worse():

@@ -60,5 +60,6 @@ def groups(estimate: Estimate, ax: Any) -> None:
         range(len(shown)), [n[:30] for n in shown], fontsize=5 if len(shown) > 25 else 8, parse_math=False
     )
     some = f": the {len(shown)} most extreme of {len(names):,}" * (len(shown) < len(names))
-    ax.set(xscale="log" if upper.max() > 10 * lower.min() else "linear", title=f"Groups{some}")
+    ax.set(xscale="log" if upper.max() > 100 * lower.min() else "linear", title=f"Groups{some}")
+    ax.legend(loc="lower right", fontsize="small", frameon=False)
     ax.set_xlabel(quantity.replace("_", " ").capitalize())

@@ -25,7 +25,12 @@ def _of_lifetime(subject: Any) -> bool:
     return subject.records is None or isinstance(subject.records, Lifetimes)
 
 
-@register("survival", _of_lifetime)
+def _has_only_a_life(subject: Any) -> bool:
+    """Any other process with a lifetime, if there are no records to plot."""
+    return isinstance(subject, Estimate) and subject.records is None and "median_life" in subject.highlights()
+
+
+@register("survival", lambda subject: _of_lifetime(subject) or _has_only_a_life(subject))
 def survival(estimate: Estimate, ax: Any) -> None:
     life, steps, start, end = _parts(estimate)
     ages = np.linspace(start, 1.1 * end, 300)
