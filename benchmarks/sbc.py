@@ -7,6 +7,7 @@ narrowed about the catalogue's fit: most draws from the wide ones would give no 
 """
 
 import contextlib
+import itertools
 import os
 from dataclasses import replace
 from functools import cache
@@ -112,16 +113,21 @@ def frozen(model, priors, constants):
 def replicate(name, seed):
     model, template, priors, constants = setting(name)
     rng = np.random.default_rng([seed, 1])
-    with frozen(model, priors, constants):
-        data = model.prepare(template)
-        free = {key: prior.quantile(rng.random(1)) for key, prior in priors.items()}
-        truth = model.reported(stretched(free, priors, model.spreads(free, data)), data)
-        truth = model.completed(truth, data, rng, seen=False)
-        try:
-            records = br.Estimate(model, truth, template).simulate(seed=seed)
+    try:
+        for attempt in itertools.count():
+            with frozen(model, priors, constants):
+                data = model.prepare(template)
+                free = {key: prior.quantile(rng.random(1)) for key, prior in priors.items()}
+                truth = model.reported(stretched(free, priors, model.spreads(free, data)), data)
+                truth = model.completed(truth, data, rng, seen=False)
+                records = br.Estimate(model, truth, template).simulate(seed=seed + 1000 * attempt)
+            # Unbounded records would get another prior. To select by the records alone leaves the ranks uniform.
+            if "bounded" not in constants or model.prepare(records)["bounded"]:
+                break
+        with frozen(model, priors, constants):
             fit = replicates.short_fit(model, records, seed, 200 if name in COSTLY else 500)
-        except br.InputError as error:
-            return {"refused": str(error)[:200]}
+    except br.InputError as error:
+        return {"refused": str(error)[:200]}
     draws = fit.thinned(RANKS).unknowns()
     ranks = {key: (np.sum(values < truth[key]) + rng.random()) / (RANKS + 1) for key, values in draws.items()}
     return {"ranks": ranks, "diverged": fit.diagnostics.divergences > 0}

@@ -83,11 +83,15 @@ class Classes:
         if self.split.costs is not None:
             table = Table(self.split.costs, Form(decimal=data.decimal))
             rows = _rows_by_class(table, self.split.by)
-            for column in (column for column in table.frame if slug(column) not in policy.model_fields):
-                raise InputError(
-                    f"{table.source}: {unknown(f'{policy.name} option', column, policy.model_fields)}"
-                )
-            self._take(table, rows, {column: slug(column) for column in table.frame})
+            keys = {column: slug(column) for column in table.frame if slug(column) in policy.model_fields}
+            for column in table.frame.columns.difference(list(keys)):
+                # Numbers may be a misspelt cost. Words are only remarks.
+                if table.frame[column].astype(str).str.fullmatch(r"\W*\d[\d\W]*").any():
+                    raise InputError(
+                        f"{table.source}: {unknown(f'{policy.name} option', column, policy.model_fields)}"
+                    )
+                self.warnings.append(f"In {Path(table.source).name}, the column '{column}' was not used.")
+            self._take(table, rows, keys)
             for names, fault in (
                 (rows.keys() - self.rows.keys(), "no records for"),
                 (self.rows.keys() - rows.keys(), "no row for"),

@@ -82,13 +82,17 @@ class LifetimeModel(LivesModel):
         return shape | (stated or {"position": self.position_prior})
 
     def prepare(self, records: Any) -> dict[str, Array]:
-        return super().prepare(records) | {"any_failure": float(records["count"] @ records.failed > 0)}
+        seen = (records.failed, records["lower"] > records["entry"])
+        return super().prepare(records) | {
+            "bounded": float(all(records["count"] @ each > 0 for each in seen))
+        }
 
     def spreads(self, free: Values, data: Values) -> dict[str, Array]:
         """A step in `position` is a smaller one in time, the less the lives scatter. At one width for all shapes, the
         prior would favour those of little scatter, and intervals from a few failures would be too narrow.
 
-        With no failure the records do not bound the position, and such a width would make a funnel.
+        With no failure, or no unit that is known to have lasted any time, the records do not bound the position, and
+        such a width would make a funnel.
         """
         if not {"shape", "position"} <= free.keys() or self.position_prior.distribution != "Normal":
             return {}
@@ -97,7 +101,7 @@ class LifetimeModel(LivesModel):
             maths.sqrt((0.01 * _LOG_SCALE_SD / step) ** 2 + _LEAST_SD**2)
             / self.position_prior.keywords["sigma"]
         )
-        return {"position": maths.exp(data["any_failure"] * maths.log(factor))}
+        return {"position": maths.exp(data["bounded"] * maths.log(factor))}
 
     def life_parameters(self, free: Values, ages: Values) -> dict[str, Array]:
         shape = {name: value for name, value in free.items() if name == "shape"}

@@ -24,13 +24,14 @@ def estimate_lines(estimate: Estimate) -> list[str]:
     modes = estimate.mode if isinstance(estimate, Fit) else {}
     rows |= {name.replace("_", " "): summary for name, summary in estimate.highlights().items()}
     how = "median (90% interval)" if estimate.size > 1 else "as given"
+    ending = f", {how}:" if rows else "."
     if estimate.members:
         comparison = getattr(estimate, "comparison", None)
         lines += [] if comparison is None else [*comparison.lines(), ""]
         shares = [f"{name} {weight:.0%}" for name, (_, weight) in estimate.members.items() if weight > 0.005]
-        lines.append(f"Average of {listed(shares)}, {how}:")
+        lines.append(f"Average of {listed(shares)}{ending}")
     else:
-        lines.append(f"Model {estimate.model.name}, {how}:")
+        lines.append(f"Model {estimate.model.name}{ending}")
     names, values = (
         max(map(len, rows), default=0),
         max((len(str(summary)) for summary in rows.values()), default=0),
