@@ -5,12 +5,14 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 
 import pandas as pd
 import pytest
 
 import bayesrel as br
 from bayesrel.fleet import workers
+from bayesrel.fleet.classes import Classes
 from tests.helpers import command, replacement, strict_json
 
 STUDY = """
@@ -148,3 +150,14 @@ def test_a_bad_fleet_is_refused_before_any_fit(tmp_path, options, addition, mess
     (tmp_path / "study.toml").write_text(STUDY + addition)
     with pytest.raises(br.InputError, match=message):
         br.run_fleet(tmp_path / "study.toml", **options)
+
+
+def test_a_costs_table_may_carry_remarks_but_no_misspelt_cost(tmp_path):
+    lay_out(tmp_path)
+    (tmp_path / "costs.csv").write_text("class,failure_cost,note\npumps-0,12,from 2 quotes\n")
+    classes = Classes(tomllib.loads(STUDY) | {"fleet": {"by": "class", "costs": "costs.csv"}}, tmp_path)
+    assert classes.options["pumps-0"] == {"failure_cost": 12}
+    assert "'note' was not used" in classes.warnings[0]
+    (tmp_path / "costs.csv").write_text("class,failur_cost\npumps-0,12\n")
+    with pytest.raises(br.InputError, match="Did you mean 'failure_cost'"):
+        br.run_fleet(tmp_path / "study.toml", by="class")
