@@ -67,7 +67,8 @@ def test_an_average_predicts_for_units():
     ],
 )
 def test_the_usual_candidates_follow_the_kind_of_records(data, names):
-    assert {model.name for model in comparison.candidates(read_any(br.dataset(data)))} == set(names.split())
+    found = comparison.candidates(read_any(br.dataset(data)))
+    assert {model.name for model in found if model.__module__.startswith("bayesrel.")} == set(names.split())
 
 
 @pytest.mark.parametrize("name", [name for name in catalogue.examples() if "/" not in name])

@@ -75,7 +75,7 @@ def test_what_cannot_be_joined_is_refused(old, new, message):
 
 
 def test_an_update_is_the_fit_of_all_the_records_and_says_whether_the_plan_should_change(tmp_path):
-    whole = pd.read_csv(br.dataset("ball_bearings"))
+    whole = pd.read_csv(br.dataset("ball_bearings")).rename(columns={"megacycles": "time"})
     old = br.Weibull().fit(whole[::2], seed=3)
     assert old.update(whole[1::2]).mode == pytest.approx(br.Weibull().fit(whole).mode, rel=1e-4)
     decision = br.decide(old, replacement())

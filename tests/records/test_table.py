@@ -89,9 +89,18 @@ def test_further_forms(read, content):
 
 
 def test_an_unlabelled_row_of_totals_is_not_counted_twice():
-    records = br.read_counts(pd.DataFrame({"exposure": [10, 20, 5, 35], "count": [1, 2, 4, 7]}))
+    table = pd.DataFrame({"unit": [*"abc", None], "exposure": [10, 20, 5, 35], "count": [1, 2, 4, 7]})
+    records = br.read_counts(table)
     assert records.totals()["events"] == 7
     assert "Row 3 holds totals, and was not read as a record." in records.notes
+    longer = pd.DataFrame({"exposure": [10, 20, 5] * 2 + [70], "count": [1, 2, 4] * 2 + [14]})
+    assert br.read_counts(longer).totals()["events"] == 14
+
+
+def test_a_short_table_without_names_keeps_a_row_that_may_be_a_sum_by_chance():
+    records = br.read_counts(pd.DataFrame({"exposure": [10, 20, 5, 35], "count": [1, 2, 4, 7]}))
+    assert records.totals()["events"] == 14
+    assert any("Row 3 is the sum of those above" in note for note in records.notes)
 
 
 def test_bad_rows_are_dropped_only_on_request_and_counted(read):
