@@ -8,6 +8,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -45,7 +46,7 @@ def parse(content: bytes, source: str, form: Form) -> Cells:
         raise InputError(
             f"{source}: there are over {limits.ROWS:,} rows. Merge equal ones with a count column."
         )
-    quick = _quickly(text, delimiter, source, form, notes) if len(text) > _HEAD else None
+    quick = _quickly(text, content, delimiter, source, form, notes) if len(text) > _HEAD else None
     return quick or layout.arranged(
         list(_rows(text, delimiter, source)), source, form.header_row, delimiter, notes
     )
@@ -116,20 +117,25 @@ def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
         raise InputError(f"{source}, row {opened}: a quotation mark is never closed. Close or remove it.")
 
 
-def _quickly(text: str, delimiter: str, source: str, form: Form, notes: list[str]) -> Cells | None:
+def _quickly(
+    text: str, stored: bytes, delimiter: str, source: str, form: Form, notes: list[str]
+) -> Cells | None:
     """A long table by pandas, with its numbers read as such. Anything irregular is left to the plain reader."""
     head = list(islice(_rows(text[:_HEAD], delimiter, source), 60))
     if delimiter == " " or len(head) < 60 or (form.header_row or 0) > 50:
         return None
     top, content = layout.heading(head, source, form.header_row), text.encode()
     plain = delimiter != ";" and form.decimal != ","
+    # From version 3.1, pandas reads on several cores, but only from a file.
+    path = Path(source).resolve() if content == stored and Path(source).is_file() else None
 
     def read(**options: object) -> pd.DataFrame:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             warnings.simplefilter("error", pd.errors.DtypeWarning)
             frame = pd.read_csv(
-                io.BytesIO(content),
+                path or io.BytesIO(content),
+                compression=None,
                 sep=delimiter,
                 skiprows=top.last_row,
                 names=range(len(top.names)),
