@@ -42,7 +42,9 @@ def parse(content: bytes, source: str, form: Form) -> Cells:
     stated = re.match(r'"?sep=(.)"?(?=[\r\n])', text)
     text = text[stated.end() :] if stated else text
     delimiter = stated[1] if stated else _delimiter(text)
-    if len(text) > limits.ROWS and max(text.count("\n"), text.count("\r")) > limits.ROWS:
+    # NumPy counts control bytes far faster than Python counts line ends.
+    controls = np.count_nonzero(np.frombuffer(content, np.uint8) <= ord("\r"))
+    if controls > limits.ROWS and max(text.count("\n"), text.count("\r")) > limits.ROWS:
         raise InputError(
             f"{source}: there are over {limits.ROWS:,} rows. Merge equal ones with a count column."
         )
