@@ -8,13 +8,13 @@ import bayesrel as br
 from bayesrel.decision.posing import posed
 from bayesrel.decision.risk import Constraints
 from bayesrel.decision.search import best_settings
-from benchmarks import coverage, replicates
+from benchmarks import intervals, replicates
 from datasets import simulate
 
 
 def age_replacement(rng):
     shape = float(rng.choice([1.5, 2, 3, 4]))
-    return {"shape": shape, "scale": 100}, coverage.stopped(rng, shape, 20, rng.integers(3, 6))
+    return {"shape": shape, "scale": 100}, intervals.stopped(rng, shape, 20, rng.integers(3, 6))
 
 
 def periodic_inspection(rng):
@@ -52,7 +52,7 @@ TRIALS = {
         br.ControlLimit(inspection_cost=1, preventive_cost=20, failure_cost=100, failure_level=10),
         0.01,
         50,
-        60,
+        200,
     ),
 }
 
