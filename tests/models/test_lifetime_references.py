@@ -29,7 +29,12 @@ def check(fit, reference, flat_ridge=False, borderline=False):
         reference["loglik"], abs=1e-3
     )
     assert fit.diagnostics.faults() == []
-    assert borderline or any("say little" in message for message in fit.warnings) == flat_ridge
+    vague = flat_ridge
+    if borderline:
+        life = fit.highlights()["median_life"]
+        assert life.upper / life.lower == pytest.approx(100, rel=0.5)
+        vague = life.upper > 100 * life.lower
+    assert any("say little" in message for message in fit.warnings) == vague
     for name, value in () if flat_ridge else point.items():
         found = fit.parameters()[name]
         if fit.records.totals()["failures"] >= 50:
