@@ -19,6 +19,7 @@ from .inference.comparison import compare as compare
 from .inference.fit import Fit as Fit
 from .inference.model import Model as Model
 from .inference.storage import load as load
+from .models.auto import Auto as Auto
 from .models.competing_modes import CompetingModes as CompetingModes
 from .models.delay_time import DelayTime as DelayTime
 from .models.delay_time_system import DelayTimeSystem as DelayTimeSystem
@@ -39,6 +40,7 @@ from .models.power_law import PowerLaw as PowerLaw
 from .models.proportional_hazards import ProportionalHazards as ProportionalHazards
 from .models.running_cost import RunningCost as RunningCost
 from .models.shock_damage import ShockDamage as ShockDamage
+from .models.spline import Spline as Spline
 from .models.three_stage import ThreeStage as ThreeStage
 from .models.two_phase import TwoPhase as TwoPhase
 from .models.virtual_age import VirtualAge as VirtualAge

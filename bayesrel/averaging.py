@@ -137,7 +137,9 @@ def average(estimates: Mapping[str, Estimate] | Sequence[Estimate], weights: Seq
     )
     lead, total = parts[ranked[0][0]], max(_FEWEST_DRAWS, *(part.size for part in parts.values()))
     about = lead.records, _warnings(parts, kept), next(iter(units), None), lead.conditions
-    return Average(lead.model, lead.draws, *about, parts=parts, weights=kept, total=total)
+    return Average(
+        lead.model, lead.draws, *about, parts=parts, weights=kept, total=total, adequacy=lead.adequacy
+    )
 
 
 def _warnings(parts: Mapping[str, Estimate], weights: Mapping[str, float]) -> tuple[str, ...]:

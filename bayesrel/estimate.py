@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesrel import notebook
+from bayesrel.adequacy import Adequacy
 from bayesrel.chances import Chances
 from bayesrel.errors import InputError, warn
 from bayesrel.maths import Array
@@ -40,6 +41,8 @@ class Estimate:
     warnings: tuple[str, ...] = ()
     time_unit: str | None = None
     conditions: Mapping[str, Any] = field(default_factory=dict)
+    adequacy: Adequacy = field(default_factory=Adequacy, kw_only=True)
+    """Whether the records contradict the model: a `verdict`, a `p_value` and a `message`."""
 
     def __post_init__(self) -> None:
         if self.time_unit is None and self.records is not None:
@@ -244,6 +247,7 @@ class Estimate:
         if self.records is not None:
             result["records"] = {**self.records.totals(), "notes": self.records.notes}
         result |= {"parameters": self.parameters(), "highlights": self.highlights(), "diagnostics": None}
+        result["adequacy"] = self.adequacy.to_dict()
         result |= self.model.findings(self).values | ({"groups": groups} if (groups := self.groups()) else {})
         return jsonable({**result, "warnings": self.warnings})
 
@@ -263,6 +267,11 @@ class Estimate:
         return notebook.card(f"{type(self).__name__} of {self.title}", about, rows, self.warnings)
 
     @property
+    def name(self) -> str:
+        """The name by which the model was asked for."""
+        return self.model.name
+
+    @property
     def title(self) -> str:
         return listed(list(self.members)) if self.members else self.model.name
 
@@ -274,7 +283,8 @@ class Estimate:
         return {name: values[..., index][()] for name, values in self.draws.items()}
 
     def _with(self, draws: Mapping[str, Array]) -> "Estimate":
-        return Estimate(self.model, draws, self.records, self.warnings, self.time_unit, self.conditions)
+        about = self.records, self.warnings, self.time_unit, self.conditions
+        return Estimate(self.model, draws, *about, adequacy=self.adequacy)
 
     def _records(self, records: Source | Records | None) -> Records:
         return self.own_records() if records is None else self.require_unit(self.model.read(records))

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from bayesrel.estimate import Estimate
 
 LIVES = ("remaining_life", "remaining_life_lower", "remaining_life_upper")
+EXTRAPOLATION = 1.2
+"""A result that depends on ages beyond this multiple of the oldest on record is flagged."""
 REPAIRS = ("repairs", "repairs_lower", "repairs_upper")
 
 

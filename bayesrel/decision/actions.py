@@ -55,8 +55,6 @@ def read_decision(path: files.PathLike, estimate: Estimate) -> Earlier:
         raise InputError(
             f"{path}: this is not a decision. Give the result.json that `bayesrel plan --out` writes."
         ) from None
-    if model != estimate.model.name:
-        raise InputError(
-            f"{path}: this decision is for a {model} model, but the fit is {estimate.model.name}."
-        )
+    if model != estimate.name:
+        raise InputError(f"{path}: this decision is for a {model} model, but the fit is {estimate.name}.")
     return Earlier(conditions, tables, settings)

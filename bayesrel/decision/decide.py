@@ -1,25 +1,25 @@
 """The one way from draws and a policy to a decision."""
 
 import logging
+import math
 from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
 
-from bayesrel.decision import sensitivity
+from bayesrel.decision import cautions, sensitivity
+from bayesrel.decision.observed import observed
 from bayesrel.decision.posing import posed, with_room_for_costs
 from bayesrel.decision.problem import Problem
-from bayesrel.decision.result import Alone, Alternative, Decision
+from bayesrel.decision.result import Alone, Alternative, Decision, Unconstrained
 from bayesrel.decision.risk import Constraints, Criterion, Mean
-from bayesrel.decision.search import Search, best_settings, settled
+from bayesrel.decision.search import Point, Search, best_settings, settled
 from bayesrel.errors import InputError, warn
 from bayesrel.estimate import Estimate
 from bayesrel.policies.base import Outcomes, Policy, Settings
 from bayesrel.summary import Summary
-from bayesrel.words import duration, percent
 
 log = logging.getLogger("bayesrel")
-_EXTRAPOLATION = 1.2
 
 
 def decide(
@@ -72,6 +72,9 @@ def _report(estimate: Estimate, policy: Policy, search: Search) -> Decision:
     def availability(outcomes: Outcomes) -> Summary:
         return Summary.of(1 - problem.each(outcomes, attrgetter("unavailability")))
 
+    failure = Summary.of(problem.each(chosen, attrgetter("failures")))
+    free = _without_limits(problem, point, settings, estimate.time_unit)
+    seen = observed(estimate, problem.policy, settings)
     return Decision(
         estimate=estimate,
         policy=policy,
@@ -80,7 +83,7 @@ def _report(estimate: Estimate, policy: Policy, search: Search) -> Decision:
         settings=settings,
         feasible=not problem.score(settings).breach,
         cost_rate=Summary.of(problem.each(chosen, attrgetter("cost_rate"))),
-        failure_probability=Summary.of(problem.each(chosen, attrgetter("failures"))),
+        failure_probability=failure,
         availability=availability(chosen),
         baseline_cost_rate=Summary.of(problem.each(baseline, attrgetter("cost_rate"))),
         baseline_availability=availability(baseline),
@@ -96,13 +99,13 @@ def _report(estimate: Estimate, policy: Policy, search: Search) -> Decision:
         each_model=_alone(estimate, policy, problem),
         near_best=sensitivity.near_best(problem, settings),
         point_estimate_settings=settings if problem.process.size == 1 else _at_point(estimate, problem),
+        binding=() if free is None else free.binding,
+        without_limits=free,
+        observed_failure_probability=seen,
         warnings=(
             *estimate.warnings,
-            *_unmet(problem, chosen),
-            *_at_an_end(problem, settings),
-            *_noisy(problem, chosen),
-            *problem.policy.cautions(problem.lead, settings),
-            *_extrapolation(estimate, problem, settings, baseline_settings),
+            *([] if seen is None else seen.warnings(failure, estimate.name != "auto", estimate.time_unit)),
+            *cautions.of(estimate, problem, settings, chosen),
         ),
         _problem=problem,
         _point=point,
@@ -143,58 +146,23 @@ def _alternative(estimate: Estimate, problem: Problem) -> Alternative | None:
     return Alternative(policy.name, settings, Summary.of(other.losses(settings)), advice)
 
 
-def _at_an_end(problem: Problem, settings: Settings) -> list[str]:
-    spans = problem.policy.ranges(problem.lead)
-    return [
-        f"The {name.replace('_', ' ')} is the {which} that was searched, so a {which[:-2]}r one may cost less."
-        for name, span in spans.items()
-        for which, end in (("shortest", span.lower), ("longest", span.upper))
-        if span.origin is None
-        and name not in problem.policy.fixed(spans)
-        and np.isfinite(end)
-        and np.isclose(settings.get(name, np.nan), end, rtol=0.005, atol=0)
-    ]
-
-
-def _noisy(problem: Problem, chosen: Outcomes) -> list[str]:
-    if (
-        chosen.error is None
-        or problem.process.size == 1
-        or np.mean(chosen.error**2) < np.var(chosen.cost_rate) / 3
-    ):
-        return []
-    return [
-        "Simulation noise makes up much of the spread between draws here, so the intervals are too wide, and a "
-        "cautious criterion or limit is more cautious than it need be. The means hold."
-    ]
-
-
-def _unmet(problem: Problem, chosen: Outcomes) -> list[str]:
-    limits = problem.constraints
-    if limits.excess(chosen) <= 0:
-        return []
-    held = [
-        f"{name} {getattr(limits, name):g} holds with probability {percent(float(np.mean(breach <= 0)))}"
-        for name, breach in limits.breaches(chosen).items()
-    ]
-    return [
-        f"No setting meets the limits with {percent(limits.confidence)} confidence. At the nearest candidate, "
-        f"which is the one reported, {' and '.join(held)}."
-    ]
-
-
-def _extrapolation(estimate: Estimate, problem: Problem, settings: Settings, baseline: Settings) -> list[str]:
-    oldest, unit = estimate.oldest, estimate.time_unit
-    if np.isinf(oldest):
-        return []
-    for what, option in (
-        ("This choice", settings),
-        (f"The cost of {problem.policy.baseline_name}", baseline),
-    ):
-        reach = problem.policy.reach(problem.lead, option)
-        if reach > _EXTRAPOLATION * oldest:
-            return [
-                f"{what} rests on extrapolation: it depends on ages near {duration(reach, unit)}, and the "
-                f"records end at {duration(oldest, unit)}."
-            ]
-    return []
+def _without_limits(
+    problem: Problem, point: Point, settings: Settings, unit: str | None
+) -> Unconstrained | None:
+    """The choice with no limits, if it would break some."""
+    if not (held := problem.constraints.excesses(problem.outcomes(settings))):
+        return None
+    free = replace(problem, constraints=Constraints())
+    try:
+        best = best_settings(free, point if problem.dear else None)
+    except InputError:
+        return None
+    broken = problem.constraints.excesses(problem.outcomes(best))
+    names = [name for name, excess in broken.items() if excess > 0]
+    if not names or best == settings:
+        return None
+    # Of two limits that the free choice breaks, the laxer may have come to hold by the way.
+    binding = [name for name in names if held[name] > -0.02] or [max(names, key=held.__getitem__)]
+    ours, theirs = problem.losses(settings).mean(), problem.losses(best).mean()
+    extra = float(ours / theirs - 1) if theirs else math.inf
+    return Unconstrained(tuple(binding), best, problem.policy.advice(best, unit), extra)

@@ -12,6 +12,7 @@ from bayesrel import notebook
 from bayesrel.decision.actions import with_actions
 from bayesrel.decision.change import Change
 from bayesrel.decision.information import Information, StudyValue, Trial
+from bayesrel.decision.observed import Observed
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Constraints, Criterion
 from bayesrel.decision.search import Point
@@ -21,13 +22,16 @@ from bayesrel.policies.base import Policy, Settings
 from bayesrel.records.base import Records
 from bayesrel.records.table import Source
 from bayesrel.summary import Summary, jsonable
-from bayesrel.words import duration, number, per, percent, probability
+from bayesrel.words import duration, listed, number, per, percent, probability
 
 _REPORTED = (
     "settings",
     "feasible",
+    "binding",
+    "without_limits",
     "cost_rate",
     "failure_probability",
+    "observed_failure_probability",
     "availability",
     "baseline_cost_rate",
     "baseline_availability",
@@ -68,6 +72,16 @@ class Alternative:
 
 
 @dataclass(frozen=True)
+class Unconstrained:
+    """The choice were there no limits. The `binding` ones add the share `extra_cost` to its mean loss."""
+
+    binding: tuple[str, ...]
+    settings: Settings
+    advice: str
+    extra_cost: float
+
+
+@dataclass(frozen=True)
 class Alone:
     """What one model of an average would choose by itself, and the loss of that choice under the whole average."""
 
@@ -83,7 +97,9 @@ class Decision:
 
     Each summary is over the draws. `saving` is the baseline's loss less the choice's: in cost per unit time,
     unless the policy minimises downtime. `near_best` gives, for each optimised setting, the range that scores
-    within 1% of the best. `point_estimate_settings` is what the mode alone would choose.
+    within 1% of the best. `point_estimate_settings` is what the mode alone would choose. `binding` names the limits
+    that moved the choice, and `without_limits` is then the choice that they ruled out. Where the records can show the
+    chance of a failure with no model, that is `observed_failure_probability`.
     """
 
     estimate: Estimate
@@ -109,6 +125,9 @@ class Decision:
     warnings: tuple[str, ...]
     each_model: dict[str, Alone] = field(default_factory=dict)
     annexes: Mapping[str, Annex] = field(default_factory=dict)
+    binding: tuple[str, ...] = field(default=(), kw_only=True)
+    without_limits: Unconstrained | None = field(default=None, kw_only=True)
+    observed_failure_probability: Observed | None = field(default=None, kw_only=True)
     _annex_tables: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     _problem: Problem = field(kw_only=True)
     _point: Point = field(kw_only=True)
@@ -248,6 +267,8 @@ class Decision:
             lines.append(
                 f"Chance of a failure in {self.policy.cycle}: {_percents(self.failure_probability)}."
             )
+        if self.observed_failure_probability:
+            lines.append(self.observed_failure_probability.line(unit))
         if self.availability.lower < 1:
             lines.append(f"Availability: {_percents(self.availability)}.")
         for name, (low, high) in self.near_best.items() if acts else ():
@@ -258,13 +279,22 @@ class Decision:
                 else f"{number(low)} to {duration(high, own)}"
             )
             lines.append(f"Within 1% of the best: {name.replace('_', ' ')} {span}.")
+        if free := self.without_limits:
+            limits = listed(list(map(self.constraints.describe, self.binding)))
+            price = f"adds {percent(free.extra_cost)} to" if 0 < free.extra_cost < math.inf else "sets"
+            lines.append(
+                f"The choice is driven by {limits}, which {price} the mean {self.policy.measure}. With no limit: "
+                f"{free.advice}"
+            )
         if uncertain and self.point_estimate_settings is not None:
             other = self.policy.advice(self.point_estimate_settings, unit)
             aim = (
-                f"Chosen for the least {self.risk.describe(self.policy.measure)}. " if self.near_best else ""
+                f"Chosen for the least {self.risk.describe(self.policy.measure)}. "
+                if self.near_best and not free
+                else ""
             )
             lines.append(f"{aim}The point estimate alone would say: {other}")
-        for name, alone in self.each_model.items():
+        for name, alone in self.each_model.items() if len(self.each_model) > 1 else ():
             lines.append(f"With {name} alone (weight {alone.weight:.0%}): {alone.advice}")
         return lines
 

@@ -105,11 +105,18 @@ class Constraints(Options):
             found["min_availability"] = (outcomes.unavailability - allowed) / max(allowed, 1e-12)
         return found
 
+    def excesses(self, outcomes: Outcomes) -> dict[str, float]:
+        """The breach of each limit at the required confidence."""
+        return {name: quantile(breach, self.confidence) for name, breach in self.breaches(outcomes).items()}
+
     def excess(self, outcomes: Outcomes) -> float:
-        """The worst breach at the required confidence, or -1 if there are no limits."""
-        return max(
-            (quantile(breach, self.confidence) for breach in self.breaches(outcomes).values()), default=-1.0
-        )
+        """The worst of them, or -1 if there are no limits."""
+        return max(self.excesses(outcomes).values(), default=-1.0)
+
+    def describe(self, name: str) -> str:
+        """One of the limits, in words."""
+        what = "on the chance of failure" if name == "max_failure_probability" else "on availability"
+        return f"the limit of {100 * getattr(self, name):g}% {what}"
 
 
 def quantile(values: Array, level: float) -> float:

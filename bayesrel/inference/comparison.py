@@ -16,6 +16,7 @@ from bayesrel.inference import compat
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.model import LeftOut, Model
 from bayesrel.maths import Array
+from bayesrel.options import Named
 from bayesrel.records.base import Records
 from bayesrel.records.kinds import read_any
 from bayesrel.records.table import Source
@@ -24,6 +25,8 @@ from bayesrel.words import counted, listed
 
 log = logging.getLogger("bayesrel")
 _MOST_K, _SMALL_DIFFERENCE, _FEW_UNITS = 0.7, 4.0, 5
+FAILURES = (InputError, UntrustedFitError, ArithmeticError, RuntimeError, np.linalg.LinAlgError)
+"""What may go wrong with one candidate, and leave the others to be tried."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +51,13 @@ class Comparison:
     @property
     def verdict(self) -> str:
         """What the ranking shows, in a sentence."""
+        wrong = (
+            f" But the records contradict even the best, {self.table.index[0]}."
+            * self.best.adequacy.contradicted
+        )
+        return self._ranking() + wrong
+
+    def _ranking(self) -> str:
         (first, *others), table = self.table.index, self.table
         if not others:
             return f"Only {first} could be scored, so there is nothing to compare."
@@ -73,10 +83,14 @@ class Comparison:
         width = max(map(len, ["model", *self.table.index]))
         rows = [
             f"{name:<{width}}  {row.elpd:>10,.1f}  {f'{row.difference:,.1f} +/- {row.difference_se:,.1f}':>15}"
-            f"  {row.weight:>6.0%}"
+            f"  {row.weight:>6.0%}  {self.fits[name].adequacy.verdict}"
             for name, row in self.table.iterrows()
         ]
-        return [f"{'model':<{width}}  {'elpd':>10}  {'below the best':>15}  weight", *rows, self.verdict]
+        return [
+            f"{'model':<{width}}  {'elpd':>10}  {'below the best':>15}  weight  check",
+            *rows,
+            self.verdict,
+        ]
 
     def __repr__(self) -> str:
         return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])
@@ -114,14 +128,19 @@ def named(models: Sequence[Model | str] | Mapping[str, Model]) -> dict[str, Mode
     """Each model by its name and, where that is not enough, the options that set it apart."""
     if isinstance(models, Mapping):
         return dict(models)
-    chosen = [model if isinstance(model, Model) else Model.named(model)() for model in models]
+    chosen = [model if isinstance(model, Named) else Model.named(model)() for model in models]
+    if any(not isinstance(model, Model) for model in chosen):
+        raise InputError("auto is itself a comparison of models. Use it alone, with --model auto.")
     result = {}
     for place, model in enumerate(chosen):
         own, plain = model.to_dict(), type(model).model_construct().to_dict()
         twins = [other.to_dict() for other in chosen if other.name == model.name]
         keys = [key for key in own if any(twin[key] != own[key] for twin in twins) and own[key] != plain[key]]
         words = [
-            key if own[key] is True or isinstance(own[key], Mapping) else f"{key} {own[key]}" for key in keys
+            key
+            if own[key] is True or isinstance(own[key], Mapping)
+            else f"{key} {own[key]}".removeprefix(f"{model.name} ")
+            for key in keys
         ]
         name = model.name + f" ({', '.join(words)})" * bool(words)
         result[f"{name} {place + 1}" if name in result else name] = model
@@ -135,8 +154,9 @@ def ranked(models: Mapping[str, Model], read: Callable[[Model], Records], sampli
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ResultWarning)
-                scores[name] = _score(model.fit(read(model), **sampling.model_dump()))
-        except (InputError, UntrustedFitError, ArithmeticError, RuntimeError, np.linalg.LinAlgError) as error:
+                fit = model.fit(read(model), **sampling.model_dump())
+                scores[name] = score(fit, fit.model.left_out(fit.records))
+        except FAILURES as error:
             failed[name] = str(error)
     if not scores:
         reasons = [f"{name}: {reason}" for name, reason in failed.items()] or [
@@ -158,16 +178,16 @@ def ranked(models: Mapping[str, Model], read: Callable[[Model], Records], sampli
         *(f"{name} is left out. {reason}" for name, reason in failed.items()),
         *_doubts(table, counts),
     )
-    warn(messages)
+    warn((*messages, *scores[table.index[0]].fit.adequacy.warnings))
     return Comparison(table, {name: scores[name].fit for name in table.index}, failed, messages)
 
 
 @np.errstate(all="ignore")
-def _score(fit: Fit) -> _Score:
+def score(fit: Fit, left_out: LeftOut, most_draws: int = 2000) -> _Score:
+    """Each unit's log predictive density, were it left out of the fit."""
     fit.require_trust()
     log.info("Cross-validating the %s model", fit.model.name)
-    left_out = fit.model.left_out(fit.records)
-    few = fit.thinned(int(np.clip(20_000_000 // len(left_out.counts), 100, 2000)))
+    few = fit.thinned(int(np.clip(20_000_000 // len(left_out.counts), 100, most_draws)))
     logs = np.array([left_out.logs(draw) for draw in few.each_draw()]).T
     scored = (
         logs if left_out.scores is None else np.array([left_out.scores(draw) for draw in few.each_draw()]).T
@@ -186,7 +206,7 @@ def _table(scores: Mapping[str, _Score], counts: Array) -> pd.DataFrame:
     def se(values: Array) -> Array:
         return np.sqrt((values - (values @ counts)[:, None] / counts.sum()) ** 2 @ counts)
 
-    elpd, rng = np.array([score.elpd for score in scores.values()]), np.random.default_rng(0)
+    elpd, rng = np.array([own.elpd for own in scores.values()]), np.random.default_rng(0)
     behind = elpd[np.argmax(elpd @ counts)] - elpd
     resamples: Any = (rng.gamma(counts) for _ in range(1000))
     weights = [special.softmax(-behind @ shares * counts.sum() / shares.sum()) for shares in resamples]
@@ -196,8 +216,8 @@ def _table(scores: Mapping[str, _Score], counts: Array) -> pd.DataFrame:
         "difference": behind @ counts,
         "difference_se": se(behind),
         "weight": np.mean(weights, axis=0),
-        "effective_parameters": [(score.within - score.elpd) @ counts for score in scores.values()],
-        "unreliable": [int(~(score.pareto_k <= _MOST_K) @ counts) for score in scores.values()],
+        "effective_parameters": [(own.within - own.elpd) @ counts for own in scores.values()],
+        "unreliable": [int(~(own.pareto_k <= _MOST_K) @ counts) for own in scores.values()],
     }
     return pd.DataFrame(columns, pd.Index(scores, name="model")).sort_values("difference", kind="stable")
 

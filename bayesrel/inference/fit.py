@@ -82,11 +82,14 @@ class Fit(Estimate):
         A unit that both name is counted once. `Decision.update` also says whether a choice should change.
         """
         both = joined(self.own_records(), self._records(records))
-        fit = self.model.fit(both.records, **self.sampling.model_dump()).at(**self.conditions)
+        fit = self._refitted(both.records).at(**self.conditions)
         warn(both.warnings)
         return replace(
             fit, time_unit=fit.time_unit or self.time_unit, warnings=(*fit.warnings, *both.warnings)
         )
+
+    def _refitted(self, records: Records) -> "Fit":
+        return self.model.fit(records, **self.sampling.model_dump())
 
     def recipe(self) -> dict[str, Any]:
         return super().recipe() | {"sampling": self.sampling.model_dump()}

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesrel.errors import warn
 from bayesrel.inference import compat, sampler
+from bayesrel.inference.checking import adequacy_of
 from bayesrel.inference.diagnostics import Diagnostics, prior_warnings
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.frame import Frame, find_mode, unspread_mode
@@ -55,12 +56,15 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
         auxiliary={name: free[name] for name in posterior.priors if name not in draws},
         versions=_versions(),
     )
-    result = replace(result, checks=model.checks(result))
+    result = replace(result, checks=model.checks(result), adequacy=adequacy_of(result, sampling.seed))
     messages = (
+        *result.adequacy.warnings,
         *diagnostics.warnings(),
         *model.assumptions(records),
         *model.cautions(result),
-        *prior_warnings(model, posterior.priors, free),
+        *prior_warnings(
+            model, {k: v for k, v in posterior.priors.items() if k not in model._coefficients()}, free
+        ),
     )
     warn(messages)
     return replace(result, warnings=messages)

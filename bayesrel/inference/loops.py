@@ -27,6 +27,9 @@ class Loop(Op):
     def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
         """The gradient with respect to each input, given that with respect to the result."""
 
+    def make_node(self, *inputs: Array) -> Apply:
+        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dvector(), pt.dvector()])
+
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         for output, value in zip(outputs, self.kernel(*inputs), strict=True):
             output[0] = value
@@ -61,9 +64,6 @@ class LogAddAt(Loop):
             result[place] += math.log(sums[place])
         return result, shares
 
-    def make_node(self, *inputs: Array) -> Apply:
-        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dvector(), pt.dvector()])
-
     def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
         vector, index, _ = inputs
         unmoved = pt.zeros_like(index, dtype="float64")
@@ -80,10 +80,24 @@ class Recurrence(Loop):
             sums[row] = last = factors[row] * last + terms[row]
         return sums, before
 
-    def make_node(self, *inputs: Array) -> Apply:
-        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dvector(), pt.dvector()])
-
     def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
         # The same recurrence, run backwards. The factor that is rolled round to the end multiplies 0.
         carried = self(pt.concatenate([inputs[0][1:], inputs[0][:1]])[::-1], gradient[::-1])[0][::-1]
         return [carried * outputs[1], carried]
+
+
+class Pivots(Loop):
+    @staticmethod
+    @numba.njit(error_model="numpy")
+    def kernel(diagonal: Array, squares: Array) -> tuple[Array, Array]:
+        result, inverses, inverse = np.empty(len(diagonal)), np.empty(len(diagonal)), 0.0
+        for row in range(len(diagonal)):
+            inverses[row] = inverse
+            result[row] = diagonal[row] - squares[row] * inverse
+            inverse = 1 / result[row]
+        return result, inverses
+
+    def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
+        factors = inputs[1] * outputs[1] ** 2
+        carried = Recurrence()(pt.concatenate([factors[1:], factors[:1]])[::-1], gradient[::-1])[0][::-1]
+        return [carried, -carried * outputs[1]]

@@ -246,6 +246,10 @@ class Model(Named):
         """The events in the records beside their predictions, by kind, if the model counts events."""
         return {}
 
+    def _coefficients(self) -> tuple[str, ...]:
+        """The parameters that mean nothing one by one, and that text, plots and warnings therefore leave out."""
+        return ()
+
     def fixed_values(self) -> dict[str, float]:
         """The parameters that options fix."""
         return {name: value for name in self.fixable if (value := getattr(self, name)) is not None}

@@ -163,6 +163,13 @@ def install() -> None:
     maths.SYMBOLIC["log_add_at"] = lambda *arguments: loops.LogAddAt()(*arguments)[0]
     maths.SYMBOLIC["recurrence"] = lambda *arguments: loops.Recurrence()(*arguments)[0]
     maths.SYMBOLIC["logaddexp"] = _logaddexp
+    maths.SYMBOLIC.update(
+        weighted_rows=lambda matrix, *weights: (matrix * pt.stack(weights)[:, None]).sum(axis=0),
+        pivots=lambda *arguments: loops.Pivots()(*arguments)[0],
+        shifted=lambda values: pt.concatenate([values[-1:], values[:-1]]),
+        stacked=lambda *parts: pt.concatenate(parts),
+        count_below=lambda edges, values: pt.searchsorted(edges, pytensor.gradient.disconnected_grad(values)),
+    )
     maths.SYMBOLIC["log_convolution"] = kernels.log_convolution
     maths.SYMBOLIC.update(
         log_filtered=filter_kernel.log_filtered, constant=pytensor.gradient.disconnected_grad

@@ -195,12 +195,14 @@ class ComponentModel(InspectionModel):
         after = {w: [s.until(s.length, [*s.readings, (s.length, w)]) for s in spells] for w in words}
         return {word: np.exp(self._logs(process, read) - before) for word, read in after.items()}
 
-    def expected(self, estimate: Any) -> dict[str, Expected]:
-        """By the age since renewal. Each gap and inspection is predicted from the spell up to then."""
-        process, records = estimate.process, estimate.records
+    def _gaps(self, records: Histories, most: int | None) -> tuple[list[Spell], list[Spell], Array]:
+        """For each gap between inspections: the spell as it opens and as it closes, and the word that closes it.
+
+        If they would take over `most` integrals, evenly spaced spells stand for all.
+        """
         spells = [spell for spell in self.rules.cut(records) if spell.length]
         work = sum((len(spell.readings) + 1) ** 2 for spell in spells)
-        spells = [spells[index] for index in evenly(len(spells), max(len(spells) * _MOST_PIECES // work, 1))]
+        spells = [spells[index] for index in evenly(len(spells), most and max(len(spells) * most // work, 1))]
         opened, closed, words = [], [], []
         for spell in spells:
             last = "failure" if spell.failed else "end"
@@ -209,7 +211,12 @@ class ComponentModel(InspectionModel):
                 opened.append(spell.until(earlier[-1][0] if earlier else 0.0, earlier))
                 closed.append(spell.until(time, earlier))
                 words.append(word)
-        ages, seen = np.array([spell.since + spell.length for spell in closed]), np.array(words)
+        return opened, closed, np.array(words)
+
+    def expected(self, estimate: Any) -> dict[str, Expected]:
+        """By the age since renewal. Each gap and inspection is predicted from the spell up to then."""
+        process, (opened, closed, seen) = estimate.process, self._gaps(estimate.records, _MOST_PIECES)
+        ages = np.array([spell.since + spell.length for spell in closed])
         read = np.isin(seen, READINGS)
         found = self._findings(process, list(itertools.compress(closed, read)), self.rules.findings)
         hazards = np.maximum(self._logs(process, opened) - self._logs(process, closed), 0)

@@ -1,6 +1,6 @@
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -9,14 +9,12 @@ from bayesrel import maths
 from bayesrel.errors import InputError
 from bayesrel.inference.model import Values
 from bayesrel.maths import Array
-from bayesrel.models.wear import SPREAD_PRIOR, WearModel, before_each
+from bayesrel.models.wear import SPREAD_PRIOR, PositiveRates, WearModel, before_each, by_unit
 from bayesrel.priors import POSITIVE, REAL, Domain, Prior, log_normal
-from bayesrel.processes.paths import Line, PathWear
+from bayesrel.processes.gaussian import Line, Whitened, shifted
+from bayesrel.processes.paths import PathWear
 from bayesrel.processes.wear import Gauge
 from bayesrel.records.readings import Readings
-
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
 
 
 class DegradationPath(WearModel):
@@ -25,12 +23,14 @@ class DegradationPath(WearModel):
     The level is start + rate t for a linear path, start + rate t^time_power for a power path, and start exp(rate t)
     for an exponential one. Under Paris's law it grows as its power exponent / 2, and `rate` is its relative growth
     at start_level. The rate is counted towards failure. The last two have their errors on the scale that makes
-    them straight, which is relative to the level. Starts and rates are normal, and integrate out in closed form.
+    them straight, which is relative to the level. Starts and rates are normal, or the rates lognormal
+    with `positive_rates`. With `correlated`, a unit also wanders from its path as a Brownian motion with the
+    variance sigma^2 in unit time. A linear or power path is then a Wiener process with a random start and rate.
     """
 
     name = "path"
     usual = predicts_first = True
-    per_clock: ClassVar[Mapping[str, float]] = {"rate": 1, "rate_sd": 1}
+    per_clock: ClassVar[Mapping[str, float]] = {"rate": 1, "rate_sd": 1, "sigma": 0.5}
 
     path: Literal["linear", "power", "exponential", "paris"] = "linear"
     """The shape of the path: linear, power, exponential or paris."""
@@ -40,6 +40,9 @@ class DegradationPath(WearModel):
     """What differs from unit to unit: both, rate, start or none."""
     proportional: bool = False
     """Make the rates lognormal and the errors proportional to the wear, on a linear or a power path."""
+    positive_rates: PositiveRates = False
+    correlated: bool = False
+    """Let a unit's departures from its path build up, as a Brownian motion."""
     measurement_error: bool | None = None
     """Add a normal error to each reading. Inferred unless given."""
 
@@ -49,7 +52,7 @@ class DegradationPath(WearModel):
             raise InputError(
                 f"The errors of a {self.path} path are relative already. Leave out proportional."
             )
-        if self.measurement_error is False and self.varying == "none":
+        if self.measurement_error is False and self.varying == "none" and not self.correlated:
             raise InputError("A path needs some scatter. Leave out measurement_error, or let something vary.")
         if self._bent and self.start_level is not None and self.start_level <= 0:
             raise InputError(f"A {self.path} path needs a start_level above 0.")
@@ -64,6 +67,10 @@ class DegradationPath(WearModel):
         return self.starts_known or self.proportional
 
     @property
+    def _lognormal(self) -> bool:
+        return self.proportional or self.positive_rates
+
+    @property
     def powered(self) -> bool:
         return self.power_time or self.path == "power"
 
@@ -75,11 +82,12 @@ class DegradationPath(WearModel):
             "start": not self._fixed_start,
             "start_sd": not self._fixed_start and self.varying in ("both", "start"),
             "rate": True,
-            "rate_cv" if self.proportional else "rate_sd": self.varying in ("both", "rate"),
+            "rate_cv" if self._lognormal else "rate_sd": self.varying in ("both", "rate"),
             "exponent": self.path == "paris",
+            "sigma": self.correlated,
             "noise_sd": self.measurement_error is not False,
         }
-        signed = ["start"] * (not self._bent) + ["rate"] * (not self.proportional)
+        signed = ["start"] * (not self._bent) + ["rate"] * (not self._lognormal)
         return {name: REAL if name in signed else POSITIVE for name, used in present.items() if used}
 
     def adapted(self, records: Readings) -> Self:
@@ -98,7 +106,9 @@ class DegradationPath(WearModel):
                 self.varying in ("both", "start") and self.start_level is None and not self.proportional
             )
             options["measurement_error"] = not (own_start and readings.opens.all())
-        if options.get("measurement_error", self.measurement_error) is False and not readings.opens.all():
+        if options.get("measurement_error", self.measurement_error) is False and not (
+            readings.opens.all() or self.correlated
+        ):
             raise InputError(
                 "A path with several readings a unit needs its measurement_error. Leave that option out."
             )
@@ -130,9 +140,10 @@ class DegradationPath(WearModel):
         return {
             "start": log_normal(start, 3 * size) if self._bent else Prior("Normal", (start, 5 * size)),
             "start_sd": log_normal(size / 5, 1.5),
-            "rate": log_normal(rate, 2.0) if self.proportional else Prior("Normal", (0.0, 30 * rate)),
+            "rate": log_normal(rate, 2.0) if self._lognormal else Prior("Normal", (0.0, 30 * rate)),
             "rate_sd": log_normal(rate / 4, 1.2),
             "rate_cv": SPREAD_PRIOR,
+            "sigma": log_normal((1 if self.proportional else size) / 10 / math.sqrt(time.mean()), 1.5),
             "exponent": log_normal(3.0, 0.5),
             "noise_sd": log_normal(0.15 if self.proportional else size / 15, 2.0),
         }
@@ -143,12 +154,13 @@ class DegradationPath(WearModel):
         return self._path(parameters, **shared)
 
     def _path(self, parameters: Values, **shared: Any) -> PathWear:
-        cv = parameters.get("rate_cv")
         return PathWear(
             start=parameters.get("start"),
             rate=parameters["rate"],
             start_sd=parameters.get("start_sd", 0.0),
-            rate_sd=parameters.get("rate_sd", 0.0) if cv is None else maths.sqrt(maths.log1p(cv**2)),
+            rate_sd=parameters.get("rate_sd", 0.0),
+            rate_cv=parameters.get("rate_cv"),
+            sigma=parameters.get("sigma"),
             bend=1 - parameters.get("exponent", 2.0) / 2 if self._bent else None,
             proportional=self.proportional,
             noise=parameters.get("noise_sd"),
@@ -157,69 +169,46 @@ class DegradationPath(WearModel):
 
     def terms(self, readings: Readings) -> dict[str, Array]:
         """A reading at a start that is known says nothing, and is not counted."""
-        time, level = readings["time"], readings["level"]
-        counted = (time > 0) | (not self._fixed_start)
-        return self.clock_terms(readings, np.arange(len(readings))) | {
-            "level": np.where(
-                counted, level, level.max() + 1 if self.sign > 0 else level.min() * 0.5 - (not self._bent)
-            ),
-            "counted": counted.astype(float),
+        rows = np.flatnonzero((readings["time"] > 0) | (not self._fixed_start))
+        terms = self.clock_terms(readings, rows)
+        return terms | {
+            "level": readings["level"][rows],
+            "follows": (terms["unit_start"] != np.arange(len(rows))).astype(float),
+            "closing": np.flatnonzero(readings.closes[rows]),
             "gauge_start": np.array(self.start_level or 0.0),
             "gauge_sign": np.array(self.sign),
             "zeros": np.zeros(readings.opens.sum()),
-            "last_time": time[readings.closes],
+            "last_time": readings["time"][readings.closes],
         }
 
-    def _update(self, parameters: Values, terms: Values) -> tuple[Line, Array]:
-        """Each unit's own line given its readings, and their log density."""
+    def _steps(self, parameters: Values, terms: Values) -> tuple[PathWear, Whitened, Array]:
+        """The path, the steps from its start through each unit's readings, and the variance of a reading."""
         path = self._path(parameters, gauge=Gauge(terms["gauge_start"], terms["gauge_sign"]))
-        prior, spans = path.new(), self.spans(parameters, terms)
-        x = path.along(before_each(spans, terms) + spans)
-        residual = path.wear_at(terms["level"]) - prior.intercept - prior.slope * x
-
-        def total(values: Array) -> Array:
-            return maths.add_at(terms["zeros"], terms["unit"], terms["counted"] * values)
-
+        new, follows, spans = path.new(), terms["follows"], self.spans(parameters, terms)
+        wear, x = path.wear_at(terms["level"]) - new.wear, path.along(before_each(spans, terms) + spans)
         # PyTensor can rewrite a quotient of a constant zero for ever, so any zero here comes from the data.
-        aa, bb = prior.intercept_variance + terms["zeros"], prior.slope_variance + terms["zeros"]
-        noise = 1e-8 * (aa + bb * terms["last_time"] ** 2) if path.noise is None else path.noise**2
-        n, sx, sxx, r, rx = (total(values) / noise for values in (1.0, x, x**2, residual, residual * x))
-        determinant = (1 + aa * n) * (1 + bb * sxx) - aa * bb * sx**2
-        own = aa * (1 + bb * sxx) / determinant, bb * (1 + aa * n) / determinant, -aa * bb * sx / determinant
-        shift, tilt = own[0] * r + own[2] * rx, own[2] * r + own[1] * rx
-        misfit = total(residual**2) / noise - shift * r - tilt * rx
-        logs = total(path.log_slope(terms["level"])) - 0.5 * (
-            total(1.0) * maths.log(2 * math.pi * noise) + maths.log(determinant) + misfit
-        )
-        clock = maths.add_at(terms["zeros"], terms["unit"], spans)
-        return Line(prior.intercept + shift, prior.slope + tilt, *own, terms["last_time"], clock), logs
+        noise = (0.0 if path.noise is None else path.noise**2) + 0 * follows
+        variance = (1 - follows) * new.wear_variance + (1 + follows) * noise
+        if path.sigma is not None:
+            variance = variance + path.sigma**2 * spans
+        if path.noise is None:
+            variance = variance + 1e-8 * new.rate_variance * x**2 + 1e-100
+        steps = wear - follows * shifted(wear), x - follows * shifted(x)
+        return path, Whitened.of(*steps, variance, follows * noise), noise
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
-        return self._update(parameters, data)[1] + 0 * data["observed"]
+        path, steps, _ = self._steps(parameters, data)
+        logs = path.rates.log_density(by_unit(steps.sums(), data)) + 0 * data["observed"]
+        return maths.add_at(logs, data["unit"], path.log_slope(data["level"]))
 
     def states(self, parameters: Values, terms: Values) -> Line:
-        return self._update(parameters, terms)[0]
-
-    def cautions(self, fit: "Fit") -> list[str]:
-        assert isinstance(fit.records, Readings)
-        point, terms = fit.point, self.prepare(fit.records)
-        path, line, unit = (
-            self.wear(point, gauge=self.process(point).gauge),
-            self.states(point, terms),
-            terms["unit"],
-        )
-        spans = self.spans(point, terms)
-        errors = (
-            path.wear_at(terms["level"])
-            - line.intercept[unit]
-            - line.slope[unit] * path.along(before_each(spans, terms) + spans)
-        )
-        pairs = (np.diff(unit) == 0) & (terms["counted"][:-1] > 0)
-        if pairs.sum() < 20:
-            return super().cautions(fit)
-        likeness = np.corrcoef(errors[:-1][pairs], errors[1:][pairs])[0, 1]
-        wander = (
-            f"Units wander about their paths: one error follows the last, with correlation {likeness:.2f}. This "
-            "model's intervals are then too narrow. Use a process with random_effects, such as wiener-process."
-        )
-        return super().cautions(fit) + [wander] * bool(likeness > max(0.25, 3 / math.sqrt(pairs.sum())))
+        path, steps, noise = self._steps(parameters, terms)
+        zeros, rows = terms["zeros"], terms["closing"]
+        read, (_, rate, variance) = terms["unit"][rows], path.rates.after(by_unit(steps.sums(), terms))
+        last = Whitened(*(each[rows] for each in steps))
+        known = Line.read(path.wear_at(terms["level"][rows]), noise[rows], last, rate[read], variance[read])
+        line = Line(*(zeros + each for each in path.new()))
+        for whole, part in zip(line, known, strict=True):
+            whole[read] = part
+        clock = maths.add_at(zeros, terms["unit"], self.spans(parameters, terms))
+        return line._replace(time=terms["last_time"], clock=clock)

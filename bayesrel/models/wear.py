@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,12 @@ from bayesrel.inference.model import LeftOut, Model, Values
 from bayesrel.maths import Array
 from bayesrel.models import stress
 from bayesrel.models.gauging import next_readings
+from bayesrel.models.spacing import spaced
 from bayesrel.models.stress import Law
-from bayesrel.options import Finite
+from bayesrel.options import Finite, Positive
 from bayesrel.outlook import Outlook, Prospect
 from bayesrel.priors import POSITIVE, REAL, Domain, Prior, log_normal
+from bayesrel.processes.gaussian import Sums
 from bayesrel.processes.wear import Gauge, Wear
 from bayesrel.records.base import Records, covariate_key
 from bayesrel.records.readings import Readings
@@ -31,6 +33,12 @@ if TYPE_CHECKING:
 
 POWER_PRIOR, SPREAD_PRIOR = log_normal(1.0, 0.6), log_normal(0.25, 0.9)
 _TYPICAL = "typical_"
+PositiveRates = Annotated[
+    bool,
+    Field(
+        description="Make the units' rates of wear lognormal and not normal, so that every unit wears out."
+    ),
+]
 
 
 class WearModel(Model):
@@ -55,6 +63,8 @@ class WearModel(Model):
     """The law by which each of these columns speeds up wear or ageing."""
     reference: Mapping[str, Finite] = Field(default_factory=dict)
     """The value of each covariate at which the parameters are stated. The middle one in the records unless given."""
+    reading_gap: Positive | None = None
+    """Use only readings about this far apart, with each unit's first and last, so that noise does not rule the fit."""
 
     @field_validator("covariates", mode="before")
     @classmethod
@@ -164,6 +174,8 @@ class WearModel(Model):
         return [
             f"The level is {self.direction or 'rising'}{origin}.",
             *[f"Rates are stated at {at}."] * bool(at),
+            *[f"Only readings about {number(self.reading_gap or 0)} apart are used, and each unit's last."]
+            * bool(self.reading_gap),
         ]
 
     @classmethod
@@ -185,8 +197,8 @@ class WearModel(Model):
         )
 
     def anchored(self, records: Readings) -> Readings:
-        """The rows with a level, after a row at age 0 for each unit that has none but whose start is known."""
-        readings = records.measured()
+        """The rows to be used, after a row at age 0 for each unit that has none but whose start is known."""
+        readings = spaced(records.measured(), self.reading_gap) if self.reading_gap else records.measured()
         if not self.starts_known:
             return readings
         origins = readings.table[readings.opens & (readings["time"] > 0)].assign(
@@ -375,6 +387,11 @@ def before_each(values: Array, terms: Values) -> Array:
     """The sum over the unit's earlier rows."""
     sums = values.cumsum(axis=0) - values
     return sums - sums[terms["unit_start"]]
+
+
+def by_unit(sums: Sums, terms: Values) -> Sums:
+    """Each unit's sums, from those of its steps."""
+    return Sums(*(maths.add_at(terms["zeros"], terms["unit"], each) for each in sums))
 
 
 def _repeated(parameters: Values, count: int) -> dict[str, Array]:

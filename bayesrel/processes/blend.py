@@ -56,13 +56,14 @@ class Blend(Process):
 
     def highlights(self) -> dict[str, Array]:
         each = [part.highlights() for part in self.parts]
+
+        def by_draw(values: Array, part: Process) -> Array:
+            """A costly part may have given them for fewer draws."""
+            return np.ravel(values)[np.arange(part.size) * np.size(values) // part.size]
+
+        shared = [name for name in each[0] if all(name in own for own in each)]
         return {
-            name: self.joined([own[name] for own in each])
-            for name in each[0]
-            if all(
-                name in own and np.size(own[name]) == part.size
-                for own, part in zip(each, self.parts, strict=True)
-            )
+            name: self.joined(list(map(by_draw, (own[name] for own in each), self.parts))) for name in shared
         }
 
     def mean_count(self, age: Array) -> Array:

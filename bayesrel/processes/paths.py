@@ -2,26 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from bayesrel import maths
 from bayesrel.maths import Array
-from bayesrel.processes.wear import Position, Wear
+from bayesrel.processes.gaussian import Line, Rates
+from bayesrel.processes.increments import WienerSteps
+from bayesrel.processes.wear import Position, Wear, stepped
 
-
-class Line(NamedTuple):
-    """The means and covariances of a unit's intercept and slope, as known at `time` and its `clock`."""
-
-    intercept: Array
-    slope: Array
-    intercept_variance: Array
-    slope_variance: Array
-    covariance: Array = 0.0
-    time: Array = 0.0
-    clock: Array = 0.0
+_PARTS = 33
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,6 +20,8 @@ class PathWear(Wear):
 
     That scale is the level itself, or, with a `bend`, the Box-Cox transform of the level over the gauge's start.
     A `proportional` path instead has a lognormal rate, and its scale is the log of the distance from the start.
+    With `rate_cv` the rates are lognormal about the median `rate`, and with `sigma` a unit departs from its line as a
+    Brownian motion on its clock.
     """
 
     rate: Array
@@ -38,6 +30,8 @@ class PathWear(Wear):
     rate_sd: Array = 0.0
     bend: Array = None
     proportional: bool = False
+    rate_cv: Array = None
+    sigma: Array = None
 
     def wear_at(self, level: Array) -> Array:
         if self.proportional:
@@ -68,14 +62,26 @@ class PathWear(Wear):
         logs = np.log1p(np.maximum(self._power * self.gauge.sign * wear, 1e-9 - 1)) / self._power
         return self.gauge.start * np.exp(np.clip(logs, -200, 200))
 
+    @property
+    def rates(self) -> Rates:
+        """The slopes of the units' lines."""
+        if self.proportional:
+            return Rates(1.0, 0.0)
+        if self.rate_cv is None:
+            return Rates(self.rate, self.rate_sd**2)
+        return Rates.lognormal(self.rate, self.rate_cv, _PARTS)
+
     def new(self) -> Line:
         if self.proportional:
-            return Line(maths.log(self.rate), 1.0, self.rate_sd**2, 0.0)
+            return Line(
+                maths.log(self.rate), 1.0, 0.0 if self.rate_cv is None else maths.log1p(self.rate_cv**2)
+            )
+        rates = self.rates
         return Line(
             0.0 if self.start is None else self.wear_at(self.start),
-            self.rate,
+            rates.mean,
             self.start_sd**2,
-            self.rate_sd**2,
+            rates.variance,
         )
 
     def along(self, clock: Array) -> Array:
@@ -85,24 +91,31 @@ class PathWear(Wear):
     def nominal_life(self) -> Array:
         line = self.new()
         if self.proportional:
-            return self.time_at(np.exp(self.distance - line.intercept))
+            return self.time_at(np.exp(self.distance - line.wear))
         rate = np.maximum(np.abs(self.rate), np.maximum(self.rate_sd / 4, 1e-300))
-        return self.time_at((np.abs(self.distance - line.intercept) + self.start_sd / 100) / rate)
+        room = np.abs(self.distance - line.wear) + self.start_sd / 100
+        return self.time_at(room / (rate + (0 if self.sigma is None else self.sigma**2 / room / 2)))
 
     def failing(self, state: Line, time: Array) -> Array:
-        def beyond(clock: Array) -> Array:
-            x = self.along(clock)
-            variance = state.intercept_variance + x * (2 * state.covariance + x * state.slope_variance)
-            gap = state.intercept + state.slope * x - self.distance
-            return special.ndtr(gap / np.sqrt(np.maximum(variance, 1e-12 * (state.slope * x) ** 2 + 1e-300)))
+        now = np.where(state.clock > 0, self.along(state.clock), 0)
 
-        later = state.clock + self.clock(state.time + time) - self.clock(state.time)
-        return np.maximum(beyond(np.minimum(later, 1e150)), beyond(state.clock))
+        def beyond(span: Array, parts: int) -> Array:
+            diffusion = None if self.sigma is None else self.sigma**2 * span
+            return state.reaching(self.distance, self.along(state.clock + span) - now, diffusion, parts)
+
+        span = np.minimum(self.clock(state.time + time) - self.clock(state.time), 1e150)
+        return np.maximum(beyond(span, self.rates.parts), beyond(0.0, 1))
 
     def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
         line, scores = self.new(), rng.standard_normal((2, self.size))
-        intercept = line.intercept + scores[0] * np.sqrt(line.intercept_variance)
-        slope = line.slope + scores[1] * np.sqrt(line.slope_variance)
+        start, slope = line.wear + scores[0] * np.sqrt(line.wear_variance), self.rates.sample(scores[1])
+        wear, departure, before = start, np.zeros(self.size), 0.0
         for clock in clocks:
-            wear = intercept + slope * self.along(clock)
-            yield Position(wear, wear)
+            earlier, wear = wear, start + slope * self.along(clock) + departure
+            if self.sigma is None:
+                yield Position(wear, wear)
+                continue
+            span = np.maximum(clock - before, 1e-100) * np.ones(self.size)
+            position = stepped(WienerSteps((wear - earlier) / span, self.sigma), earlier, span, rng)
+            wear, departure, before = position.wear, departure + position.wear - wear, clock
+            yield position

@@ -1,20 +1,24 @@
 """Wear that speeds up at a random age, and wear that comes in shocks."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bayesrel import maths
 from bayesrel.maths import Array
-from bayesrel.processes.increments import NEW, Increments, Past
+from bayesrel.processes.gaussian import Line, Rates
+from bayesrel.processes.increments import NEW, Increments, Past, WienerSteps
 from bayesrel.processes.lifetime import Lifetime
 from bayesrel.processes.quadrature import legendre
 from bayesrel.processes.wear import Position, Wear, stepped
 
-_TERMS = 20
+_TERMS, _PARTS = 20, 13
+Crossing = Callable[[Array, Array], Array]
+"""The probability of failing within so much time before the change and so much after it."""
 
 
 class Phase(NamedTuple):
@@ -53,7 +57,7 @@ class TwoPhaseWear(Wear):
     acceleration: Array
     change: Lifetime
 
-    def new(self) -> Phase:
+    def new(self) -> Any:
         return Phase()
 
     def nominal_life(self) -> Array:
@@ -64,20 +68,21 @@ class TwoPhaseWear(Wear):
         )
         return np.minimum(early, change) + np.maximum(early - change, 0) / self.acceleration
 
-    def failing(self, state: Phase, time: Array) -> Array:
-        distance, spent = (
-            np.maximum(self.distance - state.wear, 1e-300),
-            self.change.cumulative_hazard(state.time),
-        )
+    def failing(self, state: Any, time: Array) -> Array:
+        crossing = partial(self._crossing, np.maximum(self.distance - state.wear, 1e-300))
+        return np.where(self.distance > state.wear, self._either(state, time, crossing, crossing), 1.0)
+
+    def _either(self, state: Any, time: Array, if_early: Crossing, if_late: Crossing) -> Array:
+        spent = self.change.cumulative_hazard(state.time)
         changes = -np.expm1(spent - self.change.cumulative_hazard(state.time + time))
-        early = (1 - changes) * self._crossing(distance, time, 0.0)
+        early = (1 - changes) * if_early(time, 0.0)
         for node, weight in zip(*legendre(10), strict=True):
             # The change is spread by its own probability, with the nodes drawn in towards both ends.
             share, slope = node**2 * (3 - 2 * node), 6 * node * (1 - node)
             before = np.clip(self.change.age_at(spent - np.log1p(-changes * share)) - state.time, 0, time)
-            early = early + changes * weight * slope * self._crossing(distance, before, time - before)
-        late = self._crossing(distance, 0.0, time) if np.any(state.late) else 0
-        return np.where(self.distance > state.wear, state.late * late + (1 - state.late) * early, 1.0)
+            early = early + changes * weight * slope * if_early(before, time - before)
+        late = if_late(0.0, time) if np.any(state.late) else 0
+        return state.late * late + (1 - state.late) * early
 
     def _crossing(self, distance: Array, before: Array, after: Array) -> Array:
         return self.steps.crossing(distance, self.pace * (before + self.acceleration * after) + 1e-300)
@@ -94,6 +99,49 @@ class TwoPhaseWear(Wear):
             position = stepped(self.steps, wear, (clock - before) * (1 + (self.acceleration - 1) * late), rng)
             wear, start, before = position.wear, time, clock
             yield position._replace(late=time > change)
+
+
+class Phases(NamedTuple):
+    """A unit at its last reading: the probability that it is `late`, and what is known of it either way."""
+
+    time: Array
+    late: Array
+    if_early: Line
+    if_late: Line
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class VariedTwoPhaseWear(TwoPhaseWear):
+    """Wiener steps, whose drift may differ between units and whose wear may be read with error.
+
+    The drifts are normal with the steps' `drift_sd` or, with `rate_cv`, lognormal about the median `drift`.
+    """
+
+    most_draws = 200
+
+    steps: WienerSteps
+    rate_cv: Array = None
+
+    @property
+    def rates(self) -> Rates:
+        if self.rate_cv is not None:
+            return Rates.lognormal(self.steps.drift, self.rate_cv, _PARTS)
+        return Rates(self.steps.drift, self.steps.drift_sd**2 if self.steps.varies else 0.0)
+
+    def new(self) -> Phases:
+        line = Line(0.0, self.rates.mean, 0.0, self.rates.variance)
+        return Phases(0.0, 0.0, line, line)
+
+    def failing(self, state: Phases, time: Array) -> Array:
+        def crossing(line: Line, before: Array, after: Array) -> Array:
+            span = self.pace * (before + self.acceleration * after)
+            return line.reaching(self.distance, span, self.steps.sigma**2 * span, self.rates.parts)
+
+        return self._either(state, time, partial(crossing, state.if_early), partial(crossing, state.if_late))
+
+    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
+        steps = WienerSteps(self.rates.sample(rng.standard_normal(self.size)), self.steps.sigma)
+        return TwoPhaseWear.walk(replace(self, steps=steps), times, clocks, rng)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.records.readings import Readings
 
 
 class Steps(NamedTuple):
@@ -16,6 +18,7 @@ class Steps(NamedTuple):
     lower: Array
     upper: Array
     survival: Array
+    at_risk: Array
 
 
 def survival_steps(records: Lifetimes) -> Steps:
@@ -52,7 +55,54 @@ def survival_steps(records: Lifetimes) -> Steps:
         if np.allclose(hazard, before, rtol=0, atol=1e-9):
             break
     name = "Kaplan-Meier" if np.array_equal(failed, records.exact) else "Turnbull"
-    return Steps(name, float(entry.min()), lower, upper, np.cumprod(1 - hazard))
+    return Steps(name, float(entry.min()), lower, upper, np.cumprod(1 - hazard), at_risk)
+
+
+def share_failed(records: Lifetimes, age: float) -> tuple[float, float] | None:
+    """The share failed by `age`, and the number of units in a plain sample that would show it as surely.
+
+    That number is from Greenwood's variance. The result is None if the units were not watched from new up to that age,
+    if many failed in an interval around it, or if they are on record only because they failed.
+    """
+    records = records.merged()
+    count, entry = records["count"], records["entry"]
+    watched = [count @ ((entry < at) & (records.last_seen >= at)) for at in age * np.linspace(0.1, 1, 10)]
+    if not all(watched) or "truncation" in records.table:
+        return None
+    steps = survival_steps(records)
+    before = steps.upper <= age
+    survival = np.append(1, steps.survival[before])
+    units = float(min(watched))
+    if 0 < survival[-1] < 1:
+        variance = np.sum((survival[:-1] / survival[1:] - 1) / np.maximum(steps.at_risk[before], 1))
+        units = (1 - survival[-1]) / survival[-1] / variance
+    unknown = count @ (records.failed & (records["lower"] < age) & (records["upper"] > age))
+    return (
+        (float(1 - survival[-1]), float(units))
+        if unknown <= 0.1 * (count @ (records["upper"] <= age))
+        else None
+    )
+
+
+def first_passages(readings: Readings, sign: float, level: float) -> Lifetimes:
+    """When each unit failed suddenly or, by a straight line between two readings, reached the level.
+
+    `sign` is -1 if the level falls with wear. A unit that was past the level at its first reading is left-censored.
+    """
+    table = readings.table.assign(room=sign * (level - readings["level"]))
+    units = table.groupby("unit", sort=False)
+    table = table.assign(earlier=units["time"].shift(), was=units["room"].shift())
+    ends = table[(table["room"] <= 0) | table["failed"] | readings.closes].drop_duplicates("unit")
+    time, worn = ends["time"].to_numpy(), (ends["room"] <= 0).to_numpy()
+    crossed = (time + (time - ends["earlier"]) * ends["room"] / (ends["was"] - ends["room"])).to_numpy()
+    age = np.where(worn & ~np.isnan(crossed), crossed, time)
+    lives = {
+        "lower": np.where(worn & np.isnan(crossed), 0, age),
+        "upper": np.where(worn | ends["failed"], age, np.inf),
+    }
+    return Lifetimes(
+        pd.DataFrame({**lives, "entry": 0.0, "count": 1, "unit": ends["unit"].to_numpy()}), readings.time_unit
+    )
 
 
 def _innermost(opens: Array, closes: Array, entries: Array) -> tuple[Array, Array]:

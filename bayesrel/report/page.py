@@ -9,11 +9,12 @@ from bayesrel.decision.result import Decision
 from bayesrel.estimate import Estimate
 from bayesrel.inference.diagnostics import ESS_GOOD, R_HAT_GOOD
 from bayesrel.inference.fit import Fit
+from bayesrel.inference.stacking import Stack
 from bayesrel.priors import describe
 from bayesrel.report import choice, html, plotting
 from bayesrel.report.html import Block, Section, figures, printed, table, text
 from bayesrel.report.plotting import Picture
-from bayesrel.report.text import use_lines
+from bayesrel.report.text import adequacy_lines, shown_parameters, use_lines
 from bayesrel.words import counted, listed, number
 
 _SHOWN_ROWS, _SHOWN_GROUPS = 8, 60
@@ -34,7 +35,8 @@ def of(result: Decision | Estimate, pictures: Mapping[str, Picture]) -> str:
         ],
     )
     repeat = Section("Diagnostics, and how to repeat this", [*_sampler(estimate), *_recipe(result, estimate)])
-    warnings, about = text(*result.warnings, kind="warning"), f"Model: {estimate.title}."
+    warnings = [*text(*adequacy_lines(estimate)), *text(*result.warnings, kind="warning")]
+    about = f"Model: {estimate.title}."
     names = dict.fromkeys(part.records.name for part in estimate.sources().values() if part.records)
     name = listed(list(names)) or "given parameters"
     if not isinstance(result, Decision):
@@ -110,12 +112,18 @@ def _model(estimate: Estimate) -> list[Block]:
             if comparison
             else table(["model", "weight"], weights)
         )
-        return [*text("An average of models", kind="heading"), *ranking, *summaries(estimate.highlights())]
+        ranking = text(estimate.headline()) if isinstance(estimate, Stack) else ranking
+        return [
+            *text("An average of models", kind="heading"),
+            *ranking,
+            *text(*use_lines(estimate)),
+            *summaries(estimate.highlights()),
+        ]
     model, groups = estimate.model, list(estimate.groups().items())
     return [
         *text(f"The {model.name} model", kind="heading"),
         *text(" ".join([model.headline(), *model.notes()]), *use_lines(estimate)),
-        *summaries(estimate.parameters() | estimate.highlights()),
+        *summaries(shown_parameters(estimate) | estimate.highlights()),
         *printed(model.findings(estimate).lines),
         *table(
             ["group", *(key.replace("_", " ") for _, own in groups[:1] for key in own)],

@@ -46,7 +46,10 @@ def available(subject: object) -> dict[str, Callable[[Any], None]]:
     """The plots of a decision, then of its estimate, then of the records, each as a function of the axes."""
     import_all("bayesrel.report.plots")
     estimate = subject.estimate if isinstance(subject, Decision) else subject
-    subjects = [subject, estimate, estimate.records if isinstance(estimate, Estimate) else None]
+    subjects = [subject, estimate]
+    if isinstance(estimate, Estimate):
+        # A plot that needs one model is drawn for the weightiest.
+        subjects += [*[member for member, _ in estimate.members.values()][:1], estimate.records]
     found: dict[str, Callable[[Any], None]] = {}
     for each in subjects:
         for kind, entry in sorted(_plots.items(), key=lambda pair: pair[1].late):

@@ -7,6 +7,7 @@ import pandas as pd
 from bayesrel.estimate import Estimate
 from bayesrel.fleet.systems import System
 from bayesrel.inference.fit import Fit
+from bayesrel.inference.stacking import Stack
 from bayesrel.outlook import LIVES, REPAIRS
 from bayesrel.records.base import Records
 from bayesrel.summary import Summary
@@ -20,12 +21,14 @@ def estimate_lines(estimate: Estimate) -> list[str]:
     lines = _records_lines(estimate.records, estimate.time_unit, estimate.model.notes())
     if isinstance(estimate, System):
         lines += [estimate.model.headline(), *estimate.model.notes(), ""]
-    rows: dict[str, Summary] = {} if estimate.members else estimate.parameters()
+    rows: dict[str, Summary] = {} if estimate.members else shown_parameters(estimate)
     modes = estimate.mode if isinstance(estimate, Fit) else {}
     rows |= {name.replace("_", " "): summary for name, summary in estimate.highlights().items()}
     how = "median (90% interval)" if estimate.size > 1 else "as given"
     ending = f", {how}:" if rows else "."
-    if estimate.members:
+    if isinstance(estimate, Stack):
+        lines += [estimate.headline(), f"Their mixture{ending}"][: 1 + bool(rows)]
+    elif estimate.members:
         comparison = getattr(estimate, "comparison", None)
         lines += [] if comparison is None else [*comparison.lines(), ""]
         shares = [f"{name} {weight:.0%}" for name, (_, weight) in estimate.members.items() if weight > 0.005]
@@ -48,7 +51,28 @@ def estimate_lines(estimate: Estimate) -> list[str]:
             f"Test of {name.replace('_', ' ')}: p = {check['p_value']:.2g}."
             for name, check in estimate.checks.items()
         ]
-    return lines
+    return lines + adequacy_lines(estimate)
+
+
+def shown_parameters(estimate: Estimate) -> dict[str, Summary]:
+    hidden = getattr(estimate.model, "_coefficients", tuple)()
+    return {name: summary for name, summary in estimate.parameters().items() if name not in hidden}
+
+
+def adequacy_lines(estimate: Estimate) -> list[str]:
+    """The verdict on a fitted model. The whole of a contradiction is among the warnings."""
+    found = estimate.adequacy
+    if not any(isinstance(part, Fit) for part in estimate.sources().values()):
+        return []
+    p_value = (
+        ""
+        if found.p_value is None
+        else " (p < 0.01)"
+        if found.p_value < 0.01
+        else f" (p = {found.p_value:.2f})"
+    )
+    why = "See the warning." if found.contradicted else found.message
+    return [f"Check: {found.verdict}{p_value}. {why}"]
 
 
 def use_lines(estimate: Estimate) -> list[str]:

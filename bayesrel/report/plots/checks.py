@@ -1,5 +1,6 @@
 """The records against simulated ones, and the priors against the posteriors."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
-from bayesrel.report.plotting import BASELINE, MODEL, RECORDS, band, register, with_unit
+from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, RECORDS, band, register, with_unit
 from bayesrel.summary import QUANTILES, Summary
 from bayesrel.words import number
+
+_FAR = 4
 
 
 def _can_replicate(kind: type[Records]) -> Any:
@@ -28,6 +31,41 @@ def _replicates(estimate: Estimate, most: int) -> list[Any]:
     records: Records = estimate.own_records()
     count = np.clip(1_000_000 // max(records.totals()["units"], len(records)), 20, most)
     return [estimate.simulate(seed=seed) for seed in range(count)]
+
+
+@register(
+    "adequacy", lambda subject: isinstance(subject, Estimate) and bool(subject.adequacy.contrasts), late=True
+)
+def adequacy(estimate: Estimate, ax: Any) -> None:
+    """Each row is scaled so that the 90% range of the replicates runs from -1 to 1."""
+    found = estimate.adequacy
+
+    def written(value: float) -> str:
+        return f"{value:,.0f}" if abs(value) >= 10 or value == round(value) else number(value, 2)
+
+    ax.axvspan(-1, 1, color=MODEL, alpha=0.15, linewidth=0, label="90% of replicates")
+    ax.axvline(0, color=MODEL, linewidth=0.8)
+    for row, (_, seen, expected, lower, upper) in enumerate(found.contrasts):
+        width = max(upper - expected if seen > expected else expected - lower, (upper - lower) / 4, 1e-12)
+        place = np.clip((seen - expected) / width, -_FAR, _FAR)
+        marker, colour = (
+            "o" if abs(place) < _FAR else "<>"[int(place > 0)],
+            CHOICE if abs(place) > 1.5 else RECORDS,
+        )
+        ax.plot(place, row, marker, color=colour)
+        words = f"{written(seen)} against {written(expected)}"
+        ax.annotate(
+            words, (1, row), (6, 0), ("axes fraction", "data"), "offset points", va="center", fontsize="small"
+        )
+    labels = [textwrap.fill(contrast.label, 30) for contrast in found.contrasts]
+    ax.set_yticks(range(len(labels)), labels, parse_math=False, fontsize="small")
+    ax.set_xticks([-_FAR + 1, 0, _FAR - 1], ["less than expected", "as expected", "more"])
+    ax.set(
+        xlim=(-_FAR - 0.3, _FAR + 0.3),
+        ylim=(len(labels) - 0.4, -0.6),
+        title=f"{found.title}: {found.verdict}",
+    )
+    ax.legend(frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.07))
 
 
 @register("predictive", _can_replicate(Lifetimes), late=True)
@@ -72,10 +110,11 @@ def _changes(records: Readings) -> Array:
     )
 
 
-@register("priors", lambda subject: isinstance(subject, Fit), late=True)
+@register("priors", lambda subject: isinstance(subject, Fit) and not subject.members, late=True)
 def priors(fit: Fit, ax: Any) -> None:
     """Each parameter is drawn on the scale of its prior's percentiles, on which all can share an axis."""
     before, after = fit.model.prior(fit.own_records()).unknowns(), fit.unknowns()
+    after = {name: draws for name, draws in after.items() if name not in fit.model._coefficients()}
     for row, name in enumerate(after):
         prior, posterior, first = Summary.of(before[name]), Summary.of(after[name]), row == 0
         ranks = np.searchsorted(np.sort(before[name]), np.quantile(after[name], QUANTILES))

@@ -9,7 +9,7 @@ from bayesrel.decision import sensitivity
 from bayesrel.decision.result import Decision
 from bayesrel.policies.base import Choice
 from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, band, register, with_unit
-from bayesrel.words import duration
+from bayesrel.words import duration, listed
 
 
 @register(
@@ -26,6 +26,9 @@ def cost(decision: Decision, ax: Any) -> None:
     chosen, span = decision.settings[name], policy.ranges(problem.lead)[name]
     low, high = decision.near_best.get(name, (chosen, chosen))
     end = 2.5 * chosen if math.isfinite(chosen) else span.grid[len(span.grid) * 4 // 5]
+    free = decision.without_limits and decision.without_limits.settings
+    if free is not None and math.isfinite(free.get(name, math.inf)):
+        end = max(end, 1.3 * free[name])
     problem = problem.thinned(100) if problem.dear else problem
     values = np.linspace(max(end / (12 if problem.dear else 40), span.lower), end, 24 if problem.dear else 80)
     losses = np.array([problem.losses({**decision.settings, name: value}) for value in values])
@@ -39,6 +42,20 @@ def cost(decision: Decision, ax: Any) -> None:
     if math.isfinite(chosen):
         label = f"{'chosen' if decision.feasible else 'nearest to the limits'}: {duration(chosen, unit)}"
         ax.axvline(chosen, color=CHOICE, label=label)
+    if free is not None:
+        _ruled_out(
+            decision,
+            ax,
+            [(value, problem.score({**decision.settings, name: value}).breach) for value in values],
+            chosen,
+        )
+        if free.get(name, math.inf) <= end:
+            ax.axvline(
+                free[name],
+                color=BASELINE,
+                linestyle=":",
+                label=f"with no limit: {duration(free[name], unit)}",
+            )
     there = np.quantile(problem.losses(decision.settings), 0.95)
     ax.set_ylim(
         0, min(max(1.35 * baseline, 1.6 * there), 1.05 * max(upper.max(), baseline), 4 * there) or None
@@ -53,6 +70,14 @@ def cost(decision: Decision, ax: Any) -> None:
         ylabel=policy.measure.capitalize(),
         title=title,
     )
+
+
+def _ruled_out(decision: Decision, ax: Any, breaches: list[tuple[float, float]], chosen: float) -> None:
+    """Shade the values of the setting that break a limit. The chosen one lies on the edge of them."""
+    values, broken = np.transpose(sorted([*breaches, *[(chosen, 1.0)] * math.isfinite(chosen)]))
+    label = f"breaks {listed(list(map(decision.constraints.describe, decision.binding)))}"
+    style = {"facecolor": "none", "edgecolor": "0.8", "hatch": "//", "linewidth": 0, "label": label}
+    ax.fill_between(values, 0, 1, where=broken > 0, transform=ax.get_xaxis_transform(), **style)
 
 
 @register("calendar", lambda subject: isinstance(subject, Decision) and "dates" in subject.settings)

@@ -1,0 +1,1 @@
+"""The comparisons by which each family of models is checked against its records."""

@@ -1,0 +1,94 @@
+"""Repairs by age, by the time since the last one, and by how many the unit has had."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.checks import counting
+from bayesrel.checks.counting import Cells, Events
+from bayesrel.checks.totals import dispersion
+from bayesrel.estimate import Estimate
+from bayesrel.inference.checking import Evidence, evidence
+from bayesrel.maths import Array
+from bayesrel.models.poisson import Poisson
+from bayesrel.models.recurrent import RecurrentModel
+from bayesrel.records import gaps
+from bayesrel.records.histories import Histories
+
+_REPAIRS = Events("repair", "repairs came")
+_WORK = 200_000
+
+Accrued = Callable[[Array], Array]
+"""The mean count in the first part of each gap, from the length of that part. The draws come last."""
+
+
+@evidence.register
+def _(model: RecurrentModel, estimate: Estimate, rng: np.random.Generator) -> list[Evidence]:
+    assert isinstance(estimate.records, Histories)
+    table = gaps.cut(estimate.records)
+    draws = _thinned(estimate, table).draws
+    process, terms = model.process(draws), model._by_draw(table)
+    opened = model.opening_ages(draws, terms) + 1e-200
+    before, lives = process.life.cumulative_hazard(opened), np.flatnonzero(terms["carried"][:, 0] == 0)
+
+    def accrued(time: Array) -> Array:
+        return process.life.cumulative_hazard(opened + time[:, None]) - before
+
+    exposure = np.add.reduceat(accrued(table["length"].to_numpy()), lives)
+    factors = process.factors(exposure.shape, rng, np.add.reduceat(terms["count"], lives), exposure)
+    return _compared(table, lambda time: factors[terms["life"]] * accrued(time), rng)
+
+
+@evidence.register
+def _(model: Poisson, estimate: Estimate, rng: np.random.Generator) -> list[Evidence]:
+    table = model._tallies(estimate.own_records())
+    rates = model._rates(_thinned(estimate, table).draws, table, np.arange(len(table)))
+    if isinstance(estimate.records, Histories):
+        return _compared(
+            table.rename(columns={"exposure": "length"}), lambda time: rates * time[:, None], rng
+        )
+    return dispersion(table["unit"], table["count"].to_numpy(), rates * table[["exposure"]].to_numpy(), rng)
+
+
+def _thinned(estimate: Estimate, table: pd.DataFrame) -> Estimate:
+    return estimate.thinned(int(np.clip(_WORK // 10 // len(table), 60, 200)))
+
+
+def _compared(table: pd.DataFrame, accrued: Accrued, rng: np.random.Generator) -> list[Evidence]:
+    age, length, count = (table[key].to_numpy(dtype=float) for key in ("age", "length", "count"))
+    means = accrued(length)
+
+    def cells(
+        start: Array, rows: Array, seen: Array, times: Array, early: bool, names: Callable[..., Array]
+    ) -> Cells:
+        """On a clock that reads `start` as each gap begins. `seen` events came at the `times`."""
+        grid = np.unique(np.quantile(times, np.linspace(0, 1, 100)))
+        grid = np.union1d(grid, np.geomspace(1e-4, 1, 30) * (start + length)[rows].max())
+        rate = np.where(rows, means.mean(axis=1) / np.maximum(length, 1e-300), 0)
+        rough = np.array([rate @ np.clip(point - start, 0, length) for point in grid])
+        levels = counting.levels(rough[-1], early, 6 if early else 10)
+        edges = counting.off_ties(np.unique(np.interp(levels[-9:], rough, grid)), times, seen)
+        so_far = [rows @ accrued(np.clip(edge - start, 0, length)) for edge in (*edges, np.inf)]
+        counts = np.bincount(np.searchsorted(edges, times), seen, len(edges) + 1)
+        return Cells(counts[:, None], np.diff(so_far, axis=0, prepend=0), names(edges))
+
+    def by_lag(edges: Array) -> Callable[[int, int], str]:
+        return counting.between(
+            edges,
+            "within {} of a repair",
+            "over {} after the last repair",
+            "from {} to {} after the last repair",
+        )
+
+    trend = cells(age, np.ones(len(age), bool), count, age + length, False, counting.by_age)
+    found = counting.compared("Repairs by age", [trend], _REPAIRS, rng)
+    if (again := (table["opener"] == "repair").to_numpy() & (length > 0)).sum() > 2:
+        # A second repair at the time of the first comes after no time at all.
+        seen = np.append(np.minimum(count, 1)[again], np.maximum(count - 1, 0).sum())
+        times = np.append(length[again], 0.0)
+        bursts = cells(0 * age, again, seen[seen > 0], times[seen > 0], True, by_lag) if seen.any() else None
+        found += (
+            counting.compared("Repairs by the time since the last", [bursts], _REPAIRS, rng) if bursts else []
+        )
+    return found + dispersion(table["unit"], count, means, rng)

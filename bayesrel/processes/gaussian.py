@@ -1,0 +1,180 @@
+"""Wear whose steps are normal given the unit's rate: a drift, Brownian departures from it, and reading error.
+
+The steps of a unit then have a tridiagonal covariance. Whitening them leaves three sums, which hold all that the
+readings say of the rate. A normal rate integrates out in closed form. A lognormal one is written as a mixture of
+narrow normals, each of which does.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrel import maths
+from bayesrel.maths import Array
+
+
+@maths.dual
+def pivots(diagonal: Array, squares: Array) -> Array:
+    """d[n] = diagonal[n] - squares[n] / d[n - 1] down the first axis. Each run opens with a square of 0."""
+    result, squares = (np.array(each, dtype=float) for each in np.broadcast_arrays(diagonal, squares))
+    linked = np.append(squares.reshape(len(squares), -1).any(axis=1) if len(squares) else [], False).astype(
+        bool
+    )
+    rows = np.flatnonzero(~linked[:-1])
+    while len(rows := rows[linked[rows + 1]] + 1):
+        result[rows] -= squares[rows] / result[rows - 1]
+    return result
+
+
+class Whitened(NamedTuple):
+    """Steps made independent: each is `rate` times its `span`, plus a normal error with this `variance`."""
+
+    step: Array
+    span: Array
+    variance: Array
+
+    @classmethod
+    def of(cls, step: Array, span: Array, variance: Array, shared: Array) -> "Whitened":
+        """`shared` is the variance of the reading error that each step has in common with the one before."""
+        left = pivots(variance, shared**2)
+        carried = shared / maths.where(shared > 0, shifted(left), 1.0)
+        return cls(maths.recurrence(carried, step), maths.recurrence(carried, span), left)
+
+    def sums(self) -> "Sums":
+        """What each step adds to the sums of its unit."""
+        step, span, variance = self
+        misfit = step**2 / variance + maths.log(2 * math.pi * variance)
+        return Sums(span**2 / variance, span * step / variance, misfit)
+
+
+@maths.dual
+def shifted(values: Array) -> Array:
+    """Each row's forerunner. The first has the last."""
+    return np.roll(values, 1, axis=0)
+
+
+class Sums(NamedTuple):
+    """The log density of some steps at a rate r is `pull` r - (`precision` r^2 + `misfit`) / 2."""
+
+    precision: Array
+    pull: Array
+    misfit: Array
+
+    def given(self, mean: Array, variance: Array) -> tuple[Array, Array, Array]:
+        """Under a normal rate: the log density of the steps, and the mean and variance of the rate after them."""
+        shrink, surprise = 1 / (1 + variance * self.precision), self.pull - mean * self.precision
+        misfit = self.misfit - mean * (self.pull + surprise) - variance * shrink * surprise**2
+        return (maths.log(shrink) - misfit) / 2, mean + variance * shrink * surprise, variance * shrink
+
+
+class Rates(NamedTuple):
+    """The rates of units: normal with this mean and variance or, if made of several `parts`, lognormal."""
+
+    mean: Array
+    variance: Array
+    parts: int = 1
+
+    @classmethod
+    def lognormal(cls, median: Array, cv: Array, parts: int) -> "Rates":
+        return cls(median * maths.sqrt(1 + cv**2), (median * cv) ** 2 * (1 + cv**2), parts)
+
+    def _scores(self) -> tuple[Array, Array, float]:
+        """Normal scores and weights for the parts, and the share of the log's variance that lies within each."""
+        scores = np.linspace(-4, 4, self.parts)
+        weights, within = special.softmax(-(scores**2) / 2), (0.6 * (scores[1] - scores[0])) ** 2
+        return scores * math.sqrt((1 - within) / (weights @ scores**2)), weights, within
+
+    def _part(self, score: Array, within: float) -> tuple[Array, Array]:
+        spread = maths.log1p(self.variance / self.mean**2)
+        mean = self.mean * maths.exp(maths.sqrt(spread) * score - (1 - within) * spread / 2)
+        return mean, mean**2 * maths.expm1(within * spread)
+
+    def normals(self) -> Iterator[tuple[float, Array, Array]]:
+        """The weight, mean and variance of each normal part."""
+        if self.parts == 1:
+            yield 1.0, self.mean, self.variance
+            return
+        scores, weights, within = self._scores()
+        for score, weight in zip(scores, weights, strict=True):
+            yield weight, *self._part(score, within)
+
+    def log_density(self, sums: Sums) -> Array:
+        """That of the steps, with the rate integrated out."""
+        if self.parts == 1:
+            return sums.given(self.mean, self.variance)[0]
+        if not maths.symbolic(sums.pull):
+            return self.after(sums)[0]
+        scores, weights, within = self._scores()
+        mean, variance = self._part(scores, within)
+        logs = sums.given(mean[:, None], variance[:, None])[0] + np.log(weights)[:, None]
+        top = maths.constant(logs.max(axis=0))
+        return top + maths.log(maths.exp(logs - top).sum(axis=0))
+
+    def after(self, sums: Sums) -> tuple[Array, Array, Array]:
+        """`Sums.given`, under these rates."""
+        total, mean, variance = -np.inf, 0.0, 0.0
+        for weight, *normal in self.normals():
+            logs, own, spread = sums.given(*normal)
+            total = np.logaddexp(total, logs := np.maximum(logs, -1e300) + math.log(weight))
+            share = np.exp(logs - total)
+            variance = (1 - share) * (variance + share * (own - mean) ** 2) + share * spread
+            mean = mean + share * (own - mean)
+        return total, mean, variance
+
+    def sample(self, scores: Array) -> Array:
+        """The rates at these standard normal scores."""
+        if self.parts == 1:
+            return self.mean + scores * np.sqrt(self.variance)
+        spread = np.log1p(self.variance / self.mean**2)
+        return self.mean * np.exp(np.sqrt(spread) * scores - spread / 2)
+
+
+class Line(NamedTuple):
+    """The means and covariances of a unit's true wear and its rate, as known at `time` and its `clock`."""
+
+    wear: Array
+    rate: Array
+    wear_variance: Array = 0.0
+    rate_variance: Array = 0.0
+    covariance: Array = 0.0
+    time: Array = 0.0
+    clock: Array = 0.0
+
+    @classmethod
+    def read(cls, wear: Array, noise: Array, last: Whitened, rate: Array, variance: Array) -> "Line":
+        """After a reading of `wear` with the error variance `noise`, which closed the `last` step."""
+        gain = noise / last.variance
+        link = gain * last.span
+        true = wear - gain * last.step + link * rate
+        return cls(true, rate, noise * (1 - gain) + link**2 * variance, variance, link * variance)
+
+    def reaching(self, level: Array, span: Array, diffusion: Array, parts: int) -> Array:
+        """The probability of wear past `level` within a `span`, over which any departures gain `diffusion`.
+
+        With several `parts`, the rate is taken to be lognormal, with its present mean and variance.
+        """
+        link, total = self.covariance / np.maximum(self.rate_variance, 1e-300), 0.0
+        own = np.maximum(self.wear_variance - link * self.covariance, 0) + (
+            0 if diffusion is None else diffusion
+        )
+        mean = self.rate if parts == 1 else np.maximum(self.rate, 1e-150)
+        for weight, rate, variance in Rates(mean, self.rate_variance, parts).normals():
+            room = level - self.wear - link * (rate - mean)
+            sd = np.sqrt(np.maximum(own + (link + span) ** 2 * variance, 1e-12 * (rate * span) ** 2 + 1e-300))
+            score = (rate * span - room) / sd
+            total = total + weight * special.ndtr(score)
+            if diffusion is not None:
+                total = total + weight * _returned(
+                    score, 2 * np.maximum(room, 0) * sd / np.maximum(diffusion, 1e-150)
+                )
+        return np.minimum(total, 1)
+
+
+def _returned(score: Array, pull: Array) -> Array:
+    """The probability of ending short of a level, having passed it on the way: that of a Brownian bridge."""
+    far = (score + pull) / math.sqrt(2)
+    usual = np.exp(-(np.minimum(np.abs(score), 40) ** 2) / 2) * special.erfcx(np.maximum(far, -20)) / 2
+    return np.where(far > -20, usual, np.exp(np.minimum(pull * (score + pull / 2), 0)))
