@@ -15,7 +15,6 @@ from pathlib import Path
 import platformdirs
 
 from bayesrel import files
-from bayesrel.errors import InputError
 from bayesrel.inference import native
 
 _LIBRARIES = ("pymc", "pytensor", "numba", "llvmlite", "numpy", "scipy")
@@ -54,8 +53,8 @@ def write(name: str, code: native.Code) -> bool:
         if not _private(folder()):
             return False
         content = b"\n".join([_digest(name, header, code.image), header, code.image])
-        files.write_bytes(folder() / name, content, mode=0o600)
-    except (OSError, InputError):
+        files.replace(folder() / name, content, mode=0o600)
+    except OSError:
         return False
     prune(folder())
     return True

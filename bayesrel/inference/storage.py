@@ -3,6 +3,8 @@
 import hashlib
 import io
 import json
+import re
+import struct
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -72,7 +74,7 @@ def is_fit(path: files.PathLike) -> bool:
     """Whether a file is meant as a saved fit, whole or not."""
     # Peeking into a pipe would eat the start of the records.
     return Path(path).suffix == ".nc" or (
-        Path(path).is_file() and files.read_bytes(path, len(SIGNATURE)) == SIGNATURE
+        files.is_file(path) and files.read_bytes(path, len(SIGNATURE)) == SIGNATURE
     )
 
 
@@ -87,21 +89,35 @@ def load(path: files.PathLike) -> Fit:
         f"{path}: the file is damaged, or is not a fit as bayesrel saved it. Restore it from a copy, or fit again."
     )
     body, seal = content[:-_SEAL_LENGTH], content[-_SEAL_LENGTH:]
-    sealed = seal.startswith(_SEAL)
-    if sealed and seal != _SEAL + hashlib.sha256(body).hexdigest().encode():
+    if not seal.startswith(_SEAL):
+        # A later format may be sealed in another way.
+        _require_known(_stated_version(content), path)
+    if seal != _SEAL + hashlib.sha256(body).hexdigest().encode():
         raise damaged
     try:
         with h5netcdf.File(io.BytesIO(content), "r", decode_vlen_strings=True) as file:
             _require_known(int(file.attrs["bayesrel_format"]), path)
-            if not sealed:
-                raise damaged
             description = json.loads(file.attrs["bayesrel"])
             groups = {group: _arrays(file[group]) for group in _DIMENSIONS if group in file.groups}
         return _fit(description, groups, path)
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError):
+    except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError):
         raise damaged from None
+
+
+def _stated_version(content: bytes) -> int:
+    """The attribute `bayesrel_format`, found without the HDF5 library, or 0.
+
+    An HDF5 attribute message has the sizes of its name, type and shape, then those three, then the value. Version
+    1 of the message pads each to 8 bytes. Version 3 pads none, and has a byte for the encoding before the name.
+    """
+    found = re.search(rb"(?s)(?:\x01.(\x10\0.{4})|\x03.(\x10\0.{4}).)(bayesrel_format\0)", content)
+    if found is None:
+        return 0
+    sizes = struct.unpack("<3H", found[1] or found[2])
+    start = found.start(3) + sum(size + (-size % 8 if found[1] else 0) for size in sizes)
+    return int.from_bytes(content[start : start + 2], "little")
 
 
 def _require_known(version: int, path: files.PathLike) -> None:

@@ -1,5 +1,9 @@
+import hashlib
+import os
+import stat
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import xarray
@@ -46,12 +50,70 @@ def test_damage_anywhere_is_noticed(saved):
             br.load(saved)
 
 
+def test_hdf5_never_sees_a_file_without_a_good_seal(saved, monkeypatch):
+    whole = saved.read_bytes()
+    monkeypatch.setattr(storage.h5netcdf, "File", lambda *_, **__: pytest.fail("HDF5 was given the file"))
+    ends = [*range(300), *range(300, len(whole), 4999), *range(len(whole) - 90, len(whole))]
+    for content in [*(whole[:end] for end in ends), whole + b"\n", whole[:-81] + bytes(81)]:
+        saved.write_bytes(content)
+        with pytest.raises(br.InputError, match=r"fit\.nc.*damaged"):
+            br.load(saved)
+
+
+@pytest.mark.parametrize("sealed", [False, True])
+def test_a_cut_fit_ends_the_command_with_status_2(saved, sealed):
+    """With a seal that matches, the cut file does reach HDF5."""
+    cut = saved.read_bytes()[:5000]
+    saved.write_bytes(cut + (storage._SEAL + hashlib.sha256(cut).hexdigest().encode()) * sealed)
+    done = command("predict", saved)
+    assert done.returncode == 2
+    assert done.stderr.startswith(f"Error: {saved}: the file is damaged")
+
+
+@pytest.mark.parametrize("library", ["earliest", "latest"])
+def test_a_newer_format_with_no_seal_of_ours_asks_for_an_upgrade(tmp_path, library):
+    with h5py.File(tmp_path / "new.nc", "w", libver=library) as file:
+        file.attrs["bayesrel_format"] = 3
+    with pytest.raises(br.InputError, match=r"format 3.*Upgrade"):
+        br.load(tmp_path / "new.nc")
+
+
 def test_a_newer_format_asks_for_an_upgrade(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(storage, "FORMAT_VERSION", 99)
         fitted("ball_bearings").save(tmp_path / "new.nc")
     with pytest.raises(br.InputError, match=r"format 99.*Upgrade"):
         br.load(tmp_path / "new.nc")
+    (tmp_path / "new.nc").write_bytes((tmp_path / "new.nc").read_bytes()[:-81])
+    with pytest.raises(br.InputError, match=r"format 99.*Upgrade"):
+        br.load(tmp_path / "new.nc")
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o666])
+def test_saving_follows_a_link_and_keeps_the_mode(saved, mode):
+    saved.chmod(mode)
+    (link := saved.with_name("link.nc")).symlink_to(saved.name)
+    fitted("generator_fans").save(link)
+    assert link.is_symlink()
+    assert stat.S_IMODE(saved.stat().st_mode) == mode
+    assert br.load(saved).mode == fitted("generator_fans").mode
+
+
+def test_saving_keeps_the_owner(saved):
+    if os.getuid() == 0:
+        os.chown(saved, 1234, 5678)
+    before = saved.stat()
+    fitted("generator_fans").save(saved)
+    assert (saved.stat().st_uid, saved.stat().st_gid) == (before.st_uid, before.st_gid)
+
+
+def test_a_read_only_file_is_refused_before_the_fit(saved):
+    before = saved.read_bytes()
+    saved.chmod(0o444)
+    done = command("fit", br.dataset("generator_fans"), "--out", saved)
+    assert done.returncode == 2
+    assert done.stderr.startswith(f"Error: {saved} is read-only")
+    assert saved.read_bytes() == before
 
 
 def test_a_failed_save_leaves_the_old_file_whole(saved, monkeypatch):
