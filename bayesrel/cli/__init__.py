@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import os
 import sys
 
 
@@ -11,6 +12,8 @@ def main() -> None:
     # the way in and again on the way out, would be a quarter of a warm run.
     gc.set_threshold(200_000, 50, 50)
     atexit.register(gc.freeze)
+    # These may be set for other programs, such as a notebook. The command opens no window, and must compile.
+    os.environ.update(MPLBACKEND="agg", NUMBA_DISABLE_JIT="0")
     from bayesrel.cli import terminal
 
     # The terminal comes first, so that Ctrl-C during the slow imports is clean too.
@@ -19,4 +22,9 @@ def main() -> None:
             importlib.import_module(f"bayesrel.cli.{commands}")
         from bayesrel.cli.shared import app
 
-        app(sys.argv[1:], prog_name="bayesrel")
+        try:
+            app(sys.argv[1:], prog_name="bayesrel")
+        except Exception:
+            # A traceback may hold objects of HDF5, which crashes at exit unless they are collected first.
+            atexit.unregister(gc.freeze)
+            raise

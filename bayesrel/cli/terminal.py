@@ -1,27 +1,33 @@
 """Progress, warnings, errors and Ctrl-C, all on standard error."""
 
 import contextlib
+import errno
+import io
 import logging
 import os
 import shutil
 import signal
 import sys
 import textwrap
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import TextIO
 
 from bayesrel import files
 from bayesrel.errors import InputError, UntrustedFitError
 
-BAD_INPUT, UNTRUSTED, INTERRUPTED = 2, 3, 130
+UNFORESEEN, BAD_INPUT, UNTRUSTED, INTERRUPTED = 1, 2, 3, 130
 
 
 class _Progress(logging.Handler):
-    """One line that a terminal rewrites in place; elsewhere, a line for each stage."""
+    """One line that a terminal rewrites in place; elsewhere, a line for each stage. Warnings stay."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        if sys.stderr.isatty():
+        if record.levelno >= logging.WARNING:
+            say([f"Warning: {record.getMessage()}"], sys.stderr)
+        elif sys.stderr.isatty():
             _clear()
             sys.stderr.write(f"{record.getMessage()} ..."[: shutil.get_terminal_size().columns - 1])
         elif record.levelno >= logging.INFO:
@@ -31,7 +37,9 @@ class _Progress(logging.Handler):
 
 @contextlib.contextmanager
 def session() -> Iterator[None]:
-    """Show our own messages and no one else's, and turn our errors into exit statuses."""
+    """Show our own messages and no one else's, and turn every error into a message and an exit status."""
+    for closed in (name for name in ("stdout", "stderr") if getattr(sys, name) is None):
+        setattr(sys, closed, io.StringIO())
     signal.signal(signal.SIGINT, _interrupt)
     warnings.simplefilter("ignore")
     warnings.showwarning = lambda *_, **__: None
@@ -43,12 +51,34 @@ def session() -> Iterator[None]:
         logging.getLogger(library).addHandler(logging.NullHandler())
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
-    try:
-        with files.sparing_inputs():
+    with files.sparing_inputs() as inputs:
+        try:
             yield
-    except (InputError, UntrustedFitError) as error:
-        say(f"Error: {error}".splitlines(), sys.stderr)
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else UNTRUSTED)
+        except SystemExit:
+            raise
+        # A panic in the sampler's Rust is no Exception.
+        except BaseException as error:
+            message, status = _explained(error, inputs)
+            if os.environ.get("BAYESREL_TRACEBACK", "0") not in ("", "0"):
+                _clear()
+                traceback.print_exc()
+            say(f"Error: {message}".splitlines(), sys.stderr)
+            # Output that could not be written would fail once more at exit.
+            with contextlib.suppress(OSError):
+                sys.stdout.close()
+            sys.exit(status)
+
+
+def _explained(error: BaseException, inputs: Iterable[Path]) -> tuple[str, int]:
+    if isinstance(error, InputError | UntrustedFitError):
+        return str(error), BAD_INPUT if isinstance(error, InputError) else UNTRUSTED
+    if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
+        names = ", ".join(sorted(map(str, inputs))) or "this run"
+        remedy = "Leave out columns that are not needed, ask for fewer draws, or allow more memory."
+        return f"There is not enough memory for {names}. {remedy}", BAD_INPUT
+    what = ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])
+    remedy = "To see where, run it again with BAYESREL_TRACEBACK=1."
+    return f"bayesrel met a fault that it did not expect ({what:.200}). {remedy}", UNFORESEEN
 
 
 def say(lines: Iterable[str], stream: TextIO | None = None) -> None:
