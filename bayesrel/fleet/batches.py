@@ -76,6 +76,7 @@ def run_fleet(
         Path(classes.table.source).name,
     )
     if out is not None:
+        folder.make_room(Path(out), ranking.FILES)
         ranking.write(fleet, Path(out))
     return fleet
 

@@ -1,8 +1,11 @@
 """A result as files."""
 
+import base64
+import contextlib
 import json
 import logging
-from collections.abc import Mapping
+import stat
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from bayesrel import files
@@ -10,10 +13,13 @@ from bayesrel.decision.result import Decision
 from bayesrel.errors import InputError
 from bayesrel.estimate import Estimate
 from bayesrel.inference.fit import Fit
+from bayesrel.options import import_all
 from bayesrel.report import page, plotting
 from bayesrel.summary import jsonable
+from bayesrel.words import listed
 
 log = logging.getLogger("bayesrel")
+_RESULTS = ("report.html", "result.json", "fit.nc", "ranking.csv")
 
 
 def as_json(result: Decision | Estimate) -> str:
@@ -34,27 +40,70 @@ def write_all(result: Decision | Estimate, folder: Path, source: str | None = No
     require_folder(folder)
     log.info("Writing the report")
     estimate = result.estimate if isinstance(result, Decision) else result
-    paths = [folder / "report.html", folder / "result.json"]
-    files.write_bytes(paths[1], f"{as_json(result)}\n".encode())
-    if isinstance(estimate, Fit) and not files.same(folder / "fit.nc", source or ""):
+    pictures, names = plotting.pictures(result), ["report.html", "result.json"]
+    contents = [page.of(result, pictures).encode(errors="replace"), f"{as_json(result)}\n".encode()]
+    fit = estimate if isinstance(estimate, Fit) and not files.same(folder / "fit.nc", source or "") else None
+    make_room(folder, [*names, *["fit.nc"] * (fit is not None), *_png(pictures)], source or "")
+    paths = [folder / name for name in names]
+    for path, content in zip(paths, contents, strict=True):
+        files.write_bytes(path, content)
+    if fit is not None:
         paths.append(folder / "fit.nc")
-        estimate.save(paths[-1])
-    pictures = plotting.pictures(result)
-    files.write_bytes(paths[0], page.of(result, pictures).encode(errors="replace"))
+        fit.save(paths[-1])
     return paths + _write(pictures, folder)
 
 
 def require_folder(folder: Path) -> None:
-    if folder.exists() and not folder.is_dir():
+    if (found := files.status(folder)) and not stat.S_ISDIR(found.st_mode):
         raise InputError(f"{folder} is a file. Give a folder to write into.")
+
+
+def make_room(folder: Path, names: Collection[str], *inputs: files.PathLike) -> None:
+    """Check that all these files may be written, and deal with those of another run that they will not replace.
+
+    The plots of a report that is replaced go with it. Anything else may be the only copy, and is just named.
+    """
+    for name in names:
+        files.refuse_input(folder / name)
+    import_all("bayesrel.report.plots")
+    report = "report.html" in names
+    others = [folder / name for name in (*_RESULTS * report, *_png(plotting._plots)) if name not in names]
+    stale = [path for path in others if files.is_file(path) and not files.is_input(path, *inputs)]
+    removed = [path for path in stale if report and _remove_plot(path, folder / "report.html")]
+    if removed:
+        log.warning("Removed from %s, as part of another run: %s.", folder, listed([p.name for p in removed]))
+    if left := [path.name for path in stale if path not in removed]:
+        log.warning(
+            "Left in %s by another run, and no part of this result: %s. Delete what you do not need, or give "
+            "each run its own folder.",
+            folder,
+            listed(left),
+        )
+
+
+def _remove_plot(path: Path, report: Path) -> bool:
+    """Remove a picture if the report holds the very same, and say whether it is gone."""
+    if path.suffix == ".png" and files.is_file(report) and not files.is_read_only(path):
+        with contextlib.suppress(OSError):
+            if b'base64,%b"' % base64.b64encode(path.read_bytes()) in report.read_bytes():
+                path.unlink()
+                return True
+    return False
 
 
 def write_plots(result: Decision | Estimate, folder: Path) -> list[Path]:
     """Every plot that applies, as a PNG named after it."""
-    return _write(plotting.pictures(result), folder)
+    pictures = plotting.pictures(result)
+    make_room(folder, _png(pictures))
+    return _write(pictures, folder)
+
+
+def _png(kinds: Iterable[str]) -> list[str]:
+    return [f"{kind}.png" for kind in kinds]
 
 
 def _write(pictures: Mapping[str, plotting.Picture], folder: Path) -> list[Path]:
-    for kind, picture in pictures.items():
-        files.write_bytes(folder / f"{kind}.png", picture.png)
-    return [folder / f"{kind}.png" for kind in pictures]
+    paths = [folder / name for name in _png(pictures)]
+    for path, picture in zip(paths, pictures.values(), strict=True):
+        files.write_bytes(path, picture.png)
+    return paths
