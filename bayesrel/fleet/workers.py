@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import logging
 import os
 import signal
 import threading
@@ -12,7 +13,8 @@ from typing import Any
 
 from bayesrel.errors import InputError
 
-_CONNECT_SECONDS = 15
+log = logging.getLogger("bayesrel")
+_CONNECT_SECONDS, _ANSWER_SECONDS, _POLL_SECONDS = 15, 60, 1
 
 
 def results(
@@ -52,7 +54,10 @@ def _fed(
     room: Callable[[], int],
     lost: list[Any] | None = None,
 ) -> Iterator[tuple[Any, Any]]:
-    """Keep the executor busy. If it breaks, the jobs that it held go into `lost`."""
+    """Keep the executor busy. If it breaks, the jobs that it held go into `lost`.
+
+    `room` gives the number of jobs to have under way. It is asked even while none ends, and raises to stop all.
+    """
     running: dict[Any, Any] = {}
     while True:
         for job in itertools.islice(jobs, 0 if lost else max(room() - len(running), 0)):
@@ -63,7 +68,9 @@ def _fed(
             running[future] = job
         if not running:
             return
-        for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+        for future in futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
+            if future.cancelled():
+                room()
             job, fault = (
                 running.pop(future),
                 futures.CancelledError() if future.cancelled() else future.exception(),
@@ -111,5 +118,33 @@ def _cluster(address: str) -> Iterator[tuple[Any, Callable[[], int]]]:
         raise InputError(
             f"No Dask scheduler answers at {address}. Check the address, or leave it out."
         ) from None
-    with client:
-        yield client.get_executor(pure=False), lambda: 2 * max(len(client.nthreads()), 1)
+    idle = False
+
+    def room() -> int:
+        nonlocal idle
+        count = None
+        if client.status == "running" and (stream := client.scheduler_comm) and not stream.closed():
+            with contextlib.suppress(OSError, RuntimeError):
+                count = len(client.nthreads(callback_timeout=_ANSWER_SECONDS))
+        if count is None:
+            raise InputError(
+                f"The Dask scheduler at {address} was lost. The finished classes are kept, so a rerun resumes: "
+                "start the scheduler again, or leave it out."
+            )
+        if not count and not idle:
+            log.warning(
+                "Waiting for workers, as the scheduler has none. Start one with `dask worker %s`.", address
+            )
+        idle = not count
+        return 2 * max(count, 1)
+
+    try:
+        yield client.get_executor(pure=False), room
+    except Exception as error:
+        # Dask has many errors for a scheduler that went in the middle of a call.
+        if not isinstance(error, InputError):
+            room()
+        raise
+    finally:
+        with contextlib.suppress(OSError, RuntimeError):
+            client.close(timeout=2)

@@ -83,7 +83,7 @@ def test_a_fleet_resumes_after_a_kill_and_gives_the_same_on_dask_while_a_worker_
         launch(tmp_path, "--out", "dask", "--scheduler", address) as run,
     ):
         wait_for(lambda: finished(tmp_path / "dask"))
-        processes[0].kill()
+        processes[1].kill()
         assert len(finished(tmp_path / "dask")) < 8
         assert strict_json(run.communicate(timeout=300)[0])["groups"] == groups
 
@@ -99,8 +99,8 @@ def test_a_fleet_resumes_after_a_kill_and_gives_the_same_on_dask_while_a_worker_
 
 
 @contextlib.contextmanager
-def cluster(folder):
-    """A scheduler and two workers on loopback, in a folder that has none of the files."""
+def cluster(folder, count=2):
+    """A scheduler and its workers on loopback, in a folder that has none of the files."""
     folder.mkdir()
     processes, note = [], folder / "scheduler.json"
 
@@ -115,17 +115,36 @@ def cluster(folder):
         start("scheduler", "--port", 0, "--scheduler-file", note)
         wait_for(lambda: note.exists() and note.read_text().strip().endswith("}"))
         address = json.loads(note.read_text())["address"]
-        for _ in range(2):
+        for _ in range(count):
             start("worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", folder)
         from distributed import Client
 
         with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, processes[1:]
+            wait_for(lambda: len(client.nthreads()) == count)
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
             process.wait()
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+def test_a_scheduler_with_no_workers_is_named_and_so_is_its_loss(tmp_path, ending):
+    lay_out(tmp_path)
+    with (
+        cluster(tmp_path / "elsewhere", 0) as (address, (scheduler,)),
+        launch(tmp_path, "--out", "out", "--scheduler", address) as run,
+    ):
+        try:
+            assert "Waiting for workers" in run.stderr.readline()
+            scheduler.send_signal(ending)
+            printed, errors = run.communicate(timeout=300)
+        finally:
+            run.kill()
+    assert (run.returncode, printed) == (2, "")
+    (line,) = errors.splitlines()
+    assert f"{address} was lost" in line
+    assert "a rerun resumes" in line
 
 
 def test_a_job_that_kills_its_process_stops_no_other():
