@@ -1,6 +1,8 @@
 """The tables of a study that say where the records are, and which models to fit to them."""
 
 import contextlib
+import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -16,6 +18,12 @@ from bayesrel.options import NonNegative, Options, Positive
 from bayesrel.records.base import Records
 from bayesrel.records.form import Form
 from bayesrel.records.kinds import read_any
+
+_DEEPEST = 30
+_BACKSLASH = (
+    "Between double quotes a backslash starts an escape. Write a path with /, or in single quotes: "
+    "\"C:/data/pumps.csv\" or 'C:\\data\\pumps.csv'."
+)
 
 
 class Data(Form):
@@ -90,13 +98,31 @@ def read(path: files.PathLike) -> dict[str, Any]:
     """The tables of a study file."""
     content = files.read_bytes(path, limit=limits.FILE_BYTES // 10)
     try:
-        return tomllib.loads(
-            content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
         raise InputError(f"{path}: this is not text in UTF-8. Save the study in that encoding.") from None
+    try:
+        return _bounded(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: this is not a study in TOML. {error}.") from None
+        place = re.search(r"at line (\d+), column \d+\)$", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1]
+        advice = f" {_BACKSLASH}" if re.search(r'"[^"]*\\', line) else ""
+        raise InputError(f"{path}: this is not a study in TOML. {error}.{advice}") from None
+    except (ValueError, OverflowError, RecursionError):
+        raise InputError(
+            f"{path}: a number has too many digits, or a value is nested too deeply. Correct it."
+        ) from None
+
+
+def _bounded(value: Any, depth: int = 0) -> Any:
+    """The value, with a float for each integer that NumPy cannot hold. Python cannot print one that is too deep."""
+    if depth > _DEEPEST:
+        raise RecursionError
+    if isinstance(value, dict):
+        return {key: _bounded(inner, depth + 1) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_bounded(inner, depth + 1) for inner in value]
+    return float(value) if isinstance(value, int) and not -(2**63) <= value < 2**64 else value
 
 
 @contextlib.contextmanager
@@ -110,8 +136,9 @@ def within(place: object) -> Iterator[None]:
 
 def located(table: Mapping[str, Any], key: str, folder: Path) -> dict[str, Any]:
     """A table whose relative file lies in `folder`."""
-    return (
-        {**table, key: str(folder / Path(table[key]).expanduser())}
-        if isinstance(table.get(key), str)
-        else dict(table)
-    )
+    if not isinstance(name := table.get(key), str):
+        return dict(table)
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path.expanduser raises for ~$book.xlsx)
+    if re.search(r"[\0-\x1f]", name) and not files.status(path):
+        raise InputError(f"{key} holds a control character, and there is no file {name!r}. {_BACKSLASH}")
+    return {**table, key: str(path)}

@@ -38,7 +38,11 @@ def test_the_reference_study_of_transformers(reference_studies):
         (KNOWN + "[policy]\nfailure_cost = 1", "needs a name"),
         (POLICY, "Give either"),
         ("model = 3", "must be a section"),
-        ("[model", "not a study in TOML"),
+        ("[model", r"not a study in TOML[^/]*$"),
+        *(
+            (f'[data]\nfile = "{path}"', "with /, or in single quotes")
+            for path in (r"C:\Users\me\life.csv", r"D:\data\a.csv", r"records\new.csv", "records\\")
+        ),
     ],
 )
 def test_a_bad_study_is_refused_by_name(tmp_path, text, message):

@@ -51,7 +51,10 @@ class Diagram(NamedTuple):
 def parse(structure: str, components: Iterable[str], blocks: Mapping[str, str]) -> Diagram:
     """`blocks` are named expressions. A name is the same unit wherever it stands, and `n * name` is n others."""
     reader = _Reader(list(components), blocks)
-    diagram = reader.diagram(reader.one(_tree(structure), {}))
+    try:
+        diagram = reader.diagram(reader.one(_tree(structure), {}))
+    except RecursionError:
+        raise InputError("The structure is nested too deeply. Split it into smaller systems.") from None
     for name in (name for name in (*reader.components, *blocks) if name not in reader.used):
         raise InputError(f"The structure does not use {name}. Add it there, or remove it.")
     return diagram
@@ -59,11 +62,14 @@ def parse(structure: str, components: Iterable[str], blocks: Mapping[str, str]) 
 
 def _tree(text: object) -> ast.expr:
     try:
-        return ast.parse(f"({text}\n)", mode="eval").body
+        tree = ast.parse(f"({text}\n)", mode="eval").body
+        # Messages quote its parts, so refuse now what cannot be written out.
+        ast.unparse(tree)
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
             f"The structure {text!r:.80} cannot be read. Write it like series(pump, parallel(2 * valve))."
         ) from None
+    return tree
 
 
 class _Reader:
