@@ -1,7 +1,13 @@
-"""The differences between ArviZ 0.23 and ArviZ 1."""
+"""Importing ArviZ and PyMC on any machine, and the differences between ArviZ 0.23 and ArviZ 1."""
 
+import atexit
+import os
+import shutil
+import sys
+import tempfile
 import warnings
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +19,35 @@ def import_arviz() -> Any:
     """ArviZ, without the notice that version 0.23 prints."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        import arviz
+        try:
+            import arviz
+        except OSError:
+            # Version 0.23 fails unless it can note the day of that notice in the user's cache folder.
+            from unittest import mock
+
+            with mock.patch("platformdirs.user_cache_dir", return_value=_scratch_folder()):
+                import arviz
     return arviz
+
+
+def prepare_for_pymc() -> None:
+    """Call this before importing PyMC. It imports ArviZ and PyTensor, and each needs a folder to write in."""
+    import_arviz()
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    if "pytensor" in sys.modules or "compiledir" in flags:
+        return
+    try:
+        (own := Path.home() / ".pytensor").mkdir(exist_ok=True)
+        for folder in (own, *own.glob("compiledir_*")):
+            tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir='{_scratch_folder()}'"
+
+
+def _scratch_folder() -> str:
+    folder = tempfile.mkdtemp(prefix="bayesrel-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 @np.errstate(all="ignore")

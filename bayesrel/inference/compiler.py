@@ -17,6 +17,23 @@ from pytensor.graph.traversal import ancestors, graph_inputs
 from bayesrel.inference import native
 
 
+def standard_settings() -> Any:
+    """A context in which to build and compile a model, whatever the user has set for their own PyMC work.
+
+    The compiled function is handed arrays of doubles by address, so any other precision would misread them.
+    """
+    settings = {
+        "floatX": "float64",
+        "warn_float64": "ignore",
+        "cast_policy": "custom",
+        "compute_test_value": "off",
+        "profile": False,
+    }
+    return pytensor.config.change_flags(
+        **{name: value for name, value in settings.items() if hasattr(pytensor.config, name)}
+    )
+
+
 def compile_density(built: pm.Model, reuse_parts: bool) -> tuple[native.Loaded, native.Code | None]:
     """The function for this process and, if it can run in another, its machine code.
 

@@ -2,6 +2,7 @@ import shutil
 import stat
 from concurrent.futures import ThreadPoolExecutor
 
+import matplotlib
 import pytest
 
 from bayesrel.inference import cache, native
@@ -14,9 +15,9 @@ print(fit.draws["scale"].mean(), "pymc" in sys.modules)
 """
 
 
-def fit_with(folder, ages=(3, 5, 9)):
+def fit_with(folder, ages=(3, 5, 9), **environment):
     """The posterior mean from a new process, and whether it had to compile."""
-    done = python("-c", FIT, *ages, BAYESREL_CACHE_DIR=str(folder))
+    done = python("-c", FIT, *ages, BAYESREL_CACHE_DIR=str(folder), **environment)
     assert done.returncode == 0, done.stderr
     mean, compiled = done.stdout.split()
     return float(mean), compiled == "True"
@@ -62,6 +63,22 @@ def test_an_unwritable_place_costs_only_time(filled, tmp_path):
     assert fit_with(tmp_path / "file" / "cache") == (filled[1], True)
 
 
+def unwritable_home(folder):
+    """Variables for a home below a file, where not even root can write."""
+    (folder / "file").touch()
+    home = str(folder / "file" / "home")
+    return {"HOME": home, "XDG_CACHE_HOME": home, "MPLCONFIGDIR": matplotlib.get_cachedir()}
+
+
+def test_a_warm_fit_needs_no_home(filled, tmp_path):
+    assert fit_with(filled[0], **unwritable_home(tmp_path)) == (filled[1], False)
+
+
+@pytest.mark.calibration
+def test_compiling_needs_no_home(filled, tmp_path):
+    assert fit_with(tmp_path / "cache", **unwritable_home(tmp_path)) == (filled[1], True)
+
+
 def test_an_entry_is_refused_under_another_name_or_if_others_may_write_it(tmp_path, monkeypatch):
     monkeypatch.setenv("BAYESREL_CACHE_DIR", str(tmp_path))
     code = native.Code(b"\n\x00code", "entry", [], ["x"])
@@ -71,6 +88,8 @@ def test_an_entry_is_refused_under_another_name_or_if_others_may_write_it(tmp_pa
     assert cache.read("two") is None
     (cache.folder() / "one").chmod(0o666)
     assert cache.read("one") is None
+    assert cache.write("one", code)
+    assert cache.read("one") == code
 
 
 def test_another_library_version_has_another_key(monkeypatch):
