@@ -128,7 +128,9 @@ def cluster(folder, count=2):
             process.wait()
 
 
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize(
+    "ending", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.calibration)]
+)
 def test_a_scheduler_with_no_workers_is_named_and_so_is_its_loss(tmp_path, ending):
     lay_out(tmp_path)
     with (

@@ -100,6 +100,7 @@ def test_saving_follows_a_link_and_keeps_the_mode(saved, mode):
 
 
 def test_saving_keeps_the_owner(saved):
+    saved.chmod(0o666)
     if os.getuid() == 0:
         os.chown(saved, 1234, 5678)
     before = saved.stat()
