@@ -51,7 +51,7 @@ class Average(Estimate):
     def members(self) -> Mapping[str, tuple[Estimate, float]]:
         return {name: (part, self.weights[name]) for name, part in self.parts.items()}
 
-    def at(self, **conditions: Any) -> Self:
+    def at(self, /, **conditions: Any) -> Self:
         parts = {name: part.at(**conditions) for name, part in self.parts.items()}
         own = [message for message in self.warnings if message not in _warnings(self.parts, self.weights)]
         stated = next(iter(parts.values())).conditions

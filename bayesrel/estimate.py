@@ -53,7 +53,7 @@ class Estimate:
         """How a unit behaves under each draw."""
         return self.model.under(self.draws, self.conditions)
 
-    def at(self, **conditions: Any) -> Self:
+    def at(self, /, **conditions: Any) -> Self:
         """The same draws in stated conditions: a `failure_level`, the value in use of each covariate, a group."""
         stated = {**self.conditions, **self.model.conditions(conditions)}
         self.model.under(self.thinned(1).draws, stated)

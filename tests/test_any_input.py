@@ -82,6 +82,8 @@ def spliced(draw):
 @example(b"[data]\nfile = 0x" + b"f" * 5000)
 @example(b"[data]\nfile = '~nobody/a.csv'")
 @example(b"data.file = 'a'\nmodel.priors.shape = { distribution = 'Gamma', alpha = 1, beta = %d }" % 10**30)
+@example(b"model.parameters.self = 1")
+@example(b"data.file = 'a'\nmodel.covariates = [[1]]")
 @example(b"\xff\xfe\x00\xd8")
 def test_any_bytes_as_a_study(read, content):
     read(content)

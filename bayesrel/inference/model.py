@@ -14,6 +14,7 @@ from bayesrel import priors
 from bayesrel.chances import Chances, failures
 from bayesrel.errors import InputError, unknown
 from bayesrel.estimate import Estimate
+from bayesrel.inference import compat
 from bayesrel.maths import Array
 from bayesrel.options import Level, Named, Options
 from bayesrel.outlook import Outlook
@@ -286,6 +287,7 @@ class Model(Named):
 
     def build(self, records: Source | Records) -> Any:
         """The `pm.Model`. Its observed variable is `records`, and data and prior constants are `pm.Data`."""
+        compat.prepare_for_pymc()
         from bayesrel.inference import graph
 
         read = self.read(records)
@@ -320,7 +322,7 @@ class Model(Named):
             free["latent"] = rng.standard_normal((count, draws))
         return Estimate(model, model.completed(model.reported(free, data), data, rng, seen=False), read)
 
-    def given(self, **parameters: ArrayLike) -> Estimate:
+    def given(self, /, **parameters: ArrayLike) -> Estimate:
         """Known parameters in place of a fit. Lists are equally likely draws."""
         domains, draws = self.all_domains(), {}
         for name, values in parameters.items():

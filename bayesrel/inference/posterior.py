@@ -5,17 +5,14 @@ import ctypes
 import itertools
 import logging
 import math
-import os
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesrel.inference import cache, native
+from bayesrel.inference import cache, compat, native
 from bayesrel.maths import Array
 from bayesrel.priors import stretched
 from bayesrel.records.base import Records
@@ -141,16 +138,17 @@ class Posterior:
             return None
 
     def _compile(self) -> tuple[native.Loaded, native.Code | None]:
-        _give_pytensor_a_folder()
+        compat.prepare_for_pymc()
         from bayesrel.inference import compiler, graph
 
-        built = graph.build(self.model, self.priors, self.data)
-        # PyTensor's own cache can be damaged in any number of ways, so any failure earns a try without it.
-        with contextlib.suppress(Exception):
-            compiled, code = compiler.compile_density(built, reuse_parts=True)
-            if self._agrees(compiled):
-                return compiled, code
-        compiled, code = compiler.compile_density(built, reuse_parts=False)
+        with compiler.standard_settings():
+            built = graph.build(self.model, self.priors, self.data)
+            # PyTensor's own cache can be damaged in any number of ways, so any failure earns a try without it.
+            with contextlib.suppress(Exception):
+                compiled, code = compiler.compile_density(built, reuse_parts=True)
+                if self._agrees(compiled):
+                    return compiled, code
+            compiled, code = compiler.compile_density(built, reuse_parts=False)
         if not self._agrees(compiled):
             raise RuntimeError(f"The compiled {self.model.name} model disagrees with its NumPy form.")
         return compiled, code
@@ -181,14 +179,3 @@ def _as_input(value: Array) -> Array:
     """An array of the type that `pm.Data` gives it."""
     array = np.asarray(value)
     return np.array(array, dtype=np.int32 if array.dtype.kind in "iu" else np.float64, order="C")
-
-
-def _give_pytensor_a_folder() -> None:
-    """PyTensor fails to import unless it can write to its folder, so lend it one if need be."""
-    flags = os.environ.get("PYTENSOR_FLAGS", "")
-    try:
-        if "compiledir" not in flags:
-            (Path.home() / ".pytensor").mkdir(exist_ok=True)
-            tempfile.TemporaryFile(dir=Path.home() / ".pytensor").close()
-    except (OSError, RuntimeError):
-        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={tempfile.mkdtemp(prefix='bayesrel-')}"

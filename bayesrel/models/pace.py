@@ -253,7 +253,7 @@ class PaceModel(Model):
             for name, factor in factors.items()
         }
 
-    def given(self, **parameters: Any) -> Estimate:
+    def given(self, /, **parameters: Any) -> Estimate:
         if self.group:
             raise InputError("Groups are learnt from records. With known parameters, leave the group out.")
         return super().given(**parameters)

@@ -141,7 +141,7 @@ class Poisson(Model):
         count, exposure = (seen * np.append(data[key], 0)[:, None] for key in ("observed", "exposure"))
         return {**draws, "group_effect": np.log(_factors(draws, count, exposure, rng))}
 
-    def given(self, **parameters: Any) -> Estimate:
+    def given(self, /, **parameters: Any) -> Estimate:
         if self._pool:
             raise InputError(
                 "Pooled rates are learnt from records. With a known rate, leave the pooling out."

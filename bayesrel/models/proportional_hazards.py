@@ -192,7 +192,7 @@ class ProportionalHazards(Model):
         rows = [rng.dirichlet(row, len(draws["shape"])).T for row in weights]
         return {**draws, "transitions": np.vstack(rows)}
 
-    def given(self, **parameters: Any) -> Estimate:
+    def given(self, /, **parameters: Any) -> Estimate:
         """`transitions` is a matrix, with a row for each band that a unit moves from."""
         count = len(self._checked().bands or ())
         try:

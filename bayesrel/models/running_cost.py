@@ -44,7 +44,7 @@ class RunningCost(Model):
     def structure(self) -> dict[str, Any]:
         return {}
 
-    def given(self, **parameters: Any) -> Estimate:
+    def given(self, /, **parameters: Any) -> Estimate:
         """The scatter has no bearing on a plan, so it may be left out."""
         return super().given(**{"unit_sd": 0, "noise_sd": 0} | parameters)
 

@@ -32,7 +32,8 @@ _MOST_LEVELS = 8
 
 def listed(given: Any) -> Any:
     """A list of columns, each with the default law."""
-    return dict.fromkeys(given, "log-linear") if isinstance(given, list | tuple) else given
+    names = isinstance(given, list | tuple) and all(isinstance(name, str) for name in given)
+    return dict.fromkeys(given, "log-linear") if names else given
 
 
 def effect_name(covariate: str) -> str:

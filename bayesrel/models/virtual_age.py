@@ -64,7 +64,7 @@ class VirtualAge(RecurrentModel):
             serviced="service" in records["event"] or "service_restoration" in self.priors
         )
 
-    def given(self, **parameters: Any) -> Estimate:
+    def given(self, /, **parameters: Any) -> Estimate:
         if self.serviced is None:
             return self.with_options(serviced="service_restoration" in parameters).given(**parameters)
         return super().given(**parameters)

@@ -79,6 +79,14 @@ def test_compiling_needs_no_home(filled, tmp_path):
     assert fit_with(tmp_path / "cache", **unwritable_home(tmp_path)) == (filled[1], True)
 
 
+@pytest.mark.calibration
+def test_the_users_pytensor_settings_change_nothing(filled, tmp_path):
+    (tmp_path / "rc").write_text(
+        "[global]\nfloatX = float32\nwarn_float64 = warn\ncast_policy = numpy+floatX\n"
+    )
+    assert fit_with(tmp_path / "cache", PYTENSORRC=str(tmp_path / "rc")) == (filled[1], True)
+
+
 def test_an_entry_is_refused_under_another_name_or_if_others_may_write_it(tmp_path, monkeypatch):
     monkeypatch.setenv("BAYESREL_CACHE_DIR", str(tmp_path))
     code = native.Code(b"\n\x00code", "entry", [], ["x"])
