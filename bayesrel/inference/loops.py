@@ -84,20 +84,3 @@ class Recurrence(Loop):
         # The same recurrence, run backwards. The factor that is rolled round to the end multiplies 0.
         carried = self(pt.concatenate([inputs[0][1:], inputs[0][:1]])[::-1], gradient[::-1])[0][::-1]
         return [carried * outputs[1], carried]
-
-
-class Pivots(Loop):
-    @staticmethod
-    @numba.njit(error_model="numpy")
-    def kernel(diagonal: Array, squares: Array) -> tuple[Array, Array]:
-        result, inverses, inverse = np.empty(len(diagonal)), np.empty(len(diagonal)), 0.0
-        for row in range(len(diagonal)):
-            inverses[row] = inverse
-            result[row] = diagonal[row] - squares[row] * inverse
-            inverse = 1 / result[row]
-        return result, inverses
-
-    def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
-        factors = inputs[1] * outputs[1] ** 2
-        carried = Recurrence()(pt.concatenate([factors[1:], factors[:1]])[::-1], gradient[::-1])[0][::-1]
-        return [carried, -carried * outputs[1]]

@@ -17,16 +17,19 @@ from bayesrel.maths import Array
 
 
 @maths.dual
-def pivots(diagonal: Array, squares: Array) -> Array:
-    """d[n] = diagonal[n] - squares[n] / d[n - 1] down the first axis. Each run opens with a square of 0."""
-    result, squares = (np.array(each, dtype=float) for each in np.broadcast_arrays(diagonal, squares))
-    linked = np.append(squares.reshape(len(squares), -1).any(axis=1) if len(squares) else [], False).astype(
-        bool
+def whitened(step: Array, span: Array, variance: Array, shared: Array) -> tuple[Array, Array, Array]:
+    """Gaussian elimination down the first axis, which takes the nth steps of all the units at once."""
+    step, span, variance, shared = (
+        np.array(each, float) for each in np.broadcast_arrays(step, span, variance, shared)
     )
+    linked = np.append(shared.any(axis=tuple(range(1, shared.ndim))), False)
     rows = np.flatnonzero(~linked[:-1])
     while len(rows := rows[linked[rows + 1]] + 1):
-        result[rows] -= squares[rows] / result[rows - 1]
-    return result
+        carried = shared[rows] / variance[rows - 1]
+        step[rows] += carried * step[rows - 1]
+        span[rows] += carried * span[rows - 1]
+        variance[rows] -= carried * shared[rows]
+    return step, span, variance
 
 
 class Whitened(NamedTuple):
@@ -39,9 +42,7 @@ class Whitened(NamedTuple):
     @classmethod
     def of(cls, step: Array, span: Array, variance: Array, shared: Array) -> "Whitened":
         """`shared` is the variance of the reading error that each step has in common with the one before."""
-        left = pivots(variance, shared**2)
-        carried = shared / maths.where(shared > 0, shifted(left), 1.0)
-        return cls(maths.recurrence(carried, step), maths.recurrence(carried, span), left)
+        return cls(*whitened(step, span, variance, shared))
 
     def sums(self) -> "Sums":
         """What each step adds to the sums of its unit."""
@@ -87,19 +88,16 @@ class Rates(NamedTuple):
         weights, within = special.softmax(-(scores**2) / 2), (0.6 * (scores[1] - scores[0])) ** 2
         return scores * math.sqrt((1 - within) / (weights @ scores**2)), weights, within
 
-    def _part(self, score: Array, within: float) -> tuple[Array, Array]:
-        spread = maths.log1p(self.variance / self.mean**2)
-        mean = self.mean * maths.exp(maths.sqrt(spread) * score - (1 - within) * spread / 2)
-        return mean, mean**2 * maths.expm1(within * spread)
-
     def normals(self) -> Iterator[tuple[float, Array, Array]]:
         """The weight, mean and variance of each normal part."""
         if self.parts == 1:
             yield 1.0, self.mean, self.variance
             return
         scores, weights, within = self._scores()
+        spread = np.log1p(self.variance / self.mean**2)
         for score, weight in zip(scores, weights, strict=True):
-            yield weight, *self._part(score, within)
+            mean = self.mean * np.exp(np.sqrt(spread) * score - (1 - within) * spread / 2)
+            yield weight, mean, mean**2 * np.expm1(within * spread)
 
     def log_density(self, sums: Sums) -> Array:
         """That of the steps, with the rate integrated out."""
@@ -108,10 +106,8 @@ class Rates(NamedTuple):
         if not maths.symbolic(sums.pull):
             return self.after(sums)[0]
         scores, weights, within = self._scores()
-        mean, variance = self._part(scores, within)
-        logs = sums.given(mean[:, None], variance[:, None])[0] + np.log(weights)[:, None]
-        top = maths.constant(logs.max(axis=0))
-        return top + maths.log(maths.exp(logs - top).sum(axis=0))
+        parts = np.array(np.broadcast_arrays(scores, weights, within))
+        return maths.SYMBOLIC["mixed_rates"](sums, self.mean, self.variance, parts)
 
     def after(self, sums: Sums) -> tuple[Array, Array, Array]:
         """`Sums.given`, under these rates."""
