@@ -60,6 +60,7 @@ class Domain(NamedTuple):
 REAL = Domain(-math.inf, math.inf)
 POSITIVE = Domain(0, math.inf)
 SHARE = Domain(0, 1)
+_KNOWN = "For lifetimes or repairs, give a known value with --fixed NAME=VALUE (in a study or Python, fixed)."
 
 # PyMC's name for each distribution: its arguments there, and the name and arguments of its twin in SciPy.
 FAMILIES: dict[str, tuple[tuple[str, ...], str, Callable[..., tuple[float, ...]]]] = {
@@ -187,7 +188,8 @@ class Between:
 def between(low: float, high: float) -> Between:
     """The belief that a quantity lies between `low` and `high`, with a 5% chance beyond each end."""
     if not (_is_number(low) and _is_number(high) and low < high):
-        raise InputError(f"between({low!r}, {high!r}) needs two finite numbers, the lower one first.")
+        known = f" {_KNOWN}" * (_is_number(low) and low == high)
+        raise InputError(f"between({low!r}, {high!r}) needs two finite numbers, the lower one first.{known}")
     return Between(float(low), float(high))
 
 
@@ -263,7 +265,8 @@ def from_text(text: str) -> dict[str, Any]:
     name, numbers = (call[1], numbers_in(call[2])) if call else ("between", numbers_in(text))
     keys = FAMILIES[name][0] if name in FAMILIES else ("low", "high")
     if (name in FAMILIES or name == "between") and len(numbers) != len(keys):
-        raise InputError(f"'{text}' needs these numbers, with commas between them: {', '.join(keys)}.")
+        known = f" {_KNOWN}" * (not call and len(numbers) == 1)
+        raise InputError(f"'{text}' needs these numbers, with commas between them: {', '.join(keys)}.{known}")
     return (
         {"between": numbers}
         if name == "between"

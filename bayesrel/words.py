@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 
@@ -51,7 +52,19 @@ def slug(name: str) -> str:
 
 def label(value: object) -> str:
     """The name of a group or a category. 7 and 7.0 are the same."""
-    return re.sub(r"^(-?\d+)\.0$", r"\1", str(value).strip())
+    return re.sub(r"^(-?\d+)\.0$", r"\1", spaced(str(value)))
+
+
+def spaced(name: str) -> str:
+    """A name as it looks: with one plain space for any run of spaces, and nothing that cannot be seen."""
+    if not name.isascii():
+        name = unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060\ufeff\u00ad]", "", name))
+    return " ".join(name.split())
+
+
+def some(names: Sequence[object], most: int = 20) -> str:
+    """'a, b, c', or the first few and ', ...'."""
+    return ", ".join(map(str, names[:most])) + ", ..." * (len(names) > most)
 
 
 def probability(share: float) -> str:

@@ -28,6 +28,12 @@ _PAIRS: dict[str, tuple[str, str | None, str, str]] = {
     "column": ("data", "columns", "ROLE=HEADER", "The column that plays a role, such as time=hours."),
     "event": ("data", "events", "WORD=MEANING", "What a word in the records means, such as BRK=failed."),
     "prior": ("model", "priors", "NAME=LOW,HIGH", "A 90% range such as shape=1,4; or 'rate=Gamma(2,1000)'."),
+    "fixed": (
+        "model",
+        "fixed",
+        "NAME=VALUE",
+        "A parameter that is known, such as shape=2.5. The rest are fitted.",
+    ),
     "covariate": (
         "model",
         "covariates",

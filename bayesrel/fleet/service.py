@@ -25,11 +25,15 @@ _BATCH = 25
 
 @dataclass(frozen=True, eq=False)
 class InService:
-    """`table` has `unit`, `age` and `count`. Where units differ in their conditions, `records` has the same rows."""
+    """`table` has `unit`, `age` and `count`. Where units differ in their conditions, `records` has their lives.
+
+    `places` are the positions there of the rows of `table`.
+    """
 
     table: pd.DataFrame
     records: Records | None = None
     cautions: tuple[str, ...] = ()
+    places: Array = None
 
     @classmethod
     def of(cls, estimate: Estimate, given: Any) -> "InService":
@@ -50,14 +54,14 @@ class InService:
             return replace(cls._checked(table, records.source), cautions=(blind,))
         rows = records.table.assign(age=records["lower"])
         names = rows["unit"] if "unit" in rows else [f"record {place + 1}" for place in range(len(rows))]
-        rows = rows.assign(unit=names)[~records.failed & (records["count"] > 0)]
+        serving = np.flatnonzero(records.in_service)
+        units = cls._checked(rows.assign(unit=names).iloc[serving][["unit", "age", "count"]], records.source)
+        units = replace(units, cautions=() if given is None else records.warnings)
         paced = isinstance(estimate.model, LivesModel) and estimate.model.paced and records.covariate_keys
-        own = (
-            estimate.model.check(replace(records, table=rows))
-            if paced and len(rows) and not estimate.members
-            else None
-        )
-        return replace(cls._checked(rows[["unit", "age", "count"]], records.source), records=own)
+        if not paced or estimate.members:
+            return units
+        own, places = records.with_history(serving)
+        return replace(units, records=estimate.model.check(own), places=places)
 
     @classmethod
     def _checked(cls, table: pd.DataFrame, source: str) -> "InService":
@@ -98,10 +102,8 @@ class InService:
             if self.records is None:
                 yield life.take(index), 1.0, 1.0
             else:
-                yield (
-                    life.take(index),
-                    *model.paces(replace(estimate.taken(index), conditions={}), self.records),
-                )
+                paces = model.paces(replace(estimate.taken(index), conditions={}), self.records)
+                yield life.take(index), *(pace[self.places] for pace in paces)
 
     def risk(self, estimate: Estimate, period: float, span: float) -> Callable[[Array, Array], Array]:
         """The mean probability that some units, at some ages, fail within a period."""

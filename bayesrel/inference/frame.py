@@ -95,6 +95,9 @@ def find_mode(posterior: Posterior, density: Density | None = None) -> tuple[Fra
             f"The records are impossible under the {posterior.model.name} model with these priors. Check that "
             "the priors are in the time unit of the records."
         )
+    # A model may know of modes from which no sampler comes back.
+    if (check := getattr(posterior.model, "check_mode", None)) and not posterior.latent:
+        check(posterior.model.parameters(posterior.free(mode * units), posterior.data), posterior.data)
     # A step that is not tiny averages over the small jumps of an adaptive quadrature.
     steps = 1e-3 * np.eye(size)
     hessian = np.nan_to_num([(depth(mode + step)[1] - depth(mode - step)[1]) / 2e-3 for step in steps])

@@ -50,6 +50,10 @@ class CompetingModes(CompositeModel):
     def prefixes(self) -> tuple[str, ...]:
         return tuple(f"{slug(mode)}_" for mode in self.modes or ("early", "late"))
 
+    @property
+    def unlabelled_parts(self) -> tuple[str, ...]:
+        return () if self.modes else super().unlabelled_parts
+
     @classmethod
     def default_priors(cls) -> dict[str, str]:
         return {

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import field_validator
 
 from bayesrel.errors import InputError, unknown
@@ -78,6 +79,35 @@ class CompositeModel(LivesModel):
     def part_parameters(self, free: Values, prefix: str, reference: Array) -> dict[str, Array]:
         own = self.simple.life_parameters(self._own(free, prefix), {"reference": reference})
         return {prefix + name: value for name, value in own.items()}
+
+    @property
+    def unlabelled_parts(self) -> tuple[str, ...]:
+        """The prefixes of the parts that share the failures among them, and whose shape the user has left open."""
+        stated = {*self.priors, *self.fixed}
+        parts = self.prefixes if len(self.prefixes) > 1 and "shape" in self.simple.domains() else ()
+        return tuple(prefix for prefix in parts if f"{prefix}shape" not in stated)
+
+    @np.errstate(all="ignore")
+    def check_mode(self, parameters: Values, data: Values) -> None:
+        """Refuse a posterior mode at which a part has shrunk onto failures of one age."""
+        for prefix in self.unlabelled_parts:
+            low, high = np.ravel(self.part(parameters, prefix).quantile(np.array([[0.01], [0.99]])))
+            rows = data["exact"]
+            ages = data["observed"][rows] * (
+                np.exp(self.log_pace(parameters, data))[rows] if self.paced else 1
+            )
+            held = rows[(ages >= low) & (ages <= high)]
+            count = data["weight"][held].sum()
+            if high < 1.1 * low and count > 2 and np.ptp(data["observed"][held]) == 0:
+                raise self.collapse(data["observed"][held[0]], count)
+
+    def collapse(self, age: float, count: float) -> InputError:
+        return InputError(
+            f"{count:,.0f} failures are tied at exactly {age:g}, and one part of the {self.name} model would collapse "
+            "onto that age. If failures were found at inspections, or their ages rounded, give each as an interval in "
+            "the columns lower and upper: from the age at which the unit was last known to work, to that at which it "
+            "was found failed. If the ages are exact, fit a model of one part, such as weibull."
+        )
 
     def _own(self, values: Values, prefix: str) -> dict[str, Any]:
         keys = {

@@ -62,7 +62,10 @@ class FailureFree(CompositeModel):
         }
 
     def cautions(self, fit: "Fit") -> list[str]:
-        pressed = np.mean(fit.priors["threshold"].cdf(fit.draws["threshold"]) > 0.997) > 0.5
+        pressed = (
+            "threshold" in fit.priors
+            and np.mean(fit.priors["threshold"].cdf(fit.draws["threshold"]) > 0.997) > 0.5
+        )
         message = (
             "The threshold is pressed against the first failure, and so is little more than that one age. Do not "
             "take it as a guarantee."

@@ -36,7 +36,7 @@ def names_in(values: Array) -> tuple[str, ...]:
 def places(values: Array, names: Sequence[str]) -> Array:
     """The position of each value among `names`, or their number for a stranger."""
     codes, distinct = pd.factorize(values)
-    known = {name.casefold(): place for place, name in enumerate(names)}
+    known = {label(name).casefold(): place for place, name in enumerate(names)}
     return np.array([known.get(label(value).casefold(), len(names)) for value in distinct], dtype=int)[codes]
 
 

@@ -49,6 +49,9 @@ class LimitedFailure(CompositeModel):
         return self.part_parameters(free, "", ages["reference"]) | {"weak_share": free["weak_share"]}
 
     def cautions(self, fit: "Fit") -> list[str]:
+        assert isinstance(fit.records, Lifetimes)
+        if not fit.records.totals()["failures"]:
+            return super().cautions(fit)
         if np.quantile(self.part(fit.draws, "").cdf(fit.oldest), 0.05) > 0.5:
             return []
         return [

@@ -14,6 +14,7 @@ from bayesrel.errors import InputError
 from bayesrel.estimate import Estimate
 from bayesrel.inference.model import LeftOut, Values
 from bayesrel.maths import Array
+from bayesrel.models import exposure, thin
 from bayesrel.models.pace import PaceModel
 from bayesrel.outlook import Outlook, Prospect
 from bayesrel.priors import Prior
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 
 
 class LivesModel(PaceModel):
-    """Independent lifetimes, with any censoring and late entry. An observation is a row."""
+    """Independent lifetimes, with any censoring and truncation. An observation is a row."""
 
     reads: ClassVar[tuple[type[Records], ...]] = (Lifetimes,)
 
@@ -47,13 +48,15 @@ class LivesModel(PaceModel):
         return {"reference": reference_age(records)}
 
     def free_priors(self, records: Lifetimes) -> dict[str, Prior]:
-        stated, effects = self.stated_priors(), self.effect_priors(records)
+        stated, effects = self._stated(), self.effect_priors(records)
         own = {name: prior for name, prior in stated.items() if name not in effects}
-        return self.life_priors(own, records) | {
-            name: stated.get(name, prior) for name, prior in effects.items()
-        }
+        return self._unfixed(
+            self.life_priors(own, records)
+            | {name: stated.get(name, prior) for name, prior in effects.items()}
+        )
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
+        free = self._with_fixed(free, data)
         effects = self.effects(free)
         pace = self.middle_pace(effects, data)
         ages = {key: age * pace for key, age in data.items() if key.startswith("reference")}
@@ -63,6 +66,10 @@ class LivesModel(PaceModel):
     def check(self, records: Lifetimes) -> Lifetimes:
         self.check_covariates(records)
         return records.noted(*self.mode_notes(records))
+
+    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
+        own = [] if of_state else [*thin.one_sided(self, records), *thin.unlinked(self, records)]
+        return [*super().assumptions(records, of_state), *own]
 
     def mode_notes(self, records: Lifetimes) -> list[str]:
         return ["All failure modes count alike."] * ("mode" in records.table)
@@ -76,7 +83,19 @@ class LivesModel(PaceModel):
             "interval": failed & ~exact & (lower > 0),
             "late": records["entry"] > 0,
         }
+        limits = {}
+        if "truncation" in records.table:
+            limits, cut = {"truncation": records["truncation"]}, np.isfinite(records["truncation"])
+            rows |= {
+                "truncated": cut & ~rows["late"],
+                "windowed": cut & rows["late"],
+                "late": ~cut & rows["late"],
+            }
+            # An infinite age would spoil the gradient, even in a row that does not use it.
+            limits["limit"] = np.where(cut, limits["truncation"], 0)
         return {
+            **limits,
+            **self._fixed_data(),
             **{kind: np.flatnonzero(chosen) for kind, chosen in rows.items()},
             "observed": records.last_seen,
             "lower": lower,
@@ -86,12 +105,20 @@ class LivesModel(PaceModel):
             **self.pace_terms(records),
         }
 
+    def pace_terms(self, records: Records) -> dict[str, Array]:
+        terms = super().pace_terms(records)
+        return terms | exposure.terms(records) if terms and isinstance(records, Lifetimes) else terms
+
     def pointwise(self, parameters: Values, data: Values) -> Array:
-        total, ages = 0 * data["weight"], {key: data[key] for key in ("observed", "lower", "entry")}
+        total = 0 * data["weight"]
+        ages = {key: data[key] for key in ("observed", "lower", "entry", "limit") if key in data}
         if self.paced:
             log_pace = self.log_pace(parameters, data)
             total, pace = maths.add_at(total, data["exact"], log_pace[data["exact"]]), maths.exp(log_pace)
             ages = {key: values * pace for key, values in ages.items()}
+            if "episode_order" in data:
+                shifts = exposure.shifts(pace, data)
+                ages = {key: values + shifts for key, values in ages.items()}
         for kind, term in self.terms(self.process(parameters), {**data, **ages}).items():
             total = maths.add_at(total, data[kind], term)
         return total
@@ -99,25 +126,41 @@ class LivesModel(PaceModel):
     def terms(self, life: Any, data: Values) -> dict[str, Array]:
         """The terms of the log-likelihood, each by the key of the rows to which it belongs."""
         age = data["observed"]
-        return {
+        terms = {
             "exact": life.log_hazard(age[data["exact"]]),
             "survived": -life.cumulative_hazard(age[data["survived"]]),
             "left": life.log_cdf(age[data["left"]]),
             "interval": life.log_between(data["lower"][data["interval"]], age[data["interval"]]),
             "late": life.cumulative_hazard(data["entry"][data["late"]]),
         }
+        if "limit" in data:
+            # Given that the unit failed by its truncation, and after any entry.
+            limit, windowed = data["limit"], data["windowed"]
+            terms["truncated"] = -life.log_cdf(limit[data["truncated"]])
+            terms["windowed"] = -life.log_between(data["entry"][windowed], limit[windowed])
+        return terms
 
     def row_life(self, parameters: Values, terms: Values) -> Lifetime:
-        """The lifetime in the conditions of each row."""
+        """The lifetime in the conditions of each row. From its entry on, it counts the unit's earlier rows too."""
         life = self.process(parameters)
-        return Paced(life, np.exp(self.log_pace(parameters, terms))) if self.paced else life
+        if not self.paced:
+            return life
+        pace = np.exp(self.log_pace(parameters, terms))
+        several = "episode_order" in terms
+        return exposure.Exposed(life, pace, exposure.shifts(pace, terms)) if several else Paced(life, pace)
 
-    @np.errstate(divide="ignore", over="ignore")
+    @np.errstate(divide="ignore", over="ignore", invalid="ignore")
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
-        """The age at failure of a unit from each row, given that it was working at its entry."""
-        life, entry = self.row_life(parameters, data), data["entry"]
-        ages = life.age_at(life.cumulative_hazard(entry) + rng.exponential(size=len(entry)))
-        return np.maximum(ages, np.nextafter(entry, math.inf))
+        """The age at failure of a unit from each row, given that it lies after the entry and by any truncation."""
+        life, entry, limit = self.row_life(parameters, data), data["entry"], data.get("truncation")
+        spent, further = life.cumulative_hazard(entry), rng.exponential(size=len(entry))
+        if limit is not None:
+            room = np.where(
+                np.isinf(limit), math.inf, life.cumulative_hazard(np.minimum(limit, 1e300)) - spent
+            )
+            further = -np.log1p(np.expm1(-room) * -np.expm1(-further))
+        ages = np.maximum(life.age_at(spent + further), np.nextafter(entry, math.inf))
+        return ages if limit is None else np.fmin(ages, limit)
 
     def replicate(self, parameters: Values, records: Lifetimes, rng: np.random.Generator) -> Lifetimes:
         if records["count"].sum() > limits.SIMULATED_UNITS:
@@ -130,10 +173,19 @@ class LivesModel(PaceModel):
         )
         units = replace(records, table=records.table.iloc[rows])
         terms = self.pace_terms(units) | {"entry": observation.entry}
+        terms |= {} if observation.truncation is None else {"truncation": observation.truncation}
         ages = self.draw(parameters, terms, rng)
         kept = {key: units[key] for key in (*units.covariate_keys, *["row"] * bool(units.covariate_keys))}
         table = observation.of(ages).assign(**kept, **self.replicate_labels(parameters, terms, ages, rng))
-        return replace(records, table=table, source="simulated records", notes=())
+        if records.episodes.several:
+            # A life ends with the first of its rows in which it fails.
+            life, failed = records.episodes.first[rows], np.isfinite(table["upper"])
+            linked = np.isin(life, life[records.episodes.before[rows] >= 0])
+            ended = table["entry"].where(failed).groupby(life).transform("min")
+            table = table.assign(unit=np.where(linked, life.astype(str), ""))[~(table["entry"] > ended)]
+        return replace(
+            records, table=table.reset_index(drop=True), source="simulated records", notes=(), warnings=()
+        )
 
     def replicate_labels(
         self, parameters: Values, terms: Values, ages: Array, rng: np.random.Generator
@@ -157,13 +209,15 @@ class LivesModel(PaceModel):
         table = records.table.assign(age=records["lower"])
         if "unit" not in table:
             table = table.assign(unit=[f"record {place + 1}" for place in range(len(table))])
-        running = table[~records.failed & (records["count"] > 0)]
+        serving = np.flatnonzero(records.in_service)
+        running = table.iloc[serving]
 
         def given(estimate: Estimate, rows: Array) -> Prospect:
-            some = replace(records, table=running.iloc[rows])
-            ages, life = some["age"][:, None], self.process(estimate.draws)
+            ages, life = records["lower"][serving[rows], None], self.process(estimate.draws)
+            some, places = records.with_history(serving[rows])
             past, future = (
-                np.broadcast_to(pace, (len(rows), np.shape(pace)[-1])) for pace in self.paces(estimate, some)
+                np.broadcast_to(pace, (len(some), np.shape(pace)[-1]))[places]
+                for pace in self.paces(estimate, some)
             )
             return Prospect(
                 lambda places, times: Remaining(life, ages[places] * past[places]).cumulative_hazard(
@@ -173,21 +227,37 @@ class LivesModel(PaceModel):
 
         return Outlook(running[["unit", "age", *(["count"] if np.any(records["count"] != 1) else [])]], given)
 
+    def paces(self, estimate: Estimate, records: Records) -> tuple[Array, Array]:
+        """For a life of several rows, the pace so far is the mean over those up to each."""
+        past, future = super().paces(estimate, records)
+        if self.paced and isinstance(records, Lifetimes) and records.episodes.several:
+            past = (
+                past
+                + exposure.shifts(past, exposure.terms(records))
+                / np.maximum(records.last_seen, 1e-300)[:, None]
+            )
+        return past, future
+
     def equivalent(self, estimate: Estimate) -> Lifetimes:
         """The records, with each age turned into the one that would have done as much harm in the conditions of use."""
         assert isinstance(estimate.records, Lifetimes)
         if not self.paced:
             return estimate.records
         point = estimate.at_point().draws
-        own = np.exp(
-            self.log_pace(
-                {key: value[..., 0] for key, value in point.items()}, self.pace_terms(estimate.records)
-            )
-        )
-        return estimate.records.rescaled(own / self.use_pace(point, estimate.conditions))
+        terms = self.pace_terms(estimate.records)
+        own = np.exp(self.log_pace({key: value[..., 0] for key, value in point.items()}, terms))
+        factors = own / self.use_pace(point, estimate.conditions)
+        return estimate.records.rescaled(factors, exposure.shifts(factors, terms))
 
     def oldest(self, estimate: Estimate) -> float:
-        return math.inf if estimate.records is None else self.equivalent(estimate).oldest
+        """Only the records of the category or group in use count: those of another speak through a fitted effect."""
+        if estimate.records is None:
+            return math.inf
+        records = self.equivalent(estimate)
+        return min(each.oldest for each in thin.in_use(self, records, estimate.conditions))
+
+    def use_cautions(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
+        return [*super().use_cautions(records, conditions), *thin.unfailed_group(self, records, conditions)]
 
     def cautions(self, fit: "Fit") -> list[str]:
         assert isinstance(fit.records, Lifetimes)
@@ -196,6 +266,14 @@ class LivesModel(PaceModel):
                 "No unit has failed, so the records give only a lower limit on life. The rest is the prior."
             ]
         life = Summary.of(self.process(fit.draws).quantile(0.5))
+        if "truncation" in fit.records.table and np.isfinite(fit.records["truncation"]).all():
+            few, latest = fit.thinned(400), self.equivalent(fit)["truncation"].max()
+            pace = self.use_pace(few.draws, fit.conditions) if self.covariates else 1.0
+            if np.quantile(self.process(few.draws).cdf(latest * pace), 0.05) < 0.25:
+                return [
+                    "The records hold only failures, and cannot tell what share of all units those are. The shape "
+                    "holds, but the length of life rests on the prior. Add the survivors, or how many there are."
+                ]
         if life.upper > 100 * life.lower:
             return [
                 f"The records say little about how long most units last: the median life may be anything from "

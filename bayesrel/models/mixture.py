@@ -43,6 +43,7 @@ class Mixture(CompositeModel):
         return {"reference": reference_age(records, of_failures=True)}
 
     def life_priors(self, stated: Mapping[str, Prior], records: Lifetimes) -> dict[str, Prior]:
+        self._refuse_ties(records)
         priors = self.part_priors(stated, "weak_", POSITION_PRIOR) | self.part_priors(stated, "strong_")
         if priors.pop("strong_position", None):
             priors["strong_scale_gap"] = _GAP_PRIOR
@@ -57,3 +58,18 @@ class Mixture(CompositeModel):
             | self.part_parameters(free, "strong_", ages["reference"])
             | {"weak_share": free["weak_share"]}
         )
+
+    def _refuse_ties(self, records: Lifetimes) -> None:
+        """A part that shrinks onto k tied failures gains about k^2 / 2 in log density, less its default prior.
+
+        That is more than two proper parts can gain, at about a half for each failure. So large a tie is refused before
+        anything is compiled. One that is a small share of the failures is left to `check_mode`.
+        """
+        ties = records.table[records.exact].groupby(["lower", *records.covariate_keys])["count"].sum()
+        failures = records.totals()["failures"]
+        if (
+            len(self.unlabelled_parts) == 2
+            and len(ties)
+            and ties.max() > max(failures / 5, (failures + 25) ** 0.5)
+        ):
+            raise self.collapse(ties.reset_index()["lower"][ties.argmax()], ties.max())

@@ -10,9 +10,10 @@ from pydantic import BeforeValidator, Field
 from bayesrel import maths
 from bayesrel.errors import InputError, unknown
 from bayesrel.estimate import Estimate
-from bayesrel.inference.model import Model, Values
+from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 from bayesrel.models import groups, stress
+from bayesrel.models.fixing import FixingModel
 from bayesrel.models.groups import Group, Levels
 from bayesrel.priors import POSITIVE, REAL, Domain, Prior
 from bayesrel.processes.compound import Paced, Unstated
@@ -25,7 +26,7 @@ CATEGORY_PRIOR, GROUP_PRIOR = Prior("Normal", (0.0, 2.0)), Prior("HalfNormal", (
 _MOST_CATEGORIES = 30
 
 
-class PaceModel(Model):
+class PaceModel(FixingModel):
     """An accelerated-life model: the log of a unit's pace is a sum of effects, each times the score of a covariate.
 
     The parameters of the lifetime hold at the `reference`, where the pace is 1. Groups add normal effects.
@@ -85,7 +86,7 @@ class PaceModel(Model):
 
     def structure(self) -> dict[str, Any]:
         return self.model_dump(
-            exclude={"priors", "covariates", "reference", "group", "levels", *self.fixable}
+            exclude={"priors", "covariates", "reference", "group", "levels", "fixed", *self.fixable}
         )
 
     def extra_columns(self) -> tuple[str, ...]:

@@ -27,6 +27,7 @@ from bayesrel.records.histories import Histories
 from bayesrel.words import label
 
 _CV_PRIOR = log_normal(0.6, 0.9)
+_ONLY_A_LIMIT = "give only an upper limit on the rate. The rest comes from"
 
 
 class Poisson(Model):
@@ -97,7 +98,17 @@ class Poisson(Model):
         return records
 
     def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
-        return []
+        none = not (of_state or self._tallies(records)["count"].any())
+        return [*records.warnings, *[f"No unit has failed, so the records {_ONLY_A_LIMIT} the prior."] * none]
+
+    def use_cautions(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
+        if records is None or self._pool is None or self._pool not in conditions:
+            return []
+        table, name = self._tallies(records), conditions[self._pool]
+        own = table[groups.places(table["label"].to_numpy(), [name]) == 0]
+        return [
+            f"There is no failure for {self._pool} {name}, so its own records {_ONLY_A_LIMIT} the other groups."
+        ] * bool(len(own) and not own["count"].any())
 
     def oldest(self, estimate: Estimate) -> float:
         return np.inf
@@ -180,7 +191,11 @@ class Poisson(Model):
         counts = rng.poisson(np.minimum(means, 1e15))
         if not isinstance(records, Histories):
             return replace(
-                records, table=records.table.assign(count=counts), source="simulated records", notes=()
+                records,
+                table=records.table.assign(count=counts),
+                source="simulated records",
+                notes=(),
+                warnings=(),
             )
         gap = np.repeat(np.arange(len(table)), gaps.manageable(counts))
         times = table["time"].to_numpy()[gap] + table["exposure"].to_numpy()[gap] * rng.random(len(gap))

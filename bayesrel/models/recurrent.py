@@ -10,8 +10,9 @@ from bayesrel import maths
 from bayesrel.chances import Chances, failures
 from bayesrel.errors import InputError
 from bayesrel.estimate import Estimate
-from bayesrel.inference.model import Expected, Findings, Model, Values
+from bayesrel.inference.model import Expected, Findings, Values
 from bayesrel.maths import Array
+from bayesrel.models.fixing import FixingModel
 from bayesrel.models.frailty import log_mixing
 from bayesrel.outlook import Outlook, Prospect
 from bayesrel.priors import POSITIVE, Domain, Prior, describe, log_normal
@@ -31,7 +32,7 @@ _NEW = 1e-200
 """Stands for age 0, whose log has no slope."""
 
 
-class RecurrentModel(Model):
+class RecurrentModel(FixingModel):
     """Repairs at a power law in the virtual age. An observation is a life, from a start or replacement to the next."""
 
     reads: ClassVar[tuple[type[Records], ...]] = (Histories,)
@@ -66,7 +67,7 @@ class RecurrentModel(Model):
         return records
 
     def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
-        return []
+        return list(records.warnings)
 
     def oldest(self, estimate: Estimate) -> float:
         if not isinstance(estimate.records, Histories):
@@ -77,15 +78,17 @@ class RecurrentModel(Model):
         return "scale" if free == "position" else free
 
     def free_priors(self, records: Histories) -> dict[str, Prior]:
-        priors = self.unit_free_priors | self.stated_priors()
+        priors = self.unit_free_priors | self._stated()
         position = Prior("Normal", (0.0, 4.0))
-        return {name if name in priors else "position": priors.get(name, position) for name in self.domains()}
+        return self._unfixed(
+            {name if name in priors else "position": priors.get(name, position) for name in self.domains()}
+        )
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
-        values = dict(free)
+        values = self._with_fixed(free, data)
         if "position" in values:
             log_count = values.pop("position") + data["log_count"]
-            values["scale"] = data["reference"] * maths.exp(-log_count / free["shape"])
+            values["scale"] = data["reference"] * maths.exp(-log_count / values["shape"])
         return {name: values[name] for name in self.domains()}
 
     def prepare(self, records: Histories) -> dict[str, Array]:
@@ -99,6 +102,7 @@ class RecurrentModel(Model):
             "reference": oldest / shrink,
             "log_count": math.log(count / shrink),
             **self.fixed_values(),
+            **self._fixed_data(),
         }
 
     def _terms(self, table: pd.DataFrame) -> dict[str, Array]:
@@ -108,7 +112,7 @@ class RecurrentModel(Model):
             "repaired": np.flatnonzero(table["count"]),
             **{key: table[key].to_numpy(dtype=float) for key in ("age", "length", "count")},
             "carried": carried.astype(float),
-            "gained": np.where(carried, np.roll(table["length"], 1), table["age"]),
+            "gained": np.where(carried, table["age"].diff(), table["age"]),
             "serviced": (table["opener"] == "service").to_numpy(dtype=float),
         }
 
@@ -136,12 +140,12 @@ class RecurrentModel(Model):
 
     @np.errstate(all="ignore")
     def _simulate(self, parameters: Values, data: Values, rng: np.random.Generator) -> Units:
-        """Each life as long as it was watched, with its services."""
+        """Each life from its first window of watch to the end of its last, with its services."""
         process, life = self.process(parameters), data["life"]
         first = np.flatnonzero(data["carried"] == 0)
         opened, since = self.opening_ages(parameters, data)[first], data["age"] - data["age"][first][life]
         units = Units(process, opened, opened, process.factors(first.shape, rng), rng)
-        units.log, ends = [], np.bincount(life, data["length"])
+        units.log, ends = [], np.maximum.reduceat(since + data["length"], first)
         services = np.flatnonzero(
             data["serviced"] * data["carried"] * (process.service_restoration is not None)
         )
@@ -154,22 +158,33 @@ class RecurrentModel(Model):
         units.run_to(ends)
         return units
 
+    def _repairs(self, parameters: Values, data: Values, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The life and the time within it of each simulated repair that comes while its unit is watched."""
+        log = self._simulate(parameters, data, rng).log or [(np.empty(0, int), np.empty(0))]
+        life, times = map(np.concatenate, zip(*log, strict=True))
+        since = data["age"] - data["age"][data["carried"] == 0][data["life"]]
+        ends, seen = since + data["length"], np.ones(len(life), dtype=bool)
+        for row in np.flatnonzero((data["carried"] > 0) & (since > np.roll(ends, 1) * (1 + 1e-9))):
+            seen &= ~((life == data["life"][row]) & (times > ends[row - 1]) & (times <= since[row]))
+        return life[seen], times[seen]
+
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
         """The number of repairs in each life."""
         process = self.process(parameters)
         if process.repair_restoration is not None:
             try:
-                return self._simulate(parameters, data, rng).count
+                return np.bincount(
+                    self._repairs(parameters, data, rng)[0], minlength=len(data["weight"])
+                ).astype(float)
             except InputError:
                 return np.full(len(data["weight"]), math.inf)
         means = np.bincount(data["life"], self._means(parameters, data)[1])
         return rng.poisson(np.minimum(means * process.factors(means.shape, rng), 1e15)).astype(float)
 
     def replicate(self, parameters: Values, records: Histories, rng: np.random.Generator) -> Histories:
-        """Each unit keeps its start, its end, its services and its replacements."""
+        """Each unit keeps its windows of watch, its services and its replacements."""
         lives = gaps.cut(records).groupby("life").first()
-        log = self._simulate(parameters, self.prepare(records), rng).log or [(np.empty(0, int), np.empty(0))]
-        life, times = map(np.concatenate, zip(*log, strict=True))
+        life, times = self._repairs(parameters, self.prepare(records), rng)
         return gaps.with_repairs(
             records, lives["place"].to_numpy()[life], lives["time"].to_numpy()[life] + times
         )

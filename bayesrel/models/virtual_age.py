@@ -78,8 +78,8 @@ class VirtualAge(RecurrentModel):
         return super().check(records)
 
     def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
-        late = gaps.cut(records).query("opener == 'start'")["unit"]
-        return [
+        late = gaps.cut(records).query("opener == 'start'")["unit"].drop_duplicates()
+        return super().assumptions(records, of_state) + [
             f"The work before the start is unknown for {counted(len(late), 'unit')}, such as '{unit}'. Each is taken "
             "to have had its first repair at its start."
             for unit in late[:1]

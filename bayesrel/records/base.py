@@ -10,11 +10,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from bayesrel.errors import InputError
+from bayesrel.errors import InputError, warn
 from bayesrel.maths import Array
-from bayesrel.records import calendars, vocabulary, wide
-from bayesrel.records.table import SHOWN, Table, raise_faults
-from bayesrel.words import counted, slug
+from bayesrel.records import calendars, durations, logs, roles, vocabulary, wide
+from bayesrel.records.table import ANY_WORD, SHOWN, Lacking, Table, lopsided, raise_faults
+from bayesrel.words import counted, slug, some
+
+_OWN_OPTIONS = ("failures_only", "warranty_length", "own_windows", "merge_within")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +32,8 @@ class Records(ABC):
     notes: tuple[str, ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
     """Those that the reader was given."""
+    warnings: tuple[str, ...] = ()
+    """What may be wrong in how they were read."""
 
     kind: ClassVar[str]
     roles: ClassVar[tuple[str, ...]]
@@ -40,6 +44,8 @@ class Records(ABC):
     """What the cells of a wide table are: the first of these that no column gives."""
     aliases: ClassVar[Mapping[str, str]] = {}
     """For a role whose own headers are absent, another role whose headers will do."""
+    own_options: ClassVar[tuple[str, ...]] = ()
+    """Those of the options for some kinds only that this one takes."""
     keeps_rows: ClassVar[bool] = False
     needs: ClassVar[str]
     """The columns, in a sentence."""
@@ -47,22 +53,60 @@ class Records(ABC):
     @classmethod
     def read(cls, table: Table, covariates: Sequence[str] = (), labels: Sequence[str] = ()) -> Self:
         """Records from a table. `covariates` are further columns to keep; those in `labels` are always text."""
+        extras = {covariate_key(name): name for name in covariates}
+
+        def read(table: Table, seen: list[Table]) -> Any:
+            try:
+                return cls._read(cls._assigned(table, extras, False, seen), extras, labels)
+            except Lacking:
+                return cls._read(cls._assigned(table, extras, True, seen), extras, labels)
+
+        try:
+            records = read(table, [])
+        except Lacking as error:
+            raise roles.explained(error, table, read) from None
         options = table.form.model_dump(exclude_defaults=True)
-        extras, table = {covariate_key(name): name for name in covariates}, table.taken()
-        table.assign(cls.roles, cls.named_roles, extras, cls.aliases)
-        calendars.settle_roles(table, cls.roles)
-        table, dropped = _unignored(cls._reshaped(table)), list[str]()
-        dated = calendars.is_dated(table)
+        return replace(records, options={key: value for key, value in options.items() if value})
+
+    @classmethod
+    def _assigned(
+        cls, table: Table, extras: Mapping[str, str], last_resort: bool, seen: list[Table]
+    ) -> Table:
+        """A copy of the table with its roles, in its long form. It is added to `seen`."""
+        table = table.taken()
+        table.assign(cls.roles, (*cls.named_roles, "uom"), extras, cls.aliases)
+        roles.settle(table, cls.roles, last_resort)
+        if any(role in table for role in cls.time_roles):
+            durations.find(table)
+        seen.append(table.taken())
+        table = _unignored(cls._reshaped(table))
+        seen.append(table.taken())
+        table.require_calculated(table.columns.values())
+        cls._check_options(table)
+        return table
+
+    @classmethod
+    def _check_options(cls, table: Table) -> None:
+        for key in (key for key in _OWN_OPTIONS if getattr(table.form, key) and key not in cls.own_options):
+            raise InputError(f"{table.source}: {key} has no effect on {cls.kind}. Leave it out.")
         for key in (key for key in (*calendars.OPTIONS, "after_failure") if getattr(table.form, key)):
-            if not dated and not (key == "date_order" and table.form.wide):
-                raise InputError(
-                    f"{table.source}: no column of dates was found, so {key} would have no effect. Leave it out, "
-                    f"or name one {table.remedy('installed')}."
+            if not calendars.is_dated(table) and not (key == "date_order" and table.form.wide):
+                ages = any(role in table for role in (*cls.time_roles, "shipped"))
+                raise Lacking(
+                    f"{table.source}: no column is known to hold dates, so {key} would have no effect. The columns "
+                    f"are: {some(table.frame.columns, 30)}.",
+                    "" if ages else "date",
+                    "Leave it out." if ages else f"Name one {table.remedy('date')}, or as installed.",
                 )
+
+    @classmethod
+    def _read(cls, table: Table, extras: Mapping[str, str], labels: Sequence[str]) -> Self:
+        dated, converted = calendars.is_dated(table), durations.convert(table, cls.time_roles)
+        dropped, failed = list[str](), list[float]()
         while True:
             attempt = table.taken()
             standard = cls._standardise(attempt)
-            unit = standard.attrs.pop("time_unit", None)
+            unit = standard.attrs.pop("time_unit", converted)
             for key, name in extras.items():
                 values = (
                     attempt.labels(key) if name in labels or attempt.is_text(key) else attempt.numbers(key)
@@ -71,26 +115,25 @@ class Records(ABC):
             if not (table.form.drop_bad_rows and attempt.faulty.any()) or attempt.faulty.all():
                 break
             dropped += map(str, table.rows[attempt.faulty])
+            failed += attempt.failed[attempt.faulty].tolist()
             table = table.taken(np.flatnonzero(~attempt.faulty))
         attempt.check()
         if standard.empty:
             raise InputError(f"{table.source}: no unit was watched for any time. Add some records.")
         if extras or cls.keeps_rows:
             standard["row"] = attempt.rows[standard.index]
-        unit = (
-            calendars.time_unit(table)
-            if dated
-            else table.form.time_unit or unit or table.time_unit(*cls.time_roles)
-        )
-        if table.form.time_unit and not dated:
-            table.time_unit(*cls.time_roles)
-        notes = _notes(attempt, extras, dropped)
+        if "removed" in standard and not standard["removed"].any():
+            del standard["removed"]
+        stated = None if dated else table.time_unit(*cls.time_roles)
+        unit = calendars.time_unit(table) if dated else table.form.time_unit or unit or stated
+        if bias := lopsided(np.array(failed)):
+            attempt.warnings.append(f"Bad rows were dropped, as asked. {bias} Correct the rows instead.")
         return cls(
             standard.reset_index(drop=True),
             unit,
             table.source,
-            notes,
-            {k: v for k, v in options.items() if v},
+            _notes(attempt, extras, dropped),
+            warnings=tuple(dict.fromkeys(attempt.warnings)),
         )
 
     @classmethod
@@ -151,7 +194,16 @@ class Records(ABC):
 
     def cautions(self) -> list[str]:
         """Warnings about what had to be assumed in reading the records."""
-        return []
+        return list(self.warnings)
+
+    def warned(self) -> Self:
+        """These records, once each of their `warnings` has been issued."""
+        warn(self.warnings)
+        return self
+
+    def current(self) -> Self:
+        """The records from which to predict: without the units that are known to have left service unfailed."""
+        return self
 
     def state_cautions(self) -> list[str]:
         """Warnings about what has to be assumed of the units' present state."""
@@ -205,9 +257,12 @@ def _unignored(table: Table) -> Table:
     role = next((role for role in ("event", "failed", "censored") if role in table), None)
     if not ignored or role is None:
         return table
-    kept = table.words(role, ignored)[0] < 0
+    known = dict.fromkeys([*logs.MEANINGS, *table.form.events], False) if ANY_WORD in ignored else {}
+    places, choices = table.words(role, known | ignored)
+    kept = places != choices.index(True)
     if not kept.any():
         raise InputError(f"{table.source}: every row is ignored. Map some of the words to events.")
+    _warn_of_lost_time(table, kept, role)
     table = table.taken(np.flatnonzero(kept))
     table.form = table.form.with_options(
         events={k: v for k, v in table.form.events.items() if k not in ignored}
@@ -216,18 +271,36 @@ def _unignored(table: Table) -> Table:
     return table
 
 
+def _warn_of_lost_time(table: Table, kept: Array, role: str) -> None:
+    """An ignored row still shows that its unit was there, and working."""
+    if role != "event" or "unit" not in table:
+        return
+    units = pd.Series(table.taken().text("unit"))
+    lost = ~units.isin(units[kept])
+    if "date" not in table:
+        ended = units[
+            table.words(role, {word: 0 for word, ours in logs.MEANINGS.items() if ours == "end"})[0] == 0
+        ]
+        lost |= ~units.duplicated(keep="last") & ~kept & ~units.isin(ended)
+    if len(names := units[lost].unique()):
+        table.warnings.append(
+            f"Ignored rows are the last that is known of {counted(len(names), 'unit')} ({some(names, 5)}), so time "
+            "without a failure is lost, and failures look more frequent than they are. To keep it, map the word to "
+            "pass instead, or add an end row for each."
+        )
+
+
 def _notes(table: Table, extras: Mapping[str, str], dropped: list[str]) -> tuple[str, ...]:
     mapping = [
         f"{name if role in table.origins else repr(name)} as {role}"
         for role, name in table.columns.items()
         if role not in extras
     ]
-    unused, some = table.unused, ", ".join(dropped[:SHOWN]) + ", ..." * (len(dropped) > SHOWN)
     notes = [
         f"Read column {', '.join(mapping)}.",
-        *[f"Columns not used: {', '.join(unused[:30])}{', ...' * (len(unused) > 30)}."] * bool(unused),
+        *[f"Columns not used: {some(table.unused, 30)}."] * bool(table.unused),
         *table.notes,
-        *[f"Dropped, as asked: {counted(len(dropped), 'bad row')} ({some})."] * bool(dropped),
+        *[f"Dropped, as asked: {counted(len(dropped), 'bad row')} ({some(dropped, SHOWN)})."] * bool(dropped),
     ]
     return tuple(dict.fromkeys(notes))
 

@@ -1,4 +1,4 @@
-"""From the dates in a register or a log to ages."""
+"""From the dates of a table to ages."""
 
 from functools import cached_property
 
@@ -9,17 +9,10 @@ from bayesrel.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.records import dates, vocabulary
 from bayesrel.records.form import option
-from bayesrel.records.table import Table
-from bayesrel.words import counted
+from bayesrel.records.table import Lacking, Table
+from bayesrel.words import counted, some
 
 OPTIONS = ("date_order", "as_of", "records_began")
-
-
-def settle_roles(table: Table, roles: tuple[str, ...]) -> None:
-    """A column of dates under the name of an age or a state is a date."""
-    for age, date in (("time", "date"), ("failed", "failure_date")):
-        if age in table and date in roles and date not in table and table.holds_dates(age):
-            table.columns[date] = table.columns.pop(age)
 
 
 def is_dated(table: Table) -> bool:
@@ -41,9 +34,16 @@ class Calendar:
 
     def __init__(self, table: Table) -> None:
         self.table, self.unit = table, time_unit(table)
+        self._vacant: list[str] = []
+        self._unread: dict[str, Array] = {}
         self.as_of, self.began = self._stated("as_of"), self._stated("records_began")
         if self.began >= self.as_of:
             raise InputError("records_began must be before as_of. Check the two dates.")
+        if self.as_of > dates.today() + 1:
+            table.warnings.append(
+                f"The as-of date, {dates.iso(self.as_of)}, is in the future. Time that is yet to come counts as "
+                "service, and any failure dated in it as real. Give the date on which the records were taken."
+            )
         told = {"as_of": "Watched up to", "records_began": "Recorded from"}
         ends = zip(told.values(), (self.as_of, self.began), strict=True)
         table.notes += [
@@ -53,7 +53,10 @@ class Calendar:
 
     @cached_property
     def order(self) -> str | None:
-        table, roles = self.table, [role for role in vocabulary.DATE_ROLES if role in self.table]
+        table, roles = (
+            self.table,
+            [role for role in (*vocabulary.DATE_ROLES, "truncation") if role in self.table],
+        )
         cells = {role: table.distinct(role)[1] for role in roles}
         stated = [table.form.as_of, table.form.records_began]
         proven, doubtful = dates.swappable([*(cell for own in cells.values() for cell in own), *stated])
@@ -76,32 +79,78 @@ class Calendar:
             raise InputError(f"{key} must be a date such as 2024-12-31, but is {text!r}.")
         return day
 
-    def days(self, role: str, required: bool = False) -> Array:
-        """A column of dates, with NaN for an empty cell, and for all if there is no such column."""
+    def days(self, role: str, required: bool = False, planned: Array = False) -> Array:
+        """A column of dates, with NaN for an empty cell or a placeholder, and for all if there is no such column.
+
+        In the rows that may be `planned`, a date in the future is empty too.
+        """
         table = self.table
         if role not in table:
             return np.full(len(table), np.nan)
-        (codes, cells), missing = table.distinct(role), table.missing(role)
-        days = np.append(dates.read(cells, self.order), np.nan)[codes]
+        codes, cells = table.distinct(role)
+        each = dates.read(cells, self.order, table.epoch)
+        vacant = np.append(dates.placeholders(cells, each, early=role != "installed"), False)[codes]
+        days = np.append(each, np.nan)[codes]
+        # A day of slack, for the zones of time.
+        future = np.floor(days) > np.fmax(dates.today() + 1, self.as_of)
+        vacant |= future & planned
+        if vacant.any():
+            shown = [repr(dates.written(cells[code])) for code in np.unique(codes[vacant])[:4]]
+            self._vacant.append(
+                f"In column '{table.columns[role]}', a placeholder or a date in the future ({some(shown, 3)}) is read "
+                f"as empty: {counted(vacant.sum(), 'row')}."
+            )
+            table.notes.append(self._vacant[-1])
+        days[vacant], missing = np.nan, table.missing(role) | vacant
+        self._unread[role] = np.isnan(days) & ~missing
         form = f"a {self.order} date" if self.order else "a date"
         table.refuse(
-            np.isnan(days) & ~missing,
+            self._unread[role],
             role,
-            lambda row: f"{table.cell(role, row)} is not {form}. Write it as 2024-12-31.",
+            lambda row: (
+                f"{table.cell(role, row)} is not {form}. Write it as YYYY-MM-DD"
+                + ("." if required else "; or, if it stands for no date, empty the cell.")
+            ),
         )
-        table.refuse(missing & required, role, "the cell is empty. Enter a date, or remove the row.")
-        # The as-of date covers the whole of its day.
-        late = np.floor(days) > self.as_of
         table.refuse(
-            late, role, lambda row: f"{dates.iso(days[row])} is after the as-of date. Correct one of the two."
+            missing & required,
+            role,
+            lambda row: f"{table.cell(role, row)} gives no date. Enter one.",
         )
+        table.refuse(
+            future & ~vacant,
+            role,
+            lambda row: (
+                f"{dates.iso(days[row])} is in the future. Correct it; or, if nothing has happened yet, "
+                + ("remove the row." if required else "empty the cell.")
+            ),
+        )
+        # The as-of date covers the whole of its day.
+        table.refuse(
+            np.floor(days) > self.as_of,
+            role,
+            lambda row: (
+                f"{dates.iso(days[row])} is after the as-of date. Move that only if every unit was watched so long. "
+                f"Otherwise correct this date, or {'remove the row' if required else 'give the unit as it was then'}."
+            ),
+        )
+        if role == "installed" and (count := np.sum(days == dates.EXCEL_EPOCH + 2)):
+            table.warnings.append(
+                f"Installed on 1900-01-01, which often stands for an unknown date: {counted(count, 'row')}. Such ages "
+                "make life look longer than it is. Enter the best dates that you have."
+            )
         return days
+
+    def unread(self, role: str) -> Array:
+        """Where `days` found something that is no date."""
+        return self._unread.get(role, np.zeros(len(self.table), dtype=bool))
 
     def until(self, who: str) -> float:
         if np.isnan(self.as_of):
-            raise InputError(
-                f"{self.table.source}: up to when were {who} watched? Give the date of the records "
-                f"{option('as_of', 'YYYY-MM-DD')}."
+            raise Lacking(
+                " ".join([f"{self.table.source}: up to when were {who} watched?", *self._vacant]),
+                "as_of",
+                f"Give the date of the records {option('as_of', 'YYYY-MM-DD')}.",
             )
         return self.as_of
 
@@ -115,7 +164,8 @@ class Calendar:
         table.refuse(
             np.abs(installed - origin) > 0,
             "installed",
-            "the unit has another installation date in an earlier row. Make them agree.",
+            "the unit has another installation date in an earlier row. Give the first in both, and a replacement "
+            "row for each renewal.",
         )
         if own is not None:
             said = pd.Series(np.where(own, days, np.nan)).groupby(unit).transform("min").to_numpy()
@@ -128,66 +178,6 @@ class Calendar:
             ),
         )
         return origin
-
-
-def register(table: Table, flags: Array | None) -> tuple[Array, Array, Array]:
-    """From an asset register: each unit's age when last seen, whether it failed then, and its age at entry.
-
-    `flags` are those of any column of states.
-    """
-    table.require("installed", "the date of installation")
-    calendar = Calendar(table)
-    installed, failure, removed = (
-        calendar.days("installed", True),
-        calendar.days("failure_date"),
-        calendar.days("removed"),
-    )
-    if "date" in table and "removed" not in table:
-        table.columns["removed"] = table.columns.pop("date")
-        removed = calendar.days("removed")
-    if flags is None and "failure_date" not in table:
-        table.require("removed", "the date of failure or removal")
-        raise InputError(
-            f"{table.source}: nothing says whether a date in '{table.columns['removed']}' is a failure. If each "
-            "is, say so "
-            f"{table.remedy('failure_date', table.columns['removed'])}; otherwise name a column of states "
-            f"{table.remedy('failed')}."
-        )
-    end: Array = np.where(np.isnan(failure), removed, failure)
-    failed = ~np.isnan(failure)
-    role = next((role for role in ("failure_date", "removed") if role in table), "installed")
-    if flags is not None:
-        table.refuse(flags & np.isnan(end), role, "the unit failed, but there is no date. Enter it.")
-        table.refuse(
-            failed & ~flags, role, "there is a date of failure, but the state says otherwise. Correct one."
-        )
-        failed = flags
-    table.refuse(failure > removed, role, "the failure is after the removal. Correct one of the two.")
-    for name, days in (("failure_date", failure), ("removed", removed)):
-        table.refuse(
-            days < installed,
-            name,
-            lambda row: (
-                f"this is before the installation on {dates.iso(installed[row])}. Correct one of the two."
-            ),
-        )
-        table.refuse(
-            (days < calendar.began) & (days == end),
-            name,
-            "this is before the records began. Remove the row, or correct records_began.",
-        )
-    table.refuse(
-        failed & (end == np.fmax(installed, calendar.began)),
-        role,
-        "it failed on the day from which it was watched. Add the time of day, or remove the row.",
-    )
-    if "unit" in table and "count" not in table:
-        again = pd.DataFrame({"unit": table.labels("unit"), "day": installed}).duplicated().to_numpy()
-        table.refuse(again, "unit", "this unit and date of installation are in an earlier row too. Keep one.")
-    if (np.isnan(end) & ~table.faulty).any():
-        end = np.where(np.isnan(end), np.maximum(calendar.until("the units in service"), installed), end)
-    ages = calendar.age(np.array([end - installed, np.fmax(calendar.began - installed, 0)]))
-    return np.where(table.faulty, np.nan, ages[0]), failed, ages[1]
 
 
 def reading_ages(table: Table, unit: Array) -> Array:

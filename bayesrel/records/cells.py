@@ -34,10 +34,10 @@ _HEAD = 200_000
 def parse(content: bytes, source: str, form: Form) -> Cells:
     """Find the encoding, the delimiter and the header, and split the rest into cells."""
     if workbook.is_one(content, source):
-        rows, notes = workbook.rows(content, source, form.sheet)
-        return layout.arranged(rows, source, form.header_row, ",", notes)
+        return workbook.cells(content, source, form)
     if form.sheet:
         raise InputError(f"{source}: this is not a workbook, so it has no sheets. Leave out sheet.")
+    layout.require_narrow(_widest(content), source)
     text, notes = _decode(content, source, form.encoding)
     stated = re.match(r'"?sep=(.)"?(?=[\r\n])', text)
     text = text[stated.end() :] if stated else text
@@ -48,10 +48,23 @@ def parse(content: bytes, source: str, form: Form) -> Cells:
         raise InputError(
             f"{source}: there are over {limits.ROWS:,} rows. Merge equal ones with a count column."
         )
-    quick = _quickly(text, content, delimiter, source, form, notes) if len(text) > _HEAD else None
-    return quick or layout.arranged(
-        list(_rows(text, delimiter, source)), source, form.header_row, delimiter, notes
+    if len(text) > _HEAD and (quick := _quickly(text, content, delimiter, source, form, notes)):
+        return quick
+    rows = list(_rows(text, delimiter, source))
+    return layout.arranged(rows, layout.heading(rows, source, form.header_row), source, delimiter, notes)
+
+
+def _widest(content: bytes) -> int:
+    """The fewest cells that the widest of the first lines can have. It is known before the file takes more memory."""
+    lines = re.split(rb"[\r\n]+", content[: 200 * limits.COLUMNS], maxsplit=5)[:5]
+    bare = (
+        re.sub(rb'"[^"]*("|$)', b"x", line.replace(b"\0", b"")).rstrip(b"\t;,| ")
+        for line in lines
+        if len(line) > limits.COLUMNS
     )
+    # A decimal comma may stand in each cell, but no row has more cells than its first kind of delimiter shows.
+    counts = (next(filter(None, (line.count(mark.encode()) for mark in _DELIMITERS)), 0) for line in bare)
+    return 1 + max(counts, default=0)
 
 
 def _decode(content: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
@@ -73,6 +86,11 @@ def _decode(content: bytes, source: str, encoding: str | None) -> tuple[str, lis
 def _guesses(content: bytes) -> Iterator[str]:
     """Western text has its accents one or two at a time. On so little, detection does worse than assuming it."""
     yield "utf-8"
+    # Letters of Central Europe, which as Western text would be signs such as the pound inside a word.
+    if re.search(
+        rb"[a-zA-Z][\xa3\xa5\xb3\xb9\xbe\xbf][a-z]|[\xa3\xb3][aeiouy\xf3][a-z\xb3\xbf]", content[:_HEAD]
+    ):
+        yield from ["cp1250"] * (not re.search(rb"[\x80-\xff]{4}", content[:_HEAD]))
     if not re.search(rb"[\x80-\xff]{3}", content):
         yield "cp1252"
     import charset_normalizer

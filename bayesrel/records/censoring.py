@@ -12,12 +12,16 @@ from bayesrel.records.lifetimes import Lifetimes
 
 @dataclass(frozen=True)
 class Observation:
-    """For each unit: when watching began and ended, and whether a failure shows at once or at `inspections`."""
+    """For each unit: when watching began and ended, and whether a failure shows at once or at `inspections`.
+
+    A life of several rows has an entry for each. `truncation` is there if some units had to fail to be seen.
+    """
 
     entry: Array
     end: Array
     continuous: Array
     inspections: Array
+    truncation: Array | None = None
 
     @classmethod
     def like(cls, records: Lifetimes, rng: np.random.Generator) -> Self:
@@ -36,14 +40,23 @@ class Observation:
         )
         bounded = failed & ~exact
         continuous = exact | (~failed & (rng.random(len(row)) >= bounded.sum() / max(failed.sum(), 1)))
-        lower, ends = records["lower"][row], np.empty(len(row))
-        for alike in _strata(records, row):
-            ends[alike] = _ends(entry[alike], seen[alike], failed[alike], rng)
-        if not np.any(bounded & (lower > entry)):
-            return cls(entry, np.where(exact, ends, seen), continuous, np.empty(0))
-        inspections = np.unique(np.concatenate([lower[bounded], seen[bounded]]))
-        end = np.where(failed, ends, seen)
-        return cls(entry, np.where(bounded & np.isinf(end), seen.max(), end), continuous, inspections)
+        lower, ends = records["lower"][row], seen.copy()
+        # A life is watched as a whole. Its rows before the last end when its conditions changed.
+        first, last = records.episodes.first[row], np.flatnonzero(records.episodes.last[row])
+        for alike in (last[places] for places in _strata(records, first[last])):
+            ends[alike] = _ends(records["entry"][first[alike]], seen[alike], failed[alike], rng)
+        inspections, end = np.empty(0), np.where(exact, ends, seen)
+        if np.any(bounded & (lower > entry)):
+            inspections, end = (
+                np.unique(np.append(lower[bounded], seen[bounded])),
+                np.where(failed, ends, seen),
+            )
+            end = np.where(bounded & np.isinf(end), seen.max(), end)
+        if "truncation" not in records.table:
+            return cls(entry, end, continuous, inspections)
+        limit = records["truncation"][row]
+        inspections = np.unique(seen[bounded]) if not len(inspections) else inspections
+        return cls(entry, np.where(np.isfinite(limit), limit, end), continuous, inspections, limit)
 
     def of(self, ages: Array) -> pd.DataFrame:
         """The table in which units that fail at these ages would be recorded."""
@@ -53,7 +66,8 @@ class Observation:
         upper = np.where(self.continuous, ages, np.minimum(grid[after], self.end))
         running = ages > self.end
         bounds = {"lower": np.where(running, self.end, lower), "upper": np.where(running, np.inf, upper)}
-        return pd.DataFrame({**bounds, "entry": self.entry, "count": 1})
+        limits = {} if self.truncation is None else {"truncation": self.truncation}
+        return pd.DataFrame({**bounds, "entry": self.entry, "count": 1, **limits})
 
 
 def _strata(records: Lifetimes, row: Array) -> list[Array]:

@@ -44,6 +44,8 @@ class Counts(Records):
             else np.array([f"row {row}" for row in table.rows.tolist()], dtype=object)
         )
         exposure, counts = table.ages("exposure"), table.counts()
+        table.refuse_merged("exposure")
+        table.failed = np.where(table.faulty & (counts == 1), np.nan, counts > 0)
         table.refuse(
             (exposure == 0) & (counts > 0),
             "exposure",
@@ -57,7 +59,8 @@ class Counts(Records):
 
     def state_cautions(self) -> list[str]:
         return [
-            "Totals do not say when a machine was last inspected. Each is taken to have no open defect now."
+            *self.cautions(),
+            "Totals do not say when a machine was last inspected. Each is taken to have no open defect now.",
         ]
 
     def totals(self) -> dict[str, int]:
@@ -74,4 +77,4 @@ def read_counts(source: Source, *, covariates: Sequence[str] = (), **options: An
     The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
     other names the column that plays a role, as in `exposure="km"`. `covariates` are further columns to keep.
     """
-    return Counts.read(Table(source, Form.of(options)), covariates)
+    return Counts.read(Table(source, Form.of(options)), covariates).warned()

@@ -12,12 +12,15 @@ from bayesrel.maths import Array
 from bayesrel.records import numerals
 
 DAYS_IN = {"seconds": 1 / 86400, "minutes": 1 / 1440, "hours": 1 / 24, "kilohours": 1000 / 24, "days": 1.0}
-DAYS_IN |= {"weeks": 7.0, "months": 30.4375, "years": 365.25}
-_EPOCH, _EXCEL_EPOCH = datetime.datetime(1970, 1, 1), -25569
+DAYS_IN |= {"weeks": 7.0, "months": 30.4375, "quarters": 91.3125, "years": 365.25}
+_EPOCH, EXCEL_EPOCH = datetime.datetime(1970, 1, 1), -25569
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_CLOCK = r"(?:[ t,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?)?"
+_CLOCK = (
+    r"(?:(?:[ t,]+|-(?=\d\d\.))(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))? ?([ap]m)?"
+    r" ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
+)
 _NAME = r"([a-z]{3,9})\.?"
-# The groups of each form, by letter: year, month and day; and a and b for a day and a month in either order.
+# The groups of each form, by letter: year, month, day, quarter and week; a and b are a day and a month in either order.
 _FORMS = [
     (letters, re.compile(pattern + _CLOCK))
     for letters, pattern in (
@@ -29,6 +32,11 @@ _FORMS = [
         ("ym", r"(\d{4})[-/](\d\d?)"),
         ("ym", rf"(\d{{4}})[-/ ]{_NAME}"),
         ("my", r"(\d\d?)[-/](\d{4})"),
+        ("yq", r"(\d{4})[-/ ]?q([1-4])"),
+        ("qy", r"q([1-4])[-/' ]+(\d{4}|\d\d)"),
+        ("qy", r"([1-4])q[-/' ]?(\d{4}|\d\d)"),
+        ("yw", r"(\d{4})[-/ ]?(?:w|wk|[ck]w) ?(\d\d?)"),
+        ("wy", r"(?:w|wk|[ck]w|week) ?(\d\d?)[-/. ]+(\d{4})"),
     )
 ]
 
@@ -50,18 +58,46 @@ def swappable(cells: Iterable[Any]) -> tuple[str | None, str | None]:
             a, b = parts[0]["a"], parts[0]["b"]
             if max(a, b) > 12 >= min(a, b):
                 votes["day-first" if a > 12 else "month-first"] += 1
-            elif a != b:
+            elif a != b and min(a, b) > 0:
                 doubtful = doubtful or cell
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None, doubtful
 
 
-def read(cells: Sequence[Any], order: str | None) -> Array:
-    """NaN for what is not a date. A number is the middle of that year, or yyyymmdd, or Excel's count of days."""
+def read(cells: Sequence[Any], order: str | None, epoch: int = EXCEL_EPOCH) -> Array:
+    """NaN for what is not a date. A quarter or a week is its first day.
+
+    A number is the middle of that year, or yyyymmdd, or a count of days from `epoch`, or of milliseconds from 1970.
+    """
     if isinstance(cells, pd.DatetimeIndex):
         return (
             (cells if cells.tz is None else cells.tz_convert(None)) - _EPOCH
         ).total_seconds().to_numpy() / 86400
-    return np.array([_days(cell, order == "month-first") for cell in cells], dtype=float)
+    return np.array([_days(cell, order == "month-first", epoch) for cell in cells], dtype=float)
+
+
+def placeholders(cells: Sequence[Any], days: Array, early: bool) -> Array:
+    """Which cells a system writes for no date: zeros, the year 9999, or the turn of a year that is far off.
+
+    `days` are the cells as they were read. If `early`, the turn of 1900, which is day 0 of a spreadsheet, is far off.
+    """
+
+    def is_one(cell: Any) -> bool:
+        text = re.sub(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", written(cell))
+        if re.fullmatch(r"[0:./ -]*0|#|295846[35](\.\d+)?", text):
+            return True
+        parts = (_split(text) or [{}])[0]
+        year, day = parts.get("y", 2000), sorted(parts[key] for key in "abmd" if key in parts)
+        far = year >= 2099 or year <= (1900 if early else 1799)
+        return year in (0, 9999) or (far and day in ([12, 31], [12, 30], [1, 1], [0, 1]))
+
+    found = np.zeros(len(days), dtype=bool)
+    for place in np.flatnonzero(~((days > EXCEL_EPOCH + 3) & (days < 47_000))):
+        found[place] = is_one(cells[int(place)])
+    return found
+
+
+def today() -> float:
+    return float((datetime.date.today() - _EPOCH.date()).days)
 
 
 def months(days: Array) -> Array:
@@ -92,14 +128,16 @@ def _split(text: str) -> tuple[dict[str, int], tuple] | None:
     return None
 
 
-def _days(cell: Any, month_first: bool) -> float:
+def _days(cell: Any, month_first: bool, epoch: int) -> float:
     try:
         if isinstance(cell, datetime.date):
             cell = cell.isoformat()
-        elif numerals.is_number(cell) or re.fullmatch(r"\d+([.,]\d+)?", str(cell).strip()):
+        elif numerals.is_number(cell) or re.fullmatch(r"\d+([.,]\d+)?|-\d{12,13}", str(cell).strip()):
             value = float(str(cell).replace(",", "."))
+            if 1e11 < abs(value) < 7e12:
+                return value / 86_400_000
             if not (value.is_integer() and (1850 <= value <= 2100 or value > 1e7)):
-                return value + _EXCEL_EPOCH if 2100 < value < 80_000 else np.nan
+                return value + epoch if 2100 < value < 80_000 else np.nan
             cell = (
                 f"{value:.0f}-07-01" if value < 1e7 else re.sub(r"(\d\d)(\d\d)$", r"-\1-\2", f"{value:.0f}")
             )
@@ -108,10 +146,21 @@ def _days(cell: Any, month_first: bool) -> float:
         parts, (hour, minute, second, half, zone) = found
         if "a" in parts:
             parts["m"], parts["d"] = (parts["a"], parts["b"]) if month_first else (parts["b"], parts["a"])
+        if "q" in parts:
+            parts["m"] = 3 * parts["q"] - 2
         hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour or 0)
-        moment = datetime.datetime(parts["y"], parts["m"], parts.get("d", 1), hours, int(minute or 0))
+        # Some systems close a day with 24:00.
+        midnight = hours == 24 and not int(minute)
+        day = (
+            datetime.datetime.fromisocalendar(parts["y"], parts["w"], 1)
+            if "w" in parts
+            else datetime.datetime(parts["y"], parts["m"], parts.get("d", 1))
+        )
+        clock = datetime.time(23, 59, 59) if midnight else datetime.time(hours, int(minute or 0))
+        moment = datetime.datetime.combine(day, clock)
     except (ValueError, OverflowError):
         return np.nan
-    ahead = int(f"{zone[0]}1") * (60 * int(zone[1:3]) + int(zone[-2:])) if zone and zone[0] in "+-" else 0
+    signed = zone and zone[0] in "+-"
+    ahead = int(f"{zone[0]}1") * (60 * int(zone[1:3]) + int(zone[3:].strip(":") or 0)) if signed else 0
     days = ((moment - _EPOCH).total_seconds() + float(second or 0) - 60 * ahead) / 86400
     return days if 1800 <= parts["y"] <= 2200 else np.nan

@@ -1,13 +1,15 @@
 """How a table is to be read: all that a file cannot say for itself."""
 
 import codecs
+import re
+import shlex
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator
 
 from bayesrel.errors import InputError
-from bayesrel.options import Options
+from bayesrel.options import Options, Positive
 
 Text = Annotated[str | None, BeforeValidator(lambda value: value if value is None else str(value))]
 
@@ -16,11 +18,11 @@ class Form(Options):
     """The options of every reader."""
 
     time_unit: str | None = None
-    """The name of the unit of time. Dates are turned into ages in it, and nothing else is converted."""
+    """The name of the unit of time. Dates, durations and times whose unit a column states are converted to it."""
     decimal: str | None = None
     """The decimal mark, . or , where the table leaves it in doubt."""
     columns: Mapping[str, str] = Field(default_factory=dict)
-    """The header for each role."""
+    """The header for each role, or none."""
     events: Mapping[str, str] = Field(default_factory=dict)
     """Our word for each of the table's own."""
     sheet: Text = None
@@ -39,6 +41,14 @@ class Form(Options):
     """The date before which failures were not recorded."""
     after_failure: Literal["renewed", "retired"] | None = None
     """In a log that is read as lifetimes: whether an asset that fails is renewed or retired."""
+    failures_only: bool = False
+    """The register holds only the units that had failed by the as-of date, such as claims: right truncation."""
+    warranty_length: Positive | None = None
+    """The age past which failures were not recorded, in the unit of time or the periods of a table of returns."""
+    own_windows: bool = False
+    """In a log: each unit was watched from its own first row to its own last."""
+    merge_within: Positive | None = None
+    """In a log: notices of a unit's failure or repair within this time of the first are of one event."""
     drop_bad_rows: bool = False
     """Leave out the rows that cannot be read, and say how many."""
 
@@ -79,6 +89,12 @@ class Form(Options):
         return name
 
 
-def option(key: str, value: str) -> str:
+def option(key: str, value: str | float | bool) -> str:
     """How to give an option, in a message."""
-    return f"with --{key.replace('_', '-')} {value} (in a study or Python, {key}={value!r})"
+    return f"with {flag(key, value)} (in a study or Python, {key}={value!r})"
+
+
+def flag(key: str, value: str | float | bool) -> str:
+    """An option as it is typed in a shell."""
+    text = str(value) if re.fullmatch(r"[-=#.\w]+", str(value)) else shlex.quote(str(value))
+    return f"--{key.replace('_', '-')}" + f" {text}" * (value is not True)

@@ -12,10 +12,11 @@ REPAIRS = ("failure", "repair")
 
 
 def cut(records: Histories) -> pd.DataFrame:
-    """A row for each gap, in order. A `life` runs from a unit's start or replacement to the next.
+    """A row for each gap, in order. A `life` runs from a unit's start or replacement to the next replacement.
 
     A gap begins at `age`, after the work named in `opener`, and ends after `length` with `count` repairs. Work at
     one time is one piece: the weightiest. `place` is the row that ends the gap, and `time` that at which it begins.
+    Time between two windows of watch is in no gap, but ages the unit.
     """
     words = records["event"]
     fault = "a finding belongs to a delay-time model. If it was mended, map it with --event WORD=repair."
@@ -26,10 +27,13 @@ def cut(records: Histories) -> pd.DataFrame:
     for unit, time, events in records.by_unit():
         born, opener, life, first = 0.0, "start" if time else "replacement", life + 1, len(rows)
         for place, now, word, number in events:
+            if word == "start" and now > time:
+                time, opener, first = now, word, len(rows)
             repairs = number * (word in REPAIRS)
             if repairs and now == 0:
                 faults[place] = (
-                    "a repair at age 0 has no time in which to arise. Correct it, or remove the row."
+                    "a repair at age 0 has no time in which to arise. Correct it; or, if the unit never worked before, "
+                    "remove the row."
                 )
             if now > time or (repairs and len(rows) == first):
                 rows.append([unit, life, time, time - born, now - time, 0, opener, place])
@@ -54,10 +58,11 @@ def cut(records: Histories) -> pd.DataFrame:
 
 def mean_cumulative(gaps: pd.DataFrame) -> tuple[Array, Array]:
     """Nelson's estimate: the ages at which there were repairs, and the mean number per unit by each."""
-    ends = (gaps["age"] + gaps["length"]).astype("float32").to_numpy(dtype=float)
-    lives = gaps.assign(end=ends).groupby("life").agg({"age": "min", "end": "max"})
+    begins, ends = (
+        ages.astype("float32").to_numpy(dtype=float) for ages in (gaps["age"], gaps["age"] + gaps["length"])
+    )
     ages, which = np.unique(ends[gaps["count"] > 0], return_inverse=True)
-    watched = np.searchsorted(np.sort(lives["age"]), ages) - np.searchsorted(np.sort(lives["end"]), ages)
+    watched = np.searchsorted(np.sort(begins), ages) - np.searchsorted(np.sort(ends), ages)
     return ages, np.cumsum(np.bincount(which, gaps["count"][gaps["count"] > 0]) / np.maximum(watched, 1))
 
 
@@ -72,6 +77,7 @@ def with_repairs(records: Histories, places: Array, times: Array) -> Histories:
     """The records with other repairs: at these times, each of the unit of the row at its place."""
     table = records.table.assign(order=pd.factorize(records["unit"])[0])
     ends = table.drop_duplicates("unit", keep="last").assign(event="end", count=1)
+    ends = pd.concat([table[table["event"] == "end"], ends]).drop_duplicates(["unit", "time"])
     repairs = table.iloc[places].assign(time=times, event="repair", count=1)
     table = pd.concat([table[~table["event"].isin([*REPAIRS, "end"])], repairs, ends])
     table = table.sort_values(["order", "time"], kind="stable").drop(columns="order").reset_index(drop=True)

@@ -36,18 +36,24 @@ class Event(NamedTuple):
 class Histories(Records):
     """Each row is an event on a unit's own clock, which runs on through renewals.
 
-    A unit is watched from its `start` row or else from time 0, and up to its last row.
+    A unit is watched from its `start` row or else from time 0, and up to its last row. A `start` after an `end`
+    opens a further window of watch.
     """
 
     kind = "histories"
     roles = ("unit", "time", "event", "count", "date", "installed")
+    own_options = ("own_windows", "merge_within")
     keeps_rows = True
     time_roles = ("time",)
     needs = "columns unit, time and event; optionally count"
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
-        return "event" in table.form.columns or bool(vocabulary.candidates("event", table.frame))
+        form = table.form
+        logged = form.events or form.as_of or form.records_began or form.own_windows
+        return bool(
+            logged or {"event", "date"} & form.columns.keys() or vocabulary.candidates("event", table.frame)
+        )
 
     @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
@@ -81,11 +87,20 @@ class Histories(Records):
             if start > 0 and not any(event.word == "replacement" and event.time == start for event in events)
         ]
         if not late:
-            return []
+            return super().cautions()
         return [
+            *super().cautions(),
             f"Taken to be as new at a start after time 0: {counted(len(late), 'unit')}, such as '{late[0]}'. If that "
-            "is so, add a replacement row at the same time. If not, begin the history at the first renewal."
+            "is so, add a replacement row at the same time. If not, begin the history at the first renewal.",
         ]
+
+    def refuse_windows(self, model: str) -> None:
+        """For a model that must know all that has happened to a unit since it was new."""
+        self.refuse_where(
+            (self["event"] == "start") & self.table["unit"].duplicated().to_numpy(),
+            f"the {model} model cannot know what happened while the unit was not watched. Give this window a unit "
+            "name of its own, and begin it at its first renewal.",
+        )
 
     @property
     def has_findings(self) -> bool:
@@ -124,4 +139,4 @@ def read_histories(source: Source, *, covariates: Sequence[str] = (), **options:
     The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
     other names the column that plays a role, as in `event="code"`. `covariates` are further columns to keep.
     """
-    return Histories.read(Table(source, Form.of(options)), covariates)
+    return Histories.read(Table(source, Form.of(options)), covariates).warned()

@@ -8,8 +8,12 @@ import pandas as pd
 
 from bayesrel.errors import InputError
 from bayesrel.records.base import Records
+from bayesrel.records.episodes import Episodes
 from bayesrel.records.table import SHOWN, raise_faults
 from bayesrel.words import counted
+
+_OPTIONAL = {"truncation": np.inf, "removed": False}
+"""Columns that records have only if some row needs them, and what the other rows hold."""
 
 
 class Joined(NamedTuple):
@@ -23,14 +27,19 @@ def joined(old: Records, new: Records) -> Joined:
         raise InputError(
             f"{new.source}: these are {new.kind}, but the fit is of {old.kind}. Give the same kind."
         )
-    for column in set(old.table).symmetric_difference(new.table) - {"unit", "row"}:
+    for column in set(old.table).symmetric_difference(new.table) - {"unit", "row", *_OPTIONAL}:
         raise InputError(
             f"{new.source}: only one of the old and the new records has the column "
             f"{column.removeprefix('covariate_')}. "
             "Give both the same columns."
         )
-    keys = [key for key in new.table if key != "row" and key in old.table]
-    table = pd.concat([old.table.assign(new=False), new.table.assign(new=True)], ignore_index=True)
+    keys = [key for key in new.table if key not in ("row", *_OPTIONAL) and key in old.table]
+    optional = {key: empty for key, empty in _OPTIONAL.items() if key in old.table or key in new.table}
+    parts = (
+        each.table.assign(new=place > 0, **{k: v for k, v in optional.items() if k not in each.table})
+        for place, each in enumerate((old, new))
+    )
+    table = pd.concat(parts, ignore_index=True)
     table["unit"] = table["unit"].fillna("") if "unit" in table else ""
     if "row" in table:
         table["row"] = table["row"].fillna("").astype(str)
@@ -49,6 +58,10 @@ def joined(old: Records, new: Records) -> Joined:
         raise InputError(f"{new.source}: these are the records of the fit. Give the totals since then.")
     repeated &= (table["unit"] != "") & (new.kind != "counts")
     table["confirmed"] = table[keys].assign(turn=turn).duplicated(keep="last") & (table["unit"] != "")
+    # What a later table says of a row that both have is the newer.
+    same = table[keys].assign(turn=turn).groupby([*keys, "turn"], dropna=False, sort=False).ngroup()
+    for key in optional:
+        table[key] = table[key].mask(table["confirmed"], table[key].groupby(same).transform("last"))
     table, notes, warnings = _KINDS[new.kind](table[~repeated], new.source)
     notes += [f"Kept once, as both tables have them: {counted(repeated.sum(), 'row')}."] * bool(
         repeated.any()
@@ -61,6 +74,7 @@ def joined(old: Records, new: Records) -> Joined:
         time_unit=old.time_unit or new.time_unit,
         notes=tuple(dict.fromkeys([*old.notes, *new.notes, f"Added {new.name}: {new}.", *notes])),
         options={},
+        warnings=tuple(dict.fromkeys([*old.warnings, *new.warnings])),
     )
     return Joined(records, warnings)
 
@@ -72,9 +86,13 @@ def _lifetimes(table: pd.DataFrame, source: str) -> Merged:
     """A unit that was running is superseded by the first of its new rows that reaches its age."""
     named, running = table["unit"] != "", np.isinf(table["upper"])
     table = table.assign(seen=np.where(running, table["lower"], table["upper"]))
-    last = table[named & running & ~table["new"] & ~table["confirmed"]].drop_duplicates("unit", keep="last")
+    old = table[~table["new"]]
+    current = Episodes.of(old).last & ~old.get("removed", np.False_) & ~old["confirmed"]
+    last = old[current & named[old.index] & running[old.index]].drop_duplicates("unit", keep="last")
     pairs = last.reset_index().merge(table[table["new"]].reset_index(), on="unit", suffixes=("_old", ""))
-    reach = pairs[pairs["seen"] >= pairs["seen_old"]].drop_duplicates("unit")
+    reach = (
+        pairs[pairs["seen"] >= pairs["seen_old"]].sort_values("entry", kind="stable").drop_duplicates("unit")
+    )
     _refuse(
         pairs[~pairs["unit"].isin(reach["unit"])].drop_duplicates("unit"),
         source,
@@ -85,7 +103,10 @@ def _lifetimes(table: pd.DataFrame, source: str) -> Merged:
         source,
         "it stood for {count_old:g} units, and now for {count:g}. Fit the whole of the present table afresh.",
     )
-    reach = reach[reach["entry"] <= reach["seen_old"]]
+    # A row that goes on in other conditions is a further stretch of the life, and leaves the old one as it was.
+    keys = [key for key in table if key.startswith("covariate_")]
+    alike = (reach[keys].to_numpy() == reach[[f"{key}_old" for key in keys]].to_numpy()).all(axis=1)
+    reach = reach[(reach["entry"] < reach["seen_old"]) | ((reach["entry"] == reach["seen_old"]) & alike)]
     table.loc[reach["index"], "entry"] = np.minimum(reach["entry"], reach["entry_old"]).to_numpy()
     table.loc[reach["index"], "lower"] = np.maximum(reach["lower"], reach["seen_old"]).to_numpy()
     notes = [f"Brought up to date by name: {counted(len(reach), 'unit')} that had been running."] * bool(
@@ -96,7 +117,13 @@ def _lifetimes(table: pd.DataFrame, source: str) -> Merged:
         "The new records are taken to be of other units, as not every row has a unit name. If they follow up units "
         "that were running, those now count twice: name the units, or fit the present table afresh."
     )
-    return table.drop(index=reach["index_old"], columns="seen"), notes, [warning] * bool(unmatched)
+    stale = "truncation" in table and np.any(np.isfinite(old["truncation"]) & ~old["confirmed"])
+    truncated = (
+        "The old failures keep their old right truncation, which is too early if the new records go on from them. "
+        "Fit the whole of the present table afresh."
+    )
+    warnings = [warning] * bool(unmatched) + [truncated] * bool(stale)
+    return table.drop(index=reach["index_old"], columns="seen"), notes, warnings
 
 
 def _readings(table: pd.DataFrame, source: str) -> Merged:
@@ -110,8 +137,12 @@ def _readings(table: pd.DataFrame, source: str) -> Merged:
     )
     end = table["time"].where(table["failed"]).groupby(table["unit"]).transform("min")
     _refuse(
-        table[table["time"] > end], source, "it had failed before {time:g}. Give its replacement a new name."
+        table[table["time"] > end],
+        source,
+        "it had failed before {time:g}. Give its replacement a new name, and count its age from 0.",
     )
+    if "removed" in table:
+        table = table.assign(removed=table.groupby("unit")["removed"].transform("any"))
     return table, [], []
 
 
@@ -120,6 +151,11 @@ def _histories(table: pd.DataFrame, source: str) -> Merged:
     end = table["time"].where(~table["new"]).groupby(table["unit"]).transform("max")
     table = table.assign(end=end)
     known, starts = table["new"] & end.notna(), table["event"] == "start"
+    # A start opens a further window of watch, if the new table has the end before it.
+    closed = table["unit"].isin(
+        table["unit"][table["confirmed"] & (table["event"] == "end") & (table["time"] == end)]
+    )
+    starts &= (table["time"] <= end) | ~(closed | table.duplicated(["unit", "new"]))
     _refuse(
         table[known & (table["time"] < end)],
         source,
@@ -129,10 +165,13 @@ def _histories(table: pd.DataFrame, source: str) -> Merged:
     _refuse(
         table[known & starts & (table["time"] > end)],
         source,
-        "nothing is known from {end:g} to its start at {time:g}. Fill the gap, or rename the unit.",
+        "nothing is known from {end:g} to its start at {time:g}. Give the whole of its history, with its earlier "
+        "windows of watch.",
     )
-    goes_on = table["unit"].isin(table["unit"][known])
-    table = table[~(known & starts) & ~(goes_on & ~table["new"] & (table["event"] == "end"))]
+    goes_on = table["unit"].isin(table["unit"][known]) & ~closed
+    table = table[
+        ~(known & starts) & ~(goes_on & ~table["new"] & (table["event"] == "end") & (table["time"] == end))
+    ]
     return _in_order(table.drop(columns="end"), ["time"]), [], []
 
 

@@ -1,7 +1,7 @@
 """Where in a sheet of cells the records lie: below any title and the header, and above any totals."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,13 +25,18 @@ class Row(NamedTuple):
 class Cells(NamedTuple):
     """A table. The index of `frame` is the row's number in the file.
 
-    If numbers were read as such, `as_written(header)` gives their column as text.
+    If numbers were read as such, `as_written(header)` gives their column as text. In a workbook, `epoch` is the day
+    from which day numbers count; and, by header, `uncalculated` names a cell whose formula has no result, and `merged`
+    the rows that show the cell of another.
     """
 
     frame: pd.DataFrame
     delimiter: str
     notes: list[str]
     as_written: Callable[[str], pd.Series | None] | None = None
+    epoch: int = dates.EXCEL_EPOCH
+    uncalculated: Mapping[str, tuple[int, str]] = {}
+    merged: Mapping[str, list[int]] = {}
 
 
 class Heading(NamedTuple):
@@ -47,9 +52,8 @@ def filled(cells: list[Any]) -> list[Any]:
     return [cell for cell in cells if cell != ""]
 
 
-def arranged(rows: list[Row], source: str, header_row: int | None, delimiter: str, notes: list[str]) -> Cells:
+def arranged(rows: list[Row], top: Heading, source: str, delimiter: str, notes: list[str]) -> Cells:
     """The table that these rows hold."""
-    top = heading(rows, source, header_row)
     body, width = [row for row in rows if row.number > top.last_row], len(top.names)
     if long := [str(row.number) for row in body if len(row.cells) > width and filled(row.cells[width:])]:
         others = f" The same holds in {len(long) - 1:,} more: {', '.join(long[1:20])}." * (len(long) > 1)
@@ -85,10 +89,7 @@ def heading(rows: list[Row], source: str, header_row: int | None) -> Heading:
         )
     names = [" ".join(dates.written(cell).split()) for cell in cells]
     names = names[: max(place for place, name in enumerate(names) if name) + 1]
-    if len(names) > limits.COLUMNS:
-        raise InputError(
-            f"{source}: there are over {limits.COLUMNS:,} columns. Give each record a row instead."
-        )
+    require_narrow(len(names), source)
     notes = [f"The header is in row {line}; the rows above it were taken as a title."] * bool(start)
     below = rows[start + 1].cells if start + 2 < len(rows) else []
     if filled(below) and all(isinstance(cell, str) and vocabulary.is_unit(cell) for cell in filled(below)):
@@ -99,6 +100,13 @@ def heading(rows: list[Row], source: str, header_row: int | None) -> Heading:
     return Heading(
         [name or f"column {at + 1}" for at, name in enumerate(names)], list(map(bool, names)), line, notes
     )
+
+
+def require_narrow(columns: int, source: str) -> None:
+    if columns > limits.COLUMNS:
+        raise InputError(
+            f"{source}: there are over {limits.COLUMNS:,} columns. Give each record a row instead."
+        )
 
 
 def tidied(frame: pd.DataFrame, top: Heading, delimiter: str, notes: list[str]) -> Cells:

@@ -1,7 +1,8 @@
-"""Ages at failure, with any mix of censoring and late entry."""
+"""Ages at failure, with any mix of censoring and truncation."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,17 +10,32 @@ import pandas as pd
 
 from bayesrel.errors import InputError
 from bayesrel.maths import Array
-from bayesrel.records import calendars, logs, states, vocabulary, wide
+from bayesrel.records import (
+    ages,
+    calendars,
+    grouped,
+    logs,
+    questions,
+    registers,
+    returns,
+    selection,
+    states,
+    vocabulary,
+    wide,
+)
 from bayesrel.records.base import Records
+from bayesrel.records.episodes import Episodes
 from bayesrel.records.form import Form
-from bayesrel.records.table import Source, Table
+from bayesrel.records.table import ANY_WORD, Source, Table
 from bayesrel.words import counted
 
 
 class Lifetimes(Records):
     """Each row is `count` units that were watched from age `entry` and failed in (`lower`, `upper`].
 
-    Equal bounds are an exact failure, and an infinite `upper` is a unit still running.
+    Equal bounds are an exact failure, and an infinite `upper` is a unit last seen working. Rows of one `unit` that
+    follow on from each other in age are one life. Two columns are there only if some row needs them: `truncation`,
+    the age by which a unit had to fail to be in the records; and `removed`, for one that left service unfailed.
     """
 
     kind = "lifetimes"
@@ -35,9 +51,10 @@ class Lifetimes(Records):
         "mode",
         *vocabulary.DATE_ROLES,
     )
-    named_roles = ("event", "shipped")
-    time_roles = ("time", "lower", "upper", "entry")
-    needs = "columns time and failed, or lower and upper; optionally entry, count and unit"
+    named_roles = ("event", "shipped", "truncation", *grouped.ROLES)
+    own_options = ("failures_only", "warranty_length", "own_windows", "merge_within")
+    time_roles = ("time", "lower", "upper", "entry", "truncation")
+    needs = "columns time and failed, or lower and upper; optionally entry, truncation, count and unit"
 
     @classmethod
     def _reshaped(cls, table: Table) -> Table:
@@ -54,61 +71,60 @@ class Lifetimes(Records):
                 table.columns["event"] = table.columns.pop("failed")
             if "event" not in table:
                 table.find("event")
+            if "event" not in table and (name := vocabulary.last_resort("event", table.unused)):
+                table.columns["event"] = name
         elif "event" in table and "failed" not in table:
             table.columns["failed"] = table.columns.pop("event")
+        questions.find_truncation(table)
         return super()._reshaped(table)
 
     @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
+        logged, unit = _holds_events(table), None
+        for key in (
+            key for key in ("own_windows", "merge_within") if getattr(table.form, key) and not logged
+        ):
+            raise InputError(
+                f"{table.source}: {key} is for a dated log of events, and this is not one. Leave it out."
+            )
         if table.form.wide == "returns":
-            frame, unit = wide.returns(table)
-            frame.attrs["time_unit"] = unit
+            frame, unit = returns.lifetimes(table)
+        elif logged:
+            frame = logs.lives(table)
+            if table.faulty.any():
+                return frame
+        elif not calendars.is_dated(table) and grouped.find(table):
+            frame = grouped.lifetimes(table)
         else:
-            frame = logs.lives(table) if "event" in table else cls._from_rows(table)
+            frame = _counted(
+                table, registers.lifetimes(table) if calendars.is_dated(table) else ages.lifetimes(table)
+            )
+            failed = np.isfinite(frame["upper"].to_numpy())
+            questions.ask(table, np.where(failed, frame["upper"], frame["lower"]), failed)
         if "mode" in table:
             frame["mode"] = table.text("mode")[frame.index]
+            if table.columns["mode"] in (table.columns.get("failed"), table.columns.get("event")):
+                frame["mode"] = frame["mode"].where(np.isfinite(frame["upper"]), "")
+        frame = selection.within_warranty(table, selection.truncated(table, frame))
+        frame.attrs |= {"time_unit": unit} if unit else {}
         return frame
 
-    @classmethod
-    def _from_rows(cls, table: Table) -> pd.DataFrame:
-        bounded = "lower" in table or "upper" in table
-        if calendars.is_dated(table):
-            stated = "failed" in table or "censored" in table
-            lower, failed, entry = calendars.register(table, states.failure_flags(table) if stated else None)
-            return _rows(table, lower, np.where(failed, lower, np.inf), entry)
-        lower, upper = _bounds(table) if bounded else _times(table)
-        entry = table.ages("entry", empty=0) if "entry" in table else np.zeros(len(table))
-        exact, age_role = lower == upper, "upper" if bounded else "time"
-        table.refuse(
-            upper == 0,
-            age_role,
-            "a failure at age 0 is not a lifetime. If it failed before some age t, give lower 0 and upper t "
-            "(left censoring); if it was dead on arrival, remove the row.",
-        )
-        last = np.where(np.isfinite(upper), upper, lower)
-        table.refuse(
-            entry > last,
-            "entry",
-            lambda row: (
-                f"entry {entry[row]:g} is after the age {last[row]:g}. Both are ages, counted from "
-                f"new: was {entry[row] + last[row]:g} meant?"
-            ),
-        )
-        table.refuse(
-            entry == upper,
-            "entry",
-            "the unit failed at the age at which it entered, so it was never watched. Correct one of the "
-            "ages, or remove the row.",
-        )
-        table.refuse(
-            ~exact & (lower > 0) & (lower < entry) & (entry < upper),
-            "entry",
-            lambda row: (
-                f"entry {entry[row]:g} is after lower {lower[row]:g}, but a unit enters while it is "
-                "working. Set lower to the entry age, or correct the entry."
-            ),
-        )
-        return _rows(table, np.maximum(lower, entry), upper, entry)
+    @cached_property
+    def episodes(self) -> Episodes:
+        """Which rows are of one life."""
+        return Episodes.of(self.table)
+
+    @property
+    def in_service(self) -> Array:
+        """Whether each row is the last of some units that are still running."""
+        removed = self["removed"] if "removed" in self.table else False
+        return ~(self.failed | removed) & (self["count"] > 0) & self.episodes.last
+
+    def with_history(self, rows: Array) -> tuple[Self, Array]:
+        """The records of the lives of some rows, whose positions rise; and the positions of those rows in them."""
+        first = self.episodes.first
+        chosen = np.flatnonzero(np.isin(first, first[rows])) if self.episodes.several else rows
+        return replace(self, table=self.table.iloc[chosen]), np.searchsorted(chosen, rows)
 
     @property
     def exact(self) -> Array:
@@ -129,14 +145,16 @@ class Lifetimes(Records):
 
     def totals(self) -> dict[str, int]:
         bounded, from_entry = self.failed & ~self.exact, self["lower"] == self["entry"]
+        last = self.episodes.last
         rows = {
-            "units": slice(None),
+            "units": last,
             "failures": self.failed,
-            "right_censored": ~self.failed,
+            "right_censored": ~self.failed & last,
             "left_censored": bounded & from_entry,
             "interval_censored": bounded & ~from_entry,
-            "late_entries": self["entry"] > 0,
+            "late_entries": (self["entry"] > 0) & (self.episodes.before < 0),
         }
+        rows |= {"right_truncated": np.isfinite(self["truncation"])} if "truncation" in self.table else {}
         return {name: int(self["count"][chosen].sum()) for name, chosen in rows.items()}
 
     def __str__(self) -> str:
@@ -146,6 +164,7 @@ class Lifetimes(Records):
         ]
         failures = counted(totals["failures"], "failure") + (f" ({', '.join(kinds)})" if kinds else "")
         late = counted(totals["late_entries"], "late entry", "late entries")
+        late += f", {totals['right_truncated']:,} right-truncated" if "right_truncated" in totals else ""
         return (
             f"{counted(totals['units'], 'unit')}: {failures}, {totals['right_censored']:,} censored, {late}"
         )
@@ -156,14 +175,18 @@ class Lifetimes(Records):
             raise InputError(
                 f"{self.source}: no unit was watched for any time. Add units with an age above 0."
             )
-        keys = ["lower", "upper", "entry", *["mode"] * ("mode" in self.table), *self.covariate_keys]
-        return replace(self, table=informative.groupby(keys, as_index=False)["count"].sum())
-
-    def rescaled(self, factors: Array) -> Self:
-        """The records with every age of each row multiplied by its factor."""
+        if self.covariate_keys and self.episodes.several:
+            # How far a unit has aged depends on its earlier rows.
+            return replace(self, table=self.table[self["count"] > 0])
+        keys = [key for key in ("lower", "upper", "entry", "truncation", "mode") if key in self.table]
         return replace(
-            self, table=self.table.assign(**{key: self[key] * factors for key in ("lower", "upper", "entry")})
+            self, table=informative.groupby([*keys, *self.covariate_keys], as_index=False)["count"].sum()
         )
+
+    def rescaled(self, factors: Array, shifts: Array = 0.0) -> Self:
+        """The records with every age of each row multiplied by its factor, and then moved by its shift."""
+        keys = (key for key in ("lower", "upper", "entry", "truncation") if key in self.table)
+        return replace(self, table=self.table.assign(**{key: self[key] * factors + shifts for key in keys}))
 
 
 def _holds_returns(table: Table) -> bool:
@@ -182,63 +205,29 @@ def _is_log(table: Table) -> bool:
     )
 
 
-def _rows(table: Table, lower: Array, upper: Array, entry: Array) -> pd.DataFrame:
-    columns = {"lower": lower, "upper": upper, "entry": entry, "count": table.counts()}
-    names = {"unit": table.text("unit")} if "unit" in table else {}
-    return pd.DataFrame(columns | names, copy=False)
+def _holds_events(table: Table) -> bool:
+    """Whether the table is to be read as a log, be it with no column of events."""
+    if "event" in table:
+        return True
+    stated = {"failed", "censored", "failure_date", "removed"} & table.columns.keys()
+    return "date" in table and not stated and ("installed" not in table or ANY_WORD in table.form.events)
 
 
-def _bounds(table: Table) -> tuple[Array, Array]:
-    if "upper" not in table and "time" in table:
-        table.columns["upper"] = table.columns.pop("time")
-    table.require("lower", "the age at which a unit was last known to work")
-    table.require("upper", "the age by which it had failed")
-    if "time" in table:
-        raise InputError(
-            f"{table.source}: column '{table.columns['time']}' may contradict lower and upper. To use the "
-            f"bounds alone, name them {table.remedy('lower', table.columns['lower'])}."
-        )
-    lower, upper = table.ages("lower", empty=np.nan), table.ages("upper", empty=np.inf, infinite=True)
-    table.refuse(
-        np.isnan(lower) & np.isinf(upper), "lower", "both bounds are empty. Enter one, or remove the row."
-    )
-    table.refuse(
-        upper < lower, "upper", lambda row: f"{upper[row]:g} is below lower {lower[row]:g}. Swap them."
-    )
-    lower = np.nan_to_num(lower)
-    if "failed" not in table and "censored" not in table:
-        return lower, upper
-    # Some write the one age of a left- or right-censored unit as both bounds.
-    state, open_ended = states.states(table), np.isinf(upper)
-    age, single = np.where(open_ended, lower, upper), open_ended | (lower == upper) | (lower == 0)
-    fits = np.select(
-        [state == states.RUNNING, state == states.LEFT], [single, single & ~open_ended], ~open_ended
-    )
-    table.refuse(
-        ~fits | ((state == states.INTERVAL) & (lower == upper)),
-        "upper",
-        "the bounds contradict the state. Correct one of them.",
-    )
-    lower = np.select([state == states.RUNNING, state == states.LEFT], [age, 0], lower)
-    return lower, np.where(state == states.RUNNING, np.inf, upper)
-
-
-def _times(table: Table) -> tuple[Array, Array]:
-    table.require("time", "the ages, or the dates of installation")
-    time, state = table.ages("time"), states.states(table)
-    table.refuse(
-        state == states.INTERVAL, "time", "a failure in an interval needs the columns lower and upper."
-    )
-    return np.where(state == states.LEFT, 0, time), np.where(state == states.RUNNING, np.inf, time)
+def _counted(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    frame.insert(3, "count", table.counts())
+    if "unit" in table:
+        frame.insert(4, "unit", table.text("unit"))
+    return frame
 
 
 def read_lifetimes(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Lifetimes:
     """Read ages at failure from a CSV file, a workbook or a DataFrame.
 
     The roles are `time` with `failed` or `censored`, or `lower` and `upper`, or the dates `installed`, `failure_date`
-    and `removed`; and `entry`, `count`, `unit` and `mode`. A dated log of events, and warranty returns, are read too.
+    and `removed`; and `entry`, `truncation`, `count`, `unit` and `mode`. Where `failed` counts units, `censored`,
+    `tested`, `passed` or `at_risk` counts the others. A dated log of events, and warranty returns, are read too.
 
     The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
     other names the column that plays a role, as in `time="hours"`. `covariates` are further columns to keep.
     """
-    return Lifetimes.read(Table(source, Form.of(options)), covariates)
+    return Lifetimes.read(Table(source, Form.of(options)), covariates).warned()

@@ -1,16 +1,14 @@
 """A log of events: its words, its dates as ages, and the lifetimes that it holds."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from bayesrel.errors import InputError, unknown
 from bayesrel.maths import Array
-from bayesrel.records import dates
-from bayesrel.records.calendars import Calendar
+from bayesrel.records import dates, doubles, vocabulary, windows
+from bayesrel.records.calendars import Calendar, time_unit
 from bayesrel.records.form import option
-from bayesrel.records.table import Table
+from bayesrel.records.table import ANY_WORD, Lacking, Table
 from bayesrel.words import counted
 
 FINDINGS = ("defect", "minor", "severe")
@@ -27,25 +25,22 @@ _SYNONYMS = {
     "installed": "install, installation, commissioned, commissioning",
     "end": "removed, removal, retired, scrapped, decommissioned",
 }
-_MEANINGS = {word: word for word in (*EVENTS, "installed")} | {"censored": "replacement"}
-_MEANINGS |= {word: ours for ours, words in _SYNONYMS.items() for word in words.split(", ")}
+MEANINGS = {word: word for word in (*EVENTS, "installed")} | {"censored": "replacement"}
+MEANINGS |= {word: ours for ours, words in _SYNONYMS.items() for word in words.split(", ")}
 # The order of one unit's events on one day.
 _ORDER = ("start", *READINGS, "failure", "repair", "service", "replacement", "installed", "end")
 
 
-def events(table: Table) -> pd.DataFrame:
-    """The columns `unit`, `time`, `event` and `count`, by the position of each row. `installed` stays a word."""
-    table.require("event", "what happened")
-    units, own = table.units(), table.form.events
-    for ours in own.values():
-        if ours not in _MEANINGS:
-            raise InputError(unknown("event", ours, [*EVENTS, "installed", "ignore"]))
-    known = {word: ours for word, ours in _MEANINGS.items() if word != "censored"}
-    advice = f"Write one of {', '.join(EVENTS)}; or map the word with --event WORD=EVENT, or WORD=ignore."
-    places, choices = table.words(
-        "event", known | {word: _MEANINGS[ours] for word, ours in own.items()}, advice
+def events(table: Table, renews: bool = False) -> pd.DataFrame:
+    """The columns `unit`, `time`, `event` and `count`, by the position of each row. `installed` stays a word.
+
+    `renews` says that a failure makes the unit new.
+    """
+    units, words = table.units(), _words(table)
+    counts = table.counts(empty=1)
+    table.failed = np.select(
+        [words.isin(["failure", "repair"]), words.isin(["end"]), words.isna()], [1, 0, -1], np.nan
     )
-    words, counts = pd.Categorical.from_codes(places, choices).set_categories(_ORDER), table.counts(empty=1)
     table.refuse(
         (counts > 1) & ~words.isin(_COUNTED),
         "count",
@@ -56,9 +51,50 @@ def events(table: Table) -> pd.DataFrame:
     )
     frame = pd.DataFrame({"unit": units, "time": np.nan, "event": words, "count": counts}, copy=False)
     frame["owner"] = table.owners
-    return (
-        _dated(table, frame) if "date" in table else _in_order(table, frame.assign(time=table.ages("time")))
+    dated = "date" in table
+    frame = _dated(table, frame) if dated else _in_order(table, frame.assign(time=table.ages("time")))
+    if table.faulty.any():
+        return frame
+    frame = doubles.merged(table, frame, time_unit(table) if dated else None)
+    return _opened(table, frame, renews) if table.form.own_windows else frame
+
+
+def _words(table: Table) -> pd.Categorical:
+    own = table.form.events
+    for ours in own.values():
+        if ours not in MEANINGS:
+            raise InputError(unknown("event", ours, [*EVENTS, "installed", "ignore"]))
+    if "event" not in table and ANY_WORD in own:
+        return pd.Categorical([MEANINGS[own[ANY_WORD]]] * len(table), _ORDER)
+    table.require("event", "what happened")
+    known = {word: ours for word, ours in MEANINGS.items() if word != "censored"}
+    if vocabulary.words(table.columns["event"]) in ("breakdown", "msaus"):
+        # SAP ticks the notifications that are of a breakdown.
+        known |= {"x": "failure", "": "pass"}
+    advice = (
+        f"Write one of {', '.join(EVENTS)}; or map the word with --event WORD=EVENT. For work that neither mends "
+        "nor renews, use WORD=pass, or WORD=ignore if the model is of inspections."
     )
+    places, choices = table.words(
+        "event", known | {word: MEANINGS[ours] for word, ours in own.items()}, advice
+    )
+    return pd.Categorical.from_codes(places, choices).set_categories(_ORDER)
+
+
+def _opened(table: Table, frame: pd.DataFrame, renews: bool) -> pd.DataFrame:
+    """An event that opens its unit's window did not happen within it. To count it would overstate the rate."""
+    own = (
+        frame["added"] & frame["event"].eq("start") if "added" in frame else np.zeros(len(frame), dtype=bool)
+    )
+    opens = frame["time"].where(own).groupby(frame["owner"].to_numpy()).transform("min")
+    opening = (frame["event"].isin(_COUNTED) & (frame["time"] == opens)).to_numpy()
+    table.notes.append(
+        "Each unit is watched from its own first row to its last. An event that opens a window is not counted in it: "
+        f"{counted(opening.sum(), 'row')}."
+    )
+    if renews:
+        return frame.assign(event=frame["event"].mask(opening & frame["event"].eq("failure"), "replacement"))
+    return frame[~opening]
 
 
 def _in_order(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
@@ -71,7 +107,7 @@ def _in_order(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     )
     first[order] = np.diff(owner[order], prepend=-1) != 0
     before[order] = np.roll(time[order], 1)
-    _refuse_after_end(table, frame, "{:g}".format)
+    whole = windows.checked(table, frame.assign(first_row=first), first, "{:g}".format)
     table.refuse(
         (time < before) & ~first,
         "time",
@@ -80,35 +116,14 @@ def _in_order(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
             "on a clock that runs on through renewals."
         ),
     )
-    table.refuse(event.eq("start").to_numpy() & ~first, "event", _LATE_START)
-    if unended := owner.max() + 1 - event.eq("end").sum():
+    if unended := len(windows.unended(whole)):
         table.notes.append(
             f"With no end row, and so watched up to the last event: {counted(unended, 'unit')}."
         )
-    opened = frame[first & event.eq("installed") & (time > 0)]
-    starts = opened.assign(event=pd.Categorical(["start"] * len(opened), _ORDER))
-    return pd.concat([starts, frame]).sort_index(kind="stable") if len(opened) else frame
-
-
-_LATE_START = "start must be the unit's first row. For a new part, write replacement."
-
-
-def _refuse_after_end(table: Table, frame: pd.DataFrame, written: Callable[[float], str]) -> None:
-    owner, time, ends = (
-        frame["owner"].to_numpy(),
-        frame["time"].to_numpy(),
-        frame["event"].eq("end").to_numpy(),
-    )
-    ended, again = np.full(owner.max() + 1, np.inf), ends.copy()
-    np.fmin.at(ended, owner[ends], time[ends])
-    again[ends] = pd.Series(owner[ends]).duplicated()
-    table.refuse(
-        (time > ended[owner]) | again,
-        "event",
-        lambda row: (
-            f"this comes after the unit's end at {written(ended[owner[row]])}. Remove it, or move the end."
-        ),
-    )
+    first, event = whole["first_row"], whole["event"]
+    own = first & ~event.isin(windows.OPENERS) & table.form.own_windows
+    whole = windows.with_starts(whole, (first & event.eq("installed") & (whole["time"] > 0)) | own)
+    return whole.assign(added=whole["event"].eq("start") & whole.index.isin(own.index[own]))
 
 
 def _dated(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
@@ -118,64 +133,83 @@ def _dated(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     earliest = pd.Series(days).groupby(owner).transform("min").to_numpy()
     first = days == earliest
     origin = calendar.origins(owner, days, first & event.isin(["installed", "start"]).to_numpy())
-    table.refuse(event.eq("start").to_numpy() & ~first, "event", _LATE_START)
     table.refuse(
-        (days < calendar.began) & ~event.isin(["installed", "start"]).to_numpy(),
+        (days < calendar.began) & ~event.isin(windows.OPENERS).to_numpy(),
         "date",
-        "this is before the records began. Remove the row, or correct records_began.",
+        "this is before the records began. Correct records_began only if all events were recorded from then. "
+        "Otherwise remove the row; and if it made the unit new, give its date as that of the installation.",
     )
-    _refuse_after_end(table, frame.assign(time=days), dates.iso)
+    frame = frame.assign(time=days, origin=origin, earliest=earliest, added=False)
+    frame = frame.sort_values(["owner", "time", "event"], kind="stable")
+    frame = windows.checked(table, frame, first[frame.index], dates.iso)
     if table.faulty.any():
         return frame
-    if (unborn := np.isnan(origin)).any():
-        if np.isnan(calendar.began):
-            raise InputError(
-                f"{table.source}: nothing says when unit '{frame['unit'][unborn].iloc[0]}' was new. Add a column of "
-                "installation dates, or an 'installed' row for each unit; or take all as new "
-                f"{option('records_began', 'YYYY-MM-DD')}."
-            )
-        origin = np.where(unborn, calendar.began, origin)
-        count = counted(len(np.unique(owner[unborn])), "unit")
-        table.notes.append(
-            f"With no date of installation, and so taken to be new when the records began: {count}."
-        )
-    said = pd.Series(np.where(event.eq("start"), days, np.nan)).groupby(owner).transform("min").to_numpy()
-    frame = frame.assign(
-        time=days - origin, opens=np.fmax(np.fmax(calendar.began, said) - origin, 0), origin=origin
-    )
-    if repeats := frame.duplicated(["owner", "time", "event"]).sum():
-        table.notes.append(
-            f"The same unit, date and event as an earlier row, and counted again: {counted(repeats, 'row')}."
-        )
-    units = frame.drop_duplicates("owner").assign(count=1)
-    running = units[~units["owner"].isin(owner[event.eq("end")])]
-    if len(running):
-        last = frame.groupby("owner")["time"].max()[running["owner"]].to_numpy()
-        running = running.assign(
-            event="end", time=np.maximum(calendar.until("the units") - running["origin"], last), added=True
-        )
+    opening = frame["event"].isin(windows.OPENERS) & (frame["time"] == frame["earliest"])
+    units = _units(table, calendar, frame, opening)
     # An installation from which the clock counts is not an event on it.
-    inner = frame[~(event.eq("start") | (event.eq("installed") & frame["time"].eq(0)))]
+    inner = frame[~(opening & (frame["event"].eq("start") | (frame["time"] == frame["origin"])))]
     table.refuse(
-        (frame["time"] < frame["opens"]).to_numpy() & frame.index.isin(inner.index),
+        windows.marked(table, inner, inner["time"] < inner["owner"].map(units.set_index("owner")["time"])),
         "date",
         "this is before the unit's records began. Give it a unit name of its own, or remove the row.",
     )
-    whole = pd.concat([units.assign(event="start", time=units["opens"]), inner, running])
-    whole = whole.assign(time=calendar.age(whole["time"]), event=pd.Categorical(whole["event"], _ORDER))
-    return whole.sort_values(["owner", "time", "event"], kind="stable").drop(columns=["opens", "origin"])
+    running = units[units["owner"].isin(windows.unended(frame))]
+    if len(running):
+        last = frame.groupby("owner")["time"].max()[running["owner"]].to_numpy()
+        until = last if table.form.own_windows else np.maximum(calendar.until("the units"), last)
+        running = running.assign(event="end", time=until, added=True)
+    whole = pd.concat([units, inner, running]).sort_values("owner", kind="stable")
+    origins = whole["owner"].map(units.set_index("owner")["origin"])
+    whole = whole.assign(
+        time=calendar.age(whole["time"] - origins), event=pd.Categorical(whole["event"], _ORDER)
+    )
+    windows.warn_of_silence(table, whole, calendar.unit)
+    return whole.drop(columns=["origin", "earliest"])
+
+
+def _units(table: Table, calendar: Calendar, frame: pd.DataFrame, opening: Array) -> pd.DataFrame:
+    """A start row for each unit, with the day of its `origin`. It is `added` if nothing in the table gives its day."""
+    units = frame.sort_index(kind="stable").drop_duplicates("owner").assign(event="start", count=1)
+    said = units["owner"].isin(frame["owner"][opening])
+    started = units["owner"].isin(frame["owner"][opening & frame["event"].eq("start")])
+    own, unborn = ~said & table.form.own_windows, units["origin"].isna()
+    if unborn.any() and np.isnan(calendar.began) and not table.form.own_windows:
+        raise Lacking(
+            f"{table.source}: nothing says when unit '{units['unit'][unborn].iloc[0]}' was new.",
+            "records_began",
+            "Add a column of installation dates, or an 'installed' row for each unit. If all were new when the records "
+            f"began, give that date {option('records_began', 'YYYY-MM-DD')}; if they were older, watch each from its "
+            f"first row {option('own_windows', True)}.",
+        )
+    if unborn.any():
+        when = "at the first row" if np.isnan(calendar.began) else "when the records began"
+        table.notes.append(
+            f"With no date of installation, and so taken to be new {when}: {counted(unborn.sum(), 'unit')}."
+        )
+    if (
+        unborn.any()
+        and not table.declines("installed")
+        and (name := vocabulary.last_resort("installed", table.unused))
+    ):
+        table.warnings.append(
+            f"Column '{name}' looks like the dates of installation, but ages do not count from it. If it is, say so "
+            f"{table.remedy('installed', name)}."
+        )
+    if not said.any() and frame["event"].isin(["failure", "repair"]).all():
+        table.notes.append(
+            "The log names only units that have failed. If there are others, life looks too short: add an end row "
+            "for each."
+        )
+    origin = units["origin"].fillna(units["earliest"] if np.isnan(calendar.began) else calendar.began)
+    opens = np.fmax(np.fmax(origin, calendar.began), units["earliest"].where(started | own))
+    return units.assign(origin=origin, time=opens, added=own | (~said & (unborn | (calendar.began > origin))))
 
 
 def lives(table: Table) -> pd.DataFrame:
     """The lifetimes in a dated log. A failure ends one, and a replacement or the end censors it."""
-    log = events(table)
+    log = events(table, renews=True)
     table.refuse(
-        log["event"]
-        .isin(["repair", *FINDINGS])
-        .groupby(level=0)
-        .any()
-        .reindex(range(len(table)), fill_value=False)
-        .to_numpy(),
+        windows.marked(table, log, log["event"].isin(["repair", *FINDINGS])),
         "event",
         "a lifetime ends in a failure or a replacement. Map this word to one of those with --event WORD=failure, or "
         "choose a model of histories, such as power-law or delay-time.",
@@ -192,7 +226,7 @@ def lives(table: Table) -> pd.DataFrame:
     log = log[~idle]
     event, time = log["event"].to_numpy(), log["time"].to_numpy()
     before, since = np.roll(event, 1), np.roll(time, 1)
-    added = log["added"].notna().to_numpy() if "added" in log else np.zeros(len(log), dtype=bool)
+    added, opens = log["added"].to_numpy(dtype=bool), np.diff(log["owner"].to_numpy(), prepend=-1) != 0
     follows = (before == "failure") & (time > since)
     renewed = _renewed(table, event[follows & ~added], (follows & added).any())
     kept = (event != "start") & ((time > since) | (event == "failure"))
@@ -208,20 +242,33 @@ def lives(table: Table) -> pd.DataFrame:
         table,
         log,
         kept & (time == since),
-        "the unit failed at the moment at which this life or its watch began. Remove the row, or add the times of day.",
+        "the unit failed at the moment at which this life or its watch began. If it is a second notice of one "
+        f"breakdown, merge them {option('merge_within', 0.5)}. If not, add the times of day.",
     )
-    born = np.where(before == "start", 0, since)
-    if late := np.count_nonzero((event == "start") & (time > 0)):
+    made_new = np.isin(event, ["failure", "replacement", "installed"])
+    born = np.roll(pd.Series(np.where(made_new, time, np.where(opens, 0, np.nan))).ffill().to_numpy(), 1)
+    # What happened before a later window, or before a unit's own first row, is not known.
+    blind = (event == "start") & (~opens | (added & table.form.own_windows))
+    blind &= table.form.after_failure != "retired"
+    if unknown_age := np.sum(kept & np.roll(blind, 1)):
+        table.notes.append(
+            "Under way when a window of watch opened, and so of unknown age and left out: "
+            f"{counted(unknown_age, 'life', 'lives')}."
+        )
+    if late := np.count_nonzero(opens & ~blind & (time > 0)):
         table.notes.append(
             f"Taken never to have been renewed before the records began: {counted(int(late), 'unit')}."
         )
-    age = time - born
-    columns = {"lower": age, "upper": np.where(event == "failure", age, np.inf), "entry": since - born}
-    return pd.DataFrame(columns | {"count": 1, "unit": log["unit"].to_numpy()}, log.index)[kept]
+    age, failed, ends = time - born, event == "failure", event == "end"
+    # If no unit runs on to the as-of date, the end rows may be only those of the watch.
+    current = np.roll(opens, -1) & (added | (not np.any(added & ends)))
+    columns = {"lower": age, "upper": np.where(failed, age, np.inf), "entry": since - born, "count": 1}
+    columns |= {"unit": log["unit"].to_numpy(), "removed": ~failed & ~current}
+    return pd.DataFrame(columns, log.index)[kept & ~np.roll(blind, 1)]
 
 
 def _refuse(table: Table, log: pd.DataFrame, faulty: Array, fault: str) -> None:
-    table.refuse(np.isin(np.arange(len(table)), log.index[faulty]), "date", fault)
+    table.refuse(windows.marked(table, log, faulty), "date", fault)
 
 
 def _renewed(table: Table, after_failures: Array, matters: bool) -> bool:

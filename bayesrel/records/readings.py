@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesrel.errors import InputError
 from bayesrel.maths import Array
-from bayesrel.records import calendars, states, wide
+from bayesrel.records import calendars, renewals, states, wide
 from bayesrel.records.base import Records
 from bayesrel.records.form import Form
 from bayesrel.records.table import Source, Table
@@ -21,17 +21,20 @@ class Readings(Records):
 
     `failed` marks the age at which a unit failed suddenly. Only with that column may a level be empty, in a row
     that says when the unit failed or was last known to work. A covariate holds for the time up to its row.
+    A life after a renewal is a unit of its own, and `removed`, if there, marks the rows of those that a renewal ended.
     """
 
     kind = "readings"
     roles = ("unit", "time", "level", "failed", "indicator", "date", "installed")
+    named_roles = ("event",)
     cell_roles = ("level", "time")
     keeps_rows = True
     time_roles = ("time",)
-    needs = "columns unit, time and level; optionally failed, indicator and covariates"
+    needs = "columns unit, time and level; optionally failed, event, indicator and covariates"
 
     @classmethod
     def _reshaped(cls, table: Table) -> Table:
+        renewals.find(table)
         by = None if table.form.wide else wide.detected(table)
         return wide.lengthened(table, by, cls.cell_roles) if by else super()._reshaped(table)
 
@@ -43,12 +46,23 @@ class Readings(Records):
             table.columns["level"] = table.unused[0]
         table.require("level", "the wear that was measured", wide.HINT * ("unit" not in table))
         frame = pd.DataFrame({"unit": table.units(), "time": _ages(table)})
-        frame["level"] = table.numbers("level", empty=np.nan if "failed" in table else None)
+        frame["level"] = table.numbers("level", empty=np.nan)
         frame["failed"] = states.failure_flags(table) if "failed" in table else False
-        kinds, owner, time = np.zeros(len(frame), dtype=int), table.owners, frame["time"].to_numpy()
+        table.failed = np.where(frame["failed"], 1, np.nan)
+        kinds, owner = np.zeros(len(frame), dtype=int), table.owners
         if "indicator" in table:
             kinds, names = table.coded("indicator")
             frame["indicator"] = names[kinds]
+        renewed = np.zeros(len(frame), dtype=bool)
+        if "event" in table:
+            renewed, sudden = renewals.events(table)
+            frame = renewals.split(table, frame.assign(failed=frame["failed"] | sudden), renewed)
+            owner = pd.factorize(frame["unit"])[0]
+        # With a column of states, a row with no level still says that the unit was working.
+        skipped = (frame["level"].isna() & ~frame["failed"]).to_numpy() & ("failed" not in table)
+        if count := np.sum(skipped & ~renewed):
+            table.notes.append(f"With no level, and so skipped: {counted(count, 'row')}.")
+        time = frame["time"].to_numpy()
         failed, unread = frame["failed"].to_numpy(), frame["level"].isna().to_numpy()
         steps = np.diff(owner)
         if np.all((steps > 0) | ((steps == 0) & (np.diff(time) > 0))):
@@ -56,7 +70,8 @@ class Readings(Records):
         else:
             order = np.lexsort([failed, unread, time, owner])
             table.refuse(
-                pd.DataFrame(dict(enumerate([owner, time, kinds, unread]))).duplicated().to_numpy(),
+                pd.DataFrame(dict(enumerate([owner, time, kinds, unread]))).duplicated().to_numpy()
+                & ~skipped,
                 role,
                 lambda row: (
                     f"there is already a reading at {table.cell(role, row)[1:-1]}. Keep one; or give each "
@@ -69,14 +84,23 @@ class Readings(Records):
         end = np.full(owner.max() + 1, np.inf)
         np.fmin.at(end, owner[failed], time[failed])
         table.refuse(
-            time > end[owner],
+            (time > end[owner]) & ~skipped,
             role,
             lambda row: (
-                f"this comes after the unit failed at {end[owner[row]]:g}. Give its replacement a new unit name."
+                f"this comes after the unit failed at {end[owner[row]]:g}. If it was renewed, write replacement in "
+                "a column 'event', in a row at that time."
             ),
         )
         table.refuse(failed & (time == 0), role, "a unit cannot fail at age 0. Correct it.")
-        return frame.iloc[order]
+        if skipped.all() and not table.faulty.any():
+            raise InputError(f"{table.source}: every level is empty. Enter the readings.")
+        return frame.iloc[order][~skipped[order]]
+
+    def cautions(self) -> list[str]:
+        return [*super().cautions(), *renewals.unexplained(self.table)]
+
+    def current(self) -> Self:
+        return replace(self, table=self.table[~self["removed"]]) if "removed" in self.table else self
 
     def measured(self) -> Self:
         """Only the rows with a level."""
@@ -151,9 +175,10 @@ def gauge_step(levels: Array) -> float:
 def read_readings(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Readings:
     """Read wear readings from a CSV file, a workbook or a DataFrame.
 
-    The roles are `unit`, `time` or `date`, `level`, `failed`, `indicator` and `installed`.
+    The roles are `unit`, `time` or `date`, `level`, `failed`, `indicator` and `installed`; and `event`, in which
+    `replacement` starts a new life.
 
     The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
     other names the column that plays a role, as in `level="depth"`. `covariates` are further columns to keep.
     """
-    return Readings.read(Table(source, Form.of(options)), covariates)
+    return Readings.read(Table(source, Form.of(options)), covariates).warned()

@@ -47,6 +47,7 @@ class Rules:
 
     def cut(self, records: Histories) -> list[Spell]:
         """Every unit's spells in order. Its last is the one that it is in now, which may have no length."""
+        records.refuse_windows(self.model)
         spells: list[Spell] = []
         faults = {}
         for unit, start, events in records.by_unit():

@@ -1,15 +1,18 @@
 """The words that say whether a unit failed."""
 
+import re
+
 import numpy as np
 
 from bayesrel.errors import InputError, unknown
 from bayesrel.maths import Array
 from bayesrel.records import vocabulary
-from bayesrel.records.table import Table
+from bayesrel.records.table import ANY_WORD, Table
+from bayesrel.words import some
 
 FAILED, RUNNING, LEFT, INTERVAL = range(4)
-_YES = ("1", "true", "yes", "y", "wahr", "vrai", "ja")
-_NO = ("0", "false", "no", "n", "falsch", "faux", "nein")
+YES = ("1", "true", "yes", "y", "wahr", "vrai", "ja")
+NO = ("0", "false", "no", "n", "falsch", "faux", "nein")
 _WORDS = {
     FAILED: "failed, failure, fail, broken, breakdown, exact",
     RUNNING: "censored, suspended, suspension, suspend, running, survived, working, ok, in service, active, operating, "
@@ -18,6 +21,12 @@ _WORDS = {
     INTERVAL: "interval, interval censored, interval-censored",
 }
 _STATES = {word: state for state, words in _WORDS.items() for word in words.split(", ")}
+_ALL_FAILED = "If every unit failed, say --column failed=none."
+WORDS = {*_STATES, *YES, *NO, "f", "s"}
+_NO_CAUSE = ("", "none", "-", "n/a", "na", "no failure", "s", *NO)
+_MAYBE_CAUSES = re.compile(
+    r".*(remov|replac|retir|scrap|prevent|plann|schedul|withdr|sold|lost|surviv|censor).*|pm|c"
+)
 
 
 def failure_flags(table: Table) -> Array:
@@ -37,14 +46,21 @@ def states(table: Table) -> Array:
             f"units failed. Choose one {table.remedy('failed', table.columns['failed'])}."
         )
     if "failed" not in table and "censored" not in table:
-        if table.unused or "mode" in table:
-            table.require("failed", "1 for a failure and 0 for a unit still running")
+        if (table.unused or "mode" in table) and not table.declines("failed"):
+            table.require("failed", "1 for a failure and 0 for a unit still running", _ALL_FAILED)
         table.notes.append("No column says which units failed, so all are taken to have failed.")
+        table.failed = np.ones(len(table))
         return np.full(len(table), FAILED)
     role, events = _role(table), table.form.events
     used, (yes, no) = table.spellings(role), (FAILED, RUNNING) if role == "failed" else (RUNNING, FAILED)
-    meanings = dict.fromkeys(_YES, yes) | dict.fromkeys(_NO, no)
-    _require_clarity(table, role, used & set(meanings) - set(events), "2" in used and "0" not in used)
+    meanings = dict.fromkeys(YES, yes) | dict.fromkeys(NO, no)
+    if table.columns.get("mode") == table.columns[role]:
+        meanings = _causes(table, used)
+    elif not (all(map(str.isdecimal, used)) and "0" in used and used - {"0", "1", *events}):
+        # Other numbers are counts or causes, and are refused below.
+        _require_clarity(table, role, used & set(meanings) - set(events), "2" in used and "0" not in used)
+    if used <= {"x", ""} and not vocabulary.is_vague(table.columns[role]) and used:
+        meanings |= {"x": yes, "": no}
     # F is "false" beside T, and "failed" otherwise. Under `censored` those would be opposites.
     letters = {"t": yes, "f": no} if "t" in used else {"s": RUNNING, "c": RUNNING}
     if "t" not in used and (used & {"s", "c"} or role == "failed"):
@@ -56,14 +72,40 @@ def states(table: Table) -> Array:
     advice = (
         "Write 1 or 0, or 'failed' or 'running'; or map the word with --event WORD=failed or WORD=censored."
     )
+    if all(word.isdecimal() for word in used) and not used <= meanings.keys():
+        name = table.columns[role]
+        advice = (
+            "Write 1 or 0. If the column counts failures, name the count of the survivors too: with --column "
+            "censored=NAME if they left at that age, or tested=NAME if all were tested once then; with none, use "
+            f"count={name!r} and failed=none. If it holds 0 or the code of a cause, give it both roles, "
+            "failed and mode."
+        )
     places, choices = table.words(role, meanings, advice)
-    return np.array([*choices, RUNNING], dtype=np.int8)[places]
+    found = np.array([*choices, RUNNING], dtype=np.int8)[places]
+    table.failed = np.where(places < 0, -1.0, found != RUNNING)
+    return found
+
+
+def _causes(table: Table, used: set[str]) -> dict[str, int]:
+    """The meanings in a column that holds the cause of each failure, and something else for a survivor."""
+    running = dict.fromkeys(_NO_CAUSE, RUNNING)
+    stated = {*table.form.events, *_STATES}
+    causes = sorted(word for word in used - stated - set(running) if not _MAYBE_CAUSES.fullmatch(word))
+    if ANY_WORD in stated or not causes:
+        return running
+    if used <= set(causes) and not table.missing("failed").any():
+        raise InputError(
+            f"{table.source}, column '{table.columns['failed']}': nothing says which of {some(causes)} is a survivor. "
+            "Say so with --event WORD=censored; or, if all failed, with --event '*=failed'."
+        )
+    table.notes.append(f"Taken as causes of failure: {some(causes)}.")
+    return running | dict.fromkeys(causes, FAILED)
 
 
 def are_of_units(table: Table) -> bool:
     """Whether the column holds states, with some unit still running, and not the events of a log."""
     own = {word: _STATES.get(ours) for word, ours in table.form.events.items()}
-    known = _STATES | dict.fromkeys([*_YES, "f"], FAILED) | dict.fromkeys([*_NO, "s"], RUNNING) | own
+    known = _STATES | dict.fromkeys([*YES, "f"], FAILED) | dict.fromkeys([*NO, "s"], RUNNING) | own
     meanings = {known.get(word) for word in table.spellings(_role(table))}
     return (
         None not in meanings

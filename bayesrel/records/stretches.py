@@ -31,6 +31,7 @@ def cut(records: Histories, dated: bool | None, memory: int) -> list[Stretch]:
     A unit's last stretch is the one that it is in now, which may have no length. Unless `dated` says otherwise,
     a unit's failures are counts per stretch if all lie at an inspection, a replacement or its end row.
     """
+    records.refuse_windows("delay-time-system")
     stretches: list[Stretch] = []
     faults: dict[int, str] = {}
     for unit, start, events in records.by_unit():

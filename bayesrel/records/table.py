@@ -3,7 +3,7 @@
 import copy
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -12,32 +12,49 @@ import pandas as pd
 from bayesrel import files, limits
 from bayesrel.errors import InputError, unknown
 from bayesrel.maths import Array
-from bayesrel.records import cells, dates, layout, numerals, vocabulary
-from bayesrel.records.form import Form
-from bayesrel.words import counted, label
+from bayesrel.records import cells, dates, layout, numerals, vocabulary, workbook
+from bayesrel.records.form import Form, flag
+from bayesrel.words import counted, label, some, spaced
 
 Source: TypeAlias = files.PathLike | pd.DataFrame
 SHOWN = 20
 ROW_NUMBER = "#"
 """In place of a header: the number of each record, from 1."""
+ANY_WORD = "*"
+"""In place of a word of the table's: any that has no other meaning."""
+NO_COLUMN = "none"
+"""In place of a header: no column plays the role."""
+
+
+class Lacking(InputError):
+    """A table cannot be read until a role has a column, or an option a value. `remedy` says how in general."""
+
+    def __init__(self, message: str, key: str = "", remedy: str = "") -> None:
+        super().__init__(f"{message} {remedy}".strip())
+        self.problem, self.key = message, key
 
 
 class Table:
     """The cells of a file or a DataFrame, with the column that plays each role.
 
     Text is worked on once for each distinct cell. In a wide table that has been made long, `origins` gives, by role,
-    the header under which each cell stood.
+    the header under which each cell stood. `notes` say how it was read, and `warnings` what may be wrong in that.
     """
 
     def __init__(self, source: Source, form: Form) -> None:
         if isinstance(source, pd.DataFrame):
             self.source, found = "DataFrame", layout.Cells(source.rename(columns=dates.written), ",", [])
         elif isinstance(source, str | os.PathLike):
-            self.source, content = str(source), files.read_bytes(source, limit=limits.FILE_BYTES)
-            found = cells.parse(content, self.source, form)
+            self.source = str(source)
+            try:
+                found = cells.parse(files.read_bytes(source, limit=limits.FILE_BYTES), self.source, form)
+            except MemoryError:
+                raise InputError(
+                    f"{source}: the table does not fit in memory. Leave out columns, or merge equal rows."
+                ) from None
         else:
             raise InputError(f"Records come from a path or a DataFrame, not from a {type(source).__name__}.")
-        frame, self.delimiter, notes, self._as_written = found
+        frame, self.delimiter, notes, self._as_written, self.epoch, self._uncalculated, self._merged = found
         if frame.columns.has_duplicates:
             twice = frame.columns[frame.columns.duplicated()][0]
             raise InputError(f"{self.source}: two columns are called '{twice}'. Rename one.")
@@ -47,26 +64,31 @@ class Table:
         if ROW_NUMBER in form.columns.values() and ROW_NUMBER not in frame:
             self.frame = self.frame.assign(**{ROW_NUMBER: np.arange(1, len(self.frame) + 1)})
         self.form, self.notes = form, [*notes, *totals]
+        self.warnings: list[str] = []
         self.columns: dict[str, str] = {}
+        self.roles: tuple[str, ...] = ()
         self.origins: dict[str, Array] = {}
-        self._reset()
+        self.reset()
 
-    def _reset(self) -> None:
+    def reset(self) -> None:
+        """Forget what has been read from the cells, and any faults."""
         self.faulty = np.zeros(len(self.frame), dtype=bool)
         self._problems: list[tuple[int, str]] = []
         self._distinct: dict[str, tuple[Array, Any]] = {}
         self._units: Array = None
         self.owners = np.zeros(len(self.frame), dtype=int)
         """A number for each row's unit, once `units` has read them."""
+        self.failed = np.full(len(self.frame), np.nan)
+        """1 for a row that tells of a failure, 0 of a survivor, and -1 for one whose word for that is not known."""
 
     def taken(self, rows: Array = None) -> Self:
         """A copy with no faults noted, of all the rows or of those at these positions."""
         other = copy.copy(self)
-        other.notes, other.columns = list(self.notes), dict(self.columns)
+        other.notes, other.warnings, other.columns = list(self.notes), list(self.warnings), dict(self.columns)
         if rows is not None:
             other.frame = self.frame.iloc[rows]
             other.origins = {role: headers[rows] for role, headers in self.origins.items()}
-        other._reset()
+        other.reset()
         return other
 
     def __len__(self) -> int:
@@ -97,13 +119,18 @@ class Table:
         `others` are roles that are not looked for.
         `extras` are further columns, by key. They take a role too only where the header is that role's own name.
         """
-        self.columns = {}
+        self.columns, self.roles = {}, roles
         for role, name in self.form.columns.items():
             if role not in (*roles, *others):
                 raise InputError(
                     unknown("column role or option", role, [*roles, *others, *Form.model_fields])
                 )
-            if (column := self.header(name)) in self.columns.values():
+            if self.declines(role):
+                continue
+            column = self.header(name)
+            fellows = {role, *(other for other, own in self.columns.items() if own == column)}
+            # One column may say both whether a unit failed, and of what.
+            if len(fellows) > 1 and fellows not in ({"failed", "mode"}, {"event", "mode"}):
                 raise InputError(f"{self.source}: column '{column}' is given two roles. Give it one.")
             self.columns[role] = column
         for key, name in extras.items():
@@ -111,8 +138,23 @@ class Table:
             if (own := self.columns[key].casefold()) in roles:
                 self.columns.setdefault(own, self.columns[key])
         for role in roles:
-            if role not in self and not vocabulary.RIVALS.get(role, set()) & set(self.form.columns):
+            if self.seeks(role):
                 self.find(role, aliases.get(role))
+
+    def declines(self, role: str) -> bool:
+        """Whether the user has said that no column plays a role."""
+        return self.form.columns.get(role, "").casefold() == NO_COLUMN and not self.has(NO_COLUMN)
+
+    def seeks(self, role: str) -> bool:
+        """Whether a role has no column, and the user has left it open."""
+        named = {other for other in self.form.columns if not self.declines(other)}
+        return not (role in self or role in self.form.columns or vocabulary.RIVALS.get(role, set()) & named)
+
+    def probe(self, name: str) -> Self:
+        """A copy in which this column also has the role `probe`, to look at it before it has one."""
+        other = self.taken()
+        other.columns["probe"] = name
+        return other
 
     def find(self, role: str, alias: str | None = None) -> None:
         if role in vocabulary.DATE_ROLES and any(
@@ -142,18 +184,23 @@ class Table:
 
     def require(self, role: str, meaning: str, hint: str = "") -> None:
         if role not in self:
-            names = ", ".join(self.frame.columns[:30]) + ", ..." * (self.frame.shape[1] > 30)
-            raise InputError(
-                f"{self.source}: no column gives {meaning}. The columns are: {names}. "
-                f"Call one '{role}', or name it {self.remedy(role)}. {hint}".strip()
+            raise Lacking(
+                f"{self.source}: no column gives {meaning}. The columns are: {some(self.frame.columns, 30)}. "
+                f"{hint}".strip(),
+                role,
+                f"Call one '{role}', or name it {self.remedy(role)}.",
             )
+
+    def require_calculated(self, names: Iterable[str]) -> None:
+        """Refuse a formula with no result among the records of these columns."""
+        for row, cell in (self._uncalculated[name] for name in names if name in self._uncalculated):
+            if row <= self.frame.index.max():
+                raise workbook.never_calculated(self.source, cell, "0")
 
     @staticmethod
     def remedy(role: str, column: str = "NAME") -> str:
         """How to map a column."""
-        pair = f"{role}={column}"
-        pair = pair if re.fullmatch(r"[-=#\w]+", pair) else repr(pair)
-        return f"with --column {pair} (in Python, {role}={column!r})"
+        return f"with {flag('column', f'{role}={column}')} (in Python, {role}={column!r})"
 
     def time_unit(self, *roles: str) -> str | None:
         """The unit that the headers of these roles state."""
@@ -183,7 +230,7 @@ class Table:
 
     def text(self, role: str) -> Array:
         self._keep_spelling(role)
-        return self.mapped(role, str)
+        return self.mapped(role, spaced)
 
     def _keep_spelling(self, role: str) -> None:
         """Names such as 007 and 1.10 are not numbers."""
@@ -213,9 +260,9 @@ class Table:
             (codes, distinct), missing = self.distinct(role), self.missing(role)
             values = np.append(numerals.read(distinct, self._decimal_mark(role)), np.nan)[codes]
         unreadable = ~missing & (np.isnan(values) if infinite else ~np.isfinite(values))
-        self.refuse(unreadable, role, lambda row: f"{self.cell(role, row)} is not a number. Enter one.")
+        self.refuse(unreadable, role, lambda row: _no_number(self.cell(role, row)))
         if empty is None:
-            self.refuse(missing, role, "the cell is empty. Enter a number, or remove the row.")
+            self.refuse(missing, role, "the cell is empty. Enter a number.")
         values[unreadable] = np.nan
         values[missing] = np.nan if empty is None else empty
         return values
@@ -224,12 +271,21 @@ class Table:
         """A column of times, none of them negative."""
         values = self.numbers(role, empty, infinite)
         self.refuse(values < 0, role, lambda row: f"{values[row]:g} is negative. Enter an age of 0 or more.")
+        top = values.max(initial=0, where=np.isfinite(values))
+        if (
+            re.fullmatch(r"9{4,}\.[09]+", str(top))
+            and top > 5 * values.max(initial=0, where=values < top) > 0
+        ):
+            self.warnings.append(
+                f"In column '{self.columns[role]}', {top:.0f} lies far above the rest, as in row "
+                f"{self.rows[np.argmax(values == top)]}. If it stands for 'not yet' or 'unknown', enter the true age."
+            )
         return values
 
     def units(self) -> Array:
         """The unit of each row, which each later fault then names. With no such column, all rows are one unit."""
         if "unit" not in self:
-            if self.unused:
+            if self.unused and not self.declines("unit"):
                 self.require("unit", "the unit to which each row belongs")
             self.notes.append("No column names the unit, so all rows are taken to be of one.")
             return spread(["1"], self.owners)
@@ -248,7 +304,10 @@ class Table:
         codes, cells = self.distinct(role)
         if self.frame[self.columns[role]].dtype.kind == "i" and codes.min() >= 0:
             return codes, np.array(list(map(str, cells)), dtype=object)
-        texts = [*(text if text[-2:] != ".0" else label(text) for text in map(dates.written, cells)), ""]
+        texts = [
+            *(spaced(text) if text[-2:] != ".0" else label(text) for text in map(dates.written, cells)),
+            "",
+        ]
         merged, names = pd.factorize(np.array(texts, dtype=object))
         self.refuse(merged[codes] == merged[-1], role, "the cell is empty. Give every row a name here.")
         if (
@@ -284,7 +343,14 @@ class Table:
         self.refuse(
             bad, role, lambda row: f"{values[row]:g} is not a count. Enter a whole number, 0 or more."
         )
+        self.refuse_merged(role)
         return np.where(bad, 1, values).astype(np.int64)
+
+    def refuse_merged(self, role: str) -> None:
+        """An amount that is merged over several rows could be that of each, or of all."""
+        if rows := self._merged.get(self.columns[role]):
+            fault = "this cell is merged with another, so it would count twice. Unmerge it, and give each its share."
+            self.refuse(self.frame.index.isin(rows), role, fault)
 
     def words(self, role: str, meanings: Mapping[str, Any], advice: str = "") -> tuple[Array, list[Any]]:
         """The place of each row's meaning in a list of them. An unknown word is refused, if there is `advice`."""
@@ -292,11 +358,19 @@ class Table:
             list(dict.fromkeys(meanings.values())),
             {_word(word): meanings[word] for word in meanings},
         )
+        other = choices.index(known[ANY_WORD]) if ANY_WORD in known else -1
         places = self.mapped(
-            role, lambda text: choices.index(known[w]) if (w := _word(text)) in known else -1, np.int8
+            role, lambda text: choices.index(known[w]) if (w := _word(text)) in known else other, np.int8
         )
-        if advice:
-            self.refuse(places < 0, role, lambda row: f"{self.cell(role, row)} is not known. {advice}")
+        if advice and np.any(places < 0):
+            strange = sorted(self.spellings(role) - set(known) - {""})
+            advice += f" The words not known are: {some(strange, 12)}." * (len(strange) > 1)
+            first = np.argmax((places < 0) & ~self.faulty)
+            self.refuse(
+                places < 0,
+                role,
+                lambda row: f"{self.cell(role, row)} is not known." + f" {advice}" * bool(row == first),
+            )
         return places, choices
 
     def cell(self, role: str, row: int) -> str:
@@ -319,7 +393,12 @@ class Table:
 
     def check(self) -> None:
         """Raise one error for all the faults noted so far."""
-        hint = "To leave bad rows out, use --drop-bad-rows (drop_bad_rows=True)." * (not self.faulty.all())
+        if not self._problems:
+            return
+        bias, option = lopsided(self.failed[self.faulty]), "--drop-bad-rows (drop_bad_rows=True)"
+        hint = f"{bias} So correct them, and do not use {option}." if bias else ""
+        hint = hint or f"To leave bad rows out, use {option}. That is sound only if they are like the rest."
+        hint *= not (self.faulty.all() or self.form.drop_bad_rows)
         raise_faults([line for _, line in sorted(self._problems)], self.faulty.sum(), hint)
 
     def _decimal_mark(self, role: str) -> str:
@@ -359,6 +438,26 @@ def raise_faults(lines: list[str], total: int, hint: str = "") -> None:
     if lines:
         more = [f"... and {counted(total - SHOWN, 'more bad row')}."] if total > SHOWN else []
         raise InputError("\n".join([*lines[:SHOWN], *more, hint]).strip())
+
+
+def lopsided(failed: Array) -> str:
+    """What it does to leave out rows with these values of `Table.failed`, if most are survivors or most failures."""
+    total = len(failed)
+    if total > 2 and np.count_nonzero(failed < 0) > 0.6 * total:
+        return "Rows with a word that is not known may all be failures, or all survivors. Without them, life is biased."
+    for state, noun, effect in ((0, "survivor", "shorter"), (1, "failure", "longer")):
+        if (count := np.count_nonzero(failed == state)) > 0.6 * total:
+            if total == 1:
+                return f"This row is a {noun}. Without it, life looks {effect} than it is."
+            share = f"All {total:,}" if count == total else f"{count:,} of the {total:,}"
+            return f"{share} bad rows are {noun}s. Without them, life looks {effect} than it is."
+    return ""
+
+
+def _no_number(cell: str) -> str:
+    if re.search(r"^'[<>\u2264\u2265]|\d ?\+'$", cell):
+        return f"{cell} is not a number, but a bound. Keep it one, in the columns lower and upper."
+    return f"{cell} is not a number. Enter one."
 
 
 def _word(text: str) -> str:

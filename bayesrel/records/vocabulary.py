@@ -12,6 +12,7 @@ _UNITS = {
     "days": "d day",
     "weeks": "wk week",
     "months": "month",
+    "quarters": "",
     "years": "y yr yrs year",
     "km": "kilometres kilometers",
     "miles": "mi",
@@ -20,6 +21,9 @@ _UNITS = {
     "megacycles": "",
 }
 _UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in [unit, *words.split()]}
+_CODES = {"hur": "hours", "std": "hours", "dy": "days", "tag": "days", "tage": "days", "wks": "weeks"}
+_CODES |= dict.fromkeys(["mo", "mos", "mon", "mth", "mths"], "months") | {"wch": "weeks", "jhr": "years"}
+_CODES |= {"mile": "miles", "cyc": "cycles", "quarter": "quarters"}
 
 # A header of only a plural unit, such as `hours`, is a time. A singular, such as `year`, may be a date.
 _SYNONYMS = {
@@ -73,6 +77,28 @@ _FURTHER = {
     "date": "event, work order, wo, inspection, reading, measurement, timestamp, datetime, completed, when",
     "shipped": "ship, shipment, sold, sale, ship month, month shipped, shipment month, month, period",
 }
+
+# The headers of SAP, Maximo and ArcGIS, and others that are less sure, the best first and without their spaces. They
+# count only where a table cannot be read without them.
+_LAST_RESORT = {
+    "unit": "assetnum equnr equipmentnumber assetid facilityid functionalloc functionallocation funcloc tplnr "
+    "serialnum vin pipeid cell sample",
+    "event": "worktype pmtype auart qmart notifictntype notificationtype breakdown msaus",
+    "installed": "installdate installationdate startupdate inbdt inservicedate installyear yearinstalled yearbuilt",
+    "failure_date": "faildate failuredate breakdate",
+    "date": "malfunctstart malfunctionstart ausvn faildate failuredate breakdate incidentdate reportdate "
+    "reporteddate notifdate notificationdate qmdat actstart actualstart actfinish actualfinish bscstartdate "
+    "basstartdate basicstartdate gstrp createdon readingdate",
+    "time": "cycle cycleno cyclenumber cycleindex hour hr hrs mile",
+}
+# The headers of counts of units. Each may follow words such as "number of".
+_TALLIES = {
+    "failed": "failures, fails, deaths, failure count, failed",
+    "censored": "suspensions, suspended, censored, withdrawn, withdrawals, removals, lost",
+    "tested": "tested, inspected, examined, checked, trials, on test, sample size",
+    "passed": "passed, passes, pass, successes, survived, survivors, surviving",
+    "at_risk": "at risk, entering",
+}
 DATE_ROLES = ("installed", "failure_date", "removed", "date")
 
 RIVALS = {
@@ -99,7 +125,30 @@ def _split(header: str) -> tuple[str, str | None]:
 
 def unit(header: str) -> str | None:
     """The unit of time or use that a header states."""
-    return _split(header)[1]
+    return _split(header)[1] or (unit_called(header) if last_resort("time", [header]) else None)
+
+
+def words(header: str) -> str:
+    """A header in lower case, without its marks and its unit."""
+    return _split(header)[0]
+
+
+def unit_called(word: str) -> str | None:
+    """The unit of time or use that a cell names."""
+    word = word.casefold().strip(" .")
+    return _UNIT_OF.get(word) or _CODES.get(word)
+
+
+def last_resort(role: str, headers: Iterable[str]) -> str | None:
+    """The header that an export would give to `role`."""
+    bare = {re.sub(r"[\W_]", "", header.casefold()): header for header in headers}
+    return next((bare[name] for name in _LAST_RESORT.get(role, "").split() if name in bare), None)
+
+
+def tallies(role: str, headers: Iterable[str]) -> list[str]:
+    """The headers that may count the units which failed, were censored, tested or passed, or were at risk."""
+    counting = r"^(?:(?:n|no|num|number|nr|qty|quantity|count|total|units|items|specimens|of) )+| (?:units|count|qty)$"
+    return [name for name in headers if re.sub(counting, "", words(name)) in _TALLIES[role].split(", ")]
 
 
 def is_unit(text: str) -> bool:
@@ -155,5 +204,5 @@ def candidates(role: str, headers: Iterable[str]) -> list[str]:
 
 def score(cells: Iterable[object]) -> int:
     """How many roles a row would name, if it were the header."""
-    words = [cell for cell in cells if isinstance(cell, str)][:60]
-    return sum(bool(candidates(role, words)) for role in {*_SYNONYMS, *_FURTHER})
+    texts = [cell for cell in cells if isinstance(cell, str)][:60]
+    return sum(bool(candidates(role, texts)) for role in {*_SYNONYMS, *_FURTHER})

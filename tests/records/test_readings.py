@@ -21,7 +21,7 @@ def test_rows_are_sorted_and_a_lone_spare_column_is_the_level():
     ("text", "reason"),
     [
         ("unit,time,level A,1,2 A,1,3", "already a reading"),
-        ("unit,time,level A,1,2 A,2,", "empty"),
+        ("unit,time,level A,1,2 A,,3", "empty"),
         ("unit,time,level,failed A,1,,1 A,2,3,0", "after the unit failed"),
     ],
 )

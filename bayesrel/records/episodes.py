@@ -1,0 +1,64 @@
+"""Lives that take several rows: each row enters at or after the age at which the one before was last seen working."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.maths import Array
+
+
+class Episodes(NamedTuple):
+    """For each row: the position of the one `before` it in its life or -1, and that of its life's `first`."""
+
+    before: Array
+    first: Array
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> "Episodes":
+        """Only rows of one named unit are linked."""
+        before, first = np.full(len(table), -1), np.arange(len(table))
+        if "unit" in table and table["entry"].any():
+            rows = table[["unit", "entry", "lower", "upper", "count"]].reset_index(drop=True)
+            rows = rows[(rows["unit"] != "") & (rows["count"] == 1)]
+            later, earlier = _links(rows[rows["unit"].duplicated(keep=False)])
+            before[later] = first[later] = earlier
+            while np.any(first != first[first]):
+                first = first[first]
+        return cls(before, first)
+
+    @property
+    def several(self) -> bool:
+        """Whether any life has more than one row."""
+        return bool(np.any(self.before >= 0))
+
+    @property
+    def last(self) -> Array:
+        """Whether each row ends its life's record."""
+        last = np.ones(len(self.before), dtype=bool)
+        last[self.before[self.before >= 0]] = False
+        return last
+
+
+def _links(rows: pd.DataFrame) -> tuple[Array, Array]:
+    """Rows that do not overlap are one life, with gaps in its watch or not. If a name has several lives, as a position
+    has, a row follows only one that ends where it begins."""
+    ordered = rows.sort_values(["unit", "entry", "lower"], kind="stable")
+    earlier = ordered.assign(place=ordered.index).shift()
+    same = ordered["unit"] == earlier["unit"]
+    follows = same & np.isinf(earlier["upper"]) & (ordered["entry"] >= earlier["lower"] * (1 - 1e-9))
+    follows &= ordered["entry"] > 0
+    single = (follows | ~same).groupby(ordered["unit"]).transform("all")
+    rest = rows[~single.reindex(rows.index).to_numpy(dtype=bool)]
+
+    def keyed(some: pd.DataFrame, age: str) -> pd.DataFrame:
+        keys = pd.DataFrame({"unit": some["unit"], "age": some[age].astype("float32")})
+        return keys.assign(turn=keys.groupby(["unit", "age"]).cumcount(), place=keys.index)
+
+    ends = keyed(rest[np.isinf(rest["upper"]) & (rest["lower"] > rest["entry"] * (1 + 1e-6))], "lower")
+    pairs = keyed(rest, "entry").merge(ends, on=["unit", "age", "turn"])
+    chosen = follows & single
+    return (
+        np.append(ordered.index[chosen], pairs["place_x"]).astype(int),
+        np.append(earlier["place"][chosen], pairs["place_y"]).astype(int),
+    )
