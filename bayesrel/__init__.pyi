@@ -1,4 +1,6 @@
 from .averaging import average as average
+from .backtesting.scoring import Backtest as Backtest
+from .backtesting.scoring import backtest as backtest
 from .catalogue import dataset as dataset
 from .decision.decide import decide as decide
 from .decision.result import Decision as Decision

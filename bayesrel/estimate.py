@@ -15,7 +15,7 @@ from bayesrel.adequacy import Adequacy
 from bayesrel.chances import Chances
 from bayesrel.errors import InputError, warn
 from bayesrel.maths import Array
-from bayesrel.outlook import Outlook, ranked, repair_counts
+from bayesrel.outlook import Outlook, beyond_records, ranked, repair_counts
 from bayesrel.processes.base import Process, evenly
 from bayesrel.processes.lifetime import Lifetime
 from bayesrel.records.base import Records
@@ -177,7 +177,7 @@ class Estimate:
 
     def outlook(self, records: Records) -> Outlook:
         """The units in service at the end of the records."""
-        return self.model.outlook(records)
+        return self.model.outlook(records.current())
 
     def chances(self, time: float, units: int | None) -> Chances:
         """What could be seen within a time: of so many new `units` or, if None, of those in service."""
@@ -217,9 +217,15 @@ class Estimate:
         units = self.outlook(read)
         if units.units.empty:
             raise InputError(f"{read.source}: every unit has failed. Give the records of units in service.")
+        units = units._replace(units=units.units.assign(oldest=self.model._oldest_like(self, read)))
         table = ranked(units, self, horizon, (self.records or read).oldest or 1.0)
         table.attrs["warnings"] = [
-            message for message in self.model.assumptions(read, of_state=True) if message not in self.warnings
+            *(
+                message
+                for message in self.model.assumptions(read, of_state=True)
+                if message not in self.warnings
+            ),
+            *beyond_records(table.pop("oldest"), table, horizon, self.time_unit),
         ]
         warn([*self.warnings, *table.attrs["warnings"]])
         return table

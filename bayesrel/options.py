@@ -12,6 +12,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from bayesrel.errors import InputError, unknown
 
+_LATER_NAMES = ("auto", "spline")
+"""Those that were free in the first release."""
+
 
 def refuse_bool(value: Any) -> Any:
     if isinstance(value, bool):
@@ -100,7 +103,9 @@ class Named(Options):
             if not cls.__module__.startswith("bayesrel."):
                 import_all(cls.package)
             holder = Named._members.get((cls.family, cls.name), cls)
-            if holder.__module__ != cls.__module__:
+            # A program that had a name before we took it keeps it.
+            ours = holder.__module__.startswith("bayesrel.") and cls.name in _LATER_NAMES
+            if holder.__module__ != cls.__module__ and not ours:
                 raise InputError(f"The {cls.family} name '{cls.name}' is taken. Choose another.")
             Named._members[cls.family, cls.name] = cls
 

@@ -11,6 +11,7 @@ from bayesrel.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.processes.lifetime import pooled_root
 from bayesrel.summary import QUANTILES, Summary
+from bayesrel.words import counted, duration
 
 if TYPE_CHECKING:
     from bayesrel.estimate import Estimate
@@ -66,6 +67,25 @@ def ranked(outlook: Outlook, estimate: "Estimate", horizon: float | None, time_s
     if horizon is not None:
         table = table.sort_values("failure_probability", ascending=False, kind="stable")
     return table.set_index("unit")
+
+
+def beyond_records(
+    oldest: pd.Series, table: pd.DataFrame, horizon: float | None, unit: str | None
+) -> list[str]:
+    """A warning if some rows of a prediction depend on ages past the `oldest` on record for such a unit."""
+    reaches = {"remaining life": table["age"] + table[LIVES[0]]}
+    if horizon is not None:
+        reaches = {"chance of failure": table["age"] + np.minimum(horizon, table[LIVES[2]]), **reaches}
+    beyond = {what: (reach > EXTRAPOLATION * oldest).to_numpy() for what, reach in reaches.items()}
+    counts = table["count"].to_numpy() if "count" in table else np.ones(len(table))
+    for what, rows in ((what, rows) for what, rows in beyond.items() if rows.any()):
+        row = int(np.argmax(rows))
+        return [
+            f"For {counts @ rows:,.0f} of {counted(counts.sum(), 'unit')}, the {what} rests on extrapolation. That of "
+            f"'{table.index[row]}' depends on ages near {duration(reaches[what].iloc[row], unit)}, and the records of "
+            f"such units end at {duration(oldest.iloc[row], unit)}."
+        ]
+    return []
 
 
 def repair_counts(outlook: Outlook, estimate: "Estimate", horizon: float) -> tuple[pd.DataFrame, Array]:

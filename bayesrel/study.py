@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from bayesrel import files, sections
+from bayesrel.backtesting.scoring import Backtest, Cuts, backtest
 from bayesrel.decision.decide import decide
 from bayesrel.decision.information import Trial
 from bayesrel.decision.result import Decision
@@ -34,6 +35,7 @@ SECTIONS = (
     "compare",
     "trial",
     "forecast",
+    "backtest",
     "system",
     "components",
     "fleet",
@@ -58,6 +60,7 @@ class Study:
     ahead: Ahead | None = None
     system: Structure | None = None
     components: Mapping[str, "Study | str"] = field(default_factory=dict)
+    cuts: Cuts | None = None
 
     @classmethod
     def read(
@@ -85,7 +88,12 @@ class Study:
                 "In a system, each component has its own data, model and use. Move them under it."
             )
         if not is_system and (source.file is None) == (parameters is None):
-            raise InputError("Give either a data file or the model's parameters, but not both.")
+            known = (
+                " To hold one at a known value and fit the rest, use --fixed NAME=VALUE (in a study, fixed)."
+            )
+            raise InputError(
+                "Give either a data file or the model's parameters, but not both." + known * bool(parameters)
+            )
         rivals = Rivals(Compare(**tables["compare"]).models, model) if "compare" in tables else None
         if rivals and ("name" in model or parameters is not None):
             raise InputError(
@@ -100,6 +108,8 @@ class Study:
             raise InputError(f"The policy needs a name: one of {', '.join(Policy.members())}.")
         for name in (name for name in ("risk", "trial", "forecast") if tables.get(name) and not policy):
             raise InputError(f"[{name}] has no effect without a [policy]. Add one, or remove it.")
+        if "backtest" in tables and (source.file is None or rivals):
+            raise InputError("A back-test needs a file of records, and one model. For several, use auto.")
         criterion, constraints = _attitude(dict(tables.get("risk", {})))
         return cls(
             data=source,
@@ -115,6 +125,7 @@ class Study:
             ahead=Ahead(**located(tables["forecast"], "units", folder)) if "forecast" in tables else None,
             system=Structure(**tables.get("system", {})) if is_system else None,
             components=cls._components(tables, folder) if is_system else {},
+            cuts=Cuts(**tables["backtest"]) if "backtest" in tables else None,
         )
 
     @classmethod
@@ -207,13 +218,29 @@ class Study:
                 asked["units"] = Path(self.ahead.units).name
             ahead = forecast(decision, units, seed=self.sampling.seed, **options)
             decision = decision.with_annex("forecast", ahead, forecast=asked)
+        if self.cuts is not None:
+            tested = self.backtest(force, decision.estimate)
+            decision = decision.with_annex("backtest", tested, backtest=self.cuts.model_dump())
         return decision
+
+    def backtest(self, force: bool = False, estimate: Estimate | None = None) -> Backtest:
+        """That of the study's records or, if it has been made, of those of its `estimate`."""
+        assert self.cuts is not None and self.data.file is not None
+        if storage.is_fit(self.data.file):
+            raise InputError(f"{self.data.file} is a finished fit. A back-test starts from the records.")
+        model = self.model or Model.named("weibull")()
+        records = self.data.read(model) if estimate is None else estimate.own_records()
+        level = (self.use if estimate is None else estimate.conditions).get("failure_level")
+        options = self.cuts.model_dump() | self.sampling.model_dump()
+        return backtest(records, model, failure_level=level, force=force, **options)
 
     def _saved(self, file: str) -> Estimate:
         fit = storage.load(file)
         asked = {} if self.model is None else self.model.to_dict()
         stated = set() if self.model is None else {"name", *self.model.model_fields_set}
-        changes = [key for key in stated if asked[key] != fit.model.to_dict().get(key)]
+        changes = [
+            key for key in stated if asked[key] != getattr(fit, "chooser", fit.model).to_dict().get(key)
+        ]
         changes += self.data.model_fields_set - {"file", "time_unit"}
         changes += self.sampling.model_fields_set - {"seed"}
         if fit.time_unit and self.data.time_unit not in (None, fit.time_unit):
@@ -221,7 +248,7 @@ class Study:
         if changes:
             what = " and ".join("model" if key == "name" else key for key in sorted(changes))
             raise InputError(
-                f"{file} is a finished {fit.model.name} fit, so its {what} cannot change. Start from the records."
+                f"{file} is a finished {fit.name} fit, so its {what} cannot change. Start from the records."
             )
         return replace(fit, time_unit=fit.time_unit or self.data.time_unit)
 
@@ -252,8 +279,12 @@ def _attitude(risk: dict[str, Any]) -> tuple[Criterion, Constraints]:
     return criterion(**risk), constraints
 
 
-def run(study: files.PathLike, *, seed: int | None = None, force: bool = False) -> Decision | Estimate:
-    """Run a study file. The result is its decision or, if it has no policy, its fit."""
+def run(
+    study: files.PathLike, *, seed: int | None = None, force: bool = False
+) -> Decision | Estimate | Backtest:
+    """Run a study file. The result is its decision or, if it has no policy, its back-test or else its fit."""
     checked = Study.read(study, seed)
+    if checked.cuts is not None and checked.policy is None:
+        return checked.backtest(force)
     estimate = checked.estimate()
     return checked.decide(estimate, force) or estimate

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ from bayesrel.checks.counting import Cells, Events
 from bayesrel.estimate import Estimate
 from bayesrel.inference.checking import Evidence, evidence
 from bayesrel.maths import Array
+from bayesrel.models import exposure
 from bayesrel.models.lives import LivesModel
+from bayesrel.models.pace import PaceModel
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.words import label, number
 
@@ -35,8 +38,8 @@ def _(model: LivesModel, estimate: Estimate, rng: np.random.Generator) -> list[E
     assert isinstance(estimate.records, Lifetimes)
     records, estimate = estimate.records.merged(), replace(estimate, conditions={})
     point = estimate.at_point()
-    pace = model.paces(point, records)[0].ravel() * np.ones(len(records))
-    edges, hazards = _edges(records.rescaled(pace), model.process(point.draws), model.paced)
+    pace, shift = (each.ravel() for each in _clocks(point, records))
+    edges, hazards = _edges(records.rescaled(pace, shift), model.process(point.draws), model.paced)
     if not len(edges):
         return []
     partings = [_Strata("Failures by age", [""], np.zeros(len(records), int)), *_partings(model, records)]
@@ -44,7 +47,14 @@ def _(model: LivesModel, estimate: Estimate, rng: np.random.Generator) -> list[E
         [(each.places == np.arange(len(each.names))[:, None]) * records["count"] for each in partings]
     ).astype(float)
     few = estimate.thinned(int(np.clip(_WORK // (len(records) * len(edges)), 60, 200)))
-    seen, means, withheld = _tallies(few, records, np.append(edges, math.inf), pace, weights)
+    seen, means, withheld = _tallies(
+        few,
+        records,
+        (np.append(edges, math.inf)[:, None] - shift) / pace
+        if model.paced
+        else np.append(edges, math.inf)[:, None],
+        weights,
+    )
     found, row = list[Evidence](), 0
     for each in partings:
         runs, whole = [], each is partings[0]
@@ -52,7 +62,7 @@ def _(model: LivesModel, estimate: Estimate, rng: np.random.Generator) -> list[E
         steps = np.diff(np.eye(len(edges) + 1)[[*kept, -1]], axis=0, prepend=0)
         logs = np.log(hazards[[*kept, -1]])
         for name in each.names:
-            own = 1.0 if whole else 1 / np.average(pace, weights=weights[row])
+            own = 1.0 if whole else 1 / np.average(pace * np.ones(len(records)), weights=weights[row])
             ages = counting.by_age(edges[kept], own)
             note = " at the reference conditions" * model.paced if whole else f", with {name}"
             runs.append(
@@ -68,6 +78,15 @@ def _(model: LivesModel, estimate: Estimate, rng: np.random.Generator) -> list[E
         weight = 1.0 if whole else 1 / (len(partings) - 1)
         found += [one._replace(weight=weight) for one in counting.compared(each.title, runs, _FAILURES, rng)]
     return found
+
+
+def _clocks(estimate: Estimate, records: Lifetimes) -> tuple[Array, Array]:
+    """The pace and the shift that convert the ages in each row, of shape (rows, draws) if rows differ."""
+    assert isinstance(estimate.model, LivesModel)
+    if not estimate.model.paced:
+        return np.ones((1, 1)), np.zeros((1, 1))
+    pace = PaceModel.paces(estimate.model, estimate, records)[0]
+    return pace, exposure.shifts(pace, exposure.terms(records)) + 0 * pace
 
 
 def _edges(records: Lifetimes, life: Array, converted: bool) -> tuple[Array, Array]:
@@ -107,23 +126,33 @@ def _partings(model: LivesModel, records: Lifetimes) -> Iterator[_Strata]:
 
 
 def _tallies(
-    estimate: Estimate, records: Lifetimes, edges: Array, pace: Array, weights: Array
+    estimate: Estimate, records: Lifetimes, edges: Array, weights: Array
 ) -> tuple[Array, Array, Array]:
-    """For each row of `weights`, the failures seen and expected up to each edge, and the covariance withheld."""
-    model, life = estimate.model, estimate.model.process(estimate.draws)
-    assert isinstance(model, LivesModel)
+    """For each row of `weights`, the failures seen and expected up to each edge, and the covariance withheld.
+
+    `edges` has the shape (edges, rows), or one column for all.
+    """
+    life: Array = estimate.model.process(estimate.draws)
     seen, means = np.zeros((2, len(weights), len(edges), estimate.size))
-    withheld = np.zeros((len(weights), len(edges), len(edges)))
+    withheld, clocks = np.zeros((len(weights), len(edges), len(edges))), _clocks(estimate, records)
+
+    def accrued(ages: Array, pace: Array, shift: Array, limit: Array = None) -> Array:
+        """The cumulative hazard: given, if there is a `limit` to it, that the unit fails by then."""
+        hazard = life.cumulative_hazard(np.clip(ages[..., None] * pace + shift, 1e-300, 1e300))
+        hazard = np.minimum(np.nan_to_num(hazard, nan=1e6), 1e6)
+        return (
+            hazard
+            if limit is None
+            else hazard - np.log(np.maximum(-np.expm1(hazard - limit), 1e-6 * -np.expm1(-limit)))
+        )
+
     for rows in np.array_split(
         np.arange(len(records)), -(-len(records) * len(edges) * estimate.size // _WORK)
     ):
         some, share = replace(records, table=records.table.iloc[rows]), weights[:, rows]
-        paces, marks = model.paces(estimate, some)[0], edges[:, None] / (pace[rows] if model.paced else 1)
-
-        def hazard(ages: Array, paces: Array = paces) -> Array:
-            values = life.cumulative_hazard(np.clip(ages[..., None] * paces, 1e-300, 1e300))
-            return np.minimum(np.nan_to_num(values, nan=1e6), 1e6)
-
+        marks, pace, shift = (each if len(each) == 1 else each[rows] for each in (edges.T, *clocks))
+        limit = accrued(some["truncation"], pace, shift) if "truncation" in some.table else None
+        hazard, marks = partial(accrued, pace=pace, shift=shift, limit=limit), marks.T
         entry, lower, reached = hazard(some["entry"]), hazard(some["lower"]), hazard(marks)
         means += np.swapaxes(share @ (np.clip(reached, entry, lower) - entry), 0, 1)
         seen += (share @ (some.exact & (some["lower"] <= marks)).T)[..., None]

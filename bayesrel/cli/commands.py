@@ -7,7 +7,20 @@ import typer
 
 from bayesrel import files, sections
 from bayesrel.cli import flags
-from bayesrel.cli.shared import Force, Json, Out, app, finish, run_classes, run_study, show, trusted, wrote
+from bayesrel.cli.shared import (
+    Force,
+    Json,
+    Out,
+    Strict,
+    app,
+    insist,
+    finish,
+    run_classes,
+    run_study,
+    show,
+    trusted,
+    wrote,
+)
 from bayesrel.decision import actions
 from bayesrel.errors import InputError
 from bayesrel.inference import storage
@@ -27,6 +40,7 @@ def fit(
     plots: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the plots here.")] = None,
     json: Json = False,
     force: Force = False,
+    strict: Strict = False,
     **given: Any,
 ) -> None:
     """Fit a model to records. The default model is weibull."""
@@ -43,6 +57,7 @@ def fit(
         wrote(folder.write_plots(estimate, plots))
     if not force:
         estimate.require_trust()
+    insist(strict, estimate)
 
 
 @app.command()
@@ -54,10 +69,11 @@ def plan(
     out: Out = None,
     json: Json = False,
     force: Force = False,
+    strict: Strict = False,
     **given: Any,
 ) -> None:
     """Choose when to inspect or replace. The default model is weibull, and the default criterion mean."""
-    run_study(flags.planned(data, given), out, json, force)
+    run_study(flags.planned(data, given), out, json, force, strict)
 
 
 @app.command()
@@ -72,11 +88,40 @@ def compare(
     ] = None,
     out: Out = None,
     json: Json = False,
+    strict: Strict = False,
     **given: Any,
 ) -> None:
     """Rank models by how well they predict units that they have not seen. With --policy, decide over their mixture."""
     listed = [name for names in model or () for name in split_commas(names)]
-    run_study(flags.study(data, given, compare={"models": listed or None}), out, json, False)
+    run_study(flags.study(data, given, compare={"models": listed or None}), out, json, False, strict)
+
+
+@app.command()
+@flags.with_flags("data", "model", "use", "policy", "risk", "sampling")
+def backtest(
+    data: Annotated[str, typer.Argument(metavar="DATA", help="A table of records.")],
+    cut: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="AGE_OR_DATE", help="Where to cut; repeat it, or use commas. By default, amid the events."
+        ),
+    ] = None,
+    horizon: Annotated[
+        float | None, typer.Option(metavar="TIME", help="Predict only this long after each cut.")
+    ] = None,
+    out: Out = None,
+    json: Json = False,
+    force: Force = False,
+    strict: Strict = False,
+    **given: Any,
+) -> None:
+    """Fit the past, predict what followed, and score it. With --policy, add that to the report of a plan."""
+    tables = {
+        "backtest": {"cuts": [each for cuts in cut or () for each in split_commas(cuts)], "horizon": horizon}
+    }
+    if given["policy"] is None and (level := given.pop("failure_level")) is not None:
+        tables["use"] = {"failure_level": level}
+    run_study(flags.study(data, given, **tables), out, json, force, strict)
 
 
 @app.command()
@@ -88,13 +133,14 @@ def run(
     seed: Annotated[int | None, typer.Option(help="Override the study's seed.")] = None,
     json: Json = False,
     force: Force = False,
+    strict: Strict = False,
 ) -> None:
     """Run a study file."""
     tables = sections.read(study)
     if "fleet" in tables:
-        run_classes(study, out, json, seed=seed, force=force)
+        run_classes(study, out, json, strict, seed=seed, force=force)
     else:
-        run_study(Study.read(study, seed, tables), out, json, force)
+        run_study(Study.read(study, seed, tables), out, json, force, strict)
 
 
 @app.command()
@@ -113,6 +159,7 @@ def update(
     ] = None,
     json: Json = False,
     force: Force = False,
+    strict: Strict = False,
     **given: Any,
 ) -> None:
     """Fit again with new records added, and say whether the plan should change."""
@@ -132,3 +179,4 @@ def update(
     if out is not None and out.suffix == ".nc":
         new.save(out)
         wrote([out])
+    insist(strict, result or new)

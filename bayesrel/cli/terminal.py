@@ -18,7 +18,7 @@ from typing import TextIO
 from bayesrel import files
 from bayesrel.errors import InputError, UntrustedFitError
 
-UNFORESEEN, BAD_INPUT, UNTRUSTED, INTERRUPTED = 1, 2, 3, 130
+UNFORESEEN, BAD_INPUT, UNTRUSTED, FAILED_CHECK, INTERRUPTED = 1, 2, 3, 4, 130
 
 
 class _Progress(logging.Handler):
@@ -79,6 +79,12 @@ def _explained(error: BaseException, inputs: Iterable[Path]) -> tuple[str, int]:
     what = ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])
     remedy = "To see where, run it again with BAYESREL_TRACEBACK=1."
     return f"bayesrel met a fault that it did not expect ({what:.200}). {remedy}", UNFORESEEN
+
+
+def fail_if(failed: bool, why: str) -> None:
+    if failed:
+        say([f"Error: --strict was asked for, and {why}."], sys.stderr)
+        sys.exit(FAILED_CHECK)
 
 
 def say(lines: Iterable[str], stream: TextIO | None = None) -> None:

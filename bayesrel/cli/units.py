@@ -8,7 +8,7 @@ import typer
 
 from bayesrel import files
 from bayesrel.cli import flags, terminal
-from bayesrel.cli.shared import Force, Json, Out, app, log, run_classes, run_study, wrote
+from bayesrel.cli.shared import Force, Json, Out, Strict, app, insist, log, run_classes, run_study, wrote
 from bayesrel.decision import actions
 from bayesrel.errors import InputError
 from bayesrel.estimate import Estimate
@@ -37,6 +37,7 @@ def predict(
     ] = None,
     json: Json = False,
     force: Force = False,
+    strict: Strict = False,
     **given: Any,
 ) -> None:
     """Rank the units in service by their risk of failure, with the remaining life of each."""
@@ -62,7 +63,8 @@ def predict(
         table = actions.with_actions(table, estimate, earlier.policy, earlier.settings)
     if json:
         terminal.say([])
-        about = {"model": estimate.model.name, "time_unit": estimate.time_unit, "horizon": horizon}
+        about = {"model": estimate.name, "time_unit": estimate.time_unit, "horizon": horizon}
+        about |= {"adequacy": estimate.adequacy.to_dict()}
         about |= {"repairs": table.attrs["repairs"]} if "repairs" in table.attrs else {}
         print(
             folder.strict_json(
@@ -75,6 +77,7 @@ def predict(
     if out is not None:
         sheets.write(table.reset_index(), out)
         wrote([out])
+    insist(strict, estimate)
 
 
 @app.command()
@@ -90,12 +93,13 @@ def forecast(
     out: Out = None,
     json: Json = False,
     force: Force = False,
+    strict: Strict = False,
     **given: Any,
 ) -> None:
     """Plan, and then forecast the failures, replacements, cost and spares of the units in service."""
     if data is not None and units is None and given["parameter"]:
         data, units = None, data
-    run_study(flags.planned(data, given, forecast={"units": units}), out, json, force)
+    run_study(flags.planned(data, given, forecast={"units": units}), out, json, force, strict)
 
 
 @app.command()
@@ -118,6 +122,7 @@ def fleet(
     seed: Annotated[int | None, typer.Option(help="Override the study's seed.")] = None,
     json: Json = False,
     force: Force = False,
+    strict: Strict = False,
 ) -> None:
     """Fit and plan for each class in one table, and rank them. A run that was stopped resumes."""
-    run_classes(study, out, json, by=by, scheduler=scheduler, workers=workers, seed=seed, force=force)
+    run_classes(study, out, json, strict, by=by, scheduler=scheduler, workers=workers, seed=seed, force=force)

@@ -41,7 +41,7 @@ class Classes:
     [fleet.classes]."""
 
     def __init__(self, tables: Mapping[str, Any], folder: Path) -> None:
-        for name in {"compare", "system", "components"} & set(tables):
+        for name in {"compare", "system", "components", "backtest"} & set(tables):
             raise InputError(
                 f"[{name}] does not go with a fleet, which fits one model to each class. Remove it."
             )

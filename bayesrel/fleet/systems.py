@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from bayesrel.adequacy import worst
 from bayesrel.chances import Chances, failures
 from bayesrel.errors import InputError
 from bayesrel.estimate import Estimate, checked_ages
@@ -200,7 +201,8 @@ def assembled(
     }
     warnings = tuple(f"{name}: {message}" for name, part in parts.items() for message in part.warnings)
     model = cast(Model, Assembly(structure, blocks, parts, diagram, mission))
-    return System(model, draws, None, warnings, next(iter(units), None))
+    adequacy = worst(part.adequacy for part in parts.values())
+    return System(model, draws, None, warnings, next(iter(units), None), adequacy=adequacy)
 
 
 def _paired(sizes: Mapping[int, int], most: int) -> dict[int, Array]:

@@ -185,6 +185,10 @@ class Model(Named):
         """The greatest age, in the conditions of use, at which the records say anything."""
         return math.inf if estimate.records is None else estimate.records.oldest
 
+    def _oldest_like(self, estimate: Estimate, records: Any) -> Array:
+        """`oldest` for each unit in service in `records`, by the fitted records of the units that are like it."""
+        return self.oldest(estimate)
+
     def by_group(self, draws: Values) -> dict[str, dict[str, Array]]:
         """The draws of each group's own quantities."""
         return {}

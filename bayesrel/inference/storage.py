@@ -6,7 +6,7 @@ import json
 import re
 import struct
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +16,15 @@ import numpy as np
 import pandas as pd
 
 from bayesrel import files, priors
+from bayesrel.adequacy import Adequacy
 from bayesrel.errors import InputError
 from bayesrel.inference.diagnostics import Diagnostics
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.model import Model
+from bayesrel.inference.stacking import Stack, stacked
 from bayesrel.maths import Array
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DIMENSIONS = {
     "posterior": ("chain", "draw", "group"),
@@ -39,20 +41,41 @@ Groups = Mapping[str, Mapping[str, Array]]
 
 
 def save(fit: Fit, path: files.PathLike) -> None:
-    records = fit.records
-    assert records is not None
+    records = fit.own_records()
     files.refuse_input(path, records.source)
-    description = {
+    lead, *others = [part for part in fit.sources().values() if isinstance(part, Fit)]
+    description, groups = _described(lead, fit.time_unit), _grouped(lead)
+    groups["records"] = {name: records[name] for name in records.table}
+    if isinstance(fit, Stack):
+        description["stack"] = {
+            "model": fit.chooser.to_dict(),
+            "weights": dict(fit.weights),
+            "left_out": dict(fit.left_out),
+            "sampling": fit.sampling.model_dump(),
+            "warnings": fit.warnings,
+            "others": [_described(part, fit.time_unit) for part in others],
+        }
+        for place, part in enumerate(others, 2):
+            groups |= {f"{name}.{place}": arrays for name, arrays in _grouped(part).items()}
+    content = _netcdf(groups, {"bayesrel_format": FORMAT_VERSION, "bayesrel": json.dumps(description)})
+    files.write_bytes(path, content + _SEAL + hashlib.sha256(content).hexdigest().encode())
+
+
+def _described(fit: Fit, time_unit: str | None) -> dict[str, Any]:
+    records = fit.own_records()
+    return {
         "model": fit.model.to_dict(),
         "records": {
             "kind": records.kind,
-            "time_unit": fit.time_unit,
+            "time_unit": time_unit,
             "source": records.source,
             "notes": records.notes,
             "options": dict(records.options),
+            "warnings": records.warnings,
         },
         "sampling": fit.sampling.model_dump(),
         "diagnostics": asdict(fit.diagnostics),
+        "adequacy": fit.adequacy.stored(),
         "priors": {name: prior.to_dict() for name, prior in fit.priors.items()},
         "mode": dict(fit.mode),
         "warnings": fit.warnings,
@@ -60,14 +83,10 @@ def save(fit: Fit, path: files.PathLike) -> None:
         "checks": dict(fit.checks),
         "conditions": dict(fit.conditions),
     }
-    groups = {
-        "posterior": fit.by_chain(),
-        "sample_stats": fit.statistics,
-        "auxiliary": fit.auxiliary,
-        "records": {name: records[name] for name in records.table},
-    }
-    content = _netcdf(groups, {"bayesrel_format": FORMAT_VERSION, "bayesrel": json.dumps(description)})
-    files.write_bytes(path, content + _SEAL + hashlib.sha256(content).hexdigest().encode())
+
+
+def _grouped(fit: Fit) -> dict[str, Mapping[str, Array]]:
+    return {"posterior": fit.by_chain(), "sample_stats": fit.statistics, "auxiliary": fit.auxiliary}
 
 
 def is_fit(path: files.PathLike) -> bool:
@@ -98,8 +117,8 @@ def load(path: files.PathLike) -> Fit:
         with h5netcdf.File(io.BytesIO(content), "r", decode_vlen_strings=True) as file:
             _require_known(int(file.attrs["bayesrel_format"]), path)
             description = json.loads(file.attrs["bayesrel"])
-            groups = {group: _arrays(file[group]) for group in _DIMENSIONS if group in file.groups}
-        return _fit(description, groups, path)
+            groups = {group: _arrays(file[group]) for group in file.groups}
+        return (_stack if "stack" in description else _fit)(description, groups, path)
     except InputError:
         raise
     except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError):
@@ -135,7 +154,7 @@ def _netcdf(groups: Groups, attributes: Mapping[str, Any]) -> bytes:
         for name, arrays in groups.items():
             group = file.create_group(name)
             for key, array in arrays.items():
-                axes = _DIMENSIONS[name][: array.ndim]
+                axes = _DIMENSIONS[name.partition(".")[0]][: array.ndim]
                 for axis, length in zip(axes, array.shape, strict=True):
                     if axis not in group.dimensions:
                         group.dimensions[axis] = length
@@ -173,6 +192,7 @@ def _fit(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -
             about["source"],
             tuple(about["notes"]),
             about.get("options", {}),
+            tuple(about.get("warnings", ())),
         ),
         tuple(description["warnings"]),
         mode=description["mode"],
@@ -184,4 +204,19 @@ def _fit(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -
         auxiliary=groups.get("auxiliary", {}),
         checks=description.get("checks", {}),
         conditions=description.get("conditions", {}),
+        adequacy=Adequacy.restored(description.get("adequacy")),
     )
+
+
+def _stack(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -> Fit:
+    about, fits = description["stack"], [_fit(description, groups, path)]
+    for place, other in enumerate(about["others"], 2):
+        own = {name: groups.get(f"{name}.{place}", groups[name]) for name in _DIMENSIONS}
+        fits.append(_fit(other, own, path))
+    options = dict(about["model"])
+    chooser, parts = (
+        Model.named(options.pop("name"))(**options),
+        dict(zip(about["weights"], fits, strict=True)),
+    )
+    stack = stacked(chooser, parts, about["weights"], about["left_out"], Sampling(**about["sampling"]))
+    return replace(stack, warnings=tuple(about["warnings"]))

@@ -46,10 +46,8 @@ class Auto(Named):
     @model_validator(mode="after")
     def _shared_options(self) -> "Auto":
         known = {key for member in Model.members().values() for key in member.model_fields} - {"priors"}
-        if self._options.get("priors"):
-            raise InputError(
-                "A prior belongs to one model, and auto fits several. Name the model, or drop the prior."
-            )
+        if self._options.get("priors") or self._options.get("fixed"):
+            raise InputError("A prior or a fixed value belongs to one model, and auto fits several. Name the model.")
         for key in self._options.keys() - known - {"priors"}:
             raise InputError(unknown("auto option", key, sorted(known)))
         return self

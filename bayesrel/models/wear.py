@@ -26,7 +26,7 @@ from bayesrel.processes.gaussian import Sums
 from bayesrel.processes.wear import Gauge, Wear
 from bayesrel.records.base import Records, covariate_key
 from bayesrel.records.readings import Readings
-from bayesrel.words import counted, number
+from bayesrel.words import number
 
 if TYPE_CHECKING:
     from bayesrel.inference.fit import Fit
@@ -359,15 +359,6 @@ class WearModel(Model):
     def cautions(self, fit: "Fit") -> list[str]:
         assert isinstance(fit.records, Readings)
         readings, messages = self.anchored(fit.records), stress.mechanism_warnings(fit.checks)
-        steps = np.where(readings.opens, np.nan, self.sign * np.diff(readings["level"], prepend=0))
-        whole = readings.table.groupby("unit", sort=False)["level"].transform(np.ptp).to_numpy()
-        if len(steps) > readings.opens.sum():
-            drops = np.flatnonzero((-steps > whole / 2) & (-steps > 8 * np.nanquantile(np.abs(steps), 0.6)))
-            if len(drops):
-                messages.append(
-                    f"The wear drops far at {counted(len(drops), 'reading')}, as in row {readings['row'][drops[0]]}. "
-                    "That is taken as noise. If it was a renewal, give the unit a new name and count its age from 0."
-                )
         if fit.records.totals()["sudden_failures"] and self.process(fit.draws).shocks is None:
             messages.append(
                 "This model leaves out the sudden failures in the records. To count them, use wear-and-shock."

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from bayesrel import files
+from bayesrel.backtesting.scoring import Backtest
 from bayesrel.decision.result import Decision
 from bayesrel.errors import InputError
 from bayesrel.estimate import Estimate
@@ -19,10 +20,11 @@ from bayesrel.summary import jsonable
 from bayesrel.words import listed
 
 log = logging.getLogger("bayesrel")
+Result = Decision | Estimate | Backtest
 _RESULTS = ("report.html", "result.json", "fit.nc", "ranking.csv")
 
 
-def as_json(result: Decision | Estimate) -> str:
+def as_json(result: Result) -> str:
     return strict_json(result.to_dict())
 
 
@@ -30,12 +32,12 @@ def strict_json(value: object) -> str:
     return json.dumps(jsonable(value), indent=2, allow_nan=False)
 
 
-def write_report(result: Decision | Estimate, folder: files.PathLike) -> list[Path]:
+def write_report(result: Result, folder: files.PathLike) -> list[Path]:
     """Write report.html, result.json, fit.nc and the plots into a folder, and return their paths."""
     return write_all(result, Path(folder))
 
 
-def write_all(result: Decision | Estimate, folder: Path, source: str | None = None) -> list[Path]:
+def write_all(result: Result, folder: Path, source: str | None = None) -> list[Path]:
     """If the `source` of the result is the folder's own fit.nc, that stays as it is."""
     require_folder(folder)
     log.info("Writing the report")
@@ -91,7 +93,7 @@ def _remove_plot(path: Path, report: Path) -> bool:
     return False
 
 
-def write_plots(result: Decision | Estimate, folder: Path) -> list[Path]:
+def write_plots(result: Result, folder: Path) -> list[Path]:
     """Every plot that applies, as a PNG named after it."""
     pictures = plotting.pictures(result)
     make_room(folder, _png(pictures))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
+from bayesrel.backtesting.scoring import Backtest
 from bayesrel.decision.result import Decision
 from bayesrel.estimate import Estimate
 from bayesrel.inference.diagnostics import ESS_GOOD, R_HAT_GOOD
@@ -20,7 +21,9 @@ from bayesrel.words import counted, listed, number
 _SHOWN_ROWS, _SHOWN_GROUPS = 8, 60
 
 
-def of(result: Decision | Estimate, pictures: Mapping[str, Picture]) -> str:
+def of(result: Decision | Estimate | Backtest, pictures: Mapping[str, Picture]) -> str:
+    if isinstance(result, Backtest):
+        return _backtest(result, pictures)
     estimate = result.estimate if isinstance(result, Decision) else result
     of_fit = plotting.available(estimate)
     evidence = Section(
@@ -60,6 +63,26 @@ def of(result: Decision | Estimate, pictures: Mapping[str, Picture]) -> str:
         repeat,
     ]
     return html.render(f"Maintenance plan from {name}", f"Policy: {result.policy.name}. {about}", sections)
+
+
+def _backtest(test: Backtest, pictures: Mapping[str, Picture]) -> str:
+    first, *lines = test.lines()
+    result = [
+        *text(first, kind="lead"),
+        *text(*test.warnings, kind="warning"),
+        *figures([*pictures.values()]),
+    ]
+    fits = [
+        Section(
+            f"The fit up to {own.when}",
+            [*text(*adequacy_lines(own.fit)), *text(*own.fit.warnings, kind="warning"), *_model(own.fit)],
+        )
+        for own in test.rounds
+    ]
+    about = f"{test.records}. {' '.join(test.records.notes)}"
+    return html.render(
+        f"Back-test on {test.records.name}", about, [Section("The result", result + printed(lines)), *fits]
+    )
 
 
 def _records(estimate: Estimate) -> list[Block]:

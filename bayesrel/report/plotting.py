@@ -46,7 +46,7 @@ def available(subject: object) -> dict[str, Callable[[Any], None]]:
     """The plots of a decision, then of its estimate, then of the records, each as a function of the axes."""
     import_all("bayesrel.report.plots")
     estimate = subject.estimate if isinstance(subject, Decision) else subject
-    subjects = [subject, estimate]
+    subjects = [subject, *(subject.annexes.values() if isinstance(subject, Decision) else ()), estimate]
     if isinstance(estimate, Estimate):
         # A plot that needs one model is drawn for the weightiest.
         subjects += [*[member for member, _ in estimate.members.values()][:1], estimate.records]

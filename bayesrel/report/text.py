@@ -18,7 +18,7 @@ _SHOWN = 30
 
 def estimate_lines(estimate: Estimate) -> list[str]:
     """What was read, the parameters with their intervals, and how the sampler fared."""
-    lines = _records_lines(estimate.records, estimate.time_unit, estimate.model.notes())
+    lines = records_lines(estimate.records, estimate.time_unit, estimate.model.notes())
     if isinstance(estimate, System):
         lines += [estimate.model.headline(), *estimate.model.notes(), ""]
     rows: dict[str, Summary] = {} if estimate.members else shown_parameters(estimate)
@@ -123,7 +123,7 @@ def outlook_lines(table: pd.DataFrame, records: Records | None, horizon: float |
             f"{what} at {number(due, 4)}" if what in ("inspect", "replace", "service") else what
             for what, due in pairs
         ]
-    lines = _records_lines(records, records.time_unit if records else None)
+    lines = records_lines(records, records.time_unit if records else None)
     lines += aligned([list(columns), *zip(*columns.values(), strict=True)])
     if len(table) > _SHOWN:
         lines.append(f"... and {counted(len(table) - _SHOWN, 'more row')}, which --out and --json give.")
@@ -134,7 +134,7 @@ def outlook_lines(table: pd.DataFrame, records: Records | None, horizon: float |
     return lines
 
 
-def _records_lines(records: Records | None, time_unit: str | None, notes: Sequence[str] = ()) -> list[str]:
+def records_lines(records: Records | None, time_unit: str | None, notes: Sequence[str] = ()) -> list[str]:
     if records is None:
         return []
     unit = f"; times in {time_unit}" if time_unit else ""

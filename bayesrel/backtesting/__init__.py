@@ -1,0 +1,1 @@
+"""Fit the past, predict what followed, and score the predictions."""

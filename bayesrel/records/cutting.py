@@ -1,0 +1,114 @@
+"""Records as they stood at an earlier time, and what followed."""
+
+from dataclasses import replace
+from functools import singledispatch
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.errors import InputError
+from bayesrel.maths import Array
+from bayesrel.records import dates, gaps
+from bayesrel.records.base import Records
+from bayesrel.records.histories import Histories
+from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.records.readings import Readings
+
+
+def ages_at(records: Records, cut: float | str) -> Array:
+    """The time on the clock of each row at a cut, which is such a time itself, or else a date."""
+    if not isinstance(cut, str):
+        return np.full(len(records), cut)
+    (day,) = dates.read([cut], records.options.get("date_order"))
+    if np.isnan(day) or not dates.looks_like(cut):
+        raise InputError(f"A cut is an age, or a date such as 2020-12-31, but is {cut!r}.")
+    if records._origins is None:
+        raise InputError(
+            f"{records.source}: these records have no dates of installation. Cut them at an age."
+        )
+    return (day - records._origins[records.table.index].to_numpy()) / dates.DAYS_IN[
+        records.time_unit or "days"
+    ]
+
+
+def usual_cut(records: Records) -> float | str:
+    """The date or else the age by which half of the events had come. For readings, half of the usual watch."""
+    if isinstance(records, Lifetimes):
+        rows = records.failed if records.failed.any() else records["count"] > 0
+        times, counts = records.last_seen, records["count"]
+    elif isinstance(records, Histories):
+        rows = ~np.isin(records["event"], ["start", "end", "pass"]) | (records["event"] == "end").all()
+        times, counts = records["time"], records["count"]
+    elif isinstance(records, Readings):
+        rows, times, counts = records.closes, records["time"] / 2, np.ones(len(records))
+    else:
+        raise InputError(
+            f"{records.source}: totals do not say when anything happened, so they cannot be cut."
+        )
+    if records._origins is not None:
+        times = (
+            records._origins[records.table.index].to_numpy()
+            + times * dates.DAYS_IN[records.time_unit or "days"]
+        )
+    rows = rows if rows.any() else ~rows
+    middle = float(np.quantile(times[rows], 0.5, weights=counts[rows], method="inverted_cdf"))
+    if records._origins is not None:
+        return dates.iso(np.floor(middle))
+    return middle if isinstance(records, Lifetimes) and not records.exact.any() else float(f"{middle:.3g}")
+
+
+@singledispatch
+def before(records: Records, cuts: Array) -> Records:
+    """What was known by the time `cuts` of each row."""
+    raise InputError(f"{records.source}: totals do not say when anything happened, so they cannot be cut.")
+
+
+@before.register
+def _(records: Lifetimes, cuts: Array) -> Lifetimes:
+    """Only the units that were in watch at the cut are left in service."""
+    if "truncation" in records.table:
+        raise InputError(
+            f"{records.source}: a back-test needs the survivors too, and these records are truncated."
+        )
+    over, bounded = records.last_seen > cuts, records.failed & ~records.exact
+    if np.any(spans := bounded & over & (records["lower"] < cuts)):
+        row = int(np.argmax(spans))
+        raise InputError(
+            f"{records.source}: a unit failed between ages {records['lower'][row]:g} and {records['upper'][row]:g}, "
+            "which may be on either side of the cut. Cut at an age at which every unit was inspected."
+        )
+    table = records.table.assign(
+        lower=np.minimum(records["lower"], cuts),
+        upper=np.where(over, np.inf, records["upper"]),
+        removed=~over,
+    )
+    if "mode" in table:
+        table["mode"] = table["mode"].mask(over, "")
+    return replace(records, table=table[records["entry"] < cuts])
+
+
+@before.register
+def _(records: Readings, cuts: Array) -> Readings:
+    return replace(
+        records, table=records.table[records["time"] <= cuts].drop(columns="removed", errors="ignore")
+    )
+
+
+@before.register
+def _(records: Histories, cuts: Array) -> Histories:
+    table = records.table.assign(cut=cuts, place=np.arange(len(records)))
+    following = table[table["time"] > cuts].drop_duplicates("unit")
+    watched = following[(following["event"] != "start") & (following["cut"] > 0)]
+    ends = watched.assign(time=watched["cut"], event="end", count=1)
+    table = pd.concat([table[(table["time"] <= cuts) & (cuts > 0)], ends]).sort_values("place", kind="stable")
+    return replace(records, table=table.drop(columns=["cut", "place"]).reset_index(drop=True))
+
+
+def after(records: Histories, cuts: Array) -> pd.DataFrame:
+    """The rows of the units in watch at the cut, up to a replacement or the end. `time` counts from the cut."""
+    table = records.table.assign(time=records["time"] - cuts)[(records["time"] > cuts) & (cuts > 0)]
+    units = table["unit"].to_numpy()
+    stops = table["event"].isin(["replacement", "end", "start"])
+    table = table[stops.groupby(units).cumsum() - stops == 0]
+    table = table[table["event"] != "start"]
+    return table.assign(repairs=table["count"] * table["event"].isin(gaps.REPAIRS))
