@@ -14,7 +14,7 @@ test: lint
 
 calibrate: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 -m calibration
-	$(BIN)/python -m benchmarks sbc intervals decisions backtest
+	$(BIN)/python -m benchmarks sbc intervals decisions adequacy misfit backtest
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

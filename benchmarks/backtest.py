@@ -20,13 +20,16 @@ MODELS = {
         br.InverseGaussianProcess(random_effects=True),
         br.WienerProcess(random_effects=True),
         br.DegradationPath(),
+        br.Auto(),
     ],
     "virkler_cracks": [
         br.GammaProcess(**FULL),
         br.InverseGaussianProcess(**FULL),
         br.WienerProcess(**FULL),
         br.DegradationPath(path="paris"),
+        br.Auto(),
     ],
+    "lithium_cells": [br.Auto()],
 }
 
 

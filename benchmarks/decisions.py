@@ -51,7 +51,7 @@ TRIALS = {
         br.GammaProcess(measurement_error=False),
         br.ControlLimit(inspection_cost=1, preventive_cost=20, failure_cost=100, failure_level=10),
         0.01,
-        50,
+        400,
         200,
     ),
 }

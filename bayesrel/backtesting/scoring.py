@@ -101,7 +101,8 @@ class Round:
         if self.intervals is not None and len(self.intervals):
             held = self.intervals["held"]
             lines.append(
-                f"Each unit's 90% interval on {self.quantity} held for {held.sum():,} of {len(held):,} ({held.mean():.0%})."
+                f"Each unit's 90% interval on {self.quantity} held for {held.sum():,} of {len(held):,} "
+                f"({held.mean():.0%})."
             )
         if self.concordance is None or self.top_tenth is None:
             return [
@@ -211,7 +212,7 @@ def backtest(
     is the level that counts as a failure. `sampling` goes to each fit, and `force` goes on from one whose chains
     disagree. Raises `InputError` if a cut leaves nothing to fit, or nothing to predict.
     """
-    asked, settings = Cuts(cuts=cuts, horizon=horizon), Sampling(**sampling)
+    asked, settings = Cuts(cuts=_ages_or_dates(cuts), horizon=horizon), Sampling(**sampling)
     model = Model.named(model)() if isinstance(model, str) else model
     read, rounds = model.read(records), []
     for cut in asked.cuts or [cutting.usual_cut(read)]:

@@ -186,14 +186,13 @@ def _passages(
 ) -> pd.DataFrame:
     """When each unit was to reach its last level or, if it got that far, the failure level."""
     few, rows, paths = fit.thinned(200), [], dict(list(readings.table.groupby("unit", sort=False)))
+    starts = [sign * part.gauge.start for part in few.process.members if isinstance(part, Wear)]
     for unit in units.units.iloc[evenly(len(units.units), _MOST_UNITS)].itertuples():
         own = paths[unit.unit]
         level, age = own["level"].iloc[-1], own["time"].iloc[-1]
         if stated is not None and np.any(sign * own["level"] >= sign * stated):
             level, age = stated, first_passages(replace(readings, table=own), sign, stated)["lower"][0]
-        if age > unit.age and sign * level > max(
-            sign * unit.level, *(sign * part.gauge.start for part in few.process.members)
-        ):  # type: ignore[attr-defined]
+        if age > unit.age and sign * level > max(sign * unit.level, *starts):
             prospect = units.given(few.at(failure_level=level), np.array([unit.place]))
             lower, median, upper = (
                 unit.age + outlook.remaining(prospect, np.zeros(1, int), readings.oldest)[0]
@@ -213,7 +212,7 @@ def _of_repairs(
     simulate = units.given(many, np.arange(len(ends))).counts
     if simulate is None:
         raise InputError(f"The {fit.name} model does not count repairs, so it cannot be back-tested on them.")
-    made = [simulate(np.minimum(ends, step)[:, None], rng)[place] for step in within]  # type: ignore[arg-type]
+    made = [simulate(np.minimum(ends, step)[:, None], rng)[place] for step in within]
     seen = [
         (later["repairs"] * (later["time"] <= step * (1 + 1e-9)))
         .groupby(later["unit"])

@@ -78,7 +78,7 @@ def compared(title: str, runs: list[Cells], events: Events, rng: np.random.Gener
     counts = np.maximum(due[:, None] + differences, 0)
     deviance = 2 * (special.xlogy(counts, counts / due[:, None]) - counts + due[:, None])
     scores = np.sqrt(np.abs(deviance) * np.where(due > 5, due / sd**2, 1)[:, None])
-    curves = sum(
+    curves: Array = sum(
         _curved(run, expected[at:to], both[at:to])
         for run, at, to in zip(runs, starts, starts[1:], strict=False)
     )

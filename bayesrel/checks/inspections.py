@@ -15,6 +15,8 @@ from bayesrel.maths import Array
 from bayesrel.models.component import ComponentModel
 from bayesrel.models.delay_time_system import DelayTimeSystem, _between, _exposure
 from bayesrel.models.proportional_hazards import ProportionalHazards
+from bayesrel.processes.defects import Defects
+from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
 from bayesrel.records.logs import READINGS
 
@@ -99,7 +101,7 @@ def of_machines(
 ) -> list[Exposure]:
     """With `rng`, each machine of a pooled fit gets a random rate that suits its own records."""
     model, process = estimate.model, estimate.process
-    assert isinstance(model, DelayTimeSystem)
+    assert isinstance(model, DelayTimeSystem) and isinstance(process, Defects)
     parts = [part for part in model._cut(records) if part.end > part.clean[-1]]
     unit, opens, ends = (
         np.array(column) for column in zip(*((p.unit, p.clean[-1], p.end) for p in parts), strict=True)
@@ -178,7 +180,8 @@ def _(model: DelayTimeSystem, estimate: Estimate, rng: np.random.Generator) -> l
             np.concatenate(own) for own in zip(*((k.unit, k.seen, k.means) for k in kinds), strict=True)
         )
         return _compared(kinds, rng) + dispersion(units, seen, means, rng)
-    data, process = model.prepare(records), few.process
+    assert isinstance(records, Counts)
+    data, process = model.prepare(records), model.process(few.draws)
     count, exposure = data["observed"][:, None], _exposure(process, data)[0][:, None]
     return dispersion(np.arange(len(count)), count, process.rate_after(count, exposure) * exposure, rng)
 

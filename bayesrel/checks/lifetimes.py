@@ -99,7 +99,7 @@ def _edges(records: Lifetimes, life: Array, converted: bool) -> tuple[Array, Arr
         np.bincount(np.searchsorted(grid, ages), count, len(grid) + 1) for ages in (records["entry"], ends)
     )
     expected = np.cumsum(np.cumsum(entered - left)[:-1] * np.diff(hazards, prepend=0))
-    edges = np.interp(counting.levels(expected[-1], early=True), expected, grid)
+    edges: Array = np.interp(counting.levels(expected[-1], early=True), expected, grid)
     if count @ bounded > count @ records.exact and not converted:
         visits = np.unique([records["lower"][bounded], records["upper"][bounded]])
         visits = visits[visits > 0]

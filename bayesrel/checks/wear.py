@@ -105,9 +105,10 @@ def _(model: Model, estimate: Estimate, rng: np.random.Generator) -> list[Eviden
     copies["unit"] = np.tile(place, count) + (place.max() + 1) * np.repeat(np.arange(count), len(table))
     middle = {name: np.median(values, axis=-1) for name, values in estimate.draws.items()}
     try:
-        made = model.replicate(middle, replace(plan, table=copies.assign(row=0)), rng).measured().table
+        made: Array = model.replicate(middle, replace(plan, table=copies.assign(row=0)), rng)
     except InputError:
         return []
+    made = made.measured().table
     real, found = records.table.assign(unit=pd.factorize(records["unit"])[0]), []
     for name in real["indicator"].unique() if records.several_indicators else [None]:
         seen, simulated = (own if name is None else own[own["indicator"] == name] for own in (real, made))
@@ -163,7 +164,7 @@ def _stopping(records: Readings, sign: float) -> tuple[float, Readings]:
 def _paths(
     table: pd.DataFrame, model: Model, sign: float, stop: float, steps: int, units: int
 ) -> tuple[Array, Array]:
-    """The wear of each unit in equal steps of its watch, which ends at the `stop` level; and the length of that watch."""
+    """The wear of each unit in equal steps of its watch, which ends at the `stop` level; and its length."""
     unit, time, level = table["unit"].to_numpy(), table["time"].to_numpy(), sign * table["level"].to_numpy()
     if isinstance(model, RunningCost):
         level = pd.Series(level).groupby(unit).cumsum().to_numpy()

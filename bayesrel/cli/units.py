@@ -63,7 +63,7 @@ def predict(
         table = actions.with_actions(table, estimate, earlier.policy, earlier.settings)
     if json:
         terminal.say([])
-        about = {"model": estimate.name, "time_unit": estimate.time_unit, "horizon": horizon}
+        about: dict[str, Any] = {"model": estimate.name, "time_unit": estimate.time_unit, "horizon": horizon}
         about |= {"adequacy": estimate.adequacy.to_dict()}
         about |= {"repairs": table.attrs["repairs"]} if "repairs" in table.attrs else {}
         print(

@@ -21,7 +21,7 @@ _FEWEST_UNITS = 5
 
 @dataclass(frozen=True)
 class Observed:
-    """The `share` of units that had failed by `age`, with its 90% interval. It is as sure as one from so many `units`."""
+    """The `share` of units that had failed by `age`, with its 90% interval, which is as from so many `units`."""
 
     age: float
     share: float

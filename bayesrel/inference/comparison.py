@@ -194,10 +194,11 @@ def score(fit: Fit, left_out: LeftOut, most_draws: int = 2000) -> _Score:
     )
     if not np.isfinite(logs + scored).all():
         raise ArithmeticError("Some draws give some units no likelihood.")
-    # A unit whose likelihood hardly varies needs no weights, and has no tail to fit.
-    varies = np.ptp(logs, axis=1) > 1e-6
-    weights, pareto_k = np.full(logs.shape, -np.log(few.size)), np.zeros(len(logs))
-    weights[varies], pareto_k[varies] = compat.leave_one_out_weights(logs[varies])
+    # If a unit's likelihood varies little, so do its weights, and they have no tail to smooth.
+    varies = np.ptp(logs, axis=1) > 1
+    weights, pareto_k = special.log_softmax(-logs, axis=1), np.zeros(len(logs))
+    if varies.any():
+        weights[varies], pareto_k[varies] = compat.leave_one_out_weights(logs[varies])
     elpd = special.logsumexp(scored + weights, axis=1)
     return _Score(fit, left_out, elpd, special.logsumexp(scored, axis=1) - np.log(few.size), pareto_k)
 

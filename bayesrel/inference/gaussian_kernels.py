@@ -11,22 +11,15 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.basic import Apply
 
-from bayesrel.inference.loops import Loop
+from bayesrel.inference.loops import MatrixLoop
 from bayesrel.maths import Array
 
 _jit = numba.njit(error_model="numpy")
 
 
-class _Rows(Loop):
-    """An Op that takes a matrix, and gives a result and a matrix from which its slopes follow."""
-
+class _Rows(MatrixLoop):
     source = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
-    result = staticmethod(pt.dmatrix)
-
-    def make_node(self, *inputs: Array) -> Apply:
-        return Apply(self, [pt.as_tensor(value) for value in inputs], [self.result(), pt.dmatrix()])
 
 
 class Whiten(_Rows):
@@ -67,9 +60,6 @@ class _Unwhiten(_Rows):
             step, span, variance = step * carried, span * carried, -by_carried * carried * inverses[0, at]
         return slopes, np.empty((0, 0))
 
-    def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
-        raise TypeError("Second derivatives of the whitening are not available.")
-
 
 class MixedRates(_Rows):
     """`Rates.log_density`, from rows of sums, the mean and variance of the rates, and rows of scores and weights."""
@@ -91,7 +81,7 @@ class MixedRates(_Rows):
             for part in range(count):
                 mean, variance = means[part], means[part] ** 2 * squared_cv
                 shrinks[part], surprise = 1 / (1 + variance * precision), pull - mean * precision
-                logs[part] = (mean * (pull + surprise) + variance * shrinks[part] * surprise**2) / 2
+                logs[part] = shrinks[part] * (mean * (pull + surprise) + variance * pull**2) / 2
                 top = max(top, logs[part])
             total, first, second, by_level, by_spread = 0.0, 0.0, 0.0, 0.0, 0.0
             for part in range(count):

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from abc import abstractmethod
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +22,11 @@ class Loop(Op):
     kernel: Any
     source = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 
-    @abstractmethod
     def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
         """The gradient with respect to each input, given that with respect to the result."""
+        raise TypeError(
+            f"{type(self).__name__} is itself a gradient, and second derivatives are not available."
+        )
 
     def make_node(self, *inputs: Array) -> Apply:
         return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dvector(), pt.dvector()])
@@ -39,6 +40,15 @@ class Loop(Op):
 
     if not hasattr(Op, "pullback"):
         L_op = pullback
+
+
+class MatrixLoop(Loop):
+    """The same, if the result and what its slopes need are matrices."""
+
+    result = staticmethod(pt.dmatrix)
+
+    def make_node(self, *inputs: Array) -> Apply:
+        return Apply(self, [pt.as_tensor(value) for value in inputs], [self.result(), pt.dmatrix()])
 
 
 @register_funcify_and_cache_key(Loop)

@@ -41,7 +41,7 @@ class Stack(Average, Fit):
         return fit
 
     @property
-    def idata(self) -> Any:  # type: ignore[override]
+    def idata(self) -> Any:
         """That of the weightiest part. Each of the `parts` has its own."""
         return self.lead.idata
 
@@ -56,7 +56,7 @@ class Stack(Average, Fit):
 
     def to_dict(self) -> dict[str, Any]:
         options = {key: value for key, value in self.chooser.to_dict().items() if key != "name"}
-        own = {"model": self.name, "options": options, "left_out": dict(self.left_out)}
+        own: dict[str, Any] = {"model": self.name, "options": options, "left_out": dict(self.left_out)}
         own |= {
             "diagnostics": self.diagnostics,
             "adequacy": self.adequacy.to_dict(),
@@ -86,7 +86,7 @@ def stacked(
     mixture = average(quiet, [weights[name] for name in quiet])
     lead, each = quiet[next(iter(mixture.parts))], [fit.diagnostics for fit in fits.values()]
     adequacy = replace(lead.adequacy, message=lead.adequacy.message.replace(REMEDY, _NO_BETTER))
-    own = {
+    own: dict[str, Any] = {
         "adequacy": adequacy,
         "warnings": (*adequacy.warnings, *mixture.warnings),
         "weights": {name: weights[name] for name in mixture.parts},

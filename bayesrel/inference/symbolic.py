@@ -18,7 +18,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor.elemwise import Elemwise
 
 from bayesrel import maths
-from bayesrel.inference import filter_kernel, gaussian_kernels, kernels, loops, native
+from bayesrel.inference import filter_kernel, gaussian_kernels, kernels, loops, native, spline_kernel
 from bayesrel.maths import Array
 
 _SOURCE = hashlib.sha256(Path(__file__).read_bytes() + Path(maths.__file__).read_bytes()).hexdigest()
@@ -164,12 +164,11 @@ def install() -> None:
     maths.SYMBOLIC["recurrence"] = lambda *arguments: loops.Recurrence()(*arguments)[0]
     maths.SYMBOLIC["logaddexp"] = _logaddexp
     maths.SYMBOLIC.update(
-        weighted_rows=lambda matrix, *weights: (matrix * pt.stack(weights)[:, None]).sum(axis=0),
+        bent=lambda basis, *bends: (basis * pt.stack(bends)[:, None]).sum(axis=0),
         whitened=gaussian_kernels.whitened,
         mixed_rates=gaussian_kernels.mixed_rates,
         shifted=lambda values: pt.concatenate([values[-1:], values[:-1]]),
-        stacked=lambda *parts: pt.concatenate(parts),
-        count_below=lambda edges, values: pt.searchsorted(edges, pytensor.gradient.disconnected_grad(values)),
+        bent_hazards=spline_kernel.bent_hazards,
     )
     maths.SYMBOLIC["log_convolution"] = kernels.log_convolution
     maths.SYMBOLIC.update(

@@ -25,15 +25,18 @@ from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
 from bayesrel.records.table import Source, Table
 
-_LEAST_WEIGHT, _SCORED_DRAWS, _READINGS = 0.05, 300, 12
+_LEAST_WEIGHT, _SCORED_DRAWS, _READINGS, _MANY_FAILURES = 0.05, 200, 12, 100
+_LAST_RESORTS = ("two-phase",)
+"""Slow to fit, and so tried only if all before them are contradicted."""
 
 
 class Auto(Named):
     """Fit a few models that suit the records, and mix those that pass their check by how well they predict.
 
-    Lifetimes get weibull, lognormal and spline. Repairs get power-law and virtual-age, totals poisson, and
-    inspections the delay-time models. Wear gets a process, paths and a knee, all with positive random rates. Any
-    option, such as `covariates`, `group` or `start_level`, goes to the candidates that have it, and rules out the others.
+    Lifetimes get weibull, spline and, if few have failed, lognormal. Repairs get power-law, virtual-age and poisson,
+    and inspections the delay-time models. Wear gets a gamma process, paths and, if those fail, a knee.
+    Any option, such as `covariates`, `group` or `start_level`, goes to the candidates that have it, and rules out the
+    others.
     """
 
     model_config = ConfigDict(extra="allow")
@@ -47,7 +50,9 @@ class Auto(Named):
     def _shared_options(self) -> "Auto":
         known = {key for member in Model.members().values() for key in member.model_fields} - {"priors"}
         if self._options.get("priors") or self._options.get("fixed"):
-            raise InputError("A prior or a fixed value belongs to one model, and auto fits several. Name the model.")
+            raise InputError(
+                "A prior or a fixed value belongs to one model, and auto fits several. Name the model."
+            )
         for key in self._options.keys() - known - {"priors"}:
             raise InputError(unknown("auto option", key, sorted(known)))
         return self
@@ -99,6 +104,8 @@ class Auto(Named):
         }
         fits, scores, left_out, errors = dict[str, Fit](), {}, {}, []
         for name, model in comparison.named(self._models(read)).items():
+            if model.name in _LAST_RESORTS and any(not fit.adequacy.contradicted for fit in fits.values()):
+                continue
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", ResultWarning)
@@ -154,14 +161,18 @@ def _candidates(records: Records) -> Iterator[tuple[str, dict[str, Any]]]:
     totals = records.totals()
     several = totals["units"] > 2
     if isinstance(records, Lifetimes):
-        yield from (
-            (name, {}) for name in ("weibull", "lognormal", "spline")[: 3 if totals["failures"] else 1]
-        )
+        # A spline leans to a Weibull until it has many failures, so up to then a lognormal offers other tails.
+        names = [
+            "weibull",
+            *["lognormal"] * (0 < totals["failures"] < _MANY_FAILURES),
+            *["spline"] * (totals["failures"] > 0),
+        ]
+        yield from ((name, {}) for name in names)
     elif isinstance(records, Readings):
         yield from _of_wear(records, several)
     elif isinstance(records, Counts):
         yield from (("poisson", options) for options in [{}, *[{"random_effects": True}] * several])
-    elif not records.has_findings:
+    elif isinstance(records, Histories) and not records.has_findings:
         yield from (("power-law", options) for options in [{}, *[{"random_effects": True}] * several])
         yield from (("virtual-age", {"random_effects": several}), ("poisson", {}))
     elif not totals["defects"]:

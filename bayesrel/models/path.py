@@ -137,6 +137,11 @@ class DegradationPath(WearModel):
         if not size:
             raise InputError(f"{readings.source}: no unit's level changes. Add later readings.")
         rate = size / math.sqrt(np.mean(time**2))
+        noise = log_normal(0.15 if self.proportional else size / 15, 2.0)
+        kinks = np.abs(np.diff(wear, 2))[readings["unit"][later][2:] == readings["unit"][later][:-2]]
+        if self.correlated and not self.proportional and kinks.any():
+            # Departures and errors share the roughness of the paths, and a wide prior would let the error vanish.
+            noise = log_normal(float(np.median(kinks[kinks > 0])) / 5, 0.8)
         return {
             "start": log_normal(start, 3 * size) if self._bent else Prior("Normal", (start, 5 * size)),
             "start_sd": log_normal(size / 5, 1.5),
@@ -145,7 +150,7 @@ class DegradationPath(WearModel):
             "rate_cv": SPREAD_PRIOR,
             "sigma": log_normal((1 if self.proportional else size) / 10 / math.sqrt(time.mean()), 1.5),
             "exponent": log_normal(3.0, 0.5),
-            "noise_sd": log_normal(0.15 if self.proportional else size / 15, 2.0),
+            "noise_sd": noise,
         }
 
     def wear(self, parameters: Values, **shared: Any) -> PathWear:

@@ -15,12 +15,12 @@ from bayesrel.models.lives import LivesModel
 from bayesrel.models.weibull import Weibull
 from bayesrel.options import Positive, split_commas
 from bayesrel.priors import POSITIVE, REAL, Domain, Prior
-from bayesrel.processes.spline import BentWeibull, weighted_rows
+from bayesrel.processes.spline import BentWeibull, bent
 from bayesrel.records.lifetimes import Lifetimes
 
 _KNOTS, _NODES_PER_SPAN = 12, 3
 _BENDS = tuple(f"bend_{place + 1}" for place in range(_KNOTS))
-_BEND_SCALE, _END_SD, _HALF_FREE = 0.3, 0.5, 25
+_BEND_SD, _END_SD, _HALF_FREE, _WIDE, _LEAN = 0.5, 0.5, 40, 2.5, 0.5
 
 
 class Spline(LivesModel):
@@ -48,8 +48,7 @@ class Spline(LivesModel):
     def default_priors(cls) -> dict[str, str]:
         return {
             "shape and scale": "as for weibull",
-            "bend_2 to bend_11": f"Student's t with 4 degrees of freedom, whose scale grows from 0 to {_BEND_SCALE} "
-            "with the number of failures",
+            "bend_2 to bend_11": f"normal, with an sd that grows from 0 to {_BEND_SD} with the number of failures",
             "bend_1 and bend_12": f"normal, with sd {_END_SD}",
         }
 
@@ -70,10 +69,11 @@ class Spline(LivesModel):
 
     def life_priors(self, stated: Mapping[str, Prior], records: Lifetimes) -> dict[str, Prior]:
         failures = records.totals()["failures"] + 1
-        inner = Prior("StudentT", (4.0, 0.0, _BEND_SCALE * failures / (failures + _HALF_FREE)))
-        bends = dict.fromkeys(_BENDS, inner) | dict.fromkeys(
-            _BENDS[:: _KNOTS - 1], Prior("Normal", (0.0, _END_SD))
-        )
+        sd = _BEND_SD * failures / (failures + _HALF_FREE)
+        bends = {
+            name: Prior("Normal", (_LEAN * sd * (at < _KNOTS / 2), sd)) for at, name in enumerate(_BENDS)
+        }
+        bends |= dict.fromkeys([_BENDS[0], _BENDS[-1]], Prior("Normal", (0.0, _END_SD)))
         trend = Weibull().life_priors({key: stated[key] for key in stated if key not in bends}, records)
         return trend | {name: stated.get(name, prior) for name, prior in bends.items()}
 
@@ -95,7 +95,7 @@ class Spline(LivesModel):
 
     def process(self, parameters: Values) -> BentWeibull:
         grid = parameters if "basis" in parameters else self._basis()
-        departure = weighted_rows(grid["basis"], *(parameters[name] for name in _BENDS))
+        departure = bent(grid["basis"], *(parameters[name] for name in _BENDS))
         stretch = parameters.get("knot_factor", 1.0)
         return BentWeibull(parameters["shape"], parameters["scale"], departure, stretch, grid["nodes"])
 
@@ -145,7 +145,11 @@ def _basis(knots: tuple[float, ...]) -> dict[str, Array]:
         slope = interpolate.PPoly.from_spline(
             interpolate.splrep(ends, ends == around[1], k=1)
         ).antiderivative(2)
-        ramps.append(slope(nodes) / (np.ptp(around) / 2) / span)
+        ramps.append(
+            slope(nodes)
+            / (np.ptp(around) / 2)
+            * math.hypot(1 / span, _WIDE * math.sqrt(span) * (0 < at < _KNOTS - 1))
+        )
     amid = (nodes >= inner[1]) & (nodes <= inner[-2])
     basis = [ramp - np.polyval(np.polyfit(nodes[amid], ramp[amid], 1), nodes) for ramp in ramps]
     return {"nodes": nodes, "basis": np.array(basis)}

@@ -47,7 +47,8 @@ class Whitened(NamedTuple):
     def sums(self) -> "Sums":
         """What each step adds to the sums of its unit."""
         step, span, variance = self
-        misfit = step**2 / variance + maths.log(2 * math.pi * variance)
+        # The margin outweighs rounding, which could otherwise make an absurd fit look perfect.
+        misfit = (1 + 1e-13) * step**2 / variance + maths.log(2 * math.pi * variance)
         return Sums(span**2 / variance, span * step / variance, misfit)
 
 
@@ -67,7 +68,7 @@ class Sums(NamedTuple):
     def given(self, mean: Array, variance: Array) -> tuple[Array, Array, Array]:
         """Under a normal rate: the log density of the steps, and the mean and variance of the rate after them."""
         shrink, surprise = 1 / (1 + variance * self.precision), self.pull - mean * self.precision
-        misfit = self.misfit - mean * (self.pull + surprise) - variance * shrink * surprise**2
+        misfit = self.misfit - shrink * (mean * (self.pull + surprise) + variance * self.pull**2)
         return (maths.log(shrink) - misfit) / 2, mean + variance * shrink * surprise, variance * shrink
 
 
@@ -103,11 +104,13 @@ class Rates(NamedTuple):
         """That of the steps, with the rate integrated out."""
         if self.parts == 1:
             return sums.given(self.mean, self.variance)[0]
-        if not maths.symbolic(sums.pull):
+        if maths.symbolic(sums.pull):
+            parts = np.array(np.broadcast_arrays(*self._scores()))
+            return maths.SYMBOLIC["mixed_rates"](sums, self.mean, self.variance, parts)
+        if np.ndim(sums.pull) > 1:
             return self.after(sums)[0]
-        scores, weights, within = self._scores()
-        parts = np.array(np.broadcast_arrays(scores, weights, within))
-        return maths.SYMBOLIC["mixed_rates"](sums, self.mean, self.variance, parts)
+        weights, means, variances = np.array(list(self.normals())).T[..., None]
+        return np.logaddexp.reduce(sums.given(means, variances)[0] + np.log(weights))
 
     def after(self, sums: Sums) -> tuple[Array, Array, Array]:
         """`Sums.given`, under these rates."""

@@ -10,23 +10,14 @@ from bayesrel import maths
 from bayesrel.maths import Array
 from bayesrel.processes.lifetime import Lifetime
 
-
-@maths.dual
-def weighted_rows(matrix: Array, *weights: Array) -> Array:
-    """The sum of the rows, each times its weight. Any draws of the weights come last."""
-    return np.tensordot(matrix, np.array(np.broadcast_arrays(*weights)), (0, 0))
+LEAST_SLOPE = 1e-5
+"""A segment that is flatter than this is given this slope, by which its formulas can divide."""
 
 
 @maths.dual
-def stacked(*parts: Array) -> Array:
-    """The parts end to end, down the first axis."""
-    return np.concatenate(parts)
-
-
-@maths.dual
-def count_below(edges: Array, values: Array) -> Array:
-    """How many of the sorted edges lie below each value."""
-    return np.searchsorted(edges, values)
+def bent(basis: Array, *bends: Array) -> Array:
+    """The sum of the rows, each times its bend. Any draws of the bends come last."""
+    return np.tensordot(basis, np.array(np.broadcast_arrays(*bends)), (0, 0))
 
 
 class Segments(NamedTuple):
@@ -58,20 +49,23 @@ class BentWeibull(Lifetime):
     nodes: Array = field(metadata={"shared": True})
 
     @cached_property
-    def _segments(self) -> Segments:
+    def _levels(self) -> Array:
+        """The log of the hazard times the age, at each node."""
         nodes = self.nodes[(slice(None), *[None] * (self.departure.ndim - 1))]
-        level = maths.log(self.shape) + self.shape * (nodes - maths.log(self.scale / self.stretch))
-        level = maths.minimum(level + self.departure, 600.0)
-        inner = (level[1:] - level[:-1]) / (nodes[1:] - nodes[:-1])
-        tail = self.shape + 0 * level[:1]
-        slope = stacked(tail, maths.where(abs(inner) < 1e-5, 1e-5, inner), tail)
-        gain = maths.exp(stacked(level[:1], level)) / slope
-        rises = gain[1:-1] * maths.expm1(slope[1:-1] * (nodes[1:] - nodes[:-1]))
-        reached = stacked(gain[:1], rises).cumsum(axis=0)
-        offset = stacked(0 * tail, reached - gain[1:])
-        return Segments(
-            stacked(self.nodes[:1], self.nodes), stacked(level[:1], level), slope, gain, offset, reached
-        )
+        trend = maths.log(self.shape) + self.shape * (nodes - maths.log(self.scale / self.stretch))
+        return maths.minimum(trend + self.departure, 600.0)
+
+    @cached_property
+    def _segments(self) -> Segments:
+        level, tail = self._levels, self.shape + 0 * self._levels[:1]
+        widths = np.diff(self.nodes).reshape(-1, *[1] * (level.ndim - 1))
+        inner = np.diff(level, axis=0) / widths
+        slope = np.concatenate([tail, np.where(abs(inner) < LEAST_SLOPE, LEAST_SLOPE, inner), tail])
+        level = np.concatenate([level[:1], level])
+        gain = np.exp(level) / slope
+        reached = np.concatenate([gain[:1], gain[1:-1] * np.expm1(slope[1:-1] * widths)]).cumsum(axis=0)
+        offset = np.concatenate([0 * tail, reached - gain[1:]])
+        return Segments(np.append(self.nodes[0], self.nodes), level, slope, gain, offset, reached)
 
     def _at(self, table: Array, segment: Array) -> Array:
         if table.ndim == 1:
@@ -79,19 +73,22 @@ class BentWeibull(Lifetime):
         draws = np.arange(table[0].size).reshape(table.shape[1:])
         return table.reshape(len(table), -1)[segment, draws]
 
-    def _located(self, age: Array) -> tuple[Array, Array]:
-        """The segment of each age, and how far the log of the hazard times the age has risen in it."""
+    def _hazards(self, age: Array) -> tuple[Array, Array]:
+        """The cumulative hazard, and the log of the hazard times the age."""
         log_age = maths.log(age) - maths.log(self.stretch)
-        segment = count_below(self.nodes, log_age)
-        return segment, self._at(self._segments.slope, segment) * (log_age - self._segments.start[segment])
+        if maths.symbolic(self._levels):
+            return maths.SYMBOLIC["bent_hazards"](self.nodes, self._levels, self.shape, log_age)
+        segment, (start, level, slope, gain, offset, _) = np.searchsorted(self.nodes, log_age), self._segments
+        rise = self._at(slope, segment) * (log_age - start[segment])
+        return self._at(offset, segment) + self._at(gain, segment) * np.exp(rise), self._at(
+            level, segment
+        ) + rise
 
     def cumulative_hazard(self, age: Array) -> Array:
-        (segment, rise), tables = self._located(age), self._segments
-        return self._at(tables.offset, segment) + self._at(tables.gain, segment) * maths.exp(rise)
+        return self._hazards(age)[0]
 
     def log_hazard(self, age: Array) -> Array:
-        segment, rise = self._located(age)
-        return self._at(self._segments.level, segment) + rise - maths.log(age)
+        return self._hazards(age)[1] - maths.log(age)
 
     @np.errstate(divide="ignore", over="ignore", invalid="ignore")
     def age_at(self, cumulative_hazard: Array) -> Array:

@@ -55,7 +55,7 @@ def estimate_lines(estimate: Estimate) -> list[str]:
 
 
 def shown_parameters(estimate: Estimate) -> dict[str, Summary]:
-    hidden = getattr(estimate.model, "_coefficients", tuple)()
+    hidden: tuple[str, ...] = getattr(estimate.model, "_coefficients", tuple)()
     return {name: summary for name, summary in estimate.parameters().items() if name not in hidden}
 
 

@@ -125,8 +125,8 @@ def test_a_path_model_warns_when_units_wander():
     cracks = example("path")
     rng = np.random.default_rng(0)
     wandering = simulate.readings(rng, 10, np.arange(1, 31), simulate.gamma_steps(1, 0.01), start=0.9)
-    assert any("wander" in message for message in cracks.model.fit(wandering, draws=300).warnings)
-    assert not any("wander" in message for message in example("path/step-stress").warnings)
+    assert cracks.model.fit(wandering, draws=300).adequacy.contradicted
+    assert example("path/step-stress").adequacy.verdict == "consistent"
 
 
 def test_lu_2017_one_mechanism_or_two():

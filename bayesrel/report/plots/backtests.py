@@ -11,7 +11,9 @@ from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, register, with_uni
 
 @register("backtest", lambda subject: isinstance(subject, Backtest))
 def totals(test: Backtest, ax: Any) -> None:
-    series = [(own, *pair) for own in test.rounds for pair in own.counts.groupby("event", sort=False)]
+    series = [
+        (own, event, rows) for own in test.rounds for event, rows in own.counts.groupby("event", sort=False)
+    ]
     for place, (own, event, rows) in enumerate(series):
         within, actual, predicted, lower, upper = (
             np.append(0, rows[key]) for key in ("within", "actual", "predicted", "lower", "upper")

@@ -26,7 +26,7 @@ def cost(decision: Decision, ax: Any) -> None:
     chosen, span = decision.settings[name], policy.ranges(problem.lead)[name]
     low, high = decision.near_best.get(name, (chosen, chosen))
     end = 2.5 * chosen if math.isfinite(chosen) else span.grid[len(span.grid) * 4 // 5]
-    free = decision.without_limits and decision.without_limits.settings
+    free = decision.without_limits.settings if decision.without_limits else None
     if free is not None and math.isfinite(free.get(name, math.inf)):
         end = max(end, 1.3 * free[name])
     problem = problem.thinned(100) if problem.dear else problem
