@@ -20,7 +20,8 @@ from bayesrel.records.lifetimes import Lifetimes
 
 _KNOTS, _NODES_PER_SPAN = 12, 3
 _BENDS = tuple(f"bend_{place + 1}" for place in range(_KNOTS))
-_BEND_SD, _END_SD, _HALF_FREE, _WIDE, _LEAN = 0.5, 0.5, 40, 2.5, 0.5
+_BEND_SD, _END_SD, _HALF_FREE, _WIDE = 0.6, 0.5, 40, 2.5
+_EARLY_FAILURES, _EARLY_SHARE = 2.5, 0.15
 
 
 class Spline(LivesModel):
@@ -70,12 +71,25 @@ class Spline(LivesModel):
     def life_priors(self, stated: Mapping[str, Prior], records: Lifetimes) -> dict[str, Prior]:
         failures = records.totals()["failures"] + 1
         sd = _BEND_SD * failures / (failures + _HALF_FREE)
-        bends = {
-            name: Prior("Normal", (_LEAN * sd * (at < _KNOTS / 2), sd)) for at, name in enumerate(_BENDS)
-        }
+        means = sd**2 * _EARLY_FAILURES * self._early_effects(records)
+        bends = {name: Prior("Normal", (float(mean), sd)) for name, mean in zip(_BENDS, means, strict=True)}
         bends |= dict.fromkeys([_BENDS[0], _BENDS[-1]], Prior("Normal", (0.0, _END_SD)))
         trend = Weibull().life_priors({key: stated[key] for key in stated if key not in bends}, records)
         return trend | {name: stated.get(name, prior) for name, prior in bends.items()}
+
+    def _early_effects(self, records: Lifetimes) -> Array:
+        """What each bend adds to the log hazard of the earliest failures, over that of all.
+
+        Limits depend on those few failures. A prior that is flat in their log hazard gives upper limits that are a
+        little too low, as for any Poisson mean, so this one leans as a few more of them would make it.
+        """
+        ages, counts = _failure_ages(records)
+        if not counts.any():
+            return np.zeros(_KNOTS)
+        grid = self._basis()
+        effects = np.array([np.interp(ages, grid["nodes"], row) for row in grid["basis"]])
+        early = np.diff(np.minimum(counts.cumsum() / counts.sum() / _EARLY_SHARE, 1), prepend=0)
+        return effects @ (early - counts / counts.sum())
 
     def reference_ages(self, records: Lifetimes) -> dict[str, float]:
         return super().reference_ages(records) | {"reference_unit": 1.0}
@@ -105,16 +119,21 @@ class Spline(LivesModel):
         return _basis(self.knots)
 
 
+def _failure_ages(records: Lifetimes) -> tuple[Array, Array]:
+    """Their logs in order, taken midway through any interval, and the count at each."""
+    failed = records.table[records.failed]
+    logs = np.log((failed["lower"] + failed["upper"]).to_numpy() / 2)
+    return np.sort(logs), failed["count"].to_numpy()[np.argsort(logs)]
+
+
 def _knots(records: Lifetimes) -> tuple[float, ...]:
     """From the first failure to the oldest age: partly even in log age, and partly at quantiles of the failures."""
-    failed = records.failed
-    logs = np.log((records["lower"][failed] + records["upper"][failed]) / 2)
-    last = math.log(records.oldest)
+    (logs, counts), last = _failure_ages(records), math.log(records.oldest)
     first = (
         min(logs.min(initial=last), last - 0.2) if len(np.unique(logs)) > 2 else min(*logs, last - 1.5, last)
     )
     grid = np.linspace(first, last, 400)
-    share = np.cumsum(np.histogram(logs, grid, weights=records["count"][failed])[0])
+    share = np.cumsum(np.histogram(logs, grid, weights=counts)[0])
     blend = 0.4 * np.linspace(0, 1, len(grid)) + 0.6 * np.append(0, share) / max(share[-1], 1)
     knots = np.interp(np.linspace(0, blend[-1], _KNOTS), blend, grid)
     # Tied ages would draw several knots to one place.
