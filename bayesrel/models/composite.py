@@ -1,7 +1,7 @@
 """What the lifetime models that are built from a simpler one share."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from pydantic import field_validator
@@ -9,11 +9,17 @@ from pydantic import field_validator
 from bayesrel.errors import InputError, unknown
 from bayesrel.inference.model import Model, Values
 from bayesrel.maths import Array
+from bayesrel.models import thin
 from bayesrel.models.lifetime import B_LIFE, LifetimeModel
 from bayesrel.models.lives import LivesModel
 from bayesrel.priors import POSITIVE, Domain, Prior
 from bayesrel.processes.lifetime import Lifetime
+from bayesrel.records.lifetimes import Lifetimes
 
+if TYPE_CHECKING:
+    from bayesrel.inference.fit import Fit
+
+_NARROW = 0.15
 SHARE_PRIOR = Prior("LogitNormal", (-1.0, 2.0))
 POSITION_PRIOR = Prior("Normal", (0.0, 2.0))
 
@@ -87,27 +93,24 @@ class CompositeModel(LivesModel):
         parts = self.prefixes if len(self.prefixes) > 1 and "shape" in self.simple.domains() else ()
         return tuple(prefix for prefix in parts if f"{prefix}shape" not in stated)
 
-    @np.errstate(all="ignore")
     def check_mode(self, parameters: Values, data: Values) -> None:
-        """Refuse a posterior mode at which a part has shrunk onto failures of one age."""
-        for prefix in self.unlabelled_parts:
-            low, high = np.ravel(self.part(parameters, prefix).quantile(np.array([[0.01], [0.99]])))
-            rows = data["exact"]
-            ages = data["observed"][rows] * (
-                np.exp(self.log_pace(parameters, data))[rows] if self.paced else 1
-            )
-            held = rows[(ages >= low) & (ages <= high)]
-            count = data["weight"][held].sum()
-            if high < 1.1 * low and count > 2 and np.ptp(data["observed"][held]) == 0:
-                raise self.collapse(data["observed"][held[0]], count)
+        """A part that could share the failures with another must not even come near a single age."""
+        for prefix in self.prefixes:
+            width = _NARROW if prefix in self.unlabelled_parts else thin.NO_WIDTH
+            if tie := thin.tie(self, self.part(parameters, prefix), parameters, data, width):
+                raise thin.collapse(self, *tie)
 
-    def collapse(self, age: float, count: float) -> InputError:
-        return InputError(
-            f"{count:,.0f} failures are tied at exactly {age:g}, and one part of the {self.name} model would collapse "
-            "onto that age. If failures were found at inspections, or their ages rounded, give each as an interval in "
-            "the columns lower and upper: from the age at which the unit was last known to work, to that at which it "
-            "was found failed. If the ages are exact, fit a model of one part, such as weibull."
+    def cautions(self, fit: "Fit") -> list[str]:
+        """The sampler may find a collapse that the search for the mode did not."""
+        assert isinstance(fit.records, Lifetimes)
+        middle = {name: np.median(values, axis=-1) for name, values in fit.draws.items()}
+        data = self.prepare(fit.records.merged())
+        ties = (
+            thin.tie(self, self.part(middle, each), middle, data, _NARROW) for each in self.unlabelled_parts
         )
+        return super().cautions(fit) + [
+            f"Do not rely on this fit: {thin.collapse(self, *tie)}" for tie in ties if tie
+        ]
 
     def _own(self, values: Values, prefix: str) -> dict[str, Any]:
         keys = {

@@ -71,6 +71,11 @@ class LivesModel(PaceModel):
         own = [] if of_state else [*thin.one_sided(self, records), *thin.unlinked(self, records)]
         return [*super().assumptions(records, of_state), *own]
 
+    def check_mode(self, parameters: Values, data: Values) -> None:
+        """Refuse a posterior mode at which the life has shrunk onto one age, where no sampler can move."""
+        if tie := thin.tie(self, self.process(parameters), parameters, data, thin.NO_WIDTH):
+            raise thin.collapse(self, *tie)
+
     def mode_notes(self, records: Lifetimes) -> list[str]:
         return ["All failure modes count alike."] * ("mode" in records.table)
 
@@ -166,6 +171,10 @@ class LivesModel(PaceModel):
         if records["count"].sum() > limits.SIMULATED_UNITS:
             raise InputError(
                 f"{records.source}: over {limits.SIMULATED_UNITS:,} units are too many to simulate. Use fewer."
+            )
+        if not records["count"].any():
+            raise InputError(
+                f"{records.source}: every count is 0, so there is no unit to simulate. Add some."
             )
         observation, rows = (
             Observation.like(records, rng),

@@ -3,6 +3,7 @@ from typing import ClassVar
 
 from bayesrel.inference.model import Values
 from bayesrel.maths import Array
+from bayesrel.models import thin
 from bayesrel.models.composite import POSITION_PRIOR, CompositeModel
 from bayesrel.models.lives import reference_age
 from bayesrel.priors import SHARE, Domain, Prior, describe, log_normal
@@ -72,4 +73,4 @@ class Mixture(CompositeModel):
             and len(ties)
             and ties.max() > max(failures / 5, (failures + 25) ** 0.5)
         ):
-            raise self.collapse(ties.reset_index()["lower"][ties.argmax()], ties.max())
+            raise thin.collapse(self, ties.reset_index()["lower"][ties.argmax()], ties.max())

@@ -1,4 +1,4 @@
-"""Where records of lifetimes say too little: conditions in which nothing has failed, or rows that are not linked."""
+"""Where records of lifetimes say too little: conditions with no failure, tied failures, and unlinked rows."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,11 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.errors import InputError
+from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 from bayesrel.models import groups, stress
 from bayesrel.models.pace import PaceModel
+from bayesrel.processes.lifetime import Lifetime
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.words import label, listed, number
+
+NO_WIDTH = 1e-8
+"""A spread of lives, as a share of their length, that is near the rounding of the arithmetic."""
 
 
 def in_use(model: PaceModel, records: Lifetimes, conditions: Mapping[str, Any]) -> list[Lifetimes]:
@@ -68,6 +74,33 @@ def unlinked(model: PaceModel, records: Lifetimes) -> list[str]:
         "Rows begin at the ages at which others end, but count as other units, which had been in their own conditions "
         "from new. If the conditions of a unit changed, give each unit its own rows, under one name in a column 'unit'."
     ] * bool(model.covariates and late.any() and np.mean(np.isin(records["entry"][late], ends)) > 0.9)
+
+
+@np.errstate(all="ignore")
+def tie(
+    model: PaceModel, life: Lifetime, parameters: Values, data: Values, width: float
+) -> tuple[float, float] | None:
+    """The age and the number of tied failures, if `life` spans under `width` of its length and holds few others."""
+    rows = data["exact"]
+    if len(rows) == 0 or len(np.unique(data["observed"][rows])) == data["weight"][rows].sum():
+        return None
+    low, high = np.ravel(life.quantile(np.array([[0.01], [0.99]])))
+    ages = data["observed"][rows] * (np.exp(model.log_pace(parameters, data))[rows] if model.paced else 1)
+    held = rows[(ages >= low * (1 - NO_WIDTH)) & (ages <= high * (1 + NO_WIDTH))]
+    if not (high < (1 + width) * low and len(held)):
+        return None
+    distinct, which = np.unique(data["observed"][held], return_inverse=True)
+    counts = np.bincount(which, data["weight"][held])
+    return (distinct[counts.argmax()], counts.max()) if counts.max() > max(2, counts.sum() / 2) else None
+
+
+def collapse(model: PaceModel, age: float, count: float) -> InputError:
+    return InputError(
+        f"{count:,.0f} failures are tied at exactly {age:g}, and the {model.name} model collapses onto that age. If "
+        "failures were found at inspections, or their ages rounded, give each as an interval in the columns lower and "
+        "upper: from the age at which the unit was last known to work, to that at which it was found failed. If the "
+        "ages are exact, give a shape that you know with --fixed, or fit a model with fewer parts."
+    )
 
 
 def _rows(records: Lifetimes, column: str, name: Any) -> Array:

@@ -128,13 +128,18 @@ def _units(table: Table) -> Array:
 
 
 def _holds_durations(table: Table, role: str) -> bool:
-    kind = table.frame[table.columns[role]].dtype.kind
-    return kind not in "iufbM" and any(
-        ":" in cell and _CLOCK.fullmatch(cell)
+    """A few among plain numbers are faults, unless the header gives the unit of those."""
+    name = table.columns[role]
+    if table.frame[name].dtype.kind in "iufbM":
+        return False
+    cells = table.distinct(role)[1]
+    count = sum(
+        ":" in cell and bool(_CLOCK.fullmatch(cell))
         if isinstance(cell, str)
         else isinstance(cell, datetime.timedelta | datetime.time)
-        for cell in table.distinct(role)[1]
+        for cell in cells
     )
+    return count > 0 and (2 * count >= len(cells) or vocabulary.unit(name) in dates.DAYS_IN)
 
 
 def _from_durations(table: Table, role: str, stated: str | None, unit: str) -> None:

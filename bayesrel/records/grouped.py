@@ -94,15 +94,12 @@ def _lives(table: Table, end: Array) -> tuple[Array, Array, Array]:
     if "at_risk" not in table:
         return failed, suspended, end
     at_risk = table.counts("at_risk")
-    if np.any(np.diff(end) < 0) and np.all(np.diff(end) <= 0):
-        raise InputError(
-            f"{table.source}: the ages fall. With the numbers at risk, put the rows in order of age."
-        )
-    leaving = at_risk - failed - np.where(_follows(table, end), np.roll(at_risk, -1), 0)
+    after = _following(table, end, at_risk)
+    leaving = at_risk - failed - np.where(after < 0, 0, at_risk[after])
     table.refuse(
         leaving < suspended,
         "at_risk",
-        "the units at risk are fewer than those that fail, leave and go on to the next row. Correct the counts; or, "
+        "the units at risk are fewer than those that fail, leave and go on to the next age. Correct the counts; or, "
         "if units enter late, give a row for each age of entry, with the column entry.",
     )
     return failed, leaving, end
@@ -121,22 +118,24 @@ def _tests(table: Table, end: Array) -> tuple[Array, Array, Array]:
         table.refuse(
             failed + passed != tested, total, "failed and passed do not add up to tested. Correct the row."
         )
-    left, follows = tested - failed, _follows(table, end)
+    left, after = tested - failed, _following(table, end, tested)
+    follows, begin = after >= 0, np.zeros(len(table))
     gone = table.counts("censored", empty=0) if "censored" in table else 0 * left
-    if follows.any() and failed[follows].any() and np.all((np.roll(tested, -1) == left - gone)[follows]):
+    if follows.any() and failed[follows].any() and np.all((tested[after] == left - gone)[follows]):
         table.notes.append("Each row's survivors are the units of the next, so they count as the same units.")
-        return failed, np.where(follows, gone, left), np.where(np.roll(follows, 1), np.roll(end, 1), 0)
+        begin[after[follows]] = end[follows]
+        return failed, np.where(follows, gone, left), begin
     table.notes.append(
         "Pass-fail tests: each row is of other units, tested once at that age. If the same units were tested again, "
         "give each interval's new failures with the columns lower, upper and at_risk."
     )
-    return failed, left, np.zeros(len(table))
+    return failed, left, begin
 
 
-def _follows(table: Table, end: Array) -> Array:
-    """Whether the next row goes on from each: at a later age, and in the same conditions."""
-    follows = np.append(end[1:] > end[:-1], False)
-    for name in (name for role, name in table.columns.items() if role.startswith("covariate_")):
-        codes = pd.factorize(table.frame[name])[0]
-        follows &= codes == np.roll(codes, -1)
-    return follows
+def _following(table: Table, end: Array, size: Array) -> Array:
+    """The position of the row that goes on from each, at the next age in the same conditions; or -1."""
+    names = [name for role, name in table.columns.items() if role.startswith("covariate_") or role == "entry"]
+    kinds = table.frame.groupby(names, dropna=False, observed=True).ngroup().to_numpy() if names else 0 * size
+    order, after = np.lexsort([-size, end, kinds]), np.full(len(table), -1)
+    after[order[:-1]] = np.where(np.diff(kinds[order]) == 0, order[1:], -1)
+    return after

@@ -60,7 +60,7 @@ def events(table: Table, renews: bool = False) -> pd.DataFrame:
 
 
 def _words(table: Table) -> pd.Categorical:
-    own = table.form.events
+    own = {word: ours for word, ours in table.form.events.items() if ours != "ignore"}
     for ours in own.values():
         if ours not in MEANINGS:
             raise InputError(unknown("event", ours, [*EVENTS, "installed", "ignore"]))

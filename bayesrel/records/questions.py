@@ -13,6 +13,7 @@ _SIZE = re.compile(
     r"(n|nb|num|nr|number|total|units|items|parts|pieces|pcs|samples|specimens|population|fleet|weights?|multiplicity"
     r"|amount|anzahl|menge|(sample|fleet|batch|lot|group|population|cohort) ?size|in service|shipped|sold)"
     r"|(n|no|num|number|total|qty|count) .*|.* (count|qty|quantity)"
+    r"|(still |units )?(running|working|alive|unfailed|not failed|exposed)"
 )
 _RIGHT = re.compile(r"(right|upper) ?trunc.*|trunc\w* (right|upper)")
 _LATE = re.compile(r".*\b(trunc\w*|cut ?off|observable|horizon|window|max\w*|limit|latest)\b.*|t ?r|tau")
@@ -45,9 +46,10 @@ def ask(table: Table, ages: Array, failed: Array) -> None:
 
     `ages` are those at which the rows were last seen.
     """
+    _warn_of_stretches(table, failed)
     for name in table.unused[:200]:
         header = vocabulary.words(name)
-        tally = any(vocabulary.tallies(role, [name]) for role in ("tested", "passed", "at_risk", "failed"))
+        tally = any(vocabulary.tallies(role, [name]) for role in (*grouped.ROLES, "failed", "censored"))
         sized = (tally or _SIZE.fullmatch(header)) and "count" not in table
         if sized and not table.declines("tested") and _counts_units(table, name):
             _ask(
@@ -82,6 +84,24 @@ def ask(table: Table, ages: Array, failed: Array) -> None:
                 f"than it is, unless you say so {table.remedy('entry', name)}.",
                 "entry",
             )
+
+
+def _warn_of_stretches(table: Table, failed: Array) -> None:
+    """If no row ever follows a failure of its unit, the several rows of a unit are hardly several lives."""
+    if (
+        "unit" not in table
+        or {"entry", "installed", "count"} & table.columns.keys()
+        or table.declines("entry")
+    ):
+        return
+    names = table.frame[table.columns["unit"]]
+    earlier = (names.duplicated(keep="last") & names.notna()).to_numpy()
+    if earlier.sum() > 2 and failed.any() and not failed[earlier].any():
+        table.warnings.append(
+            f"Units such as {table.cell('unit', int(np.argmax(earlier)))} have several rows, and each counts as a life "
+            "of its own. If they are stretches of one life, give the ages at which each began and ended, as entry and "
+            "time. If they are lives, say --column entry=none."
+        )
 
 
 def _ask(table: Table, stop: bool, question: str, role: str) -> None:

@@ -11,6 +11,7 @@ from bayesrel.maths import Array
 from bayesrel.records import dates, numerals, vocabulary, wide
 from bayesrel.records.form import option
 from bayesrel.records.table import Table
+from bayesrel.words import counted
 
 _UNLIKELY = 5
 """If so many returns are to be expected in some cells, the chance of none is under 1%."""
@@ -89,35 +90,35 @@ def _watched(table: Table, ages: Array, counts: Array, blank: Array, shipped: Ar
     trailing, latest = inside & (ages > filled[:, None]), ages[counts > 0].max(initial=0)
     if not latest:
         return whole
-    exposed = shipped[:, None] * np.ones(ages.shape)
-    recent = inside & (ages <= latest) & (ages > latest / 2) & ~trailing
-    rate = counts[recent].sum() / max(exposed[recent].sum(), 1)
+    exposed = shipped[:, None] * inside
     holes, zeros = np.any(inside & blank & ~trailing), np.any(inside & ~blank & (counts == 0))
-    if trailing.any() and not holes and (zeros or rate * exposed[trailing].sum() > _UNLIKELY):
+    # The returns to be expected in each cell, at the rate of the oldest units that are known to have been watched.
+    recent = (ages <= latest) & (ages > latest / 2) & (holes | ~trailing)
+    expected = exposed * counts[recent].sum() / max(exposed[recent].sum(), 1)
+    watched, past = whole, ages > filled.max()
+    if not holes and expected[trailing].sum() > _UNLIKELY:
         # In a table with no zeros, a lone empty cell among the young may still be one.
-        sure = zeros | (rate * (exposed * trailing).sum(axis=1) > 1) | (filled >= latest)
+        sure = zeros | ((expected * trailing).sum(axis=1) > 1) | (filled >= latest)
+        watched = np.where(sure, filled, whole)
+    elif not holes and zeros and past.sum() > 2:
+        watched = np.minimum(whole, filled.max())
+    if np.any(watched < whole):
         table.notes.append(
             "The empty cells that end a row count as not watched, as past a warranty. If they are 0, write 0."
         )
-        return np.where(sure, filled, whole)
-    rate = counts[inside & (ages > latest / 2)].sum() / max(
-        exposed[inside & (ages > latest / 2) & (ages <= latest)].sum(), 1
-    )
-    if not table.form.warranty_length and rate * exposed[ages > latest].sum() > _UNLIKELY:
+    expected *= ages <= watched[:, None]
+    if not table.form.warranty_length and expected[ages > latest].sum() > _UNLIKELY:
         table.warnings.append(
-            f"No unit came back after {latest:g} periods in service, though many were older. They count as working. If "
-            "the warranty had ended, so that failures went unreported, life looks far longer than it is: give its "
-            f"length {option('warranty_length', int(latest))}."
+            f"No unit came back after {counted(latest, 'period')} in service, though many were older. They count as "
+            "working. If the warranty had ended, so that failures went unreported, life looks far longer than it is: "
+            f"give its length {option('warranty_length', int(latest))}."
         )
-    last = np.argmax(ages.max(axis=0))
-    if (
-        blank[:, last].all()
-        and rate * exposed[:, last][inside[:, last] & (ages[:, last] <= latest)].sum() > _UNLIKELY
-    ):
+    last = np.argmax(ages.sum(axis=0))
+    if blank[:, last].all() and expected[ages[:, last] <= latest, last].sum() > _UNLIKELY:
         table.warnings.append(
             "The last column of returns is empty, and counts as a period with none. If it is yet to come, remove it."
         )
-    return whole
+    return watched
 
 
 def _periods(table: Table, names: list[str], blank: Array) -> tuple[Array, str | None]:

@@ -43,6 +43,7 @@ def settle(table: Table, roles: tuple[str, ...], last_resort: bool) -> None:
             take("date")
     if not {"lower", "upper", *vocabulary.DATE_ROLES} & table.columns.keys():
         take("time")
+        take("entry", lambda _: table.columns.get("time", "").casefold().endswith("stop"))
     if "failed" not in table:
         take("event")
 

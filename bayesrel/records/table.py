@@ -396,7 +396,7 @@ class Table:
         if not self._problems:
             return
         bias, option = lopsided(self.failed[self.faulty]), "--drop-bad-rows (drop_bad_rows=True)"
-        hint = f"{bias} So correct them, and do not use {option}." if bias else ""
+        hint = f"{bias} So correct the table, and do not use {option}." if bias else ""
         hint = hint or f"To leave bad rows out, use {option}. That is sound only if they are like the rest."
         hint *= not (self.faulty.all() or self.form.drop_bad_rows)
         raise_faults([line for _, line in sorted(self._problems)], self.faulty.sum(), hint)

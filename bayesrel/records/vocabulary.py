@@ -89,7 +89,8 @@ _LAST_RESORT = {
     "date": "malfunctstart malfunctionstart ausvn faildate failuredate breakdate incidentdate reportdate "
     "reporteddate notifdate notificationdate qmdat actstart actualstart actfinish actualfinish bscstartdate "
     "basstartdate basicstartdate gstrp createdon readingdate",
-    "time": "cycle cycleno cyclenumber cycleindex hour hr hrs mile",
+    "time": "cycle cycleno cyclenumber cycleindex hour hr hrs mile stop tstop",
+    "entry": "start tstart",
 }
 # The headers of counts of units. Each may follow words such as "number of".
 _TALLIES = {

@@ -196,3 +196,5 @@ def test_a_mixture_names_the_tie_onto_which_it_would_collapse():
     model.check_mode(sound, data)
     with pytest.raises(br.InputError, match="4 failures are tied at exactly 10"):
         model.check_mode(sound | {"weak_shape": 90}, data)
+    with pytest.raises(br.InputError, match="4 failures are tied at exactly 10"):
+        br.Weibull().check_mode({"shape": 1e12, "scale": 10}, data)

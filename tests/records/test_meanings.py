@@ -67,6 +67,18 @@ def test_truncation_is_read_asked_about_or_refused():
         lives("age,failed,right truncation | 3,0,9 | 6,1,5")
 
 
+def test_the_rows_of_one_life_need_their_entries():
+    text = "unit,start,stop,failed | a,0,2,0 | a,2,3,0 | a,3,5,1 | b,0,4,0 | b,4,6,0"
+    assert str(lives(text)) == "2 units: 1 failure, 1 censored, 0 late entries"
+    unlinked = br.read_lifetimes(frame(text).drop(columns="start"))
+    assert "have several rows, and each counts as a life" in unlinked.warnings[0]
+
+
+def test_life_tables_of_two_makes_may_be_mixed():
+    records = lives("age,failed,at risk,make | 6,1,7,a | 3,1,5,b | 3,3,10,a | 6,0,4,b", covariates=["make"])
+    assert records.table.groupby("covariate_make")["count"].sum().to_dict() == {"a": 10, "b": 5}
+
+
 def test_a_later_list_of_claims_moves_the_truncation_and_counts_none_twice():
     text = "unit,installed,failure date | a,2020-01-01,2020-01-11"
     old = lives(text, as_of="2020-01-21", failures_only=True)
@@ -213,6 +225,20 @@ def test_a_removed_unit_is_not_in_service():
     text = "unit,installed,failure date,removed | a,2020-01-01,,2020-01-11 | b,2020-01-01,,"
     records = lives(text, as_of="2020-01-31")
     assert br.Weibull().given(shape=2, scale=50).predict(records).index.tolist() == ["b"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "ages"),
+    [
+        ("90,1,0,, | 2024-02,90,,1,1,", [2, 2]),
+        ("90,1,0,1, | 2024-02,90,,1,,", [4, 3]),
+        ("900,9,8,7, | 2024-02,900,,9,8,", [3, 2]),
+        ("900,9,,7, | 2024-02,900,,9,,8", [4, 3]),
+    ],
+)
+def test_empty_cells_are_zeros_unless_they_are_too_many_to_be(cells, ages):
+    records = lives(f"shipped,count,2024-02,2024-03,2024-04,2024-05 | 2024-01,{cells}")
+    assert records["lower"][~records.failed].tolist() == ages
 
 
 def test_zeros_past_a_warranty_are_a_warning_and_its_length_ends_the_watch():
