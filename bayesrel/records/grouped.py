@@ -1,5 +1,7 @@
 """Lifetimes whose rows count units: life tables, and tests that each unit passes or fails."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -44,7 +46,24 @@ def find(table: Table) -> bool:
         if "unit" in table or not others or counts_rows(others[0]) or columns["failed"][1].all():
             return False
     table.columns |= {role: name for role, (name, _) in columns.items()}
+    _find_interval(table)
     return True
+
+
+def _find_interval(table: Table) -> None:
+    """Where rows count units, columns such as 'from' and 'to' are the bounds of an interval."""
+    ends = [table.columns["time"]] if "time" in table else table.unused
+    lower, upper = (
+        [
+            name
+            for name in names
+            if re.fullmatch(rf"(age |time )?({words})( age| time)?", vocabulary.words(name))
+        ]
+        for names, words in ((table.unused, "from|start|begin"), (ends, "to|end|stop"))
+    )
+    if len(lower) == len(upper) == 1 and not {"lower", "upper"} & {*table.columns, *table.form.columns}:
+        table.columns.pop("time", None)
+        table.columns |= {"lower": lower[0], "upper": upper[0]}
 
 
 def lifetimes(table: Table) -> pd.DataFrame:

@@ -18,11 +18,18 @@ def find(table: Table) -> None:
     'replaced'."""
     if "event" in table.form.columns:
         return
-    words = _WORDS - {"new"} | {word for word, ours in table.form.events.items() if ours in _WORDS}
+    mapped = {word for word, ours in table.form.events.items() if ours in _WORDS}
     claimed = [table.columns["failed"]] if "failed" in table and "failed" not in table.form.columns else []
     for name in [*claimed, *table.unused[:200]]:
-        headed = name in claimed or vocabulary.candidates("event", [name])
-        if _is_flag(table, name) or (headed and table.probe(name).spellings("probe") & words):
+        headed, probe = name in claimed or vocabulary.candidates("event", [name]), table.probe(name)
+        words = probe.spellings("probe") if headed or mapped else set()
+        # A column of states has one in every row.
+        sparse = (
+            name.casefold() == "event"
+            and probe.missing("probe").any()
+            and not words & {*states.YES, *states.NO}
+        )
+        if _is_flag(table, name) or sparse or words & mapped or (headed and words & _WORDS - {"new"}):
             if name in claimed:
                 del table.columns["failed"]
             table.columns["event"] = name

@@ -38,11 +38,7 @@ _PERIODS += [Period("days", days=1)]
 def lifetimes(table: Table) -> tuple[pd.DataFrame, str | None]:
     """Rows of `lower`, `upper`, `entry` and `count`; and their unit."""
     names = wide.timed(table)
-    spare = [name for name in table.unused if name not in names]
-    for role, wanted in (("shipped", True), ("count", False)):
-        found = [name for name in spare if dates.looks_like(table.frame[name].iloc[0]) == wanted]
-        if role not in table and len(found) == 1:
-            table.columns[role] = found[0]
+    _find_roles(table, [name for name in table.unused if name not in names])
     table.require("shipped", "the period in which each row's units were shipped")
     table.require("count", "the number of units shipped")
     if not names:
@@ -81,6 +77,18 @@ def lifetimes(table: Table) -> tuple[pd.DataFrame, str | None]:
     if unit and wanted_unit in dates.DAYS_IN:
         frame[["lower", "upper"]] *= dates.DAYS_IN[unit] / dates.DAYS_IN[wanted_unit]
     return frame.assign(entry=0.0)[["lower", "upper", "entry", "count"]].query("count > 0"), unit
+
+
+def _find_roles(table: Table, spare: list[str]) -> None:
+    """Beside the returns, a column of dates is the period of shipment, and a lone other one what is lacking."""
+    dated = [name for name in spare if dates.looks_like(table.frame[name].iloc[0])]
+    open_roles = not ("count" in table or "shipped" in table.form.columns)
+    if len(dated) == 1 and open_roles and "shipped" in table and not table.holds_dates("shipped"):
+        table.columns["count"] = table.columns.pop("shipped")
+    others = [name for name in spare if name not in dated]
+    for role, found in (("shipped", dated), ("count", others), ("shipped", others)):
+        if role not in table and len(found) == 1 and found[0] in table.unused:
+            table.columns[role] = found[0]
 
 
 def _watched(table: Table, ages: Array, counts: Array, blank: Array, shipped: Array) -> Array:

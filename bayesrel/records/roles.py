@@ -53,6 +53,12 @@ def explained(error: Lacking, table: Table, read: Callable[[Table, list[Table]],
 
     `read(table, seen)` tries a reading, and leaves in `seen` the table with its roles.
     """
+    numbered = sum(name[-1:].isdigit() for name in table.frame) > 1
+    if error.key == "time" and numbered and vocabulary.candidates("shipped", table.frame):
+        return InputError(
+            f"{error} If these are warranty returns, write each period as a date, 2024-01, 2024-Q1 or 2024-W01, or "
+            "number them from 1."
+        )
     table = table.taken(np.arange(min(len(table), _SAMPLE)))
     columns, events, options, then = dict[str, str](), dict[str, str](), dict[str, str](), ""
     unknown_words: dict[str, str] = {}
@@ -104,6 +110,7 @@ def explained(error: Lacking, table: Table, read: Callable[[Table, list[Table]],
 
 
 _PROVISOS = {
+    "event": "If every row is a failure, whatever '{}' says, add --event '*=failure'.",
     "failed": "If 1 or yes in '{}' is a survivor, its role is censored.",
     "failure_date": "If a date in '{}' may be a removal with no failure, its role is removed, beside a state.",
 }
@@ -111,6 +118,8 @@ _PROVISOS = {
 
 def _guessed(table: Table, role: str) -> dict[str, str]:
     """Columns for a role that is lacking, or for others that would do in its place."""
+    if table.form.wide:
+        return {}
     distinct = {name: table.frame[name].nunique() for name in table.unused[:200]}
     names = sorted((name for name in distinct if distinct[name]), key=lambda name: -distinct[name])
     dated = [name for name in table.unused if name in names and table.probe(name).holds_dates("probe")]
@@ -134,9 +143,9 @@ def _guessed(table: Table, role: str) -> dict[str, str]:
         }
     telling = [name for name in reversed(others) if _tells_events(table, name)]
     if role == "failed":
-        found = [name for name in telling if distinct[name] <= 4] or [
-            *filter(None, [table.columns.get("mode")])
-        ]
+        found = [name for name in telling if distinct[name] <= 4]
+        if not found and "mode" in table:
+            return dict.fromkeys(("failed", "mode"), table.columns["mode"])
         found = found or [name for name in others if distinct[name] == 2]
     elif role == "event":
         worded = [name for name in telling if name not in numbers]
@@ -162,7 +171,9 @@ def _repeats(table: Table) -> bool:
 
 
 def _numbers_rows(table: Table, name: str) -> bool:
-    return len(table) > 2 and bool(np.all(np.diff(numerals.loosely(table.frame[name])) == 1))
+    return len(table) > 2 and bool(
+        np.all(np.diff(np.nan_to_num(numerals.loosely(table.frame[name]), posinf=0, neginf=0)) == 1)
+    )
 
 
 def _middle_day(table: Table, name: str) -> float:

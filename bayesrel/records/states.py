@@ -51,7 +51,11 @@ def states(table: Table) -> Array:
         table.notes.append("No column says which units failed, so all are taken to have failed.")
         table.failed = np.ones(len(table))
         return np.full(len(table), FAILED)
-    role, events = _role(table), table.form.events
+    # Beside a column of events, some of the user's words are for that.
+    role = _role(table)
+    events = {
+        word: ours for word, ours in table.form.events.items() if ours in _STATES or "event" not in table
+    }
     used, (yes, no) = table.spellings(role), (FAILED, RUNNING) if role == "failed" else (RUNNING, FAILED)
     meanings = dict.fromkeys(YES, yes) | dict.fromkeys(NO, no)
     if table.columns.get("mode") == table.columns[role]:

@@ -36,6 +36,9 @@ def rows(records, *columns):
         ("age,No. failed,No. suspended | 3,2,4 | 6,,5", [[3, 3, 2], [3, INF, 4], [6, INF, 5]]),
         ("age,failed,at risk | 3,2,10 | 6,1,7", [[3, 3, 2], [3, INF, 1], [6, 6, 1], [6, INF, 6]]),
         ("lower,upper,deaths,withdrawn | 0,3,2,4 | 3,,0,5", [[0, 3, 2], [3, INF, 4], [3, INF, 5]]),
+        ("from,to,failed,censored | 0,3,2,4 | 3,6,5,0", [[0, 3, 2], [3, INF, 4], [3, 6, 5]]),
+        ("week,shipped,09/01/2023,16/01/2023 | 02/01/2023,9,3,4", [[0, 1, 3], [1, 2, 4], [2, INF, 2]]),
+        ("year,count,2021,2022 | 2020,9,3,4", [[0, 1, 3], [1, 2, 4], [2, INF, 2]]),
         ("age,n tested,failures | 3,10,2 | 6,12,5", [[0, 3, 2], [3, INF, 8], [0, 6, 5], [6, INF, 7]]),
         ("age,passed,failed | 3,8,2 | 6,7,5", [[0, 3, 2], [3, INF, 8], [0, 6, 5], [6, INF, 7]]),
         ("age,tested,failed | 3,10,2 | 6,8,3 | 9,5,1", [[0, 3, 2], [3, 6, 3], [6, 9, 1], [9, INF, 4]]),
@@ -262,6 +265,14 @@ def test_a_level_at_a_renewal_goes_to_the_life_that_it_is_nearer(renewal):
     assert rows(records, "unit", "time", "level") == [*old, ["a #2", 0, 0], ["a #2", 1, 1]]
     assert "With no level, and so skipped: 1 row." in records.notes
     assert set(records.current()["unit"]) == {"a #2"}
+
+
+def test_a_renewal_in_other_words_is_asked_about_and_may_stand_beside_a_failure():
+    table = frame("unit,time,level,event | a,1,1, | a,2,2, | a,3,,relined | a,4,1,")
+    with pytest.raises(br.InputError, match=r"'relined' is not known.*WORD=replacement"):
+        br.read_readings(table)
+    records = br.read_readings(table.assign(failed=[0, 0, 1, 0]), events={"relined": "replacement"})
+    assert rows(records, "unit", "time", "failed")[2:] == [["a", 3, True], ["a #2", 1, False]]
 
 
 def test_a_merged_count_is_refused_and_a_merged_title_is_not_a_header(tmp_path):

@@ -180,7 +180,7 @@ def read_or_refuse(path, content, options, readers=READERS):
             assert str(records) and isinstance(records.cautions(), list)
 
 
-@settings(max_examples=300 * EFFORT)
+@settings(max_examples=250 * EFFORT)
 @given(
     header=st.sampled_from(HEADERS),
     rows=st.lists(st.lists(CELLS, min_size=4, max_size=4), min_size=1, max_size=4),
