@@ -13,7 +13,8 @@ import pandas as pd
 from bayesrel.errors import InputError, warn
 from bayesrel.maths import Array
 from bayesrel.records import calendars, durations, logs, roles, vocabulary, wide
-from bayesrel.records.table import ANY_WORD, SHOWN, Lacking, Table, lopsided, raise_faults
+from bayesrel.records.faults import SHOWN, Lacking, lopsided, raise_faults
+from bayesrel.records.table import ANY_WORD, Table
 from bayesrel.words import counted, slug, some
 
 _OWN_OPTIONS = ("failures_only", "warranty_length", "own_windows", "merge_within")

@@ -8,8 +8,9 @@ import pandas as pd
 from bayesrel.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.records import dates, vocabulary
+from bayesrel.records.faults import Lacking
 from bayesrel.records.form import option
-from bayesrel.records.table import Lacking, Table
+from bayesrel.records.table import Table
 from bayesrel.words import counted, some
 
 OPTIONS = ("date_order", "as_of", "records_began")

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesrel.errors import InputError
 from bayesrel.records.base import Records
 from bayesrel.records.episodes import Episodes
-from bayesrel.records.table import SHOWN, raise_faults
+from bayesrel.records.faults import SHOWN, raise_faults
 from bayesrel.words import counted
 
 _OPTIONAL = {"truncation": np.inf, "removed": False}

@@ -7,8 +7,9 @@ from bayesrel.errors import InputError, unknown
 from bayesrel.maths import Array
 from bayesrel.records import dates, doubles, vocabulary, windows
 from bayesrel.records.calendars import Calendar, time_unit
+from bayesrel.records.faults import Lacking
 from bayesrel.records.form import option
-from bayesrel.records.table import ANY_WORD, Lacking, Table
+from bayesrel.records.table import ANY_WORD, Table
 from bayesrel.words import counted
 
 FINDINGS = ("defect", "minor", "severe")

@@ -6,8 +6,9 @@ import numpy as np
 
 from bayesrel.errors import InputError
 from bayesrel.records import dates, logs, numerals, states, vocabulary
+from bayesrel.records.faults import Lacking
 from bayesrel.records.form import flag
-from bayesrel.records.table import ANY_WORD, Lacking, Table
+from bayesrel.records.table import ANY_WORD, Table
 
 _SAMPLE = 5000
 _OPTIONS = {"as_of": ("YYYY-MM-DD", dates.iso(dates.today())), "records_began": ("YYYY-MM-DD", "1900-01-02")}

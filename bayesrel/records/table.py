@@ -13,25 +13,17 @@ from bayesrel import files, limits
 from bayesrel.errors import InputError, unknown
 from bayesrel.maths import Array
 from bayesrel.records import cells, dates, layout, numerals, vocabulary, workbook
+from bayesrel.records.faults import SHOWN, Lacking, lopsided, no_number, raise_faults
 from bayesrel.records.form import Form, flag
-from bayesrel.words import counted, label, some, spaced
+from bayesrel.words import label, some, spaced
 
 Source: TypeAlias = files.PathLike | pd.DataFrame
-SHOWN = 20
 ROW_NUMBER = "#"
 """In place of a header: the number of each record, from 1."""
 ANY_WORD = "*"
 """In place of a word of the table's: any that has no other meaning."""
 NO_COLUMN = "none"
 """In place of a header: no column plays the role."""
-
-
-class Lacking(InputError):
-    """A table cannot be read until a role has a column, or an option a value. `remedy` says how in general."""
-
-    def __init__(self, message: str, key: str = "", remedy: str = "") -> None:
-        super().__init__(f"{message} {remedy}".strip())
-        self.problem, self.key = message, key
 
 
 class Table:
@@ -260,7 +252,7 @@ class Table:
             (codes, distinct), missing = self.distinct(role), self.missing(role)
             values = np.append(numerals.read(distinct, self._decimal_mark(role)), np.nan)[codes]
         unreadable = ~missing & (np.isnan(values) if infinite else ~np.isfinite(values))
-        self.refuse(unreadable, role, lambda row: _no_number(self.cell(role, row)))
+        self.refuse(unreadable, role, lambda row: no_number(self.cell(role, row)))
         if empty is None:
             self.refuse(missing, role, "the cell is empty. Enter a number.")
         values[unreadable] = np.nan
@@ -431,33 +423,6 @@ class Table:
 def spread(words: Any, places: Array) -> Array:
     """A column of text from its distinct words. This spares pandas a look at every row."""
     return pd.Series(words).array.take(places)
-
-
-def raise_faults(lines: list[str], total: int, hint: str = "") -> None:
-    """If there are faults, raise one error that shows the first of them and counts the rest."""
-    if lines:
-        more = [f"... and {counted(total - SHOWN, 'more bad row')}."] if total > SHOWN else []
-        raise InputError("\n".join([*lines[:SHOWN], *more, hint]).strip())
-
-
-def lopsided(failed: Array) -> str:
-    """What it does to leave out rows with these values of `Table.failed`, if most are survivors or most failures."""
-    total = len(failed)
-    if total > 2 and np.count_nonzero(failed < 0) > 0.6 * total:
-        return "Rows with a word that is not known may all be failures, or all survivors. Without them, life is biased."
-    for state, noun, effect in ((0, "survivor", "shorter"), (1, "failure", "longer")):
-        if (count := np.count_nonzero(failed == state)) > 0.6 * total:
-            if total == 1:
-                return f"This row is a {noun}. Without it, life looks {effect} than it is."
-            share = f"All {total:,}" if count == total else f"{count:,} of the {total:,}"
-            return f"{share} bad rows are {noun}s. Without them, life looks {effect} than it is."
-    return ""
-
-
-def _no_number(cell: str) -> str:
-    if re.search(r"^'[<>\u2264\u2265]|\d ?\+'$", cell):
-        return f"{cell} is not a number, but a bound. Keep it one, in the columns lower and upper."
-    return f"{cell} is not a number. Enter one."
 
 
 def _word(text: str) -> str:
