@@ -7,8 +7,9 @@ from bayesrel.errors import InputError, unknown
 from bayesrel.maths import Array
 from bayesrel.records import dates, doubles, vocabulary, windows
 from bayesrel.records.calendars import Calendar, time_unit
+from bayesrel.records.faults import Lacking
 from bayesrel.records.form import option
-from bayesrel.records.table import ANY_WORD, Lacking, Table
+from bayesrel.records.table import ANY_WORD, Table
 from bayesrel.words import counted
 
 FINDINGS = ("defect", "minor", "severe")
@@ -60,7 +61,7 @@ def events(table: Table, renews: bool = False) -> pd.DataFrame:
 
 
 def _words(table: Table) -> pd.Categorical:
-    own = table.form.events
+    own = {word: ours for word, ours in table.form.events.items() if ours != "ignore"}
     for ours in own.values():
         if ours not in MEANINGS:
             raise InputError(unknown("event", ours, [*EVENTS, "installed", "ignore"]))

@@ -11,6 +11,7 @@ from bayesrel.maths import Array
 from bayesrel.records import dates, numerals, vocabulary, wide
 from bayesrel.records.form import option
 from bayesrel.records.table import Table
+from bayesrel.words import counted
 
 _UNLIKELY = 5
 """If so many returns are to be expected in some cells, the chance of none is under 1%."""
@@ -37,11 +38,7 @@ _PERIODS += [Period("days", days=1)]
 def lifetimes(table: Table) -> tuple[pd.DataFrame, str | None]:
     """Rows of `lower`, `upper`, `entry` and `count`; and their unit."""
     names = wide.timed(table)
-    spare = [name for name in table.unused if name not in names]
-    for role, wanted in (("shipped", True), ("count", False)):
-        found = [name for name in spare if dates.looks_like(table.frame[name].iloc[0]) == wanted]
-        if role not in table and len(found) == 1:
-            table.columns[role] = found[0]
+    _find_roles(table, [name for name in table.unused if name not in names])
     table.require("shipped", "the period in which each row's units were shipped")
     table.require("count", "the number of units shipped")
     if not names:
@@ -82,6 +79,18 @@ def lifetimes(table: Table) -> tuple[pd.DataFrame, str | None]:
     return frame.assign(entry=0.0)[["lower", "upper", "entry", "count"]].query("count > 0"), unit
 
 
+def _find_roles(table: Table, spare: list[str]) -> None:
+    """Beside the returns, a column of dates is the period of shipment, and a lone other one what is lacking."""
+    dated = [name for name in spare if dates.looks_like(table.frame[name].iloc[0])]
+    open_roles = not ("count" in table or "shipped" in table.form.columns)
+    if len(dated) == 1 and open_roles and "shipped" in table and not table.holds_dates("shipped"):
+        table.columns["count"] = table.columns.pop("shipped")
+    others = [name for name in spare if name not in dated]
+    for role, found in (("shipped", dated), ("count", others), ("shipped", others)):
+        if role not in table and len(found) == 1 and found[0] in table.unused:
+            table.columns[role] = found[0]
+
+
 def _watched(table: Table, ages: Array, counts: Array, blank: Array, shipped: Array) -> Array:
     """The age up to which each row's returns were recorded. Empty cells that end a row may be 0, or unwatched."""
     whole, inside = ages.max(axis=1), ages > 0
@@ -89,35 +98,35 @@ def _watched(table: Table, ages: Array, counts: Array, blank: Array, shipped: Ar
     trailing, latest = inside & (ages > filled[:, None]), ages[counts > 0].max(initial=0)
     if not latest:
         return whole
-    exposed = shipped[:, None] * np.ones(ages.shape)
-    recent = inside & (ages <= latest) & (ages > latest / 2) & ~trailing
-    rate = counts[recent].sum() / max(exposed[recent].sum(), 1)
+    exposed = shipped[:, None] * inside
     holes, zeros = np.any(inside & blank & ~trailing), np.any(inside & ~blank & (counts == 0))
-    if trailing.any() and not holes and (zeros or rate * exposed[trailing].sum() > _UNLIKELY):
+    # The returns to be expected in each cell, at the rate of the oldest units that are known to have been watched.
+    recent = (ages <= latest) & (ages > latest / 2) & (holes | ~trailing)
+    expected = exposed * counts[recent].sum() / max(exposed[recent].sum(), 1)
+    watched, past = whole, ages > filled.max()
+    if not holes and expected[trailing].sum() > _UNLIKELY:
         # In a table with no zeros, a lone empty cell among the young may still be one.
-        sure = zeros | (rate * (exposed * trailing).sum(axis=1) > 1) | (filled >= latest)
+        sure = zeros | ((expected * trailing).sum(axis=1) > 1) | (filled >= latest)
+        watched = np.where(sure, filled, whole)
+    elif not holes and zeros and past.sum() > 2:
+        watched = np.minimum(whole, filled.max())
+    if np.any(watched < whole):
         table.notes.append(
             "The empty cells that end a row count as not watched, as past a warranty. If they are 0, write 0."
         )
-        return np.where(sure, filled, whole)
-    rate = counts[inside & (ages > latest / 2)].sum() / max(
-        exposed[inside & (ages > latest / 2) & (ages <= latest)].sum(), 1
-    )
-    if not table.form.warranty_length and rate * exposed[ages > latest].sum() > _UNLIKELY:
+    expected *= ages <= watched[:, None]
+    if not table.form.warranty_length and expected[ages > latest].sum() > _UNLIKELY:
         table.warnings.append(
-            f"No unit came back after {latest:g} periods in service, though many were older. They count as working. If "
-            "the warranty had ended, so that failures went unreported, life looks far longer than it is: give its "
-            f"length {option('warranty_length', int(latest))}."
+            f"No unit came back after {counted(latest, 'period')} in service, though many were older. They count as "
+            "working. If the warranty had ended, so that failures went unreported, life looks far longer than it is: "
+            f"give its length {option('warranty_length', int(latest))}."
         )
-    last = np.argmax(ages.max(axis=0))
-    if (
-        blank[:, last].all()
-        and rate * exposed[:, last][inside[:, last] & (ages[:, last] <= latest)].sum() > _UNLIKELY
-    ):
+    last = np.argmax(ages.sum(axis=0))
+    if blank[:, last].all() and expected[ages[:, last] <= latest, last].sum() > _UNLIKELY:
         table.warnings.append(
             "The last column of returns is empty, and counts as a period with none. If it is yet to come, remove it."
         )
-    return whole
+    return watched
 
 
 def _periods(table: Table, names: list[str], blank: Array) -> tuple[Array, str | None]:

@@ -36,6 +36,9 @@ def rows(records, *columns):
         ("age,No. failed,No. suspended | 3,2,4 | 6,,5", [[3, 3, 2], [3, INF, 4], [6, INF, 5]]),
         ("age,failed,at risk | 3,2,10 | 6,1,7", [[3, 3, 2], [3, INF, 1], [6, 6, 1], [6, INF, 6]]),
         ("lower,upper,deaths,withdrawn | 0,3,2,4 | 3,,0,5", [[0, 3, 2], [3, INF, 4], [3, INF, 5]]),
+        ("from,to,failed,censored | 0,3,2,4 | 3,6,5,0", [[0, 3, 2], [3, INF, 4], [3, 6, 5]]),
+        ("week,shipped,09/01/2023,16/01/2023 | 02/01/2023,9,3,4", [[0, 1, 3], [1, 2, 4], [2, INF, 2]]),
+        ("year,count,2021,2022 | 2020,9,3,4", [[0, 1, 3], [1, 2, 4], [2, INF, 2]]),
         ("age,n tested,failures | 3,10,2 | 6,12,5", [[0, 3, 2], [3, INF, 8], [0, 6, 5], [6, INF, 7]]),
         ("age,passed,failed | 3,8,2 | 6,7,5", [[0, 3, 2], [3, INF, 8], [0, 6, 5], [6, INF, 7]]),
         ("age,tested,failed | 3,10,2 | 6,8,3 | 9,5,1", [[0, 3, 2], [3, 6, 3], [6, 9, 1], [9, INF, 4]]),
@@ -65,6 +68,18 @@ def test_truncation_is_read_asked_about_or_refused():
     assert "--column entry=start" in lives("age,failed,start | 3,1,1 | 6,0,0").warnings[0]
     with pytest.raises(br.InputError, match=r"(?s)row 0.*has not failed.*row 1.*after the truncation"):
         lives("age,failed,right truncation | 3,0,9 | 6,1,5")
+
+
+def test_the_rows_of_one_life_need_their_entries():
+    text = "unit,start,stop,failed | a,0,2,0 | a,2,3,0 | a,3,5,1 | b,0,4,0 | b,4,6,0"
+    assert str(lives(text)) == "2 units: 1 failure, 1 censored, 0 late entries"
+    unlinked = br.read_lifetimes(frame(text).drop(columns="start"))
+    assert "have several rows, and each counts as a life" in unlinked.warnings[0]
+
+
+def test_life_tables_of_two_makes_may_be_mixed():
+    records = lives("age,failed,at risk,make | 6,1,7,a | 3,1,5,b | 3,3,10,a | 6,0,4,b", covariates=["make"])
+    assert records.table.groupby("covariate_make")["count"].sum().to_dict() == {"a": 10, "b": 5}
 
 
 def test_a_later_list_of_claims_moves_the_truncation_and_counts_none_twice():
@@ -215,6 +230,20 @@ def test_a_removed_unit_is_not_in_service():
     assert br.Weibull().given(shape=2, scale=50).predict(records).index.tolist() == ["b"]
 
 
+@pytest.mark.parametrize(
+    ("cells", "ages"),
+    [
+        ("90,1,0,, | 2024-02,90,,1,1,", [2, 2]),
+        ("90,1,0,1, | 2024-02,90,,1,,", [4, 3]),
+        ("900,9,8,7, | 2024-02,900,,9,8,", [3, 2]),
+        ("900,9,,7, | 2024-02,900,,9,,8", [4, 3]),
+    ],
+)
+def test_empty_cells_are_zeros_unless_they_are_too_many_to_be(cells, ages):
+    records = lives(f"shipped,count,2024-02,2024-03,2024-04,2024-05 | 2024-01,{cells}")
+    assert records["lower"][~records.failed].tolist() == ages
+
+
 def test_zeros_past_a_warranty_are_a_warning_and_its_length_ends_the_watch():
     text = "shipped,count,2023-W02,2023-W03,2023-W04 | 2023-W01,900,9,0,0 | 2023-W02,900,,8,0"
     assert "--warranty-length 1" in lives(text).warnings[0]
@@ -236,6 +265,14 @@ def test_a_level_at_a_renewal_goes_to_the_life_that_it_is_nearer(renewal):
     assert rows(records, "unit", "time", "level") == [*old, ["a #2", 0, 0], ["a #2", 1, 1]]
     assert "With no level, and so skipped: 1 row." in records.notes
     assert set(records.current()["unit"]) == {"a #2"}
+
+
+def test_a_renewal_in_other_words_is_asked_about_and_may_stand_beside_a_failure():
+    table = frame("unit,time,level,event | a,1,1, | a,2,2, | a,3,,relined | a,4,1,")
+    with pytest.raises(br.InputError, match=r"'relined' is not known.*WORD=replacement"):
+        br.read_readings(table)
+    records = br.read_readings(table.assign(failed=[0, 0, 1, 0]), events={"relined": "replacement"})
+    assert rows(records, "unit", "time", "failed")[2:] == [["a", 3, True], ["a #2", 1, False]]
 
 
 def test_a_merged_count_is_refused_and_a_merged_title_is_not_a_header(tmp_path):
