@@ -1,6 +1,6 @@
 """What choices from small samples really cost, and how often they break a limit that was asked for."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -51,7 +51,7 @@ TRIALS = {
         br.GammaProcess(measurement_error=False),
         br.ControlLimit(inspection_cost=1, preventive_cost=20, failure_cost=100, failure_level=10),
         0.01,
-        400,
+        50,
         200,
     ),
 }
@@ -73,24 +73,35 @@ def world(name, **truth):
     return true, true.losses(best_settings(true))[0]
 
 
-def replicate(name, seed):
-    sample, model, policy, limit, draws, _ = TRIALS[name]
+@lru_cache(maxsize=1)
+def sampled(name, seed):
+    sample, model, _, _, draws, _ = TRIALS[name]
     truth, records = sample(np.random.default_rng([seed, 2]))
-    fit, (true, least) = (
-        replicates.short_fit(model, records, seed, max(draws // 2, 200)),
-        world(name, **truth),
-    )
-    point, some, result = fit.at_point(), fit.thinned(draws), {}
-    for key, estimate, risk in (
-        ("point estimate", point, None),
-        ("mean", some, None),
-        ("cvar", some, br.CVaR(0.9)),
-    ):
-        result[key] = float(true.losses(best_settings(problem(estimate, policy, risk)))[0] / least - 1)
-    for key, estimate in (("point estimate", point), ("posterior", some)):
-        failures = true.outcomes(best_settings(problem(estimate, policy, limit=limit))).failures
-        result[f"{key} broke"] = bool(np.max(failures) > limit)
-    return result
+    return replicates.short_fit(
+        model, records, seed, 500 if name == "control-limit" else max(draws // 2, 200)
+    ), *world(name, **truth)
+
+
+def excess_costs(name, seed):
+    (fit, true, least), (_, _, policy, _, draws, _) = sampled(name, seed), TRIALS[name]
+    choices = (fit.at_point(), None), (fit.thinned(draws), None), (fit.thinned(draws), br.CVaR(0.9))
+    return [
+        float(true.losses(best_settings(problem(own, policy, risk)))[0] / least - 1) for own, risk in choices
+    ]
+
+
+def broken_limits(name, seed):
+    """The quantile on which a limit rests needs many draws, so the posterior has all that a decision would use."""
+    (fit, true, _), (_, _, policy, limit, draws, _) = sampled(name, seed), TRIALS[name]
+    estimates = fit.at_point(), fit if name == "control-limit" else fit.thinned(draws)
+    return [
+        bool(np.max(true.outcomes(best_settings(problem(own, policy, limit=limit))).failures) > limit)
+        for own in estimates
+    ]
+
+
+def replicate(name, seed):
+    return dict(enumerate([*excess_costs(name, seed), *broken_limits(name, seed)]))
 
 
 def run():

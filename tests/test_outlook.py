@@ -54,3 +54,9 @@ def test_a_decision_gives_each_unit_its_action(tmp_path):
     assert rows["gone"]["remaining_life"] == 0
     assert rows["fast"]["remaining_life"] < 0.9 * rows["slow"]["remaining_life"]
     assert decision.predict(tmp_path / "new.csv")["action"].tolist() == [action for _, action, _ in actions]
+
+
+def test_a_part_that_was_replaced_is_not_in_service():
+    table = pd.DataFrame({"unit": "a", "time": [0, 2, 3, 4], "level": [0, 2, 0, 1], "replaced": [0, 0, 1, 0]})
+    known = br.WienerProcess().given(drift=1, sigma=0.5)
+    assert known.predict(table, failure_level=5)["age"].to_dict() == {"a #2": 1}

@@ -216,7 +216,7 @@ def backtest(
     model = Model.named(model)() if isinstance(model, str) else model
     read, rounds = model.read(records), []
     for cut in asked.cuts or [cutting.usual_cut(read)]:
-        log.info("Back-testing from %s", cut)
+        log.info("Back-testing")
         ages = cutting.ages_at(read, cut)
         past = cutting.before(read, ages)
         try:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel import limits
+from bayesrel.averaging import Average
 from bayesrel.errors import InputError
 from bayesrel.estimate import Estimate, checked_ages
 from bayesrel.fleet.events import Budget, Units
@@ -58,7 +59,7 @@ class InService:
         units = cls._checked(rows.assign(unit=names).iloc[serving][["unit", "age", "count"]], records.source)
         units = replace(units, cautions=() if given is None else records.warnings)
         paced = isinstance(estimate.model, LivesModel) and estimate.model.paced and records.covariate_keys
-        if not paced or estimate.members:
+        if not paced:
             return units
         own, places = records.with_history(serving)
         return replace(units, records=estimate.model.check(own), places=places)
@@ -96,14 +97,19 @@ class InService:
                 yield Units(ages, *paces), grid[:, draw].copy(), np.append(0, hazards[:, draw])
 
     def _batches(self, estimate: Estimate) -> Iterator[tuple[Any, ...]]:
-        model: Any = estimate.model
-        life = estimate.process.lifetime() if self.records is None else model.process(estimate.draws)
-        for index in np.array_split(np.arange(estimate.size), math.ceil(estimate.size / _BATCH)):
-            if self.records is None:
-                yield life.take(index), 1.0, 1.0
-            else:
-                paces = model.paces(replace(estimate.taken(index), conditions={}), self.records)
-                yield life.take(index), *(pace[self.places] for pace in paces)
+        """Where units have paces of their own, each model of a mixture works them out for its own draws."""
+        for run in (
+            estimate._runs if self.records is not None and isinstance(estimate, Average) else [estimate]
+        ):
+            model: Any = run.model
+            life = run.process.lifetime() if self.records is None else model.process(run.draws)
+            for index in np.array_split(np.arange(run.size), math.ceil(run.size / _BATCH)):
+                if self.records is None:
+                    yield life.take(index), 1.0, 1.0
+                else:
+                    paces = model.paces(replace(run.taken(index), conditions={}), self.records)
+                    shape = len(self.records), len(index)
+                    yield life.take(index), *(np.broadcast_to(pace, shape)[self.places] for pace in paces)
 
     def risk(self, estimate: Estimate, period: float, span: float) -> Callable[[Array, Array], Array]:
         """The mean probability that some units, at some ages, fail within a period."""

@@ -75,7 +75,7 @@ class Auto(Named):
             source if isinstance(source, Table) else Table(source, Form.of({**options, "columns": columns}))
         )
         extras = [*self._options.get("covariates", ()), *filter(None, [self._options.get("group")])]
-        found = read_any(source, table.form, extras)  # MERGE
+        found = read_any(table, extras=extras)
         first = self._models(found)[0]
         return type(found).read(table, first.extra_columns(), first.label_columns())
 

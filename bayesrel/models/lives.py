@@ -14,7 +14,7 @@ from bayesrel.errors import InputError
 from bayesrel.estimate import Estimate
 from bayesrel.inference.model import LeftOut, Values
 from bayesrel.maths import Array
-from bayesrel.models import exposure, thin
+from bayesrel.models import exposure, groups, thin
 from bayesrel.models.pace import PaceModel
 from bayesrel.outlook import Outlook, Prospect
 from bayesrel.priors import Prior
@@ -264,6 +264,19 @@ class LivesModel(PaceModel):
             return math.inf
         records = self.equivalent(estimate)
         return min(each.oldest for each in thin.in_use(self, records, estimate.conditions))
+
+    def _oldest_like(self, estimate: Estimate, records: Lifetimes) -> Array:
+        fitted, point = estimate.records, estimate.at_point()
+        if not (self.paced and isinstance(fitted, Lifetimes)):
+            return self.oldest(estimate)
+        reached = pd.Series(fitted.last_seen * self.paces(point, fitted)[0].ravel())
+        some, places = records.with_history(np.flatnonzero(records.in_service))
+        limits = np.full(len(some), reached.max())
+        for name, levels in self.levels.items():
+            ours, theirs = (groups.places(own.covariate(name), levels) for own in (some, fitted))
+            limits = np.fmin(limits, reached.groupby(theirs).max().reindex(ours).to_numpy())
+        past, future = (pace.ravel() for pace in self.paces(point, some))
+        return (some["lower"] + (limits - some["lower"] * past) / future)[places]
 
     def use_cautions(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
         return [*super().use_cautions(records, conditions), *thin.unfailed_group(self, records, conditions)]

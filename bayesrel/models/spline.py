@@ -21,7 +21,6 @@ from bayesrel.records.lifetimes import Lifetimes
 _KNOTS, _NODES_PER_SPAN = 12, 3
 _BENDS = tuple(f"bend_{place + 1}" for place in range(_KNOTS))
 _BEND_SD, _END_SD, _HALF_FREE, _WIDE = 0.6, 0.5, 40, 2.5
-_EARLY_FAILURES, _EARLY_SHARE = 2.5, 0.15
 
 
 class Spline(LivesModel):
@@ -71,25 +70,10 @@ class Spline(LivesModel):
     def life_priors(self, stated: Mapping[str, Prior], records: Lifetimes) -> dict[str, Prior]:
         failures = records.totals()["failures"] + 1
         sd = _BEND_SD * failures / (failures + _HALF_FREE)
-        means = sd**2 * _EARLY_FAILURES * self._early_effects(records)
-        bends = {name: Prior("Normal", (float(mean), sd)) for name, mean in zip(_BENDS, means, strict=True)}
+        bends = dict.fromkeys(_BENDS, Prior("Normal", (0.0, sd)))
         bends |= dict.fromkeys([_BENDS[0], _BENDS[-1]], Prior("Normal", (0.0, _END_SD)))
         trend = Weibull().life_priors({key: stated[key] for key in stated if key not in bends}, records)
         return trend | {name: stated.get(name, prior) for name, prior in bends.items()}
-
-    def _early_effects(self, records: Lifetimes) -> Array:
-        """What each bend adds to the log hazard of the earliest failures, over that of all.
-
-        Limits depend on those few failures. A prior that is flat in their log hazard gives upper limits that are a
-        little too low, as for any Poisson mean, so this one leans as a few more of them would make it.
-        """
-        ages, counts = _failure_ages(records)
-        if not counts.any():
-            return np.zeros(_KNOTS)
-        grid = self._basis()
-        effects = np.array([np.interp(ages, grid["nodes"], row) for row in grid["basis"]])
-        early = np.diff(np.minimum(counts.cumsum() / counts.sum() / _EARLY_SHARE, 1), prepend=0)
-        return effects @ (early - counts / counts.sum())
 
     def reference_ages(self, records: Lifetimes) -> dict[str, float]:
         return super().reference_ages(records) | {"reference_unit": 1.0}
@@ -119,16 +103,10 @@ class Spline(LivesModel):
         return _basis(self.knots)
 
 
-def _failure_ages(records: Lifetimes) -> tuple[Array, Array]:
-    """Their logs in order, taken midway through any interval, and the count at each."""
-    failed = records.table[records.failed]
-    logs = np.log((failed["lower"] + failed["upper"]).to_numpy() / 2)
-    return np.sort(logs), failed["count"].to_numpy()[np.argsort(logs)]
-
-
 def _knots(records: Lifetimes) -> tuple[float, ...]:
     """From the first failure to the oldest age: partly even in log age, and partly at quantiles of the failures."""
-    (logs, counts), last = _failure_ages(records), math.log(records.oldest)
+    failed, last = records.table[records.failed], math.log(records.oldest)
+    logs, counts = np.log((failed["lower"] + failed["upper"]).to_numpy() / 2), failed["count"].to_numpy()
     first = (
         min(logs.min(initial=last), last - 0.2) if len(np.unique(logs)) > 2 else min(*logs, last - 1.5, last)
     )
@@ -145,7 +123,8 @@ def _knots(records: Lifetimes) -> tuple[float, ...]:
 def _basis(knots: tuple[float, ...]) -> dict[str, Array]:
     """The log ages `nodes`, and in each row of `basis` what one bend adds to the log hazard at them.
 
-    A bend of 1 adds 1 over the usual span beside its knot. The end bends act over a further stretch past each end.
+    A bend of 1 adds 1 over the span beside its knot or, where knots are far apart, turns the slope by `_WIDE` times
+    the root of that span: enough for the corner of a bathtub. The end bends act over a further stretch past each end.
     """
     inner = np.log(knots)
     reach = (inner[-1] - inner[0]) / 5

@@ -35,6 +35,8 @@ class Records(ABC):
     """Those that the reader was given."""
     warnings: tuple[str, ...] = ()
     """What may be wrong in how they were read."""
+    _days: pd.Series | None = field(default=None, kw_only=True)
+    """If they were read from dates: the day of each row, by the index of `table`. It is not saved with a fit."""
 
     kind: ClassVar[str]
     roles: ClassVar[tuple[str, ...]]
@@ -129,12 +131,14 @@ class Records(ABC):
         unit = calendars.time_unit(table) if dated else table.form.time_unit or unit or stated
         if bias := lopsided(np.array(failed)):
             attempt.warnings.append(f"Bad rows were dropped, as asked. {bias} Correct the rows instead.")
+        days = standard.pop("day").reset_index(drop=True) if "day" in standard else None
         return cls(
             standard.reset_index(drop=True),
             unit,
             table.source,
             _notes(attempt, extras, dropped),
             warnings=tuple(dict.fromkeys(attempt.warnings)),
+            _days=days,
         )
 
     @classmethod

@@ -181,8 +181,8 @@ class Calendar:
         return origin
 
 
-def reading_ages(table: Table, unit: Array) -> Array:
-    """The age at each dated reading."""
+def reading_ages(table: Table, unit: Array) -> dict[str, Array]:
+    """The `day` of each dated reading, and the unit's age then as `time`."""
     calendar = Calendar(table)
     days = calendar.days("date", True)
     origin = calendar.origins(unit, days)
@@ -193,4 +193,4 @@ def reading_ages(table: Table, unit: Array) -> Array:
         table.notes.append(
             f"With no date of installation, and so taken to be new at the first reading: {count}."
         )
-    return calendar.age(days - origin)
+    return {"time": calendar.age(days - origin), "day": days}

@@ -22,13 +22,10 @@ def ages_at(records: Records, cut: float | str) -> Array:
     (day,) = dates.read([cut], records.options.get("date_order"))
     if np.isnan(day) or not dates.looks_like(cut):
         raise InputError(f"A cut is an age, or a date such as 2020-12-31, but is {cut!r}.")
-    if records._origins is None:
-        raise InputError(
-            f"{records.source}: these records have no dates of installation. Cut them at an age."
-        )
-    return (day - records._origins[records.table.index].to_numpy()) / dates.DAYS_IN[
-        records.time_unit or "days"
-    ]
+    if records._days is None:
+        raise InputError(f"{records.source}: these records were not read from dates. Cut them at an age.")
+    later = (day - records._days[records.table.index].to_numpy()) / dates.DAYS_IN[records.time_unit or "days"]
+    return records["lower" if isinstance(records, Lifetimes) else "time"] + later
 
 
 def usual_cut(records: Records) -> float | str:
@@ -45,14 +42,12 @@ def usual_cut(records: Records) -> float | str:
         raise InputError(
             f"{records.source}: totals do not say when anything happened, so they cannot be cut."
         )
-    if records._origins is not None:
-        times = (
-            records._origins[records.table.index].to_numpy()
-            + times * dates.DAYS_IN[records.time_unit or "days"]
-        )
+    if records._days is not None:
+        early = isinstance(records, Readings) * times * dates.DAYS_IN[records.time_unit or "days"]
+        times = records._days[records.table.index].to_numpy() - early
     rows = rows if rows.any() else ~rows
     middle = float(np.quantile(times[rows], 0.5, weights=counts[rows], method="inverted_cdf"))
-    if records._origins is not None:
+    if records._days is not None:
         return dates.iso(np.floor(middle))
     return middle if isinstance(records, Lifetimes) and not records.exact.any() else float(f"{middle:.3g}")
 
@@ -101,7 +96,7 @@ def _(records: Histories, cuts: Array) -> Histories:
     watched = following[(following["event"] != "start") & (following["cut"] > 0)]
     ends = watched.assign(time=watched["cut"], event="end", count=1)
     table = pd.concat([table[(table["time"] <= cuts) & (cuts > 0)], ends]).sort_values("place", kind="stable")
-    return replace(records, table=table.drop(columns=["cut", "place"]).reset_index(drop=True))
+    return replace(records, table=table.drop(columns=["cut", "place"]).reset_index(drop=True), _days=None)
 
 
 def after(records: Histories, cuts: Array) -> pd.DataFrame:

@@ -62,7 +62,9 @@ class Histories(Records):
         frame = logs.events(table)
         events = frame["event"].cat
         words = ["replacement" if word == "installed" else word for word in events.categories]
-        return frame[["unit", "time", "event", "count"]].assign(event=spread(words, events.codes.to_numpy()))
+        return frame.filter(["unit", "time", "event", "count", "day"]).assign(
+            event=spread(words, events.codes.to_numpy())
+        )
 
     @classmethod
     def simulated(cls, rows: list[tuple[str, float, str, int]], time_unit: str | None) -> "Histories":

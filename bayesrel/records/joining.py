@@ -74,6 +74,7 @@ def joined(old: Records, new: Records) -> Joined:
         time_unit=old.time_unit or new.time_unit,
         notes=tuple(dict.fromkeys([*old.notes, *new.notes, f"Added {new.name}: {new}.", *notes])),
         options={},
+        _days=None,
         warnings=tuple(dict.fromkeys([*old.warnings, *new.warnings])),
     )
     return Joined(records, warnings)

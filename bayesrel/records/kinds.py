@@ -12,10 +12,10 @@ from bayesrel.records.readings import Readings
 from bayesrel.records.table import Source, Table
 
 
-def read_any(source: Source, form: Form | None = None, extras: Sequence[str] = ()) -> Records:
+def read_any(source: Source | Table, form: Form | None = None, extras: Sequence[str] = ()) -> Records:
     """The kind that explains most columns. If none reads, the error is that of the kind which came nearest."""
     found, errors = list[tuple[int, Records]](), []
-    table = Table(source, form or Form())
+    table = source if isinstance(source, Table) else Table(source, form or Form())
     for kind in (Counts, Histories, Readings, Lifetimes):
         try:
             records = kind.read(table, extras, extras)

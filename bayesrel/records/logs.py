@@ -162,7 +162,9 @@ def _dated(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     whole = pd.concat([units, inner, running]).sort_values("owner", kind="stable")
     origins = whole["owner"].map(units.set_index("owner")["origin"])
     whole = whole.assign(
-        time=calendar.age(whole["time"] - origins), event=pd.Categorical(whole["event"], _ORDER)
+        day=whole["time"],
+        time=calendar.age(whole["time"] - origins),
+        event=pd.Categorical(whole["event"], _ORDER),
     )
     windows.warn_of_silence(table, whole, calendar.unit)
     return whole.drop(columns=["origin", "earliest"])
@@ -265,6 +267,7 @@ def lives(table: Table) -> pd.DataFrame:
     current = np.roll(opens, -1) & (added | (not np.any(added & ends)))
     columns = {"lower": age, "upper": np.where(failed, age, np.inf), "entry": since - born, "count": 1}
     columns |= {"unit": log["unit"].to_numpy(), "removed": ~failed & ~current}
+    columns |= {"day": log["day"].to_numpy()} if "day" in log else {}
     return pd.DataFrame(columns, log.index)[kept & ~np.roll(blind, 1)]
 
 

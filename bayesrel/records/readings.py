@@ -45,7 +45,7 @@ class Readings(Records):
         if "level" not in table and "unit" in table and len(table.unused) == 1:
             table.columns["level"] = table.unused[0]
         table.require("level", "the wear that was measured", wide.HINT * ("unit" not in table))
-        frame = pd.DataFrame({"unit": table.units(), "time": _ages(table)})
+        frame = pd.DataFrame({"unit": table.units(), **_ages(table)})
         frame["level"] = table.numbers("level", empty=np.nan)
         frame["failed"] = states.failure_flags(table) if "failed" in table else False
         table.failed = np.where(frame["failed"], 1, np.nan)
@@ -143,7 +143,7 @@ class Readings(Records):
         return f"{counted(totals['units'], 'unit')}: {counted(totals['readings'], 'reading')}{sudden}"
 
 
-def _ages(table: Table) -> Array:
+def _ages(table: Table) -> dict[str, Array]:
     if "date" not in table and "installed" in table:
         # Beside a date of installation, the times are calendar years.
         table.columns["date"] = table.columns["time"]
@@ -156,7 +156,7 @@ def _ages(table: Table) -> Array:
             "The times look like calendar years, but are taken as ages. Name any year of installation "
             f"{table.remedy('installed')}."
         )
-    return ages
+    return {"time": ages}
 
 
 def gauge_step(levels: Array) -> float:

@@ -12,7 +12,7 @@ from bayesrel.records.table import Table
 
 
 def lifetimes(table: Table) -> pd.DataFrame:
-    """The columns `lower`, `upper`, `entry` and `removed`, and any `truncation`."""
+    """The columns `lower`, `upper`, `entry`, `removed` and `day`, and any `truncation`."""
     table.require("installed", "the date of installation")
     flags = states.failure_flags(table) if "failed" in table or "censored" in table else None
     calendar, withdrawals = Calendar(table), "removed" in table
@@ -37,6 +37,7 @@ def lifetimes(table: Table) -> pd.DataFrame:
     age = np.where(table.faulty, np.nan, calendar.age(end - installed))
     frame = pd.DataFrame(
         {
+            "day": end,
             "lower": age,
             "upper": np.where(failed, age, np.inf),
             "entry": calendar.age(np.fmax(calendar.began - installed, 0)),

@@ -114,7 +114,14 @@ def unexplained(readings: pd.DataFrame) -> list[str]:
         falls = (-steps > np.maximum(worn / 2, max(np.median(np.abs(moves)), 0.15 * reach))) & (
             usual - steps > 5 * scatter
         )
-        found.append(rows[falls & (worn > 2 * scatter)])
+        # A flicker is undone by the next reading, and a renewal is not.
+        found.append(
+            rows[
+                falls
+                & (worn > 2 * scatter)
+                & (np.roll(steps, -1) < np.maximum(-steps / 2, usual + 5 * scatter))
+            ]
+        )
     if not sum(map(len, found)):
         return []
     drops = pd.concat(found).sort_index()

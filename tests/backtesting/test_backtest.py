@@ -95,7 +95,7 @@ def test_inspections_are_scored_on_findings_and_failures():
 @pytest.mark.parametrize(
     ("records", "cut", "words"),
     [
-        (lifetimes(time=[10, 20, 30]), "2020-01-01", "no dates of installation"),
+        (lifetimes(time=[10, 20, 30]), "2020-01-01", "not read from dates"),
         (lifetimes(time=[10, 20, 30]), "soon", "an age, or a date"),
         (lifetimes(time=[10, 20, 30]), -1, "above 0"),
         (lifetimes(time=[10, 20, 30]), 40, "No unit was watched both before and after"),

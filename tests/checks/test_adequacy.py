@@ -1,4 +1,4 @@
-"""The check of a fit. Draws about a known truth or a maximum stand in for a posterior where that saves a compilation."""
+"""The check of a fit. Known parameters stand in for a posterior where that saves a compilation."""
 
 from dataclasses import replace
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.backtesting.scoring import Backtest
-from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, register, with_unit
+from bayesrel.processes.base import evenly
+from bayesrel.report.plotting import CHOICE, MODEL, RECORDS, register, with_unit
 
 
 @register("backtest", lambda subject: isinstance(subject, Backtest))
@@ -34,19 +35,25 @@ def _intervals(test: Backtest) -> list[pd.DataFrame]:
 
 @register("backtest-units", lambda subject: isinstance(subject, Backtest) and bool(_intervals(subject)))
 def units(test: Backtest, ax: Any) -> None:
-    table = pd.concat(_intervals(test))
-    top = 1.1 * min(table[["actual", "upper"]].to_numpy().max(), 2.5 * table["actual"].max() + 3)
+    table = pd.concat(_intervals(test)).sort_values(["predicted", "actual"], ignore_index=True)
+    top = min(table[["actual", "upper"]].to_numpy().max(), 2.5 * table["actual"].max() + 3)
+    table = table.iloc[evenly(len(table), 200)].assign(upper=lambda own: np.minimum(own["upper"], top))
+    ax.vlines(
+        table.index + 1,
+        table["lower"],
+        table["upper"],
+        color=MODEL,
+        alpha=0.35,
+        linewidth=3,
+        label="90% interval",
+    )
     for held, rows in table.groupby("held"):
-        colour = MODEL if held else CHOICE
-        ax.vlines(rows["actual"], rows["lower"], np.minimum(rows["upper"], top), color=colour, alpha=0.4)
-        ax.plot(
-            rows["actual"],
-            rows["predicted"],
-            "o",
-            color=colour,
-            markersize=3,
-            label="held" if held else "missed",
+        style = (
+            {"color": RECORDS, "label": "actual"}
+            if held
+            else {"color": CHOICE, "label": "actual, outside it"}
         )
-    ax.axline((0, 0), slope=1, color=BASELINE, linewidth=0.8)
-    ax.set(xlabel="Actual", ylabel="Predicted, with 90% interval", ylim=(0, top))
+        ax.plot(rows.index + 1, rows["actual"], "o", markersize=3, **style)
+    ax.locator_params(axis="x", integer=True)
+    ax.set_xlabel("Units, in the order of their predictions")
     ax.set_title(f"Back-test of each unit: {test.rounds[0].quantity}", fontsize="medium")

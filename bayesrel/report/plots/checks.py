@@ -41,7 +41,7 @@ def adequacy(estimate: Estimate, ax: Any) -> None:
     found = estimate.adequacy
 
     def written(value: float) -> str:
-        return f"{value:,.0f}" if abs(value) >= 10 or value == round(value) else number(value, 2)
+        return f"{value:,.0f}" if abs(value) >= 10 or abs(value - round(value)) < 1e-6 else number(value, 2)
 
     ax.axvspan(-1, 1, color=MODEL, alpha=0.15, linewidth=0, label="90% of replicates")
     ax.axvline(0, color=MODEL, linewidth=0.8)

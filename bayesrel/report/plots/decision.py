@@ -43,12 +43,9 @@ def cost(decision: Decision, ax: Any) -> None:
         label = f"{'chosen' if decision.feasible else 'nearest to the limits'}: {duration(chosen, unit)}"
         ax.axvline(chosen, color=CHOICE, label=label)
     if free is not None:
-        _ruled_out(
-            decision,
-            ax,
-            [(value, problem.score({**decision.settings, name: value}).breach) for value in values],
-            chosen,
-        )
+        judge = problem if problem.dear else decision._problem
+        breaches = [(value, judge.score({**decision.settings, name: value}).breach) for value in values]
+        _ruled_out(decision, ax, breaches, chosen)
         if free.get(name, math.inf) <= end:
             ax.axvline(
                 free[name],
@@ -56,6 +53,7 @@ def cost(decision: Decision, ax: Any) -> None:
                 linestyle=":",
                 label=f"with no limit: {duration(free[name], unit)}",
             )
+        ax.legend(fontsize="small", edgecolor="none", framealpha=0.9, loc="lower right", ncols=2)
     there = np.quantile(problem.losses(decision.settings), 0.95)
     ax.set_ylim(
         0, min(max(1.35 * baseline, 1.6 * there), 1.05 * max(upper.max(), baseline), 4 * there) or None

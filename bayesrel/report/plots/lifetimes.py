@@ -92,6 +92,9 @@ def _parts(estimate: Estimate) -> tuple[Lifetime, Steps | None, float, float]:
         return life, None, 0.0, float(np.median(life.quantile(0.99 * life.cdf(np.inf))))
     lead: Any = next((member for member, _ in estimate.members.values()), estimate)
     records = lead.model.equivalent(lead)
+    if "truncation" in records.table:
+        # The product limit would take the units on record for all that there are.
+        return life, None, 0.0, records.oldest
     steps = survival_steps(records)
     name = steps.name + ", ages converted to these conditions" * lead.model.paced
     return life, steps._replace(name=name), steps.start, records.oldest
