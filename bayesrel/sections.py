@@ -63,6 +63,11 @@ class Rivals:
             ]
         else:
             tables = [{"name": each} if isinstance(each, str) else dict(each) for each in self.listed]
+        if {"name": "auto"} in tables:
+            own = comparison.in_place_of("auto", self.shared, data.file, data)
+            tables = [table for table in tables if table != {"name": "auto"}]
+            added = (model.model_dump(exclude_unset=True) | {"name": model.name} for model in own)
+            tables += [table for table in added if table not in tables]
         kinds = [Model.named(table.pop("name", None)) for table in tables]
         for key in self.shared.keys() - (known := {key for kind in kinds for key in kind.model_fields}):
             raise InputError(unknown("option of these models", key, sorted(known)))

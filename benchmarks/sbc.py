@@ -34,7 +34,7 @@ COSTLY = {
     "virtual-age": 5,
     "path": 6,
 }
-COSTLY |= dict.fromkeys(["competing-modes", "mixture", "limited-failure", "failure-free"], 60)
+COSTLY |= dict.fromkeys(["competing-modes", "mixture", "limited-failure", "failure-free", "spline"], 60)
 COSTLY |= dict.fromkeys(["wiener-process", "inverse-gaussian-process"], 10)
 """These get 50 replicates, of so many units. The others get 200."""
 RANKS = 99
@@ -135,7 +135,7 @@ def replicate(name, seed):
 
 def run():
     names = os.environ.get("MODELS", "").split() or sorted(
-        br.Model.members(), key=lambda name: name in COSTLY
+        br.Model.members().keys() - {"auto"}, key=lambda name: (name in COSTLY, name)
     )
     for name in names:
         example(name)

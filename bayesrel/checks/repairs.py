@@ -57,38 +57,47 @@ def _thinned(estimate: Estimate, table: pd.DataFrame) -> Estimate:
 
 def _compared(table: pd.DataFrame, accrued: Accrued, rng: np.random.Generator) -> list[Evidence]:
     age, length, count = (table[key].to_numpy(dtype=float) for key in ("age", "length", "count"))
-    means = accrued(length)
+    means, closed = accrued(length), (count > 0) & (length > 0)
+    if not closed.any():
+        return []
+    # If the repairs were totted up at the end of each period, the times between them are not on record.
+    periods = count[closed].mean() > 1.3 and np.median(length[closed]) < 1.5 * length[closed].min()
 
     def cells(
-        start: Array, rows: Array, seen: Array, times: Array, early: bool, names: Callable[..., Array]
-    ) -> Cells:
-        """On a clock that reads `start` as each gap begins. `seen` events came at the `times`."""
-        grid = np.unique(np.quantile(times, np.linspace(0, 1, 100)))
+        start: Array, rows: Array, seen: Array, times: Array, early: bool
+    ) -> tuple[Array, Array, Array]:
+        """The counts, their means and the edges, on a clock that reads `start` as each of some gaps begins."""
+        grid = np.quantile(times, np.linspace(0, 1, 100))
         grid = np.union1d(grid, np.geomspace(1e-4, 1, 30) * (start + length)[rows].max())
         rate = np.where(rows, means.mean(axis=1) / np.maximum(length, 1e-300), 0)
         rough = np.array([rate @ np.clip(point - start, 0, length) for point in grid])
-        levels = counting.levels(rough[-1], early, 6 if early else 10)
-        edges = counting.off_ties(np.unique(np.interp(levels[-9:], rough, grid)), times, seen)
+        edges = np.unique(np.interp(counting.levels(rough[-1], early, 6 if early else 10)[-9:], rough, grid))
+        if periods:
+            edges = np.unique(times[np.abs(times - edges[:, None]).argmin(axis=1)]) * (1 + 1e-9)
+        else:
+            edges = counting.off_ties(edges, times, seen)
         so_far = [rows @ accrued(np.clip(edge - start, 0, length)) for edge in (*edges, np.inf)]
         counts = np.bincount(np.searchsorted(edges, times), seen, len(edges) + 1)
-        return Cells(counts[:, None], np.diff(so_far, axis=0, prepend=0), names(edges))
+        return counts[:, None], np.diff(so_far, axis=0, prepend=0), edges
 
-    def by_lag(edges: Array) -> Callable[[int, int], str]:
-        return counting.between(
+    seen, due, edges = cells(age, np.ones(len(age), bool), count, age + length, False)
+    found = counting.compared("Repairs by age", [Cells(seen, due, counting.by_age(edges))], _REPAIRS, rng)
+    again = (table["opener"] == "repair").to_numpy() & (length > 0)
+    if periods:
+        found += dispersion(np.arange(len(count)), count, means, rng, "period")
+    elif np.sum(again & closed) > 2:
+        # A second repair at the time of the first comes after no time at all.
+        events = np.append(np.minimum(count, 1)[again], np.maximum(count - 1, 0).sum())
+        seen, due, edges = cells(
+            0 * age, again, events[events > 0], np.append(length[again], 0)[events > 0], True
+        )
+        lags = counting.between(
             edges,
             "within {} of a repair",
             "over {} after the last repair",
             "from {} to {} after the last repair",
         )
-
-    trend = cells(age, np.ones(len(age), bool), count, age + length, False, counting.by_age)
-    found = counting.compared("Repairs by age", [trend], _REPAIRS, rng)
-    if (again := (table["opener"] == "repair").to_numpy() & (length > 0)).sum() > 2:
-        # A second repair at the time of the first comes after no time at all.
-        seen = np.append(np.minimum(count, 1)[again], np.maximum(count - 1, 0).sum())
-        times = np.append(length[again], 0.0)
-        bursts = cells(0 * age, again, seen[seen > 0], times[seen > 0], True, by_lag) if seen.any() else None
-        found += (
-            counting.compared("Repairs by the time since the last", [bursts], _REPAIRS, rng) if bursts else []
+        found += counting.compared(
+            "Repairs by the time since the last", [Cells(seen, due, lags)], _REPAIRS, rng
         )
     return found + dispersion(table["unit"], count, means, rng)

@@ -12,7 +12,9 @@ from bayesrel.words import counted
 _LEAST_SPREAD, _MOST_UNITS = 0.15, 2000
 
 
-def dispersion(units: pd.Series, counts: Array, means: Array, rng: np.random.Generator) -> list[Evidence]:
+def dispersion(
+    units: Array, counts: Array, means: Array, rng: np.random.Generator, noun: str = "unit"
+) -> list[Evidence]:
     """From the count in each row and its mean under each draw. Rates that differ by under 15% do not matter."""
     table = pd.DataFrame(np.column_stack([counts, means])).groupby(np.asarray(units), sort=False).sum()
     table = table[table.iloc[:, 1:].sum(axis=1) > 0].iloc[:: len(table) // _MOST_UNITS + 1]
@@ -40,13 +42,13 @@ def dispersion(units: pd.Series, counts: Array, means: Array, rng: np.random.Gen
         due = np.maximum(
             expected[order[part]].sum() + np.quantile(surplus[part].sum(axis=0), [0.5, 0.05, 0.95]), 0
         )
-        label = f"the {counted(size, 'unit').removeprefix('1 ')} {words} the expected count"
+        label = f"the {counted(size, noun).removeprefix('1 ')} {words} the expected count"
         contrasts.append(Contrast(label, float(seen[order[part]].sum()), *due.tolist()))
     most = max(contrasts, key=lambda own: abs(own.seen - own.expected) / (own.upper - own.lower + 1))
     misfit = (
-        f"Units differ more than it allows: {most.label} had {counted(most.seen, 'event')}, where chance would "
-        f"give about {most.expected:,.0f}."
+        f"{noun.capitalize()}s differ more than it allows: {most.label} had {counted(most.seen, 'event')}, "
+        f"where chance would give about {most.expected:,.0f}."
     )
     return [
-        Evidence("Events by unit", p_value, misfit * bool(matters), tuple(contrasts), seen.sum(), "event")
+        Evidence(f"Events by {noun}", p_value, misfit * bool(matters), tuple(contrasts), seen.sum(), "event")
     ]

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from bayesrel.errors import InputError
@@ -81,7 +82,8 @@ def _lives(estimate: Estimate) -> Lifetimes | None:
         if values.dtype.kind == "f" and isinstance(stated, float):
             alike &= values == stated
         elif stated is not None:
-            alike &= np.array([label(value).casefold() == label(stated).casefold() for value in values])
+            places, names = pd.factorize(values)
+            alike &= np.array([label(each).casefold() == label(stated).casefold() for each in names])[places]
     if "unit" in records.table and not alike.all():
         alike &= ~np.isin(records["unit"], records["unit"][~alike & (records["unit"] != "")])
     some = replace(records, table=records.table[alike])

@@ -175,7 +175,12 @@ def assembled(
     blocks = {name: each for name, each in components.items() if isinstance(each, str)}
     parts = {name: each for name, each in components.items() if not isinstance(each, str)}
     for name, part in parts.items():
-        if not isinstance(part, Estimate) or part.members or isinstance(part, System):
+        if members := list(getattr(part, "members", ())):
+            raise InputError(
+                f"The component {name} is a mixture of models, which a system cannot take. Use one of them, such as "
+                f"{members[0]}."
+            )
+        if not isinstance(part, Estimate) or isinstance(part, System):
             raise InputError(
                 f"The component {name} must be one fit, given parameters, or a structure in words."
             )

@@ -43,7 +43,12 @@ def evidence(model: Model, estimate: Estimate, rng: np.random.Generator) -> list
 def adequacy_of(estimate: Estimate, seed: int = 0) -> Adequacy:
     """The verdict on a fit's own records. The comparisons are combined by Bonferroni's rule."""
     import_all("bayesrel.checks")
-    name, found = estimate.model.name, evidence(estimate.model, estimate, np.random.default_rng(seed))
+    name = estimate.model.name
+    try:
+        found = evidence(estimate.model, estimate, np.random.default_rng(seed))
+    except (ArithmeticError, LookupError, ValueError) as error:
+        # The fit stands without its check, but must not pass for one that had it.
+        return Adequacy(message=f"The check of the {name} model could not be worked out ({error!r:.200}).")
     if not found:
         return Adequacy(message=f"These records allow no check of the {name} model.")
     whole = sum(each.weight for each in found)

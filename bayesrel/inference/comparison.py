@@ -18,8 +18,9 @@ from bayesrel.inference.model import LeftOut, Model
 from bayesrel.maths import Array
 from bayesrel.options import Named
 from bayesrel.records.base import Records
+from bayesrel.records.form import Form
 from bayesrel.records.kinds import read_any
-from bayesrel.records.table import Source
+from bayesrel.records.table import Source, Table
 from bayesrel.summary import jsonable
 from bayesrel.words import counted, listed
 
@@ -115,6 +116,11 @@ def compare(
     """
     if models is None:
         models = candidates(records if isinstance(records, Records) else read_any(records))
+    elif not isinstance(models, Mapping) and "auto" in models:
+        models = [each for each in models if each != "auto"]
+        models += [
+            own for own in in_place_of("auto", {}, records) if own.model_fields_set or own.name not in models
+        ]
     return ranked(named(models), lambda model: model.read(records), Sampling(**sampling))
 
 
@@ -124,13 +130,25 @@ def candidates(records: Records) -> list[Model]:
     return [member(**options) for member in members for options in member.candidates(records)]
 
 
+def in_place_of(
+    name: str, options: Mapping[str, Any], source: Source | Records, form: Form | None = None
+) -> list[Model]:
+    """The candidates of a chooser such as auto, which a comparison ranks in its place."""
+    chooser: Any = Model.named(name)(**options)
+    if isinstance(chooser, Model):
+        return [chooser]
+    return chooser._models(
+        chooser.read(source if form is None or isinstance(source, Records) else Table(source, form))
+    )
+
+
 def named(models: Sequence[Model | str] | Mapping[str, Model]) -> dict[str, Model]:
     """Each model by its name and, where that is not enough, the options that set it apart."""
     if isinstance(models, Mapping):
         return dict(models)
     chosen = [model if isinstance(model, Named) else Model.named(model)() for model in models]
     if any(not isinstance(model, Model) for model in chosen):
-        raise InputError("auto is itself a comparison of models. Use it alone, with --model auto.")
+        raise InputError('To compare the candidates of auto, list it by its name alone: "auto".')
     result = {}
     for place, model in enumerate(chosen):
         own, plain = model.to_dict(), type(model).model_construct().to_dict()

@@ -143,6 +143,10 @@ class Auto(Named):
         """It takes no part in a comparison."""
         return []
 
+    @classmethod
+    def default_priors(cls) -> dict[str, str]:
+        return {"every parameter": "the default of its candidate"}
+
     def _models(self, records: Records) -> list[Model]:
         given = {key: value for key, value in self._options.items() if key != "priors"}
         tried = [(Model.named(name), options) for name, options in _candidates(records)]

@@ -14,13 +14,14 @@ from bayesrel.maths import Array
 from bayesrel.models.lives import LivesModel
 from bayesrel.models.weibull import Weibull
 from bayesrel.options import Positive, split_commas
-from bayesrel.priors import POSITIVE, REAL, Domain, Prior
+from bayesrel.priors import POSITIVE, REAL, Domain, Prior, log_normal
 from bayesrel.processes.spline import BentWeibull, bent
 from bayesrel.records.lifetimes import Lifetimes
 
 _KNOTS, _NODES_PER_SPAN = 12, 3
 _BENDS = tuple(f"bend_{place + 1}" for place in range(_KNOTS))
 _BEND_SD, _END_SD, _HALF_FREE, _WIDE = 0.6, 0.5, 40, 2.5
+_CAUTIOUS_SHAPE = log_normal(0.3, 0.65)
 
 
 class Spline(LivesModel):
@@ -47,7 +48,7 @@ class Spline(LivesModel):
     @classmethod
     def default_priors(cls) -> dict[str, str]:
         return {
-            "shape and scale": "as for weibull",
+            "shape and scale": "as for weibull, but that on the shape leans lower as failures grow many",
             "bend_2 to bend_11": f"normal, with an sd that grows from 0 to {_BEND_SD} with the number of failures",
             "bend_1 and bend_12": f"normal, with sd {_END_SD}",
         }
@@ -69,10 +70,18 @@ class Spline(LivesModel):
 
     def life_priors(self, stated: Mapping[str, Prior], records: Lifetimes) -> dict[str, Prior]:
         failures = records.totals()["failures"] + 1
-        sd = _BEND_SD * failures / (failures + _HALF_FREE)
-        bends = dict.fromkeys(_BENDS, Prior("Normal", (0.0, sd)))
+        freedom = failures / (failures + _HALF_FREE)
+        bends = dict.fromkeys(_BENDS, Prior("Normal", (0.0, _BEND_SD * freedom)))
         bends |= dict.fromkeys([_BENDS[0], _BENDS[-1]], Prior("Normal", (0.0, _END_SD)))
-        trend = Weibull().life_priors({key: stated[key] for key in stated if key not in bends}, records)
+        # A limit rests on the few earliest failures, and a prior that is flat in their log hazard gives upper limits
+        # that are too low, as for any Poisson mean. This one leans as about one more early failure would make it.
+        few, many = (
+            np.array(prior.arguments) for prior in (Weibull.shape_prior.within(POSITIVE), _CAUTIOUS_SHAPE)
+        )
+        shape = Prior("LogNormal", tuple((few + freedom * (many - few)).tolist()))
+        trend = Weibull().life_priors(
+            {"shape": shape} | {key: stated[key] for key in stated if key not in bends}, records
+        )
         return trend | {name: stated.get(name, prior) for name, prior in bends.items()}
 
     def reference_ages(self, records: Lifetimes) -> dict[str, float]:

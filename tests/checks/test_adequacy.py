@@ -142,6 +142,16 @@ def test_grades_are_told_from_measurements():
     assert "grades, not measurements" in checked(br.WienerProcess(), table, drift=0.25, sigma=0.4).message
 
 
+def test_repairs_that_are_totted_up_each_month_are_no_burst_unless_the_months_differ():
+    months = pd.DataFrame({"unit": "A", "time": np.arange(1, 61), "event": "repair"})
+    steady, wild = rng().poisson(6, 60), rng().poisson(rng().gamma(3, 2, 60))
+    assert checked(br.Poisson(), months.assign(count=steady)[steady > 0], rate=6).verdict == "consistent"
+    assert (
+        "Periods differ"
+        in checked(br.Poisson(), months.assign(count=wild)[wild > 0], rate=wild.mean()).message
+    )
+
+
 def test_totals_that_differ_between_units_contradict_one_rate():
     table = simulate.site_counts(rng(), 30, 0.05, 0.6).drop(columns="site")
     assert "Units differ" in checked(br.Poisson(), table, rate=0.05).message

@@ -55,6 +55,11 @@ def test_it_forecasts_and_updates():
     assert (later.estimate.name, later.estimate.records.totals()["units"]) == ("auto", 180)
 
 
+def test_a_comparison_ranks_its_candidates():
+    ranking = br.compare(table("Weibull"), ["weibull", "exponential", "auto"], draws=300).table
+    assert sorted(ranking.index) == ["exponential", "spline", "weibull"]
+
+
 def test_it_goes_through_the_commands(tmp_path):
     mixture().save(tmp_path / "fit.nc")
     flags = ["--policy", "age-replacement", "--preventive-cost", 1, "--failure-cost", 5, "--model", "auto"]

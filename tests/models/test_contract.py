@@ -20,6 +20,14 @@ def test_samples_cleanly(name):
     assert name in COSTLY or fit.diagnostics.faults() == []
 
 
+def test_is_checked_against_its_records(name):
+    fit = example(name)
+    assert fit.adequacy.verdict == "consistent" or not fit.records.name.startswith("simulated"), (
+        fit.adequacy.message
+    )
+    assert fit.adequacy.contrasts or fit.adequacy.message.endswith(f"allow no check of the {name} model.")
+
+
 def test_no_headline_figure_is_zero_or_missing(name):
     for key, summary in example(name).to_dict()["highlights"].items():
         assert summary["lower"] > 0, key
