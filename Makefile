@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test lint bench calibrate
 
 demo: $(VENV)/installed
-	$(BIN)/bayesrel plan datasets/power_transformers.csv --time-unit years \
+	$(BIN)/bayesrel plan datasets/power_transformers.csv --time-unit years --model auto \
 		--policy age-replacement --preventive-cost 1 --failure-cost 5
 
 test: lint

@@ -56,6 +56,7 @@ LAWS = {
 TUNING = {
     "Weibull 2": plain(weibull(2.2, 120)),
     "small weak batch": mixed(0.05, weibull(1.3, 12), weibull(3, 120)),
+    "late weak batch": mixed(0.09, weibull(2.3, 24), weibull(4.5, 110)),
     "shallow bathtub": first_of(weibull(0.6, 20_000), weibull(3.5, 90)),
     "log-logistic": plain(stats.fisk(4.5, scale=75)),
 }

@@ -11,7 +11,7 @@ POLICY = br.AgeReplacement(preventive_cost=1, failure_cost=5)
 
 def replicate(name, seed):
     law = (laws.LAWS | laws.TUNING)[name]
-    records = br.read_lifetimes(law.records(np.random.default_rng([seed, 14, len(name)])))
+    records = br.read_lifetimes(law.records(np.random.default_rng([seed, 15, len(name)])))
     fits = {"weibull": br.Weibull().fit(records, seed=seed), "auto": br.Auto().fit(records, seed=seed)}
     least, result = law.cost_rates(np.linspace(1, 400, 4000)).min(), {}
     for key, fit in fits.items():

@@ -113,12 +113,16 @@ def _(model: Model, estimate: Estimate, rng: np.random.Generator) -> list[Eviden
     for name in real["indicator"].unique() if records.several_indicators else [None]:
         seen, simulated = (own if name is None else own[own["indicator"] == name] for own in (real, made))
         sign = model.sign if isinstance(model, WearModel) else 1.0
+        size, units = len(seen) - seen["unit"].nunique(), place.max() + 1
+        if not size:
+            seen, simulated = (_cross_section(own, units) for own in (seen, simulated))
+            size, units = units, 1
         steps = int(np.clip(seen.groupby("unit").size().median() - 1, 1, _STEPS))
         ours, theirs = (
-            _features(*_paths(own, model, sign, stop, steps, units=(place.max() + 1) * sets), sets)
+            _features(*_paths(own, model, sign, stop, steps, units * sets), sets)
             for own, sets in ((seen, 1), (simulated, count))
         )
-        found += _compared(ours[:, 0], theirs, name, len(seen) - seen["unit"].nunique())
+        found += _compared(ours[:, 0], theirs, name, size)
     return found
 
 
@@ -161,6 +165,14 @@ def _stopping(records: Readings, sign: float) -> tuple[float, Readings]:
     return float(levels[high].min()), replace(records, table=table)
 
 
+def _cross_section(table: pd.DataFrame, units: int) -> pd.DataFrame:
+    """Units that were each read once, as one path through the mean readings of five bands of age in each sample."""
+    bands = np.minimum(table["time"].rank(pct=True) * 5 // 1, 4)
+    return (
+        table.groupby([table["unit"] // units, bands.rename("band")])[["time", "level"]].mean().reset_index()
+    )
+
+
 def _paths(
     table: pd.DataFrame, model: Model, sign: float, stop: float, steps: int, units: int
 ) -> tuple[Array, Array]:
@@ -176,9 +188,6 @@ def _paths(
     past = past[np.unique(unit[past], return_index=True)[1]]
     share = np.clip((stop - level[past - 1]) / (level[past] - level[past - 1]), 0, 1)
     end[unit[past]] = time[past - 1] + np.nan_to_num(share) * (time[past] - time[past - 1])
-    if not np.any(end > start):
-        # Each unit was read once, so its reading is all its wear.
-        return (level[first] - np.median(level[first]))[:, None], np.zeros(units)
     period = 2 * time.max()
     levels = np.interp(
         np.linspace(start, end, steps + 1).T + period * ids[:, None], time + period * unit, level

@@ -20,7 +20,8 @@ from bayesrel.records.lifetimes import Lifetimes
 
 _KNOTS, _NODES_PER_SPAN = 12, 3
 _BENDS = tuple(f"bend_{place + 1}" for place in range(_KNOTS))
-_BEND_SD, _END_SD, _HALF_FREE, _WIDE = 0.6, 0.5, 40, 2.5
+_BEND_SD, _END_SD, _HALF_FREE, _WIDE = 1.0, 0.5, 50, 2.5
+_EVEN = 0.2
 _CAUTIOUS_SHAPE = log_normal(0.3, 0.65)
 
 
@@ -113,15 +114,14 @@ class Spline(LivesModel):
 
 
 def _knots(records: Lifetimes) -> tuple[float, ...]:
-    """From the first failure to the oldest age: partly even in log age, and partly at quantiles of the failures."""
+    """From the first failure to the oldest age. They follow the root of the share failed, to favour the early ages."""
     failed, last = records.table[records.failed], math.log(records.oldest)
-    logs, counts = np.log((failed["lower"] + failed["upper"]).to_numpy() / 2), failed["count"].to_numpy()
-    first = (
-        min(logs.min(initial=last), last - 0.2) if len(np.unique(logs)) > 2 else min(*logs, last - 1.5, last)
-    )
-    grid = np.linspace(first, last, 400)
-    share = np.cumsum(np.histogram(logs, grid, weights=counts)[0])
-    blend = 0.4 * np.linspace(0, 1, len(grid)) + 0.6 * np.append(0, share) / max(share[-1], 1)
+    counts = failed["count"].groupby(np.log((failed["lower"] + failed["upper"]) / 2)).sum()
+    logs = counts.index.to_numpy(float)
+    first = min([*logs[:1], last - (0.2 if len(logs) > 2 else 1.5)])
+    grid, even = np.linspace(first, last, 400), np.linspace(0, 1, 400)
+    shares = np.sqrt(np.interp(grid, logs, counts.cumsum() / counts.sum())) if len(logs) else even
+    blend = _EVEN * even + (1 - _EVEN) * (shares - shares[0])
     knots = np.interp(np.linspace(0, blend[-1], _KNOTS), blend, grid)
     # Tied ages would draw several knots to one place.
     widths = np.maximum(np.diff(knots), (last - first) / 100)
@@ -144,19 +144,15 @@ def _basis(knots: tuple[float, ...]) -> dict[str, Array]:
         np.linspace(0, len(ends) - 1, _NODES_PER_SPAN * (len(ends) - 1) + 1), np.arange(len(ends)), ends
     )
     spans = np.clip((ends[3:-1] - ends[1:-3]) / 2, reach / 4, None)
-    spans[[0, -1]] = reach
-    # The integral of the integral of a linear B-spline is a smooth change of slope.
-    ramps = []
-    for at, span in enumerate(spans):
-        around = ends[at + 1 : at + 4]
-        slope = interpolate.PPoly.from_spline(
-            interpolate.splrep(ends, ends == around[1], k=1)
-        ).antiderivative(2)
-        ramps.append(
-            slope(nodes)
-            / (np.ptp(around) / 2)
-            * math.hypot(1 / span, _WIDE * math.sqrt(span) * (0 < at < _KNOTS - 1))
-        )
-    amid = (nodes >= inner[1]) & (nodes <= inner[-2])
-    basis = [ramp - np.polyval(np.polyfit(nodes[amid], ramp[amid], 1), nodes) for ramp in ramps]
+    turns = np.hypot(1 / spans, _WIDE * np.sqrt(spans))
+    turns[[0, -1]] = 1 / reach
+    # Past the records, their last slope soon gives way to the trend. A fall that went on would make units immortal.
+    faded = np.minimum(nodes, inner[-1]) - np.expm1(-3 * np.maximum(nodes - inner[-1], 0) / reach) * reach / 3
+    amid, basis = nodes[(nodes >= inner[1]) & (nodes <= inner[-2])], []
+    for at, turn in enumerate(turns):
+        # The second integral of a linear B-spline is a smooth change of slope.
+        hat = interpolate.make_interp_spline(ends, ends == inner[at], k=1)
+        ramp, where = hat.antiderivative(2), nodes if at == _KNOTS - 1 else faded
+        trend = np.polyval(np.polyfit(amid, ramp(amid), 1), where)
+        basis.append((ramp(where) - trend) * turn / hat.integrate(ends[0], ends[-1]))
     return {"nodes": nodes, "basis": np.array(basis)}

@@ -27,7 +27,7 @@ def estimate_lines(estimate: Estimate) -> list[str]:
     how = "median (90% interval)" if estimate.size > 1 else "as given"
     ending = f", {how}:" if rows else "."
     if isinstance(estimate, Stack):
-        lines += [estimate.headline(), f"Their mixture{ending}"][: 1 + bool(rows)]
+        lines += [estimate.headline(), f"Results{ending}"][: 1 + bool(rows)]
     elif estimate.members:
         comparison = getattr(estimate, "comparison", None)
         lines += [] if comparison is None else [*comparison.lines(), ""]

@@ -137,6 +137,19 @@ def test_each_family_passes_the_truth_and_names_a_misfit(model, truth, name, wor
     assert (words or "") in found.message
 
 
+@pytest.mark.parametrize(("power", "verdict"), [(1, "consistent"), (2, "contradicted")])
+def test_units_that_are_read_once_are_checked_across_their_ages(power, verdict):
+    ages = np.repeat(np.arange(1, 11), 6)
+    table = pd.DataFrame(
+        {"unit": range(60), "time": ages, "level": 20 * (ages / 10) ** power + rng().normal(0, 1, 60)}
+    )
+    rate, start = np.polyfit(ages, table["level"], 1)
+    assert (
+        checked(br.DegradationPath(varying="start"), table, start=start, start_sd=1, rate=rate).verdict
+        == verdict
+    )
+
+
 def test_grades_are_told_from_measurements():
     table = adequacy.worn(rng()).assign(level=lambda own: own["level"] // 4)
     assert "grades, not measurements" in checked(br.WienerProcess(), table, drift=0.25, sigma=0.4).message

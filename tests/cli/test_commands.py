@@ -25,11 +25,14 @@ def test_the_main_job_is_plain_and_quiet(saved, tmp_path):
     assert "1,650 units: 318 failures, 1,332 censored, 1,158 late entries" in done.stdout
     assert "Replace at age 42." in done.stdout
     assert "probability of a saving" in done.stdout
-    assert all(
-        line.endswith("...") or line.startswith(("There is no", "Wrote")) for line in done.stderr.splitlines()
-    )
+    expected = ("There is no", "Wrote", "Warning: The records contradict the weibull model.")
+    assert all(line.endswith("...") or line.startswith(expected) for line in done.stderr.splitlines())
+    assert "Check: contradicted" in done.stdout
     written = {path.name for path in (tmp_path / "result").iterdir()}
-    plots = {f"{kind}.png" for kind in ("cost", "survival", "probability", "hazard", "predictive", "priors")}
+    plots = {
+        f"{kind}.png"
+        for kind in ("cost", "survival", "probability", "hazard", "adequacy", "predictive", "priors")
+    }
     assert written == {"report.html", "result.json", "fit.nc", *plots}
 
 

@@ -1,5 +1,7 @@
 """Paths and knees with positive rates, Brownian departures and reading error, against dense algebra and simulation."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,3 +129,13 @@ def test_one_reading_of_each_unit_has_a_normal_likelihood():
     known = model.given(start=100.5, start_sd=0.8, rate=1.5, rate_sd=0.2)
     expected = stats.norm.logpdf(100 - LEVELS, 100.5 - 1.5 * TIMES, np.hypot(0.8, 0.2 * TIMES))
     assert known.log_likelihood(table)[0] == pytest.approx(expected)
+
+
+@pytest.mark.calibration
+def test_specimens_that_are_read_once_each_fit():
+    """By least squares the start is 98.2, the rate 1.79 and the median life 21.4."""
+    fit = br.DegradationPath().fit(Path(__file__).parent.parent / "records" / "cases" / "destructive.csv")
+    assert [fit.parameters()[name].median for name in ("start", "rate")] == pytest.approx(
+        [98.2, 1.79], rel=0.02
+    )
+    assert fit.at(failure_level=60).b_life(50).median == pytest.approx(21.4, rel=0.02)

@@ -42,6 +42,13 @@ def test_it_leans_to_a_weibull_with_few_records_and_is_less_sure_beyond_them():
     assert beyond > 4 * inside
 
 
+def test_a_late_dip_in_the_hazard_is_not_carried_on_for_ever():
+    dip = dict.fromkeys(BENDS, 0) | {"bend_11": -2}
+    life = br.Spline(knots=KNOTS).given(shape=3, scale=100, **dip).process
+    assert life.hazard(150.0) < life.hazard(120.0)
+    assert life.hazard(600.0) > life.hazard(150.0)
+
+
 def test_a_change_of_time_unit_changes_nothing_else():
     lives = [br.Spline().fit(five_units(factor), draws=400).b_life(50).median / factor for factor in (1, 1e6)]
     assert lives[0] == pytest.approx(lives[1], rel=0.05)
