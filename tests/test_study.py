@@ -21,7 +21,7 @@ def test_the_reference_study_of_transformers(reference_studies):
     assert decision.estimate.point == pytest.approx({"shape": 3.47, "scale": 81.4}, rel=0.005)
     assert decision.point_estimate_settings["age"] == pytest.approx(42.2, abs=0.1)
     assert decision.settings["age"] == pytest.approx(42.2, rel=0.03)
-    assert decision.warnings == ()
+    assert decision.warnings == (decision.estimate.adequacy.message,)
 
 
 @pytest.mark.parametrize(

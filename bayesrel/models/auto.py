@@ -84,7 +84,7 @@ class Auto(Named):
         read = self.read(records)
         return self._models(read)[0].prior(read, **options)
 
-    def given(self, **parameters: Any) -> NoReturn:
+    def given(self, /, **parameters: Any) -> NoReturn:
         raise InputError("auto chooses models by the records. With known parameters, name the model.")
 
     def fit(

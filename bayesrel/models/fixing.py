@@ -39,7 +39,7 @@ class FixingModel(Model):
     def structure(self) -> dict[str, Any]:
         return {key: value for key, value in super().structure().items() if key != "fixed"}
 
-    def given(self, **parameters: Any) -> Estimate:
+    def given(self, /, **parameters: Any) -> Estimate:
         if self.fixed:
             raise InputError("With no records, give every value as a parameter, and leave out fixed.")
         return super().given(**parameters)

@@ -134,6 +134,7 @@ def _basis(knots: tuple[float, ...]) -> dict[str, Array]:
 
     A bend of 1 adds 1 over the span beside its knot or, where knots are far apart, turns the slope by `_WIDE` times
     the root of that span: enough for the corner of a bathtub. The end bends act over a further stretch past each end.
+    A saved fit holds only its knots and bends, so this must never change.
     """
     inner = np.log(knots)
     reach = (inner[-1] - inner[0]) / 5

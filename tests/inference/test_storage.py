@@ -73,8 +73,8 @@ def test_a_cut_fit_ends_the_command_with_status_2(saved, sealed):
 @pytest.mark.parametrize("library", ["earliest", "latest"])
 def test_a_newer_format_with_no_seal_of_ours_asks_for_an_upgrade(tmp_path, library):
     with h5py.File(tmp_path / "new.nc", "w", libver=library) as file:
-        file.attrs["bayesrel_format"] = 3
-    with pytest.raises(br.InputError, match=r"format 3.*Upgrade"):
+        file.attrs["bayesrel_format"] = 99
+    with pytest.raises(br.InputError, match=r"format 99.*Upgrade"):
         br.load(tmp_path / "new.nc")
 
 
@@ -138,6 +138,8 @@ def test_fits_of_every_released_format_open_whole(path):
     now = fit.to_dict()
     for key in ("model", "records", "mode", "diagnostics", "seed", "time_unit", "warnings"):
         assert now[key] == then[key]
+    assert now.get("weights") == then.get("weights")
+    assert now["adequacy"]["verdict"] == then.get("adequacy", {"verdict": "unchecked"})["verdict"]
     for part in ("parameters", "highlights"):
         for name, summary in then[part].items():
             assert now[part][name] == pytest.approx(summary, rel=1e-4)

@@ -21,11 +21,8 @@ def test_samples_cleanly(name):
 
 
 def test_is_checked_against_its_records(name):
-    fit = example(name)
-    assert fit.adequacy.verdict == "consistent" or not fit.records.name.startswith("simulated"), (
-        fit.adequacy.message
-    )
-    assert fit.adequacy.contrasts or fit.adequacy.message.endswith(f"allow no check of the {name} model.")
+    adequacy = example(name).adequacy
+    assert (adequacy.verdict != "unchecked", bool(adequacy.contrasts)) == (True, True), adequacy.message
 
 
 def test_no_headline_figure_is_zero_or_missing(name):

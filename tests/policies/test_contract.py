@@ -34,7 +34,9 @@ def test_every_model_and_policy_is_in_the_catalogue():
         }
 
     assert {STUDIES[name].policy.name for name in PLANS} == ours(br.Policy)
-    assert {name for name in STUDIES if "/" not in name} == ours(br.Model)
+    assert {name for name in STUDIES if "/" not in name} | {STUDIES["spline/auto"].model.name} == ours(
+        br.Model
+    )
 
 
 def test_the_choice_beats_its_neighbours_and_doing_nothing(decision):

@@ -30,7 +30,7 @@ def test_a_reused_folder_loses_the_old_plots_and_names_what_stays(used):
     done = command("plan", "--model", "weibull", *flags.split(), "--out", used)
     removed, left = (line for line in done.stderr.splitlines() if "another run" in line)
     assert done.returncode == 0
-    assert removed.endswith("another run: priors.png.")
+    assert removed.endswith("another run: adequacy.png and priors.png.")
     assert not (used / "priors.png").exists()
     assert left.startswith("Warning: Left in")
     assert "result: fit.nc and predictive.png." in left

@@ -89,7 +89,7 @@ def test_in_a_browser_it_fits_wide_and_narrow_and_prints(reported):
             browser.get((reported[1] / "report.html").as_uri())
             assert browser.execute_script("return document.documentElement.scrollWidth") <= width
             assert (
-                browser.execute_script("return [...document.images].filter(i => i.naturalWidth).length") == 6
+                browser.execute_script("return [...document.images].filter(i => i.naturalWidth).length") == 7
             )
         assert NAME in browser.find_element("css selector", ".lead").text
         assert browser.get_log("browser") == []
