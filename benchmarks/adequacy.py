@@ -25,6 +25,10 @@ def entered_late(rng):
     return simulate.censored(ages, entry + 40, entry=entry)
 
 
+def at_small_sites(rng):
+    return simulate.sites(rng, 40, (3, 9), (2.5, 40), 0.35, 45)
+
+
 def worn(rng, rate_cv=0.3, power=1.0):
     return simulate.readings(rng, 20, np.arange(1, 13), simulate.gamma_steps(2, 0.5, rate_cv, power))
 
@@ -67,6 +71,7 @@ SITES, KNOWN = br.Weibull(covariates={"site": "categorical"}), {"detection": 0.7
 RIGHT = {
     "lifetimes: inspected, at three sites": (SITES, inspected, 200),
     "lifetimes: late entry": (br.Weibull(), entered_late, 200),
+    "lifetimes: 40 small groups": (br.Weibull(group="site"), at_small_sites, 100),
     "wear: gamma with random rates": (RANDOM, worn, 200),
     "wear: the same, stopped at a level": (RANDOM, worn_to_a_level, 200),
     "repairs: power law": (br.PowerLaw(), repaired, 200),
@@ -96,8 +101,11 @@ WRONG = {
 
 
 def replicate(name, seed):
+    """The first stream of samples of small groups was used to mend the check, so they take another."""
     model, records, _ = (RIGHT | WRONG)[name]
-    fit = replicates.short_fit(model, records(np.random.default_rng([seed, 4])), seed, 200)
+    fit = replicates.short_fit(
+        model, records(np.random.default_rng([seed, 4 + ("groups" in name)])), seed, 200
+    )
     return {"contradicted": fit.adequacy.contradicted}
 
 

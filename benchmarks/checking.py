@@ -13,7 +13,7 @@ def run():
     rng, transformers = np.random.default_rng(0), br.dataset("power_transformers")
     lives = br.read_lifetimes(laws.LAWS["Weibull"].records(rng))
     cases = {"400 lifetimes": (br.Weibull(), lives), "the transformers": (br.Weibull(), transformers)}
-    cases |= {name: (model, records(rng)) for name, (model, records, _) in list(adequacy.RIGHT.items())[2::2]}
+    cases |= {name: (model, records(rng)) for name, (model, records, _) in list(adequacy.RIGHT.items())[3::2]}
     for name, (model, records) in cases.items():
         fit = model.fit(records)
         check, whole = timing.seconds(partial(adequacy_of, fit), partial(model.fit, fit.records), rounds=3)

@@ -77,9 +77,7 @@ def world(name, **truth):
 def sampled(name, seed):
     sample, model, _, _, draws, _ = TRIALS[name]
     truth, records = sample(np.random.default_rng([seed, 2]))
-    return replicates.short_fit(
-        model, records, seed, 500 if name == "control-limit" else max(draws // 2, 200)
-    ), *world(name, **truth)
+    return replicates.short_fit(model, records, seed, max(draws // 2, 200)), *world(name, **truth)
 
 
 def excess_costs(name, seed):
@@ -91,7 +89,7 @@ def excess_costs(name, seed):
 
 
 def broken_limits(name, seed):
-    """The quantile on which a limit rests needs many draws, so the posterior has all that a decision would use."""
+    """The quantile on which a limit rests needs many draws, so the control limit has all 400 of them."""
     (fit, true, _), (_, _, policy, limit, draws, _) = sampled(name, seed), TRIALS[name]
     estimates = fit.at_point(), fit if name == "control-limit" else fit.thinned(draws)
     return [

@@ -21,7 +21,7 @@ from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.words import label, number
 
 _FAILURES = Events("failure", "failed", least=0.005)
-_MOST_STRATA, _WORK = 8, 1_000_000
+_MOST_STRATA, _FEWEST_IN_STRATUM, _WORK = 8, 15, 1_000_000
 
 
 class _Strata(NamedTuple):
@@ -37,9 +37,11 @@ def _(model: LivesModel, estimate: Estimate, rng: np.random.Generator) -> list[E
     """Ages are converted to the reference conditions, so that every unit is at the same stage of life in a cell."""
     assert isinstance(estimate.records, Lifetimes)
     records, estimate = estimate.records.merged(), replace(estimate, conditions={})
-    point = estimate.at_point()
+    point, converted = estimate.at_point(), bool(model.covariates)
+    # A small group's effect follows its own failures, so cells that moved with it would lack early ones.
+    point = replace(point, draws={key: value * (key != "group_effect") for key, value in point.draws.items()})
     pace, shift = (each.ravel() for each in _clocks(point, records))
-    edges, hazards = _edges(records.rescaled(pace, shift), model.process(point.draws), model.paced)
+    edges, hazards = _edges(records.rescaled(pace, shift), model.process(point.draws), converted)
     if not len(edges):
         return []
     partings = [_Strata("Failures by age", [""], np.zeros(len(records), int)), *_partings(model, records)]
@@ -64,7 +66,7 @@ def _(model: LivesModel, estimate: Estimate, rng: np.random.Generator) -> list[E
         for name in each.names:
             own = 1.0 if whole else 1 / np.average(pace * np.ones(len(records)), weights=weights[row])
             ages = counting.by_age(edges[kept], own)
-            note = " at the reference conditions" * model.paced if whole else f", with {name}"
+            note = " at the reference conditions" * converted if whole else f", with {name}"
             runs.append(
                 Cells(
                     steps @ seen[row],
@@ -75,6 +77,10 @@ def _(model: LivesModel, estimate: Estimate, rng: np.random.Generator) -> list[E
                 )
             )
             row += 1
+        # An effect that is fitted to a few failures leaves too little of them to test.
+        runs = [run for run in runs if whole or run.means.mean(axis=1).sum() >= _FEWEST_IN_STRATUM]
+        if not runs:
+            continue
         weight = 1.0 if whole else 1 / (len(partings) - 1)
         found += [one._replace(weight=weight) for one in counting.compared(each.title, runs, _FAILURES, rng)]
     return found
