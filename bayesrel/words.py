@@ -31,7 +31,7 @@ def per(unit: str | None) -> str:
 def percent(share: float) -> str:
     """A share in percent, with enough decimals to tell it from 0% and from 100%."""
     gap = min(abs(share), abs(1 - share))
-    decimals = min(6, max(0, -1 - math.floor(math.log10(gap)))) if 1e-9 < gap < 1 else 0
+    decimals = min(6, max(0, -1 - math.floor(math.log10(gap)))) if 1e-8 < gap < 1 else 0
     return f"{share:z.{decimals}%}"
 
 

@@ -107,13 +107,14 @@ def stacking_weights(scores: Array, counts: Array) -> Array:
     """The mixture with the best log score (Yao, Vehtari, Simpson and Gelman, 2018), from scores by model and unit.
 
     A Dirichlet(2) prior shares the weight among models that predict alike, where the plain optimum would pick one.
+    With under 20 units it is weaker, so as not to outweigh them.
     """
 
     def loss(logits: Array) -> tuple[float, Array]:
         logs = special.log_softmax(logits)
         mixed = special.logsumexp(scores + logs[:, None], axis=0)
-        owed = np.exp(scores + logs[:, None] - mixed) @ counts + 1
-        return -(mixed @ counts + logs.sum()), np.exp(logs) * owed.sum() - owed
+        owed = np.exp(scores + logs[:, None] - mixed) @ counts + prior
+        return -(mixed @ counts + prior * logs.sum()), np.exp(logs) * owed.sum() - owed
 
-    scores = scores - scores.max(axis=0)
+    scores, prior = scores - scores.max(axis=0), min(counts.sum() / 20, 1) ** 2
     return special.softmax(optimize.minimize(loss, np.zeros(len(scores)), jac=True, method="BFGS").x)

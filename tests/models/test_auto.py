@@ -27,6 +27,7 @@ def mixture():
 def test_stacking_recovers_the_shares_of_a_mixture_and_splits_a_tie():
     scores = np.log([[0.9, 0.1], [0.1, 0.9], [0.1, 0.9]])
     assert stacking_weights(scores, np.array([34e4, 66e4])) == pytest.approx([0.3, 0.35, 0.35], abs=1e-3)
+    assert stacking_weights(np.array([[0.0], [-20.0]]), np.ones(1))[1] < 0.01
 
 
 def test_it_leaves_out_what_the_records_contradict_and_says_so():
