@@ -25,12 +25,12 @@ class DegradationPath(WearModel):
     at start_level. The rate is counted towards failure. The last two have their errors on the scale that makes
     them straight, which is relative to the level. Starts and rates are normal, or the rates lognormal
     with `positive_rates`. With `correlated`, a unit also wanders from its path as a Brownian motion with the
-    variance sigma^2 in unit time. A linear or power path is then a Wiener process with a random start and rate.
+    variance sigma^2 in unit time. A linear path is then a Wiener process with a random start and rate.
     """
 
     name = "path"
     usual = predicts_first = True
-    per_clock: ClassVar[Mapping[str, float]] = {"rate": 1, "rate_sd": 1, "sigma": 0.5}
+    per_clock: ClassVar[Mapping[str, float]] = {"rate": 1, "rate_sd": 1}
 
     path: Literal["linear", "power", "exponential", "paris"] = "linear"
     """The shape of the path: linear, power, exponential or paris."""
@@ -195,7 +195,9 @@ class DegradationPath(WearModel):
         noise = (0.0 if path.noise is None else path.noise**2) + 0 * follows
         variance = (1 - follows) * new.wear_variance + (1 + follows) * noise
         if path.sigma is not None:
-            variance = variance + path.sigma**2 * spans
+            variance = variance + path.sigma**2 * self._paced(
+                terms["end"] - terms["begin"], parameters, terms
+            )
         if path.noise is None:
             variance = variance + 1e-8 * new.rate_variance * x**2 + 1e-100
         steps = wear - follows * shifted(wear), x - follows * shifted(x)

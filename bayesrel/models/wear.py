@@ -260,11 +260,13 @@ class WearModel(Model):
                 (time > 0) * maths.exp(parameters["time_power"] * maths.log(maths.where(time > 0, time, 1.0)))
                 for time in (begin, end)
             )
+        return self._paced(end - begin, parameters, terms)
+
+    def _paced(self, spans: Array, parameters: Values, terms: Values) -> Array:
+        """Spans of time, each sped up by the conditions of its row."""
         if not self.covariates:
-            return end - begin
-        return (end - begin) * maths.exp(
-            terms["log_pace"] + stress.log_pace(self.covariates, parameters, terms)
-        )
+            return spans
+        return spans * maths.exp(terms["log_pace"] + stress.log_pace(self.covariates, parameters, terms))
 
     def process(self, parameters: Values) -> Wear:
         gauge = Gauge(self.start_level or 0.0, self.sign, None, tuple(self.covariates))

@@ -21,7 +21,7 @@ class PathWear(Wear):
     That scale is the level itself, or, with a `bend`, the Box-Cox transform of the level over the gauge's start.
     A `proportional` path instead has a lognormal rate, and its scale is the log of the distance from the start.
     With `rate_cv` the rates are lognormal about the median `rate`, and with `sigma` a unit departs from its line as a
-    Brownian motion on its clock.
+    Brownian motion, which keeps calendar time at the unit's `pace` whatever the `power`.
     """
 
     rate: Array
@@ -99,23 +99,25 @@ class PathWear(Wear):
     def failing(self, state: Line, time: Array) -> Array:
         now = np.where(state.clock > 0, self.along(state.clock), 0)
 
-        def beyond(span: Array, parts: int) -> Array:
-            diffusion = None if self.sigma is None else self.sigma**2 * span
-            return state.reaching(self.distance, self.along(state.clock + span) - now, diffusion, parts)
+        def beyond(time: Array, parts: int) -> Array:
+            clock = np.minimum(state.clock + self.clock(state.time + time) - self.clock(state.time), 1e150)
+            diffusion = None if self.sigma is None else self.sigma**2 * np.minimum(self.pace * time, 1e150)
+            return state.reaching(self.distance, self.along(clock) - now, diffusion, parts)
 
-        span = np.minimum(self.clock(state.time + time) - self.clock(state.time), 1e150)
-        return np.maximum(beyond(span, self.rates.parts), beyond(0.0, 1))
+        return np.maximum(beyond(time, self.rates.parts), beyond(0.0, 1))
 
     def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
         line, scores = self.new(), rng.standard_normal((2, self.size))
         start, slope = line.wear + scores[0] * np.sqrt(line.wear_variance), self.rates.sample(scores[1])
-        wear, departure, before = start, np.zeros(self.size), 0.0
-        for clock in clocks:
+        wear, departure, before = start, np.zeros(self.size), (0.0, 0.0)
+        for time, clock in zip(times, clocks, strict=True):
             earlier, wear = wear, start + slope * self.along(clock) + departure
             if self.sigma is None:
                 yield Position(wear, wear)
                 continue
-            span = np.maximum(clock - before, 1e-100) * np.ones(self.size)
+            power = 1 if self.power is None else self.power
+            pace = (clock - before[1]) / np.maximum(time**power - before[0] ** power, 1e-300)
+            span = np.maximum(pace * (time - before[0]), 1e-100) * np.ones(self.size)
             position = stepped(WienerSteps((wear - earlier) / span, self.sigma), earlier, span, rng)
-            wear, departure, before = position.wear, departure + position.wear - wear, clock
+            wear, departure, before = position.wear, departure + position.wear - wear, (time, clock)
             yield position

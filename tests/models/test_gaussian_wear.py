@@ -81,7 +81,12 @@ def test_lives_and_predictions_match_a_plain_simulation(known, median, cv, accel
         assert ours == pytest.approx(np.average(life <= 3 + horizon, weights=weights), abs=0.035)
 
 
-@pytest.mark.parametrize("known", [path, knee])
+def curve():
+    model = br.DegradationPath(path="power", positive_rates=True, correlated=True, start_level=0)
+    return model.given(**PATH | {"rate": 0.2, "time_power": 2})
+
+
+@pytest.mark.parametrize("known", [path, curve, knee])
 def test_the_paths_of_a_plan_agree_with_the_life(known):
     estimate = known().at(failure_level=12)
     policy = br.ControlLimit(inspection_cost=1, preventive_cost=10, failure_cost=100, interval=1, limit=8)
