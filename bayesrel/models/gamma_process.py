@@ -23,9 +23,11 @@ class GammaProcess(ProcessModel):
         return dict.fromkeys(["shape_rate", "scale", *["rate_cv"] * self.random_effects], POSITIVE)
 
     def step_priors(self, mean: float, variance: float) -> dict[str, Prior]:
+        """A few steps seldom show the large jumps that cause failures. Centred on their own variance, the priors
+        would let a limit at 90% confidence be broken in 13% of samples."""
         return {
-            "shape_rate": log_normal(mean**2 / variance, 2.0),
-            "scale": log_normal(variance / mean, 2.0),
+            "shape_rate": log_normal(mean**2 / (3 * variance), 2.0),
+            "scale": log_normal(3 * variance / mean, 2.0),
             "rate_cv": SPREAD_PRIOR,
         }
 
