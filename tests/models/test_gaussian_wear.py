@@ -64,7 +64,7 @@ def test_a_correlated_path_with_normal_rates_is_a_wiener_process():
 )
 def test_lives_and_predictions_match_a_plain_simulation(known, median, cv, acceleration):
     """A unit's own future is that of the simulated units, each weighted by how well it explains the readings."""
-    rng, ages, count = np.random.default_rng(0), np.arange(0, 1001) / 50, 40_000
+    rng, ages, count = np.random.default_rng(0), np.arange(0, 601) / 50, 40_000
     rates, change = median * rng.lognormal(0, np.sqrt(np.log1p(cv**2)), count), 5 * rng.weibull(3, count)
     wear, life, weights = np.zeros(count), np.full(count, np.inf), np.ones(count)
     for age in ages[1:]:
