@@ -89,7 +89,9 @@ def test_inspections_are_scored_on_findings_and_failures():
     last = own.counts.groupby("event").last()
     later = fit.records.table.query(f"time > {own.cut}").groupby("event")["count"].sum()
     assert last["actual"]["findings"] == later["defect"]
-    assert last["predicted"].sum() == pytest.approx(last["actual"].sum(), rel=0.25)
+    # In the steady state, defects end as fast as they arise: six machines, watched up to 1,500 days.
+    arising = own.fit.draws["defect_rate"].mean() * 6 * (1500 - own.cut)
+    assert last["predicted"].sum() == pytest.approx(arising, rel=0.05)
 
 
 @pytest.mark.parametrize(

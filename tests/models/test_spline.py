@@ -54,6 +54,7 @@ def test_a_change_of_time_unit_changes_nothing_else():
     assert lives[0] == pytest.approx(lives[1], rel=0.05)
 
 
+@pytest.mark.calibration
 def test_titan_contradicts_a_weibull_and_the_spline_follows_it_within_a_point(reference_data):
     records = br.read_lifetimes(reference_data / "titan_gpus.csv")
     assert br.Weibull().fit(records, draws=300).adequacy.contradicted
