@@ -73,7 +73,7 @@ def _report(estimate: Estimate, policy: Policy, search: Search) -> Decision:
         return Summary.of(1 - problem.each(outcomes, attrgetter("unavailability")))
 
     failure = Summary.of(problem.each(chosen, attrgetter("failures")))
-    free = _without_limits(problem, point, settings, estimate.time_unit)
+    free = _without_limits(problem, point, settings, chosen, estimate.time_unit)
     seen = observed(estimate, problem.policy, settings)
     return Decision(
         estimate=estimate,
@@ -147,22 +147,23 @@ def _alternative(estimate: Estimate, problem: Problem) -> Alternative | None:
 
 
 def _without_limits(
-    problem: Problem, point: Point, settings: Settings, unit: str | None
+    problem: Problem, point: Point, settings: Settings, chosen: Outcomes, unit: str | None
 ) -> Unconstrained | None:
     """The choice with no limits, if it would break some."""
-    if not (held := problem.constraints.excesses(problem.outcomes(settings))):
+    if not (held := problem.constraints.excesses(chosen)):
         return None
     free = replace(problem, constraints=Constraints())
     try:
         best = best_settings(free, point if problem.dear else None)
     except InputError:
         return None
-    broken = problem.constraints.excesses(problem.outcomes(best))
+    unlimited = problem.outcomes(best)
+    broken = problem.constraints.excesses(unlimited)
     names = [name for name, excess in broken.items() if excess > 0]
     if not names or best == settings:
         return None
     # Of two limits that the free choice breaks, the laxer may have come to hold by the way.
     binding = [name for name in names if held[name] > -0.02] or [max(names, key=held.__getitem__)]
-    ours, theirs = problem.losses(settings).mean(), problem.losses(best).mean()
+    ours, theirs = problem.loss(chosen).mean(), problem.loss(unlimited).mean()
     extra = float(ours / theirs - 1) if theirs else math.inf
     return Unconstrained(tuple(binding), best, problem.policy.advice(best, unit), extra)
