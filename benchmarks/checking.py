@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import bayesrel as br
-from bayesrel.inference.checking import adequacy_of
+from bayesrel.inference.checks.checker import adequacy_of
 from benchmarks import adequacy, laws, timing
 
 

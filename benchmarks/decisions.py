@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 import bayesrel as br
-from bayesrel.decision.posing import posed
+from bayesrel.decision.formulation import formulate
 from bayesrel.decision.risk import Constraints
 from bayesrel.decision.search import best_settings
 from benchmarks import intervals, replicates
@@ -58,7 +58,7 @@ TRIALS = {
 
 
 def problem(estimate, policy, risk=None, limit=None):
-    return posed(
+    return formulate(
         estimate.at(**policy.conditions()),
         policy,
         risk or br.Mean(),

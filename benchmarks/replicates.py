@@ -6,8 +6,9 @@ import warnings
 from pathlib import Path
 from unittest import mock
 
-from bayesrel.fleet import workers
-from bayesrel.inference import cache, diagnostics
+from bayesrel.inference import diagnostics
+from bayesrel.sampling import cache
+from bayesrel.study import workers
 
 
 def folder():

@@ -6,8 +6,8 @@ import sys
 import time
 from functools import partial
 
-from bayesrel.inference.frame import find_mode
 from bayesrel.inference.posterior import Posterior
+from bayesrel.sampling.reparameterisation import find_mode
 
 LONG_ROUNDS = int(os.environ.get("ROUNDS", "3"))
 

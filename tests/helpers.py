@@ -13,8 +13,8 @@ from filelock import FileLock
 from scipy import optimize
 
 import bayesrel as br
-from bayesrel import catalogue
-from bayesrel.study import Study
+from bayesrel.study import catalogue
+from bayesrel.study.study import Study
 from benchmarks.replicates import short_fit
 
 

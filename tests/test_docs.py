@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import bayesrel as br
-from bayesrel.study import SECTIONS, Study
+from bayesrel.study.study import SECTIONS, Study
 from tests.helpers import command, python
 
 ROOT = Path(__file__).parent.parent

@@ -12,17 +12,17 @@ import pandas as pd
 from pydantic import BeforeValidator
 from scipy import special
 
-from bayesrel import notebook
-from bayesrel.backtesting import sequels
-from bayesrel.errors import InputError, ResultWarning, warn
+from bayesrel.backtesting import follow_up
+from bayesrel.core import notebook
+from bayesrel.core.errors import InputError, ResultWarning, warn
+from bayesrel.core.options import Options, Positive, split_commas
+from bayesrel.core.summary import QUANTILES, jsonable
+from bayesrel.core.wording import aligned, counted, duration, number
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.model import Model
-from bayesrel.options import Options, Positive, split_commas
 from bayesrel.records import cutting
 from bayesrel.records.base import Records
-from bayesrel.records.table import Source
-from bayesrel.summary import QUANTILES, jsonable
-from bayesrel.words import aligned, counted, duration, number
+from bayesrel.tables.table import Source
 
 log = logging.getLogger("bayesrel")
 
@@ -229,7 +229,9 @@ def backtest(
                     fit.require_trust()
                 fit = fit if failure_level is None else fit.at(failure_level=failure_level)
                 rng = np.random.default_rng(settings.seed)
-                rounds.append(_scored(cut, fit, sequels.of(fit, read, ages, asked.horizon or math.inf, rng)))
+                rounds.append(
+                    _scored(cut, fit, follow_up.of(fit, read, ages, asked.horizon or math.inf, rng))
+                )
         except InputError as error:
             raise InputError(f"The cut at {cut if isinstance(cut, str) else f'{cut:g}'}: {error}") from None
     result = Backtest(
@@ -239,18 +241,18 @@ def backtest(
     return result
 
 
-def _scored(cut: float | str, fit: Fit, sequel: sequels.Sequel) -> Round:
+def _scored(cut: float | str, fit: Fit, outcome: follow_up.FollowUp) -> Round:
     def judged(table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(held=(table["lower"] <= table["actual"]) & (table["actual"] <= table["upper"]))
 
     tables = []
-    for event, (actual, futures) in sequel.totals.items():
+    for event, (actual, futures) in outcome.totals.items():
         lower, _, upper = np.quantile(futures, QUANTILES, axis=1, method="inverted_cdf")
         columns = {"actual": actual, "predicted": futures.mean(axis=1), "lower": lower, "upper": upper}
-        tables.append(pd.DataFrame({"event": event, "within": sequel.within, **columns}))
-    intervals = None if sequel.intervals is None else judged(sequel.intervals)
-    counts, units = judged(pd.concat(tables, ignore_index=True)), int(sequel.units["count"].sum())
-    return Round(cut, fit, units, counts, intervals, sequel.quantity, *_ranking(sequel.units))
+        tables.append(pd.DataFrame({"event": event, "within": outcome.within, **columns}))
+    intervals = None if outcome.intervals is None else judged(outcome.intervals)
+    counts, units = judged(pd.concat(tables, ignore_index=True)), int(outcome.units["count"].sum())
+    return Round(cut, fit, units, counts, intervals, outcome.quantity, *_ranking(outcome.units))
 
 
 def _ranking(units: pd.DataFrame) -> tuple[float | None, float | None]:

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesrel import files, sections
 from bayesrel.cli import flags
 from bayesrel.cli.shared import (
     Force,
@@ -21,13 +20,15 @@ from bayesrel.cli.shared import (
     trusted,
     wrote,
 )
+from bayesrel.core import files
+from bayesrel.core.errors import InputError
+from bayesrel.core.options import split_commas
 from bayesrel.decision import actions
-from bayesrel.errors import InputError
 from bayesrel.inference import storage
 from bayesrel.inference.fit import Fit
-from bayesrel.options import split_commas
 from bayesrel.report import folder
-from bayesrel.study import Study
+from bayesrel.study import sections
+from bayesrel.study.study import Study
 
 
 @app.command()

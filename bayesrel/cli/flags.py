@@ -10,18 +10,19 @@ from typing import Annotated, Any, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from bayesrel import catalogue, priors
 from bayesrel.cli import terminal
+from bayesrel.core import priors
+from bayesrel.core.errors import InputError
+from bayesrel.core.options import Named
 from bayesrel.decision.information import Trial
+from bayesrel.decision.policy import Policy
 from bayesrel.decision.risk import Constraints, Criterion, CVaR
-from bayesrel.errors import InputError
 from bayesrel.fleet.forecasting import Horizon
 from bayesrel.inference.fit import Sampling
 from bayesrel.inference.model import Model
-from bayesrel.options import Named
-from bayesrel.policies.base import Policy
-from bayesrel.sections import Data
-from bayesrel.study import Study
+from bayesrel.study import catalogue
+from bayesrel.study.sections import Data
+from bayesrel.study.study import Study
 
 # A repeatable NAME=VALUE flag, by the section and the key of the table that it fills.
 _PAIRS: dict[str, tuple[str, str | None, str, str]] = {

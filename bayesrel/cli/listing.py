@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from bayesrel import catalogue
 from bayesrel.cli import terminal
 from bayesrel.cli.shared import app
-from bayesrel.errors import InputError, unknown
+from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.options import Named
+from bayesrel.decision.policy import Policy
 from bayesrel.inference.model import Model
-from bayesrel.options import Named
-from bayesrel.policies.base import Policy
+from bayesrel.study import catalogue
 
 
 def everything() -> list[str]:

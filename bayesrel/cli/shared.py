@@ -10,13 +10,13 @@ import typer
 
 from bayesrel.backtesting.scoring import Backtest
 from bayesrel.cli import terminal
+from bayesrel.core.errors import InputError, UntrustedFitError
 from bayesrel.decision.result import Decision
-from bayesrel.errors import InputError, UntrustedFitError
-from bayesrel.estimate import Estimate
-from bayesrel.fleet import batches
-from bayesrel.report import folder, ranking, text
+from bayesrel.inference.estimate import Estimate
+from bayesrel.report import folder, text
 from bayesrel.report.folder import Result
-from bayesrel.study import Study
+from bayesrel.study import batches, ranking
+from bayesrel.study.study import Study
 
 app = typer.Typer(
     add_completion=False,

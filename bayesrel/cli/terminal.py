@@ -15,8 +15,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
-from bayesrel import files
-from bayesrel.errors import InputError, UntrustedFitError
+from bayesrel.core import files
+from bayesrel.core.errors import InputError, UntrustedFitError
 
 UNFORESEEN, BAD_INPUT, UNTRUSTED, FAILED_CHECK, INTERRUPTED = 1, 2, 3, 4, 130
 

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesrel import files
 from bayesrel.cli import flags, terminal
 from bayesrel.cli.shared import Force, Json, Out, Strict, app, insist, log, run_classes, run_study, wrote
+from bayesrel.core import files
+from bayesrel.core.errors import InputError
 from bayesrel.decision import actions
-from bayesrel.errors import InputError
-from bayesrel.estimate import Estimate
 from bayesrel.inference import storage
+from bayesrel.inference.estimate import Estimate
 from bayesrel.report import folder, sheets, text
 
 

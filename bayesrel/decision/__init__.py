@@ -1,1 +1,1 @@
-"""From outcomes under each draw to one choice."""
+"""From an estimate to a decision: `Policy`, costs, risk criteria, the search and the value of information."""

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesrel import files
-from bayesrel.errors import InputError
-from bayesrel.estimate import Estimate
-from bayesrel.policies.base import Policy, Settings
+from bayesrel.core import files
+from bayesrel.core.errors import InputError
+from bayesrel.decision.policy import Policy, Settings
+from bayesrel.inference.estimate import Estimate
 
 
 def with_actions(table: pd.DataFrame, estimate: Estimate, policy: Policy, settings: Settings) -> pd.DataFrame:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from bayesrel.core.wording import duration, percent
+from bayesrel.decision.policy import Outcomes, Settings
 from bayesrel.decision.problem import Problem
-from bayesrel.estimate import Estimate
-from bayesrel.outlook import EXTRAPOLATION
-from bayesrel.policies.base import Outcomes, Settings
-from bayesrel.processes.base import Process
-from bayesrel.processes.lifetime import Lifetime
-from bayesrel.processes.passage import HORIZON, Degrading
-from bayesrel.words import duration, percent
+from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.prediction import EXTRAPOLATION
+from bayesrel.laws.first_passage import HORIZON, Degrading
+from bayesrel.laws.lifetime import Lifetime
+from bayesrel.laws.process import Process
 
 _FEW_IMMORTAL = 0.005
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from bayesrel.core.summary import jsonable
+from bayesrel.core.wording import percent
+from bayesrel.decision.policy import Settings
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.sensitivity import NEAR, shortfall
-from bayesrel.policies.base import Settings
-from bayesrel.summary import jsonable
-from bayesrel.words import percent
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ from operator import attrgetter
 
 import numpy as np
 
+from bayesrel.core.errors import InputError, warn
+from bayesrel.core.summary import Summary
 from bayesrel.decision import cautions, sensitivity
+from bayesrel.decision.formulation import formulate, with_room_for_costs
 from bayesrel.decision.observed import observed
-from bayesrel.decision.posing import posed, with_room_for_costs
+from bayesrel.decision.policy import Outcomes, Policy, Settings
 from bayesrel.decision.problem import Problem
-from bayesrel.decision.result import Alone, Alternative, Decision, Unconstrained
+from bayesrel.decision.result import Alternative, Decision, SingleModelChoice, Unconstrained
 from bayesrel.decision.risk import Constraints, Criterion, Mean
 from bayesrel.decision.search import Point, Search, best_settings, settled
-from bayesrel.errors import InputError, warn
-from bayesrel.estimate import Estimate
-from bayesrel.policies.base import Outcomes, Policy, Settings
-from bayesrel.summary import Summary
+from bayesrel.inference.estimate import Estimate
 
 log = logging.getLogger("bayesrel")
 
@@ -55,7 +55,7 @@ def decide(
         estimate.require_trust()
     log.info("Choosing the %s settings", policy.name)
     estimate = estimate.at(**policy.conditions())
-    decision = _report(estimate, policy, Search(posed(estimate, policy, risk, limits)))
+    decision = _report(estimate, policy, Search(formulate(estimate, policy, risk, limits)))
     warn(decision.warnings)
     return decision
 
@@ -118,17 +118,17 @@ def _at_point(estimate: Estimate, problem: Problem) -> Settings | None:
 
 def _best(estimate: Estimate, like: Problem) -> Settings | None:
     try:
-        return best_settings(posed(estimate, like.policy, like.criterion, like.constraints))
+        return best_settings(formulate(estimate, like.policy, like.criterion, like.constraints))
     except InputError:
         return None
 
 
-def _alone(estimate: Estimate, policy: Policy, problem: Problem) -> dict[str, Alone]:
+def _alone(estimate: Estimate, policy: Policy, problem: Problem) -> dict[str, SingleModelChoice]:
     choices = {}
     for name, (member, weight) in estimate.members.items():
         if (settings := _best(member.thinned(1000), replace(problem, policy=policy))) is not None:
             advice = problem.policy.advice(settings, estimate.time_unit)
-            choices[name] = Alone(weight, settings, Summary.of(problem.losses(settings)), advice)
+            choices[name] = SingleModelChoice(weight, settings, Summary.of(problem.losses(settings)), advice)
     return choices
 
 

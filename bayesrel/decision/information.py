@@ -8,20 +8,20 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from bayesrel.chances import Chances
-from bayesrel.decision.menu import Menu
-from bayesrel.decision.posing import posed, with_room_for_costs
+from bayesrel.core.errors import InputError
+from bayesrel.core.options import Options, Positive, refuse_bool
+from bayesrel.core.summary import jsonable
+from bayesrel.core.wording import counted, duration, number, percent
+from bayesrel.decision.formulation import formulate, with_room_for_costs
+from bayesrel.decision.loss_table import LossTable
+from bayesrel.decision.policy import Policy, Settings
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Mean
 from bayesrel.decision.search import Point
-from bayesrel.errors import InputError
-from bayesrel.estimate import Estimate
+from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.preposterior import StudyOutcomes
+from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
-from bayesrel.options import Options, Positive, refuse_bool
-from bayesrel.policies.base import Policy, Settings
-from bayesrel.processes.base import evenly
-from bayesrel.summary import jsonable
-from bayesrel.words import counted, duration, number, percent
 
 _DEAR_DRAWS, _MOST_DRAWS, _STUDIES = 200, 4000, 4000
 _LISTED = 50
@@ -93,7 +93,7 @@ class Information:
     places: Array
     """Where those draws lie among the decision's."""
     problem: Problem
-    menu: Menu
+    table: LossTable
     thinned: bool
 
     @classmethod
@@ -104,20 +104,20 @@ class Information:
         most = _DEAR_DRAWS // min(len(point) or 1, 2) if problem.dear else _MOST_DRAWS
         while (size := min(problem.process.size, most)) < few.size:
             few = whole.thinned(size)
-            problem = posed(few, policy, Mean(), problem.constraints).thinned(size)
+            problem = formulate(few, policy, Mean(), problem.constraints).thinned(size)
         places = evenly(whole.size, few.size) * estimate.size // whole.size
-        return cls(few, places, problem, Menu.of(problem, point, [chosen]), few.size < whole.size)
+        return cls(few, places, problem, LossTable.of(problem, point, [chosen]), few.size < whole.size)
 
     @cached_property
     def single(self) -> int:
         """The row of the best single choice."""
-        return self.menu.best(Mean())
+        return self.table.best(Mean())
 
     @cached_property
     def perfect(self) -> float:
         """Each draw takes the best candidate that meets the limits under it, or keeps the single choice."""
-        losses = self.menu.losses
-        allowed = np.where(np.all(self.menu.breaches <= 0, axis=0), losses, math.inf)
+        losses = self.table.losses
+        allowed = np.where(np.all(self.table.breaches <= 0, axis=0), losses, math.inf)
         return float(np.mean(np.maximum(losses[self.single] - allowed.min(axis=0), 0)))
 
     def by_parameter(self) -> dict[str, float]:
@@ -144,9 +144,9 @@ class Information:
 
     def _gains(self, weights: Array) -> tuple[Array, Array]:
         """For each row of weights on the draws: the mean gain over the single choice, and the row then chosen."""
-        gains = weights @ (self.menu.losses[self.single] - self.menu.losses).T
-        for breaches in self.menu.breaches:
-            gains[weights @ (breaches <= 0).T < self.menu.confidence - 1e-9] = -math.inf
+        gains = weights @ (self.table.losses[self.single] - self.table.losses).T
+        for breaches in self.table.breaches:
+            gains[weights @ (breaches <= 0).T < self.table.confidence - 1e-9] = -math.inf
         gains[:, self.single] = 0
         return gains.max(axis=1), np.where(gains.max(axis=1) > 0, gains.argmax(axis=1), self.single)
 
@@ -154,7 +154,7 @@ class Information:
         """Simulate the study's data under each draw in turn, reweight all draws by them, and choose again."""
         time = trial.inspect_after or trial.test_time
         assert time is not None
-        chances: Chances = self.estimate.chances(time, trial.test_units)
+        chances: StudyOutcomes = self.estimate.chances(time, trial.test_units)
         size, rng, parts = self.estimate.size, np.random.default_rng(seed), []
         truths = np.arange(size * -(-_STUDIES // size)) % size
         for some in np.array_split(truths, -(-len(truths) // 500)):
@@ -167,7 +167,7 @@ class Information:
         error = gains.std() / math.sqrt(len(gains))
         if sampled:
             # The draws are a sample too. Each one's part in the value is what the new choice gains under it.
-            earned = self.menu.losses[self.single, truths] - self.menu.losses[rows, truths]
+            earned = self.table.losses[self.single, truths] - self.table.losses[rows, truths]
             error = max(error, earned.reshape(-1, size).mean(axis=0).std() / math.sqrt(size))
         degenerate = (
             f"The weights degenerate: the planned study would leave about {np.median(effective):.0f} of {size:,} draws "

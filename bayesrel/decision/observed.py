@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesrel.errors import InputError
-from bayesrel.estimate import Estimate
-from bayesrel.policies.base import Policy, Settings
-from bayesrel.processes.wear import Wear
+from bayesrel.core.errors import InputError
+from bayesrel.core.summary import Summary
+from bayesrel.core.wording import duration, label, percent
+from bayesrel.decision.policy import Policy, Settings
+from bayesrel.inference.estimate import Estimate
+from bayesrel.laws.wear import Wear
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.nonparametric import first_passages, share_failed
 from bayesrel.records.readings import Readings
-from bayesrel.summary import Summary
-from bayesrel.words import duration, label, percent
 
 _FEWEST_UNITS = 5
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.decision.costs import with_costs
+from bayesrel.decision.policy import Outcomes, Policy, Settings
 from bayesrel.decision.risk import Constraints, Criterion
+from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
-from bayesrel.policies.base import Outcomes, Policy, Settings
-from bayesrel.policies.costs import with_costs
-from bayesrel.processes.base import evenly
 
 
 class Score(NamedTuple):

@@ -8,21 +8,21 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from bayesrel import notebook
+from bayesrel.core import notebook, released
+from bayesrel.core.errors import InputError, warn
+from bayesrel.core.summary import Summary, jsonable
+from bayesrel.core.wording import duration, listed, number, per, percent, probability
 from bayesrel.decision.actions import with_actions
 from bayesrel.decision.change import Change
 from bayesrel.decision.information import Information, StudyValue, Trial
 from bayesrel.decision.observed import Observed
+from bayesrel.decision.policy import Policy, Settings
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Constraints, Criterion
 from bayesrel.decision.search import Point
-from bayesrel.errors import InputError, warn
-from bayesrel.estimate import Estimate
-from bayesrel.policies.base import Policy, Settings
+from bayesrel.inference.estimate import Estimate
 from bayesrel.records.base import Records
-from bayesrel.records.table import Source
-from bayesrel.summary import Summary, jsonable
-from bayesrel.words import duration, listed, number, per, percent, probability
+from bayesrel.tables.table import Source
 
 _REPORTED = (
     "settings",
@@ -50,7 +50,7 @@ _REPORTED = (
 )
 
 
-class Annex(Protocol):
+class Supplement(Protocol):
     """A further result that travels with a decision: into its text, its report, and its JSON under its own key."""
 
     @property
@@ -82,7 +82,7 @@ class Unconstrained:
 
 
 @dataclass(frozen=True)
-class Alone:
+class SingleModelChoice:
     """What one model of an average would choose by itself, and the loss of that choice under the whole average."""
 
     weight: float
@@ -123,12 +123,12 @@ class Decision:
     near_best: dict[str, tuple[float, float]]
     point_estimate_settings: Settings | None
     warnings: tuple[str, ...]
-    each_model: dict[str, Alone] = field(default_factory=dict)
-    annexes: Mapping[str, Annex] = field(default_factory=dict)
+    each_model: dict[str, SingleModelChoice] = field(default_factory=dict)
+    supplements: Mapping[str, Supplement] = field(default_factory=dict)
     binding: tuple[str, ...] = field(default=(), kw_only=True)
     without_limits: Unconstrained | None = field(default=None, kw_only=True)
     observed_failure_probability: Observed | None = field(default=None, kw_only=True)
-    _annex_tables: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    _supplement_tables: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     _problem: Problem = field(kw_only=True)
     _point: Point = field(kw_only=True)
 
@@ -175,22 +175,22 @@ class Decision:
 
     def after(self, earlier: Settings) -> "Decision":
         """This decision, with the `change` from settings that were chosen earlier."""
-        return self.with_annex(
+        return self.with_supplement(
             "change", Change.of(self._problem, earlier, self.settings, self.estimate.time_unit)
         )
 
     @property
     def change(self) -> Any:
         """After an update: whether the change `matters`, and the `excess` cost of the `earlier_settings`."""
-        return self.annexes.get("change")
+        return self.supplements.get("change")
 
-    def with_annex(self, key: str, annex: Annex, **tables: Mapping[str, Any]) -> "Decision":
+    def with_supplement(self, key: str, supplement: Supplement, **tables: Mapping[str, Any]) -> "Decision":
         """`tables` are those of a study that ask for the annex."""
-        warnings = tuple(dict.fromkeys([*self.warnings, *annex.warnings]))
+        warnings = tuple(dict.fromkeys([*self.warnings, *supplement.warnings]))
         other = replace(
             self,
-            annexes={**self.annexes, key: annex},
-            _annex_tables={**self._annex_tables, **tables},
+            supplements={**self.supplements, key: supplement},
+            _supplement_tables={**self._supplement_tables, **tables},
             warnings=warnings,
         )
         vars(other).update({name: kept for name, kept in vars(self).items() if name == "_information"})
@@ -212,15 +212,15 @@ class Decision:
             "risk": self._attitude,
             **{name: getattr(self, name) for name in _REPORTED},
         }
-        annexes = {key: annex.to_dict() for key, annex in self.annexes.items()}
+        supplements = {key: supplement.to_dict() for key, supplement in self.supplements.items()}
         return self.estimate.to_dict() | jsonable(
-            {"decision": decision, **annexes, "warnings": self.warnings}
+            {"decision": decision, **supplements, "warnings": self.warnings}
         )
 
     def recipe(self) -> dict[str, Any]:
         """The tables of a study that gives this decision."""
         policy = {"name": self.policy.name, **self.policy.model_dump(exclude_unset=True)}
-        return self.estimate.recipe() | {"policy": policy, "risk": self._attitude, **self._annex_tables}
+        return self.estimate.recipe() | {"policy": policy, "risk": self._attitude, **self._supplement_tables}
 
     @property
     def _attitude(self) -> dict[str, Any]:
@@ -228,7 +228,10 @@ class Decision:
 
     def lines(self) -> list[str]:
         """The decision in words, without its warnings."""
-        return [*self.own_lines(), *(line for annex in self.annexes.values() for line in annex.lines())]
+        return [
+            *self.own_lines(),
+            *(line for supplement in self.supplements.values() for line in supplement.lines()),
+        ]
 
     def own_lines(self) -> list[str]:
         """The advice comes first, and then the saving or, if there is none, the cost."""
@@ -332,6 +335,9 @@ class Decision:
         if self.saving.mean < 0.01 * self._problem.losses(self._baseline).mean():
             return f"This hardly pays: on average it saves under 1% of the {measure} of {baseline}.{sure}"
         return f"This saves {_percents(share)} of the {measure} of {baseline}.{sure}"
+
+
+released.keep_names(Decision)
 
 
 def _percents(shares: Summary) -> str:

@@ -5,17 +5,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayesrel.core.options import Named, Options, Probability, Share
+from bayesrel.core.wording import percent
+from bayesrel.decision.policy import Outcomes
 from bayesrel.maths import Array
-from bayesrel.options import Named, Options, Probability, Share
-from bayesrel.policies.base import Outcomes
-from bayesrel.words import percent
 
 
 class Criterion(Named):
     """What to minimise across draws. The risk is that of not knowing the parameters."""
 
     family: ClassVar[str] = "criterion"
-    package: ClassVar[str] = __name__
+    package: ClassVar[str] = "risk"
     relative: ClassVar[bool] = False
     """Whether each draw's loss is counted from the least that any setting gives under that draw."""
 

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesrel.decision.posing import under
+from bayesrel.core.errors import InputError
+from bayesrel.decision.costs import costs_in, with_costs
+from bayesrel.decision.formulation import with_criterion
+from bayesrel.decision.policy import Settings
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import Criterion, CVaR, Mean, Quantile, Regret, tail_mean
 from bayesrel.decision.search import best_settings
 from bayesrel.decision.sensitivity import share_above, shortfall
-from bayesrel.errors import InputError
 from bayesrel.maths import Array
-from bayesrel.policies.base import Settings
-from bayesrel.policies.costs import costs_in, with_costs
 
 DEAR_DRAWS = 40
 
@@ -49,15 +49,19 @@ def tail_level(decision: Decision) -> float:
 def criteria(decision: Decision) -> dict[str, Rival]:
     """By the name of each criterion. Where evaluation is dear, they choose from the menu."""
     level, information = tail_level(decision), decision._information
-    problem, menu = information.problem, information.menu
+    problem, table = information.problem, information.table
 
     def choice(risk: Criterion) -> Settings:
         if risk.name == decision.risk.name:
             return decision.settings
         try:
-            return menu.settings[menu.best(risk)] if problem.dear else best_settings(under(problem, risk))
+            return (
+                table.settings[table.best(risk)]
+                if problem.dear
+                else best_settings(with_criterion(problem, risk))
+            )
         except InputError:
-            return menu.settings[menu.best(risk)]
+            return table.settings[table.best(risk)]
 
     choices = {
         risk.name: choice(risk)
@@ -95,7 +99,7 @@ def costs(decision: Decision) -> list[Shift]:
 
 def _searched(case: str, problem: Problem, decision: Decision) -> Shift:
     try:
-        problem = under(problem, decision.risk)
+        problem = with_criterion(problem, decision.risk)
         local = problem.dear and decision.settings != problem.policy.baseline(problem.lead)
         settings = best_settings(problem, decision._point if local else None)
     except InputError:
@@ -106,8 +110,8 @@ def _searched(case: str, problem: Problem, decision: Decision) -> Shift:
 def priors(decision: Decision) -> list[Shift]:
     """Other priors, by reweighting the draws. A case that leaves too few of them in play has no answer."""
     information, shifts = decision._information, []
-    menu, size = information.menu, information.estimate.size
-    kept = int(np.argmin([settings != decision.settings for settings in menu.settings]))
+    table, size = information.table, information.estimate.size
+    kept = int(np.argmin([settings != decision.settings for settings in table.settings]))
     for case, logs in _reweightings(decision):
         weights = np.exp(logs - logs.max())[information.places]
         if weights.sum() ** 2 / (weights**2).sum() < max(size / 20, min(20, size / 2)):
@@ -115,13 +119,13 @@ def priors(decision: Decision) -> list[Shift]:
             continue
         draws = np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(4000) + 0.5) / 4000)
         scores, excess, best = (
-            menu.scores(decision.risk, draws),
-            menu.excess(draws),
-            menu.best(decision.risk, draws),
+            table.scores(decision.risk, draws),
+            table.excess(draws),
+            table.best(decision.risk, draws),
         )
-        scale = abs(scores[best]) + decision.risk.relative * menu.losses[:, draws].min(axis=0).mean()
+        scale = abs(scores[best]) + decision.risk.relative * table.losses[:, draws].min(axis=0).mean()
         share = share_above(scores[kept], scores[best], scale)
-        shifts.append(Shift(case, menu.settings[best], share, bool(excess[kept] > excess[best])))
+        shifts.append(Shift(case, table.settings[best], share, bool(excess[kept] > excess[best])))
     return shifts
 
 

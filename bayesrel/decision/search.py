@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, optimize
 
-from bayesrel import limits
+from bayesrel.core import limits
+from bayesrel.core.errors import InputError
+from bayesrel.decision.policy import Choice, Settings, Space, Span
 from bayesrel.decision.problem import Problem, Score
-from bayesrel.errors import InputError
-from bayesrel.policies.base import Choice, Settings, Space, Span
 
 Point = dict[str, Any]
 

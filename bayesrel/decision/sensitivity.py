@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
+from bayesrel.decision.policy import Settings, Span
 from bayesrel.decision.problem import Problem
-from bayesrel.policies.base import Settings, Span
 
 NEAR = 0.01
 

@@ -1,1 +1,1 @@
-"""Many assets at once: systems, forecasts, and batches of classes."""
+"""The units in service: forecasts of their failures, replacements, cost and spares."""

@@ -10,22 +10,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field
 
-from bayesrel import limits, notebook
-from bayesrel.decision.posing import with_room_for_costs
+from bayesrel.core import limits, notebook
+from bayesrel.core.errors import InputError, warn
+from bayesrel.core.options import NonNegative, Options, Positive, Share, refuse_bool
+from bayesrel.core.summary import Summary, jsonable
+from bayesrel.core.wording import aligned, counted, duration, number, percent
+from bayesrel.decision import costs
+from bayesrel.decision.formulation import with_room_for_costs
+from bayesrel.decision.policy import Renewals
 from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import quantile
-from bayesrel.errors import InputError, warn
-from bayesrel.estimate import Estimate
-from bayesrel.fleet.events import Budget, Runs
-from bayesrel.fleet.service import InService
+from bayesrel.fleet.in_service import InService
+from bayesrel.fleet.simulation import Budget, Runs
+from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
-from bayesrel.options import NonNegative, Options, Positive, Share, refuse_bool
-from bayesrel.policies import costs
-from bayesrel.policies.base import Renewals
 from bayesrel.records.base import Records
-from bayesrel.records.table import Source
-from bayesrel.summary import Summary, jsonable
-from bayesrel.words import aligned, counted, duration, number, percent
+from bayesrel.tables.table import Source
 
 _EVENTS, _FEWEST_RUNS, _MOST_RUNS, _MOST_DRAWS = 1.5e7, 200, 100_000, 1000
 _QUANTITIES = ("failures", "planned", "cost")

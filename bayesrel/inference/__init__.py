@@ -1,1 +1,1 @@
-"""From a model and records to posterior draws, and the file that keeps them."""
+"""From a `Model` and records to an `Estimate`: fitting, diagnostics, prediction and the fit file."""

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from bayesrel.inference import compat
+from bayesrel.core.priors import Prior
+from bayesrel.core.wording import counted, listed
 from bayesrel.maths import Array
-from bayesrel.priors import Prior
-from bayesrel.words import counted, listed
+from bayesrel.sampling import libraries
 
 if TYPE_CHECKING:
     from bayesrel.inference.model import Model
@@ -33,7 +33,7 @@ class Diagnostics:
     def of(cls, positions: Array, diverging: Array) -> Self:
         """From positions of shape (chains, draws, coordinates). A stuck chain counts as the worst case."""
         checked = np.moveaxis(positions, -1, 0)[:_MOST_CHECKED]
-        r_hat, bulk, tail = np.array([compat.convergence(draws) for draws in checked]).T
+        r_hat, bulk, tail = np.array([libraries.convergence(draws) for draws in checked]).T
         worst = float(np.max(np.where(np.isnan(r_hat), math.inf, r_hat)))
         return cls(
             worst, float(np.nan_to_num(bulk).min()), float(np.nan_to_num(tail).min()), int(diverging.sum())

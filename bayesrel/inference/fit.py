@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from bayesrel import files, limits
-from bayesrel.errors import InputError, UntrustedFitError, warn
-from bayesrel.estimate import Estimate
-from bayesrel.inference import compat
+from bayesrel.core import files, limits
+from bayesrel.core.errors import InputError, UntrustedFitError, warn
+from bayesrel.core.options import Options, refuse_bool
+from bayesrel.core.priors import Prior
+from bayesrel.core.summary import jsonable
 from bayesrel.inference.diagnostics import R_HAT_USABLE, Diagnostics
+from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
-from bayesrel.options import Options, refuse_bool
-from bayesrel.priors import Prior
 from bayesrel.records.base import Records
 from bayesrel.records.joining import joined
-from bayesrel.records.table import Source
-from bayesrel.summary import jsonable
+from bayesrel.sampling import libraries
+from bayesrel.tables.table import Source
 
 Whole = Annotated[int, BeforeValidator(refuse_bool)]
 _MOST_POINTWISE = 20_000_000
@@ -132,7 +132,7 @@ class Fit(Estimate):
             groups["log_likelihood"] = {
                 "records": each.reshape(self.sampling.chains, self.sampling.draws, -1)
             }
-        return compat.inference_data(groups)
+        return libraries.inference_data(groups)
 
     def save(self, path: files.PathLike) -> None:
         """Write the fit to one NetCDF file, which `bayesrel.load` reads."""

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesrel.errors import warn
-from bayesrel.inference import compat, sampler
-from bayesrel.inference.checking import adequacy_of
+from bayesrel.core.errors import warn
+from bayesrel.inference.checks.checker import adequacy_of
 from bayesrel.inference.diagnostics import Diagnostics, prior_warnings
 from bayesrel.inference.fit import Fit, Sampling
-from bayesrel.inference.frame import Frame, find_mode, unspread_mode
-from bayesrel.inference.nesting import NestedFrame, find_nested_mode
 from bayesrel.inference.posterior import Posterior
 from bayesrel.records.base import Records
+from bayesrel.sampling import libraries, sampler
+from bayesrel.sampling.hierarchical import HierarchicalReparameterisation, find_hierarchical_mode
+from bayesrel.sampling.reparameterisation import Reparameterisation, find_mode, unspread_mode
 
 if TYPE_CHECKING:
     from bayesrel.inference.model import Model
@@ -28,9 +28,9 @@ _RETRY_THINNING = 2
 
 def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
     log.info("Fitting the %s model", model.name)
-    compat.import_arviz()
+    libraries.import_arviz()
     posterior = Posterior(model, records)
-    laplace, starts = (find_nested_mode if posterior.latent else find_mode)(posterior)
+    laplace, starts = (find_hierarchical_mode if posterior.latent else find_mode)(posterior)
     log.info("Sampling")
     run = sampler.sample(posterior, laplace, starts, **sampling.model_dump(), target_accept=0.9)
     diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
@@ -76,7 +76,11 @@ def _versions() -> dict[str, str]:
 
 
 def _retry(
-    posterior: Posterior, frame: Frame | NestedFrame, starts: list, sampling: Sampling, careful: bool
+    posterior: Posterior,
+    transform: Reparameterisation | HierarchicalReparameterisation,
+    starts: list,
+    sampling: Sampling,
+    careful: bool,
 ) -> sampler.Run:
     """Run longer and thin, in the frame that the first run found. To be `careful`, adapt longer and take smaller
     steps."""
@@ -84,7 +88,7 @@ def _retry(
         "tune": (1 + 2 * careful) * sampling.tune,
         "draws": _RETRY_THINNING * sampling.draws,
     }
-    run = sampler.sample(posterior, frame, starts, **settings, target_accept=0.98 if careful else 0.93)
+    run = sampler.sample(posterior, transform, starts, **settings, target_accept=0.98 if careful else 0.93)
     kept = {name: values[:, ::_RETRY_THINNING] for name, values in run.statistics.items()}
     # A divergence in a draw that is thinned away still counts.
     kept["diverging"] = np.any(

@@ -11,11 +11,11 @@ from pymc.distributions.transforms import Interval, logodds
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
-from bayesrel import priors
-from bayesrel.errors import InputError
-from bayesrel.inference import symbolic
+from bayesrel.core import priors
+from bayesrel.core.errors import InputError
+from bayesrel.core.priors import FAMILIES, Prior
 from bayesrel.maths import Array
-from bayesrel.priors import FAMILIES, Prior
+from bayesrel.sampling import symbolic
 
 if TYPE_CHECKING:
     from bayesrel.inference.model import Model
@@ -29,7 +29,7 @@ def build(model: "Model", free_priors: Mapping[str, Prior], data: Mapping[str, A
         shared = {key: pm.Data(f"data_{key}", value) for key, value in data.items()}
         free: dict[str, Array] = {}
         for name, prior in free_priors.items():
-            free[name] = _variable(name, prior, model.spreads({**free, name: None}, shared).get(name))
+            free[name] = _variable(name, prior, model.prior_widths({**free, name: None}, shared).get(name))
         if model.latent_count(data):
             free["latent"] = pm.Normal("latent", shape=shared["group_sizes"].shape)
         parameters = model.parameters(free, shared)

@@ -10,19 +10,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
-from bayesrel import priors
-from bayesrel.chances import Chances, failures
-from bayesrel.errors import InputError, unknown
-from bayesrel.estimate import Estimate
-from bayesrel.inference import compat
+from bayesrel.core import priors
+from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.options import Level, Named, Options
+from bayesrel.core.priors import Between, Domain, Prior
+from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.prediction import UnitsInService
+from bayesrel.inference.preposterior import StudyOutcomes, failures
+from bayesrel.laws.process import Process
 from bayesrel.maths import Array
-from bayesrel.options import Level, Named, Options
-from bayesrel.outlook import Outlook
-from bayesrel.priors import Between, Domain, Prior
-from bayesrel.processes.base import Process
 from bayesrel.records.base import Records
-from bayesrel.records.form import Form
-from bayesrel.records.table import Source, Table
+from bayesrel.sampling import libraries
+from bayesrel.tables.read_options import ReadOptions
+from bayesrel.tables.table import Source, Table
 
 if TYPE_CHECKING:
     from bayesrel.inference.fit import Fit
@@ -76,7 +76,7 @@ class Model(Named):
     """
 
     family: ClassVar[str] = "model"
-    package: ClassVar[str] = "bayesrel.models"
+    package: ClassVar[str] = "models auto"
     reads: ClassVar[tuple[type[Records], ...]]
     ridge: ClassVar[str | None] = None
     """A free parameter along which the posterior tends to curve. The sampler's coordinates follow the curve."""
@@ -125,7 +125,7 @@ class Model(Named):
         """The parameters, from the free ones."""
         return dict(free)
 
-    def spreads(self, free: Values, data: Values) -> dict[str, Array]:
+    def prior_widths(self, free: Values, data: Values) -> dict[str, Array]:
         """Factors on the sd of some normal priors. Each may depend on the free parameters before its own."""
         return {}
 
@@ -223,7 +223,7 @@ class Model(Named):
         """What the options of a fitted model say, where a reader needs to know."""
         return []
 
-    def under(self, parameters: Values, conditions: Mapping[str, Any]) -> Process:
+    def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Process:
         """The process in stated conditions of use."""
         if conditions:
             raise InputError(
@@ -239,11 +239,11 @@ class Model(Named):
         """Tests of the model against its records, by name."""
         return {}
 
-    def outlook(self, records: Any) -> Outlook:
+    def outlook(self, records: Any) -> UnitsInService:
         """The units in the records that are still in service."""
         raise InputError(f"The {self.name} model makes no predictions for single units.")
 
-    def chances(self, estimate: Estimate, time: float, units: int | None) -> Chances:
+    def chances(self, estimate: Estimate, time: float, units: int | None) -> StudyOutcomes:
         """What could be seen within a time: of so many new `units` or, if None, of those in service."""
         return failures(estimate, time, units)
 
@@ -284,14 +284,16 @@ class Model(Named):
                 raise InputError(f"The {self.name} model fits {kinds}, but these records are {source.kind}.")
             return self.check(source)
         table = (
-            source if isinstance(source, Table) else Table(source, Form.of({**options, "columns": columns}))
+            source
+            if isinstance(source, Table)
+            else Table(source, ReadOptions.of({**options, "columns": columns}))
         )
         kind = next((kind for kind in self.reads[1:] if kind.recognises(table)), self.reads[0])
         return self.check(kind.read(table, self.extra_columns(), self.label_columns()))
 
     def build(self, records: Source | Records) -> Any:
         """The `pm.Model`. Its observed variable is `records`, and data and prior constants are `pm.Data`."""
-        compat.prepare_for_pymc()
+        libraries.prepare_for_pymc()
         from bayesrel.inference import graph
 
         read = self.read(records)
@@ -321,7 +323,7 @@ class Model(Named):
         model, merged = self.adapted(read), read.merged()
         free = {name: prior.quantile(rng.random(draws)) for name, prior in model.free_priors(merged).items()}
         data = model.prepare(merged)
-        free = priors.stretched(free, model.free_priors(merged), model.spreads(free, data))
+        free = priors.stretched(free, model.free_priors(merged), model.prior_widths(free, data))
         if count := model.latent_count(data):
             free["latent"] = rng.standard_normal((count, draws))
         return Estimate(model, model.completed(model.reported(free, data), data, rng, seen=False), read)

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesrel.inference import cache, compat, native
+from bayesrel.core.priors import stretched
 from bayesrel.maths import Array
-from bayesrel.priors import stretched
 from bayesrel.records.base import Records
+from bayesrel.sampling import cache, libraries, native
 
 if TYPE_CHECKING:
     from bayesrel.inference.model import Model
@@ -50,10 +50,12 @@ class Posterior:
 
     def unspread(self, free: dict[str, Array]) -> dict[str, Array]:
         """The free parameters on the scales on which each has just its own prior."""
-        return stretched(free, self.priors, self.model.spreads(free, self.data), -1)
+        return stretched(free, self.priors, self.model.prior_widths(free, self.data), -1)
 
     def log_spread(self, position: Array) -> float:
-        return sum(np.log(factor) for factor in self.model.spreads(self.free(position), self.data).values())
+        return sum(
+            np.log(factor) for factor in self.model.prior_widths(self.free(position), self.data).values()
+        )
 
     def from_prior(self, shares: Array) -> Array:
         """The position at these quantiles of the priors, without any latent coordinates."""
@@ -138,8 +140,9 @@ class Posterior:
             return None
 
     def _compile(self) -> tuple[native.Loaded, native.Code | None]:
-        compat.prepare_for_pymc()
-        from bayesrel.inference import compiler, graph
+        libraries.prepare_for_pymc()
+        from bayesrel.inference import graph
+        from bayesrel.sampling import compiler
 
         with compiler.standard_settings():
             built = graph.build(self.model, self.priors, self.data)

@@ -15,13 +15,13 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from bayesrel import files, priors
-from bayesrel.adequacy import Adequacy
-from bayesrel.errors import InputError
+from bayesrel.core import files, priors
+from bayesrel.core.errors import InputError
+from bayesrel.inference.checks.adequacy import Adequacy
 from bayesrel.inference.diagnostics import Diagnostics
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.model import Model
-from bayesrel.inference.stacking import Stack, stacked
+from bayesrel.inference.selection.stacking import Stack, stacked
 from bayesrel.maths import Array
 
 FORMAT_VERSION = 3

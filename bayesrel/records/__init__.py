@@ -1,1 +1,1 @@
-"""Tables of field records, read and checked."""
+"""The kinds of records (lifetimes, readings, histories, counts), and the estimates that need no model."""

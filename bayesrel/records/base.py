@@ -10,12 +10,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from bayesrel.errors import InputError, warn
+from bayesrel.core.errors import InputError, warn
+from bayesrel.core.wording import counted, slug, some
 from bayesrel.maths import Array
-from bayesrel.records import calendars, durations, logs, roles, vocabulary, wide
-from bayesrel.records.faults import SHOWN, Lacking, lopsided, raise_faults
-from bayesrel.records.table import ANY_WORD, Table
-from bayesrel.words import counted, slug, some
+from bayesrel.records.readers import calendars, logs, roles, wide
+from bayesrel.tables import durations, vocabulary
+from bayesrel.tables.faults import SHOWN, Lacking, lopsided, raise_faults
+from bayesrel.tables.table import ANY_WORD, Table
 
 _OWN_OPTIONS = ("failures_only", "warranty_length", "own_windows", "merge_within")
 

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayesrel.errors import InputError
-from bayesrel.records import vocabulary
+from bayesrel.core.errors import InputError
+from bayesrel.core.wording import counted, number
 from bayesrel.records.base import Records
-from bayesrel.records.form import Form
-from bayesrel.records.table import Source, Table
-from bayesrel.words import counted, number
+from bayesrel.tables import vocabulary
+from bayesrel.tables.read_options import ReadOptions
+from bayesrel.tables.table import Source, Table
 
 
 class Counts(Records):
@@ -77,4 +77,4 @@ def read_counts(source: Source, *, covariates: Sequence[str] = (), **options: An
     The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
     other names the column that plays a role, as in `exposure="km"`. `covariates` are further columns to keep.
     """
-    return Counts.read(Table(source, Form.of(options)), covariates).warned()
+    return Counts.read(Table(source, ReadOptions.of(options)), covariates).warned()

@@ -6,13 +6,14 @@ from functools import singledispatch
 import numpy as np
 import pandas as pd
 
-from bayesrel.errors import InputError
+from bayesrel.core.errors import InputError
 from bayesrel.maths import Array
-from bayesrel.records import dates, gaps
+from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
+from bayesrel.tables import dates
 
 
 def ages_at(records: Records, cut: float | str) -> Array:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bayesrel.errors import InputError
+from bayesrel.core.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.records.histories import Histories
-from bayesrel.records.logs import FINDINGS, PARTS
+from bayesrel.records.readers.logs import FINDINGS, PARTS
 
 REPAIRS = ("failure", "repair")
 

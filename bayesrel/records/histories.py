@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesrel.records import logs, vocabulary
+from bayesrel.core.wording import counted
 from bayesrel.records.base import Records
-from bayesrel.records.form import Form
-from bayesrel.records.logs import FINDINGS, READINGS
-from bayesrel.records.table import Source, Table, spread
-from bayesrel.words import counted
+from bayesrel.records.readers import logs
+from bayesrel.records.readers.logs import FINDINGS, READINGS
+from bayesrel.tables import vocabulary
+from bayesrel.tables.read_options import ReadOptions
+from bayesrel.tables.table import Source, Table, spread
 
 _TOTALS: dict[str, tuple[str, ...]] = {
     "defect": ("defects", "defect found", "defects found"),
@@ -141,4 +142,4 @@ def read_histories(source: Source, *, covariates: Sequence[str] = (), **options:
     The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
     other names the column that plays a role, as in `event="code"`. `covariates` are further columns to keep.
     """
-    return Histories.read(Table(source, Form.of(options)), covariates).warned()
+    return Histories.read(Table(source, ReadOptions.of(options)), covariates).warned()

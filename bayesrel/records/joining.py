@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesrel.errors import InputError
+from bayesrel.core.errors import InputError
+from bayesrel.core.wording import counted
 from bayesrel.records.base import Records
 from bayesrel.records.episodes import Episodes
-from bayesrel.records.faults import SHOWN, raise_faults
-from bayesrel.words import counted
+from bayesrel.tables.faults import SHOWN, raise_faults
 
 _OPTIONAL = {"truncation": np.inf, "removed": False}
 """Columns that records have only if some row needs them, and what the other rows hold."""

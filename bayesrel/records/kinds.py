@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 
-from bayesrel.errors import InputError
+from bayesrel.core.errors import InputError
 from bayesrel.records.base import Records
 from bayesrel.records.counts import Counts
-from bayesrel.records.form import Form
 from bayesrel.records.histories import Histories
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
-from bayesrel.records.table import Source, Table
+from bayesrel.tables.read_options import ReadOptions
+from bayesrel.tables.table import Source, Table
 
 
-def read_any(source: Source | Table, form: Form | None = None, extras: Sequence[str] = ()) -> Records:
+def read_any(source: Source | Table, form: ReadOptions | None = None, extras: Sequence[str] = ()) -> Records:
     """The kind that explains most columns. If none reads, the error is that of the kind which came nearest."""
     found, errors = list[tuple[int, Records]](), []
-    table = source if isinstance(source, Table) else Table(source, form or Form())
+    table = source if isinstance(source, Table) else Table(source, form or ReadOptions())
     for kind in (Counts, Histories, Readings, Lifetimes):
         try:
             records = kind.read(table, extras, extras)

@@ -8,26 +8,26 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayesrel.errors import InputError
+from bayesrel.core.errors import InputError
+from bayesrel.core.wording import counted
 from bayesrel.maths import Array
-from bayesrel.records import (
+from bayesrel.records.base import Records
+from bayesrel.records.episodes import Episodes
+from bayesrel.records.readers import (
     ages,
     calendars,
     grouped,
     logs,
-    questions,
     registers,
     returns,
-    selection,
+    spare_columns,
     states,
-    vocabulary,
+    truncation,
     wide,
 )
-from bayesrel.records.base import Records
-from bayesrel.records.episodes import Episodes
-from bayesrel.records.form import Form
-from bayesrel.records.table import ANY_WORD, Source, Table
-from bayesrel.words import counted
+from bayesrel.tables import vocabulary
+from bayesrel.tables.read_options import ReadOptions
+from bayesrel.tables.table import ANY_WORD, Source, Table
 
 
 class Lifetimes(Records):
@@ -75,7 +75,7 @@ class Lifetimes(Records):
                 table.columns["event"] = name
         elif "event" in table and "failed" not in table:
             table.columns["failed"] = table.columns.pop("event")
-        questions.find_truncation(table)
+        spare_columns.find_truncation(table)
         return super()._reshaped(table)
 
     @classmethod
@@ -100,12 +100,12 @@ class Lifetimes(Records):
                 table, registers.lifetimes(table) if calendars.is_dated(table) else ages.lifetimes(table)
             )
             failed = np.isfinite(frame["upper"].to_numpy())
-            questions.ask(table, np.where(failed, frame["upper"], frame["lower"]), failed)
+            spare_columns.ask(table, np.where(failed, frame["upper"], frame["lower"]), failed)
         if "mode" in table:
             frame["mode"] = table.text("mode")[frame.index]
             if table.columns["mode"] in (table.columns.get("failed"), table.columns.get("event")):
                 frame["mode"] = frame["mode"].where(np.isfinite(frame["upper"]), "")
-        frame = selection.within_warranty(table, selection.truncated(table, frame))
+        frame = truncation.within_warranty(table, truncation.truncated(table, frame))
         frame.attrs |= {"time_unit": unit} if unit else {}
         return frame
 
@@ -230,4 +230,4 @@ def read_lifetimes(source: Source, *, covariates: Sequence[str] = (), **options:
     The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
     other names the column that plays a role, as in `time="hours"`. `covariates` are further columns to keep.
     """
-    return Lifetimes.read(Table(source, Form.of(options)), covariates).warned()
+    return Lifetimes.read(Table(source, ReadOptions.of(options)), covariates).warned()

@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayesrel.errors import InputError
+from bayesrel.core.errors import InputError
+from bayesrel.core.wording import counted
 from bayesrel.maths import Array
-from bayesrel.records import calendars, renewals, states, wide
 from bayesrel.records.base import Records
-from bayesrel.records.form import Form
-from bayesrel.records.table import Source, Table
-from bayesrel.words import counted
+from bayesrel.records.readers import calendars, renewals, states, wide
+from bayesrel.tables.read_options import ReadOptions
+from bayesrel.tables.table import Source, Table
 
 
 class Readings(Records):
@@ -181,4 +181,4 @@ def read_readings(source: Source, *, covariates: Sequence[str] = (), **options: 
     The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
     other names the column that plays a role, as in `level="depth"`. `covariates` are further columns to keep.
     """
-    return Readings.read(Table(source, Form.of(options)), covariates).warned()
+    return Readings.read(Table(source, ReadOptions.of(options)), covariates).warned()

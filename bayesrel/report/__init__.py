@@ -1,1 +1,1 @@
-"""Results for people: text, plots and a folder of both."""
+"""Results for people: text, the HTML page, and the plots that serve every family."""

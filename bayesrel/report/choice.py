@@ -2,23 +2,23 @@
 
 import math
 
+from bayesrel.core.wording import duration, listed, number, percent
 from bayesrel.decision import robustness as other
+from bayesrel.decision.policy import Settings
 from bayesrel.decision.result import Decision
 from bayesrel.decision.sensitivity import NEAR
-from bayesrel.policies.base import Settings
 from bayesrel.report.html import Block, printed, table, text
-from bayesrel.words import duration, listed, number, percent
 
 
 def rivals(decision: Decision) -> list[Block]:
     """What each criterion would choose, and then any annexes."""
-    annexes = [
+    supplements = [
         block
-        for key, annex in decision.annexes.items()
-        for block in (*text(key.replace("_", " ").capitalize(), kind="heading"), *printed(annex.lines()))
+        for key, supplement in decision.supplements.items()
+        for block in (*text(key.replace("_", " ").capitalize(), kind="heading"), *printed(supplement.lines()))
     ]
     if decision.draws == 1 or not _has_a_choice(decision):
-        return annexes
+        return supplements
     found, measure = other.criteria(decision), decision.policy.measure
     plain, cautious, worst = found["mean"], found["cvar"], f"worst {percent(1 - other.tail_level(decision))}"
     rows = [
@@ -45,7 +45,7 @@ def rivals(decision: Decision) -> list[Block]:
             wordy=2,
         ),
         *text(price + _on_draws(decision, decision._information.estimate.size)),
-        *annexes,
+        *supplements,
     ]
 
 
@@ -97,7 +97,7 @@ def _information(decision: Decision) -> list[Block]:
     if decision.draws == 1:
         return []
     value, information = decision.value_of_perfect_information, decision._information
-    whole, measure = information.menu.losses[information.single].mean(), decision.policy.measure
+    whole, measure = information.table.losses[information.single].mean(), decision.policy.measure
     parts = sorted(decision.value_by_parameter.items(), key=lambda part: -part[1]) if value else []
     return [
         *text("What more knowledge would be worth", kind="heading"),

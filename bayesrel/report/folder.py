@@ -8,16 +8,16 @@ import stat
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
-from bayesrel import files
 from bayesrel.backtesting.scoring import Backtest
+from bayesrel.core import files
+from bayesrel.core.discovery import discover
+from bayesrel.core.errors import InputError
+from bayesrel.core.summary import jsonable
+from bayesrel.core.wording import listed
 from bayesrel.decision.result import Decision
-from bayesrel.errors import InputError
-from bayesrel.estimate import Estimate
+from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit
-from bayesrel.options import import_all
 from bayesrel.report import page, plotting
-from bayesrel.summary import jsonable
-from bayesrel.words import listed
 
 log = logging.getLogger("bayesrel")
 Result = Decision | Estimate | Backtest
@@ -67,7 +67,7 @@ def make_room(folder: Path, names: Collection[str], *inputs: files.PathLike) -> 
     """
     for name in names:
         files.refuse_input(folder / name)
-    import_all("bayesrel.report.plots")
+    discover("plots")
     report = "report.html" in names
     others = [folder / name for name in (*_RESULTS * report, *_png(plotting._plots)) if name not in names]
     stale = [path for path in others if files.is_file(path) and not files.is_input(path, *inputs)]

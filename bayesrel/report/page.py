@@ -6,17 +6,17 @@ from importlib.metadata import version
 from typing import Any
 
 from bayesrel.backtesting.scoring import Backtest
+from bayesrel.core.priors import describe
+from bayesrel.core.wording import counted, listed, number
 from bayesrel.decision.result import Decision
-from bayesrel.estimate import Estimate
 from bayesrel.inference.diagnostics import ESS_GOOD, R_HAT_GOOD
+from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit
-from bayesrel.inference.stacking import Stack
-from bayesrel.priors import describe
+from bayesrel.inference.selection.stacking import Stack
 from bayesrel.report import choice, html, plotting
 from bayesrel.report.html import Block, Section, figures, printed, table, text
 from bayesrel.report.plotting import Picture
 from bayesrel.report.text import adequacy_lines, shown_parameters, use_lines
-from bayesrel.words import counted, listed, number
 
 _SHOWN_ROWS, _SHOWN_GROUPS = 8, 60
 
@@ -170,7 +170,7 @@ def _sampler(estimate: Estimate) -> list[Block]:
     found, sampling = fit.diagnostics, fit.sampling
     ess = min(found.ess, found.ess_tail)
     centre = {name: prior.quantile(0.5) for name, prior in fit.priors.items()}
-    spreads = fit.model.spreads(centre, fit.model.prepare(fit.own_records()))
+    spreads = fit.model.prior_widths(centre, fit.model.prepare(fit.own_records()))
     scaled = [name for name, factor in spreads.items() if name in fit.auxiliary and factor != 1]
     return [
         *text(

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.core.discovery import discover
+from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.summary import QUANTILES
 from bayesrel.decision.result import Decision
-from bayesrel.errors import InputError, unknown
-from bayesrel.estimate import Estimate
+from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
-from bayesrel.options import import_all
-from bayesrel.summary import QUANTILES
 
 MODEL, RECORDS, CHOICE, BASELINE = "#1f5fa8", "#222222", "#c4451c", "#6b6b6b"
 SIZE = (7.0, 4.4)
@@ -22,17 +22,17 @@ SIZE = (7.0, 4.4)
 class Plot(NamedTuple):
     draw: Callable[[Any, Any], None]
     applies: Callable[[Any], bool]
-    late: bool
+    rank: int
 
 
 _plots: dict[str, Plot] = {}
 
 
-def register(kind: str, applies: Callable[[Any], bool], late: bool = False) -> Callable[[Any], Any]:
-    """Add a function of (subject, axes) as a plot of each subject for which `applies` holds. `late` ones come last."""
+def register(kind: str, applies: Callable[[Any], bool], rank: int = 0) -> Callable[[Any], Any]:
+    """Add a function of (subject, axes) as a plot of each subject for which `applies` holds, in order of `rank`."""
 
     def decorate(draw: Any) -> Any:
-        _plots[kind] = Plot(draw, applies, late)
+        _plots[kind] = Plot(draw, applies, rank)
         return draw
 
     return decorate
@@ -44,15 +44,15 @@ def of_process(kind: type) -> Callable[[Any], bool]:
 
 def available(subject: object) -> dict[str, Callable[[Any], None]]:
     """The plots of a decision, then of its estimate, then of the records, each as a function of the axes."""
-    import_all("bayesrel.report.plots")
+    discover("plots")
     estimate = subject.estimate if isinstance(subject, Decision) else subject
-    subjects = [subject, *(subject.annexes.values() if isinstance(subject, Decision) else ()), estimate]
+    subjects = [subject, *(subject.supplements.values() if isinstance(subject, Decision) else ()), estimate]
     if isinstance(estimate, Estimate):
         # A plot that needs one model is drawn for the weightiest.
         subjects += [*[member for member, _ in estimate.members.values()][:1], estimate.records]
     found: dict[str, Callable[[Any], None]] = {}
     for each in subjects:
-        for kind, entry in sorted(_plots.items(), key=lambda pair: pair[1].late):
+        for kind, entry in sorted(_plots.items(), key=lambda pair: (pair[1].rank, pair[1].draw.__module__)):
             if kind not in found and entry.applies(each):
                 found[kind] = partial(draw_on, entry.draw, each)
     return found

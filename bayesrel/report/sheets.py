@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrel import files
+from bayesrel.core import files
 
 
 def write(table: pd.DataFrame, path: Path) -> None:

@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from bayesrel.estimate import Estimate
-from bayesrel.fleet.systems import System
+from bayesrel.core.summary import Summary
+from bayesrel.core.wording import aligned, counted, listed, number, percent
+from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit
-from bayesrel.inference.stacking import Stack
-from bayesrel.outlook import LIVES, REPAIRS
+from bayesrel.inference.prediction import LIVES, REPAIRS
+from bayesrel.inference.selection.stacking import Stack
 from bayesrel.records.base import Records
-from bayesrel.summary import Summary
-from bayesrel.words import aligned, counted, listed, number, percent
 
 _SHOWN = 30
 
@@ -19,7 +18,7 @@ _SHOWN = 30
 def estimate_lines(estimate: Estimate) -> list[str]:
     """What was read, the parameters with their intervals, and how the sampler fared."""
     lines = records_lines(estimate.records, estimate.time_unit, estimate.model.notes())
-    if isinstance(estimate, System):
+    if estimate.records is None and not estimate.members and estimate.model.name not in estimate.sources():
         lines += [estimate.model.headline(), *estimate.model.notes(), ""]
     rows: dict[str, Summary] = {} if estimate.members else shown_parameters(estimate)
     modes = estimate.mode if isinstance(estimate, Fit) else {}

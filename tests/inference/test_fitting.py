@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import bayesrel as br
-from bayesrel.inference import compat
 from bayesrel.inference.diagnostics import Diagnostics
+from bayesrel.sampling import libraries
 from tests.helpers import fitted, five_units, replacement
 
 
@@ -43,4 +43,4 @@ def test_arviz_takes_the_fit_with_a_log_likelihood_for_each_unit():
     each = fit.idata["log_likelihood"]["records"].values
     assert each.shape == (4, 1000, 167)
     assert each.sum(axis=-1).ravel() == pytest.approx(fit.log_likelihood().sum(axis=-1))
-    assert list(compat.import_arviz().summary(fit.idata).index) == ["shape", "scale"]
+    assert list(libraries.import_arviz().summary(fit.idata).index) == ["shape", "scale"]

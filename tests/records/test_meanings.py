@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
-from bayesrel import limits
-from bayesrel.records import cells
+from bayesrel.core import limits
 from bayesrel.records.joining import joined
+from bayesrel.tables import cells
 
 INF = math.inf
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
-from bayesrel import catalogue
 from bayesrel.records.kinds import read_any
+from bayesrel.study import catalogue
 
 LONG = [["Pump 1", 0, 0.5], ["Pump 1", 10, 1.5], ["Pump 2", 0, 0.25], ["Pump 2", 20, 2]]
 

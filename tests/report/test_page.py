@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
-from bayesrel import catalogue, sections
+from bayesrel.study import catalogue, sections
 from tests.helpers import replacement, strict_json
 
 NAME = "<script>alert(1)</script> $a_$"

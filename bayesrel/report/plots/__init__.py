@@ -1,1 +1,1 @@
-"""The plots. Each module here is imported on first use, and so registers its own."""
+"""The plots that serve every family. Those of one family are in its own folder."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.backtesting.scoring import Backtest
-from bayesrel.processes.base import evenly
+from bayesrel.laws.process import evenly
 from bayesrel.report.plotting import CHOICE, MODEL, RECORDS, register, with_unit
 
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel import limits
-from bayesrel.estimate import Estimate
+from bayesrel.core import limits
+from bayesrel.core.summary import QUANTILES, Summary
+from bayesrel.core.wording import number
+from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
 from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, RECORDS, band, register, with_unit
-from bayesrel.summary import QUANTILES, Summary
-from bayesrel.words import number
 
 _FAR = 4
 
@@ -34,7 +34,7 @@ def _replicates(estimate: Estimate, most: int) -> list[Any]:
 
 
 @register(
-    "adequacy", lambda subject: isinstance(subject, Estimate) and bool(subject.adequacy.contrasts), late=True
+    "adequacy", lambda subject: isinstance(subject, Estimate) and bool(subject.adequacy.contrasts), rank=2
 )
 def adequacy(estimate: Estimate, ax: Any) -> None:
     """Each row is scaled so that the 90% range of the replicates runs from -1 to 1."""
@@ -68,7 +68,7 @@ def adequacy(estimate: Estimate, ax: Any) -> None:
     ax.legend(frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.07))
 
 
-@register("predictive", _can_replicate(Lifetimes), late=True)
+@register("predictive", _can_replicate(Lifetimes), rank=2)
 def predictive(estimate: Any, ax: Any) -> None:
     """Simulated units enter, are inspected and are censored as the real ones were."""
     ages = np.linspace(0, estimate.records.oldest, 200)
@@ -88,7 +88,7 @@ def predictive(estimate: Any, ax: Any) -> None:
 @register(
     "changes",
     lambda subject: _can_replicate(Readings)(subject) and len(_changes(subject.records)) > 1,
-    late=True,
+    rank=2,
 )
 def changes(estimate: Any, ax: Any) -> None:
     """Simulated units are read at the same ages."""
@@ -110,7 +110,7 @@ def _changes(records: Readings) -> Array:
     )
 
 
-@register("priors", lambda subject: isinstance(subject, Fit) and not subject.members, late=True)
+@register("priors", lambda subject: isinstance(subject, Fit) and not subject.members, rank=2)
 def priors(fit: Fit, ax: Any) -> None:
     """Each parameter is drawn on the scale of its prior's percentiles, on which all can share an axis."""
     before, after = fit.model.prior(fit.own_records()).unknowns(), fit.unknowns()

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.core.wording import duration, listed
 from bayesrel.decision import sensitivity
+from bayesrel.decision.policy import Choice
 from bayesrel.decision.result import Decision
-from bayesrel.policies.base import Choice
 from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, band, register, with_unit
-from bayesrel.words import duration, listed
 
 
 @register(

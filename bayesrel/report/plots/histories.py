@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.estimate import Estimate
+from bayesrel.inference.estimate import Estimate
 from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
 from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, RECORDS, band, register, with_unit

@@ -1,1 +1,0 @@
-"""The comparisons by which each family of models is checked against its records."""

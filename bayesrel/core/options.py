@@ -1,0 +1,129 @@
+"""Validated, frozen options, and the registry through which models and policies are found by name."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from bayesrel.core import released
+from bayesrel.core.discovery import discover, is_ours, load_plugins
+from bayesrel.core.errors import InputError, unknown
+
+
+def refuse_bool(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(refuse_bool)]
+Finite = Annotated[Number, Field(allow_inf_nan=False)]
+Positive = Annotated[Finite, Field(gt=0)]
+NonNegative = Annotated[Finite, Field(ge=0)]
+Share = Annotated[Finite, Field(gt=0, lt=1)]
+Probability = Annotated[Finite, Field(gt=0, le=1)]
+
+
+def split_commas(value: Any) -> Any:
+    """A flag gives a list as text."""
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+
+
+def _by_name(value: Any) -> Any:
+    if isinstance(value, str) and "=" in value:
+        return {name.strip(): level for name, _, level in (part.partition("=") for part in value.split(","))}
+    return value
+
+
+Level = Annotated[Finite | Mapping[str, Finite], BeforeValidator(_by_name)]
+"""A number, or one for each indicator, which a flag gives as a=1,b=2."""
+
+
+class Options(BaseModel):
+    """Keyword options that are checked once and never change. A bad one raises `InputError`."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        use_attribute_docstrings=True,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+    )
+
+    def __init__(self, /, **options: Any) -> None:
+        try:
+            super().__init__(**options)
+        except ValidationError as error:
+            problems = {problem["loc"][:1]: self._explain(problem) for problem in reversed(error.errors())}
+            raise InputError("\n".join(reversed(problems.values()))) from None
+
+    @classmethod
+    def label(cls) -> str:
+        """What a message calls this group of options."""
+        return getattr(cls, "name", cls.__name__.lower())
+
+    @classmethod
+    def _explain(cls, problem: Mapping[str, Any]) -> str:
+        key = problem["loc"][0] if problem["loc"] else None
+        cause = problem.get("ctx", {}).get("error")
+        if isinstance(cause, InputError) or key is None:
+            return str(cause or problem["msg"])
+        if problem["type"] == "extra_forbidden":
+            return unknown(f"{cls.label()} option", key, cls.model_fields)
+        if problem["type"] == "missing":
+            return f"{cls.label()} needs {key}. {cls.model_fields[key].description or ''}".strip()
+        complaint = str(cause or problem["msg"].removeprefix("Input "))
+        return f"{cls.label()}: {key} {complaint}, but is {problem['input']!r}."
+
+    def with_options(self, **options: Any) -> Self:
+        """A copy with these options changed."""
+        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | options)
+
+    def __repr_args__(self) -> Any:
+        return [(key, value) for key, value in super().__repr_args__() if key in self.model_fields_set]
+
+
+class Named(Options):
+    """Options of a kind whose members are found by `name`. Defining a subclass is enough to add one."""
+
+    name: ClassVar[str]
+    family: ClassVar[str]
+    package: ClassVar[str]
+    """What our modules or packages that hold the members are called, with spaces between several."""
+    _members: ClassVar[dict[tuple[str, str], Any]] = {}
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        released.keep_names(cls)
+        if "name" in vars(cls):
+            for role in () if is_ours(cls) else cls.package.split():
+                discover(role)
+            holder = Named._members.get((cls.family, cls.name), cls)
+            yields = is_ours(holder) and cls.name not in released.FIRST_NAMES
+            if holder.__module__ != cls.__module__ and not yields:
+                raise InputError(f"The {cls.family} name '{cls.name}' is taken. Choose another.")
+            Named._members[cls.family, cls.name] = cls
+
+    @classmethod
+    def members(cls) -> dict[str, type[Self]]:
+        """Every member by name: ours, those of installed plug-ins, and those defined in this process."""
+        for role in cls.package.split():
+            discover(role)
+        load_plugins()
+        return {
+            name: member for (family, name), member in sorted(Named._members.items()) if family == cls.family
+        }
+
+    @classmethod
+    def named(cls, name: object) -> type[Self]:
+        """The member called `name`."""
+        members = cls.members()
+        if not isinstance(name, str) or name not in members:
+            raise InputError(unknown(cls.family, name, members))
+        return members[name]
+
+    @classmethod
+    def headline(cls) -> str:
+        """The first line of the docstring."""
+        return (inspect.getdoc(cls) or cls.name).splitlines()[0]

@@ -1,0 +1,43 @@
+"""A piece is one job that is done for a model or a policy, such as checking or predicting, kept outside its class."""
+
+import inspect
+from typing import Any, ClassVar, Self
+
+from bayesrel.core.discovery import discover, is_ours
+
+
+class Piece:
+    """A direct subclass defines a job and its defaults. Its own subclasses each do that job for one class.
+
+    A subclass names that class by annotating the attribute `serves`, as in `model: Weibull`, and defining it is
+    enough to register it. It then serves the subclasses too, unless they have a piece of their own.
+    """
+
+    serves: ClassVar[str] = "model"
+    module: ClassVar[str]
+    """The module in each family's folder that holds the family's pieces for this job."""
+    jobs: ClassVar[dict[str, type["Piece"]]] = {}
+    _registered: ClassVar[dict[type, type]]
+
+    def __init__(self, served: Any) -> None:
+        setattr(self, self.serves, served)
+
+    def __init_subclass__(cls) -> None:
+        if Piece in cls.__bases__:
+            Piece.jobs[cls.__name__], cls._registered = cls, {object: cls}
+        elif served := inspect.get_annotations(cls, eval_str=True).get(cls.serves):
+            cls._registered[served] = cls
+
+    @classmethod
+    def of(cls, served: Any) -> Self:
+        """The piece that does this job for a model or a policy."""
+        bases = type(served).__mro__
+        for base in filter(is_ours, bases):
+            if (path := base.__module__.split("."))[1] == "zoo":
+                discover(cls.module, f"zoo/{path[2]}")
+        piece = next(cls._registered[base] for base in bases if base in cls._registered)(served)
+        # A subclass from an earlier release may override what is now a method of the piece: see `released`.
+        for (job, name), former in getattr(served, "__overrides__", {}).items():
+            if isinstance(piece, Piece.jobs.get(job, ())):
+                vars(piece)[name] = getattr(served, former)
+        return piece

@@ -1,0 +1,38 @@
+"""From an estimate and a policy to a problem."""
+
+from dataclasses import replace
+
+from bayesrel.decision import costs
+from bayesrel.decision.loss_table import LossTable
+from bayesrel.decision.policy import Policy
+from bayesrel.decision.problem import Problem
+from bayesrel.decision.risk import Constraints, Criterion, Mean
+from bayesrel.decision.search import Search
+from bayesrel.inference.estimate import Estimate
+
+
+def formulate(estimate: Estimate, policy: Policy, risk: Criterion, limits: Constraints) -> Problem:
+    subject = with_room_for_costs(estimate, policy).process.view(policy.subject)
+    process = subject.thinned(subject.most_draws).thinned(policy.most_draws)
+    problem = Problem(
+        costs.at_mean_costs(policy), process, risk, limits, costs.drawn_costs(policy, process.size)
+    )
+    return with_criterion(problem, risk)
+
+
+def with_criterion(problem: Problem, risk: Criterion) -> Problem:
+    """The problem under a criterion. A relative one counts from the least loss of each draw, limits aside."""
+    if not risk.relative:
+        return replace(problem, criterion=risk, floor=None)
+    plain = replace(problem, criterion=Mean(), constraints=Constraints(), floor=None)
+    return replace(
+        problem, criterion=risk, floor=LossTable.of(plain, Search(plain.thinned(24)).run()).losses.min(axis=0)
+    )
+
+
+def with_room_for_costs(estimate: Estimate, policy: Policy) -> Estimate:
+    """Uncertain costs need many draws, so a few are each repeated."""
+    least = (200 if estimate.process.most_draws else 1000) * bool(costs.ranges_in(policy))
+    return (
+        estimate if estimate.size >= least else estimate.repeated(estimate.size * -(-least // estimate.size))
+    )

@@ -1,0 +1,1 @@
+"""Posterior predictive checks: the verdict on a fit, and the comparisons from which families build theirs."""

@@ -1,0 +1,251 @@
+"""The shapes of wear paths, against those of simulated units that are read and stopped as the real ones were."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.core.errors import InputError
+from bayesrel.core.wording import counted, number, percent
+from bayesrel.inference.checks.adequacy import Contrast
+from bayesrel.inference.checks.checker import Evidence, evidence
+from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.model import Model
+from bayesrel.laws.process import evenly
+from bayesrel.maths import Array
+from bayesrel.records.readings import Readings
+from bayesrel.records.thinning import spaced
+from bayesrel.zoo.degradation.likelihood import DegradationModel
+from bayesrel.zoo.degradation.models.multi_gamma import MultiGamma
+from bayesrel.zoo.repairable.models.running_cost import RunningCost
+
+_REPLICATES, _MOST_UNITS, _MOST_READINGS, _STEPS, _MOST_GRADES = 200, 100, 32, 8, 12
+
+
+class Feature(NamedTuple):
+    """A summary of a set of paths. `sentence` takes its value in the records, and then that under the model.
+
+    A difference matters if it is over `tolerance`: as it stands or, for a `relative` feature, as a ratio.
+    """
+
+    label: str
+    sentence: str
+    tolerance: float
+    relative: bool = False
+    share: bool = True
+
+
+def _part(part: str) -> Feature:
+    return Feature(
+        f"share of the wear in the {part} of the watch",
+        f"The paths curve: {{}} of the wear came in the {part} of each unit's watch, where this model expects {{}}.",
+        0.05,
+    )
+
+
+_FEATURES = (
+    _part("first quarter"),
+    _part("first half"),
+    _part("last quarter"),
+    Feature(
+        "median rate of wear",
+        "The median unit wore by {} in unit time, where this model expects {}.",
+        0.15,
+        True,
+        False,
+    ),
+    Feature(
+        "scatter between units' rates",
+        "Units' rates of wear scatter by {} of the median rate, where this model expects {}.",
+        0.3,
+        True,
+    ),
+    Feature(
+        "departures from the common shape",
+        "Paths depart from their common shape by {} of a step, where this model expects {}.",
+        0.4,
+        True,
+    ),
+    Feature(
+        "correlation of one step with the next",
+        "One step of wear follows the last with a correlation of {}, where this model expects {}.",
+        0.2,
+        share=False,
+    ),
+)
+
+
+@evidence.register(DegradationModel)
+@evidence.register(MultiGamma)
+@evidence.register(RunningCost)
+def _(model: Model, estimate: Estimate, rng: np.random.Generator) -> list[Evidence]:
+    assert isinstance(estimate.records, Readings)
+    records = estimate.records.measured()
+    if grades := _grades(records):
+        return grades
+    names = records.table["unit"].unique()
+    records = replace(
+        records, table=records.table[records.table["unit"].isin(names[evenly(len(names), _MOST_UNITS)])]
+    )
+    stop, plan = np.inf, records
+    if isinstance(model, DegradationModel):
+        records = model.anchored(records)
+        stop, plan = _stopping(records, model.sign)
+        gap = plan.oldest / _MOST_READINGS
+        records, plan = (
+            spaced(own, gap / 2) if len(own) > _MOST_READINGS * len(names) else own for own in (records, plan)
+        )
+    # All the replicates are simulated as one large sample. The posterior's width would only blunt the test.
+    table, place = plan.table, pd.factorize(plan["unit"])[0]
+    count = int(np.clip(400_000 // len(table), 100, _REPLICATES))
+    copies = pd.DataFrame(
+        {key: np.tile(table[key].to_numpy(), count) for key in table if key not in ("unit", "row")}
+    )
+    copies["unit"] = np.tile(place, count) + (place.max() + 1) * np.repeat(np.arange(count), len(table))
+    middle = {name: np.median(values, axis=-1) for name, values in estimate.draws.items()}
+    try:
+        made: Array = model.replicate(middle, replace(plan, table=copies.assign(row=0)), rng)
+    except InputError:
+        return []
+    made = made.measured().table
+    real, found = records.table.assign(unit=pd.factorize(records["unit"])[0]), []
+    for name in real["indicator"].unique() if records.several_indicators else [None]:
+        seen, simulated = (own if name is None else own[own["indicator"] == name] for own in (real, made))
+        sign = model.sign if isinstance(model, DegradationModel) else 1.0
+        size, units = len(seen) - seen["unit"].nunique(), place.max() + 1
+        if not size:
+            seen, simulated = (_cross_section(own, units) for own in (seen, simulated))
+            size, units = units, 1
+        steps = int(np.clip(seen.groupby("unit").size().median() - 1, 1, _STEPS))
+        ours, theirs = (
+            _features(*_paths(own, model, sign, stop, steps, units * sets), sets)
+            for own, sets in ((seen, 1), (simulated, count))
+        )
+        found += _compared(ours[:, 0], theirs, name, size)
+    return found
+
+
+def _grades(records: Readings) -> list[Evidence]:
+    """Readings that take a few values and mostly repeat are a rating, which no model of measured wear describes."""
+    steps, levels = np.diff(records["level"])[~records.opens[1:]], len(np.unique(records["level"]))
+    repeats = int(np.sum(steps == 0))
+    if levels > _MOST_GRADES or len(steps) < 30 or repeats < len(steps) / 2 or records.several_indicators:
+        return []
+    misfit = (
+        f"The readings take only {levels} values, and {repeats:,} of {counted(len(steps), 'step')} are zero: they are "
+        "grades, not measurements."
+    )
+    remedy = "Give the ages between which each unit reached the failing grade as lifetimes, in columns lower and upper."
+    contrast = Contrast("readings that repeat the last", repeats, 0, 0, 0)
+    return [Evidence("Steps of wear", 0.0, misfit, (contrast,), len(steps), "step", remedy=remedy)]
+
+
+def _stopping(records: Readings, sign: float) -> tuple[float, Readings]:
+    """The level at which units were taken off test, if they were, and their readings as planned had they not been.
+
+    That shows as units which end early, at much the same level whatever their age.
+    """
+    last = records.table[records.closes]
+    ages, levels = last["time"].to_numpy(), sign * last["level"].to_numpy()
+    wear, early = levels - sign * records["level"][records.opens], ages < 0.95 * records.oldest
+    high = wear > 0.75 * np.quantile(wear, 0.9)
+    if (
+        early.sum() < 3
+        or high[early].mean() < 0.7
+        or np.std(wear[high]) / wear[high].mean() > np.std(ages[high]) / ages[high].mean() / 2
+    ):
+        return np.inf, records
+    gap = max(np.median(np.diff(records["time"])[~records.opens[1:]]), records.oldest / _MOST_READINGS / 2)
+    more = last[high].loc[
+        last.index[high].repeat(np.ceil((1.5 * records.oldest - ages[high]) / gap).astype(int))
+    ]
+    more = more.assign(time=more["time"] + gap * (more.groupby("unit").cumcount() + 1))
+    table = pd.concat([records.table, more]).sort_index(kind="stable").reset_index(drop=True)
+    return float(levels[high].min()), replace(records, table=table)
+
+
+def _cross_section(table: pd.DataFrame, units: int) -> pd.DataFrame:
+    """Units that were each read once, as one path through the mean readings of five bands of age in each sample."""
+    bands = np.minimum(table["time"].rank(pct=True) * 5 // 1, 4)
+    return (
+        table.groupby([table["unit"] // units, bands.rename("band")])[["time", "level"]].mean().reset_index()
+    )
+
+
+def _paths(
+    table: pd.DataFrame, model: Model, sign: float, stop: float, steps: int, units: int
+) -> tuple[Array, Array]:
+    """The wear of each unit in equal steps of its watch, which ends at the `stop` level; and its length."""
+    unit, time, level = table["unit"].to_numpy(), table["time"].to_numpy(), sign * table["level"].to_numpy()
+    if isinstance(model, RunningCost):
+        level = pd.Series(level).groupby(unit).cumsum().to_numpy()
+    level, ids = np.clip(np.nan_to_num(level), -1e100, 1e100), np.arange(units)
+    first = np.minimum(np.searchsorted(unit, ids), len(unit) - 1)
+    last = np.maximum(np.searchsorted(unit, ids, side="right") - 1, first)
+    start, end = time[first], time[last]
+    past = np.flatnonzero((level >= stop) & (np.arange(len(unit)) > first[unit]))
+    past = past[np.unique(unit[past], return_index=True)[1]]
+    share = np.clip((stop - level[past - 1]) / (level[past] - level[past - 1]), 0, 1)
+    end[unit[past]] = time[past - 1] + np.nan_to_num(share) * (time[past] - time[past - 1])
+    period = 2 * time.max()
+    levels = np.interp(
+        np.linspace(start, end, steps + 1).T + period * ids[:, None], time + period * unit, level
+    )
+    return np.diff(levels), end - start
+
+
+def _features(steps: Array, watched: Array, sets: int) -> Array:
+    """The `_FEATURES` of each set of paths, of shape (features, sets). Those that need more readings are NaN."""
+    steps, watched = steps.reshape(sets, -1, steps.shape[1]), watched.reshape(sets, -1)
+    count, totals = steps.shape[2], steps.sum(axis=2)
+    shape = steps.sum(axis=1) / totals.sum(axis=1)[:, None]
+    curve = np.cumsum(np.column_stack([np.zeros(sets), shape]), axis=1)
+    quarter, half, most = (
+        curve @ np.maximum(1 - np.abs(np.arange(count + 1) - share * count), 0) for share in (0.25, 0.5, 0.75)
+    )
+    rates = np.ma.masked_invalid(np.where(watched > 0, totals / watched, np.nan))
+    rate = np.ma.median(rates, axis=1)
+    scatter = np.arcsinh(rates / np.abs(rate)[:, None]).std(axis=1) * np.sqrt(2)
+    departures = steps - totals[..., None] * shape[:, None]
+    squares = (departures**2).sum(axis=(1, 2))
+    roughness = np.sqrt(squares / departures[0].size) / np.abs(steps.mean(axis=(1, 2)))
+    likeness = (departures[..., 1:] * departures[..., :-1]).sum(axis=(1, 2)) / squares
+    several = steps.shape[1] > 2
+    known = count > 3, count > 1, count > 3, True, several, several and count > 1, several and count > 3
+    values = quarter, half, 1 - most, rate.filled(np.nan), scatter.filled(np.nan), roughness, likeness
+    return np.where(np.array(known)[:, None], values, np.nan)
+
+
+def _compared(seen: Array, made: Array, indicator: str | None, size: int) -> list[Evidence]:
+    """The feature that lies furthest out, each measured against its own spread on that side."""
+    rows = np.flatnonzero(np.isfinite(seen) & (np.isfinite(made).mean(axis=1) > 0.9))
+    if not len(rows):
+        return []
+    both = np.column_stack([seen, made])[rows]
+    lower, middle, upper = np.nanquantile(both[:, 1:], [0.05, 0.5, 0.95], axis=1)[..., None]
+    scores = np.nan_to_num(
+        np.abs(both - middle) / (np.where(both > middle, upper - middle, middle - lower) + 1e-12)
+    )
+    worst = scores.max(axis=0)
+    features, misfits = [_FEATURES[row] for row in rows], []
+    for feature, ours, theirs, score in zip(features, seen[rows], middle[:, 0], scores[:, 0], strict=True):
+        gap = abs(ours - theirs) / (min(abs(ours), abs(theirs)) if feature.relative else 1)
+        if gap > feature.tolerance and score > 1.3:
+            written = map(percent if feature.share else lambda value: number(value, 2), (ours, theirs))
+            misfits.append((score, f"In {indicator}: " * bool(indicator) + feature.sentence.format(*written)))
+    contrasts = tuple(
+        Contrast(feature.label, *map(float, values))
+        for feature, *values in zip(features, seen[rows], middle[:, 0], lower[:, 0], upper[:, 0], strict=True)
+    )
+    title = "Paths of wear" + f" in {indicator}" * bool(indicator)
+    return [
+        Evidence(
+            title,
+            float(np.mean(worst >= worst[0])),
+            max(misfits, default=(0, ""))[1],
+            contrasts,
+            size,
+            "step",
+        )
+    ]

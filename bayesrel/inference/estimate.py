@@ -1,0 +1,349 @@
+"""Equally likely draws of a model's parameters, and what they imply."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesrel.core import notebook, released
+from bayesrel.core.errors import InputError, warn
+from bayesrel.core.summary import QUANTILES, Summary, jsonable
+from bayesrel.core.wording import listed
+from bayesrel.inference.checks.adequacy import Adequacy
+from bayesrel.inference.prediction import UnitsInService, beyond_records, ranked, repair_counts
+from bayesrel.inference.preposterior import StudyOutcomes
+from bayesrel.laws.lifetime import Lifetime
+from bayesrel.laws.process import Process, evenly
+from bayesrel.maths import Array
+from bayesrel.records.base import Records
+from bayesrel.tables.table import Source
+
+if TYPE_CHECKING:
+    from bayesrel.inference.model import Model
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """Draws of the parameters: known values, a prior or, as a `Fit`, a posterior.
+
+    A question about one age gets a `Summary`. A question about several gets a DataFrame with a row for each.
+    Each entry of `draws` has the draws on its last axis. A pooled model's `group_effect` has a row for each group.
+    """
+
+    model: "Model"
+    draws: Mapping[str, Array]
+    records: Records | None = None
+    warnings: tuple[str, ...] = ()
+    time_unit: str | None = None
+    conditions: Mapping[str, Any] = field(default_factory=dict)
+    adequacy: Adequacy = field(default_factory=Adequacy, kw_only=True)
+    """Whether the records contradict the model: a `verdict`, a `p_value` and a `message`."""
+
+    def __init_subclass__(cls) -> None:
+        released.keep_names(cls)
+
+    def __post_init__(self) -> None:
+        if self.time_unit is None and self.records is not None:
+            object.__setattr__(self, "time_unit", self.records.time_unit)
+
+    @cached_property
+    def process(self) -> Process:
+        """How a unit behaves under each draw."""
+        return self.model.process_at(self.draws, self.conditions)
+
+    def at(self, /, **conditions: Any) -> Self:
+        """The same draws in stated conditions: a `failure_level`, the value in use of each covariate, a group."""
+        stated = {**self.conditions, **self.model.conditions(conditions)}
+        self.model.process_at(self.thinned(1).draws, stated)
+        earlier = self.model.use_cautions(self.records, self.conditions)
+        kept = [message for message in self.warnings if message not in earlier]
+        return replace(
+            self, conditions=stated, warnings=(*kept, *self.model.use_cautions(self.records, stated))
+        )
+
+    def thinned(self, most: int) -> "Estimate":
+        """At most so many of the draws, evenly spaced."""
+        return self.subset(evenly(self._count, most))
+
+    def subset(self, index: Array) -> "Estimate":
+        return self._with(self._draw(index))
+
+    def repeated(self, count: int) -> "Estimate":
+        """Exactly so many draws, evenly spaced. If there are fewer, each is repeated."""
+        return self.subset(np.arange(count) * self.size // count)
+
+    def each_draw(self) -> Iterator[dict[str, Array]]:
+        return map(self._draw, range(self.size))
+
+    @property
+    def members(self) -> Mapping[str, tuple["Estimate", float]]:
+        """The estimates of which this one is an average, each with its weight."""
+        return {}
+
+    def sources(self) -> Mapping[str, "Estimate"]:
+        """The fits and given parameters from which this estimate is made, by name."""
+        return {name: part for name, (part, _) in self.members.items()} or {self.model.name: self}
+
+    def at_point(self) -> "Estimate":
+        """The one draw that is the `point`."""
+        middle = {name: np.median(values, axis=-1, keepdims=True) for name, values in self.draws.items()}
+        return self._with(middle | {name: np.array([value]) for name, value in self.point.items()})
+
+    @property
+    def oldest(self) -> float:
+        """The greatest age, in the conditions of use, at which the records say anything."""
+        return self.model.oldest(self)
+
+    @property
+    def size(self) -> int:
+        """The number of draws."""
+        return self._count
+
+    @property
+    def _count(self) -> int:
+        return len(next(iter(self.draws.values())))
+
+    @property
+    def point(self) -> dict[str, float]:
+        """One value for each parameter: the median of its draws."""
+        return {name: float(np.median(values)) for name, values in self.draws.items() if values.ndim == 1}
+
+    def require_trust(self) -> None:
+        """Raise `UntrustedFitError` if the draws should not be acted on."""
+
+    def parameters(self) -> dict[str, Summary]:
+        """A summary of each parameter."""
+        return {name: Summary.of(values) for name, values in self.draws.items() if values.ndim == 1}
+
+    def groups(self) -> dict[str, dict[str, Summary]]:
+        """For each group of a pooled model, a summary of each quantity that is its own."""
+        return {
+            group: {name: Summary.of(values) for name, values in own.items()}
+            for group, own in self.model.by_group(self.draws).items()
+        }
+
+    def highlights(self) -> dict[str, Summary]:
+        """A summary of the main quantities that follow from the parameters, such as the B10 life."""
+        return {name: Summary.of(values) for name, values in self.process.highlights().items()}
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter: mean, median, sd, and the 5% and 95% quantiles `lower` and `upper`."""
+        return pd.DataFrame({name: asdict(summary) for name, summary in self.parameters().items()}).T
+
+    def reliability(self, time: ArrayLike, *, age: float = 0) -> Summary | pd.DataFrame:
+        """The probability that a unit which is working at `age` survives a further `time`."""
+        return self._each("time", time, self._life(age).survival)
+
+    def hazard(self, age: ArrayLike) -> Summary | pd.DataFrame:
+        """The failure rate of units that are working at `age`."""
+        return self._each("age", age, self._life(0).hazard)
+
+    def b_life(self, percent: ArrayLike, *, age: float = 0) -> Summary | pd.DataFrame:
+        """The further time in which `percent` of the units working at `age` fail: `b_life(10)` is B10."""
+        shares = checked_ages("percent", percent)
+        if np.any((shares <= 0) | (shares >= 100)):
+            raise InputError(f"percent must be above 0 and below 100, but is {percent!r}. B10 is b_life(10).")
+        life = self._life(age)
+        return self._each("percent", percent, lambda value: life.quantile(value / 100))
+
+    def mean_life(self, *, age: float = 0) -> Summary:
+        """The mean further life of units that are working at `age`."""
+        return Summary.of(self._life(age).mean())
+
+    def remaining_life(self, age: ArrayLike) -> Summary | pd.DataFrame:
+        """The further life of one unit that is working at `age`.
+
+        The interval is predictive: it holds the scatter between units as well as the doubt about the
+        parameters. For the doubt alone, see `mean_life` and `b_life`.
+        """
+        life = self._life(0)
+        return _tabulate("age", age, lambda value: predictive_summary(life.after(value)))
+
+    def mean_repairs(self, age: ArrayLike) -> Summary | pd.DataFrame:
+        """The mean cumulative function: the mean number of repairs by `age`, of units that are never replaced."""
+        warn(self.warnings)
+        return self._each("age", age, self.process.view(lambda process: process.repairs()).mean_count)
+
+    def repairs(self, horizon: ArrayLike, records: Source | Records | None = None) -> Summary | pd.DataFrame:
+        """The number of repairs of all the units in service, within `horizon` of the end of each one's record.
+
+        The interval is predictive. The units share each draw, so the doubt does not average away among them.
+        """
+        units = self.outlook(self._records(records))
+        warn(self.warnings)
+        return self._each("horizon", horizon, lambda time: repair_counts(units, self, time)[1])
+
+    def outlook(self, records: Records) -> UnitsInService:
+        """The units in service at the end of the records."""
+        return self.model.outlook(records.current())
+
+    def chances(self, time: float, units: int | None) -> StudyOutcomes:
+        """What could be seen within a time: of so many new `units` or, if None, of those in service."""
+        return self.model.chances(self, time, units)
+
+    def unknowns(self) -> dict[str, Array]:
+        """The draws of each thing that could be learnt."""
+        return {name: self.draws[name] for name in self.model.all_domains() if name in self.draws}
+
+    def prior_scores(self) -> dict[str, Array]:
+        """The draws of each quantity that has a prior, on the scale on which that prior is a standard normal."""
+        return {}
+
+    def own_records(self) -> Records:
+        if self.records is None:
+            raise InputError("These parameters came with no records. Pass some.")
+        return self.records
+
+    def predict(
+        self,
+        records: Source | Records | None = None,
+        *,
+        horizon: float | None = None,
+        failure_level: float | Mapping[str, float] | None = None,
+    ) -> pd.DataFrame:
+        """A row for each unit in service at the end of `records`, the most at risk first.
+
+        The records may be of new units: each unit's own history updates its state, with no refit. The
+        columns are its `age`, its `failure_probability` within `horizon` if left alone, and its median
+        `remaining_life` with the 90% predictive interval. A model may add more, such as `defect_probability`.
+        """
+        if failure_level is not None:
+            return self.at(failure_level=failure_level).predict(records, horizon=horizon)
+        if horizon is not None and (checked_ages("horizon", horizon).ndim or not horizon):
+            raise InputError(f"horizon must be one number above 0, but is {horizon!r}.")
+        read = self._records(records)
+        units = self.outlook(read)
+        if units.units.empty:
+            raise InputError(f"{read.source}: every unit has failed. Give the records of units in service.")
+        units = units._replace(units=units.units.assign(oldest=self.model._oldest_like(self, read)))
+        table = ranked(units, self, horizon, (self.records or read).oldest or 1.0)
+        table.attrs["warnings"] = [
+            *(
+                message
+                for message in self.model.assumptions(read, of_state=True)
+                if message not in self.warnings
+            ),
+            *beyond_records(table.pop("oldest"), table, horizon, self.time_unit),
+        ]
+        warn([*self.warnings, *table.attrs["warnings"]])
+        return table
+
+    def log_likelihood(self, records: Source | Records | None = None) -> Array:
+        """The log-likelihood of each observation under each draw, of shape (draws, observations).
+
+        An observation is a row of lifetimes, with its count, or a cycle or machine of a history.
+        """
+        data = self.model.prepare(self._records(records))
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            rows = np.array([self.model.pointwise(draw, data) for draw in self.each_draw()])
+            return np.where(data["weight"] > 0, rows * data["weight"], 0.0)
+
+    def simulate(self, records: Source | Records | None = None, *, seed: int | None = None) -> Records:
+        """Simulated records under one random draw, with units that are watched as those in `records` were."""
+        rng = np.random.default_rng(seed)
+        return self.model.replicate(self._draw(rng.integers(self.size)), self._records(records), rng)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in the types of strict JSON."""
+        result: dict[str, Any] = {"model": self.model.name, "time_unit": self.time_unit}
+        result["options"] = {key: value for key, value in self.model.to_dict().items() if key != "name"}
+        result["conditions"] = dict(self.conditions)
+        if self.records is not None:
+            result["records"] = {**self.records.totals(), "notes": self.records.notes}
+        result |= {"parameters": self.parameters(), "highlights": self.highlights(), "diagnostics": None}
+        result["adequacy"] = self.adequacy.to_dict()
+        result |= self.model.findings(self).values | ({"groups": groups} if (groups := self.groups()) else {})
+        return jsonable({**result, "warnings": self.warnings})
+
+    def recipe(self) -> dict[str, Any]:
+        """The tables of a study that gives this estimate."""
+        model = {key: value for key, value in self.model.to_dict().items() if value not in (None, {}, (), [])}
+        data: dict[str, Any] = {"time_unit": self.time_unit}
+        if self.records is None:
+            model["parameters"] = self.model.known(self.draws)
+        else:
+            data = {"file": self.records.name, **self.records.options, **data}
+        return {"data": data, "model": model, "use": dict(self.conditions)}
+
+    def _repr_html_(self) -> str:
+        about = [] if self.records is None else [str(self.records)]
+        rows = self.highlights() if self.members else self.parameters() | self.highlights()
+        return notebook.card(f"{type(self).__name__} of {self.title}", about, rows, self.warnings)
+
+    @property
+    def name(self) -> str:
+        """The name by which the model was asked for."""
+        return self.model.name
+
+    @property
+    def title(self) -> str:
+        return listed(list(self.members)) if self.members else self.model.name
+
+    def __repr__(self) -> str:
+        parameters = ", ".join(f"{name} {summary}" for name, summary in self.parameters().items())
+        return f"<{type(self).__name__} of {self.model.name}: {parameters}>"
+
+    def _draw(self, index: Array) -> dict[str, Array]:
+        return {name: values[..., index][()] for name, values in self.draws.items()}
+
+    def _with(self, draws: Mapping[str, Array]) -> "Estimate":
+        about = self.records, self.warnings, self.time_unit, self.conditions
+        return Estimate(self.model, draws, *about, adequacy=self.adequacy)
+
+    def _records(self, records: Source | Records | None) -> Records:
+        return self.own_records() if records is None else self.require_unit(self.model.read(records))
+
+    def require_unit(self, records: Records) -> Records:
+        if self.time_unit and records.time_unit not in (None, self.time_unit):
+            raise InputError(
+                f"{records.source}: the times are in {records.time_unit}, but the fit is in {self.time_unit}. "
+                "Convert them."
+            )
+        return records
+
+    def _life(self, age: float) -> Lifetime:
+        if checked_ages("age", age).ndim:
+            raise InputError("age must be one number. Ask about each age in turn.")
+        warn(self.warnings)
+        life = self.process.lifetime()
+        return life.thinned(life.most_draws).after(float(age))
+
+    @staticmethod
+    def _each(name: str, values: ArrayLike, draws: Callable[[float], Array]) -> Summary | pd.DataFrame:
+        return _tabulate(name, values, lambda value: Summary.of(draws(value)))
+
+
+released.keep_names(Estimate)
+
+
+def predictive_summary(life: Lifetime) -> Summary:
+    """The lifetime of one unit, pooled over the draws."""
+    lower, median, upper = life.pooled_age_at(-np.log1p(-np.array(QUANTILES)))
+    with np.errstate(over="ignore"):
+        mean, square = np.mean(life.mean()), np.mean(life.mean_square())
+        sd = math.sqrt(max(square - mean**2, 0)) if np.isfinite(square) else math.inf
+    return Summary(float(mean), float(median), sd, float(lower), float(upper))
+
+
+def checked_ages(name: str, values: ArrayLike) -> Array:
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.array(math.nan)
+    if numbers.ndim > 1 or not np.all(np.isfinite(numbers) & (numbers >= 0)):
+        raise InputError(
+            f"{name} must be a finite number of 0 or more, or a list of them, but is {values!r}."
+        )
+    return numbers
+
+
+def _tabulate(name: str, values: ArrayLike, summarise: Callable[[float], Summary]) -> Summary | pd.DataFrame:
+    numbers = checked_ages(name, values)
+    if not numbers.ndim:
+        return summarise(float(numbers))
+    return pd.DataFrame([asdict(summarise(value)) for value in numbers], index=pd.Index(numbers, name=name))

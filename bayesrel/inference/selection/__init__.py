@@ -1,0 +1,1 @@
+"""Several models at once: cross-validation, comparison, averaging, and `Auto`."""

@@ -1,0 +1,137 @@
+"""Draws from several models, side by side."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from bayesrel.laws.lifetime import Lifetime
+from bayesrel.laws.process import Process
+from bayesrel.maths import Array
+
+
+@dataclass(frozen=True, eq=False)
+class ModelMixture(Process):
+    """The draws of each part in turn. A model's weight is its share of the draws, and the weightiest comes first."""
+
+    noun = "a mixture of models"
+
+    parts: tuple[Any, ...]
+
+    @property
+    def size(self) -> int:
+        return sum(part.size for part in self.parts)
+
+    @property
+    def most_draws(self) -> int | None:  # type: ignore[override]
+        return min((part.most_draws for part in self.parts if part.most_draws), default=None)
+
+    @property
+    def members(self) -> tuple[Process, ...]:
+        return self.parts
+
+    def take(self, index: Array) -> Self:
+        """The draws at `index`, which must be in order."""
+        starts = np.cumsum([0, *(part.size for part in self.parts)])
+        runs = np.split(index, np.searchsorted(index, starts[1:-1]))
+        return type(self)(
+            tuple(
+                part.take(run - at)
+                for part, run, at in zip(self.parts, runs, starts, strict=False)
+                if len(run)
+            )
+        )
+
+    def view(self, of: Callable[[Process], Any]) -> "ModelMixture":
+        views = [of(part) for part in self.parts]
+        # A view may have thinned its draws. The weights must outlast that.
+        kept = min(view.size / part.size for view, part in zip(views, self.parts, strict=True))
+        counts = [max(round(kept * part.size), 1) for part in self.parts]
+        parts = tuple(view.thinned(count) for view, count in zip(views, counts, strict=True))
+        return (
+            ModelMixtureLife(parts)
+            if all(isinstance(part, Lifetime) for part in parts)
+            else ModelMixture(parts)
+        )
+
+    def lifetime(self) -> Any:
+        return self.view(lambda part: part.lifetime())
+
+    def highlights(self) -> dict[str, Array]:
+        each = [part.highlights() for part in self.parts]
+
+        def by_draw(values: Array, part: Process) -> Array:
+            """A costly part may have given them for fewer draws."""
+            return np.ravel(values)[np.arange(part.size) * np.size(values) // part.size]
+
+        shared = [name for name in each[0] if all(name in own for own in each)]
+        return {
+            name: self.joined(list(map(by_draw, (own[name] for own in each), self.parts))) for name in shared
+        }
+
+    def mean_count(self, age: Array) -> Array:
+        """That of the parts, if they are `Repairs`."""
+        return self._each("mean_count", age)
+
+    def joined(self, values: list[Array]) -> Array:
+        """One array from a value for each part."""
+        shape = np.broadcast_shapes(*(np.shape(value)[:-1] for value in values))
+        pairs = zip(values, self.parts, strict=True)
+        return np.concatenate([np.broadcast_to(value, (*shape, part.size)) for value, part in pairs], axis=-1)
+
+    def _each(self, method: str, values: Array, *rest: Any) -> Array:
+        own = [values] * len(self.parts)
+        if np.shape(values)[-1:] == (self.size,):
+            own = np.split(values, np.cumsum([part.size for part in self.parts[:-1]], dtype=int), axis=-1)
+        return self.joined(
+            [getattr(part, method)(value, *rest) for part, value in zip(self.parts, own, strict=True)]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ModelMixtureLife(ModelMixture, Lifetime):
+    """A blend of lifetimes is a lifetime."""
+
+    @property
+    def members(self) -> tuple[Process, ...]:
+        return (self,)
+
+    @property
+    def tail_index(self) -> Array:
+        return self.joined([part.tail_index for part in self.parts])
+
+    @property
+    def end(self) -> Array:
+        return self.joined([part.end for part in self.parts])
+
+    def lifetime(self) -> Self:
+        return self
+
+    def cumulative_hazard(self, age: Array) -> Array:
+        return self._each("cumulative_hazard", age)
+
+    def log_hazard(self, age: Array) -> Array:
+        return self._each("log_hazard", age)
+
+    def age_at(self, cumulative_hazard: Array) -> Array:
+        return self._each("age_at", cumulative_hazard)
+
+    def rough_age_at(self, cumulative_hazard: Array) -> Array:
+        return self._each("rough_age_at", cumulative_hazard)
+
+    def restricted_mean(self, age: Array) -> Array:
+        return self._each("restricted_mean", age)
+
+    def discounted_mean(self, age: Array, rate: float) -> Array:
+        return self._each("discounted_mean", age, rate)
+
+    def mean_square(self) -> Array:
+        return self.joined([part.mean_square() for part in self.parts])
+
+    def after(self, age: Array) -> Lifetime:
+        return (
+            ModelMixtureLife(tuple(part.after(age) for part in self.parts))
+            if np.ndim(age) == 0
+            else super().after(age)
+        )

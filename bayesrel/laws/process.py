@@ -1,0 +1,104 @@
+"""What all processes share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from bayesrel.core.errors import InputError
+from bayesrel.maths import Array
+
+if TYPE_CHECKING:
+    from bayesrel.laws.lifetime import Lifetime
+    from bayesrel.laws.repairs import Repairs
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """How a unit behaves under each draw of its parameters.
+
+    A field is an array over the draws, another process, a tuple of processes, or something that all draws share.
+    Draws lie on the last axis: a scalar age gives the shape (draws,), and ages of shape (n, 1) give (n, draws).
+    """
+
+    noun: ClassVar[str] = "a process"
+    most_draws: ClassVar[int | None] = None
+    """A process that is costly to evaluate is thinned to this many draws for a decision or a prediction."""
+
+    @property
+    def size(self) -> int:
+        """The number of draws."""
+        parts = self._drawn().values()
+        return max(map(_size, parts), default=1)
+
+    def take(self, index: Array) -> Self:
+        """The process under the draws at `index`."""
+        return replace(self, **{key: _taken(part, index) for key, part in self._drawn().items()})
+
+    def thinned(self, most: int | None) -> Self:
+        """The process under at most `most` evenly spaced draws."""
+        return self if most is None or self.size <= most else self.take(evenly(self.size, most))
+
+    @cached_property
+    def batches(self) -> list[Self]:
+        """The process in runs of draws that are few enough to share a grid, and to keep arrays small."""
+        return [self.take(index) for index in np.array_split(np.arange(self.size), -(-self.size // 128))]
+
+    def lifetime(self) -> "Lifetime":
+        """The time from new to failure of a unit that is left alone."""
+        raise InputError(f"This model describes {self.noun}, which has no single lifetime.")
+
+    def repairs(self) -> "Repairs":
+        """The failures of a unit that is repaired each time, and never replaced."""
+        raise InputError(f"This model describes {self.noun}, which has no count of repairs by age.")
+
+    @property
+    def members(self) -> tuple["Process", ...]:
+        """The runs of draws that each come from one model."""
+        return (self,)
+
+    def view(self, of: Callable[["Process"], Any]) -> Any:
+        """`of` this process, or of each of its members."""
+        return of(self)
+
+    def highlights(self) -> dict[str, Array]:
+        """The few quantities that every report of this process gives, under each draw."""
+        return {}
+
+    def _drawn(self) -> dict[str, Any]:
+        parts = {
+            field.name: getattr(self, field.name)
+            for field in fields(self)
+            if not field.metadata.get("shared")
+        }
+        return {key: part for key, part in parts.items() if _is_drawn(part)}
+
+
+def _is_drawn(part: Any) -> bool:
+    if type(part) is tuple:
+        return bool(part) and all(isinstance(each, Process) for each in part)
+    return isinstance(part, Process) or (isinstance(part, np.ndarray) and part.ndim > 0)
+
+
+def _size(part: Any) -> int:
+    if isinstance(part, tuple):
+        return max(map(_size, part))
+    return part.size if isinstance(part, Process) else part.shape[-1]
+
+
+def _taken(part: Any, index: Array) -> Any:
+    if isinstance(part, tuple):
+        return tuple(each.take(index) for each in part)
+    return part.take(index) if isinstance(part, Process) else part[..., index]
+
+
+def evenly(size: int, most: int | None) -> Array:
+    """At most `most` evenly spaced indices out of `size`."""
+    return np.linspace(0, size - 1, min(size, most or size)).astype(int)
+
+
+# Freeing one large block teaches glibc to keep its heap. Without that, it returns every large temporary array
+# to the system and faults it in again, which can take longer than the arithmetic.
+np.empty(3_000_000)

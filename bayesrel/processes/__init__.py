@@ -1,1 +1,0 @@
-"""What given parameters imply: survival, defects, simulation."""

@@ -1,0 +1,96 @@
+"""Compiled log densities on disk. A fault here may cost time, and nothing else."""
+
+import contextlib
+import hashlib
+import json
+import os
+import platform
+import stat
+import sys
+import time
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import platformdirs
+
+from bayesrel.core import files
+from bayesrel.sampling import native
+
+_LIBRARIES = ("pymc", "pytensor", "numba", "llvmlite", "numpy", "scipy")
+_KEPT_SECONDS = 90 * 86_400
+
+
+def folder() -> Path:
+    return Path(os.environ.get("BAYESREL_CACHE_DIR") or platformdirs.user_cache_dir("bayesrel")) / "compiled"
+
+
+def key(structure: object) -> str:
+    """A name for the code of a model with this structure, under this package, its libraries and processor."""
+    return hashlib.sha256(json.dumps([structure, _surroundings()]).encode()).hexdigest()
+
+
+def read(name: str) -> native.Code | None:
+    """The code stored under `name`, if it is whole and only this user could have written it."""
+    path = folder() / name
+    try:
+        if not (_private(path.parent) and _private(path)):
+            return None
+        digest, header, image = path.read_bytes().split(b"\n", 2)
+    except (OSError, ValueError):
+        return None
+    if digest != _digest(name, header, image):
+        return None
+    return native.Code(image, **json.loads(header))
+
+
+def write(name: str, code: native.Code) -> bool:
+    """Store the code, and say whether that was possible."""
+    header = json.dumps({"entry": code.entry, "imports": code.imports, "inputs": code.inputs}).encode()
+    try:
+        folder().parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        folder().mkdir(mode=0o700, exist_ok=True)
+        if not _private(folder()):
+            return False
+        content = b"\n".join([_digest(name, header, code.image), header, code.image])
+        files.replace(folder() / name, content, mode=0o600)
+    except OSError:
+        return False
+    prune(folder())
+    return True
+
+
+def prune(place: Path) -> None:
+    """Remove the entries that are old."""
+    with contextlib.suppress(OSError):
+        for path in place.glob("[0-9a-f]" * 64 + "*"):
+            if time.time() - path.stat().st_mtime > _KEPT_SECONDS:
+                path.unlink()
+
+
+@cache
+def edition(*patterns: str) -> list[str]:
+    """A hash of some of this package's source, or of all, and the versions of its libraries."""
+    source, package = hashlib.sha256(), Path(__file__).parent.parent
+    for path in (path for pattern in patterns or ("**/*.py",) for path in sorted(package.glob(pattern))):
+        source.update(path.read_bytes())
+    return [source.hexdigest(), *map(version, _LIBRARIES)]
+
+
+def _digest(name: str, header: bytes, image: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + header + image).hexdigest().encode()
+
+
+def _private(path: Path) -> bool:
+    if not hasattr(os, "getuid"):
+        return True
+    status = path.stat()
+    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+@cache
+def _surroundings() -> list[object]:
+    source = edition(
+        "*.py", *(f"{part}/**/*.py" for part in ("core", "laws", "sampling", "inference", "zoo"))
+    )
+    return [source, sys.version, platform.machine(), native.processor()]

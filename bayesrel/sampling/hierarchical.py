@@ -1,0 +1,135 @@
+"""Coordinates for a posterior with group effects, in which neither few records nor many make a funnel.
+
+Given the parameters, each effect is nearly normal, about a compromise between its own records and the other groups.
+The sampler moves in the distance from that compromise, in units of its sd. This is an exact change of variables:
+where the approximation is poor, it costs time and nothing else.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.core.priors import Domain
+from bayesrel.inference.posterior import Density, Posterior
+from bayesrel.maths import Array
+from bayesrel.sampling.reparameterisation import Reparameterisation, find_mode
+
+_STEP = 1e-4
+
+
+class GroupEffects(NamedTuple):
+    """Each group's log-likelihood, as a parabola in its effect u: of slope `pull + cross @ head - precision u`.
+
+    `head` is the coordinates of the parameters, and the one at `place` is that of the sd between groups.
+    """
+
+    place: int
+    domain: Domain
+    precision: Array
+    pull: Array
+    cross: Array
+
+    def latent(self, head: Array, distance: Array) -> Array:
+        sd = self.domain.constrain(head[..., self.place, None])
+        shrink = 1 / (1 + self.precision * sd**2)
+        return sd * (self.pull + head @ self.cross.T) * shrink + distance * np.sqrt(shrink)
+
+    def around(self, density: Density) -> Density:
+        """The density of the head and the distances."""
+        size, (index, domain, precision, pull, cross) = self.cross.shape[1], self
+
+        @np.errstate(all="ignore")
+        def nested(position: Array) -> tuple[float, Array]:
+            head, distance = position[:size], position[size:]
+            sd, slope = domain.constrain(head[index]), pull + cross.dot(head)
+            shrink = 1 / (1 + precision * sd**2)
+            root, tilt = np.sqrt(shrink), precision * sd * shrink
+            value, gradient = density(np.concatenate([head, sd * slope * shrink + distance * root]))
+            if value == -np.inf:
+                return value, gradient
+            by_sd = (
+                gradient[size:].dot(slope * shrink * (2 * shrink - 1) - distance * root * tilt) - tilt.sum()
+            )
+            gradient[:size] += sd * (gradient[size:] * shrink).dot(cross)
+            gradient[index] += by_sd * np.exp(domain.log_jacobian(head[index]))
+            gradient[size:] *= root
+            return value + np.log(root).sum(), gradient
+
+        return nested
+
+
+class HierarchicalReparameterisation(NamedTuple):
+    """A `Reparameterisation` for the parameters, followed by the distances of a `GroupEffects`."""
+
+    transform: Reparameterisation
+    nest: GroupEffects
+
+    @property
+    def _size(self) -> int:
+        return len(self.transform.centre)
+
+    def position(self, z: Array) -> Array:
+        head = self.transform.position(z[..., : self._size])
+        return np.concatenate([head, self.nest.latent(head, z[..., self._size :])], axis=-1)
+
+    def coordinates(self, position: Array) -> Array:
+        head, latent = position[: self._size], position[self._size :]
+        middle = self.nest.latent(head, 0.0)
+        return np.append(
+            self.transform.coordinates(head), (latent - middle) / (self.nest.latent(head, 1.0) - middle)
+        )
+
+    def around(self, positions: Array) -> "HierarchicalReparameterisation":
+        return HierarchicalReparameterisation(self.transform.around(positions[..., : self._size]), self.nest)
+
+    def transformed(self, density: Density) -> Density:
+        nested, size = self.nest.around(density), self._size
+        centre, axes, _ = self.transform
+
+        def whole(z: Array) -> tuple[float, Array]:
+            value, gradient = nested(np.concatenate([centre + axes.dot(z[:size]), z[size:]]))
+            gradient[:size] = gradient[:size].dot(axes)
+            return value, gradient
+
+        return whole
+
+
+@np.errstate(all="ignore")
+def find_hierarchical_mode(posterior: Posterior) -> tuple[HierarchicalReparameterisation, list[Array]]:
+    """`find_mode`, with the effects integrated out by Laplace's method."""
+    density, size, none = posterior.density(), len(posterior.priors), np.zeros(posterior.latent)
+    index = list(posterior.priors).index(posterior.model.latent_sd)
+    domain = posterior.priors[posterior.model.latent_sd].support
+    nest = GroupEffects(index, domain, none, none, np.zeros((posterior.latent, size)))
+
+    def at_middle(nested: Density) -> Density:
+        def marginal(head: Array) -> tuple[float, Array]:
+            value, gradient = nested(np.append(head, none))
+            return value, gradient[:size]
+
+        return marginal
+
+    transform, heads = find_mode(posterior, at_middle(nest.around(density)))
+    for _ in range(3):
+        nest = _refitted(nest, density, heads[0], np.linalg.norm(transform.axes, axis=1))
+        transform, heads = find_mode(posterior, at_middle(nest.around(density)))
+    starts = [np.append(head, nest.latent(head, none)) for head in heads]
+    return HierarchicalReparameterisation(transform._replace(bend=None), nest), starts
+
+
+def _refitted(nest: GroupEffects, density: Density, head: Array, widths: Array) -> GroupEffects:
+    """The parabolas at each group's most likely effect, given these parameters."""
+    sd = float(nest.domain.constrain(head[nest.place]))
+
+    def slope(head: Array, effect: Array) -> Array:
+        return (density(np.append(head, effect / sd))[1][len(head) :] + effect / sd) / sd
+
+    effect = sd * nest.latent(head, 0.0)
+    for _ in range(20):
+        here = slope(head, effect)
+        precision = np.maximum((here - slope(head, effect + _STEP)) / _STEP, 0)
+        effect = effect + np.clip((here - effect / sd**2) / (precision + 1 / sd**2), -0.3, 0.3)
+    here, steps = slope(head, effect), _STEP * widths
+    cross = np.column_stack([slope(head + step, effect) - here for step in np.diag(steps)]) / steps
+    cross[:, nest.place] = 0
+    return nest._replace(precision=precision, pull=here + precision * effect - cross @ head, cross=cross)

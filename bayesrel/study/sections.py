@@ -1,0 +1,149 @@
+"""The tables of a study that say where the records are, and which models to fit to them."""
+
+import contextlib
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bayesrel.core import files, limits
+from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.options import NonNegative, Options, Positive
+from bayesrel.fleet.forecasting import Horizon
+from bayesrel.inference.model import Model
+from bayesrel.inference.selection import comparison
+from bayesrel.records.base import Records
+from bayesrel.records.kinds import read_any
+from bayesrel.tables.read_options import ReadOptions
+
+_DEEPEST = 30
+_BACKSLASH = (
+    "Between double quotes a backslash starts an escape. Write a path with /, or in single quotes: "
+    "\"C:/data/pumps.csv\" or 'C:\\data\\pumps.csv'."
+)
+
+
+class Data(ReadOptions):
+    """Where the records are, and how to read them."""
+
+    file: str | None = None
+    """A table of records, or a saved fit."""
+
+    def read(self, model: Model) -> Records:
+        """The records in the file, as the kind that this model fits."""
+        assert self.file is not None
+        return model.read(self.file, **self.model_dump(exclude={"file"}))
+
+
+class Compare(Options):
+    """The models to rank and average."""
+
+    models: tuple[str | Mapping[str, Any], ...] | None = None
+    """Names, or tables like [model]. By default, the usual ones for the kind of records."""
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """The candidates of a comparison, and the options that each takes if it has them."""
+
+    listed: tuple[str | Mapping[str, Any], ...] | None
+    shared: Mapping[str, Any]
+
+    def models(self, data: Data) -> dict[str, Model]:
+        assert data.file is not None
+        if self.listed is None:
+            extras = [*self.shared.get("covariates", ()), *filter(None, [self.shared.get("group")])]
+            records = read_any(data.file, data, extras)
+            tables: list[dict[str, Any]] = [
+                model.model_dump(exclude_unset=True) | {"name": model.name}
+                for model in comparison.candidates(records)
+            ]
+        else:
+            tables = [{"name": each} if isinstance(each, str) else dict(each) for each in self.listed]
+        if {"name": "auto"} in tables:
+            own = comparison.in_place_of("auto", self.shared, data.file, data)
+            tables = [table for table in tables if table != {"name": "auto"}]
+            added = (model.model_dump(exclude_unset=True) | {"name": model.name} for model in own)
+            tables += [table for table in added if table not in tables]
+        kinds = [Model.named(table.pop("name", None)) for table in tables]
+        for key in self.shared.keys() - (known := {key for kind in kinds for key in kind.model_fields}):
+            raise InputError(unknown("option of these models", key, sorted(known)))
+        return comparison.named(
+            [
+                kind(**{key: value for key, value in self.shared.items() if key in kind.model_fields} | table)
+                for kind, table in zip(kinds, tables, strict=True)
+            ]
+        )
+
+
+class Structure(Options):
+    """How the components of a study are put together."""
+
+    structure: str
+    """An expression such as series(pump, parallel(2 * valve))."""
+    mission: Positive | None = None
+    """The age at which to state the reliability and the importances. About the B10 life unless given."""
+
+    @classmethod
+    def label(cls) -> str:
+        return "system"
+
+
+class ForecastSection(Horizon):
+    """The [forecast] table."""
+
+    units: str | tuple[NonNegative, ...] | None = None
+    """The units in service: a table of their ages, or a list. Those still running in the records unless given."""
+
+
+def read(path: files.PathLike) -> dict[str, Any]:
+    """The tables of a study file."""
+    content = files.read_bytes(path, limit=limits.FILE_BYTES // 10)
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: this is not text in UTF-8. Save the study in that encoding.") from None
+    try:
+        return _bounded(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+), column \d+\)$", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1]
+        advice = f" {_BACKSLASH}" if re.search(r'"[^"]*\\', line) else ""
+        raise InputError(f"{path}: this is not a study in TOML. {error}.{advice}") from None
+    except (ValueError, OverflowError, RecursionError):
+        raise InputError(
+            f"{path}: a number has too many digits, or a value is nested too deeply. Correct it."
+        ) from None
+
+
+def _bounded(value: Any, depth: int = 0) -> Any:
+    """The value, with a float for each integer that NumPy cannot hold. Python cannot print one that is too deep."""
+    if depth > _DEEPEST:
+        raise RecursionError
+    if isinstance(value, dict):
+        return {key: _bounded(inner, depth + 1) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_bounded(inner, depth + 1) for inner in value]
+    return float(value) if isinstance(value, int) and not -(2**63) <= value < 2**64 else value
+
+
+@contextlib.contextmanager
+def within(place: object) -> Iterator[None]:
+    """Say where any bad input lies."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def located(table: Mapping[str, Any], key: str, folder: Path) -> dict[str, Any]:
+    """A table whose relative file lies in `folder`."""
+    if not isinstance(name := table.get(key), str):
+        return dict(table)
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path.expanduser raises for ~$book.xlsx)
+    if re.search(r"[\0-\x1f]", name) and not files.status(path):
+        raise InputError(f"{key} holds a control character, and there is no file {name!r}. {_BACKSLASH}")
+    return {**table, key: str(path)}

@@ -1,0 +1,150 @@
+"""Jobs on local processes or on a Dask cluster, a few at a time."""
+
+import contextlib
+import itertools
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from typing import Any
+
+from bayesrel.core.errors import InputError
+
+log = logging.getLogger("bayesrel")
+_CONNECT_SECONDS, _ANSWER_SECONDS, _POLL_SECONDS = 15, 60, 1
+
+
+def results(
+    work: Callable[..., Any],
+    jobs: Iterable[tuple[Any, tuple[Any, ...]]],
+    scheduler: str | None,
+    workers: int | None,
+) -> Iterator[tuple[Any, Any]]:
+    """Each job is a key and the arguments of `work`. Gives each key with its result, or with what went wrong."""
+    pending = iter(jobs)
+    if (first := next(pending, None)) is None:
+        return
+    pending = itertools.chain([first], pending)
+    if scheduler is not None:
+        with _cluster(scheduler) as (executor, room):
+            for job, result in _fed(executor, work, pending, room):
+                yield job[0], result
+        return
+    import loky
+
+    count, suspects = workers or loky.cpu_count(), [first]
+    # A process that dies takes down all the jobs under way, so each of those is tried again alone.
+    while suspects:
+        suspects = []
+        with _pool(count) as executor:
+            for job, result in _fed(executor, work, pending, lambda: 2 * count, suspects):
+                yield job[0], result
+        for job in suspects:
+            with _pool(1) as executor:
+                yield from ((job[0], result) for _, result in _fed(executor, work, iter([job]), lambda: 1))
+
+
+def _fed(
+    executor: Any,
+    work: Callable[..., Any],
+    jobs: Iterator[Any],
+    room: Callable[[], int],
+    lost: list[Any] | None = None,
+) -> Iterator[tuple[Any, Any]]:
+    """Keep the executor busy. If it breaks, the jobs that it held go into `lost`.
+
+    `room` gives the number of jobs to have under way. It is asked even while none ends, and raises to stop all.
+    """
+    running: dict[Any, Any] = {}
+    while True:
+        for job in itertools.islice(jobs, 0 if lost else max(room() - len(running), 0)):
+            try:
+                future = executor.submit(work, *job[1])
+            except futures.BrokenExecutor as error:
+                (future := futures.Future()).set_exception(error)
+            running[future] = job
+        if not running:
+            return
+        for future in futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
+            if future.cancelled():
+                room()
+            job, fault = (
+                running.pop(future),
+                futures.CancelledError() if future.cancelled() else future.exception(),
+            )
+            if lost is not None and isinstance(fault, futures.BrokenExecutor):
+                lost.append(job)
+            else:
+                yield job, fault or future.result()
+
+
+@contextlib.contextmanager
+def _pool(count: int) -> Iterator[Any]:
+    import loky
+
+    executor = loky.ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
+    try:
+        yield executor
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _serve(parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[tuple[Any, Callable[[], int]]]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask. Install bayesrel with its dask extra: pip install '.[dask]'."
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Check the address, or leave it out."
+        ) from None
+    idle = False
+
+    def room() -> int:
+        nonlocal idle
+        count = None
+        if client.status == "running" and (stream := client.scheduler_comm) and not stream.closed():
+            with contextlib.suppress(OSError, RuntimeError):
+                count = len(client.nthreads(callback_timeout=_ANSWER_SECONDS))
+        if count is None:
+            raise InputError(
+                f"The Dask scheduler at {address} was lost. The finished classes are kept, so a rerun resumes: "
+                "start the scheduler again, or leave it out."
+            )
+        if not count and not idle:
+            log.warning(
+                "Waiting for workers, as the scheduler has none. Start one with `dask worker %s`.", address
+            )
+        idle = not count
+        return 2 * max(count, 1)
+
+    try:
+        yield client.get_executor(pure=False), room
+    except Exception as error:
+        # Dask has many errors for a scheduler that went in the middle of a call.
+        if not isinstance(error, InputError):
+            room()
+        raise
+    finally:
+        with contextlib.suppress(OSError, RuntimeError):
+            client.close(timeout=2)

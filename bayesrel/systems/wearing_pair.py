@@ -1,0 +1,173 @@
+"""Two wearing parts in series, on a grid: a semi-Markov decision process (Zhang, Zhou, Sun and Ma, 2012).
+
+A part's state is 0 if it is new, then the cell that holds its wear, and last that it has failed. An action is a
+number of steps to wait before the next inspection, or one of `FIRST`, `SECOND` and `BOTH` to replace.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from bayesrel.laws.quadrature import legendre
+from bayesrel.maths import Array
+from bayesrel.zoo.degradation.processes.wear import SteppedWear
+
+FIRST, SECOND, BOTH = -1, -2, -3
+_NODES = 6
+
+
+class Chain(NamedTuple):
+    """`moves[w]` is a part's transition matrix over w + 1 steps, and `working[w]` its survival at nodes in that
+    step."""
+
+    moves: Array
+    working: Array
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, wear: SteppedWear, cells: int, step: float, waits: int, midpoints: bool = False) -> "Chain":
+        """Under one draw. Wear is spread evenly over its cell, which keeps the mean; or is at its midpoint."""
+        width, steps = np.ravel(wear.distance)[0] / cells, wear.steps
+        times = step * (np.arange(waits)[:, None] + np.append(legendre(_NODES)[0], 1))
+        spans, edges = wear.clock(times)[..., None], width * np.arange(cells + 1)
+        # beyond[..., k] is the chance that wear ends more than k cells above the start of its own.
+        if midpoints:
+            beyond = steps.crossing(edges[1:] - width / 2, spans)
+        else:
+            beyond = -np.diff(steps.excess(edges, spans), axis=-1) / width
+        beyond = np.concatenate([np.ones((*times.shape, 1)), beyond], axis=-1)
+        new = np.concatenate([beyond[..., :1], steps.crossing(edges[1:], spans)], axis=-1)
+        lags = np.maximum(np.arange(cells + 1) - np.arange(cells)[:, None], 0)
+        past = np.clip(np.concatenate([new[..., None, :], beyond[..., lags]], axis=-2), 0, 1)
+        moves = np.zeros((waits, cells + 2, cells + 2))
+        moves[:, :-1, 1:], moves[:, -1, -1] = np.maximum(-np.diff(past[:, -1], append=0), 0), 1
+        return cls(moves, np.pad(1 - past[:, :-1, :, -1], [(0, 0), (0, 0), (0, 1)]))
+
+
+class Prices(NamedTuple):
+    """`first` and `second` are each part's cost of replacement when working and when failed."""
+
+    inspection: Array
+    downtime: Array
+    setup: Array
+    first: tuple[Array, Array]
+    second: tuple[Array, Array]
+
+    def of(self, counts: Array) -> Array:
+        """The cost of the `COUNTS`."""
+        prices = (self.inspection, self.downtime, self.setup, *self.first, *self.second)
+        return sum(price * count for price, count in zip(prices, counts, strict=False))
+
+
+COUNTS = (
+    "inspections",
+    "downtime",
+    "stops",
+    "first_worn",
+    "first_failed",
+    "second_worn",
+    "second_failed",
+    "time",
+    "failed",
+)
+
+
+class Pair(NamedTuple):
+    first: Chain
+    second: Chain
+    step: float
+
+    def best(self, prices: Prices, preventive: bool = True) -> tuple[Array, float]:
+        """The optimal action in each pair of states, by policy iteration, and its cost rate on this grid."""
+        waits, size = self.first.moves.shape[:2]
+        options, (i, j) = np.array([*range(1, waits + 1), FIRST, SECOND, BOTH]), np.indices((size, size))
+        dead, may = (i == size - 1, j == size - 1), (i > 0, j > 0)
+        may = may if preventive else dead
+        allowed = np.array(
+            [*[~dead[0] & ~dead[1]] * waits, may[0] & ~dead[1], may[1] & ~dead[0], may[0] & may[1]]
+        )
+        counts = np.array([self._counts(np.full((size, size), option)) for option in options])
+        costs, times = (
+            np.where(allowed, prices.of(np.moveaxis(counts, 1, 0)), np.inf),
+            counts[:, COUNTS.index("time")],
+        )
+        chosen = allowed.argmax(axis=0)
+        while True:
+            rate, values = self.values(options[chosen], prices)
+            ahead = [
+                *(self.first.moves @ values @ np.swapaxes(self.second.moves, 1, 2)),
+                values[0, j],
+                values[i, 0],
+                0 * values,
+            ]
+            scores = costs - rate * times + np.array(ahead)
+            better = scores.min(axis=0) < scores[chosen, i, j] - 1e-9 * np.abs(values).max()
+            if not better.any():
+                return options[chosen], rate
+            chosen = np.where(better, scores.argmin(axis=0), chosen)
+
+    def values(self, actions: Array, prices: Prices) -> tuple[float, Array]:
+        """The cost rate of some actions on this grid, and the value of each state above that of a new pair."""
+        counts, size = self._counts(actions).reshape(len(COUNTS), -1), actions.size
+        waiting, matrix = actions.ravel() > 0, np.eye(size)
+        matrix[waiting] -= self._moves(actions)
+        matrix[~waiting, _after(actions)[~waiting]] -= 1
+        matrix[:, 0] = counts[COUNTS.index("time")]
+        solved = linalg.solve(matrix, prices.of(counts), check_finite=False)
+        return float(solved[0]), np.append(0, solved[1:]).reshape(actions.shape)
+
+    def tally(self, actions: Array) -> Array:
+        """The mean `COUNTS` from one inspection to the next, in the long run."""
+        after, counts = _after(actions), self._counts(actions).reshape(len(COUNTS), -1)
+        waiting, moves = actions.ravel() > 0, self._moves(actions)
+        # Two replacements in a row leave a new pair, which waits.
+        landing = (np.cumsum(waiting) - 1)[after[after]]
+        order = np.argsort(landing, kind="stable")
+        matrix = -np.add.reduceat(
+            moves[:, order], np.searchsorted(landing[order], np.arange(len(moves))), axis=1
+        )
+        matrix[np.diag_indices(len(moves))] += 1
+        matrix[:, 0] = 1
+        shares = np.linalg.solve(matrix.T, np.eye(1, len(moves))[0])
+        work = counts * ~waiting
+        return counts[:, waiting] @ shares + (work + work[:, after]) @ (shares @ moves)
+
+    def _moves(self, actions: Array) -> Array:
+        """From each state that waits to every state."""
+        i, j = np.nonzero(actions > 0)
+        wait = actions[i, j] - 1
+        return (self.first.moves[wait, i][:, :, None] * self.second.moves[wait, j][:, None]).reshape(
+            len(i), -1
+        )
+
+    def _counts(self, actions: Array) -> Array:
+        (i, j), last, waits = np.indices(actions.shape), len(actions) - 1, np.maximum(actions, 0)
+        within = np.swapaxes(self.first.working * legendre(_NODES)[1][:, None], 1, 2) @ self.second.working
+        up = np.cumsum(within, axis=0)[waits - 1, i, j] * (waits > 0)
+        first, second = np.isin(actions, (FIRST, BOTH)), np.isin(actions, (SECOND, BOTH))
+        parts = first & (i < last), first & (i == last), second & (j < last), second & (j == last)
+        return np.array(
+            [
+                waits > 0,
+                self.step * (waits - up),
+                actions < 0,
+                *parts,
+                self.step * waits,
+                (i == last) | (j == last),
+            ]
+        )
+
+
+def _after(actions: Array) -> Array:
+    """The flat state just after each action."""
+    i, j = np.indices(actions.shape)
+    return (
+        i * ~np.isin(actions, (FIRST, BOTH)) * len(actions) + j * ~np.isin(actions, (SECOND, BOTH))
+    ).ravel()
+
+
+def refined(actions: Array, factor: int) -> Array:
+    """The same actions, with each cell cut into `factor`."""
+    states = np.repeat(np.arange(len(actions)), [1, *[factor] * (len(actions) - 2), 1])
+    return actions[np.ix_(states, states)]

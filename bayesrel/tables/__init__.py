@@ -1,0 +1,1 @@
+"""From bytes to typed columns: encodings, workbooks, numbers, dates and headers."""

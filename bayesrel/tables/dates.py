@@ -1,0 +1,166 @@
+"""Dates as people and spreadsheets write them, as days since 1970."""
+
+import datetime
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.maths import Array
+from bayesrel.tables import numerals
+
+DAYS_IN = {"seconds": 1 / 86400, "minutes": 1 / 1440, "hours": 1 / 24, "kilohours": 1000 / 24, "days": 1.0}
+DAYS_IN |= {"weeks": 7.0, "months": 30.4375, "quarters": 91.3125, "years": 365.25}
+_EPOCH, EXCEL_EPOCH = datetime.datetime(1970, 1, 1), -25569
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_CLOCK = (
+    r"(?:(?:[ t,]+|-(?=\d\d\.))(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))? ?([ap]m)?"
+    r" ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
+)
+_NAME = r"([a-z]{3,9})\.?"
+# The groups of each form, by letter: year, month, day, quarter and week; a and b are a day and a month in either order.
+_FORMS = [
+    (letters, re.compile(pattern + _CLOCK))
+    for letters, pattern in (
+        ("ymd", r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)"),
+        ("aby", r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)"),
+        ("dmy", rf"(\d\d?)(?:st|nd|rd|th)?[-/. ]*{_NAME}[-/, ]*(\d{{4}}|\d\d)"),
+        ("mdy", rf"{_NAME}[-/ ](\d\d?)(?:st|nd|rd|th)?[-/, ]+(\d{{4}}|\d\d)"),
+        ("my", rf"{_NAME}[-/' ]*(\d{{4}}|\d\d)"),
+        ("ym", r"(\d{4})[-/](\d\d?)"),
+        ("ym", rf"(\d{{4}})[-/ ]{_NAME}"),
+        ("my", r"(\d\d?)[-/](\d{4})"),
+        ("yq", r"(\d{4})[-/ ]?q([1-4])"),
+        ("qy", r"q([1-4])[-/' ]+(\d{4}|\d\d)"),
+        ("qy", r"([1-4])q[-/' ]?(\d{4}|\d\d)"),
+        ("yw", r"(\d{4})[-/ ]?(?:w|wk|[ck]w) ?(\d\d?)"),
+        ("wy", r"(?:w|wk|[ck]w|week) ?(\d\d?)[-/. ]+(\d{4})"),
+    )
+]
+
+
+def written(cell: Any) -> str:
+    """A cell as text, with a date in ISO form."""
+    return str(cell).removesuffix(" 00:00:00") if isinstance(cell, datetime.date) else str(cell)
+
+
+def looks_like(cell: Any) -> bool:
+    return isinstance(cell, datetime.date) or (isinstance(cell, str) and _split(cell) is not None)
+
+
+def swappable(cells: Iterable[Any]) -> tuple[str | None, str | None]:
+    """The order that most of these dates prove; and one that would be another date in the other order."""
+    votes, doubtful = {"day-first": 0, "month-first": 0}, None
+    for cell in cells:
+        if isinstance(cell, str) and (parts := _split(cell)) and "a" in parts[0]:
+            a, b = parts[0]["a"], parts[0]["b"]
+            if max(a, b) > 12 >= min(a, b):
+                votes["day-first" if a > 12 else "month-first"] += 1
+            elif a != b and min(a, b) > 0:
+                doubtful = doubtful or cell
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None, doubtful
+
+
+def read(cells: Sequence[Any], order: str | None, epoch: int = EXCEL_EPOCH) -> Array:
+    """NaN for what is not a date. A quarter or a week is its first day.
+
+    A number is the middle of that year, or yyyymmdd, or a count of days from `epoch`, or of milliseconds from 1970.
+    """
+    if isinstance(cells, pd.DatetimeIndex):
+        return (
+            (cells if cells.tz is None else cells.tz_convert(None)) - _EPOCH
+        ).total_seconds().to_numpy() / 86400
+    return np.array([_days(cell, order == "month-first", epoch) for cell in cells], dtype=float)
+
+
+def placeholders(cells: Sequence[Any], days: Array, early: bool) -> Array:
+    """Which cells a system writes for no date: zeros, the year 9999, or the turn of a year that is far off.
+
+    `days` are the cells as they were read. If `early`, the turn of 1900, which is day 0 of a spreadsheet, is far off.
+    """
+
+    def is_one(cell: Any) -> bool:
+        text = re.sub(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", written(cell))
+        if re.fullmatch(r"[0:./ -]*0|#|295846[35](\.\d+)?", text):
+            return True
+        parts = (_split(text) or [{}])[0]
+        year, day = parts.get("y", 2000), sorted(parts[key] for key in "abmd" if key in parts)
+        far = year >= 2099 or year <= (1900 if early else 1799)
+        return year in (0, 9999) or (far and day in ([12, 31], [12, 30], [1, 1], [0, 1]))
+
+    found = np.zeros(len(days), dtype=bool)
+    for place in np.flatnonzero(~((days > EXCEL_EPOCH + 3) & (days < 47_000))):
+        found[place] = is_one(cells[int(place)])
+    return found
+
+
+def today() -> float:
+    return float((datetime.date.today() - _EPOCH.date()).days)
+
+
+def months(days: Array) -> Array:
+    """The number of the calendar month in which each day lies."""
+    stamps = np.floor(np.nan_to_num(days)).astype("int64").astype("datetime64[D]")
+    return np.where(np.isnan(days), np.nan, stamps.astype("datetime64[M]").astype(float))
+
+
+def iso(days: float) -> str:
+    return str(np.datetime64(int(np.floor(days)), "D"))
+
+
+def _split(text: str) -> tuple[dict[str, int], tuple] | None:
+    text = text.strip().lower()
+    for letters, form in _FORMS:
+        if found := form.fullmatch(text):
+            named = dict(zip(letters, found.groups(), strict=False))
+            if named.get("m", "1").isalpha():
+                month = [str(at) for at, name in enumerate(_MONTHS, 1) if name.startswith(named["m"])]
+                if not month:
+                    return None
+                named["m"] = month[0]
+            parts = {letter: int(value) for letter, value in named.items()}
+            if len(named["y"]) == 2:
+                # The latest such year that is not far in the future.
+                parts["y"] += 2000 if 2000 + parts["y"] <= datetime.date.today().year + 5 else 1900
+            return parts, found.groups()[len(letters) :]
+    return None
+
+
+def _days(cell: Any, month_first: bool, epoch: int) -> float:
+    try:
+        if isinstance(cell, datetime.date):
+            cell = cell.isoformat()
+        elif numerals.is_number(cell) or re.fullmatch(r"\d+([.,]\d+)?|-\d{12,13}", str(cell).strip()):
+            value = float(str(cell).replace(",", "."))
+            if 1e11 < abs(value) < 7e12:
+                return value / 86_400_000
+            if not (value.is_integer() and (1850 <= value <= 2100 or value > 1e7)):
+                return value + epoch if 2100 < value < 80_000 else np.nan
+            cell = (
+                f"{value:.0f}-07-01" if value < 1e7 else re.sub(r"(\d\d)(\d\d)$", r"-\1-\2", f"{value:.0f}")
+            )
+        if (found := _split(str(cell))) is None:
+            return np.nan
+        parts, (hour, minute, second, half, zone) = found
+        if "a" in parts:
+            parts["m"], parts["d"] = (parts["a"], parts["b"]) if month_first else (parts["b"], parts["a"])
+        if "q" in parts:
+            parts["m"] = 3 * parts["q"] - 2
+        hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour or 0)
+        # Some systems close a day with 24:00.
+        midnight = hours == 24 and not int(minute)
+        day = (
+            datetime.datetime.fromisocalendar(parts["y"], parts["w"], 1)
+            if "w" in parts
+            else datetime.datetime(parts["y"], parts["m"], parts.get("d", 1))
+        )
+        clock = datetime.time(23, 59, 59) if midnight else datetime.time(hours, int(minute or 0))
+        moment = datetime.datetime.combine(day, clock)
+    except (ValueError, OverflowError):
+        return np.nan
+    signed = zone and zone[0] in "+-"
+    ahead = int(f"{zone[0]}1") * (60 * int(zone[1:3]) + int(zone[3:].strip(":") or 0)) if signed else 0
+    days = ((moment - _EPOCH).total_seconds() + float(second or 0) - 60 * ahead) / 86400
+    return days if 1800 <= parts["y"] <= 2200 else np.nan

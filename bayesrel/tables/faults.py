@@ -1,0 +1,46 @@
+"""How the faults of a table are told."""
+
+import re
+
+import numpy as np
+
+from bayesrel.core.errors import InputError
+from bayesrel.core.wording import counted
+from bayesrel.maths import Array
+
+SHOWN = 20
+
+
+class Lacking(InputError):
+    """A table cannot be read until a role has a column, or an option a value. `remedy` says how in general."""
+
+    def __init__(self, message: str, key: str = "", remedy: str = "") -> None:
+        super().__init__(f"{message} {remedy}".strip())
+        self.problem, self.key = message, key
+
+
+def raise_faults(lines: list[str], total: int, hint: str = "") -> None:
+    """If there are faults, raise one error that shows the first of them and counts the rest."""
+    if lines:
+        more = [f"... and {counted(total - SHOWN, 'more bad row')}."] if total > SHOWN else []
+        raise InputError("\n".join([*lines[:SHOWN], *more, hint]).strip())
+
+
+def lopsided(failed: Array) -> str:
+    """What it does to leave out rows with these values of `Table.failed`, if most are survivors or most failures."""
+    total = len(failed)
+    if total > 2 and np.count_nonzero(failed < 0) > 0.6 * total:
+        return "Rows with a word that is not known may all be failures, or all survivors. Without them, life is biased."
+    for state, noun, effect in ((0, "survivor", "shorter"), (1, "failure", "longer")):
+        if (count := np.count_nonzero(failed == state)) > 0.6 * total:
+            if total == 1:
+                return f"This row is a {noun}. Without it, life looks {effect} than it is."
+            share = f"All {total:,}" if count == total else f"{count:,} of the {total:,}"
+            return f"{share} bad rows are {noun}s. Without them, life looks {effect} than it is."
+    return ""
+
+
+def no_number(cell: str) -> str:
+    if re.search(r"^'[<>\u2264\u2265]|\d ?\+'$", cell):
+        return f"{cell} is not a number, but a bound. Keep it one, in the columns lower and upper."
+    return f"{cell} is not a number. Enter one."

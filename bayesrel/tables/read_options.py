@@ -1,0 +1,100 @@
+"""How a table is to be read: all that a file cannot say for itself."""
+
+import codecs
+import re
+import shlex
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from bayesrel.core.errors import InputError
+from bayesrel.core.options import Options, Positive
+
+Text = Annotated[str | None, BeforeValidator(lambda value: value if value is None else str(value))]
+
+
+class ReadOptions(Options):
+    """The options of every reader."""
+
+    time_unit: str | None = None
+    """The name of the unit of time. Dates, durations and times whose unit a column states are converted to it."""
+    decimal: str | None = None
+    """The decimal mark, . or , where the table leaves it in doubt."""
+    columns: Mapping[str, str] = Field(default_factory=dict)
+    """The header for each role, or none."""
+    events: Mapping[str, str] = Field(default_factory=dict)
+    """Our word for each of the table's own."""
+    sheet: Text = None
+    """The sheet of a workbook, by name or from 1."""
+    encoding: str | None = None
+    """The encoding of a text file, such as cp1250. Detected unless given."""
+    header_row: Annotated[int, Field(ge=1)] | None = None
+    """The row that names the columns. Detected unless given."""
+    wide: Literal["unit", "time", "returns"] | None = None
+    """A table with a column for each unit, for each time, or for each period of warranty returns."""
+    date_order: Literal["day-first", "month-first"] | None = None
+    """day-first or month-first, where the dates leave it in doubt."""
+    as_of: Text = None
+    """The date up to which the units in service were watched."""
+    records_began: Text = None
+    """The date before which failures were not recorded."""
+    after_failure: Literal["renewed", "retired"] | None = None
+    """In a log that is read as lifetimes: whether an asset that fails is renewed or retired."""
+    failures_only: bool = False
+    """The register holds only the units that had failed by the as-of date, such as claims: right truncation."""
+    warranty_length: Positive | None = None
+    """The age past which failures were not recorded, in the unit of time or the periods of a table of returns."""
+    own_windows: bool = False
+    """In a log: each unit was watched from its own first row to its own last."""
+    merge_within: Positive | None = None
+    """In a log: notices of a unit's failure or repair within this time of the first are of one event."""
+    drop_bad_rows: bool = False
+    """Leave out the rows that cannot be read, and say how many."""
+
+    @classmethod
+    def label(cls) -> str:
+        return "data"
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """From keywords, among which any that is not an option is the role of a column."""
+        given = {key: value for key, value in options.items() if value is not None}
+        own: dict[str, Any] = {key: given.pop(key) for key in cls.model_fields if key in given}
+        return cls(columns={**own.pop("columns", {}), **given}, **own)
+
+    @field_validator("columns", "events", mode="before")
+    @classmethod
+    def _as_text(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        return {str(key).strip().lower(): str(value) for key, value in given.items() if value is not None}
+
+    @field_validator("decimal")
+    @classmethod
+    def _a_mark(cls, mark: str | None) -> str | None:
+        if mark not in (None, ".", ","):
+            raise InputError(f"decimal must be '.' or ',', but is {mark!r}.")
+        return mark
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, name: str | None) -> str | None:
+        try:
+            "".encode(codecs.lookup(name or "ascii").name)
+        except LookupError:
+            raise InputError(
+                f"The encoding '{name}' is not known. Give one such as utf-8 or cp1250."
+            ) from None
+        return name
+
+
+def option(key: str, value: str | float | bool) -> str:
+    """How to give an option, in a message."""
+    return f"with {flag(key, value)} (in a study or Python, {key}={value!r})"
+
+
+def flag(key: str, value: str | float | bool) -> str:
+    """An option as it is typed in a shell."""
+    text = str(value) if re.fullmatch(r"[-=#.\w]+", str(value)) else shlex.quote(str(value))
+    return f"--{key.replace('_', '-')}" + f" {text}" * (value is not True)

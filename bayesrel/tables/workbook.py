@@ -1,0 +1,178 @@
+"""One sheet of an .xlsx workbook, as a spreadsheet program shows it."""
+
+import io
+import re
+import warnings
+import zipfile
+import zlib
+from typing import Any
+
+from bayesrel.core import limits
+from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.wording import counted, some
+from bayesrel.tables import dates, layout
+from bayesrel.tables.layout import Cells, Heading, Row, filled
+from bayesrel.tables.read_options import ReadOptions, option
+
+_MOST_CELLS = 5 * limits.ROWS
+_FORMULA = re.compile(
+    rb"<(?:\w+:)?c ([^>]*)>\s*<(?:\w+:)?f\b[^<]*(?:</(?:\w+:)?f>)?\s*(?:<(?:\w+:)?v>([^<]*))?"
+)
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)"')
+_HIDDEN = re.compile(rb'<(?:\w+:)?row [^>]*hidden="(?:1|true)"')
+
+
+def is_one(content: bytes, source: str) -> bool:
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{source}: this is an old or a locked workbook. Save it as .xlsx with no password, or as CSV."
+        )
+    return content.startswith(b"PK\x03\x04")
+
+
+def cells(content: bytes, source: str, form: ReadOptions) -> Cells:
+    """The table, in which numbers, dates and durations keep their types."""
+    import openpyxl
+
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if sum(entry.file_size for entry in archive.infolist()) > limits.WORKBOOK_BYTES:
+            raise InputError(
+                f"{source}: it unpacks to over {limits.WORKBOOK_BYTES // 10**6} MB. Save the sheet as CSV."
+            )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            book = openpyxl.load_workbook(
+                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
+            )
+            chosen = _chosen(book.worksheets, form.sheet, source)
+            found = list(_cells(chosen, source))
+        markup = archive.read(chosen._worksheet_path)
+        stale = _uncalculated(markup, archive.read("xl/workbook.xml"), source)
+    except InputError:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        LookupError,
+        ValueError,
+        TypeError,
+        OSError,
+        EOFError,
+        SyntaxError,
+        RuntimeError,
+        ArithmeticError,
+        AttributeError,
+    ):
+        raise InputError(
+            f"{source}: this is not a text table or a sound .xlsx workbook. Save it as one."
+        ) from None
+    notes = [f"Read sheet '{chosen.title}'."] * (len(book.worksheets) > 1)
+    if b" hidden=" in markup and (hidden := len(_HIDDEN.findall(markup))):
+        notes.append(f"Hidden or filtered out, and read with the rest: {counted(hidden, 'row')}.")
+    top = layout.heading(found, source, form.header_row)
+    ranges = [ref.decode() for ref in _MERGED.findall(markup, max(markup.rfind(b"sheetData>"), 0))]
+    merged, spread = _unmerge(found, top, ranges)
+    if spread:
+        notes.append(f"Merged cells hold for each row and column that they cover: {some(spread, 10)}.")
+    return layout.arranged(found, top, source, ",", notes)._replace(
+        epoch=dates.EXCEL_EPOCH + 1462 * (book.epoch.year == 1904),
+        uncalculated=_by_column(stale, top),
+        merged=merged,
+    )
+
+
+def never_calculated(source: str, cell: str, shown: str) -> InputError:
+    return InputError(
+        f"{source}, cell {cell}: this formula has never been calculated, so it would read as {shown}. Open the "
+        "workbook in a spreadsheet program, recalculate it, and save it."
+    )
+
+
+def _uncalculated(markup: bytes, settings: bytes, source: str) -> list[str]:
+    """The cells whose formula has 0 in place of a result. One with nothing at all is refused.
+
+    A library that writes formulas leaves 0 in each, and asks whoever opens the workbook to calculate them.
+    """
+    if not re.search(rb"<(\w+:)?f\b", markup):
+        return []
+    zeros, results = [], False
+    for attributes, value in _FORMULA.findall(markup):
+        cell = found[1].decode() if (found := re.search(rb'\br="([A-Z]{1,3}\d+)"', attributes)) else "A1"
+        if not value and b't="str"' not in attributes:
+            raise never_calculated(source, cell, "empty")
+        zeros.append(cell)
+        results |= value not in (b"", b"0")
+    return zeros if not results and re.search(rb'fullCalcOnLoad="(1|true)"', settings) else []
+
+
+def _by_column(cells: list[str], top: Heading) -> dict[str, tuple[int, str]]:
+    """The first of these cells in each column of the records, with its row."""
+    from openpyxl.utils.cell import coordinate_to_tuple
+
+    places = ((cell, coordinate_to_tuple(cell)) for cell in reversed(cells))
+    return {
+        top.names[column - 1]: (row, cell)
+        for cell, (row, column) in places
+        if top.last_row < row and column <= len(top.names)
+    }
+
+
+def _unmerge(rows: list[Row], top: Heading, ranges: list[str]) -> tuple[dict[str, list[int]], list[str]]:
+    """Copy each merged cell of the records over its range. Gives the rows so filled, by header, and those ranges."""
+    from openpyxl.utils.cell import range_boundaries
+
+    body = {row.number: row.cells for row in rows if row.number > top.last_row}
+    merged, spread = dict[str, list[int]](), []
+    for ref in ranges:
+        left, first, right, last = range_boundaries(ref)
+        own = body.get(first, [])
+        # A lone cell across a row is a caption.
+        if left > len(own) or own[left - 1] == "" or (right > left and len(filled(own)) == 1):
+            continue
+        places = [
+            (number, column)
+            for number in range(first, min(last, rows[-1].number) + 1)
+            for column in range(left - 1, min(right, len(top.names)))
+            if number in body and top.given[column] and (number, column) != (first, left - 1)
+        ]
+        for number, column in places:
+            body[number] += [""] * (column + 1 - len(body[number]))
+            body[number][column] = own[left - 1]
+            merged.setdefault(top.names[column], []).append(number)
+        spread += [ref] * bool(places)
+    return merged, spread
+
+
+def _chosen(sheets: list[Any], name: str | None, source: str) -> Any:
+    if name is None:
+        used = [each for each in sheets if each.sheet_state == "visible" and next(_cells(each, source), None)]
+        if len(used) > 1:
+            titles = ", ".join(repr(each.title) for each in used)
+            raise InputError(
+                f"{source}: the sheets {titles} all hold something. Choose one {option('sheet', used[0].title)}."
+            )
+        return (used or sheets)[0]
+    known = {str(place): each for place, each in enumerate(sheets, 1)} | {
+        each.title.casefold(): each for each in sheets
+    }
+    if name.casefold() not in known:
+        raise InputError(f"{source}: {unknown('sheet', name, [each.title for each in sheets])}")
+    return known[name.casefold()]
+
+
+def _cells(sheet: Any, source: str) -> Any:
+    # The size that a sheet states of itself is often wrong.
+    sheet.reset_dimensions()
+    count = 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        count += len(values)
+        if count > _MOST_CELLS or number > limits.ROWS:
+            raise InputError(
+                f"{source}: the sheet spans over {_MOST_CELLS:,} cells. Copy the records to a new one."
+            )
+        cells = [
+            "" if value is None else value.strip() if isinstance(value, str) else value for value in values
+        ]
+        if filled(cells):
+            yield Row(number, cells)

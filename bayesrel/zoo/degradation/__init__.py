@@ -1,0 +1,1 @@
+"""Wear that is measured from time to time, and the policies that replace at a level of it."""

@@ -1,0 +1,234 @@
+"""What the models with independent increments share."""
+
+import math
+from abc import abstractmethod
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from bayesrel import maths
+from bayesrel.core.errors import InputError
+from bayesrel.core.options import NonNegative
+from bayesrel.core.priors import POSITIVE, Domain, Prior, log_normal
+from bayesrel.inference.model import Values
+from bayesrel.maths import Array
+from bayesrel.records.readings import Readings, gauge_step
+from bayesrel.zoo.degradation.likelihood import DegradationModel, before_each
+from bayesrel.zoo.degradation.processes.filtering import follow
+from bayesrel.zoo.degradation.processes.increments import Increments, Past
+from bayesrel.zoo.degradation.processes.wear import State, SteppedWear
+from bayesrel.zoo.effects import stress
+
+if TYPE_CHECKING:
+    from bayesrel.inference.fit import Fit
+
+
+class IncrementModel(DegradationModel):
+    """A model of the changes between a unit's readings. Its first reading is taken as given."""
+
+    resolution: NonNegative | None = None
+    """The step to which the gauge rounds. Inferred, where a level repeats, unless given."""
+
+    def step_terms(self, readings: Readings) -> dict[str, Array]:
+        rows = np.flatnonzero(~readings.opens)
+        return self.clock_terms(readings, rows) | {
+            "step": self.sign * (readings["level"][rows] - readings["level"][rows - 1]),
+            "zeros": np.zeros(readings.opens.sum()),
+            "last_time": readings["time"][readings.closes],
+            "last_level": readings["level"][readings.closes],
+        }
+
+    def steps_in(self, records: Readings) -> Array:
+        return self.step_terms(self.anchored(records))["step"]
+
+    def refuse_steps(self, records: Readings, faulty: Array, remedy: str) -> None:
+        readings = self.anchored(records)
+        rows, level, time = np.flatnonzero(~readings.opens)[faulty], readings["level"], readings["time"]
+        readings.refuse(
+            {
+                row: f"the level goes from {level[row - 1]:g} to {level[row]:g} at time {time[row]:g}, but in "
+                f"this model it is always {self.direction or 'rising'}. {remedy}"
+                for row in rows.tolist()
+            }
+        )
+
+    def rough_moments(self, readings: Readings) -> tuple[float, float, float]:
+        """The mean and the variance of the wear in unit time, and the typical gap between readings."""
+        terms = self.step_terms(readings)
+        step, gap = terms["step"], terms["end"] - terms["begin"]
+        if not step.any():
+            raise InputError(
+                f"{readings.source}: no unit's level changes. Add later readings, or give start_level."
+            )
+        mean = max(abs(step.sum()), 0.1 * math.sqrt((step**2).sum())) / gap.sum()
+        variance = max(((step - mean * gap) ** 2).sum(), 1e-4 * (step**2).sum()) / gap.sum()
+        return mean, variance, float(np.median(gap))
+
+    def replicate(self, parameters: Values, records: Readings, rng: np.random.Generator) -> Readings:
+        made = super().replicate(parameters, records, rng)
+        if not self.resolution:
+            return made
+        start = self.start_level or 0.0
+        return replace(
+            made,
+            table=made.table.assign(
+                level=start + self.resolution * np.round((made["level"] - start) / self.resolution)
+            ),
+        )
+
+    def cautions(self, fit: "Fit") -> list[str]:
+        assert isinstance(fit.records, Readings)
+        if not self.resolution or self.resolution < 1.3 * np.mean(np.abs(self.steps_in(fit.records))):
+            return super().cautions(fit)
+        return [
+            "The gauge's step is larger than the usual wear between readings. The mean rate holds, but the scatter may "
+            "be overstated many times, which makes plans too cautious. Keep only readings that are further apart.",
+            *super().cautions(fit),
+        ]
+
+
+class StochasticProcessModel(IncrementModel):
+    """A stochastic process of wear, with all its options."""
+
+    monotone: ClassVar[bool] = True
+
+    power_time: bool = False
+    """Let wear run on a power of time, so that it speeds up or slows down with age."""
+    random_effects: bool = False
+    """Give each unit its own rate of wear."""
+    measurement_error: bool | None = None
+    """Add a normal error to each reading. Inferred unless given."""
+
+    @abstractmethod
+    def steps(self, parameters: Values) -> Increments:
+        """The increments."""
+
+    @abstractmethod
+    def step_domains(self) -> dict[str, Domain]:
+        """Their parameters, with that of the random effects if there are any."""
+
+    @abstractmethod
+    def step_priors(self, mean: float, variance: float) -> dict[str, Prior]:
+        """Their default priors, from rough moments of the wear in unit time."""
+
+    @property
+    def powered(self) -> bool:
+        return self.power_time
+
+    @property
+    def _filtered(self) -> bool:
+        return bool(self.measurement_error or self.resolution)
+
+    def structure(self) -> dict[str, Any]:
+        return super().structure() | {"filtered": self._filtered}
+
+    def own_domains(self) -> dict[str, Domain]:
+        return self.step_domains() | ({"noise_sd": POSITIVE} if self.measurement_error else {})
+
+    def own_priors(self, readings: Readings) -> dict[str, Prior]:
+        mean, variance, gap = self.rough_moments(readings)
+        return self.step_priors(mean, variance) | {"noise_sd": log_normal(math.sqrt(variance * gap) / 2, 1.0)}
+
+    def adapted(self, records: Readings) -> Self:
+        model = super().adapted(records)
+        steps = model.steps_in(records) if self.monotone else np.ones(1)
+        noisy = bool(np.any(steps < 0)) if self.measurement_error is None else self.measurement_error
+        rounded = np.any(steps == 0) and not noisy and self.resolution is None
+        resolution = gauge_step(records.measured()["level"]) if rounded else self.resolution
+        model = model.with_options(measurement_error=noisy, resolution=resolution)
+        if self.monotone and not noisy:
+            faulty = (steps < 0) | ((steps == 0) & (not resolution))
+            model.refuse_steps(records, faulty, "Check the reading, or set measurement_error.")
+        return model
+
+    def notes(self) -> list[str]:
+        notes = ["Each reading has a normal error, of sd noise_sd."] * bool(self.measurement_error)
+        return (
+            super().notes()
+            + notes
+            + [f"Readings are taken as rounded to {self.resolution or 0:g}."] * bool(self.resolution)
+        )
+
+    def wear(self, parameters: Values, **shared: Any) -> SteppedWear:
+        return SteppedWear(steps=self.steps(parameters), noise=parameters.get("noise_sd"), **shared)
+
+    def terms(self, readings: Readings) -> dict[str, Array]:
+        terms = self.step_terms(readings)
+        if not self._filtered:
+            return terms
+        opens = terms["unit_start"] == np.arange(len(terms["unit"]))
+        lanes, place = _lanes(terms["unit"])
+        noisy = (terms["begin"] > 0) | (not self.starts_known)
+        scores = [terms[stress.effect_name(name)] for name in self.covariates]
+        return terms | {
+            "lanes": lanes,
+            "place": place,
+            "opens": np.where(lanes < 0, 1.0, np.append(opens, True)[lanes]),
+            "noisy": np.append(noisy, True)[lanes].astype(float),
+            "rows": np.column_stack([terms["step"], terms["begin"], terms["end"], opens, noisy, *scores]),
+            "rounding": np.array((self.resolution or 0) ** 2 / 12),
+        }
+
+    def _follow(self, parameters: Values, terms: Values, spans: Array) -> tuple[Any, Array]:
+        lanes, noise = terms["lanes"], terms["rounding"] + parameters.get("noise_sd", 0.0) ** 2
+        columns = (
+            terms["step"][lanes],
+            spans[lanes],
+            before_each(spans, terms)[lanes],
+            terms["opens"],
+            terms["noisy"],
+        )
+        return follow(self.steps(parameters), noise, columns)
+
+    def pointwise(self, parameters: Values, data: Values) -> Array:
+        spans = self.spans(parameters, data)
+        if self._filtered and maths.symbolic(spans):
+            noise = data["rounding"] + parameters.get("noise_sd", 0.0) ** 2
+            effects = [parameters[stress.effect_name(name)] for name in self.covariates]
+            logs = maths.SYMBOLIC["log_filtered"](
+                self.steps(parameters), noise, parameters.get("time_power"), effects, data["rows"]
+            )
+        elif self._filtered:
+            logs = self._follow(parameters, data, spans)[1].ravel()[data["place"]]
+        else:
+            past = Past(before_each(spans, data), before_each(data["step"], data))
+            logs = self.steps(parameters).log_step(data["step"], spans, past)
+        return maths.add_at(0 * data["observed"], data["unit"], logs)
+
+    def states(self, parameters: Values, terms: Values) -> State:
+        zeros, unit = terms["zeros"], terms["unit"]
+        spans, wear = (
+            self.spans(parameters, terms) + zeros[:1],
+            self.sign * (terms["last_level"] - (self.start_level or 0)),
+        )
+        clock, total = maths.add_at(zeros, unit, spans), maths.add_at(zeros, unit, terms["step"])
+        if not self._filtered:
+            return State(terms["last_time"], wear, Past(clock, total))
+        offset, covariance = zeros.copy(), zeros.copy()
+        variance = zeros + terms["rounding"] + parameters.get("noise_sd", 0.0) ** 2
+        if len(unit):
+            belief, closes = self._follow(parameters, terms, spans)[0], np.append(np.diff(unit) > 0, True)
+            parts = belief.offset, belief.total, belief.offset_variance, belief.covariance
+            for result, part in zip((offset, total, variance, covariance), parts, strict=True):
+                result[unit[closes]] = part.reshape(-1, zeros.shape[1])[terms["place"][closes]]
+        sd = np.sqrt(np.maximum(variance, 1e-300))
+        return State(terms["last_time"], wear + offset, Past(clock, total), sd, covariance / sd)
+
+
+def _lanes(unit: Array) -> tuple[Array, Array]:
+    """Lay the units' rows down columns, several short units to one, so that a filter takes all columns at once.
+
+    Gives the row in each cell, with -1 for none, and the flat position of each row.
+    """
+    counts = np.unique(unit, return_counts=True)[1]
+    depth, lane, used, starts = counts.max(initial=1), 0, 0, []
+    for count in counts.tolist():
+        lane, used = (lane + 1, 0) if used + count > depth else (lane, used)
+        starts.append((lane, used))
+        used += count
+    column, top = np.repeat(np.array(starts, int).reshape(-1, 2), counts, axis=0).T
+    level = top + np.arange(len(unit)) - np.repeat(np.cumsum(counts) - counts, counts)
+    lanes = np.full((depth, lane + 1), -1)
+    lanes[level, column] = np.arange(len(unit))
+    return lanes, level * (lane + 1) + column

@@ -1,0 +1,1 @@
+"""Compiled twins of the costly steps in the likelihoods of wear. Only a compilation imports them."""

@@ -1,0 +1,402 @@
+"""What the models of one wear indicator share: direction, starting level, the clock, and stress."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
+
+from bayesrel import maths
+from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.options import Finite, Positive
+from bayesrel.core.priors import POSITIVE, REAL, Domain, Prior, log_normal
+from bayesrel.core.wording import number
+from bayesrel.inference.model import LeftOut, Model, Values
+from bayesrel.inference.prediction import UnitPrediction, UnitsInService
+from bayesrel.inference.preposterior import StudyOutcomes
+from bayesrel.laws.wear import Gauge, Wear
+from bayesrel.maths import Array
+from bayesrel.records.base import Records, covariate_key
+from bayesrel.records.readings import Readings
+from bayesrel.records.thinning import spaced
+from bayesrel.zoo.degradation.prediction import next_readings
+from bayesrel.zoo.degradation.processes.gaussian import Sums
+from bayesrel.zoo.effects import stress
+from bayesrel.zoo.effects.stress import Law
+
+if TYPE_CHECKING:
+    from bayesrel.inference.fit import Fit
+
+POWER_PRIOR, SPREAD_PRIOR = log_normal(1.0, 0.6), log_normal(0.25, 0.9)
+_TYPICAL = "typical_"
+PositiveRates = Annotated[
+    bool,
+    Field(
+        description="Make the units' rates of wear lognormal and not normal, so that every unit wears out."
+    ),
+]
+
+
+class DegradationModel(Model):
+    """Readings of one indicator. An observation is a unit. Options that are left out are settled by the records."""
+
+    reads: ClassVar[tuple[type[Records], ...]] = (Readings,)
+    ridge: ClassVar[str | None] = "time_power"
+    usual: ClassVar[bool] = False
+    """Whether a comparison tries this model unasked."""
+    predicts_first: ClassVar[bool] = False
+    """Whether the likelihood covers a unit's first reading."""
+    per_clock: ClassVar[Mapping[str, float]] = {}
+    """The parameters whose unit holds a power of the clock's, each with minus that power."""
+
+    direction: Literal["rising", "falling"] | None = None
+    """Which way the level moves with wear: rising or falling. Inferred unless given."""
+    start_level: Finite | None = None
+    """The level of a new unit. Inferred unless given."""
+    known_start: bool | None = None
+    """Every unit is exactly at start_level at age 0. Inferred unless given."""
+    covariates: Mapping[str, Law] = Field(default_factory=dict)
+    """The law by which each of these columns speeds up wear or ageing."""
+    reference: Mapping[str, Finite] = Field(default_factory=dict)
+    """The value of each covariate at which the parameters are stated. The middle one in the records unless given."""
+    reading_gap: Positive | None = None
+    """Use only readings about this far apart, with each unit's first and last, so that noise does not rule the fit."""
+
+    @field_validator("covariates", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> Any:
+        return stress.listed(given)
+
+    @abstractmethod
+    def own_domains(self) -> dict[str, Domain]:
+        """The parameters, less those of the clock."""
+
+    @abstractmethod
+    def own_priors(self, readings: Readings) -> dict[str, Prior]:
+        """Their default priors, as if the clock kept calendar time."""
+
+    @abstractmethod
+    def wear(self, parameters: Values, **shared: Any) -> Wear:
+        """The process. `shared` are the fields that every `Wear` has."""
+
+    @abstractmethod
+    def terms(self, readings: Readings) -> dict[str, Array]:
+        """The readings as arrays. Those of integers are indices, and are not broadcast over draws."""
+
+    @abstractmethod
+    def states(self, parameters: Values, terms: Values) -> Any:
+        """What is known of each unit at its last reading: a tuple of arrays of shape (units, draws)."""
+
+    @property
+    def powered(self) -> bool:
+        """Whether the clock is a power of time."""
+        return False
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.direction == "falling" else 1.0
+
+    @property
+    def starts_known(self) -> bool:
+        return self.start_level is not None if self.known_start is None else self.known_start
+
+    def extra_columns(self) -> tuple[str, ...]:
+        return tuple(self.covariates)
+
+    def domains(self) -> dict[str, Domain]:
+        effects = dict.fromkeys(map(stress.effect_name, self.covariates), REAL)
+        return self.own_domains() | ({"time_power": POSITIVE} if self.powered else {}) | effects
+
+    def structure(self) -> dict[str, Any]:
+        return {"parameters": list(self.domains())}
+
+    @classmethod
+    def default_priors(cls) -> dict[str, str]:
+        return {
+            "each rate, scale and sd": "lognormal, or normal for a signed rate, and very wide about a moment estimate",
+            "time_power": "lognormal, 90% between 0.37 and 2.7",
+            "each covariate's effect": "normal, with a factor of 12 in the rate for one sd of the covariate",
+        }
+
+    def check(self, records: Readings) -> Readings:
+        if records.several_indicators:
+            raise InputError(
+                f"{records.source}: there are several indicators. Use the multi-gamma model, or keep one."
+            )
+        stress.check(self.covariates, records)
+        return records
+
+    def adapted(self, records: Readings) -> Self:
+        readings = records.measured()
+        time, level, opens = readings["time"], readings["level"], readings.opens
+        at_zero = level[time == 0]
+        known = self.known_start
+        if known is None:
+            known = self.start_level is not None or (len(at_zero) > 1 and np.ptp(at_zero) == 0)
+        # The slope within units if any was read twice; else from the known start, or across units.
+        moves, spans = np.diff(level)[~opens[1:]], np.diff(time)[~opens[1:]]
+        if len(moves):
+            slope = moves.sum() / spans.sum()
+        elif self.start_level is not None and time.any():
+            slope = (level - self.start_level).sum() / time.sum()
+        elif np.ptp(time):
+            slope = np.polyfit(time, level, 1)[0]
+        else:
+            raise InputError(
+                f"{records.source}: all readings are at one age. Add later ones, or give start_level."
+            )
+        start = self.start_level
+        if start is None:
+            start = (
+                at_zero[0]
+                if known and len(at_zero)
+                else np.mean(at_zero if len(at_zero) else (level - slope * time)[opens])
+            )
+            if not len(at_zero) and level.min() > 0 > start:
+                start = 0.0
+        return self.with_options(
+            direction=self.direction or ("falling" if slope < 0 else "rising"),
+            start_level=float(start),
+            known_start=bool(known),
+            reference=stress.reference(self.covariates, self.reference, records),
+        )
+
+    def notes(self) -> list[str]:
+        if self.start_level is None:
+            return []
+        at = ", ".join(f"{name} {value:g}" for name, value in self.reference.items())
+        start = f"{'' if self.starts_known else 'about '}{number(self.start_level, 4)}"
+        origin = "" if "start" in self.domains() else f", from {start} when new"
+        return [
+            f"The level is {self.direction or 'rising'}{origin}.",
+            *[f"Rates are stated at {at}."] * bool(at),
+            *[f"Only readings about {number(self.reading_gap or 0)} apart are used, and each unit's last."]
+            * bool(self.reading_gap),
+        ]
+
+    @classmethod
+    def candidates(cls, records: Any) -> list[dict[str, Any]]:
+        return [{}] * (cls.usual and not records.several_indicators)
+
+    def owners(self, records: Readings) -> Array:
+        return super().owners(records.measured())
+
+    def left_out(self, records: Readings) -> LeftOut:
+        """Unless the start is known, every model is scored on the readings that follow each unit's first."""
+        left_out, first = super().left_out(records), records.measured()
+        if self.starts_known:
+            return left_out._replace(target="the readings, from a known start")
+        given = self.prepare(replace(first, table=first.table[first.opens])) if self.predicts_first else None
+        return left_out._replace(
+            scores=None if given is None else lambda draw: left_out.logs(draw) - self.pointwise(draw, given),
+            target="the readings after each unit's first",
+        )
+
+    def anchored(self, records: Readings) -> Readings:
+        """The rows to be used, after a row at age 0 for each unit that has none but whose start is known."""
+        readings = spaced(records.measured(), self.reading_gap) if self.reading_gap else records.measured()
+        if not self.starts_known:
+            return readings
+        origins = readings.table[readings.opens & (readings["time"] > 0)].assign(
+            time=0.0, level=self.start_level or 0.0
+        )
+        return replace(readings, table=pd.concat([origins, readings.table]).sort_index(kind="stable"))
+
+    def free_priors(self, records: Readings) -> dict[str, Prior]:
+        stated = self.stated_priors()
+        defaults = self.own_priors(self.anchored(records)) | stress.priors(self.covariates, records)
+        defaults["time_power"] = POWER_PRIOR
+        # The default prior of a rate is on its mean up to a typical age, whose unit does not hang on the power.
+        return {
+            _TYPICAL * (self.powered and name in self.per_clock and name not in stated) + name: (
+                defaults | stated
+            )[name]
+            for name in self.domains()
+        }
+
+    def prior_name(self, free: str) -> str:
+        return free.removeprefix(_TYPICAL)
+
+    def parameters(self, free: Values, data: Values) -> dict[str, Array]:
+        parameters = {}
+        for key, value in free.items():
+            name = self.prior_name(key)
+            power = 0 if key == name else (1 - free["time_power"]) * self.per_clock[name]
+            parameters[name] = value if key == name else value * maths.exp(power * data["log_age"])
+        return parameters
+
+    def prepare(self, records: Readings) -> dict[str, Array]:
+        readings = self.anchored(records)
+        last = readings.closes
+        return self.terms(readings) | {
+            "observed": self.sign * (readings["level"][last] - readings["level"][readings.opens]),
+            "weight": np.ones(last.sum()),
+            "watched": readings["time"][last],
+            "log_age": math.log(max(np.median(readings["time"][last]), 1e-3 * readings.oldest, 1e-300) / 2),
+        }
+
+    def clock_terms(self, readings: Readings, rows: Array) -> dict[str, Array]:
+        """For the time up to each of these rows, from the unit's row before or else from age 0."""
+        time, unit = readings["time"], np.cumsum(readings.opens)[rows] - 1
+        values = {name: readings[covariate_key(name)][rows] for name in self.covariates}
+        return {
+            "unit": unit,
+            "unit_start": np.searchsorted(unit, unit),
+            "begin": np.where(readings.opens, 0, np.roll(time, 1))[rows],
+            "end": time[rows],
+            "log_pace": np.zeros(len(unit)),
+            **stress.scores(self.covariates, self.reference, values),
+        }
+
+    def spans(self, parameters: Values, terms: Values) -> Array:
+        """How far the clock runs up to each row."""
+        begin, end = terms["begin"], terms["end"]
+        if self.powered:
+            begin, end = (
+                (time > 0) * maths.exp(parameters["time_power"] * maths.log(maths.where(time > 0, time, 1.0)))
+                for time in (begin, end)
+            )
+        return self._paced(end - begin, parameters, terms)
+
+    def _paced(self, spans: Array, parameters: Values, terms: Values) -> Array:
+        """Spans of time, each sped up by the conditions of its row."""
+        if not self.covariates:
+            return spans
+        return spans * maths.exp(terms["log_pace"] + stress.log_pace(self.covariates, parameters, terms))
+
+    def process(self, parameters: Values) -> Wear:
+        gauge = Gauge(self.start_level or 0.0, self.sign, None, tuple(self.covariates))
+        return self.wear(parameters, gauge=gauge, power=parameters.get("time_power"))
+
+    def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Wear:
+        process, use = self.process(parameters), dict(conditions)
+        gauge, failure = process.gauge, use.pop("failure_level", None)
+        for name in use.keys() - self.covariates.keys():
+            raise InputError(unknown("condition", name, ["failure_level", *self.covariates]))
+        if failure is not None:
+            if isinstance(failure, Mapping):
+                raise InputError(
+                    f"The {self.name} model has one indicator. Give failure_level as one number."
+                )
+            gauge = gauge._replace(failure=failure)
+            if gauge.sign * (failure - gauge.start) <= 0:
+                raise InputError(
+                    f"The level is {self.direction or 'rising'} from {gauge.start:g}, so failure_level {failure:g} is "
+                    "never reached. Check it, and the options direction and start_level."
+                )
+        if not use:
+            return replace(process, gauge=gauge)
+        scores = stress.scores(self.covariates, self.reference, stress.stated(self.covariates, use))
+        acceleration_factor = np.exp(stress.log_pace(self.covariates, parameters, scores))
+        return replace(process, gauge=gauge._replace(unset=()), acceleration_factor=acceleration_factor)
+
+    def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
+        """The wear of a new unit, at the reference conditions, by the age to which each unit was watched."""
+        units, times = self.process(_repeated(parameters, len(data["watched"]))), data["watched"][None]
+        (end,) = units.walk(times, units.clock(times), rng)
+        return self.sign * (units.level_at(end.wear) - units.gauge.start)
+
+    @np.errstate(all="ignore")
+    def replicate(self, parameters: Values, records: Readings, rng: np.random.Generator) -> Readings:
+        """New units, read at the same ages and conditions."""
+        readings = records.measured()
+        terms = self.clock_terms(readings, np.arange(len(readings)))
+        place = np.arange(len(readings)) - terms["unit_start"], terms["unit"]
+        times, clocks = np.zeros((2, place[0].max() + 1, place[1].max() + 1))
+        times[place], clocks[place] = terms["end"], self.spans(parameters, terms)
+        units = self.process(_repeated(parameters, times.shape[1]))
+        wear = np.array(
+            [at.wear for at in units.walk(np.maximum.accumulate(times), clocks.cumsum(axis=0), rng)]
+        )
+        if units.noise is not None:
+            wear += rng.normal(0, units.noise, wear.shape) * ((times > 0) | (not self.starts_known))
+        table = readings.table.assign(level=units.level_at(wear)[place], failed=False)
+        return replace(records, table=table, source="simulated records", notes=())
+
+    def outlook(self, records: Readings) -> UnitsInService:
+        working = records.table[~records.table.groupby("unit")["failed"].transform("any")]
+        if working.empty:
+            return UnitsInService(working, lambda *_: UnitPrediction(np.asarray))
+        readings = self.anchored(replace(records, table=working))
+        edges = np.append(np.flatnonzero(readings.opens), len(readings))
+        last = readings.table.iloc[edges[1:] - 1]
+
+        def given(estimate: Any, rows: Array) -> UnitPrediction:
+            some = replace(readings, table=readings.table.iloc[edges[rows[0]] : edges[rows[-1] + 1]])
+            terms = {
+                key: array if array.dtype.kind == "i" else array[..., None]
+                for key, array in self.terms(some).items()
+            }
+            process, shape = estimate.process, (len(rows), estimate.size)
+            states, acceleration_factor = (
+                self.states(estimate.draws, terms | {"zeros": np.zeros(shape)}),
+                process.acceleration_factor,
+            )
+            if process.gauge.unset:
+                now = {name: last[covariate_key(name)].to_numpy()[rows, None] for name in self.covariates}
+                scores = stress.scores(self.covariates, self.reference, now)
+                acceleration_factor = np.exp(stress.log_pace(self.covariates, estimate.draws, scores))
+
+            def hazard(places: Array, times: Array) -> Array:
+                units = replace(
+                    process, acceleration_factor=np.broadcast_to(acceleration_factor, shape)[places]
+                )
+                return -np.log1p(
+                    -np.minimum(units.failing(_picked(states, places, shape), times[:, None]), 1)
+                )
+
+            return UnitPrediction(hazard, lambda: self.facts(states))
+
+        return UnitsInService(last[["unit", "time", "level"]].rename(columns={"time": "age"}), given)
+
+    def chances(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
+        return next_readings(estimate, time, units)
+
+    def facts(self, states: Any) -> dict[str, Array]:
+        """Whatever else a prediction says of each unit."""
+        return {}
+
+    def checks(self, fit: "Fit") -> dict[str, dict[str, float]]:
+        return stress.mechanism(self, fit)
+
+    def cautions(self, fit: "Fit") -> list[str]:
+        assert isinstance(fit.records, Readings)
+        readings, messages = self.anchored(fit.records), stress.mechanism_warnings(fit.checks)
+        if fit.records.totals()["sudden_failures"] and self.process(fit.draws).shocks is None:
+            messages.append(
+                "This model leaves out the sudden failures in the records. To count them, use wear-and-shock."
+            )
+        if not (self.known_start or np.any(readings["time"] == 0) or "start" in fit.draws):
+            messages.append(
+                f"No unit was read when new, so plans take its level then to be {number(self.start_level or 0)}, by "
+                "extrapolation. If you know it, give start_level."
+            )
+        return messages
+
+    def use_cautions(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
+        return stress.extrapolation(self.covariates, records, conditions)
+
+
+def before_each(values: Array, terms: Values) -> Array:
+    """The sum over the unit's earlier rows."""
+    sums = values.cumsum(axis=0) - values
+    return sums - sums[terms["unit_start"]]
+
+
+def by_unit(sums: Sums, terms: Values) -> Sums:
+    """Each unit's sums, from those of its steps."""
+    return Sums(*(maths.add_at(terms["zeros"], terms["unit"], each) for each in sums))
+
+
+def _repeated(parameters: Values, count: int) -> dict[str, Array]:
+    return {name: np.full(count, value) for name, value in parameters.items()}
+
+
+def _picked(state: Any, places: Array, shape: tuple[int, int]) -> Any:
+    if isinstance(state, tuple):
+        return type(state)(*(_picked(part, places, shape) for part in state))
+    return state if state is None else np.broadcast_to(state, shape)[places]

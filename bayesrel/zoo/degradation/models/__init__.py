@@ -1,0 +1,1 @@
+"""The degradation models, a module for each."""

@@ -1,0 +1,33 @@
+from collections.abc import Mapping
+from typing import ClassVar
+
+from bayesrel.core.priors import POSITIVE, Domain, Prior, log_normal
+from bayesrel.inference.model import Values
+from bayesrel.zoo.degradation.increments import StochasticProcessModel
+from bayesrel.zoo.degradation.likelihood import SPREAD_PRIOR
+from bayesrel.zoo.degradation.processes.increments import InverseGaussianSteps
+
+
+class InverseGaussianProcess(StochasticProcessModel):
+    """Wear that only grows, with steadier small steps and longer large ones than a gamma process has.
+
+    The wear over a time dt is inverse Gaussian, with mean mean_rate dt and shape shape dt^2. With random effects,
+    units' inverse rates are normal about 1 / mean_rate, with the coefficient of variation `rate_cv`.
+    """
+
+    name = "inverse-gaussian-process"
+    usual = True
+    per_clock: ClassVar[Mapping[str, float]] = {"mean_rate": 1, "shape": 2}
+
+    def step_domains(self) -> dict[str, Domain]:
+        return dict.fromkeys(["mean_rate", "shape", *["rate_cv"] * self.random_effects], POSITIVE)
+
+    def step_priors(self, mean: float, variance: float) -> dict[str, Prior]:
+        return {
+            "mean_rate": log_normal(mean, 1.5),
+            "shape": log_normal(mean**3 / variance, 2.5),
+            "rate_cv": SPREAD_PRIOR,
+        }
+
+    def steps(self, parameters: Values) -> InverseGaussianSteps:
+        return InverseGaussianSteps(parameters["mean_rate"], parameters["shape"], parameters.get("rate_cv"))

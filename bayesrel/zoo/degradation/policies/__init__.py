@@ -1,0 +1,1 @@
+"""The policies for degradation models, a module for each."""

@@ -1,0 +1,130 @@
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from bayesrel.core.errors import InputError
+from bayesrel.core.wording import duration, number
+from bayesrel.decision.policy import Action, Outcomes, Settings, Space, Span
+from bayesrel.laws.process import Process
+from bayesrel.laws.quadrature import legendre
+from bayesrel.laws.wear import Wear
+from bayesrel.maths import Array
+from bayesrel.zoo.degradation.policies.wear_limit import WearLimitPolicy, past
+from bayesrel.zoo.degradation.processes.increments import Past
+from bayesrel.zoo.degradation.processes.lattice import Rule, Watched
+from bayesrel.zoo.degradation.processes.wear import State, SteppedWear
+
+_MOST_LIMITS, _INDEX_DRAWS = 400, 150
+
+
+class AgeDependentLimit(WearLimitPolicy):
+    """Read the wear at every interval, and replace past a limit that changes with the unit's age.
+
+    A unit is replaced once the expected extra cost of running one more interval, per unit time, passes a threshold
+    (Tang and Yu, 2015). That cost is averaged over the draws, and the threshold is optimised. For known parameters
+    and a rising hazard, no other rule at this interval does better.
+    """
+
+    name = "age-dependent-limit"
+    baseline_name = "replacing only failed units"
+
+    hidden_failure: bool = True
+    """A unit that has worn out is found only at the next inspection."""
+
+    def check(self, process: Process) -> None:
+        if not isinstance(process, SteppedWear):
+            raise InputError(
+                f"{self.name} needs wear-and-shock, or a gamma, Wiener or inverse Gaussian process."
+            )
+        super().check(process)
+
+    def subject(self, process: Process) -> Watched:
+        watched = self.watched(process)
+        return replace(watched, typical=watched.wear.thinned(_INDEX_DRAWS))
+
+    def space(self, watched: Watched) -> Space:
+        """The `threshold` counts in the cost rate of inspecting, and replacing in good time, for a median life."""
+        top = (
+            2 * max(self.failure_cost, self.sudden_failure_cost or 0, 1e-9) / max(self.preventive_cost, 1e-9)
+        )
+        return {
+            "interval": self.intervals(watched),
+            "threshold": Span(np.geomspace(0.8, max(min(top, 1e3), 2), 8), 0.1, 1e4),
+        }
+
+    def ranges(self, watched: Watched) -> dict[str, Span]:
+        return {}
+
+    def settings(self, watched: Watched, /, **point: Any) -> Settings:
+        interval, wear = point["interval"], watched.typical
+        assert isinstance(wear, SteppedWear)
+        distances, index, life = _index(self, wear, interval)
+        threshold = point["threshold"] * (
+            self.preventive_cost / life + self.inspection_cost / interval + 1e-300
+        )
+        limits = [np.interp(threshold, row, distances) for row in index]
+        # Once every reading is past the limit, there are no later inspections.
+        count = next((n + 1 for n, limit in enumerate(limits) if limit == 0), len(limits))
+        return {"interval": interval, "limits": [float(wear.level_at(limit)) for limit in limits[:count]]}
+
+    def baseline(self, watched: Watched) -> Settings:
+        return {"interval": self.interval or math.inf, "limits": [math.inf]}
+
+    def outcomes(self, watched: Watched, interval: float, limits: list[float]) -> Outcomes:
+        return self.priced(watched, Rule(interval, tuple(limits), self.hidden_failure))
+
+    def advice(self, settings: Settings, time_unit: str | None) -> str:
+        interval, limits = settings["interval"], settings["limits"]
+        if math.isinf(interval):
+            return "Do not inspect: it does not pay."
+        shown = np.unique(np.linspace(0, len(limits) - 1, 5).astype(int))
+        steps = "; ".join(f"{number(limits[n])} at {number((n + 1) * interval)}" for n in shown)
+        return f"Inspect every {duration(interval, time_unit)}. Replace past the limit for the unit's age: {steps}."
+
+    def action(self, wear: Wear, settings: Settings, unit: Mapping[str, Any]) -> Action:
+        interval, limits, age = settings["interval"], settings["limits"], unit["age"]
+        if math.isinf(interval):
+            return Action()
+        limit = np.interp(age / interval, np.arange(1, len(limits) + 1), limits)
+        return (
+            Action("replace", age) if past(wear, unit["level"], limit) else Action("inspect", age + interval)
+        )
+
+
+@lru_cache(maxsize=8)
+@np.errstate(all="ignore")
+def _index(policy: AgeDependentLimit, wear: SteppedWear, interval: float) -> tuple[Array, Array, float]:
+    """Amounts of wear, the extra cost rate of going on from each at each inspection, and the median life."""
+    life = wear.lifetime()
+    oldest = np.median(np.minimum(life.rough_age_at(np.array([[7.0]])), 5 * life.median))
+    ages = interval * np.arange(1, min(oldest / interval + 2, _MOST_LIMITS))[:, None, None]
+    distances = wear.distance * (1 - np.linspace(1, 0.002, 60) ** 2)
+    (nodes, weights), amounts = legendre(3), distances[:, None]
+    # Unless the rate differs by unit or by age, the chance of wearing out is the same at every inspection.
+    start = ages if wear.steps.varies or wear.power is not None else ages[:1]
+    state = State(start, amounts, Past(wear.clock(start), amounts))
+    worn = [wear.crossing(state, interval * share) for share in (*nodes, 1)]
+    calm = [np.ones((len(ages), 1, 1))] * 4
+    if wear.shocks is not None:
+        spent = [wear.shocks.cumulative_hazard(ages + interval * share) for share in (0, *nodes, 1)]
+        calm = [np.exp(-np.exp(wear.wear_effect * amounts) * (each - spent[0])) for each in spent[1:]]
+    time: Array = interval * sum(weight * each for weight, each in zip(weights, calm, strict=False))
+    down = interval * sum(
+        weight * each * gone for weight, each, gone in zip(weights, calm, worn, strict=False)
+    )
+    sudden_cost = policy.failure_cost if policy.sudden_failure_cost is None else policy.sudden_failure_cost
+    slower = policy.downtime_cost * (policy.failure_downtime - policy.preventive_downtime)
+    extra = (sudden_cost - policy.preventive_cost + slower) * (1 - calm[-1]) + calm[-1] * (
+        policy.inspection_cost + (policy.failure_cost - policy.preventive_cost + slower) * worn[-1]
+    )
+    extra, time = (
+        (extra + policy.downtime_cost * down, time + 0 * down)
+        if policy.hidden_failure
+        else (extra, time - down)
+    )
+    index = extra.mean(axis=-1) / np.maximum(time.mean(axis=-1), 1e-9 * interval)
+    return distances, np.maximum.accumulate(index, axis=1), float(np.median(life.median))

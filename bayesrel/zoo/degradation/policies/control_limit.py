@@ -1,0 +1,226 @@
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import model_validator
+
+from bayesrel.core.errors import InputError
+from bayesrel.core.options import Finite, NonNegative
+from bayesrel.core.wording import duration, number, percent
+from bayesrel.decision.policy import (
+    Action,
+    Extra,
+    ExtraLevel,
+    Outcomes,
+    Policy,
+    Settings,
+    Space,
+    Span,
+    median_life,
+)
+from bayesrel.laws.process import Process
+from bayesrel.laws.wear import Wear
+from bayesrel.zoo.degradation.policies.wear_limit import WearLimitPolicy, past
+from bayesrel.zoo.degradation.processes.lattice import Rule, Watched
+from bayesrel.zoo.degradation.processes.simulated import FINEST, Simulated
+from bayesrel.zoo.degradation.processes.two_phase import TwoPhaseWear
+from bayesrel.zoo.lifetime.policies.age_replacement import AgeReplacement
+
+_EXTRAS = ("late_limit", "late_interval", "shrink", "constant_risk")
+
+
+class ControlLimit(WearLimitPolicy):
+    """Read the wear at every interval, and replace the unit when the reading is past a limit.
+
+    The inspections are timed from each renewal, and each that is made is paid for. The options give a late phase
+    its own limit and interval, or shrink the gaps (Ni, Zhao, Song, Guo and Li, 2016); or they set each gap from
+    the last reading.
+    """
+
+    name = "control-limit"
+
+    limit: Finite | None = None
+    """The level past which a unit is replaced. Optimised unless given."""
+    late_limit: ExtraLevel = None
+    """The limit once a two-phase unit has changed: a level, or 'optimise'."""
+    late_interval: Extra = None
+    """The interval once a two-phase unit has changed: a time, or 'optimise'."""
+    shrink: Extra = None
+    """Each gap is this share of the one before: a number up to 1, or 'optimise'."""
+    constant_risk: Extra = None
+    """Set each gap from the last reading, to hold this probability of a failure in it: a number, or 'optimise'."""
+    min_interval: NonNegative = 0
+    """The shortest gap between inspections, such as the time needed to act on a finding."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "ControlLimit":
+        for key in ("shrink", "constant_risk"):
+            if isinstance(value := getattr(self, key), float) and (
+                value > 1 or (value == 1 and key != "shrink")
+            ):
+                raise InputError(
+                    f"{key} is a share, such as {0.8 if key == 'shrink' else 0.01}, but is {value:g}."
+                )
+        if self.constant_risk and (self.interval or self.late_interval or self.shrink):
+            raise InputError("constant_risk sets every gap. Leave out interval, late_interval and shrink.")
+        if self.interval and self.interval < self.min_interval:
+            raise InputError("interval is below min_interval. Correct one of them.")
+        return self
+
+    @property
+    def baseline_name(self) -> str:  # type: ignore[override]
+        if not self.hidden_failure:
+            return "running to failure"
+        return "replacing only failed units" if self.interval else "never inspecting"
+
+    @property
+    def _extras(self) -> list[str]:
+        return [key for key in _EXTRAS if getattr(self, key) is not None]
+
+    def check(self, process: Process) -> None:
+        super().check(process)
+        assert isinstance(process, Wear) and process.gauge.failure is not None
+        if not isinstance(process, TwoPhaseWear) and (self.late_limit is not None or self.late_interval):
+            raise InputError("late_limit and late_interval need a model with two phases, such as two-phase.")
+        start, sign, failure = process.gauge.start, process.gauge.sign, process.gauge.failure
+        for key in ("limit", "late_limit"):
+            if (
+                isinstance(level := getattr(self, key), float)
+                and not sign * start < sign * level <= sign * failure
+            ):
+                raise InputError(
+                    f"{key} {level:g} must lie between the new level {start:g} and failure_level {failure:g}."
+                )
+
+    def subject(self, process: Process) -> Watched:
+        return self.watched(process, periodic=not self._extras)
+
+    def ranges(self, watched: Watched) -> dict[str, Span]:
+        start, sign, failure, _ = watched.wear.gauge
+        assert failure is not None
+        intervals, distance = self.intervals(watched), abs(failure - start)
+        if self.min_interval > intervals.lower:
+            least = self.min_interval
+            intervals = Span(
+                np.unique(np.maximum(intervals.grid, least)), least, max(intervals.upper, 2 * least)
+            )
+        levels = Span(
+            distance * np.array([0.3, 0.5, 0.65, 0.8, 0.92]), 0.01 * distance, distance, start, sign
+        )
+        spans = {
+            "interval": intervals,
+            "limit": levels,
+            "late_limit": levels,
+            "late_interval": intervals,
+            "shrink": Span(np.array([0.6, 0.9]), 0.05, 1.0, origin=0.0),
+            "constant_risk": Span(np.geomspace(0.001, 0.1, 4), 2e-4, 0.5, origin=0.0),
+        }
+        return {key: spans[key] for key in [*["interval"] * (not self.constant_risk), "limit", *self._extras]}
+
+    def space(self, watched: Watched) -> Space:
+        """Limits are searched as distances from the new level, and those of a late phase as shares of the early."""
+        spans = self.ranges(watched)
+        space = {f"{key}_": span for key, span in spans.items() if key not in self.fixed(spans)}
+        relative = {
+            "late_limit_": Span(np.array([0.9]), 0.05, 20),
+            "late_interval_": Span(np.array([0.5]), 0.02, 20),
+        }
+        return space | {key: span for key, span in relative.items() if key in space}
+
+    def settings(self, watched: Watched, /, **point: Any) -> Settings:
+        spans, settings = self.ranges(watched), dict[str, Any]()
+        for key, span in spans.items():
+            value = point.get(f"{key}_")
+            if value is not None and key.startswith("late_"):
+                value = float(
+                    np.clip(
+                        value * span.coordinate(settings[key.removeprefix("late_")]), span.lower, span.upper
+                    )
+                )
+            settings[key] = getattr(self, key) if value is None else span.value(value)
+        if self.constant_risk:
+            levels, gaps = self._schedule(watched, settings["constant_risk"])
+            settings["schedule"] = {"levels": levels.tolist(), "gaps": gaps.tolist()}
+        return settings
+
+    def _schedule(self, watched: Watched, risk: float) -> tuple[Any, Any]:
+        assert isinstance(watched, Simulated) and watched.forecast is not None
+        return watched.forecast.levels, np.maximum(
+            watched.forecast.gaps(risk), self._least_gap(self.intervals(watched).lower)
+        )
+
+    def _least_gap(self, finest: float) -> float:
+        fixed = [gap for gap in (self.interval, self.late_interval) if isinstance(gap, float)]
+        return self.min_interval or min([finest, *fixed])
+
+    def baseline(self, watched: Watched) -> Settings:
+        nothing = dict.fromkeys(self.ranges(watched), math.inf)
+        return nothing | {"interval": self.interval} if self.hidden_failure and self.interval else nothing
+
+    def may_do_nothing(self, watched: Watched) -> bool:
+        return not self.fixed(self.ranges(watched))
+
+    def outcomes(self, watched: Watched, limit: float, interval: float = math.inf, **extras: Any) -> Outcomes:
+        given = {key: value for key, value in extras.items() if key in _EXTRAS and math.isfinite(value)}
+        if risk := given.pop("constant_risk", None):
+            given["schedule"] = self._schedule(watched, risk)
+            interval = given["schedule"][1][0]
+        rule = Rule(
+            interval,
+            (limit,),
+            self.hidden_failure,
+            min_interval=self._least_gap(self.intervals(watched).lower),
+            **given,
+        )
+        return self.priced(watched, rule)
+
+    def alternative(self, watched: Watched) -> Policy | None:
+        if self.hidden_failure or self.sudden_failure_cost not in (None, self.failure_cost):
+            return None
+        return AgeReplacement(**self.model_dump(include=set(AgeReplacement.model_fields)))
+
+    def advice(self, settings: Settings, time_unit: str | None) -> str:
+        if math.isinf(settings["limit"]):
+            return "Do not inspect: it does not pay."
+        if self.constant_risk:
+            gaps = settings["schedule"]["gaps"]
+            advice = (
+                f"Inspect first at age {duration(gaps[0], time_unit)}, and then as each reading calls for, holding the "
+                f"risk in each gap at {percent(settings['constant_risk'])}"
+            )
+        elif self.shrink:
+            advice = (
+                f"Inspect first at age {duration(settings['interval'], time_unit)}, and make each gap "
+                f"{percent(settings['shrink'])} of the one before"
+            )
+        else:
+            advice = f"Inspect every {duration(settings['interval'], time_unit)}"
+        advice += f". Replace at a reading past {number(settings['limit'], 4)}."
+        late = (
+            [f"inspect every {duration(settings['late_interval'], time_unit)}"] if self.late_interval else []
+        )
+        late += [f"replace past {number(settings['late_limit'], 4)}"] if self.late_limit is not None else []
+        return advice + f" Once the wear has sped up, {' and '.join(late)}." * bool(late)
+
+    def action(self, wear: Wear, settings: Settings, unit: Mapping[str, Any]) -> Action:
+        late, age, sign = unit.get("late_probability", 0) > 0.5, unit["age"], wear.gauge.sign
+        usual = {"interval": math.inf, **settings}
+        limit, interval = (
+            usual.get(f"late_{key}" if late else key, usual[key]) for key in ("limit", "interval")
+        )
+        if past(wear, unit["level"], limit) or past(wear, unit["level"], wear.gauge.failure or 0.0):
+            return Action("replace", age)
+        if math.isinf(limit):
+            return Action()
+        if self.constant_risk:
+            levels, gaps = settings["schedule"].values()
+            return Action(
+                "inspect", age + float(np.interp(sign * unit["level"], sign * np.array(levels), gaps))
+            )
+        if self.shrink:
+            # On the shrinking calendar, the gap that opens at an age is the first less (1 - shrink) times that age.
+            gap = (1 - (1 - settings["shrink"]) * age / settings["interval"]) * interval
+            least = self._least_gap(FINEST * median_life(wear))
+            return Action("inspect", age + max(gap, least))
+        return Action("inspect", age + interval)

@@ -1,0 +1,111 @@
+"""What the policies that replace at a level of wear share."""
+
+import numpy as np
+
+from bayesrel.core.errors import InputError
+from bayesrel.core.options import Finite, NonNegative
+from bayesrel.decision.costs import Cost
+from bayesrel.decision.policy import Outcomes, Policy, Setting, Settings, Span
+from bayesrel.laws.first_passage import HORIZON
+from bayesrel.laws.process import Process
+from bayesrel.laws.wear import Wear
+from bayesrel.zoo.degradation.processes.lattice import Lattice, Rule, Watched
+from bayesrel.zoo.degradation.processes.simulated import FINEST, Simulated
+
+
+class WearLimitPolicy(Policy):
+    """Inspections read the wear, and a reading past a limit brings a planned replacement."""
+
+    inspection_cost: Cost
+    """The cost of one inspection."""
+    preventive_cost: Cost
+    """The whole cost of a planned replacement, or of mending a defect that is found."""
+    failure_cost: Cost
+    """The whole cost of a failure, with its repair or replacement."""
+    sudden_failure_cost: Cost | None = None
+    """The whole cost of a sudden failure. The same as failure_cost unless given."""
+    failure_level: Finite | None = None
+    """The level of wear at which a unit has failed."""
+    interval: Setting = None
+    """The time between inspections. Optimised unless given."""
+    hidden_failure: bool = False
+    """A unit that has worn out is found only at the next inspection."""
+    preventive_downtime: NonNegative = 0
+    """The time that a planned replacement or repair takes."""
+    failure_downtime: NonNegative = 0
+    """The time that a failure takes to put right."""
+    downtime_cost: Cost = 0
+    """The cost of each unit of time spent down."""
+
+    def check(self, process: Process) -> None:
+        if not isinstance(process, Wear):
+            raise InputError(
+                f"{self.name} needs a model of one wear indicator, but this one describes {process.noun}."
+            )
+        if self.sudden_failure_cost is not None and process.shocks is None:
+            raise InputError(
+                "sudden_failure_cost needs a model with sudden failures, such as wear-and-shock."
+            )
+        if self.hidden_failure and self.interval is None and not self.downtime_cost:
+            raise InputError(
+                "A hidden failure costs nothing until it is found, so the best plan would be never to look. Give "
+                "downtime_cost, or fix the interval."
+            )
+        process.nominal_life()
+
+    def watched(self, process: Process, periodic: bool = True) -> Watched:
+        """A lattice where one serves, and otherwise simulated paths."""
+        self.check(process)
+        assert isinstance(process, Wear)
+        watched = (Lattice.of(process) if periodic else None) or Simulated.of(process)
+        if self.interval is not None and self.interval < (least := self.intervals(watched).lower / 4):
+            raise InputError(
+                f"An interval below {least:.3g} is too short beside the life to work out. Lengthen it."
+            )
+        return watched
+
+    def intervals(self, watched: Watched) -> Span:
+        life = float(np.median(watched.life))
+        longest = life * (HORIZON if self.hidden_failure else 1.2)
+        shortest = life * (FINEST if isinstance(watched, Simulated) else FINEST / 4)
+        return Span(life * np.geomspace(0.04, 1, 7), lower=shortest, upper=longest)
+
+    def priced(self, watched: Watched, rule: Rule) -> Outcomes:
+        if rule.hidden and np.isinf(rule.interval):
+            return Outcomes(self.downtime_cost, 1.0, 1.0, 1.0)
+        tally = watched.tally(rule)
+        failures = np.minimum(tally.worn_out + tally.sudden, 1)
+        downtime = (
+            tally.unnoticed + self.failure_downtime * failures + self.preventive_downtime * (1 - failures)
+        )
+        cost = (
+            self.inspection_cost * tally.inspections
+            + self.preventive_cost * (1 - failures)
+            + self.failure_cost * tally.worn_out
+            + (self.failure_cost if self.sudden_failure_cost is None else self.sudden_failure_cost)
+            * tally.sudden
+            + self.downtime_cost * downtime
+        )
+        length = tally.working + downtime
+        details = {"cycle_length": length, "inspections": tally.inspections}
+        details |= {} if watched.wear.shocks is None else {"sudden_failure_probability": tally.sudden}
+        outcomes = Outcomes(cost, length, failures, downtime, details=details)
+        return _averaged(outcomes) if np.ndim(cost) == 2 else outcomes
+
+    def reach(self, watched: Watched, settings: Settings) -> float:
+        return float(np.median(watched.life))
+
+
+def _averaged(cycles: Outcomes) -> Outcomes:
+    """The means of simulated cycles, with the standard error of the cost rate."""
+    cost, length, failures, downtime = (
+        np.mean(each, axis=0) for each in (cycles.cost, cycles.length, cycles.failures, cycles.downtime)
+    )
+    error = np.std(cycles.cost - cost / length * cycles.length, axis=0) / length / np.sqrt(len(cycles.cost))
+    details = {name: np.mean(each, axis=0) for name, each in cycles.details.items()}
+    return Outcomes(cost, length, failures, downtime, details=details, error=error)
+
+
+def past(wear: Wear, level: float, limit: float) -> bool:
+    """Whether a level is at or beyond a limit."""
+    return bool(np.isfinite(limit) and wear.gauge.sign * (level - limit) >= 0)

@@ -1,0 +1,128 @@
+"""Wear along a smooth path, whose start and rate differ from unit to unit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesrel import maths
+from bayesrel.laws.wear import Position, Wear
+from bayesrel.maths import Array
+from bayesrel.zoo.degradation.processes.gaussian import Line, Rates
+from bayesrel.zoo.degradation.processes.increments import WienerSteps
+from bayesrel.zoo.degradation.processes.wear import stepped
+
+_PARTS = 33
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PathWear(Wear):
+    """On the scale of `wear_at`, each unit follows a straight line against its clock.
+
+    That scale is the level itself, or, with a `bend`, the Box-Cox transform of the level over the gauge's start.
+    A `proportional` path instead has a lognormal rate, and its scale is the log of the distance from the start.
+    With `rate_cv` the rates are lognormal about the median `rate`, and with `sigma` a unit departs from its line as a
+    Brownian motion, which keeps calendar time at the unit's `acceleration_factor` whatever the `power`.
+    """
+
+    rate: Array
+    start: Array = None
+    start_sd: Array = 0.0
+    rate_sd: Array = 0.0
+    bend: Array = None
+    proportional: bool = False
+    rate_cv: Array = None
+    sigma: Array = None
+
+    def wear_at(self, level: Array) -> Array:
+        if self.proportional:
+            return maths.log(maths.maximum(super().wear_at(level), 1e-300))
+        if self.bend is None:
+            return super().wear_at(level)
+        return self.gauge.sign * maths.expm1(self._power * maths.log(level / self.gauge.start)) / self._power
+
+    @property
+    def _power(self) -> Array:
+        return maths.where(abs(self.bend) < 1e-9, 1e-9, self.bend)
+
+    def log_slope(self, level: Array) -> Array:
+        """The log of the slope of `wear_at`."""
+        if self.proportional:
+            return -self.wear_at(level)
+        return (
+            0 * level
+            if self.bend is None
+            else self._power * maths.log(level / self.gauge.start) - maths.log(level)
+        )
+
+    def level_at(self, wear: Array) -> Array:
+        if self.proportional:
+            return super().level_at(np.exp(np.minimum(wear, 600)))
+        if self.bend is None:
+            return super().level_at(wear)
+        logs = np.log1p(np.maximum(self._power * self.gauge.sign * wear, 1e-9 - 1)) / self._power
+        return self.gauge.start * np.exp(np.clip(logs, -200, 200))
+
+    @property
+    def rates(self) -> Rates:
+        """The slopes of the units' lines."""
+        if self.proportional:
+            return Rates(1.0, 0.0)
+        if self.rate_cv is None:
+            return Rates(self.rate, self.rate_sd**2)
+        return Rates.lognormal(self.rate, self.rate_cv, _PARTS)
+
+    def new(self) -> Line:
+        if self.proportional:
+            return Line(
+                maths.log(self.rate), 1.0, 0.0 if self.rate_cv is None else maths.log1p(self.rate_cv**2)
+            )
+        rates = self.rates
+        return Line(
+            0.0 if self.start is None else self.wear_at(self.start),
+            rates.mean,
+            self.start_sd**2,
+            rates.variance,
+        )
+
+    def along(self, clock: Array) -> Array:
+        """What the slope multiplies."""
+        return maths.log(maths.maximum(clock, 1e-300)) if self.proportional else clock
+
+    def nominal_life(self) -> Array:
+        line = self.new()
+        if self.proportional:
+            return self.time_at(np.exp(self.distance - line.wear))
+        rate = np.maximum(np.abs(self.rate), np.maximum(self.rate_sd / 4, 1e-300))
+        room = np.abs(self.distance - line.wear) + self.start_sd / 100
+        return self.time_at(room / (rate + (0 if self.sigma is None else self.sigma**2 / room / 2)))
+
+    def failing(self, state: Line, time: Array) -> Array:
+        now = np.where(state.clock > 0, self.along(state.clock), 0)
+
+        def beyond(time: Array, parts: int) -> Array:
+            clock = np.minimum(state.clock + self.clock(state.time + time) - self.clock(state.time), 1e150)
+            diffusion = (
+                None
+                if self.sigma is None
+                else self.sigma**2 * np.minimum(self.acceleration_factor * time, 1e150)
+            )
+            return state.reaching(self.distance, self.along(clock) - now, diffusion, parts)
+
+        return np.maximum(beyond(time, self.rates.parts), beyond(0.0, 1))
+
+    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
+        line, scores = self.new(), rng.standard_normal((2, self.size))
+        start, slope = line.wear + scores[0] * np.sqrt(line.wear_variance), self.rates.sample(scores[1])
+        wear, departure, before = start, np.zeros(self.size), (0.0, 0.0)
+        for time, clock in zip(times, clocks, strict=True):
+            earlier, wear = wear, start + slope * self.along(clock) + departure
+            if self.sigma is None:
+                yield Position(wear, wear)
+                continue
+            power = 1 if self.power is None else self.power
+            acceleration_factor = (clock - before[1]) / np.maximum(time**power - before[0] ** power, 1e-300)
+            span = np.maximum(acceleration_factor * (time - before[0]), 1e-100) * np.ones(self.size)
+            position = stepped(WienerSteps((wear - earlier) / span, self.sigma), earlier, span, rng)
+            wear, departure, before = position.wear, departure + position.wear - wear, (time, clock)
+            yield position

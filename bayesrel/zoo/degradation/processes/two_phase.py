@@ -1,0 +1,247 @@
+"""Wear that speeds up at a random age, and wear that comes in shocks."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrel import maths
+from bayesrel.laws.lifetime import Lifetime
+from bayesrel.laws.quadrature import legendre
+from bayesrel.laws.wear import Position, Wear
+from bayesrel.maths import Array
+from bayesrel.zoo.degradation.processes.gaussian import Line, Rates
+from bayesrel.zoo.degradation.processes.increments import NEW, Increments, Past, WienerSteps
+from bayesrel.zoo.degradation.processes.wear import stepped
+
+_TERMS, _PARTS = 20, 13
+Crossing = Callable[[Array, Array], Array]
+"""The probability of failing within so much time before the change and so much after it."""
+
+
+class Phase(NamedTuple):
+    """A unit at its last reading, with the probability that it is `late`: past its change."""
+
+    time: Array = 0.0
+    wear: Array = 0.0
+    late: Array = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Uniform(Lifetime):
+    """A time that is equally likely anywhere from `earliest` to `latest`."""
+
+    earliest: float
+    latest: float
+
+    def cumulative_hazard(self, age: Array) -> Array:
+        left = (self.latest - age) / (self.latest - self.earliest)
+        return -maths.log(maths.minimum(maths.maximum(left, 1e-30), 1.0))
+
+    def log_hazard(self, age: Array) -> Array:
+        return np.where(age < self.earliest, -np.inf, -np.log(np.maximum(self.latest - age, 1e-300)))
+
+    def age_at(self, cumulative_hazard: Array) -> Array:
+        return self.latest - (self.latest - self.earliest) * np.exp(-cumulative_hazard)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TwoPhaseWear(Wear):
+    """From the age `change` on, a unit's clock runs faster by the factor `acceleration`."""
+
+    most_draws = 400
+
+    steps: Increments
+    acceleration: Array
+    change: Lifetime
+
+    def new(self) -> Any:
+        return Phase()
+
+    def nominal_life(self) -> Array:
+        mean, variance, _ = self.steps.moments(1.0)
+        early, change = (
+            self.time_at(self.distance / np.hypot(mean, variance / self.distance / 2)),
+            self.change.quantile(0.5),
+        )
+        return np.minimum(early, change) + np.maximum(early - change, 0) / self.acceleration
+
+    def failing(self, state: Any, time: Array) -> Array:
+        crossing = partial(self._crossing, np.maximum(self.distance - state.wear, 1e-300))
+        return np.where(self.distance > state.wear, self._either(state, time, crossing, crossing), 1.0)
+
+    def _either(self, state: Any, time: Array, if_early: Crossing, if_late: Crossing) -> Array:
+        spent = self.change.cumulative_hazard(state.time)
+        changes = -np.expm1(spent - self.change.cumulative_hazard(state.time + time))
+        early = (1 - changes) * if_early(time, 0.0)
+        for node, weight in zip(*legendre(10), strict=True):
+            # The change is spread by its own probability, with the nodes drawn in towards both ends.
+            share, slope = node**2 * (3 - 2 * node), 6 * node * (1 - node)
+            before = np.clip(self.change.age_at(spent - np.log1p(-changes * share)) - state.time, 0, time)
+            early = early + changes * weight * slope * if_early(before, time - before)
+        late = if_late(0.0, time) if np.any(state.late) else 0
+        return state.late * late + (1 - state.late) * early
+
+    def _crossing(self, distance: Array, before: Array, after: Array) -> Array:
+        return self.steps.crossing(
+            distance, self.acceleration_factor * (before + self.acceleration * after) + 1e-300
+        )
+
+    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
+        change, wear, start, before = (
+            self.change.age_at(rng.standard_exponential(self.size)),
+            np.zeros(self.size),
+            0.0,
+            0.0,
+        )
+        for time, clock in zip(times, clocks, strict=True):
+            late = np.clip((time - change) / np.maximum(time - start, 1e-300), 0, 1)
+            position = stepped(self.steps, wear, (clock - before) * (1 + (self.acceleration - 1) * late), rng)
+            wear, start, before = position.wear, time, clock
+            yield position._replace(late=time > change)
+
+
+class Phases(NamedTuple):
+    """A unit at its last reading: the probability that it is `late`, and what is known of it either way."""
+
+    time: Array
+    late: Array
+    if_early: Line
+    if_late: Line
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class VariedTwoPhaseWear(TwoPhaseWear):
+    """Wiener steps, whose drift may differ between units and whose wear may be read with error.
+
+    The drifts are normal with the steps' `drift_sd` or, with `rate_cv`, lognormal about the median `drift`.
+    """
+
+    most_draws = 200
+
+    steps: WienerSteps
+    rate_cv: Array = None
+
+    @property
+    def rates(self) -> Rates:
+        if self.rate_cv is not None:
+            return Rates.lognormal(self.steps.drift, self.rate_cv, _PARTS)
+        return Rates(self.steps.drift, self.steps.drift_sd**2 if self.steps.varies else 0.0)
+
+    def new(self) -> Phases:
+        line = Line(0.0, self.rates.mean, 0.0, self.rates.variance)
+        return Phases(0.0, 0.0, line, line)
+
+    def failing(self, state: Phases, time: Array) -> Array:
+        def crossing(line: Line, before: Array, after: Array) -> Array:
+            span = self.acceleration_factor * (before + self.acceleration * after)
+            return line.reaching(self.distance, span, self.steps.sigma**2 * span, self.rates.parts)
+
+        return self._either(state, time, partial(crossing, state.if_early), partial(crossing, state.if_late))
+
+    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
+        steps = WienerSteps(self.rates.sample(rng.standard_normal(self.size)), self.steps.sigma)
+        return TwoPhaseWear.walk(replace(self, steps=steps), times, clocks, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class ShockSteps(Increments):
+    """Poisson shocks at `rate`, each of which adds Gamma(`shape`, `scale`)."""
+
+    rate: Array
+    shape: Array
+    scale: Array
+
+    def log_step(self, step: Array, span: Array, past: Past = NEW) -> Array:
+        mean, log_size = self.rate * span, maths.log(step / self.scale)
+        likeliest = maths.exp(
+            (maths.log(mean) + self.shape * (log_size - maths.log(self.shape))) / (1 + self.shape)
+        )
+        counts, stride = _counts(maths.constant(likeliest), maths.constant(likeliest / (1 + self.shape)), 1.0)
+        logs = counts * (maths.log(mean) + self.shape * log_size) - maths.gammaln(counts + 1)
+        logs = logs - maths.gammaln(counts * self.shape)
+        top = maths.constant(logs.max(axis=0))
+        return top + maths.log(stride * maths.exp(logs - top).sum(axis=0) / step) - mean - step / self.scale
+
+    def log_still(self, step: Array, span: Array, past: Past = NEW) -> Array:
+        """A step of zero means that there was no shock."""
+        return -self.rate * span
+
+    def moments(self, span: Array, past: Past = NEW) -> tuple[Array, Array, Array]:
+        mean = self.rate * span * self.shape * self.scale
+        return mean, mean * (1 + self.shape) * self.scale, 0.0
+
+    def crossing(self, distance: Array, span: Array, past: Past = NEW) -> Array:
+        counts, chances = poisson(self.rate * span + 0 * distance)
+        return (chances * special.gammaincc(counts * self.shape, distance / self.scale)).sum(axis=0)
+
+    def sample(self, span: Array, rng: np.random.Generator) -> Array:
+        return self.scale * rng.standard_gamma(self.shape * rng.poisson(np.minimum(self.rate * span, 1e15)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WorseningShocks(TwoPhaseWear):
+    """Shock damage whose late phase goes on getting worse.
+
+    At u after the change, the mean count of late shocks is proportional to u^`shock_power`, and each has a shape
+    `damage_growth` times that of the one before. Only a new unit has a known state.
+    """
+
+    steps: ShockSteps
+    shock_power: float
+    damage_growth: float
+
+    def _late_mean(self, after: Array) -> Array:
+        return np.minimum(
+            self.steps.rate * self.acceleration_factor * self.acceleration * after**self.shock_power, 1e15
+        )
+
+    def _late_shape(self, count: Array) -> Array:
+        if self.damage_growth == 1:
+            return self.steps.shape * count
+        return (
+            self.steps.shape
+            * np.expm1(np.minimum(count * np.log(self.damage_growth), 60))
+            / (self.damage_growth - 1)
+        )
+
+    def _crossing(self, distance: Array, before: Array, after: Array) -> Array:
+        zeros = 0 * (distance + before + after) * self.steps.rate
+        early, early_chances = poisson(self.steps.rate * self.acceleration_factor * before + zeros)
+        late, late_chances = poisson(self._late_mean(after) + zeros)
+        beyond = special.gammaincc(
+            self.steps.shape * early[:, None] + self._late_shape(late), distance / self.steps.scale
+        )
+        return (early_chances[:, None] * late_chances * beyond).sum(axis=(0, 1))
+
+    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
+        change = self.change.age_at(rng.standard_exponential(self.size))
+        wear, count, early, late = np.zeros((4, self.size))
+        for time in times:
+            early_mean = self.steps.rate * self.acceleration_factor * np.minimum(time, change)
+            late_mean = self._late_mean(np.maximum(time - change, 0))
+            more = count + rng.poisson(np.maximum(late_mean - late, 0))
+            shape = self.steps.shape * rng.poisson(np.maximum(early_mean - early, 0))
+            wear = wear + self.steps.scale * rng.standard_gamma(
+                shape + self._late_shape(more) - self._late_shape(count)
+            )
+            count, early, late = more, early_mean, late_mean
+            yield Position(wear, wear, time > change)
+
+
+def poisson(mean: Array) -> tuple[Array, Array]:
+    """Counts along a new first axis, and probabilities, that stand for a Poisson distribution."""
+    counts, _ = _counts(mean, mean, 0.0)
+    logs = special.xlogy(counts, mean) - special.gammaln(counts + 1)
+    return counts, special.softmax(logs, axis=0)
+
+
+def _counts(centre: Array, variance: Array, least: float) -> tuple[Array, Array]:
+    """Evenly spaced counts that cover a bell-shaped series, whose sum is then their sum times the stride."""
+    stride = maths.maximum(maths.sqrt(variance) * 10 / _TERMS, 1.0)
+    first = maths.maximum(maths.floor(centre - 0.45 * _TERMS * stride), least)
+    stride = maths.where(first > least, stride, 1.0)
+    return first + stride * np.arange(_TERMS, dtype=float).reshape(-1, *[1] * np.ndim(centre)), stride

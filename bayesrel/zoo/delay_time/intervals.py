@@ -1,0 +1,83 @@
+"""The histories of machines with many parts, cut at each inspection."""
+
+from dataclasses import dataclass, field
+
+from bayesrel.records.histories import Event, Histories
+
+
+@dataclass
+class Interval:
+    """From the last of `clean` to `end`, on the unit's clock.
+
+    `clean` holds the time at which the machine was new, and then its inspections. `found` is None if no
+    inspection closes the stretch. `failures` has the time of each, and how many there were.
+    """
+
+    unit: str
+    clean: list[float]
+    end: float
+    found: int | None = None
+    failures: list[tuple[float, int]] = field(default_factory=list)
+    dated: bool = True
+
+    @property
+    def failure_count(self) -> int:
+        return sum(count for _, count in self.failures)
+
+
+def cut(records: Histories, dated: bool | None, memory: int) -> list[Interval]:
+    """Every unit's stretches in order, each with the last `memory` of its `clean` times.
+
+    A unit's last stretch is the one that it is in now, which may have no length. Unless `dated` says otherwise,
+    a unit's failures are counts per stretch if all lie at an inspection, a replacement or its end row.
+    """
+    records.refuse_windows("delay-time-system")
+    stretches: list[Interval] = []
+    faults: dict[int, str] = {}
+    for unit, start, events in records.by_unit():
+        visits: dict[float, list[Event]] = {}
+        for event in events:
+            visits.setdefault(event.time, []).append(event)
+        closings = {event.time for event in events if event.word in ("pass", "defect", "replacement", "end")}
+        own = [Interval(unit, [start], start)]
+        for time, visit in visits.items():
+            stretch, words = own[-1], {event.word for event in visit}
+            faults |= {
+                event.place: fault for event in visit if (fault := _fault(event, visit, time == start))
+            }
+            stretch.end = time
+            if time == start:
+                continue
+            # A repair that answers no finding or failure of its own time is itself a breakdown.
+            breakdown = "failure" if words & {"failure", "defect"} else "repair"
+            if count := sum(event.number for event in visit if event.word == breakdown):
+                stretch.failures.append((time, count))
+            if words & {"pass", "defect"}:
+                stretch.found = sum(event.number for event in visit if event.word == "defect")
+            if "replacement" in words:
+                own.append(Interval(unit, [time], time))
+            elif stretch.found is not None:
+                own.append(Interval(unit, [*stretch.clean, time][-memory:], time))
+        inferred = any(time not in closings for stretch in own for time, _ in stretch.failures)
+        for stretch in own:
+            # Several failures at once, at an inspection, can only be a count.
+            lumped = any(count > 1 and time in closings for time, count in stretch.failures)
+            stretch.dated = inferred and not lumped if dated is None else dated
+        stretches += own
+    records.refuse(faults)
+    return stretches
+
+
+def _fault(event: Event, visit: list[Event], new: bool) -> str | None:
+    word, words = event.word, [other.word for other in visit if other.number or other.word != "defect"]
+    if word in ("minor", "severe"):
+        return (
+            f"the delay-time-system model has one kind of finding. Map the word with --event {word}=defect."
+        )
+    if new and event.number and word in ("defect", "failure", "repair"):
+        return f"a {word} at {event.time:g} is impossible, as the machine starts with no defects. Correct the time."
+    if word == "pass" and "defect" in words:
+        return f"the inspection at {event.time:g} both passed and found a defect. Keep one of the rows."
+    if word == "service" and not any(other.word in ("pass", "defect") for other in visit):
+        return "a service needs a pass or defect row at the same time, to say what it found."
+    return None

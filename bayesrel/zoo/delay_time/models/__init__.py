@@ -1,0 +1,1 @@
+"""The delay-time models, a module for each."""

@@ -1,0 +1,105 @@
+"""The histories of single components, cut at each renewal and service."""
+
+from dataclasses import dataclass, field, replace
+
+from bayesrel.records.histories import Event, Histories
+from bayesrel.records.readers.logs import FINDINGS, READINGS
+
+
+@dataclass
+class Period:
+    """A stretch that opens at `start` on the unit's clock, `since` after the last renewal.
+
+    `readings` and `length` are timed from its opening. It ends in a failure, or else with the unit working.
+    """
+
+    unit: str
+    cycle: int
+    start: float
+    since: float = 0.0
+    readings: list[tuple[float, str]] = field(default_factory=list)
+    length: float = 0.0
+    failed: bool = False
+
+    @property
+    def found(self) -> bool:
+        return any(word != "pass" for _, word in self.readings)
+
+    def until(self, length: float, readings: list[tuple[float, str]]) -> "Period":
+        """The spell of a unit that is working at `length`, after these readings."""
+        return replace(self, length=length, readings=readings, failed=False)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How a model reads a history.
+
+    `findings` run from the mildest to the worst. The worst renews the unit, and any other brings a service.
+    With `monitored`, the mildest brings nothing by itself. `sure` inspections miss nothing, and only a
+    `sudden` failure comes with no warning.
+    """
+
+    model: str
+    findings: tuple[str, ...]
+    monitored: bool
+    sure: bool
+    sudden: bool = False
+
+    def cut(self, records: Histories) -> list[Period]:
+        """Every unit's spells in order. Its last is the one that it is in now, which may have no length."""
+        records.refuse_windows(self.model)
+        periods: list[Period] = []
+        faults = {}
+        for unit, start, events in records.by_unit():
+            periods.append(Period(unit, len(periods), start))
+            for event in events:
+                periods[-1].length = event.time - periods[-1].start
+                if fault := self._fault(periods[-1], event):
+                    faults[event.place] = fault
+                else:
+                    self._apply(periods, event)
+        records.refuse(faults)
+        return periods
+
+    def _apply(self, periods: list[Period], event: Event) -> None:
+        period, word = periods[-1], event.word
+        if word in READINGS and period.length:
+            period.readings.append((period.length, word))
+        period.failed = word == "failure"
+        acts = word in self.findings[self.monitored :]
+        if word in ("failure", "replacement") or (acts and word == self.findings[-1]):
+            periods.append(Period(period.unit, len(periods), event.time))
+        elif acts or (word == "service" and period.length):
+            periods.append(Period(period.unit, period.cycle, event.time, period.since + period.length))
+
+    def _fault(self, period: Period, event: Event) -> str | None:
+        word, at = event.word, f"at {event.time:g}"
+        just_read = bool(period.readings) and period.readings[-1][0] == period.length
+        if word in FINDINGS and word not in self.findings:
+            return (
+                f"the {self.model} model knows the findings {' and '.join(self.findings)}, not {word}. Use another "
+                f"model, or map the word with --event {word}={self.findings[0]}."
+            )
+        if word in (*FINDINGS, "failure") and event.number != 1:
+            return f"one component has one {word} at a time, not {event.number}. For a machine, use delay-time-system."
+        if word in (*FINDINGS, "failure") and not period.length:
+            return (
+                f"a {word} {at} is impossible, as the unit was new or just serviced then. Remove the row if it is a "
+                "repeat; or correct the time; or put it before the work that it led to."
+            )
+        if period.length and (word == "repair" or (word == "service" and len(self.findings) == 1)):
+            return (
+                f"the {self.model} model has no {word}, except at the time of the finding or failure that it answers. "
+                f"Say what it was, with --event {word}=replacement or --event {word}=failure."
+            )
+        if word in READINGS and just_read:
+            return f"there are two inspections {at}. Keep one."
+        if word == "pass" and self.sure and period.found:
+            return (
+                f"a pass {at} cannot follow a finding when inspections miss nothing. Add a row for the work that "
+                "was done in between, or correct the reading."
+            )
+        unwarned = self.sure and not self.sudden and not (period.found and len(self.findings) == 1)
+        if word == "failure" and just_read and unwarned:
+            return f"a failure {at} leaves no time for a warning after the inspection then. Give it its exact time."
+        return None

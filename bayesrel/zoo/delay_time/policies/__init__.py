@@ -1,0 +1,1 @@
+"""The policies for delay-time models, a module for each."""

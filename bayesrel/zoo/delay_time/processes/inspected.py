@@ -1,0 +1,89 @@
+"""What the processes with defects that an inspection can find have in common."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from bayesrel.laws.process import Process
+from bayesrel.maths import Array
+
+
+class Schedule(NamedTuple):
+    """Inspections at `first` and then at every `interval`, up to but not at the replacement `age`.
+
+    All are timed from a renewal. `halve` answers a minor finding with half the interval, and no service.
+    """
+
+    interval: float
+    first: float
+    age: float = math.inf
+    halve: bool = False
+
+    @property
+    def inspections(self) -> float:
+        """The number of inspections before the replacement."""
+        if self.first >= self.age * (1 - 1e-9):
+            return 0
+        if math.isinf(self.interval):
+            return 1
+        return (
+            math.inf
+            if math.isinf(self.age)
+            else math.ceil((self.age * (1 - 1e-9) - self.first) / self.interval)
+        )
+
+
+class Tally(NamedTuple):
+    """The means over one cycle, under each draw. `repairs` are planned ones, and planned replacements."""
+
+    running: Array
+    inspections: Array
+    services: Array
+    repairs: Array
+    failures: Array
+    failure_probability: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Inspected(Process, ABC):
+    """A unit whose failures give warning."""
+
+    offers: ClassVar[frozenset[str]] = frozenset()
+    """What a schedule may have beside an interval: any of "first", "age" and "service"."""
+    failures_stop_the_clock: ClassVar[bool] = True
+
+    @abstractmethod
+    def tally(self, schedule: Schedule) -> Tally:
+        """What happens in a cycle under this schedule."""
+
+    @abstractmethod
+    def time_scales(self) -> tuple[float, float]:
+        """A typical warning time, and a time beyond which inspections would hardly matter."""
+
+    def _sharpness(self) -> Array:
+        """What most sets the size of a draw's grids."""
+        return 0
+
+    @cached_property
+    def _sorted(self) -> tuple["Inspected", Array]:
+        order = np.argsort(self._sharpness() + np.zeros(self.size), kind="stable")
+        return self.take(order), np.argsort(order)
+
+    def _in_batches(self, tally: Callable[[Any], Tally]) -> Tally:
+        """Draws that are alike go together, so that a few extreme ones do not slow all the others."""
+        ordered, back = self._sorted
+        with np.errstate(all="ignore"):
+            parts = [
+                np.broadcast_arrays(*tally(batch), np.empty(batch.size))[:-1] for batch in ordered.batches
+            ]
+        return Tally(*np.concatenate(parts, axis=1)[:, back])
+
+
+def chances(detection: Array, most: Array) -> Array:
+    """How many inspections it takes to find nearly every defect, or `most` if that is fewer."""
+    return np.minimum(most, 1 - 23 / np.log(np.clip(1 - detection, 1e-30, 1 - 1e-15)))

@@ -1,0 +1,1 @@
+"""What the families share: covariates, stress laws, groups, random rates and fixed parameters."""

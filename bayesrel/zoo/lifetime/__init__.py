@@ -1,0 +1,1 @@
+"""Lifetimes of units that fail once, with any censoring, and the policies that go by age alone."""

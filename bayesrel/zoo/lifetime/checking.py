@@ -1,0 +1,187 @@
+"""Failures by age, in all and within each category, group and band of a covariate."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.core.wording import label, number
+from bayesrel.inference.checks import counting
+from bayesrel.inference.checks.checker import Evidence, evidence
+from bayesrel.inference.checks.counting import Cells, Events
+from bayesrel.inference.estimate import Estimate
+from bayesrel.maths import Array
+from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.zoo.effects.covariates import PaceModel
+from bayesrel.zoo.lifetime import exposure
+from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
+
+_FAILURES = Events("failure", "failed", least=0.005)
+_MOST_STRATA, _FEWEST_IN_STRATUM, _WORK = 8, 15, 1_000_000
+
+
+class _Strata(NamedTuple):
+    """A parting of the rows: the place of each among the `names`, or -1."""
+
+    title: str
+    names: list[str]
+    places: Array
+
+
+@evidence.register
+def _(model: CensoredLifetimeModel, estimate: Estimate, rng: np.random.Generator) -> list[Evidence]:
+    """Ages are converted to the reference conditions, so that every unit is at the same stage of life in a cell."""
+    assert isinstance(estimate.records, Lifetimes)
+    records, estimate = estimate.records.merged(), replace(estimate, conditions={})
+    point, converted = estimate.at_point(), bool(model.covariates)
+    # A small group's effect follows its own failures, so cells that moved with it would lack early ones.
+    point = replace(point, draws={key: value * (key != "group_effect") for key, value in point.draws.items()})
+    acceleration, shift = (each.ravel() for each in _clocks(point, records))
+    edges, hazards = _edges(records.rescaled(acceleration, shift), model.process(point.draws), converted)
+    if not len(edges):
+        return []
+    partings = [_Strata("Failures by age", [""], np.zeros(len(records), int)), *_partings(model, records)]
+    weights = np.vstack(
+        [(each.places == np.arange(len(each.names))[:, None]) * records["count"] for each in partings]
+    ).astype(float)
+    few = estimate.thinned(int(np.clip(_WORK // (len(records) * len(edges)), 60, 200)))
+    seen, means, withheld = _tallies(
+        few,
+        records,
+        (np.append(edges, math.inf)[:, None] - shift) / acceleration
+        if model.paced
+        else np.append(edges, math.inf)[:, None],
+        weights,
+    )
+    found, row = list[Evidence](), 0
+    for each in partings:
+        runs, whole = [], each is partings[0]
+        kept = np.arange(len(edges)) if whole else np.arange(len(edges))[-2::-3][:4][::-1]
+        steps = np.diff(np.eye(len(edges) + 1)[[*kept, -1]], axis=0, prepend=0)
+        logs = np.log(hazards[[*kept, -1]])
+        for name in each.names:
+            own = 1.0 if whole else 1 / np.average(acceleration * np.ones(len(records)), weights=weights[row])
+            ages = counting.by_age(edges[kept], own)
+            note = " at the reference conditions" * converted if whole else f", with {name}"
+            runs.append(
+                Cells(
+                    steps @ seen[row],
+                    steps @ means[row],
+                    lambda first, last, ages=ages, note=note: ages(first, last) + note,  # type: ignore[misc]
+                    (logs + np.append(logs[0] - 2, logs[:-1])) / 2,
+                    steps @ withheld[row] @ steps.T,
+                )
+            )
+            row += 1
+        # An effect that is fitted to a few failures leaves too little of them to test.
+        runs = [run for run in runs if whole or run.means.mean(axis=1).sum() >= _FEWEST_IN_STRATUM]
+        if not runs:
+            continue
+        weight = 1.0 if whole else 1 / (len(partings) - 1)
+        found += [one._replace(weight=weight) for one in counting.compared(each.title, runs, _FAILURES, rng)]
+    return found
+
+
+def _clocks(estimate: Estimate, records: Lifetimes) -> tuple[Array, Array]:
+    """The pace and the shift that convert the ages in each row, of shape (rows, draws) if rows differ."""
+    assert isinstance(estimate.model, CensoredLifetimeModel)
+    if not estimate.model.paced:
+        return np.ones((1, 1)), np.zeros((1, 1))
+    acceleration = PaceModel.accelerations(estimate.model, estimate, records)[0]
+    return acceleration, exposure.shifts(acceleration, exposure.terms(records)) + 0 * acceleration
+
+
+def _edges(records: Lifetimes, life: Array, converted: bool) -> tuple[Array, Array]:
+    """The ages that part the cells, and the cumulative hazard at each and at the oldest age."""
+    count, bounded = records["count"], records.failed & ~records.exact
+    ends = np.where(bounded, (records["lower"] + records["upper"]) / 2, records["lower"])
+    grid = np.geomspace(ends.min() / 1000, records.oldest, 1500)
+    hazards = np.minimum(life.cumulative_hazard(grid), 1e3)
+    entered, left = (
+        np.bincount(np.searchsorted(grid, ages), count, len(grid) + 1) for ages in (records["entry"], ends)
+    )
+    expected = np.cumsum(np.cumsum(entered - left)[:-1] * np.diff(hazards, prepend=0))
+    edges: Array = np.interp(counting.levels(expected[-1], early=True), expected, grid)
+    if count @ bounded > count @ records.exact and not converted:
+        visits = np.unique([records["lower"][bounded], records["upper"][bounded]])
+        visits = visits[visits > 0]
+        edges = visits[np.abs(np.log(visits / edges[:, None])).argmin(axis=1)]
+    elif not converted:
+        edges = counting.off_ties(edges, records["lower"], count * records.exact)
+    edges = np.unique(edges[edges < records.oldest])
+    return edges, np.maximum(np.interp([*edges, records.oldest], grid, hazards), 1e-300)
+
+
+def _partings(model: CensoredLifetimeModel, records: Lifetimes) -> Iterator[_Strata]:
+    """The largest groups or categories, and each value or quarter of a covariate that is a number."""
+    for name in model.extra_columns():
+        values = records.covariate(name)
+        if name in model.laws and len(np.unique(values)) > _MOST_STRATA:
+            places = pd.qcut(values, 4, labels=False, duplicates="drop")
+            ranges = pd.Series(values).groupby(places).agg(["min", "max"]).to_numpy()
+            names = [f"{name} {number(low)} to {number(high)}" for low, high in ranges]
+            places = np.unique(places, return_inverse=True)[1]
+        else:
+            sizes = pd.Series(records["count"]).groupby(values).sum().nlargest(_MOST_STRATA).sort_index()
+            places, names = sizes.index.get_indexer(values), [f"{name} {label(each)}" for each in sizes.index]
+        yield _Strata(f"Failures by age and {name}", names, places)
+
+
+def _tallies(
+    estimate: Estimate, records: Lifetimes, edges: Array, weights: Array
+) -> tuple[Array, Array, Array]:
+    """For each row of `weights`, the failures seen and expected up to each edge, and the covariance withheld.
+
+    `edges` has the shape (edges, rows), or one column for all.
+    """
+    life: Array = estimate.model.process(estimate.draws)
+    seen, means = np.zeros((2, len(weights), len(edges), estimate.size))
+    withheld, clocks = np.zeros((len(weights), len(edges), len(edges))), _clocks(estimate, records)
+
+    def accrued(ages: Array, acceleration: Array, shift: Array, limit: Array = None) -> Array:
+        """The cumulative hazard: given, if there is a `limit` to it, that the unit fails by then."""
+        hazard = life.cumulative_hazard(np.clip(ages[..., None] * acceleration + shift, 1e-300, 1e300))
+        hazard = np.minimum(np.nan_to_num(hazard, nan=1e6), 1e6)
+        return (
+            hazard
+            if limit is None
+            else hazard - np.log(np.maximum(-np.expm1(hazard - limit), 1e-6 * -np.expm1(-limit)))
+        )
+
+    for rows in np.array_split(
+        np.arange(len(records)), -(-len(records) * len(edges) * estimate.size // _WORK)
+    ):
+        some, share = replace(records, table=records.table.iloc[rows]), weights[:, rows]
+        marks, acceleration, shift = (each if len(each) == 1 else each[rows] for each in (edges.T, *clocks))
+        limit = accrued(some["truncation"], acceleration, shift) if "truncation" in some.table else None
+        hazard, marks = partial(accrued, acceleration=acceleration, shift=shift, limit=limit), marks.T
+        entry, lower, reached = hazard(some["entry"]), hazard(some["lower"]), hazard(marks)
+        means += np.swapaxes(share @ (np.clip(reached, entry, lower) - entry), 0, 1)
+        seen += (share @ (some.exact & (some["lower"] <= marks)).T)[..., None]
+        if (bounded := some.failed & ~some.exact).any():
+            width = np.clip(hazard(some.last_seen) - lower, 1e-12, 50)[bounded]
+            into = np.clip((reached - lower)[:, bounded], 0, width)
+            failed = np.expm1(-into) / np.expm1(-width)
+            seen += np.swapaxes(share[:, bounded] @ failed, 0, 1)
+            means += np.swapaxes(share[:, bounded] @ np.maximum(failed - into / np.expm1(width), 0), 0, 1)
+            withheld += np.tensordot(
+                share[:, bounded], _unseen(failed.mean(axis=-1).T, into.mean(axis=-1).T), 1
+            )
+    return seen, means, withheld
+
+
+def _unseen(failed: Array, hazard: Array) -> Array:
+    """For failures that lie anywhere in an interval, the covariance of count less exposure up to each edge.
+
+    By each edge, a row has the chance `failed` of having failed, and would have run up `hazard` had it not.
+    """
+    chances, steps = np.diff(failed, prepend=0), np.diff(hazard, prepend=0)
+    spent = hazard - steps / (2 + steps / 3)
+    after = np.triu(np.ones((failed.shape[1],) * 2))
+    outcomes = after - np.minimum(hazard[:, None, :], spent[:, :, None])
+    outcomes -= np.einsum("rk,rke->re", chances, outcomes)[:, None]
+    return np.swapaxes(outcomes * chances[..., None], 1, 2) @ outcomes

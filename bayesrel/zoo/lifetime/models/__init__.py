@@ -1,0 +1,1 @@
+"""The lifetime models, a module for each."""

@@ -1,0 +1,208 @@
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from bayesrel import maths
+from bayesrel.core.errors import InputError
+from bayesrel.core.options import split_commas
+from bayesrel.core.priors import POSITIVE, Domain, Prior, describe, log_normal
+from bayesrel.core.summary import Summary
+from bayesrel.core.wording import counted, listed, slug
+from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.model import Findings, LeftOut, Values
+from bayesrel.laws.compound import Competing
+from bayesrel.maths import Array
+from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.zoo.effects import groups
+from bayesrel.zoo.lifetime.composite import CompositeModel
+
+if TYPE_CHECKING:
+    from bayesrel.inference.fit import Fit
+
+_MOST_MODES = 12
+_UNKNOWN = ("", "?", "-", "unknown", "masked", "na", "n/a", "nan")
+_EARLY_PRIOR, _GAP_PRIOR = log_normal(0.9, 0.6), log_normal(3.0, 0.7)
+_POSITION_PRIOR = Prior("Normal", (-1.0, 1.5))
+# A tanh-sinh rule on (0, 1), since a hazard may be infinite at age 0.
+_STEPS = np.linspace(-3.4, 3, 96)
+_NODES = 1 / (1 + np.exp(-math.pi * np.sinh(_STEPS)))
+_LOG_WEIGHTS = np.log(np.cosh(_STEPS) * _NODES / (1 + np.exp(math.pi * np.sinh(_STEPS))))
+
+
+class CompetingModes(CompositeModel):
+    """Several independent ways to fail, of which the first ends the life: the hazards add up.
+
+    With a `mode` column, each mode has its `<mode>_shape` and `<mode>_scale`, and a failure with no mode may be of
+    any. Without one, there are two Weibull modes, `early` and `late`, which can make a bathtub. The late one has
+    the greater shape in every draw, so the labels cannot switch, unless you state a prior on that shape.
+    """
+
+    name = "competing-modes"
+
+    modes: Annotated[tuple[str, ...] | None, BeforeValidator(split_commas)] = None
+    """The names of the failure modes, with commas between them. Taken from the records unless given."""
+
+    @property
+    def prefixes(self) -> tuple[str, ...]:
+        return tuple(f"{slug(mode)}_" for mode in self.modes or ("early", "late"))
+
+    @property
+    def unlabelled_parts(self) -> tuple[str, ...]:
+        return () if self.modes else super().unlabelled_parts
+
+    @classmethod
+    def default_priors(cls) -> dict[str, str]:
+        return {
+            "each named mode": "the component's",
+            "early_shape": describe(_EARLY_PRIOR),
+            "late_shape": f"through its ratio to early_shape, less 1 ~ {describe(_GAP_PRIOR)}",
+            "early_scale and late_scale": f"through each log cumulative hazard at the oldest age ~ {_POSITION_PRIOR}",
+        }
+
+    @classmethod
+    def candidates(cls, records: Any) -> list[dict[str, Any]]:
+        return [{}] * (len(_named(records)) > 1)
+
+    def prior_domain(self, name: str) -> Domain:
+        unsettled = self.modes is None and name not in self.all_domains() and not name.endswith("_effect")
+        return POSITIVE if unsettled else super().prior_domain(name)
+
+    def adapted(self, records: Any) -> Self:
+        modes = _named(records) if self.modes is None else self.modes
+        if modes and not (2 <= len(set(map(slug, modes))) == len(modes) <= _MOST_MODES):
+            raise InputError(
+                f"{records.source}: competing-modes takes 2 to {_MOST_MODES} modes, whose names differ in their "
+                f"letters or digits, but there {'is' if len(modes) == 1 else 'are'} {listed(list(modes[:20]))}."
+            )
+        if not modes and self.component != "weibull":
+            raise InputError(
+                f"{records.source}: failures with no mode column are split into Weibull modes only."
+            )
+        return super().adapted(records).with_options(modes=modes)
+
+    def mode_notes(self, records: Lifetimes) -> list[str]:
+        if not self.modes:
+            return []
+        if strangers := [name for name in _named(records) if slug(name) not in map(slug, self.modes)]:
+            raise InputError(
+                f"{records.source}: the mode '{strangers[0]}' is not one of {listed(list(self.modes))}."
+            )
+        masked = records["count"][records.failed & (self._places(records) == len(self.modes))].sum()
+        return [f"With no mode, and so of any: {counted(masked, 'failure')}."] * bool(masked)
+
+    def process(self, parameters: Values) -> Competing:
+        return Competing(tuple(self.part(parameters, prefix) for prefix in self.prefixes))
+
+    def reference_ages(self, records: Lifetimes) -> dict[str, float]:
+        return super().reference_ages(records) if self.modes else {"reference": records.oldest}
+
+    def life_priors(self, stated: Mapping[str, Prior], records: Lifetimes) -> dict[str, Prior]:
+        position = None if self.modes else _POSITION_PRIOR
+        priors = {
+            key: p
+            for prefix in self.prefixes
+            for key, p in self.part_priors(stated, prefix, position).items()
+        }
+        if not self.modes:
+            priors["early_shape"] = stated.get("early_shape", _EARLY_PRIOR)
+        if not self.modes and "late_shape" not in stated:
+            del priors["late_shape"]
+            priors["late_shape_gap"] = _GAP_PRIOR
+        return priors
+
+    def life_parameters(self, free: Values, ages: Values) -> dict[str, Array]:
+        free = dict(free)
+        if "late_shape_gap" in free:
+            free["late_shape"] = free["early_shape"] * (1 + free.pop("late_shape_gap"))
+        parts = (self.part_parameters(free, prefix, ages["reference"]) for prefix in self.prefixes)
+        return {name: value for part in parts for name, value in part.items()}
+
+    def prepare(self, records: Lifetimes) -> dict[str, Array]:
+        data, places = super().prepare(records), self._places(records)
+        for place in range(len(self.modes or ())):
+            own = records.failed & (places == place)
+            bounded = np.flatnonzero(own & ~records.exact)
+            data |= {f"exact_{place}": np.flatnonzero(own & records.exact), f"bounded_{place}": bounded}
+            data[f"node_rows_{place}"] = np.repeat(np.arange(len(bounded)), len(_NODES))
+            data[f"nodes_{place}"] = np.tile(np.arange(len(_NODES)), len(bounded))
+        return data | {"nodes": _NODES, "log_weights": _LOG_WEIGHTS}
+
+    def terms(self, life: Competing, data: Values) -> dict[str, Array]:
+        """A label adds the log of the chance that a failure then was of that mode."""
+        terms = super().terms(life, data)
+        for place, mode in enumerate(life.modes if self.modes else ()):
+            age = data["observed"][data[f"exact_{place}"]]
+            terms[f"exact_{place}"] = mode.log_hazard(age) - life.log_hazard(age)
+            rows, nodes = data[f"node_rows_{place}"], data[f"nodes_{place}"]
+            lower, upper = (data[key][data[f"bounded_{place}"]] for key in ("lower", "observed"))
+            age = lower[rows] + (upper - lower)[rows] * data["nodes"][nodes]
+            alive = data["log_weights"][nodes] - life.cumulative_hazard(age)
+            own, every = (
+                maths.log_add_at(0 * upper - 1e300, rows, alive + each.log_hazard(age))
+                for each in (mode, life)
+            )
+            terms[f"bounded_{place}"] = own - every
+        return terms
+
+    @np.errstate(all="ignore")
+    def replicate_labels(
+        self, parameters: Values, terms: Values, ages: Array, rng: np.random.Generator
+    ) -> Values:
+        if not self.modes:
+            return {}
+        ages = ages * np.exp(self.log_pace(parameters, terms)) if self.paced else ages
+        logs = np.array([mode.log_hazard(ages) for mode in self.process(parameters).modes])
+        return {
+            "mode": np.array(self.modes, dtype=object)[np.argmax(logs + rng.gumbel(size=logs.shape), axis=0)]
+        }
+
+    def replicate(self, parameters: Values, records: Lifetimes, rng: np.random.Generator) -> Lifetimes:
+        copy = super().replicate(parameters, records, rng)
+        return (
+            replace(copy, table=copy.table.assign(mode=np.where(copy.failed, copy["mode"], "")))
+            if self.modes
+            else copy
+        )
+
+    def left_out(self, records: Lifetimes) -> LeftOut:
+        """Other models do not say by which mode a unit fails, so this one is scored on the ages alone."""
+        unlabelled = super().left_out(replace(records, table=records.table.assign(mode="")))
+        return super().left_out(records)._replace(scores=unlabelled.logs)
+
+    @np.errstate(all="ignore")
+    def findings(self, estimate: Estimate) -> Findings:
+        life = self.process(estimate.thinned(1000).draws)
+        # The mean over the quantiles of the life, of each mode's share in the hazard there.
+        ages = life.age_at(-np.log1p(-_NODES[16:-16:2, None]))
+        weights, every = np.exp(_LOG_WEIGHTS[16:-16:2]), life.log_hazard(ages)
+        shares = {
+            name: Summary.of(weights @ np.nan_to_num(np.exp(mode.log_hazard(ages) - every)) / weights.sum())
+            for name, mode in zip(self.modes or ("early", "late"), life.modes, strict=True)
+        }
+        words = "; ".join(f"{name} {share.written(2)}" for name, share in shares.items())
+        return Findings(
+            {"mode_shares": shares}, [f"Share of failures, if all units ran until they failed: {words}."]
+        )
+
+    def cautions(self, fit: "Fit") -> list[str]:
+        unclear = (
+            not self.modes
+            and np.quantile(self.part(fit.draws, "late_").cumulative_hazard(fit.oldest), 0.05) < 0.03
+        )
+        return super().cautions(fit) + [
+            "The records do not clearly show a second mode. See whether `compare` prefers this to one Weibull."
+        ] * bool(unclear)
+
+    def _places(self, records: Lifetimes) -> Array:
+        labels = records["mode"] if "mode" in records.table else np.full(len(records), "", dtype=object)
+        return groups.places(labels, self.modes or ())
+
+
+def _named(records: Lifetimes) -> tuple[str, ...]:
+    """The modes of the failures."""
+    names = groups.names_in(records["mode"][records.failed]) if "mode" in records.table else ()
+    return tuple(sorted(name for name in names if name.casefold() not in _UNKNOWN))

@@ -1,0 +1,27 @@
+from bayesrel.core.priors import POSITIVE, Domain
+from bayesrel.inference.model import Values
+from bayesrel.laws import distributions
+from bayesrel.maths import Array
+from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
+
+
+class Exponential(LifetimeModel):
+    """Exponential lifetimes: failures at a constant rate, whatever the age.
+
+    Survival is exp(-t / scale), so the scale is the mean life. Its inverse is reported as `rate`.
+    """
+
+    name = "exponential"
+
+    @classmethod
+    def default_priors(cls) -> dict[str, str]:
+        return cls.default_location_prior()
+
+    def domains(self) -> dict[str, Domain]:
+        return {"scale": POSITIVE}
+
+    def process(self, parameters: Values) -> distributions.Weibull:
+        return distributions.Weibull(1.0, parameters["scale"])
+
+    def derived(self, parameters: Values) -> dict[str, Array]:
+        return {"rate": 1 / parameters["scale"]}

@@ -1,0 +1,60 @@
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from bayesrel.core.priors import SHARE, Domain, Prior, describe
+from bayesrel.core.wording import duration
+from bayesrel.inference.model import Values
+from bayesrel.laws.compound import Limited
+from bayesrel.maths import Array
+from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.zoo.lifetime.composite import POSITION_PRIOR, SHARE_PRIOR, CompositeModel
+from bayesrel.zoo.lifetime.likelihood import reference_age
+
+if TYPE_CHECKING:
+    from bayesrel.inference.fit import Fit
+
+
+class LimitedFailure(CompositeModel):
+    """A limited failure population: only a weak share of the units can fail, as from a fault in manufacture.
+
+    The share failed by an age is `weak_share` times the cdf of the weak units, whose parameters are `shape` and
+    `scale` (Meeker, 1987). The others never fail, so the mean life is infinite.
+    """
+
+    name = "limited-failure"
+    ridge = "weak_share"
+    others: ClassVar[Mapping[str, Domain]] = {"weak_share": SHARE}
+
+    @classmethod
+    def default_priors(cls) -> dict[str, str]:
+        return {
+            "weak_share": describe(SHARE_PRIOR),
+            "shape and scale": "the component's, about the ages at failure",
+        }
+
+    def process(self, parameters: Values) -> Limited:
+        return Limited(parameters["weak_share"], self.part(parameters, ""))
+
+    def reference_ages(self, records: Lifetimes) -> dict[str, float]:
+        return {"reference": reference_age(records, of_failures=True)}
+
+    def life_priors(self, stated: Mapping[str, Prior], records: Lifetimes) -> dict[str, Prior]:
+        return self.part_priors(stated, "", POSITION_PRIOR) | {
+            "weak_share": stated.get("weak_share", SHARE_PRIOR)
+        }
+
+    def life_parameters(self, free: Values, ages: Values) -> dict[str, Array]:
+        return self.part_parameters(free, "", ages["reference"]) | {"weak_share": free["weak_share"]}
+
+    def cautions(self, fit: "Fit") -> list[str]:
+        assert isinstance(fit.records, Lifetimes)
+        if not fit.records.totals()["failures"]:
+            return super().cautions(fit)
+        if np.quantile(self.part(fit.draws, "").cdf(fit.oldest), 0.05) > 0.5:
+            return []
+        return [
+            f"The failures have not clearly levelled off by {duration(fit.oldest, fit.time_unit)}, so the records "
+            "cannot tell a small weak share from a long life. Do not rely on results for later ages."
+        ]

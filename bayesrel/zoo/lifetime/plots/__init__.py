@@ -1,0 +1,1 @@
+"""Plots of lifetime models beside their records."""

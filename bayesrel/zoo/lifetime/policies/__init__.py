@@ -1,0 +1,1 @@
+"""The policies for lifetime models, a module for each."""

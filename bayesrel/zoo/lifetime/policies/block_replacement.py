@@ -1,0 +1,51 @@
+import math
+
+from bayesrel.core.options import Level
+from bayesrel.core.wording import duration
+from bayesrel.decision.costs import Cost
+from bayesrel.decision.policy import Outcomes, Policy, Renewals, Setting, Settings, Space, Span, median_life
+from bayesrel.laws.lifetime import Lifetime
+from bayesrel.laws.renewal import renewals
+
+
+class BlockReplacement(Policy):
+    """Replace every `interval`, whatever the age, and at each failure in between.
+
+    It costs more than age replacement, but needs no record of ages. The cost rate is (preventive_cost +
+    failure_cost M(interval)) / interval, where M is the renewal function.
+    """
+
+    name = "block-replacement"
+    cycle = "an interval"
+    shown = ("failures_per_interval",)
+    most_draws = 1000
+
+    preventive_cost: Cost
+    """The whole cost of a planned replacement, or of mending a defect that is found."""
+    failure_cost: Cost
+    """The whole cost of a failure, with its repair or replacement."""
+    interval: Setting = None
+    """The time between planned replacements. Optimised unless given."""
+    failure_level: Level | None = None
+    """The level of wear at which a unit has failed."""
+
+    def space(self, life: Lifetime) -> Space:
+        return {"interval": Span(life.typical_ages(32))}
+
+    def outcomes(self, life: Lifetime, interval: float) -> Outcomes:
+        if math.isinf(interval):
+            return Outcomes(self.failure_cost, life.mean(), life.cdf(interval))
+        failures = renewals(life, interval)
+        cost = self.preventive_cost + self.failure_cost * failures
+        return Outcomes(cost, interval, life.cdf(interval), details={"failures_per_interval": failures})
+
+    def renewals(self, settings: Settings) -> Renewals:
+        return Renewals(settings["interval"], self.preventive_cost, lambda _: self.failure_cost, by_date=True)
+
+    def reach(self, life: Lifetime, settings: Settings) -> float:
+        return settings["interval"] if math.isfinite(settings["interval"]) else median_life(life)
+
+    def advice(self, settings: Settings, time_unit: str | None) -> str:
+        if math.isinf(settings["interval"]):
+            return "Run to failure." if self.interval else "Run to failure: block replacement does not pay."
+        return f"Replace every {duration(settings['interval'], time_unit)}, and at each failure in between."

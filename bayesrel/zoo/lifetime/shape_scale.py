@@ -1,0 +1,192 @@
+"""What the lifetime models with one shape and one scale share: their priors, and the limit from no failures."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from pydantic import model_validator
+from scipy import optimize
+
+from bayesrel import maths
+from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.priors import POSITIVE, Between, Domain, Prior, describe
+from bayesrel.core.wording import duration, number
+from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.model import Findings, Values
+from bayesrel.laws.lifetime import Lifetime
+from bayesrel.maths import Array
+from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.zoo.lifetime import sparse_records
+from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
+
+if TYPE_CHECKING:
+    from bayesrel.inference.fit import Fit
+
+B_LIFE = re.compile(r"b(\d{1,2}(?:\.\d+)?)", re.IGNORECASE)
+_LOG_SCALE_SD, _LEAST_SD = 12.0, 2.0
+_CONFIDENCE = 0.95
+
+
+class LifetimeModel(CensoredLifetimeModel):
+    """Independent lifetimes from a distribution with a `shape` and a `scale`.
+
+    The default prior is not on the scale but on `position`: how far through its life a unit is at a reference
+    age amid the records. That has no unit, and stays well defined when few units have failed and the scale
+    is out of sight. A user's prior on `scale`, `rate` or a B-life takes its place.
+    """
+
+    distribution: ClassVar[type[Lifetime]]
+    """A dataclass with the fields `shape` and `scale`."""
+    shape_prior: ClassVar[Prior | Between]
+    position_prior: ClassVar[Prior] = Prior("Normal", (-2.0, 5.0))
+
+    def scale_ratio(self, shape: Array, position: Array) -> Array:
+        """The scale over the reference age. Here `position` is shape times log(reference / scale)."""
+        return maths.exp(-position / shape)
+
+    @classmethod
+    def default_priors(cls) -> dict[str, str]:
+        return {"shape": describe(cls.shape_prior.within(POSITIVE)), **cls.default_location_prior()}
+
+    @classmethod
+    def default_location_prior(cls) -> dict[str, str]:
+        words = f"follows the records, through a unit-free position, with an sd of {_LOG_SCALE_SD:g} in the log scale"
+        return {"scale, rate or a B-life such as b10": words}
+
+    def domains(self) -> dict[str, Domain]:
+        return {"shape": POSITIVE, "scale": POSITIVE}
+
+    def process(self, parameters: Values) -> Lifetime:
+        return self.distribution(**{name: parameters[name] for name in ("shape", "scale")})
+
+    def prior_domain(self, name: str) -> Domain:
+        b_life = B_LIFE.fullmatch(name)
+        if name.endswith("_effect") or name == "group_sd":
+            return super().prior_domain(name)
+        if name not in (*self.domains(), "rate") and not (b_life and float(b_life[1]) > 0):
+            raise InputError(
+                unknown(f"{self.name} prior", name, [*self.domains(), "rate", "b1", "b10", "b50"])
+            )
+        return POSITIVE
+
+    def prior_name(self, free: str) -> str:
+        return "scale" if free == "position" else free
+
+    @model_validator(mode="after")
+    def _one_location(self) -> "LifetimeModel":
+        if (
+            len(
+                places := [
+                    name for name in (*self.priors, *self.fixed) if name != "shape" and "_" not in name
+                ]
+            )
+            > 1
+        ):
+            raise InputError(
+                f"The priors on {' and '.join(places)} each fix the time scale. Keep one of them."
+            )
+        return self
+
+    @classmethod
+    def candidates(cls, records: Any) -> list[dict[str, Any]]:
+        return [{}]
+
+    def life_priors(self, stated: Mapping[str, Prior], records: Any) -> dict[str, Prior]:
+        stated, shape = dict(stated), {}
+        if "shape" in self.domains():
+            shape["shape"] = stated.pop("shape", self.shape_prior.within(POSITIVE))
+        return shape | (stated or {"position": self.position_prior})
+
+    def prepare(self, records: Any) -> dict[str, Array]:
+        seen = (records.failed, records["lower"] > records["entry"])
+        return super().prepare(records) | {
+            "bounded": float(all(records["count"] @ each > 0 for each in seen))
+        }
+
+    def prior_widths(self, free: Values, data: Values) -> dict[str, Array]:
+        """A step in `position` is a smaller one in time, the less the lives scatter. At one width for all shapes, the
+        prior would favour those of little scatter, and intervals from a few failures would be too narrow.
+
+        With no failure, or no unit that is known to have lasted any time, the records do not bound the position, and
+        such a width would make a funnel.
+        """
+        free = {name: data[f"fixed_{name}"] for name in self.fixed} | dict(free)
+        if not {"shape", "position"} <= free.keys() or self.position_prior.distribution != "Normal":
+            return {}
+        step = maths.log(self.scale_ratio(free["shape"], 0.0) / self.scale_ratio(free["shape"], 0.01))
+        factor = (
+            maths.sqrt((0.01 * _LOG_SCALE_SD / step) ** 2 + _LEAST_SD**2)
+            / self.position_prior.keywords["sigma"]
+        )
+        return {"position": maths.exp(data["bounded"] * maths.log(factor))}
+
+    def life_parameters(self, free: Values, ages: Values) -> dict[str, Array]:
+        shape = {name: value for name, value in free.items() if name == "shape"}
+        place, value = next((name, value) for name, value in free.items() if name != "shape")
+        if place == "position":
+            scale = ages["reference"] * self.scale_ratio(shape.get("shape", 1.0), value)
+        elif b_life := B_LIFE.fullmatch(place):
+            scale = value / self.process({**shape, "scale": 1.0}).quantile(float(b_life[1]) / 100)
+        else:
+            scale = 1 / value if place == "rate" else value
+        return {**shape, "scale": scale}
+
+    def findings(self, estimate: Estimate) -> Findings:
+        if not (limit := self._unfailed_limit(estimate)):
+            return super().findings(estimate)
+        return Findings({"weibayes": limit}, [self._limit_words(estimate, limit)])
+
+    def cautions(self, fit: "Fit") -> list[str]:
+        if self.paced or not (limit := self._unfailed_limit(fit)):
+            return super().cautions(fit)
+        return [
+            "No unit has failed, so the records give only a lower limit on life: a scale of "
+            f"{duration(limit['scale'], fit.time_unit)} at {_CONFIDENCE:.0%}. Whatever the posterior says beyond that "
+            "comes from the prior."
+        ]
+
+    @np.errstate(all="ignore")
+    def _unfailed_limit(self, estimate: Estimate) -> dict[str, float]:
+        """If no unit in the conditions of use has failed: the scale at which that had a chance of 5%.
+
+        It needs no prior on the scale, but takes the shape as known. For a Weibull it is the Weibayes limit.
+        """
+        records = estimate.records
+        if not isinstance(records, Lifetimes) or (records.failed.any() and not self.label_columns()):
+            return {}
+        # With no failure at all, nothing is known of the pace by which ages in other conditions would count.
+        if self.laws and not records.failed.any():
+            return {}
+        own, *others = sparse_records.in_use(self, self.equivalent(estimate), estimate.conditions)
+        if others or own.totals()["failures"] or not np.any(own["lower"] > own["entry"]):
+            return {}
+        shape = {"shape": float(np.median(estimate.draws["shape"]))} if "shape" in self.domains() else {}
+        own = own.merged()
+
+        def excess(log_scale: float) -> float:
+            life = self.process({**shape, "scale": own.oldest * math.exp(log_scale)})
+            spent = np.where(own["entry"] > 0, life.cumulative_hazard(own["entry"]), 0)
+            hazard = own["count"] @ (life.cumulative_hazard(own["lower"]) - spent)
+            return float(np.arctan(np.nan_to_num(hazard, nan=1e300) + math.log(1 - _CONFIDENCE)))
+
+        if excess(-100) * excess(100) >= 0:
+            return {}
+        scale = own.oldest * math.exp(optimize.brentq(excess, -100, 100))
+        b10 = np.ravel(self.process({**shape, "scale": np.array([scale])}).quantile(0.1))[0]
+        return {"confidence": _CONFIDENCE, **shape, "scale": scale, "b10_life": float(b10)}
+
+    def _limit_words(self, estimate: Estimate, limit: Mapping[str, float]) -> str:
+        acceleration = self.use_pace(estimate.draws, estimate.conditions) if self.paced else 1.0
+        posterior = float(np.quantile(estimate.draws["scale"] / acceleration, 1 - _CONFIDENCE))
+        shape = f", at shape {number(limit['shape'])}" if "shape" in limit else ""
+        advice = " If you know the shape, give it with --fixed shape=VALUE." * bool(
+            shape and "shape" not in self.fixed
+        )
+        return (
+            f"With no failure{' in these conditions' * self.paced}, the records alone support a scale of at least "
+            f"{number(limit['scale'], 4)} and a B10 life of {duration(limit['b10_life'], estimate.time_unit)}, with "
+            f"{_CONFIDENCE:.0%} confidence (Weibayes{shape}). The posterior's lower limit on the scale is "
+            f"{number(posterior)}.{advice}"
+        )

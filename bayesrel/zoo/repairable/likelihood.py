@@ -1,0 +1,268 @@
+"""What the models of a repairable system share: the likelihood of the gaps between repairs, and forecasts."""
+
+import math
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayesrel import maths
+from bayesrel.core.errors import InputError
+from bayesrel.core.priors import POSITIVE, Domain, Prior, describe, log_normal
+from bayesrel.core.summary import Summary
+from bayesrel.core.wording import duration, probability
+from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.model import Expected, Findings, Values
+from bayesrel.inference.prediction import UnitPrediction, UnitsInService
+from bayesrel.inference.preposterior import StudyOutcomes, failures
+from bayesrel.laws.distributions import Weibull
+from bayesrel.laws.lifetime import Remaining
+from bayesrel.maths import Array
+from bayesrel.records import gaps
+from bayesrel.records.base import Records
+from bayesrel.records.histories import Histories
+from bayesrel.zoo.effects.fixed import FixingModel
+from bayesrel.zoo.effects.random_rates import log_mixing
+from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
+
+if TYPE_CHECKING:
+    from bayesrel.inference.fit import Fit
+
+_NEW = 1e-200
+"""Stands for age 0, whose log has no slope."""
+
+
+class RecurrentModel(FixingModel):
+    """Repairs at a power law in the virtual age. An observation is a life, from a start or replacement to the next."""
+
+    reads: ClassVar[tuple[type[Records], ...]] = (Histories,)
+    unit_free_priors: ClassVar[dict[str, Prior]] = {
+        "shape": log_normal(1.2, 0.9),
+        "rate_cv": log_normal(0.5, 0.8),
+    }
+    rejuvenation: ClassVar[float] = 0.0
+    """Where the default prior places the scale: from the ages watched (0) to the gaps between repairs (1)."""
+
+    random_effects: bool = False
+    """Let each unit have its own rate, pooled with the others'."""
+
+    @classmethod
+    def default_priors(cls) -> dict[str, str]:
+        words = {name: describe(prior) for name, prior in cls.unit_free_priors.items()}
+        return words | {"scale": "follows the records, through the mean count of repairs at an age amid them"}
+
+    def domains(self) -> dict[str, Domain]:
+        return {"shape": POSITIVE, "scale": POSITIVE} | ({"rate_cv": POSITIVE} if self.random_effects else {})
+
+    def process(self, parameters: Values) -> Repairable:
+        variance = parameters["rate_cv"] ** 2 if self.random_effects else None
+        return Repairable(Weibull(parameters["shape"], parameters["scale"]), variance)
+
+    def opening_ages(self, parameters: Values, data: Values) -> Array:
+        """The virtual age at the start of each gap."""
+        return data["age"]
+
+    def check(self, records: Histories) -> Histories:
+        gaps.cut(records)
+        return records
+
+    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
+        return list(records.warnings)
+
+    def oldest(self, estimate: Estimate) -> float:
+        if not isinstance(estimate.records, Histories):
+            return math.inf
+        return float(gaps.cut(estimate.records)[["age", "length"]].sum(axis=1).max())
+
+    def prior_name(self, free: str) -> str:
+        return "scale" if free == "position" else free
+
+    def free_priors(self, records: Histories) -> dict[str, Prior]:
+        priors = self.unit_free_priors | self._stated()
+        position = Prior("Normal", (0.0, 4.0))
+        return self._unfixed(
+            {name if name in priors else "position": priors.get(name, position) for name in self.domains()}
+        )
+
+    def parameters(self, free: Values, data: Values) -> dict[str, Array]:
+        values = self._with_fixed(free, data)
+        if "position" in values:
+            log_count = values.pop("position") + data["log_count"]
+            values["scale"] = data["reference"] * maths.exp(-log_count / values["shape"])
+        return {name: values[name] for name in self.domains()}
+
+    def prepare(self, records: Histories) -> dict[str, Array]:
+        table = gaps.cut(records)
+        oldest, counts = (table["age"] + table["length"]).max(), np.bincount(table["life"], table["count"])
+        count = (counts.sum() + 0.5) / table["length"].sum() * oldest
+        shrink = max(count, 1) ** self.rejuvenation
+        return self._terms(table) | {
+            "observed": counts,
+            "weight": np.ones(len(counts)),
+            "reference": oldest / shrink,
+            "log_count": math.log(count / shrink),
+            **self.fixed_values(),
+            **self._fixed_data(),
+        }
+
+    def _terms(self, table: pd.DataFrame) -> dict[str, Array]:
+        carried = table["life"].duplicated().to_numpy()
+        return {
+            "life": pd.factorize(table["life"])[0],
+            "repaired": np.flatnonzero(table["count"]),
+            **{key: table[key].to_numpy(dtype=float) for key in ("age", "length", "count")},
+            "carried": carried.astype(float),
+            "gained": np.where(carried, table["age"].diff(), table["age"]),
+            "serviced": (table["opener"] == "service").to_numpy(dtype=float),
+        }
+
+    def _means(self, parameters: Values, data: Values) -> tuple[Array, Array]:
+        """The virtual age at the end of each gap, and the mean count in it for a unit whose factor is 1."""
+        life, opened = (
+            Weibull(parameters["shape"], parameters["scale"]),
+            self.opening_ages(parameters, data) + _NEW,
+        )
+        reached = opened + data["length"]
+        return reached, life.cumulative_hazard(reached) - life.cumulative_hazard(opened)
+
+    def pointwise(self, parameters: Values, data: Values) -> Array:
+        (reached, means), none, rows = self._means(parameters, data), 0 * data["weight"], data["repaired"]
+        logs = data["count"][rows] * Weibull(parameters["shape"], parameters["scale"]).log_hazard(
+            reached[rows]
+        )
+        mixing = log_mixing(
+            data["observed"], maths.add_at(none, data["life"], means), parameters.get("rate_cv")
+        )
+        return maths.add_at(mixing, data["life"][rows], logs)
+
+    def owners(self, records: Histories) -> Array:
+        return gaps.cut(records).groupby("life")["unit"].first().to_numpy()
+
+    @np.errstate(all="ignore")
+    def _simulate(self, parameters: Values, data: Values, rng: np.random.Generator) -> Units:
+        """Each life from its first window of watch to the end of its last, with its services."""
+        process, life = self.process(parameters), data["life"]
+        first = np.flatnonzero(data["carried"] == 0)
+        opened, since = self.opening_ages(parameters, data)[first], data["age"] - data["age"][first][life]
+        units = Units(process, opened, opened, process.factors(first.shape, rng), rng)
+        units.log, ends = [], np.maximum.reduceat(since + data["length"], first)
+        services = np.flatnonzero(
+            data["serviced"] * data["carried"] * (process.service_restoration is not None)
+        )
+        rounds = np.arange(len(services)) - np.searchsorted(life[services], life[services])
+        for turn in np.unique(rounds):
+            rows, until = services[rounds == turn], np.zeros(len(ends))
+            until[life[rows]] = since[rows]
+            units.run_to(until)
+            units.work(life[rows], since[rows], process.service_restoration)
+        units.run_to(ends)
+        return units
+
+    def _repairs(self, parameters: Values, data: Values, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The life and the time within it of each simulated repair that comes while its unit is watched."""
+        log = self._simulate(parameters, data, rng).log or [(np.empty(0, int), np.empty(0))]
+        life, times = map(np.concatenate, zip(*log, strict=True))
+        since = data["age"] - data["age"][data["carried"] == 0][data["life"]]
+        ends, seen = since + data["length"], np.ones(len(life), dtype=bool)
+        for row in np.flatnonzero((data["carried"] > 0) & (since > np.roll(ends, 1) * (1 + 1e-9))):
+            seen &= ~((life == data["life"][row]) & (times > ends[row - 1]) & (times <= since[row]))
+        return life[seen], times[seen]
+
+    def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
+        """The number of repairs in each life."""
+        process = self.process(parameters)
+        if process.repair_restoration is not None:
+            try:
+                return np.bincount(
+                    self._repairs(parameters, data, rng)[0], minlength=len(data["weight"])
+                ).astype(float)
+            except InputError:
+                return np.full(len(data["weight"]), math.inf)
+        means = np.bincount(data["life"], self._means(parameters, data)[1])
+        return rng.poisson(np.minimum(means * process.factors(means.shape, rng), 1e15)).astype(float)
+
+    def replicate(self, parameters: Values, records: Histories, rng: np.random.Generator) -> Histories:
+        """Each unit keeps its windows of watch, its services and its replacements."""
+        lives = gaps.cut(records).groupby("life").first()
+        life, times = self._repairs(parameters, self.prepare(records), rng)
+        return gaps.with_repairs(
+            records, lives["place"].to_numpy()[life], lives["time"].to_numpy()[life] + times
+        )
+
+    def _by_draw(self, table: pd.DataFrame) -> dict[str, Array]:
+        terms = {
+            key: array if array.dtype.kind == "i" else array[:, None]
+            for key, array in self._terms(table).items()
+        }
+        return terms | self.fixed_values()
+
+    def outlook(self, records: Histories) -> UnitsInService:
+        table = gaps.cut(records)
+        table = table[table["life"] == table.groupby("unit")["life"].transform("max")]
+        edges = np.append(np.flatnonzero(~table["life"].duplicated()), len(table))
+        last = table.iloc[edges[1:] - 1]
+
+        def given(estimate: Estimate, rows: Array) -> UnitPrediction:
+            terms = self._by_draw(table.iloc[edges[rows[0]] : edges[rows[-1] + 1]])
+            process, firsts = self.process(estimate.draws), edges[rows] - edges[rows[0]]
+            ends, (reached, means) = edges[rows + 1] - 1 - edges[rows[0]], self._means(estimate.draws, terms)
+            count, exposure = np.add.reduceat(terms["count"], firsts), np.add.reduceat(means, firsts)
+            age, opened = reached[ends], (reached - terms["length"])[ends]
+
+            def hazard(places: Array, times: Array) -> Array:
+                mean = Remaining(process.life, age[places]).cumulative_hazard(times[:, None])
+                if process.variance is None:
+                    return mean
+                shape = 1 / process.variance
+                return (shape + count[places]) * np.log1p(mean / (shape + exposure[places]))
+
+            def counts(time: float, rng: np.random.Generator) -> Array:
+                factors = process.factors(exposure.shape, rng, count, exposure)
+                return process.counts(opened, age, factors, time, rng)
+
+            return UnitPrediction(hazard, counts=counts)
+
+        return UnitsInService(
+            pd.DataFrame({"unit": last["unit"], "age": last["age"] + last["length"]}), given
+        )
+
+    def chances(self, estimate: Estimate, time: float, units: int | None) -> StudyOutcomes:
+        process = self.process(estimate.draws)
+        return failures(
+            estimate, time, units, counted=process.variance is None and process.repair_restoration is None
+        )
+
+    def expected(self, estimate: Estimate) -> dict[str, Expected]:
+        """Each gap is cut into pieces, so that its mean count is spread over its ages."""
+        assert isinstance(estimate.records, Histories)
+        table, life = gaps.cut(estimate.records), self.process(estimate.draws).life
+        terms, shares = self._by_draw(table), np.linspace(0, 1, 9 if len(table) < 5000 else 2)[:, None, None]
+        opened = self.opening_ages(estimate.draws, terms) + _NEW
+        means = np.diff(life.cumulative_hazard(opened + shares * terms["length"]), axis=0)
+        ages, seen = terms["age"] + shares[1:] * terms["length"], (shares[1:] == 1) * terms["count"]
+        return {"repairs": Expected(ages.ravel(), seen.ravel(), means.reshape(ages.size, -1))}
+
+    def findings(self, estimate: Estimate) -> Findings:
+        if estimate.size == 1:
+            return Findings({}, [])
+        worsening = float(np.mean(estimate.draws["shape"] > 1))
+        values: dict[str, Any] = {"probability_of_worsening": worsening}
+        lines = [
+            f"The probability that failures come faster with age (shape above 1) is {probability(worsening)}."
+        ]
+        if isinstance(estimate.records, Histories):
+            ages = estimate.oldest * np.array([0.25, 0.5, 0.75, 1])
+            means = list(map(Summary.of, estimate.process.repairs().mean_count(ages[:, None])))
+            values["mean_cumulative_function"] = [
+                {"age": age, "repairs": mean} for age, mean in zip(ages, means, strict=True)
+            ]
+            alone = ", if never serviced" * (self.process(estimate.draws).service_restoration is not None)
+            lines.append(
+                f"Mean repairs per unit by age {duration(ages[-1], estimate.time_unit)}{alone}: {means[-1]}."
+            )
+        return Findings(values, lines)
+
+    def cautions(self, fit: "Fit") -> list[str]:
+        assert isinstance(fit.records, Histories)
+        none = not np.isin(fit.records["event"], gaps.REPAIRS).any()
+        return ["No unit has needed a repair, so the records give only an upper limit on the rate."] * none

@@ -1,0 +1,1 @@
+"""The repairable-system models, a module for each."""

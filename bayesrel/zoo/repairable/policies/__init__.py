@@ -1,0 +1,1 @@
+"""The policies for repairable-system models, a module for each."""

@@ -1,0 +1,183 @@
+"""A unit that is repaired when it fails: a power law in its virtual age."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesrel import maths
+from bayesrel.core.errors import InputError
+from bayesrel.laws.distributions import Weibull
+from bayesrel.laws.lifetime import Lifetime
+from bayesrel.laws.process import Process
+from bayesrel.laws.repairs import Repairs
+from bayesrel.laws.tabulated import Tabulated
+from bayesrel.maths import Array
+
+_DRAWS, _PATHS, _MOST_REPAIRS = 400, 120_000, 20_000
+_MEAN_COUNTS = np.concatenate([np.geomspace(1e-4, 0.1, 5), np.geomspace(0.2, 100, 22)])
+
+
+@dataclass(frozen=True, eq=False)
+class Frail(Lifetime):
+    """`life`, with its hazard multiplied for each unit by a gamma variable of mean 1 and this `variance`."""
+
+    life: Weibull
+    variance: Array
+
+    @property
+    def tail_index(self) -> Array:
+        return self.life.shape / self.variance
+
+    def cumulative_hazard(self, age: Array) -> Array:
+        return np.log1p(self.variance * self.life.cumulative_hazard(age)) / self.variance
+
+    def log_hazard(self, age: Array) -> Array:
+        return self.life.log_hazard(age) - np.log1p(self.variance * self.life.cumulative_hazard(age))
+
+    def age_at(self, cumulative_hazard: Array) -> Array:
+        return self.life.age_at(np.expm1(self.variance * cumulative_hazard) / self.variance)
+
+
+@dataclass(frozen=True, eq=False)
+class Repairable(Process):
+    """Failures come at the hazard of `life` at the virtual age, times the unit's own factor.
+
+    A repair or a service takes away its share `restoration` of the virtual age that was gained since the last
+    work (`kijima` 1), or of all of it (2). None is a minimal repair, or a service of which nothing is known.
+    `variance` is that of the factors, which are gamma with mean 1.
+    """
+
+    noun = "a repairable system"
+
+    life: Weibull
+    variance: Array = None
+    repair_restoration: Array = None
+    service_restoration: Array = None
+    kijima: int = 1
+
+    def lifetime(self) -> Lifetime:
+        raise InputError(
+            "This model describes a system that is repaired when it fails, so it has no single lifetime. Plan with "
+            "periodic-replacement, imperfect-pm or economic-life."
+        )
+
+    @property
+    def first(self) -> Lifetime:
+        """The time from new to the first failure."""
+        return self.life if self.variance is None else Frail(self.life, self.variance)
+
+    def highlights(self) -> dict[str, Array]:
+        return {"median_time_to_first_failure": self.first.quantile(0.5)}
+
+    def repairs(self) -> Repairs:
+        return Repairs(self.first, self.life) if self.repair_restoration is None else self._simulated
+
+    def restored(self, opened: Array, reached: Array, restoration: Array) -> Array:
+        """The virtual age after work, which was `opened` after the work before and has `reached` this."""
+        return reached - restoration * (reached - opened if self.kijima == 1 else reached)
+
+    def factors(
+        self, shape: tuple[int, ...], rng: np.random.Generator, count: Array = 0, exposure: Array = 0
+    ) -> Array:
+        """Random factors of units that have had `count` repairs, where a factor of 1 would give `exposure`."""
+        if self.variance is None:
+            return np.ones(shape)
+        return rng.gamma(1 / self.variance + count, 1 / (1 / self.variance + exposure), shape)
+
+    @np.errstate(all="ignore")
+    def counts(
+        self, opened: Array, age: Array, factors: Array, time: Array, rng: np.random.Generator
+    ) -> Array:
+        """Random numbers of repairs in a further `time`, from these virtual ages. Draws are on the last axis."""
+        if self.repair_restoration is None:
+            means = factors * (self.life.cumulative_hazard(age + time) - self.life.cumulative_hazard(age))
+            return rng.poisson(np.minimum(means, 1e15))
+        units = Units(self, opened, age, factors, rng)
+        units.run_to(time)
+        return units.count.reshape(factors.shape)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _simulated(self) -> Repairs:
+        """The mean count is that of the integrated intensity, which is smooth in age and scatters less."""
+        few, rng = self.thinned(_DRAWS), np.random.default_rng(0)
+        shape = (_PATHS // few.size, few.size)
+        factors = few.factors(shape, rng)
+        units = Units(few, 0.0, 0.0, factors / factors.mean(axis=0), rng)
+        log_age, rows = np.log(few.life.age_at(_MEAN_COUNTS[0])) * np.ones(few.size), []
+        for target in _MEAN_COUNTS[1:]:
+            units.run_to(np.exp(log_age))
+            spent, intensity = (each.reshape(shape) for each in units.integrated(np.exp(log_age)))
+            mean = spent.mean(axis=0)
+            # Below shape 1, the intensity of a unit that was just repaired has no finite variance.
+            slope = np.exp(log_age) * intensity.mean(axis=0) / mean
+            slope = np.clip(slope, np.minimum(few.life.shape, 1) / 2, 2 * np.maximum(few.life.shape, 1))
+            rows.append((log_age, np.log(mean), slope, spent.std(axis=0) / mean))
+            log_age = log_age + np.maximum(np.log(target / mean), 0.05) / slope
+        log_ages, log_means, slopes, spreads = map(np.array, zip(*rows, strict=True))
+        # In the end the rate is level, unless some of the age that is gained always stays.
+        lasting = (few.repair_restoration < 1) if self.kijima == 1 else (few.repair_restoration == 0)
+        last = np.where(lasting, few.life.shape, 1.0) * np.ones(few.size)
+        table = Tabulated(
+            np.vstack([log_ages, log_ages[-1] + 3]),
+            np.vstack([log_means, log_means[-1] + 1.5 * (slopes[-1] + last)]),
+            np.vstack([slopes, last]),
+        )
+        return Repairs(few.first, table, spreads.max(axis=0) / math.sqrt(shape[0]))
+
+
+class Units:
+    """Simulated units, of the shape of `factors`, in flat arrays. Each has a clock that starts at 0."""
+
+    def __init__(
+        self, process: Repairable, opened: Array, age: Array, factors: Array, rng: np.random.Generator
+    ) -> None:
+        self.process, self.rng, self.shape = process, rng, factors.shape
+        restoration = 0.0 if process.repair_restoration is None else process.repair_restoration
+        self.opened, self.age, self.factor = self.flat(opened), self.flat(age), self.flat(factors)
+        self.life = Weibull(self.flat(process.life.shape), self.flat(process.life.scale))
+        self.restoration = self.flat(restoration)
+        self.time, self.spent, self.count, self.needed, self.due = np.zeros((5, factors.size))
+        self.log: list[tuple[Array, Array]] | None = None
+        """If it is a list, each round of repairs adds its units and times."""
+        self._schedule(np.arange(factors.size))
+
+    def run_to(self, time: Array) -> None:
+        """Make every repair that falls due by then."""
+        end = self.flat(time)
+        failing = np.flatnonzero(self.due < end)
+        for _ in range(_MOST_REPAIRS):
+            if not len(failing):
+                return
+            if self.log is not None:
+                self.log.append((failing, self.due[failing]))
+            self.spent[failing] += self.needed[failing]
+            self.count[failing] += 1
+            self.work(failing, self.due[failing], self.restoration[failing])
+            failing = failing[self.due[failing] < end[failing]]
+        raise InputError(
+            f"A unit would need over {_MOST_REPAIRS:,} repairs in this time. Choose a shorter one."
+        )
+
+    def work(self, units: Array, time: Array, restoration: Array) -> None:
+        reached = self.age[units] + time - self.time[units]
+        self.age[units] = self.opened[units] = self.process.restored(self.opened[units], reached, restoration)
+        self.time[units] = time
+        self._schedule(units)
+
+    def integrated(self, time: Array) -> tuple[Array, Array]:
+        """The integral of each unit's intensity up to the time to which it was run, and its value then."""
+        age = self.age + self.flat(time) - self.time
+        gained = self.life.cumulative_hazard(age) - self.life.cumulative_hazard(self.age)
+        return self.spent + self.factor * gained, self.factor * self.life.hazard(age)
+
+    def _schedule(self, units: Array) -> None:
+        life, age = self.life.take(units), self.age[units]
+        self.needed[units] = needed = self.rng.exponential(size=len(units))
+        reached = life.age_at(life.cumulative_hazard(age) + needed / self.factor[units])
+        self.due[units] = self.time[units] + maths.maximum(reached - age, 0)
+
+    def flat(self, values: Array) -> Array:
+        return np.broadcast_to(values, self.shape).astype(float).ravel()

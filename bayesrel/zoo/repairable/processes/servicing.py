@@ -1,0 +1,122 @@
+"""The repairs of a unit that is serviced on a schedule, where a service may help by a random amount."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.laws.lifetime import Lifetime
+from bayesrel.laws.process import Process
+from bayesrel.laws.quadrature import compressed
+from bayesrel.maths import Array
+from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
+
+_NODES, _PATHS = 6, 20_000
+
+
+class Rule(NamedTuple):
+    """A distribution, as values and their probabilities."""
+
+    values: Array
+    weights: Array
+
+    def short(self) -> "Rule":
+        return Rule(*compressed(self.values, self.weights, _NODES))
+
+    def draws(self, size: int, rng: np.random.Generator) -> Array:
+        return rng.choice(self.values, size, p=self.weights / self.weights.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Serviced(Process):
+    """Each service takes away a share of the virtual age, and multiplies the hazard from then on by a `factor`.
+
+    Both are drawn afresh each time. With no `restoration`, that of the `system` holds. Repairs are minimal, unless
+    the system says otherwise: then the counts are simulated.
+    """
+
+    noun = "a serviced system"
+
+    life: Lifetime
+    system: Repairable | None
+    restoration: Rule | None
+    factor: Rule
+
+    @property
+    def simulated(self) -> bool:
+        return self.system is not None and bool(np.any(self.system.repair_restoration))
+
+    @property
+    def most_draws(self) -> int | None:  # type: ignore[override]
+        return 200 if self.simulated else 1000
+
+    def lifetime(self) -> Lifetime:
+        return self.life
+
+    def count(self, dates: tuple[float, ...]) -> tuple[Array, Array]:
+        """The mean repairs up to the last date, with a service at each of the others; and any standard error."""
+        return self._simulated_count(dates) if self.simulated else (self.minimal_count(dates), None)
+
+    @np.errstate(divide="ignore", over="ignore")
+    def minimal_count(self, dates: tuple[float, ...]) -> Array:
+        """The mean `count` if repairs are minimal."""
+        if len(dates) < 2:
+            return self.life.cumulative_hazard(dates[0])
+        key = ("count", dates)
+        if key not in self._memory:
+            ages, factor = self._ages(dates[:-1]), self.factor.values @ self.factor.weights
+            gained = self.life.cumulative_hazard(ages.values + dates[-1] - dates[-2])
+            gained = ages.weights @ (gained - self.life.cumulative_hazard(ages.values))
+            self._memory[key] = self.minimal_count(dates[:-1]) + factor ** (len(dates) - 1) * gained
+        return self._memory[key]
+
+    def _ages(self, dates: tuple[float, ...]) -> Rule:
+        """The virtual age after the last of these services. The values have a last axis for the draws."""
+        if not dates:
+            return Rule(np.zeros((1, 1)), np.ones(1))
+        if dates not in self._memory:
+            before, length = self._ages(dates[:-1]), dates[-1] - (0, *dates)[-2]
+            undone = length + before.values * (self.system is not None and self.system.kijima == 2)
+            if self.restoration is None:
+                assert self.system is not None
+                ages = Rule(before.values + length - self.system.service_restoration * undone, before.weights)
+            else:
+                values = before.values + length - self._shares.values * undone
+                ages = Rule(values.ravel(), np.outer(before.weights, self._shares.weights).ravel()).short()
+                ages = ages._replace(values=np.maximum(ages.values, 0)[:, None])
+            self._memory[dates] = ages
+        return self._memory[dates]
+
+    @cached_property
+    def _shares(self) -> Rule:
+        assert self.restoration is not None
+        return self.restoration.short()
+
+    @cached_property
+    def _memory(self) -> dict:
+        """Schedules share their beginnings."""
+        return {}
+
+    @np.errstate(all="ignore")
+    def _simulated_count(self, dates: tuple[float, ...]) -> tuple[Array, Array]:
+        assert self.system is not None
+        rng, shape = np.random.default_rng(0), (max(_PATHS // self.size, 50), self.size)
+        factors = self.system.factors(shape, rng)
+        units = Units(self.system, 0.0, 0.0, factors / factors.mean(axis=0), rng)
+        every = np.arange(factors.size)
+        for date in dates[:-1]:
+            units.run_to(date)
+            units.spent = units.integrated(date)[0]
+            units.factor *= self.factor.draws(factors.size, rng)
+            fitted = self.restoration is None
+            shares = (
+                units.flat(self.system.service_restoration)
+                if fitted
+                else self._shares.draws(factors.size, rng)
+            )
+            units.work(every, np.full(factors.size, date), shares)
+        units.run_to(dates[-1])
+        counts = units.integrated(dates[-1])[0].reshape(shape)
+        return counts.mean(axis=0), counts.std(axis=0) / math.sqrt(shape[0])
