@@ -69,6 +69,7 @@ def keep_names(cls: type) -> None:
                 setattr(cls, former, _Moved(job, name))
             if owner is cls and name in vars(cls).get("__dataclass_fields__", ()):
                 setattr(cls, former, property(operator.attrgetter(name)))
+                continue
             names = {former} if job else {former, name}
             nearest = next((base for base in cls.__mro__ if names & vars(base).keys()), None)
             if nearest and job and not is_ours(nearest):
