@@ -30,6 +30,8 @@ _MEMBERS: dict[str, dict[str, str]] = {
     "Model": {"under": "process_at", "spreads": "prior_widths"},
     "Estimate": {"taken": "subset"},
     "Decision": {"with_annex": "with_supplement", "annexes": "supplements"},
+    "Policy": {name: f"Adviser.{name}" for name in ("advice", "action", "renewals", "reach")}
+    | {"cautions": "Adviser.warnings"},
 }
 """By class, each former name and its present one. A dot marks a member of a piece."""
 
