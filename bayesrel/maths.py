@@ -1,7 +1,7 @@
 """Functions that take NumPy arrays or PyTensor variables alike.
 
 A formula written with these is written once: on arrays it serves plans and predictions, and on symbolic
-variables it becomes the PyMC graph. `inference.symbolic` supplies the symbolic twins, so PyTensor is not
+variables it becomes the PyMC graph. `sampling.symbolic` supplies the symbolic twins, so PyTensor is not
 imported here.
 """
 

@@ -6,7 +6,7 @@ import sys
 import time
 from functools import partial
 
-from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.density import PosteriorDensity
 from bayesrel.sampling.reparameterisation import find_mode
 
 LONG_ROUNDS = int(os.environ.get("ROUNDS", "3"))
@@ -58,6 +58,6 @@ def growth(fit, larger, what, factor):
     """The cost of a gradient at the fit's mode, for larger records. Their number in a fit does not grow."""
     jobs = []
     for records in (fit.model.read(larger), fit.records):
-        posterior = Posterior(fit.model, records)
+        posterior = PosteriorDensity(fit.model, records)
         jobs.append(partial(posterior.density(), find_mode(posterior)[0].centre))
     report(f"A gradient for {what}", *seconds(*jobs, rounds=41), most=1.25 * factor)

@@ -1,31 +1,29 @@
 """What followed a cut, beside what a fit of the past predicted, for each kind of records."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
+from bayesrel.core.pieces import Piece
 from bayesrel.core.summary import QUANTILES
 from bayesrel.inference import prediction
 from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.model import Model
 from bayesrel.inference.prediction import UnitsInService
 from bayesrel.laws.process import evenly
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
 from bayesrel.records import censoring, cutting
 from bayesrel.records.base import Records
-from bayesrel.records.histories import Histories
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.nonparametric import first_passages
 from bayesrel.records.readings import Readings
-from bayesrel.zoo.delay_time import checking
-from bayesrel.zoo.delay_time.component import ComponentModel
-from bayesrel.zoo.delay_time.stages import InspectionModel
 
-_STEPS, _FUTURES, _MOST_UNITS = 5, 2000, 200
+_STEPS, FUTURES, _MOST_UNITS = 5, 2000, 200
 
 
 class FollowUp(NamedTuple):
@@ -43,19 +41,30 @@ class FollowUp(NamedTuple):
     quantity: str = ""
 
 
-def of(fit: Estimate, records: Records, cuts: Array, horizon: float, rng: np.random.Generator) -> FollowUp:
-    """`fit` is of the records before the `cuts`."""
-    if isinstance(records, Lifetimes):
-        return _of_lives(fit, records, cuts, horizon, rng)
-    if isinstance(records, Readings):
-        return _of_wear(fit, records, cuts, horizon, rng)
-    assert isinstance(records, Histories)
+class Backtester(Piece):
+    """The piece that sets what followed a cut beside its prediction. The default serves each kind of records."""
+
+    module = "backtesting"
+    model: Model
+
+    def follow_up(
+        self, fit: Estimate, records: Records, cuts: Array, horizon: float, rng: np.random.Generator
+    ) -> FollowUp:
+        """`fit` is of the records before the `cuts`, which hold an age for each row."""
+        if isinstance(records, Lifetimes):
+            return _of_lifetimes(fit, records, cuts, horizon, rng)
+        if isinstance(records, Readings):
+            return _of_wear(fit, records, cuts, horizon, rng)
+        return _of_repairs(fit, *watched_later(fit, records, cuts, horizon), rng)
+
+
+def watched_later(
+    fit: Estimate, records: Any, cuts: Array, horizon: float
+) -> tuple[pd.DataFrame, UnitsInService, Array]:
+    """The events that follow the cuts in some histories, their units, and the times at which to count them."""
     later = cutting.after(records, cuts)
-    units = _some(fit.outlook(fit.own_records()), later["unit"].unique())
-    within = _steps(later["time"].max(), horizon)
-    if isinstance(fit.model, InspectionModel):
-        return _of_inspections(fit, records, cuts, units, within, rng)
-    return _of_repairs(fit, later, units, within, rng)
+    units = _some(fit.units_in_service(fit.own_records()), later["unit"].unique())
+    return later, units, _steps(later["time"].max(), horizon)
 
 
 def _some(units: UnitsInService, names: Array) -> UnitsInService:
@@ -75,7 +84,8 @@ def _steps(longest: float, horizon: float) -> Array:
     return min(longest, horizon) * np.arange(1, _STEPS + 1) / _STEPS
 
 
-def _whole(fit: Estimate, units: UnitsInService, most: int) -> prediction.UnitPrediction:
+def predicted_for(fit: Estimate, units: UnitsInService, most: int) -> prediction.UnitPrediction:
+    """The prediction for all units up to the last of these, under at `most` so many draws."""
     return units.given(fit.thinned(most), np.arange(units.units["place"].max() + 1))
 
 
@@ -96,13 +106,13 @@ def _failures(
         .reset_index(name="count")
     )
     place, end, count = (sets[key].to_numpy() for key in sets)
-    prospect = _whole(fit, units, int(np.clip(2_000_000 // len(sets), 50, 500)))
+    predicted = predicted_for(fit, units, int(np.clip(2_000_000 // len(sets), 50, 500)))
     made = []
     for step in within:
-        chances = np.clip(-np.expm1(-prospect.hazard(place, np.minimum(end, step))), 0, 1)
-        # A sum of unlike chances is drawn as the binomial with its mean and variance.
+        probabilities = np.clip(-np.expm1(-predicted.hazard(place, np.minimum(end, step))), 0, 1)
+        # A sum of unlike Bernoulli trials is drawn as the binomial with its mean and variance.
         mean, square = (
-            np.resize(np.maximum(count @ chances**power, 1e-9**power), _FUTURES) for power in (1, 2)
+            np.resize(np.maximum(count @ probabilities**power, 1e-9**power), FUTURES) for power in (1, 2)
         )
         trials = np.ceil(np.minimum(mean**2 / square, 1e15))
         made.append(rng.binomial(trials.astype(int), np.minimum(mean / trials, 1)))
@@ -112,14 +122,14 @@ def _failures(
         .groupby("place")["failed"]
         .agg(["size", "sum"])
     )
-    risk = -np.expm1(-prospect.hazard(table.index.to_numpy(), np.full(len(table), np.median(within)))).mean(
+    risk = -np.expm1(-predicted.hazard(table.index.to_numpy(), np.full(len(table), np.median(within)))).mean(
         axis=1
     )
     ranked = pd.DataFrame({"count": table["size"], "failed": table["sum"], "risk": risk})
     return FollowUp(within, {"failures": (actual, np.array(made))}, ranked)
 
 
-def _of_lives(
+def _of_lifetimes(
     fit: Estimate, records: Lifetimes, cuts: Array, horizon: float, rng: np.random.Generator
 ) -> FollowUp:
     past = fit.own_records()
@@ -139,7 +149,7 @@ def _of_lives(
         # Such failures are seen only at inspections.
         visits = np.unique(followed["time"][bounded])
         within = np.unique(visits[np.abs(visits - within[:, None]).argmin(axis=1)])
-    units = fit.outlook(past)
+    units = fit.units_in_service(past)
     units = units._replace(units=units.units.assign(place=place))
     return _failures(fit, units, followed.loc[followed.index.repeat(records["count"][rows])], within, rng)
 
@@ -158,7 +168,7 @@ def _of_wear(
         sign, level = process.gauge.sign, float(np.median(read["level"][read.closes]))
         level = level if stated is None else stated
         fit = fit.at(failure_level=level)
-    everything, lives = fit.outlook(fit.own_records()), first_passages(records, sign, level)
+    everything, lives = fit.units_in_service(fit.own_records()), first_passages(records, sign, level)
     ends = lives.table.set_index("unit")
     ages = everything.units.set_index("unit")["age"]
     time = (ends["lower"] - ages).dropna()
@@ -194,9 +204,9 @@ def _passages(
         if stated is not None and np.any(sign * own["level"] >= sign * stated):
             level, age = stated, first_passages(replace(readings, table=own), sign, stated)["lower"][0]
         if age > unit.age and sign * level > max(sign * unit.level, *starts):
-            prospect = units.given(few.at(failure_level=level), np.array([unit.place]))
+            predicted = units.given(few.at(failure_level=level), np.array([unit.place]))
             lower, median, upper = (
-                unit.age + prediction.remaining(prospect, np.zeros(1, int), readings.oldest)[0]
+                unit.age + prediction.remaining(predicted, np.zeros(1, int), readings.oldest)[0]
             )
             rows.append((unit.unit, age, median, lower, upper))
     return pd.DataFrame(rows, columns=["unit", "actual", "predicted", "lower", "upper"]).set_index("unit")
@@ -209,7 +219,7 @@ def _of_repairs(
     names, place = units.units["unit"], units.units["place"].to_numpy()
     ends = np.zeros(place.max() + 1)
     ends[place] = later.groupby("unit")["time"].max()[names]
-    many = fit.repeated(int(np.clip(2_000_000 // len(ends), 200, _FUTURES)))
+    many = fit.repeated(int(np.clip(2_000_000 // len(ends), 200, FUTURES)))
     simulate = units.given(many, np.arange(len(ends))).counts
     if simulate is None:
         raise InputError(f"The {fit.name} model does not count repairs, so it cannot be back-tested on them.")
@@ -233,41 +243,3 @@ def _of_repairs(
     ranked = pd.DataFrame({"count": 1, "failed": seen[-1] > 0, "risk": risk})
     totals = {"repairs": (np.sum(seen, axis=1), np.sum(made, axis=1))}
     return FollowUp(within, totals, ranked, intervals, "its number of repairs")
-
-
-def _of_inspections(
-    fit: Estimate,
-    records: Histories,
-    cuts: Array,
-    units: UnitsInService,
-    within: Array,
-    rng: np.random.Generator,
-) -> FollowUp:
-    """What follows depends on the inspections, so each gap between two is predicted from the history up to it."""
-    cut = pd.Series(cuts).groupby(records["unit"]).first()
-    kinds: dict[str, list] = {}
-    for part, weight in fit.members.values() or [(fit, 1.0)]:
-        few = part.thinned(40)
-        found = (
-            checking.of_component(few, records, None)
-            if isinstance(part.model, ComponentModel)
-            else checking.of_machines(few, records)
-        )
-        for noun in dict.fromkeys(kind.events.noun for kind in found):
-            own = [kind for kind in found if kind.events.noun == noun]
-            unit, time, seen, means = (
-                np.concatenate(each)
-                for each in zip(*((k.unit, k.time, k.seen, k.means) for k in own), strict=True)
-            )
-            since = time - cut[unit].to_numpy()
-            counted = (since > 0) & (since <= within[:, None]) & np.isin(unit, units.units["unit"])
-            futures = rng.poisson(
-                np.minimum(counted @ means, 1e12)[:, np.arange(round(weight * _FUTURES)) % few.size]
-            )
-            kinds.setdefault(f"{noun}s", [counted @ seen.astype(int)]).append(futures)
-            if noun == "failure":
-                failed = np.isin(units.units["unit"], unit[counted[-1] & (seen > 0)])
-    place = units.units["place"].to_numpy()
-    risk = _whole(fit, units, 40).hazard(place, np.full(len(place), within[0])).mean(axis=1)
-    totals = {noun: (actual, np.hstack(futures)) for noun, (actual, *futures) in kinds.items()}
-    return FollowUp(within, totals, pd.DataFrame({"count": 1, "failed": failed, "risk": risk}))

@@ -230,7 +230,13 @@ def backtest(
                 fit = fit if failure_level is None else fit.at(failure_level=failure_level)
                 rng = np.random.default_rng(settings.seed)
                 rounds.append(
-                    _scored(cut, fit, follow_up.of(fit, read, ages, asked.horizon or math.inf, rng))
+                    _scored(
+                        cut,
+                        fit,
+                        follow_up.Backtester.of(fit.model).follow_up(
+                            fit, read, ages, asked.horizon or math.inf, rng
+                        ),
+                    )
                 )
         except InputError as error:
             raise InputError(f"The cut at {cut if isinstance(cut, str) else f'{cut:g}'}: {error}") from None

@@ -108,12 +108,7 @@ class Named(Options):
     @classmethod
     def members(cls) -> dict[str, type[Self]]:
         """Every member by name: ours, those of installed plug-ins, and those defined in this process."""
-        for role in cls.package.split():
-            discover(role)
-        load_plugins()
-        return {
-            name: member for (family, name), member in sorted(Named._members.items()) if family == cls.family
-        }
+        return members_of(cls.family, cls.package)
 
     @classmethod
     def named(cls, name: object) -> type[Self]:
@@ -127,3 +122,10 @@ class Named(Options):
     def headline(cls) -> str:
         """The first line of the docstring."""
         return (inspect.getdoc(cls) or cls.name).splitlines()[0]
+
+
+def members_of(family: str, package: str) -> dict[str, Any]:
+    for role in package.split():
+        discover(role)
+    load_plugins()
+    return {name: member for (own, name), member in sorted(Named._members.items()) if own == family}

@@ -16,7 +16,6 @@ class Piece:
     serves: ClassVar[str] = "model"
     module: ClassVar[str]
     """The module in each family's folder that holds the family's pieces for this job."""
-    jobs: ClassVar[dict[str, type["Piece"]]] = {}
     _registered: ClassVar[dict[type, type]]
 
     def __init__(self, served: Any) -> None:
@@ -24,20 +23,27 @@ class Piece:
 
     def __init_subclass__(cls) -> None:
         if Piece in cls.__bases__:
-            Piece.jobs[cls.__name__], cls._registered = cls, {object: cls}
+            cls._registered = {object: cls}
         elif served := inspect.get_annotations(cls, eval_str=True).get(cls.serves):
-            cls._registered[served] = cls
+            cls.serve(served)
+
+    @classmethod
+    def serve(cls, served: type) -> None:
+        """Register this piece for a class. One that the class itself imports cannot name it in an annotation."""
+        cls._registered[served] = cls
 
     @classmethod
     def of(cls, served: Any) -> Self:
         """The piece that does this job for a model or a policy."""
+        piece = cls.class_for(served)
+        # A subclass from an earlier release may override what is now a member of the piece: see `released`.
+        return (served.__deferring__(piece) if hasattr(served, "__deferring__") else piece)(served)
+
+    @classmethod
+    def class_for(cls, served: Any) -> type[Self]:
+        """The piece that is registered for the nearest class. Those of its family are imported first."""
         bases = type(served).__mro__
         for base in filter(is_ours, bases):
             if (path := base.__module__.split("."))[1] == "zoo":
                 discover(cls.module, f"zoo/{path[2]}")
-        piece = next(cls._registered[base] for base in bases if base in cls._registered)(served)
-        # A subclass from an earlier release may override what is now a method of the piece: see `released`.
-        for (job, name), former in getattr(served, "__overrides__", {}).items():
-            if isinstance(piece, Piece.jobs.get(job, ())):
-                vars(piece)[name] = getattr(served, former)
-        return piece
+        return next(cls._registered[base] for base in bases if base in cls._registered)

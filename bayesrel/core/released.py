@@ -14,7 +14,6 @@ from types import ModuleType
 from typing import Any
 
 from bayesrel.core.discovery import is_ours
-from bayesrel.core.pieces import Piece
 
 FIRST_NAMES = frozenset(
     """competing-modes delay-time delay-time-system exponential failure-free gamma gamma-process
@@ -26,12 +25,32 @@ FIRST_NAMES = frozenset(
 )
 """The names that the first release took. Any other was once free, so a program's own class of that name wins."""
 
+
+def _moved(job: str, names: str) -> dict[str, str]:
+    return {name.partition(">")[0]: f"{job}.{name.rpartition('>')[2]}" for name in names.split()}
+
+
 _MEMBERS: dict[str, dict[str, str]] = {
-    "Model": {"under": "process_at", "spreads": "prior_widths"},
-    "Estimate": {"taken": "subset"},
+    "Model": {"under": "process_at", "spreads": "prior_widths"}
+    | _moved("Checker", "cautions>warnings checks>tests expected>expected_events")
+    | _moved("Predictor", "outlook>units_in_service chances>study_outcomes oldest")
+    | _moved("Describer", "notes findings assumptions known")
+    | _moved("CrossValidator", "left_out")
+    | _moved("Effects", "extra_columns>columns label_columns latent_count conditions by_group")
+    | _moved("Effects", "use_cautions>use_warnings"),
+    "CensoredLifetimeModel": _moved("Checker", "check_mode")
+    | _moved(
+        "Effects",
+        """paced>present laws group_names categories effect_names>names check_covariates>check effect_priors>priors
+        effects>parameters pace_terms>terms log_pace>log_acceleration middle_pace>middle_acceleration
+        paces>accelerations use_pace>acceleration_in_use equivalent>equivalent_records""",
+    ),
+    "DegradationModel": {"usual": "compared_by_default"},
+    "ComponentModel": {"log_spells": "log_periods", "random_spell": "random_period"},
+    "ParameterDraws": {"taken": "subset"},
+    "Estimate": {"outlook": "units_in_service", "chances": "study_outcomes"},
     "Decision": {"with_annex": "with_supplement", "annexes": "supplements"},
-    "Policy": {name: f"Adviser.{name}" for name in ("advice", "action", "renewals", "reach")}
-    | {"cautions": "Adviser.warnings"},
+    "Policy": _moved("Adviser", "advice action renewals reach cautions>warnings"),
 }
 """By class, each former name and its present one. A dot marks a member of a piece."""
 
@@ -39,6 +58,8 @@ _MODULES = {
     "chances": "inference.prediction",
     "errors": "core.errors",
     "estimate": "inference.estimate",
+    "models": "zoo",
+    "models.base": "inference.model",
     "options": "core.options",
     "outlook": "inference.prediction",
     "policies": "decision",
@@ -55,10 +76,20 @@ _MODULES = {
 """The former modules from which a subclass had to import the types that its methods return."""
 
 _TYPES = {
-    "Chances": "inference.prediction.StudyOutcomes",
+    "Adviser": "decision.advice.Adviser",
+    "Chances": "inference.preposterior.StudyOutcomes",
+    "Checker": "inference.checks.checker.Checker",
+    "CrossValidator": "inference.selection.validation.CrossValidator",
+    "Describer": "inference.description.Describer",
+    "Effects": "inference.effects.Effects",
+    "Expected": "inference.checks.checker.Expected",
+    "Findings": "inference.description.Findings",
+    "LeftOut": "inference.selection.validation.LeftOut",
     "Outlook": "inference.prediction.UnitsInService",
+    "Predictor": "inference.prediction.Predictor",
     "Prospect": "inference.prediction.UnitPrediction",
 }
+"""Where to find the pieces, and the types that a former module held."""
 
 
 def keep_names(cls: type) -> None:
@@ -79,7 +110,21 @@ def keep_names(cls: type) -> None:
             elif nearest and not job and not names <= vars(nearest).keys():
                 for each in names:
                     setattr(cls, each, vars(nearest).get(former, vars(nearest).get(name)))
-    cls.__overrides__ = overrides  # type: ignore[attr-defined]
+                if name in getattr(cls, "__class_vars__", ()):
+                    cls.__class_vars__.add(former)  # type: ignore[attr-defined]
+    if overrides:
+        cls.__deferring__ = staticmethod(functools.cache(functools.partial(_deferring, overrides)))  # type: ignore[attr-defined]
+
+
+def _deferring(overrides: dict[tuple[str, str], str], piece: Any) -> type:
+    """The piece, with each overridden member looked up on the object that it serves."""
+    jobs = {base.__name__ for base in piece.__mro__}
+    members = {
+        name: property(operator.attrgetter(f"{piece.serves}.{former}"))
+        for (job, name), former in overrides.items()
+        if job in jobs
+    }
+    return type(piece.__name__, (piece,), members)
 
 
 class _Moved:
@@ -89,15 +134,10 @@ class _Moved:
         self.job, self.name = job, name
 
     def __get__(self, served: Any, owner: type) -> Any:
-        if self.job not in Piece.jobs:
-            _find(_TYPES[self.job])
-        job = Piece.jobs[self.job]
         if served is None:
-            return functools.wraps(getattr(job, self.name))(
-                lambda self_, *args, **options: self.__get__(self_, owner)(*args, **options)
-            )
-        piece = job.of(served)
-        return inspect.getattr_static(type(piece), self.name).__get__(piece)
+            return lambda self_, *args, **options: self.__get__(self_, owner)(*args, **options)
+        job = _find(_TYPES[self.job])
+        return inspect.getattr_static(job.class_for(served), self.name).__get__(job.of(served))
 
 
 def _find(path: str) -> Any:

@@ -154,7 +154,7 @@ class Information:
         """Simulate the study's data under each draw in turn, reweight all draws by them, and choose again."""
         time = trial.inspect_after or trial.test_time
         assert time is not None
-        chances: StudyOutcomes = self.estimate.chances(time, trial.test_units)
+        chances: StudyOutcomes = self.estimate.study_outcomes(time, trial.test_units)
         size, rng, parts = self.estimate.size, np.random.default_rng(seed), []
         truths = np.arange(size * -(-_STUDIES // size)) % size
         for some in np.array_split(truths, -(-len(truths) // 500)):

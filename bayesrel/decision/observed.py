@@ -11,6 +11,7 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import duration, label, percent
 from bayesrel.decision.policy import Policy, Settings
+from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate
 from bayesrel.laws.wear import Wear
 from bayesrel.records.lifetimes import Lifetimes
@@ -77,7 +78,7 @@ def _lives(estimate: Estimate) -> Lifetimes | None:
     if not isinstance(records, Lifetimes | Readings):
         return None
     alike = np.ones(len(records), bool)
-    for name in estimate.model.extra_columns():
+    for name in Effects.of(estimate.model).columns():
         values, stated = records.covariate(name), estimate.conditions.get(name)
         if values.dtype.kind == "f" and isinstance(stated, float):
             alike &= values == stated

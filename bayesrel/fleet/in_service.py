@@ -12,6 +12,7 @@ import pandas as pd
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
 from bayesrel.fleet.simulation import Budget, Units
+from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate, checked_ages
 from bayesrel.inference.selection.averaging import Average
 from bayesrel.maths import Array
@@ -51,7 +52,7 @@ class InService:
         estimate.require_unit(records)
         if not isinstance(records, Lifetimes):
             blind = "The forecast goes by each unit's age alone. To use the rest of its record, predict."
-            table = estimate.outlook(records).units[["unit", "age"]].assign(count=1)
+            table = estimate.units_in_service(records).units[["unit", "age"]].assign(count=1)
             return replace(cls._checked(table, records.source), cautions=(blind,))
         rows = records.table.assign(age=records["lower"])
         names = rows["unit"] if "unit" in rows else [f"record {place + 1}" for place in range(len(rows))]
@@ -60,7 +61,7 @@ class InService:
         units = replace(units, cautions=() if given is None else records.warnings)
         paced = (
             isinstance(estimate.model, CensoredLifetimeModel)
-            and estimate.model.paced
+            and estimate.model._effects.present
             and records.covariate_keys
         )
         if not paced:
@@ -111,7 +112,7 @@ class InService:
                 if self.records is None:
                     yield life.take(index), 1.0, 1.0
                 else:
-                    accelerations = model.accelerations(
+                    accelerations = model._effects.accelerations(
                         replace(run.subset(index), conditions={}), self.records
                     )
                     shape = len(self.records), len(index)
@@ -165,7 +166,7 @@ def read_units(estimate: Estimate, source: Source, form: ReadOptions) -> Records
     """A table that says nothing of failure is of units that are all running. Any other is read as the model would."""
     table = Table(source, form)
     probe, model = table.taken(), estimate.model
-    wanted: tuple[str, ...] = getattr(model, "extra_columns", tuple)()
+    wanted = Effects.of(model).columns()
     if (
         estimate.records is not None
         and not isinstance(estimate.records, Lifetimes)
@@ -177,4 +178,4 @@ def read_units(estimate: Estimate, source: Source, form: ReadOptions) -> Records
         table.frame = table.frame.assign(failed="running")
     if not any(map(table.has, wanted)):
         return Lifetimes.read(table)
-    return Lifetimes.read(table, model.extra_columns(), model.label_columns())
+    return Lifetimes.read(table, wanted, Effects.of(model).label_columns())

@@ -3,17 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from bayesrel.core.priors import Prior
 from bayesrel.core.wording import counted, listed
+from bayesrel.inference.model import Model
 from bayesrel.maths import Array
 from bayesrel.sampling import libraries
-
-if TYPE_CHECKING:
-    from bayesrel.inference.model import Model
 
 R_HAT_GOOD, R_HAT_USABLE, ESS_GOOD = 1.01, 1.05, 400
 # The parameters come first, and then any group effects, whose number has no limit.
@@ -52,12 +50,12 @@ class Diagnostics:
         }
         return [fault for fault, present in found.items() if present]
 
-    def warnings(self) -> list[str]:
+    def warnings(self, opening: str = "The sampler had trouble, also on a second try") -> list[str]:
         if not self.faults():
             return []
         verdict = "Treat the intervals as rough" if self.usable else "The results cannot be trusted"
         return [
-            f"The sampler had trouble, also on a second try: {', '.join(self.faults())}. {verdict}. "
+            f"{opening}: {', '.join(self.faults())}. {verdict}. "
             "More draws, a firmer prior or a simpler model may help."
         ]
 
@@ -65,7 +63,7 @@ class Diagnostics:
         return f"R-hat {self.r_hat:.3f}, {self.ess:,.0f} effective draws, {counted(self.divergences, 'divergence')}"
 
 
-def prior_warnings(model: "Model", priors: Mapping[str, Prior], free: Mapping[str, Array]) -> list[str]:
+def prior_warnings(model: Model, priors: Mapping[str, Prior], free: Mapping[str, Array]) -> list[str]:
     """Compare each posterior with its prior, on the scale on which the prior is a standard normal.
 
     There the posterior variance is the prior's share of the information, and the posterior mean times the

@@ -1,117 +1,50 @@
-"""Equally likely draws of a model's parameters, and what they imply."""
+"""The questions that a user may ask of a model's parameters, whether these are known or fitted."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesrel.core import notebook, released
+from bayesrel.core import notebook
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.summary import QUANTILES, Summary, jsonable
 from bayesrel.core.wording import listed
-from bayesrel.inference.checks.adequacy import Adequacy
-from bayesrel.inference.prediction import UnitsInService, beyond_records, ranked, repair_counts
+from bayesrel.inference.description import Describer
+from bayesrel.inference.draws import ParameterDraws
+from bayesrel.inference.effects import Effects
+from bayesrel.inference.prediction import Predictor, UnitsInService, predictions, repair_counts
 from bayesrel.inference.preposterior import StudyOutcomes
 from bayesrel.laws.lifetime import Lifetime
-from bayesrel.laws.process import Process, evenly
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.tables.table import Source
 
-if TYPE_CHECKING:
-    from bayesrel.inference.model import Model
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
+class Estimate(ParameterDraws):
     """Draws of the parameters: known values, a prior or, as a `Fit`, a posterior.
 
     A question about one age gets a `Summary`. A question about several gets a DataFrame with a row for each.
-    Each entry of `draws` has the draws on its last axis. A pooled model's `group_effect` has a row for each group.
+    Ages and times are in the unit of the records.
     """
-
-    model: "Model"
-    draws: Mapping[str, Array]
-    records: Records | None = None
-    warnings: tuple[str, ...] = ()
-    time_unit: str | None = None
-    conditions: Mapping[str, Any] = field(default_factory=dict)
-    adequacy: Adequacy = field(default_factory=Adequacy, kw_only=True)
-    """Whether the records contradict the model: a `verdict`, a `p_value` and a `message`."""
-
-    def __init_subclass__(cls) -> None:
-        released.keep_names(cls)
-
-    def __post_init__(self) -> None:
-        if self.time_unit is None and self.records is not None:
-            object.__setattr__(self, "time_unit", self.records.time_unit)
-
-    @cached_property
-    def process(self) -> Process:
-        """How a unit behaves under each draw."""
-        return self.model.process_at(self.draws, self.conditions)
 
     def at(self, /, **conditions: Any) -> Self:
         """The same draws in stated conditions: a `failure_level`, the value in use of each covariate, a group."""
-        stated = {**self.conditions, **self.model.conditions(conditions)}
+        effects = Effects.of(self.model)
+        stated = {**self.conditions, **effects.conditions(conditions)}
         self.model.process_at(self.thinned(1).draws, stated)
-        earlier = self.model.use_cautions(self.records, self.conditions)
+        earlier = effects.use_warnings(self.records, self.conditions)
         kept = [message for message in self.warnings if message not in earlier]
-        return replace(
-            self, conditions=stated, warnings=(*kept, *self.model.use_cautions(self.records, stated))
-        )
-
-    def thinned(self, most: int) -> "Estimate":
-        """At most so many of the draws, evenly spaced."""
-        return self.subset(evenly(self._count, most))
-
-    def subset(self, index: Array) -> "Estimate":
-        return self._with(self._draw(index))
-
-    def repeated(self, count: int) -> "Estimate":
-        """Exactly so many draws, evenly spaced. If there are fewer, each is repeated."""
-        return self.subset(np.arange(count) * self.size // count)
-
-    def each_draw(self) -> Iterator[dict[str, Array]]:
-        return map(self._draw, range(self.size))
-
-    @property
-    def members(self) -> Mapping[str, tuple["Estimate", float]]:
-        """The estimates of which this one is an average, each with its weight."""
-        return {}
-
-    def sources(self) -> Mapping[str, "Estimate"]:
-        """The fits and given parameters from which this estimate is made, by name."""
-        return {name: part for name, (part, _) in self.members.items()} or {self.model.name: self}
-
-    def at_point(self) -> "Estimate":
-        """The one draw that is the `point`."""
-        middle = {name: np.median(values, axis=-1, keepdims=True) for name, values in self.draws.items()}
-        return self._with(middle | {name: np.array([value]) for name, value in self.point.items()})
+        return replace(self, conditions=stated, warnings=(*kept, *effects.use_warnings(self.records, stated)))
 
     @property
     def oldest(self) -> float:
         """The greatest age, in the conditions of use, at which the records say anything."""
-        return self.model.oldest(self)
-
-    @property
-    def size(self) -> int:
-        """The number of draws."""
-        return self._count
-
-    @property
-    def _count(self) -> int:
-        return len(next(iter(self.draws.values())))
-
-    @property
-    def point(self) -> dict[str, float]:
-        """One value for each parameter: the median of its draws."""
-        return {name: float(np.median(values)) for name, values in self.draws.items() if values.ndim == 1}
+        return Predictor.of(self.model).oldest(self)
 
     def require_trust(self) -> None:
         """Raise `UntrustedFitError` if the draws should not be acted on."""
@@ -124,7 +57,7 @@ class Estimate:
         """For each group of a pooled model, a summary of each quantity that is its own."""
         return {
             group: {name: Summary.of(values) for name, values in own.items()}
-            for group, own in self.model.by_group(self.draws).items()
+            for group, own in Effects.of(self.model).by_group(self.draws).items()
         }
 
     def highlights(self) -> dict[str, Summary]:
@@ -174,30 +107,25 @@ class Estimate:
 
         The interval is predictive. The units share each draw, so the doubt does not average away among them.
         """
-        units = self.outlook(self._records(records))
+        units = self.units_in_service(self._records(records))
         warn(self.warnings)
         return self._each("horizon", horizon, lambda time: repair_counts(units, self, time)[1])
 
-    def outlook(self, records: Records) -> UnitsInService:
+    def units_in_service(self, records: Records) -> UnitsInService:
         """The units in service at the end of the records."""
-        return self.model.outlook(records.current())
+        return Predictor.of(self.model).units_in_service(records.current())
 
-    def chances(self, time: float, units: int | None) -> StudyOutcomes:
+    def study_outcomes(self, time: float, units: int | None) -> StudyOutcomes:
         """What could be seen within a time: of so many new `units` or, if None, of those in service."""
-        return self.model.chances(self, time, units)
+        return Predictor.of(self.model).study_outcomes(self, time, units)
 
     def unknowns(self) -> dict[str, Array]:
-        """The draws of each thing that could be learnt."""
+        """The draws of each parameter, for the value of information."""
         return {name: self.draws[name] for name in self.model.all_domains() if name in self.draws}
 
     def prior_scores(self) -> dict[str, Array]:
         """The draws of each quantity that has a prior, on the scale on which that prior is a standard normal."""
         return {}
-
-    def own_records(self) -> Records:
-        if self.records is None:
-            raise InputError("These parameters came with no records. Pass some.")
-        return self.records
 
     def predict(
         self,
@@ -217,19 +145,7 @@ class Estimate:
         if horizon is not None and (checked_ages("horizon", horizon).ndim or not horizon):
             raise InputError(f"horizon must be one number above 0, but is {horizon!r}.")
         read = self._records(records)
-        units = self.outlook(read)
-        if units.units.empty:
-            raise InputError(f"{read.source}: every unit has failed. Give the records of units in service.")
-        units = units._replace(units=units.units.assign(oldest=self.model._oldest_like(self, read)))
-        table = ranked(units, self, horizon, (self.records or read).oldest or 1.0)
-        table.attrs["warnings"] = [
-            *(
-                message
-                for message in self.model.assumptions(read, of_state=True)
-                if message not in self.warnings
-            ),
-            *beyond_records(table.pop("oldest"), table, horizon, self.time_unit),
-        ]
+        table = predictions(self, self.units_in_service(read), read, horizon)
         warn([*self.warnings, *table.attrs["warnings"]])
         return table
 
@@ -257,7 +173,9 @@ class Estimate:
             result["records"] = {**self.records.totals(), "notes": self.records.notes}
         result |= {"parameters": self.parameters(), "highlights": self.highlights(), "diagnostics": None}
         result["adequacy"] = self.adequacy.to_dict()
-        result |= self.model.findings(self).values | ({"groups": groups} if (groups := self.groups()) else {})
+        result |= Describer.of(self.model).findings(self).values | (
+            {"groups": groups} if (groups := self.groups()) else {}
+        )
         return jsonable({**result, "warnings": self.warnings})
 
     def recipe(self) -> dict[str, Any]:
@@ -265,7 +183,7 @@ class Estimate:
         model = {key: value for key, value in self.model.to_dict().items() if value not in (None, {}, (), [])}
         data: dict[str, Any] = {"time_unit": self.time_unit}
         if self.records is None:
-            model["parameters"] = self.model.known(self.draws)
+            model["parameters"] = Describer.of(self.model).known(self.draws)
         else:
             data = {"file": self.records.name, **self.records.options, **data}
         return {"data": data, "model": model, "use": dict(self.conditions)}
@@ -282,14 +200,12 @@ class Estimate:
 
     @property
     def title(self) -> str:
+        """The name of the model, or those of the models that are averaged."""
         return listed(list(self.members)) if self.members else self.model.name
 
     def __repr__(self) -> str:
         parameters = ", ".join(f"{name} {summary}" for name, summary in self.parameters().items())
         return f"<{type(self).__name__} of {self.model.name}: {parameters}>"
-
-    def _draw(self, index: Array) -> dict[str, Array]:
-        return {name: values[..., index][()] for name, values in self.draws.items()}
 
     def _with(self, draws: Mapping[str, Array]) -> "Estimate":
         about = self.records, self.warnings, self.time_unit, self.conditions
@@ -299,6 +215,7 @@ class Estimate:
         return self.own_records() if records is None else self.require_unit(self.model.read(records))
 
     def require_unit(self, records: Records) -> Records:
+        """The same records, or an error if their times are in another unit than the estimate's."""
         if self.time_unit and records.time_unit not in (None, self.time_unit):
             raise InputError(
                 f"{records.source}: the times are in {records.time_unit}, but the fit is in {self.time_unit}. "
@@ -316,9 +233,6 @@ class Estimate:
     @staticmethod
     def _each(name: str, values: ArrayLike, draws: Callable[[float], Array]) -> Summary | pd.DataFrame:
         return _tabulate(name, values, lambda value: Summary.of(draws(value)))
-
-
-released.keep_names(Estimate)
 
 
 def predictive_summary(life: Lifetime) -> Summary:

@@ -48,25 +48,42 @@ class Sampling(Options):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Estimate):
-    """Posterior draws. `draws` holds the chains end to end.
+class Posterior(Estimate):
+    """Draws from any sampler, with the chains end to end, and the `diagnostics` that say whether they converged."""
+
+    diagnostics: Diagnostics
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    checks: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+    def require_trust(self) -> None:
+        if not self.diagnostics.usable:
+            raise UntrustedFitError(
+                f"The chains disagree (R-hat {self.diagnostics.r_hat:.3f}, over {R_HAT_USABLE}), so this fit cannot "
+                "be trusted. Fit again with more draws or a firmer prior, or insist with --force (force=True)."
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        checks = {"checks": dict(self.checks)} if self.checks else {}
+        return super().to_dict() | jsonable({"diagnostics": self.diagnostics, **checks})
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Posterior):
+    """The posterior that `Model.fit` samples. It can be saved, repeated and updated.
 
     `mode` is the posterior mode in the sampler's coordinates (logs, for positive parameters). Under the
     default priors it is close to the maximum-likelihood estimate that other tools report.
     """
 
     mode: Mapping[str, float]
-    diagnostics: Diagnostics
     sampling: Sampling
     statistics: Mapping[str, Array]
-    priors: Mapping[str, Prior]
     versions: Mapping[str, str]
-    checks: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     auxiliary: Mapping[str, Array] = field(default_factory=dict)
     """The draws of what has a prior but is not a parameter, such as `position`. Format 1 did not keep them."""
 
     def prior_scores(self) -> dict[str, Array]:
-        """Each is named after its parameter, and rises with it."""
+        """The draws as standard normal scores under their priors. Each rises with the parameter that names it."""
         known, scores = {**self.draws, **self.auxiliary}, {}
         for key in (key for key in self.priors if key in known):
             name, values = self.model.prior_name(key), self.priors[key].normal_scores(known[key])
@@ -98,13 +115,6 @@ class Fit(Estimate):
     def point(self) -> dict[str, float]:
         """One value for each parameter: the mode."""
         return dict(self.mode)
-
-    def require_trust(self) -> None:
-        if not self.diagnostics.usable:
-            raise UntrustedFitError(
-                f"The chains disagree (R-hat {self.diagnostics.r_hat:.3f}, over {R_HAT_USABLE}), so this fit cannot "
-                "be trusted. Fit again with more draws or a firmer prior, or insist with --force (force=True)."
-            )
 
     def summary(self) -> pd.DataFrame:
         """A row for each parameter: mean, median, sd, the 5% and 95% quantiles, and the mode."""
@@ -141,5 +151,4 @@ class Fit(Estimate):
         storage.save(self, path)
 
     def to_dict(self) -> dict[str, Any]:
-        extra = {"mode": dict(self.mode), "diagnostics": self.diagnostics, "seed": self.sampling.seed}
-        return super().to_dict() | jsonable(extra | ({"checks": dict(self.checks)} if self.checks else {}))
+        return super().to_dict() | jsonable({"mode": dict(self.mode), "seed": self.sampling.seed})

@@ -4,32 +4,34 @@ import logging
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesrel.core.errors import warn
-from bayesrel.inference.checks.checker import adequacy_of
+from bayesrel.inference.checks.checker import checked
+from bayesrel.inference.density import PosteriorDensity
+from bayesrel.inference.description import Describer
 from bayesrel.inference.diagnostics import Diagnostics, prior_warnings
 from bayesrel.inference.fit import Fit, Sampling
-from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.model import Model
 from bayesrel.records.base import Records
 from bayesrel.sampling import libraries, sampler
 from bayesrel.sampling.hierarchical import HierarchicalReparameterisation, find_hierarchical_mode
-from bayesrel.sampling.reparameterisation import Reparameterisation, find_mode, unspread_mode
-
-if TYPE_CHECKING:
-    from bayesrel.inference.model import Model
+from bayesrel.sampling.reparameterisation import Reparameterisation, find_mode, reported_mode
+from bayesrel.tables.table import Source
 
 log = logging.getLogger("bayesrel")
 _LIBRARIES = ("bayesrel", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
 _RETRY_THINNING = 2
 
 
-def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
+def fit(model: Model, source: Source | Records, **settings: int) -> Fit:
+    read = model.read(source)
+    model = model.adapted(read)
+    records, sampling = model.check(read), Sampling(**settings)
     log.info("Fitting the %s model", model.name)
     libraries.import_arviz()
-    posterior = Posterior(model, records)
+    posterior = PosteriorDensity(model, records)
     laplace, starts = (find_hierarchical_mode if posterior.latent else find_mode)(posterior)
     log.info("Sampling")
     run = sampler.sample(posterior, laplace, starts, **sampling.model_dump(), target_accept=0.9)
@@ -40,14 +42,15 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
         run = _retry(posterior, laplace.around(run.positions), starts, sampling, careful)
         diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
     free = posterior.free(run.positions.reshape(-1, posterior.size))
-    mode = model.reported(posterior.free(unspread_mode(posterior, starts[0])), posterior.data)
+    mode = model.reported(posterior.free(reported_mode(posterior, starts[0])), posterior.data)
     rng = np.random.default_rng(sampling.seed)
     draws = model.completed(model.reported(free, posterior.data), posterior.data, rng, seen=True)
-    free = posterior.unspread(free)
+    free = posterior.unwidened(free)
     result = Fit(
         model,
         draws,
         records,
+        tuple(diagnostics.warnings()),
         mode={name: float(value) for name, value in mode.items() if not np.ndim(value)},
         diagnostics=diagnostics,
         sampling=sampling,
@@ -56,16 +59,11 @@ def fit(model: "Model", records: Records, sampling: Sampling) -> Fit:
         auxiliary={name: free[name] for name in posterior.priors if name not in draws},
         versions=_versions(),
     )
-    result = replace(result, checks=model.checks(result), adequacy=adequacy_of(result, sampling.seed))
-    messages = (
-        *result.adequacy.warnings,
-        *diagnostics.warnings(),
-        *model.assumptions(records),
-        *model.cautions(result),
-        *prior_warnings(
-            model, {k: v for k, v in posterior.priors.items() if k not in model._coefficients()}, free
-        ),
-    )
+    result = checked(result, sampling.seed)
+    shown = {
+        name: prior for name, prior in posterior.priors.items() if name not in Describer.of(model).hidden
+    }
+    messages = (*result.warnings, *prior_warnings(model, shown, free))
     warn(messages)
     return replace(result, warnings=messages)
 
@@ -76,13 +74,13 @@ def _versions() -> dict[str, str]:
 
 
 def _retry(
-    posterior: Posterior,
+    posterior: PosteriorDensity,
     transform: Reparameterisation | HierarchicalReparameterisation,
     starts: list,
     sampling: Sampling,
     careful: bool,
 ) -> sampler.Run:
-    """Run longer and thin, in the frame that the first run found. To be `careful`, adapt longer and take smaller
+    """Run longer and thin, in the coordinates that the first run found. To be `careful`, adapt longer and take smaller
     steps."""
     settings = sampling.model_dump() | {
         "tune": (1 + 2 * careful) * sampling.tune,

@@ -1,136 +1,50 @@
-"""A model as a PyMC graph, and PyMC distributions as priors."""
+"""A model as a `pm.Model`: its priors, its parameters, and its block from `bayesrel.pymc`."""
 
-import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
-from pymc.distributions.transforms import Interval, logodds
-from pytensor.graph.traversal import ancestors
-from pytensor.tensor.random.type import RandomType
 
-from bayesrel.core import priors
-from bayesrel.core.errors import InputError
-from bayesrel.core.priors import FAMILIES, Prior
+from bayesrel.core.priors import Prior
+from bayesrel.inference.effects import Effects
+from bayesrel.inference.model import Model, Values
 from bayesrel.maths import Array
-from bayesrel.sampling import symbolic
-
-if TYPE_CHECKING:
-    from bayesrel.inference.model import Model
-
-symbolic.install()
+from bayesrel.pymc.distribution import observe
+from bayesrel.pymc.likelihood import Likelihood, shared_variables
+from bayesrel.sampling import pymc_priors
 
 
-def build(model: "Model", free_priors: Mapping[str, Prior], data: Mapping[str, Array]) -> pm.Model:
-    """The PyMC model. No number from the records or the priors is a constant of its graph."""
-    with pm.Model() as built:
-        shared = {key: pm.Data(f"data_{key}", value) for key, value in data.items()}
-        free: dict[str, Array] = {}
+class _ModelWithInputs(pm.Model):
+    """The arrays of the records and the priors' constants can be set by name, but do not clutter the graph."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.inputs: dict[str, Array] = {}
+
+    def __getitem__(self, key: str) -> Array:
+        return self.inputs[key] if key in self.inputs else super().__getitem__(key)
+
+    def shared(self, prefix: str, arrays: Values) -> dict[str, Array]:
+        variables = shared_variables(prefix, arrays)
+        self.inputs |= {variable.name: variable for variable in variables.values()}
+        return variables
+
+
+def build(model: Model, free_priors: Mapping[str, Prior], data: Values) -> pm.Model:
+    """No number from the records or the priors is a constant of the graph, so one compilation serves all."""
+    with _ModelWithInputs() as built:
+        shared, free = built.shared("data", data), dict[str, Array]()
         for name, prior in free_priors.items():
-            free[name] = _variable(name, prior, model.prior_widths({**free, name: None}, shared).get(name))
-        if model.latent_count(data):
+            width = model.prior_widths({**free, name: None}, shared).get(name)
+            free[name] = pymc_priors.variable(
+                name, prior, built.shared(f"prior_{name}", prior.constants), width
+            )
+        if Effects.of(model).latent_count(data):
             free["latent"] = pm.Normal("latent", shape=shared["group_sizes"].shape)
         parameters = model.parameters(free, shared)
-        vectors = {name for name, value in parameters.items() if value.ndim}
-        for name, value in (parameters | model.derived(parameters)).items():
-            if name not in free:
-                pm.Deterministic(name, value)
-
-        def logp(observed: Array, *values: Array) -> Array:
-            pairs = zip(parameters, values, strict=True)
-            scalars = {name: value.ravel() if name in vectors else pt.squeeze(value) for name, value in pairs}
-            return shared["weight"] * model.pointwise(scalars, {**shared, "observed": observed})
-
-        def random(*values: Array, rng: np.random.Generator, size: Any) -> Array:
-            pairs = zip(parameters, map(np.ravel, values), strict=True)
-            scalars = {name: value if name in vectors else value[0] for name, value in pairs}
-            return model.draw(scalars, {key: array.get_value() for key, array in shared.items()}, rng)
-
-        signature = ",".join("(n)" if name in vectors else "()" for name in parameters) + "->()"
-        pm.CustomDist(
-            "records",
-            *parameters.values(),
-            logp=logp,
-            random=random,
-            signature=signature,
-            observed=shared["observed"],
-        )
-    return built
-
-
-def _variable(name: str, prior: Prior, spread: Array = None) -> Array:
-    constants = {key: pm.Data(f"prior_{name}_{key}", value) for key, value in prior.constants.items()}
-    family, keywords = getattr(pm, prior.distribution), {key: constants[key] for key in prior.keywords}
-    if spread is not None:
-        keywords["sigma"] = keywords["sigma"] * spread
-    if not prior.truncated:
-        # PyMC gives its LogitNormal no transform of its own.
-        transform = {"default_transform": logodds} if prior.distribution == "LogitNormal" else {}
-        return family(name, **keywords, **transform)
-
-    def named(inputs: tuple[Array, ...]) -> dict[str, Array]:
-        return dict(zip(constants, inputs[-len(constants) :], strict=True))
-
-    return pm.CustomDist(
-        name,
-        *constants.values(),
-        logp=lambda value, *_: pm.logp(family.dist(**keywords), value) - constants["log_mass"],
-        random=lambda *_, rng, size: prior.quantile(rng.random(size)),
-        default_transform=Interval(
-            bounds_fn=lambda *inputs: [named(inputs).get(end) for end in ("min", "max")]
-        ),
-        initval=float(prior.quantile(0.5)),
-    )
-
-
-# The name of each PyMC random variable's Op, and its arguments as `FAMILIES` has them.
-_OPS: dict[str, tuple[str, Any]] = {
-    "beta": ("Beta", lambda a, b: (a, b)),
-    "cauchy": ("Cauchy", lambda a, b: (a, b)),
-    "exponential": ("Exponential", lambda scale: (1 / scale,)),
-    "gamma": ("Gamma", lambda a, scale: (a, 1 / scale)),
-    "halfcauchy": ("HalfCauchy", lambda *arguments: arguments[-1:]),
-    "halfnormal": ("HalfNormal", lambda *arguments: arguments[-1:]),
-    "invgamma": ("InverseGamma", lambda a, b: (a, b)),
-    "logitnormal": ("LogitNormal", lambda m, s: (m, s)),
-    "lognormal": ("LogNormal", lambda m, s: (m, s)),
-    "normal": ("Normal", lambda m, s: (m, s)),
-    "studentt": ("StudentT", lambda n, m, s: (n, m, s)),
-    "t": ("StudentT", lambda n, m, s: (n, m, s)),
-    "triangular": ("Triangular", lambda a, c, b: (a, c, b)),
-    "truncatednormal": ("Normal", lambda m, s, lower, upper: (m, s)),
-    "uniform": ("Uniform", lambda a, b: (a, b)),
-    "weibull": ("Weibull", lambda a, b: (a, b)),
-}
-
-
-def describe(distribution: Array) -> Prior:
-    """A PyMC distribution as a `Prior`, checked against PyMC's own density."""
-    refusal = InputError(
-        f"use one of these scalar PyMC distributions, with numbers for arguments: {', '.join(FAMILIES)}, "
-        "TruncatedNormal. For any other, extend the pm.Model that model.build(records) gives."
-    )
-    node = distribution.owner
-    op = "" if node is None else (getattr(node.op, "name", None) or str(node.op))
-    op = op.partition("{")[0].replace("_", "").lower()
-    if op not in _OPS or distribution.ndim:
-        raise refusal
-    inputs = node.op.dist_params(node)
-    if any(isinstance(variable.type, RandomType) for variable in ancestors(inputs)):
-        raise refusal
-    values = [float(value.eval(mode="FAST_COMPILE")) for value in inputs]
-    family, translate = _OPS[op]
-    entry = dict(zip(FAMILIES[family][0], translate(*values), strict=True))
-    if op == "truncatednormal":
-        entry |= {
-            end: value for end, value in zip(("min", "max"), values[2:], strict=True) if math.isfinite(value)
+        named = {
+            name: value if name in free else pm.Deterministic(name, value)
+            for name, value in (parameters | model.derived(parameters)).items()
         }
-    prior = priors.distribution({"distribution": family, **entry})
-    points = prior.quantile([0.1, 0.5, 0.9])
-    if not np.allclose(
-        pm.logp(distribution, points).eval(mode="FAST_COMPILE"), prior.log_density(points), atol=1e-4
-    ):
-        raise refusal
-    return prior
+        observe("records", Likelihood(model, shared), {name: named[name] for name in parameters})
+    return built

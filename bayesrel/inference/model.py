@@ -1,9 +1,8 @@
 """What a model is: priors, a likelihood, a process and a way to simulate."""
 
-import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,9 @@ from pydantic import Field, field_validator, model_validator
 
 from bayesrel.core import priors
 from bayesrel.core.errors import InputError, unknown
-from bayesrel.core.options import Level, Named, Options
+from bayesrel.core.options import Named
 from bayesrel.core.priors import Between, Domain, Prior
-from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.prediction import UnitsInService
-from bayesrel.inference.preposterior import StudyOutcomes, failures
+from bayesrel.inference.effects import Effects
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
@@ -25,46 +22,11 @@ from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
 
 if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
+    from bayesrel.inference.estimate import Estimate
+    from bayesrel.inference.fit import Fit, Posterior
 
 Values = Mapping[str, Array]
 DEFAULT_SEED = 0
-
-
-class Expected(NamedTuple):
-    """Events of one kind: at each of `times`, how many were `seen`, and their `means` under each draw."""
-
-    times: Array
-    seen: Array
-    means: Array
-
-
-class Findings(NamedTuple):
-    """Further keys for the JSON, and the same in words."""
-
-    values: dict[str, Any]
-    lines: list[str]
-
-
-class LeftOut(NamedTuple):
-    """`counts` has an entry for each set of identical units, and `logs(parameters)` the log-likelihood of one of each.
-
-    Models can be compared only if they predict the same `target`. Where the likelihood covers more than that,
-    `scores(parameters)` gives the part that does.
-    """
-
-    counts: pd.Series
-    logs: Callable[[Values], Array]
-    scores: Callable[[Values], Array] | None = None
-    target: str = "the records"
-
-
-class Use(Options):
-    conditions: Mapping[str, Level]
-
-    @classmethod
-    def _explain(cls, problem: Mapping[str, Any]) -> str:
-        return f"{problem['loc'][1]} must be a finite number, but is {problem['input']!r}."
 
 
 class Model(Named):
@@ -73,6 +35,9 @@ class Model(Named):
     Its *parameters* are the ones that users see. The sampler moves in the *free* parameters, which each have a
     prior, and from which the parameters follow. `parameters` and `pointwise` are written with
     `bayesrel.maths`, so that they serve both NumPy and PyMC.
+
+    A subclass writes the seven abstract methods. What is done *with* a model lies in separate pieces, each with a
+    default: `Checker`, `Predictor`, `Describer`, `CrossValidator`, `Backtester` and `Effects`.
     """
 
     family: ClassVar[str] = "model"
@@ -82,8 +47,10 @@ class Model(Named):
     """A free parameter along which the posterior tends to curve. The sampler's coordinates follow the curve."""
     fixable: ClassVar[tuple[str, ...]] = ()
     """Options that fix a parameter. `prepare` passes their values as data, so that one compilation serves all."""
-
     latent_sd: ClassVar[str] = "group_sd"
+    """The free parameter that scales any latent group effects."""
+    _elementwise: ClassVar[bool] = False
+    """Whether `pointwise` and `draw` also take parameters with an entry for each observation."""
 
     priors: Mapping[str, Any] = Field(default_factory=dict)
     """Priors by name, each from `between`, or a PyMC distribution such as `pm.Gamma.dist(2, 1)`."""
@@ -133,10 +100,6 @@ class Model(Named):
         """`domains`, and those of any parameters that say how the process varies with its conditions."""
         return self.domains()
 
-    def latent_count(self, data: Values) -> int:
-        """The length of the free parameter `latent`: independent standard normals, which `latent_sd` scales."""
-        return 0
-
     def completed(
         self, draws: Values, data: Values, rng: np.random.Generator, seen: bool
     ) -> dict[str, Array]:
@@ -157,45 +120,9 @@ class Model(Named):
         """The name under which a user would state the prior of a free parameter."""
         return free
 
-    def cautions(self, fit: "Fit") -> list[str]:
-        """Warnings that only this model can give."""
-        return []
-
     def check(self, records: Any) -> Records:
         """Refuse what is impossible under this model. The result may have further notes on the reading."""
         return records
-
-    def extra_columns(self) -> tuple[str, ...]:
-        """The columns that the model needs beside those of its kind of records."""
-        return ()
-
-    def label_columns(self) -> tuple[str, ...]:
-        """Those of them that hold names, even if these look like numbers."""
-        return ()
-
-    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
-        """Warnings about what is assumed of the records: for a fit, or else `of_state` of their units now."""
-        return records.state_cautions() if of_state else records.cautions()
-
-    def conditions(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Conditions of use, checked."""
-        return dict(Use(conditions=given).conditions)
-
-    def oldest(self, estimate: Estimate) -> float:
-        """The greatest age, in the conditions of use, at which the records say anything."""
-        return math.inf if estimate.records is None else estimate.records.oldest
-
-    def _oldest_like(self, estimate: Estimate, records: Any) -> Array:
-        """`oldest` for each unit in service in `records`, by the fitted records of the units that are like it."""
-        return self.oldest(estimate)
-
-    def by_group(self, draws: Values) -> dict[str, dict[str, Array]]:
-        """The draws of each group's own quantities."""
-        return {}
-
-    def findings(self, estimate: Estimate) -> Findings:
-        """Results that only this kind of model has."""
-        return Findings({}, [])
 
     @classmethod
     def candidates(cls, records: Any) -> list[dict[str, Any]]:
@@ -206,22 +133,9 @@ class Model(Named):
         """The unit to which each observation belongs."""
         return pd.unique(records["unit"])
 
-    def left_out(self, records: Any) -> LeftOut:
-        """What is needed to predict each unit from the others."""
-        data, (place, units) = self.prepare(records), pd.factorize(self.owners(records))
-
-        def logs(parameters: Values) -> Array:
-            return np.bincount(place, data["weight"] * self.pointwise(parameters, data))
-
-        return LeftOut(pd.Series(1, units), logs)
-
     def adapted(self, records: Any) -> Self:
         """This model, with the options that were left to the records settled by them."""
         return self
-
-    def notes(self) -> list[str]:
-        """What the options of a fitted model say, where a reader needs to know."""
-        return []
 
     def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Process:
         """The process in stated conditions of use."""
@@ -231,36 +145,12 @@ class Model(Named):
             )
         return self.process(parameters)
 
-    def use_cautions(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
-        """Warnings about the conditions of use."""
-        return []
-
-    def checks(self, fit: "Fit") -> dict[str, dict[str, float]]:
-        """Tests of the model against its records, by name."""
-        return {}
-
-    def outlook(self, records: Any) -> UnitsInService:
-        """The units in the records that are still in service."""
-        raise InputError(f"The {self.name} model makes no predictions for single units.")
-
-    def chances(self, estimate: Estimate, time: float, units: int | None) -> StudyOutcomes:
-        """What could be seen within a time: of so many new `units` or, if None, of those in service."""
-        return failures(estimate, time, units)
-
-    def expected(self, estimate: Any) -> dict[str, Expected]:
-        """The events in the records beside their predictions, by kind, if the model counts events."""
-        return {}
-
-    def _coefficients(self) -> tuple[str, ...]:
-        """The parameters that mean nothing one by one, and that text, plots and warnings therefore leave out."""
-        return ()
-
     def fixed_values(self) -> dict[str, float]:
         """The parameters that options fix."""
         return {name: value for name in self.fixable if (value := getattr(self, name)) is not None}
 
     def structure(self) -> dict[str, Any]:
-        """The options on which the compiled code depends."""
+        """The options on which the compiled likelihood depends, by which it is cached."""
         return self.model_dump(exclude={"priors", *self.fixable})
 
     def stated_priors(self) -> dict[str, Prior]:
@@ -289,10 +179,10 @@ class Model(Named):
             else Table(source, ReadOptions.of({**options, "columns": columns}))
         )
         kind = next((kind for kind in self.reads[1:] if kind.recognises(table)), self.reads[0])
-        return self.check(kind.read(table, self.extra_columns(), self.label_columns()))
+        return self.check(kind.read(table, Effects.of(self).columns(), Effects.of(self).label_columns()))
 
     def build(self, records: Source | Records) -> Any:
-        """The `pm.Model`. Its observed variable is `records`, and data and prior constants are `pm.Data`."""
+        """The `pm.Model` that `fit` samples: the priors, and this model's block from `bayesrel.pymc` as `records`."""
         libraries.prepare_for_pymc()
         from bayesrel.inference import graph
 
@@ -309,48 +199,39 @@ class Model(Named):
         chains: int = 4,
         tune: int = 300,
     ) -> "Fit":
-        """Sample the posterior: `draws` in each of `chains`, after `tune` steps of adaptation."""
-        from bayesrel.inference.fit import Sampling
-        from bayesrel.inference.fitting import fit
+        """Sample the posterior, and check both the sampler and the model.
 
-        read = self.read(records)
-        model = self.adapted(read)
-        return fit(model, model.check(read), Sampling(seed=seed, draws=draws, chains=chains, tune=tune))
+        `records` is a path, a DataFrame or records that have been read. Each of `chains` keeps `draws` draws, after
+        `tune` steps of adaptation. The same `seed` gives the same `Fit`.
+        """
+        from bayesrel.inference import fitting
 
-    def prior(self, records: Source | Records, *, draws: int = 4000, seed: int = DEFAULT_SEED) -> Estimate:
-        """Draws from the prior. The records set only the time scale of the default priors."""
-        read, rng = self.read(records), np.random.default_rng(seed)
-        model, merged = self.adapted(read), read.merged()
-        free = {name: prior.quantile(rng.random(draws)) for name, prior in model.free_priors(merged).items()}
-        data = model.prepare(merged)
-        free = priors.stretched(free, model.free_priors(merged), model.prior_widths(free, data))
-        if count := model.latent_count(data):
-            free["latent"] = rng.standard_normal((count, draws))
-        return Estimate(model, model.completed(model.reported(free, data), data, rng, seen=False), read)
+        return fitting.fit(self, records, seed=seed, draws=draws, chains=chains, tune=tune)
 
-    def given(self, /, **parameters: ArrayLike) -> Estimate:
-        """Known parameters in place of a fit. Lists are equally likely draws."""
-        domains, draws = self.all_domains(), {}
-        for name, values in parameters.items():
-            if name not in domains:
-                raise InputError(unknown(f"{self.name} parameter", name, domains))
-            draws[name] = _numbers(name, values, domains[name])
-        if missing := [name for name in domains if name not in draws]:
-            raise InputError(f"The {self.name} model also needs a value for: {', '.join(missing)}.")
-        if self.priors:
-            raise InputError("Priors have no effect on known parameters. Give records, or drop the priors.")
-        size = max(map(len, draws.values()))
-        if any(len(values) not in (1, size) for values in draws.values()):
-            raise InputError(
-                "The lists of draws differ in length. Give each parameter one value, or one a draw."
-            )
-        full = {name: np.broadcast_to(draws[name], size) for name in domains}
-        return Estimate(self, full | self.derived(full))
+    def prior(self, records: Source | Records, *, draws: int = 4000, seed: int = DEFAULT_SEED) -> "Estimate":
+        """An `Estimate` of so many `draws` from the prior. The `records` set only the time scale of the defaults."""
+        from bayesrel.inference import unfitted
 
-    def known(self, draws: Values) -> dict[str, Any]:
-        """The inverse of `given`."""
-        lists = {name: draws[name].tolist() for name in self.all_domains()}
-        return {name: each if len(set(each)) > 1 else each[0] for name, each in lists.items()}
+        return unfitted.from_prior(self, self.read(records), draws, np.random.default_rng(seed))
+
+    def given(self, /, **parameters: ArrayLike) -> "Estimate":
+        """An `Estimate` from known `parameters`. Each is a number, or a list of equally likely draws."""
+        from bayesrel.inference import unfitted
+
+        return unfitted.from_values(self, parameters)
+
+    def from_idata(
+        self, idata: Any, records: Source | Records | None = None, **parameters: Any
+    ) -> "Posterior":
+        """An `Estimate` from a posterior that was sampled elsewhere, with its convergence checked.
+
+        `idata` is what `pm.sample` gives. Each parameter is read from the variable of its name, unless `parameters`
+        gives another name, an array with the dimensions chain and draw, or a number. With the `records` that the
+        draws describe, the model is checked against them, and they settle its options as they do in `fit`.
+        """
+        from bayesrel.inference import external
+
+        return external.from_idata(self, idata, records, parameters)
 
     @np.errstate(over="ignore", divide="ignore")
     def reported(self, free: Values, data: Values) -> dict[str, Array]:
@@ -386,19 +267,9 @@ def _described(prior: Any) -> Prior | Between:
     if isinstance(prior, Mapping):
         return priors.from_dict(prior)
     if hasattr(prior, "owner"):
-        from bayesrel.inference import graph
+        from bayesrel.sampling import pymc_priors
 
-        return graph.describe(prior)
+        return pymc_priors.describe(prior)
     raise InputError(
         f"{prior!r} is not a prior. Give a range with between(low, high), or a PyMC distribution."
     )
-
-
-def _numbers(name: str, values: ArrayLike, domain: Domain) -> Array:
-    try:
-        numbers = np.atleast_1d(np.asarray(values))
-    except ValueError:
-        numbers = np.empty(0)
-    if numbers.dtype.kind not in "iuf" or numbers.ndim != 1 or not numbers.size or not domain.holds(numbers):
-        raise InputError(f"{name} must be a number {domain}, or a list of such numbers, but is {values!r}.")
-    return numbers.astype(float)

@@ -1,20 +1,23 @@
-"""What lies ahead of the units in service, each given its own record."""
+"""Predictions for the units in service, each given its own record."""
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesrel.core.errors import InputError
+from bayesrel.core.pieces import Piece
 from bayesrel.core.summary import QUANTILES, Summary
 from bayesrel.core.wording import counted, duration
+from bayesrel.inference.description import Describer
+from bayesrel.inference.draws import ParameterDraws
+from bayesrel.inference.model import Model
+from bayesrel.inference.preposterior import StudyOutcomes, failures
 from bayesrel.laws.lifetime import pooled_root
 from bayesrel.maths import Array
-
-if TYPE_CHECKING:
-    from bayesrel.inference.estimate import Estimate
+from bayesrel.records.base import Records
 
 LIVES = ("remaining_life", "remaining_life_lower", "remaining_life_upper")
 EXTRAPOLATION = 1.2
@@ -23,7 +26,7 @@ REPAIRS = ("repairs", "repairs_lower", "repairs_upper")
 
 
 class UnitPrediction(NamedTuple):
-    """A run of units under some draws.
+    """The future of a run of units, under some draws.
 
     `hazard(places, times)` is the cumulative hazard of the units at those places in the run, each over its further
     time. `facts()` gives other quantities to report for all of them. If the units are repaired when they fail,
@@ -39,30 +42,70 @@ class UnitsInService(NamedTuple):
     """Units in service. `units` has a row for each, with the columns `unit` and `age` at least."""
 
     units: pd.DataFrame
-    given: Callable[["Estimate", Array], UnitPrediction]
-    """The prospect of a run of consecutive rows."""
+    given: Callable[[Any, Array], UnitPrediction]
+    """From an estimate and a run of consecutive rows, to the prediction for those units."""
+
+
+class Predictor(Piece):
+    """The piece that follows a model's units into the future. By default a model predicts no single units."""
+
+    module = "prediction"
+    model: Model
+
+    def units_in_service(self, records: Any) -> UnitsInService:
+        """The units that are still in service at the end of the records, and how to predict them."""
+        raise InputError(f"The {self.model.name} model makes no predictions for single units.")
+
+    def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
+        """What a study could show within `time`: of so many new `units` or, if None, of those in service."""
+        return failures(estimate, time, units)
+
+    def oldest(self, estimate: ParameterDraws) -> float:
+        """The greatest age, in the conditions of use, at which the records say anything."""
+        return math.inf if estimate.records is None else estimate.records.oldest
+
+    def oldest_by_unit(self, estimate: ParameterDraws, records: Any) -> Array:
+        """`oldest` for each unit in service in `records`, by the fitted records of the units that are like it."""
+        return self.oldest(estimate)
+
+
+def predictions(
+    estimate: ParameterDraws, units: UnitsInService, records: Records, horizon: float | None
+) -> pd.DataFrame:
+    """The table of `Estimate.predict`, with the warnings that are its own in `attrs`."""
+    if units.units.empty:
+        raise InputError(f"{records.source}: every unit has failed. Give the records of units in service.")
+    oldest = Predictor.of(estimate.model).oldest_by_unit(estimate, records)
+    units = units._replace(units=units.units.assign(oldest=oldest))
+    table = ranked(units, estimate, horizon, (estimate.records or records).oldest or 1.0)
+    assumed = Describer.of(estimate.model).assumptions(records, of_state=True)
+    table.attrs["warnings"] = [
+        *(message for message in assumed if message not in estimate.warnings),
+        *_beyond_records(table.pop("oldest"), table, horizon, estimate.time_unit),
+    ]
+    return table
 
 
 @np.errstate(all="ignore")
 def ranked(
-    outlook: UnitsInService, estimate: "Estimate", horizon: float | None, time_scale: float
+    units: UnitsInService, estimate: ParameterDraws, horizon: float | None, time_scale: float
 ) -> pd.DataFrame:
     """A row for each unit, the most at risk first."""
-    count, most = len(outlook.units), estimate.process.most_draws or 10_000
+    count, most = len(units.units), estimate.process.most_draws or 10_000
     whole = estimate.thinned(min(most, max(4_000_000 // count, 400)))
     # The scatter between units dwarfs what thinning adds to a predictive quantile.
     few, batches = whole.thinned(min(most // 4, max(400_000 // count, 40))), []
     for rows in np.array_split(np.arange(count), min(count, math.ceil(count * whole.size / 200_000))):
-        prospect, places = outlook.given(whole, rows), np.arange(len(rows))
-        columns = {name: draws.mean(axis=1) for name, draws in prospect.facts().items()}
+        prediction, places = units.given(whole, rows), np.arange(len(rows))
+        columns = {name: draws.mean(axis=1) for name, draws in prediction.facts().items()}
         if horizon is not None:
-            failed = -np.expm1(-prospect.hazard(places, np.full(len(rows), horizon)))
+            failed = -np.expm1(-prediction.hazard(places, np.full(len(rows), horizon)))
             columns["failure_probability"] = np.maximum(failed.mean(axis=1), 0)
-        lives = remaining(outlook.given(few, rows), places, time_scale)
+        lives = remaining(units.given(few, rows), places, time_scale)
         batches.append(pd.DataFrame(columns | dict(zip(LIVES, lives.T[[1, 0, 2]], strict=True))))
-    table = outlook.units.reset_index(drop=True).join(pd.concat(batches, ignore_index=True))
-    if horizon is not None and prospect.counts is not None:
-        each, total = repair_counts(outlook, estimate, horizon)
+    table = units.units.reset_index(drop=True).join(pd.concat(batches, ignore_index=True))
+    if horizon is not None and prediction.counts is not None:
+        each, total = repair_counts(units, estimate, horizon)
         table = table.join(each)
         table.attrs["repairs"] = Summary.of(total)
     table = table.sort_values("remaining_life_lower", kind="stable")
@@ -71,7 +114,7 @@ def ranked(
     return table.set_index("unit")
 
 
-def beyond_records(
+def _beyond_records(
     oldest: pd.Series, table: pd.DataFrame, horizon: float | None, unit: str | None
 ) -> list[str]:
     """A warning if some rows of a prediction depend on ages past the `oldest` on record for such a unit."""
@@ -91,14 +134,14 @@ def beyond_records(
 
 
 def repair_counts(
-    outlook: UnitsInService, estimate: "Estimate", horizon: float
+    units: UnitsInService, estimate: ParameterDraws, horizon: float
 ) -> tuple[pd.DataFrame, Array]:
     """Simulated repairs within the horizon: the mean and 90% interval of each unit's, and draws of their total."""
-    count, rng = len(outlook.units), np.random.default_rng(0)
+    count, rng = len(units.units), np.random.default_rng(0)
     many = estimate.repeated(int(np.clip(4_000_000 // count, 1000, 20_000)))
     each, total = [], np.zeros(many.size)
     for rows in np.array_split(np.arange(count), math.ceil(count * many.size / 400_000)):
-        simulate = outlook.given(many, rows).counts
+        simulate = units.given(many, rows).counts
         if simulate is None:
             raise InputError(f"The {estimate.model.name} model does not count repairs. Use predict.")
         counts = simulate(horizon, rng)
@@ -108,12 +151,12 @@ def repair_counts(
     return pd.DataFrame(np.vstack(each), columns=list(REPAIRS)), total
 
 
-def remaining(prospect: UnitPrediction, places: Array, time_scale: float) -> Array:
+def remaining(prediction: UnitPrediction, places: Array, time_scale: float) -> Array:
     """The `QUANTILES` of the remaining life, of shape (places, 3)."""
 
     def hazards(times: Array, places: Array) -> Array:
         flat = np.broadcast_to(places, times.shape).ravel().astype(int)
-        return prospect.hazard(flat, times.ravel()).reshape(*times.shape, -1)
+        return prediction.hazard(flat, times.ravel()).reshape(*times.shape, -1)
 
     targets = -np.log1p(-np.array(QUANTILES))
     return pooled_root(hazards, targets, time_scale * targets**0.3 / 2, places[:, None], tolerance=1e-5)

@@ -1,7 +1,7 @@
-"""What a planned test or round of inspections could show, and how likely each result is under each draw."""
+"""Preposterior analysis: what a planned test or round of inspections could show under each draw."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,6 @@ import pandas as pd
 from bayesrel.core.errors import InputError
 from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
-
-if TYPE_CHECKING:
-    from bayesrel.inference.estimate import Estimate
 
 
 class StudyOutcomes(NamedTuple):
@@ -41,7 +38,7 @@ class StudyOutcomes(NamedTuple):
         return logs - self.counted * values.sum(axis=(0, 1))
 
 
-def failures(estimate: "Estimate", time: float, units: int | None, counted: bool = False) -> StudyOutcomes:
+def failures(estimate: Any, time: float, units: int | None, counted: bool = False) -> StudyOutcomes:
     """When each unit fails within the time: new `units` or, if None, those in service.
 
     `counted` says that they are repaired, and fail again as a Poisson process.
@@ -62,12 +59,15 @@ def failures(estimate: "Estimate", time: float, units: int | None, counted: bool
             edges = np.interp(np.linspace(0, events[-1], 41)[1:-1], events, ages)
             values = results(life.cumulative_hazard(np.append(edges, time)[:, None]))
         return StudyOutcomes(observes, values[None], np.array([units]), counted)
-    outlook, times = estimate.outlook(estimate.own_records()), time * np.array([1 / 27, 1 / 9, 1 / 3, 1])
+    serving, times = (
+        estimate.units_in_service(estimate.own_records()),
+        time * np.array([1 / 27, 1 / 9, 1 / 3, 1]),
+    )
 
     def of_row(row: int) -> Array:
-        return results(outlook.given(estimate, np.array([row])).hazard(np.zeros(len(times), int), times))
+        return results(serving.given(estimate, np.array([row])).hazard(np.zeros(len(times), int), times))
 
-    return StudyOutcomes(observes, *in_service(outlook.units, of_row, 300), counted)
+    return StudyOutcomes(observes, *in_service(serving.units, of_row, 300), counted)
 
 
 def between(cumulative: Array) -> Array:

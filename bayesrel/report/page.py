@@ -9,9 +9,10 @@ from bayesrel.backtesting.scoring import Backtest
 from bayesrel.core.priors import describe
 from bayesrel.core.wording import counted, listed, number
 from bayesrel.decision.result import Decision
+from bayesrel.inference.description import Describer
 from bayesrel.inference.diagnostics import ESS_GOOD, R_HAT_GOOD
 from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.fit import Fit
+from bayesrel.inference.fit import Fit, Posterior
 from bayesrel.inference.selection.stacking import Stack
 from bayesrel.report import choice, html, plotting
 from bayesrel.report.html import Block, Section, figures, printed, table, text
@@ -145,9 +146,9 @@ def _model(estimate: Estimate) -> list[Block]:
     model, groups = estimate.model, list(estimate.groups().items())
     return [
         *text(f"The {model.name} model", kind="heading"),
-        *text(" ".join([model.headline(), *model.notes()]), *use_lines(estimate)),
+        *text(" ".join([model.headline(), *Describer.of(model).notes()]), *use_lines(estimate)),
         *summaries(shown_parameters(estimate) | estimate.highlights()),
-        *printed(model.findings(estimate).lines),
+        *printed(Describer.of(model).findings(estimate).lines),
         *table(
             ["group", *(key.replace("_", " ") for _, own in groups[:1] for key in own)],
             [[name, *own.values()] for name, own in groups[:_SHOWN_GROUPS]],
@@ -157,21 +158,20 @@ def _model(estimate: Estimate) -> list[Block]:
 
 
 def _sampler(estimate: Estimate) -> list[Block]:
-    fits = {name: part for name, part in estimate.sources().items() if isinstance(part, Fit)}
+    fits = {name: part for name, part in estimate.sources().items() if isinstance(part, Posterior)}
     if not fits:
         return text("The parameters were given, so nothing was sampled.")
-    if list(fits.values()) != [estimate]:
+    if not isinstance(estimate, Fit) or list(fits.values()) != [estimate]:
         verdicts = [
             (name, "had trouble" if fit.diagnostics.faults() else "sound", fit.diagnostics)
             for name, fit in fits.items()
         ]
         return table(["fit", "sampling", "diagnostics"], verdicts, wordy=3)
-    (fit,) = fits.values()
-    found, sampling = fit.diagnostics, fit.sampling
+    fit, found, sampling = estimate, estimate.diagnostics, estimate.sampling
     ess = min(found.ess, found.ess_tail)
     centre = {name: prior.quantile(0.5) for name, prior in fit.priors.items()}
-    spreads = fit.model.prior_widths(centre, fit.model.prepare(fit.own_records()))
-    scaled = [name for name, factor in spreads.items() if name in fit.auxiliary and factor != 1]
+    widths = fit.model.prior_widths(centre, fit.model.prepare(fit.own_records()))
+    scaled = [name for name, factor in widths.items() if name in fit.auxiliary and factor != 1]
     return [
         *text(
             f"The {sampling.chains} chains of the sampler {'agree' if found.r_hat <= R_HAT_GOOD else 'do not agree'}: "

@@ -6,8 +6,9 @@ import pandas as pd
 
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import aligned, counted, listed, number, percent
+from bayesrel.inference.description import Describer
 from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.fit import Fit
+from bayesrel.inference.fit import Fit, Posterior
 from bayesrel.inference.prediction import LIVES, REPAIRS
 from bayesrel.inference.selection.stacking import Stack
 from bayesrel.records.base import Records
@@ -17,9 +18,8 @@ _SHOWN = 30
 
 def estimate_lines(estimate: Estimate) -> list[str]:
     """What was read, the parameters with their intervals, and how the sampler fared."""
-    lines = records_lines(estimate.records, estimate.time_unit, estimate.model.notes())
-    if estimate.records is None and not estimate.members and estimate.model.name not in estimate.sources():
-        lines += [estimate.model.headline(), *estimate.model.notes(), ""]
+    describer = Describer.of(estimate.model)
+    lines = records_lines(estimate.records, estimate.time_unit, describer.notes()) + describer.preamble()
     rows: dict[str, Summary] = {} if estimate.members else shown_parameters(estimate)
     modes = estimate.mode if isinstance(estimate, Fit) else {}
     rows |= {name.replace("_", " "): summary for name, summary in estimate.highlights().items()}
@@ -43,8 +43,8 @@ def estimate_lines(estimate: Estimate) -> list[str]:
         lines.append(f"  {name:<{names}}  {summary!s:<{values}}{mode}".rstrip())
     lines += use_lines(estimate)
     if not estimate.members:
-        lines += [*_group_lines(estimate), *estimate.model.findings(estimate).lines]
-    if isinstance(estimate, Fit):
+        lines += [*_group_lines(estimate), *describer.findings(estimate).lines]
+    if isinstance(estimate, Posterior):
         lines.append(f"Sampler: {estimate.diagnostics}.")
         lines += [
             f"Test of {name.replace('_', ' ')}: p = {check['p_value']:.2g}."
@@ -54,14 +54,14 @@ def estimate_lines(estimate: Estimate) -> list[str]:
 
 
 def shown_parameters(estimate: Estimate) -> dict[str, Summary]:
-    hidden: tuple[str, ...] = getattr(estimate.model, "_coefficients", tuple)()
+    hidden = Describer.of(estimate.model).hidden
     return {name: summary for name, summary in estimate.parameters().items() if name not in hidden}
 
 
 def adequacy_lines(estimate: Estimate) -> list[str]:
     """The verdict on a fitted model. The whole of a contradiction is among the warnings."""
     found = estimate.adequacy
-    if not any(isinstance(part, Fit) for part in estimate.sources().values()):
+    if not any(isinstance(part, Posterior) for part in estimate.sources().values()):
         return []
     p_value = (
         ""

@@ -91,6 +91,6 @@ def _private(path: Path) -> bool:
 @cache
 def _surroundings() -> list[object]:
     source = edition(
-        "*.py", *(f"{part}/**/*.py" for part in ("core", "laws", "sampling", "inference", "zoo"))
+        "*.py", *(f"{part}/**/*.py" for part in ("core", "laws", "sampling", "pymc", "inference", "zoo"))
     )
     return [source, sys.version, platform.machine(), native.processor()]

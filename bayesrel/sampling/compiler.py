@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from llvmlite import binding as llvm
 from numba.core import cgutils, types
 from numba.extending import intrinsic
+from pytensor.compile import SharedVariable
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors, graph_inputs
 
@@ -58,9 +59,10 @@ def compile_density(built: pm.Model, reuse_parts: bool) -> tuple[native.Loaded, 
 def _jit(built: pm.Model) -> tuple[Any, list[Any]]:
     """A Numba function of (position, *data) that gives the log density and its gradient."""
     logp = built.logp()
-    logp = graph_replace(logp, logs := _logs_of_data(logp, set(built.data_vars)))
+    named = {each.name: each for each in graph_inputs([logp]) if isinstance(each, SharedVariable)}
+    logp = graph_replace(logp, logs := _logs_of_data(logp, set(named.values())))
     used = set(graph_inputs([logp]))
-    data = {shared: shared.type(name=shared.name) for shared in built.data_vars if shared in used}
+    data = {shared: shared.type(name=name) for name, shared in sorted(named.items()) if shared in used}
     inputs = [*data.values(), *(log for log in dict.fromkeys(logs.values()) if log in used)]
     position = pt.vector("position")
     free = {

@@ -1,4 +1,4 @@
-"""Coordinates for a posterior with group effects, in which neither few records nor many make a funnel.
+"""Coordinates for a target with group effects, in which neither few records nor many make a funnel.
 
 Given the parameters, each effect is nearly normal, about a compromise between its own records and the other groups.
 The sampler moves in the distance from that compromise, in units of its sd. This is an exact change of variables:
@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.core.priors import Domain
-from bayesrel.inference.posterior import Density, Posterior
 from bayesrel.maths import Array
 from bayesrel.sampling.reparameterisation import Reparameterisation, find_mode
+from bayesrel.sampling.target import Density, Target
 
 _STEP = 1e-4
 
@@ -95,12 +95,12 @@ class HierarchicalReparameterisation(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def find_hierarchical_mode(posterior: Posterior) -> tuple[HierarchicalReparameterisation, list[Array]]:
+def find_hierarchical_mode(target: Target) -> tuple[HierarchicalReparameterisation, list[Array]]:
     """`find_mode`, with the effects integrated out by Laplace's method."""
-    density, size, none = posterior.density(), len(posterior.priors), np.zeros(posterior.latent)
-    index = list(posterior.priors).index(posterior.model.latent_sd)
-    domain = posterior.priors[posterior.model.latent_sd].support
-    nest = GroupEffects(index, domain, none, none, np.zeros((posterior.latent, size)))
+    density, size, none = target.density(), len(target.priors), np.zeros(target.latent)
+    index = list(target.priors).index(target.latent_sd)
+    domain = target.priors[target.latent_sd].support
+    nest = GroupEffects(index, domain, none, none, np.zeros((target.latent, size)))
 
     def at_middle(nested: Density) -> Density:
         def marginal(head: Array) -> tuple[float, Array]:
@@ -109,10 +109,10 @@ def find_hierarchical_mode(posterior: Posterior) -> tuple[HierarchicalReparamete
 
         return marginal
 
-    transform, heads = find_mode(posterior, at_middle(nest.around(density)))
+    transform, heads = find_mode(target, at_middle(nest.around(density)))
     for _ in range(3):
         nest = _refitted(nest, density, heads[0], np.linalg.norm(transform.axes, axis=1))
-        transform, heads = find_mode(posterior, at_middle(nest.around(density)))
+        transform, heads = find_mode(target, at_middle(nest.around(density)))
     starts = [np.append(head, nest.latent(head, none)) for head in heads]
     return HierarchicalReparameterisation(transform._replace(bend=None), nest), starts
 

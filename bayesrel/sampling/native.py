@@ -6,7 +6,10 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
 from llvmlite import binding as llvm
+
+from bayesrel.maths import Array
 
 SIGNATURE = ctypes.CFUNCTYPE(
     ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p
@@ -109,3 +112,9 @@ def special(name: str, arguments: int) -> Any:
 
     signature = numba.float64(*[numba.float64] * arguments, numba.intc)
     return numba.types.ExternalFunction(register_special(name), signature)
+
+
+def as_input(value: Array) -> Array:
+    """An array of the type that the compiled density takes."""
+    array = np.asarray(value)
+    return np.array(array, dtype=np.int32 if array.dtype.kind in "iu" else np.float64, order="C")

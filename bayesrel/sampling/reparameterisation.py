@@ -1,13 +1,12 @@
-"""Find the mode, and coordinates in which the posterior around it is round."""
+"""Find the mode, and coordinates in which the target around it is round."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import interpolate, optimize
 
-from bayesrel.core.errors import InputError
-from bayesrel.inference.posterior import Density, Posterior
 from bayesrel.maths import Array
+from bayesrel.sampling.target import Density, Target
 
 
 class Bend(NamedTuple):
@@ -68,12 +67,12 @@ class Reparameterisation(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def find_mode(posterior: Posterior, density: Density | None = None) -> tuple[Reparameterisation, list[Array]]:
+def find_mode(target: Target, density: Density | None = None) -> tuple[Reparameterisation, list[Array]]:
     """The Laplace approximation at the highest mode found; and that mode, with any others nearly as high."""
-    density, size = density or posterior.density(), len(posterior.priors)
+    density, size = density or target.density(), len(target.priors)
     # A signed parameter may have any unit, so the search counts it in a share of its prior's width.
-    widths = np.ptp(posterior.from_prior(np.outer([0.25, 0.75], np.ones(size))), axis=0)
-    units = np.where([prior.support.lower == -np.inf for prior in posterior.priors.values()], widths / 7, 1.0)
+    widths = np.ptp(target.from_prior(np.outer([0.25, 0.75], np.ones(size))), axis=0)
+    units = np.where([prior.support.lower == -np.inf for prior in target.priors.values()], widths / 7, 1.0)
 
     def depth(position: Array) -> tuple[float, Array]:
         value, gradient = density(position * units)
@@ -85,21 +84,14 @@ def find_mode(posterior: Posterior, density: Density | None = None) -> tuple[Rep
         return (np.arcsinh(value), gradient / np.hypot(1, value)) if np.isfinite(value) else (1e3, gradient)
 
     shares = np.vstack([np.full(size, 0.5), np.random.default_rng(0).uniform(0.02, 0.98, (16 * size, size))])
-    starts = sorted(posterior.from_prior(shares) / units, key=lambda position: depth(position)[0])[: size + 1]
+    starts = sorted(target.from_prior(shares) / units, key=lambda position: depth(position)[0])[: size + 1]
     options = {"ftol": 1e-14, "gtol": 1e-10, "maxiter": 300}
     ends = [
         optimize.minimize(tamed, start, jac=True, method="L-BFGS-B", options=options).x for start in starts
     ]
     ends.sort(key=lambda position: depth(position)[0])
     mode = optimize.minimize(depth, ends[0], jac=True, method="BFGS").x
-    if not np.isfinite(depth(mode)[0]):
-        raise InputError(
-            f"The records are impossible under the {posterior.model.name} model with these priors. Check that "
-            "the priors are in the time unit of the records."
-        )
-    # A model may know of modes from which no sampler comes back.
-    if (check := getattr(posterior.model, "check_mode", None)) and not posterior.latent:
-        check(posterior.model.parameters(posterior.free(mode * units), posterior.data), posterior.data)
+    target.check_mode(mode * units, -depth(mode)[0])
     # A step that is not tiny averages over the small jumps of an adaptive quadrature.
     steps = 1e-3 * np.eye(size)
     hessian = np.nan_to_num([(depth(mode + step)[1] - depth(mode - step)[1]) / 2e-3 for step in steps])
@@ -108,9 +100,9 @@ def find_mode(posterior: Posterior, density: Density | None = None) -> tuple[Rep
     distant = [end for end in ends if np.linalg.norm(transform.coordinates(end)) > 3]
     rivals = [end * units for end in distant if depth(end)[0] < depth(mode)[0] + 5]
     transform = Reparameterisation(mode * units, transform.axes * units[:, None])
-    if posterior.model.ridge in posterior.priors and size > 1:
+    if target.ridge and target.ridge in target.priors and size > 1:
         transform = transform._replace(
-            bend=_ridge(density, transform, list(posterior.priors).index(posterior.model.ridge))
+            bend=_ridge(density, transform, list(target.priors).index(target.ridge))
         )
     return transform, [transform.centre, *rivals]
 
@@ -153,15 +145,15 @@ def _ridge(density: Density, transform: Reparameterisation, index: int) -> Bend 
 
 
 @np.errstate(all="ignore")
-def unspread_mode(posterior: Posterior, mode: Array) -> Array:
+def reported_mode(target: Target, mode: Array) -> Array:
     """The mode on the scales on which the priors are independent, which keeps it near the maximum of the likelihood."""
-    if posterior.latent or not posterior.log_spread(mode):
+    if target.latent or not target.log_prior_widths(mode):
         return mode
-    density = posterior.density()
+    density = target.density()
 
     def depth(position: Array) -> tuple[float, Array]:
         value, gradient = density(position)
-        slope = optimize.approx_fprime(position, posterior.log_spread, 1e-7)
-        return -value - posterior.log_spread(position), -gradient - slope
+        slope = optimize.approx_fprime(position, target.log_prior_widths, 1e-7)
+        return -value - target.log_prior_widths(position), -gradient - slope
 
     return optimize.minimize(depth, mode, jac=True, method="BFGS").x

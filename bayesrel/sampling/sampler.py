@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.inference.posterior import Density, Posterior
 from bayesrel.maths import Array
 from bayesrel.sampling.hierarchical import HierarchicalReparameterisation
 from bayesrel.sampling.reparameterisation import Reparameterisation
+from bayesrel.sampling.target import Density, Target
 
 log = logging.getLogger("bayesrel")
 _STATISTICS = {"diverging": "diverging", "energy": "energy", "depth": "tree_depth", "step_size": "step_size"}
@@ -26,7 +26,7 @@ class Run(NamedTuple):
 
 
 def sample(
-    posterior: Posterior,
+    target: Target,
     transform: Reparameterisation | HierarchicalReparameterisation,
     starts: list[Array],
     *,
@@ -40,11 +40,11 @@ def sample(
     import pyarrow
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    size, evaluations = posterior.size, [0]
+    size, evaluations = target.size, [0]
 
     def make_density() -> Density:
         _keep_thread_state()
-        return transform.transformed(posterior.density())
+        return transform.transformed(target.density())
 
     def make_expand(*_: int) -> Callable[[Array], dict[str, Array]]:
         def expand(z: Array) -> dict[str, Array]:
@@ -65,7 +65,7 @@ def sample(
         seed=seed,
         draws=draws,
         chains=chains,
-        cores=_cores(posterior, starts[0], chains),
+        cores=_cores(target, starts[0], chains),
         save_warmup=False,
         progress_bar=False,
         blocking=False,
@@ -93,9 +93,9 @@ def _keep_thread_state() -> None:
     ctypes.pythonapi.PyGILState_Ensure()
 
 
-def _cores(posterior: Posterior, position: Array, chains: int) -> int:
+def _cores(target: Target, position: Array, chains: int) -> int:
     """Threads help only where the density takes longer than handing over the interpreter's lock."""
-    density, seconds = posterior.density(), []
+    density, seconds = target.density(), []
     for _ in range(3):
         began = time.perf_counter()
         density(position)

@@ -13,9 +13,11 @@ from bayesrel.core.priors import Domain
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import aligned, duration
 from bayesrel.inference.checks.adequacy import worst
+from bayesrel.inference.description import Describer, Findings
+from bayesrel.inference.draws import ParameterDraws
 from bayesrel.inference.estimate import Estimate, checked_ages
-from bayesrel.inference.model import Findings, Model, Values
-from bayesrel.inference.preposterior import StudyOutcomes, failures
+from bayesrel.inference.model import Model, Values
+from bayesrel.inference.prediction import Predictor
 from bayesrel.maths import Array
 from bayesrel.systems import diagrams
 from bayesrel.systems.structures import Assembled
@@ -51,10 +53,39 @@ class Assembly:
             for key, own in part.model.all_domains().items()
         }
 
-    def findings(self, estimate: Estimate) -> Findings:
+    def to_dict(self) -> dict[str, Any]:
+        blocks = {name: {"structure": text} for name, text in self.blocks.items()}
+        parts = {
+            name: {**part.model.to_dict(), "conditions": dict(part.conditions)}
+            for name, part in self.parts.items()
+        }
+        return {"structure": self.structure, "components": parts | blocks}
+
+    def headline(self) -> str:
+        return (
+            f"{self.structure}{''.join(f', where {name} is {text}' for name, text in self.blocks.items())}."
+        )
+
+    def read(self, source: Any, *_: Any, **__: Any) -> Any:
+        raise InputError("A system has no records of its own. Ask the fit of a component.")
+
+
+class SystemDescriber(Describer):
+    model: Assembly  # type: ignore[assignment]
+
+    def notes(self) -> list[str]:
+        return [
+            f"{name}: {part.model.name}, {part.records or 'as given'}."
+            for name, part in self.model.parts.items()
+        ]
+
+    def preamble(self) -> list[str]:
+        return [self.model.headline(), *self.notes(), ""]
+
+    def findings(self, estimate: Any) -> Findings:
         """The reliability and the importances at the `mission` time, or else at about the B10 life."""
         life = cast(Assembled, estimate.thinned(1000).process).lifetime()
-        age = self.mission or float(f"{np.median(life.rough_age_at(np.array(0.105))):.2g}")
+        age = self.model.mission or float(f"{np.median(life.rough_age_at(np.array(0.105))):.2g}")
         if math.isinf(age):
             return Findings({}, [])
         reliability, table = Summary.of(life.survival(age)), _importance(life, age)
@@ -70,41 +101,12 @@ class Assembly:
         ]
         return Findings({"system": {"age": age, "reliability": reliability, "importance": table}}, lines)
 
-    def to_dict(self) -> dict[str, Any]:
-        blocks = {name: {"structure": text} for name, text in self.blocks.items()}
-        parts = {
-            name: {**part.model.to_dict(), "conditions": dict(part.conditions)}
-            for name, part in self.parts.items()
-        }
-        return {"structure": self.structure, "components": parts | blocks}
 
-    def headline(self) -> str:
-        return (
-            f"{self.structure}{''.join(f', where {name} is {text}' for name, text in self.blocks.items())}."
-        )
+class SystemPredictor(Predictor):
+    model: Assembly  # type: ignore[assignment]
 
-    def notes(self) -> list[str]:
-        return [
-            f"{name}: {part.model.name}, {part.records or 'as given'}." for name, part in self.parts.items()
-        ]
-
-    def conditions(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        return dict(given)
-
-    def use_cautions(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
-        return []
-
-    def by_group(self, draws: Values) -> dict[str, dict[str, Array]]:
-        return {}
-
-    def oldest(self, estimate: Estimate) -> float:
-        return min(part.oldest for part in self.parts.values())
-
-    def chances(self, estimate: Estimate, time: float, units: int | None) -> StudyOutcomes:
-        return failures(estimate, time, units)
-
-    def read(self, source: Any, *_: Any, **__: Any) -> Any:
-        raise InputError("A system has no records of its own. Ask the fit of a component.")
+    def oldest(self, estimate: ParameterDraws) -> float:
+        return min(part.oldest for part in self.model.parts.values())
 
 
 class System(Estimate):

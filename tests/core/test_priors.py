@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesrel as br
-from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.density import PosteriorDensity
 from tests.helpers import five_units
 
 
@@ -49,7 +49,7 @@ def test_priors_with_limits_compile_to_the_same_density():
         "shape": {"distribution": "Normal", "mu": 2, "sigma": 1},
         "scale": {"distribution": "Uniform", "lower": 20, "upper": 90},
     }
-    posterior, position = Posterior(br.Weibull(priors=limited), five_units()), np.array([0.3, -1.0])
+    posterior, position = PosteriorDensity(br.Weibull(priors=limited), five_units()), np.array([0.3, -1.0])
     assert posterior.density()(position)[0] == pytest.approx(posterior.plain_density(position))
 
 
@@ -78,5 +78,5 @@ def test_a_prior_with_random_arguments_is_refused():
 
 def test_a_prior_on_a_share_compiles_to_the_same_density():
     share = {"shape": {"distribution": "LogitNormal", "mu": 1, "sigma": 0.5}}
-    posterior, position = Posterior(br.Weibull(priors=share), five_units()), np.array([1.3, -1.0])
+    posterior, position = PosteriorDensity(br.Weibull(priors=share), five_units()), np.array([1.3, -1.0])
     assert posterior.density()(position)[0] == pytest.approx(posterior.plain_density(position))

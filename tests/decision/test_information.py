@@ -144,7 +144,7 @@ def test_a_study_that_would_settle_everything_warns_of_its_weights():
 )
 def test_the_chances_of_a_round_agree_with_the_prediction(name, time):
     estimate = example(name).thinned(30)
-    chances = estimate.chances(time, None)
+    chances = estimate.study_outcomes(time, None)
     assert chances.values.min() >= 0
     if name == "gamma-process":
         assert chances.values.sum(axis=1) == pytest.approx(1)
@@ -171,7 +171,7 @@ def test_the_chances_of_a_round_agree_with_the_prediction(name, time):
     ids=["component", "machine", "wear"],
 )
 def test_the_chances_of_a_test_hold_no_impossible_value(estimate):
-    chances = estimate.chances(50, 3)
+    chances = estimate.study_outcomes(50, 3)
     assert chances.values.min() > 0
     assert chances.counted or chances.values.sum() == pytest.approx(1)
 

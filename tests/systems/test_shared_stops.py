@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
+from bayesrel.inference.description import Describer
 from bayesrel.study import catalogue
 from bayesrel.study.study import Study
 from bayesrel.systems.wearing_pair import FIRST, SECOND, Chain, Pair
@@ -125,7 +126,7 @@ def test_limits_that_follow_the_price_beat_a_constant_one_and_match_a_plain_simu
     held = policy.with_options(limits=[limits["when_middling"]], opportunity_limit=lower)
     assert decision.cost_rate.mean < 0.98 * br.decide(system, held).cost_rate.mean
 
-    known = [part.model.known(part.draws) for part in system.sources().values()]
+    known = [Describer.of(part.model).known(part.draws) for part in system.sources().values()]
     shape, scale, effect = (
         np.array([[own[key]] for own in known]) for key in ("shape", "scale", "level_effect")
     )

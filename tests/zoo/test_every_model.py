@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
-from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.density import PosteriorDensity
 from bayesrel.study import catalogue
 from bayesrel.study.study import Study
 from tests.helpers import COSTLY, example
@@ -32,7 +32,7 @@ def test_no_headline_figure_is_zero_or_missing(name):
 
 def test_the_gradient_matches_finite_differences_of_the_numpy_density(name):
     fit = example(name)
-    posterior = Posterior(fit.model, fit.records)
+    posterior = PosteriorDensity(fit.model, fit.records)
     position = posterior.from_prior(np.full(len(fit.priors), 0.55))
     value, gradient = posterior.density()(position)
     steps = 1e-5 * np.eye(len(position))

@@ -1,16 +1,17 @@
 """The posterior predictive check of a fit: gather each family's evidence, and give one verdict."""
 
-import importlib
-from functools import singledispatch
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.core.discovery import discover
+from bayesrel.core.pieces import Piece
 from bayesrel.core.wording import counted
 from bayesrel.inference.checks.adequacy import Adequacy, Contrast
+from bayesrel.inference.description import Describer
 from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.model import Model
+from bayesrel.inference.model import Model, Values
+from bayesrel.maths import Array
 
 SIGNIFICANCE = 0.05
 REMEDY = "Try --model auto."
@@ -34,20 +35,46 @@ class Evidence(NamedTuple):
     remedy: str = REMEDY
 
 
-@singledispatch
-def evidence(model: Model, estimate: Estimate, rng: np.random.Generator) -> list[Evidence]:
-    """The comparisons that suit a model. Each module of `bayesrel.checks` registers those of one family."""
-    return []
+class Expected(NamedTuple):
+    """Events of one kind: at each of `times`, how many were `seen`, and their `means` under each draw."""
+
+    times: Array
+    seen: Array
+    means: Array
+
+
+class Checker(Piece):
+    """The piece that tests a fitted model against its records. By default a model stays `unchecked`."""
+
+    module = "checking"
+    model: Model
+
+    def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
+        """Comparisons of the estimate's records with what it predicts, from which `adequacy` follows."""
+        return []
+
+    def tests(self, fit: Any) -> dict[str, dict[str, float]]:
+        """Further tests of the model by name, each with a `p_value`, which the results list as `checks`."""
+        return {}
+
+    def warnings(self, fit: Any) -> list[str]:
+        """Warnings about a fit that only this model can give."""
+        return []
+
+    def check_mode(self, parameters: Values, data: Values) -> None:
+        """Refuse a posterior mode from which no sampler would come back."""
+
+    def expected_events(self, estimate: Any) -> dict[str, Expected]:
+        """The events in the records beside their predictions, by kind, if the model counts events."""
+        return {}
 
 
 @np.errstate(all="ignore")
 def adequacy_of(estimate: Estimate, seed: int = 0) -> Adequacy:
     """The verdict on a fit's own records. The comparisons are combined by Bonferroni's rule."""
-    discover("checking")
-    importlib.import_module("bayesrel.inference.checks.paths")
     name = estimate.model.name
     try:
-        found = evidence(estimate.model, estimate, np.random.default_rng(seed))
+        found = Checker.of(estimate.model).evidence(estimate, np.random.default_rng(seed))
     except (ArithmeticError, LookupError, ValueError) as error:
         # The fit stands without its check, but must not pass for one that had it.
         return Adequacy(message=f"The check of the {name} model could not be worked out ({error!r:.200}).")
@@ -72,3 +99,11 @@ def adequacy_of(estimate: Estimate, seed: int = 0) -> Adequacy:
     )
     message += f" {few}" * (round(largest.size) < _FEW)
     return Adequacy("consistent", first.p_value, message, first.title, first.contrasts)
+
+
+def checked(fit: Any, seed: int) -> Any:
+    """A posterior with the results of every check of its model, and their warnings."""
+    checker = Checker.of(fit.model)
+    fit = replace(fit, checks=checker.tests(fit), adequacy=adequacy_of(fit, seed))
+    assumed = Describer.of(fit.model).assumptions(fit.records)
+    return replace(fit, warnings=(*fit.adequacy.warnings, *fit.warnings, *assumed, *checker.warnings(fit)))

@@ -49,6 +49,9 @@ class Events(NamedTuple):
     least: float = 0.05
 
 
+FAILURES = Events("failure", "failures came")
+
+
 def compared(title: str, runs: list[Cells], events: Events, rng: np.random.Generator) -> list[Evidence]:
     """Two tests share the chance of a false alarm: the worst stretch of cells, and a smooth curve through them."""
     means = np.concatenate([run.means for run in runs])

@@ -1,7 +1,7 @@
 """The shapes of wear paths, against those of simulated units that are read and stopped as the real ones were."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,18 +9,12 @@ import pandas as pd
 from bayesrel.core.errors import InputError
 from bayesrel.core.wording import counted, number, percent
 from bayesrel.inference.checks.adequacy import Contrast
-from bayesrel.inference.checks.checker import Evidence, evidence
-from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.model import Model
+from bayesrel.inference.checks.checker import Checker, Evidence
 from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
 from bayesrel.records.readings import Readings
-from bayesrel.records.thinning import spaced
-from bayesrel.zoo.degradation.likelihood import DegradationModel
-from bayesrel.zoo.degradation.models.multi_gamma import MultiGamma
-from bayesrel.zoo.repairable.models.running_cost import RunningCost
 
-_REPLICATES, _MOST_UNITS, _MOST_READINGS, _STEPS, _MOST_GRADES = 200, 100, 32, 8, 12
+_REPLICATES, _MOST_UNITS, _STEPS, _MOST_GRADES = 200, 100, 8, 12
 
 
 class Feature(NamedTuple):
@@ -76,54 +70,53 @@ _FEATURES = (
 )
 
 
-@evidence.register(DegradationModel)
-@evidence.register(MultiGamma)
-@evidence.register(RunningCost)
-def _(model: Model, estimate: Estimate, rng: np.random.Generator) -> list[Evidence]:
-    assert isinstance(estimate.records, Readings)
-    records = estimate.records.measured()
-    if grades := _grades(records):
-        return grades
-    names = records.table["unit"].unique()
-    records = replace(
-        records, table=records.table[records.table["unit"].isin(names[evenly(len(names), _MOST_UNITS)])]
-    )
-    stop, plan = np.inf, records
-    if isinstance(model, DegradationModel):
-        records = model.anchored(records)
-        stop, plan = _stopping(records, model.sign)
-        gap = plan.oldest / _MOST_READINGS
-        records, plan = (
-            spaced(own, gap / 2) if len(own) > _MOST_READINGS * len(names) else own for own in (records, plan)
+class PathChecker(Checker):
+    """A checker for any model of readings, which needs only its `replicate`."""
+
+    def as_planned(self, records: Readings) -> tuple[Readings, Readings, float]:
+        """The readings to check, those at which to simulate, and the wear at which units were taken off test."""
+        return records, records, np.inf
+
+    def wear(self, table: pd.DataFrame) -> Array:
+        """The level in each row, on a scale on which it builds up."""
+        return table["level"].to_numpy()
+
+    def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
+        model, records = self.model, estimate.records.measured()
+        if grades := _grades(records):
+            return grades
+        names = records.table["unit"].unique()
+        records = replace(
+            records, table=records.table[records.table["unit"].isin(names[evenly(len(names), _MOST_UNITS)])]
         )
-    # All the replicates are simulated as one large sample. The posterior's width would only blunt the test.
-    table, place = plan.table, pd.factorize(plan["unit"])[0]
-    count = int(np.clip(400_000 // len(table), 100, _REPLICATES))
-    copies = pd.DataFrame(
-        {key: np.tile(table[key].to_numpy(), count) for key in table if key not in ("unit", "row")}
-    )
-    copies["unit"] = np.tile(place, count) + (place.max() + 1) * np.repeat(np.arange(count), len(table))
-    middle = {name: np.median(values, axis=-1) for name, values in estimate.draws.items()}
-    try:
-        made: Array = model.replicate(middle, replace(plan, table=copies.assign(row=0)), rng)
-    except InputError:
-        return []
-    made = made.measured().table
-    real, found = records.table.assign(unit=pd.factorize(records["unit"])[0]), []
-    for name in real["indicator"].unique() if records.several_indicators else [None]:
-        seen, simulated = (own if name is None else own[own["indicator"] == name] for own in (real, made))
-        sign = model.sign if isinstance(model, DegradationModel) else 1.0
-        size, units = len(seen) - seen["unit"].nunique(), place.max() + 1
-        if not size:
-            seen, simulated = (_cross_section(own, units) for own in (seen, simulated))
-            size, units = units, 1
-        steps = int(np.clip(seen.groupby("unit").size().median() - 1, 1, _STEPS))
-        ours, theirs = (
-            _features(*_paths(own, model, sign, stop, steps, units * sets), sets)
-            for own, sets in ((seen, 1), (simulated, count))
+        records, plan, stop = self.as_planned(records)
+        # All the replicates are simulated as one large sample. The posterior's width would only blunt the test.
+        table, place = plan.table, pd.factorize(plan["unit"])[0]
+        count = int(np.clip(400_000 // len(table), 100, _REPLICATES))
+        copies = pd.DataFrame(
+            {key: np.tile(table[key].to_numpy(), count) for key in table if key not in ("unit", "row")}
         )
-        found += _compared(ours[:, 0], theirs, name, size)
-    return found
+        copies["unit"] = np.tile(place, count) + (place.max() + 1) * np.repeat(np.arange(count), len(table))
+        middle = {name: np.median(values, axis=-1) for name, values in estimate.draws.items()}
+        try:
+            made: Array = model.replicate(middle, replace(plan, table=copies.assign(row=0)), rng)
+        except InputError:
+            return []
+        made = made.measured().table
+        real, found = records.table.assign(unit=pd.factorize(records["unit"])[0]), []
+        for name in real["indicator"].unique() if records.several_indicators else [None]:
+            seen, simulated = (own if name is None else own[own["indicator"] == name] for own in (real, made))
+            size, units = len(seen) - seen["unit"].nunique(), place.max() + 1
+            if not size:
+                seen, simulated = (_cross_section(own, units) for own in (seen, simulated))
+                size, units = units, 1
+            steps = int(np.clip(seen.groupby("unit").size().median() - 1, 1, _STEPS))
+            ours, theirs = (
+                _features(*_paths(own, self.wear(own), stop, steps, units * sets), sets)
+                for own, sets in ((seen, 1), (simulated, count))
+            )
+            found += _compared(ours[:, 0], theirs, name, size)
+        return found
 
 
 def _grades(records: Readings) -> list[Evidence]:
@@ -141,30 +134,6 @@ def _grades(records: Readings) -> list[Evidence]:
     return [Evidence("Steps of wear", 0.0, misfit, (contrast,), len(steps), "step", remedy=remedy)]
 
 
-def _stopping(records: Readings, sign: float) -> tuple[float, Readings]:
-    """The level at which units were taken off test, if they were, and their readings as planned had they not been.
-
-    That shows as units which end early, at much the same level whatever their age.
-    """
-    last = records.table[records.closes]
-    ages, levels = last["time"].to_numpy(), sign * last["level"].to_numpy()
-    wear, early = levels - sign * records["level"][records.opens], ages < 0.95 * records.oldest
-    high = wear > 0.75 * np.quantile(wear, 0.9)
-    if (
-        early.sum() < 3
-        or high[early].mean() < 0.7
-        or np.std(wear[high]) / wear[high].mean() > np.std(ages[high]) / ages[high].mean() / 2
-    ):
-        return np.inf, records
-    gap = max(np.median(np.diff(records["time"])[~records.opens[1:]]), records.oldest / _MOST_READINGS / 2)
-    more = last[high].loc[
-        last.index[high].repeat(np.ceil((1.5 * records.oldest - ages[high]) / gap).astype(int))
-    ]
-    more = more.assign(time=more["time"] + gap * (more.groupby("unit").cumcount() + 1))
-    table = pd.concat([records.table, more]).sort_index(kind="stable").reset_index(drop=True)
-    return float(levels[high].min()), replace(records, table=table)
-
-
 def _cross_section(table: pd.DataFrame, units: int) -> pd.DataFrame:
     """Units that were each read once, as one path through the mean readings of five bands of age in each sample."""
     bands = np.minimum(table["time"].rank(pct=True) * 5 // 1, 4)
@@ -173,13 +142,9 @@ def _cross_section(table: pd.DataFrame, units: int) -> pd.DataFrame:
     )
 
 
-def _paths(
-    table: pd.DataFrame, model: Model, sign: float, stop: float, steps: int, units: int
-) -> tuple[Array, Array]:
+def _paths(table: pd.DataFrame, level: Array, stop: float, steps: int, units: int) -> tuple[Array, Array]:
     """The wear of each unit in equal steps of its watch, which ends at the `stop` level; and its length."""
-    unit, time, level = table["unit"].to_numpy(), table["time"].to_numpy(), sign * table["level"].to_numpy()
-    if isinstance(model, RunningCost):
-        level = pd.Series(level).groupby(unit).cumsum().to_numpy()
+    unit, time = table["unit"].to_numpy(), table["time"].to_numpy()
     level, ids = np.clip(np.nan_to_num(level), -1e100, 1e100), np.arange(units)
     first = np.minimum(np.searchsorted(unit, ids), len(unit) - 1)
     last = np.maximum(np.searchsorted(unit, ids, side="right") - 1, first)

@@ -1,33 +1,41 @@
+"""The choice of models by the records: fit a shortlist, and stack those that pass their check."""
+
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from pydantic import ConfigDict, model_validator
 
+from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError, unknown, warn
 from bayesrel.core.options import Named
+from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit, Sampling
-from bayesrel.inference.model import DEFAULT_SEED, LeftOut, Model
+from bayesrel.inference.model import DEFAULT_SEED, Model
 from bayesrel.inference.selection import comparison
 from bayesrel.inference.selection.stacking import Stack, stacked, stacking_weights
-from bayesrel.maths import Array
+from bayesrel.inference.selection.validation import CrossValidator
 from bayesrel.records.base import Records
 from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
 from bayesrel.records.kinds import read_any
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
-from bayesrel.records.thinning import landmarks, spaced
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
-from bayesrel.zoo.degradation.likelihood import DegradationModel
 
-_LEAST_WEIGHT, _SCORED_DRAWS, _READINGS, _MANY_FAILURES = 0.05, 200, 12, 100
-_LAST_RESORTS = ("two-phase",)
-"""Slow to fit, and so tried only if all before them are contradicted."""
+Shortlist = Iterator[tuple[str, dict[str, Any]]]
+"""The name and the options of each model that `Auto` is to try. The first must suit any such records."""
+_LEAST_WEIGHT = 0.05
+_shortlists: list[Callable[[Records], Shortlist]] = []
+
+
+def shortlist(function: Callable[[Records], Shortlist]) -> Callable[[Records], Shortlist]:
+    """Register a family's shortlist. It yields nothing for records that are not the family's."""
+    _shortlists.append(function)
+    return function
 
 
 class Auto(Named):
@@ -78,8 +86,8 @@ class Auto(Named):
         )
         extras = [*self._options.get("covariates", ()), *filter(None, [self._options.get("group")])]
         found = read_any(table, extras=extras)
-        first = self._models(found)[0]
-        return type(found).read(table, first.extra_columns(), first.label_columns())
+        first = Effects.of(self._models(found)[0])
+        return type(found).read(table, first.columns(), first.label_columns())
 
     def prior(self, records: Source | Records, **options: Any) -> Estimate:
         """Draws from the prior of the first candidate."""
@@ -106,13 +114,15 @@ class Auto(Named):
         }
         fits, scores, left_out, errors = dict[str, Fit](), {}, {}, []
         for name, model in comparison.named(self._models(read)).items():
-            if model.name in _LAST_RESORTS and any(not fit.adequacy.contradicted for fit in fits.values()):
+            if CrossValidator.of(model).last_resort and any(
+                not fit.adequacy.contradicted for fit in fits.values()
+            ):
                 continue
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", ResultWarning)
                     fit = model.fit(read, **each)
-                    scores[name] = _scores(fit)
+                    scores[name] = CrossValidator.of(fit.model).stacking_scores(fit)
                 fits[name] = fit
             except comparison.FAILURES as error:
                 left_out[name] = (
@@ -151,7 +161,8 @@ class Auto(Named):
 
     def _models(self, records: Records) -> list[Model]:
         given = {key: value for key, value in self._options.items() if key != "priors"}
-        tried = [(Model.named(name), options) for name, options in _candidates(records)]
+        discover(CrossValidator.module, "zoo")
+        tried = [(Model.named(name), options) for each in _shortlists for name, options in each(records)]
         if suited := [
             kind(**options | given) for kind, options in tried if given.keys() <= kind.model_fields.keys()
         ]:
@@ -160,93 +171,3 @@ class Auto(Named):
             f"No model that auto tries on {records.kind} has the option {' and '.join(given)}. Leave it out, or name "
             "a model."
         )
-
-
-def _candidates(records: Records) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The name and the options of each. The first suits any records of its kind."""
-    totals = records.totals()
-    several = totals["units"] > 2
-    if isinstance(records, Lifetimes):
-        # A spline leans to a Weibull until it has many failures, so up to then a lognormal offers other tails.
-        names = [
-            "weibull",
-            *["lognormal"] * (0 < totals["failures"] < _MANY_FAILURES),
-            *["spline"] * (totals["failures"] > 0),
-        ]
-        yield from ((name, {}) for name in names)
-    elif isinstance(records, Readings):
-        yield from _of_wear(records, several)
-    elif isinstance(records, Counts):
-        yield from (("poisson", options) for options in [{}, *[{"random_effects": True}] * several])
-    elif isinstance(records, Histories) and not records.has_findings:
-        yield from (("power-law", options) for options in [{}, *[{"random_effects": True}] * several])
-        yield from (("virtual-age", {"random_effects": several}), ("poisson", {}))
-    elif not totals["defects"]:
-        yield "three-stage", {}
-    elif records["count"].max() > 1:
-        yield from (("delay-time-system", options) for options in [{}, *[{"pooled": True}] * several])
-    else:
-        yield from (
-            ("delay-time", {}),
-            ("delay-time", {"sudden": True}),
-            ("delay-time-system", {"pooled": several}),
-        )
-
-
-def _of_wear(records: Readings, several: bool) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Dense readings are thinned, since plans depend on the long run of a path and not on its noise."""
-    if records.several_indicators:
-        yield "multi-gamma", {}
-        return
-    if records["failed"].any():
-        yield "wear-and-shock", {"random_effects": several}
-        return
-    readings = records.measured()
-    units = readings.table.groupby("unit")["time"]
-    count, watched = units.size().median(), float((units.max() - units.min()).median())
-    if count < 3:
-        yield from (("path", {}), ("path", {"path": "power", "positive_rates": True}))
-        return
-    gap = {"reading_gap": float(f"{watched / _READINGS:.2g}")} if count > 2 * _READINGS else {}
-    used = spaced(readings, gap["reading_gap"]) if gap else readings
-    steps = np.diff(used["level"])[~used.opens[1:]]
-    path = {"positive_rates": True, "correlated": True, **gap}
-    yield "path", {"path": "power", **path}
-    if np.all(steps >= 0) or np.all(steps <= 0):
-        yield "gamma-process", {"power_time": True, "random_effects": several, **gap}
-    if steps.sum() > 0 and readings["level"].min() > readings["level"].max() / 100:
-        yield "path", {"path": "paris", **path}
-    if several and count > 5:
-        yield "two-phase", {"positive_rates": True, "measurement_error": True, **gap}
-
-
-def _scores(fit: Fit) -> tuple[Array, Array, str]:
-    """How well the fit predicts each unit from the others, how many units each score stands for, and of what it is.
-
-    For wear, what is predicted is a unit's last reading: from its first, and from those up to each of two ages.
-    """
-    model, records = fit.model, fit.own_records()
-    left_out = model.left_out(records)
-    if (
-        not (isinstance(model, DegradationModel) and isinstance(records, Readings))
-        or model.anchored(records).opens.all()
-    ):
-        return (
-            comparison.score(fit, left_out, _SCORED_DRAWS).elpd,
-            left_out.counts.to_numpy(float),
-            left_out.target,
-        )
-    readings, whole = model.anchored(records), model.with_options(reading_gap=None)
-    later, usual = landmarks(readings), np.median(readings["time"][readings.closes])
-
-    def ahead(early: Array) -> LeftOut:
-        both, before = (
-            whole.prepare(replace(readings, table=readings.table[rows])) for rows in (early | later, early)
-        )
-        return left_out._replace(
-            scores=lambda draw: whole.pointwise(draw, both) - whole.pointwise(draw, before)
-        )
-
-    cuts = (readings.opens | (readings["time"] <= share * usual) for share in (0, 0.3, 0.6))
-    scores = np.concatenate([comparison.score(fit, ahead(early), _SCORED_DRAWS).elpd for early in cuts])
-    return scores, np.ones(len(scores)), "later readings"

@@ -63,7 +63,7 @@ class Average(Estimate):
     def repeated(self, count: int) -> Self:
         return replace(self, total=count)
 
-    def at_point(self) -> Estimate:
+    def at_point(self) -> Any:
         return next(iter(self.parts.values())).at_point()
 
     @property
@@ -74,20 +74,20 @@ class Average(Estimate):
         for part in self.parts.values():
             part.require_trust()
 
-    def outlook(self, records: Records) -> UnitsInService:
+    def units_in_service(self, records: Records) -> UnitsInService:
         def given(estimate: Any, rows: Array) -> UnitPrediction:
-            each = [run.outlook(records).given(run, rows) for run in estimate._runs]
-            joined, counts = estimate.process.joined, [prospect.counts for prospect in each]
+            each = [run.units_in_service(records).given(run, rows) for run in estimate._runs]
+            joined, counts = estimate.process.joined, [prediction.counts for prediction in each]
             return UnitPrediction(
-                lambda places, times: joined([prospect.hazard(places, times) for prospect in each]),
+                lambda places, times: joined([prediction.hazard(places, times) for prediction in each]),
                 counts=(lambda time, rng: joined([own(time, rng) for own in counts]))
                 if all(counts)
                 else None,
             )
 
-        return super().outlook(records)._replace(given=given)
+        return super().units_in_service(records)._replace(given=given)
 
-    def chances(self, time: float, units: int | None) -> StudyOutcomes:
+    def study_outcomes(self, time: float, units: int | None) -> StudyOutcomes:
         return failures(self, time, units)
 
     def unknowns(self) -> dict[str, Array]:

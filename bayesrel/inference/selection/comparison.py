@@ -1,10 +1,9 @@
-"""Which model predicts best? Cross-validation that leaves out whole units, by Pareto-smoothed importance sampling."""
+"""The comparison of models by how well each predicts a unit from the others."""
 
-import logging
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,16 +14,15 @@ from bayesrel.core.options import Named
 from bayesrel.core.summary import jsonable
 from bayesrel.core.wording import counted, listed
 from bayesrel.inference.fit import Fit, Sampling
-from bayesrel.inference.model import LeftOut, Model
+from bayesrel.inference.model import Model
 from bayesrel.inference.selection.averaging import Average, average
+from bayesrel.inference.selection.validation import CrossValidator, Score, score
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.kinds import read_any
-from bayesrel.sampling import libraries
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
 
-log = logging.getLogger("bayesrel")
 _MOST_K, _SMALL_DIFFERENCE, _FEW_UNITS = 0.7, 4.0, 5
 FAILURES = (InputError, UntrustedFitError, ArithmeticError, RuntimeError, np.linalg.LinAlgError)
 """What may go wrong with one candidate, and leave the others to be tried."""
@@ -97,14 +95,6 @@ class Comparison:
         return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])
 
 
-class _Score(NamedTuple):
-    fit: Fit
-    left_out: LeftOut
-    elpd: Array
-    within: Array
-    pareto_k: Array
-
-
 def compare(
     records: Source | Records,
     models: Sequence[Model | str] | Mapping[str, Model] | None = None,
@@ -167,13 +157,13 @@ def named(models: Sequence[Model | str] | Mapping[str, Model]) -> dict[str, Mode
 
 def ranked(models: Mapping[str, Model], read: Callable[[Model], Records], sampling: Sampling) -> Comparison:
     """`compare`, with a way to read the records for each model."""
-    scores, failed = dict[str, _Score](), {}
+    scores, failed = dict[str, Score](), {}
     for name, model in models.items():
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ResultWarning)
                 fit = model.fit(read(model), **sampling.model_dump())
-                scores[name] = score(fit, fit.model.left_out(fit.records))
+                scores[name] = score(fit, CrossValidator.of(fit.model).left_out(fit.records))
         except FAILURES as error:
             failed[name] = str(error)
     if not scores:
@@ -187,9 +177,9 @@ def ranked(models: Mapping[str, Model], read: Callable[[Model], Records], sampli
         name: (s.fit.records and s.fit.records.kind, s.left_out.target, len(s.elpd))
         for name, s in scores.items()
     }
-    usual = max(targets.values(), key=list(targets.values()).count)
-    for name in (name for name, target in targets.items() if target != usual):
-        failed[name] = f"It predicts {scores.pop(name).left_out.target}, and the others predict {usual[1]}."
+    common = max(targets.values(), key=list(targets.values()).count)
+    for name in (name for name, target in targets.items() if target != common):
+        failed[name] = f"It predicts {scores.pop(name).left_out.target}, and the others predict {common[1]}."
     counts = next(iter(scores.values())).left_out.counts.to_numpy(dtype=float)
     table = _table(scores, counts)
     messages = (
@@ -200,28 +190,7 @@ def ranked(models: Mapping[str, Model], read: Callable[[Model], Records], sampli
     return Comparison(table, {name: scores[name].fit for name in table.index}, failed, messages)
 
 
-@np.errstate(all="ignore")
-def score(fit: Fit, left_out: LeftOut, most_draws: int = 2000) -> _Score:
-    """Each unit's log predictive density, were it left out of the fit."""
-    fit.require_trust()
-    log.info("Cross-validating the %s model", fit.model.name)
-    few = fit.thinned(int(np.clip(20_000_000 // len(left_out.counts), 100, most_draws)))
-    logs = np.array([left_out.logs(draw) for draw in few.each_draw()]).T
-    scored = (
-        logs if left_out.scores is None else np.array([left_out.scores(draw) for draw in few.each_draw()]).T
-    )
-    if not np.isfinite(logs + scored).all():
-        raise ArithmeticError("Some draws give some units no likelihood.")
-    # If a unit's likelihood varies little, so do its weights, and they have no tail to smooth.
-    varies = np.ptp(logs, axis=1) > 1
-    weights, pareto_k = special.log_softmax(-logs, axis=1), np.zeros(len(logs))
-    if varies.any():
-        weights[varies], pareto_k[varies] = libraries.leave_one_out_weights(logs[varies])
-    elpd = special.logsumexp(scored + weights, axis=1)
-    return _Score(fit, left_out, elpd, special.logsumexp(scored, axis=1) - np.log(few.size), pareto_k)
-
-
-def _table(scores: Mapping[str, _Score], counts: Array) -> pd.DataFrame:
+def _table(scores: Mapping[str, Score], counts: Array) -> pd.DataFrame:
     def se(values: Array) -> Array:
         return np.sqrt((values - (values @ counts)[:, None] / counts.sum()) ** 2 @ counts)
 

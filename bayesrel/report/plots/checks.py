@@ -8,6 +8,7 @@ import numpy as np
 from bayesrel.core import limits
 from bayesrel.core.summary import QUANTILES, Summary
 from bayesrel.core.wording import number
+from bayesrel.inference.description import Describer
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit
 from bayesrel.maths import Array
@@ -114,7 +115,7 @@ def _changes(records: Readings) -> Array:
 def priors(fit: Fit, ax: Any) -> None:
     """Each parameter is drawn on the scale of its prior's percentiles, on which all can share an axis."""
     before, after = fit.model.prior(fit.own_records()).unknowns(), fit.unknowns()
-    after = {name: draws for name, draws in after.items() if name not in fit.model._coefficients()}
+    after = {name: draws for name, draws in after.items() if name not in Describer.of(fit.model).hidden}
     for row, name in enumerate(after):
         prior, posterior, first = Summary.of(before[name]), Summary.of(after[name]), row == 0
         ranks = np.searchsorted(np.sort(before[name]), np.quantile(after[name], QUANTILES))

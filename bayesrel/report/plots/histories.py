@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.inference.checks.checker import Checker
 from bayesrel.inference.estimate import Estimate
 from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
@@ -31,7 +32,7 @@ def _with(kind: type) -> Any:
 def events(estimate: Estimate, ax: Any) -> None:
     """Running totals. The band has the scatter of the counts, as well as the doubt about the parameters."""
     rng = np.random.default_rng(0)
-    kinds = estimate.model.expected(Estimate.thinned(estimate, 40))
+    kinds = Checker.of(estimate.model).expected_events(Estimate.thinned(estimate, 40))
     for (label, (times, seen, means)), colour in zip(
         kinds.items(), (_AMBER, MODEL, CHOICE)[-len(kinds) :], strict=True
     ):

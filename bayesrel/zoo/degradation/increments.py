@@ -2,97 +2,27 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bayesrel import maths
-from bayesrel.core.errors import InputError
-from bayesrel.core.options import NonNegative
 from bayesrel.core.priors import POSITIVE, Domain, Prior, log_normal
 from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 from bayesrel.records.readings import Readings, gauge_step
-from bayesrel.zoo.degradation.likelihood import DegradationModel, before_each
+from bayesrel.zoo.degradation.likelihood import DegradationModel, Resolution, before_each
 from bayesrel.zoo.degradation.processes.filtering import follow
 from bayesrel.zoo.degradation.processes.increments import Increments, Past
 from bayesrel.zoo.degradation.processes.wear import State, SteppedWear
-from bayesrel.zoo.effects import stress
-
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
 
 
-class IncrementModel(DegradationModel):
-    """A model of the changes between a unit's readings. Its first reading is taken as given."""
-
-    resolution: NonNegative | None = None
-    """The step to which the gauge rounds. Inferred, where a level repeats, unless given."""
-
-    def step_terms(self, readings: Readings) -> dict[str, Array]:
-        rows = np.flatnonzero(~readings.opens)
-        return self.clock_terms(readings, rows) | {
-            "step": self.sign * (readings["level"][rows] - readings["level"][rows - 1]),
-            "zeros": np.zeros(readings.opens.sum()),
-            "last_time": readings["time"][readings.closes],
-            "last_level": readings["level"][readings.closes],
-        }
-
-    def steps_in(self, records: Readings) -> Array:
-        return self.step_terms(self.anchored(records))["step"]
-
-    def refuse_steps(self, records: Readings, faulty: Array, remedy: str) -> None:
-        readings = self.anchored(records)
-        rows, level, time = np.flatnonzero(~readings.opens)[faulty], readings["level"], readings["time"]
-        readings.refuse(
-            {
-                row: f"the level goes from {level[row - 1]:g} to {level[row]:g} at time {time[row]:g}, but in "
-                f"this model it is always {self.direction or 'rising'}. {remedy}"
-                for row in rows.tolist()
-            }
-        )
-
-    def rough_moments(self, readings: Readings) -> tuple[float, float, float]:
-        """The mean and the variance of the wear in unit time, and the typical gap between readings."""
-        terms = self.step_terms(readings)
-        step, gap = terms["step"], terms["end"] - terms["begin"]
-        if not step.any():
-            raise InputError(
-                f"{readings.source}: no unit's level changes. Add later readings, or give start_level."
-            )
-        mean = max(abs(step.sum()), 0.1 * math.sqrt((step**2).sum())) / gap.sum()
-        variance = max(((step - mean * gap) ** 2).sum(), 1e-4 * (step**2).sum()) / gap.sum()
-        return mean, variance, float(np.median(gap))
-
-    def replicate(self, parameters: Values, records: Readings, rng: np.random.Generator) -> Readings:
-        made = super().replicate(parameters, records, rng)
-        if not self.resolution:
-            return made
-        start = self.start_level or 0.0
-        return replace(
-            made,
-            table=made.table.assign(
-                level=start + self.resolution * np.round((made["level"] - start) / self.resolution)
-            ),
-        )
-
-    def cautions(self, fit: "Fit") -> list[str]:
-        assert isinstance(fit.records, Readings)
-        if not self.resolution or self.resolution < 1.3 * np.mean(np.abs(self.steps_in(fit.records))):
-            return super().cautions(fit)
-        return [
-            "The gauge's step is larger than the usual wear between readings. The mean rate holds, but the scatter may "
-            "be overstated many times, which makes plans too cautious. Keep only readings that are further apart.",
-            *super().cautions(fit),
-        ]
-
-
-class StochasticProcessModel(IncrementModel):
-    """A stochastic process of wear, with all its options."""
+class StochasticProcessModel(DegradationModel):
+    """A stochastic process of wear. The likelihood is of the steps between readings, given each unit's first."""
 
     monotone: ClassVar[bool] = True
 
+    resolution: Resolution = None
     power_time: bool = False
     """Let wear run on a power of time, so that it speeds up or slows down with age."""
     random_effects: bool = False
@@ -142,14 +72,6 @@ class StochasticProcessModel(IncrementModel):
             model.refuse_steps(records, faulty, "Check the reading, or set measurement_error.")
         return model
 
-    def notes(self) -> list[str]:
-        notes = ["Each reading has a normal error, of sd noise_sd."] * bool(self.measurement_error)
-        return (
-            super().notes()
-            + notes
-            + [f"Readings are taken as rounded to {self.resolution or 0:g}."] * bool(self.resolution)
-        )
-
     def wear(self, parameters: Values, **shared: Any) -> SteppedWear:
         return SteppedWear(steps=self.steps(parameters), noise=parameters.get("noise_sd"), **shared)
 
@@ -160,7 +82,7 @@ class StochasticProcessModel(IncrementModel):
         opens = terms["unit_start"] == np.arange(len(terms["unit"]))
         lanes, place = _lanes(terms["unit"])
         noisy = (terms["begin"] > 0) | (not self.starts_known)
-        scores = [terms[stress.effect_name(name)] for name in self.covariates]
+        scores = [terms[name] for name in self._effects.names()]
         return terms | {
             "lanes": lanes,
             "place": place,
@@ -185,7 +107,7 @@ class StochasticProcessModel(IncrementModel):
         spans = self.spans(parameters, data)
         if self._filtered and maths.symbolic(spans):
             noise = data["rounding"] + parameters.get("noise_sd", 0.0) ** 2
-            effects = [parameters[stress.effect_name(name)] for name in self.covariates]
+            effects = [parameters[name] for name in self._effects.names()]
             logs = maths.SYMBOLIC["log_filtered"](
                 self.steps(parameters), noise, parameters.get("time_power"), effects, data["rows"]
             )

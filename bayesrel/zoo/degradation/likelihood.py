@@ -4,35 +4,33 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field
 
 from bayesrel import maths
 from bayesrel.core.errors import InputError, unknown
-from bayesrel.core.options import Finite, Positive
-from bayesrel.core.priors import POSITIVE, REAL, Domain, Prior, log_normal
-from bayesrel.core.wording import number
-from bayesrel.inference.model import LeftOut, Model, Values
-from bayesrel.inference.prediction import UnitPrediction, UnitsInService
-from bayesrel.inference.preposterior import StudyOutcomes
+from bayesrel.core.options import Finite, NonNegative, Positive
+from bayesrel.core.priors import POSITIVE, Domain, Prior, log_normal
+from bayesrel.inference.model import Model, Values
 from bayesrel.laws.wear import Gauge, Wear
 from bayesrel.maths import Array
 from bayesrel.records.base import Records, covariate_key
 from bayesrel.records.readings import Readings
 from bayesrel.records.thinning import spaced
-from bayesrel.zoo.degradation.prediction import next_readings
 from bayesrel.zoo.degradation.processes.gaussian import Sums
 from bayesrel.zoo.effects import stress
+from bayesrel.zoo.effects.covariates import Covariates
 from bayesrel.zoo.effects.stress import Law
-
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
 
 POWER_PRIOR, SPREAD_PRIOR = log_normal(1.0, 0.6), log_normal(0.25, 0.9)
 _TYPICAL = "typical_"
+Resolution = Annotated[
+    NonNegative | None,
+    Field(description="The step to which the gauge rounds. Inferred, where a level repeats, unless given."),
+]
 PositiveRates = Annotated[
     bool,
     Field(
@@ -46,7 +44,7 @@ class DegradationModel(Model):
 
     reads: ClassVar[tuple[type[Records], ...]] = (Readings,)
     ridge: ClassVar[str | None] = "time_power"
-    usual: ClassVar[bool] = False
+    compared_by_default: ClassVar[bool] = False
     """Whether a comparison tries this model unasked."""
     predicts_first: ClassVar[bool] = False
     """Whether the likelihood covers a unit's first reading."""
@@ -59,17 +57,12 @@ class DegradationModel(Model):
     """The level of a new unit. Inferred unless given."""
     known_start: bool | None = None
     """Every unit is exactly at start_level at age 0. Inferred unless given."""
-    covariates: Mapping[str, Law] = Field(default_factory=dict)
+    covariates: Annotated[Mapping[str, Law], BeforeValidator(stress.listed)] = Field(default_factory=dict)
     """The law by which each of these columns speeds up wear or ageing."""
     reference: Mapping[str, Finite] = Field(default_factory=dict)
     """The value of each covariate at which the parameters are stated. The middle one in the records unless given."""
     reading_gap: Positive | None = None
     """Use only readings about this far apart, with each unit's first and last, so that noise does not rule the fit."""
-
-    @field_validator("covariates", mode="before")
-    @classmethod
-    def _listed(cls, given: Any) -> Any:
-        return stress.listed(given)
 
     @abstractmethod
     def own_domains(self) -> dict[str, Domain]:
@@ -104,12 +97,14 @@ class DegradationModel(Model):
     def starts_known(self) -> bool:
         return self.start_level is not None if self.known_start is None else self.known_start
 
-    def extra_columns(self) -> tuple[str, ...]:
-        return tuple(self.covariates)
+    @property
+    def _effects(self) -> Covariates:
+        return Covariates.of(self)
 
     def domains(self) -> dict[str, Domain]:
-        effects = dict.fromkeys(map(stress.effect_name, self.covariates), REAL)
-        return self.own_domains() | ({"time_power": POSITIVE} if self.powered else {}) | effects
+        return (
+            self.own_domains() | ({"time_power": POSITIVE} if self.powered else {}) | self._effects.domains()
+        )
 
     def structure(self) -> dict[str, Any]:
         return {"parameters": list(self.domains())}
@@ -127,7 +122,7 @@ class DegradationModel(Model):
             raise InputError(
                 f"{records.source}: there are several indicators. Use the multi-gamma model, or keep one."
             )
-        stress.check(self.covariates, records)
+        self._effects.check(records)
         return records
 
     def adapted(self, records: Readings) -> Self:
@@ -162,39 +157,15 @@ class DegradationModel(Model):
             direction=self.direction or ("falling" if slope < 0 else "rising"),
             start_level=float(start),
             known_start=bool(known),
-            reference=stress.reference(self.covariates, self.reference, records),
+            reference=self._effects.settled(records)["reference"],
         )
-
-    def notes(self) -> list[str]:
-        if self.start_level is None:
-            return []
-        at = ", ".join(f"{name} {value:g}" for name, value in self.reference.items())
-        start = f"{'' if self.starts_known else 'about '}{number(self.start_level, 4)}"
-        origin = "" if "start" in self.domains() else f", from {start} when new"
-        return [
-            f"The level is {self.direction or 'rising'}{origin}.",
-            *[f"Rates are stated at {at}."] * bool(at),
-            *[f"Only readings about {number(self.reading_gap or 0)} apart are used, and each unit's last."]
-            * bool(self.reading_gap),
-        ]
 
     @classmethod
     def candidates(cls, records: Any) -> list[dict[str, Any]]:
-        return [{}] * (cls.usual and not records.several_indicators)
+        return [{}] * (cls.compared_by_default and not records.several_indicators)
 
     def owners(self, records: Readings) -> Array:
         return super().owners(records.measured())
-
-    def left_out(self, records: Readings) -> LeftOut:
-        """Unless the start is known, every model is scored on the readings that follow each unit's first."""
-        left_out, first = super().left_out(records), records.measured()
-        if self.starts_known:
-            return left_out._replace(target="the readings, from a known start")
-        given = self.prepare(replace(first, table=first.table[first.opens])) if self.predicts_first else None
-        return left_out._replace(
-            scores=None if given is None else lambda draw: left_out.logs(draw) - self.pointwise(draw, given),
-            target="the readings after each unit's first",
-        )
 
     def anchored(self, records: Readings) -> Readings:
         """The rows to be used, after a row at age 0 for each unit that has none but whose start is known."""
@@ -208,7 +179,7 @@ class DegradationModel(Model):
 
     def free_priors(self, records: Readings) -> dict[str, Prior]:
         stated = self.stated_priors()
-        defaults = self.own_priors(self.anchored(records)) | stress.priors(self.covariates, records)
+        defaults = self.own_priors(self.anchored(records)) | self._effects.priors(records)
         defaults["time_power"] = POWER_PRIOR
         # The default prior of a rate is on its mean up to a typical age, whose unit does not hang on the power.
         return {
@@ -248,9 +219,45 @@ class DegradationModel(Model):
             "unit_start": np.searchsorted(unit, unit),
             "begin": np.where(readings.opens, 0, np.roll(time, 1))[rows],
             "end": time[rows],
-            "log_pace": np.zeros(len(unit)),
-            **stress.scores(self.covariates, self.reference, values),
+            **self._effects.scores(values),
+            "offset": np.zeros(len(unit)),
         }
+
+    def step_terms(self, readings: Readings) -> dict[str, Array]:
+        """`clock_terms` and the `step` of wear, for each reading after its unit's first."""
+        rows = np.flatnonzero(~readings.opens)
+        return self.clock_terms(readings, rows) | {
+            "step": self.sign * (readings["level"][rows] - readings["level"][rows - 1]),
+            "zeros": np.zeros(readings.opens.sum()),
+            "last_time": readings["time"][readings.closes],
+            "last_level": readings["level"][readings.closes],
+        }
+
+    def steps_in(self, records: Readings) -> Array:
+        return self.step_terms(self.anchored(records))["step"]
+
+    def refuse_steps(self, records: Readings, faulty: Array, remedy: str) -> None:
+        readings = self.anchored(records)
+        rows, level, time = np.flatnonzero(~readings.opens)[faulty], readings["level"], readings["time"]
+        readings.refuse(
+            {
+                row: f"the level goes from {level[row - 1]:g} to {level[row]:g} at time {time[row]:g}, but in "
+                f"this model it is always {self.direction or 'rising'}. {remedy}"
+                for row in rows.tolist()
+            }
+        )
+
+    def rough_moments(self, readings: Readings) -> tuple[float, float, float]:
+        """The mean and the variance of the wear in unit time, and the typical gap between readings."""
+        terms = self.step_terms(readings)
+        step, gap = terms["step"], terms["end"] - terms["begin"]
+        if not step.any():
+            raise InputError(
+                f"{readings.source}: no unit's level changes. Add later readings, or give start_level."
+            )
+        mean = max(abs(step.sum()), 0.1 * math.sqrt((step**2).sum())) / gap.sum()
+        variance = max(((step - mean * gap) ** 2).sum(), 1e-4 * (step**2).sum()) / gap.sum()
+        return mean, variance, float(np.median(gap))
 
     def spans(self, parameters: Values, terms: Values) -> Array:
         """How far the clock runs up to each row."""
@@ -260,13 +267,13 @@ class DegradationModel(Model):
                 (time > 0) * maths.exp(parameters["time_power"] * maths.log(maths.where(time > 0, time, 1.0)))
                 for time in (begin, end)
             )
-        return self._paced(end - begin, parameters, terms)
+        return self._accelerated(end - begin, parameters, terms)
 
-    def _paced(self, spans: Array, parameters: Values, terms: Values) -> Array:
+    def _accelerated(self, spans: Array, parameters: Values, terms: Values) -> Array:
         """Spans of time, each sped up by the conditions of its row."""
         if not self.covariates:
             return spans
-        return spans * maths.exp(terms["log_pace"] + stress.log_pace(self.covariates, parameters, terms))
+        return spans * maths.exp(self._effects.log_acceleration(parameters, terms))
 
     def process(self, parameters: Values) -> Wear:
         gauge = Gauge(self.start_level or 0.0, self.sign, None, tuple(self.covariates))
@@ -290,8 +297,7 @@ class DegradationModel(Model):
                 )
         if not use:
             return replace(process, gauge=gauge)
-        scores = stress.scores(self.covariates, self.reference, stress.stated(self.covariates, use))
-        acceleration_factor = np.exp(stress.log_pace(self.covariates, parameters, scores))
+        acceleration_factor = self._effects.acceleration_in_use(parameters, self._effects.numbers(use))
         return replace(process, gauge=gauge._replace(unset=()), acceleration_factor=acceleration_factor)
 
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
@@ -314,71 +320,18 @@ class DegradationModel(Model):
         )
         if units.noise is not None:
             wear += rng.normal(0, units.noise, wear.shape) * ((times > 0) | (not self.starts_known))
-        table = readings.table.assign(level=units.level_at(wear)[place], failed=False)
+        level, start = units.level_at(wear)[place], self.start_level or 0.0
+        if resolution := getattr(self, "resolution", None):
+            level = start + resolution * np.round((level - start) / resolution)
+        table = readings.table.assign(level=level, failed=False)
         return replace(records, table=table, source="simulated records", notes=())
-
-    def outlook(self, records: Readings) -> UnitsInService:
-        working = records.table[~records.table.groupby("unit")["failed"].transform("any")]
-        if working.empty:
-            return UnitsInService(working, lambda *_: UnitPrediction(np.asarray))
-        readings = self.anchored(replace(records, table=working))
-        edges = np.append(np.flatnonzero(readings.opens), len(readings))
-        last = readings.table.iloc[edges[1:] - 1]
-
-        def given(estimate: Any, rows: Array) -> UnitPrediction:
-            some = replace(readings, table=readings.table.iloc[edges[rows[0]] : edges[rows[-1] + 1]])
-            terms = {
-                key: array if array.dtype.kind == "i" else array[..., None]
-                for key, array in self.terms(some).items()
-            }
-            process, shape = estimate.process, (len(rows), estimate.size)
-            states, acceleration_factor = (
-                self.states(estimate.draws, terms | {"zeros": np.zeros(shape)}),
-                process.acceleration_factor,
-            )
-            if process.gauge.unset:
-                now = {name: last[covariate_key(name)].to_numpy()[rows, None] for name in self.covariates}
-                scores = stress.scores(self.covariates, self.reference, now)
-                acceleration_factor = np.exp(stress.log_pace(self.covariates, estimate.draws, scores))
-
-            def hazard(places: Array, times: Array) -> Array:
-                units = replace(
-                    process, acceleration_factor=np.broadcast_to(acceleration_factor, shape)[places]
-                )
-                return -np.log1p(
-                    -np.minimum(units.failing(_picked(states, places, shape), times[:, None]), 1)
-                )
-
-            return UnitPrediction(hazard, lambda: self.facts(states))
-
-        return UnitsInService(last[["unit", "time", "level"]].rename(columns={"time": "age"}), given)
-
-    def chances(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
-        return next_readings(estimate, time, units)
 
     def facts(self, states: Any) -> dict[str, Array]:
         """Whatever else a prediction says of each unit."""
         return {}
 
-    def checks(self, fit: "Fit") -> dict[str, dict[str, float]]:
-        return stress.mechanism(self, fit)
 
-    def cautions(self, fit: "Fit") -> list[str]:
-        assert isinstance(fit.records, Readings)
-        readings, messages = self.anchored(fit.records), stress.mechanism_warnings(fit.checks)
-        if fit.records.totals()["sudden_failures"] and self.process(fit.draws).shocks is None:
-            messages.append(
-                "This model leaves out the sudden failures in the records. To count them, use wear-and-shock."
-            )
-        if not (self.known_start or np.any(readings["time"] == 0) or "start" in fit.draws):
-            messages.append(
-                f"No unit was read when new, so plans take its level then to be {number(self.start_level or 0)}, by "
-                "extrapolation. If you know it, give start_level."
-            )
-        return messages
-
-    def use_cautions(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
-        return stress.extrapolation(self.covariates, records, conditions)
+Covariates.serve(DegradationModel)
 
 
 def before_each(values: Array, terms: Values) -> Array:
@@ -394,9 +347,3 @@ def by_unit(sums: Sums, terms: Values) -> Sums:
 
 def _repeated(parameters: Values, count: int) -> dict[str, Array]:
     return {name: np.full(count, value) for name, value in parameters.items()}
-
-
-def _picked(state: Any, places: Array, shape: tuple[int, int]) -> Any:
-    if isinstance(state, tuple):
-        return type(state)(*(_picked(part, places, shape) for part in state))
-    return state if state is None else np.broadcast_to(state, shape)[places]

@@ -25,7 +25,7 @@ def _can_predict(subject: object) -> bool:
     """Whether it has a failure level, and units that are still working."""
     if not (isinstance(subject, Estimate) and isinstance(subject.records, Readings)):
         return False
-    return "failure_level" in subject.conditions and not subject.outlook(subject.records).units.empty
+    return "failure_level" in subject.conditions and not subject.units_in_service(subject.records).units.empty
 
 
 @register("paths", _of_wear)
@@ -47,7 +47,7 @@ def paths(estimate: Estimate, ax: Any) -> None:
         _fan(ax, levels, np.array(ages), MODEL, "a new unit")
     if failure is not None:
         ax.axhline(failure, color=CHOICE, linestyle="--", label="failure level")
-        units = estimate.outlook(records)
+        units = estimate.units_in_service(records)
         now = units.units["level"].to_numpy()
         short = [row for row in np.argsort(now) if sign * start < sign * now[row] < sign * failure]
         for index, row in enumerate({*short[:1], *short[len(short) // 2 :][:1], *short[-1:]}):
@@ -76,7 +76,7 @@ def _fan(ax: Any, levels: Any, ages: Any, colour: str, label: str | None) -> Non
 @register("remaining-life", _can_predict)
 def remaining_life(estimate: Estimate, ax: Any) -> None:
     assert estimate.records is not None
-    few, units = estimate.thinned(100), estimate.outlook(estimate.records)
+    few, units = estimate.thinned(100), estimate.units_in_service(estimate.records)
     table = prediction.ranked(units, few.thinned(20), None, estimate.records.oldest)
     table = table[table["remaining_life"] > 0]
     shown = table.iloc[np.unique(np.linspace(0, len(table) - 1, min(len(table), 7)).astype(int))]

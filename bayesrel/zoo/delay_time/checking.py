@@ -1,27 +1,37 @@
-"""Findings and failures, by age and by the time since the last inspection."""
+"""The check of a model of inspections: findings and failures, by age and by the time since the last inspection."""
 
 import itertools
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayesrel.core.wording import percent
 from bayesrel.inference.checks import counting
-from bayesrel.inference.checks.checker import Evidence, evidence
+from bayesrel.inference.checks.checker import Checker, Evidence, Expected
 from bayesrel.inference.checks.counting import Events
 from bayesrel.inference.checks.dispersion import dispersion
-from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.fit import Posterior
+from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
 from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
 from bayesrel.records.readers.logs import READINGS
-from bayesrel.zoo.degradation.models.proportional_hazards import ProportionalHazards
 from bayesrel.zoo.delay_time.component import ComponentModel
-from bayesrel.zoo.delay_time.models.delay_time_system import DelayTimeSystem, _between, _exposure
-from bayesrel.zoo.delay_time.processes.defects import Defects
+from bayesrel.zoo.delay_time.models.delay_time_system import (
+    DelayTimeSystem,
+    breakdowns_between,
+    interval_means,
+    interval_terms,
+    machine_exposure,
+)
+from bayesrel.zoo.delay_time.periods import Period
+from bayesrel.zoo.delay_time.processes.lags import MEMORY
+from bayesrel.zoo.delay_time.stages import DETECTION_PRIOR, weibull_stage
+from bayesrel.zoo.effects.random_rates import random_factors
 
-_DRAWS, _MOST_PIECES = 40, 20_000
-_FAILURES = Events("failure", "failures came")
+DRAWS, _MOST_PIECES, _MOST_PLOTTED = 40, 20_000, 60_000
 
 
 class Exposure(NamedTuple):
@@ -48,7 +58,7 @@ def _lag_edges(lengths: Array) -> Array:
     return np.append(np.interp(np.arange(4) / 4 * exposure[-1], exposure, grid), np.inf)
 
 
-def _cut(lengths: Array, whole: Array = False) -> tuple[Array, Array, Array]:
+def cut_gaps(lengths: Array, whole: Array = False) -> tuple[Array, Array, Array]:
     """The gap, the start and the end of each piece. Some gaps may have to stay `whole`."""
     edges = _lag_edges(lengths)
     gap, part = np.nonzero(
@@ -57,93 +67,14 @@ def _cut(lengths: Array, whole: Array = False) -> tuple[Array, Array, Array]:
     return gap, edges[part], np.where(np.broadcast_to(whole, len(lengths))[gap], np.inf, edges[part + 1])
 
 
-def of_component(estimate: Estimate, records: Histories, most: int | None = _MOST_PIECES) -> list[Exposure]:
-    """Each gap and inspection is predicted from the spell up to then."""
-    model, process = estimate.model, estimate.process
-    assert isinstance(model, ComponentModel)
-    opened, closed, words = model._gaps(records, most)
-    lengths = np.array([end.length - start.length for start, end in zip(opened, closed, strict=True)])
-    unit, time, age = (
-        np.array(column)
-        for column in zip(*((s.unit, s.start + s.length, s.since + s.length) for s in opened), strict=True)
-    )
-    read = np.isin(words, READINGS)
-    chances = (
-        model._findings(process, list(itertools.compress(closed, read)), model.rules.findings)
-        if read.any()
-        else {}
-    )
-    places = unit[read], (time + lengths)[read], (age + lengths)[read], lengths[read]
-    findings = [
-        Exposure(
-            Events("finding", f"inspections found a {word}" + " defect" * (word != "defect")),
-            *places,
-            words[read] == word,
-            means,
-            True,
-        )
-        for word, means in chances.items()
-    ]
-    gap, start, end = _cut(lengths)
-    ends = [
-        opened[at].until(opened[at].length + lag, opened[at].readings)
-        for at, lag in zip(gap, np.minimum(end, lengths[gap]), strict=True)
-    ]
-    logs = model._logs(process, ends)
-    before = np.where((start == 0)[:, None], model._logs(process, opened)[gap], np.roll(logs, 1, axis=0))
-    seen = (words[gap] == "failure") & (end >= lengths[gap])
-    pieces = unit[gap], time[gap] + start, age[gap] + start, start, seen, np.maximum(before - logs, 0)
-    return [*findings, Exposure(_FAILURES, *pieces)]
-
-
-def of_machines(
-    estimate: Estimate, records: Histories, rng: np.random.Generator | None = None
-) -> list[Exposure]:
-    """With `rng`, each machine of a pooled fit gets a random rate that suits its own records."""
-    model, process = estimate.model, estimate.process
-    assert isinstance(model, DelayTimeSystem) and isinstance(process, Defects)
-    parts = [part for part in model._cut(records) if part.end > part.clean[-1]]
-    unit, opens, ends = (
-        np.array(column) for column in zip(*((p.unit, p.clean[-1], p.end) for p in parts), strict=True)
-    )
-    read = np.array([part.found is not None for part in parts])
-    found = process.detection * process.at_lags(0, [[(part.clean, part.end, 1)] for part in parts])
-    gap, start, end = _cut(ends - opens, np.array([not part.dated for part in parts]))
-    spans = list(
-        zip(
-            (parts[at] for at in gap),
-            opens[gap] + start,
-            np.minimum(opens[gap] + end, ends[gap]),
-            strict=True,
-        )
-    )
-    failed = process.at_lags(1, [_between(*span) for span in spans])
-    seen = np.array([sum(count for time, count in part.failures if a < time <= b) for part, a, b in spans])
-    counts = np.array([part.found or 0 for part in parts])
-    rates, machine = process.rate * np.ones((len(parts), 1)), pd.factorize(unit)[0]
-    if rng is not None and process.rate_cv is not None:
-        member, shape = machine == np.arange(machine.max() + 1)[:, None], 1 / process.rate_cv**2
-        events = member @ counts + member[:, gap] @ seen
-        exposure = (member * read) @ found + member[:, gap] @ failed
-        rates = (process.rate * rng.gamma(shape + events[:, None], 1 / (shape + process.rate * exposure)))[
-            machine
-        ]
-    places = unit[read], ends[read], ends[read], (ends - opens)[read]
-    times = opens[gap] + start
-    return [
-        Exposure(Events("finding", "defects were found"), *places, counts[read], (rates * found)[read]),
-        Exposure(_FAILURES, unit[gap], times, times, start, seen, rates[gap] * failed),
-    ]
-
-
-def _compared(kinds: list[Exposure], rng: np.random.Generator) -> list[Evidence]:
+def compared(kinds: list[Exposure], rng: np.random.Generator) -> list[Evidence]:
     found = []
     for kind in (kind for kind in kinds if len(kind.seen)):
         for title, values in (("age", kind.age), ("the time since the last inspection", kind.lag)):
             edges = counting.even_edges(values, kind.means)
             # Failures are placed by the start of their piece, so a cell runs on to the start of the next.
             later = np.unique(values)[np.searchsorted(np.unique(values), edges, side="right")]
-            shown = later if kind.events is _FAILURES else edges
+            shown = later if kind.events is counting.FAILURES else edges
             where = (
                 counting.by_age(shown)
                 if values is kind.age
@@ -165,40 +96,207 @@ def _compared(kinds: list[Exposure], rng: np.random.Generator) -> list[Evidence]
     return found
 
 
-@evidence.register
-def _(model: ComponentModel, estimate: Estimate, rng: np.random.Generator) -> list[Evidence]:
-    assert isinstance(estimate.records, Histories)
-    return _compared(of_component(estimate.thinned(_DRAWS), estimate.records), rng)
+class InspectionChecker(Checker, ABC):
+    @abstractmethod
+    def exposures(self, estimate: Any, records: Histories) -> list[Exposure]:
+        """Each kind of event in the records, beside what the estimate predicts from the history before it."""
 
 
-@evidence.register
-def _(model: DelayTimeSystem, estimate: Estimate, rng: np.random.Generator) -> list[Evidence]:
-    few, records = estimate.thinned(_DRAWS), estimate.own_records()
-    if isinstance(records, Histories):
-        kinds = of_machines(few, records, rng)
-        units, seen, means = (
-            np.concatenate(own) for own in zip(*((k.unit, k.seen, k.means) for k in kinds), strict=True)
+class ComponentChecker(InspectionChecker):
+    model: ComponentModel
+
+    def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
+        return compared(self.exposures(estimate.thinned(DRAWS), estimate.records, _MOST_PIECES), rng)
+
+    def exposures(self, estimate: Any, records: Histories, most: int | None = None) -> list[Exposure]:
+        """Each gap and inspection is predicted from the period up to then."""
+        model, process = self.model, estimate.process
+        opened, closed, words = self._gaps(records, most)
+        lengths = np.array([end.length - start.length for start, end in zip(opened, closed, strict=True)])
+        unit, time, age = (
+            np.array(column)
+            for column in zip(
+                *((s.unit, s.start + s.length, s.since + s.length) for s in opened), strict=True
+            )
         )
-        return _compared(kinds, rng) + dispersion(units, seen, means, rng)
-    assert isinstance(records, Counts)
-    data, process = model.prepare(records), model.process(few.draws)
-    count, exposure = data["observed"][:, None], _exposure(process, data)[0][:, None]
-    return dispersion(np.arange(len(count)), count, process.rate_after(count, exposure) * exposure, rng)
+        read = np.isin(words, READINGS)
+        probabilities = (
+            model._findings(process, list(itertools.compress(closed, read)), model.rules.findings)
+            if read.any()
+            else {}
+        )
+        places = unit[read], (time + lengths)[read], (age + lengths)[read], lengths[read]
+        findings = [
+            Exposure(
+                Events("finding", f"inspections found a {word}" + " defect" * (word != "defect")),
+                *places,
+                words[read] == word,
+                means,
+                True,
+            )
+            for word, means in probabilities.items()
+        ]
+        gap, start, end = cut_gaps(lengths)
+        ends = [
+            opened[at].until(opened[at].length + lag, opened[at].readings)
+            for at, lag in zip(gap, np.minimum(end, lengths[gap]), strict=True)
+        ]
+        logs = model._logs(process, ends)
+        before = np.where((start == 0)[:, None], model._logs(process, opened)[gap], np.roll(logs, 1, axis=0))
+        seen = (words[gap] == "failure") & (end >= lengths[gap])
+        pieces = unit[gap], time[gap] + start, age[gap] + start, start, seen, np.maximum(before - logs, 0)
+        return [*findings, Exposure(counting.FAILURES, *pieces)]
+
+    def expected_events(self, estimate: Any) -> dict[str, Expected]:
+        """By the age since renewal. Each gap and inspection is predicted from the period up to then."""
+        process, (opened, closed, seen) = estimate.process, self._gaps(estimate.records, _MOST_PLOTTED)
+        ages = np.array([period.since + period.length for period in closed])
+        read = np.isin(seen, READINGS)
+        found = self.model._findings(
+            process, list(itertools.compress(closed, read)), self.model.rules.findings
+        )
+        hazards = np.maximum(self.model._logs(process, opened) - self.model._logs(process, closed), 0)
+        return {
+            **{f"{word} findings": Expected(ages[read], seen[read] == word, found[word]) for word in found},
+            "failures": Expected(ages, seen == "failure", hazards),
+        }
+
+    def _gaps(self, records: Histories, most: int | None) -> tuple[list[Period], list[Period], Array]:
+        """For each gap between inspections: the period as it opens and as it closes, and the word that closes it.
+
+        If they would take over `most` integrals, evenly spaced periods stand for all.
+        """
+        periods = [period for period in self.model.rules.cut(records) if period.length]
+        work = sum((len(period.readings) + 1) ** 2 for period in periods)
+        periods = [
+            periods[index] for index in evenly(len(periods), most and max(len(periods) * most // work, 1))
+        ]
+        opened, closed, words = [], [], []
+        for period in periods:
+            last = "failure" if period.failed else "end"
+            for index, (time, word) in enumerate([*period.readings, (period.length, last)]):
+                earlier = period.readings[:index]
+                opened.append(period.until(earlier[-1][0] if earlier else 0.0, earlier))
+                closed.append(period.until(time, earlier))
+                words.append(word)
+        return opened, closed, np.array(words)
 
 
-@evidence.register
-def _(model: ProportionalHazards, estimate: Estimate, rng: np.random.Generator) -> list[Evidence]:
-    data = model.prepare(estimate.records)  # type: ignore[arg-type]
-    seen = np.bincount(data["failed"], minlength=len(data["end"]))
-    means = model._spent(
-        estimate.thinned(100).draws, {key: data[key][:, None] for key in ("begin", "end", "level")}
-    )
-    ages, bands = counting.even_edges(data["begin"], means), np.unique(data["level"])[:-1]
-    at_level = counting.between(
-        bands, "at levels up to {}", "at levels above {}", "at levels above {} and up to {}"
-    )
-    by = {
-        "age": counting.binned(data["begin"], seen, means, ages, counting.by_age(ages + (model.step or 0))),
-        "level": counting.binned(data["level"], seen, means, bands, at_level),
-    }
-    return [one for key in by for one in counting.compared(f"Failures by {key}", [by[key]], _FAILURES, rng)]
+def confounded(fit: Posterior, remedy: str, certainly: bool = False) -> list[str]:
+    """A warning if a missed defect and a short delay explain the records alike."""
+    if "detection" not in fit.draws:
+        return []
+    detection = fit.draws["detection"]
+    low, high = np.quantile(detection, [0.05, 0.95])
+    delay = np.log(weibull_stage(fit.draws, "delay").quantile(0.5))
+    tied = np.corrcoef(detection, delay)[0, 1] < -0.5
+    unlearnt = fit.priors.get("detection", DETECTION_PRIOR).normal_scores(detection).var() > 0.4
+    if not (certainly or (high - low > 0.3 and (tied or unlearnt))):
+        return []
+    return [
+        "The records cannot separate detection from delay: a failure may have come from a missed defect or a quick "
+        f"one. Detection may be anything from {percent(low)} to {percent(high)}. {remedy} Or state what you know "
+        "of detection, as a prior or a fixed value."
+    ]
+
+
+class MachineChecker(InspectionChecker):
+    model: DelayTimeSystem
+
+    def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
+        few, records = estimate.thinned(DRAWS), estimate.own_records()
+        if isinstance(records, Histories):
+            kinds = self.exposures(few, records, rng)
+            units, seen, means = (
+                np.concatenate(own) for own in zip(*((k.unit, k.seen, k.means) for k in kinds), strict=True)
+            )
+            return compared(kinds, rng) + dispersion(units, seen, means, rng)
+        data, process = self.model.prepare(records), self.model.process(few.draws)
+        count, exposure = data["observed"][:, None], machine_exposure(process, data)[0][:, None]
+        return dispersion(np.arange(len(count)), count, process.rate_after(count, exposure) * exposure, rng)
+
+    def exposures(
+        self, estimate: Any, records: Histories, rng: np.random.Generator | None = None
+    ) -> list[Exposure]:
+        """With `rng`, each machine of a pooled fit gets a random rate that suits its own records."""
+        model, process = self.model, estimate.process
+        parts = [part for part in model._cut(records) if part.end > part.clean[-1]]
+        unit, opens, ends = (
+            np.array(column) for column in zip(*((p.unit, p.clean[-1], p.end) for p in parts), strict=True)
+        )
+        read = np.array([part.found is not None for part in parts])
+        found = process.detection * process.at_lags(0, [[(part.clean, part.end, 1)] for part in parts])
+        gap, start, end = cut_gaps(ends - opens, np.array([not part.dated for part in parts]))
+        spans = list(
+            zip(
+                (parts[at] for at in gap),
+                opens[gap] + start,
+                np.minimum(opens[gap] + end, ends[gap]),
+                strict=True,
+            )
+        )
+        failed = process.at_lags(1, [breakdowns_between(*span) for span in spans])
+        seen = np.array(
+            [sum(count for time, count in part.failures if a < time <= b) for part, a, b in spans]
+        )
+        counts = np.array([part.found or 0 for part in parts])
+        rates, machine = process.rate * np.ones((len(parts), 1)), pd.factorize(unit)[0]
+        if rng is not None and process.rate_cv is not None:
+            member = machine == np.arange(machine.max() + 1)[:, None]
+            events = member @ counts + member[:, gap] @ seen
+            exposure = (member * read) @ found + member[:, gap] @ failed
+            factors = random_factors(process.rate_cv, rng, events[:, None], process.rate * exposure)
+            rates = (process.rate * factors)[machine]
+        places = unit[read], ends[read], ends[read], (ends - opens)[read]
+        times = opens[gap] + start
+        return [
+            Exposure(Events("finding", "defects were found"), *places, counts[read], (rates * found)[read]),
+            Exposure(counting.FAILURES, unit[gap], times, times, start, seen, rates[gap] * failed),
+        ]
+
+    def expected_events(self, estimate: Any) -> dict[str, Expected]:
+        """By the time on each machine's clock. In a pooled fit, each machine has its own rate."""
+        process, records = estimate.process, estimate.records
+        if isinstance(records, Counts):
+            return {}
+        parts = self.model._cut(records)
+        data, ends, means = interval_terms(parts), np.array([part.end for part in parts]), []
+        for draw in range(process.size):
+            one = process.take(np.int64(draw))
+            rates = one.rate_after(data["observed"], machine_exposure(one, data)[0])[data["machine"]]
+            means.append(rates * np.array(interval_means(one, data, one.since_clean(data["lags"]))))
+        found, failed = np.moveaxis(np.array(means), 0, -1)
+        return {
+            "defects found": Expected(ends, data["found"], found),
+            "failures": Expected(ends, np.array([part.failure_count for part in parts]), failed),
+        }
+
+    def warnings(self, fit: Any) -> list[str]:
+        if not isinstance(fit.records, Histories):
+            whose = (
+                "your prior"
+                if "delay_scale" in self.model.priors
+                else "a default prior that knows nothing of your plant"
+            )
+            return [
+                f"Totals inform only the defect rate. The delay{' and detection' * (self.model.detection is None)}, "
+                f"and so any interval chosen, come from {whose}, not from the records. State a prior on delay_scale "
+                "that you believe, or record which defects were found at inspections and which became breakdowns."
+            ]
+        parts = [part for part in self.model._cut(fit.records) if part.found is not None]
+        gaps = [part.end - part.clean[-1] for part in parts] or [fit.records.oldest]
+        alike = max(gaps) < 1.25 * min(gaps) and not any(part.dated and part.failures for part in parts)
+        remedy = "The exact times of failures would tell, as would intervals of different lengths."
+        messages = confounded(fit, remedy, certainly=alike)
+        lag = max((part.end - part.clean[0] for part in parts if len(part.clean) == MEMORY), default=0)
+        process = self.model.process(fit.draws)
+        if (
+            lag
+            and np.mean((1 - process.detection) ** (MEMORY - 1) * process.delay.survival(MEMORY * min(gaps)))
+            > 0.01
+        ):
+            messages.append(
+                f"Some defects may outlast {MEMORY} inspections unseen, which the likelihood leaves out. Treat "
+                "detection and the delay as rough."
+            )
+        return messages

@@ -10,7 +10,7 @@ class Interval:
     """From the last of `clean` to `end`, on the unit's clock.
 
     `clean` holds the time at which the machine was new, and then its inspections. `found` is None if no
-    inspection closes the stretch. `failures` has the time of each, and how many there were.
+    inspection closes the interval. `failures` has the time of each, and how many there were.
     """
 
     unit: str
@@ -26,13 +26,13 @@ class Interval:
 
 
 def cut(records: Histories, dated: bool | None, memory: int) -> list[Interval]:
-    """Every unit's stretches in order, each with the last `memory` of its `clean` times.
+    """Every unit's intervals in order, each with the last `memory` of its `clean` times.
 
-    A unit's last stretch is the one that it is in now, which may have no length. Unless `dated` says otherwise,
-    a unit's failures are counts per stretch if all lie at an inspection, a replacement or its end row.
+    A unit's last interval is the one that it is in now, which may have no length. Unless `dated` says otherwise,
+    a unit's failures are counts per interval if all lie at an inspection, a replacement or its end row.
     """
     records.refuse_windows("delay-time-system")
-    stretches: list[Interval] = []
+    intervals: list[Interval] = []
     faults: dict[int, str] = {}
     for unit, start, events in records.by_unit():
         visits: dict[float, list[Event]] = {}
@@ -41,31 +41,31 @@ def cut(records: Histories, dated: bool | None, memory: int) -> list[Interval]:
         closings = {event.time for event in events if event.word in ("pass", "defect", "replacement", "end")}
         own = [Interval(unit, [start], start)]
         for time, visit in visits.items():
-            stretch, words = own[-1], {event.word for event in visit}
+            interval, words = own[-1], {event.word for event in visit}
             faults |= {
                 event.place: fault for event in visit if (fault := _fault(event, visit, time == start))
             }
-            stretch.end = time
+            interval.end = time
             if time == start:
                 continue
             # A repair that answers no finding or failure of its own time is itself a breakdown.
             breakdown = "failure" if words & {"failure", "defect"} else "repair"
             if count := sum(event.number for event in visit if event.word == breakdown):
-                stretch.failures.append((time, count))
+                interval.failures.append((time, count))
             if words & {"pass", "defect"}:
-                stretch.found = sum(event.number for event in visit if event.word == "defect")
+                interval.found = sum(event.number for event in visit if event.word == "defect")
             if "replacement" in words:
                 own.append(Interval(unit, [time], time))
-            elif stretch.found is not None:
-                own.append(Interval(unit, [*stretch.clean, time][-memory:], time))
-        inferred = any(time not in closings for stretch in own for time, _ in stretch.failures)
-        for stretch in own:
+            elif interval.found is not None:
+                own.append(Interval(unit, [*interval.clean, time][-memory:], time))
+        inferred = any(time not in closings for interval in own for time, _ in interval.failures)
+        for interval in own:
             # Several failures at once, at an inspection, can only be a count.
-            lumped = any(count > 1 and time in closings for time, count in stretch.failures)
-            stretch.dated = inferred and not lumped if dated is None else dated
-        stretches += own
+            lumped = any(count > 1 and time in closings for time, count in interval.failures)
+            interval.dated = inferred and not lumped if dated is None else dated
+        intervals += own
     records.refuse(faults)
-    return stretches
+    return intervals
 
 
 def _fault(event: Event, visit: list[Event], new: bool) -> str | None:

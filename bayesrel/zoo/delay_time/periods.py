@@ -8,7 +8,7 @@ from bayesrel.records.readers.logs import FINDINGS, READINGS
 
 @dataclass
 class Period:
-    """A stretch that opens at `start` on the unit's clock, `since` after the last renewal.
+    """The time between renewals or services. It opens at `start` on the unit's clock, `since` after a renewal.
 
     `readings` and `length` are timed from its opening. It ends in a failure, or else with the unit working.
     """
@@ -26,7 +26,7 @@ class Period:
         return any(word != "pass" for _, word in self.readings)
 
     def until(self, length: float, readings: list[tuple[float, str]]) -> "Period":
-        """The spell of a unit that is working at `length`, after these readings."""
+        """The period of a unit that is working at `length`, after these readings."""
         return replace(self, length=length, readings=readings, failed=False)
 
 
@@ -46,7 +46,7 @@ class Rules:
     sudden: bool = False
 
     def cut(self, records: Histories) -> list[Period]:
-        """Every unit's spells in order. Its last is the one that it is in now, which may have no length."""
+        """Every unit's periods in order. Its last is the one that it is in now, which may have no length."""
         records.refuse_windows(self.model)
         periods: list[Period] = []
         faults = {}

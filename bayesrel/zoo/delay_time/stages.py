@@ -3,20 +3,15 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Probability
 from bayesrel.core.priors import POSITIVE, Domain, Prior, describe, log_normal
-from bayesrel.core.wording import percent
 from bayesrel.inference.model import Model, Values
 from bayesrel.laws.distributions import Weibull
-
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
 
 Family = Literal["weibull", "exponential"]
 Delay = Annotated[
@@ -64,21 +59,3 @@ def time_scales(source: str, watched: float, events: float, inspections: float) 
         raise InputError(f"{source}: no unit was watched for any time. Add rows with a time above 0.")
     between = watched / max(events, 1)
     return between, log_normal(math.sqrt(between * watched / max(inspections, events, 1)), 2.0)
-
-
-def confounded(fit: "Fit", remedy: str, certainly: bool = False) -> list[str]:
-    """A warning if a missed defect and a short delay explain the records alike."""
-    if "detection" not in fit.draws:
-        return []
-    detection = fit.draws["detection"]
-    low, high = np.quantile(detection, [0.05, 0.95])
-    delay = np.log(weibull_stage(fit.draws, "delay").quantile(0.5))
-    tied = np.corrcoef(detection, delay)[0, 1] < -0.5
-    unlearnt = fit.priors["detection"].normal_scores(detection).var() > 0.4
-    if not (certainly or (high - low > 0.3 and (tied or unlearnt))):
-        return []
-    return [
-        "The records cannot separate detection from delay: a failure may have come from a missed defect or a quick "
-        f"one. Detection may be anything from {percent(low)} to {percent(high)}. {remedy} Or state what you know "
-        "of detection, as a prior or a fixed value."
-    ]

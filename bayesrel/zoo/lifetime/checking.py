@@ -1,39 +1,93 @@
-"""Failures by age, in all and within each category, group and band of a covariate."""
+"""The check of a lifetime model: failures by age, in all and within each category, group and band of a covariate."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.wording import label, number
+from bayesrel.core.summary import Summary
+from bayesrel.core.wording import duration, label, number
 from bayesrel.inference.checks import counting
-from bayesrel.inference.checks.checker import Evidence, evidence
+from bayesrel.inference.checks.checker import Checker, Evidence
 from bayesrel.inference.checks.counting import Cells, Events
 from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
-from bayesrel.zoo.effects.covariates import PaceModel
-from bayesrel.zoo.lifetime import exposure
+from bayesrel.zoo.lifetime import exposure, ties, weibayes
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
+from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
 
 _FAILURES = Events("failure", "failed", least=0.005)
 _MOST_STRATA, _FEWEST_IN_STRATUM, _WORK = 8, 15, 1_000_000
 
 
+class LifetimeChecker(Checker):
+    model: CensoredLifetimeModel
+
+    def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
+        return _failures_by_age(self.model, estimate, rng)
+
+    def check_mode(self, parameters: Values, data: Values) -> None:
+        """Refuse a posterior mode at which the life has shrunk onto one age, where no sampler can move."""
+        if tie := ties.tie(self.model, self.model.process(parameters), parameters, data, ties.NO_WIDTH):
+            raise ties.collapse(self.model, *tie)
+
+    def warnings(self, fit: Any) -> list[str]:
+        if not fit.records.totals()["failures"]:
+            return [
+                "No unit has failed, so the records give only a lower limit on life. The rest is the prior."
+            ]
+        life = Summary.of(self.model.process(fit.draws).quantile(0.5))
+        if "truncation" in fit.records.table and np.isfinite(fit.records["truncation"]).all():
+            few, latest = fit.thinned(400), self.model._effects.equivalent_records(fit)["truncation"].max()
+            acceleration = (
+                self.model._effects.acceleration_in_use(few.draws, fit.conditions)
+                if self.model.covariates
+                else 1.0
+            )
+            if np.quantile(self.model.process(few.draws).cdf(latest * acceleration), 0.05) < 0.25:
+                return [
+                    "The records hold only failures, and cannot tell what share of all units those are. The shape "
+                    "holds, but the length of life rests on the prior. Add the survivors, or how many there are."
+                ]
+        if life.upper > 100 * life.lower:
+            return [
+                f"The records say little about how long most units last: the median life may be anything from "
+                f"{number(life.lower)} to {duration(life.upper, fit.time_unit)}. Do not rely on results for "
+                f"ages past {duration(fit.records.oldest, fit.time_unit)}."
+            ]
+        return []
+
+
+class ShapeScaleChecker(LifetimeChecker):
+    model: LifetimeModel
+
+    def warnings(self, fit: Any) -> list[str]:
+        if self.model._effects.present or not (limit := weibayes.lower_limit(self.model, fit)):
+            return super().warnings(fit)
+        return [
+            "No unit has failed, so the records give only a lower limit on life: a scale of "
+            f"{duration(limit['scale'], fit.time_unit)} at {weibayes.CONFIDENCE:.0%}. Whatever the posterior says "
+            "beyond that comes from the prior."
+        ]
+
+
 class _Strata(NamedTuple):
-    """A parting of the rows: the place of each among the `names`, or -1."""
+    """A division of the rows: the place of each among the `names`, or -1."""
 
     title: str
     names: list[str]
     places: Array
 
 
-@evidence.register
-def _(model: CensoredLifetimeModel, estimate: Estimate, rng: np.random.Generator) -> list[Evidence]:
+def _failures_by_age(
+    model: CensoredLifetimeModel, estimate: Estimate, rng: np.random.Generator
+) -> list[Evidence]:
     """Ages are converted to the reference conditions, so that every unit is at the same stage of life in a cell."""
     assert isinstance(estimate.records, Lifetimes)
     records, estimate = estimate.records.merged(), replace(estimate, conditions={})
@@ -44,22 +98,25 @@ def _(model: CensoredLifetimeModel, estimate: Estimate, rng: np.random.Generator
     edges, hazards = _edges(records.rescaled(acceleration, shift), model.process(point.draws), converted)
     if not len(edges):
         return []
-    partings = [_Strata("Failures by age", [""], np.zeros(len(records), int)), *_partings(model, records)]
+    stratifications = [
+        _Strata("Failures by age", [""], np.zeros(len(records), int)),
+        *_stratifications(model, records),
+    ]
     weights = np.vstack(
-        [(each.places == np.arange(len(each.names))[:, None]) * records["count"] for each in partings]
+        [(each.places == np.arange(len(each.names))[:, None]) * records["count"] for each in stratifications]
     ).astype(float)
     few = estimate.thinned(int(np.clip(_WORK // (len(records) * len(edges)), 60, 200)))
     seen, means, withheld = _tallies(
         few,
         records,
         (np.append(edges, math.inf)[:, None] - shift) / acceleration
-        if model.paced
+        if model._effects.present
         else np.append(edges, math.inf)[:, None],
         weights,
     )
     found, row = list[Evidence](), 0
-    for each in partings:
-        runs, whole = [], each is partings[0]
+    for each in stratifications:
+        runs, whole = [], each is stratifications[0]
         kept = np.arange(len(edges)) if whole else np.arange(len(edges))[-2::-3][:4][::-1]
         steps = np.diff(np.eye(len(edges) + 1)[[*kept, -1]], axis=0, prepend=0)
         logs = np.log(hazards[[*kept, -1]])
@@ -81,17 +138,17 @@ def _(model: CensoredLifetimeModel, estimate: Estimate, rng: np.random.Generator
         runs = [run for run in runs if whole or run.means.mean(axis=1).sum() >= _FEWEST_IN_STRATUM]
         if not runs:
             continue
-        weight = 1.0 if whole else 1 / (len(partings) - 1)
+        weight = 1.0 if whole else 1 / (len(stratifications) - 1)
         found += [one._replace(weight=weight) for one in counting.compared(each.title, runs, _FAILURES, rng)]
     return found
 
 
 def _clocks(estimate: Estimate, records: Lifetimes) -> tuple[Array, Array]:
-    """The pace and the shift that convert the ages in each row, of shape (rows, draws) if rows differ."""
+    """The acceleration factor and the shift that convert each row's ages, of shape (rows, draws) if rows differ."""
     assert isinstance(estimate.model, CensoredLifetimeModel)
-    if not estimate.model.paced:
+    if not estimate.model._effects.present:
         return np.ones((1, 1)), np.zeros((1, 1))
-    acceleration = PaceModel.accelerations(estimate.model, estimate, records)[0]
+    acceleration = estimate.model._effects.row_accelerations(estimate.draws, records, {})
     return acceleration, exposure.shifts(acceleration, exposure.terms(records)) + 0 * acceleration
 
 
@@ -116,11 +173,11 @@ def _edges(records: Lifetimes, life: Array, converted: bool) -> tuple[Array, Arr
     return edges, np.maximum(np.interp([*edges, records.oldest], grid, hazards), 1e-300)
 
 
-def _partings(model: CensoredLifetimeModel, records: Lifetimes) -> Iterator[_Strata]:
+def _stratifications(model: CensoredLifetimeModel, records: Lifetimes) -> Iterator[_Strata]:
     """The largest groups or categories, and each value or quarter of a covariate that is a number."""
-    for name in model.extra_columns():
+    for name in model._effects.columns():
         values = records.covariate(name)
-        if name in model.laws and len(np.unique(values)) > _MOST_STRATA:
+        if name in model._effects.laws and len(np.unique(values)) > _MOST_STRATA:
             places = pd.qcut(values, 4, labels=False, duplicates="drop")
             ranges = pd.Series(values).groupby(places).agg(["min", "max"]).to_numpy()
             names = [f"{name} {number(low)} to {number(high)}" for low, high in ranges]
@@ -179,9 +236,9 @@ def _unseen(failed: Array, hazard: Array) -> Array:
 
     By each edge, a row has the chance `failed` of having failed, and would have run up `hazard` had it not.
     """
-    chances, steps = np.diff(failed, prepend=0), np.diff(hazard, prepend=0)
+    probabilities, steps = np.diff(failed, prepend=0), np.diff(hazard, prepend=0)
     spent = hazard - steps / (2 + steps / 3)
     after = np.triu(np.ones((failed.shape[1],) * 2))
     outcomes = after - np.minimum(hazard[:, None, :], spent[:, :, None])
-    outcomes -= np.einsum("rk,rke->re", chances, outcomes)[:, None]
-    return np.swapaxes(outcomes * chances[..., None], 1, 2) @ outcomes
+    outcomes -= np.einsum("rk,rke->re", probabilities, outcomes)[:, None]
+    return np.swapaxes(outcomes * probabilities[..., None], 1, 2) @ outcomes

@@ -1,7 +1,7 @@
 """What the lifetime models that are built from a simpler one share."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import field_validator
@@ -11,13 +11,10 @@ from bayesrel.core.priors import POSITIVE, Domain, Prior
 from bayesrel.inference.model import Model, Values
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
-from bayesrel.records.lifetimes import Lifetimes
-from bayesrel.zoo.lifetime import sparse_records
+from bayesrel.zoo.lifetime import ties
+from bayesrel.zoo.lifetime.checking import LifetimeChecker
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
 from bayesrel.zoo.lifetime.shape_scale import B_LIFE, LifetimeModel
-
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
 
 _NARROW = 0.15
 SHARE_PRIOR = Prior("LogitNormal", (-1.0, 2.0))
@@ -93,26 +90,6 @@ class CompositeModel(CensoredLifetimeModel):
         parts = self.prefixes if len(self.prefixes) > 1 and "shape" in self.simple.domains() else ()
         return tuple(prefix for prefix in parts if f"{prefix}shape" not in stated)
 
-    def check_mode(self, parameters: Values, data: Values) -> None:
-        """A part that could share the failures with another must not even come near a single age."""
-        for prefix in self.prefixes:
-            width = _NARROW if prefix in self.unlabelled_parts else sparse_records.NO_WIDTH
-            if tie := sparse_records.tie(self, self.part(parameters, prefix), parameters, data, width):
-                raise sparse_records.collapse(self, *tie)
-
-    def cautions(self, fit: "Fit") -> list[str]:
-        """The sampler may find a collapse that the search for the mode did not."""
-        assert isinstance(fit.records, Lifetimes)
-        middle = {name: np.median(values, axis=-1) for name, values in fit.draws.items()}
-        data = self.prepare(fit.records.merged())
-        ties = (
-            sparse_records.tie(self, self.part(middle, each), middle, data, _NARROW)
-            for each in self.unlabelled_parts
-        )
-        return super().cautions(fit) + [
-            f"Do not rely on this fit: {sparse_records.collapse(self, *tie)}" for tie in ties if tie
-        ]
-
     def _own(self, values: Values, prefix: str) -> dict[str, Any]:
         keys = {
             name.removeprefix(prefix): name
@@ -120,3 +97,26 @@ class CompositeModel(CensoredLifetimeModel):
             if name.startswith(prefix) and name not in self.others
         }
         return {key: values[name] for key, name in keys.items() if "_" not in key}
+
+
+class CompositeChecker(LifetimeChecker):
+    model: CompositeModel
+
+    def check_mode(self, parameters: Values, data: Values) -> None:
+        """A part that could share the failures with another must not even come near a single age."""
+        for prefix in self.model.prefixes:
+            width = _NARROW if prefix in self.model.unlabelled_parts else ties.NO_WIDTH
+            if tie := ties.tie(self.model, self.model.part(parameters, prefix), parameters, data, width):
+                raise ties.collapse(self.model, *tie)
+
+    def warnings(self, fit: Any) -> list[str]:
+        """The sampler may find a collapse that the search for the mode did not."""
+        middle = {name: np.median(values, axis=-1) for name, values in fit.draws.items()}
+        data = self.model.prepare(fit.records.merged())
+        found = (
+            ties.tie(self.model, self.model.part(middle, each), middle, data, _NARROW)
+            for each in self.model.unlabelled_parts
+        )
+        return super().warnings(fit) + [
+            f"Do not rely on this fit: {ties.collapse(self.model, *tie)}" for tie in found if tie
+        ]

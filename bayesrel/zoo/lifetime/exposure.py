@@ -1,6 +1,6 @@
-"""Cumulative exposure: a unit whose conditions change ages in each stretch at the pace of that stretch (Nelson, 1980).
+"""Cumulative exposure: a unit whose conditions change ages in each episode at that episode's rate (Nelson, 1980).
 
-In a row, the unit's equivalent age is its age times the row's pace, plus a shift that its earlier rows have left.
+In a row, the unit's equivalent age is its age times the row's acceleration factor, plus a shift from earlier rows.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from bayesrel.records.lifetimes import Lifetimes
 
 
 def terms(records: Lifetimes) -> dict[str, Array]:
-    """The arrays for `shifts`, if any life has several rows. Time out of watch passes at the pace that follows it."""
+    """The arrays for `shifts`, if any life has several rows. Time out of watch counts as the row that follows it."""
     if not records.episodes.several:
         return {}
     before, first = records.episodes
@@ -32,7 +32,7 @@ def terms(records: Lifetimes) -> dict[str, Array]:
 
 
 def shifts(acceleration: Array, terms: Values) -> Array:
-    """The shift of each row, from the pace of each. Any draws are on a second axis."""
+    """The shift of each row, from the acceleration factor of each. Any draws are on a second axis."""
     if "episode_order" not in terms:
         return 0.0
     carried, change = (

@@ -4,38 +4,51 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
+from pydantic import BeforeValidator, Field, model_validator
 
 from bayesrel import maths
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
-from bayesrel.core.priors import Prior
-from bayesrel.core.summary import Summary
-from bayesrel.core.wording import duration, number
+from bayesrel.core.priors import REAL, Domain, Prior
 from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.model import LeftOut, Values
-from bayesrel.inference.prediction import UnitPrediction, UnitsInService
-from bayesrel.laws.compound import Accelerated
-from bayesrel.laws.lifetime import Lifetime, Remaining
+from bayesrel.inference.model import Model, Values
+from bayesrel.laws.compound import Accelerated, Unstated
+from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.censoring import Observation
 from bayesrel.records.lifetimes import Lifetimes
-from bayesrel.zoo.effects import groups
-from bayesrel.zoo.effects.covariates import PaceModel
-from bayesrel.zoo.lifetime import exposure, sparse_records
+from bayesrel.zoo.effects import fixed as fixed_values
+from bayesrel.zoo.effects import stress
+from bayesrel.zoo.effects.covariates import Law
+from bayesrel.zoo.effects.fixed import Fixed
+from bayesrel.zoo.effects.groups import Group, Levels
+from bayesrel.zoo.lifetime import exposure
+from bayesrel.zoo.lifetime.effects import LifetimeEffects
 
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
 
-
-class CensoredLifetimeModel(PaceModel):
+class CensoredLifetimeModel(Model):
     """Independent lifetimes, with any censoring and truncation. An observation is a row."""
 
     reads: ClassVar[tuple[type[Records], ...]] = (Lifetimes,)
+    _elementwise: ClassVar[bool] = True
+
+    fixed: Fixed = Field(default_factory=dict)
+    covariates: Annotated[Mapping[str, Law], BeforeValidator(stress.listed)] = Field(default_factory=dict)
+    """The law by which each of these columns speeds up ageing. A column of words is categorical."""
+    reference: Mapping[str, Any] = Field(default_factory=dict)
+    """The value of each covariate at which the parameters are stated. The middle or the first one unless given."""
+    group: Group = None
+    levels: Levels = Field(default_factory=dict)
+
+    _check_fixed = model_validator(mode="after")(fixed_values.checked)
+
+    @abstractmethod
+    def process(self, parameters: Values) -> Lifetime:
+        """The lifetime at the reference conditions."""
 
     @abstractmethod
     def life_priors(self, stated: Mapping[str, Prior], records: Lifetimes) -> dict[str, Prior]:
@@ -49,40 +62,59 @@ class CensoredLifetimeModel(PaceModel):
         """The ages amid the records by which the default priors shed their unit. Each key starts with `reference`."""
         return {"reference": reference_age(records)}
 
+    @property
+    def _effects(self) -> LifetimeEffects:
+        return LifetimeEffects.of(self)
+
+    def all_domains(self) -> dict[str, Domain]:
+        return self.domains() | self._effects.domains()
+
+    def prior_domain(self, name: str) -> Domain:
+        return REAL if self._effects.may_become(name) else super().prior_domain(name)
+
+    def structure(self) -> dict[str, Any]:
+        return self.model_dump(exclude={*CensoredLifetimeModel.model_fields, *self.fixable})
+
+    def adapted(self, records: Records) -> Self:
+        return self.with_options(**self._effects.settled(records)) if self._effects.present else self
+
+    def given(self, /, **parameters: Any) -> Estimate:
+        if self.group:
+            raise InputError("Groups are learnt from records. With known parameters, leave the group out.")
+        fixed_values.refuse(self.fixed)
+        return super().given(**parameters)
+
+    def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Any:
+        if not self._effects.present:
+            return super().process_at(parameters, conditions)
+        factor = self._effects.acceleration_in_use(parameters, conditions)
+        life = Accelerated(self.process(parameters), factor * np.ones_like(next(iter(parameters.values()))))
+        unstated = tuple(name for name in self.covariates if name not in conditions)
+        return Unstated(life, unstated) if unstated else life
+
     def free_priors(self, records: Lifetimes) -> dict[str, Prior]:
-        stated, effects = self._stated(), self.effect_priors(records)
-        own = {name: prior for name, prior in stated.items() if name not in effects}
-        return self._unfixed(
-            self.life_priors(own, records)
-            | {name: stated.get(name, prior) for name, prior in effects.items()}
+        stated, effects = (
+            self.stated_priors() | fixed_values.as_priors(self.fixed),
+            self._effects.priors(records),
+        )
+        own = self.life_priors(
+            {name: prior for name, prior in stated.items() if name not in effects}, records
+        )
+        return fixed_values.left_to_fit(
+            self.fixed, own | {name: stated.get(name, effects[name]) for name in effects}
         )
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
-        free = self._with_fixed(free, data)
-        effects = self.effects(free)
-        acceleration = self.middle_pace(effects, data)
+        free = fixed_values.beside(self.fixed, free, data)
+        effects = self._effects.parameters(free)
+        acceleration = self._effects.middle_acceleration(effects, data)
         ages = {key: age * acceleration for key, age in data.items() if key.startswith("reference")}
         own = {name: value for name, value in free.items() if name not in (*effects, "latent")}
         return self.life_parameters(own, ages) | effects
 
     def check(self, records: Lifetimes) -> Lifetimes:
-        self.check_covariates(records)
+        self._effects.check(records)
         return records.noted(*self.mode_notes(records))
-
-    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
-        own = (
-            []
-            if of_state
-            else [*sparse_records.one_sided(self, records), *sparse_records.unlinked(self, records)]
-        )
-        return [*super().assumptions(records, of_state), *own]
-
-    def check_mode(self, parameters: Values, data: Values) -> None:
-        """Refuse a posterior mode at which the life has shrunk onto one age, where no sampler can move."""
-        if tie := sparse_records.tie(
-            self, self.process(parameters), parameters, data, sparse_records.NO_WIDTH
-        ):
-            raise sparse_records.collapse(self, *tie)
 
     def mode_notes(self, records: Lifetimes) -> list[str]:
         return ["All failure modes count alike."] * ("mode" in records.table)
@@ -108,34 +140,34 @@ class CensoredLifetimeModel(PaceModel):
             limits["limit"] = np.where(cut, limits["truncation"], 0)
         return {
             **limits,
-            **self._fixed_data(),
+            **fixed_values.as_data(self.fixed),
             **{kind: np.flatnonzero(chosen) for kind, chosen in rows.items()},
             "observed": records.last_seen,
             "lower": lower,
             "entry": records["entry"],
             "weight": records["count"].astype(float),
             **self.reference_ages(records),
-            **self.pace_terms(records),
+            **self._effects.terms(records),
         }
-
-    def pace_terms(self, records: Records) -> dict[str, Array]:
-        terms = super().pace_terms(records)
-        return terms | exposure.terms(records) if terms and isinstance(records, Lifetimes) else terms
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
         total = 0 * data["weight"]
         ages = {key: data[key] for key in ("observed", "lower", "entry", "limit") if key in data}
-        if self.paced:
-            log_pace = self.log_pace(parameters, data)
+        if self._effects.present:
+            log_factor = self._effects.log_acceleration(parameters, data)
             total, acceleration = (
-                maths.add_at(total, data["exact"], log_pace[data["exact"]]),
-                maths.exp(log_pace),
+                maths.add_at(total, data["exact"], log_factor[data["exact"]]),
+                maths.exp(log_factor),
             )
             ages = {key: values * acceleration for key, values in ages.items()}
             if "episode_order" in data:
                 shifts = exposure.shifts(acceleration, data)
                 ages = {key: values + shifts for key, values in ages.items()}
+        by_row = [name for name in self.domains() if np.ndim(parameters[name])]
         for kind, term in self.terms(self.process(parameters), {**data, **ages}).items():
+            if by_row:
+                own = {**parameters, **{name: parameters[name][data[kind]] for name in by_row}}
+                term = self.terms(self.process(own), {**data, **ages})[kind]
             total = maths.add_at(total, data[kind], term)
         return total
 
@@ -159,9 +191,9 @@ class CensoredLifetimeModel(PaceModel):
     def row_life(self, parameters: Values, terms: Values) -> Lifetime:
         """The lifetime in the conditions of each row. From its entry on, it counts the unit's earlier rows too."""
         life = self.process(parameters)
-        if not self.paced:
+        if not self._effects.present:
             return life
-        acceleration = np.exp(self.log_pace(parameters, terms))
+        acceleration = np.exp(self._effects.log_acceleration(parameters, terms))
         several = "episode_order" in terms
         return (
             exposure.Exposed(life, acceleration, exposure.shifts(acceleration, terms))
@@ -196,7 +228,7 @@ class CensoredLifetimeModel(PaceModel):
             np.repeat(np.arange(len(records)), records["count"]),
         )
         units = replace(records, table=records.table.iloc[rows])
-        terms = self.pace_terms(units) | {"entry": observation.entry}
+        terms = self._effects.terms(units) | {"entry": observation.entry}
         terms |= {} if observation.truncation is None else {"truncation": observation.truncation}
         ages = self.draw(parameters, terms, rng)
         kept = {key: units[key] for key in (*units.covariate_keys, *["row"] * bool(units.covariate_keys))}
@@ -217,112 +249,8 @@ class CensoredLifetimeModel(PaceModel):
         """Any further columns of units that fail at these ages."""
         return {}
 
-    def left_out(self, records: Lifetimes) -> LeftOut:
-        data, count = self.prepare(records), records["count"]
-        names = records["unit"] if "unit" in records.table else np.full(len(records), "")
-        several = pd.Series(names).duplicated(keep=False).to_numpy() & (names != "")
-        place = pd.factorize(np.where(several, pd.factorize(names)[0], -1 - np.arange(len(records))))[0]
-        counts = pd.Series(np.where(several, 1, count)).groupby(place).first()
 
-        def logs(parameters: Values) -> Array:
-            return np.bincount(place, np.where(several, count, count > 0) * self.pointwise(parameters, data))
-
-        return LeftOut(counts, logs)
-
-    def outlook(self, records: Lifetimes) -> UnitsInService:
-        table = records.table.assign(age=records["lower"])
-        if "unit" not in table:
-            table = table.assign(unit=[f"record {place + 1}" for place in range(len(table))])
-        serving = np.flatnonzero(records.in_service)
-        running = table.iloc[serving]
-
-        def given(estimate: Estimate, rows: Array) -> UnitPrediction:
-            ages, life = records["lower"][serving[rows], None], self.process(estimate.draws)
-            some, places = records.with_history(serving[rows])
-            past, future = (
-                np.broadcast_to(acceleration, (len(some), np.shape(acceleration)[-1]))[places]
-                for acceleration in self.accelerations(estimate, some)
-            )
-            return UnitPrediction(
-                lambda places, times: Remaining(life, ages[places] * past[places]).cumulative_hazard(
-                    times[:, None] * future[places]
-                )
-            )
-
-        return UnitsInService(
-            running[["unit", "age", *(["count"] if np.any(records["count"] != 1) else [])]], given
-        )
-
-    def accelerations(self, estimate: Estimate, records: Records) -> tuple[Array, Array]:
-        """For a life of several rows, the pace so far is the mean over those up to each."""
-        past, future = super().accelerations(estimate, records)
-        if self.paced and isinstance(records, Lifetimes) and records.episodes.several:
-            past = (
-                past
-                + exposure.shifts(past, exposure.terms(records))
-                / np.maximum(records.last_seen, 1e-300)[:, None]
-            )
-        return past, future
-
-    def equivalent(self, estimate: Estimate) -> Lifetimes:
-        """The records, with each age turned into the one that would have done as much harm in the conditions of use."""
-        assert isinstance(estimate.records, Lifetimes)
-        if not self.paced:
-            return estimate.records
-        point = estimate.at_point().draws
-        terms = self.pace_terms(estimate.records)
-        own = np.exp(self.log_pace({key: value[..., 0] for key, value in point.items()}, terms))
-        factors = own / self.use_pace(point, estimate.conditions)
-        return estimate.records.rescaled(factors, exposure.shifts(factors, terms))
-
-    def oldest(self, estimate: Estimate) -> float:
-        """Only the records of the category or group in use count: those of another speak through a fitted effect."""
-        if estimate.records is None:
-            return math.inf
-        records = self.equivalent(estimate)
-        return min(each.oldest for each in sparse_records.in_use(self, records, estimate.conditions))
-
-    def _oldest_like(self, estimate: Estimate, records: Lifetimes) -> Array:
-        fitted, point = estimate.records, estimate.at_point()
-        if not (self.paced and isinstance(fitted, Lifetimes)):
-            return self.oldest(estimate)
-        reached = pd.Series(fitted.last_seen * self.accelerations(point, fitted)[0].ravel())
-        some, places = records.with_history(np.flatnonzero(records.in_service))
-        limits = np.full(len(some), reached.max())
-        for name, levels in self.levels.items():
-            ours, theirs = (groups.places(own.covariate(name), levels) for own in (some, fitted))
-            limits = np.fmin(limits, reached.groupby(theirs).max().reindex(ours).to_numpy())
-        past, future = (acceleration.ravel() for acceleration in self.accelerations(point, some))
-        return (some["lower"] + (limits - some["lower"] * past) / future)[places]
-
-    def use_cautions(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
-        return [
-            *super().use_cautions(records, conditions),
-            *sparse_records.unfailed_group(self, records, conditions),
-        ]
-
-    def cautions(self, fit: "Fit") -> list[str]:
-        assert isinstance(fit.records, Lifetimes)
-        if not fit.records.totals()["failures"]:
-            return [
-                "No unit has failed, so the records give only a lower limit on life. The rest is the prior."
-            ]
-        life = Summary.of(self.process(fit.draws).quantile(0.5))
-        if "truncation" in fit.records.table and np.isfinite(fit.records["truncation"]).all():
-            few, latest = fit.thinned(400), self.equivalent(fit)["truncation"].max()
-            acceleration = self.use_pace(few.draws, fit.conditions) if self.covariates else 1.0
-            if np.quantile(self.process(few.draws).cdf(latest * acceleration), 0.05) < 0.25:
-                return [
-                    "The records hold only failures, and cannot tell what share of all units those are. The shape "
-                    "holds, but the length of life rests on the prior. Add the survivors, or how many there are."
-                ]
-        if life.upper > 100 * life.lower:
-            return [
-                f"The records say little about how long most units last: the median life may be anything from "
-                f"{number(life.lower)} to {duration(life.upper, fit.time_unit)}. Do not rely on results for "
-                f"ages past {duration(fit.records.oldest, fit.time_unit)}."
-            ]
-        return []
+LifetimeEffects.serve(CensoredLifetimeModel)
 
 
 def reference_age(records: Lifetimes, of_failures: bool = False) -> float:

@@ -1,32 +1,21 @@
-"""What the lifetime models with one shape and one scale share: their priors, and the limit from no failures."""
+"""What the lifetime models with one shape and one scale share: priors that are free of units."""
 
-import math
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
-import numpy as np
 from pydantic import model_validator
-from scipy import optimize
 
 from bayesrel import maths
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.priors import POSITIVE, Between, Domain, Prior, describe
-from bayesrel.core.wording import duration, number
-from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.model import Findings, Values
+from bayesrel.inference.model import Values
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
-from bayesrel.records.lifetimes import Lifetimes
-from bayesrel.zoo.lifetime import sparse_records
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
-
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
 
 B_LIFE = re.compile(r"b(\d{1,2}(?:\.\d+)?)", re.IGNORECASE)
 _LOG_SCALE_SD, _LEAST_SD = 12.0, 2.0
-_CONFIDENCE = 0.95
 
 
 class LifetimeModel(CensoredLifetimeModel):
@@ -132,61 +121,3 @@ class LifetimeModel(CensoredLifetimeModel):
         else:
             scale = 1 / value if place == "rate" else value
         return {**shape, "scale": scale}
-
-    def findings(self, estimate: Estimate) -> Findings:
-        if not (limit := self._unfailed_limit(estimate)):
-            return super().findings(estimate)
-        return Findings({"weibayes": limit}, [self._limit_words(estimate, limit)])
-
-    def cautions(self, fit: "Fit") -> list[str]:
-        if self.paced or not (limit := self._unfailed_limit(fit)):
-            return super().cautions(fit)
-        return [
-            "No unit has failed, so the records give only a lower limit on life: a scale of "
-            f"{duration(limit['scale'], fit.time_unit)} at {_CONFIDENCE:.0%}. Whatever the posterior says beyond that "
-            "comes from the prior."
-        ]
-
-    @np.errstate(all="ignore")
-    def _unfailed_limit(self, estimate: Estimate) -> dict[str, float]:
-        """If no unit in the conditions of use has failed: the scale at which that had a chance of 5%.
-
-        It needs no prior on the scale, but takes the shape as known. For a Weibull it is the Weibayes limit.
-        """
-        records = estimate.records
-        if not isinstance(records, Lifetimes) or (records.failed.any() and not self.label_columns()):
-            return {}
-        # With no failure at all, nothing is known of the pace by which ages in other conditions would count.
-        if self.laws and not records.failed.any():
-            return {}
-        own, *others = sparse_records.in_use(self, self.equivalent(estimate), estimate.conditions)
-        if others or own.totals()["failures"] or not np.any(own["lower"] > own["entry"]):
-            return {}
-        shape = {"shape": float(np.median(estimate.draws["shape"]))} if "shape" in self.domains() else {}
-        own = own.merged()
-
-        def excess(log_scale: float) -> float:
-            life = self.process({**shape, "scale": own.oldest * math.exp(log_scale)})
-            spent = np.where(own["entry"] > 0, life.cumulative_hazard(own["entry"]), 0)
-            hazard = own["count"] @ (life.cumulative_hazard(own["lower"]) - spent)
-            return float(np.arctan(np.nan_to_num(hazard, nan=1e300) + math.log(1 - _CONFIDENCE)))
-
-        if excess(-100) * excess(100) >= 0:
-            return {}
-        scale = own.oldest * math.exp(optimize.brentq(excess, -100, 100))
-        b10 = np.ravel(self.process({**shape, "scale": np.array([scale])}).quantile(0.1))[0]
-        return {"confidence": _CONFIDENCE, **shape, "scale": scale, "b10_life": float(b10)}
-
-    def _limit_words(self, estimate: Estimate, limit: Mapping[str, float]) -> str:
-        acceleration = self.use_pace(estimate.draws, estimate.conditions) if self.paced else 1.0
-        posterior = float(np.quantile(estimate.draws["scale"] / acceleration, 1 - _CONFIDENCE))
-        shape = f", at shape {number(limit['shape'])}" if "shape" in limit else ""
-        advice = " If you know the shape, give it with --fixed shape=VALUE." * bool(
-            shape and "shape" not in self.fixed
-        )
-        return (
-            f"With no failure{' in these conditions' * self.paced}, the records alone support a scale of at least "
-            f"{number(limit['scale'], 4)} and a B10 life of {duration(limit['b10_life'], estimate.time_unit)}, with "
-            f"{_CONFIDENCE:.0%} confidence (Weibayes{shape}). The posterior's lower limit on the scale is "
-            f"{number(posterior)}.{advice}"
-        )

@@ -39,20 +39,20 @@ class BentWeibull(Lifetime):
     """The hazard of a Weibull with `shape` and `scale`, times exp(`departure`).
 
     `departure` has a row for each of the log ages in `nodes`. It is straight between them and level beyond them, so
-    the cumulative hazard and its inverse are exact. The nodes hold for ages that are divided by `stretch`.
+    the cumulative hazard and its inverse are exact. The nodes hold for ages that are divided by `knot_factor`.
     """
 
     shape: Array
     scale: Array
     departure: Array
-    stretch: Array
+    knot_factor: Array
     nodes: Array = field(metadata={"shared": True})
 
     @cached_property
     def _levels(self) -> Array:
         """The log of the hazard times the age, at each node."""
         nodes = self.nodes[(slice(None), *[None] * (self.departure.ndim - 1))]
-        trend = maths.log(self.shape) + self.shape * (nodes - maths.log(self.scale / self.stretch))
+        trend = maths.log(self.shape) + self.shape * (nodes - maths.log(self.scale / self.knot_factor))
         return maths.minimum(trend + self.departure, 600.0)
 
     @cached_property
@@ -75,7 +75,7 @@ class BentWeibull(Lifetime):
 
     def _hazards(self, age: Array) -> tuple[Array, Array]:
         """The cumulative hazard, and the log of the hazard times the age."""
-        log_age = maths.log(age) - maths.log(self.stretch)
+        log_age = maths.log(age) - maths.log(self.knot_factor)
         if maths.symbolic(self._levels):
             return maths.SYMBOLIC["bent_hazards"](self.nodes, self._levels, self.shape, log_age)
         segment, (start, level, slope, gain, offset, _) = np.searchsorted(self.nodes, log_age), self._segments
@@ -96,4 +96,4 @@ class BentWeibull(Lifetime):
         segment = sum(reached < cumulative_hazard for reached in tables.reached)
         growth = (cumulative_hazard - self._at(tables.offset, segment)) / self._at(tables.gain, segment)
         rise = np.log(np.maximum(growth, 0)) / self._at(tables.slope, segment)
-        return self.stretch * np.exp(tables.start[segment] + rise)
+        return self.knot_factor * np.exp(tables.start[segment] + rise)

@@ -1,19 +1,20 @@
-"""Repairs by age, by the time since the last one, and by how many the unit has had."""
+"""The check of a model of repairs: their numbers by age, by the time since the last, and by unit."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesrel.inference.checks import counting
-from bayesrel.inference.checks.checker import Evidence, evidence
+from bayesrel.inference.checks.checker import Checker, Evidence, Expected
 from bayesrel.inference.checks.counting import Cells, Events
 from bayesrel.inference.checks.dispersion import dispersion
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.histories import Histories
-from bayesrel.zoo.repairable.likelihood import RecurrentModel
+from bayesrel.zoo.repairable.likelihood import NEW, RecurrentModel
 from bayesrel.zoo.repairable.models.poisson import Poisson
 
 _REPAIRS = Events("repair", "repairs came")
@@ -23,32 +24,64 @@ Accrued = Callable[[Array], Array]
 """The mean count in the first part of each gap, from the length of that part. The draws come last."""
 
 
-@evidence.register
-def _(model: RecurrentModel, estimate: Estimate, rng: np.random.Generator) -> list[Evidence]:
-    assert isinstance(estimate.records, Histories)
-    table = gaps.cut(estimate.records)
-    draws = _thinned(estimate, table).draws
-    process, terms = model.process(draws), model._by_draw(table)
-    opened = model.opening_ages(draws, terms) + 1e-200
-    before, lives = process.life.cumulative_hazard(opened), np.flatnonzero(terms["carried"][:, 0] == 0)
+class RecurrentChecker(Checker):
+    model: RecurrentModel
 
-    def accrued(time: Array) -> Array:
-        return process.life.cumulative_hazard(opened + time[:, None]) - before
+    def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
+        table = gaps.cut(estimate.records)
+        draws = _thinned(estimate, table).draws
+        process, terms = self.model.process(draws), self.model._by_draw(table)
+        opened = self.model.opening_ages(draws, terms) + NEW
+        before, lives = process.life.cumulative_hazard(opened), np.flatnonzero(terms["carried"][:, 0] == 0)
 
-    exposure = np.add.reduceat(accrued(table["length"].to_numpy()), lives)
-    factors = process.factors(exposure.shape, rng, np.add.reduceat(terms["count"], lives), exposure)
-    return _compared(table, lambda time: factors[terms["life"]] * accrued(time), rng)
+        def accrued(time: Array) -> Array:
+            return process.life.cumulative_hazard(opened + time[:, None]) - before
 
+        exposure = np.add.reduceat(accrued(table["length"].to_numpy()), lives)
+        factors = process.factors(exposure.shape, rng, np.add.reduceat(terms["count"], lives), exposure)
+        return _compared(table, lambda time: factors[terms["life"]] * accrued(time), rng)
 
-@evidence.register
-def _(model: Poisson, estimate: Estimate, rng: np.random.Generator) -> list[Evidence]:
-    table = model._tallies(estimate.own_records())
-    rates = model._rates(_thinned(estimate, table).draws, table, np.arange(len(table)))
-    if isinstance(estimate.records, Histories):
-        return _compared(
-            table.rename(columns={"exposure": "length"}), lambda time: rates * time[:, None], rng
+    def expected_events(self, estimate: Any) -> dict[str, Expected]:
+        """Each gap is cut into pieces, so that its mean count is spread over its ages."""
+        table, life = gaps.cut(estimate.records), self.model.process(estimate.draws).life
+        terms, shares = (
+            self.model._by_draw(table),
+            np.linspace(0, 1, 9 if len(table) < 5000 else 2)[:, None, None],
         )
-    return dispersion(table["unit"], table["count"].to_numpy(), rates * table[["exposure"]].to_numpy(), rng)
+        opened = self.model.opening_ages(estimate.draws, terms) + NEW
+        means = np.diff(life.cumulative_hazard(opened + shares * terms["length"]), axis=0)
+        ages, seen = terms["age"] + shares[1:] * terms["length"], (shares[1:] == 1) * terms["count"]
+        return {"repairs": Expected(ages.ravel(), seen.ravel(), means.reshape(ages.size, -1))}
+
+    def warnings(self, fit: Any) -> list[str]:
+        none = not np.isin(fit.records["event"], gaps.REPAIRS).any()
+        return ["No unit has needed a repair, so the records give only an upper limit on the rate."] * none
+
+
+class PoissonChecker(Checker):
+    model: Poisson
+
+    def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
+        table = self.model._tallies(estimate.own_records())
+        rates = self.model._rates(_thinned(estimate, table).draws, table, np.arange(len(table)))
+        if isinstance(estimate.records, Histories):
+            return _compared(
+                table.rename(columns={"exposure": "length"}), lambda time: rates * time[:, None], rng
+            )
+        return dispersion(
+            table["unit"], table["count"].to_numpy(), rates * table[["exposure"]].to_numpy(), rng
+        )
+
+    def expected_events(self, estimate: Any) -> dict[str, Expected]:
+        table = self.model._tallies(estimate.records)
+        means = (
+            self.model._rates(estimate.draws, table, np.arange(len(table))) * table[["exposure"]].to_numpy()
+        )
+        return {
+            "repairs": Expected(
+                (table["age"] + table["exposure"]).to_numpy(), table["count"].to_numpy(), means
+            )
+        }
 
 
 def _thinned(estimate: Estimate, table: pd.DataFrame) -> Estimate:

@@ -1,38 +1,32 @@
-"""What the models of a repairable system share: the likelihood of the gaps between repairs, and forecasts."""
+"""What the models of a repairable system share: the likelihood of the gaps between repairs, and simulation."""
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from pydantic import Field, model_validator
 
 from bayesrel import maths
 from bayesrel.core.errors import InputError
 from bayesrel.core.priors import POSITIVE, Domain, Prior, describe, log_normal
-from bayesrel.core.summary import Summary
-from bayesrel.core.wording import duration, probability
 from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.model import Expected, Findings, Values
-from bayesrel.inference.prediction import UnitPrediction, UnitsInService
-from bayesrel.inference.preposterior import StudyOutcomes, failures
+from bayesrel.inference.model import Model, Values
 from bayesrel.laws.distributions import Weibull
-from bayesrel.laws.lifetime import Remaining
 from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
-from bayesrel.zoo.effects.fixed import FixingModel
+from bayesrel.zoo.effects import fixed as fixed_values
+from bayesrel.zoo.effects.fixed import Fixed
 from bayesrel.zoo.effects.random_rates import log_mixing
 from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
 
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
-
-_NEW = 1e-200
+NEW = 1e-200
 """Stands for age 0, whose log has no slope."""
 
 
-class RecurrentModel(FixingModel):
+class RecurrentModel(Model):
     """Repairs at a power law in the virtual age. An observation is a life, from a start or replacement to the next."""
 
     reads: ClassVar[tuple[type[Records], ...]] = (Histories,)
@@ -43,8 +37,18 @@ class RecurrentModel(FixingModel):
     rejuvenation: ClassVar[float] = 0.0
     """Where the default prior places the scale: from the ages watched (0) to the gaps between repairs (1)."""
 
+    fixed: Fixed = Field(default_factory=dict)
     random_effects: bool = False
     """Let each unit have its own rate, pooled with the others'."""
+
+    _check_fixed = model_validator(mode="after")(fixed_values.checked)
+
+    def structure(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"priors", "fixed", *self.fixable})
+
+    def given(self, /, **parameters: Any) -> Estimate:
+        fixed_values.refuse(self.fixed)
+        return super().given(**parameters)
 
     @classmethod
     def default_priors(cls) -> dict[str, str]:
@@ -66,26 +70,19 @@ class RecurrentModel(FixingModel):
         gaps.cut(records)
         return records
 
-    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
-        return list(records.warnings)
-
-    def oldest(self, estimate: Estimate) -> float:
-        if not isinstance(estimate.records, Histories):
-            return math.inf
-        return float(gaps.cut(estimate.records)[["age", "length"]].sum(axis=1).max())
-
     def prior_name(self, free: str) -> str:
         return "scale" if free == "position" else free
 
     def free_priors(self, records: Histories) -> dict[str, Prior]:
-        priors = self.unit_free_priors | self._stated()
+        priors = self.unit_free_priors | self.stated_priors() | fixed_values.as_priors(self.fixed)
         position = Prior("Normal", (0.0, 4.0))
-        return self._unfixed(
-            {name if name in priors else "position": priors.get(name, position) for name in self.domains()}
+        return fixed_values.left_to_fit(
+            self.fixed,
+            {name if name in priors else "position": priors.get(name, position) for name in self.domains()},
         )
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
-        values = self._with_fixed(free, data)
+        values = fixed_values.beside(self.fixed, free, data)
         if "position" in values:
             log_count = values.pop("position") + data["log_count"]
             values["scale"] = data["reference"] * maths.exp(-log_count / values["shape"])
@@ -102,7 +99,7 @@ class RecurrentModel(FixingModel):
             "reference": oldest / shrink,
             "log_count": math.log(count / shrink),
             **self.fixed_values(),
-            **self._fixed_data(),
+            **fixed_values.as_data(self.fixed),
         }
 
     def _terms(self, table: pd.DataFrame) -> dict[str, Array]:
@@ -120,7 +117,7 @@ class RecurrentModel(FixingModel):
         """The virtual age at the end of each gap, and the mean count in it for a unit whose factor is 1."""
         life, opened = (
             Weibull(parameters["shape"], parameters["scale"]),
-            self.opening_ages(parameters, data) + _NEW,
+            self.opening_ages(parameters, data) + NEW,
         )
         reached = opened + data["length"]
         return reached, life.cumulative_hazard(reached) - life.cumulative_hazard(opened)
@@ -195,74 +192,3 @@ class RecurrentModel(FixingModel):
             for key, array in self._terms(table).items()
         }
         return terms | self.fixed_values()
-
-    def outlook(self, records: Histories) -> UnitsInService:
-        table = gaps.cut(records)
-        table = table[table["life"] == table.groupby("unit")["life"].transform("max")]
-        edges = np.append(np.flatnonzero(~table["life"].duplicated()), len(table))
-        last = table.iloc[edges[1:] - 1]
-
-        def given(estimate: Estimate, rows: Array) -> UnitPrediction:
-            terms = self._by_draw(table.iloc[edges[rows[0]] : edges[rows[-1] + 1]])
-            process, firsts = self.process(estimate.draws), edges[rows] - edges[rows[0]]
-            ends, (reached, means) = edges[rows + 1] - 1 - edges[rows[0]], self._means(estimate.draws, terms)
-            count, exposure = np.add.reduceat(terms["count"], firsts), np.add.reduceat(means, firsts)
-            age, opened = reached[ends], (reached - terms["length"])[ends]
-
-            def hazard(places: Array, times: Array) -> Array:
-                mean = Remaining(process.life, age[places]).cumulative_hazard(times[:, None])
-                if process.variance is None:
-                    return mean
-                shape = 1 / process.variance
-                return (shape + count[places]) * np.log1p(mean / (shape + exposure[places]))
-
-            def counts(time: float, rng: np.random.Generator) -> Array:
-                factors = process.factors(exposure.shape, rng, count, exposure)
-                return process.counts(opened, age, factors, time, rng)
-
-            return UnitPrediction(hazard, counts=counts)
-
-        return UnitsInService(
-            pd.DataFrame({"unit": last["unit"], "age": last["age"] + last["length"]}), given
-        )
-
-    def chances(self, estimate: Estimate, time: float, units: int | None) -> StudyOutcomes:
-        process = self.process(estimate.draws)
-        return failures(
-            estimate, time, units, counted=process.variance is None and process.repair_restoration is None
-        )
-
-    def expected(self, estimate: Estimate) -> dict[str, Expected]:
-        """Each gap is cut into pieces, so that its mean count is spread over its ages."""
-        assert isinstance(estimate.records, Histories)
-        table, life = gaps.cut(estimate.records), self.process(estimate.draws).life
-        terms, shares = self._by_draw(table), np.linspace(0, 1, 9 if len(table) < 5000 else 2)[:, None, None]
-        opened = self.opening_ages(estimate.draws, terms) + _NEW
-        means = np.diff(life.cumulative_hazard(opened + shares * terms["length"]), axis=0)
-        ages, seen = terms["age"] + shares[1:] * terms["length"], (shares[1:] == 1) * terms["count"]
-        return {"repairs": Expected(ages.ravel(), seen.ravel(), means.reshape(ages.size, -1))}
-
-    def findings(self, estimate: Estimate) -> Findings:
-        if estimate.size == 1:
-            return Findings({}, [])
-        worsening = float(np.mean(estimate.draws["shape"] > 1))
-        values: dict[str, Any] = {"probability_of_worsening": worsening}
-        lines = [
-            f"The probability that failures come faster with age (shape above 1) is {probability(worsening)}."
-        ]
-        if isinstance(estimate.records, Histories):
-            ages = estimate.oldest * np.array([0.25, 0.5, 0.75, 1])
-            means = list(map(Summary.of, estimate.process.repairs().mean_count(ages[:, None])))
-            values["mean_cumulative_function"] = [
-                {"age": age, "repairs": mean} for age, mean in zip(ages, means, strict=True)
-            ]
-            alone = ", if never serviced" * (self.process(estimate.draws).service_restoration is not None)
-            lines.append(
-                f"Mean repairs per unit by age {duration(ages[-1], estimate.time_unit)}{alone}: {means[-1]}."
-            )
-        return Findings(values, lines)
-
-    def cautions(self, fit: "Fit") -> list[str]:
-        assert isinstance(fit.records, Histories)
-        none = not np.isin(fit.records["event"], gaps.REPAIRS).any()
-        return ["No unit has needed a repair, so the records give only an upper limit on the rate."] * none

@@ -5,6 +5,7 @@ from scipy import special, stats
 
 import bayesrel as br
 from bayesrel.inference.selection import comparison
+from bayesrel.inference.selection.validation import CrossValidator
 from bayesrel.records.kinds import read_any
 from bayesrel.study import catalogue
 from bayesrel.study.study import Study
@@ -74,7 +75,7 @@ def test_the_usual_candidates_follow_the_kind_of_records(data, names):
 @pytest.mark.parametrize("name", [name for name in catalogue.examples() if "/" not in name])
 def test_leaving_out_units_covers_the_whole_likelihood(name):
     fit = example(name).thinned(1)
-    left_out = fit.model.left_out(fit.records)
+    left_out = CrossValidator.of(fit.model).left_out(fit.records)
     total = left_out.counts.to_numpy() @ left_out.logs(next(fit.each_draw()))
     assert total == pytest.approx(fit.log_likelihood().sum())
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
-from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.density import PosteriorDensity
 from datasets import simulate
 from tests.helpers import example, missed
 
@@ -90,7 +90,7 @@ def test_recovers_each_option(model, steps, truth, spread, option):
         pd.concat(tables)[["unit", "time", "level", *options.get("covariates", ())]], draws=600
     )
     assert missed(fit, **truth) == []
-    posterior = Posterior(fit.model, fit.records)
+    posterior = PosteriorDensity(fit.model, fit.records)
     position, nudges = posterior.from_prior(np.full(len(fit.priors), 0.52)), 1e-5 * np.eye(len(fit.priors))
     slopes = [
         (posterior.plain_density(position + h) - posterior.plain_density(position - h)) / 2e-5 for h in nudges

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
+from bayesrel.inference.checks.checker import Checker
 from datasets import simulate
 from tests.helpers import example, histories, missed, two_stage
 
@@ -88,7 +89,7 @@ def test_a_units_state_matches_simulated_units_with_the_same_history():
 
 def test_expected_events_add_up_to_those_observed():
     fit = example("delay-time")
-    for events in fit.model.expected(fit.thinned(10)).values():
+    for events in Checker.of(fit.model).expected_events(fit.thinned(10)).values():
         assert events.means.sum(axis=0).mean() == pytest.approx(events.seen.sum(), rel=0.08)
 
 

@@ -57,7 +57,7 @@ ACIDS = ["pHCl", "pH2SO4", "HNO3"]
     ],
 )
 def test_the_likelihood_peaks_at_the_published_fit(model, data, scale, effects, shape, value):
-    start = {name: 0.9 * effect for name, effect in zip(model.effect_names(), effects, strict=True)}
+    start = {name: 0.9 * effect for name, effect in zip(model._effects.names(), effects, strict=True)}
     found, height = peak(model, br.dataset(data), shape=2, scale=scale, **start)
     assert height == pytest.approx(value, abs=2e-3)
     assert [found[name] for name in ("shape", *start)] == pytest.approx([shape, *effects], rel=2e-4)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.inference.posterior import Posterior
+from bayesrel.inference.density import PosteriorDensity
 from tests.helpers import five_units, lifetimes, replacement
 
 TAILS = [
@@ -41,7 +41,7 @@ def test_so_does_the_pymc_graph(model, shape, scale, columns, expected):
 def test_the_compiled_slope_holds_in_the_far_tail():
     # Both priors are centred on the point, so that all of the slope there is the likelihood's.
     model = br.Weibull(priors={"shape": br.between(1, 9), "scale": br.between(0.5, 2)})
-    _, gradient = Posterior(model, lifetimes(time=[10], failed=[0])).density()(np.log([3.0, 1.0]))
+    _, gradient = PosteriorDensity(model, lifetimes(time=[10], failed=[0])).density()(np.log([3.0, 1.0]))
     assert gradient[0] / 3 == pytest.approx(-2302.585, abs=1e-3)
 
 

@@ -11,6 +11,8 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.fleet.in_service import InService
+from bayesrel.inference.checks.checker import Checker
+from bayesrel.inference.description import Describer
 from bayesrel.records.joining import joined
 from tests.helpers import histories, lifetimes, log_likelihood, replacement
 
@@ -81,10 +83,10 @@ def test_age_builds_up_at_the_pace_of_each_stretch():
     assert str(records) == "3 units: 1 failure, 2 censored, 1 late entry"
     assert log_likelihood(LOADED, records.merged(), **KNOWN) == pytest.approx(sum(each))
     assert LOADED.left_out(records).logs(KNOWN) == pytest.approx(each)
-    life = LOADED.row_life(KNOWN, LOADED.pace_terms(records))
+    life = LOADED.row_life(KNOWN, LOADED._effects.terms(records))
     assert life.cumulative_hazard(records["lower"]) == pytest.approx(-B.logsf([8, 6, 4, 9, 8, 4]))
     known = replace(LOADED.given(**KNOWN), records=records)
-    assert LOADED.equivalent(known.at(load=0))["lower"] == pytest.approx([8, 6, 4, 9, 8, 4])
+    assert LOADED._effects.equivalent_records(known.at(load=0))["lower"] == pytest.approx([8, 6, 4, 9, 8, 4])
     chances = known.predict(horizon=1)["failure_probability"].to_dict()
     assert chances == pytest.approx({"a": 1 - B.sf(10) / B.sf(9), "c": 1 - B.sf(6) / B.sf(4)})
     ((units, _, _),) = InService.of(known, None).tables(known, 1.0)
@@ -138,7 +140,7 @@ def test_a_category_with_no_failure_has_only_its_own_records():
     model = model.adapted(records)
     assert (
         "no failure for supplier Acme, so the records give only a lower limit"
-        in model.assumptions(records)[0]
+        in Describer.of(model).assumptions(records)[0]
     )
     acme = replace(model.given(shape=2, scale=1000, supplier_acme_effect=-2), records=records).at(
         supplier="Acme"
@@ -193,8 +195,8 @@ def test_a_mixture_names_the_tie_onto_which_it_would_collapse():
     model = br.Mixture()
     data = model.prepare(lifetimes(time=[3, 10, 10, 10, 10, 24]).merged())
     sound = {"weak_shape": 2, "weak_scale": 10, "strong_shape": 2, "strong_scale": 30, "weak_share": 0.5}
-    model.check_mode(sound, data)
+    Checker.of(model).check_mode(sound, data)
     with pytest.raises(br.InputError, match="4 failures are tied at exactly 10"):
-        model.check_mode(sound | {"weak_shape": 90}, data)
+        Checker.of(model).check_mode(sound | {"weak_shape": 90}, data)
     with pytest.raises(br.InputError, match="4 failures are tied at exactly 10"):
         br.Weibull().check_mode({"shape": 1e12, "scale": 10}, data)

@@ -16,7 +16,7 @@ class GammaProcess(StochasticProcessModel):
     """
 
     name = "gamma-process"
-    usual = True
+    compared_by_default = True
     per_clock: ClassVar[Mapping[str, float]] = {"shape_rate": 1}
 
     def step_domains(self) -> dict[str, Domain]:

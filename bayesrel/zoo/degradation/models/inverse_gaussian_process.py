@@ -16,7 +16,7 @@ class InverseGaussianProcess(StochasticProcessModel):
     """
 
     name = "inverse-gaussian-process"
-    usual = True
+    compared_by_default = True
     per_clock: ClassVar[Mapping[str, float]] = {"mean_rate": 1, "shape": 2}
 
     def step_domains(self) -> dict[str, Domain]:

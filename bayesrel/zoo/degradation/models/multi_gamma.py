@@ -13,8 +13,10 @@ from bayesrel import maths
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.options import Finite, Positive, split_commas
 from bayesrel.core.priors import POSITIVE, Domain, Prior
+from bayesrel.inference.checks.paths import PathChecker
+from bayesrel.inference.description import Describer
 from bayesrel.inference.model import Model, Values
-from bayesrel.inference.prediction import UnitPrediction, UnitsInService
+from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.readings import Readings, gauge_step
@@ -127,13 +129,6 @@ class MultiGamma(Model):
         )
         records.measured().refuse_where(back, fault)
         return model
-
-    def notes(self) -> list[str]:
-        ways = zip(self.indicators.items(), self._signs, strict=True)
-        return [
-            f"{name} is {'rising' if sign > 0 else 'falling'}, from {start:.4g} when new."
-            for (name, start), sign in ways
-        ]
 
     def prepare(self, records: Readings) -> dict[str, Array]:
         (unit, gaps, changes), wide = self._steps(records), self._wide(records)
@@ -259,10 +254,30 @@ class MultiGamma(Model):
             records, table=table.assign(level=made, failed=False), source="simulated records", notes=()
         )
 
-    def outlook(self, records: Readings) -> UnitsInService:
-        last = self._wide(records).groupby(level=0).tail(1)
+
+PathChecker.serve(MultiGamma)
+
+
+class MultiGammaDescriber(Describer):
+    model: MultiGamma
+
+    def notes(self) -> list[str]:
+        ways = zip(self.model.indicators.items(), self.model._signs, strict=True)
+        return [
+            f"{name} is {'rising' if sign > 0 else 'falling'}, from {start:.4g} when new."
+            for (name, start), sign in ways
+        ]
+
+
+class MultiGammaPredictor(Predictor):
+    model: MultiGamma
+
+    def units_in_service(self, records: Readings) -> UnitsInService:
+        last = self.model._wide(records).groupby(level=0).tail(1)
         last = last[~last.index.get_level_values(0).isin(records["unit"][records["failed"]])]
-        wear = (last - pd.Series(self.indicators))[list(self.indicators)].to_numpy() * self._signs
+        wear = (last - pd.Series(self.model.indicators))[
+            list(self.model.indicators)
+        ].to_numpy() * self.model._signs
 
         def given(estimate: Any, rows: Array) -> UnitPrediction:
             def hazard(places: Array, times: Array) -> Array:

@@ -35,7 +35,7 @@ class DegradationPath(DegradationModel):
     """
 
     name = "path"
-    usual = predicts_first = True
+    compared_by_default = predicts_first = True
     per_clock: ClassVar[Mapping[str, float]] = {"rate": 1, "rate_sd": 1}
 
     path: Literal["linear", "power", "exponential", "paris"] = "linear"
@@ -201,7 +201,7 @@ class DegradationPath(DegradationModel):
         noise = (0.0 if path.noise is None else path.noise**2) + 0 * follows
         variance = (1 - follows) * new.wear_variance + (1 + follows) * noise
         if path.sigma is not None:
-            variance = variance + path.sigma**2 * self._paced(
+            variance = variance + path.sigma**2 * self._accelerated(
                 terms["end"] - terms["begin"], parameters, terms
             )
         if path.noise is None:

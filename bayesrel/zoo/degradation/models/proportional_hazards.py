@@ -1,6 +1,6 @@
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -11,17 +11,18 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.options import Finite, Positive, split_commas
 from bayesrel.core.priors import POSITIVE, REAL, Domain, Prior, describe, log_normal
 from bayesrel.core.wording import counted, number
+from bayesrel.inference.checks import counting
+from bayesrel.inference.checks.checker import Checker, Evidence
+from bayesrel.inference.description import Describer, Findings
 from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.model import Findings, LeftOut, Model, Values
-from bayesrel.inference.prediction import UnitPrediction, UnitsInService
+from bayesrel.inference.model import Model, Values
+from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService
+from bayesrel.inference.selection.validation import CrossValidator, LeftOut
 from bayesrel.laws.distributions import Weibull
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.readings import Readings
 from bayesrel.zoo.degradation.processes.bands import Banded
-
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
 
 _MOST_BANDS, _SHAPE_PRIOR = 8, log_normal(1.5, 0.8)
 _SLACK = 0.3
@@ -80,11 +81,6 @@ class ProportionalHazards(Model):
                 "which each starts, as in bands = [0, 35, 60]."
             )
         return self
-
-    def notes(self) -> list[str]:
-        return [
-            f"The bands start at {', '.join(f'{edge:g}' for edge in self.bands or ())}, and move every {self.step:g}."
-        ]
 
     def check(self, records: Readings) -> Readings:
         if records.several_indicators:
@@ -176,9 +172,6 @@ class ProportionalHazards(Model):
         survived = maths.add_at(0 * data["weight"], data["unit"], -self._spent(parameters, data))
         return maths.add_at(survived, data["unit"][rows], logs)
 
-    def left_out(self, records: Readings) -> LeftOut:
-        return super().left_out(records)._replace(target="the failures, given the readings")
-
     def owners(self, records: Readings) -> Array:
         return records["unit"][records.opens]
 
@@ -208,9 +201,6 @@ class ProportionalHazards(Model):
             known, draws={**known.draws, "transitions": np.tile(matrix.reshape(-1, 1), known.size)}
         )
 
-    def known(self, draws: Values) -> dict[str, Any]:
-        return super().known(draws) | {"transitions": self.process(draws).transitions[..., 0].tolist()}
-
     def process(self, parameters: Values) -> Banded:
         assert self.bands and self.step
         moves = parameters["transitions"].reshape(len(self.bands), len(self.bands), -1)
@@ -218,14 +208,6 @@ class ProportionalHazards(Model):
         return Banded(
             base, parameters["level_effect"], moves / moves.sum(axis=1, keepdims=True), self.bands, self.step
         )
-
-    def findings(self, estimate: Estimate) -> Findings:
-        means = self.process(estimate.draws).transitions.mean(axis=-1)
-        rows = [
-            f"From {edge:g}: {', '.join(number(each, 2) for each in row)}."
-            for edge, row in zip(self.bands or (), means, strict=True)
-        ]
-        return Findings({"transitions": means}, [f"Mean chances of each band one step on. {' '.join(rows)}"])
 
     @np.errstate(all="ignore")
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
@@ -267,8 +249,51 @@ class ProportionalHazards(Model):
         )
         return replace(records, table=table, source="simulated records", notes=())
 
-    def outlook(self, records: Readings) -> UnitsInService:
-        rows = self._rows(records).assign(name=records["unit"])
+
+class ProportionalHazardsChecker(Checker):
+    model: ProportionalHazards
+
+    def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
+        data = self.model.prepare(estimate.records)
+        seen = np.bincount(data["failed"], minlength=len(data["end"]))
+        means = self.model._spent(
+            estimate.thinned(100).draws, {key: data[key][:, None] for key in ("begin", "end", "level")}
+        )
+        ages, bands = counting.even_edges(data["begin"], means), np.unique(data["level"])[:-1]
+        at_level = counting.between(
+            bands, "at levels up to {}", "at levels above {}", "at levels above {} and up to {}"
+        )
+        by = {
+            "age": counting.binned(
+                data["begin"], seen, means, ages, counting.by_age(ages + (self.model.step or 0))
+            ),
+            "level": counting.binned(data["level"], seen, means, bands, at_level),
+        }
+        return [
+            one
+            for key in by
+            for one in counting.compared(f"Failures by {key}", [by[key]], counting.FAILURES, rng)
+        ]
+
+    def warnings(self, fit: Any) -> list[str]:
+        rows, messages = self.model._rows(fit.records), []
+        if not rows["failed"].any():
+            messages.append(
+                "No unit has failed, so the records give only a lower limit on life. The rest is the prior."
+            )
+        if skipped := int((rows["read"] & ~rows["moved"] & (rows["end"] > rows["begin"])).sum()):
+            messages.append(
+                f"The moves between bands are learnt only from readings about one step apart, which leaves out "
+                f"{counted(skipped, 'reading')}. All count towards the hazard."
+            )
+        return messages
+
+
+class ProportionalHazardsPredictor(Predictor):
+    model: ProportionalHazards
+
+    def units_in_service(self, records: Readings) -> UnitsInService:
+        rows = self.model._rows(records).assign(name=records["unit"])
         last = rows[records.closes & ~rows.groupby("unit")["failed"].transform("any")]
         ages, bands = last["end"].to_numpy(), last["after"].to_numpy()
 
@@ -280,19 +305,32 @@ class ProportionalHazards(Model):
             )
 
         return UnitsInService(
-            pd.DataFrame({"unit": last["name"], "age": ages, "level": np.array(self.bands)[bands]}), given
+            pd.DataFrame({"unit": last["name"], "age": ages, "level": np.array(self.model.bands)[bands]}),
+            given,
         )
 
-    def cautions(self, fit: "Fit") -> list[str]:
-        assert isinstance(fit.records, Readings)
-        rows, messages = self._rows(fit.records), []
-        if not rows["failed"].any():
-            messages.append(
-                "No unit has failed, so the records give only a lower limit on life. The rest is the prior."
-            )
-        if skipped := int((rows["read"] & ~rows["moved"] & (rows["end"] > rows["begin"])).sum()):
-            messages.append(
-                f"The moves between bands are learnt only from readings about one step apart, which leaves out "
-                f"{counted(skipped, 'reading')}. All count towards the hazard."
-            )
-        return messages
+
+class ProportionalHazardsDescriber(Describer):
+    model: ProportionalHazards
+
+    def notes(self) -> list[str]:
+        edges = ", ".join(f"{edge:g}" for edge in self.model.bands or ())
+        return [f"The bands start at {edges}, and move every {self.model.step:g}."]
+
+    def findings(self, estimate: Any) -> Findings:
+        means = self.model.process(estimate.draws).transitions.mean(axis=-1)
+        rows = [
+            f"From {edge:g}: {', '.join(number(each, 2) for each in row)}."
+            for edge, row in zip(self.model.bands or (), means, strict=True)
+        ]
+        return Findings({"transitions": means}, [f"Mean chances of each band one step on. {' '.join(rows)}"])
+
+    def known(self, draws: Values) -> dict[str, Any]:
+        return super().known(draws) | {"transitions": self.model.process(draws).transitions[..., 0].tolist()}
+
+
+class ProportionalHazardsValidator(CrossValidator):
+    model: ProportionalHazards
+
+    def left_out(self, records: Readings) -> LeftOut:
+        return super().left_out(records)._replace(target="the failures, given the readings")

@@ -16,8 +16,16 @@ from bayesrel.laws.distributions import Weibull
 from bayesrel.laws.quadrature import legendre
 from bayesrel.maths import Array
 from bayesrel.records.readings import Readings, gauge_step
-from bayesrel.zoo.degradation.increments import IncrementModel, StochasticProcessModel
-from bayesrel.zoo.degradation.likelihood import SPREAD_PRIOR, PositiveRates, before_each, by_unit
+from bayesrel.zoo.degradation.description import DegradationDescriber
+from bayesrel.zoo.degradation.increments import StochasticProcessModel
+from bayesrel.zoo.degradation.likelihood import (
+    SPREAD_PRIOR,
+    DegradationModel,
+    PositiveRates,
+    Resolution,
+    before_each,
+    by_unit,
+)
 from bayesrel.zoo.degradation.models.gamma_process import GammaProcess
 from bayesrel.zoo.degradation.models.wiener_process import WienerProcess
 from bayesrel.zoo.degradation.processes.gaussian import Line, Sums, Whitened
@@ -29,15 +37,17 @@ from bayesrel.zoo.degradation.processes.two_phase import (
     Uniform,
     VariedTwoPhaseWear,
 )
+from bayesrel.zoo.degradation.selection import DegradationValidator
 
 _FLOOR = -1e6
 
 
-class ChangePointModel(IncrementModel):
+class ChangePointModel(DegradationModel):
     """Increments whose clock speeds up at a random age. That age is summed out over cells of each gap."""
 
     ridge = "acceleration"
 
+    resolution: Resolution = None
     change_between: Annotated[tuple[NonNegative, NonNegative] | None, BeforeValidator(split_commas)] = None
     """Two ages between which the change is known to come, at a uniform time. A Weibull is fitted unless given."""
 
@@ -206,9 +216,6 @@ class TwoPhase(ChangePointModel):
         )
         return model.with_options(increments="gamma", resolution=resolution)
 
-    def notes(self) -> list[str]:
-        return [*super().notes(), f"The increments are {'wiener' if self._wiener else 'gamma'}."]
-
     def own_domains(self) -> dict[str, Domain]:
         rates = {"drift": POSITIVE, "rate_cv": POSITIVE} if self.positive_rates else {}
         noise = {"noise_sd": POSITIVE} if self.measurement_error else {}
@@ -304,8 +311,8 @@ class TwoPhase(ChangePointModel):
         late = maths.log_add_at(changed, unit[row], within)
         shares, before = np.exp(within - late[unit[row]]), np.exp(changed - late)
         rate = maths.add_at(before * first[0], unit[row], shares * cells[0])
-        spreads = first[1] + (first[0] - rate) ** 2, cells[1] + (cells[0] - rate[unit[row]]) ** 2
-        variance = maths.add_at(before * spreads[0], unit[row], shares * spreads[1])
+        variances = first[1] + (first[0] - rate) ** 2, cells[1] + (cells[0] - rate[unit[row]]) ** 2
+        variance = maths.add_at(before * variances[0], unit[row], shares * variances[1])
         spans = self.spans(parameters, terms) + zeros[:1]
         part = maths.add_at(0 * spans, row, shares * terms["case_late"][terms["cell"]])
         part += before[unit] + before_each(maths.add_at(0 * spans, row, shares), terms)
@@ -329,3 +336,15 @@ class TwoPhase(ChangePointModel):
             line(spans, *early),
             line(faster, rate, variance),
         )
+
+
+class TwoPhaseDescriber(DegradationDescriber):
+    model: TwoPhase
+
+    def notes(self) -> list[str]:
+        return [*super().notes(), f"The increments are {'wiener' if self.model._wiener else 'gamma'}."]
+
+
+class TwoPhaseValidator(DegradationValidator):
+    model: TwoPhase
+    last_resort = True

@@ -7,12 +7,14 @@ import pandas as pd
 from bayesrel import maths
 from bayesrel.core.errors import InputError
 from bayesrel.core.priors import POSITIVE, REAL, Domain, Prior, log_normal
-from bayesrel.inference.model import LeftOut, Values
+from bayesrel.inference.model import Values
+from bayesrel.inference.selection.validation import LeftOut
 from bayesrel.laws.distributions import Weibull
 from bayesrel.maths import Array
 from bayesrel.records.readings import Readings
 from bayesrel.zoo.degradation.models.gamma_process import GammaProcess
 from bayesrel.zoo.degradation.processes.wear import SteppedWear
+from bayesrel.zoo.degradation.selection import DegradationValidator
 
 
 class WearAndShock(GammaProcess):
@@ -23,7 +25,7 @@ class WearAndShock(GammaProcess):
     """
 
     name = "wear-and-shock"
-    usual = False
+    compared_by_default = False
     ridge = "sudden_shape"
 
     def own_domains(self) -> dict[str, Domain]:
@@ -70,9 +72,6 @@ class WearAndShock(GammaProcess):
         terms = {f"shock_{key}": table[column].to_numpy() for key, column in columns.items()}
         return super().prepare(records) | terms | {"shock_failed": table["failed"].to_numpy(float)}
 
-    def left_out(self, records: Readings) -> LeftOut:
-        return super().left_out(records)._replace(target="sudden failures as well as readings")
-
     def pointwise(self, parameters: Values, data: Values) -> Array:
         shocks, begin = _shocks(parameters), data["shock_begin"]
         effect, end = parameters["wear_effect"] * data["shock_wear"], maths.maximum(data["shock_end"], 1e-300)
@@ -101,6 +100,13 @@ class WearAndShock(GammaProcess):
         kept = made.table[~(made["time"] >= made.table["unit"].map(ends.set_index("unit")["time"]))]
         whole = pd.concat([kept, ends[list(kept)]]).sort_index(kind="stable")
         return replace(made, table=whole.reset_index(drop=True))
+
+
+class WearAndShockValidator(DegradationValidator):
+    model: WearAndShock
+
+    def left_out(self, records: Readings) -> LeftOut:
+        return super().left_out(records)._replace(target="sudden failures as well as readings")
 
 
 def _shocks(parameters: Values) -> Weibull:

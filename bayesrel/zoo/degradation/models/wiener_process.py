@@ -16,7 +16,7 @@ class WienerProcess(StochasticProcessModel):
     """
 
     name = "wiener-process"
-    usual = True
+    compared_by_default = True
     monotone = False
     per_clock: ClassVar[Mapping[str, float]] = {"drift": 1, "sigma": 0.5, "drift_sd": 1}
 

@@ -1,5 +1,5 @@
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,21 +8,11 @@ from bayesrel.core.priors import POSITIVE, Domain, Prior, log_normal
 from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 from bayesrel.records.histories import Histories
+from bayesrel.zoo.delay_time.checking import ComponentChecker, confounded
 from bayesrel.zoo.delay_time.component import NEVER, ComponentModel, add_pieces, piece_terms
 from bayesrel.zoo.delay_time.periods import Period, Rules
 from bayesrel.zoo.delay_time.processes.two_stage import TwoStage
-from bayesrel.zoo.delay_time.stages import (
-    DETECTION,
-    Delay,
-    Detection,
-    Family,
-    confounded,
-    stage_domains,
-    weibull_stage,
-)
-
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
+from bayesrel.zoo.delay_time.stages import DETECTION, Delay, Detection, Family, stage_domains, weibull_stage
 
 
 class DelayTime(ComponentModel):
@@ -123,6 +113,10 @@ class DelayTime(ComponentModel):
         shock = rng.exponential(1 / process.sudden_rate) if self.sudden else math.inf
         return [onset, min(onset + delay, shock)], process.detection
 
-    def cautions(self, fit: "Fit") -> list[str]:
+
+class DelayTimeChecker(ComponentChecker):
+    model: DelayTime
+
+    def warnings(self, fit: Any) -> list[str]:
         remedy = "More failures with exact times would tell, as would a second inspection soon after a pass."
         return confounded(fit, remedy)

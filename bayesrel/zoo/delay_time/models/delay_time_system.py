@@ -1,6 +1,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,7 @@ from bayesrel import maths
 from bayesrel.core.errors import InputError
 from bayesrel.core.priors import POSITIVE, Domain, Prior, log_normal
 from bayesrel.core.wording import counted
-from bayesrel.inference.model import Expected, LeftOut, Values
-from bayesrel.inference.prediction import UnitPrediction, UnitsInService
-from bayesrel.inference.preposterior import StudyOutcomes, in_service
+from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.counts import Counts
@@ -29,10 +27,7 @@ from bayesrel.zoo.delay_time.stages import (
     stage_domains,
     weibull_stage,
 )
-from bayesrel.zoo.effects.random_rates import log_mixing
-
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
+from bayesrel.zoo.effects.random_rates import log_mixing, random_factors
 
 _MOST_SIMULATED = 1_000_000
 
@@ -108,7 +103,7 @@ class DelayTimeSystem(InspectionModel):
 
     def prepare(self, records: Histories | Counts) -> dict[str, Array]:
         if isinstance(records, Histories):
-            return _terms(self._cut(records)) | self.fixed_values()
+            return interval_terms(self._cut(records)) | self.fixed_values()
         machine, count, exposure = pd.factorize(records["unit"])[0], records["count"], records["exposure"]
         return {
             "observed": np.bincount(machine, count),
@@ -120,7 +115,7 @@ class DelayTimeSystem(InspectionModel):
     def pointwise(self, parameters: Values, data: Values) -> Array:
         """The counts are independent and Poisson, so a machine's own rate integrates out in closed form."""
         process = self.process({name: data[name] for name in self.fixable if name in data} | dict(parameters))
-        count, (exposure, logs) = data["observed"], _exposure(process, data)
+        count, (exposure, logs) = data["observed"], machine_exposure(process, data)
         return (
             logs
             + count * maths.log(process.rate)
@@ -136,22 +131,17 @@ class DelayTimeSystem(InspectionModel):
             return super().owners(records)
         return pd.unique(np.array([part.unit for part in self._cut(records)], dtype=object))
 
-    def left_out(self, records: Histories | Counts) -> LeftOut:
-        lumped = isinstance(records, Histories) and any(
-            p.failures and not p.dated for p in self._cut(records)
-        )
-        left_out = super().left_out(records)
-        return left_out._replace(target="failures as counts, without their dates") if lumped else left_out
-
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
         """Each machine's total of defects found and breakdowns."""
         process = self.process(parameters)
-        exposure = _exposure(process, data)[0]
-        return rng.poisson(np.minimum(_rates(process, len(exposure), rng) * exposure, 1e15)).astype(float)
+        exposure = machine_exposure(process, data)[0]
+        return rng.poisson(
+            np.minimum(process.rate * random_factors(process.rate_cv, rng, 0 * exposure) * exposure, 1e15)
+        ).astype(float)
 
     def replicate(self, parameters: Values, records: Histories | Counts, rng: np.random.Generator) -> Records:
         process, (machine, units) = self.process(parameters), pd.factorize(records["unit"])
-        rates = _rates(process, len(units), rng)
+        rates = process.rate * random_factors(process.rate_cv, rng, np.zeros(len(units)))
         if rates.sum() * records.oldest > _MOST_SIMULATED * (1e9 if isinstance(records, Counts) else 1):
             raise InputError("Under this draw, defects are too many to simulate. Try another seed or prior.")
         if isinstance(records, Counts):
@@ -181,109 +171,13 @@ class DelayTimeSystem(InspectionModel):
         rows += [(unit, events[-1].time, "end", 1) for unit, _, events in records.by_unit()]
         return Histories.simulated(rows, records.time_unit)
 
-    def _present(self, records: Histories | Counts) -> list[Interval]:
-        """The stretch that each machine is in. With totals alone, each is taken to have no open defect now."""
-        if isinstance(records, Counts):
-            return [Interval(unit, [0.0], 0.0) for unit in pd.unique(records["unit"])]
-        return list({part.unit: part for part in self._cut(records)}.values())
 
-    def outlook(self, records: Histories | Counts) -> UnitsInService:
-        data, now = self.prepare(records), self._present(records)
-        ages = data["exposure"] if isinstance(records, Counts) else [part.end for part in now]
-
-        def given(estimate: Any, rows: Array) -> UnitPrediction:
-            process, parts = estimate.process, [now[row] for row in rows]
-            each = [process.take(np.int64(draw)) for draw in range(process.size if self.pooled else 1)]
-            count, exposure = (
-                data["observed"][rows, None],
-                np.array([_exposure(one, data)[0][rows] for one in each]).T,
-            )
-
-            def hazard(places: Array, times: Array) -> Array:
-                pairs = zip((parts[place] for place in places), times, strict=True)
-                mean = process.at_lags(1, [_between(part, part.end, part.end + time) for part, time in pairs])
-                return process.hazard_of(mean, count[places], exposure[places])
-
-            def facts() -> dict[str, Array]:
-                defects = process.at_lags(0, [[(part.clean, part.end, 1)] for part in parts])
-                return {
-                    "defect_rate": process.rate_after(count, exposure),
-                    "defect_probability": -np.expm1(-process.hazard_of(defects, count, exposure)),
-                }
-
-            return UnitPrediction(hazard, facts)
-
-        return UnitsInService(pd.DataFrame({"unit": [part.unit for part in now], "age": ages}), given)
-
-    def chances(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
-        if self.pooled:
-            return super().chances(estimate, time, units)
-        process, observes = estimate.process, "the number of breakdowns, and of defects found at the end"
-
-        def means(part: Interval) -> Array:
-            found = process.detection * process.at_lags(0, [[(part.clean, part.end + time, 1)]])
-            return process.rate * np.vstack(
-                [found, process.at_lags(1, [_between(part, part.end, part.end + time)])]
-            )
-
-        if units is not None:
-            return StudyOutcomes(observes, means(Interval("", [0.0], 0.0))[None], np.array([units]), True)
-        now, rows = self._present(estimate.own_records()), self.outlook(estimate.records).units
-        return StudyOutcomes(observes, *in_service(rows, lambda row: means(now[row]), 300), True)
-
-    def expected(self, estimate: Any) -> dict[str, Expected]:
-        """By the time on each machine's clock. In a pooled fit, each machine has its own rate."""
-        process, records = estimate.process, estimate.records
-        if isinstance(records, Counts):
-            return {}
-        parts = self._cut(records)
-        data, ends, means = _terms(parts), np.array([part.end for part in parts]), []
-        for draw in range(process.size):
-            one = process.take(np.int64(draw))
-            rates = one.rate_after(data["observed"], _exposure(one, data)[0])[data["machine"]]
-            means.append(rates * np.array(_means(one, data, one.since_clean(data["lags"]))))
-        found, failed = np.moveaxis(np.array(means), 0, -1)
-        return {
-            "defects found": Expected(ends, data["found"], found),
-            "failures": Expected(ends, np.array([part.failure_count for part in parts]), failed),
-        }
-
-    def cautions(self, fit: "Fit") -> list[str]:
-        if not isinstance(fit.records, Histories):
-            whose = (
-                "your prior"
-                if "delay_scale" in self.priors
-                else "a default prior that knows nothing of your plant"
-            )
-            return [
-                f"Totals inform only the defect rate. The delay{' and detection' * (self.detection is None)}, and so "
-                f"any interval chosen, come from {whose}, not from the records. State a prior on delay_scale that "
-                "you believe, or record which defects were found at inspections and which became breakdowns."
-            ]
-        parts = [part for part in self._cut(fit.records) if part.found is not None]
-        gaps = [part.end - part.clean[-1] for part in parts] or [fit.records.oldest]
-        alike = max(gaps) < 1.25 * min(gaps) and not any(part.dated and part.failures for part in parts)
-        remedy = "The exact times of failures would tell, as would intervals of different lengths."
-        messages = stages.confounded(fit, remedy, certainly=alike)
-        lag = max((part.end - part.clean[0] for part in parts if len(part.clean) == MEMORY), default=0)
-        process = self.process(fit.draws)
-        if (
-            lag
-            and np.mean((1 - process.detection) ** (MEMORY - 1) * process.delay.survival(MEMORY * min(gaps)))
-            > 0.01
-        ):
-            messages.append(
-                f"Some defects may outlast {MEMORY} inspections unseen, which the likelihood leaves out. Treat "
-                "detection and the delay as rough."
-            )
-        return messages
-
-
-def _between(part: Interval, start: float, end: float) -> list[tuple[list[float], float, float]]:
+def breakdowns_between(part: Interval, start: float, end: float) -> list[tuple[list[float], float, float]]:
+    """The query of `Defects.at_lags` for the breakdowns from one time to another."""
     return [(part.clean, end, 1), (part.clean, start, -1)]
 
 
-def _terms(parts: list[Interval]) -> dict[str, Array]:
+def interval_terms(parts: list[Interval]) -> dict[str, Array]:
     machine = pd.factorize(np.array([part.unit for part in parts]))[0]
     found = np.array([part.found or 0 for part in parts], float)
     lumped = np.array([0 if part.dated else part.failure_count for part in parts], float)
@@ -291,7 +185,7 @@ def _terms(parts: list[Interval]) -> dict[str, Array]:
     owner = np.array([index for index, _, _ in dated], int)
     sums: dict[str, list] = {
         "open": [[] if part.found is None else [(part.clean, part.end, 1)] for part in parts],
-        "failed": [_between(part, part.clean[-1], part.end) for part in parts],
+        "failed": [breakdowns_between(part, part.clean[-1], part.end) for part in parts],
         "rate": [[(parts[index].clean, time, 1)] for index, time, _ in dated],
     }
     return lag_terms(sums) | {
@@ -306,8 +200,8 @@ def _terms(parts: list[Interval]) -> dict[str, Array]:
     }
 
 
-def _means(process: Defects, data: Values, tables: tuple[Array, ...]) -> tuple[Array, Array]:
-    """At a unit rate, the mean numbers of defects found and of breakdowns in each stretch."""
+def interval_means(process: Defects, data: Values, tables: tuple[Array, ...]) -> tuple[Array, Array]:
+    """At a unit rate, the mean numbers of defects found and of breakdowns in each interval."""
     zeros, detection = 0 * data["found"], process.detection
     return (
         detection * mixture(zeros, data, "open", tables[0], detection),
@@ -315,12 +209,12 @@ def _means(process: Defects, data: Values, tables: tuple[Array, ...]) -> tuple[A
     )
 
 
-def _exposure(process: Defects, data: Values) -> tuple[Array, Array]:
+def machine_exposure(process: Defects, data: Values) -> tuple[Array, Array]:
     """At a unit rate, each machine's mean number of events, and the sum of the logs of its events' means."""
     if "exposure" in data:
         return data["exposure"], data["constant"]
     tables = process.since_clean(data["lags"])
-    found, failed = _means(process, data, tables)
+    found, failed = interval_means(process, data, tables)
     rates = mixture(0 * data["dated"], data, "rate", tables[2], process.detection)
 
     def logs(counts: Array, means: Array) -> Array:
@@ -331,9 +225,3 @@ def _exposure(process: Defects, data: Values) -> tuple[Array, Array]:
     )
     total = maths.add_at(total, data["dated_machine"], logs(data["dated"], rates))
     return maths.add_at(0 * data["weight"], data["machine"], found + failed), total
-
-
-def _rates(process: Defects, machines: int, rng: np.random.Generator) -> Array:
-    if process.rate_cv is None:
-        return np.full(machines, process.rate)
-    return rng.gamma(process.rate_cv**-2, process.rate * process.rate_cv**2, machines)

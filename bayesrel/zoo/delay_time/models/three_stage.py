@@ -66,7 +66,7 @@ class ThreeStage(ComponentModel):
         return three_stage.ThreeStage(normal, minor, severe, parameters.get("restoration", self.restoration))
 
     def terms(self, periods: list[Period]) -> dict[str, Array]:
-        """A spell ends in whichever stages its readings allow. The minor stage began after the last pass."""
+        """A period ends in whichever stages its readings allow. The minor stage began after the last pass."""
         minor, severe = [], []
         for index, period in enumerate(periods):
             end, passes = period.length, [time for time, word in period.readings if word == "pass"]

@@ -1,7 +1,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -12,16 +12,16 @@ from bayesrel.core.options import split_commas
 from bayesrel.core.priors import POSITIVE, Domain, Prior, describe, log_normal
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import counted, listed, slug
-from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.model import Findings, LeftOut, Values
+from bayesrel.inference.description import Findings
+from bayesrel.inference.model import Values
+from bayesrel.inference.selection.validation import LeftOut
 from bayesrel.laws.compound import Competing
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.zoo.effects import groups
-from bayesrel.zoo.lifetime.composite import CompositeModel
-
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
+from bayesrel.zoo.lifetime.composite import CompositeChecker, CompositeModel
+from bayesrel.zoo.lifetime.description import LifetimeDescriber
+from bayesrel.zoo.lifetime.selection import LifetimeValidator
 
 _MOST_MODES = 12
 _UNKNOWN = ("", "?", "-", "unknown", "masked", "na", "n/a", "nan")
@@ -125,11 +125,11 @@ class CompetingModes(CompositeModel):
         data, places = super().prepare(records), self._places(records)
         for place in range(len(self.modes or ())):
             own = records.failed & (places == place)
-            bounded = np.flatnonzero(own & ~records.exact)
-            data |= {f"exact_{place}": np.flatnonzero(own & records.exact), f"bounded_{place}": bounded}
-            data[f"node_rows_{place}"] = np.repeat(np.arange(len(bounded)), len(_NODES))
-            data[f"nodes_{place}"] = np.tile(np.arange(len(_NODES)), len(bounded))
-        return data | {"nodes": _NODES, "log_weights": _LOG_WEIGHTS}
+            data |= {
+                f"exact_{place}": np.flatnonzero(own & records.exact),
+                f"bounded_{place}": np.flatnonzero(own & ~records.exact),
+            }
+        return data
 
     def terms(self, life: Competing, data: Values) -> dict[str, Array]:
         """A label adds the log of the chance that a failure then was of that mode."""
@@ -137,14 +137,10 @@ class CompetingModes(CompositeModel):
         for place, mode in enumerate(life.modes if self.modes else ()):
             age = data["observed"][data[f"exact_{place}"]]
             terms[f"exact_{place}"] = mode.log_hazard(age) - life.log_hazard(age)
-            rows, nodes = data[f"node_rows_{place}"], data[f"nodes_{place}"]
             lower, upper = (data[key][data[f"bounded_{place}"]] for key in ("lower", "observed"))
-            age = lower[rows] + (upper - lower)[rows] * data["nodes"][nodes]
-            alive = data["log_weights"][nodes] - life.cumulative_hazard(age)
-            own, every = (
-                maths.log_add_at(0 * upper - 1e300, rows, alive + each.log_hazard(age))
-                for each in (mode, life)
-            )
+            age = lower + (upper - lower) * _NODES[:, None]
+            alive = _LOG_WEIGHTS[:, None] - life.cumulative_hazard(age)
+            own, every = (_log_sum(alive + each.log_hazard(age)) for each in (mode, life))
             terms[f"bounded_{place}"] = own - every
         return terms
 
@@ -154,7 +150,11 @@ class CompetingModes(CompositeModel):
     ) -> Values:
         if not self.modes:
             return {}
-        ages = ages * np.exp(self.log_pace(parameters, terms)) if self.paced else ages
+        ages = (
+            ages * np.exp(self._effects.log_acceleration(parameters, terms))
+            if self._effects.present
+            else ages
+        )
         logs = np.array([mode.log_hazard(ages) for mode in self.process(parameters).modes])
         return {
             "mode": np.array(self.modes, dtype=object)[np.argmax(logs + rng.gumbel(size=logs.shape), axis=0)]
@@ -168,41 +168,58 @@ class CompetingModes(CompositeModel):
             else copy
         )
 
-    def left_out(self, records: Lifetimes) -> LeftOut:
-        """Other models do not say by which mode a unit fails, so this one is scored on the ages alone."""
-        unlabelled = super().left_out(replace(records, table=records.table.assign(mode="")))
-        return super().left_out(records)._replace(scores=unlabelled.logs)
-
-    @np.errstate(all="ignore")
-    def findings(self, estimate: Estimate) -> Findings:
-        life = self.process(estimate.thinned(1000).draws)
-        # The mean over the quantiles of the life, of each mode's share in the hazard there.
-        ages = life.age_at(-np.log1p(-_NODES[16:-16:2, None]))
-        weights, every = np.exp(_LOG_WEIGHTS[16:-16:2]), life.log_hazard(ages)
-        shares = {
-            name: Summary.of(weights @ np.nan_to_num(np.exp(mode.log_hazard(ages) - every)) / weights.sum())
-            for name, mode in zip(self.modes or ("early", "late"), life.modes, strict=True)
-        }
-        words = "; ".join(f"{name} {share.written(2)}" for name, share in shares.items())
-        return Findings(
-            {"mode_shares": shares}, [f"Share of failures, if all units ran until they failed: {words}."]
-        )
-
-    def cautions(self, fit: "Fit") -> list[str]:
-        unclear = (
-            not self.modes
-            and np.quantile(self.part(fit.draws, "late_").cumulative_hazard(fit.oldest), 0.05) < 0.03
-        )
-        return super().cautions(fit) + [
-            "The records do not clearly show a second mode. See whether `compare` prefers this to one Weibull."
-        ] * bool(unclear)
-
     def _places(self, records: Lifetimes) -> Array:
         labels = records["mode"] if "mode" in records.table else np.full(len(records), "", dtype=object)
         return groups.places(labels, self.modes or ())
+
+
+def _log_sum(logs: Array) -> Array:
+    top = maths.constant(logs.max(axis=0))
+    return top + maths.log(maths.exp(logs - top).sum(axis=0))
 
 
 def _named(records: Lifetimes) -> tuple[str, ...]:
     """The modes of the failures."""
     names = groups.names_in(records["mode"][records.failed]) if "mode" in records.table else ()
     return tuple(sorted(name for name in names if name.casefold() not in _UNKNOWN))
+
+
+class CompetingModesChecker(CompositeChecker):
+    model: CompetingModes
+
+    def warnings(self, fit: Any) -> list[str]:
+        unclear = (
+            not self.model.modes
+            and np.quantile(self.model.part(fit.draws, "late_").cumulative_hazard(fit.oldest), 0.05) < 0.03
+        )
+        return super().warnings(fit) + [
+            "The records do not clearly show a second mode. See whether `compare` prefers this to one Weibull."
+        ] * bool(unclear)
+
+
+class CompetingModesValidator(LifetimeValidator):
+    model: CompetingModes
+
+    def left_out(self, records: Lifetimes) -> LeftOut:
+        """Other models do not say by which mode a unit fails, so this one is scored on the ages alone."""
+        unlabelled = super().left_out(replace(records, table=records.table.assign(mode="")))
+        return super().left_out(records)._replace(scores=unlabelled.logs)
+
+
+class CompetingModesDescriber(LifetimeDescriber):
+    model: CompetingModes
+
+    @np.errstate(all="ignore")
+    def findings(self, estimate: Any) -> Findings:
+        life = self.model.process(estimate.thinned(1000).draws)
+        # The mean over the quantiles of the life, of each mode's share in the hazard there.
+        ages = life.age_at(-np.log1p(-_NODES[16:-16:2, None]))
+        weights, every = np.exp(_LOG_WEIGHTS[16:-16:2]), life.log_hazard(ages)
+        shares = {
+            name: Summary.of(weights @ np.nan_to_num(np.exp(mode.log_hazard(ages) - every)) / weights.sum())
+            for name, mode in zip(self.model.modes or ("early", "late"), life.modes, strict=True)
+        }
+        words = "; ".join(f"{name} {share.written(2)}" for name, share in shares.items())
+        return Findings(
+            {"mode_shares": shares}, [f"Share of failures, if all units ran until they failed: {words}."]
+        )

@@ -1,5 +1,5 @@
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import model_validator
@@ -10,10 +10,7 @@ from bayesrel.inference.model import Values
 from bayesrel.laws.compound import Delayed
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
-from bayesrel.zoo.lifetime.composite import CompositeModel
-
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
+from bayesrel.zoo.lifetime.composite import CompositeChecker, CompositeModel
 
 # Below shape 1 the likelihood has no bound as the threshold nears the first failure, so it stops just short.
 _NEAREST = 0.999
@@ -31,8 +28,8 @@ class FailureFree(CompositeModel):
     others: ClassVar[Mapping[str, Domain]] = {"threshold": Domain(0, np.inf, closed=(0,))}
 
     @model_validator(mode="after")
-    def _unpaced(self) -> "FailureFree":
-        if self.paced:
+    def _no_effects(self) -> "FailureFree":
+        if self._effects.present:
             raise InputError(
                 "The failure-free model takes no covariates or groups. Fit each condition by itself."
             )
@@ -61,7 +58,15 @@ class FailureFree(CompositeModel):
             "threshold": free["threshold"]
         }
 
-    def cautions(self, fit: "Fit") -> list[str]:
+
+def _first_failure(records: Lifetimes) -> float:
+    return min(float(records["upper"][records["count"] > 0].min()), records.oldest)
+
+
+class FailureFreeChecker(CompositeChecker):
+    model: FailureFree
+
+    def warnings(self, fit: Any) -> list[str]:
         pressed = (
             "threshold" in fit.priors
             and np.mean(fit.priors["threshold"].cdf(fit.draws["threshold"]) > 0.997) > 0.5
@@ -70,8 +75,4 @@ class FailureFree(CompositeModel):
             "The threshold is pressed against the first failure, and so is little more than that one age. Do not "
             "take it as a guarantee."
         )
-        return super().cautions(fit) + [message] * bool(pressed)
-
-
-def _first_failure(records: Lifetimes) -> float:
-    return min(float(records["upper"][records["count"] > 0].min()), records.oldest)
+        return super().warnings(fit) + [message] * bool(pressed)

@@ -1,5 +1,5 @@
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -9,11 +9,8 @@ from bayesrel.inference.model import Values
 from bayesrel.laws.compound import Limited
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
-from bayesrel.zoo.lifetime.composite import POSITION_PRIOR, SHARE_PRIOR, CompositeModel
+from bayesrel.zoo.lifetime.composite import POSITION_PRIOR, SHARE_PRIOR, CompositeChecker, CompositeModel
 from bayesrel.zoo.lifetime.likelihood import reference_age
-
-if TYPE_CHECKING:
-    from bayesrel.inference.fit import Fit
 
 
 class LimitedFailure(CompositeModel):
@@ -48,11 +45,14 @@ class LimitedFailure(CompositeModel):
     def life_parameters(self, free: Values, ages: Values) -> dict[str, Array]:
         return self.part_parameters(free, "", ages["reference"]) | {"weak_share": free["weak_share"]}
 
-    def cautions(self, fit: "Fit") -> list[str]:
-        assert isinstance(fit.records, Lifetimes)
+
+class LimitedFailureChecker(CompositeChecker):
+    model: LimitedFailure
+
+    def warnings(self, fit: Any) -> list[str]:
         if not fit.records.totals()["failures"]:
-            return super().cautions(fit)
-        if np.quantile(self.part(fit.draws, "").cdf(fit.oldest), 0.05) > 0.5:
+            return super().warnings(fit)
+        if np.quantile(self.model.part(fit.draws, "").cdf(fit.oldest), 0.05) > 0.5:
             return []
         return [
             f"The failures have not clearly levelled off by {duration(fit.oldest, fit.time_unit)}, so the records "

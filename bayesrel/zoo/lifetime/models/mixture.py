@@ -6,7 +6,7 @@ from bayesrel.inference.model import Values
 from bayesrel.laws.compound import Mixed
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
-from bayesrel.zoo.lifetime import sparse_records
+from bayesrel.zoo.lifetime import ties
 from bayesrel.zoo.lifetime.composite import POSITION_PRIOR, CompositeModel
 from bayesrel.zoo.lifetime.likelihood import reference_age
 
@@ -66,11 +66,11 @@ class Mixture(CompositeModel):
         That is more than two proper parts can gain, at about a half for each failure. So large a tie is refused before
         anything is compiled. One that is a small share of the failures is left to `check_mode`.
         """
-        ties = records.table[records.exact].groupby(["lower", *records.covariate_keys])["count"].sum()
+        tied = records.table[records.exact].groupby(["lower", *records.covariate_keys])["count"].sum()
         failures = records.totals()["failures"]
         if (
             len(self.unlabelled_parts) == 2
-            and len(ties)
-            and ties.max() > max(failures / 5, (failures + 25) ** 0.5)
+            and len(tied)
+            and tied.max() > max(failures / 5, (failures + 25) ** 0.5)
         ):
-            raise sparse_records.collapse(self, ties.reset_index()["lower"][ties.argmax()], ties.max())
+            raise ties.collapse(self, tied.reset_index()["lower"][tied.argmax()], tied.max())

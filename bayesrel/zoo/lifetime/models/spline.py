@@ -2,7 +2,7 @@ import math
 from collections.abc import Mapping
 from functools import lru_cache
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BeforeValidator, field_validator
@@ -14,6 +14,7 @@ from bayesrel.core.priors import POSITIVE, REAL, Domain, Prior, log_normal
 from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.zoo.lifetime.description import LifetimeDescriber
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
 from bayesrel.zoo.lifetime.models.weibull import Weibull
 from bayesrel.zoo.lifetime.spline_hazard import BentWeibull, bent
@@ -35,6 +36,7 @@ class Spline(CensoredLifetimeModel):
     """
 
     name = "spline"
+    _elementwise: ClassVar[bool] = False
 
     knots: Annotated[tuple[Positive, ...] | None, BeforeValidator(split_commas)] = None
     """The 12 ages at which the hazard may bend. They follow the ages at failure unless given."""
@@ -56,9 +58,6 @@ class Spline(CensoredLifetimeModel):
 
     def domains(self) -> dict[str, Domain]:
         return {"shape": POSITIVE, "scale": POSITIVE} | dict.fromkeys(_BENDS, REAL)
-
-    def _coefficients(self) -> tuple[str, ...]:
-        return (*_BENDS, "knot_factor")
 
     def structure(self) -> dict[str, Any]:
         return {key: value for key, value in super().structure().items() if key != "knots"}
@@ -104,13 +103,18 @@ class Spline(CensoredLifetimeModel):
     def process(self, parameters: Values) -> BentWeibull:
         grid = parameters if "basis" in parameters else self._basis()
         departure = bent(grid["basis"], *(parameters[name] for name in _BENDS))
-        stretch = parameters.get("knot_factor", 1.0)
-        return BentWeibull(parameters["shape"], parameters["scale"], departure, stretch, grid["nodes"])
+        factor = parameters.get("knot_factor", 1.0)
+        return BentWeibull(parameters["shape"], parameters["scale"], departure, factor, grid["nodes"])
 
     def _basis(self) -> dict[str, Array]:
         if self.knots is None:
             raise InputError("Known parameters of a spline need its knots. Give them, or fit it to records.")
         return _basis(self.knots)
+
+
+class SplineDescriber(LifetimeDescriber):
+    model: Spline
+    hidden = (*_BENDS, "knot_factor")
 
 
 def _knots(records: Lifetimes) -> tuple[float, ...]:
@@ -133,7 +137,7 @@ def _basis(knots: tuple[float, ...]) -> dict[str, Array]:
     """The log ages `nodes`, and in each row of `basis` what one bend adds to the log hazard at them.
 
     A bend of 1 adds 1 over the span beside its knot or, where knots are far apart, turns the slope by `_WIDE` times
-    the root of that span: enough for the corner of a bathtub. The end bends act over a further stretch past each end.
+    the root of that span: enough for the corner of a bathtub. The end bends act over a further span past each end.
     A saved fit holds only its knots and bends, so this must never change.
     """
     inner = np.log(knots)

@@ -14,24 +14,34 @@ _MOST_GROUPS = 40
 def _with_laws(subject: object) -> bool:
     if not (isinstance(subject, Estimate) and isinstance(subject.model, CensoredLifetimeModel)):
         return False
-    return bool(subject.model.laws) and subject.records is not None
+    return bool(subject.model._effects.laws) and subject.records is not None
 
 
 @register("life-stress", _with_laws, rank=-1)
 def life_stress(estimate: Any, ax: Any) -> None:
     """The first covariate that is a number. The ages on record are converted to the other conditions of use."""
     model, records, few = estimate.model, estimate.records, Estimate.thinned(estimate, 400)
-    name = next(iter(model.laws))
+    name = next(iter(model._effects.laws))
     tested, use = records.covariate(name), estimate.conditions.get(name)
     shown = tested if use is None else np.append(tested, use)
     values = np.linspace(shown.min(), shown.max(), 40)
-    accelerations = np.array([model.use_pace(few.draws, {**few.conditions, name: value}) for value in values])
+    accelerations = np.array(
+        [model._effects.acceleration_in_use(few.draws, {**few.conditions, name: value}) for value in values]
+    )
     life = model.process(few.draws)
     share = 0.5 if np.isfinite(life.quantile(0.5)).all() else float(np.median(life.cdf(np.inf))) / 4
     band(ax, values, life.quantile(share) / accelerations, f"age by which {100 * share:.2g}% fail")
     point = few.at_point().draws
-    own = np.interp(tested, values, [model.use_pace(point, {**few.conditions, name: v})[0] for v in values])
-    ages = model.equivalent(estimate).last_seen * model.use_pace(point, few.conditions) / own
+    own = np.interp(
+        tested,
+        values,
+        [model._effects.acceleration_in_use(point, {**few.conditions, name: v})[0] for v in values],
+    )
+    ages = (
+        model._effects.equivalent_records(estimate).last_seen
+        * model._effects.acceleration_in_use(point, few.conditions)
+        / own
+    )
     for rows, marker, words in ((records.failed, "x", "failed"), (~records.failed, "^", "still running")):
         shown = np.flatnonzero(rows)[:: rows.sum() // 500 + 1]
         if len(shown):

@@ -11,15 +11,16 @@ from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.nonparametric import Steps, survival_steps
 from bayesrel.report.plotting import RECORDS, band, register, with_unit
-from bayesrel.systems.structures import Assembled
 
+PLOTTED: list[type] = [Lifetime]
+"""The kinds of process that get these plots."""
 _PERCENTS = np.array([1e-4, 0.001, 0.01, 0.1, 0.3, 1, 3, 10, 30, 50, 70, 90, 99])
 
 
 def _of_lifetime(subject: Any) -> bool:
     if not (
         isinstance(subject, Estimate)
-        and all(isinstance(part, Lifetime | Assembled) for part in subject.process.members)
+        and all(isinstance(part, tuple(PLOTTED)) for part in subject.process.members)
     ):
         return False
     return subject.records is None or isinstance(subject.records, Lifetimes)
@@ -91,12 +92,12 @@ def _parts(estimate: Estimate) -> tuple[Lifetime, Steps | None, float, float]:
     if not isinstance(estimate.records, Lifetimes):
         return life, None, 0.0, float(np.median(life.quantile(0.99 * life.cdf(np.inf))))
     lead: Any = next((member for member, _ in estimate.members.values()), estimate)
-    records = lead.model.equivalent(lead)
+    records = lead.model._effects.equivalent_records(lead)
     if "truncation" in records.table:
         # The product limit would take the units on record for all that there are.
         return life, None, 0.0, records.oldest
     steps = survival_steps(records)
-    name = steps.name + ", ages converted to these conditions" * lead.model.paced
+    name = steps.name + ", ages converted to these conditions" * lead.model._effects.present
     return life, steps._replace(name=name), steps.start, records.oldest
 
 

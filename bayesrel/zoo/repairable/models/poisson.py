@@ -12,10 +12,10 @@ from bayesrel import maths
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.priors import POSITIVE, Domain, Prior, describe, log_normal
 from bayesrel.core.wording import label
+from bayesrel.inference.description import Describer
+from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.model import Expected, LeftOut, Model, Values
-from bayesrel.inference.prediction import UnitPrediction, UnitsInService
-from bayesrel.inference.preposterior import StudyOutcomes, failures
+from bayesrel.inference.model import Model, Values
 from bayesrel.laws.distributions import Weibull
 from bayesrel.maths import Array
 from bayesrel.records import gaps
@@ -24,7 +24,7 @@ from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
 from bayesrel.zoo.effects import groups
 from bayesrel.zoo.effects.groups import Group, Levels
-from bayesrel.zoo.effects.random_rates import log_mixing
+from bayesrel.zoo.effects.random_rates import log_mixing, random_factors
 
 _CV_PRIOR = log_normal(0.6, 0.9)
 _ONLY_A_LIMIT = "give only an upper limit on the rate. The rest comes from"
@@ -39,6 +39,7 @@ class Poisson(Model):
 
     name = "poisson"
     reads: ClassVar[tuple[type[Records], ...]] = (Counts, Histories)
+    _elementwise: ClassVar[bool] = True
 
     group: Group = None
     random_effects: bool = False
@@ -76,12 +77,6 @@ class Poisson(Model):
     def structure(self) -> dict[str, Any]:
         return {}
 
-    def extra_columns(self) -> tuple[str, ...]:
-        return (self.group,) if self.group else ()
-
-    def label_columns(self) -> tuple[str, ...]:
-        return self.extra_columns()
-
     def adapted(self, records: Records) -> Self:
         if not self._pool:
             return self
@@ -89,29 +84,10 @@ class Poisson(Model):
             levels={self._pool: groups.pooled(records, self._pool, self._labels(records))}
         )
 
-    def notes(self) -> list[str]:
-        return groups.notes(self._pool, self._names)
-
     def check(self, records: Records) -> Records:
         if not self._tallies(records)["exposure"].any():
             raise InputError(f"{records.source}: every exposure is 0. Enter the times watched.")
         return records
-
-    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
-        none = not (of_state or self._tallies(records)["count"].any())
-        return [*records.warnings, *[f"No unit has failed, so the records {_ONLY_A_LIMIT} the prior."] * none]
-
-    def use_cautions(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
-        if records is None or self._pool is None or self._pool not in conditions:
-            return []
-        table, name = self._tallies(records), conditions[self._pool]
-        own = table[groups.places(table["label"].to_numpy(), [name]) == 0]
-        return [
-            f"There is no failure for {self._pool} {name}, so its own records {_ONLY_A_LIMIT} the other groups."
-        ] * bool(len(own) and not own["count"].any())
-
-    def oldest(self, estimate: Estimate) -> float:
-        return np.inf
 
     def _labels(self, records: Records) -> Array:
         return records.covariate(self.group) if self.group else records["unit"]
@@ -133,6 +109,9 @@ class Poisson(Model):
         arrays = {key: sums[key].to_numpy(dtype=float) for key in sums}
         return {"observed": arrays.pop("count"), "weight": np.ones(len(sums)), **arrays}
 
+    def owners(self, records: Records) -> Array:
+        return np.array(groups.names_in(self._labels(records)), dtype=object)
+
     def free_priors(self, records: Records) -> dict[str, Prior]:
         data = self.prepare(records)
         rate = log_normal((data["observed"].sum() + 0.5) / data["exposure"].sum(), 3.0)
@@ -150,7 +129,10 @@ class Poisson(Model):
         if not self._pool:
             return dict(draws)
         count, exposure = (seen * np.append(data[key], 0)[:, None] for key in ("observed", "exposure"))
-        return {**draws, "group_effect": np.log(_factors(draws, count, exposure, rng))}
+        return {
+            **draws,
+            "group_effect": np.log(random_factors(draws["rate_cv"], rng, count, draws["rate"] * exposure)),
+        }
 
     def given(self, /, **parameters: Any) -> Estimate:
         if self._pool:
@@ -162,9 +144,6 @@ class Poisson(Model):
     def process(self, parameters: Values) -> Weibull:
         return Weibull(1.0, 1 / parameters["rate"])
 
-    def conditions(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: label(value) for name, value in given.items()}
-
     def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Any:
         if not self._pool:
             return super().process_at(parameters, conditions)
@@ -173,14 +152,12 @@ class Poisson(Model):
         place = groups.place(self._pool, conditions[self._pool], self._names, True) if conditions else -1
         return self.process({"rate": parameters["rate"] * np.exp(parameters["group_effect"][place])})
 
-    def by_group(self, draws: Values) -> dict[str, dict[str, Array]]:
-        return {
-            name: {"rate": draws["rate"] * np.exp(draws["group_effect"][place])}
-            for place, name in enumerate(self._names)
-        }
-
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
-        means = parameters["rate"] * _factors(parameters, 0 * data["exposure"], 0, rng) * data["exposure"]
+        means = (
+            parameters["rate"]
+            * random_factors(parameters.get("rate_cv"), rng, 0 * data["exposure"])
+            * data["exposure"]
+        )
         return rng.poisson(np.minimum(means, 1e15)).astype(float)
 
     def replicate(self, parameters: Values, records: Records, rng: np.random.Generator) -> Records:
@@ -210,61 +187,46 @@ class Poisson(Model):
         for owner in np.unique(owners[rows][places == len(self._names)]):
             own = table[owners == owner]
             rng = np.random.default_rng(zlib.crc32(str(own["label"].iloc[0]).encode()))
-            factors[owners[rows] == owner] = _factors(draws, own["count"].sum(), own["exposure"].sum(), rng)
+            factors[owners[rows] == owner] = random_factors(
+                draws["rate_cv"], rng, own["count"].sum(), draws["rate"] * own["exposure"].sum()
+            )
         return draws["rate"] * factors
 
-    def outlook(self, records: Records) -> UnitsInService:
-        table = self._tallies(records)
-        last = np.flatnonzero(~table["unit"].duplicated(keep="last"))
-        units = table.iloc[last].assign(age=table.groupby("unit")["exposure"].transform("sum"))
 
-        def given(estimate: Estimate, rows: Array) -> UnitPrediction:
-            rates = self._rates(estimate.draws, table, last[rows])
-            return UnitPrediction(
-                lambda places, times: rates[places] * times[:, None],
-                lambda: {"rate": rates},
-                lambda time, rng: rng.poisson(np.minimum(rates * time, 1e15)),
-            )
+class PoissonEffects(Effects):
+    model: Poisson
 
-        return UnitsInService(units[["unit", "age"]], given)
+    def columns(self) -> tuple[str, ...]:
+        return (self.model.group,) if self.model.group else ()
 
-    def left_out(self, records: Records) -> LeftOut:
-        """A unit is predicted from the rest of its group too."""
-        whole = self.prepare(records)
-        parts = self._tallies(records).groupby(["unit", "owner"], as_index=False, sort=False)[_TOTALS].sum()
-        (place, units), owner = pd.factorize(parts["unit"]), parts["owner"].to_numpy()
-        own = {
-            key: parts[name].to_numpy() for key, name in zip(("observed", *_TOTALS[1:]), _TOTALS, strict=True)
-        }
-        rest = {key: whole[key][owner] - own[key] for key in own}
+    def label_columns(self) -> tuple[str, ...]:
+        return self.columns()
 
-        def logs(parameters: Values) -> Array:
-            return np.bincount(
-                place, self.pointwise(parameters, whole)[owner] - self.pointwise(parameters, rest)
-            )
+    def conditions(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: label(value) for name, value in given.items()}
 
-        return LeftOut(pd.Series(1, units), logs)
+    def use_warnings(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
+        if records is None or self.model._pool is None or self.model._pool not in conditions:
+            return []
+        table, name = self.model._tallies(records), conditions[self.model._pool]
+        own = table[groups.places(table["label"].to_numpy(), [name]) == 0]
+        return [
+            f"There is no failure for {self.model._pool} {name}, so its own records {_ONLY_A_LIMIT} the other groups."
+        ] * bool(len(own) and not own["count"].any())
 
-    def chances(self, estimate: Estimate, time: float, units: int | None) -> StudyOutcomes:
-        return failures(estimate, time, units, counted=True)
-
-    def expected(self, estimate: Estimate) -> dict[str, Expected]:
-        assert estimate.records is not None
-        table = self._tallies(estimate.records)
-        means = self._rates(estimate.draws, table, np.arange(len(table))) * table[["exposure"]].to_numpy()
+    def by_group(self, draws: Values) -> dict[str, dict[str, Array]]:
         return {
-            "repairs": Expected(
-                (table["age"] + table["exposure"]).to_numpy(), table["count"].to_numpy(), means
-            )
+            name: {"rate": draws["rate"] * np.exp(draws["group_effect"][place])}
+            for place, name in enumerate(self.model._names)
         }
 
 
-_TOTALS = ["count", "exposure", "constant"]
+class PoissonDescriber(Describer):
+    model: Poisson
 
+    def notes(self) -> list[str]:
+        return groups.notes(self.model._pool, self.model._names)
 
-def _factors(draws: Values, count: Array, exposure: Array, rng: np.random.Generator) -> Array:
-    """Random ratios of a group's rate to the mean, given its count in an exposure."""
-    if "rate_cv" not in draws:
-        return 1.0
-    shape = 1 / draws["rate_cv"] ** 2
-    return np.maximum(rng.gamma(shape + count, 1 / (shape + draws["rate"] * exposure)), 1e-30)
+    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
+        none = not (of_state or self.model._tallies(records)["count"].any())
+        return [*records.warnings, *[f"No unit has failed, so the records {_ONLY_A_LIMIT} the prior."] * none]

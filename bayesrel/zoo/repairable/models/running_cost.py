@@ -10,8 +10,11 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.options import Positive
 from bayesrel.core.priors import POSITIVE, REAL, Domain, Prior, log_normal
 from bayesrel.core.wording import number
+from bayesrel.inference.checks.paths import PathChecker
+from bayesrel.inference.description import Describer
 from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.model import LeftOut, Model, Values
+from bayesrel.inference.model import Model, Values
+from bayesrel.inference.selection.validation import CrossValidator, LeftOut
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.readings import Readings
@@ -55,9 +58,6 @@ class RunningCost(Model):
                 f"{records.source}: each unit has one row. Say how long a cost covers, with period."
             )
         return self.with_options(period=self.period or float(np.median(steps)))
-
-    def notes(self) -> list[str]:
-        return [f"Each level is the cost of a period of {number(self.period)}."] if self.period else []
 
     def check(self, records: Readings) -> Readings:
         records.refuse_where(
@@ -113,9 +113,6 @@ class RunningCost(Model):
         )
         return -(logs + within / noise + rows * mean**2 / whole) / 2
 
-    def left_out(self, records: Readings) -> LeftOut:
-        return super().left_out(records)._replace(target="the costs")
-
     def _rates(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
         scatter = rng.normal(0, parameters["unit_sd"], len(data["rows"]))[data["unit"]]
         return rng.normal(
@@ -130,3 +127,28 @@ class RunningCost(Model):
         data = self.prepare(records)
         table = records.table.assign(level=self._rates(parameters, data, rng) * data["period"])
         return replace(records, table=table, source="simulated records", notes=())
+
+
+class RunningCostChecker(PathChecker):
+    model: RunningCost
+
+    def wear(self, table: pd.DataFrame) -> Array:
+        return table["level"].groupby(table["unit"].to_numpy()).cumsum().to_numpy()
+
+
+class RunningCostDescriber(Describer):
+    model: RunningCost
+
+    def notes(self) -> list[str]:
+        return (
+            [f"Each level is the cost of a period of {number(self.model.period)}."]
+            if self.model.period
+            else []
+        )
+
+
+class RunningCostValidator(CrossValidator):
+    model: RunningCost
+
+    def left_out(self, records: Readings) -> LeftOut:
+        return super().left_out(records)._replace(target="the costs")

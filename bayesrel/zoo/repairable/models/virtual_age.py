@@ -13,6 +13,7 @@ from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.histories import Histories
+from bayesrel.zoo.repairable.description import RecurrentDescriber
 from bayesrel.zoo.repairable.likelihood import RecurrentModel
 from bayesrel.zoo.repairable.processes.repairable import Repairable
 
@@ -77,14 +78,6 @@ class VirtualAge(RecurrentModel):
             )
         return super().check(records)
 
-    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
-        late = gaps.cut(records).query("opener == 'start'")["unit"].drop_duplicates()
-        return super().assumptions(records, of_state) + [
-            f"The work before the start is unknown for {counted(len(late), 'unit')}, such as '{unit}'. Each is taken "
-            "to have had its first repair at its start."
-            for unit in late[:1]
-        ]
-
     def process(self, parameters: Values) -> Repairable:
         shares = {name: parameters.get(name, getattr(self, name)) for name in self.fixable}
         return replace(super().process(parameters), kijima=self.kijima, **shares)
@@ -94,3 +87,15 @@ class VirtualAge(RecurrentModel):
         kept = 1 - repair - (service - repair) * data["serviced"]
         kept = maths.maximum(kept, 0.0)
         return maths.recurrence(data["carried"] * (kept if self.kijima == 2 else 1), kept * data["gained"])
+
+
+class VirtualAgeDescriber(RecurrentDescriber):
+    model: VirtualAge
+
+    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
+        late = gaps.cut(records).query("opener == 'start'")["unit"].drop_duplicates()
+        return super().assumptions(records, of_state) + [
+            f"The work before the start is unknown for {counted(len(late), 'unit')}, such as '{unit}'. Each is taken "
+            "to have had its first repair at its start."
+            for unit in late[:1]
+        ]

@@ -7,36 +7,37 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import numpy as np
 
+from bayesrel.core.errors import InputError
 from bayesrel.core.priors import stretched
+from bayesrel.inference.checks.checker import Checker
+from bayesrel.inference.effects import Effects
+from bayesrel.inference.model import Model
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.sampling import cache, libraries, native
+from bayesrel.sampling.target import Density, Target
 
-if TYPE_CHECKING:
-    from bayesrel.inference.model import Model
-
-Density = Callable[[Array], tuple[float, Array]]
 log = logging.getLogger("bayesrel")
 _in_process: dict[tuple[type, str], native.Loaded] = {}
 
 
-class Posterior:
-    """A model and its records. A *position* has a coordinate for each free parameter, and then the latent ones."""
+class PosteriorDensity(Target):
+    """The posterior of a model's free parameters, given its records."""
 
-    def __init__(self, model: "Model", records: Records) -> None:
+    def __init__(self, model: Model, records: Records) -> None:
         merged = records.merged()
         self.model, self.priors, self.data = model, model.free_priors(merged), model.prepare(merged)
-        self.latent = model.latent_count(self.data)
+        self.latent, self.ridge = Effects.of(model).latent_count(self.data), model.ridge
+        self.latent_sd = model.latent_sd
         self.size = len(self.priors) + self.latent
-        self._inputs = {f"data_{key}": _as_input(value) for key, value in self.data.items()}
+        self._inputs = {f"data_{key}": native.as_input(value) for key, value in self.data.items()}
         for name, prior in self.priors.items():
             self._inputs |= {
-                f"prior_{name}_{key}": _as_input(value) for key, value in prior.constants.items()
+                f"prior_{name}_{key}": native.as_input(value) for key, value in prior.constants.items()
             }
         self._compiled = self._find_or_compile()
 
@@ -48,22 +49,29 @@ class Posterior:
         }
         return free | ({"latent": position[..., len(free) :].T} if self.latent else {})
 
-    def unspread(self, free: dict[str, Array]) -> dict[str, Array]:
+    def unwidened(self, free: dict[str, Array]) -> dict[str, Array]:
         """The free parameters on the scales on which each has just its own prior."""
         return stretched(free, self.priors, self.model.prior_widths(free, self.data), -1)
 
-    def log_spread(self, position: Array) -> float:
+    def log_prior_widths(self, position: Array) -> float:
         return sum(
             np.log(factor) for factor in self.model.prior_widths(self.free(position), self.data).values()
         )
 
     def from_prior(self, shares: Array) -> Array:
-        """The position at these quantiles of the priors, without any latent coordinates."""
         ends = [p.support.unconstrain(p.quantile(shares[..., i])) for i, p in enumerate(self.priors.values())]
         return np.stack(ends, axis=-1)
 
+    def check_mode(self, mode: Array, log_density: float) -> None:
+        if not np.isfinite(log_density):
+            raise InputError(
+                f"The records are impossible under the {self.model.name} model with these priors. Check that "
+                "the priors are in the time unit of the records."
+            )
+        if not self.latent:
+            Checker.of(self.model).check_mode(self.model.parameters(self.free(mode), self.data), self.data)
+
     def density(self) -> Density:
-        """A function that gives the log density and its gradient. Each thread needs its own."""
         return self._bind(self._compiled)
 
     @np.errstate(all="ignore")
@@ -71,7 +79,7 @@ class Posterior:
         """The log density by NumPy and SciPy, against which compiled code is checked."""
         free = self.free(position)
         total = self.data["weight"] @ self.model.pointwise(self.model.parameters(free, self.data), self.data)
-        plain, total = self.unspread(free), total - self.log_spread(position)
+        plain, total = self.unwidened(free), total - self.log_prior_widths(position)
         for coordinate, (name, prior) in zip(position, self.priors.items(), strict=False):
             total += prior.log_density(plain[name]) + prior.support.log_jacobian(coordinate)
         return float(total - np.sum(free.get("latent", np.empty(0)) ** 2 + math.log(2 * math.pi)) / 2)
@@ -176,9 +184,3 @@ def _ticking(message: str) -> Iterator[None]:
         yield
     finally:
         done.set()
-
-
-def _as_input(value: Array) -> Array:
-    """An array of the type that `pm.Data` gives it."""
-    array = np.asarray(value)
-    return np.array(array, dtype=np.int32 if array.dtype.kind in "iu" else np.float64, order="C")

@@ -1,0 +1,47 @@
+"""The piece that puts a model and its results into words, for the text, the report and the JSON."""
+
+from typing import Any, ClassVar, NamedTuple
+
+from bayesrel.core.pieces import Piece
+from bayesrel.inference.model import Model, Values
+
+
+class Findings(NamedTuple):
+    """Results that only one kind of model has: further keys for the JSON, and the same in words."""
+
+    values: dict[str, Any]
+    lines: list[str]
+
+
+class Describer(Piece):
+    """By default a model has nothing to say beyond its parameters."""
+
+    module = "description"
+    model: Model
+    hidden: ClassVar[tuple[str, ...]] = ()
+    """Coefficients that mean nothing one by one, and that text, plots and warnings therefore leave out."""
+
+    def notes(self) -> list[str]:
+        """What the options of a fitted model say, where a reader needs to know."""
+        return []
+
+    def preamble(self) -> list[str]:
+        """Lines with which the text of an estimate opens, before its parameters."""
+        return []
+
+    def findings(self, estimate: Any) -> Findings:
+        """Results that only this kind of model has."""
+        return Findings({}, [])
+
+    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
+        """Warnings about what is assumed of the records: for a fit, or else `of_state` of their units now."""
+        return records.state_cautions() if of_state else records.cautions()
+
+    def assumed_without_records(self) -> list[str]:
+        """Warnings about options that records would have settled, for a posterior that came with none."""
+        return []
+
+    def known(self, draws: Values) -> dict[str, Any]:
+        """The arguments from which `Model.given` would make these draws."""
+        lists = {name: draws[name].tolist() for name in self.model.all_domains()}
+        return {name: each if len(set(each)) > 1 else each[0] for name, each in lists.items()}

@@ -1,0 +1,153 @@
+"""The blocks as a user calls them: from keywords and records to a model, its parameters and a random variable."""
+
+import inspect
+import itertools
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesrel import maths
+from bayesrel.core.errors import InputError, unknown, warn
+from bayesrel.core.options import members_of
+from bayesrel.core.switches import switches_for
+from bayesrel.maths import Array
+from bayesrel.pymc.distribution import observe, unobserved
+from bayesrel.pymc.likelihood import Likelihood, UnitLikelihood, Values, shared_variables
+from bayesrel.records.base import Records
+from bayesrel.records.lifetimes import Lifetimes
+
+_unnamed = itertools.count(1)
+
+
+class Block(pm.Distribution):
+    """Call it inside `with pm.Model()`, as `Block(name, records=records, **parameters)`.
+
+    name: what the observed variable is called.
+    records: a path, a DataFrame, or records that have been read.
+    parameters: each of the model's, as a number or a PyMC variable. It is a scalar, or has an entry for each row of
+        lifetimes or each unit of other records, in the order in which they first appear in your table. The model's
+        options may be given here too.
+    dims: optionally, the name of the dimension along the observations.
+
+    The result is an observed variable with an entry for each observation, as has its log-likelihood.
+    """
+
+    model_class: ClassVar[Any]
+
+    def __new__(cls, name: str, /, *, records: Any, dims: Any = None, **parameters: Any) -> Array:
+        return observe(
+            name, *_bound(cls.model_class, pm.modelcontext(None).name_for(name), records, parameters), dims
+        )
+
+    @classmethod
+    def dist(cls, *, records: Any, **parameters: Any) -> Array:
+        """The distribution outside any model, for `pm.draw`, or for `pm.logp` at the observed values."""
+        return unobserved(*_bound(cls.model_class, f"block_{next(_unnamed)}", records, parameters))
+
+
+def models() -> dict[str, Any]:
+    """The classes of the models that have a likelihood, by class name."""
+    return {
+        each.__name__: each for each in members_of("model", "models").values() if hasattr(each, "pointwise")
+    }
+
+
+@cache
+def block_of(model_class: Any) -> type[Block]:
+    about = f"{inspect.getdoc(model_class)}\n\n{inspect.getdoc(Block)}".replace(
+        "`Block(", f"`{model_class.__name__}("
+    )
+    members = {"model_class": model_class, "__doc__": about, "__module__": "bayesrel.pymc"}
+    return type(model_class.__name__, (Block,), members)
+
+
+def _bound(model_class: Any, prefix: str, source: Any, given: Mapping[str, Any]) -> tuple[Likelihood, Values]:
+    model, records, values = _settled(model_class, source, given)
+    data, domains = model.prepare(records), model.all_domains()
+    # Rows of lifetimes are observations. Other units may have several, or none.
+    names = None if isinstance(records, Lifetimes) else pd.Index(_units(model, records))
+    count, noun = (len(records), "row") if names is None else (len(names), "unit")
+    parameters = {
+        name: _parameter(name, values[name], domain, count, noun) for name, domain in domains.items()
+    }
+    likelihood = Likelihood(model, shared_variables(prefix, data), domains)
+    if not (varying := [name for name, value in parameters.items() if value.ndim]):
+        return likelihood, parameters
+    units = np.arange(count) if names is None else names.get_indexer(model.owners(records))
+    if model._elementwise and np.array_equal(units, np.arange(count)):
+        return likelihood, parameters
+    rows = np.arange(count) if names is None else names.get_indexer(records["unit"])
+    return UnitLikelihood(likelihood, varying, units, _parts(model, records, data, units, rows)), parameters
+
+
+def _units(model: Any, records: Records) -> Array:
+    return pd.unique(model.owners(records) if getattr(model, "group", None) else records["unit"])
+
+
+def _settled(model_class: Any, source: Any, given: Mapping[str, Any]) -> tuple[Any, Records, dict[str, Any]]:
+    """The model with its options, its records, and the values of its parameters."""
+    fields, title = model_class.model_fields, f"The {model_class.__name__} block"
+    options = {
+        key: value
+        for key, value in given.items()
+        if key in fields and not (key in model_class.fixable and (maths.symbolic(value) or np.ndim(value)))
+    }
+    for key in options.keys() & {"priors", "fixed"}:
+        raise InputError(f"{title} takes no {key}. Give each parameter as a PyMC variable or a number.")
+    if options.get("group") and "covariates" in fields:
+        raise InputError(
+            f"{title} takes no group. Index a parameter by group instead, as in scale=scale[site]."
+        )
+    values, model = {key: value for key, value in given.items() if key not in options}, model_class(**options)
+    records = model.read(source)
+    model = model.with_options(**switches_for(model, records, values)).adapted(records)
+    records, domains = model.check(records), model.all_domains()
+    for name in (name for name in values if name not in domains):
+        raise InputError(unknown(f"parameter of the {model_class.__name__} block", name, domains))
+    if missing := [name for name in domains if name not in values]:
+        raise InputError(f"{title} also needs {', '.join(missing)}, as a PyMC variable or a number.")
+    warn(records.cautions())
+    return model, records, values
+
+
+def _parameter(name: str, given: Any, domain: Any, count: int, noun: str) -> Array:
+    if not maths.symbolic(given):
+        given = np.asarray(given)
+        if given.dtype.kind not in "iuf" or not domain.holds(given):
+            raise InputError(
+                f"{name} must be a PyMC variable or a number {domain}, but is {given.tolist()!r:.80}."
+            )
+    value = pt.as_tensor(given)
+    shape = tuple(value.shape.eval(mode="FAST_COMPILE").tolist()) if value.ndim else ()
+    if shape not in ((), (1,), (count,)):
+        raise InputError(
+            f"{name} has the shape {shape}. Give a scalar, or an entry for each {noun}: the records have {count:,}. "
+            f"To spread values by group over them, index with the group of each {noun}, as in {name}[group]."
+        )
+    return value[0] if shape == (1,) else value
+
+
+@np.errstate(all="ignore")
+def _parts(
+    model: Any, records: Records, data: Values, units: Array, rows: Array
+) -> dict[int, tuple[Values, Array]]:
+    """Each unit's own arrays, if at some trial parameters they give the same likelihood. Otherwise those of all."""
+    places = {unit: np.flatnonzero(units == unit) for unit in np.unique(units).tolist()}
+    whole = {unit: (data, own) for unit, own in places.items()}
+    try:
+        trial = next(model.prior(records, draws=101).at_point().each_draw())
+        parts = {unit: model.prepare(replace(records, table=records.table[rows == unit])) for unit in places}
+    except (ValueError, LookupError):
+        return whole
+    logs = model.pointwise(trial, data)
+    for unit, own in places.items():
+        alone = model.pointwise(trial, parts[unit]) if parts[unit].keys() == data.keys() else np.empty(0)
+        if alone.shape != own.shape or not np.allclose(alone, logs[own], rtol=1e-9, atol=1e-9):
+            return whole
+    return {unit: (parts[unit], np.arange(len(own))) for unit, own in places.items()}

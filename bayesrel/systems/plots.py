@@ -1,0 +1,6 @@
+"""A system gets the plots of a lifetime."""
+
+from bayesrel.systems.structures import Assembled
+from bayesrel.zoo.lifetime.plots import survival
+
+survival.PLOTTED.append(Assembled)

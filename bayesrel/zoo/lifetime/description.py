@@ -1,0 +1,69 @@
+"""What is said of a lifetime model: its reference conditions, and where the records say too little."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesrel.core.wording import label, listed, number
+from bayesrel.inference.description import Describer, Findings
+from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.zoo.effects import groups, stress
+from bayesrel.zoo.lifetime import weibayes
+from bayesrel.zoo.lifetime.effects import rows_of
+from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
+from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
+
+
+class LifetimeDescriber(Describer):
+    model: CensoredLifetimeModel
+
+    def notes(self) -> list[str]:
+        at = ", ".join(f"{name} {label(value)}" for name, value in self.model.reference.items())
+        stated = [f"The parameters are stated at {at}. An effect above 0 shortens the life."] * bool(at)
+        return stated + groups.notes(self.model.group, self.model._effects.group_names)
+
+    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
+        own = [] if of_state else [*_one_sided(self.model, records), *_unlinked(self.model, records)]
+        return [*super().assumptions(records, of_state), *own]
+
+
+class ShapeScaleDescriber(LifetimeDescriber):
+    model: LifetimeModel
+
+    def findings(self, estimate: Any) -> Findings:
+        if not (limit := weibayes.lower_limit(self.model, estimate)):
+            return super().findings(estimate)
+        return Findings({"weibayes": limit}, [weibayes.in_words(self.model, estimate, limit)])
+
+
+def _one_sided(model: CensoredLifetimeModel, records: Lifetimes) -> list[str]:
+    """Warnings of effects that the records bound on one side only."""
+    failed, messages = records.failed & (records["count"] > 0), []
+    for name in (name for name in model.covariates if failed.any()):
+        if name in model._effects.laws:
+            values = records.covariate(name)
+            edge = values[failed][0]
+            known = stress.effect_name(name) in model.fixed
+            if np.all(values[failed] == edge) and edge in (values.min(), values.max()) and not known:
+                messages.append(
+                    f"No unit has failed except at {name} {number(edge)}, so at any other value the records give only "
+                    "a lower limit on life. The rest is the prior."
+                )
+        elif none := [
+            level for level in model.levels.get(name, ()) if not failed[rows_of(records, name, level)].any()
+        ]:
+            messages.append(
+                f"There is no failure for {name} {listed(none)}, so the records give only a lower limit on "
+                f"{'its life' if len(none) == 1 else 'their lives'}. The rest is the prior."
+            )
+    return messages
+
+
+def _unlinked(model: CensoredLifetimeModel, records: Lifetimes) -> list[str]:
+    """A warning if most late entries look like later episodes of other rows, in new conditions."""
+    late = (records["entry"] > 0) & (records.episodes.before < 0)
+    ends = records["lower"][~records.failed & records.episodes.last]
+    return [
+        "Rows begin at the ages at which others end, but count as other units, which had been in their own conditions "
+        "from new. If the conditions of a unit changed, give each unit its own rows, under one name in a column 'unit'."
+    ] * bool(model.covariates and late.any() and np.mean(np.isin(records["entry"][late], ends)) > 0.9)

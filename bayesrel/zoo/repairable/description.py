@@ -1,0 +1,40 @@
+"""What is said of a repairable system: whether it worsens with age, and its mean cumulative function."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesrel.core.summary import Summary
+from bayesrel.core.wording import duration, probability
+from bayesrel.inference.description import Describer, Findings
+from bayesrel.records.histories import Histories
+from bayesrel.zoo.repairable.likelihood import RecurrentModel
+
+
+class RecurrentDescriber(Describer):
+    model: RecurrentModel
+
+    def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
+        return list(records.warnings)
+
+    def findings(self, estimate: Any) -> Findings:
+        if estimate.size == 1:
+            return Findings({}, [])
+        worsening = float(np.mean(estimate.draws["shape"] > 1))
+        values: dict[str, Any] = {"probability_of_worsening": worsening}
+        lines = [
+            f"The probability that failures come faster with age (shape above 1) is {probability(worsening)}."
+        ]
+        if isinstance(estimate.records, Histories):
+            ages = estimate.oldest * np.array([0.25, 0.5, 0.75, 1])
+            means = list(map(Summary.of, estimate.process.repairs().mean_count(ages[:, None])))
+            values["mean_cumulative_function"] = [
+                {"age": age, "repairs": mean} for age, mean in zip(ages, means, strict=True)
+            ]
+            alone = ", if never serviced" * (
+                self.model.process(estimate.draws).service_restoration is not None
+            )
+            lines.append(
+                f"Mean repairs per unit by age {duration(ages[-1], estimate.time_unit)}{alone}: {means[-1]}."
+            )
+        return Findings(values, lines)
