@@ -3,6 +3,7 @@ from .backtesting.scoring import backtest as backtest
 from .core.errors import InputError as InputError
 from .core.errors import ResultWarning as ResultWarning
 from .core.errors import UntrustedFitError as UntrustedFitError
+from .core.priors import Domain as Domain
 from .core.priors import between as between
 from .core.summary import Summary as Summary
 from .decision.costs import Cost as Cost
@@ -17,9 +18,15 @@ from .decision.risk import Quantile as Quantile
 from .decision.risk import Regret as Regret
 from .fleet.forecasting import Forecast as Forecast
 from .fleet.forecasting import forecast as forecast
+from .inference.checks.checker import Checker as Checker
+from .inference.checks.checker import Evidence as Evidence
+from .inference.description import Describer as Describer
 from .inference.estimate import Estimate as Estimate
 from .inference.fit import Fit as Fit
 from .inference.model import Model as Model
+from .inference.prediction import Predictor as Predictor
+from .inference.prediction import UnitPrediction as UnitPrediction
+from .inference.prediction import UnitsInService as UnitsInService
 from .inference.selection.auto import Auto as Auto
 from .inference.selection.averaging import average as average
 from .inference.selection.comparison import Comparison as Comparison

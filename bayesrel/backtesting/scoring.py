@@ -222,21 +222,15 @@ def backtest(
         try:
             if not len(past):
                 raise InputError("Nothing was recorded before it. Cut later.")
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ResultWarning)
+            with warnings.catch_warnings(action="ignore", category=ResultWarning):
                 fit = model.fit(past, **settings.model_dump())
                 if not force:
                     fit.require_trust()
                 fit = fit if failure_level is None else fit.at(failure_level=failure_level)
                 rng = np.random.default_rng(settings.seed)
+                backtester = follow_up.Backtester.of(fit.model)
                 rounds.append(
-                    _scored(
-                        cut,
-                        fit,
-                        follow_up.Backtester.of(fit.model).follow_up(
-                            fit, read, ages, asked.horizon or math.inf, rng
-                        ),
-                    )
+                    _scored(cut, fit, backtester.follow_up(fit, read, ages, horizon or math.inf, rng))
                 )
         except InputError as error:
             raise InputError(f"The cut at {cut if isinstance(cut, str) else f'{cut:g}'}: {error}") from None

@@ -35,14 +35,14 @@ class Piece:
     @classmethod
     def of(cls, served: Any) -> Self:
         """The piece that does this job for a model or a policy."""
-        piece = cls.class_for(served)
+        piece = cls.class_for(type(served))
         # A subclass from an earlier release may override what is now a member of the piece: see `released`.
         return (served.__deferring__(piece) if hasattr(served, "__deferring__") else piece)(served)
 
     @classmethod
-    def class_for(cls, served: Any) -> type[Self]:
+    def class_for(cls, served: type) -> type[Self]:
         """The piece that is registered for the nearest class. Those of its family are imported first."""
-        bases = type(served).__mro__
+        bases = served.__mro__
         for base in filter(is_ours, bases):
             if (path := base.__module__.split("."))[1] == "zoo":
                 discover(cls.module, f"zoo/{path[2]}")

@@ -6,7 +6,6 @@ still answers on its old class, and the piece defers to a subclass that override
 
 import functools
 import importlib
-import inspect
 import operator
 import sys
 from importlib.machinery import ModuleSpec
@@ -55,11 +54,9 @@ _MEMBERS: dict[str, dict[str, str]] = {
 """By class, each former name and its present one. A dot marks a member of a piece."""
 
 _MODULES = {
-    "chances": "inference.prediction",
+    "chances": "inference.preposterior",
     "errors": "core.errors",
     "estimate": "inference.estimate",
-    "models": "zoo",
-    "models.base": "inference.model",
     "options": "core.options",
     "outlook": "inference.prediction",
     "policies": "decision",
@@ -95,6 +92,8 @@ _TYPES = {
 def keep_names(cls: type) -> None:
     """Give a class, as it is defined, the former names of its members, and honour its overrides of them."""
     overrides = {}
+    if cls.__module__ == "bayesrel.inference.model":
+        vars(sys.modules[cls.__module__])["__getattr__"] = former_type
     for owner in filter(is_ours, cls.__mro__):
         for former, present in _MEMBERS.get(owner.__name__, {}).items():
             job, _, name = present.rpartition(".")
@@ -134,10 +133,13 @@ class _Moved:
         self.job, self.name = job, name
 
     def __get__(self, served: Any, owner: type) -> Any:
-        if served is None:
-            return lambda self_, *args, **options: self.__get__(self_, owner)(*args, **options)
         job = _find(_TYPES[self.job])
-        return inspect.getattr_static(job.class_for(served), self.name).__get__(job.of(served))
+        member = getattr(job.class_for(owner), self.name)
+        if served is not None:
+            return member.__get__(job.of(served))
+        if not callable(member):
+            return member
+        return functools.wraps(member)(lambda own, *args, **options: member(job.of(own), *args, **options))
 
 
 def _find(path: str) -> Any:

@@ -117,8 +117,12 @@ class Model(Named):
         return self.all_domains()[name]
 
     def prior_name(self, free: str) -> str:
-        """The name under which a user would state the prior of a free parameter."""
-        return free
+        """The name under which a user would state the prior of a free parameter. A `position` stands for a scale."""
+        return (
+            "scale"
+            if free == "position" and "scale" in self.domains() and free not in self.domains()
+            else free
+        )
 
     def check(self, records: Any) -> Records:
         """Refuse what is impossible under this model. The result may have further notes on the reading."""

@@ -95,16 +95,17 @@ class UnitLikelihood(Likelihood):
         self.keys, self.packed = list(distinct[0]), shared_variables(f"{self.observed.name}_loop", arrays)
 
     def pointwise(self, parameters: Values) -> Array:
-        def of_unit(step: Array) -> Array:
-            data = {}
+        def of_unit(step: Array, *values: Array) -> Array:
+            inner, data = dict(zip(parameters, values, strict=True)), {}
             for key in self.keys:
                 extent, ndim = self.packed[f"extent_{key}"][step], self.data[key].ndim
                 flat = self.packed[f"flat_{key}"][extent[0] : extent[1]]
                 data[key] = flat.reshape([extent[2 + axis] for axis in range(ndim)]) if ndim else flat[0]
-            logs = self.model.pointwise(self._own(parameters, self.packed["unit"][step]), data)
+            logs = self.model.pointwise(self._own(inner, self.packed["unit"][step]), data)
             return logs[self.packed["places"][step]]
 
-        rows = pytensor.scan(of_unit, sequences=[pt.arange(len(self.parts))], return_updates=False)
+        steps = pt.arange(len(self.parts))
+        rows = pytensor.scan(of_unit, steps, non_sequences=list(parameters.values()), return_updates=False)
         return rows.ravel()[self.packed["rank"]]
 
     def draw(self, parameters: Values, rng: np.random.Generator) -> Array:

@@ -11,7 +11,7 @@ from bayesrel.report.html import Block, printed, table, text
 
 
 def rivals(decision: Decision) -> list[Block]:
-    """What each criterion would choose, and then any annexes."""
+    """What each criterion would choose, and then any supplements."""
     supplements = [
         block
         for key, supplement in decision.supplements.items()

@@ -1,4 +1,4 @@
-"""Coordinates for a target with group effects, in which neither few records nor many make a funnel.
+"""Coordinates for a posterior with group effects, in which neither few records nor many make a funnel.
 
 Given the parameters, each effect is nearly normal, about a compromise between its own records and the other groups.
 The sampler moves in the distance from that compromise, in units of its sd. This is an exact change of variables:

@@ -1,4 +1,4 @@
-"""Find the mode, and coordinates in which the target around it is round."""
+"""Find the mode, and coordinates in which the density around it is close to a standard normal."""
 
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ class Reparameterisation(NamedTuple):
         return np.linalg.solve(self.axes, self._straight(position) - self.centre)
 
     def around(self, positions: Array) -> "Reparameterisation":
-        """The frame, with this bend, in which these positions have no mean and unit covariance."""
+        """The coordinates, with this bend, in which these positions have no mean and unit covariance."""
         flat = self._straight(positions.reshape(-1, positions.shape[-1]))
         variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(flat.T)))
         return Reparameterisation(

@@ -37,12 +37,12 @@ def headline(study: Path) -> str:
 
 
 def copy_example(name: str, folder: Path) -> list[Path]:
-    """Copy a study, its card and its data into `folder`. No file there is overwritten."""
+    """Copy a study, its card, its PyMC script and its data into `folder`. No file there is overwritten."""
     if name not in examples():
         raise InputError(unknown("example", name, examples()))
     study = examples()[name]
     text = study.read_text(encoding="utf-8")
-    contents = {"README.md": (study.parent / "README.md").read_bytes()}
+    contents = {name: (study.parent / name).read_bytes() for name in ("README.md", "model.py")}
     for file in re.findall(r'"([^"\n]+\.csv)"', text):
         contents[Path(file).name] = (study.parent / file).read_bytes()
         text = text.replace(file, Path(file).name)

@@ -119,8 +119,7 @@ class Auto(Named):
             ):
                 continue
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", ResultWarning)
+                with warnings.catch_warnings(action="ignore", category=ResultWarning):
                     fit = model.fit(read, **each)
                     scores[name] = CrossValidator.of(fit.model).stacking_scores(fit)
                 fits[name] = fit

@@ -160,8 +160,7 @@ def ranked(models: Mapping[str, Model], read: Callable[[Model], Records], sampli
     scores, failed = dict[str, Score](), {}
     for name, model in models.items():
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ResultWarning)
+            with warnings.catch_warnings(action="ignore", category=ResultWarning):
                 fit = model.fit(read(model), **sampling.model_dump())
                 scores[name] = score(fit, CrossValidator.of(fit.model).left_out(fit.records))
         except FAILURES as error:

@@ -38,6 +38,8 @@ class CrossValidator(Piece):
 
     module = "selection"
     model: Model
+    target: ClassVar[str] = "the records"
+    """What the likelihood predicts. Only models with the same target can be compared."""
     last_resort: ClassVar[bool] = False
     """Whether the model is so slow to fit that `Auto` tries it only if all before it are contradicted."""
 
@@ -48,7 +50,7 @@ class CrossValidator(Piece):
         def logs(parameters: Values) -> Array:
             return np.bincount(place, data["weight"] * self.model.pointwise(parameters, data))
 
-        return LeftOut(pd.Series(1, units), logs)
+        return LeftOut(pd.Series(1, units), logs, target=self.target)
 
     def stacking_scores(self, fit: Fit) -> tuple[Array, Array, str]:
         """The scores by which `Auto` weights a fit, how many units each stands for, and what they predict."""

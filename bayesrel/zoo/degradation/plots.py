@@ -52,10 +52,8 @@ def paths(estimate: Estimate, ax: Any) -> None:
         short = [row for row in np.argsort(now) if sign * start < sign * now[row] < sign * failure]
         for index, row in enumerate({*short[:1], *short[len(short) // 2 :][:1], *short[-1:]}):
             levels = now[row] + (failure - now[row]) * np.linspace(0.02, 1, 7) ** 2
-            prospects = (units.given(few.at(failure_level=level), np.array([row])) for level in levels)
-            times = [
-                prediction.remaining(prospect, np.zeros(1, int), records.oldest)[0] for prospect in prospects
-            ]
+            futures = (units.given(few.at(failure_level=level), np.array([row])) for level in levels)
+            times = [prediction.remaining(future, np.zeros(1, int), records.oldest)[0] for future in futures]
             _fan(
                 ax,
                 levels,
@@ -84,10 +82,10 @@ def remaining_life(estimate: Estimate, ax: Any) -> None:
     end = 1.15 * max(ends[np.isfinite(ends)], default=estimate.records.oldest)
     times = np.linspace(0, end, 121)[1:]
     for unit in shown.index:
-        prospect = units.given(few, np.flatnonzero(units.units["unit"] == unit))
+        future = units.given(few, np.flatnonzero(units.units["unit"] == unit))
         ax.plot(
             times,
-            -np.expm1(-prospect.hazard(np.zeros(len(times), int), times)).mean(axis=1),
+            -np.expm1(-future.hazard(np.zeros(len(times), int), times)).mean(axis=1),
             label=f"unit {unit}",
         )
     ax.set(

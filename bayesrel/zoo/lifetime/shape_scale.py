@@ -60,9 +60,6 @@ class LifetimeModel(CensoredLifetimeModel):
             )
         return POSITIVE
 
-    def prior_name(self, free: str) -> str:
-        return "scale" if free == "position" else free
-
     @model_validator(mode="after")
     def _one_location(self) -> "LifetimeModel":
         if (

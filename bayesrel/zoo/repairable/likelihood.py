@@ -70,9 +70,6 @@ class RecurrentModel(Model):
         gaps.cut(records)
         return records
 
-    def prior_name(self, free: str) -> str:
-        return "scale" if free == "position" else free
-
     def free_priors(self, records: Histories) -> dict[str, Prior]:
         priors = self.unit_free_priors | self.stated_priors() | fixed_values.as_priors(self.fixed)
         position = Prior("Normal", (0.0, 4.0))

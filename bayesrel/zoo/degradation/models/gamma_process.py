@@ -11,8 +11,8 @@ from bayesrel.zoo.degradation.processes.increments import GammaSteps
 class GammaProcess(StochasticProcessModel):
     """Wear that only grows, by many small jumps and a few large ones.
 
-    The wear over a time dt is Gamma(shape_rate dt, scale). With random effects, units' scales are inverse gamma,
-    with the mean `scale` and the coefficient of variation `rate_cv`.
+    scale of a unit ~ InverseGamma(mean scale, cv rate_cv), with random_effects; otherwise scale
+    wear over a time dt ~ Gamma(shape_rate * dt, that scale)
     """
 
     name = "gamma-process"

@@ -11,8 +11,8 @@ from bayesrel.zoo.degradation.processes.increments import InverseGaussianSteps
 class InverseGaussianProcess(StochasticProcessModel):
     """Wear that only grows, with steadier small steps and longer large ones than a gamma process has.
 
-    The wear over a time dt is inverse Gaussian, with mean mean_rate dt and shape shape dt^2. With random effects,
-    units' inverse rates are normal about 1 / mean_rate, with the coefficient of variation `rate_cv`.
+    1 / rate of a unit ~ Normal(1 / mean_rate, cv rate_cv), with random_effects; otherwise 1 / mean_rate
+    wear over a time dt ~ InverseGaussian(mean rate * dt, shape * dt^2)
     """
 
     name = "inverse-gaussian-process"

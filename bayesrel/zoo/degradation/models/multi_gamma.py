@@ -28,8 +28,10 @@ from bayesrel.zoo.degradation.processes.indicators import Indicators
 class MultiGamma(Model):
     """Several gamma indicators that wear together. The unit fails when the first reaches its limit.
 
-    Each indicator has its own shape rate and scale. The increments over one gap have a Gaussian copula, and
-    different gaps are independent (Pan, Feng and Sun, 2016, without that paper's second use of the totals).
+        wear of indicator i over a gap dt ~ Gamma(i_shape_rate * dt, i_scale)
+        normal scores of the indicators' wear over one gap ~ MvNormal(0, correlations)
+
+    Different gaps are independent (Pan, Feng and Sun, 2016, without that paper's second use of the totals).
     """
 
     name = "multi-gamma"

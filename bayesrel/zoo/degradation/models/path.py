@@ -26,12 +26,14 @@ from bayesrel.zoo.degradation.processes.paths import PathWear
 class DegradationPath(DegradationModel):
     """Each unit follows a smooth path with its own start and rate, and is read with error.
 
-    The level is start + rate t for a linear path, start + rate t^time_power for a power path, and start exp(rate t)
-    for an exponential one. Under Paris's law it grows as its power exponent / 2, and `rate` is its relative growth
-    at start_level. The rate is counted towards failure. The last two have their errors on the scale that makes
-    them straight, which is relative to the level. Starts and rates are normal, or the rates lognormal
-    with `positive_rates`. With `correlated`, a unit also wanders from its path as a Brownian motion with the
-    variance sigma^2 in unit time. A linear path is then a Wiener process with a random start and rate.
+        start and rate of a unit ~ Normal(start, start_sd) and Normal(rate, rate_sd)
+        reading at time t ~ Normal(start + rate * t, noise_sd), for a linear path
+
+    A power path has t^time_power for t, and an exponential one is start exp(rate t). Under Paris's law the level grows
+    as its power exponent / 2, and `rate` is its relative growth at start_level. The last two have their errors on
+    the scale that makes them straight, which is relative to the level. The rate is counted towards failure, and is
+    lognormal with `positive_rates`. With `correlated`, a unit also wanders from its path as a Brownian motion with
+    the variance sigma^2 in unit time. A linear path is then a Wiener process with a random start and rate.
     """
 
     name = "path"

@@ -17,7 +17,7 @@ from bayesrel.inference.description import Describer, Findings
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.model import Model, Values
 from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService
-from bayesrel.inference.selection.validation import CrossValidator, LeftOut
+from bayesrel.inference.selection.validation import CrossValidator
 from bayesrel.laws.distributions import Weibull
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
@@ -32,8 +32,11 @@ _SLACK = 0.3
 class ProportionalHazards(Model):
     """A Weibull hazard times exp(level_effect level), where the level moves between a few bands.
 
-    The band is a Markov chain with one move for each `step`, and is held between readings (Qian and Wu, 2016). A new
-    unit is in the first band. The rows of `transitions` are Dirichlet, and are drawn exactly. An observation is a unit.
+        band after each step ~ Categorical(transitions[band before]), from the first band in a new unit
+        hazard = that of Weibull(shape, scale) * exp(level_effect * level of the band)
+
+    The band is held between readings (Qian and Wu, 2016). The rows of `transitions` are Dirichlet, and are drawn
+    exactly. An observation is a unit.
     """
 
     name = "proportional-hazards"
@@ -58,9 +61,6 @@ class ProportionalHazards(Model):
 
     def structure(self) -> dict[str, Any]:
         return {}
-
-    def prior_name(self, free: str) -> str:
-        return "scale" if free == "position" else free
 
     def adapted(self, records: Readings) -> Self:
         read = records.measured()
@@ -331,6 +331,4 @@ class ProportionalHazardsDescriber(Describer):
 
 class ProportionalHazardsValidator(CrossValidator):
     model: ProportionalHazards
-
-    def left_out(self, records: Readings) -> LeftOut:
-        return super().left_out(records)._replace(target="the failures, given the readings")
+    target = "the failures, given the readings"

@@ -13,8 +13,11 @@ from bayesrel.zoo.degradation.processes.two_phase import ShockSteps, TwoPhaseWea
 class ShockDamage(ChangePointModel):
     """Damage that comes in random shocks, which grow more frequent at an age that differs from unit to unit.
 
-    Shocks are Poisson at `shock_rate`, and at `acceleration` times that after the change. Each adds
-    Gamma(damage_shape, damage_scale) (Ni, Zhao, Song, Guo and Li, 2016).
+        age of a unit at its change ~ Weibull(change_shape, change_scale)
+        shocks ~ Poisson process with rate shock_rate, and acceleration times that after the change
+        damage from a shock ~ Gamma(damage_shape, damage_scale)
+
+    The model is that of Ni, Zhao, Song, Guo and Li (2016).
     """
 
     name = "shock-damage"

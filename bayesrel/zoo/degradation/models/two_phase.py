@@ -167,9 +167,11 @@ def _log_sum(a: Array, b: Array) -> Array:
 class TwoPhase(ChangePointModel):
     """Wear that is steady at first, and speeds up at an age that differs from unit to unit.
 
-    The increments are those of a gamma or a Wiener process, whose clock runs `acceleration` times as fast after
-    the change. The age at the change is Weibull, with `change_shape` and `change_scale`. Wiener increments may
-    also have a drift of each unit's own, and an error in each reading.
+        age of a unit at its change ~ Weibull(change_shape, change_scale)
+        clock = time before the change + acceleration * time after it
+        wear over a span dc of the clock ~ Gamma(shape_rate * dc, scale), or Normal(drift * dc, sigma * sqrt(dc))
+
+    Wiener increments may also have a drift of each unit's own, and an error in each reading.
     """
 
     name = "two-phase"

@@ -20,8 +20,10 @@ from bayesrel.zoo.degradation.selection import DegradationValidator
 class WearAndShock(GammaProcess):
     """Gamma wear, and sudden failures that come more readily to an old or a worn unit.
 
-    The sudden hazard is a Weibull's, with `sudden_shape` and `sudden_scale`, times exp(wear_effect wear), where
-    the wear is that at the last reading (Tang and Yu, 2015). The column `failed` marks the sudden failures.
+        wear over a time dt ~ Gamma(shape_rate * dt, scale)
+        hazard of sudden failure = that of Weibull(sudden_shape, sudden_scale) * exp(wear_effect * wear last read)
+
+    The column `failed` marks the sudden failures. The model is that of Tang and Yu (2015).
     """
 
     name = "wear-and-shock"

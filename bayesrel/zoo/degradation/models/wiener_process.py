@@ -11,8 +11,10 @@ from bayesrel.zoo.degradation.processes.increments import WienerSteps
 class WienerProcess(StochasticProcessModel):
     """Wear that drifts towards failure, but can also go back.
 
-    The wear over a time dt is normal, with mean drift dt and variance sigma^2 dt. The drift is counted towards
-    failure, whichever way the level moves. With random effects, units' drifts are normal with sd `drift_sd`.
+        drift of a unit ~ Normal(drift, drift_sd), with random_effects; otherwise drift
+        wear over a time dt ~ Normal(that drift * dt, sigma * sqrt(dt))
+
+    The drift is counted towards failure, whichever way the level moves.
     """
 
     name = "wiener-process"

@@ -18,8 +18,11 @@ from bayesrel.zoo.delay_time.stages import DETECTION, Delay, Detection, Family, 
 class DelayTime(ComponentModel):
     """One component in which a defect appears, can be found for a while, and then becomes a failure.
 
-    The time to the defect and the delay are independent. Each inspection finds a defect with the probability
-    `detection`, and raises no false alarm. A defect found or a failure renews the unit (Baker and Wang, 1992).
+        time to a defect ~ Weibull(defect_shape, defect_scale)
+        delay from the defect to failure ~ Weibull(delay_shape, delay_scale)
+        an inspection finds a defect that is there ~ Bernoulli(detection)
+
+    There are no false alarms. A defect found or a failure renews the unit (Baker and Wang, 1992).
     """
 
     name = "delay-time"

@@ -35,9 +35,11 @@ _MOST_SIMULATED = 1_000_000
 class DelayTimeSystem(InspectionModel):
     """A machine of many parts, in which defects arise at random and become breakdowns unless they are found.
 
-    Defects are a Poisson process of rate `defect_rate`, each with its own delay. An inspection finds each with the
-    probability `detection`, and a repair removes only its own defect (Christer, Wang, Baker and Sharp, 1995).
-    An observation is a machine.
+        defects ~ Poisson process with rate defect_rate, times Gamma(mean 1, cv rate_cv) if pooled
+        delay from a defect to its breakdown ~ Weibull(delay_shape, delay_scale)
+        an inspection finds each open defect ~ Bernoulli(detection)
+
+    A repair removes only its own defect (Christer, Wang, Baker and Sharp, 1995). An observation is a machine.
     """
 
     name = "delay-time-system"

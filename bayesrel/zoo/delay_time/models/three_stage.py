@@ -22,9 +22,11 @@ _STAGES = ("normal", "minor", "severe")
 class ThreeStage(ComponentModel):
     """One component that goes from normal to a minor defect to a severe one, and then fails.
 
-    Inspections read the stage without error. A minor finding brings a service, which restarts the normal stage
-    and takes back the share `restoration` of the unit's age. A severe finding or a failure renews the unit
-    (Yang, Zhao, Kang, Li and Teng, 2015).
+        time in stage s ~ Weibull(s_shape, s_scale), for s = normal, minor, severe; then failure
+        after a service, the normal stage restarts at (1 - restoration) * age
+
+    Inspections read the stage without error. A minor finding brings a service. A severe finding or a failure renews
+    the unit (Yang, Zhao, Kang, Li and Teng, 2015).
     """
 
     name = "three-stage"

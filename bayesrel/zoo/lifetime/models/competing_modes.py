@@ -36,6 +36,9 @@ _LOG_WEIGHTS = np.log(np.cosh(_STEPS) * _NODES / (1 + np.exp(math.pi * np.sinh(_
 class CompetingModes(CompositeModel):
     """Several independent ways to fail, of which the first ends the life: the hazards add up.
 
+        life of mode m ~ Weibull(m_shape, m_scale), or another component
+        life = the least of these
+
     With a `mode` column, each mode has its `<mode>_shape` and `<mode>_scale`, and a failure with no mode may be of
     any. Without one, there are two Weibull modes, `early` and `late`, which can make a bathtub. The late one has
     the greater shape in every draw, so the labels cannot switch, unless you state a prior on that shape.

@@ -8,7 +8,9 @@ from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
 class Exponential(LifetimeModel):
     """Exponential lifetimes: failures at a constant rate, whatever the age.
 
-    Survival is exp(-t / scale), so the scale is the mean life. Its inverse is reported as `rate`.
+        life ~ Exponential(scale):  P(life > t) = exp(-t / scale)
+
+    The scale is the mean life. Its inverse is reported as `rate`.
     """
 
     name = "exponential"

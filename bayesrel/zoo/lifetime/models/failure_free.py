@@ -19,8 +19,10 @@ _NEAREST = 0.999
 class FailureFree(CompositeModel):
     """A failure-free period, and then an ordinary lifetime: by default the three-parameter Weibull.
 
-    No unit fails before `threshold`, and `shape` and `scale` describe the life from there. The threshold lies
-    below the first failure, which would move with any effects, so this model takes no covariates or groups.
+        life - threshold ~ Weibull(shape, scale), or another component
+
+    The threshold lies below the first failure, which would move with any effects, so this model takes no covariates
+    or groups.
     """
 
     name = "failure-free"

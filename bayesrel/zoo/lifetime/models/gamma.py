@@ -8,7 +8,9 @@ from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
 class Gamma(LifetimeModel):
     """Gamma lifetimes, as when failure takes several shocks: the hazard levels off with age.
 
-    The density is proportional to t^(shape - 1) exp(-t / scale), and the mean life is shape times scale.
+        life ~ Gamma(shape, scale):  density proportional to t^(shape - 1) exp(-t / scale)
+
+    The mean life is shape times scale.
     """
 
     name = "gamma"

@@ -16,8 +16,10 @@ from bayesrel.zoo.lifetime.likelihood import reference_age
 class LimitedFailure(CompositeModel):
     """A limited failure population: only a weak share of the units can fail, as from a fault in manufacture.
 
-    The share failed by an age is `weak_share` times the cdf of the weak units, whose parameters are `shape` and
-    `scale` (Meeker, 1987). The others never fail, so the mean life is infinite.
+        weak ~ Bernoulli(weak_share)
+        life ~ Weibull(shape, scale), or another component, if weak; otherwise infinite
+
+    The mean life is therefore infinite. The model is that of Meeker (1987).
     """
 
     name = "limited-failure"

@@ -6,8 +6,9 @@ from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
 class LogLogistic(LifetimeModel):
     """Log-logistic lifetimes: like the lognormal, with a longer tail.
 
-    Survival is 1 / (1 + (t / scale)^shape), so the scale is the median life. The mean is infinite unless the
-    shape is above 1.
+        life ~ LogLogistic(shape, scale):  P(life > t) = 1 / (1 + (t / scale)^shape)
+
+    The scale is the median life. The mean is infinite unless the shape is above 1.
     """
 
     name = "log-logistic"

@@ -9,8 +9,9 @@ from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
 class LogNormal(LifetimeModel):
     """Lognormal lifetimes, as from fatigue or corrosion: the hazard rises and then falls.
 
-    log T is normal with mean log(scale) and standard deviation `shape`, so the scale is the median life.
-    These two are also reported under their usual names, `mu` and `sigma`.
+        log(life) ~ Normal(log(scale), shape)
+
+    The scale is the median life. log(scale) and the shape are also reported as `mu` and `sigma`.
     """
 
     name = "lognormal"

@@ -16,8 +16,11 @@ _GAP_PRIOR, _SHARE_PRIOR = log_normal(3.0, 1.2), Prior("LogitNormal", (-0.7, 1.3
 class Mixture(CompositeModel):
     """Two populations, a weak and a strong, where no one knows which a unit is from.
 
-    Survival is `weak_share` times that of the weak, plus the rest times that of the strong. The strong have the
-    longer median life in every draw, so the labels cannot switch, unless you state a prior on their scale.
+        weak ~ Bernoulli(weak_share)
+        life ~ Weibull(weak_shape, weak_scale) if weak; otherwise Weibull(strong_shape, strong_scale)
+
+    The strong have the longer median life in every draw, so the labels cannot switch, unless you state a prior on
+    their scale.
     """
 
     name = "mixture"

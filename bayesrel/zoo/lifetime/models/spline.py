@@ -29,10 +29,12 @@ _CAUTIOUS_SHAPE = log_normal(0.3, 0.65)
 class Spline(CensoredLifetimeModel):
     """Lifetimes with a smooth hazard of any shape: a bathtub, a weak batch, or a rise that levels off.
 
-    The log hazard is that of a Weibull with `shape` and `scale`, plus a cubic spline in log age that has no trend
-    over the failures. Each of its 12 coefficients, `bend_1` to `bend_12`, is a change of slope at one knot. Their
-    priors are narrow where failures are few, which leaves a Weibull. The first and the last bend govern the ages
-    outside the records, where the result is therefore less sure. The idea follows Jackson (2023).
+        log hazard(t) = log hazard of Weibull(shape, scale) + sum over k of bend_k B_k(log t)
+        bend_k ~ Normal(0, sd_k), for 12 cubic splines B_k that have no trend over the failures
+
+    Each bend is a change of slope at one knot. Their priors are narrow where failures are few, which leaves a Weibull.
+    The first and the last govern the ages outside the records, where the result is therefore less sure. The idea
+    follows Jackson (2023).
     """
 
     name = "spline"
@@ -61,9 +63,6 @@ class Spline(CensoredLifetimeModel):
 
     def structure(self) -> dict[str, Any]:
         return {key: value for key, value in super().structure().items() if key != "knots"}
-
-    def prior_name(self, free: str) -> str:
-        return "scale" if free == "position" else free
 
     def adapted(self, records: Any) -> Self:
         return super().adapted(records).with_options(knots=self.knots or _knots(records.merged()))

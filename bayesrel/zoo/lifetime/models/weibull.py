@@ -6,7 +6,9 @@ from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
 class Weibull(LifetimeModel):
     """Weibull lifetimes: the usual first choice, with a hazard that rises, stays level or falls.
 
-    Survival is exp(-(t / scale)^shape). A shape above 1 is wear-out, and 63% have failed by the scale.
+        life ~ Weibull(shape, scale):  P(life > t) = exp(-(t / scale)^shape)
+
+    A shape above 1 is wear-out, and 63% have failed by the scale.
     """
 
     name = "weibull"

@@ -33,8 +33,10 @@ _ONLY_A_LIMIT = "give only an upper limit on the rate. The rest comes from"
 class Poisson(Model):
     """Failures at a constant `rate`, from counts and exposure or from a history of repairs.
 
-    The count in an exposure is Poisson. If pooled, each group has its own rate, from a gamma distribution with the
-    mean `rate` and the coefficient of variation `rate_cv`. An observation is a group, or else a unit.
+        factor of a group ~ Gamma(mean 1, cv rate_cv), if pooled; otherwise 1
+        count ~ Poisson(rate * factor * exposure)
+
+    An observation is a group, or else a unit.
     """
 
     name = "poisson"

@@ -7,8 +7,11 @@ from bayesrel.zoo.repairable.likelihood import RecurrentModel
 class PowerLaw(RecurrentModel):
     """A repairable system that each repair leaves as old as it was: the power law of Crow-AMSAA.
 
-    The mean number of repairs by age t is (t / scale)^shape, so they come ever faster if the shape is above 1.
-    A unit counts only from its `start` row to its `end` row, and a replacement makes it new.
+        factor of a unit ~ Gamma(mean 1, cv rate_cv), with random_effects; otherwise 1
+        repairs by age t ~ Poisson process with mean factor * (t / scale)^shape
+
+    Repairs come ever faster if the shape is above 1. A unit counts only from its `start` row to its `end` row, and a
+    replacement makes it new.
     """
 
     name = "power-law"

@@ -14,7 +14,7 @@ from bayesrel.inference.checks.paths import PathChecker
 from bayesrel.inference.description import Describer
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.model import Model, Values
-from bayesrel.inference.selection.validation import CrossValidator, LeftOut
+from bayesrel.inference.selection.validation import CrossValidator
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.readings import Readings
@@ -26,9 +26,10 @@ _SCATTER = Domain(0, math.inf, closed=(0,))
 class RunningCost(Model):
     """Running costs that rise with age, for an economic life.
 
-    Each reading's level is what a unit cost in the `period` that ends at its time. The mean rate of cost is
-    initial_rate + rise * age. Units lie above or below that by `unit_sd`, and single periods by `noise_sd`, both
-    normal and in cost per unit time. An observation is a unit.
+        offset of a unit ~ Normal(0, unit_sd)
+        cost per unit time ~ Normal(initial_rate + rise * age + offset, noise_sd)
+
+    Each reading's level is what a unit cost in the `period` that ends at its time. An observation is a unit.
     """
 
     name = "running-cost"
@@ -149,6 +150,4 @@ class RunningCostDescriber(Describer):
 
 class RunningCostValidator(CrossValidator):
     model: RunningCost
-
-    def left_out(self, records: Readings) -> LeftOut:
-        return super().left_out(records)._replace(target="the costs")
+    target = "the costs"

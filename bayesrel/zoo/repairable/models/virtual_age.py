@@ -24,8 +24,10 @@ _RESTORATION = Domain(0, 1, closed=(0, 1))
 class VirtualAge(RecurrentModel):
     """A repairable system that work makes younger: Kijima's models, with one effect for repairs and one for services.
 
-    Failures come at a Weibull hazard in the virtual age. Work takes away the share `restoration` of the virtual age
-    gained since the last work (Kijima I) or of all of it (II). So 0 leaves a unit as old, and 1 makes it as new.
+        rate of failure = hazard of Weibull(shape, scale) at the virtual age v, which grows with time
+        at a repair or a service: v -= its restoration * (the v gained since the last work if kijima is 1, else v)
+
+    So a restoration of 0 leaves a unit as old, and 1 makes it as new.
     """
 
     name = "virtual-age"
