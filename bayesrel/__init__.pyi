@@ -6,6 +6,7 @@ from .core.errors import UntrustedFitError as UntrustedFitError
 from .core.priors import Domain as Domain
 from .core.priors import between as between
 from .core.summary import Summary as Summary
+from .decision.advice import Adviser as Adviser
 from .decision.costs import Cost as Cost
 from .decision.decide import decide as decide
 from .decision.policy import Outcomes as Outcomes

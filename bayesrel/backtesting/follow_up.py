@@ -99,12 +99,8 @@ def _failures(
     """
     time, failed = followed["time"].to_numpy(), followed["failed"].to_numpy()
     ends = np.where(failed, censoring._ends(0 * time, time, failed, rng), time)
-    sets = (
-        followed.assign(end=np.minimum(ends, within[-1]))
-        .groupby(["place", "end"])
-        .size()
-        .reset_index(name="count")
-    )
+    by_end = followed.assign(end=np.minimum(ends, within[-1])).groupby(["place", "end"])
+    sets = by_end.size().reset_index(name="count")
     place, end, count = (sets[key].to_numpy() for key in sets)
     predicted = predicted_for(fit, units, int(np.clip(2_000_000 // len(sets), 50, 500)))
     made = []
@@ -117,11 +113,8 @@ def _failures(
         trials = np.ceil(np.minimum(mean**2 / square, 1e15))
         made.append(rng.binomial(trials.astype(int), np.minimum(mean / trials, 1)))
     actual = np.sum(failed & (time <= within[:, None] * (1 + 1e-9)), axis=1)
-    table = (
-        followed.assign(failed=failed & (time <= within[-1] * (1 + 1e-9)))
-        .groupby("place")["failed"]
-        .agg(["size", "sum"])
-    )
+    in_time = followed.assign(failed=failed & (time <= within[-1] * (1 + 1e-9)))
+    table = in_time.groupby("place")["failed"].agg(["size", "sum"])
     risk = -np.expm1(-predicted.hazard(table.index.to_numpy(), np.full(len(table), np.median(within)))).mean(
         axis=1
     )
@@ -174,13 +167,8 @@ def _of_wear(
     time = (ends["lower"] - ages).dropna()
     units = _some(everything, time.index[time > 0])
     names = units.units["unit"]
-    followed = pd.DataFrame(
-        {
-            "place": units.units["place"].to_numpy(),
-            "time": time[names],
-            "failed": np.isfinite(ends["upper"][names]),
-        }
-    )
+    place, failed = units.units["place"].to_numpy(), np.isfinite(ends["upper"][names])
+    followed = pd.DataFrame({"place": place, "time": time[names], "failed": failed})
     outcome = _failures(fit, units, followed, _steps(followed["time"].max(), np.inf), rng)
     if not isinstance(process, Wear):
         return outcome
@@ -224,22 +212,14 @@ def _of_repairs(
     if simulate is None:
         raise InputError(f"The {fit.name} model does not count repairs, so it cannot be back-tested on them.")
     made = [simulate(np.minimum(ends, step)[:, None], rng)[place] for step in within]
-    seen = [
-        (later["repairs"] * (later["time"] <= step * (1 + 1e-9)))
-        .groupby(later["unit"])
-        .sum()[names]
-        .to_numpy()
-        for step in within
-    ]
+    so_far = (later["repairs"] * (later["time"] <= step * (1 + 1e-9)) for step in within)
+    seen = [repairs.groupby(later["unit"]).sum()[names].to_numpy() for repairs in so_far]
     lower, _, upper = np.quantile(made[-1], QUANTILES, axis=1, method="inverted_cdf")
     intervals = pd.DataFrame(
         {"actual": seen[-1], "predicted": made[-1].mean(axis=1), "lower": lower, "upper": upper}, names
     )
-    risk = (
-        units.given(many.thinned(200), np.arange(len(ends)))
-        .hazard(place, np.full(len(place), within[-1]))
-        .mean(axis=1)
-    )
+    predicted = units.given(many.thinned(200), np.arange(len(ends)))
+    risk = predicted.hazard(place, np.full(len(place), within[-1])).mean(axis=1)
     ranked = pd.DataFrame({"count": 1, "failed": seen[-1] > 0, "risk": risk})
     totals = {"repairs": (np.sum(seen, axis=1), np.sum(made, axis=1))}
     return FollowUp(within, totals, ranked, intervals, "its number of repairs")

@@ -173,14 +173,11 @@ class Backtest:
             for row in own.counts.to_dict("records")
         ]
         held = self.table()["held"]
-        return [
-            f"Back-test of {self.model}: the 90% intervals held {held.sum()} of {len(held)} running totals.",
-            *(
-                f"  {row}"
-                for row in aligned([["cut", "event", "within", "predicted", "actual", "held"], *rows])
-            ),
-            *(line for own in self.rounds for line in own.lines()),
-        ]
+        table = aligned([["cut", "event", "within", "predicted", "actual", "held"], *rows])
+        title = (
+            f"Back-test of {self.model}: the 90% intervals held {held.sum()} of {len(held)} running totals."
+        )
+        return [title, *(f"  {row}" for row in table), *(line for own in self.rounds for line in own.lines())]
 
     def __repr__(self) -> str:
         return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])

@@ -43,10 +43,8 @@ def predict(
     """Rank the units in service by their risk of failure, with the remaining life of each."""
     study = flags.study(data or str(fit), given)
     estimate: Estimate = storage.load(fit)
-    source, stated = (
-        study.data,
-        {**study.use, **({} if failure_level is None else {"failure_level": failure_level})},
-    )
+    source = study.data
+    stated = {**study.use, **({} if failure_level is None else {"failure_level": failure_level})}
     earlier = None if decision is None else actions.read_decision(decision, estimate)
     estimate = estimate.at(**{**(earlier.conditions if earlier else {}), **stated})
     if not force:

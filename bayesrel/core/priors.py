@@ -267,11 +267,9 @@ def from_text(text: str) -> dict[str, Any]:
     if (name in FAMILIES or name == "between") and len(numbers) != len(keys):
         known = f" {_KNOWN}" * (not call and len(numbers) == 1)
         raise InputError(f"'{text}' needs these numbers, with commas between them: {', '.join(keys)}.{known}")
-    return (
-        {"between": numbers}
-        if name == "between"
-        else {"distribution": name, **dict(zip(keys, numbers, strict=False))}
-    )
+    if name == "between":
+        return {"between": numbers}
+    return {"distribution": name, **dict(zip(keys, numbers, strict=False))}
 
 
 def stretched(

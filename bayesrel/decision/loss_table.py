@@ -72,11 +72,9 @@ class _Builder:
         self.losses: list[Array] = []
         self.breaches: list[list[Array]] = []
         self._seen: set[str] = set()
-        self._least, self._owner, self._single = (
-            np.full(size, math.inf),
-            np.zeros(size, int),
-            (math.inf, math.inf, 0),
-        )
+        self._least = np.full(size, math.inf)
+        self._owner = np.zeros(size, int)
+        self._single = (math.inf, math.inf, 0)
 
     def add(self, settings: Settings, point: Point, step: float) -> None:
         key = repr(

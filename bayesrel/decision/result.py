@@ -342,8 +342,6 @@ released.keep_names(Decision)
 
 def _percents(shares: Summary) -> str:
     middle = percent(shares.median)
-    return (
-        middle
-        if shares.lower == shares.upper
-        else f"{middle} ({percent(shares.lower)} to {percent(shares.upper)})"
-    )
+    if shares.lower == shares.upper:
+        return middle
+    return f"{middle} ({percent(shares.lower)} to {percent(shares.upper)})"

@@ -55,11 +55,9 @@ def criteria(decision: Decision) -> dict[str, Rival]:
         if risk.name == decision.risk.name:
             return decision.settings
         try:
-            return (
-                table.settings[table.best(risk)]
-                if problem.dear
-                else best_settings(with_criterion(problem, risk))
-            )
+            if problem.dear:
+                return table.settings[table.best(risk)]
+            return best_settings(with_criterion(problem, risk))
         except InputError:
             return table.settings[table.best(risk)]
 
@@ -118,11 +116,9 @@ def priors(decision: Decision) -> list[Shift]:
             shifts.append(Shift(case, None))
             continue
         draws = np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(4000) + 0.5) / 4000)
-        scores, excess, best = (
-            table.scores(decision.risk, draws),
-            table.excess(draws),
-            table.best(decision.risk, draws),
-        )
+        scores = table.scores(decision.risk, draws)
+        excess = table.excess(draws)
+        best = table.best(decision.risk, draws)
         scale = abs(scores[best]) + decision.risk.relative * table.losses[:, draws].min(axis=0).mean()
         share = share_above(scores[kept], scores[best], scale)
         shifts.append(Shift(case, table.settings[best], share, bool(excess[kept] > excess[best])))

@@ -120,14 +120,9 @@ class PosteriorDensity(Target):
 
     def _find_or_compile(self) -> native.Loaded:
         kind = type(self.model)
-        key = cache.key(
-            [
-                kind.__qualname__,
-                self.model.structure(),
-                [(name, prior.distribution) for name, prior in self.priors.items()],
-                [(name, str(array.dtype), array.ndim) for name, array in self._inputs.items()],
-            ]
-        )
+        priors = [(name, prior.distribution) for name, prior in self.priors.items()]
+        inputs = [(name, str(array.dtype), array.ndim) for name, array in self._inputs.items()]
+        key = cache.key([kind.__qualname__, self.model.structure(), priors, inputs])
         # The key covers this package's source only, so other code is never taken from disk.
         ours = kind.__module__.startswith("bayesrel.")
         compiled = _in_process.get((kind, key)) or (self._stored(key) if ours else None)

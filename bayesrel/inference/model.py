@@ -118,11 +118,9 @@ class Model(Named):
 
     def prior_name(self, free: str) -> str:
         """The name under which a user would state the prior of a free parameter. A `position` stands for a scale."""
-        return (
-            "scale"
-            if free == "position" and "scale" in self.domains() and free not in self.domains()
-            else free
-        )
+        if free == "position" and "scale" in self.domains() and free not in self.domains():
+            return "scale"
+        return free
 
     def check(self, records: Any) -> Records:
         """Refuse what is impossible under this model. The result may have further notes on the reading."""
@@ -177,11 +175,8 @@ class Model(Named):
                 kinds = " or ".join(kind.kind for kind in self.reads)
                 raise InputError(f"The {self.name} model fits {kinds}, but these records are {source.kind}.")
             return self.check(source)
-        table = (
-            source
-            if isinstance(source, Table)
-            else Table(source, ReadOptions.of({**options, "columns": columns}))
-        )
+        options = {**options, "columns": columns}
+        table = source if isinstance(source, Table) else Table(source, ReadOptions.of(options))
         kind = next((kind for kind in self.reads[1:] if kind.recognises(table)), self.reads[0])
         return self.check(kind.read(table, Effects.of(self).columns(), Effects.of(self).label_columns()))
 

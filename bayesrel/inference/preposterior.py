@@ -59,10 +59,8 @@ def failures(estimate: Any, time: float, units: int | None, counted: bool = Fals
             edges = np.interp(np.linspace(0, events[-1], 41)[1:-1], events, ages)
             values = results(life.cumulative_hazard(np.append(edges, time)[:, None]))
         return StudyOutcomes(observes, values[None], np.array([units]), counted)
-    serving, times = (
-        estimate.units_in_service(estimate.own_records()),
-        time * np.array([1 / 27, 1 / 9, 1 / 3, 1]),
-    )
+    serving = estimate.units_in_service(estimate.own_records())
+    times = time * np.array([1 / 27, 1 / 9, 1 / 3, 1])
 
     def of_row(row: int) -> Array:
         return results(serving.given(estimate, np.array([row])).hazard(np.zeros(len(times), int), times))

@@ -214,9 +214,7 @@ def _stack(description: Mapping[str, Any], groups: Groups, path: files.PathLike)
         own = {name: groups.get(f"{name}.{place}", groups[name]) for name in _DIMENSIONS}
         fits.append(_fit(other, own, path))
     options = dict(about["model"])
-    chooser, parts = (
-        Model.named(options.pop("name"))(**options),
-        dict(zip(about["weights"], fits, strict=True)),
-    )
+    chooser = Model.named(options.pop("name"))(**options)
+    parts = dict(zip(about["weights"], fits, strict=True))
     stack = stacked(chooser, parts, about["weights"], about["left_out"], Sampling(**about["sampling"]))
     return replace(stack, warnings=tuple(about["warnings"]))

@@ -49,11 +49,9 @@ class ModelMixture(Process):
         kept = min(view.size / part.size for view, part in zip(views, self.parts, strict=True))
         counts = [max(round(kept * part.size), 1) for part in self.parts]
         parts = tuple(view.thinned(count) for view, count in zip(views, counts, strict=True))
-        return (
-            ModelMixtureLife(parts)
-            if all(isinstance(part, Lifetime) for part in parts)
-            else ModelMixture(parts)
-        )
+        if all(isinstance(part, Lifetime) for part in parts):
+            return ModelMixtureLife(parts)
+        return ModelMixture(parts)
 
     def lifetime(self) -> Any:
         return self.view(lambda part: part.lifetime())
@@ -130,8 +128,6 @@ class ModelMixtureLife(ModelMixture, Lifetime):
         return self.joined([part.mean_square() for part in self.parts])
 
     def after(self, age: Array) -> Lifetime:
-        return (
-            ModelMixtureLife(tuple(part.after(age) for part in self.parts))
-            if np.ndim(age) == 0
-            else super().after(age)
-        )
+        if np.ndim(age) == 0:
+            return ModelMixtureLife(tuple(part.after(age) for part in self.parts))
+        return super().after(age)

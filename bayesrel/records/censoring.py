@@ -32,12 +32,10 @@ class Observation:
         bounds, each unit was inspected once, at its own age.
         """
         row = np.repeat(np.arange(len(records)), records["count"])
-        failed, exact, entry, seen = (
-            records.failed[row],
-            records.exact[row],
-            records["entry"][row],
-            records.last_seen[row],
-        )
+        failed = records.failed[row]
+        exact = records.exact[row]
+        entry = records["entry"][row]
+        seen = records.last_seen[row]
         bounded = failed & ~exact
         continuous = exact | (~failed & (rng.random(len(row)) >= bounded.sum() / max(failed.sum(), 1)))
         lower, ends = records["lower"][row], seen.copy()
@@ -47,10 +45,8 @@ class Observation:
             ends[alike] = _ends(records["entry"][first[alike]], seen[alike], failed[alike], rng)
         inspections, end = np.empty(0), np.where(exact, ends, seen)
         if np.any(bounded & (lower > entry)):
-            inspections, end = (
-                np.unique(np.append(lower[bounded], seen[bounded])),
-                np.where(failed, ends, seen),
-            )
+            inspections = np.unique(np.append(lower[bounded], seen[bounded]))
+            end = np.where(failed, ends, seen)
             end = np.where(bounded & np.isinf(end), seen.max(), end)
         if "truncation" not in records.table:
             return cls(entry, end, continuous, inspections)

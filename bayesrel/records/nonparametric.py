@@ -77,11 +77,9 @@ def share_failed(records: Lifetimes, age: float) -> tuple[float, float] | None:
         variance = np.sum((survival[:-1] / survival[1:] - 1) / np.maximum(steps.at_risk[before], 1))
         units = (1 - survival[-1]) / survival[-1] / variance
     unknown = count @ (records.failed & (records["lower"] < age) & (records["upper"] > age))
-    return (
-        (float(1 - survival[-1]), float(units))
-        if unknown <= 0.1 * (count @ (records["upper"] <= age))
-        else None
-    )
+    if unknown <= 0.1 * (count @ (records["upper"] <= age)):
+        return (float(1 - survival[-1]), float(units))
+    return None
 
 
 def first_passages(readings: Readings, sign: float, level: float) -> Lifetimes:

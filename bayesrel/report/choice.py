@@ -37,16 +37,10 @@ def rivals(decision: Decision) -> list[Block]:
         if 0 < cautious.tail < plain.tail < math.inf
         else "Here caution changes nothing."
     )
-    return [
-        *text("What each attitude to risk would choose", kind="heading"),
-        *table(
-            ["criterion", "choice", f"mean {measure}", f"mean of the {worst}", "extra on average"],
-            rows,
-            wordy=2,
-        ),
-        *text(price + _on_draws(decision, decision._information.estimate.size)),
-        *supplements,
-    ]
+    head = ["criterion", "choice", f"mean {measure}", f"mean of the {worst}", "extra on average"]
+    heading = text("What each attitude to risk would choose", kind="heading")
+    price += _on_draws(decision, decision._information.estimate.size)
+    return [*heading, *table(head, rows, wordy=2), *text(price), *supplements]
 
 
 def robustness(decision: Decision) -> list[Block]:
@@ -54,15 +48,10 @@ def robustness(decision: Decision) -> list[Block]:
         return text("Every setting was given, or follows from a rule, so there was no choice to test.")
     costs, priors = other.costs(decision), other.priors(decision)
     few = _on_draws(decision, other.DEAR_DRAWS) if decision._problem.dear else ""
+    unanswered, method = "too far to judge without a new fit", " The draws were reweighted, with no new fit."
     return [
         *_shifts(decision, "If a cost were different", costs, "there is no best choice", few),
-        *_shifts(
-            decision,
-            "If the priors were different",
-            priors,
-            "too far to judge without a new fit",
-            " The draws were reweighted, with no new fit.",
-        ),
+        *_shifts(decision, "If the priors were different", priors, unanswered, method),
         *_information(decision),
     ]
 
@@ -72,16 +61,13 @@ def _shifts(
 ) -> list[Block]:
     if not shifts:
         return []
-    rows = [
-        (each.case, unanswered, "")
-        if each.settings is None
-        else (
-            each.case,
-            _advice(decision, each.settings),
-            "breaks the limits" if each.breaks else _size(each.excess),
-        )
-        for each in shifts
-    ]
+
+    def row(shift: other.Shift) -> tuple[str, str, str]:
+        if shift.settings is None:
+            return shift.case, unanswered, ""
+        excess = "breaks the limits" if shift.breaks else _size(shift.excess)
+        return shift.case, _advice(decision, shift.settings), excess
+
     telling = [each.case for each in shifts if each.breaks or each.excess > NEAR]
     judged = "every case" if all(each.settings for each in shifts) else "every case that could be judged"
     verdict = (
@@ -90,7 +76,11 @@ def _shifts(
         else f"The recommendation stays within 1% of the best in {judged}."
     )
     head = ["case", "best choice then", "extra cost of the recommendation"]
-    return [*text(title, kind="heading"), *text(verdict + method), *table(head, rows, wordy=2)]
+    return [
+        *text(title, kind="heading"),
+        *text(verdict + method),
+        *table(head, list(map(row, shifts)), wordy=2),
+    ]
 
 
 def _information(decision: Decision) -> list[Block]:
@@ -141,12 +131,6 @@ def _above(value: float, least: float) -> str:
 
 
 def _size(share: float) -> str:
-    return (
-        "0%"
-        if share <= 0
-        else "under 0.1%"
-        if share < 0.001
-        else f"{share:.1%}"
-        if share < 10
-        else "over 1,000%"
-    )
+    if share <= 0:
+        return "0%"
+    return "under 0.1%" if share < 0.001 else f"{share:.1%}" if share < 10 else "over 1,000%"

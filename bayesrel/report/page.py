@@ -27,21 +27,13 @@ def of(result: Decision | Estimate | Backtest, pictures: Mapping[str, Picture]) 
         return _backtest(result, pictures)
     estimate = result.estimate if isinstance(result, Decision) else result
     of_fit = plotting.available(estimate)
-    evidence = Section(
-        "The records and the model"
-        if any(part.records for part in estimate.sources().values())
-        else "The model",
-        [
-            *_records(estimate),
-            *_model(estimate),
-            *figures([pictures[kind] for kind in of_fit]),
-            *_components(estimate),
-        ],
-    )
+    names = dict.fromkeys(part.records.name for part in estimate.sources().values() if part.records)
+    plots = figures([pictures[kind] for kind in of_fit])
+    blocks = [*_records(estimate), *_model(estimate), *plots, *_components(estimate)]
+    evidence = Section("The records and the model" if names else "The model", blocks)
     repeat = Section("Diagnostics, and how to repeat this", [*_sampler(estimate), *_recipe(result, estimate)])
     warnings = [*text(*adequacy_lines(estimate)), *text(*result.warnings, kind="warning")]
     about = f"Model: {estimate.title}."
-    names = dict.fromkeys(part.records.name for part in estimate.sources().values() if part.records)
     name = listed(list(names)) or "given parameters"
     if not isinstance(result, Decision):
         lead = [
@@ -68,11 +60,7 @@ def of(result: Decision | Estimate | Backtest, pictures: Mapping[str, Picture]) 
 
 def _backtest(test: Backtest, pictures: Mapping[str, Picture]) -> str:
     first, *lines = test.lines()
-    result = [
-        *text(first, kind="lead"),
-        *text(*test.warnings, kind="warning"),
-        *figures([*pictures.values()]),
-    ]
+    result = text(first, kind="lead") + text(*test.warnings, kind="warning") + figures([*pictures.values()])
     fits = [
         Section(
             f"The fit up to {own.when}",
@@ -106,15 +94,11 @@ def _records(estimate: Estimate) -> list[Block]:
 def _components(estimate: Estimate) -> list[Block]:
     """The records and the checks of each fit in a system."""
     fits = {name: part for name, part in estimate.sources().items() if part.records and not estimate.records}
-    return [
-        block
-        for name, fit in fits.items()
-        for block in (
-            *text(f"The component {name}", kind="heading"),
-            *_records(fit),
-            *figures([*plotting.pictures(fit).values()]),
-        )
-    ]
+    blocks = []
+    for name, fit in fits.items():
+        blocks += text(f"The component {name}", kind="heading") + _records(fit)
+        blocks += figures([*plotting.pictures(fit).values()])
+    return blocks
 
 
 def _model(estimate: Estimate) -> list[Block]:
@@ -131,18 +115,11 @@ def _model(estimate: Estimate) -> list[Block]:
     if estimate.members:
         weights = [(name, f"{weight:.0%}") for name, (_, weight) in estimate.members.items()]
         comparison = getattr(estimate, "comparison", None)
-        ranking = (
-            text("\n".join(comparison.lines()), kind="code")
-            if comparison
-            else table(["model", "weight"], weights)
-        )
+        ranking = table(["model", "weight"], weights)
+        ranking = text("\n".join(comparison.lines()), kind="code") if comparison else ranking
         ranking = text(estimate.headline()) if isinstance(estimate, Stack) else ranking
-        return [
-            *text("An average of models", kind="heading"),
-            *ranking,
-            *text(*use_lines(estimate)),
-            *summaries(estimate.highlights()),
-        ]
+        heading = text("An average of models", kind="heading")
+        return [*heading, *ranking, *text(*use_lines(estimate)), *summaries(estimate.highlights())]
     model, groups = estimate.model, list(estimate.groups().items())
     return [
         *text(f"The {model.name} model", kind="heading"),
@@ -212,24 +189,12 @@ def _recipe(result: Decision | Estimate, estimate: Estimate) -> list[Block]:
         *text("Save this as study.toml, beside any records, and run it with: bayesrel run study.toml"),
         *text(_toml(recipe), kind="code"),
     ]
-    return [
-        *text("To repeat the run", kind="heading"),
-        *(
-            study
-            if {"model", "compare", "system"} & set(recipe)
-            else text("This result was put together in Python.")
-        ),
-        *text(
-            *(
-                f"SHA-256 of the records in {name}, as read: {checksum}."
-                for name, checksum in checksums.items()
-            )
-        ),
-        *text(
-            f"Fitted with {', '.join(map(' '.join, versions.items()))}." * bool(versions),
-            f"Report by bayesrel {version('bayesrel')}.",
-        ),
-    ]
+    if not {"model", "compare", "system"} & set(recipe):
+        study = text("This result was put together in Python.")
+    lines = [f"SHA-256 of the records in {name}, as read: {each}." for name, each in checksums.items()]
+    lines.append(f"Fitted with {', '.join(map(' '.join, versions.items()))}." * bool(versions))
+    lines.append(f"Report by bayesrel {version('bayesrel')}.")
+    return [*text("To repeat the run", kind="heading"), *study, *text(*lines)]
 
 
 def _toml(tables: Mapping[str, Any]) -> str:

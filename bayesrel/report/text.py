@@ -34,10 +34,8 @@ def estimate_lines(estimate: Estimate) -> list[str]:
         lines.append(f"Average of {listed(shares)}{ending}")
     else:
         lines.append(f"Model {estimate.model.name}{ending}")
-    names, values = (
-        max(map(len, rows), default=0),
-        max((len(str(summary)) for summary in rows.values()), default=0),
-    )
+    names = max(map(len, rows), default=0)
+    values = max((len(str(summary)) for summary in rows.values()), default=0)
     for name, summary in rows.items():
         mode = f"  mode {number(modes[name], 4)}" if name in modes else ""
         lines.append(f"  {name:<{names}}  {summary!s:<{values}}{mode}".rstrip())
@@ -63,13 +61,9 @@ def adequacy_lines(estimate: Estimate) -> list[str]:
     found = estimate.adequacy
     if not any(isinstance(part, Posterior) for part in estimate.sources().values()):
         return []
-    p_value = (
-        ""
-        if found.p_value is None
-        else " (p < 0.01)"
-        if found.p_value < 0.01
-        else f" (p = {found.p_value:.2f})"
-    )
+    p_value = ""
+    if found.p_value is not None:
+        p_value = " (p < 0.01)" if found.p_value < 0.01 else f" (p = {found.p_value:.2f})"
     why = "See the warning." if found.contradicted else found.message
     return [f"Check: {found.verdict}{p_value}. {why}"]
 

@@ -124,12 +124,8 @@ def _ridge(density: Density, transform: Reparameterisation, index: int) -> Bend 
         last, step = transform.centre, sign * min(0.7 * np.sqrt(covariance[index, index]), 0.7) * line
         for _ in range(12):
             section = Reparameterisation(last + step, across)
-            found = optimize.minimize(
-                section.transformed(depth),
-                np.zeros(across.shape[1]),
-                jac=True,
-                options={"gtol": 0.02, "maxiter": 25},
-            )
+            start, options = np.zeros(across.shape[1]), {"gtol": 0.02, "maxiter": 25}
+            found = optimize.minimize(section.transformed(depth), start, jac=True, options=options)
             if not found.fun < lowest + 30:
                 break
             points.append(section.position(found.x))

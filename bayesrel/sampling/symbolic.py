@@ -28,11 +28,9 @@ _jit = numba.njit(error_model="numpy")
 
 
 _psi, _log_ndtr = native.special("psi", 1), native.special("log_ndtr", 1)
-_gammainc, _gammaincc, _gammaincinv = (
-    native.special("gammainc", 2),
-    native.special("gammaincc", 2),
-    native.special("gammaincinv", 2),
-)
+_gammainc = native.special("gammainc", 2)
+_gammaincc = native.special("gammaincc", 2)
+_gammaincinv = native.special("gammaincinv", 2)
 _ndtri_exp = native.special("ndtri_exp", 1)
 _lower_fraction, _upper_fraction = _jit(maths.lower_gamma_fraction), _jit(maths.upper_gamma_fraction)
 _UNDERFLOW = maths.UNDERFLOW

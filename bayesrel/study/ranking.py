@@ -174,10 +174,8 @@ def write(fleet: Fleet, out: Path) -> None:
 
 def _savings(unit: str | None, rows: pd.DataFrame, ax: Any) -> None:
     top = rows[rows["fleet_saving"].abs() < math.inf].head(20)
-    places, ends = (
-        range(len(top)),
-        [top[f"saving_{end}"] * top["in_service"].astype(float) for end in ("lower", "upper")],
-    )
+    places = range(len(top))
+    ends = [top[f"saving_{end}"] * top["in_service"].astype(float) for end in ("lower", "upper")]
     ax.barh(places, top["fleet_saving"], color=plotting.MODEL, alpha=0.5, label="mean")
     ax.hlines(places, *ends, color=plotting.RECORDS, linewidth=1, label="90% interval")
     ax.set_yticks(places, [name[:30] for name in top.index], fontsize="small", parse_math=False)

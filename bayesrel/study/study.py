@@ -80,10 +80,8 @@ class Study:
         """The study with these tables. A relative file lies in `folder`."""
         check_sections(tables)
         model, policy = dict(tables.get("model", {})), dict(tables.get("policy", {}))
-        source, parameters = (
-            Data(**located(tables.get("data", {}), "file", folder)),
-            model.pop("parameters", None),
-        )
+        source = Data(**located(tables.get("data", {}), "file", folder))
+        parameters = model.pop("parameters", None)
         is_system = "system" in tables or "components" in tables
         if is_system and (source.file or {"model", "compare", "use"} & set(tables)):
             raise InputError(

@@ -71,10 +71,8 @@ def _fed(
         for future in futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
             if future.cancelled():
                 room()
-            job, fault = (
-                running.pop(future),
-                futures.CancelledError() if future.cancelled() else future.exception(),
-            )
+            job = running.pop(future)
+            fault = futures.CancelledError() if future.cancelled() else future.exception()
             if lost is not None and isinstance(fault, futures.BrokenExecutor):
                 lost.append(job)
             else:

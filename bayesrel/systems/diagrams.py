@@ -28,10 +28,8 @@ class Diagram(NamedTuple):
 
     def fold(self, down: Any, up: Any, step: Callable[[int, Any, Any], Any]) -> Any:
         """Work up from the two ends. `step` takes a unit's place, and the values if it is down and if it is up."""
-        values, last = (
-            {DOWN: down, UP: up},
-            {node: at for at, (_, *both) in enumerate(self.nodes) for node in both},
-        )
+        values = {DOWN: down, UP: up}
+        last = {node: at for at, (_, *both) in enumerate(self.nodes) for node in both}
         for at, (place, low, high) in enumerate(self.nodes):
             values[at + 2] = step(place, values[low], values[high])
             for node in (node for node in (low, high) if last[node] == at):

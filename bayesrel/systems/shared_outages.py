@@ -72,11 +72,9 @@ class Plant(Process):
             stop = (failed | due).any(axis=0)
             near &= stop & ~failed & ~due
             work += (failed, due, near)
-            outages, weighted, failing = (
-                outages + stop,
-                weighted + weights[period] * stop,
-                failing + failed.any(axis=0),
-            )
+            outages = outages + stop
+            weighted = weighted + weights[period] * stop
+            failing = failing + failed.any(axis=0)
             kept = ~(failed | due | near)
             ages, bands = ages * kept, bands * kept
         return Histories(outages, weighted, work, failing)

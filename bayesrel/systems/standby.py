@@ -23,10 +23,8 @@ def in_turn(first: Lifetime, second: Lifetime) -> Tabulated:
     rows = []
     for age in ages:
         failed, working, density = _early(first, second, age) + _early(second, first, age)
-        failed, working = (
-            failed - first.cdf(age / 2) * second.cdf(age / 2),
-            working + first.survival(age / 2) * second.survival(age / 2),
-        )
+        failed = failed - first.cdf(age / 2) * second.cdf(age / 2)
+        working = working + first.survival(age / 2) * second.survival(age / 2)
         hazard = np.clip(np.where(failed < 0.5, -np.log1p(-failed), -np.log(working)), 1e-300, 700)
         rows.append((np.log(hazard), age * density / np.maximum(working, 1e-300) / hazard))
     log_hazards, slopes = np.moveaxis(np.array(rows), 1, 0)

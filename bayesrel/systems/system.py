@@ -1,7 +1,7 @@
 """A system of fitted or known components, as one estimate."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -47,11 +47,7 @@ class Assembly:
         return Assembled(tuple(processes), tuple(self.parts), self.diagram)
 
     def all_domains(self) -> dict[str, Domain]:
-        return {
-            f"{name}.{key}": own
-            for name, part in self.parts.items()
-            for key, own in part.model.all_domains().items()
-        }
+        return _prefixed(self.parts, lambda part: part.model.all_domains())
 
     def to_dict(self) -> dict[str, Any]:
         blocks = {name: {"structure": text} for name, text in self.blocks.items()}
@@ -118,11 +114,7 @@ class System(Estimate):
 
     @property
     def point(self) -> dict[str, float]:
-        return {
-            f"{name}.{key}": value
-            for name, part in self.sources().items()
-            for key, value in part.point.items()
-        }
+        return _prefixed(self.sources(), lambda part: part.point)
 
     def sources(self) -> Mapping[str, Estimate]:
         return self._assembly.parts
@@ -201,15 +193,15 @@ def assembled(
         *(part.process.most_draws or _MOST_DRAWS for part in parts.values()),
     )
     places = _paired({id(part.draws): part.size for part in parts.values()}, most)
-    draws = {
-        f"{name}.{key}": values[..., places[id(part.draws)]]
-        for name, part in parts.items()
-        for key, values in part.draws.items()
-    }
+    draws = _prefixed(parts, lambda part: part.subset(places[id(part.draws)]).draws)
     warnings = tuple(f"{name}: {message}" for name, part in parts.items() for message in part.warnings)
     model = cast(Model, Assembly(structure, blocks, parts, diagram, mission))
     adequacy = worst(part.adequacy for part in parts.values())
     return System(model, draws, None, warnings, next(iter(units), None), adequacy=adequacy)
+
+
+def _prefixed(parts: Mapping[str, Estimate], of: Callable[[Estimate], Values]) -> dict[str, Any]:
+    return {f"{name}.{key}": value for name, part in parts.items() for key, value in of(part).items()}
 
 
 def _paired(sizes: Mapping[int, int], most: int) -> dict[int, Array]:

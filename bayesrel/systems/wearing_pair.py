@@ -88,10 +88,8 @@ class Pair(NamedTuple):
             [*[~dead[0] & ~dead[1]] * waits, may[0] & ~dead[1], may[1] & ~dead[0], may[0] & may[1]]
         )
         counts = np.array([self._counts(np.full((size, size), option)) for option in options])
-        costs, times = (
-            np.where(allowed, prices.of(np.moveaxis(counts, 1, 0)), np.inf),
-            counts[:, COUNTS.index("time")],
-        )
+        costs = np.where(allowed, prices.of(np.moveaxis(counts, 1, 0)), np.inf)
+        times = counts[:, COUNTS.index("time")]
         chosen = allowed.argmax(axis=0)
         while True:
             rate, values = self.values(options[chosen], prices)

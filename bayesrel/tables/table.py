@@ -346,10 +346,8 @@ class Table:
 
     def words(self, role: str, meanings: Mapping[str, Any], advice: str = "") -> tuple[Array, list[Any]]:
         """The place of each row's meaning in a list of them. An unknown word is refused, if there is `advice`."""
-        choices, known = (
-            list(dict.fromkeys(meanings.values())),
-            {_word(word): meanings[word] for word in meanings},
-        )
+        choices = list(dict.fromkeys(meanings.values()))
+        known = {_word(word): meanings[word] for word in meanings}
         other = choices.index(known[ANY_WORD]) if ANY_WORD in known else -1
         places = self.mapped(
             role, lambda text: choices.index(known[w]) if (w := _word(text)) in known else other, np.int8

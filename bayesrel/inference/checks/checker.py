@@ -21,6 +21,8 @@ _TOO_FEW, _FEW = 5, 30
 class Evidence(NamedTuple):
     """One comparison of the records with replicates of them.
 
+    `p_value` is the share of replicates that are as extreme. `contrasts` are any rows for the plot under `title`, each
+    a label, the value seen, the value expected and the ends of its 90% range. `remedy` is advice for a misfit.
     `misfit` says in a sentence where they differ most, and is empty if no difference is large enough to matter. The
     comparison rests on `size` events or units, each a `noun`. `weight` is its share of the chance of a false alarm.
     """

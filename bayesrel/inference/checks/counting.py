@@ -53,7 +53,7 @@ FAILURES = Events("failure", "failures came")
 
 
 def compared(title: str, runs: list[Cells], events: Events, rng: np.random.Generator) -> list[Evidence]:
-    """Two tests share the chance of a false alarm: the worst stretch of cells, and a smooth curve through them."""
+    """Two tests share the chance of a false alarm: the worst run of cells, and a smooth curve through them."""
     means = np.concatenate([run.means for run in runs])
     excess = np.concatenate([run.seen - run.means for run in runs])
     kept = np.isfinite(excess).all(axis=0)
@@ -90,7 +90,7 @@ def compared(title: str, runs: list[Cells], events: Events, rng: np.random.Gener
     total = expected.sum() + both[:, 0].sum()
     least = np.maximum(events.least, _LEAST_LATER * (first > 0))
     beyond = np.abs(seen - due) - sd > np.maximum(TOLERANCE * due, least * total)
-    # Of stretches that are about as telling, one from the start is the easiest to read.
+    # Of runs that are about as telling, one from the start is the easiest to read.
     telling = np.where(beyond & (scores[:, 0] > 2), scores[:, 0] * np.where(first == 0, 1.15, 1), 0)
     worst = int(np.argmax(telling))
 

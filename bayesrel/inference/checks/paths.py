@@ -204,13 +204,5 @@ def _compared(seen: Array, made: Array, indicator: str | None, size: int) -> lis
         for feature, *values in zip(features, seen[rows], middle[:, 0], lower[:, 0], upper[:, 0], strict=True)
     )
     title = "Paths of wear" + f" in {indicator}" * bool(indicator)
-    return [
-        Evidence(
-            title,
-            float(np.mean(worst >= worst[0])),
-            max(misfits, default=(0, ""))[1],
-            contrasts,
-            size,
-            "step",
-        )
-    ]
+    p_value, misfit = float(np.mean(worst >= worst[0])), max(misfits, default=(0, ""))[1]
+    return [Evidence(title, p_value, misfit, contrasts, size, "step")]

@@ -79,11 +79,8 @@ class Auto(Named):
         """The records in a file or a DataFrame, as the kind that explains most of its columns."""
         if isinstance(source, Records):
             return source
-        table = (
-            source
-            if isinstance(source, Table)
-            else Table(source, ReadOptions.of({**options, "columns": columns}))
-        )
+        options = {**options, "columns": columns}
+        table = source if isinstance(source, Table) else Table(source, ReadOptions.of(options))
         extras = [*self._options.get("covariates", ()), *filter(None, [self._options.get("group")])]
         found = read_any(table, extras=extras)
         first = Effects.of(self._models(found)[0])
@@ -137,13 +134,8 @@ class Auto(Named):
             name: share for name, share in zip(alike, shares.tolist(), strict=True) if share >= _LEAST_WEIGHT
         }
         for name in (name for name in fits if name not in kept):
-            left_out[name] = (
-                "contradicted"
-                if name not in passed
-                else "predicts worse"
-                if name in alike
-                else "predicts something else"
-            )
+            reason = "predicts worse" if name in alike else "predicts something else"
+            left_out[name] = reason if name in passed else "contradicted"
         weights = {name: share / sum(kept.values()) for name, share in kept.items()}
         result = stacked(self, {name: fits[name] for name in kept}, weights, left_out, sampling)
         warn(result.warnings)

@@ -131,10 +131,8 @@ def average(estimates: Mapping[str, Estimate] | Sequence[Estimate], weights: Seq
             f"The estimates are in {' and '.join(sorted(map(str, units)))}. Fit them in one unit of time."
         )
     ranked = sorted(zip(estimates, shares / shares.sum(), strict=True), key=lambda pair: -pair[1])
-    kept, parts = (
-        {name: float(share) for name, share in ranked},
-        {name: estimates[name] for name, _ in ranked},
-    )
+    kept = {name: float(share) for name, share in ranked}
+    parts = {name: estimates[name] for name, _ in ranked}
     lead, total = parts[ranked[0][0]], max(_FEWEST_DRAWS, *(part.size for part in parts.values()))
     about = lead.records, _warnings(parts, kept), next(iter(units), None), lead.conditions
     return Average(

@@ -85,11 +85,8 @@ class Comparison:
             f"  {row.weight:>6.0%}  {self.fits[name].adequacy.verdict}"
             for name, row in self.table.iterrows()
         ]
-        return [
-            f"{'model':<{width}}  {'elpd':>10}  {'below the best':>15}  weight  check",
-            *rows,
-            self.verdict,
-        ]
+        header = f"{'model':<{width}}  {'elpd':>10}  {'below the best':>15}  weight  check"
+        return [header, *rows, self.verdict]
 
     def __repr__(self) -> str:
         return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])

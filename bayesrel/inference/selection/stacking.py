@@ -57,11 +57,8 @@ class Stack(Average, Fit):
     def to_dict(self) -> dict[str, Any]:
         options = {key: value for key, value in self.chooser.to_dict().items() if key != "name"}
         own: dict[str, Any] = {"model": self.name, "options": options, "left_out": dict(self.left_out)}
-        own |= {
-            "diagnostics": self.diagnostics,
-            "adequacy": self.adequacy.to_dict(),
-            "time_unit": self.time_unit,
-        }
+        own |= {"diagnostics": self.diagnostics, "adequacy": self.adequacy.to_dict()}
+        own["time_unit"] = self.time_unit
         return super().to_dict() | jsonable(own)
 
     def headline(self) -> str:

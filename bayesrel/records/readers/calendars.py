@@ -54,10 +54,8 @@ class Calendar:
 
     @cached_property
     def order(self) -> str | None:
-        table, roles = (
-            self.table,
-            [role for role in (*vocabulary.DATE_ROLES, "truncation") if role in self.table],
-        )
+        table = self.table
+        roles = [role for role in (*vocabulary.DATE_ROLES, "truncation") if role in self.table]
         cells = {role: table.distinct(role)[1] for role in roles}
         stated = [table.form.as_of, table.form.records_began]
         proven, doubtful = dates.swappable([*(cell for own in cells.values() for cell in own), *stated])

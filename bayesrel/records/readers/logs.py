@@ -102,11 +102,9 @@ def _opened(table: Table, frame: pd.DataFrame, renews: bool) -> pd.DataFrame:
 def _in_order(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     """Ages are never sorted: a clock that restarts at each renewal would then pass for one that runs on."""
     owner, time, event = frame["owner"].to_numpy(), frame["time"].to_numpy(), frame["event"]
-    order, before, first = (
-        np.argsort(owner, kind="stable"),
-        np.empty(len(time)),
-        np.empty(len(time), dtype=bool),
-    )
+    order = np.argsort(owner, kind="stable")
+    before = np.empty(len(time))
+    first = np.empty(len(time), dtype=bool)
     first[order] = np.diff(owner[order], prepend=-1) != 0
     before[order] = np.roll(time[order], 1)
     whole = windows.checked(table, frame.assign(first_row=first), first, "{:g}".format)

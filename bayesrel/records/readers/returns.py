@@ -187,11 +187,9 @@ def _dated(table: Table, names: list[str], headers: list[str], by_date: bool) ->
         origin, shipments = days.min(), dates.read(cells, order)
         ends = period.number(days, origin)
     else:
-        period, shipments, ends = (
-            _period_of(cells, order, names),
-            dates.read(cells, order),
-            numerals.read(headers, "."),
-        )
+        period = _period_of(cells, order, names)
+        shipments = dates.read(cells, order)
+        ends = numerals.read(headers, ".")
         origin = np.nanmin(shipments, initial=np.inf if np.isfinite(shipments).any() else 0)
     table.refuse(
         np.isnan(np.append(shipments, np.nan)[codes]),

@@ -37,11 +37,9 @@ def detected(table: Table) -> str | None:
         return "time"
     stems = {re.sub(r"\d+$|(?<=[ _-])[A-Z]$", "#", name) for name in table.unused}
     numbered = len(table.unused) > 1 and len(stems) == 1
-    return (
-        "unit"
-        if numbered and "unit" not in table and ("time" in table or "date" in table) != ("level" in table)
-        else None
-    )
+    if numbered and "unit" not in table and ("time" in table or "date" in table) != ("level" in table):
+        return "unit"
+    return None
 
 
 def lengthened(table: Table, by: str, roles: tuple[str, ...]) -> Table:

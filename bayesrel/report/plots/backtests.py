@@ -38,21 +38,10 @@ def units(test: Backtest, ax: Any) -> None:
     table = pd.concat(_intervals(test)).sort_values(["predicted", "actual"], ignore_index=True)
     top = min(table[["actual", "upper"]].to_numpy().max(), 2.5 * table["actual"].max() + 3)
     table = table.iloc[evenly(len(table), 200)].assign(upper=lambda own: np.minimum(own["upper"], top))
-    ax.vlines(
-        table.index + 1,
-        table["lower"],
-        table["upper"],
-        color=MODEL,
-        alpha=0.35,
-        linewidth=3,
-        label="90% interval",
-    )
+    interval = {"color": MODEL, "alpha": 0.35, "linewidth": 3, "label": "90% interval"}
+    ax.vlines(table.index + 1, table["lower"], table["upper"], **interval)
     for held, rows in table.groupby("held"):
-        style = (
-            {"color": RECORDS, "label": "actual"}
-            if held
-            else {"color": CHOICE, "label": "actual, outside it"}
-        )
+        style = {"color": RECORDS if held else CHOICE, "label": "actual" if held else "actual, outside it"}
         ax.plot(rows.index + 1, rows["actual"], "o", markersize=3, **style)
     ax.locator_params(axis="x", integer=True)
     ax.set_xlabel("Units, in the order of their predictions")

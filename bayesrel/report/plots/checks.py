@@ -1,6 +1,7 @@
 """The records against simulated ones, and the priors against the posteriors."""
 
 import textwrap
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,10 +50,8 @@ def adequacy(estimate: Estimate, ax: Any) -> None:
     for row, (_, seen, expected, lower, upper) in enumerate(found.contrasts):
         width = max(upper - expected if seen > expected else expected - lower, (upper - lower) / 4, 1e-12)
         place = np.clip((seen - expected) / width, -_FAR, _FAR)
-        marker, colour = (
-            "o" if abs(place) < _FAR else "<>"[int(place > 0)],
-            CHOICE if abs(place) > 1.5 else RECORDS,
-        )
+        marker = "o" if abs(place) < _FAR else "<>"[int(place > 0)]
+        colour = CHOICE if abs(place) > 1.5 else RECORDS
         ax.plot(place, row, marker, color=colour)
         words = f"{written(seen)} against {written(expected)}"
         ax.annotate(
@@ -61,11 +60,8 @@ def adequacy(estimate: Estimate, ax: Any) -> None:
     labels = [textwrap.fill(contrast.label, 30) for contrast in found.contrasts]
     ax.set_yticks(range(len(labels)), labels, parse_math=False, fontsize="small")
     ax.set_xticks([-_FAR + 1, 0, _FAR - 1], ["less than expected", "as expected", "more"])
-    ax.set(
-        xlim=(-_FAR - 0.3, _FAR + 0.3),
-        ylim=(len(labels) - 0.4, -0.6),
-        title=f"{found.title}: {found.verdict}",
-    )
+    ax.set(xlim=(-_FAR - 0.3, _FAR + 0.3), ylim=(len(labels) - 0.4, -0.6))
+    ax.set_title(f"{found.title}: {found.verdict}")
     ax.legend(frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.07))
 
 
@@ -103,12 +99,8 @@ def changes(estimate: Any, ax: Any) -> None:
 
 def _changes(records: Readings) -> Array:
     table = records.measured().table
-    return (
-        table.groupby([key for key in ("unit", "indicator") if key in table])["level"]
-        .diff()
-        .dropna()
-        .to_numpy()
-    )
+    paths = table.groupby([key for key in ("unit", "indicator") if key in table])
+    return paths["level"].diff().dropna().to_numpy()
 
 
 @register("priors", lambda subject: isinstance(subject, Fit) and not subject.members, rank=2)
@@ -120,23 +112,9 @@ def priors(fit: Fit, ax: Any) -> None:
         prior, posterior, first = Summary.of(before[name]), Summary.of(after[name]), row == 0
         ranks = np.searchsorted(np.sort(before[name]), np.quantile(after[name], QUANTILES))
         low, middle, high = 100 * ranks / len(before[name])
-        ax.plot(
-            [5, 95],
-            [row, row],
-            color=BASELINE,
-            alpha=0.25,
-            linewidth=11,
-            solid_capstyle="butt",
-            label="prior, 90%" * first,
-        )
-        ax.plot(
-            [low, high],
-            [row, row],
-            color=MODEL,
-            linewidth=4,
-            solid_capstyle="butt",
-            label="posterior, 90%" * first,
-        )
+        bar = partial(ax.plot, solid_capstyle="butt")
+        bar([5, 95], [row, row], color=BASELINE, alpha=0.25, linewidth=11, label="prior, 90%" * first)
+        bar([low, high], [row, row], color=MODEL, linewidth=4, label="posterior, 90%" * first)
         ax.plot(middle, row, "o", color=MODEL, markersize=6)
         style = {"fontsize": "x-small", "textcoords": "offset points", "ha": "center"}
         for place, value in ((5, prior.lower), (95, prior.upper)):

@@ -47,12 +47,8 @@ def cost(decision: Decision, ax: Any) -> None:
         breaches = [(value, judge.score({**decision.settings, name: value}).breach) for value in values]
         _ruled_out(decision, ax, breaches, chosen)
         if free.get(name, math.inf) <= end:
-            ax.axvline(
-                free[name],
-                color=BASELINE,
-                linestyle=":",
-                label=f"with no limit: {duration(free[name], unit)}",
-            )
+            label = f"with no limit: {duration(free[name], unit)}"
+            ax.axvline(free[name], color=BASELINE, linestyle=":", label=label)
         ax.legend(fontsize="small", edgecolor="none", framealpha=0.9, loc="lower right", ncols=2)
     there = np.quantile(problem.losses(decision.settings), 0.95)
     ax.set_ylim(
@@ -62,12 +58,8 @@ def cost(decision: Decision, ax: Any) -> None:
     title = f"{policy.measure.capitalize()} against {words}" + (
         "" if math.isfinite(chosen) else f": the best is {policy.baseline_name}"
     )
-    ax.set(
-        xlim=(0, end),
-        xlabel=with_unit(words.capitalize(), unit),
-        ylabel=policy.measure.capitalize(),
-        title=title,
-    )
+    ax.set(xlabel=with_unit(words.capitalize(), unit), ylabel=policy.measure.capitalize())
+    ax.set(title=title, xlim=(0, end))
 
 
 def _ruled_out(decision: Decision, ax: Any, breaches: list[tuple[float, float]], chosen: float) -> None:

@@ -64,11 +64,8 @@ class DegradationChecker(PathChecker):
             depth, np.append(common.x, np.zeros(len(levels) - 2)), options={"gtol": 0.01, "eps": 1e-5}
         )
         statistic, freedom = max(2 * (common.fun - free.fun), 0), len(levels) - 2
-        result = {
-            "statistic": statistic,
-            "degrees_of_freedom": freedom,
-            "p_value": special.chdtrc(freedom, statistic),
-        }
+        p_value = special.chdtrc(freedom, statistic)
+        result = {"statistic": statistic, "degrees_of_freedom": freedom, "p_value": p_value}
         return {"one_mechanism": {key: float(value) for key, value in result.items()}}
 
     def warnings(self, fit: Any) -> list[str]:

@@ -22,14 +22,11 @@ class DegradationDescriber(Describer):
         at = ", ".join(f"{name} {value:g}" for name, value in self.model.reference.items())
         start = f"{'' if self.model.starts_known else 'about '}{number(self.model.start_level, 4)}"
         origin = "" if "start" in self.model.domains() else f", from {start} when new"
-        return [
-            f"The level is {self.model.direction or 'rising'}{origin}.",
-            *[f"Rates are stated at {at}."] * bool(at),
-            *[
-                f"Only readings about {number(self.model.reading_gap or 0)} apart are used, and each unit's last."
-            ]
-            * bool(self.model.reading_gap),
-        ]
+        notes = [f"The level is {self.model.direction or 'rising'}{origin}."]
+        notes += [f"Rates are stated at {at}."] * bool(at)
+        if gap := self.model.reading_gap:
+            notes.append(f"Only readings about {number(gap)} apart are used, and each unit's last.")
+        return notes
 
 
 class StochasticProcessDescriber(DegradationDescriber):
@@ -37,9 +34,6 @@ class StochasticProcessDescriber(DegradationDescriber):
 
     def notes(self) -> list[str]:
         notes = ["Each reading has a normal error, of sd noise_sd."] * bool(self.model.measurement_error)
-        return (
-            super().notes()
-            + notes
-            + [f"Readings are taken as rounded to {self.model.resolution or 0:g}."]
-            * bool(self.model.resolution)
-        )
+        if self.model.resolution:
+            notes.append(f"Readings are taken as rounded to {self.model.resolution:g}.")
+        return super().notes() + notes

@@ -94,13 +94,8 @@ class StochasticProcessModel(DegradationModel):
 
     def _follow(self, parameters: Values, terms: Values, spans: Array) -> tuple[Any, Array]:
         lanes, noise = terms["lanes"], terms["rounding"] + parameters.get("noise_sd", 0.0) ** 2
-        columns = (
-            terms["step"][lanes],
-            spans[lanes],
-            before_each(spans, terms)[lanes],
-            terms["opens"],
-            terms["noisy"],
-        )
+        steps = (each[lanes] for each in (terms["step"], spans, before_each(spans, terms)))
+        columns = (*steps, terms["opens"], terms["noisy"])
         return follow(self.steps(parameters), noise, columns)
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
@@ -120,10 +115,8 @@ class StochasticProcessModel(DegradationModel):
 
     def states(self, parameters: Values, terms: Values) -> State:
         zeros, unit = terms["zeros"], terms["unit"]
-        spans, wear = (
-            self.spans(parameters, terms) + zeros[:1],
-            self.sign * (terms["last_level"] - (self.start_level or 0)),
-        )
+        spans = self.spans(parameters, terms) + zeros[:1]
+        wear = self.sign * (terms["last_level"] - (self.start_level or 0))
         clock, total = maths.add_at(zeros, unit, spans), maths.add_at(zeros, unit, terms["step"])
         if not self._filtered:
             return State(terms["last_time"], wear, Past(clock, total))

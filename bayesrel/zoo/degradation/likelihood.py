@@ -146,11 +146,8 @@ class DegradationModel(Model):
             )
         start = self.start_level
         if start is None:
-            start = (
-                at_zero[0]
-                if known and len(at_zero)
-                else np.mean(at_zero if len(at_zero) else (level - slope * time)[opens])
-            )
+            starts = at_zero if len(at_zero) else (level - slope * time)[opens]
+            start = at_zero[0] if known and len(at_zero) else np.mean(starts)
             if not len(at_zero) and level.min() > 0 > start:
                 start = 0.0
         return self.with_options(
@@ -182,12 +179,8 @@ class DegradationModel(Model):
         defaults = self.own_priors(self.anchored(records)) | self._effects.priors(records)
         defaults["time_power"] = POWER_PRIOR
         # The default prior of a rate is on its mean up to a typical age, whose unit does not hang on the power.
-        return {
-            _TYPICAL * (self.powered and name in self.per_clock and name not in stated) + name: (
-                defaults | stated
-            )[name]
-            for name in self.domains()
-        }
+        typical = self.per_clock.keys() - stated.keys() if self.powered else set()
+        return {_TYPICAL * (name in typical) + name: (defaults | stated)[name] for name in self.domains()}
 
     def prior_name(self, free: str) -> str:
         return free.removeprefix(_TYPICAL)

@@ -39,10 +39,8 @@ def paths(estimate: Estimate, ax: Any) -> None:
     few = replace(few, draws={key: 1e30 * x if key == "sudden_scale" else x for key, x in few.draws.items()})
     end = sign * np.nanmax(sign * records["level"]) if failure is None else failure
     if not unset and sign * (end - start) > 0:
-        levels, hazards = (
-            start + (end - start) * np.linspace(0.02, 1, 13) ** 2,
-            -np.log1p(-np.array(QUANTILES)),
-        )
+        levels = start + (end - start) * np.linspace(0.02, 1, 13) ** 2
+        hazards = -np.log1p(-np.array(QUANTILES))
         ages = [few.at(failure_level=level).process.lifetime().pooled_age_at(hazards) for level in levels]
         _fan(ax, levels, np.array(ages), MODEL, "a new unit")
     if failure is not None:
@@ -54,13 +52,8 @@ def paths(estimate: Estimate, ax: Any) -> None:
             levels = now[row] + (failure - now[row]) * np.linspace(0.02, 1, 7) ** 2
             futures = (units.given(few.at(failure_level=level), np.array([row])) for level in levels)
             times = [prediction.remaining(future, np.zeros(1, int), records.oldest)[0] for future in futures]
-            _fan(
-                ax,
-                levels,
-                units.units["age"].iloc[row] + np.array(times),
-                CHOICE,
-                None if index else "a unit in service",
-            )
+            reached = units.units["age"].iloc[row] + np.array(times)
+            _fan(ax, levels, reached, CHOICE, None if index else "a unit in service")
     ax.set_xlim(0, min(ax.get_xlim()[1], 4 * records.oldest))
     ax.set_title("Readings, with the median and 90% fan of what is to come")
 
@@ -83,11 +76,8 @@ def remaining_life(estimate: Estimate, ax: Any) -> None:
     times = np.linspace(0, end, 121)[1:]
     for unit in shown.index:
         future = units.given(few, np.flatnonzero(units.units["unit"] == unit))
-        ax.plot(
-            times,
-            -np.expm1(-future.hazard(np.zeros(len(times), int), times)).mean(axis=1),
-            label=f"unit {unit}",
-        )
+        failed = -np.expm1(-future.hazard(np.zeros(len(times), int), times))
+        ax.plot(times, failed.mean(axis=1), label=f"unit {unit}")
     ax.set(
         xlabel=with_unit("Time after the last reading", estimate.time_unit),
         ylabel="Probability of having failed",
@@ -102,16 +92,8 @@ def readings(records: Readings, ax: Any) -> None:
     for index, (name, rows) in enumerate(kinds):
         colour = f"C{index}" if "indicator" in table else RECORDS
         for number, (_, own) in enumerate(rows.groupby("unit", sort=False)):
-            ax.plot(
-                own["time"],
-                own["level"],
-                ".-",
-                color=colour,
-                linewidth=0.5,
-                markersize=2,
-                alpha=0.6,
-                label=None if number else name,
-            )
+            style = {"color": colour, "linewidth": 0.5, "markersize": 2, "alpha": 0.6}
+            ax.plot(own["time"], own["level"], ".-", label=None if number else name, **style)
     if table["failed"].any():
         levels = table.groupby("unit")["level"].ffill()[table["failed"]]
         ax.plot(table["time"][table["failed"]], levels, "x", color=CHOICE, label="sudden failure")
@@ -137,45 +119,26 @@ def surface(decision: Decision, ax: Any) -> None:
     steps = [0, 1, 2, 5, 10, 20, 50, 100]
     from matplotlib.colors import BoundaryNorm
 
-    filled = ax.contourf(
-        intervals,
-        limits,
-        excess,
-        steps,
-        norm=BoundaryNorm(steps, 256, extend="max"),
-        cmap="Blues",
-        extend="max",
-    )
+    norm = BoundaryNorm(steps, 256, extend="max")
+    filled = ax.contourf(intervals, limits, excess, steps, norm=norm, cmap="Blues", extend="max")
     ax.figure.colorbar(filled, ax=ax, label="Mean cost rate above the least (%)")
     if acts:
         ax.plot(settings["interval"], settings["limit"], "o", color=CHOICE, label="chosen")
         ax.legend(fontsize="small")
-    ax.set(
-        xlabel=with_unit("Interval", decision.estimate.time_unit),
-        ylabel="Limit",
-        title="Cost against interval and limit",
-    )
+    ax.set(xlabel=with_unit("Interval", decision.estimate.time_unit), ylabel="Limit")
+    ax.set_title("Cost against interval and limit")
 
 
 @register("limits", _with_settings("interval", "limits"))
 def limits(decision: Decision, ax: Any) -> None:
     levels = np.array(decision.settings["limits"])
-    ax.plot(
-        decision.settings["interval"] * np.arange(1, len(levels) + 1),
-        levels,
-        ".-",
-        color=MODEL,
-        label="replace past this",
-    )
+    ages = decision.settings["interval"] * np.arange(1, len(levels) + 1)
+    ax.plot(ages, levels, ".-", color=MODEL, label="replace past this")
     ax.axhline(
         decision.estimate.conditions["failure_level"], color=BASELINE, linestyle="--", label="failure level"
     )
-    ax.set(
-        xlabel=with_unit("Age", decision.estimate.time_unit),
-        ylabel="Level",
-        title="The limit at each inspection",
-        xlim=(0, None),
-    )
+    ax.set(xlabel=with_unit("Age", decision.estimate.time_unit), ylabel="Level")
+    ax.set(title="The limit at each inspection", xlim=(0, None))
 
 
 @register("schedule", _with_settings("schedule"))

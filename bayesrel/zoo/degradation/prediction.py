@@ -34,10 +34,8 @@ class DegradationPredictor(Predictor):
                 for key, array in self.model.terms(some).items()
             }
             process, shape = estimate.process, (len(rows), estimate.size)
-            states, factor = (
-                self.model.states(estimate.draws, terms | {"zeros": np.zeros(shape)}),
-                process.acceleration_factor,
-            )
+            states = self.model.states(estimate.draws, terms | {"zeros": np.zeros(shape)})
+            factor = process.acceleration_factor
             if process.gauge.unset:
                 now = {
                     name: last[covariate_key(name)].to_numpy()[rows, None] for name in self.model.covariates
@@ -60,11 +58,7 @@ class DegradationPredictor(Predictor):
         """The next readings are cut into classes. To pass the edge of one is to fail, were that the failure level."""
         process, few = estimate.process, estimate.thinned(20)
         start, sign, failure, _ = process.gauge
-        reach = (
-            abs(failure - start)
-            if failure is not None
-            else np.ptp(estimate.own_records().measured()["level"])
-        )
+        reach = np.ptp(estimate.own_records().measured()["level"] if failure is None else [start, failure])
         serving: Any = estimate.units_in_service(estimate.own_records()) if units is None else None
 
         def short_of(some: Any, levels: Array, row: int | None) -> Array:

@@ -32,6 +32,11 @@ from bayesrel.zoo.delay_time.stages import DETECTION_PRIOR, weibull_stage
 from bayesrel.zoo.effects.random_rates import random_factors
 
 DRAWS, _MOST_PIECES, _MOST_PLOTTED = 40, 20_000, 60_000
+_LAGS = (
+    "within {} of the last inspection",
+    "over {} after the last inspection",
+    "from {} to {} after the last inspection",
+)
 
 
 class Exposure(NamedTuple):
@@ -75,16 +80,7 @@ def compared(kinds: list[Exposure], rng: np.random.Generator) -> list[Evidence]:
             # Failures are placed by the start of their piece, so a cell runs on to the start of the next.
             later = np.unique(values)[np.searchsorted(np.unique(values), edges, side="right")]
             shown = later if kind.events is counting.FAILURES else edges
-            where = (
-                counting.by_age(shown)
-                if values is kind.age
-                else counting.between(
-                    shown,
-                    "within {} of the last inspection",
-                    "over {} after the last inspection",
-                    "from {} to {} after the last inspection",
-                )
-            )
+            where = counting.by_age(shown) if values is kind.age else counting.between(shown, *_LAGS)
             cells = counting.binned(values, kind.seen, kind.means, edges, where)
             if kind.single:
                 squares = counting.binned(values, kind.seen, kind.means**2, edges, where).means
@@ -113,29 +109,15 @@ class ComponentChecker(InspectionChecker):
         model, process = self.model, estimate.process
         opened, closed, words = self._gaps(records, most)
         lengths = np.array([end.length - start.length for start, end in zip(opened, closed, strict=True)])
-        unit, time, age = (
-            np.array(column)
-            for column in zip(
-                *((s.unit, s.start + s.length, s.since + s.length) for s in opened), strict=True
-            )
-        )
+        starts = [(each.unit, each.start + each.length, each.since + each.length) for each in opened]
+        unit, time, age = map(np.array, zip(*starts, strict=True))
         read = np.isin(words, READINGS)
-        probabilities = (
-            model._findings(process, list(itertools.compress(closed, read)), model.rules.findings)
-            if read.any()
-            else {}
-        )
+        probabilities = model._findings(process, list(itertools.compress(closed, read))) if read.any() else {}
         places = unit[read], (time + lengths)[read], (age + lengths)[read], lengths[read]
-        findings = [
-            Exposure(
-                Events("finding", f"inspections found a {word}" + " defect" * (word != "defect")),
-                *places,
-                words[read] == word,
-                means,
-                True,
-            )
-            for word, means in probabilities.items()
-        ]
+        findings = []
+        for word, means in probabilities.items():
+            events = Events("finding", f"inspections found a {word}" + " defect" * (word != "defect"))
+            findings.append(Exposure(events, *places, words[read] == word, means, single=True))
         gap, start, end = cut_gaps(lengths)
         ends = [
             opened[at].until(opened[at].length + lag, opened[at].readings)
@@ -152,9 +134,7 @@ class ComponentChecker(InspectionChecker):
         process, (opened, closed, seen) = estimate.process, self._gaps(estimate.records, _MOST_PLOTTED)
         ages = np.array([period.since + period.length for period in closed])
         read = np.isin(seen, READINGS)
-        found = self.model._findings(
-            process, list(itertools.compress(closed, read)), self.model.rules.findings
-        )
+        found = self.model._findings(process, list(itertools.compress(closed, read)))
         hazards = np.maximum(self.model._logs(process, opened) - self.model._logs(process, closed), 0)
         return {
             **{f"{word} findings": Expected(ages[read], seen[read] == word, found[word]) for word in found},
@@ -227,14 +207,8 @@ class MachineChecker(InspectionChecker):
         read = np.array([part.found is not None for part in parts])
         found = process.detection * process.at_lags(0, [[(part.clean, part.end, 1)] for part in parts])
         gap, start, end = cut_gaps(ends - opens, np.array([not part.dated for part in parts]))
-        spans = list(
-            zip(
-                (parts[at] for at in gap),
-                opens[gap] + start,
-                np.minimum(opens[gap] + end, ends[gap]),
-                strict=True,
-            )
-        )
+        closes = np.minimum(opens[gap] + end, ends[gap])
+        spans = list(zip((parts[at] for at in gap), opens[gap] + start, closes, strict=True))
         failed = process.at_lags(1, [breakdowns_between(*span) for span in spans])
         seen = np.array(
             [sum(count for time, count in part.failures if a < time <= b) for part, a, b in spans]
@@ -273,11 +247,8 @@ class MachineChecker(InspectionChecker):
 
     def warnings(self, fit: Any) -> list[str]:
         if not isinstance(fit.records, Histories):
-            whose = (
-                "your prior"
-                if "delay_scale" in self.model.priors
-                else "a default prior that knows nothing of your plant"
-            )
+            stated = "delay_scale" in self.model.priors
+            whose = "your prior" if stated else "a default prior that knows nothing of your plant"
             return [
                 f"Totals inform only the defect rate. The delay{' and detection' * (self.model.detection is None)}, "
                 f"and so any interval chosen, come from {whose}, not from the records. State a prior on delay_scale "

@@ -3,7 +3,7 @@
 import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -143,10 +143,12 @@ class ComponentModel(InspectionModel):
         with np.errstate(all="ignore"):
             return self.log_periods(process, terms)
 
-    def _findings(self, process: Any, periods: list[Period], words: Iterable[str]) -> dict[str, Array]:
+    def _findings(self, process: Any, periods: list[Period]) -> dict[str, Array]:
         """The probability of each finding, were the unit inspected at the end of each period."""
         before = self._logs(process, periods)
-        after = {w: [s.until(s.length, [*s.readings, (s.length, w)]) for s in periods] for w in words}
+        after = {
+            w: [s.until(s.length, [*s.readings, (s.length, w)]) for s in periods] for w in self.rules.findings
+        }
         return {word: np.exp(self._logs(process, read) - before) for word, read in after.items()}
 
 

@@ -118,10 +118,8 @@ def _half(running: Array, rule: Panel, near: Stage, far: Stage, total: float, ki
         here, near_hazard = log_factor(near, log_age, kinds[0])
         there, far_hazard = log_factor(far, log_far, kinds[1])
         amount = _share(running, here + there + log_slope, _WEIGHTS[order, index] * rule.power * rule.width)
-        ours, theirs = (
-            _scores(near, age, log_age, near_hazard, kinds[0]),
-            _scores(far, far_age, log_far, far_hazard, kinds[1]),
-        )
+        ours = _scores(near, age, log_age, near_hazard, kinds[0])
+        theirs = _scores(far, far_age, log_far, far_hazard, kinds[1])
         running[2] += amount * (ours[0] + theirs[0])
         for offset in range(2):
             running[slots[0] + offset] += amount * ours[1 + offset]

@@ -37,7 +37,7 @@ class ComponentPredictor(Predictor):
                 )
 
             def facts() -> dict[str, Array]:
-                found = self.model._findings(process, periods, self.model.rules.findings)
+                found = self.model._findings(process, periods)
                 defective = np.minimum(sum(found.values()) / getattr(process, "detection", 1), 1)
                 worst = {f"{word}_probability": found[word] for word in self.model.rules.findings[1:]}
                 return {"defect_probability": defective, **worst}
@@ -55,9 +55,7 @@ class ComponentPredictor(Predictor):
             ]
             logs = self.model._logs(estimate.process, later)
             *failed, working = between(-np.expm1(logs[1:] - logs[0]))
-            found = np.vstack(
-                [*self.model._findings(estimate.process, later[-1:], self.model.rules.findings).values()]
-            )
+            found = np.vstack([*self.model._findings(estimate.process, later[-1:]).values()])
             return np.vstack([*failed, working * between(np.cumsum(found, axis=0))])
 
         observes = "when each unit fails, or else what an inspection at the end finds"
@@ -86,10 +84,8 @@ class MachinePredictor(Predictor):
         def given(estimate: Any, rows: Array) -> UnitPrediction:
             process, parts = estimate.process, [now[row] for row in rows]
             each = [process.take(np.int64(draw)) for draw in range(process.size if self.model.pooled else 1)]
-            count, exposure = (
-                data["observed"][rows, None],
-                np.array([machine_exposure(one, data)[0][rows] for one in each]).T,
-            )
+            count = data["observed"][rows, None]
+            exposure = np.array([machine_exposure(one, data)[0][rows] for one in each]).T
 
             def hazard(places: Array, times: Array) -> Array:
                 pairs = zip((parts[place] for place in places), times, strict=True)

@@ -29,11 +29,9 @@ class Covariates(Effects):
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
-        self.covariates, self.reference, self.takes_names = (
-            model.covariates,
-            model.reference,
-            hasattr(model, "levels"),
-        )
+        self.covariates = model.covariates
+        self.reference = model.reference
+        self.takes_names = hasattr(model, "levels")
         self.group: Any = getattr(model, "group", None)
         self.levels: Levels = getattr(model, "levels", {})
 
@@ -204,11 +202,9 @@ class Covariates(Effects):
             {name: np.array([value]) for name, value in (values | self.numbers(values)).items()}
         )
         if self.group:
-            terms["group"] = (
-                groups.place(self.group, values[self.group], self.group_names, True)
-                if self.group in values
-                else len(self.group_names)
-            )
+            terms["group"] = len(self.group_names)
+            if self.group in values:
+                terms["group"] = groups.place(self.group, values[self.group], self.group_names, or_new=True)
         return np.exp(self.log_acceleration(parameters, terms))
 
     def use_warnings(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:

@@ -45,10 +45,9 @@ class LifetimeChecker(Checker):
         life = Summary.of(self.model.process(fit.draws).quantile(0.5))
         if "truncation" in fit.records.table and np.isfinite(fit.records["truncation"]).all():
             few, latest = fit.thinned(400), self.model._effects.equivalent_records(fit)["truncation"].max()
+            effects = self.model._effects
             acceleration = (
-                self.model._effects.acceleration_in_use(few.draws, fit.conditions)
-                if self.model.covariates
-                else 1.0
+                effects.acceleration_in_use(few.draws, fit.conditions) if effects.covariates else 1.0
             )
             if np.quantile(self.model.process(few.draws).cdf(latest * acceleration), 0.05) < 0.25:
                 return [
@@ -106,14 +105,8 @@ def _failures_by_age(
         [(each.places == np.arange(len(each.names))[:, None]) * records["count"] for each in stratifications]
     ).astype(float)
     few = estimate.thinned(int(np.clip(_WORK // (len(records) * len(edges)), 60, 200)))
-    seen, means, withheld = _tallies(
-        few,
-        records,
-        (np.append(edges, math.inf)[:, None] - shift) / acceleration
-        if model._effects.present
-        else np.append(edges, math.inf)[:, None],
-        weights,
-    )
+    marks = (np.append(edges, math.inf)[:, None] - shift) / acceleration
+    seen, means, withheld = _tallies(few, records, marks, weights)
     found, row = list[Evidence](), 0
     for each in stratifications:
         runs, whole = [], each is stratifications[0]
@@ -203,11 +196,9 @@ def _tallies(
         """The cumulative hazard: given, if there is a `limit` to it, that the unit fails by then."""
         hazard = life.cumulative_hazard(np.clip(ages[..., None] * acceleration + shift, 1e-300, 1e300))
         hazard = np.minimum(np.nan_to_num(hazard, nan=1e6), 1e6)
-        return (
-            hazard
-            if limit is None
-            else hazard - np.log(np.maximum(-np.expm1(hazard - limit), 1e-6 * -np.expm1(-limit)))
-        )
+        if limit is None:
+            return hazard
+        return hazard - np.log(np.maximum(-np.expm1(hazard - limit), 1e-6 * -np.expm1(-limit)))
 
     for rows in np.array_split(
         np.arange(len(records)), -(-len(records) * len(edges) * estimate.size // _WORK)

@@ -54,11 +54,9 @@ class CompositeModel(CensoredLifetimeModel):
 
     def prior_domain(self, name: str) -> Domain:
         keys = [name.removeprefix(prefix) for prefix in self.prefixes if name.startswith(prefix)]
-        return (
-            POSITIVE
-            if any(key == "rate" or B_LIFE.fullmatch(key) for key in keys)
-            else super().prior_domain(name)
-        )
+        if any(key == "rate" or B_LIFE.fullmatch(key) for key in keys):
+            return POSITIVE
+        return super().prior_domain(name)
 
     def prior_name(self, free: str) -> str:
         return free.replace("position", "scale").removesuffix("_gap")

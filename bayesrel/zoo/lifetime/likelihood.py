@@ -93,10 +93,8 @@ class CensoredLifetimeModel(Model):
         return Unstated(life, unstated) if unstated else life
 
     def free_priors(self, records: Lifetimes) -> dict[str, Prior]:
-        stated, effects = (
-            self.stated_priors() | fixed_values.as_priors(self.fixed),
-            self._effects.priors(records),
-        )
+        stated = self.stated_priors() | fixed_values.as_priors(self.fixed)
+        effects = self._effects.priors(records)
         own = self.life_priors(
             {name: prior for name, prior in stated.items() if name not in effects}, records
         )
@@ -155,10 +153,8 @@ class CensoredLifetimeModel(Model):
         ages = {key: data[key] for key in ("observed", "lower", "entry", "limit") if key in data}
         if self._effects.present:
             log_factor = self._effects.log_acceleration(parameters, data)
-            total, acceleration = (
-                maths.add_at(total, data["exact"], log_factor[data["exact"]]),
-                maths.exp(log_factor),
-            )
+            total = maths.add_at(total, data["exact"], log_factor[data["exact"]])
+            acceleration = maths.exp(log_factor)
             ages = {key: values * acceleration for key, values in ages.items()}
             if "episode_order" in data:
                 shifts = exposure.shifts(acceleration, data)
@@ -195,11 +191,9 @@ class CensoredLifetimeModel(Model):
             return life
         acceleration = np.exp(self._effects.log_acceleration(parameters, terms))
         several = "episode_order" in terms
-        return (
-            exposure.Exposed(life, acceleration, exposure.shifts(acceleration, terms))
-            if several
-            else Accelerated(life, acceleration)
-        )
+        if several:
+            return exposure.Exposed(life, acceleration, exposure.shifts(acceleration, terms))
+        return Accelerated(life, acceleration)
 
     @np.errstate(divide="ignore", over="ignore", invalid="ignore")
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
@@ -223,10 +217,8 @@ class CensoredLifetimeModel(Model):
             raise InputError(
                 f"{records.source}: every count is 0, so there is no unit to simulate. Add some."
             )
-        observation, rows = (
-            Observation.like(records, rng),
-            np.repeat(np.arange(len(records)), records["count"]),
-        )
+        observation = Observation.like(records, rng)
+        rows = np.repeat(np.arange(len(records)), records["count"])
         units = replace(records, table=records.table.iloc[rows])
         terms = self._effects.terms(units) | {"entry": observation.entry}
         terms |= {} if observation.truncation is None else {"truncation": observation.truncation}

@@ -46,11 +46,8 @@ def lower_limit(model: LifetimeModel, estimate: Any) -> dict[str, float]:
 
 
 def in_words(model: LifetimeModel, estimate: Any, limit: Mapping[str, float]) -> str:
-    acceleration = (
-        model._effects.acceleration_in_use(estimate.draws, estimate.conditions)
-        if model._effects.present
-        else 1.0
-    )
+    effects = model._effects
+    acceleration = effects.acceleration_in_use(estimate.draws, estimate.conditions) if effects.present else 1
     posterior = float(np.quantile(estimate.draws["scale"] / acceleration, 1 - CONFIDENCE))
     shape = f", at shape {number(limit['shape'])}" if "shape" in limit else ""
     advice = " If you know the shape, give it with --fixed shape=VALUE." * bool(

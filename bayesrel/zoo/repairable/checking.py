@@ -18,6 +18,7 @@ from bayesrel.zoo.repairable.likelihood import NEW, RecurrentModel
 from bayesrel.zoo.repairable.models.poisson import Poisson
 
 _REPAIRS = Events("repair", "repairs came")
+_LAGS = "within {} of a repair", "over {} after the last repair", "from {} to {} after the last repair"
 _WORK = 200_000
 
 Accrued = Callable[[Array], Array]
@@ -44,10 +45,8 @@ class RecurrentChecker(Checker):
     def expected_events(self, estimate: Any) -> dict[str, Expected]:
         """Each gap is cut into pieces, so that its mean count is spread over its ages."""
         table, life = gaps.cut(estimate.records), self.model.process(estimate.draws).life
-        terms, shares = (
-            self.model._by_draw(table),
-            np.linspace(0, 1, 9 if len(table) < 5000 else 2)[:, None, None],
-        )
+        terms = self.model._by_draw(table)
+        shares = np.linspace(0, 1, 9 if len(table) < 5000 else 2)[:, None, None]
         opened = self.model.opening_ages(estimate.draws, terms) + NEW
         means = np.diff(life.cumulative_hazard(opened + shares * terms["length"]), axis=0)
         ages, seen = terms["age"] + shares[1:] * terms["length"], (shares[1:] == 1) * terms["count"]
@@ -77,11 +76,8 @@ class PoissonChecker(Checker):
         means = (
             self.model._rates(estimate.draws, table, np.arange(len(table))) * table[["exposure"]].to_numpy()
         )
-        return {
-            "repairs": Expected(
-                (table["age"] + table["exposure"]).to_numpy(), table["count"].to_numpy(), means
-            )
-        }
+        ages = (table["age"] + table["exposure"]).to_numpy()
+        return {"repairs": Expected(ages, table["count"].to_numpy(), means)}
 
 
 def _thinned(estimate: Estimate, table: pd.DataFrame) -> Estimate:
@@ -124,12 +120,7 @@ def _compared(table: pd.DataFrame, accrued: Accrued, rng: np.random.Generator) -
         seen, due, edges = cells(
             0 * age, again, events[events > 0], np.append(length[again], 0)[events > 0], True
         )
-        lags = counting.between(
-            edges,
-            "within {} of a repair",
-            "over {} after the last repair",
-            "from {} to {} after the last repair",
-        )
+        lags = counting.between(edges, *_LAGS)
         found += counting.compared(
             "Repairs by the time since the last", [Cells(seen, due, lags)], _REPAIRS, rng
         )

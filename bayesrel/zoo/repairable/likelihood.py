@@ -112,10 +112,8 @@ class RecurrentModel(Model):
 
     def _means(self, parameters: Values, data: Values) -> tuple[Array, Array]:
         """The virtual age at the end of each gap, and the mean count in it for a unit whose factor is 1."""
-        life, opened = (
-            Weibull(parameters["shape"], parameters["scale"]),
-            self.opening_ages(parameters, data) + NEW,
-        )
+        life = Weibull(parameters["shape"], parameters["scale"])
+        opened = self.opening_ages(parameters, data) + NEW
         reached = opened + data["length"]
         return reached, life.cumulative_hazard(reached) - life.cumulative_hazard(opened)
 

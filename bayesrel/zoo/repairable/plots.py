@@ -20,28 +20,15 @@ def mean_cumulative(estimate: Estimate, ax: Any) -> None:
     end = estimate.oldest if records else float(np.median(repairs.counter.rough_age_at(np.array(5.0))))
     ages = np.linspace(0, 1.1 * end, 200)[1:]
     serviced = isinstance(records, Histories) and "service" in records["event"]
-    band(
-        ax,
-        ages,
-        repairs.mean_count(ages[:, None]),
-        f"{estimate.model.name} model{', never serviced' * serviced}",
-    )
+    name = f"{estimate.model.name} model{', never serviced' * serviced}"
+    band(ax, ages, repairs.mean_count(ages[:, None]), name)
     if isinstance(records, Histories):
         at, means = gaps.mean_cumulative(gaps.cut(records))
         steps = [0, *at, end], [0, *means, max(means, default=0)]
-        ax.step(
-            *steps,
-            where="post",
-            color=RECORDS,
-            linewidth=1,
-            label="Nelson's estimate" + ", as serviced" * serviced,
-        )
-    ax.set(
-        xlabel=with_unit("Age", estimate.time_unit),
-        ylabel="Mean repairs per unit",
-        xlim=(0, None),
-        ylim=(0, None),
-    )
+        name = "Nelson's estimate" + ", as serviced" * serviced
+        ax.step(*steps, where="post", color=RECORDS, linewidth=1, label=name)
+    ax.set(xlabel=with_unit("Age", estimate.time_unit), ylabel="Mean repairs per unit")
+    ax.set(xlim=(0, None), ylim=(0, None))
     ax.set_title("Mean cumulative function")
 
 
@@ -70,9 +57,6 @@ def services(decision: Any, ax: Any) -> None:
         [0, *ages], np.median(counts([]), axis=1), "--", color=BASELINE, label=decision.policy.baseline_name
     )
     ax.plot(dates, np.zeros(len(dates)), "^", color=CHOICE, clip_on=False, label="service")
-    ax.set(
-        xlabel=with_unit("Age", decision.estimate.time_unit),
-        ylabel="Mean repairs so far",
-        title="Service schedule",
-    )
+    ax.set(xlabel=with_unit("Age", decision.estimate.time_unit), ylabel="Mean repairs so far")
+    ax.set_title("Service schedule")
     ax.set(xlim=(0, None), ylim=(0, None))

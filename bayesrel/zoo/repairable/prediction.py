@@ -30,10 +30,8 @@ class RecurrentPredictor(Predictor):
         def given(estimate: Any, rows: Array) -> UnitPrediction:
             terms = self.model._by_draw(table.iloc[edges[rows[0]] : edges[rows[-1] + 1]])
             process, firsts = self.model.process(estimate.draws), edges[rows] - edges[rows[0]]
-            ends, (reached, means) = (
-                edges[rows + 1] - 1 - edges[rows[0]],
-                self.model._means(estimate.draws, terms),
-            )
+            ends = edges[rows + 1] - 1 - edges[rows[0]]
+            (reached, means) = self.model._means(estimate.draws, terms)
             count, exposure = np.add.reduceat(terms["count"], firsts), np.add.reduceat(means, firsts)
             age, opened = reached[ends], (reached - terms["length"])[ends]
 

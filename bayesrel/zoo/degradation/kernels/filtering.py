@@ -119,13 +119,11 @@ def _follow(family: int, rows: Array, parameters: Array, logs: Array) -> None:
     offset = total = xx = ss = xs = clock = 0.0
     work = np.empty((2, len(_NODES)))
     for row in range(len(rows)):
-        change, begin, end, opens, noisy = (
-            rows[row, 0],
-            rows[row, 1],
-            rows[row, 2],
-            rows[row, 3],
-            rows[row, 4],
-        )
+        change = rows[row, 0]
+        begin = rows[row, 1]
+        end = rows[row, 2]
+        opens = rows[row, 3]
+        noisy = rows[row, 4]
         span = end - begin if power == 1 else end**power - begin**power
         for index in range(5, len(parameters)):
             span *= math.exp(parameters[index] * rows[row, index])

@@ -103,10 +103,8 @@ class MultiGamma(Model):
     def _steps(self, records: Readings) -> tuple[Array, Array, Array]:
         """The unit, the gap and the change in each indicator, for each reading after a unit's first."""
         wide = self._wide(records)
-        unit, time = (
-            pd.factorize(wide.index.get_level_values(0))[0],
-            wide.index.get_level_values(1).to_numpy(),
-        )
+        unit = pd.factorize(wide.index.get_level_values(0))[0]
+        time = wide.index.get_level_values(1).to_numpy()
         later = np.diff(unit) == 0
         if not later.any():
             raise InputError(
@@ -151,11 +149,8 @@ class MultiGamma(Model):
             variance = max(((steps - mean * gaps) ** 2).sum(), 1e-4 * (steps**2).sum()) / gaps.sum()
             own = GammaProcess().step_priors(mean, variance)
             priors |= {f"{key}_{name}": own[name] for name in ("shape_rate", "scale")}
-        return (
-            priors
-            | self.stated_priors()
-            | {f"partial_{pair}": Prior("Uniform", (-1.0, 1.0)) for pair in self._pairs}
-        )
+        partial = {f"partial_{pair}": Prior("Uniform", (-1.0, 1.0)) for pair in self._pairs}
+        return priors | self.stated_priors() | partial
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
         """Any partial correlations between -1 and 1 give a valid correlation matrix, through its Cholesky factor."""
@@ -187,10 +182,8 @@ class MultiGamma(Model):
     def pointwise(self, parameters: Values, data: Values) -> Array:
         logs, residuals = 0 * data["gap"], list[Array]()
         for index, (key, row) in enumerate(zip(self._keys, self._factor(parameters), strict=True)):
-            steps, step = (
-                GammaSteps(parameters[f"{key}_shape_rate"], parameters[f"{key}_scale"]),
-                data[f"step_{index}"],
-            )
+            steps = GammaSteps(parameters[f"{key}_shape_rate"], parameters[f"{key}_scale"])
+            step = data[f"step_{index}"]
             below, still = steps.log_still(step, data["gap"]), data[f"still_{index}"]
             score = maths.ndtri_exp(maths.minimum(below, -1e-200) - still * np.log(2))
             residuals.append((score - sum(a * b for a, b in zip(row, residuals, strict=False))) / row[-1])

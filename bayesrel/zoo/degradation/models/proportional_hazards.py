@@ -128,11 +128,9 @@ class ProportionalHazards(Model):
         moves = np.bincount(
             (rows["before"] * len(bands) + rows["after"])[rows["moved"]], minlength=len(bands) ** 2
         )
-        level, span, ends = (
-            bands[rows["before"]],
-            (rows["end"] - rows["begin"]).to_numpy(),
-            records["time"][records.closes],
-        )
+        level = bands[rows["before"]]
+        span = (rows["end"] - rows["begin"]).to_numpy()
+        ends = records["time"][records.closes]
         if not span.any():
             raise InputError(f"{records.source}: no unit was watched for any time. Add later rows.")
         return {
@@ -212,11 +210,9 @@ class ProportionalHazards(Model):
     @np.errstate(all="ignore")
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
         """The age at which each unit would fail, in the bands that it went through and then in the last of them."""
-        base, spent, unit = (
-            Weibull(parameters["shape"], parameters["scale"]),
-            self._spent(parameters, data),
-            data["unit"],
-        )
+        base = Weibull(parameters["shape"], parameters["scale"])
+        spent = self._spent(parameters, data)
+        unit = data["unit"]
         before = pd.Series(spent).groupby(unit).cumsum().to_numpy() - spent
         left = rng.exponential(size=len(data["weight"]))[unit] - before
         ages = base.age_at(
@@ -235,10 +231,8 @@ class ProportionalHazards(Model):
             rows.append((unit, age, process.levels[0], False))
             while age < end:
                 hazard = process.base.cumulative_hazard(age) + rng.exponential() / process.factors[band, 0]
-                failure, due = (
-                    max(process.base.age_at(hazard), math.nextafter(age, math.inf)),
-                    age + process.step,
-                )
+                failure = max(process.base.age_at(hazard), math.nextafter(age, math.inf))
+                due = age + process.step
                 if min(failure, end * (1 + 1e-9)) < due:
                     rows.append((unit, min(failure, end), math.nan, failure <= end))
                     break
@@ -263,17 +257,11 @@ class ProportionalHazardsChecker(Checker):
         at_level = counting.between(
             bands, "at levels up to {}", "at levels above {}", "at levels above {} and up to {}"
         )
-        by = {
-            "age": counting.binned(
-                data["begin"], seen, means, ages, counting.by_age(ages + (self.model.step or 0))
-            ),
-            "level": counting.binned(data["level"], seen, means, bands, at_level),
-        }
-        return [
-            one
-            for key in by
-            for one in counting.compared(f"Failures by {key}", [by[key]], counting.FAILURES, rng)
-        ]
+        by_age = counting.by_age(ages + (self.model.step or 0))
+        cells = counting.binned(data["begin"], seen, means, ages, by_age)
+        found = counting.compared("Failures by age", [cells], counting.FAILURES, rng)
+        cells = counting.binned(data["level"], seen, means, bands, at_level)
+        return found + counting.compared("Failures by level", [cells], counting.FAILURES, rng)
 
     def warnings(self, fit: Any) -> list[str]:
         rows, messages = self.model._rows(fit.records), []
@@ -298,10 +286,9 @@ class ProportionalHazardsPredictor(Predictor):
         ages, bands = last["end"].to_numpy(), last["after"].to_numpy()
 
         def given(estimate: Any, some: Array) -> UnitPrediction:
+            age, band, process = ages[some], bands[some], estimate.process
             return UnitPrediction(
-                lambda places, times: estimate.process.hazard_ahead(
-                    ages[some[places]], bands[some[places]], times
-                )
+                lambda places, times: process.hazard_ahead(age[places], band[places], times)
             )
 
         return UnitsInService(

@@ -137,11 +137,8 @@ class ChangePointModel(DegradationModel):
 
     def states(self, parameters: Values, terms: Values) -> Any:
         whole, unchanged = self._logs(parameters, terms)
-        return Phase(
-            terms["last_time"],
-            self.sign * (terms["last_level"] - (self.start_level or 0)),
-            -np.expm1(unchanged - whole),
-        )
+        wear = self.sign * (terms["last_level"] - (self.start_level or 0))
+        return Phase(terms["last_time"], wear, -np.expm1(unchanged - whole))
 
     def facts(self, states: Phase) -> dict[str, Array]:
         return {"late_probability": states.late}
@@ -263,11 +260,9 @@ class TwoPhase(ChangePointModel):
         The steps before a cell are whitened forwards and those after it backwards, so all cells take two passes.
         """
         process: Any = self.process(parameters)
-        spans, row, noise = (
-            self.spans(parameters, terms),
-            terms["case_row"][terms["cell"]],
-            parameters.get("noise_sd", 0.0),
-        )
+        spans = self.spans(parameters, terms)
+        row = terms["case_row"][terms["cell"]]
+        noise = parameters.get("noise_sd", 0.0)
         early = self._steps(process, terms, spans)
         late = self._steps(process, terms, spans * process.acceleration, slice(None, None, -1))
         # Each pass has counted the step itself, on its own clock.
@@ -332,12 +327,8 @@ class TwoPhase(ChangePointModel):
             )
 
         faster = spans * (1 + (process.acceleration - 1) * part)
-        return Phases(
-            terms["last_time"],
-            special.expit(late - unchanged),
-            line(spans, *early),
-            line(faster, rate, variance),
-        )
+        is_late = special.expit(late - unchanged)
+        return Phases(terms["last_time"], is_late, line(spans, *early), line(faster, rate, variance))
 
 
 class TwoPhaseDescriber(DegradationDescriber):

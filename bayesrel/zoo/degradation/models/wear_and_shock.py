@@ -31,11 +31,8 @@ class WearAndShock(GammaProcess):
     ridge = "sudden_shape"
 
     def own_domains(self) -> dict[str, Domain]:
-        return super().own_domains() | {
-            "sudden_shape": POSITIVE,
-            "sudden_scale": POSITIVE,
-            "wear_effect": REAL,
-        }
+        sudden = {"sudden_shape": POSITIVE, "sudden_scale": POSITIVE, "wear_effect": REAL}
+        return super().own_domains() | sudden
 
     def own_priors(self, readings: Readings) -> dict[str, Prior]:
         last = readings.table.groupby("unit")["time"].max()

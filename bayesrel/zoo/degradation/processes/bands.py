@@ -71,11 +71,9 @@ class Banded(Process):
         chances, moves = np.eye(len(self.levels))[[0] * self.size], np.moveaxis(self.transitions, -1, 0)
         ages = self.step * np.array([1e-3, 0.1, 0.5])
         hazards = list(self.base.cumulative_hazard(ages[:, None]) * self.factors[0])
-        total, spent, knots = (
-            np.zeros(self.size),
-            0.0,
-            set(np.geomspace(1, 20 * _MOST_STEPS, 130).astype(int)),
-        )
+        total = np.zeros(self.size)
+        spent = 0.0
+        knots = set(np.geomspace(1, 20 * _MOST_STEPS, 130).astype(int))
         for count in range(1, max(knots) + 1):
             reached = self.base.cumulative_hazard(count * self.step)
             hazard, survivors = _one_step(chances, ((reached - spent) * self.factors).T)

@@ -77,10 +77,8 @@ def _tilted(
     sd = 1 / np.sqrt(shape / peak**2 + 1 / rest)
     low, high = np.maximum(peak / sd - 5, 0.01), peak / sd + 5 + 10 * np.sqrt(shape) * (sd / peak) ** 2
     # The nodes are spaced evenly far from zero, and in the log near it. What lies below them is one lump.
-    start, (nodes, weights) = (
-        low + maths.log1mexp(-low),
-        np.reshape(legendre(NODES), (2, -1, *[1] * seen.ndim)),
-    )
+    start = low + maths.log1mexp(-low)
+    (nodes, weights) = np.reshape(legendre(NODES), (2, -1, *[1] * seen.ndim))
     place = start + (high - start) * nodes
     stretched = maths.softplus(place)
     step = sd * stretched

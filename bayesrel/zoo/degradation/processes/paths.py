@@ -49,11 +49,9 @@ class PathWear(Wear):
         """The log of the slope of `wear_at`."""
         if self.proportional:
             return -self.wear_at(level)
-        return (
-            0 * level
-            if self.bend is None
-            else self._power * maths.log(level / self.gauge.start) - maths.log(level)
-        )
+        if self.bend is None:
+            return 0 * level
+        return self._power * maths.log(level / self.gauge.start) - maths.log(level)
 
     def level_at(self, wear: Array) -> Array:
         if self.proportional:

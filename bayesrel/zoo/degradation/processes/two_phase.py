@@ -63,10 +63,8 @@ class TwoPhaseWear(Wear):
 
     def nominal_life(self) -> Array:
         mean, variance, _ = self.steps.moments(1.0)
-        early, change = (
-            self.time_at(self.distance / np.hypot(mean, variance / self.distance / 2)),
-            self.change.quantile(0.5),
-        )
+        early = self.time_at(self.distance / np.hypot(mean, variance / self.distance / 2))
+        change = self.change.quantile(0.5)
         return np.minimum(early, change) + np.maximum(early - change, 0) / self.acceleration
 
     def failing(self, state: Any, time: Array) -> Array:
@@ -91,12 +89,10 @@ class TwoPhaseWear(Wear):
         )
 
     def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
-        change, wear, start, before = (
-            self.change.age_at(rng.standard_exponential(self.size)),
-            np.zeros(self.size),
-            0.0,
-            0.0,
-        )
+        change = self.change.age_at(rng.standard_exponential(self.size))
+        wear = np.zeros(self.size)
+        start = 0.0
+        before = 0.0
         for time, clock in zip(times, clocks, strict=True):
             late = np.clip((time - change) / np.maximum(time - start, 1e-300), 0, 1)
             position = stepped(self.steps, wear, (clock - before) * (1 + (self.acceleration - 1) * late), rng)

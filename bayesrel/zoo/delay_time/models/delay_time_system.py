@@ -118,11 +118,8 @@ class DelayTimeSystem(InspectionModel):
         """The counts are independent and Poisson, so a machine's own rate integrates out in closed form."""
         process = self.process({name: data[name] for name in self.fixable if name in data} | dict(parameters))
         count, (exposure, logs) = data["observed"], machine_exposure(process, data)
-        return (
-            logs
-            + count * maths.log(process.rate)
-            + log_mixing(count, process.rate * exposure, process.rate_cv)
-        )
+        mixing = log_mixing(count, process.rate * exposure, process.rate_cv)
+        return logs + count * maths.log(process.rate) + mixing
 
     @classmethod
     def candidates(cls, records: Any) -> list[dict[str, Any]]:

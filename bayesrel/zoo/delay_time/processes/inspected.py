@@ -31,11 +31,9 @@ class Schedule(NamedTuple):
             return 0
         if math.isinf(self.interval):
             return 1
-        return (
-            math.inf
-            if math.isinf(self.age)
-            else math.ceil((self.age * (1 - 1e-9) - self.first) / self.interval)
-        )
+        if math.isinf(self.age):
+            return math.inf
+        return math.ceil((self.age * (1 - 1e-9) - self.first) / self.interval)
 
 
 class Tally(NamedTuple):

@@ -59,10 +59,8 @@ def lag_terms(queries: Mapping[str, Sequence[Sequence[Query]]]) -> dict[str, Arr
 def mixture(zeros: Array, terms: Mapping[str, Any], name: str, table: Array, detection: Array) -> Array:
     """The sums called `name`, given the function at each lag. `zeros` has their shape, with any draws last."""
     shape = (-1,) + (1,) * (zeros.ndim - 1)
-    misses, oldest = (
-        np.arange(2.0 * MEMORY).reshape(shape) % MEMORY,
-        np.arange(2 * MEMORY).reshape(shape) >= MEMORY,
-    )
+    misses = np.arange(2.0 * MEMORY).reshape(shape) % MEMORY
+    oldest = np.arange(2 * MEMORY).reshape(shape) >= MEMORY
     weights = maths.exp(misses * maths.log(maths.maximum(1 - detection, 1e-300))) * (
         oldest + ~oldest * detection
     )

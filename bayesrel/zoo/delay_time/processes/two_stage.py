@@ -137,10 +137,8 @@ class TwoStage(Component):
             if len(ahead):
                 # A defect in each of these gaps meets `ahead` + 1 inspections.
                 grid = Phases(gap, self._resolved)
-                arrivals, odds = (
-                    self._arrivals(grid, starts),
-                    self.detection * missed ** misses[:, None, None],
-                )
+                arrivals = self._arrivals(grid, starts)
+                odds = self.detection * missed ** misses[:, None, None]
                 caught = np.cumsum(odds * self._lasting(grid, step * misses), axis=1)[:, ahead]
                 escaped = missed[ahead] ** (ahead[:, None, None] + 1) * self._lasting(
                     grid, age - last + step * ahead

@@ -105,11 +105,9 @@ class CompetingModes(CompositeModel):
 
     def life_priors(self, stated: Mapping[str, Prior], records: Lifetimes) -> dict[str, Prior]:
         position = None if self.modes else _POSITION_PRIOR
-        priors = {
-            key: p
-            for prefix in self.prefixes
-            for key, p in self.part_priors(stated, prefix, position).items()
-        }
+        priors: dict[str, Prior] = {}
+        for prefix in self.prefixes:
+            priors |= self.part_priors(stated, prefix, position)
         if not self.modes:
             priors["early_shape"] = stated.get("early_shape", _EARLY_PRIOR)
         if not self.modes and "late_shape" not in stated:
@@ -153,11 +151,8 @@ class CompetingModes(CompositeModel):
     ) -> Values:
         if not self.modes:
             return {}
-        ages = (
-            ages * np.exp(self._effects.log_acceleration(parameters, terms))
-            if self._effects.present
-            else ages
-        )
+        if self._effects.present:
+            ages = ages * np.exp(self._effects.log_acceleration(parameters, terms))
         logs = np.array([mode.log_hazard(ages) for mode in self.process(parameters).modes])
         return {
             "mode": np.array(self.modes, dtype=object)[np.argmax(logs + rng.gumbel(size=logs.shape), axis=0)]
@@ -165,11 +160,9 @@ class CompetingModes(CompositeModel):
 
     def replicate(self, parameters: Values, records: Lifetimes, rng: np.random.Generator) -> Lifetimes:
         copy = super().replicate(parameters, records, rng)
-        return (
-            replace(copy, table=copy.table.assign(mode=np.where(copy.failed, copy["mode"], "")))
-            if self.modes
-            else copy
-        )
+        if self.modes:
+            return replace(copy, table=copy.table.assign(mode=np.where(copy.failed, copy["mode"], "")))
+        return copy
 
     def _places(self, records: Lifetimes) -> Array:
         labels = records["mode"] if "mode" in records.table else np.full(len(records), "", dtype=object)

@@ -57,11 +57,8 @@ class Mixture(CompositeModel):
         weak, free = self.part_parameters(free, "weak_", ages["reference"]), dict(free)
         if "strong_scale_gap" in free:
             free["strong_b50"] = self.part(weak, "weak_").quantile(0.5) * (1 + free.pop("strong_scale_gap"))
-        return (
-            weak
-            | self.part_parameters(free, "strong_", ages["reference"])
-            | {"weak_share": free["weak_share"]}
-        )
+        strong = self.part_parameters(free, "strong_", ages["reference"])
+        return weak | strong | {"weak_share": free["weak_share"]}
 
     def _refuse_ties(self, records: Lifetimes) -> None:
         """A part that shrinks onto k tied failures gains about k^2 / 2 in log density, less its default prior.

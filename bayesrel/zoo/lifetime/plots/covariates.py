@@ -25,23 +25,14 @@ def life_stress(estimate: Any, ax: Any) -> None:
     tested, use = records.covariate(name), estimate.conditions.get(name)
     shown = tested if use is None else np.append(tested, use)
     values = np.linspace(shown.min(), shown.max(), 40)
-    accelerations = np.array(
-        [model._effects.acceleration_in_use(few.draws, {**few.conditions, name: value}) for value in values]
-    )
+    factor = model._effects.acceleration_in_use
+    accelerations = np.array([factor(few.draws, {**few.conditions, name: value}) for value in values])
     life = model.process(few.draws)
     share = 0.5 if np.isfinite(life.quantile(0.5)).all() else float(np.median(life.cdf(np.inf))) / 4
     band(ax, values, life.quantile(share) / accelerations, f"age by which {100 * share:.2g}% fail")
     point = few.at_point().draws
-    own = np.interp(
-        tested,
-        values,
-        [model._effects.acceleration_in_use(point, {**few.conditions, name: v})[0] for v in values],
-    )
-    ages = (
-        model._effects.equivalent_records(estimate).last_seen
-        * model._effects.acceleration_in_use(point, few.conditions)
-        / own
-    )
+    own = np.interp(tested, values, [factor(point, {**few.conditions, name: value})[0] for value in values])
+    ages = model._effects.equivalent_records(estimate).last_seen * factor(point, few.conditions) / own
     for rows, marker, words in ((records.failed, "x", "failed"), (~records.failed, "^", "still running")):
         shown = np.flatnonzero(rows)[:: rows.sum() // 500 + 1]
         if len(shown):

@@ -155,11 +155,8 @@ class Poisson(Model):
         return self.process({"rate": parameters["rate"] * np.exp(parameters["group_effect"][place])})
 
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
-        means = (
-            parameters["rate"]
-            * random_factors(parameters.get("rate_cv"), rng, 0 * data["exposure"])
-            * data["exposure"]
-        )
+        factors = random_factors(parameters.get("rate_cv"), rng, 0 * data["exposure"])
+        means = parameters["rate"] * factors * data["exposure"]
         return rng.poisson(np.minimum(means, 1e15)).astype(float)
 
     def replicate(self, parameters: Values, records: Records, rng: np.random.Generator) -> Records:
@@ -169,13 +166,8 @@ class Poisson(Model):
         means = self._rates(draws, table, np.arange(len(table)))[:, 0] * table["exposure"]
         counts = rng.poisson(np.minimum(means, 1e15))
         if not isinstance(records, Histories):
-            return replace(
-                records,
-                table=records.table.assign(count=counts),
-                source="simulated records",
-                notes=(),
-                warnings=(),
-            )
+            table = records.table.assign(count=counts)
+            return replace(records, table=table, source="simulated records", notes=(), warnings=())
         gap = np.repeat(np.arange(len(table)), gaps.manageable(counts))
         times = table["time"].to_numpy()[gap] + table["exposure"].to_numpy()[gap] * rng.random(len(gap))
         return gaps.with_repairs(records, table["place"].to_numpy()[gap], times)

@@ -99,19 +99,14 @@ class RunningCost(Model):
         } | self.stated_priors()
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
-        errors, rows = (
-            data["rate"] - parameters["initial_rate"] - parameters["rise"] * data["age"],
-            data["rows"],
-        )
+        errors = data["rate"] - parameters["initial_rate"] - parameters["rise"] * data["age"]
+        rows = data["rows"]
         mean = maths.add_at(0 * rows, data["unit"], errors) / rows
         within = maths.add_at(0 * rows, data["unit"], (errors - mean[data["unit"]]) ** 2)
         noise = parameters["noise_sd"] ** 2
         whole = noise + rows * parameters["unit_sd"] ** 2
-        logs = (
-            rows * maths.log(2 * math.pi * data["period"] ** 2)
-            + (rows - 1) * maths.log(noise)
-            + maths.log(whole)
-        )
+        logs = rows * maths.log(2 * math.pi * data["period"] ** 2) + (rows - 1) * maths.log(noise)
+        logs = logs + maths.log(whole)
         return -(logs + within / noise + rows * mean**2 / whole) / 2
 
     def _rates(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
@@ -141,11 +136,9 @@ class RunningCostDescriber(Describer):
     model: RunningCost
 
     def notes(self) -> list[str]:
-        return (
-            [f"Each level is the cost of a period of {number(self.model.period)}."]
-            if self.model.period
-            else []
-        )
+        if self.model.period:
+            return [f"Each level is the cost of a period of {number(self.model.period)}."]
+        return []
 
 
 class RunningCostValidator(CrossValidator):

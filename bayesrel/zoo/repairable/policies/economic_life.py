@@ -119,9 +119,7 @@ class EconomicLife(Policy):
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isinf(settings["age"]):
-            return (
-                "Keep the unit."
-                if self.age
-                else "Keep the unit: its costs do not rise enough to pay for a new one."
-            )
+            if self.age:
+                return "Keep the unit."
+            return "Keep the unit: its costs do not rise enough to pay for a new one."
         return f"Replace at age {duration(settings['age'], time_unit)}."
