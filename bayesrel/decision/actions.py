@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesrel.core import files
 from bayesrel.core.errors import InputError
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.policy import Policy, Settings
 from bayesrel.inference.estimate import Estimate
 
@@ -15,7 +16,7 @@ from bayesrel.inference.estimate import Estimate
 def with_actions(table: pd.DataFrame, estimate: Estimate, policy: Policy, settings: Settings) -> pd.DataFrame:
     """A prediction, with each unit's next action and the age at which that is due."""
     units = table.to_dict("records")
-    actions = [policy.action(estimate.process.members[0], settings, unit) for unit in units]
+    actions = [Adviser.of(policy).action(estimate.process.members[0], settings, unit) for unit in units]
     words = [
         "replace now" if action.what == "replace" and action.age <= unit["age"] else action.what
         for action, unit in zip(actions, units, strict=True)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesrel.core.wording import duration, percent
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.policy import Outcomes, Settings
 from bayesrel.decision.problem import Problem
 from bayesrel.inference.estimate import Estimate
@@ -20,7 +21,7 @@ def of(estimate: Estimate, problem: Problem, settings: Settings, chosen: Outcome
         *_unmet(problem, chosen),
         *_at_an_end(problem, settings),
         *_noisy(problem, chosen),
-        *problem.policy.cautions(problem.lead, settings),
+        *Adviser.of(problem.policy).warnings(problem.lead, settings),
         *_extrapolation(estimate, problem, settings, baseline),
         *_immortal(estimate, problem.policy.baseline_name),
     ]
@@ -73,7 +74,9 @@ def _extrapolation(estimate: Estimate, problem: Problem, settings: Settings, bas
     options = {"This choice": settings}
     if settings != baseline:
         options[f"The cost of {problem.policy.baseline_name}, and so the saving,"] = baseline
-    reaches = {what: problem.policy.reach(problem.lead, option) for what, option in options.items()}
+    reaches = {
+        what: Adviser.of(problem.policy).reach(problem.lead, option) for what, option in options.items()
+    }
     return [
         f"{what} rests on extrapolation: it depends on ages near {duration(reach, unit)}, and the "
         f"records end at {duration(oldest, unit)}."

@@ -5,6 +5,7 @@ from typing import Any
 
 from bayesrel.core.summary import jsonable
 from bayesrel.core.wording import percent
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.policy import Settings
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.sensitivity import NEAR, shortfall
@@ -28,7 +29,11 @@ class Change:
     def of(cls, problem: Problem, earlier: Settings, now: Settings, time_unit: str | None) -> "Change":
         excess, breaks = shortfall(problem, earlier, now)
         return cls(
-            earlier, problem.policy.advice(earlier, time_unit), excess, breaks, breaks or excess > NEAR
+            earlier,
+            Adviser.of(problem.policy).advice(earlier, time_unit),
+            excess,
+            breaks,
+            breaks or excess > NEAR,
         )
 
     def to_dict(self) -> dict[str, Any]:

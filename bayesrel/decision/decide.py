@@ -10,6 +10,7 @@ import numpy as np
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.summary import Summary
 from bayesrel.decision import cautions, sensitivity
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.formulation import formulate, with_room_for_costs
 from bayesrel.decision.observed import observed
 from bayesrel.decision.policy import Outcomes, Policy, Settings
@@ -127,7 +128,7 @@ def _alone(estimate: Estimate, policy: Policy, problem: Problem) -> dict[str, Si
     choices = {}
     for name, (member, weight) in estimate.members.items():
         if (settings := _best(member.thinned(1000), replace(problem, policy=policy))) is not None:
-            advice = problem.policy.advice(settings, estimate.time_unit)
+            advice = Adviser.of(problem.policy).advice(settings, estimate.time_unit)
             choices[name] = SingleModelChoice(weight, settings, Summary.of(problem.losses(settings)), advice)
     return choices
 
@@ -142,7 +143,7 @@ def _alternative(estimate: Estimate, problem: Problem) -> Alternative | None:
         settings = best_settings(other)
     except InputError:
         return None
-    advice = policy.advice(settings, estimate.time_unit)
+    advice = Adviser.of(policy).advice(settings, estimate.time_unit)
     return Alternative(policy.name, settings, Summary.of(other.losses(settings)), advice)
 
 
@@ -166,4 +167,4 @@ def _without_limits(
     binding = [name for name in names if held[name] > -0.02] or [max(names, key=held.__getitem__)]
     ours, theirs = problem.loss(chosen).mean(), problem.loss(unlimited).mean()
     extra = float(ours / theirs - 1) if theirs else math.inf
-    return Unconstrained(tuple(binding), best, problem.policy.advice(best, unit), extra)
+    return Unconstrained(tuple(binding), best, Adviser.of(problem.policy).advice(best, unit), extra)

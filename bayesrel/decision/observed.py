@@ -10,6 +10,7 @@ from scipy import special
 from bayesrel.core.errors import InputError
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import duration, label, percent
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.policy import Policy, Settings
 from bayesrel.inference.estimate import Estimate
 from bayesrel.laws.wear import Wear
@@ -54,7 +55,7 @@ class Observed:
 def observed(estimate: Estimate, policy: Policy, settings: Settings) -> Observed | None:
     """For a policy that replaces at an age or a date, if enough units like the one in use were watched that long."""
     try:
-        age = policy.renewals(settings).due
+        age = Adviser.of(policy).renewals(settings).due
     except InputError:
         return None
     lives = _lives(estimate) if math.isfinite(age) else None

@@ -11,9 +11,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from bayesrel.core.errors import InputError
 from bayesrel.core.options import Named, Number
-from bayesrel.core.wording import duration
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 
@@ -211,29 +209,6 @@ class Policy(Named):
     def alternative(self, process: Any) -> "Policy | None":
         """A policy with no inspections, against whose best this one should be judged as well."""
         return None
-
-    def action(self, process: Any, settings: Settings, unit: Mapping[str, Any]) -> Action:
-        """What the settings ask for a unit, given its row of a prediction."""
-        raise InputError(f"{self.name} has no action for a single unit. Predict without it.")
-
-    def reach(self, process: Any, settings: Settings) -> float:
-        """The greatest age on which the outcomes mainly depend, to compare with the ages on record."""
-        return min(settings.get("age", math.inf), median_life(process))
-
-    def cautions(self, process: Any, settings: Settings) -> list[str]:
-        """Warnings that only this policy can give."""
-        return []
-
-    def renewals(self, settings: Settings) -> Renewals:
-        """How the settings replace a unit, for a forecast."""
-        raise InputError(
-            f"{self.name} does not replace by age or by date, so it has no forecast. Use age-replacement, "
-            "block-replacement or periodic-replacement."
-        )
-
-    def advice(self, settings: Settings, time_unit: str | None) -> str:
-        """The settings as an instruction."""
-        return f"Use {', '.join(f'{name} {duration(value, time_unit)}' for name, value in settings.items())}."
 
 
 @lru_cache(maxsize=1)

@@ -13,6 +13,7 @@ from bayesrel.core.errors import InputError, warn
 from bayesrel.core.summary import Summary, jsonable
 from bayesrel.core.wording import duration, listed, number, per, percent, probability
 from bayesrel.decision.actions import with_actions
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.change import Change
 from bayesrel.decision.information import Information, StudyValue, Trial
 from bayesrel.decision.observed import Observed
@@ -135,7 +136,7 @@ class Decision:
     @property
     def advice(self) -> str:
         """What to do, in a sentence."""
-        advice = self.policy.advice(self.settings, self.estimate.time_unit)
+        advice = Adviser.of(self.policy).advice(self.settings, self.estimate.time_unit)
         return advice if self.feasible else f"No setting meets the limits. The nearest candidate: {advice}"
 
     @property
@@ -290,7 +291,7 @@ class Decision:
                 f"{free.advice}"
             )
         if uncertain and self.point_estimate_settings is not None:
-            other = self.policy.advice(self.point_estimate_settings, unit)
+            other = Adviser.of(self.policy).advice(self.point_estimate_settings, unit)
             aim = (
                 f"Chosen for the least {self.risk.describe(self.policy.measure)}. "
                 if self.near_best and not free

@@ -16,6 +16,7 @@ from bayesrel.core.options import NonNegative, Options, Positive, Share, refuse_
 from bayesrel.core.summary import Summary, jsonable
 from bayesrel.core.wording import aligned, counted, duration, number, percent
 from bayesrel.decision import costs
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.formulation import with_room_for_costs
 from bayesrel.decision.policy import Renewals
 from bayesrel.decision.result import Decision
@@ -146,7 +147,10 @@ def forecast(
     if not isinstance(decision, Decision):
         raise InputError("forecast needs a decision. Make one with decide(fit, AgeReplacement(...)).")
     horizon, estimate = Horizon(**options), with_room_for_costs(decision.estimate, decision.policy)
-    rule, fleet = decision._problem.policy.renewals(decision.settings), InService.of(decision.estimate, units)
+    rule, fleet = (
+        Adviser.of(decision._problem.policy).renewals(decision.settings),
+        InService.of(decision.estimate, units),
+    )
     if rule.repaired and not all(member.repairs().poisson for member in estimate.thinned(2).process.members):
         raise InputError(
             "A forecast of repairs needs minimal repair, and no unit effects. Use predict with a horizon."
@@ -205,7 +209,7 @@ def _futures(
 ) -> Iterator[Array]:
     """As many runs as a fixed amount of work allows, spread evenly over the draws."""
     rng, count = np.random.default_rng(seed), len(fleet.ages)
-    nominal = decision._problem.policy.renewals(decision.settings)
+    nominal = Adviser.of(decision._problem.policy).renewals(decision.settings)
     units, ages, hazards = next(fleet.tables(estimate.at_point(), edges[-1]))
     life = np.interp(0.7, hazards, ages / np.mean(units.future), right=math.inf)
     events = count * (1 + edges[-1] / min(life, nominal.due) + (budget is not None) * len(edges) / 8)
@@ -220,7 +224,9 @@ def _futures(
     prices, copies = costs.drawn_costs(decision.policy, drawn.size), -(-runs // drawn.size)
     for draw, (units, ages, hazards) in enumerate(fleet.tables(drawn, edges[-1])):
         policy = costs.with_costs(decision.policy, {name: values[draw] for name, values in prices.items()})
-        yield Runs(units, copies, ages, hazards, policy.renewals(decision.settings), rng).tally(edges, budget)
+        yield Runs(units, copies, ages, hazards, Adviser.of(policy).renewals(decision.settings), rng).tally(
+            edges, budget
+        )
 
 
 def _cautions(decision: Decision, fleet: InService, horizon: Horizon, runs: int) -> Iterator[str]:

@@ -4,6 +4,7 @@ import math
 
 from bayesrel.core.wording import duration, listed, number, percent
 from bayesrel.decision import robustness as other
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.policy import Settings
 from bayesrel.decision.result import Decision
 from bayesrel.decision.sensitivity import NEAR
@@ -122,7 +123,7 @@ def _advice(decision: Decision, settings: Settings) -> str:
     if settings == decision._baseline:
         return decision.policy.baseline_name
     if not all(isinstance(value, int | float) for value in settings.values()):
-        return decision.policy.advice(settings, unit)
+        return Adviser.of(decision.policy).advice(settings, unit)
     spans = decision._problem.policy.ranges(decision._problem.lead)
     return ", ".join(
         f"{name.replace('_', ' ')} {duration(value, unit if name in spans and spans[name].origin is None else None)}"

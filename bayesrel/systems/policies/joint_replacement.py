@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Positive, refuse_bool
 from bayesrel.core.wording import duration, number
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import Choice, Outcomes, Policy, Settings, Space
 from bayesrel.laws.process import Process
@@ -120,18 +121,9 @@ class JointReplacement(Policy):
         first, second = ((part.preventive_cost, part.failure_cost) for part in self.parts)
         return Prices(self.inspection_cost, self.downtime_cost, self.setup_cost, first, second)
 
-    def cautions(self, watched: Watched, settings: Settings) -> list[str]:
-        outcomes, longest = self.outcomes(watched, **settings), watched.waits * watched.step
-        waits = [cell for row in settings["actions"] for cell in row if not isinstance(cell, str)]
-        return [
-            *["Leaving the system down for good would cost less than this plan. Check downtime_cost."]
-            * bool(np.mean(outcomes.cost_rate) > self.downtime_cost),
-            *["Some waits are the longest that was searched, so a greater longest_wait may cost less."]
-            * bool(max(waits) > longest - watched.step / 2),
-        ]
 
-    def reach(self, watched: Watched, settings: Settings) -> float:
-        return 0.0
+class JointReplacementAdviser(Adviser):
+    policy: JointReplacement
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         actions, limits = settings["actions"], []
@@ -148,6 +140,19 @@ class JointReplacement(Policy):
             f"Inspect a new pair after {duration(actions[0][0], time_unit)}, and then as the table of actions says. "
             f"Beside a new partner, replace {' and '.join(limits)}."
         )
+
+    def reach(self, watched: Watched, settings: Settings) -> float:
+        return 0.0
+
+    def warnings(self, watched: Watched, settings: Settings) -> list[str]:
+        outcomes, longest = self.policy.outcomes(watched, **settings), watched.waits * watched.step
+        waits = [cell for row in settings["actions"] for cell in row if not isinstance(cell, str)]
+        return [
+            *["Leaving the system down for good would cost less than this plan. Check downtime_cost."]
+            * bool(np.mean(outcomes.cost_rate) > self.policy.downtime_cost),
+            *["Some waits are the longest that was searched, so a greater longest_wait may cost less."]
+            * bool(max(waits) > longest - watched.step / 2),
+        ]
 
 
 def _source(watched: Watched) -> tuple[tuple[SteppedWear, ...], float, int]:

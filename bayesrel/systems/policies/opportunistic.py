@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import NonNegative, Number, refuse_bool, split_commas
 from bayesrel.core.wording import listed, number, per
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import Choice, Outcomes, Policy, Settings, Space
 from bayesrel.laws.process import Process
@@ -169,8 +170,9 @@ class Opportunistic(Policy):
             error=cost.std(axis=0) / math.sqrt(len(cost)) / length,
         )
 
-    def reach(self, plant: Plant, settings: Settings) -> float:
-        return 0.0
+
+class OpportunisticAdviser(Adviser):
+    policy: Opportunistic
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         limits, lower = settings["limits"], settings["opportunity_limit"]
@@ -182,6 +184,9 @@ class Opportunistic(Policy):
         ]
         during = f" During a stop, also replace any past {number(lower)}." * math.isfinite(lower)
         return f"Replace a part when its risk {per(time_unit)} reaches {listed(each)}.{during}"
+
+    def reach(self, plant: Plant, settings: Settings) -> float:
+        return 0.0
 
 
 @lru_cache(maxsize=64)

@@ -1,5 +1,4 @@
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -8,12 +7,13 @@ import numpy as np
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.wording import duration, number
+from bayesrel.decision.advice import UnitRow
 from bayesrel.decision.policy import Action, Outcomes, Settings, Space, Span
 from bayesrel.laws.process import Process
 from bayesrel.laws.quadrature import legendre
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
-from bayesrel.zoo.degradation.policies.wear_limit import WearLimitPolicy, past
+from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, past
 from bayesrel.zoo.degradation.processes.increments import Past
 from bayesrel.zoo.degradation.processes.lattice import Rule, Watched
 from bayesrel.zoo.degradation.processes.wear import State, SteppedWear
@@ -77,6 +77,10 @@ class AgeDependentLimit(WearLimitPolicy):
     def outcomes(self, watched: Watched, interval: float, limits: list[float]) -> Outcomes:
         return self.priced(watched, Rule(interval, tuple(limits), self.hidden_failure))
 
+
+class AgeDependentLimitAdviser(WearLimitAdviser):
+    policy: AgeDependentLimit
+
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         interval, limits = settings["interval"], settings["limits"]
         if math.isinf(interval):
@@ -85,7 +89,7 @@ class AgeDependentLimit(WearLimitPolicy):
         steps = "; ".join(f"{number(limits[n])} at {number((n + 1) * interval)}" for n in shown)
         return f"Inspect every {duration(interval, time_unit)}. Replace past the limit for the unit's age: {steps}."
 
-    def action(self, wear: Wear, settings: Settings, unit: Mapping[str, Any]) -> Action:
+    def action(self, wear: Wear, settings: Settings, unit: UnitRow) -> Action:
         interval, limits, age = settings["interval"], settings["limits"], unit["age"]
         if math.isinf(interval):
             return Action()

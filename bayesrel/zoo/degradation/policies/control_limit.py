@@ -1,5 +1,4 @@
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from pydantic import model_validator
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Finite, NonNegative
 from bayesrel.core.wording import duration, number, percent
+from bayesrel.decision.advice import UnitRow
 from bayesrel.decision.policy import (
     Action,
     Extra,
@@ -21,7 +21,7 @@ from bayesrel.decision.policy import (
 )
 from bayesrel.laws.process import Process
 from bayesrel.laws.wear import Wear
-from bayesrel.zoo.degradation.policies.wear_limit import WearLimitPolicy, past
+from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, past
 from bayesrel.zoo.degradation.processes.lattice import Rule, Watched
 from bayesrel.zoo.degradation.processes.simulated import FINEST, Simulated
 from bayesrel.zoo.degradation.processes.two_phase import TwoPhaseWear
@@ -180,16 +180,20 @@ class ControlLimit(WearLimitPolicy):
             return None
         return AgeReplacement(**self.model_dump(include=set(AgeReplacement.model_fields)))
 
+
+class ControlLimitAdviser(WearLimitAdviser):
+    policy: ControlLimit
+
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isinf(settings["limit"]):
             return "Do not inspect: it does not pay."
-        if self.constant_risk:
+        if self.policy.constant_risk:
             gaps = settings["schedule"]["gaps"]
             advice = (
                 f"Inspect first at age {duration(gaps[0], time_unit)}, and then as each reading calls for, holding the "
                 f"risk in each gap at {percent(settings['constant_risk'])}"
             )
-        elif self.shrink:
+        elif self.policy.shrink:
             advice = (
                 f"Inspect first at age {duration(settings['interval'], time_unit)}, and make each gap "
                 f"{percent(settings['shrink'])} of the one before"
@@ -198,12 +202,18 @@ class ControlLimit(WearLimitPolicy):
             advice = f"Inspect every {duration(settings['interval'], time_unit)}"
         advice += f". Replace at a reading past {number(settings['limit'], 4)}."
         late = (
-            [f"inspect every {duration(settings['late_interval'], time_unit)}"] if self.late_interval else []
+            [f"inspect every {duration(settings['late_interval'], time_unit)}"]
+            if self.policy.late_interval
+            else []
         )
-        late += [f"replace past {number(settings['late_limit'], 4)}"] if self.late_limit is not None else []
+        late += (
+            [f"replace past {number(settings['late_limit'], 4)}"]
+            if self.policy.late_limit is not None
+            else []
+        )
         return advice + f" Once the wear has sped up, {' and '.join(late)}." * bool(late)
 
-    def action(self, wear: Wear, settings: Settings, unit: Mapping[str, Any]) -> Action:
+    def action(self, wear: Wear, settings: Settings, unit: UnitRow) -> Action:
         late, age, sign = unit.get("late_probability", 0) > 0.5, unit["age"], wear.gauge.sign
         usual = {"interval": math.inf, **settings}
         limit, interval = (
@@ -213,14 +223,14 @@ class ControlLimit(WearLimitPolicy):
             return Action("replace", age)
         if math.isinf(limit):
             return Action()
-        if self.constant_risk:
+        if self.policy.constant_risk:
             levels, gaps = settings["schedule"].values()
             return Action(
                 "inspect", age + float(np.interp(sign * unit["level"], sign * np.array(levels), gaps))
             )
-        if self.shrink:
+        if self.policy.shrink:
             # On the shrinking calendar, the gap that opens at an age is the first less (1 - shrink) times that age.
             gap = (1 - (1 - settings["shrink"]) * age / settings["interval"]) * interval
-            least = self._least_gap(FINEST * median_life(wear))
+            least = self.policy._least_gap(FINEST * median_life(wear))
             return Action("inspect", age + max(gap, least))
         return Action("inspect", age + interval)

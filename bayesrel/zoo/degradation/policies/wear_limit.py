@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Finite, NonNegative
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import Outcomes, Policy, Setting, Settings, Span
 from bayesrel.laws.first_passage import HORIZON
@@ -91,6 +92,10 @@ class WearLimitPolicy(Policy):
         details |= {} if watched.wear.shocks is None else {"sudden_failure_probability": tally.sudden}
         outcomes = Outcomes(cost, length, failures, downtime, details=details)
         return _averaged(outcomes) if np.ndim(cost) == 2 else outcomes
+
+
+class WearLimitAdviser(Adviser):
+    policy: WearLimitPolicy
 
     def reach(self, watched: Watched, settings: Settings) -> float:
         return float(np.median(watched.life))

@@ -1,5 +1,4 @@
 import math
-from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +7,7 @@ from pydantic import model_validator
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import NonNegative
 from bayesrel.core.wording import counted, duration
+from bayesrel.decision.advice import Adviser, UnitRow
 from bayesrel.decision.costs import Cost, or_zero
 from bayesrel.decision.policy import Action, Choice, Extra, Outcomes, Policy, Setting, Settings, Space, Span
 from bayesrel.laws.process import Process
@@ -188,8 +188,34 @@ class PeriodicInspection(Policy):
     def loss(self, outcomes: Outcomes) -> Array:
         return outcomes.cost_rate if self.objective == "cost" else outcomes.unavailability
 
-    def action(self, process: Inspected, settings: Settings, unit: Mapping[str, Any]) -> Action:
-        schedule = self._schedule(settings)
+
+class PeriodicInspectionAdviser(Adviser):
+    policy: PeriodicInspection
+
+    def advice(self, settings: Settings, time_unit: str | None) -> str:
+        schedule = self.policy._schedule(settings)
+        age = f"age {duration(schedule.age, time_unit)}"
+        if not schedule.inspections:
+            if math.isfinite(schedule.age):
+                return f"Do not inspect. Replace at {age}, or at failure if that comes first."
+            return "Do not inspect." if self.policy.interval else "Do not inspect: it does not pay."
+        every = f"every {duration(schedule.interval, time_unit)}"
+        advice = f"Inspect {every}."
+        if self.policy.first_inspection or schedule.inspections == 1:
+            first = f"at age {duration(schedule.first, time_unit)}"
+            advice = (
+                f"Inspect once, {first}."
+                if schedule.inspections == 1
+                else f"Inspect first {first}, and then {every}."
+            )
+        if math.isfinite(schedule.age):
+            advice += f" Replace regardless at {age}, after {counted(schedule.inspections, 'inspection')}."
+        elif self.policy.replacement_age:
+            advice += " Replacing at a set age does not pay."
+        return advice + " After a minor finding, halve the interval." * self.policy.halve_after_minor
+
+    def action(self, process: Inspected, settings: Settings, unit: UnitRow) -> Action:
+        schedule = self.policy._schedule(settings)
         due = schedule.first
         if unit["age"] >= due:
             due += schedule.interval * (1 + (unit["age"] - due) // schedule.interval)
@@ -199,25 +225,3 @@ class PeriodicInspection(Policy):
 
     def reach(self, process: Inspected, settings: Settings) -> float:
         return max((value for value in settings.values() if math.isfinite(value)), default=0.0)
-
-    def advice(self, settings: Settings, time_unit: str | None) -> str:
-        schedule = self._schedule(settings)
-        age = f"age {duration(schedule.age, time_unit)}"
-        if not schedule.inspections:
-            if math.isfinite(schedule.age):
-                return f"Do not inspect. Replace at {age}, or at failure if that comes first."
-            return "Do not inspect." if self.interval else "Do not inspect: it does not pay."
-        every = f"every {duration(schedule.interval, time_unit)}"
-        advice = f"Inspect {every}."
-        if self.first_inspection or schedule.inspections == 1:
-            first = f"at age {duration(schedule.first, time_unit)}"
-            advice = (
-                f"Inspect once, {first}."
-                if schedule.inspections == 1
-                else f"Inspect first {first}, and then {every}."
-            )
-        if math.isfinite(schedule.age):
-            advice += f" Replace regardless at {age}, after {counted(schedule.inspections, 'inspection')}."
-        elif self.replacement_age:
-            advice += " Replacing at a set age does not pay."
-        return advice + " After a minor finding, halve the interval." * self.halve_after_minor

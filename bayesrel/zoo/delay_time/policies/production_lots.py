@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import NonNegative, Positive, refuse_bool
 from bayesrel.core.wording import counted, duration, number
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import Choice, Outcomes, Policy, Settings, Space
 from bayesrel.laws.process import Process
@@ -115,18 +116,19 @@ class ProductionLots(Policy):
         """The cost rate, less that of making what is demanded, which would hide the differences between plans."""
         return (outcomes.cost - sum(p.unit_cost * sum(p.demand) for p in self.products)) / outcomes.length
 
-    def reach(self, line: Defects, settings: Settings) -> float:
-        return min(settings["interval"], self._count * self.period)
+
+class ProductionLotsAdviser(Adviser):
+    policy: ProductionLots
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
-        if settings["periods"] > self._count:
+        if settings["periods"] > self.policy._count:
             lines = ["Do no preventive maintenance within the plan."]
         else:
             every = counted(settings["periods"], "period")
             lines = [
                 f"Do preventive maintenance every {every} ({duration(settings['interval'], time_unit)})."
             ]
-        for product in self.products:
+        for product in self.policy.products:
             made = settings["output"][product.name]
             short = sum(product.demand) - sum(made)
             unmet = (
@@ -136,6 +138,9 @@ class ProductionLots(Policy):
             )
             lines.append(f"Make of {product.name}: {'; '.join(number(amount, 4) for amount in made)}{unmet}.")
         return " ".join(lines)
+
+    def reach(self, line: Defects, settings: Settings) -> float:
+        return min(settings["interval"], self.policy._count * self.policy.period)
 
 
 @lru_cache(maxsize=256)

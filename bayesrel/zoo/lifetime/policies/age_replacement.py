@@ -1,5 +1,4 @@
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from pydantic import model_validator
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Level, NonNegative
 from bayesrel.core.wording import duration
+from bayesrel.decision.advice import Adviser, UnitRow
 from bayesrel.decision.costs import Cost, or_zero
 from bayesrel.decision.policy import (
     Action,
@@ -106,21 +106,25 @@ class AgeReplacement(Policy):
         down = sum(-value * math.expm1(-rate * stop) for value, _, stop in endings) / rate
         return sum(value * price for value, price, _ in endings) + self.downtime_cost * down, running + down
 
-    def action(self, process: Any, settings: Settings, unit: Mapping[str, Any]) -> Action:
+
+class AgeReplacementAdviser(Adviser):
+    policy: AgeReplacement
+
+    def advice(self, settings: Settings, time_unit: str | None) -> str:
+        if math.isinf(settings["age"]):
+            return "Run to failure." if self.policy.age else "Run to failure: replacing early does not pay."
+        return f"Replace at age {duration(settings['age'], time_unit)}, or at failure if that comes first."
+
+    def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
         return Action.replace_at(settings["age"], unit)
 
     def renewals(self, settings: Settings) -> Renewals:
         planned, failed, covered = (
-            price + self.downtime_cost * stop for _, price, stop in self._endings(0, 0, 0)
+            price + self.policy.downtime_cost * stop for _, price, stop in self.policy._endings(0, 0, 0)
         )
         return Renewals(
-            settings["age"], planned, lambda ages: np.where(ages < self.warranty, covered, failed)
+            settings["age"], planned, lambda ages: np.where(ages < self.policy.warranty, covered, failed)
         )
 
     def reach(self, life: Lifetime, settings: Settings) -> float:
         return settings["age"] if math.isfinite(settings["age"]) else median_life(life)
-
-    def advice(self, settings: Settings, time_unit: str | None) -> str:
-        if math.isinf(settings["age"]):
-            return "Run to failure." if self.age else "Run to failure: replacing early does not pay."
-        return f"Replace at age {duration(settings['age'], time_unit)}, or at failure if that comes first."

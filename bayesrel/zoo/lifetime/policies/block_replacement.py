@@ -2,6 +2,7 @@ import math
 
 from bayesrel.core.options import Level
 from bayesrel.core.wording import duration
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import Outcomes, Policy, Renewals, Setting, Settings, Space, Span, median_life
 from bayesrel.laws.lifetime import Lifetime
@@ -39,13 +40,26 @@ class BlockReplacement(Policy):
         cost = self.preventive_cost + self.failure_cost * failures
         return Outcomes(cost, interval, life.cdf(interval), details={"failures_per_interval": failures})
 
-    def renewals(self, settings: Settings) -> Renewals:
-        return Renewals(settings["interval"], self.preventive_cost, lambda _: self.failure_cost, by_date=True)
 
-    def reach(self, life: Lifetime, settings: Settings) -> float:
-        return settings["interval"] if math.isfinite(settings["interval"]) else median_life(life)
+class BlockReplacementAdviser(Adviser):
+    policy: BlockReplacement
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isinf(settings["interval"]):
-            return "Run to failure." if self.interval else "Run to failure: block replacement does not pay."
+            return (
+                "Run to failure."
+                if self.policy.interval
+                else "Run to failure: block replacement does not pay."
+            )
         return f"Replace every {duration(settings['interval'], time_unit)}, and at each failure in between."
+
+    def renewals(self, settings: Settings) -> Renewals:
+        return Renewals(
+            settings["interval"],
+            self.policy.preventive_cost,
+            lambda _: self.policy.failure_cost,
+            by_date=True,
+        )
+
+    def reach(self, life: Lifetime, settings: Settings) -> float:
+        return settings["interval"] if math.isfinite(settings["interval"]) else median_life(life)

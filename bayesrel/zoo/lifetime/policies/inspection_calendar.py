@@ -1,5 +1,4 @@
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy import special
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Level, NonNegative, Positive, Share
 from bayesrel.core.wording import counted, duration, number
+from bayesrel.decision.advice import Adviser, UnitRow
 from bayesrel.decision.policy import Action, Outcomes, Policy, Settings, Space
 from bayesrel.laws.lifetime import Lifetime
 
@@ -68,14 +68,12 @@ class InspectionCalendar(Policy):
         hazards = np.minimum(life.cumulative_hazard(np.array([*dates, self.horizon])[:, None]), 1e300)
         return Outcomes(0, self.horizon, -np.expm1(-np.diff(hazards, axis=0, prepend=0).max(axis=0)))
 
-    def action(self, process: Any, settings: Settings, unit: Mapping[str, Any]) -> Action:
-        return next((Action("inspect", date) for date in settings["dates"] if date > unit["age"]), Action())
 
-    def reach(self, life: Lifetime, settings: Settings) -> float:
-        return max(settings["dates"], default=0.0)
+class InspectionCalendarAdviser(Adviser):
+    policy: InspectionCalendar
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
-        dates, horizon = settings["dates"], duration(self.horizon, time_unit)
+        dates, horizon = settings["dates"], duration(self.policy.horizon, time_unit)
         if not dates:
             return f"No inspection falls due by age {horizon}."
         ages = "; ".join(number(date, 4) for date in dates[:_SHOWN])
@@ -85,3 +83,9 @@ class InspectionCalendar(Policy):
             age = number(settings["overhaul_age"], 4)
             advice += f" After {age} the rule asks for gaps below the minimum, so consider an overhaul then."
         return advice
+
+    def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
+        return next((Action("inspect", date) for date in settings["dates"] if date > unit["age"]), Action())
+
+    def reach(self, life: Lifetime, settings: Settings) -> float:
+        return max(settings["dates"], default=0.0)

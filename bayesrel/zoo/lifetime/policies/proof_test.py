@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesrel.core.options import Level, NonNegative
 from bayesrel.core.wording import duration
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import Outcomes, Policy, Setting, Settings, Space, Span, median_life
 from bayesrel.laws.lifetime import Lifetime
@@ -61,21 +62,25 @@ class ProofTest(Policy):
             cost, length, found, hidden + stopped, details={"unavailability": (hidden + stopped) / length}
         )
 
-    def reach(self, life: Lifetime, settings: Settings) -> float:
-        if math.isinf(settings["interval"]):
-            return 0.0
-        return settings["interval"] if self.renews else median_life(life)
+
+class ProofTestAdviser(Adviser):
+    policy: ProofTest
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isfinite(settings["interval"]):
             return (
                 f"Test every {duration(settings['interval'], time_unit)}, and replace a unit that has failed."
             )
-        if self.interval or self.downtime_cost:
+        if self.policy.interval or self.policy.downtime_cost:
             return "Do not test."
         return (
             "Nothing here makes a test pay. Limit the time down with min_availability, or give downtime_cost."
         )
+
+    def reach(self, life: Lifetime, settings: Settings) -> float:
+        if math.isinf(settings["interval"]):
+            return 0.0
+        return settings["interval"] if self.policy.renews else median_life(life)
 
 
 def _wait(life: Lifetime, interval: float) -> Array:

@@ -1,5 +1,4 @@
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ from pydantic import model_validator
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import NonNegative, Positive, Share
 from bayesrel.core.wording import duration
+from bayesrel.decision.advice import Adviser, UnitRow
 from bayesrel.decision.costs import Cost, mean_of, or_zero
 from bayesrel.decision.policy import Action, Choice, Outcomes, Policy, Setting, Settings, Space, Span
 from bayesrel.laws.process import Process
@@ -111,17 +111,21 @@ class EconomicLife(Policy):
         )
         return Outcomes(cost, age, failures, annuity=annuity, details=details)
 
-    def action(self, process: Any, settings: Settings, unit: Mapping[str, Any]) -> Action:
-        return Action.replace_at(settings["age"], unit)
 
-    def reach(self, costs: RunningCosts, settings: Settings) -> float:
-        return settings["age"] if math.isfinite(settings["age"]) else 0.0
+class EconomicLifeAdviser(Adviser):
+    policy: EconomicLife
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isinf(settings["age"]):
             return (
                 "Keep the unit."
-                if self.age
+                if self.policy.age
                 else "Keep the unit: its costs do not rise enough to pay for a new one."
             )
         return f"Replace at age {duration(settings['age'], time_unit)}."
+
+    def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
+        return Action.replace_at(settings["age"], unit)
+
+    def reach(self, costs: RunningCosts, settings: Settings) -> float:
+        return settings["age"] if math.isfinite(settings["age"]) else 0.0

@@ -1,5 +1,5 @@
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import combinations
 from typing import Annotated, Any
 
@@ -10,6 +10,7 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.options import Positive, split_commas
 from bayesrel.core.priors import POSITIVE, Domain
 from bayesrel.core.wording import duration, listed, number
+from bayesrel.decision.advice import Adviser, UnitRow
 from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import Action, Choice, Outcomes, Policy, Settings, Space
 from bayesrel.decision.uncertain import Uncertain, spread_of
@@ -123,14 +124,18 @@ class ImperfectPM(Policy):
             error=None if error is None else self.repair_cost * error / self.horizon,
         )
 
-    def action(self, process: Any, settings: Settings, unit: Mapping[str, Any]) -> Action:
-        return next((Action("service", age) for age in settings["services"] if age > unit["age"]), Action())
 
-    def reach(self, unit: Serviced, settings: Settings) -> float:
-        return self.horizon
+class ImperfectPMAdviser(Adviser):
+    policy: ImperfectPM
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if not settings["services"]:
             return "Do no services: they do not pay."
         *early, last = settings["services"]
         return f"Service at age {listed([*map(number, early), duration(last, time_unit)])}."
+
+    def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
+        return next((Action("service", age) for age in settings["services"] if age > unit["age"]), Action())
+
+    def reach(self, unit: Serviced, settings: Settings) -> float:
+        return self.policy.horizon

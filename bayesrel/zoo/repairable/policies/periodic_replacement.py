@@ -1,10 +1,10 @@
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from bayesrel.core.wording import duration
+from bayesrel.decision.advice import Adviser, UnitRow
 from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import Action, Outcomes, Policy, Renewals, Setting, Settings, Space, Span
 from bayesrel.laws.process import Process
@@ -50,16 +50,25 @@ class PeriodicReplacement(Policy):
             error=None if repairs.error is None else self.repair_cost * count * repairs.error / interval,
         )
 
-    def action(self, process: Any, settings: Settings, unit: Mapping[str, Any]) -> Action:
-        return Action.replace_at(settings["interval"], unit)
 
-    def renewals(self, settings: Settings) -> Renewals:
-        return Renewals(settings["interval"], self.preventive_cost, lambda _: self.repair_cost, repaired=True)
-
-    def reach(self, repairs: Repairs, settings: Settings) -> float:
-        return settings["interval"] if math.isfinite(settings["interval"]) else 0.0
+class PeriodicReplacementAdviser(Adviser):
+    policy: PeriodicReplacement
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isinf(settings["interval"]):
-            return "Keep repairing." if self.interval else "Keep repairing: replacing does not pay."
+            return "Keep repairing." if self.policy.interval else "Keep repairing: replacing does not pay."
         return f"Replace every {duration(settings['interval'], time_unit)}, and repair failures in between."
+
+    def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
+        return Action.replace_at(settings["interval"], unit)
+
+    def renewals(self, settings: Settings) -> Renewals:
+        return Renewals(
+            settings["interval"],
+            self.policy.preventive_cost,
+            lambda _: self.policy.repair_cost,
+            repaired=True,
+        )
+
+    def reach(self, repairs: Repairs, settings: Settings) -> float:
+        return settings["interval"] if math.isfinite(settings["interval"]) else 0.0

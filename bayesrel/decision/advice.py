@@ -1,0 +1,44 @@
+"""What a policy's settings mean in practice: the instruction, each unit's next action, and the warnings."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from bayesrel.core.errors import InputError
+from bayesrel.core.pieces import Piece
+from bayesrel.core.wording import duration
+from bayesrel.decision.policy import Action, Policy, Renewals, Settings, median_life
+
+UnitRow = Mapping[str, Any]
+"""One unit's row of a prediction: its `age`, and whatever the model adds, such as its `level` of wear."""
+
+
+class Adviser(Piece):
+    """Explains a policy's settings to a person or to a forecast. Each subclass lives in its policy's file."""
+
+    serves = "policy"
+    module = "policies"
+    policy: Policy
+
+    def advice(self, settings: Settings, time_unit: str | None) -> str:
+        """The settings as an instruction."""
+        return f"Use {', '.join(f'{name} {duration(value, time_unit)}' for name, value in settings.items())}."
+
+    def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
+        """The next action that is due for one unit in service."""
+        raise InputError(f"{self.policy.name} has no action for a single unit. Predict without it.")
+
+    def renewals(self, settings: Settings) -> Renewals:
+        """The replacement rule that a forecast simulates."""
+        raise InputError(
+            f"{self.policy.name} does not replace by age or by date, so it has no forecast. Use age-replacement, "
+            "block-replacement or periodic-replacement."
+        )
+
+    def reach(self, process: Any, settings: Settings) -> float:
+        """The greatest age on which the outcomes mainly depend. Far beyond the records, it brings a warning."""
+        return min(settings.get("age", math.inf), median_life(process))
+
+    def warnings(self, process: Any, settings: Settings) -> list[str]:
+        """The warnings that are particular to this policy."""
+        return []
