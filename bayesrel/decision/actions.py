@@ -1,4 +1,4 @@
-"""What a decision asks of each unit in service."""
+"""Each unit's next action under a decision, which may be read back from its JSON file."""
 
 import json
 import math
@@ -15,8 +15,8 @@ from bayesrel.inference.estimate import Estimate
 
 def with_actions(table: pd.DataFrame, estimate: Estimate, policy: Policy, settings: Settings) -> pd.DataFrame:
     """A prediction, with each unit's next action and the age at which that is due."""
-    units = table.to_dict("records")
-    actions = [Adviser.of(policy).action(estimate.process.members[0], settings, unit) for unit in units]
+    units, adviser = table.to_dict("records"), Adviser.of(policy)
+    actions = [adviser.action(estimate.process.members[0], settings, unit) for unit in units]
     words = [
         "replace now" if action.what == "replace" and action.age <= unit["age"] else action.what
         for action, unit in zip(actions, units, strict=True)
@@ -24,8 +24,8 @@ def with_actions(table: pd.DataFrame, estimate: Estimate, policy: Policy, settin
     return table.assign(action=words, due=[action.age for action in actions])
 
 
-class Earlier(NamedTuple):
-    """A decision as its JSON has it. `tables` are the [policy] and [risk] of its study."""
+class SavedDecision(NamedTuple):
+    """A decision that was read from its JSON file. `tables` are the [policy] and [risk] of its study."""
 
     conditions: dict[str, Any]
     tables: dict[str, dict[str, Any]]
@@ -37,20 +37,24 @@ class Earlier(NamedTuple):
         return Policy.named(options.pop("name"))(**options)
 
 
-def read_decision(path: files.PathLike, estimate: Estimate) -> Earlier:
-    def endless(value: Any) -> Any:
+def read_decision(path: files.PathLike, estimate: Estimate) -> SavedDecision:
+    def with_infinities(value: Any) -> Any:
         if isinstance(value, dict):
-            return {key: endless(each) for key, each in value.items()}
-        return list(map(endless, value)) if isinstance(value, list) else math.inf if value is None else value
+            return {key: with_infinities(each) for key, each in value.items()}
+        return (
+            list(map(with_infinities, value))
+            if isinstance(value, list)
+            else math.inf
+            if value is None
+            else value
+        )
 
     content = files.read_bytes(path)
     try:
         result = json.loads(content)
         model, conditions, decision = result["model"], dict(result["conditions"]), result["decision"]
-        settings = endless(dict(decision["settings"]))
-        options = {
-            key: settings.get(key) if value is None else value for key, value in decision["options"].items()
-        }
+        settings = with_infinities(dict(decision["settings"]))
+        options = {key: settings.get(key) if own is None else own for key, own in decision["options"].items()}
         tables = {"policy": {"name": decision["policy"], **options}, "risk": dict(decision["risk"])}
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
@@ -58,4 +62,4 @@ def read_decision(path: files.PathLike, estimate: Estimate) -> Earlier:
         ) from None
     if model != estimate.name:
         raise InputError(f"{path}: this decision is for a {model} model, but the fit is {estimate.name}.")
-    return Earlier(conditions, tables, settings)
+    return SavedDecision(conditions, tables, settings)

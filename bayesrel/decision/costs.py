@@ -1,22 +1,40 @@
-"""Costs, each of which may be a number, a 90% range or a distribution."""
+"""Costs and other uncertain options, each of which may be a number, a 90% range or a distribution."""
 
+import contextlib
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
+from scipy import special
 
+from bayesrel.core import priors
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Options
-from bayesrel.core.priors import POSITIVE, Between, Prior
-from bayesrel.decision.uncertain import checked, dumped, spread_of
+from bayesrel.core.priors import POSITIVE, Between, Domain, Prior
+from bayesrel.laws.quadrature import hermite
 from bayesrel.maths import Array
 
 Priced = TypeVar("Priced", bound=Options)
 
 
-def _a_cost(value: Any) -> Any:
-    cost = checked(value)
+def _number_or_distribution(value: Any) -> Any:
+    """A flag describes a range or a distribution as text, and a study file as a table."""
+    if isinstance(value, str) and "(" in value:
+        value = priors.from_text(value)
+    if isinstance(value, Mapping):
+        value = priors.from_dict(value)
+    if isinstance(value, Prior | Between):
+        return value
+    with contextlib.suppress(TypeError, ValueError):
+        if not isinstance(value, bool) and math.isfinite(float(value)):
+            return float(value)
+    raise ValueError("should be a finite number, a range such as between(1,4), or a distribution")
+
+
+def _checked_cost(value: Any) -> Any:
+    cost = _number_or_distribution(value)
     if isinstance(cost, float):
         if cost < 0:
             raise ValueError("should be greater than or equal to 0")
@@ -28,15 +46,30 @@ def _a_cost(value: Any) -> Any:
     return cost
 
 
-_CHECK = PlainValidator(_a_cost)
-Cost = Annotated[Any, _CHECK, PlainSerializer(dumped)]
+_CHECK = PlainValidator(_checked_cost)
+_SERIALISE = PlainSerializer(lambda value: value.to_dict() if isinstance(value, Prior | Between) else value)
+Uncertain = Annotated[Any, PlainValidator(_number_or_distribution), _SERIALISE]
+Cost = Annotated[Any, _CHECK, _SERIALISE]
 """A field of a policy that takes a number of 0 or more, or a range. In `outcomes` it may have an entry for each
 draw."""
 
 
+def quadrature_of(name: str, value: float | Prior | Between, domain: Domain) -> tuple[Array, Array]:
+    """The nodes and weights with which to take a mean over an uncertain option."""
+    if isinstance(value, Prior | Between):
+        nodes, weights = hermite(64)
+        try:
+            return value.within(domain).quantile(special.ndtr(np.clip(nodes, -7, 7))), weights
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    if not domain.holds(np.array(value)):
+        raise InputError(f"{name} must be {domain}, but is {value:g}.")
+    return np.array([value]), np.ones(1)
+
+
 def mean_of(cost: Any) -> float:
     if isinstance(cost, Prior | Between):
-        return float(np.dot(*spread_of("A cost", cost, POSITIVE)))
+        return float(np.dot(*quadrature_of("A cost", cost, POSITIVE)))
     return float(cost)
 
 
@@ -45,11 +78,9 @@ def costs_in(options: Options) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, field in type(options).model_fields.items():
         value = getattr(options, key)
-        marks = [
-            *field.metadata,
-            *(m for each in get_args(field.annotation) for m in getattr(each, "__metadata__", ())),
-        ]
-        if _CHECK in marks or (key.endswith("_cost") and isinstance(value, float)):
+        # An optional cost has its metadata inside the union.
+        nested = [mark for each in get_args(field.annotation) for mark in getattr(each, "__metadata__", ())]
+        if _CHECK in [*field.metadata, *nested] or (key.endswith("_cost") and isinstance(value, float)):
             found |= {key: value} if value else {}
         for part in _parts(value):
             found |= {f"{part.name}.{name}": cost for name, cost in costs_in(part).items()}
@@ -57,34 +88,21 @@ def costs_in(options: Options) -> dict[str, Any]:
 
 
 def ranges_in(options: Options) -> dict[str, Prior]:
-    """The costs that are uncertain."""
-    return {
-        key: cost.within(POSITIVE)
-        for key, cost in costs_in(options).items()
-        if isinstance(cost, Prior | Between)
-    }
+    """The distribution of each uncertain cost."""
+    costs = costs_in(options)
+    return {key: cost.within(POSITIVE) for key, cost in costs.items() if isinstance(cost, Prior | Between)}
 
 
-def with_costs(options: Priced, costs: Mapping[str, Array]) -> Priced:
-    """A copy with those of these costs that it has. They are not checked, so they may be arrays."""
+def with_costs(options: Priced, costs: Mapping[str, Array], prefix: str = "") -> Priced:
+    """A copy with these costs, named as by `costs_in`. They are not checked, so they may be arrays."""
     if not costs:
         return options
     changes = {}
     for key in type(options).model_fields:
-        if key in costs:
-            changes[key] = costs[key]
+        if prefix + key in costs:
+            changes[key] = costs[prefix + key]
         elif parts := _parts(getattr(options, key)):
-            changes[key] = tuple(
-                with_costs(
-                    part,
-                    {
-                        own: costs[name]
-                        for own in type(part).model_fields
-                        if (name := f"{part.name}.{own}") in costs
-                    },
-                )
-                for part in parts
-            )
+            changes[key] = tuple(with_costs(part, costs, f"{prefix}{part.name}.") for part in parts)
     return options.model_copy(update=changes)
 
 
@@ -111,5 +129,5 @@ def _parts(value: Any) -> list[Any]:
 
 
 def or_zero(cost: Array) -> Array:
-    """A cost that may have been left out."""
+    """An optional cost, as 0 if it was left out."""
     return 0.0 if cost is None else cost

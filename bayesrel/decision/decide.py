@@ -1,4 +1,4 @@
-"""The one way from draws and a policy to a decision."""
+"""Choose a policy's best settings under an estimate, and summarise what follows from them."""
 
 import logging
 import math
@@ -9,16 +9,18 @@ import numpy as np
 
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.summary import Summary
-from bayesrel.decision import cautions, sensitivity
+from bayesrel.decision import sensitivity
 from bayesrel.decision.advice import Adviser
-from bayesrel.decision.formulation import formulate, with_room_for_costs
-from bayesrel.decision.observed import observed
+from bayesrel.decision.formulation import formulate, repeated_for_costs
+from bayesrel.decision.observed import observed_failures
 from bayesrel.decision.policy import Outcomes, Policy, Settings
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.result import Alternative, Decision, SingleModelChoice, Unconstrained
 from bayesrel.decision.risk import Constraints, Criterion, Mean
-from bayesrel.decision.search import Point, Search, best_settings, settled
+from bayesrel.decision.search import Point, Search, best_settings, final_settings
+from bayesrel.decision.warnings import disagreement, warnings_for
 from bayesrel.inference.estimate import Estimate
+from bayesrel.maths import Array
 
 log = logging.getLogger("bayesrel")
 
@@ -33,11 +35,19 @@ def decide(
     confidence: float = 0.9,
     force: bool = False,
 ) -> Decision:
-    """Choose the settings that `policy` leaves open.
+    """Choose the settings that `policy` leaves open, from the long-run cost rate under each draw.
 
-    The long-run cost rate is computed for each draw of `estimate`, which is a fit or `model.given(...)`, and
-    `risk` is then applied across the draws: `Mean()` by default, or `CVaR`, `Quantile` or `Regret`. Each limit
-    must hold with probability `confidence`. `force` decides even from a fit whose chains disagree.
+    Args:
+        estimate: A fit, or known parameters from `model.given(...)`.
+        policy: The policy and its costs. Its times are in the unit of the records.
+        risk: The criterion across the draws: `Mean()` by default, or `CVaR`, `Quantile` or `Regret`.
+        max_failure_probability: A limit on the probability of a failure in one renewal cycle.
+        min_availability: A limit on the share of time for which the unit is up.
+        confidence: The posterior probability with which each limit must hold.
+        force: Decide even from a fit whose chains disagree.
+
+    Returns:
+        The settings, their cost per unit time, and the saving over doing nothing.
     """
     risk = Mean() if risk is None else risk
     for value, kind, example in (
@@ -56,26 +66,27 @@ def decide(
         estimate.require_trust()
     log.info("Choosing the %s settings", policy.name)
     estimate = estimate.at(**policy.conditions())
-    decision = _report(estimate, policy, Search(formulate(estimate, policy, risk, limits)))
+    decision = _solve(estimate, policy, formulate(estimate, policy, risk, limits))
     warn(decision.warnings)
     return decision
 
 
-def _report(estimate: Estimate, policy: Policy, search: Search) -> Decision:
-    problem, point = search.problem, search.run()
-    settings, baseline_settings = settled(search, point), problem.policy.baseline(problem.lead)
-    chosen, baseline = problem.outcomes(settings), problem.outcomes(baseline_settings)
+def _solve(estimate: Estimate, policy: Policy, problem: Problem) -> Decision:
+    search = Search(problem)
+    point = search.run()
+    settings = final_settings(search, point)
+    chosen, baseline = problem.outcomes(settings), problem.outcomes(problem.baseline)
     loss, baseline_loss = problem.loss(chosen), problem.loss(baseline)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         saving = np.where(baseline_loss == loss, 0, baseline_loss - loss)
         relative = np.where(saving == 0, 0, 1 - loss / baseline_loss)
 
-    def availability(outcomes: Outcomes) -> Summary:
-        return Summary.of(1 - problem.each(outcomes, attrgetter("unavailability")))
+    def draws(outcomes: Outcomes, quantity: str) -> Array:
+        return problem.per_draw(outcomes, attrgetter(quantity))
 
-    failure = Summary.of(problem.each(chosen, attrgetter("failures")))
-    free = _without_limits(problem, point, settings, chosen, estimate.time_unit)
-    seen = observed(estimate, problem.policy, settings)
+    failure, error = Summary.of(draws(chosen, "failures")), chosen.error
+    seen = observed_failures(estimate, problem.policy, settings)
+    warnings = *disagreement(estimate, seen, failure), *warnings_for(estimate, problem, settings, chosen)
     return Decision(
         estimate=estimate,
         policy=policy,
@@ -83,51 +94,45 @@ def _report(estimate: Estimate, policy: Policy, search: Search) -> Decision:
         constraints=problem.constraints,
         settings=settings,
         feasible=not problem.score(settings).breach,
-        cost_rate=Summary.of(problem.each(chosen, attrgetter("cost_rate"))),
+        cost_rate=Summary.of(draws(chosen, "cost_rate")),
         failure_probability=failure,
-        availability=availability(chosen),
-        baseline_cost_rate=Summary.of(problem.each(baseline, attrgetter("cost_rate"))),
-        baseline_availability=availability(baseline),
+        availability=Summary.of(1 - draws(chosen, "unavailability")),
+        baseline_cost_rate=Summary.of(draws(baseline, "cost_rate")),
+        baseline_availability=Summary.of(1 - draws(baseline, "unavailability")),
         saving=Summary.of(saving),
         relative_saving=Summary.of(relative),
         probability_of_saving=float(np.mean(saving > 0)),
         details={key: Summary.of(values) for key, values in chosen.details.items()},
         draws=problem.process.size,
-        monte_carlo_error=None
-        if chosen.error is None
-        else float(np.linalg.norm(chosen.error) / len(chosen.error)),
-        alternative=_alternative(with_room_for_costs(estimate, policy), problem),
-        each_model=_alone(estimate, policy, problem),
+        monte_carlo_error=None if error is None else float(np.linalg.norm(error) / len(error)),
+        alternative=_alternative(repeated_for_costs(estimate, policy), problem),
+        each_model=_single_model_choices(estimate, policy, problem),
         near_best=sensitivity.near_best(problem, settings),
-        point_estimate_settings=settings if problem.process.size == 1 else _at_point(estimate, problem),
-        binding=() if free is None else free.binding,
-        without_limits=free,
+        point_estimate_settings=settings
+        if problem.process.size == 1
+        else _optimum(estimate.at_point(), problem.policy, Mean(), problem.constraints),
+        without_limits=_without_limits(problem, point, settings, chosen, estimate.time_unit),
         observed_failure_probability=seen,
-        warnings=(
-            *estimate.warnings,
-            *([] if seen is None else seen.warnings(failure, estimate.name != "auto", estimate.time_unit)),
-            *cautions.of(estimate, problem, settings, chosen),
-        ),
+        warnings=(*estimate.warnings, *warnings),
         _problem=problem,
         _point=point,
     )
 
 
-def _at_point(estimate: Estimate, problem: Problem) -> Settings | None:
-    return _best(estimate.at_point(), replace(problem, criterion=Mean()))
-
-
-def _best(estimate: Estimate, like: Problem) -> Settings | None:
+def _optimum(estimate: Estimate, policy: Policy, risk: Criterion, limits: Constraints) -> Settings | None:
     try:
-        return best_settings(formulate(estimate, like.policy, like.criterion, like.constraints))
+        return best_settings(formulate(estimate, policy, risk, limits))
     except InputError:
         return None
 
 
-def _alone(estimate: Estimate, policy: Policy, problem: Problem) -> dict[str, SingleModelChoice]:
+def _single_model_choices(
+    estimate: Estimate, policy: Policy, problem: Problem
+) -> dict[str, SingleModelChoice]:
     choices = {}
     for name, (member, weight) in estimate.members.items():
-        if (settings := _best(member.thinned(1000), replace(problem, policy=policy))) is not None:
+        settings = _optimum(member.thinned(1000), policy, problem.criterion, problem.constraints)
+        if settings is not None:
             advice = Adviser.of(problem.policy).advice(settings, estimate.time_unit)
             choices[name] = SingleModelChoice(weight, settings, Summary.of(problem.losses(settings)), advice)
     return choices
@@ -163,7 +168,7 @@ def _without_limits(
     names = [name for name, excess in broken.items() if excess > 0]
     if not names or best == settings:
         return None
-    # Of two limits that the free choice breaks, the laxer may have come to hold by the way.
+    # Of two limits that the free choice breaks, the laxer may hold only because the stricter does.
     binding = [name for name in names if held[name] > -0.02] or [max(names, key=held.__getitem__)]
     ours, theirs = problem.loss(chosen).mean(), problem.loss(unlimited).mean()
     extra = float(ours / theirs - 1) if theirs else math.inf

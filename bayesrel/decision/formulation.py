@@ -1,4 +1,4 @@
-"""From an estimate and a policy to a problem."""
+"""Set up the decision problem for an estimate and a policy."""
 
 from dataclasses import replace
 
@@ -12,12 +12,10 @@ from bayesrel.inference.estimate import Estimate
 
 
 def formulate(estimate: Estimate, policy: Policy, risk: Criterion, limits: Constraints) -> Problem:
-    subject = with_room_for_costs(estimate, policy).process.view(policy.subject)
+    subject = repeated_for_costs(estimate, policy).process.view(policy.subject)
     process = subject.thinned(subject.most_draws).thinned(policy.most_draws)
-    problem = Problem(
-        costs.at_mean_costs(policy), process, risk, limits, costs.drawn_costs(policy, process.size)
-    )
-    return with_criterion(problem, risk)
+    drawn = costs.drawn_costs(policy, process.size)
+    return with_criterion(Problem(costs.at_mean_costs(policy), process, risk, limits, drawn), risk)
 
 
 def with_criterion(problem: Problem, risk: Criterion) -> Problem:
@@ -25,13 +23,12 @@ def with_criterion(problem: Problem, risk: Criterion) -> Problem:
     if not risk.relative:
         return replace(problem, criterion=risk, floor=None)
     plain = replace(problem, criterion=Mean(), constraints=Constraints(), floor=None)
-    return replace(
-        problem, criterion=risk, floor=LossTable.of(plain, Search(plain.thinned(24)).run()).losses.min(axis=0)
-    )
+    table = LossTable.of(plain, Search(plain.thinned(24)).run())
+    return replace(problem, criterion=risk, floor=table.losses.min(axis=0))
 
 
-def with_room_for_costs(estimate: Estimate, policy: Policy) -> Estimate:
-    """Uncertain costs need many draws, so a few are each repeated."""
+def repeated_for_costs(estimate: Estimate, policy: Policy) -> Estimate:
+    """The estimate with enough draws to sample uncertain costs. If it has too few, each is repeated."""
     least = (200 if estimate.process.most_draws else 1000) * bool(costs.ranges_in(policy))
     return (
         estimate if estimate.size >= least else estimate.repeated(estimate.size * -(-least // estimate.size))

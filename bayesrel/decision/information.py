@@ -1,4 +1,4 @@
-"""What it would be worth to know more before choosing."""
+"""The expected value of information: perfect, for one parameter, and from a planned study (preposterior analysis)."""
 
 import math
 from dataclasses import dataclass
@@ -12,24 +12,23 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.options import Options, Positive, refuse_bool
 from bayesrel.core.summary import jsonable
 from bayesrel.core.wording import counted, duration, number, percent
-from bayesrel.decision.formulation import formulate, with_room_for_costs
+from bayesrel.decision.formulation import formulate, repeated_for_costs
 from bayesrel.decision.loss_table import LossTable
 from bayesrel.decision.policy import Policy, Settings
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Mean
 from bayesrel.decision.search import Point
 from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.preposterior import StudyOutcomes
 from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
 
-_DEAR_DRAWS, _MOST_DRAWS, _STUDIES = 200, 4000, 4000
+_EXPENSIVE_DRAWS, _MOST_DRAWS, _STUDIES = 200, 4000, 4000
 _LISTED = 50
-"""Up to this many distinct draws are taken to be all the possibilities, and more to be a sample of them."""
+"""Up to this many distinct draws count as all the possibilities. More count as a sample."""
 
 
 class Trial(Options):
-    """A study that is planned: a test of new units, or one more look at those in service."""
+    """A planned study: a test of new units, or one more inspection of those in service."""
 
     test_units: Annotated[int, BeforeValidator(refuse_bool), Field(ge=1, le=10**9)] | None = None
     """Value a test of this many new units."""
@@ -49,9 +48,8 @@ class Trial(Options):
     def words(self, unit: str | None) -> str:
         if self.inspect_after:
             return f"One more round of inspections, after {duration(self.inspect_after, unit)},"
-        return (
-            f"A test of {counted(self.test_units or 0, 'new unit')} for {duration(self.test_time or 0, unit)}"
-        )
+        units = counted(self.test_units or 0, "new unit")
+        return f"A test of {units} for {duration(self.test_time or 0, unit)}"
 
 
 @dataclass(frozen=True)
@@ -74,24 +72,23 @@ class StudyValue:
         return jsonable(self)
 
     def lines(self) -> list[str]:
-        worth = (
-            f"is expected to lower the {self.measure} by {number(self.value, 2)} (Monte Carlo error "
-            f"{number(self.monte_carlo_error, 1)}), before its own cost. That is "
-            f"{percent(self.share_of_perfect_information)} of the value of perfect information"
-            if self.value > self.monte_carlo_error
-            else f"would lower the {self.measure} too little to measure (Monte Carlo error "
-            f"{number(self.monte_carlo_error, 1)})"
-        )
+        error = f"(Monte Carlo error {number(self.monte_carlo_error, 1)})"
+        worth = f"would lower the {self.measure} too little to measure {error}"
+        if self.value > self.monte_carlo_error:
+            worth = (
+                f"is expected to lower the {self.measure} by {number(self.value, 2)} {error}, before its own cost. "
+                f"That is {percent(self.share_of_perfect_information)} of the value of perfect information"
+            )
         return [f"{self.study} {worth}. It is taken to show {self.observes}."]
 
 
 @dataclass(frozen=True, eq=False)
 class Information:
-    """A problem whose draws are, one for one, those of `estimate`, and its menu. Values are in mean loss."""
+    """Values of information, in mean loss. `estimate`, `problem` and the loss `table` have the same draws."""
 
     estimate: Estimate
-    places: Array
-    """Where those draws lie among the decision's."""
+    draw_indices: Array
+    """The index of each of those draws in the decision's estimate."""
     problem: Problem
     table: LossTable
     thinned: bool
@@ -100,17 +97,17 @@ class Information:
     def of(
         cls, estimate: Estimate, policy: Policy, problem: Problem, point: Point, chosen: Settings
     ) -> "Information":
-        whole = few = with_room_for_costs(estimate, policy)
-        most = _DEAR_DRAWS // min(len(point) or 1, 2) if problem.dear else _MOST_DRAWS
+        full = few = repeated_for_costs(estimate, policy)
+        most = _EXPENSIVE_DRAWS // min(len(point) or 1, 2) if problem.dear else _MOST_DRAWS
         while (size := min(problem.process.size, most)) < few.size:
-            few = whole.thinned(size)
+            few = full.thinned(size)
             problem = formulate(few, policy, Mean(), problem.constraints).thinned(size)
-        places = evenly(whole.size, few.size) * estimate.size // whole.size
-        return cls(few, places, problem, LossTable.of(problem, point, [chosen]), few.size < whole.size)
+        draw_indices = evenly(full.size, few.size) * estimate.size // full.size
+        return cls(few, draw_indices, problem, LossTable.of(problem, point, [chosen]), few.size < full.size)
 
     @cached_property
     def single(self) -> int:
-        """The row of the best single choice."""
+        """The row of the table with the least mean loss: the choice with no further information."""
         return self.table.best(Mean())
 
     @cached_property
@@ -121,7 +118,7 @@ class Information:
         return float(np.mean(np.maximum(losses[self.single] - allowed.min(axis=0), 0)))
 
     def by_parameter(self) -> dict[str, float]:
-        """The value of knowing each parameter or cost alone."""
+        """The value of partial perfect information, for each parameter and each uncertain cost."""
         quantities = {**self.estimate.unknowns(), **self.problem.costs}
         return {name: self._partial(values) for name, values in quantities.items() if np.ptp(values)}
 
@@ -131,12 +128,11 @@ class Information:
         sampled, count = self._is_sample(len(distinct)), round(0.65 * math.sqrt(len(values)))
         slices = slices * count // len(distinct) if sampled else slices
         members = slices == np.arange(slices.max() + 1)[:, None]
-        value = float(
-            np.average(self._gains(members / members.sum(axis=1)[:, None])[0], weights=members.sum(axis=1))
-        )
+        sizes = members.sum(axis=1)
+        value = float(np.average(self._gains(members / sizes[:, None])[0], weights=sizes))
         # A slice of m draws gains 1 / m of what remains unknown, by chance alone.
-        chance = sampled * (self.perfect - value) / (len(values) / count - 1 or 1)
-        return float(np.clip(value - chance, 0, self.perfect))
+        bias = sampled * (self.perfect - value) / (len(values) / count - 1 or 1)
+        return float(np.clip(value - bias, 0, self.perfect))
 
     def _is_sample(self, distinct: int) -> bool:
         """Whether so many distinct values are only some of the possibilities."""
@@ -154,16 +150,16 @@ class Information:
         """Simulate the study's data under each draw in turn, reweight all draws by them, and choose again."""
         time = trial.inspect_after or trial.test_time
         assert time is not None
-        chances: StudyOutcomes = self.estimate.chances(time, trial.test_units)
+        predictive = self.estimate.chances(time, trial.test_units)
         size, rng, parts = self.estimate.size, np.random.default_rng(seed), []
         truths = np.arange(size * -(-_STUDIES // size)) % size
         for some in np.array_split(truths, -(-len(truths) // 500)):
-            logs = chances.log_likelihoods(some, rng)
+            logs = predictive.log_likelihoods(some, rng)
             weights = np.exp(logs - logs.max(axis=1, keepdims=True))
             weights /= weights.sum(axis=1, keepdims=True)
             parts.append([*self._gains(weights), 1 / (weights**2).sum(axis=1)])
         gains, rows, effective = map(np.concatenate, zip(*parts, strict=True))
-        sampled = self._is_sample(len(np.unique(chances.values[0].reshape(-1, size), axis=1).T))
+        sampled = self._is_sample(len(np.unique(predictive.values[0].reshape(-1, size), axis=1).T))
         error = gains.std() / math.sqrt(len(gains))
         if sampled:
             # The draws are a sample too. Each one's part in the value is what the new choice gains under it.
@@ -179,7 +175,7 @@ class Information:
             share_of_perfect_information=min(float(gains.mean()) / (self.perfect or 1), 1),
             effective_draws=float(np.median(effective)),
             study=trial.words(self.estimate.time_unit),
-            observes=chances.observes,
+            observes=predictive.observes,
             measure=self.problem.policy.measure,
             warnings=(degenerate,) * bool(sampled and np.median(effective) < 20),
         )

@@ -18,7 +18,7 @@ _HUGE = 1e100
 
 @dataclass(frozen=True)
 class LossTable:
-    """`losses` has the shape (candidates, draws), and `breaches` has (limits, candidates, draws)."""
+    """The loss matrix. `losses` has the shape (candidates, draws), and `breaches` has (limits, candidates, draws)."""
 
     settings: list[Settings]
     losses: Array
@@ -28,26 +28,22 @@ class LossTable:
     @classmethod
     def of(cls, problem: Problem, start: Point, others: Sequence[Settings] = ()) -> "LossTable":
         """Candidates that spread from `start`, and lie closest together where most draws have their own best."""
-        search, builder = Search(problem), _Builder(problem)
+        search, candidates = Search(problem), _Candidates(problem)
         for point in (start, *(() if problem.dear or len(search.space) != 1 else search.grid())):
-            builder.add(search.settings(point), point, _FIRST_STEP)
-        budget = len(builder.settings) + (30 * len(search.space) + 10 if problem.dear else 80)
-        while len(builder.settings) < budget and (row := builder.most_wanted()) is not None:
-            step, builder.steps[row] = builder.steps[row], builder.steps[row] / 2 * bool(search.spans)
-            for point in _around(search, builder.points[row], step):
-                builder.add(search.settings(point), point, step)
-        nothing = [problem.policy.baseline(problem.lead)] * problem.policy.may_do_nothing(problem.lead)
+            candidates.add(search.settings(point), point, _FIRST_STEP)
+        budget = len(candidates.rows) + (30 * len(search.space) + 10 if problem.dear else 80)
+        while len(candidates.rows) < budget and (row := candidates.most_promising()) is not None:
+            step, row.step = row.step, row.step / 2 * bool(search.spans)
+            for point in _around(search, row.point, step):
+                candidates.add(search.settings(point), point, step)
+        nothing = [problem.baseline] * problem.policy.may_do_nothing(problem.lead)
         # What is there already keeps its row. Coming first, doing nothing wins a tie.
         for settings in (*others, *nothing):
-            builder.add(settings, {}, 0.0)
-        order = sorted(range(len(builder.settings)), key=lambda row: builder.settings[row] not in nothing)
-        breaches: Array = np.array(builder.breaches).reshape(len(order), -1, problem.process.size)
-        return cls(
-            [builder.settings[row] for row in order],
-            np.array(builder.losses)[order],
-            np.moveaxis(breaches[order], 1, 0),
-            problem.constraints.confidence,
-        )
+            candidates.add(settings, {}, 0.0)
+        rows = sorted(candidates.rows, key=lambda row: row.settings not in nothing)
+        losses, confidence = np.array([row.losses for row in rows]), problem.constraints.confidence
+        breaches: Array = np.reshape([row.breaches for row in rows], (len(rows), -1, problem.process.size))
+        return cls([row.settings for row in rows], losses, np.moveaxis(breaches, 1, 0), confidence)
 
     def scores(self, criterion: Criterion, draws: Array = slice(None)) -> Array:
         losses = self.losses[:, draws]
@@ -63,50 +59,48 @@ class LossTable:
         return int(np.lexsort([self.scores(criterion, draws), self.excess(draws)])[0])
 
 
-class _Builder:
+@dataclass
+class _Row:
+    settings: Settings
+    point: Point
+    step: float
+    losses: Array
+    breaches: list[Array]
+
+
+class _Candidates:
+    """The rows of a table as it grows, with the best row for each draw and that for all draws together."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem, size = problem, problem.process.size
-        self.settings: list[Settings] = []
-        self.points: list[Point] = []
-        self.steps: list[float] = []
-        self.losses: list[Array] = []
-        self.breaches: list[list[Array]] = []
+        self.rows: list[_Row] = []
         self._seen: set[str] = set()
-        self._least, self._owner, self._single = (
-            np.full(size, math.inf),
-            np.zeros(size, int),
-            (math.inf, math.inf, 0),
-        )
+        self._least, self._best_rows = np.full(size, math.inf), np.zeros(size, int)
+        self._overall = (math.inf, math.inf, 0)
 
     def add(self, settings: Settings, point: Point, step: float) -> None:
         key = repr(
-            {name: f"{value:.9g}" if isinstance(value, float) else value for name, value in settings.items()}
+            {name: f"{each:.9g}" if isinstance(each, float) else each for name, each in settings.items()}
         )
         if key in self._seen:
             return
         self._seen.add(key)
-        problem, row = self.problem, len(self.settings)
-        outcomes = problem.outcomes(settings)
-        losses = np.minimum(problem.loss(outcomes), _HUGE)
-        breaches = [
-            np.broadcast_to(each, losses.shape) for each in problem.constraints.breaches(outcomes).values()
-        ]
-        self.settings.append(settings)
-        self.points.append(point)
-        self.steps.append(step)
-        self.losses.append(losses)
-        self.breaches.append(breaches)
+        limits, row, outcomes = self.problem.constraints, len(self.rows), self.problem.outcomes(settings)
+        losses = np.minimum(self.problem.loss(outcomes), _HUGE)
+        breaches = [np.broadcast_to(each, losses.shape) for each in limits.breaches(outcomes).values()]
+        self.rows.append(_Row(settings, point, step, losses, breaches))
         excess = np.max([np.zeros(len(losses)), *breaches], axis=0)
-        own = np.where(excess > 0, 10 * _HUGE * (1 + np.minimum(excess, _HUGE)), losses)
-        self._owner[own < self._least], self._least = row, np.minimum(own, self._least)
-        self._single = min(self._single, (max(problem.constraints.excess(outcomes), 0), losses.mean(), row))
+        penalised = np.where(excess > 0, 10 * _HUGE * (1 + np.minimum(excess, _HUGE)), losses)
+        self._best_rows[penalised < self._least], self._least = row, np.minimum(penalised, self._least)
+        self._overall = min(self._overall, (max(limits.excess(outcomes), 0), losses.mean(), row))
 
-    def most_wanted(self) -> int | None:
+    def most_promising(self) -> _Row | None:
         """The candidate around which most is still to gain. That goes with the square of the step."""
-        owned = np.bincount(self._owner, minlength=len(self.steps)) / len(self._owner)
-        owned[self._single[2]] += 1
-        gains = owned * np.where(np.array(self.steps) > _LAST_STEP, self.steps, 0) ** 2
-        return int(gains.argmax()) if gains.any() else None
+        steps = np.array([row.step for row in self.rows])
+        shares = np.bincount(self._best_rows, minlength=len(steps)) / len(self._best_rows)
+        shares[self._overall[2]] += 1
+        gains = shares * np.where(steps > _LAST_STEP, steps, 0) ** 2
+        return self.rows[gains.argmax()] if gains.any() else None
 
 
 def _around(search: Search, point: Point, step: float) -> Iterator[Point]:

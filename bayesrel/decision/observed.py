@@ -1,4 +1,4 @@
-"""The chance of a failure under a decision, as the records show it with no model."""
+"""The nonparametric estimate of the probability of a failure before the planned replacement."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import special
 
 from bayesrel.core.errors import InputError
-from bayesrel.core.summary import Summary
 from bayesrel.core.wording import duration, label, percent
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.policy import Policy, Settings
@@ -22,8 +21,8 @@ _FEWEST_UNITS = 5
 
 
 @dataclass(frozen=True)
-class Observed:
-    """The `share` of units that had failed by `age`, with its 90% interval, which is as from so many `units`."""
+class ObservedFailures:
+    """The `share` of units that had failed by `age`, its 90% interval, and the effective number of `units`."""
 
     age: float
     share: float
@@ -37,42 +36,33 @@ class Observed:
             f"failed by age {duration(self.age, unit)}."
         )
 
-    def warnings(self, ours: Summary, try_auto: bool, unit: str | None) -> list[str]:
-        """One, if the model's median lies outside the records' 98% interval, and is out by over a quarter."""
+    def contradicts(self, probability: float) -> bool:
+        """Whether a model's probability lies outside the records' 98% interval, and is out by over a quarter."""
         lower, upper = _interval(self.share, self.units, 0.98)
-        if lower <= ours.median <= upper or abs(ours.median - self.share) < 0.25 * min(
-            ours.median, self.share
-        ):
-            return []
-        return [
-            f"The records disagree with the model where this plan acts: by age {duration(self.age, unit)} they show "
-            f"{percent(self.share)} failed, and the model {percent(ours.median)}. Do not rely on its chance of failure."
-            + " Try --model auto."
-            * try_auto
-        ]
+        close = abs(probability - self.share) < 0.25 * min(probability, self.share)
+        return not (lower <= probability <= upper or close)
 
 
-def observed(estimate: Estimate, policy: Policy, settings: Settings) -> Observed | None:
-    """For a policy that replaces at an age or a date, if enough units like the one in use were watched that long."""
+def observed_failures(estimate: Estimate, policy: Policy, settings: Settings) -> ObservedFailures | None:
+    """For a policy that replaces at an age or a date, if enough units like the one in use were observed that long."""
     try:
         age = Adviser.of(policy).renewals(settings).due
     except InputError:
         return None
-    lives = _lives(estimate) if math.isfinite(age) else None
-    if lives is None or (found := share_failed(lives, age)) is None or found[1] < _FEWEST_UNITS:
+    lifetimes = _comparable_lifetimes(estimate) if math.isfinite(age) else None
+    if lifetimes is None or (found := share_failed(lifetimes, age)) is None or found[1] < _FEWEST_UNITS:
         return None
-    return Observed(age, found[0], *_interval(*found, 0.9), found[1])
+    return ObservedFailures(age, found[0], *_interval(*found, 0.9), found[1])
 
 
 def _interval(share: float, units: float, mass: float) -> tuple[float, float]:
     """Jeffreys's interval for a binomial share."""
-    lower, upper = special.betaincinv(
-        share * units + 0.5, (1 - share) * units + 0.5, [0.5 - mass / 2, 0.5 + mass / 2]
-    )
+    ends = [0.5 - mass / 2, 0.5 + mass / 2]
+    lower, upper = special.betaincinv(share * units + 0.5, (1 - share) * units + 0.5, ends)
     return float(lower) * (share > 0), float(upper) if share < 1 else 1.0
 
 
-def _lives(estimate: Estimate) -> Lifetimes | None:
+def _comparable_lifetimes(estimate: Estimate) -> Lifetimes | None:
     """The lifetimes of the units that worked in the conditions of use throughout."""
     records, process = estimate.records, estimate.process.members[0]
     if not isinstance(records, Lifetimes | Readings):
@@ -87,11 +77,11 @@ def _lives(estimate: Estimate) -> Lifetimes | None:
             alike &= np.array([label(each).casefold() == label(stated).casefold() for each in names])[places]
     if "unit" in records.table and not alike.all():
         alike &= ~np.isin(records["unit"], records["unit"][~alike & (records["unit"] != "")])
-    some = replace(records, table=records.table[alike])
+    subset = replace(records, table=records.table[alike])
     if not alike.any():
         return None
-    if isinstance(some, Lifetimes):
-        return some
+    if isinstance(subset, Lifetimes):
+        return subset
     if not isinstance(process, Wear) or process.gauge.failure is None:
         return None
-    return first_passages(some, process.gauge.sign, process.gauge.failure)
+    return first_passages(subset, process.gauge.sign, process.gauge.failure)

@@ -1,4 +1,4 @@
-"""What a policy is: settings to choose, and the outcomes of each choice under each draw."""
+"""The base class of maintenance policies, with the types of their search spaces and their outcomes."""
 
 import contextlib
 import math
@@ -28,23 +28,21 @@ def _number_or_optimise(value: Any, least: float) -> Any:
     raise ValueError(f"should be a finite number{' above 0' * (least == 0)}, or 'optimise'")
 
 
-Extra = Annotated[
-    float | Literal["optimise"] | None, BeforeValidator(lambda value: _number_or_optimise(value, 0))
-]
+_Optional = float | Literal["optimise"] | None
+Extra = Annotated[_Optional, BeforeValidator(lambda value: _number_or_optimise(value, 0))]
 """A positive setting that is not used if left out, is held if given, and is optimised if asked."""
-ExtraLevel = Annotated[
-    float | Literal["optimise"] | None, BeforeValidator(lambda value: _number_or_optimise(value, -math.inf))
-]
+ExtraLevel = Annotated[_Optional, BeforeValidator(lambda value: _number_or_optimise(value, -math.inf))]
 
 Settings = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Expectations over one renewal cycle, each with an entry a draw.
+    """The expected values over one renewal cycle. Each is a number, or an array with an entry for each draw.
 
-    `length` includes `downtime`, and `failures` is the probability that the cycle holds a failure. A policy
-    that discounts gives the present value as `cost`, and the present value of a unit rate as `annuity`.
+    `cost` is in the unit of the policy's costs. `length` includes `downtime`, and both are in the records' unit of
+    time. `failures` is the probability that the cycle holds a failure. A policy that discounts gives the present
+    value as `cost`, and the present value of a payment of 1 per unit time as `annuity`.
     """
 
     cost: Array
@@ -59,14 +57,12 @@ class Outcomes:
 
     @classmethod
     def joined(cls, parts: Sequence["Outcomes"], join: Callable[[list[Array]], Array]) -> "Outcomes":
-        """The outcomes under several runs of draws, as one."""
+        """The outcomes of several models as one. `join` concatenates the draws of one quantity."""
         simulated = any(part.error is not None for part in parts)
         shared = [key for key in parts[0].details if all(key in part.details for part in parts)]
+        required = ("cost", "length", "failures", "downtime")
         return cls(
-            **{
-                key: join([getattr(part, key) for part in parts])
-                for key in ("cost", "length", "failures", "downtime")
-            },
+            **{key: join([getattr(part, key) for part in parts]) for key in required},
             annuity=join([part.length if part.annuity is None else part.annuity for part in parts]),
             details={key: join([part.details[key] for part in parts]) for key in shared},
             error=join([0.0 if part.error is None else part.error for part in parts]) if simulated else None,
@@ -83,9 +79,9 @@ class Outcomes:
 
 @dataclass(frozen=True)
 class Span:
-    """A positive, continuous coordinate. The search starts from `grid`, and may leave it up to the bounds.
+    """A positive, continuous coordinate of a search, which starts on the rising `grid` and stays within the bounds.
 
-    It is a time, unless it has an `origin`: then it is the distance from there, in the direction of `sign`.
+    It is a time in the records' unit, unless it has an `origin`. Then the setting is origin + sign * coordinate.
     """
 
     grid: Array
@@ -102,7 +98,7 @@ class Span:
 
 
 class Action(NamedTuple):
-    """What is next due for a unit, and at which age."""
+    """The next action for a unit, such as "inspect" or "replace", and the age at which it is due."""
 
     what: str = "none"
     age: float = math.inf
@@ -127,7 +123,7 @@ class Renewals(NamedTuple):
 
 @dataclass(frozen=True)
 class Choice:
-    """A coordinate with a few values, in an order in which neighbours give similar outcomes."""
+    """A discrete coordinate of a search. Neighbours in `grid` should give similar outcomes."""
 
     grid: Sequence[Any]
     starts: Sequence[Any] | None = None
@@ -142,13 +138,17 @@ Space = Mapping[str, Span | Choice]
 
 
 class Policy(Named):
-    """A rule for inspection and replacement. Its fields are costs, options and any settings held fixed."""
+    """A rule for inspection and replacement. Its fields are costs, options and any settings held fixed.
+
+    A subclass gives a `name`, the `space` to search, and the `outcomes` of one renewal cycle. Times are in the
+    records' unit, and costs in any one currency.
+    """
 
     family: ClassVar[str] = "policy"
     package: ClassVar[str] = "policies"
     baseline_name: ClassVar[str] = "running to failure"
     cycle: ClassVar[str] = "a cycle"
-    """The span over which `Outcomes.failures` is counted."""
+    """The period over which `Outcomes.failures` is counted, in words."""
     shown: ClassVar[tuple[str, ...]] = ()
     """The `Outcomes.details` that the text of a decision gives."""
 
@@ -156,7 +156,7 @@ class Policy(Named):
     """A policy that is costly to evaluate, whatever the process, is worked out on this many draws."""
 
     def conditions(self) -> dict[str, Any]:
-        """The options that say what the process is, and not what is done to it."""
+        """The options that are passed to `Estimate.at`, such as the `failure_level`."""
         level = getattr(self, "failure_level", None)
         return {} if level is None else {"failure_level": level}
 
@@ -165,7 +165,7 @@ class Policy(Named):
         self.subject(process)
 
     def subject(self, process: Process) -> Any:
-        """The view of a process that the other methods are given."""
+        """The form of the process that the other methods are given: by default, its lifetime distribution."""
         return process.lifetime()
 
     @abstractmethod
@@ -199,15 +199,15 @@ class Policy(Named):
 
     @property
     def measure(self) -> str:
-        """What `loss` is called."""
+        """The name of the loss in a report."""
         return "cost rate"
 
     def loss(self, outcomes: Outcomes) -> Array:
-        """What is minimised."""
+        """The quantity to minimise, under each draw."""
         return outcomes.cost_rate
 
     def alternative(self, process: Any) -> "Policy | None":
-        """A policy with no inspections, against whose best this one should be judged as well."""
+        """A policy with no inspections, whose optimum the report compares with this one's."""
         return None
 
 

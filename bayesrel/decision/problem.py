@@ -1,4 +1,4 @@
-"""A policy, its draws and an attitude to risk, as one function of the settings."""
+"""The decision problem: a policy, its draws, a risk criterion and limits, as one function of the settings."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel.decision.costs import with_costs
-from bayesrel.decision.policy import Outcomes, Policy, Settings
+from bayesrel.decision.policy import Outcomes, Policy, Settings, Span
 from bayesrel.decision.risk import Constraints, Criterion
 from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
@@ -24,9 +24,9 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`floor` is what a relative criterion subtracts from the loss of each draw.
+    """Scores the settings of a policy. `floor` is what a relative criterion subtracts from the loss of each draw.
 
-    `policy` has each uncertain cost at its mean, which lays out the settings. Its outcomes take such costs from
+    `policy` has each uncertain cost at its mean, which sets the search space. Its outcomes take such costs from
     `costs`, which has an entry for each draw.
     """
 
@@ -40,38 +40,46 @@ class Problem:
 
     @property
     def lead(self) -> Any:
-        """The process by which settings are laid out: in an average of models, that of the weightiest."""
+        """The process that sets the search space. In an average of models, it is that with the most weight."""
         return self.process.members[0]
 
     @property
     def dear(self) -> bool:
-        """Whether each evaluation takes long."""
+        """Whether each evaluation is expensive."""
         return bool(self.process.most_draws or self.policy.most_draws)
 
+    @property
+    def baseline(self) -> Settings:
+        return self.policy.baseline(self.lead)
+
+    @property
+    def ranges(self) -> dict[str, Span]:
+        return self.policy.ranges(self.lead)
+
     def take(self, index: Array) -> "Problem":
-        return self._on(self.process.take(index), index)
+        return self._subset(self.process.take(index), index)
 
     def thinned(self, most: int) -> "Problem":
         if self.floor is None and (process := self.process.thinned(most)) is not self.process:
-            return self._on(process, evenly(self.process.size, process.size))
+            return self._subset(process, evenly(self.process.size, process.size))
         return self if self.process.size <= most else self.take(evenly(self.process.size, most))
 
     def sketch(self) -> "Problem":
-        """The problem on enough draws to show its shape."""
+        """The problem on just enough draws to plot the loss."""
         return self.thinned(200 if self.dear else 500)
 
     @np.errstate(divide="ignore", over="ignore")
     def outcomes(self, settings: Settings) -> Outcomes:
-        each = [policy.outcomes(member, **settings) for policy, member in self._runs]
+        each = [policy.outcomes(member, **settings) for policy, member in self._members]
         return each[0] if self.lead is self.process else Outcomes.joined(each, self.process.joined)
 
     @np.errstate(divide="ignore", over="ignore", invalid="ignore")
-    def each(self, outcomes: Outcomes, quantity: Callable[[Outcomes], Array]) -> Array:
+    def per_draw(self, outcomes: Outcomes, quantity: Callable[[Outcomes], Array]) -> Array:
         """A quantity with an entry for every draw."""
         return np.broadcast_to(np.asarray(quantity(outcomes), dtype=float), self.process.size)
 
     def loss(self, outcomes: Outcomes) -> Array:
-        return self.each(outcomes, with_costs(self.policy, self.costs).loss)
+        return self.per_draw(outcomes, with_costs(self.policy, self.costs).loss)
 
     def losses(self, settings: Settings) -> Array:
         return self.loss(self.outcomes(settings))
@@ -90,22 +98,21 @@ class Problem:
             self._scores[key] = Score(max(excess, 0.0), value, excess)
         return self._scores[key]
 
-    def _on(self, process: Any, index: Array) -> "Problem":
+    def scale(self, score: Score) -> float:
+        """The loss of which a difference from this score is reported as a share."""
+        return abs(score.value) + (0 if self.floor is None else self.floor.mean())
+
+    def _subset(self, process: Any, index: Array) -> "Problem":
         costs = {name: values[index] for name, values in self.costs.items()}
-        return replace(
-            self, process=process, costs=costs, floor=None if self.floor is None else self.floor[index]
-        )
+        floor = None if self.floor is None else self.floor[index]
+        return replace(self, process=process, costs=costs, floor=floor)
 
     @cached_property
-    def _runs(self) -> list[tuple[Policy, Any]]:
-        """Each member of the process, and the policy with the costs of its draws."""
-        ends = np.cumsum([member.size for member in self.process.members])
-        return [
-            (
-                with_costs(
-                    self.policy, {key: own[end - member.size : end] for key, own in self.costs.items()}
-                ),
-                member,
-            )
-            for member, end in zip(self.process.members, ends, strict=True)
-        ]
+    def _members(self) -> list[tuple[Policy, Any]]:
+        """For each model of an average: the policy with the costs of that model's draws, and its process."""
+        members, start = [], 0
+        for member in self.process.members:
+            costs = {key: values[start : start + member.size] for key, values in self.costs.items()}
+            members.append((with_costs(self.policy, costs), member))
+            start += member.size
+        return members

@@ -1,7 +1,7 @@
-"""A decision, as data and in words."""
+"""The result of `decide`: its fields, its JSON and its text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -14,13 +14,13 @@ from bayesrel.core.summary import Summary, jsonable
 from bayesrel.core.wording import duration, listed, number, per, percent, probability
 from bayesrel.decision.actions import with_actions
 from bayesrel.decision.advice import Adviser
-from bayesrel.decision.change import Change
 from bayesrel.decision.information import Information, StudyValue, Trial
-from bayesrel.decision.observed import Observed
+from bayesrel.decision.observed import ObservedFailures
 from bayesrel.decision.policy import Policy, Settings
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Constraints, Criterion
 from bayesrel.decision.search import Point
+from bayesrel.decision.sensitivity import NEAR, Change, shortfall
 from bayesrel.inference.estimate import Estimate
 from bayesrel.records.base import Records
 from bayesrel.tables.table import Source
@@ -84,7 +84,7 @@ class Unconstrained:
 
 @dataclass(frozen=True)
 class SingleModelChoice:
-    """What one model of an average would choose by itself, and the loss of that choice under the whole average."""
+    """The choice of one model of an average, and the loss of that choice under the whole average."""
 
     weight: float
     settings: Settings
@@ -94,13 +94,13 @@ class SingleModelChoice:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decision:
-    """The chosen `settings`, in which infinity means never, and what follows from them.
+    """The chosen `settings` of a policy, in which infinity means never, and what follows from them.
 
-    Each summary is over the draws. `saving` is the baseline's loss less the choice's: in cost per unit time,
-    unless the policy minimises downtime. `near_best` gives, for each optimised setting, the range that scores
-    within 1% of the best. `point_estimate_settings` is what the mode alone would choose. `binding` names the limits
-    that moved the choice, and `without_limits` is then the choice that they ruled out. Where the records can show the
-    chance of a failure with no model, that is `observed_failure_probability`.
+    Times are in the records' unit, and cost rates are per that unit. Each summary is over the draws, and the
+    baseline is doing nothing. `saving` is the baseline's loss less the choice's: a cost rate, unless the policy
+    minimises downtime. `near_best` gives, for each optimised setting, the range that scores within 1% of the best.
+    `point_estimate_settings` is the choice at the posterior mode. `without_limits` is the choice that the limits
+    ruled out, if any. `observed_failure_probability` is a nonparametric estimate, where the records allow one.
     """
 
     estimate: Estimate
@@ -126,9 +126,8 @@ class Decision:
     warnings: tuple[str, ...]
     each_model: dict[str, SingleModelChoice] = field(default_factory=dict)
     supplements: Mapping[str, Supplement] = field(default_factory=dict)
-    binding: tuple[str, ...] = field(default=(), kw_only=True)
     without_limits: Unconstrained | None = field(default=None, kw_only=True)
-    observed_failure_probability: Observed | None = field(default=None, kw_only=True)
+    observed_failure_probability: ObservedFailures | None = field(default=None, kw_only=True)
     _supplement_tables: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     _problem: Problem = field(kw_only=True)
     _point: Point = field(kw_only=True)
@@ -138,6 +137,11 @@ class Decision:
         """What to do, in a sentence."""
         advice = Adviser.of(self.policy).advice(self.settings, self.estimate.time_unit)
         return advice if self.feasible else f"No setting meets the limits. The nearest candidate: {advice}"
+
+    @property
+    def binding(self) -> tuple[str, ...]:
+        """The names of the limits that moved the choice."""
+        return self.without_limits.binding if self.without_limits else ()
 
     @property
     def value_of_perfect_information(self) -> float:
@@ -157,7 +161,11 @@ class Decision:
         inspect_after: float | None = None,
         seed: int = 0,
     ) -> StudyValue:
-        """The expected value of testing new units for a time, or of inspecting those in service once more."""
+        """The expected fall in mean loss from a planned study, before its own cost. `seed` sets its simulation.
+
+        Give `test_units` new units and their `test_time`, or else `inspect_after`: the time until every unit in
+        service is inspected once more. Both times are in the records' unit.
+        """
         trial = Trial(test_units=test_units, test_time=test_time, inspect_after=inspect_after)
         value = self._information.of_study(trial, seed)
         warn(value.warnings)
@@ -170,14 +178,15 @@ class Decision:
         refit = getattr(self.estimate, "update", None)
         if refit is None:
             raise InputError("Only a decision from one fit can be updated. Fit all the records afresh.")
-        return decide(refit(records), self.policy, self.risk, **self.constraints.model_dump()).after(
-            self.settings
-        )
+        updated = decide(refit(records), self.policy, self.risk, **self.constraints.model_dump())
+        return updated.after(self.settings)
 
     def after(self, earlier: Settings) -> "Decision":
         """This decision, with the `change` from settings that were chosen earlier."""
+        excess, breaks = shortfall(self._problem, earlier, self.settings)
+        advice = Adviser.of(self._problem.policy).advice(earlier, self.estimate.time_unit)
         return self.with_supplement(
-            "change", Change.of(self._problem, earlier, self.settings, self.estimate.time_unit)
+            "change", Change(earlier, advice, excess, breaks, breaks or excess > NEAR)
         )
 
     @property
@@ -186,14 +195,10 @@ class Decision:
         return self.supplements.get("change")
 
     def with_supplement(self, key: str, supplement: Supplement, **tables: Mapping[str, Any]) -> "Decision":
-        """`tables` are those of a study that ask for the annex."""
+        """A copy with a further result under `key`. `tables` are those of a study file that ask for it."""
         warnings = tuple(dict.fromkeys([*self.warnings, *supplement.warnings]))
-        other = replace(
-            self,
-            supplements={**self.supplements, key: supplement},
-            _supplement_tables={**self._supplement_tables, **tables},
-            warnings=warnings,
-        )
+        supplements, tables = {**self.supplements, key: supplement}, {**self._supplement_tables, **tables}
+        other = replace(self, supplements=supplements, _supplement_tables=tables, warnings=warnings)
         vars(other).update({name: kept for name, kept in vars(self).items() if name == "_information"})
         return other
 
@@ -210,97 +215,86 @@ class Decision:
             "policy": self.policy.name,
             "options": self.policy.model_dump(exclude_unset=True),
             "advice": self.advice,
-            "risk": self._attitude,
+            "risk": self._risk_table,
             **{name: getattr(self, name) for name in _REPORTED},
         }
         supplements = {key: supplement.to_dict() for key, supplement in self.supplements.items()}
-        return self.estimate.to_dict() | jsonable(
-            {"decision": decision, **supplements, "warnings": self.warnings}
-        )
+        own = {"decision": decision, **supplements, "warnings": self.warnings}
+        return self.estimate.to_dict() | jsonable(own)
 
     def recipe(self) -> dict[str, Any]:
         """The tables of a study that gives this decision."""
         policy = {"name": self.policy.name, **self.policy.model_dump(exclude_unset=True)}
-        return self.estimate.recipe() | {"policy": policy, "risk": self._attitude, **self._supplement_tables}
+        return self.estimate.recipe() | {
+            "policy": policy,
+            "risk": self._risk_table,
+            **self._supplement_tables,
+        }
 
     @property
-    def _attitude(self) -> dict[str, Any]:
+    def _risk_table(self) -> dict[str, Any]:
         return {"criterion": self.risk.name, **self.risk.model_dump(), **self.constraints.model_dump()}
 
     def lines(self) -> list[str]:
         """The decision in words, without its warnings."""
-        return [
-            *self.own_lines(),
-            *(line for supplement in self.supplements.values() for line in supplement.lines()),
-        ]
+        return self.own_lines() + [line for each in self.supplements.values() for line in each.lines()]
 
     def own_lines(self) -> list[str]:
-        """The advice comes first, and then the saving or, if there is none, the cost."""
-        unit, uncertain = self.estimate.time_unit, self.draws > 1
+        """The lines without the supplements. The advice comes first, and then the saving or else the cost."""
         acts = self.settings != self._baseline
-        lines = [self.advice]
-        if acts and (self.cost_rate.upper or self.saving.lower or self.saving.upper):
-            lines.append(self._saving(uncertain))
-        if self.cost_rate.upper or self.baseline_cost_rate.upper:
-            ours, theirs = self.cost_rate, self.baseline_cost_rate
+        return [self.advice, *self._cost_lines(acts), *self._outcome_lines(acts), *self._choice_lines(acts)]
+
+    def _cost_lines(self, acts: bool) -> Iterator[str]:
+        ours, theirs, other = self.cost_rate, self.baseline_cost_rate, self.alternative
+        if acts and (ours.upper or self.saving.lower or self.saving.upper):
+            yield self._saving()
+        if ours.upper or theirs.upper:
             digits = next((n for n in range(3, 8) if number(ours.median, n) != number(theirs.median, n)), 3)
-            against = f", against {theirs.written(digits)} for {self.policy.baseline_name}" if acts else ""
-            against = "" if math.isinf(theirs.median) else against
-            lines.append(f"Cost {per(unit)}: {ours.written(digits)}{against}.")
-        if self.monte_carlo_error:
-            lines.append(
-                f"These costs are simulated, with a standard error of {number(self.monte_carlo_error, 2)} in the mean."
-            )
-        if acts and self.alternative and self.alternative.cost_rate.mean:
-            gain = 1 - self.cost_rate.mean / self.alternative.cost_rate.mean
-            verdict = (
-                f"Inspecting saves {percent(gain)} of that on average."
-                if gain > 0
-                else "That is cheaper than inspecting."
-            )
-            lines.append(
-                f"The best with no inspections costs {self.alternative.cost_rate}: {self.alternative.advice} {verdict}"
-            )
-        if acts:
-            lines += [
-                f"{key.replace('_', ' ').capitalize()}: {self.details[key]}."
-                for key in self.policy.shown
-                if key in self.details
-            ]
+            against = f", against {theirs.written(digits)} for {self.policy.baseline_name}"
+            against = against if acts and not math.isinf(theirs.median) else ""
+            yield f"Cost {per(self.estimate.time_unit)}: {ours.written(digits)}{against}."
+        if error := self.monte_carlo_error:
+            yield f"These costs are simulated, with a standard error of {number(error, 2)} in the mean."
+        if acts and other and other.cost_rate.mean:
+            gain = 1 - ours.mean / other.cost_rate.mean
+            verdict = "That is cheaper than inspecting."
+            if gain > 0:
+                verdict = f"Inspecting saves {percent(gain)} of that on average."
+            yield f"The best with no inspections costs {other.cost_rate}: {other.advice} {verdict}"
+
+    def _outcome_lines(self, acts: bool) -> Iterator[str]:
+        for key in self.policy.shown:
+            if acts and key in self.details:
+                yield f"{key.replace('_', ' ').capitalize()}: {self.details[key]}."
         if acts and self.failure_probability.upper:
-            lines.append(
-                f"Chance of a failure in {self.policy.cycle}: {_percents(self.failure_probability)}."
-            )
+            yield f"Chance of a failure in {self.policy.cycle}: {_percents(self.failure_probability)}."
         if self.observed_failure_probability:
-            lines.append(self.observed_failure_probability.line(unit))
+            yield self.observed_failure_probability.line(self.estimate.time_unit)
         if self.availability.lower < 1:
-            lines.append(f"Availability: {_percents(self.availability)}.")
+            yield f"Availability: {_percents(self.availability)}."
+
+    def _choice_lines(self, acts: bool) -> Iterator[str]:
+        unit, measure = self.estimate.time_unit, self.policy.measure
         for name, (low, high) in self.near_best.items() if acts else ():
-            own = unit if self._problem.policy.ranges(self._problem.lead)[name].origin is None else None
-            span = (
+            own = unit if self._problem.ranges[name].origin is None else None
+            ends = (
                 f"{duration(low, own)} or more"
                 if math.isinf(high)
                 else f"{number(low)} to {duration(high, own)}"
             )
-            lines.append(f"Within 1% of the best: {name.replace('_', ' ')} {span}.")
+            yield f"Within 1% of the best: {name.replace('_', ' ')} {ends}."
         if free := self.without_limits:
             limits = listed(list(map(self.constraints.describe, self.binding)))
             price = f"adds {percent(free.extra_cost)} to" if 0 < free.extra_cost < math.inf else "sets"
-            lines.append(
-                f"The choice is driven by {limits}, which {price} the mean {self.policy.measure}. With no limit: "
-                f"{free.advice}"
-            )
-        if uncertain and self.point_estimate_settings is not None:
+            yield f"The choice is driven by {limits}, which {price} the mean {measure}. With no limit: {free.advice}"
+        if self.draws > 1 and self.point_estimate_settings is not None:
             other = Adviser.of(self.policy).advice(self.point_estimate_settings, unit)
             aim = (
-                f"Chosen for the least {self.risk.describe(self.policy.measure)}. "
-                if self.near_best and not free
-                else ""
+                f"Chosen for the least {self.risk.describe(measure)}. " if self.near_best and not free else ""
             )
-            lines.append(f"{aim}The point estimate alone would say: {other}")
-        for name, alone in self.each_model.items() if len(self.each_model) > 1 else ():
-            lines.append(f"With {name} alone (weight {alone.weight:.0%}): {alone.advice}")
-        return lines
+            yield f"{aim}The point estimate alone would say: {other}"
+        for name, choice in self.each_model.items() if len(self.each_model) > 1 else ():
+            yield f"With {name} alone (weight {choice.weight:.0%}): {choice.advice}"
 
     def __str__(self) -> str:
         return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])
@@ -318,9 +312,9 @@ class Decision:
 
     @property
     def _baseline(self) -> Settings:
-        return self._problem.policy.baseline(self._problem.lead)
+        return self._problem.baseline
 
-    def _saving(self, uncertain: bool) -> str:
+    def _saving(self) -> str:
         measure, baseline, share = self.policy.measure, self.policy.baseline_name, self.relative_saving
         if not (self.saving.lower or self.saving.upper):
             return f"The {measure} is not affected."
@@ -328,8 +322,8 @@ class Decision:
             return f"That is the cheapest way to meet the limits, which {baseline} would break."
         if math.isinf(self.baseline_cost_rate.median):
             return f"The {measure} of {baseline} grows without limit."
-        sure = (
-            f" The probability of a saving is {probability(self.probability_of_saving)}." if uncertain else ""
+        sure = f" The probability of a saving is {probability(self.probability_of_saving)}." * (
+            self.draws > 1
         )
         if self.saving.mean <= 0:
             return f"This does not pay: the mean {measure} is higher than for {baseline}.{sure}"
@@ -342,9 +336,5 @@ released.keep_names(Decision)
 
 
 def _percents(shares: Summary) -> str:
-    middle = percent(shares.median)
-    return (
-        middle
-        if shares.lower == shares.upper
-        else f"{middle} ({percent(shares.lower)} to {percent(shares.upper)})"
-    )
+    median, lower, upper = map(percent, (shares.median, shares.lower, shares.upper))
+    return median if shares.lower == shares.upper else f"{median} ({lower} to {upper})"

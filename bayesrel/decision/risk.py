@@ -1,4 +1,4 @@
-"""Attitudes to risk: each turns the loss under every draw into one number to minimise."""
+"""Risk criteria and limits. A criterion turns the loss under every draw into one number to minimise."""
 
 from abc import abstractmethod
 from typing import Any, ClassVar
@@ -29,7 +29,7 @@ class Criterion(Named):
 
 
 class Mean(Criterion):
-    """The posterior mean: best on average."""
+    """Minimise the posterior mean of the loss, which is best on average."""
 
     name = "mean"
 
@@ -49,7 +49,7 @@ class _Tail(Criterion):
 
 
 class CVaR(_Tail):
-    """The mean over the worst draws: those beyond the quantile at `level`."""
+    """Minimise the conditional value at risk: the mean loss beyond its quantile at `level`, a share such as 0.9."""
 
     name = "cvar"
 
@@ -61,7 +61,7 @@ class CVaR(_Tail):
 
 
 class Quantile(_Tail):
-    """The loss that is not exceeded with probability `level`."""
+    """Minimise the loss that is not exceeded with posterior probability `level`, such as 0.9."""
 
     name = "quantile"
 
@@ -73,7 +73,7 @@ class Quantile(_Tail):
 
 
 class Regret(_Tail):
-    """The mean, over the worst draws, of the loss above what knowing the parameters would allow."""
+    """Minimise the mean regret beyond its quantile at `level`. A draw's regret is its loss above its own optimum."""
 
     name = "regret"
     relative = True

@@ -1,5 +1,6 @@
 """How the choice would move under another criterion, other costs or other priors."""
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -21,7 +22,7 @@ DEAR_DRAWS = 40
 
 @dataclass(frozen=True)
 class Rival:
-    """Another choice, with its mean loss, the mean over its worst draws, and whether it breaks a limit."""
+    """Another criterion's settings, with their mean loss, the mean over the worst draws, and whether they break a limit."""
 
     settings: Settings
     mean: float
@@ -47,45 +48,32 @@ def tail_level(decision: Decision) -> float:
 
 
 def criteria(decision: Decision) -> dict[str, Rival]:
-    """By the name of each criterion. Where evaluation is dear, they choose from the menu."""
-    level, information = tail_level(decision), decision._information
-    problem, table = information.problem, information.table
+    """The choice of each criterion, by name. Where evaluation is expensive, they choose from the loss table."""
+    level, problem, table = tail_level(decision), decision._information.problem, decision._information.table
 
     def choice(risk: Criterion) -> Settings:
         if risk.name == decision.risk.name:
             return decision.settings
-        try:
-            return (
-                table.settings[table.best(risk)]
-                if problem.dear
-                else best_settings(with_criterion(problem, risk))
-            )
-        except InputError:
-            return table.settings[table.best(risk)]
+        if not problem.dear:
+            with contextlib.suppress(InputError):
+                return best_settings(with_criterion(problem, risk))
+        return table.settings[table.best(risk)]
 
-    choices = {
-        risk.name: choice(risk)
-        for risk in (Mean(), CVaR(level=level), Quantile(level=level), Regret(level=level))
+    def rival(settings: Settings, unconstrained: bool = False) -> Rival:
+        # The criteria chose within the limits. On fewer draws, they may seem to miss them by a hair.
+        breaks = unconstrained and settings != decision.settings and bool(problem.score(settings).breach)
+        losses = problem.losses(settings)
+        return Rival(settings, float(losses.mean()), tail_mean(losses, level), breaks)
+
+    rivals = {
+        risk.name: rival(choice(risk)) for risk in (Mean(), CVaR(level), Quantile(level), Regret(level))
     }
-    if decision.point_estimate_settings is not None:
-        choices["point estimate"] = decision.point_estimate_settings
-    choices["baseline"] = decision._baseline
-    losses = {name: problem.losses(settings) for name, settings in choices.items()}
-    # The criteria chose within the limits. On fewer draws, they may seem to miss them by a hair.
-    unbound = [
-        name
-        for name in ("point estimate", "baseline")
-        if choices.get(name, decision.settings) != decision.settings
-    ]
-    broken = [name for name in unbound if problem.score(choices[name]).breach]
-    return {
-        name: Rival(choices[name], float(own.mean()), tail_mean(own, level), name in broken)
-        for name, own in losses.items()
-    }
+    others = {"point estimate": decision.point_estimate_settings, "baseline": decision._baseline}
+    return rivals | {name: rival(own, unconstrained=True) for name, own in others.items() if own is not None}
 
 
 def costs(decision: Decision) -> list[Shift]:
-    """Each cost halved and doubled."""
+    """The best choice with each cost halved, and with it doubled."""
     whole = decision._problem
     whole = replace(whole, floor=None).thinned(DEAR_DRAWS if whole.dear else 4000)
     shifts = []
@@ -93,14 +81,16 @@ def costs(decision: Decision) -> list[Shift]:
         for word, factor in (("halved", 0.5), ("doubled", 2.0)):
             drawn = {key: values * (factor if key == name else 1) for key, values in whole.costs.items()}
             problem = replace(whole, policy=with_costs(whole.policy, {name: cost * factor}), costs=drawn)
-            shifts.append(_searched(f"{name.replace('_', ' ').replace('.', ': ')} {word}", problem, decision))
+            shifts.append(
+                _reoptimised(f"{name.replace('_', ' ').replace('.', ': ')} {word}", problem, decision)
+            )
     return shifts
 
 
-def _searched(case: str, problem: Problem, decision: Decision) -> Shift:
+def _reoptimised(case: str, problem: Problem, decision: Decision) -> Shift:
     try:
         problem = with_criterion(problem, decision.risk)
-        local = problem.dear and decision.settings != problem.policy.baseline(problem.lead)
+        local = problem.dear and decision.settings != problem.baseline
         settings = best_settings(problem, decision._point if local else None)
     except InputError:
         return Shift(case, None)
@@ -108,21 +98,18 @@ def _searched(case: str, problem: Problem, decision: Decision) -> Shift:
 
 
 def priors(decision: Decision) -> list[Shift]:
-    """Other priors, by reweighting the draws. A case that leaves too few of them in play has no answer."""
+    """The best choice under other priors, by importance weights. With too few effective draws there is none."""
     information, shifts = decision._information, []
     table, size = information.table, information.estimate.size
     kept = int(np.argmin([settings != decision.settings for settings in table.settings]))
     for case, logs in _reweightings(decision):
-        weights = np.exp(logs - logs.max())[information.places]
+        weights = np.exp(logs - logs.max())[information.draw_indices]
         if weights.sum() ** 2 / (weights**2).sum() < max(size / 20, min(20, size / 2)):
             shifts.append(Shift(case, None))
             continue
         draws = np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(4000) + 0.5) / 4000)
-        scores, excess, best = (
-            table.scores(decision.risk, draws),
-            table.excess(draws),
-            table.best(decision.risk, draws),
-        )
+        scores, excess = table.scores(decision.risk, draws), table.excess(draws)
+        best = table.best(decision.risk, draws)
         scale = abs(scores[best]) + decision.risk.relative * table.losses[:, draws].min(axis=0).mean()
         share = share_above(scores[kept], scores[best], scale)
         shifts.append(Shift(case, table.settings[best], share, bool(excess[kept] > excess[best])))

@@ -31,19 +31,19 @@ def best_settings(problem: Problem, start: Point | None = None) -> Settings:
     """
     search = Search(problem)
     rugged = any(isinstance(axis, Choice) and axis.rugged for axis in search.space.values())
-    return settled(search, search.run() if start is None or rugged else search.descend(start, 1e-2))
+    return final_settings(search, search.run() if start is None or rugged else search.descend(start, 1e-2))
 
 
-def settled(search: "Search", point: Point) -> Settings:
+def final_settings(search: "Search", point: Point) -> Settings:
     """The settings at the best point of a search, unless doing nothing is as good."""
     problem, policy = search.problem, search.problem.policy
-    settings, baseline = search.settings(point), policy.baseline(problem.lead)
+    settings, baseline = search.settings(point), problem.baseline
     if policy.may_do_nothing(problem.lead):
         ours, nothing = problem.score(settings), problem.score(baseline)
-        scale = abs(nothing.value) + (0 if problem.floor is None else problem.floor.mean())
-        if (nothing.breach * (1 - TIE), nothing.value - TIE * min(scale, _HUGE)) <= (ours.breach, ours.value):
+        margin = TIE * min(problem.scale(nothing), _HUGE)
+        if (nothing.breach * (1 - TIE), nothing.value - margin) <= (ours.breach, ours.value):
             return baseline
-    if (name := search.vanished(point)) and not problem.score(settings).breach:
+    if (name := search.at_zero(point)) and not problem.score(settings).breach:
         raise InputError(
             f"The {policy.measure} keeps falling as the {name} goes to zero, so there is no best {name}. Planned "
             "work must cost something, and so must time spent down: check the costs, or set min_availability."
@@ -52,7 +52,7 @@ def settled(search: "Search", point: Point) -> Settings:
 
 
 class Search:
-    """One search. It works on the logs of the continuous coordinates."""
+    """The search for one problem's best point. It works on the logs of the continuous coordinates."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -81,16 +81,16 @@ class Search:
     def run(self) -> Point:
         if not self.space:
             return {}
-        # Where each evaluation is dear, or there are many, only the last steps are taken on all the draws.
-        thrifty = len(self.space) > 1 or bool(self.problem.dear and self.spans)
-        starts = list(self._on(24 if thrifty else 250)._basins())
-        if thrifty:
-            middling = self._on(100)
-            starts = [min((middling.descend(start, 1e-2) for start in starts), key=middling.score)]
-        tolerance = 1e-6 if not thrifty else 1e-4 if self.problem.process.size <= 20 else 3e-3
-        return min((self.descend(start, tolerance, near=thrifty) for start in starts), key=self.score)
+        # Where each evaluation is expensive, or there are many, only the last steps are taken on all the draws.
+        staged = len(self.space) > 1 or bool(self.problem.dear and self.spans)
+        starts = list(self._thinned(24 if staged else 250)._basins())
+        if staged:
+            coarse = self._thinned(100)
+            starts = [min((coarse.descend(start, 1e-2) for start in starts), key=coarse.score)]
+        tolerance = 1e-6 if not staged else 1e-4 if self.problem.process.size <= 20 else 3e-3
+        return min((self.descend(start, tolerance, near=staged) for start in starts), key=self.score)
 
-    def vanished(self, point: Point) -> str | None:
+    def at_zero(self, point: Point) -> str | None:
         """A coordinate that the search has followed as far towards zero as it goes."""
         for name, span in self.spans.items():
             least = self.bounds_of(name)[0]
@@ -100,7 +100,7 @@ class Search:
                     return name
         return None
 
-    def _on(self, draws: int) -> "Search":
+    def _thinned(self, draws: int) -> "Search":
         """The same search on fewer draws."""
         other = copy.copy(self)
         other.problem = self.problem.thinned(draws)
@@ -111,7 +111,7 @@ class Search:
         return max(span.lower, span.grid[0] * _FARTHEST), min(span.upper, span.grid[-1] / _FARTHEST)
 
     def _basins(self) -> Iterator[Point]:
-        """The best grid point, and those of its rivals that are local minima with a score close to it."""
+        """The best grid point, and the other local minima with a score close to it."""
         points = self.grid()
         scores = [self.score(point) for point in points]
         order = sorted(range(len(points)), key=lambda index: scores[index][:2])
@@ -132,17 +132,16 @@ class Search:
         best = self._refine(start, tolerance, near)
         for name, axis in self.space.items():
             if isinstance(axis, Choice) and axis.neighbours:
-                best = self._climb(best, name, axis.neighbours)
+                best = self._hill_climb(best, name, axis.neighbours)
             elif isinstance(axis, Choice):
                 best = self._stride(best, name, list(axis.grid), tolerance, near)
         return best
 
-    def _climb(self, best: Point, name: str, neighbours: Callable[[Any], Iterable[Any]]) -> Point:
+    def _hill_climb(self, best: Point, name: str, neighbours: Callable[[Any], Iterable[Any]]) -> Point:
         """Move to the best neighbour for as long as that helps."""
         while True:
-            trial = min(
-                ({**best, name: value} for value in neighbours(best[name])), key=self.score, default=best
-            )
+            trials = [{**best, name: value} for value in neighbours(best[name])]
+            trial = min(trials, key=self.score, default=best)
             if not self._clearly_better(trial, best):
                 return best
             best = trial
@@ -183,9 +182,9 @@ class Search:
         bounds = np.log([self.bounds_of(name) for name in self.spans])
         steps = [self._step(name, start[name]) for name in self.spans]
         if len(self.spans) == 1:
-            _along_line(at, logs[0], 0.05 if near else steps[0], bounds[0], tolerance)
+            _line_search(at, logs[0], 0.05 if near else steps[0], bounds[0], tolerance)
         elif self.spans:
-            _in_space(at, logs, 0.05 if near else max(steps) / 2, bounds, tolerance)
+            _trust_region(at, logs, 0.05 if near else max(steps) / 2, bounds, tolerance)
         return min(tried, key=self.score)
 
     def _step(self, name: str, value: float) -> float:
@@ -193,12 +192,11 @@ class Search:
         logs = np.log(self.spans[name].grid)
         if len(logs) < 2:
             return 0.5
-        return float(
-            max(np.diff(logs)[np.clip(np.searchsorted(logs, math.log(value)), 1, len(logs) - 1) - 1], 1e-4)
-        )
+        place = np.clip(np.searchsorted(logs, math.log(value)), 1, len(logs) - 1)
+        return float(max(logs[place] - logs[place - 1], 1e-4))
 
 
-def _along_line(at: Any, middle: float, step: float, bounds: Any, tolerance: float) -> None:
+def _line_search(at: Any, middle: float, step: float, bounds: Any, tolerance: float) -> None:
     """Walk downhill until the best point is bracketed, cut off what is infeasible, and use Brent's method."""
     low, high = max(middle - step, bounds[0]), min(middle + step, bounds[1])
     while low < middle and at(low)[:2] < at(middle)[:2]:
@@ -210,14 +208,13 @@ def _along_line(at: Any, middle: float, step: float, bounds: Any, tolerance: flo
 
     def brent(field: str, low: float, high: float) -> float:
         # Measured from the middle, so that the precision does not depend on the time unit.
-        centre, ends = middle, (low - middle, high - middle)
         found = optimize.minimize_scalar(
-            lambda offset: getattr(at(centre + offset), field),
-            bounds=ends,
+            lambda offset: getattr(at(middle + offset), field),
+            bounds=(low - middle, high - middle),
             method="bounded",
             options={"xatol": tolerance},
         )
-        return centre + found.x
+        return middle + found.x
 
     if at(middle).breach:
         middle = brent("excess", low, high)
@@ -236,19 +233,16 @@ def _last_feasible(at: Any, inside: float, outside: float) -> float:
     return edge if not at(edge).breach and (edge - inside) * (outside - inside) > 0 else inside
 
 
-def _in_space(at: Any, start: Any, radius: float, bounds: Any, tolerance: float) -> None:
+def _trust_region(at: Any, start: Any, radius: float, bounds: Any, tolerance: float) -> None:
     scale = abs(at(*start).value) or 1.0
     # Aim just inside the limit, since the optimiser may end a little outside what it is asked for.
     limit = optimize.NonlinearConstraint(lambda logs: at(*logs).excess, -np.inf, -1e-6)
+    final_radius = min(max(tolerance, 2e-4), radius)
     optimize.minimize(
         lambda logs: at(*logs).value / scale,
         start,
         method="COBYQA",
         bounds=optimize.Bounds(bounds[:, 0], bounds[:, 1]),
         constraints=[limit] if at(*start).excess != -1 else [],
-        options={
-            "initial_tr_radius": radius,
-            "final_tr_radius": min(max(tolerance, 2e-4), radius),
-            "maxfev": 300,
-        },
+        options={"initial_tr_radius": radius, "final_tr_radius": final_radius, "maxfev": 300},
     )

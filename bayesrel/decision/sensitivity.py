@@ -1,11 +1,15 @@
-"""The range of settings that is nearly as good as the choice."""
+"""How much worse other settings are than the best: those near it, and those chosen before an update."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize
 
+from bayesrel.core.summary import jsonable
+from bayesrel.core.wording import percent
 from bayesrel.decision.policy import Settings, Span
 from bayesrel.decision.problem import Problem
 
@@ -20,8 +24,8 @@ def near_best(problem: Problem, settings: Settings) -> dict[str, tuple[float, fl
     if problem.dear and best.excess == -1:
         problem = problem.sketch()
         best = problem.score(settings)
-    allowed = NEAR * (abs(best.value) + (0 if problem.floor is None else problem.floor.mean()))
-    ranges, spans = {}, problem.policy.ranges(problem.lead)
+    allowed = NEAR * problem.scale(best)
+    ranges, spans = {}, problem.ranges
     for name, span in spans.items():
         if name in problem.policy.fixed(spans) or name not in settings:
             continue
@@ -59,20 +63,41 @@ def _edge(beyond: Callable[[float], float], inside: float, limit: float) -> floa
 
 def main_setting(problem: Problem, settings: Settings) -> str | None:
     """The setting to plot against: the first continuous one that is in use, or else the first."""
-    names = [
-        name
-        for name, span in problem.policy.ranges(problem.lead).items()
-        if name in settings and span.origin is None
-    ]
+    names = [name for name, span in problem.ranges.items() if name in settings and span.origin is None]
     return min(names, key=lambda name: math.isinf(settings[name]), default=None)
 
 
 def shortfall(problem: Problem, kept: Settings, best: Settings) -> tuple[float, bool]:
     """By which share `kept` scores worse than `best`, and whether it breaks limits that `best` meets."""
     ours, theirs = problem.score(kept), problem.score(best)
-    scale = abs(theirs.value) + (0 if problem.floor is None else problem.floor.mean())
-    return share_above(ours.value, theirs.value, scale), bool(ours.breach > theirs.breach)
+    return share_above(ours.value, theirs.value, problem.scale(theirs)), bool(ours.breach > theirs.breach)
 
 
 def share_above(value: float, least: float, scale: float) -> float:
     return 0.0 if value <= least else float((value - least) / scale) if scale else np.inf
+
+
+@dataclass(frozen=True)
+class Change:
+    """Under the present draws, the `earlier_settings` score worse than the new ones by the share `excess`.
+
+    That `matters` if it is over 1%, or if they break limits which the new ones meet.
+    """
+
+    earlier_settings: Settings
+    earlier_advice: str
+    excess: float
+    breaks_limits: bool
+    matters: bool
+    warnings = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return jsonable(self)
+
+    def lines(self) -> list[str]:
+        share = "under 0.1%" if self.excess < 0.001 else percent(self.excess)
+        reason = f"keeping the earlier choice would cost {share} more"
+        if self.breaks_limits:
+            reason = "the earlier choice now breaks the limits"
+        verdict = "matters" if self.matters else "does not matter"
+        return [f"Before the new records: {self.earlier_advice}", f"The change {verdict}: {reason}."]

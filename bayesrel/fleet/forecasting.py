@@ -17,7 +17,7 @@ from bayesrel.core.summary import Summary, jsonable
 from bayesrel.core.wording import aligned, counted, duration, number, percent
 from bayesrel.decision import costs
 from bayesrel.decision.advice import Adviser
-from bayesrel.decision.formulation import with_room_for_costs
+from bayesrel.decision.formulation import repeated_for_costs
 from bayesrel.decision.policy import Renewals
 from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import quantile
@@ -146,7 +146,7 @@ def forecast(
     """
     if not isinstance(decision, Decision):
         raise InputError("forecast needs a decision. Make one with decide(fit, AgeReplacement(...)).")
-    horizon, estimate = Horizon(**options), with_room_for_costs(decision.estimate, decision.policy)
+    horizon, estimate = Horizon(**options), repeated_for_costs(decision.estimate, decision.policy)
     rule, fleet = (
         Adviser.of(decision._problem.policy).renewals(decision.settings),
         InService.of(decision.estimate, units),

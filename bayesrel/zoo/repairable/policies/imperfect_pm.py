@@ -11,9 +11,8 @@ from bayesrel.core.options import Positive, split_commas
 from bayesrel.core.priors import POSITIVE, Domain
 from bayesrel.core.wording import duration, listed, number
 from bayesrel.decision.advice import Adviser, UnitRow
-from bayesrel.decision.costs import Cost
+from bayesrel.decision.costs import Cost, Uncertain, quadrature_of
 from bayesrel.decision.policy import Action, Choice, Outcomes, Policy, Settings, Space
-from bayesrel.decision.uncertain import Uncertain, spread_of
 from bayesrel.laws.process import Process
 from bayesrel.zoo.repairable.processes.repairable import Repairable
 from bayesrel.zoo.repairable.processes.servicing import Rule, Serviced
@@ -65,7 +64,7 @@ class ImperfectPM(Policy):
 
     def _rule(self, name: str) -> Any:
         value = getattr(self, name)
-        return None if value is None else Rule(*spread_of(name, value, _DOMAINS[name]))
+        return None if value is None else Rule(*quadrature_of(name, value, _DOMAINS[name]))
 
     @property
     def _stops(self) -> range:
