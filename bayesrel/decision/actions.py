@@ -41,13 +41,9 @@ def read_decision(path: files.PathLike, estimate: Estimate) -> SavedDecision:
     def with_infinities(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: with_infinities(each) for key, each in value.items()}
-        return (
-            list(map(with_infinities, value))
-            if isinstance(value, list)
-            else math.inf
-            if value is None
-            else value
-        )
+        if isinstance(value, list):
+            return list(map(with_infinities, value))
+        return math.inf if value is None else value
 
     content = files.read_bytes(path)
     try:

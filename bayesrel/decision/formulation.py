@@ -1,5 +1,6 @@
 """Set up the decision problem for an estimate and a policy."""
 
+import math
 from dataclasses import replace
 
 from bayesrel.decision import costs
@@ -30,6 +31,5 @@ def with_criterion(problem: Problem, risk: Criterion) -> Problem:
 def repeated_for_costs(estimate: Estimate, policy: Policy) -> Estimate:
     """The estimate with enough draws to sample uncertain costs. If it has too few, each is repeated."""
     least = (200 if estimate.process.most_draws else 1000) * bool(costs.ranges_in(policy))
-    return (
-        estimate if estimate.size >= least else estimate.repeated(estimate.size * -(-least // estimate.size))
-    )
+    copies = math.ceil(least / estimate.size)
+    return estimate.repeated(copies * estimate.size) if copies > 1 else estimate

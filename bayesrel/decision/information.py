@@ -130,7 +130,7 @@ class Information:
         members = slices == np.arange(slices.max() + 1)[:, None]
         sizes = members.sum(axis=1)
         value = float(np.average(self._gains(members / sizes[:, None])[0], weights=sizes))
-        # A slice of m draws gains 1 / m of what remains unknown, by chance alone.
+        # A slice of m draws gains 1 / m of what remains unknown, from sampling noise.
         bias = sampled * (self.perfect - value) / (len(values) / count - 1 or 1)
         return float(np.clip(value - bias, 0, self.perfect))
 

@@ -79,12 +79,10 @@ class _Candidates:
         self._overall = (math.inf, math.inf, 0)
 
     def add(self, settings: Settings, point: Point, step: float) -> None:
-        key = repr(
-            {name: f"{each:.9g}" if isinstance(each, float) else each for name, each in settings.items()}
-        )
-        if key in self._seen:
+        rounded = {name: f"{own:.9g}" if isinstance(own, float) else own for name, own in settings.items()}
+        if repr(rounded) in self._seen:
             return
-        self._seen.add(key)
+        self._seen.add(repr(rounded))
         limits, row, outcomes = self.problem.constraints, len(self.rows), self.problem.outcomes(settings)
         losses = np.minimum(self.problem.loss(outcomes), _HUGE)
         breaches = [np.broadcast_to(each, losses.shape) for each in limits.breaches(outcomes).values()]

@@ -70,6 +70,7 @@ class Outcomes:
 
     @property
     def cost_rate(self) -> Array:
+        """The long-run cost per unit time, by the renewal-reward theorem."""
         return self.cost / (self.length if self.annuity is None else self.annuity)
 
     @property
@@ -181,7 +182,7 @@ class Policy(Named):
         return point
 
     def ranges(self, process: Any) -> dict[str, Span]:
-        """The continuous settings, each of which can be varied alone to show how much it matters."""
+        """The continuous settings, which the sensitivity analysis varies one at a time."""
         return {name: axis for name, axis in self.space(process).items() if isinstance(axis, Span)}
 
     def baseline(self, process: Any) -> Settings:

@@ -185,9 +185,8 @@ class Decision:
         """This decision, with the `change` from settings that were chosen earlier."""
         excess, breaks = shortfall(self._problem, earlier, self.settings)
         advice = Adviser.of(self._problem.policy).advice(earlier, self.estimate.time_unit)
-        return self.with_supplement(
-            "change", Change(earlier, advice, excess, breaks, breaks or excess > NEAR)
-        )
+        change = Change(earlier, advice, excess, breaks, matters=breaks or excess > NEAR)
+        return self.with_supplement("change", change)
 
     @property
     def change(self) -> Any:
@@ -225,11 +224,8 @@ class Decision:
     def recipe(self) -> dict[str, Any]:
         """The tables of a study that gives this decision."""
         policy = {"name": self.policy.name, **self.policy.model_dump(exclude_unset=True)}
-        return self.estimate.recipe() | {
-            "policy": policy,
-            "risk": self._risk_table,
-            **self._supplement_tables,
-        }
+        tables = {"policy": policy, "risk": self._risk_table, **self._supplement_tables}
+        return self.estimate.recipe() | tables
 
     @property
     def _risk_table(self) -> dict[str, Any]:
@@ -277,11 +273,9 @@ class Decision:
         unit, measure = self.estimate.time_unit, self.policy.measure
         for name, (low, high) in self.near_best.items() if acts else ():
             own = unit if self._problem.ranges[name].origin is None else None
-            ends = (
-                f"{duration(low, own)} or more"
-                if math.isinf(high)
-                else f"{number(low)} to {duration(high, own)}"
-            )
+            ends = f"{number(low)} to {duration(high, own)}"
+            if math.isinf(high):
+                ends = f"{duration(low, own)} or more"
             yield f"Within 1% of the best: {name.replace('_', ' ')} {ends}."
         if free := self.without_limits:
             limits = listed(list(map(self.constraints.describe, self.binding)))
@@ -289,9 +283,7 @@ class Decision:
             yield f"The choice is driven by {limits}, which {price} the mean {measure}. With no limit: {free.advice}"
         if self.draws > 1 and self.point_estimate_settings is not None:
             other = Adviser.of(self.policy).advice(self.point_estimate_settings, unit)
-            aim = (
-                f"Chosen for the least {self.risk.describe(measure)}. " if self.near_best and not free else ""
-            )
+            aim = f"Chosen for the least {self.risk.describe(measure)}. " * bool(self.near_best and not free)
             yield f"{aim}The point estimate alone would say: {other}"
         for name, choice in self.each_model.items() if len(self.each_model) > 1 else ():
             yield f"With {name} alone (weight {choice.weight:.0%}): {choice.advice}"
@@ -322,9 +314,8 @@ class Decision:
             return f"That is the cheapest way to meet the limits, which {baseline} would break."
         if math.isinf(self.baseline_cost_rate.median):
             return f"The {measure} of {baseline} grows without limit."
-        sure = f" The probability of a saving is {probability(self.probability_of_saving)}." * (
-            self.draws > 1
-        )
+        likely = probability(self.probability_of_saving)
+        sure = f" The probability of a saving is {likely}." if self.draws > 1 else ""
         if self.saving.mean <= 0:
             return f"This does not pay: the mean {measure} is higher than for {baseline}.{sure}"
         if self.saving.mean < 0.01 * self._problem.losses(self._baseline).mean():

@@ -22,7 +22,7 @@ DEAR_DRAWS = 40
 
 @dataclass(frozen=True)
 class Rival:
-    """Another criterion's settings, with their mean loss, the mean over the worst draws, and whether they break a limit."""
+    """A criterion's choice, with its mean loss, the mean over its worst draws, and whether it breaks a limit."""
 
     settings: Settings
     mean: float
@@ -65,9 +65,8 @@ def criteria(decision: Decision) -> dict[str, Rival]:
         losses = problem.losses(settings)
         return Rival(settings, float(losses.mean()), tail_mean(losses, level), breaks)
 
-    rivals = {
-        risk.name: rival(choice(risk)) for risk in (Mean(), CVaR(level), Quantile(level), Regret(level))
-    }
+    risks = Mean(), CVaR(level=level), Quantile(level=level), Regret(level=level)
+    rivals = {risk.name: rival(choice(risk)) for risk in risks}
     others = {"point estimate": decision.point_estimate_settings, "baseline": decision._baseline}
     return rivals | {name: rival(own, unconstrained=True) for name, own in others.items() if own is not None}
 
@@ -81,9 +80,8 @@ def costs(decision: Decision) -> list[Shift]:
         for word, factor in (("halved", 0.5), ("doubled", 2.0)):
             drawn = {key: values * (factor if key == name else 1) for key, values in whole.costs.items()}
             problem = replace(whole, policy=with_costs(whole.policy, {name: cost * factor}), costs=drawn)
-            shifts.append(
-                _reoptimised(f"{name.replace('_', ' ').replace('.', ': ')} {word}", problem, decision)
-            )
+            case = f"{name.replace('_', ' ').replace('.', ': ')} {word}"
+            shifts.append(_reoptimised(case, problem, decision))
     return shifts
 
 

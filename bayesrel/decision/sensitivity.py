@@ -17,7 +17,7 @@ NEAR = 0.01
 
 
 def near_best(problem: Problem, settings: Settings) -> dict[str, tuple[float, float]]:
-    """For each optimised setting alone, the feasible range around the choice that scores within 1% of it."""
+    """For each optimised setting, with the others held: the feasible range that scores within 1% of the best."""
     best = problem.score(settings)
     if best.breach:
         return {}
@@ -40,13 +40,10 @@ def near_best(problem: Problem, settings: Settings) -> dict[str, tuple[float, fl
         start = math.log(min(chosen, top))
         if beyond(start) > 0:
             continue
-        low = _edge(beyond, start, math.log(min(max(span.lower, min(span.grid[0], chosen) / 1e3), chosen)))
-        high = _edge(beyond, start, math.log(top))
-        ends = (
-            span.value(span.lower if low is None else low),
-            span.value(span.upper if high is None else high),
-        )
-        ranges[name] = (min(ends), max(ends))
+        bottom = min(max(span.lower, min(span.grid[0], chosen) / 1e3), chosen)
+        low = span.value(_edge(beyond, start, math.log(bottom)) or span.lower)
+        high = span.value(_edge(beyond, start, math.log(top)) or span.upper)
+        ranges[name] = (min(low, high), max(low, high))
     return ranges
 
 

@@ -36,11 +36,12 @@ def warnings_for(estimate: Estimate, problem: Problem, settings: Settings, chose
 
 def disagreement(estimate: Estimate, seen: ObservedFailures | None, failure: Summary) -> Iterator[str]:
     """A warning if the records contradict the model's probability of a `failure`."""
+    hint = "" if estimate.name == "auto" else " Try --model auto."
     if seen is not None and seen.contradicts(failure.median):
         yield (
-            f"The records disagree with the model where this plan acts: by age {duration(seen.age, estimate.time_unit)} "
-            f"they show {percent(seen.share)} failed, and the model {percent(failure.median)}. Do not rely on its "
-            f"chance of failure.{' Try --model auto.' * (estimate.name != 'auto')}"
+            "The records disagree with the model where this plan acts: by age "
+            f"{duration(seen.age, estimate.time_unit)} they show {percent(seen.share)} failed, and the model "
+            f"{percent(failure.median)}. Do not rely on its chance of failure.{hint}"
         )
 
 

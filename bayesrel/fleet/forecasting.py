@@ -1,7 +1,7 @@
 """The failures, replacements, cost and spares of the units in service, period by period."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
@@ -22,7 +22,7 @@ from bayesrel.decision.policy import Renewals
 from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import quantile
 from bayesrel.fleet.in_service import InService
-from bayesrel.fleet.simulation import Budget, Runs
+from bayesrel.fleet.simulation import Budget, FleetSimulation, Risk
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
@@ -33,7 +33,7 @@ _QUANTITIES = ("failures", "planned", "cost")
 
 
 class Horizon(Options):
-    """What to forecast."""
+    """The options of a forecast."""
 
     period: Positive = 1
     """The length of one period of the forecast, such as a year, in the unit of the records."""
@@ -53,10 +53,11 @@ class Horizon(Options):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
-    """`periods` and `total` summarise simulated futures, so their intervals are predictive.
+    """The `failures`, `planned` replacements and `cost` of the `units` in service, by period and in `total`.
 
-    `spares` gives, for a lead time from the start of each period, the stock that covers the `failures` alone and
-    that for `all` replacements. `replace_first` ranks the units that fall due in the first period.
+    They summarise so many simulated `runs`, so the intervals are predictive. `spares` gives, for a lead time from the
+    start of each period, the stock that covers only the `failures` and that for `all` replacements. `replace_first`
+    ranks the units that fall due in the first period. `horizon` holds the options, whose times are in `time_unit`.
     """
 
     horizon: Horizon
@@ -81,31 +82,17 @@ class Forecast:
         return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="period")).assign(**spares)
 
     def to_dict(self) -> dict[str, Any]:
+        """The forecast as `--json` prints it."""
         about = {"options": self.horizon.model_dump(), "units": self.units, "runs": self.runs}
+        results = {"periods": self.periods, "total": self.total, "spares": self.spares}
         first = self.replace_first.reset_index().to_dict("records")
-        return jsonable(
-            about
-            | {"periods": self.periods, "total": self.total, "spares": self.spares, "replace_first": first}
-        )
+        return jsonable({**about, **results, "replace_first": first})
 
     def lines(self) -> list[str]:
-        def cells(name: object, own: Mapping[str, Summary]) -> list[str]:
-            counts = [
-                f"{number(own[key].mean)} ({own[key].lower:,.0f} to {own[key].upper:,.0f})"
-                for key in _QUANTITIES[:2]
-            ]
-            return [
-                str(name),
-                *counts,
-                f"{number(own['cost'].mean)} ({number(own['cost'].lower)} to {number(own['cost'].upper)})",
-            ]
-
-        horizon, first = self.horizon, self.replace_first
-        rows = [
-            ["period", *_QUANTITIES],
-            *(cells(at + 1, own) for at, own in enumerate(self.periods[:40])),
-            cells("all", self.total),
-        ]
+        """The forecast in words, without its warnings."""
+        horizon, first, rows = self.horizon, self.replace_first, [["period", *_QUANTITIES]]
+        for name, own in (*enumerate(self.periods[:40], 1), ("all", self.total)):
+            rows.append([str(name), *(_cell(own[key], is_count=key != "cost") for key in _QUANTITIES)])
         lines = [
             f"Forecast for {counted(self.units, 'unit')}, in periods of {duration(horizon.period, self.time_unit)}: "
             "mean (90% interval).",
@@ -115,16 +102,12 @@ class Forecast:
             lines.append(
                 f"To last {duration(horizon.lead_time, self.time_unit)} from now with probability "
                 f"{percent(horizon.service_level)}, stock {counted(self.spares['failures'][0], 'spare')} for "
-                "failures, or "
-                f"{self.spares['all'][0]:,} for the planned work too."
+                f"failures, or {self.spares['all'][0]:,} for the planned work too."
             )
         if len(first):
-            counts = first["count"].sum(), first["funded"].sum()
-            lines.append(
-                f"Due in the first period: {counted(counts[0], 'unit')}"
-                + f", of which the budget covers {counts[1]:,}" * (horizon.budget is not None)
-                + f". The most at risk: {', '.join(map(str, first.index[:8]))}."
-            )
+            due, names = counted(first["count"].sum(), "unit"), ", ".join(map(str, first.index[:8]))
+            funded = f", of which the budget covers {first['funded'].sum():,}" * (horizon.budget is not None)
+            lines.append(f"Due in the first period: {due}{funded}. The most at risk: {names}.")
         return lines
 
     def __repr__(self) -> str:
@@ -135,22 +118,31 @@ class Forecast:
         return notebook.card(title, lines, {}, self.warnings) + self.table().to_html(float_format=number)
 
 
+def _cell(summary: Summary, is_count: bool) -> str:
+    lower, upper = (f"{end:,.0f}" if is_count else number(end) for end in (summary.lower, summary.upper))
+    return f"{number(summary.mean)} ({lower} to {upper})"
+
+
 def forecast(
     decision: Decision, units: Source | Records | ArrayLike | None = None, *, seed: int = 0, **options: Any
 ) -> Forecast:
     """Simulate the units in service under a decision. All of them share each draw of the parameters.
 
-    `units` is their present ages, or records in which they are still running; by default, those of the fit. The
-    `options` are `period`, `periods`, `lead_time`, `service_level` and `budget`. To forecast under an age of your
-    own, decide with it held fixed.
+    Args:
+        decision: Under age, block or periodic replacement. For an age of your own, decide with it held fixed.
+        units: Their present ages, or records in which they are still running. By default, those of the fit.
+        seed: The seed of the simulation.
+        options: The length of a `period` and the number of `periods`; the `lead_time` and `service_level` for
+            spares; and a `budget` for planned replacements in each period. Times are in the records' unit.
+
+    Returns:
+        The failures, planned replacements, cost and spares in each period, with 90% predictive intervals.
     """
     if not isinstance(decision, Decision):
         raise InputError("forecast needs a decision. Make one with decide(fit, AgeReplacement(...)).")
     horizon, estimate = Horizon(**options), repeated_for_costs(decision.estimate, decision.policy)
-    rule, fleet = (
-        Adviser.of(decision._problem.policy).renewals(decision.settings),
-        InService.of(decision.estimate, units),
-    )
+    rule = Adviser.of(decision._problem.policy).renewals(decision.settings)
+    fleet = InService.of(decision.estimate, units)
     if rule.repaired and not all(member.repairs().poisson for member in estimate.thinned(2).process.members):
         raise InputError(
             "A forecast of repairs needs minimal repair, and no unit effects. Use predict with a horizon."
@@ -160,41 +152,43 @@ def forecast(
     edges = np.union1d(starts, leads)
     risk = fleet.risk(estimate, horizon.period, edges[-1])
     budget = _budget(horizon, rule, risk)
-    totals = np.concatenate(list(_futures(estimate, decision, fleet, edges, budget, seed)), axis=1)
+    totals = np.concatenate(list(_simulate(estimate, decision, fleet, edges, budget, seed)), axis=1)
     so_far = np.concatenate([np.zeros((*totals.shape[:2], 1)), totals.cumsum(axis=-1)], axis=-1)
     at_starts, at_leads = (so_far[..., np.searchsorted(edges, times)] for times in (starts, leads))
     within = at_leads - at_starts[..., :-1]
-    demands = {"failures": within[0], "all": within[0] + within[1]}
+    spares = {
+        key: [round(quantile(each, horizon.service_level)) for each in demand.T]
+        for key, demand in (("failures", within[0]), ("all", within[0] + within[1]))
+    }
+    runs, warnings = totals.shape[1], [*decision.warnings, *fleet.warnings]
+    if horizon.lead_time and runs * (1 - horizon.service_level) < 8:
+        warnings.append(
+            f"The spares rest on {runs:,} simulated futures, which are few for this service level. Stock a margin."
+        )
     result = Forecast(
         horizon=horizon,
         units=len(fleet.ages),
-        runs=totals.shape[1],
+        runs=runs,
         periods=[_summaries(own) for own in np.moveaxis(np.diff(at_starts), -1, 0)],
         total=_summaries(at_starts[..., -1]),
-        spares={
-            key: [round(quantile(each, horizon.service_level)) for each in own.T]
-            for key, own in demands.items()
-        }
-        if horizon.lead_time
-        else None,
-        replace_first=fleet.ranked(risk, -math.inf if rule.by_date else horizon.period - rule.due, budget),
+        spares=spares if horizon.lead_time else None,
+        replace_first=fleet.ranked(risk, math.inf if rule.by_date else rule.due - horizon.period, budget),
         time_unit=estimate.time_unit,
-        warnings=tuple(_cautions(decision, fleet, horizon, totals.shape[1])),
+        warnings=tuple(warnings),
     )
     warn(result.warnings)
     return result
 
 
 def _summaries(runs: Array) -> dict[str, Summary]:
-    """The ends of an interval on a count are whole numbers."""
-    found = dict(zip(_QUANTITIES, map(Summary.of, runs), strict=True))
+    """The ends of each interval are simulated values, so those on a count are whole numbers."""
     return {
-        key: replace(found[key], lower=quantile(own, 0.05), upper=quantile(own, 0.95))
-        for key, own in zip(found, runs, strict=True)
+        key: replace(Summary.of(own), lower=quantile(own, 0.05), upper=quantile(own, 0.95))
+        for key, own in zip(_QUANTITIES, runs, strict=True)
     }
 
 
-def _budget(horizon: Horizon, rule: Renewals, risk: Any) -> Budget | None:
+def _budget(horizon: Horizon, rule: Renewals, risk: Risk) -> Budget | None:
     if horizon.budget is None:
         return None
     if rule.by_date or rule.due < horizon.period:
@@ -204,10 +198,10 @@ def _budget(horizon: Horizon, rule: Renewals, risk: Any) -> Budget | None:
     return Budget(horizon.period, int(min(horizon.budget / (rule.planned_cost or 1e-300) + 1e-9, 1e12)), risk)
 
 
-def _futures(
+def _simulate(
     estimate: Estimate, decision: Decision, fleet: InService, edges: Array, budget: Budget | None, seed: int
 ) -> Iterator[Array]:
-    """As many runs as a fixed amount of work allows, spread evenly over the draws."""
+    """The totals under each draw, from as many runs in all as a fixed amount of work allows."""
     rng, count = np.random.default_rng(seed), len(fleet.ages)
     nominal = Adviser.of(decision._problem.policy).renewals(decision.settings)
     units, ages, hazards = next(fleet.tables(estimate.at_point(), edges[-1]))
@@ -224,13 +218,5 @@ def _futures(
     prices, copies = costs.drawn_costs(decision.policy, drawn.size), -(-runs // drawn.size)
     for draw, (units, ages, hazards) in enumerate(fleet.tables(drawn, edges[-1])):
         policy = costs.with_costs(decision.policy, {name: values[draw] for name, values in prices.items()})
-        yield Runs(units, copies, ages, hazards, Adviser.of(policy).renewals(decision.settings), rng).tally(
-            edges, budget
-        )
-
-
-def _cautions(decision: Decision, fleet: InService, horizon: Horizon, runs: int) -> Iterator[str]:
-    yield from decision.warnings
-    yield from fleet.cautions
-    if horizon.lead_time and runs * (1 - horizon.service_level) < 8:
-        yield f"The spares rest on {runs:,} simulated futures, which are few for this service level. Stock a margin."
+        rule = Adviser.of(policy).renewals(decision.settings)
+        yield FleetSimulation(units, copies, ages, hazards, rule, rng).totals_between(edges, budget)

@@ -1,4 +1,4 @@
-"""Which units a system needs: from an expression to a decision diagram, in which no unit is asked about twice."""
+"""Parse a reliability block diagram, written as an expression, into a binary decision diagram."""
 
 import ast
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -21,17 +21,15 @@ class Unit(NamedTuple):
 
 
 class Diagram(NamedTuple):
-    """Each node is a unit's place, then the nodes to go to if it is down and if it is up. They count from 2."""
+    """A binary decision diagram. A node, numbered from 2, is a unit's index and its branches for down and up."""
 
     units: tuple[Unit, ...]
     nodes: tuple[tuple[int, int, int], ...]
 
     def fold(self, down: Any, up: Any, step: Callable[[int, Any, Any], Any]) -> Any:
-        """Work up from the two ends. `step` takes a unit's place, and the values if it is down and if it is up."""
-        values, last = (
-            {DOWN: down, UP: up},
-            {node: at for at, (_, *both) in enumerate(self.nodes) for node in both},
-        )
+        """Evaluate from the terminals up. `step` takes a unit's index, and the values if it is down and if it is up."""
+        values = {DOWN: down, UP: up}
+        last = {node: at for at, (_, *both) in enumerate(self.nodes) for node in both}
         for at, (place, low, high) in enumerate(self.nodes):
             values[at + 2] = step(place, values[low], values[high])
             for node in (node for node in (low, high) if last[node] == at):
@@ -50,12 +48,12 @@ class Diagram(NamedTuple):
 
 def parse(structure: str, components: Iterable[str], blocks: Mapping[str, str]) -> Diagram:
     """`blocks` are named expressions. A name is the same unit wherever it stands, and `n * name` is n others."""
-    reader = _Reader(list(components), blocks)
+    parser = _Parser(list(components), blocks)
     try:
-        diagram = reader.diagram(reader.one(_tree(structure), {}))
+        diagram = parser.diagram(parser.node_of(_tree(structure), {}))
     except RecursionError:
         raise InputError("The structure is nested too deeply. Split it into smaller systems.") from None
-    for name in (name for name in (*reader.components, *blocks) if name not in reader.used):
+    for name in (name for name in (*parser.components, *blocks) if name not in parser.used):
         raise InputError(f"The structure does not use {name}. Add it there, or remove it.")
     return diagram
 
@@ -72,17 +70,17 @@ def _tree(text: object) -> ast.expr:
     return tree
 
 
-class _Reader:
+class _Parser:
     def __init__(self, components: list[str], blocks: Mapping[str, str]) -> None:
         self.components, self.blocks = components, blocks
         self.used: set[str] = set()
-        self._open: list[str] = []
+        self._expanding: list[str] = []
         self._units: list[Unit] = []
-        self._spent: set[int] = set()
+        self._in_standby: set[int] = set()
         self._nodes: list[tuple[int, int, int]] = [(_MOST_UNITS + 1, DOWN, DOWN), (_MOST_UNITS + 1, UP, UP)]
         self._node, self._choose = cache(self._new_node), cache(self._if_else)
 
-    def one(self, tree: ast.expr, named: dict[str, int]) -> int:
+    def node_of(self, tree: ast.expr, named: dict[str, int]) -> int:
         if isinstance(tree, ast.Name):
             if tree.id not in named:
                 named[tree.id] = self._named(tree.id, named)
@@ -94,21 +92,21 @@ class _Reader:
                 f"In the structure, '{ast.unparse(tree)}' should be a name, or one of: {', '.join(_GATES)}."
             )
         gate, arguments = tree.func.id, tree.args
-        if gate == "paths" and all(isinstance(path, ast.List) and path.elts for path in arguments):
-            paths = [self._several(getattr(path, "elts", []), named) for path in arguments]
+        if gate not in _GATES:
+            raise InputError(unknown("structure", gate, _GATES))
+        if gate == "paths":
+            if not all(isinstance(path, ast.List) and path.elts for path in arguments):
+                raise InputError("Write paths([a, b], [c, d]).")
+            paths = [self._nodes_of(getattr(path, "elts", []), named) for path in arguments]
             return self._at_least(1, [self._at_least(len(path), path) for path in paths])
         if gate == "k_out_of_n":
-            parts, needed = self._several(arguments[1:], named), _count(arguments[0])
+            parts, needed = self._nodes_of(arguments[1:], named), _count(arguments[0])
             if not 0 < needed <= len(parts):
                 raise InputError(
                     "k_out_of_n starts with the number that must work, as in k_out_of_n(2, 3 * pump)."
                 )
             return self._at_least(needed, parts)
-        if gate not in _GATES or gate == "paths":
-            raise InputError(
-                unknown("structure", gate, _GATES) if gate != "paths" else "Write paths([a, b], [c, d])."
-            )
-        first, parts = len(self._units), self._several(arguments, named)
+        first, parts = len(self._units), self._nodes_of(arguments, named)
         if gate == "standby":
             return self._standby(ast.unparse(tree), parts, first)
         return self._at_least(len(parts) if gate == "series" else 1, parts)
@@ -116,13 +114,11 @@ class _Reader:
     def diagram(self, root: int) -> Diagram:
         reached = self._reached(root)
         places = sorted({self._nodes[node][0] for node in reached})
-        if shared := self._spent.intersection(places):
+        if shared := self._in_standby.intersection(places):
             raise _shared(self._units[min(shared)].name)
         number = {DOWN: DOWN, UP: UP} | {node: at + 2 for at, node in enumerate(reached)}
-        nodes = [
-            (places.index(place), number[low], number[high])
-            for place, low, high in map(self._nodes.__getitem__, reached)
-        ]
+        kept = map(self._nodes.__getitem__, reached)
+        nodes = [(places.index(place), number[low], number[high]) for place, low, high in kept]
         return Diagram(tuple(self._units[place] for place in places), tuple(nodes))
 
     def _named(self, name: str, named: dict[str, int]) -> int:
@@ -132,19 +128,19 @@ class _Reader:
             return self._unit(Unit(f"{name} {copies + 1}" if copies else name, name))
         if name not in self.blocks:
             raise InputError(unknown("component", name, [*self.components, *self.blocks]))
-        if name in self._open:
+        if name in self._expanding:
             raise InputError(f"The structure of {name} holds {name} itself. Give the inner one another name.")
-        self._open.append(name)
-        root = self.one(_tree(self.blocks[name]), named)
-        self._open.pop()
+        self._expanding.append(name)
+        root = self.node_of(_tree(self.blocks[name]), named)
+        self._expanding.pop()
         return root
 
-    def _several(self, trees: Sequence[ast.expr], named: dict[str, int]) -> list[int]:
+    def _nodes_of(self, trees: Sequence[ast.expr], named: dict[str, int]) -> list[int]:
         parts = []
         for tree in trees:
             if isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Mult) and _count(tree.left):
-                parts += [self.one(tree.right, {}) for _ in range(_count(tree.left))]
-            elif (part := self.one(tree, named)) in parts:
+                parts += [self.node_of(tree.right, {}) for _ in range(_count(tree.left))]
+            elif (part := self.node_of(tree, named)) in parts:
                 name = ast.unparse(tree)
                 raise InputError(
                     f"{name} stands twice in one list, where it is one unit. For two, write 2 * {name}."
@@ -160,7 +156,7 @@ class _Reader:
             if min(places) < first:
                 raise _shared(self._units[min(places)].name)
             spares.append(self.diagram(part))
-            self._spent |= places
+            self._in_standby |= places
         copies = sum(unit.name.startswith(name) for unit in self._units)
         return self._unit(Unit(f"{name} {copies + 1}" if copies else name, spares=tuple(spares)))
 
@@ -181,14 +177,13 @@ class _Reader:
     def _if_else(self, test: int, then: int, otherwise: int) -> int:
         if test in (DOWN, UP) or then == otherwise:
             return otherwise if test == DOWN else then
-        trio = (test, then, otherwise)
-        place = min(self._nodes[node][0] for node in trio)
-        low, high = (
-            self._choose(
-                *(self._nodes[node][side] if self._nodes[node][0] == place else node for node in trio)
-            )
-            for side in (1, 2)
-        )
+        operands = (test, then, otherwise)
+        place = min(self._nodes[node][0] for node in operands)
+        # The Shannon expansion on the first unit. An operand that does not test it is the same on both branches.
+        branches = [
+            self._nodes[node][1:] if self._nodes[node][0] == place else (node, node) for node in operands
+        ]
+        low, high = map(self._choose, *branches)
         return low if low == high else self._node(place, low, high)
 
     def _new_node(self, place: int, low: int, high: int) -> int:

@@ -1,4 +1,4 @@
-"""A system of independent units that are not repaired while it works."""
+"""The lifetime of a system whose units fail independently, and are not repaired while it works."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from bayesrel.laws.process import Process
 from bayesrel.laws.repairs import Repairs
 from bayesrel.maths import Array
 from bayesrel.systems.diagrams import Diagram
-from bayesrel.systems.standby import in_turn
+from bayesrel.systems.standby import convolve
 
 _HAZARDS = np.concatenate([np.geomspace(1e-18, 1e-3, 11), np.geomspace(4e-3, 1000, 16)])[:, None]
 _DEEP = 600.0
@@ -20,7 +20,7 @@ _DEEP = 600.0
 
 @dataclass(frozen=True, eq=False)
 class Assembled(Process):
-    """The process of each component in `names`, and how their copies are put together."""
+    """A system's process: the process of each component in `names`, and the diagram of their units."""
 
     noun = "a system"
 
@@ -43,9 +43,8 @@ class Assembled(Process):
 
     def in_series(self, policy: str) -> dict[str, Process]:
         """The components, if the system is one of each in series."""
-        if not self.diagram.in_series or tuple(sorted(unit.name for unit in self.diagram.units)) != tuple(
-            sorted(self.names)
-        ):
+        units = sorted(unit.name for unit in self.diagram.units)
+        if not self.diagram.in_series or units != sorted(self.names):
             raise InputError(
                 f"{policy} needs a system of differently named components, such as series(a, b)."
             )
@@ -56,106 +55,107 @@ class Assembled(Process):
         return self._built(self.diagram)
 
     def _built(self, diagram: Diagram) -> "Structure":
-        kinds = [unit.component or _shape(unit.spares) for unit in diagram.units]
+        kinds = [unit.component or _signature(unit.spares) for unit in diagram.units]
         distinct = dict(zip(kinds, diagram.units, strict=True))
-        lives = [
+        lifetimes = [
             self.parts[self.names.index(unit.component)].lifetime()
             if unit.component
-            else reduce(in_turn, map(self._simplest, unit.spares))
+            else reduce(convolve, map(self._simplest, unit.spares))
             for unit in distinct.values()
         ]
-        return Structure(tuple(lives), tuple(map(list(distinct).index, kinds)), diagram)
+        return Structure(tuple(lifetimes), tuple(map(list(distinct).index, kinds)), diagram)
 
     def _simplest(self, diagram: Diagram) -> Lifetime:
         life = self._built(diagram)
-        return life.lives[0] if len(diagram.units) == 1 else life
+        return life.lifetimes[0] if len(diagram.units) == 1 else life
 
 
-def _shape(spares: tuple[Diagram, ...]) -> tuple[object, ...]:
-    """What standbys of the same life have in common."""
+def _signature(spares: tuple[Diagram, ...]) -> tuple[object, ...]:
+    """A key that is the same for standby groups with the same lifetime."""
     return tuple(
-        (each.nodes, *(unit.component or _shape(unit.spares) for unit in each.units)) for each in spares
+        (each.nodes, *(unit.component or _signature(unit.spares) for unit in each.units)) for each in spares
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Structure(Lifetime):
-    """Unit i of the diagram has the life `lives[kinds[i]]`. Failure and survival are summed apart, to keep digits."""
+    """Unit i has the lifetime `lifetimes[kinds[i]]`. Failure and survival are summed apart, for precision."""
 
-    lives: tuple[Lifetime, ...]
+    lifetimes: tuple[Lifetime, ...]
     kinds: tuple[int, ...]
     diagram: Diagram = field(metadata={"shared": True})
 
     @property
     def most_draws(self) -> int | None:  # type: ignore[override]
-        return min((life.most_draws for life in self.lives if life.most_draws), default=None)
+        return min((life.most_draws for life in self.lifetimes if life.most_draws), default=None)
 
     @property
     def tail_index(self) -> Array:
         return self.diagram.fold(
-            math.inf, 0.0, lambda at, low, high: np.minimum(low, self._of(at).tail_index + high)
+            math.inf, 0.0, lambda at, low, high: np.minimum(low, self._unit(at).tail_index + high)
         )
 
     @property
     def end(self) -> Array:
         return self.diagram.fold(
-            0.0, math.inf, lambda at, low, high: np.maximum(low, np.minimum(self._of(at).end, high))
+            0.0, math.inf, lambda at, low, high: np.maximum(low, np.minimum(self._unit(at).end, high))
         )
 
     @np.errstate(all="ignore")
     def cumulative_hazard(self, age: Array) -> Array:
         hazards = self._hazards(age)
-        failed, working = (self._chance(hazards, up) for up in (False, True))
+        failed, working = (self._probability(hazards, up) for up in (False, True))
         result = np.array(np.where(failed < 0.5, -np.log1p(-failed), -np.log(working)))
         if (deep := result > _DEEP).any():
-            result[deep] = -self._logs([np.broadcast_to(each, result.shape)[deep] for each in hazards])[0]
+            hazards = [np.broadcast_to(each, result.shape)[deep] for each in hazards]
+            result[deep] = -self._log_survival(hazards)[0]
         return result
 
     @np.errstate(all="ignore")
     def log_hazard(self, age: Array) -> Array:
-        rates = [np.nan_to_num(life.hazard(age)) for life in self.lives]
-        return np.log(self._logs(self._hazards(age), rates)[1])
+        rates = [np.nan_to_num(life.hazard(age)) for life in self.lifetimes]
+        return np.log(self._log_survival(self._hazards(age), rates)[1])
 
     @np.errstate(all="ignore")
     def rough_age_at(self, cumulative_hazard: Array) -> Array:
         (ages, hazards), target, draw = self._table, np.log(cumulative_hazard), np.arange(self.size)
         row = np.clip(sum(each < target for each in hazards), 1, len(ages) - 1)
-        share = np.nan_to_num(
-            (target - hazards[row - 1, draw]) / (hazards[row, draw] - hazards[row - 1, draw])
-        )
+        below, above = hazards[row - 1, draw], hazards[row, draw]
+        share = np.nan_to_num((target - below) / (above - below))
         found = np.exp(ages[row - 1, draw] + np.clip(share, 0, 1) * (ages[row, draw] - ages[row - 1, draw]))
         return np.where(target > hazards[-1], math.inf, found)
 
     @np.errstate(all="ignore")
     def importance(self, age: float) -> dict[str, tuple[Array, Array]]:
-        """For each unit: by how much its working raises the system's reliability, and its share in the failures."""
+        """The Birnbaum importance and the criticality importance of each unit, at an age."""
         hazards, found = self._hazards(age), {}
-        whole = np.maximum(self._chance(hazards, False), 1e-300)
+        whole = np.maximum(self._probability(hazards, False), 1e-300)
         for place, unit in enumerate(self.diagram.units):
-            birnbaum = self._chance(hazards, False, (place, 0)) - self._chance(hazards, False, (place, 1))
+            if_down, if_up = (self._probability(hazards, False, (place, state)) for state in (0, 1))
+            birnbaum = if_down - if_up
             found[unit.name] = birnbaum, birnbaum * -np.expm1(-hazards[self.kinds[place]]) / whole
         return found
 
-    def _of(self, place: int) -> Lifetime:
-        return self.lives[self.kinds[place]]
+    def _unit(self, place: int) -> Lifetime:
+        return self.lifetimes[self.kinds[place]]
 
     def _hazards(self, age: Array) -> list[Array]:
         return [
             np.where(age > life.end, 1e300, np.minimum(life.cumulative_hazard(age), 1e300))
-            for life in self.lives
+            for life in self.lifetimes
         ]
 
-    def _chance(self, hazards: list[Array], up: bool, held: tuple[int, int] = (-1, 0)) -> Array:
-        """That the system is up, or down. One unit may be `held` down (0) or up (1)."""
-        chances = [(-np.expm1(-each), np.exp(-each)) for each in hazards]
+    def _probability(self, hazards: list[Array], up: bool, held: tuple[int, int] = (-1, 0)) -> Array:
+        """The probability that the system is up, or down. One unit may be `held` down (0) or up (1)."""
+        states = [(-np.expm1(-each), np.exp(-each)) for each in hazards]
 
         def step(place: int, low: Array, high: Array) -> Array:
-            failed, working = (1 - held[1], held[1]) if place == held[0] else chances[self.kinds[place]]
+            failed, working = (1 - held[1], held[1]) if place == held[0] else states[self.kinds[place]]
             return failed * low + working * high
 
         return self.diagram.fold(float(not up), float(up), step)
 
-    def _logs(self, hazards: list[Array], rates: list[Array] | None = None) -> tuple[Array, Array]:
+    def _log_survival(self, hazards: list[Array], rates: list[Array] | None = None) -> tuple[Array, Array]:
         """The log of the survival and, if the units' `rates` are given, the failure rate among survivors."""
         failed = [np.log(-np.expm1(-each)) for each in hazards]
 
@@ -173,6 +173,6 @@ class Structure(Lifetime):
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
-        each = [life.rough_age_at(_HAZARDS) * np.ones(self.size) for life in self.lives]
+        each = [life.rough_age_at(_HAZARDS) * np.ones(self.size) for life in self.lifetimes]
         ages = np.sort(np.clip(np.vstack(each), 1e-150, 1e150), axis=0)
         return np.log(ages), np.maximum.accumulate(np.log(np.maximum(self.cumulative_hazard(ages), 1e-300)))

@@ -104,7 +104,7 @@ def test_a_budget_goes_to_the_units_most_at_risk_and_leaves_more_failures():
     )
 
 
-def test_each_unit_ages_at_the_pace_of_its_own_group():
+def test_each_unit_ages_by_the_acceleration_factor_of_its_own_group():
     fit = replace(example("weibull/sites"), conditions={})
     found = br.forecast(
         br.decide(fit.thinned(200).at(site="C"), replacement(age=math.inf)), period=2, periods=1

@@ -10,7 +10,7 @@ import pytest
 import bayesrel as br
 from bayesrel.study import catalogue
 from bayesrel.study.study import Study
-from bayesrel.systems.wearing_pair import FIRST, SECOND, Chain, Pair
+from bayesrel.systems.semi_markov import FIRST, SECOND, PairModel, WearChain
 from tests.helpers import example, log_likelihood, missed
 
 # Zhang, Zhou, Sun and Ma (2012): the scales, the three costs, their cost rate, and that of their policy on
@@ -38,7 +38,7 @@ def pair(scales, costs, **options):
 
 
 def papers_grid(system):
-    return Pair(*(Chain.of(wear, 10, 0.2, 15, midpoints=True) for wear in system.process.parts), 0.2)
+    return PairModel(*(WearChain.of(wear, 10, 0.2, 15, midpoints=True) for wear in system.process.parts), 0.2)
 
 
 @pytest.mark.parametrize(("scales", "costs", "printed", "simulated"), CASES)

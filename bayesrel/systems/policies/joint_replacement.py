@@ -13,24 +13,23 @@ from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import Choice, Outcomes, Policy, Settings, Space
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
-from bayesrel.systems import wearing_pair
 from bayesrel.systems.policies.parts import Part, processes_of
-from bayesrel.systems.wearing_pair import BOTH, COUNTS, FIRST, SECOND, Chain, Pair, Prices
+from bayesrel.systems.semi_markov import BOTH, COUNTS, FIRST, SECOND, PairModel, Prices, WearChain, refined
 from bayesrel.zoo.degradation.processes.wear import SteppedWear
 
 _DRAWS, _MOST_WAITS = 100, 60
-_PACES = ((0.25, 0.25), (0.75, 0.75), (0.92, 0.92), (0.3, 0.85), (0.85, 0.3))
+_RATE_QUANTILES = ((0.25, 0.25), (0.75, 0.75), (0.92, 0.92), (0.3, 0.85), (0.85, 0.3))
 """The quantiles of the two parts' rates of wear at which further candidates are solved."""
 
 
 @dataclass(frozen=True, eq=False)
-class Watched(Process):
-    """`typical` keeps all the draws, from which the candidates come. Costs are found on cells cut into `fineness`."""
+class InspectedPair(Process):
+    """Two wearing parts. Candidate plans come from `all_draws`, and are costed on cells cut into `fineness`."""
 
     most_draws = _DRAWS
 
     parts: tuple[SteppedWear, ...]
-    typical: tuple[SteppedWear, ...] = field(metadata={"shared": True})
+    all_draws: tuple[SteppedWear, ...] = field(metadata={"shared": True})
     step: float = 1.0
     waits: int = 1
     fineness: int = 1
@@ -63,7 +62,7 @@ class JointReplacement(Policy):
     states: Annotated[int, BeforeValidator(refuse_bool), Field(ge=4, le=32)] = 12
     """The number of states of each part in the table of actions, with new and failed."""
 
-    def subject(self, process: Process) -> Watched:
+    def subject(self, process: Process) -> InspectedPair:
         wears: Any = processes_of(self.parts, process, self.name)
         for part, wear in zip(self.parts, wears, strict=True):
             steady = isinstance(wear, SteppedWear) and wear.steps.monotone and not wear.steps.varies
@@ -79,14 +78,17 @@ class JointReplacement(Policy):
             raise InputError(
                 f"longest_wait must be from 1 to {_MOST_WAITS} steps, but is {waits}. Change it, or step."
             )
-        return Watched(wears, wears, step, waits, 2 if process.size <= 4 and self.states <= 12 else 1)
+        return InspectedPair(wears, wears, step, waits, 2 if process.size <= 4 and self.states <= 12 else 1)
 
-    def space(self, watched: Watched) -> Space:
-        plans = range(len(_candidates(self, *_source(watched))) - 1)
+    def _plans(self, pair: InspectedPair) -> list[Array]:
+        return _candidates(self, pair.all_draws, pair.step, pair.waits)
+
+    def space(self, watched: InspectedPair) -> Space:
+        plans = range(len(self._plans(watched)) - 1)
         return {"plan": Choice(plans, neighbours=lambda _: plans)}
 
-    def settings(self, watched: Watched, /, **point: Any) -> Settings:
-        plans = _candidates(self, *_source(watched))
+    def settings(self, watched: InspectedPair, /, **point: Any) -> Settings:
+        plans = self._plans(watched)
         words = {FIRST: self.parts[0].name, SECOND: self.parts[1].name, BOTH: "both"}
         shares = np.linspace(0, 1, self.states - 1)
         return {
@@ -101,21 +103,19 @@ class JointReplacement(Policy):
             "step": watched.step,
         }
 
-    def baseline(self, watched: Watched) -> Settings:
+    def baseline(self, watched: InspectedPair) -> Settings:
         return self.settings(watched, plan=-1)
 
-    def outcomes(self, watched: Watched, actions: list[list[Any]], step: float, levels: Any) -> Outcomes:
+    def outcomes(
+        self, watched: InspectedPair, actions: list[list[Any]], step: float, levels: Any
+    ) -> Outcomes:
         codes = {self.parts[0].name: FIRST, self.parts[1].name: SECOND, "both": BOTH}
-        table = tuple(
-            tuple(codes[cell] if isinstance(cell, str) else round(cell / step) for cell in row)
-            for row in actions
-        )
-        counts = _tally(watched, table, step)
+        table = tuple(tuple(codes.get(cell) or round(cell / step) for cell in row) for row in actions)
+        counts = _mean_counts(watched, table, step)
         each = dict(zip(COUNTS, counts, strict=True))
         details = {"time_between_inspections": each["time"], "stop_rate": each["stops"] / each["time"]}
-        return Outcomes(
-            self.prices().of(counts), each["time"], each["failed"], each["downtime"], details=details
-        )
+        cost = self.prices().of(counts)
+        return Outcomes(cost, each["time"], each["failed"], each["downtime"], details=details)
 
     def prices(self) -> Prices:
         first, second = ((part.preventive_cost, part.failure_cost) for part in self.parts)
@@ -127,24 +127,20 @@ class JointReplacementAdviser(Adviser):
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         actions, limits = settings["actions"], []
-        for (name, edges), own in zip(
-            settings["levels"].items(), ([row[0] for row in actions], actions[0]), strict=True
-        ):
+        beside_new = [row[0] for row in actions], actions[0]
+        for (name, edges), own in zip(settings["levels"].items(), beside_new, strict=True):
             state = next(state for state, cell in enumerate(own) if isinstance(cell, str))
-            limits.append(
-                f"{name} past {number(edges[state - 1])}"
-                if state < len(edges)
-                else f"{name} once it has failed"
-            )
+            when = f"past {number(edges[state - 1])}" if state < len(edges) else "once it has failed"
+            limits.append(f"{name} {when}")
         return (
             f"Inspect a new pair after {duration(actions[0][0], time_unit)}, and then as the table of actions says. "
             f"Beside a new partner, replace {' and '.join(limits)}."
         )
 
-    def reach(self, watched: Watched, settings: Settings) -> float:
+    def reach(self, watched: InspectedPair, settings: Settings) -> float:
         return 0.0
 
-    def warnings(self, watched: Watched, settings: Settings) -> list[str]:
+    def warnings(self, watched: InspectedPair, settings: Settings) -> list[str]:
         outcomes, longest = self.policy.outcomes(watched, **settings), watched.waits * watched.step
         waits = [cell for row in settings["actions"] for cell in row if not isinstance(cell, str)]
         return [
@@ -155,67 +151,47 @@ class JointReplacementAdviser(Adviser):
         ]
 
 
-def _source(watched: Watched) -> tuple[tuple[SteppedWear, ...], float, int]:
-    return watched.typical, watched.step, watched.waits
-
-
 @lru_cache(maxsize=16)
 def _candidates(
     policy: JointReplacement, wears: tuple[SteppedWear, ...], step: float, waits: int
 ) -> list[Array]:
     """Distinct tables of actions. The last is the baseline."""
 
-    def chain(wear: SteppedWear, acceleration_factor: float, midpoints: bool = False) -> Chain:
+    def chain(wear: SteppedWear, level: float, midpoints: bool = False) -> WearChain:
+        """Under the draw at this quantile `level` of the rate of wear."""
         order = np.argsort(-wear.nominal_life() * np.ones(wear.size))
-        return Chain.of(
-            wear.take(order[[int(acceleration_factor * wear.size)]]),
-            policy.states - 2,
-            step,
-            waits,
-            midpoints,
-        )
+        draw = wear.take(order[[int(level * wear.size)]])
+        return WearChain.of(draw, policy.states - 2, step, waits, midpoints)
 
-    def pooled(wear: SteppedWear) -> Chain:
-        each = [
-            chain(wear, acceleration_factor)
-            for acceleration_factor in (np.arange(min(wear.size, 20)) + 0.5) / min(wear.size, 20)
-        ]
-        return Chain(*(np.mean(part, axis=0) for part in zip(*each, strict=True)))
+    def pooled(wear: SteppedWear) -> WearChain:
+        count = min(wear.size, 20)
+        chains = [chain(wear, level) for level in (np.arange(count) + 0.5) / count]
+        return WearChain(*(np.mean(part, axis=0) for part in zip(*chains, strict=True)))
 
     (first, second), prices = wears, policy.prices()
-    grids = [
-        Pair(pooled(first), pooled(second), step),
-        Pair(chain(first, 0.5, True), chain(second, 0.5, True), step),
-    ]
-    grids += [Pair(chain(first, one), chain(second, other), step) for one, other in _PACES * (first.size > 1)]
-    plans = {plan.tobytes(): plan for plan in (grid.best(prices)[0] for grid in grids)}
-    return [*plans.values(), grids[0].best(prices, preventive=False)[0]]
+    chains = [(pooled(first), pooled(second)), (chain(first, 0.5, True), chain(second, 0.5, True))]
+    chains += [(chain(first, one), chain(second, other)) for one, other in _RATE_QUANTILES * (first.size > 1)]
+    models = [PairModel(one, other, step) for one, other in chains]
+    plans = {plan.tobytes(): plan for plan in (model.best(prices)[0] for model in models)}
+    return [*plans.values(), models[0].best(prices, preventive=False)[0]]
 
 
 @lru_cache(maxsize=64)
-def _tally(watched: Watched, table: tuple[tuple[int, ...], ...], step: float) -> Array:
-    """The counts under each draw. Their error falls with the square of the cell, so two grids give the limit."""
-    actions = np.array(table)
-    coarse, fine = (
-        np.transpose(
-            [
-                pair.tally(wearing_pair.refined(actions, factor))
-                for pair in _grids(
-                    watched, (len(table) - 2) * factor, step, max(actions.max(), watched.waits)
-                )
-            ]
-        )
-        for factor in (watched.fineness, 2 * watched.fineness)
-    )
+def _mean_counts(pair: InspectedPair, table: tuple[tuple[int, ...], ...], step: float) -> Array:
+    """The counts under each draw, by Richardson extrapolation: their error falls with the square of the cell."""
+
+    def on_grid(factor: int) -> Array:
+        actions = refined(np.array(table), factor)
+        models = _models(pair, len(actions) - 2, step, max(actions.max(), pair.waits))
+        return np.transpose([model.mean_counts(actions) for model in models])
+
+    coarse, fine = on_grid(pair.fineness), on_grid(2 * pair.fineness)
     return np.maximum(fine + (fine - coarse) / 3, 0)
 
 
 @lru_cache(maxsize=4)
-def _grids(watched: Watched, cells: int, step: float, waits: int) -> list[Pair]:
-    return [
-        Pair(first, second, step)
-        for draw in range(watched.size)
-        for first, second in [
-            [Chain.of(wear.take(np.array([draw])), cells, step, waits) for wear in watched.parts]
-        ]
-    ]
+def _models(pair: InspectedPair, cells: int, step: float, waits: int) -> list[PairModel]:
+    """The decision process under each draw."""
+    draws = np.arange(pair.size)[:, None]
+    first, second = ([WearChain.of(wear.take(at), cells, step, waits) for at in draws] for wear in pair.parts)
+    return [PairModel(one, other, step) for one, other in zip(first, second, strict=True)]

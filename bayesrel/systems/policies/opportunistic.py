@@ -15,12 +15,12 @@ from bayesrel.decision.policy import Choice, Outcomes, Policy, Settings, Space
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 from bayesrel.systems.policies.parts import Part, processes_of
-from bayesrel.systems.shared_outages import Plant
+from bayesrel.systems.shared_outages import OutageCounts, Plant
 from bayesrel.zoo.degradation.processes.bands import Banded
 
 Limit = Annotated[Number, Field(gt=0)]
 _LEVELS = {1: ("planned",), 2: ("when_cheap", "when_dear"), 3: ("when_cheap", "when_middling", "when_dear")}
-_RUNG = 10**0.125
+_LIMIT_RATIO = 10**0.125
 """The ratio between the limits that are searched."""
 
 
@@ -89,78 +89,57 @@ class Opportunistic(Policy):
         return Plant.of(parts, self.periods, 40_000 if self.limits and self.opportunity_limit else 10_000)
 
     def space(self, plant: Plant) -> Space:
-        """A point is the rung of each level's limit, and then that of the opportunity limit."""
+        """Limits lie on a geometric grid. A point has the index of each price level's, then the opportunity limit's."""
         count = len(self._names)
-        free = np.array(
-            [self.limits is None] * count + [self.opportunity_limit is None and len(self.parts) > 1]
-        )
+        free_opportunity = self.opportunity_limit is None and len(self.parts) > 1
+        free = np.array([self.limits is None] * count + [free_opportunity])
         if not free.any():
             return {}
         moves = [*np.eye(count + 1, dtype=int), np.ones(count + 1, int), 1 - np.eye(count + 1, dtype=int)[-1]]
 
-        def neighbours(rungs: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+        def neighbours(indices: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
             for size in (-2, -1, 1, 2):
-                yield from (tuple((rungs + size * move * free).tolist()) for move in moves)
+                yield from (tuple((indices + size * move * free).tolist()) for move in moves)
 
-        starts = (
-            np.array([*[rung] * count, rung - gap]) * free for gap in (2, 6) for rung in range(-8, 13, 4)
-        )
-        return {
-            "rungs": Choice(
-                list(dict.fromkeys(tuple(start.tolist()) for start in starts)), neighbours=neighbours
-            )
-        }
+        starts = np.array([[*[at] * count, at - gap] for gap in (2, 6) for at in range(-8, 13, 4)]) * free
+        return {"rungs": Choice(list(dict.fromkeys(map(tuple, starts.tolist()))), neighbours=neighbours)}
 
     def may_do_nothing(self, plant: Plant) -> bool:
         return self.limits is None and self.opportunity_limit is None
 
     def settings(self, plant: Plant, /, **point: Any) -> Settings:
         costs = sum(part.preventive_cost for part in self.parts) + self.setup_cost or 1.0
-        usual = costs / len(self.parts) / np.mean([_hazards(part, self.periods)[1] for part in plant.typical])
-        found = [
-            float(f"{usual * _RUNG**rung:.3g}") for rung in point.get("rungs", [0] * (len(self._names) + 1))
-        ]
-        limits = np.resize(self.limits or found[:-1], len(self._names)).tolist()
-        return self._tabled(
-            plant, limits, self.opportunity_limit or (found[-1] if len(self.parts) > 1 else math.inf)
-        )
+        life = np.mean([_hazards(part, self.periods)[1] for part in plant.planning])
+        central, indices = costs / len(self.parts) / life, point.get("rungs", [0] * (len(self._names) + 1))
+        *found, last = (float(f"{central * _LIMIT_RATIO**index:.3g}") for index in indices)
+        opportunity = self.opportunity_limit or (last if len(self.parts) > 1 else math.inf)
+        return self._with_ages(plant, np.resize(self.limits or found, len(self._names)).tolist(), opportunity)
 
     def baseline(self, plant: Plant) -> Settings:
-        return self._tabled(plant, [math.inf] * len(self._names), math.inf)
+        return self._with_ages(plant, [math.inf] * len(self._names), math.inf)
 
-    def _tabled(self, plant: Plant, limits: list[float], opportunity: float) -> Settings:
-        """The limits, and what they come to: the age from which each part is replaced in each band."""
-        ages = {}
-        for part, process in zip(self.parts, plant.typical, strict=True):
+    def _with_ages(self, plant: Plant, limits: list[float], opportunity: float) -> Settings:
+        """The settings for these limits, with the age from which each part is replaced in each band."""
+        ages, by_level = {}, dict(zip(self._names, limits, strict=True))
+        for part, process in zip(self.parts, plant.planning, strict=True):
             risks = (part.failure_cost - part.preventive_cost) * _hazards(process, self.periods)[0]
-            ages[part.name] = {"bands": list(process.levels)} | {
-                case: np.where(
-                    (risks >= limit).any(axis=0),
-                    process.step * (1 + (risks >= limit).argmax(axis=0)),
-                    math.inf,
-                ).tolist()
-                for case, limit in zip((*self._names, "during_a_stop"), (*limits, opportunity), strict=True)
-            }
-        return {
-            "limits": dict(zip(self._names, limits, strict=True)),
-            "opportunity_limit": opportunity,
-            "ages": ages,
-        }
+            ages[part.name] = {"bands": list(process.levels)}
+            for case, limit in (by_level | {"during_a_stop": opportunity}).items():
+                first = process.step * (1 + (risks >= limit).argmax(axis=0))
+                ages[part.name][case] = np.where((risks >= limit).any(axis=0), first, math.inf).tolist()
+        return {"limits": by_level, "opportunity_limit": opportunity, "ages": ages}
 
     def outcomes(self, plant: Plant, ages: dict[str, Any], **_: Any) -> Outcomes:
-        cases = (*self._names, "during_a_stop")
+        parts = [(ages[part.name], own.step) for part, own in zip(self.parts, plant.parts, strict=True)]
         steps = tuple(
-            tuple(
-                tuple(np.round(np.array(ages[part.name][case]) / own.step))
-                for part, own in zip(self.parts, plant.parts, strict=True)
-            )
-            for case in cases
+            tuple(tuple(np.round(np.array(own[case]) / step)) for own, step in parts)
+            for case in (*self._names, "during_a_stop")
         )
-        runs = _run(plant, steps, tuple(self._levels), self.calendar, self.end_of_period_hazard)
+        runs = _simulate(plant, steps, tuple(self._levels), self.calendar, self.end_of_period_hazard)
         cost = self.setup_cost * runs.weighted_outages
         for part, (failed, planned, opportune) in zip(self.parts, np.moveaxis(runs.work, 1, 0), strict=True):
-            chance = part.preventive_cost if part.opportunity_cost is None else part.opportunity_cost
-            cost = cost + part.failure_cost * failed + part.preventive_cost * planned + chance * opportune
+            price = part.preventive_cost if part.opportunity_cost is None else part.opportunity_cost
+            cost = cost + part.failure_cost * failed + part.preventive_cost * planned + price * opportune
         length, counts = self.periods * plant.parts[0].step, (runs.outages, *runs.work.sum(axis=1))
         return Outcomes(
             cost.mean(axis=0),
@@ -197,11 +176,8 @@ def _hazards(part: Banded, periods: int) -> tuple[Array, float]:
 
 
 @lru_cache(maxsize=128)
-def _run(
-    plant: Plant, steps: Any, levels: tuple[int, ...], calendar: tuple[float, ...], late_hazard: bool
-) -> Any:
-    """Many limits come to the same ages, and costs do not change what happens."""
+def _simulate(plant: Plant, steps: Any, levels: Any, calendar: Any, late_hazard: bool) -> OutageCounts:
+    """It is cached because many limits give the same ages, and costs do not change what happens."""
     *planned, opportune = ([np.array(own) for own in case] for case in steps)
-    return plant.run(
-        [planned[level] for level in levels], opportune, np.resize(calendar, len(levels)), late_hazard
-    )
+    weights = np.resize(calendar, len(levels))
+    return plant.run([planned[level] for level in levels], opportune, weights, late_hazard)

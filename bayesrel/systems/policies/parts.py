@@ -1,4 +1,4 @@
-"""What the policies for parts that share a stop have in common."""
+"""The costs and the processes of the parts, for the policies in which they share a stop."""
 
 from collections.abc import Sequence
 
@@ -21,10 +21,10 @@ class Part(Options):
 
 
 def processes_of(parts: Sequence[Part], process: Process, policy: str) -> tuple[Process, ...]:
-    """In the order of the parts. A single part needs no system."""
-    if not isinstance(process, Assembled) and len(parts) == 1:
-        return (process,)
+    """The process of each part, in order. A single part needs no system."""
     if not isinstance(process, Assembled):
+        if len(parts) == 1:
+            return (process,)
         raise InputError(
             f"{policy} needs a system of its parts in series. Add [system] and [components] to the study."
         )

@@ -13,7 +13,7 @@ from bayesrel.laws.process import Process
 from bayesrel.laws.quadrature import legendre
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
-from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, past
+from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, is_past
 from bayesrel.zoo.degradation.processes.increments import Past
 from bayesrel.zoo.degradation.processes.lattice import Rule, Watched
 from bayesrel.zoo.degradation.processes.wear import State, SteppedWear
@@ -47,14 +47,10 @@ class AgeDependentLimit(WearLimitPolicy):
         return replace(watched, typical=watched.wear.thinned(_INDEX_DRAWS))
 
     def space(self, watched: Watched) -> Space:
-        """The `threshold` counts in the cost rate of inspecting, and replacing in good time, for a median life."""
-        top = (
-            2 * max(self.failure_cost, self.sudden_failure_cost or 0, 1e-9) / max(self.preventive_cost, 1e-9)
-        )
-        return {
-            "interval": self.intervals(watched),
-            "threshold": Span(np.geomspace(0.8, max(min(top, 1e3), 2), 8), 0.1, 1e4),
-        }
+        """The unit of `threshold` is the cost rate of the inspections and of one planned replacement a median life."""
+        worst = max(self.failure_cost, self.sudden_failure_cost or 0, 1e-9)
+        top = max(min(2 * worst / max(self.preventive_cost, 1e-9), 1e3), 2)
+        return {"interval": self.intervals(watched), "threshold": Span(np.geomspace(0.8, top, 8), 0.1, 1e4)}
 
     def ranges(self, watched: Watched) -> dict[str, Span]:
         return {}
@@ -62,11 +58,9 @@ class AgeDependentLimit(WearLimitPolicy):
     def settings(self, watched: Watched, /, **point: Any) -> Settings:
         interval, wear = point["interval"], watched.typical
         assert isinstance(wear, SteppedWear)
-        distances, index, life = _index(self, wear, interval)
-        threshold = point["threshold"] * (
-            self.preventive_cost / life + self.inspection_cost / interval + 1e-300
-        )
-        limits = [np.interp(threshold, row, distances) for row in index]
+        distances, rates, life = _marginal_cost_rates(self, wear, interval)
+        rate = self.preventive_cost / life + self.inspection_cost / interval + 1e-300
+        limits = [np.interp(point["threshold"] * rate, row, distances) for row in rates]
         # Once every reading is past the limit, there are no later inspections.
         count = next((n + 1 for n, limit in enumerate(limits) if limit == 0), len(limits))
         return {"interval": interval, "limits": [float(wear.level_at(limit)) for limit in limits[:count]]}
@@ -94,21 +88,22 @@ class AgeDependentLimitAdviser(WearLimitAdviser):
         if math.isinf(interval):
             return Action()
         limit = np.interp(age / interval, np.arange(1, len(limits) + 1), limits)
-        return (
-            Action("replace", age) if past(wear, unit["level"], limit) else Action("inspect", age + interval)
-        )
+        replace_now = is_past(wear, unit["level"], limit)
+        return Action("replace", age) if replace_now else Action("inspect", age + interval)
 
 
 @lru_cache(maxsize=8)
 @np.errstate(all="ignore")
-def _index(policy: AgeDependentLimit, wear: SteppedWear, interval: float) -> tuple[Array, Array, float]:
-    """Amounts of wear, the extra cost rate of going on from each at each inspection, and the median life."""
+def _marginal_cost_rates(
+    policy: AgeDependentLimit, wear: SteppedWear, interval: float
+) -> tuple[Array, Array, float]:
+    """Amounts of wear, the extra cost rate of running on from each at each inspection, and the median life."""
     life = wear.lifetime()
     oldest = np.median(np.minimum(life.rough_age_at(np.array([[7.0]])), 5 * life.median))
     ages = interval * np.arange(1, min(oldest / interval + 2, _MOST_LIMITS))[:, None, None]
     distances = wear.distance * (1 - np.linspace(1, 0.002, 60) ** 2)
     (nodes, weights), amounts = legendre(3), distances[:, None]
-    # Unless the rate differs by unit or by age, the chance of wearing out is the same at every inspection.
+    # Unless the rate differs by unit or by age, the probability of wearing out is the same at every inspection.
     start = ages if wear.steps.varies or wear.power is not None else ages[:1]
     state = State(start, amounts, Past(wear.clock(start), amounts))
     worn = [wear.crossing(state, interval * share) for share in (*nodes, 1)]
@@ -117,18 +112,14 @@ def _index(policy: AgeDependentLimit, wear: SteppedWear, interval: float) -> tup
         spent = [wear.shocks.cumulative_hazard(ages + interval * share) for share in (0, *nodes, 1)]
         calm = [np.exp(-np.exp(wear.wear_effect * amounts) * (each - spent[0])) for each in spent[1:]]
     time: Array = interval * sum(weight * each for weight, each in zip(weights, calm, strict=False))
-    down = interval * sum(
-        weight * each * gone for weight, each, gone in zip(weights, calm, worn, strict=False)
-    )
-    sudden_cost = policy.failure_cost if policy.sudden_failure_cost is None else policy.sudden_failure_cost
+    down = interval * sum(weight * each * out for weight, each, out in zip(weights, calm, worn, strict=False))
     slower = policy.downtime_cost * (policy.failure_downtime - policy.preventive_downtime)
-    extra = (sudden_cost - policy.preventive_cost + slower) * (1 - calm[-1]) + calm[-1] * (
+    extra = (policy._sudden_cost - policy.preventive_cost + slower) * (1 - calm[-1]) + calm[-1] * (
         policy.inspection_cost + (policy.failure_cost - policy.preventive_cost + slower) * worn[-1]
     )
-    extra, time = (
-        (extra + policy.downtime_cost * down, time + 0 * down)
-        if policy.hidden_failure
-        else (extra, time - down)
-    )
-    index = extra.mean(axis=-1) / np.maximum(time.mean(axis=-1), 1e-9 * interval)
-    return distances, np.maximum.accumulate(index, axis=1), float(np.median(life.median))
+    if policy.hidden_failure:
+        extra, time = extra + policy.downtime_cost * down, time + 0 * down
+    else:
+        time = time - down
+    rates = extra.mean(axis=-1) / np.maximum(time.mean(axis=-1), 1e-9 * interval)
+    return distances, np.maximum.accumulate(rates, axis=1), float(np.median(life.median))

@@ -21,7 +21,7 @@ from bayesrel.decision.policy import (
 )
 from bayesrel.laws.process import Process
 from bayesrel.laws.wear import Wear
-from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, past
+from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, is_past
 from bayesrel.zoo.degradation.processes.lattice import Rule, Watched
 from bayesrel.zoo.degradation.processes.simulated import FINEST, Simulated
 from bayesrel.zoo.degradation.processes.two_phase import TwoPhaseWear
@@ -55,13 +55,10 @@ class ControlLimit(WearLimitPolicy):
 
     @model_validator(mode="after")
     def _consistent(self) -> "ControlLimit":
-        for key in ("shrink", "constant_risk"):
-            if isinstance(value := getattr(self, key), float) and (
-                value > 1 or (value == 1 and key != "shrink")
-            ):
-                raise InputError(
-                    f"{key} is a share, such as {0.8 if key == 'shrink' else 0.01}, but is {value:g}."
-                )
+        for key, example in (("shrink", 0.8), ("constant_risk", 0.01)):
+            value = getattr(self, key)
+            if isinstance(value, float) and (value > 1 or (value == 1 and key != "shrink")):
+                raise InputError(f"{key} is a share, such as {example}, but is {value:g}.")
         if self.constant_risk and (self.interval or self.late_interval or self.shrink):
             raise InputError("constant_risk sets every gap. Leave out interval, late_interval and shrink.")
         if self.interval and self.interval < self.min_interval:
@@ -84,11 +81,8 @@ class ControlLimit(WearLimitPolicy):
         if not isinstance(process, TwoPhaseWear) and (self.late_limit is not None or self.late_interval):
             raise InputError("late_limit and late_interval need a model with two phases, such as two-phase.")
         start, sign, failure = process.gauge.start, process.gauge.sign, process.gauge.failure
-        for key in ("limit", "late_limit"):
-            if (
-                isinstance(level := getattr(self, key), float)
-                and not sign * start < sign * level <= sign * failure
-            ):
+        for key, level in (("limit", self.limit), ("late_limit", self.late_limit)):
+            if isinstance(level, float) and not sign * start < sign * level <= sign * failure:
                 raise InputError(
                     f"{key} {level:g} must lie between the new level {start:g} and failure_level {failure:g}."
                 )
@@ -100,14 +94,11 @@ class ControlLimit(WearLimitPolicy):
         start, sign, failure, _ = watched.wear.gauge
         assert failure is not None
         intervals, distance = self.intervals(watched), abs(failure - start)
-        if self.min_interval > intervals.lower:
-            least = self.min_interval
-            intervals = Span(
-                np.unique(np.maximum(intervals.grid, least)), least, max(intervals.upper, 2 * least)
-            )
-        levels = Span(
-            distance * np.array([0.3, 0.5, 0.65, 0.8, 0.92]), 0.01 * distance, distance, start, sign
-        )
+        if (least := self.min_interval) > intervals.lower:
+            grid = np.unique(np.maximum(intervals.grid, least))
+            intervals = Span(grid, least, max(intervals.upper, 2 * least))
+        shares = np.array([0.3, 0.5, 0.65, 0.8, 0.92])
+        levels = Span(distance * shares, 0.01 * distance, distance, start, sign)
         spans = {
             "interval": intervals,
             "limit": levels,
@@ -133,11 +124,8 @@ class ControlLimit(WearLimitPolicy):
         for key, span in spans.items():
             value = point.get(f"{key}_")
             if value is not None and key.startswith("late_"):
-                value = float(
-                    np.clip(
-                        value * span.coordinate(settings[key.removeprefix("late_")]), span.lower, span.upper
-                    )
-                )
+                early = span.coordinate(settings[key.removeprefix("late_")])
+                value = float(np.clip(value * early, span.lower, span.upper))
             settings[key] = getattr(self, key) if value is None else span.value(value)
         if self.constant_risk:
             levels, gaps = self._schedule(watched, settings["constant_risk"])
@@ -146,9 +134,8 @@ class ControlLimit(WearLimitPolicy):
 
     def _schedule(self, watched: Watched, risk: float) -> tuple[Any, Any]:
         assert isinstance(watched, Simulated) and watched.forecast is not None
-        return watched.forecast.levels, np.maximum(
-            watched.forecast.gaps(risk), self._least_gap(self.intervals(watched).lower)
-        )
+        least = self._least_gap(self.intervals(watched).lower)
+        return watched.forecast.levels, np.maximum(watched.forecast.gaps(risk), least)
 
     def _least_gap(self, finest: float) -> float:
         fixed = [gap for gap in (self.interval, self.late_interval) if isinstance(gap, float)]
@@ -166,13 +153,8 @@ class ControlLimit(WearLimitPolicy):
         if risk := given.pop("constant_risk", None):
             given["schedule"] = self._schedule(watched, risk)
             interval = given["schedule"][1][0]
-        rule = Rule(
-            interval,
-            (limit,),
-            self.hidden_failure,
-            min_interval=self._least_gap(self.intervals(watched).lower),
-            **given,
-        )
+        least = self._least_gap(self.intervals(watched).lower)
+        rule = Rule(interval, (limit,), self.hidden_failure, min_interval=least, **given)
         return self.priced(watched, rule)
 
     def alternative(self, watched: Watched) -> Policy | None:
@@ -187,50 +169,36 @@ class ControlLimitAdviser(WearLimitAdviser):
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isinf(settings["limit"]):
             return "Do not inspect: it does not pay."
-        if self.policy.constant_risk:
-            gaps = settings["schedule"]["gaps"]
-            advice = (
-                f"Inspect first at age {duration(gaps[0], time_unit)}, and then as each reading calls for, holding the "
-                f"risk in each gap at {percent(settings['constant_risk'])}"
-            )
-        elif self.policy.shrink:
-            advice = (
-                f"Inspect first at age {duration(settings['interval'], time_unit)}, and make each gap "
-                f"{percent(settings['shrink'])} of the one before"
-            )
-        else:
-            advice = f"Inspect every {duration(settings['interval'], time_unit)}"
-        advice += f". Replace at a reading past {number(settings['limit'], 4)}."
-        late = (
-            [f"inspect every {duration(settings['late_interval'], time_unit)}"]
-            if self.policy.late_interval
-            else []
-        )
-        late += (
-            [f"replace past {number(settings['late_limit'], 4)}"]
-            if self.policy.late_limit is not None
-            else []
-        )
+        policy, late = self.policy, []
+        first = settings["schedule"]["gaps"][0] if policy.constant_risk else settings["interval"]
+        gap = duration(first, time_unit)
+        timing = f"every {gap}"
+        if policy.constant_risk:
+            risk = percent(settings["constant_risk"])
+            timing = f"first at age {gap}, and then as each reading calls for, holding the risk in each gap at {risk}"
+        elif policy.shrink:
+            timing = f"first at age {gap}, and make each gap {percent(settings['shrink'])} of the one before"
+        if policy.late_interval:
+            late.append(f"inspect every {duration(settings['late_interval'], time_unit)}")
+        if policy.late_limit is not None:
+            late.append(f"replace past {number(settings['late_limit'], 4)}")
+        advice = f"Inspect {timing}. Replace at a reading past {number(settings['limit'], 4)}."
         return advice + f" Once the wear has sped up, {' and '.join(late)}." * bool(late)
 
     def action(self, wear: Wear, settings: Settings, unit: UnitRow) -> Action:
         late, age, sign = unit.get("late_probability", 0) > 0.5, unit["age"], wear.gauge.sign
-        usual = {"interval": math.inf, **settings}
-        limit, interval = (
-            usual.get(f"late_{key}" if late else key, usual[key]) for key in ("limit", "interval")
-        )
-        if past(wear, unit["level"], limit) or past(wear, unit["level"], wear.gauge.failure or 0.0):
+        limit, interval = settings["limit"], settings.get("interval", math.inf)
+        if late:
+            limit, interval = settings.get("late_limit", limit), settings.get("late_interval", interval)
+        if is_past(wear, unit["level"], limit) or is_past(wear, unit["level"], wear.gauge.failure or 0.0):
             return Action("replace", age)
         if math.isinf(limit):
             return Action()
         if self.policy.constant_risk:
             levels, gaps = settings["schedule"].values()
-            return Action(
-                "inspect", age + float(np.interp(sign * unit["level"], sign * np.array(levels), gaps))
-            )
-        if self.policy.shrink:
+            interval = float(np.interp(sign * unit["level"], sign * np.array(levels), gaps))
+        elif self.policy.shrink:
             # On the shrinking calendar, the gap that opens at an age is the first less (1 - shrink) times that age.
             gap = (1 - (1 - settings["shrink"]) * age / settings["interval"]) * interval
-            least = self.policy._least_gap(FINEST * median_life(wear))
-            return Action("inspect", age + max(gap, least))
+            interval = max(gap, self.policy._least_gap(FINEST * median_life(wear)))
         return Action("inspect", age + interval)

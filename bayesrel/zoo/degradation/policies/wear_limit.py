@@ -1,4 +1,4 @@
-"""What the policies that replace at a level of wear share."""
+"""The costs and the renewal cycle of the policies that replace a unit at a level of wear."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from bayesrel.decision.policy import Outcomes, Policy, Setting, Settings, Span
 from bayesrel.laws.first_passage import HORIZON
 from bayesrel.laws.process import Process
 from bayesrel.laws.wear import Wear
+from bayesrel.maths import Array
 from bayesrel.zoo.degradation.processes.lattice import Lattice, Rule, Watched
 from bayesrel.zoo.degradation.processes.simulated import FINEST, Simulated
 
@@ -38,6 +39,10 @@ class WearLimitPolicy(Policy):
     downtime_cost: Cost = 0
     """The cost of each unit of time spent down."""
 
+    @property
+    def _sudden_cost(self) -> Array:
+        return self.failure_cost if self.sudden_failure_cost is None else self.sudden_failure_cost
+
     def check(self, process: Process) -> None:
         if not isinstance(process, Wear):
             raise InputError(
@@ -55,7 +60,7 @@ class WearLimitPolicy(Policy):
         process.nominal_life()
 
     def watched(self, process: Process, periodic: bool = True) -> Watched:
-        """A lattice where one serves, and otherwise simulated paths."""
+        """The wear with its method of evaluation: a lattice if one applies, and otherwise simulated paths."""
         self.check(process)
         assert isinstance(process, Wear)
         watched = (Lattice.of(process) if periodic else None) or Simulated.of(process)
@@ -76,15 +81,13 @@ class WearLimitPolicy(Policy):
             return Outcomes(self.downtime_cost, 1.0, 1.0, 1.0)
         tally = watched.tally(rule)
         failures = np.minimum(tally.worn_out + tally.sudden, 1)
-        downtime = (
-            tally.unnoticed + self.failure_downtime * failures + self.preventive_downtime * (1 - failures)
-        )
+        planned = 1 - failures
+        downtime = tally.unnoticed + self.failure_downtime * failures + self.preventive_downtime * planned
         cost = (
             self.inspection_cost * tally.inspections
-            + self.preventive_cost * (1 - failures)
+            + self.preventive_cost * planned
             + self.failure_cost * tally.worn_out
-            + (self.failure_cost if self.sudden_failure_cost is None else self.sudden_failure_cost)
-            * tally.sudden
+            + self._sudden_cost * tally.sudden
             + self.downtime_cost * downtime
         )
         length = tally.working + downtime
@@ -103,14 +106,13 @@ class WearLimitAdviser(Adviser):
 
 def _averaged(cycles: Outcomes) -> Outcomes:
     """The means of simulated cycles, with the standard error of the cost rate."""
-    cost, length, failures, downtime = (
-        np.mean(each, axis=0) for each in (cycles.cost, cycles.length, cycles.failures, cycles.downtime)
-    )
+    cost, length = np.mean(cycles.cost, axis=0), np.mean(cycles.length, axis=0)
+    failures, downtime = np.mean(cycles.failures, axis=0), np.mean(cycles.downtime, axis=0)
     error = np.std(cycles.cost - cost / length * cycles.length, axis=0) / length / np.sqrt(len(cycles.cost))
     details = {name: np.mean(each, axis=0) for name, each in cycles.details.items()}
     return Outcomes(cost, length, failures, downtime, details=details, error=error)
 
 
-def past(wear: Wear, level: float, limit: float) -> bool:
+def is_past(wear: Wear, level: float, limit: float) -> bool:
     """Whether a level is at or beyond a limit."""
     return bool(np.isfinite(limit) and wear.gauge.sign * (level - limit) >= 0)

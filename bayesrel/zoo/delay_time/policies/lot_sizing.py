@@ -1,4 +1,4 @@
-"""Lot sizes for one line whose upkeep grows with its running time, by successive mixed-integer programs."""
+"""Capacitated lot sizing by successive mixed-integer programs, where maintenance grows with the running time."""
 
 from collections.abc import Callable, Sequence
 from typing import Annotated
@@ -13,7 +13,7 @@ from bayesrel.decision.costs import Cost
 from bayesrel.maths import Array
 
 Upkeep = Callable[[Array], Array]
-"""From the running time in each period to the cost and the time lost in each, of shape (2, periods)."""
+"""From the running time in each period to the maintenance cost and the time lost in each, of shape (2, periods)."""
 
 
 class Product(Options):
@@ -49,12 +49,8 @@ def running(products: Sequence[Product], made: Array) -> Array:
 def cost(products: Sequence[Product], made: Array) -> Array:
     """The cost of production, stock, backlog and set-ups."""
     stock = np.cumsum(made - _column(products, "demand"), axis=1)
-    amounts = {
-        "unit": made,
-        "holding": np.maximum(stock, 0),
-        "backlog": np.maximum(-stock, 0),
-        "setup": made > 0,
-    }
+    held, owed = np.maximum(stock, 0), np.maximum(-stock, 0)
+    amounts = {"unit": made, "holding": held, "backlog": owed, "setup": made > 0}
     return sum(
         getattr(product, f"{key}_cost") * amount.sum()
         for key, rows in amounts.items()
@@ -69,14 +65,11 @@ def solve(products: Sequence[Product], period: float, upkeep: Upkeep, rough: Upk
     for iteration in range(60):
         steps, values, base = 1e-6 * period * np.eye(len(times)), upkeep(times), rough(times)
         slopes = np.stack([rough(times + step) - base for step in steps], axis=-1) / (1e-6 * period)
-        made = _linear(
-            products, period - values[1] + slopes[1] @ times, slopes, times + radius, times - radius
-        )
+        capacity = period - values[1] + slopes[1] @ times
+        made = _linear(products, capacity, slopes, times + radius, times - radius)
         if made is None:
             # The step may be too short to get back within the capacity.
-            made = _linear(
-                products, period - values[1] + slopes[1] @ times, slopes, times + radius, 0 * times
-            )
+            made = _linear(products, capacity, slopes, times + radius, 0 * times)
         if made is None:
             raise InputError(
                 "Maintenance alone takes longer than a period. Check the downtimes and the period."
@@ -91,7 +84,7 @@ def solve(products: Sequence[Product], period: float, upkeep: Upkeep, rough: Upk
 
 
 def _linear(products: Sequence[Product], capacity: Array, slopes: Array, most: Array, least: Array) -> Array:
-    """The best output with the upkeep taken as linear, or None. The variables are output, stock, backlog, set-up."""
+    """The best output with the upkeep linearised, or None. The variables are output, stock, backlog and set-up."""
     demand = _column(products, "demand")
     (count, periods), size = demand.shape, demand.size
 
@@ -112,12 +105,8 @@ def _linear(products: Sequence[Product], capacity: Array, slopes: Array, most: A
     # Output differs from demand only by the last stock or backlog. Pricing it there keeps a large constant out of
     # the solver's tolerance.
     last = each("unit_cost") * np.tile(np.arange(periods) == periods - 1, count)
-    prices = [
-        slopes[0].sum(axis=0) @ time,
-        each("holding_cost") + last,
-        each("backlog_cost") - last,
-        each("setup_cost"),
-    ]
+    maintenance = slopes[0].sum(axis=0) @ time
+    prices = [maintenance, each("holding_cost") + last, each("backlog_cost") - last, each("setup_cost")]
     switch = np.arange(4 * size) >= 3 * size
     found = optimize.milp(
         np.concatenate(prices),

@@ -101,9 +101,8 @@ class PeriodicInspection(Policy):
     def ranges(self, process: Inspected) -> dict[str, Span]:
         warning, life = process.time_scales()
         span = Span(np.geomspace(min(warning, life) / 16, life, 16))
-        return {"interval": span} | {
-            key: span for key in ("first_inspection", "replacement_age") if getattr(self, key)
-        }
+        optional = [key for key in ("first_inspection", "replacement_age") if getattr(self, key)]
+        return dict.fromkeys(["interval", *optional], span)
 
     def space(self, process: Inspected) -> Space:
         """The cost jumps with the number of inspections before a replacement, so that number is a coordinate.
@@ -114,16 +113,14 @@ class PeriodicInspection(Policy):
         if self.first_inspection == "optimise":
             space["head"] = Span(np.array([1.0, 3.0]), lower=1e-3, upper=1e4)
         if self.replacement_age == "optimise" or (self.replacement_age and self.interval is None):
-            counts: list[float] = [
-                *range(self.interval is not None or self._first is not None, _MOST_INSPECTIONS)
-            ]
+            fewest = int(self.interval is not None or self._first is not None)
+            counts: list[float] = list(range(fewest, _MOST_INSPECTIONS))
             if self.replacement_age == "optimise":
                 counts.append(math.inf)
             else:
                 del space["interval"]
-            space["inspections"] = Choice(
-                counts, starts=sorted({counts[0], 1, 3, 8, 20, 60, counts[-1]} - {_MOST_INSPECTIONS - 1})
-            )
+            starts = sorted({counts[0], 1, 3, 8, 20, 60, counts[-1]} - {_MOST_INSPECTIONS - 1})
+            space["inspections"] = Choice(counts, starts)
             space["tail"] = Span(np.array([1.0]), lower=0.01, upper=1.0)
         return space
 
@@ -175,10 +172,8 @@ class PeriodicInspection(Policy):
             + self.downtime_cost * downtime
         )
         length = tally.running + (downtime if process.failures_stop_the_clock else planned)
-        details = {
-            f"{key}_rate": getattr(tally, f"{key}s") / length
-            for key in ("inspection", "service", "repair", "failure")
-        }
+        events = ("inspection", "service", "repair", "failure")
+        details = {f"{event}_rate": getattr(tally, f"{event}s") / length for event in events}
         return Outcomes(cost, length, tally.failure_probability, downtime, details=details)
 
     @property
@@ -200,14 +195,12 @@ class PeriodicInspectionAdviser(Adviser):
                 return f"Do not inspect. Replace at {age}, or at failure if that comes first."
             return "Do not inspect." if self.policy.interval else "Do not inspect: it does not pay."
         every = f"every {duration(schedule.interval, time_unit)}"
+        first = f"at age {duration(schedule.first, time_unit)}"
         advice = f"Inspect {every}."
-        if self.policy.first_inspection or schedule.inspections == 1:
-            first = f"at age {duration(schedule.first, time_unit)}"
-            advice = (
-                f"Inspect once, {first}."
-                if schedule.inspections == 1
-                else f"Inspect first {first}, and then {every}."
-            )
+        if schedule.inspections == 1:
+            advice = f"Inspect once, {first}."
+        elif self.policy.first_inspection:
+            advice = f"Inspect first {first}, and then {every}."
         if math.isfinite(schedule.age):
             advice += f" Replace regardless at {age}, after {counted(schedule.inspections, 'inspection')}."
         elif self.policy.replacement_age:
@@ -219,9 +212,8 @@ class PeriodicInspectionAdviser(Adviser):
         due = schedule.first
         if unit["age"] >= due:
             due += schedule.interval * (1 + (unit["age"] - due) // schedule.interval)
-        if due < schedule.age * (1 - 1e-9):
-            return Action("inspect", due)
-        return Action("replace", max(schedule.age, unit["age"])) if math.isfinite(schedule.age) else Action()
+        inspect = due < schedule.age * (1 - 1e-9)
+        return Action("inspect", due) if inspect else Action.replace_at(schedule.age, unit)
 
     def reach(self, process: Inspected, settings: Settings) -> float:
         return max((value for value in settings.values() if math.isfinite(value)), default=0.0)

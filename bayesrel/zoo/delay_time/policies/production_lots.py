@@ -67,18 +67,16 @@ class ProductionLots(Policy):
         return process
 
     @property
-    def _count(self) -> int:
+    def _horizon(self) -> int:
         return len(self.products[0].demand)
 
     def space(self, line: Defects) -> Space:
-        return {"periods": Choice(range(1, self._count + 1))}
+        return {"periods": Choice(range(1, self._horizon + 1))}
 
     def settings(self, line: Defects, /, **point: Any) -> Settings:
         periods = point["periods"]
-        output = {
-            product.name: row.tolist()
-            for product, row in zip(self.products, _plan(self, line, periods), strict=True)
-        }
+        names = (product.name for product in self.products)
+        output = dict(zip(names, _plan(self, line, periods).tolist(), strict=True))
         return {"periods": periods, "interval": periods * self.period, "output": output}
 
     def baseline(self, line: Defects) -> Settings:
@@ -86,27 +84,22 @@ class ProductionLots(Policy):
 
     def upkeep(self, line: Defects, periods: float, running: Array) -> tuple[Array, Array, Array]:
         """The cost, the time lost and the breakdowns in each period, given the production time of each."""
-        inspected = np.arange(1, self._count + 1) % periods == 0
-        found, failed = line.over(np.cumsum(running), inspected)
-        cost = (
-            self.inspection_cost * inspected[:, None]
-            + self.preventive_cost * found
-            + self.failure_cost * failed
-        )
-        lost = self.inspection_downtime * inspected[:, None] + self.preventive_downtime * found
+        inspected = np.arange(1, self._horizon + 1) % periods == 0
+        (found, failed), inspections = line.over(np.cumsum(running), inspected), inspected[:, None]
+        cost = self.inspection_cost * inspections + self.preventive_cost * found + self.failure_cost * failed
+        lost = self.inspection_downtime * inspections + self.preventive_downtime * found
         return cost, lost + self.failure_downtime * failed, failed
 
     def outcomes(
         self, line: Defects, periods: float, interval: float, output: dict[str, list[float]]
     ) -> Outcomes:
         made = np.array(list(output.values()))
-        cost, lost, failed = (
-            each.sum(axis=0) for each in self.upkeep(line, periods, lot_sizing.running(self.products, made))
-        )
+        running = lot_sizing.running(self.products, made)
+        cost, lost, failed = (each.sum(axis=0) for each in self.upkeep(line, periods, running))
         total = cost + lot_sizing.cost(self.products, made)
         details = {"total_cost": total, "maintenance_cost": cost, "breakdowns": failed}
         any_failure = -np.expm1(-line.hazard_of(failed / line.rate))
-        return Outcomes(total, self._count * self.period, any_failure, lost, details=details)
+        return Outcomes(total, self._horizon * self.period, any_failure, lost, details=details)
 
     @property
     def measure(self) -> str:
@@ -121,26 +114,21 @@ class ProductionLotsAdviser(Adviser):
     policy: ProductionLots
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
-        if settings["periods"] > self.policy._count:
+        if settings["periods"] > self.policy._horizon:
             lines = ["Do no preventive maintenance within the plan."]
         else:
             every = counted(settings["periods"], "period")
-            lines = [
-                f"Do preventive maintenance every {every} ({duration(settings['interval'], time_unit)})."
-            ]
+            interval = duration(settings["interval"], time_unit)
+            lines = [f"Do preventive maintenance every {every} ({interval})."]
         for product in self.policy.products:
-            made = settings["output"][product.name]
-            short = sum(product.demand) - sum(made)
-            unmet = (
-                f", which leaves {number(short)} of the demand unmet"
-                if short > 1e-6 * sum(product.demand)
-                else ""
-            )
+            made, demand = settings["output"][product.name], sum(product.demand)
+            short = demand - sum(made)
+            unmet = f", which leaves {number(short)} of the demand unmet" if short > 1e-6 * demand else ""
             lines.append(f"Make of {product.name}: {'; '.join(number(amount, 4) for amount in made)}{unmet}.")
         return " ".join(lines)
 
     def reach(self, line: Defects, settings: Settings) -> float:
-        return min(settings["interval"], self.policy._count * self.policy.period)
+        return min(settings["interval"], self.policy._horizon * self.policy.period)
 
 
 @lru_cache(maxsize=256)

@@ -61,10 +61,8 @@ class AgeReplacement(Policy):
     def _whole_warranty(self) -> "AgeReplacement":
         if self.warranty and self.warranty_cost is None:
             raise InputError("A warranty needs warranty_cost: what a failure under it costs the owner.")
-        if "warranty" not in self.model_fields_set and (self.warranty_cost, self.warranty_downtime) != (
-            None,
-            None,
-        ):
+        has_terms = self.warranty_cost is not None or self.warranty_downtime is not None
+        if has_terms and "warranty" not in self.model_fields_set:
             raise InputError("Give the length of the warranty too, with warranty.")
         return self
 
@@ -74,15 +72,14 @@ class AgeReplacement(Policy):
 
     def outcomes(self, life: Lifetime, age: float) -> Outcomes:
         failed = life.cdf(age)
-        endings = self._endings(
-            1 - failed, failed, life.cdf(min(age, self.warranty)) if self.warranty else 0.0
-        )
-        downtime = sum(chance * stop for chance, _, stop in endings)
+        covered = life.cdf(min(age, self.warranty)) if self.warranty else 0.0
+        endings = self._endings(1 - failed, failed, covered)
+        downtime = sum(share * stop for share, _, stop in endings)
         length = life.restricted_mean(age) + downtime
         if self.discount_rate:
             cost, annuity = self._discounted(life, age)
             return Outcomes(cost, length, failed, downtime, annuity)
-        cost = sum(chance * price for chance, price, _ in endings) + self.downtime_cost * downtime
+        cost = sum(share * price for share, price, _ in endings) + self.downtime_cost * downtime
         return Outcomes(cost, length, failed, downtime)
 
     def _endings(self, planned: Array, failed: Array, covered: Array) -> list[tuple[Array, float, float]]:
@@ -119,12 +116,9 @@ class AgeReplacementAdviser(Adviser):
         return Action.replace_at(settings["age"], unit)
 
     def renewals(self, settings: Settings) -> Renewals:
-        planned, failed, covered = (
-            price + self.policy.downtime_cost * stop for _, price, stop in self.policy._endings(0, 0, 0)
-        )
-        return Renewals(
-            settings["age"], planned, lambda ages: np.where(ages < self.policy.warranty, covered, failed)
-        )
+        policy, due, endings = self.policy, settings["age"], self.policy._endings(0, 0, 0)
+        planned, failed, covered = (cost + policy.downtime_cost * stop for _, cost, stop in endings)
+        return Renewals(due, planned, lambda ages: np.where(ages < policy.warranty, covered, failed))
 
     def reach(self, life: Lifetime, settings: Settings) -> float:
         return settings["age"] if math.isfinite(settings["age"]) else median_life(life)

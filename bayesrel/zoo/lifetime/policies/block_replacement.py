@@ -46,20 +46,13 @@ class BlockReplacementAdviser(Adviser):
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isinf(settings["interval"]):
-            return (
-                "Run to failure."
-                if self.policy.interval
-                else "Run to failure: block replacement does not pay."
-            )
+            reason = "" if self.policy.interval else ": block replacement does not pay"
+            return f"Run to failure{reason}."
         return f"Replace every {duration(settings['interval'], time_unit)}, and at each failure in between."
 
     def renewals(self, settings: Settings) -> Renewals:
-        return Renewals(
-            settings["interval"],
-            self.policy.preventive_cost,
-            lambda _: self.policy.failure_cost,
-            by_date=True,
-        )
+        planned, failed = self.policy.preventive_cost, self.policy.failure_cost
+        return Renewals(settings["interval"], planned, lambda _: failed, by_date=True)
 
     def reach(self, life: Lifetime, settings: Settings) -> float:
         return settings["interval"] if math.isfinite(settings["interval"]) else median_life(life)

@@ -43,9 +43,8 @@ class InspectionCalendar(Policy):
     @np.errstate(over="ignore")
     def settings(self, life: Lifetime, /, **point: Any) -> Settings:
         step = -math.log(self.conditional_reliability)
-        hazard = math.log(life.size) - special.logsumexp(
-            -life.cumulative_hazard(self.horizon / self.risk_factor)
-        )
+        hazards = life.cumulative_hazard(self.horizon / self.risk_factor)
+        hazard = math.log(life.size) - special.logsumexp(-hazards)
         count = min(hazard / step, self.horizon / self.min_interval if self.min_interval else math.inf)
         if count > _MOST_DATES:
             raise InputError(

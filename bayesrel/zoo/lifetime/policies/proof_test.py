@@ -56,21 +56,17 @@ class ProofTest(Policy):
             found = interval / (life.mean() + wait)
             hidden = found * wait
         stopped = self.inspection_downtime + self.failure_downtime * found
-        cost = self.inspection_cost + self.failure_cost * found + self.downtime_cost * (hidden + stopped)
-        length = interval + stopped
-        return Outcomes(
-            cost, length, found, hidden + stopped, details={"unavailability": (hidden + stopped) / length}
-        )
+        downtime, length = hidden + stopped, interval + stopped
+        cost = self.inspection_cost + self.failure_cost * found + self.downtime_cost * downtime
+        return Outcomes(cost, length, found, downtime, details={"unavailability": downtime / length})
 
 
 class ProofTestAdviser(Adviser):
     policy: ProofTest
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
-        if math.isfinite(settings["interval"]):
-            return (
-                f"Test every {duration(settings['interval'], time_unit)}, and replace a unit that has failed."
-            )
+        if math.isfinite(interval := settings["interval"]):
+            return f"Test every {duration(interval, time_unit)}, and replace a unit that has failed."
         if self.policy.interval or self.policy.downtime_cost:
             return "Do not test."
         return (

@@ -58,11 +58,8 @@ class EconomicLife(Policy):
         price = mean_of(self.price)
         if not price:
             raise InputError("price must be above 0.")
-        if (
-            not mean_of(self.scrap_value)
-            <= (price if self.resale_value is None else mean_of(self.resale_value))
-            <= price
-        ):
+        resale = price if self.resale_value is None else mean_of(self.resale_value)
+        if not mean_of(self.scrap_value) <= resale <= price:
             raise InputError("resale_value must lie between scrap_value and price. Check the three.")
         return self
 
@@ -79,12 +76,9 @@ class EconomicLife(Policy):
         return replace(costs, initial_rate=costs.initial_rate + self.running_cost, repair_cost=repair_cost)
 
     def resale(self, age: float) -> float:
-        """What a unit of this age fetches."""
-        left = (
-            max(1 - age / self.write_off_age, 0)
-            if self.write_off_age
-            else (1 - (self.depreciation or 1)) ** age
-        )
+        """The resale value of a unit of this age."""
+        end = self.write_off_age
+        left = max(1 - age / end, 0) if end else (1 - (self.depreciation or 1)) ** age
         new = self.price if self.resale_value is None else self.resale_value
         return self.scrap_value + (new - self.scrap_value) * left
 
@@ -106,9 +100,8 @@ class EconomicLife(Policy):
         discount = math.exp(-rate * age)
         cost = self.price - discount * self.resale(age) + costs.present_value(age, rate)
         annuity = -math.expm1(-rate * age) / rate if rate else age
-        details = {"resale_value": self.resale(age)} | (
-            {"cost_per_use": cost / annuity / self.usage} if self.usage else {}
-        )
+        details = {"resale_value": self.resale(age)}
+        details |= {"cost_per_use": cost / annuity / self.usage} if self.usage else {}
         return Outcomes(cost, age, failures, annuity=annuity, details=details)
 
 
@@ -117,11 +110,8 @@ class EconomicLifeAdviser(Adviser):
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isinf(settings["age"]):
-            return (
-                "Keep the unit."
-                if self.policy.age
-                else "Keep the unit: its costs do not rise enough to pay for a new one."
-            )
+            reason = "" if self.policy.age else ": its costs do not rise enough to pay for a new one"
+            return f"Keep the unit{reason}."
         return f"Replace at age {duration(settings['age'], time_unit)}."
 
     def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:

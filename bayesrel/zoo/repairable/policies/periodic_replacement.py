@@ -38,9 +38,8 @@ class PeriodicReplacement(Policy):
 
     def outcomes(self, repairs: Repairs, interval: float) -> Outcomes:
         if math.isinf(interval):
-            return Outcomes(
-                self.repair_cost * repairs.final_rate() if np.any(self.repair_cost) else 0.0, 1.0, 1.0
-            )
+            cost_rate = self.repair_cost * repairs.final_rate() if np.any(self.repair_cost) else 0.0
+            return Outcomes(cost_rate, 1.0, 1.0)
         count = repairs.mean_count(interval)
         return Outcomes(
             cost=self.preventive_cost + self.repair_cost * count,
@@ -63,12 +62,8 @@ class PeriodicReplacementAdviser(Adviser):
         return Action.replace_at(settings["interval"], unit)
 
     def renewals(self, settings: Settings) -> Renewals:
-        return Renewals(
-            settings["interval"],
-            self.policy.preventive_cost,
-            lambda _: self.policy.repair_cost,
-            repaired=True,
-        )
+        planned, repair = self.policy.preventive_cost, self.policy.repair_cost
+        return Renewals(settings["interval"], planned, lambda _: repair, repaired=True)
 
     def reach(self, repairs: Repairs, settings: Settings) -> float:
         return settings["interval"] if math.isfinite(settings["interval"]) else 0.0

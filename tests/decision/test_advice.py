@@ -1,0 +1,52 @@
+"""A policy's adviser, and the methods through which earlier releases asked the policy itself."""
+
+import pytest
+
+import bayesrel as br
+from bayesrel.decision.advice import Adviser
+from tests.helpers import python, replacement
+
+KNOWN = br.Weibull().given(shape=2.5, scale=10)
+COSTS = {"preventive_cost": 1, "failure_cost": 5, "age": 6}
+
+
+class Overriding(br.AgeReplacement):
+    def advice(self, settings, time_unit):
+        return f"Tell the planner. {super().advice(settings, time_unit)}"
+
+    def cautions(self, process, settings):
+        return [*super().cautions(process, settings), "Order early."]
+
+    def renewals(self, settings):
+        return br.AgeReplacement.renewals(self, settings)._replace(planned_cost=0, failure_cost=lambda _: 0)
+
+
+class Inheriting(Overriding):
+    pass
+
+
+def test_each_of_our_policies_has_its_own_adviser():
+    for policy in br.Policy.members().values():
+        if policy.__module__.startswith("bayesrel."):
+            assert type(Adviser.of(policy.model_construct())).__module__ == policy.__module__
+
+
+def test_a_policy_still_answers_for_its_adviser():
+    policy, settings = replacement(), {"age": 6}
+    assert policy.advice(settings, "years") == Adviser.of(policy).advice(settings, "years")
+    assert policy.action(KNOWN.process, settings, {"age": 2}) == ("replace", 6)
+    assert policy.renewals(settings).due == policy.reach(life=KNOWN.process, settings=settings) == 6
+    assert policy.cautions(KNOWN.process, settings) == []
+
+
+@pytest.mark.parametrize("kind", [Overriding, Inheriting])
+def test_the_overrides_of_a_subclass_are_used_and_can_call_super(kind):
+    decision = br.decide(KNOWN, kind(**COSTS))
+    assert decision.advice == f"Tell the planner. {br.decide(KNOWN, replacement(age=6)).advice}"
+    assert decision.warnings == ("Order early.",)
+    assert br.forecast(decision, [5] * 500, periods=2).total["cost"].upper == 0
+
+
+def test_the_default_advice_needs_no_other_import():
+    done = python("-c", "import bayesrel as br; print(br.Policy.advice.__doc__)")
+    assert done.stdout.strip() == Adviser.advice.__doc__
