@@ -1,4 +1,4 @@
-"""How units were watched, so that simulated lifetimes can be censored as the real ones were."""
+"""The censoring scheme behind a set of lifetimes, so that simulated ones can be censored in the same way."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -12,9 +12,10 @@ from bayesrel.records.lifetimes import Lifetimes
 
 @dataclass(frozen=True)
 class Observation:
-    """For each unit: when watching began and ended, and whether a failure shows at once or at `inspections`.
+    """For each unit: the ages at which observation began and ended, and whether it was `continuous`.
 
-    A life of several rows has an entry for each. `truncation` is there if some units had to fail to be seen.
+    If not, a failure shows only at `inspections`. A lifetime of several episodes has an entry for each. `truncation` is
+    there if some units had to fail to be seen.
     """
 
     entry: Array
@@ -25,32 +26,26 @@ class Observation:
 
     @classmethod
     def like(cls, records: Lifetimes, rng: np.random.Generator) -> Self:
-        """A plausible schedule behind the records.
+        """Draw a censoring scheme that could have given these records.
 
-        How long a failed unit would have been watched is unknown. It is drawn from the reverse Kaplan-Meier
-        estimate of the time under watch, given that it lasted until the failure. If no failure has both
+        How long a failed unit would have been observed is unknown. It is drawn from the reverse Kaplan-Meier
+        estimate of the time under observation, given that it lasted until the failure. If no failure has both
         bounds, each unit was inspected once, at its own age.
         """
         row = np.repeat(np.arange(len(records)), records["count"])
-        failed, exact, entry, seen = (
-            records.failed[row],
-            records.exact[row],
-            records["entry"][row],
-            records.last_seen[row],
-        )
+        failed, exact = records.failed[row], records.exact[row]
+        entry, seen = records["entry"][row], records.last_seen[row]
         bounded = failed & ~exact
         continuous = exact | (~failed & (rng.random(len(row)) >= bounded.sum() / max(failed.sum(), 1)))
         lower, ends = records["lower"][row], seen.copy()
-        # A life is watched as a whole. Its rows before the last end when its conditions changed.
+        # A lifetime is censored as a whole. Its rows before the last end when its conditions changed.
         first, last = records.episodes.first[row], np.flatnonzero(records.episodes.last[row])
-        for alike in (last[places] for places in _strata(records, first[last])):
+        for alike in (last[stratum] for stratum in _strata(records, first[last])):
             ends[alike] = _ends(records["entry"][first[alike]], seen[alike], failed[alike], rng)
         inspections, end = np.empty(0), np.where(exact, ends, seen)
         if np.any(bounded & (lower > entry)):
-            inspections, end = (
-                np.unique(np.append(lower[bounded], seen[bounded])),
-                np.where(failed, ends, seen),
-            )
+            inspections = np.unique(np.append(lower[bounded], seen[bounded]))
+            end = np.where(failed, ends, seen)
             end = np.where(bounded & np.isinf(end), seen.max(), end)
         if "truncation" not in records.table:
             return cls(entry, end, continuous, inspections)
@@ -71,8 +66,7 @@ class Observation:
 
 
 def _strata(records: Lifetimes, row: Array) -> list[Array]:
-    """The units that share their conditions, if there are a few such sets: each leg of a test may end at its own
-    time."""
+    """Group the units by their covariates, if there are few groups: each leg of a test may end at its own time."""
     keys = records.covariate_keys
     kinds = records.table.groupby(keys).ngroup().to_numpy()[row] if keys else 0 * row
     kinds = kinds if kinds.max() < len(row) / 5 else 0 * row
@@ -80,11 +74,10 @@ def _strata(records: Lifetimes, row: Array) -> list[Array]:
 
 
 def _ends(entry: Array, seen: Array, failed: Array, rng: np.random.Generator) -> Array:
-    watched = seen - entry
-    spans, ended = np.unique(watched[~failed], return_counts=True)
-    at_risk = ended + len(watched) - np.searchsorted(np.sort(watched), spans, side="right")
+    observed = seen - entry
+    spans, ended = np.unique(observed[~failed], return_counts=True)
+    at_risk = ended + len(observed) - np.searchsorted(np.sort(observed), spans, side="right")
     staying = np.append(1, np.cumprod(1 - ended / at_risk))
-    level = staying[np.searchsorted(spans, watched, side="left")] * rng.random(len(watched))
-    return np.maximum(
-        entry + np.append(spans, np.inf)[np.searchsorted(-staying[1:], -level, side="left")], seen
-    )
+    level = staying[np.searchsorted(spans, observed, side="left")] * rng.random(len(observed))
+    span = np.append(spans, np.inf)[np.searchsorted(-staying[1:], -level, side="left")]
+    return np.maximum(entry + span, seen)

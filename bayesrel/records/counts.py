@@ -1,4 +1,4 @@
-"""Totals only: how many events, over how much exposure."""
+"""Records that hold only totals: how many events there were, over how much exposure."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.errors import InputError
 from bayesrel.core.wording import counted, number
 from bayesrel.records.base import Records
 from bayesrel.tables import vocabulary
@@ -15,7 +14,10 @@ from bayesrel.tables.table import Source, Table
 
 
 class Counts(Records):
-    """Each row is `count` events over `exposure`. Rows with no `unit` column are a unit each."""
+    """Totals of events, as `read_counts` returns them.
+
+    Each row of `table` is `count` events of one `unit` over an `exposure`, which is in `time_unit`.
+    """
 
     kind = "counts"
     roles = ("unit", "exposure", "count")
@@ -26,31 +28,26 @@ class Counts(Records):
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
-        named = table.form.columns
-        if "event" in named or vocabulary.candidates("event", table.frame):
+        if table.is_named("event") or vocabulary.candidates("event", table.frame):
             return False
-        exposed = "exposure" in named or any("exposure" in header.casefold() for header in table.frame)
+        exposed = table.is_named("exposure") or any("exposure" in name.casefold() for name in table.frame)
         return exposed or bool(vocabulary.candidates("events", table.frame))
 
     @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
         table.require("exposure", "the time for which each unit was watched")
         table.require("count", "the number of events")
-        if table.form.events:
-            raise InputError(f"{table.source}: a table of totals has no event words to map. Leave them out.")
-        units = (
-            table.units()
-            if "unit" in table
-            else np.array([f"row {row}" for row in table.rows.tolist()], dtype=object)
-        )
+        if table.options.events:
+            raise table.error("a table of totals has no event words to map. Leave them out.")
+        if "unit" in table:
+            units = table.units()
+        else:
+            units = np.array([f"row {row}" for row in table.row_names.tolist()], dtype=object)
         exposure, counts = table.ages("exposure"), table.counts()
         table.refuse_merged("exposure")
-        table.failed = np.where(table.faulty & (counts == 1), np.nan, counts > 0)
-        table.refuse(
-            (exposure == 0) & (counts > 0),
-            "exposure",
-            "there are events but no exposure. Enter the time watched.",
-        )
+        table.outcomes = np.where(table.faulty & (counts == 1), np.nan, counts > 0)
+        fault = "there are events but no exposure. Enter the time watched."
+        table.refuse((exposure == 0) & (counts > 0), "exposure", fault)
         return pd.DataFrame({"unit": units, "exposure": exposure, "count": counts}, copy=False)
 
     @property
@@ -72,9 +69,16 @@ class Counts(Records):
 
 
 def read_counts(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Counts:
-    """Read totals from a CSV file, a workbook or a DataFrame. The roles are `exposure`, `count` and `unit`.
+    """Read totals of events over an exposure.
 
-    The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
-    other names the column that plays a role, as in `exposure="km"`. `covariates` are further columns to keep.
+    Args:
+        source: The path of a CSV file or an .xlsx workbook, or a DataFrame.
+        covariates: The headers of further columns to keep.
+        **options: The keys of [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`.
+            Any other keyword is a role, and names its column, as in `exposure="km"`.
+            The roles are `exposure`, `count` and `unit`. With no `unit`, each row is a unit.
+
+    Returns:
+        The checked totals. The exposure is in the table's own unit, which `time_unit` or the header names.
     """
     return Counts.read(Table(source, ReadOptions.of(options)), covariates).warned()

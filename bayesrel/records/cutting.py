@@ -1,4 +1,4 @@
-"""Records as they stood at an earlier time, and what followed."""
+"""Split records at a cut-off age or date, for a back-test: what was known by then, and what followed."""
 
 from dataclasses import replace
 from functools import singledispatch
@@ -17,7 +17,7 @@ from bayesrel.tables import dates
 
 
 def ages_at(records: Records, cut: float | str) -> Array:
-    """The time on the clock of each row at a cut, which is such a time itself, or else a date."""
+    """The age of each row's unit at a cut-off, which is an age or a date."""
     if not isinstance(cut, str):
         return np.full(len(records), cut)
     (day,) = dates.read([cut], records.options.get("date_order"))
@@ -30,7 +30,10 @@ def ages_at(records: Records, cut: float | str) -> Array:
 
 
 def usual_cut(records: Records) -> float | str:
-    """The date or else the age by which half of the events had come. For readings, half of the usual watch."""
+    """The default cut-off: the date or age by which half of the events had come.
+
+    For readings, it is half of the median time for which a unit was observed.
+    """
     if isinstance(records, Lifetimes):
         rows = records.failed if records.failed.any() else records["count"] > 0
         times, counts = records.last_seen, records["count"]
@@ -40,9 +43,7 @@ def usual_cut(records: Records) -> float | str:
     elif isinstance(records, Readings):
         rows, times, counts = records.closes, records["time"] / 2, np.ones(len(records))
     else:
-        raise InputError(
-            f"{records.source}: totals do not say when anything happened, so they cannot be cut."
-        )
+        raise _no_times(records)
     if records._days is not None:
         early = isinstance(records, Readings) * times * dates.DAYS_IN[records.time_unit or "days"]
         times = records._days[records.table.index].to_numpy() - early
@@ -55,13 +56,17 @@ def usual_cut(records: Records) -> float | str:
 
 @singledispatch
 def before(records: Records, cuts: Array) -> Records:
-    """What was known by the time `cuts` of each row."""
-    raise InputError(f"{records.source}: totals do not say when anything happened, so they cannot be cut.")
+    """The records as they stood at `cuts`, which has an age for each row."""
+    raise _no_times(records)
+
+
+def _no_times(records: Records) -> InputError:
+    return InputError(f"{records.source}: totals do not say when anything happened, so they cannot be cut.")
 
 
 @before.register
 def _(records: Lifetimes, cuts: Array) -> Lifetimes:
-    """Only the units that were in watch at the cut are left in service."""
+    """Only the units that were under observation at the cut are left in service."""
     if "truncation" in records.table:
         raise InputError(
             f"{records.source}: a back-test needs the survivors too, and these records are truncated."
@@ -73,11 +78,8 @@ def _(records: Lifetimes, cuts: Array) -> Lifetimes:
             f"{records.source}: a unit failed between ages {records['lower'][row]:g} and {records['upper'][row]:g}, "
             "which may be on either side of the cut. Cut at an age at which every unit was inspected."
         )
-    table = records.table.assign(
-        lower=np.minimum(records["lower"], cuts),
-        upper=np.where(over, np.inf, records["upper"]),
-        removed=~over,
-    )
+    lower, upper = np.minimum(records["lower"], cuts), np.where(over, np.inf, records["upper"])
+    table = records.table.assign(lower=lower, upper=upper, removed=~over)
     if "mode" in table:
         table["mode"] = table["mode"].mask(over, "")
     return replace(records, table=table[records["entry"] < cuts])
@@ -85,23 +87,23 @@ def _(records: Lifetimes, cuts: Array) -> Lifetimes:
 
 @before.register
 def _(records: Readings, cuts: Array) -> Readings:
-    return replace(
-        records, table=records.table[records["time"] <= cuts].drop(columns="removed", errors="ignore")
-    )
+    table = records.table[records["time"] <= cuts]
+    return replace(records, table=table.drop(columns="removed", errors="ignore"))
 
 
 @before.register
 def _(records: Histories, cuts: Array) -> Histories:
-    table = records.table.assign(cut=cuts, place=np.arange(len(records)))
+    table = records.table.assign(cut=cuts, position=np.arange(len(records)))
     following = table[table["time"] > cuts].drop_duplicates("unit")
     watched = following[(following["event"] != "start") & (following["cut"] > 0)]
     ends = watched.assign(time=watched["cut"], event="end", count=1)
-    table = pd.concat([table[(table["time"] <= cuts) & (cuts > 0)], ends]).sort_values("place", kind="stable")
-    return replace(records, table=table.drop(columns=["cut", "place"]).reset_index(drop=True), _days=None)
+    table = pd.concat([table[(table["time"] <= cuts) & (cuts > 0)], ends])
+    table = table.sort_values("position", kind="stable", ignore_index=True)
+    return replace(records, table=table.drop(columns=["cut", "position"]), _days=None)
 
 
 def after(records: Histories, cuts: Array) -> pd.DataFrame:
-    """The rows of the units in watch at the cut, up to a replacement or the end. `time` counts from the cut."""
+    """The rows of the units observed at the cut, up to a replacement or the end. `time` counts from the cut."""
     table = records.table.assign(time=records["time"] - cuts)[(records["time"] > cuts) & (cuts > 0)]
     units = table["unit"].to_numpy()
     stops = table["event"].isin(["replacement", "end", "start"])

@@ -1,4 +1,4 @@
-"""Lives that take several rows: each row enters at or after the age at which the one before was last seen working."""
+"""Link the rows that are episodes of one lifetime: each enters at or after the age at which the last was censored."""
 
 from typing import NamedTuple
 
@@ -9,14 +9,14 @@ from bayesrel.maths import Array
 
 
 class Episodes(NamedTuple):
-    """For each row: the position of the one `before` it in its life or -1, and that of its life's `first`."""
+    """For each row: the position of the episode `before` it or -1, and that of its lifetime's `first` episode."""
 
     before: Array
     first: Array
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Episodes":
-        """Only rows of one named unit are linked."""
+        """The episodes in a table of lifetimes. Only rows of one named unit are linked."""
         before, first = np.full(len(table), -1), np.arange(len(table))
         if "unit" in table and table["entry"].any():
             rows = table[["unit", "entry", "lower", "upper", "count"]].reset_index(drop=True)
@@ -29,22 +29,25 @@ class Episodes(NamedTuple):
 
     @property
     def several(self) -> bool:
-        """Whether any life has more than one row."""
+        """Whether any lifetime has more than one row."""
         return bool(np.any(self.before >= 0))
 
     @property
     def last(self) -> Array:
-        """Whether each row ends its life's record."""
+        """Whether each row is the last episode of its lifetime."""
         last = np.ones(len(self.before), dtype=bool)
         last[self.before[self.before >= 0]] = False
         return last
 
 
 def _links(rows: pd.DataFrame) -> tuple[Array, Array]:
-    """Rows that do not overlap are one life, with gaps in its watch or not. If a name has several lives, as a position
-    has, a row follows only one that ends where it begins."""
+    """The positions of the later and of the earlier row of each linked pair.
+
+    Rows of a unit that do not overlap are one lifetime, even with gaps between them. If a name has several lifetimes,
+    as a socket has, a row follows only one that ends where it begins.
+    """
     ordered = rows.sort_values(["unit", "entry", "lower"], kind="stable")
-    earlier = ordered.assign(place=ordered.index).shift()
+    earlier = ordered.assign(position=ordered.index).shift()
     same = ordered["unit"] == earlier["unit"]
     follows = same & np.isinf(earlier["upper"]) & (ordered["entry"] >= earlier["lower"] * (1 - 1e-9))
     follows &= ordered["entry"] > 0
@@ -53,12 +56,10 @@ def _links(rows: pd.DataFrame) -> tuple[Array, Array]:
 
     def keyed(some: pd.DataFrame, age: str) -> pd.DataFrame:
         keys = pd.DataFrame({"unit": some["unit"], "age": some[age].astype("float32")})
-        return keys.assign(turn=keys.groupby(["unit", "age"]).cumcount(), place=keys.index)
+        return keys.assign(turn=keys.groupby(["unit", "age"]).cumcount(), position=keys.index)
 
     ends = keyed(rest[np.isinf(rest["upper"]) & (rest["lower"] > rest["entry"] * (1 + 1e-6))], "lower")
     pairs = keyed(rest, "entry").merge(ends, on=["unit", "age", "turn"])
     chosen = follows & single
-    return (
-        np.append(ordered.index[chosen], pairs["place_x"]).astype(int),
-        np.append(earlier["place"][chosen], pairs["place_y"]).astype(int),
-    )
+    later = np.append(ordered.index[chosen], pairs["position_x"])
+    return later.astype(int), np.append(earlier["position"][chosen], pairs["position_y"]).astype(int)

@@ -1,4 +1,4 @@
-"""A history of repairs, as the gaps between one piece of work and the next."""
+"""Repair histories as the gaps between one maintenance action and the next."""
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,8 @@ def cut(records: Histories) -> pd.DataFrame:
     """A row for each gap, in order. A `life` runs from a unit's start or replacement to the next replacement.
 
     A gap begins at `age`, after the work named in `opener`, and ends after `length` with `count` repairs. Work at
-    one time is one piece: the weightiest. `place` is the row that ends the gap, and `time` that at which it begins.
-    Time between two windows of watch is in no gap, but ages the unit.
+    one time counts as its most thorough action. `place` is the position of the row that ends the gap, and `time` is
+    when the gap begins. Time between two observation windows is in no gap, but ages the unit.
     """
     words = records["event"]
     fault = "a finding belongs to a delay-time model. If it was mended, map it with --event WORD=repair."
@@ -57,24 +57,22 @@ def cut(records: Histories) -> pd.DataFrame:
 
 
 def mean_cumulative(gaps: pd.DataFrame) -> tuple[Array, Array]:
-    """Nelson's estimate: the ages at which there were repairs, and the mean number per unit by each."""
-    begins, ends = (
-        ages.astype("float32").to_numpy(dtype=float) for ages in (gaps["age"], gaps["age"] + gaps["length"])
-    )
+    """Nelson's mean cumulative function: the ages of the repairs, and the mean number per unit by each."""
+    begins, ends = np.array([gaps["age"], gaps["age"] + gaps["length"]], dtype="float32").astype(float)
     ages, which = np.unique(ends[gaps["count"] > 0], return_inverse=True)
     watched = np.searchsorted(np.sort(begins), ages) - np.searchsorted(np.sort(ends), ages)
     return ages, np.cumsum(np.bincount(which, gaps["count"][gaps["count"] > 0]) / np.maximum(watched, 1))
 
 
 def manageable(counts: Array) -> Array:
-    """Simulated numbers of repairs, unless they are too many to list."""
+    """Simulated numbers of repairs as integers. Raise an error if they are too many to list."""
     if counts.sum() > 2_000_000:
         raise InputError("Under this draw, repairs are too many to simulate. Try another seed or prior.")
     return counts.astype(int)
 
 
 def with_repairs(records: Histories, places: Array, times: Array) -> Histories:
-    """The records with other repairs: at these times, each of the unit of the row at its place."""
+    """The records with their repairs replaced by ones at `times`, each for the unit of the row at `places`."""
     table = records.table.assign(order=pd.factorize(records["unit"])[0])
     ends = table.drop_duplicates("unit", keep="last").assign(event="end", count=1)
     ends = pd.concat([table[table["event"] == "end"], ends]).drop_duplicates(["unit", "time"])

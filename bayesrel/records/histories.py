@@ -1,4 +1,4 @@
-"""What happened to each unit, and when: inspections, findings, failures and work done."""
+"""Event histories: the inspections, findings, failures and maintenance of each unit."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from bayesrel.records.readers import logs
 from bayesrel.records.readers.logs import FINDINGS, READINGS
 from bayesrel.tables import vocabulary
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source, Table, spread
+from bayesrel.tables.table import Source, Table, from_codes
 
 _TOTALS: dict[str, tuple[str, ...]] = {
     "defect": ("defects", "defect found", "defects found"),
@@ -35,10 +35,11 @@ class Event(NamedTuple):
 
 
 class Histories(Records):
-    """Each row is an event on a unit's own clock, which runs on through renewals.
+    """The events of each unit, as `read_histories` returns them.
 
-    A unit is watched from its `start` row or else from time 0, and up to its last row. A `start` after an `end`
-    opens a further window of watch.
+    Each row of `table` is `count` events of the kind `event`, for one `unit`. Its `time` is in `time_unit`, on the
+    unit's own clock, which runs on through renewals. A unit is observed from its `start` row or else from time 0, up to
+    its last row. A `start` after an `end` opens a further observation window.
     """
 
     kind = "histories"
@@ -50,37 +51,32 @@ class Histories(Records):
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
-        form = table.form
-        logged = form.events or form.as_of or form.records_began or form.own_windows
-        return bool(
-            logged or {"event", "date"} & form.columns.keys() or vocabulary.candidates("event", table.frame)
-        )
+        options = table.options
+        logged = options.events or options.as_of or options.records_began or options.own_windows
+        named = {"event", "date"} & options.columns.keys()
+        return bool(logged or named or vocabulary.candidates("event", table.frame))
 
     @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
         if "date" not in table:
             table.require("time", "the time or date of each event")
-        frame = logs.events(table)
-        events = frame["event"].cat
-        words = ["replacement" if word == "installed" else word for word in events.categories]
-        return frame.filter(["unit", "time", "event", "count", "day"]).assign(
-            event=spread(words, events.codes.to_numpy())
-        )
+        log = logs.events(table).filter(["unit", "time", "event", "count", "day"])
+        words = ["replacement" if word == "installed" else word for word in log["event"].cat.categories]
+        return log.assign(event=from_codes(words, log["event"].cat.codes.to_numpy()))
 
     @classmethod
     def simulated(cls, rows: list[tuple[str, float, str, int]], time_unit: str | None) -> "Histories":
         """Histories from rows of unit, time, event and count that are known to be sound."""
-        frame = pd.DataFrame(rows, columns=["unit", "time", "event", "count"])
-        return cls(frame.assign(row=(frame.index + 2).astype(str)), time_unit, "simulated records")
+        table = pd.DataFrame(rows, columns=["unit", "time", "event", "count"])
+        return cls(table.assign(row=(table.index + 2).astype(str)), time_unit, "simulated records")
 
     def by_unit(self) -> Iterator[tuple[str, float, list[Event]]]:
-        """Each unit, the time from which it was watched, and its events in order."""
-        events = list(
-            map(Event, range(len(self)), *(self[key].tolist() for key in ("time", "event", "count")))
-        )
-        for unit, places in self.table.groupby("unit", sort=False).indices.items():
-            first = events[places[0]]
-            yield unit, first.time if first.word == "start" else 0.0, [events[place] for place in places]
+        """Each unit, the time from which it was observed, and its events in order."""
+        columns = (self[key].tolist() for key in ("time", "event", "count"))
+        events = list(map(Event, range(len(self)), *columns))
+        for unit, positions in self.table.groupby("unit", sort=False).indices.items():
+            first = events[positions[0]]
+            yield unit, first.time if first.word == "start" else 0.0, [events[at] for at in positions]
 
     def cautions(self) -> list[str]:
         """A warning about the units whose records begin after time 0, unless with a replacement."""
@@ -98,7 +94,7 @@ class Histories(Records):
         ]
 
     def refuse_windows(self, model: str) -> None:
-        """For a model that must know all that has happened to a unit since it was new."""
+        """Refuse gaps in observation, for a model that must know all that has happened to a unit since it was new."""
         self.refuse_where(
             (self["event"] == "start") & self.table["unit"].duplicated().to_numpy(),
             f"the {model} model cannot know what happened while the unit was not watched. Give this window a unit "
@@ -127,19 +123,23 @@ class Histories(Records):
             for key, *nouns in _TOTALS.values()
             if totals[key] or (key == "failures" and not totals["repairs"])
         ]
-        inspections = [counted(totals["inspections"], "inspection")] * bool(
-            totals["inspections"] or not totals["repairs"]
-        )
-        return f"{counted(totals['units'], 'unit')}: {', '.join([*inspections, *events])}"
+        if totals["inspections"] or not totals["repairs"]:
+            events.insert(0, counted(totals["inspections"], "inspection"))
+        return f"{counted(totals['units'], 'unit')}: {', '.join(events)}"
 
 
 def read_histories(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Histories:
-    """Read inspection and repair histories from a CSV file, a workbook or a DataFrame.
+    """Read histories of inspections and repairs.
 
-    The roles are `unit`, `time` or `date`, `event`, `count` and `installed`. An event is one of pass, defect, minor,
-    severe, failure, repair, service, replacement, start and end.
+    Args:
+        source: The path of a CSV file or an .xlsx workbook, or a DataFrame.
+        covariates: The headers of further columns to keep.
+        **options: The keys of [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`.
+            Any other keyword is a role, and names its column, as in `event="code"`.
+            The roles are `unit`, `time` or `date`, `event`, `count` and `installed`. An event is one of pass, defect,
+            minor, severe, failure, repair, service, replacement, start and end.
 
-    The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
-    other names the column that plays a role, as in `event="code"`. `covariates` are further columns to keep.
+    Returns:
+        The checked histories. Times are in the table's own unit. Dates become ages in `time_unit`, by default days.
     """
     return Histories.read(Table(source, ReadOptions.of(options)), covariates).warned()

@@ -1,4 +1,4 @@
-"""Old records and new ones as one table, in which nothing is counted twice."""
+"""Join new records to the old ones of a fit, so that nothing is counted twice."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,6 +14,18 @@ from bayesrel.tables.faults import SHOWN, raise_faults
 
 _OPTIONAL = {"truncation": np.inf, "removed": False}
 """Columns that records have only if some row needs them, and what the other rows hold."""
+_FAULTS = {
+    "younger": "it was working at age {seen_old:g}, but is now {seen:g}. Add how that life ended, or rename the new "
+    "unit.",
+    "other_count": "it stood for {count_old:g} units, and now for {count:g}. Fit the whole of the present table "
+    "afresh.",
+    "other_reading": "the fit has another reading at {time:g}. Correct it, or rename the unit.",
+    "after_failure": "it had failed before {time:g}. Give its replacement a new name, and count its age from 0.",
+    "inserted_event": "its {event} at {time:g} is not in the old records, which run to {end:g}. Use the same clock in "
+    "both, or fit the present table afresh.",
+    "gap": "nothing is known from {end:g} to its start at {time:g}. Give the whole of its history, with its earlier "
+    "windows of watch.",
+}
 
 
 class Joined(NamedTuple):
@@ -22,7 +34,7 @@ class Joined(NamedTuple):
 
 
 def joined(old: Records, new: Records) -> Joined:
-    """A row of a named unit that both tables have is kept once."""
+    """The old and the new records as one. A row of a named unit that both tables have is kept once."""
     if type(old) is not type(new):
         raise InputError(
             f"{new.source}: these are {new.kind}, but the fit is of {old.kind}. Give the same kind."
@@ -30,14 +42,13 @@ def joined(old: Records, new: Records) -> Joined:
     for column in set(old.table).symmetric_difference(new.table) - {"unit", "row", *_OPTIONAL}:
         raise InputError(
             f"{new.source}: only one of the old and the new records has the column "
-            f"{column.removeprefix('covariate_')}. "
-            "Give both the same columns."
+            f"{column.removeprefix('covariate_')}. Give both the same columns."
         )
     keys = [key for key in new.table if key not in ("row", *_OPTIONAL) and key in old.table]
     optional = {key: empty for key, empty in _OPTIONAL.items() if key in old.table or key in new.table}
     parts = (
-        each.table.assign(new=place > 0, **{k: v for k, v in optional.items() if k not in each.table})
-        for place, each in enumerate((old, new))
+        each.table.assign(new=at > 0, **{k: v for k, v in optional.items() if k not in each.table})
+        for at, each in enumerate((old, new))
     )
     table = pd.concat(parts, ignore_index=True)
     table["unit"] = table["unit"].fillna("") if "unit" in table else ""
@@ -45,27 +56,21 @@ def joined(old: Records, new: Records) -> Joined:
         table["row"] = table["row"].fillna("").astype(str)
     # Equal rows within one table are different events, so the nth of them matches the nth in the other.
     turn = table.groupby([*keys, "new"], dropna=False, sort=False).cumcount()
-    repeated = table[keys].assign(turn=turn).duplicated()
-    if (
-        repeated.sum() == len(new)
-        and (len(new) == len(old) or (table["unit"] != "").all())
-        and new.kind != "counts"
-    ):
-        raise InputError(
-            f"{new.source}: the fit already has all of these records. Give only a table with new ones."
-        )
-    if new.kind == "counts" and repeated.sum() == len(new) == len(old):
-        raise InputError(f"{new.source}: these are the records of the fit. Give the totals since then.")
-    repeated &= (table["unit"] != "") & (new.kind != "counts")
-    table["confirmed"] = table[keys].assign(turn=turn).duplicated(keep="last") & (table["unit"] != "")
+    matches = table[keys].assign(turn=turn)
+    repeated, named, totals = matches.duplicated(), table["unit"] != "", new.kind == "counts"
+    if repeated.sum() == len(new) and (len(new) == len(old) or (named.all() and not totals)):
+        known = "the fit already has all of these records. Give only a table with new ones."
+        problem = "these are the records of the fit. Give the totals since then." if totals else known
+        raise InputError(f"{new.source}: {problem}")
+    repeated &= named & (not totals)
+    table["confirmed"] = matches.duplicated(keep="last") & named
     # What a later table says of a row that both have is the newer.
-    same = table[keys].assign(turn=turn).groupby([*keys, "turn"], dropna=False, sort=False).ngroup()
+    same = matches.groupby([*keys, "turn"], dropna=False, sort=False).ngroup()
     for key in optional:
         table[key] = table[key].mask(table["confirmed"], table[key].groupby(same).transform("last"))
     table, notes, warnings = _KINDS[new.kind](table[~repeated], new.source)
-    notes += [f"Kept once, as both tables have them: {counted(repeated.sum(), 'row')}."] * bool(
-        repeated.any()
-    )
+    if repeated.any():
+        notes.append(f"Kept once, as both tables have them: {counted(repeated.sum(), 'row')}.")
     unnamed = ["unit"] * ("unit" not in old.table and "unit" not in new.table)
     records = replace(
         old,
@@ -91,57 +96,40 @@ def _lifetimes(table: pd.DataFrame, source: str) -> Merged:
     current = Episodes.of(old).last & ~old.get("removed", np.False_) & ~old["confirmed"]
     last = old[current & named[old.index] & running[old.index]].drop_duplicates("unit", keep="last")
     pairs = last.reset_index().merge(table[table["new"]].reset_index(), on="unit", suffixes=("_old", ""))
-    reach = (
-        pairs[pairs["seen"] >= pairs["seen_old"]].sort_values("entry", kind="stable").drop_duplicates("unit")
-    )
-    _refuse(
-        pairs[~pairs["unit"].isin(reach["unit"])].drop_duplicates("unit"),
-        source,
-        "it was working at age {seen_old:g}, but is now {seen:g}. Add how that life ended, or rename the new unit.",
-    )
-    _refuse(
-        reach[reach["count"] != reach["count_old"]],
-        source,
-        "it stood for {count_old:g} units, and now for {count:g}. Fit the whole of the present table afresh.",
-    )
-    # A row that goes on in other conditions is a further stretch of the life, and leaves the old one as it was.
+    updates = pairs[pairs["seen"] >= pairs["seen_old"]]
+    updates = updates.sort_values("entry", kind="stable").drop_duplicates("unit")
+    _refuse(pairs[~pairs["unit"].isin(updates["unit"])].drop_duplicates("unit"), source, "younger")
+    _refuse(updates[updates["count"] != updates["count_old"]], source, "other_count")
+    # A row that goes on in other conditions is a further episode of the lifetime, and leaves the old one as it was.
     keys = [key for key in table if key.startswith("covariate_")]
-    alike = (reach[keys].to_numpy() == reach[[f"{key}_old" for key in keys]].to_numpy()).all(axis=1)
-    reach = reach[(reach["entry"] < reach["seen_old"]) | ((reach["entry"] == reach["seen_old"]) & alike)]
-    table.loc[reach["index"], "entry"] = np.minimum(reach["entry"], reach["entry_old"]).to_numpy()
-    table.loc[reach["index"], "lower"] = np.maximum(reach["lower"], reach["seen_old"]).to_numpy()
-    notes = [f"Brought up to date by name: {counted(len(reach), 'unit')} that had been running."] * bool(
-        len(reach)
-    )
-    unmatched = (running & ~table["new"]).any() and not named.all()
-    warning = (
-        "The new records are taken to be of other units, as not every row has a unit name. If they follow up units "
-        "that were running, those now count twice: name the units, or fit the present table afresh."
-    )
-    stale = "truncation" in table and np.any(np.isfinite(old["truncation"]) & ~old["confirmed"])
-    truncated = (
-        "The old failures keep their old right truncation, which is too early if the new records go on from them. "
-        "Fit the whole of the present table afresh."
-    )
-    warnings = [warning] * bool(unmatched) + [truncated] * bool(stale)
-    return table.drop(index=reach["index_old"], columns="seen"), notes, warnings
+    alike = (updates[keys].to_numpy() == updates[[f"{key}_old" for key in keys]].to_numpy()).all(axis=1)
+    entry, seen = updates["entry"], updates["seen_old"]
+    updates = updates[(entry < seen) | ((entry == seen) & alike)]
+    table.loc[updates["index"], "entry"] = np.minimum(updates["entry"], updates["entry_old"]).to_numpy()
+    table.loc[updates["index"], "lower"] = np.maximum(updates["lower"], updates["seen_old"]).to_numpy()
+    notes, warnings = [], []
+    if len(updates):
+        notes.append(f"Brought up to date by name: {counted(len(updates), 'unit')} that had been running.")
+    if (running & ~table["new"]).any() and not named.all():
+        warnings.append(
+            "The new records are taken to be of other units, as not every row has a unit name. If they follow up "
+            "units that were running, those now count twice: name the units, or fit the present table afresh."
+        )
+    if "truncation" in table and np.any(np.isfinite(old["truncation"]) & ~old["confirmed"]):
+        warnings.append(
+            "The old failures keep their old right truncation, which is too early if the new records go on from them. "
+            "Fit the whole of the present table afresh."
+        )
+    return table.drop(index=updates["index_old"], columns="seen"), notes, warnings
 
 
 def _readings(table: pd.DataFrame, source: str) -> Merged:
     table = _in_order(table, ["time", "failed"])
     keys = [key for key in ("unit", "time", "indicator") if key in table]
     read = table[table["level"].notna()]
-    _refuse(
-        read[read.duplicated(keys)],
-        source,
-        "the fit has another reading at {time:g}. Correct it, or rename the unit.",
-    )
+    _refuse(read[read.duplicated(keys)], source, "other_reading")
     end = table["time"].where(table["failed"]).groupby(table["unit"]).transform("min")
-    _refuse(
-        table[table["time"] > end],
-        source,
-        "it had failed before {time:g}. Give its replacement a new name, and count its age from 0.",
-    )
+    _refuse(table[table["time"] > end], source, "after_failure")
     if "removed" in table:
         table = table.assign(removed=table.groupby("unit")["removed"].transform("any"))
     return table, [], []
@@ -152,35 +140,21 @@ def _histories(table: pd.DataFrame, source: str) -> Merged:
     end = table["time"].where(~table["new"]).groupby(table["unit"]).transform("max")
     table = table.assign(end=end)
     known, starts = table["new"] & end.notna(), table["event"] == "start"
-    # A start opens a further window of watch, if the new table has the end before it.
-    closed = table["unit"].isin(
-        table["unit"][table["confirmed"] & (table["event"] == "end") & (table["time"] == end)]
-    )
+    final = (table["event"] == "end") & (table["time"] == end)
+    # A start opens a further observation window, if the new table has the end before it.
+    closed = table["unit"].isin(table["unit"][table["confirmed"] & final])
     starts &= (table["time"] <= end) | ~(closed | table.duplicated(["unit", "new"]))
-    _refuse(
-        table[known & (table["time"] < end)],
-        source,
-        "its {event} at {time:g} is not in the old records, which run to {end:g}. Use the same clock in both, or "
-        "fit the present table afresh.",
-    )
-    _refuse(
-        table[known & starts & (table["time"] > end)],
-        source,
-        "nothing is known from {end:g} to its start at {time:g}. Give the whole of its history, with its earlier "
-        "windows of watch.",
-    )
+    _refuse(table[known & (table["time"] < end)], source, "inserted_event")
+    _refuse(table[known & starts & (table["time"] > end)], source, "gap")
     goes_on = table["unit"].isin(table["unit"][known]) & ~closed
-    table = table[
-        ~(known & starts) & ~(goes_on & ~table["new"] & (table["event"] == "end") & (table["time"] == end))
-    ]
+    table = table[~(known & starts) & ~(goes_on & ~table["new"] & final)]
     return _in_order(table.drop(columns="end"), ["time"]), [], []
 
 
 def _counts(table: pd.DataFrame, source: str) -> Merged:
     numbered = table["new"] & table["unit"].str.fullmatch(r"row \d+")
-    table = table.assign(
-        unit=table["unit"].mask(numbered, table["unit"] + f" of update at {np.sum(~table['new'])}")
-    )
+    suffix = f" of update at {np.sum(~table['new'])}"
+    table = table.assign(unit=table["unit"].mask(numbered, table["unit"] + suffix))
     shared = table["unit"][table["new"]].isin(table["unit"][~table["new"]]).any()
     note = "The new totals of a unit are added to its old ones, so they must cover only the time since."
     return table, [], [note] * bool(shared)
@@ -190,8 +164,8 @@ def _in_order(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return table.iloc[np.lexsort([*(table[key] for key in reversed(keys)), pd.factorize(table["unit"])[0]])]
 
 
-def _refuse(rows: pd.DataFrame, source: str, fault: str) -> None:
-    shown = rows.head(SHOWN).to_dict("records")
+def _refuse(rows: pd.DataFrame, source: str, key: str) -> None:
+    shown, fault = rows.head(SHOWN).to_dict("records"), _FAULTS[key]
     raise_faults([f"{source}, unit '{row['unit']}': {fault.format(**row)}" for row in shown], len(rows))
 
 

@@ -1,4 +1,4 @@
-"""Which kind of records a table holds."""
+"""Read a table as whichever kind of records it holds."""
 
 from collections.abc import Sequence
 
@@ -12,10 +12,12 @@ from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
 
 
-def read_any(source: Source | Table, form: ReadOptions | None = None, extras: Sequence[str] = ()) -> Records:
-    """The kind that explains most columns. If none reads, the error is that of the kind which came nearest."""
+def read_any(
+    source: Source | Table, options: ReadOptions | None = None, extras: Sequence[str] = ()
+) -> Records:
+    """Read the kind that explains most columns. If none can be read, raise the error of the nearest kind."""
     found, errors = list[tuple[int, Records]](), []
-    table = source if isinstance(source, Table) else Table(source, form or ReadOptions())
+    table = source if isinstance(source, Table) else Table(source, options or ReadOptions())
     for kind in (Counts, Histories, Readings, Lifetimes):
         try:
             records = kind.read(table, extras, extras)

@@ -13,44 +13,23 @@ from bayesrel.core.wording import counted
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.episodes import Episodes
-from bayesrel.records.readers import (
-    ages,
-    calendars,
-    grouped,
-    logs,
-    registers,
-    returns,
-    spare_columns,
-    states,
-    truncation,
-    wide,
-)
-from bayesrel.tables import vocabulary
+from bayesrel.records.readers import ages, grouped, log_lifetimes, registers, returns, truncation, unused
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import ANY_WORD, Source, Table
+from bayesrel.tables.table import Source, Table
+from bayesrel.tables.vocabulary import DATE_ROLES
 
 
 class Lifetimes(Records):
-    """Each row is `count` units that were watched from age `entry` and failed in (`lower`, `upper`].
+    """Ages at failure or censoring, as `read_lifetimes` returns them. All ages are in `time_unit`.
 
-    Equal bounds are an exact failure, and an infinite `upper` is a unit last seen working. Rows of one `unit` that
-    follow on from each other in age are one life. Two columns are there only if some row needs them: `truncation`,
-    the age by which a unit had to fail to be in the records; and `removed`, for one that left service unfailed.
+    Each row of `table` is `count` units that were observed from age `entry` and failed in (`lower`, `upper`]. Equal
+    bounds are an exact failure, and an infinite `upper` is right censoring. Rows of one `unit` that follow on from each
+    other in age are episodes of one lifetime. Two columns are there only if some row needs them: `truncation`, the age
+    by which a unit had to fail to be in the records; and `removed`, for a unit that left service unfailed.
     """
 
     kind = "lifetimes"
-    roles = (
-        "time",
-        "failed",
-        "censored",
-        "lower",
-        "upper",
-        "entry",
-        "count",
-        "unit",
-        "mode",
-        *vocabulary.DATE_ROLES,
-    )
+    roles = ("time", "failed", "censored", "lower", "upper", "entry", "count", "unit", "mode", *DATE_ROLES)
     named_roles = ("event", "shipped", "truncation", *grouped.ROLES)
     own_options = ("failures_only", "warranty_length", "own_windows", "merge_within")
     time_roles = ("time", "lower", "upper", "entry", "truncation")
@@ -58,60 +37,44 @@ class Lifetimes(Records):
 
     @classmethod
     def _reshaped(cls, table: Table) -> Table:
-        if table.form.wide == "returns" or (not table.form.wide and _holds_returns(table)):
-            table.form = table.form.with_options(wide="returns")
-            for role in ("installed", "date", "time"):
-                if role in table and "shipped" not in table:
-                    table.columns["shipped"] = table.columns.pop(role)
-            if "shipped" not in table and len(found := vocabulary.candidates("shipped", table.unused)) == 1:
-                table.columns["shipped"] = found[0]
-            return table
-        if "date" in table and _is_log(table):
-            if "failed" in table and "event" not in table:
-                table.columns["event"] = table.columns.pop("failed")
-            if "event" not in table:
-                table.find("event")
-            if "event" not in table and (name := vocabulary.last_resort("event", table.unused)):
-                table.columns["event"] = name
-        elif "event" in table and "failed" not in table:
-            table.columns["failed"] = table.columns.pop("event")
-        spare_columns.find_truncation(table)
+        if returns.recognises(table):
+            return returns.prepare(table)
+        log_lifetimes.settle_events(table)
+        unused.find_truncation(table)
         return super()._reshaped(table)
 
     @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
-        logged, unit = _holds_events(table), None
-        for key in (
-            key for key in ("own_windows", "merge_within") if getattr(table.form, key) and not logged
-        ):
-            raise InputError(
-                f"{table.source}: {key} is for a dated log of events, and this is not one. Leave it out."
-            )
-        if table.form.wide == "returns":
-            frame, unit = returns.lifetimes(table)
+        logged, unit = log_lifetimes.recognises(table), None
+        for key in ("own_windows", "merge_within"):
+            if getattr(table.options, key) and not logged:
+                raise table.error(f"{key} is for a dated log of events, and this is not one. Leave it out.")
+        if table.options.wide == "returns":
+            rows, unit = returns.lifetimes(table)
         elif logged:
-            frame = logs.lives(table)
+            rows = log_lifetimes.lifetimes(table)
             if table.faulty.any():
-                return frame
-        elif not calendars.is_dated(table) and grouped.find(table):
-            frame = grouped.lifetimes(table)
+                return rows
+        elif not table.is_dated and grouped.find(table):
+            rows = grouped.lifetimes(table)
         else:
-            frame = _counted(
-                table, registers.lifetimes(table) if calendars.is_dated(table) else ages.lifetimes(table)
-            )
-            failed = np.isfinite(frame["upper"].to_numpy())
-            spare_columns.ask(table, np.where(failed, frame["upper"], frame["lower"]), failed)
+            rows = registers.lifetimes(table) if table.is_dated else ages.lifetimes(table)
+            rows.insert(3, "count", table.counts())
+            if "unit" in table:
+                rows.insert(4, "unit", table.text("unit"))
+            failed = np.isfinite(rows["upper"].to_numpy())
+            unused.check(table, np.where(failed, rows["upper"], rows["lower"]), failed)
         if "mode" in table:
-            frame["mode"] = table.text("mode")[frame.index]
+            rows["mode"] = table.text("mode")[rows.index]
             if table.columns["mode"] in (table.columns.get("failed"), table.columns.get("event")):
-                frame["mode"] = frame["mode"].where(np.isfinite(frame["upper"]), "")
-        frame = truncation.within_warranty(table, truncation.truncated(table, frame))
-        frame.attrs |= {"time_unit": unit} if unit else {}
-        return frame
+                rows["mode"] = rows["mode"].where(np.isfinite(rows["upper"]), "")
+        rows = truncation.within_warranty(table, truncation.truncated(table, rows))
+        rows.attrs |= {"time_unit": unit} if unit else {}
+        return rows
 
     @cached_property
     def episodes(self) -> Episodes:
-        """Which rows are of one life."""
+        """Which rows are episodes of one lifetime."""
         return Episodes.of(self.table)
 
     @property
@@ -121,17 +84,19 @@ class Lifetimes(Records):
         return ~(self.failed | removed) & (self["count"] > 0) & self.episodes.last
 
     def with_history(self, rows: Array) -> tuple[Self, Array]:
-        """The records of the lives of some rows, whose positions rise; and the positions of those rows in them."""
+        """Some rows with all other episodes of their lifetimes, and their positions there. `rows` must be sorted."""
         first = self.episodes.first
         chosen = np.flatnonzero(np.isin(first, first[rows])) if self.episodes.several else rows
         return replace(self, table=self.table.iloc[chosen]), np.searchsorted(chosen, rows)
 
     @property
     def exact(self) -> Array:
+        """Whether each row is a failure at a known age."""
         return self["lower"] == self["upper"]
 
     @property
     def failed(self) -> Array:
+        """Whether each row is a failure, exact or in an interval."""
         return np.isfinite(self["upper"])
 
     @property
@@ -159,15 +124,12 @@ class Lifetimes(Records):
 
     def __str__(self) -> str:
         totals = self.totals()
-        kinds = [
-            f"{n:,} {kind}-censored" for kind in ("left", "interval") if (n := totals[f"{kind}_censored"])
-        ]
+        censored = {kind: totals[f"{kind}_censored"] for kind in ("left", "interval", "right")}
+        kinds = [f"{censored[kind]:,} {kind}-censored" for kind in ("left", "interval") if censored[kind]]
         failures = counted(totals["failures"], "failure") + (f" ({', '.join(kinds)})" if kinds else "")
         late = counted(totals["late_entries"], "late entry", "late entries")
         late += f", {totals['right_truncated']:,} right-truncated" if "right_truncated" in totals else ""
-        return (
-            f"{counted(totals['units'], 'unit')}: {failures}, {totals['right_censored']:,} censored, {late}"
-        )
+        return f"{counted(totals['units'], 'unit')}: {failures}, {censored['right']:,} censored, {late}"
 
     def merged(self) -> Self:
         informative = self.table[(self["count"] > 0) & (self.last_seen > self["entry"])]
@@ -179,9 +141,8 @@ class Lifetimes(Records):
             # How far a unit has aged depends on its earlier rows.
             return replace(self, table=self.table[self["count"] > 0])
         keys = [key for key in ("lower", "upper", "entry", "truncation", "mode") if key in self.table]
-        return replace(
-            self, table=informative.groupby([*keys, *self.covariate_keys], as_index=False)["count"].sum()
-        )
+        groups = informative.groupby([*keys, *self.covariate_keys], as_index=False)
+        return replace(self, table=groups["count"].sum())
 
     def rescaled(self, factors: Array, shifts: Array = 0.0) -> Self:
         """The records with every age of each row multiplied by its factor, and then moved by its shift."""
@@ -189,45 +150,19 @@ class Lifetimes(Records):
         return replace(self, table=self.table.assign(**{key: self[key] * factors + shifts for key in keys}))
 
 
-def _holds_returns(table: Table) -> bool:
-    return len(wide.timed(table)) > 1 and not {"failed", "censored", "lower", "upper"} & set(table.columns)
-
-
-def _is_log(table: Table) -> bool:
-    """Whether dated rows are events, several to a unit, and not the units of a register."""
-    if "failure_date" in table or "removed" in table:
-        return False
-    return (
-        "installed" not in table
-        or "event" in table
-        or "failed" not in table
-        or not states.are_of_units(table)
-    )
-
-
-def _holds_events(table: Table) -> bool:
-    """Whether the table is to be read as a log, be it with no column of events."""
-    if "event" in table:
-        return True
-    stated = {"failed", "censored", "failure_date", "removed"} & table.columns.keys()
-    return "date" in table and not stated and ("installed" not in table or ANY_WORD in table.form.events)
-
-
-def _counted(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    frame.insert(3, "count", table.counts())
-    if "unit" in table:
-        frame.insert(4, "unit", table.text("unit"))
-    return frame
-
-
 def read_lifetimes(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Lifetimes:
-    """Read ages at failure from a CSV file, a workbook or a DataFrame.
+    """Read ages at failure or censoring: from a list, a life table, a register, a dated log or warranty returns.
 
-    The roles are `time` with `failed` or `censored`, or `lower` and `upper`, or the dates `installed`, `failure_date`
-    and `removed`; and `entry`, `truncation`, `count`, `unit` and `mode`. Where `failed` counts units, `censored`,
-    `tested`, `passed` or `at_risk` counts the others. A dated log of events, and warranty returns, are read too.
+    Args:
+        source: The path of a CSV file or an .xlsx workbook, or a DataFrame.
+        covariates: The headers of further columns to keep.
+        **options: The keys of [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`.
+            Any other keyword is a role, and names its column, as in `time="hours"`.
+            The roles are `time` with `failed` or `censored`, or `lower` and `upper`, or the dates `installed`,
+            `failure_date` and `removed`; and `entry`, `truncation`, `count`, `unit` and `mode`. Where `failed` counts
+            units, `censored`, `tested`, `passed` or `at_risk` counts the others.
 
-    The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
-    other names the column that plays a role, as in `time="hours"`. `covariates` are further columns to keep.
+    Returns:
+        The checked lifetimes. Ages are in the table's own unit. Dates become ages in `time_unit`, by default days.
     """
     return Lifetimes.read(Table(source, ReadOptions.of(options)), covariates).warned()

@@ -1,4 +1,4 @@
-"""Survival as the records alone show it, with no distribution assumed."""
+"""Nonparametric estimates of survival: Kaplan-Meier and Turnbull."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from bayesrel.records.readings import Readings
 
 
 class Steps(NamedTuple):
-    """Survival falls to `survival[i]` somewhere in (`lower[i]`, `upper[i]`], for a unit working at `start`."""
+    """A survival curve, for a unit working at `start`. It falls to `survival[i]` within (`lower[i]`, `upper[i]`]."""
 
     name: str
     start: float
@@ -38,9 +38,8 @@ def survival_steps(records: Lifetimes) -> Steps:
     def running(positions: Array, weights: Array) -> Array:
         return np.cumsum(np.bincount(positions, weights, size + 1))[:size]
 
-    present = running(np.searchsorted(upper, entry, side="right"), count) - running(
-        first[~failed], count[~failed]
-    )
+    entered = running(np.searchsorted(upper, entry, side="right"), count)
+    present = entered - running(first[~failed], count[~failed])
     hazard = np.full(size, 1 / (size + 1))
     for _ in range(5000):
         # Flooring the factors keeps later steps defined where all who were then at risk have failed.
@@ -59,9 +58,9 @@ def survival_steps(records: Lifetimes) -> Steps:
 
 
 def share_failed(records: Lifetimes, age: float) -> tuple[float, float] | None:
-    """The share failed by `age`, and the number of units in a plain sample that would show it as surely.
+    """The share failed by `age`, and its effective sample size.
 
-    That number is from Greenwood's variance. The result is None if the units were not watched from new up to that age,
+    That size is from Greenwood's variance. The result is None if the units were not observed from new up to that age,
     if many failed in an interval around it, or if they are on record only because they failed.
     """
     records = records.merged()
@@ -77,11 +76,9 @@ def share_failed(records: Lifetimes, age: float) -> tuple[float, float] | None:
         variance = np.sum((survival[:-1] / survival[1:] - 1) / np.maximum(steps.at_risk[before], 1))
         units = (1 - survival[-1]) / survival[-1] / variance
     unknown = count @ (records.failed & (records["lower"] < age) & (records["upper"] > age))
-    return (
-        (float(1 - survival[-1]), float(units))
-        if unknown <= 0.1 * (count @ (records["upper"] <= age))
-        else None
-    )
+    if unknown > 0.1 * (count @ (records["upper"] <= age)):
+        return None
+    return float(1 - survival[-1]), float(units)
 
 
 def first_passages(readings: Readings, sign: float, level: float) -> Lifetimes:
@@ -96,13 +93,9 @@ def first_passages(readings: Readings, sign: float, level: float) -> Lifetimes:
     time, worn = ends["time"].to_numpy(), (ends["room"] <= 0).to_numpy()
     crossed = (time + (time - ends["earlier"]) * ends["room"] / (ends["was"] - ends["room"])).to_numpy()
     age = np.where(worn & ~np.isnan(crossed), crossed, time)
-    lives = {
-        "lower": np.where(worn & np.isnan(crossed), 0, age),
-        "upper": np.where(worn | ends["failed"], age, np.inf),
-    }
-    return Lifetimes(
-        pd.DataFrame({**lives, "entry": 0.0, "count": 1, "unit": ends["unit"].to_numpy()}), readings.time_unit
-    )
+    lower, upper = np.where(worn & np.isnan(crossed), 0, age), np.where(worn | ends["failed"], age, np.inf)
+    columns = {"lower": lower, "upper": upper, "entry": 0.0, "count": 1, "unit": ends["unit"].to_numpy()}
+    return Lifetimes(pd.DataFrame(columns), readings.time_unit)
 
 
 def _innermost(opens: Array, closes: Array, entries: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Wear, measured from time to time."""
+"""Readings of degradation: each unit's level of wear at several ages."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,13 +15,21 @@ from bayesrel.records.readers import calendars, renewals, states, wide
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
 
+_FAULTS = {
+    "repeated": "there is already a reading at {time}. Keep one; or give each position that is measured a unit name "
+    "of its own.",
+    "after_failure": "this comes after the unit failed at {end:g}. If it was renewed, write replacement in a column "
+    "'event', in a row at that time.",
+}
+
 
 class Readings(Records):
-    """Each row is a unit's `level` at an age. The rows are sorted by unit, then by age.
+    """Measurements of wear, as `read_readings` returns them.
 
-    `failed` marks the age at which a unit failed suddenly. Only with that column may a level be empty, in a row
-    that says when the unit failed or was last known to work. A covariate holds for the time up to its row.
-    A life after a renewal is a unit of its own, and `removed`, if there, marks the rows of those that a renewal ended.
+    Each row of `table` is a `unit`'s `level` at the age `time`, in `time_unit`. Rows are sorted by unit, then by age.
+    `failed` marks the age at which a unit failed suddenly. Only with that column may a level be empty, in a row that
+    says when the unit failed or was last known to work. A covariate holds for the time up to its row. A lifetime after
+    a renewal is a unit of its own, and `removed`, if there, marks the rows of the units that a renewal ended.
     """
 
     kind = "readings"
@@ -35,69 +43,54 @@ class Readings(Records):
     @classmethod
     def _reshaped(cls, table: Table) -> Table:
         renewals.find(table)
-        by = None if table.form.wide else wide.detected(table)
-        return wide.lengthened(table, by, cls.cell_roles) if by else super()._reshaped(table)
+        by = None if table.options.wide else wide.detected(table)
+        return wide.to_long(table, by, cls.cell_roles) if by else super()._reshaped(table)
 
     @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
-        role = "date" if "date" in table else "time"
+        role = table.first_of("date", "time")
         table.require(role, "the age at each reading", wide.HINT)
         if "level" not in table and "unit" in table and len(table.unused) == 1:
             table.columns["level"] = table.unused[0]
         table.require("level", "the wear that was measured", wide.HINT * ("unit" not in table))
-        frame = pd.DataFrame({"unit": table.units(), **_ages(table)})
-        frame["level"] = table.numbers("level", empty=np.nan)
-        frame["failed"] = states.failure_flags(table) if "failed" in table else False
-        table.failed = np.where(frame["failed"], 1, np.nan)
-        kinds, owner = np.zeros(len(frame), dtype=int), table.owners
+        rows = pd.DataFrame({"unit": table.units(), **_ages(table)})
+        rows["level"] = table.numbers("level", empty=np.nan)
+        rows["failed"] = states.failure_flags(table) if "failed" in table else False
+        table.outcomes = np.where(rows["failed"], 1, np.nan)
+        kinds, unit_id = np.zeros(len(rows), dtype=int), table.unit_ids
         if "indicator" in table:
             kinds, names = table.coded("indicator")
-            frame["indicator"] = names[kinds]
-        renewed = np.zeros(len(frame), dtype=bool)
+            rows["indicator"] = names[kinds]
+        renewed = np.zeros(len(rows), dtype=bool)
         if "event" in table:
             renewed, sudden = renewals.events(table)
-            frame = renewals.split(table, frame.assign(failed=frame["failed"] | sudden), renewed)
-            owner = pd.factorize(frame["unit"])[0]
+            rows = renewals.split(table, rows.assign(failed=rows["failed"] | sudden), renewed)
+            unit_id = pd.factorize(rows["unit"])[0]
         # With a column of states, a row with no level still says that the unit was working.
-        skipped = (frame["level"].isna() & ~frame["failed"]).to_numpy() & ("failed" not in table)
+        skipped = (rows["level"].isna() & ~rows["failed"]).to_numpy() & ("failed" not in table)
         if count := np.sum(skipped & ~renewed):
             table.notes.append(f"With no level, and so skipped: {counted(count, 'row')}.")
-        time = frame["time"].to_numpy()
-        failed, unread = frame["failed"].to_numpy(), frame["level"].isna().to_numpy()
-        steps = np.diff(owner)
+        time = rows["time"].to_numpy()
+        failed, unread = rows["failed"].to_numpy(), rows["level"].isna().to_numpy()
+        steps = np.diff(unit_id)
         if np.all((steps > 0) | ((steps == 0) & (np.diff(time) > 0))):
             order: Array = slice(None)
         else:
-            order = np.lexsort([failed, unread, time, owner])
-            table.refuse(
-                pd.DataFrame(dict(enumerate([owner, time, kinds, unread]))).duplicated().to_numpy()
-                & ~skipped,
-                role,
-                lambda row: (
-                    f"there is already a reading at {table.cell(role, row)[1:-1]}. Keep one; or give each "
-                    "position that "
-                    "is measured a unit name of its own."
-                    + " To number the rows, use --column unit=#."
-                    * bool(table.origins)
-                ),
-            )
-        end = np.full(owner.max() + 1, np.inf)
-        np.fmin.at(end, owner[failed], time[failed])
-        table.refuse(
-            (time > end[owner]) & ~skipped,
-            role,
-            lambda row: (
-                f"this comes after the unit failed at {end[owner[row]]:g}. If it was renewed, write replacement in "
-                "a column 'event', in a row at that time."
-            ),
-        )
+            order = np.lexsort([failed, unread, time, unit_id])
+            again = pd.DataFrame(dict(enumerate([unit_id, time, kinds, unread]))).duplicated().to_numpy()
+            hint = " To number the rows, use --column unit=#." if table.wide_headers else ""
+            fault = _FAULTS["repeated"] + hint
+            table.refuse(again & ~skipped, role, lambda row: fault.format(time=table[role].quoted(row)[1:-1]))
+        end = np.full(unit_id.max() + 1, np.inf)
+        np.fmin.at(end, unit_id[failed], time[failed])
+        table.refuse((time > end[unit_id]) & ~skipped, role, _FAULTS["after_failure"], end=end[unit_id])
         table.refuse(failed & (time == 0), role, "a unit cannot fail at age 0. Correct it.")
         if skipped.all() and not table.faulty.any():
-            raise InputError(f"{table.source}: every level is empty. Enter the readings.")
-        return frame.iloc[order][~skipped[order]]
+            raise table.error("every level is empty. Enter the readings.")
+        return rows.iloc[order][~skipped[order]]
 
     def cautions(self) -> list[str]:
-        return [*super().cautions(), *renewals.unexplained(self.table)]
+        return [*super().cautions(), *renewals.unexplained_drops(self.table)]
 
     def current(self) -> Self:
         return replace(self, table=self.table[~self["removed"]]) if "removed" in self.table else self
@@ -127,29 +120,23 @@ class Readings(Records):
         return float(self["time"].max())
 
     def totals(self) -> dict[str, int]:
-        table = self.table
-        failures = table.loc[table["failed"], "unit"].nunique()
-        return {
-            "units": table["unit"].nunique(),
-            "readings": int(table["level"].count()),
-            "sudden_failures": failures,
-        }
+        units, readings = self.table["unit"], int(self.table["level"].count())
+        failures = units[self.table["failed"]].nunique()
+        return {"units": units.nunique(), "readings": readings, "sudden_failures": failures}
 
     def __str__(self) -> str:
-        totals = self.totals()
-        sudden = (
-            f", {counted(totals['sudden_failures'], 'sudden failure')}" if totals["sudden_failures"] else ""
-        )
-        return f"{counted(totals['units'], 'unit')}: {counted(totals['readings'], 'reading')}{sudden}"
+        units, readings, failures = self.totals().values()
+        sudden = f", {counted(failures, 'sudden failure')}" if failures else ""
+        return f"{counted(units, 'unit')}: {counted(readings, 'reading')}{sudden}"
 
 
 def _ages(table: Table) -> dict[str, Array]:
     if "date" not in table and "installed" in table:
         # Beside a date of installation, the times are calendar years.
         table.columns["date"] = table.columns["time"]
-        table.origins |= {"date": table.origins["time"]} if "time" in table.origins else {}
+        table.wide_headers |= {"date": table.wide_headers["time"]} if "time" in table.wide_headers else {}
     if "date" in table:
-        return calendars.reading_ages(table, table.owners)
+        return calendars.reading_ages(table)
     ages = table.ages("time")
     if ages.min() >= 1900 and ages.max() <= 2100 and np.all(ages == np.floor(ages)):
         table.notes.append(
@@ -173,12 +160,17 @@ def gauge_step(levels: Array) -> float:
 
 
 def read_readings(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Readings:
-    """Read wear readings from a CSV file, a workbook or a DataFrame.
+    """Read measurements of wear.
 
-    The roles are `unit`, `time` or `date`, `level`, `failed`, `indicator` and `installed`; and `event`, in which
-    `replacement` starts a new life.
+    Args:
+        source: The path of a CSV file or an .xlsx workbook, or a DataFrame.
+        covariates: The headers of further columns to keep.
+        **options: The keys of [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`.
+            Any other keyword is a role, and names its column, as in `level="depth"`.
+            The roles are `unit`, `time` or `date`, `level`, `failed`, `indicator` and `installed`; and `event`, in
+            which `replacement` starts a new lifetime.
 
-    The `options` are those under [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`. Any
-    other names the column that plays a role, as in `level="depth"`. `covariates` are further columns to keep.
+    Returns:
+        The checked readings. Ages are in the table's own unit. Dates become ages in `time_unit`, by default days.
     """
     return Readings.read(Table(source, ReadOptions.of(options)), covariates).warned()

@@ -1,4 +1,4 @@
-"""Dense readings, thinned to the scale on which wear is planned."""
+"""Thin dense readings of wear to a wider spacing."""
 
 from dataclasses import replace
 

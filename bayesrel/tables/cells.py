@@ -1,4 +1,4 @@
-"""From the bytes of a file to its header and cells."""
+"""Parse the bytes of a text file or a workbook into a header and cells."""
 
 import codecs
 import csv
@@ -20,25 +20,23 @@ from bayesrel.tables.layout import Cells, Row
 from bayesrel.tables.read_options import ReadOptions, option
 
 _DELIMITERS = ("\t", ";", ",", "|")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
 _HEAD = 200_000
-"""A longer text is split by pandas, once its beginning has shown its form."""
+"""A longer text is split by pandas, once its beginning has shown its layout."""
 
 
-def parse(content: bytes, source: str, form: ReadOptions) -> Cells:
+def parse(content: bytes, source: str, options: ReadOptions) -> Cells:
     """Find the encoding, the delimiter and the header, and split the rest into cells."""
-    if workbook.is_one(content, source):
-        return workbook.cells(content, source, form)
-    if form.sheet:
+    if workbook.is_workbook(content, source):
+        return workbook.parse(content, source, options)
+    if options.sheet:
         raise InputError(f"{source}: this is not a workbook, so it has no sheets. Leave out sheet.")
-    layout.require_narrow(_widest(content), source)
-    text, notes = _decode(content, source, form.encoding)
+    layout.require_narrow(_least_width(content), source)
+    text, notes = _decode(content, source, options.encoding)
     stated = re.match(r'"?sep=(.)"?(?=[\r\n])', text)
     text = text[stated.end() :] if stated else text
     delimiter = stated[1] if stated else _delimiter(text)
@@ -48,30 +46,28 @@ def parse(content: bytes, source: str, form: ReadOptions) -> Cells:
         raise InputError(
             f"{source}: there are over {limits.ROWS:,} rows. Merge equal ones with a count column."
         )
-    if len(text) > _HEAD and (quick := _quickly(text, content, delimiter, source, form, notes)):
+    if len(text) > _HEAD and (quick := _parse_long(text, content, delimiter, source, options, notes)):
         return quick
     rows = list(_rows(text, delimiter, source))
-    return layout.arranged(rows, layout.heading(rows, source, form.header_row), source, delimiter, notes)
+    header = layout.find_header(rows, source, options.header_row)
+    return layout.from_rows(rows, header, source, delimiter, notes)
 
 
-def _widest(content: bytes) -> int:
-    """The fewest cells that the widest of the first lines can have. It is known before the file takes more memory."""
+def _least_width(content: bytes) -> int:
+    """A lower bound on the number of columns, from the first lines. It is known before the file takes more memory."""
     lines = re.split(rb"[\r\n]+", content[: 200 * limits.COLUMNS], maxsplit=5)[:5]
-    bare = (
-        re.sub(rb'"[^"]*("|$)', b"x", line.replace(b"\0", b"")).rstrip(b"\t;,| ")
-        for line in lines
-        if len(line) > limits.COLUMNS
-    )
+    lines = [line.replace(b"\0", b"") for line in lines if len(line) > limits.COLUMNS]
+    bare = (re.sub(rb'"[^"]*("|$)', b"x", line).rstrip(b"\t;,| ") for line in lines)
     # A decimal comma may stand in each cell, but no row has more cells than its first kind of delimiter shows.
     counts = (next(filter(None, (line.count(mark.encode()) for mark in _DELIMITERS)), 0) for line in bare)
     return 1 + max(counts, default=0)
 
 
 def _decode(content: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
-    marked = [name for mark, name in _MARKS if content.startswith(mark)][:1]
+    marked = [name for name, marks in _BYTE_ORDER_MARKS.items() if content.startswith(marks)][:1]
     if not marked and content[:200].count(0) > len(content[:200]) / 3:
         marked = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    for name in [encoding] if encoding else marked or _guesses(content):
+    for name in [encoding] if encoding else marked or _likely_encodings(content):
         try:
             text = content.decode(name).removeprefix("\ufeff").removesuffix("\x1a")
         except UnicodeError:
@@ -83,19 +79,19 @@ def _decode(content: bytes, source: str, encoding: str | None) -> tuple[str, lis
     raise InputError(f"{source}: this is not a text table{f' in {encoding}' * bool(encoding)}. {remedy}")
 
 
-def _guesses(content: bytes) -> Iterator[str]:
-    """Western text has its accents one or two at a time. On so little, detection does worse than assuming it."""
+def _likely_encodings(content: bytes) -> Iterator[str]:
+    """Encodings to try, in order. Detection does badly on Western text, which has few accents, so that is assumed."""
     yield "utf-8"
+    head = content[:_HEAD]
     # Letters of Central Europe, which as Western text would be signs such as the pound inside a word.
-    if re.search(
-        rb"[a-zA-Z][\xa3\xa5\xb3\xb9\xbe\xbf][a-z]|[\xa3\xb3][aeiouy\xf3][a-z\xb3\xbf]", content[:_HEAD]
-    ):
-        yield from ["cp1250"] * (not re.search(rb"[\x80-\xff]{4}", content[:_HEAD]))
+    central = re.search(rb"[a-zA-Z][\xa3\xa5\xb3\xb9\xbe\xbf][a-z]|[\xa3\xb3][aeiouy\xf3][a-z\xb3\xbf]", head)
+    if central and not re.search(rb"[\x80-\xff]{4}", head):
+        yield "cp1250"
     if not re.search(rb"[\x80-\xff]{3}", content):
         yield "cp1252"
     import charset_normalizer
 
-    best = charset_normalizer.from_bytes(content[:_HEAD], cp_isolation=_CODE_PAGES).best()
+    best = charset_normalizer.from_bytes(head, cp_isolation=_CODE_PAGES).best()
     yield from [best.encoding] if best else []
     yield "cp1252"
 
@@ -104,21 +100,19 @@ def _delimiter(text: str) -> str:
     """The first delimiter that splits most lines, the header among them, into the same number of cells."""
     lines = [line for line in re.sub(r'"[^"]*"', "x", text[:_HEAD]).splitlines()[:50] if line.strip()]
 
-    def usual(counts: Counter) -> bool:
+    def consistent(counts: Counter) -> bool:
         count, times = max(counts.items(), key=lambda entry: entry[::-1], default=(0, 0))
         return bool(count) and times > len(lines) / 2
 
     spaced = Counter(len(line.split()) - 1 for line in lines)
-    aligned = len(lines) > 1 and len(spaced) == 1 and usual(spaced) and not re.search("[\t;,|]", lines[0])
+    by_spaces = consistent(spaced)
+    aligned = by_spaces and len(lines) > 1 and len(spaced) == 1 and not re.search("[\t;,|]", lines[0])
     for delimiter in _DELIMITERS if not aligned else ():
-        if usual(Counter(line.count(delimiter) for line in lines)):
+        if consistent(Counter(line.count(delimiter) for line in lines)):
             # One column of numbers with decimal commas has none in its header.
-            lone = (
-                all(re.fullmatch(r"[\d. ]+(,\d+)?", line.strip()) for line in lines[1:])
-                and "," not in lines[0]
-            )
-            return ";" if lone else delimiter
-    if usual(spaced) and (aligned or not any(mark in line for line in lines[-3:] for mark in _DELIMITERS)):
+            numbers = all(re.fullmatch(r"[\d. ]+(,\d+)?", line.strip()) for line in lines[1:])
+            return ";" if numbers and "," not in lines[0] else delimiter
+    if aligned or (by_spaces and not re.search("[\t;,|]", "".join(lines[-3:]))):
         return " "
     return max(reversed(_DELIMITERS), key=lambda mark: (sum(mark in line for line in lines), mark == ","))
 
@@ -137,63 +131,60 @@ def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
         raise InputError(f"{source}, row {opened}: a quotation mark is never closed. Close or remove it.")
 
 
-def _quickly(
-    text: str, stored: bytes, delimiter: str, source: str, form: ReadOptions, notes: list[str]
+def _parse_long(
+    text: str, stored: bytes, delimiter: str, source: str, options: ReadOptions, notes: list[str]
 ) -> Cells | None:
-    """A long table by pandas, with its numbers read as such. Anything irregular is left to the plain reader."""
+    """Parse a long table with pandas, numbers and all. Return None if it is irregular."""
     head = list(islice(_rows(text[:_HEAD], delimiter, source), 60))
-    if delimiter == " " or len(head) < 60 or (form.header_row or 0) > 50:
+    if delimiter == " " or len(head) < 60 or (options.header_row or 0) > 50:
         return None
-    top, content = layout.heading(head, source, form.header_row), text.encode()
-    plain = delimiter != ";" and form.decimal != ","
+    header, content = layout.find_header(head, source, options.header_row), text.encode()
+    plain = delimiter != ";" and options.decimal != ","
     # From version 3.1, pandas reads on several cores, but only from a file.
     path = Path(source).resolve() if content == stored and Path(source).is_file() else None
 
-    def read(**options: object) -> pd.DataFrame:
+    def read(**settings: object) -> pd.DataFrame:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             warnings.simplefilter("error", pd.errors.DtypeWarning)
-            frame = pd.read_csv(
+            data = pd.read_csv(
                 path or io.BytesIO(content),
                 compression=None,
                 sep=delimiter,
-                skiprows=top.last_row,
-                names=range(len(top.names)),
+                skiprows=header.last_row,
+                names=range(len(header.names)),
                 index_col=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 keep_default_na=False,
                 na_values=[""],
-                **options,
+                **settings,
             )
-        return frame.set_axis(pd.RangeIndex(top.last_row + 1, top.last_row + 1 + len(frame)))
+        return data.set_axis(pd.RangeIndex(header.last_row + 1, header.last_row + 1 + len(data)))
 
-    body = [row.cells for row in head if row.number > top.last_row and len(row.cells) == len(top.names)]
+    body = [row.cells for row in head if row.number > header.last_row and len(row.cells) == len(header.names)]
     words = [not any(map(numerals.looks_like, cells)) and any(cells) for cells in zip(*body, strict=True)]
-    kinds = {
-        place: "category"
-        for place, word in enumerate(words)
-        if word and len({row[place] for row in body}) < 9
-    }
+    kinds = {at: "category" for at, word in enumerate(words) if word and len({row[at] for row in body}) < 9}
     try:
         try:
-            frame = read(dtype=kinds if plain else object)
+            data = read(dtype=kinds if plain else object)
         except pd.errors.DtypeWarning:
-            frame = read(dtype=kinds, low_memory=False)
+            data = read(dtype=kinds, low_memory=False)
     except (ValueError, pd.errors.ParserWarning):
         return None
 
     def as_written(name: str) -> pd.Series | None:
-        """A column of names that look like numbers. None if its numbers spell them exactly."""
-        place = top.names.index(name)
-        if frame[place].dtype.kind in "ib" and not _zero_padded(content):
+        """A numeric column again as text, for use as names. None if its numbers spell them exactly."""
+        at = header.names.index(name)
+        if data[at].dtype.kind in "ib" and not _zero_padded(content):
             return None
-        return read(usecols=[place], dtype=object)[place]
+        return read(usecols=[at], dtype=object)[at]
 
-    return layout.tidied(frame, top, delimiter, notes)._replace(as_written=as_written)
+    return layout.from_grid(data, header, delimiter, notes)._replace(as_written=as_written)
 
 
 def _zero_padded(content: bytes) -> bool:
+    """Whether any number in the text starts with a needless zero, as 007 does."""
     whole, size = np.frombuffer(content, np.uint8), 2**17
     # In pieces that stay in the processor's cache.
     for codes in (whole[start : start + size + 2] for start in range(0, len(whole), size)):

@@ -1,4 +1,4 @@
-"""Dates as people and spreadsheets write them, as days since 1970."""
+"""Dates in the formats of people and spreadsheets, read as days since 1970."""
 
 import datetime
 import re
@@ -20,8 +20,8 @@ _CLOCK = (
     r" ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
 )
 _NAME = r"([a-z]{3,9})\.?"
-# The groups of each form, by letter: year, month, day, quarter and week; a and b are a day and a month in either order.
-_FORMS = [
+# Each format's groups, by letter: year, month, day, quarter and week; a and b are a day and a month in either order.
+_FORMATS = [
     (letters, re.compile(pattern + _CLOCK))
     for letters, pattern in (
         ("ymd", r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)"),
@@ -41,20 +41,20 @@ _FORMS = [
 ]
 
 
-def written(cell: Any) -> str:
-    """A cell as text, with a date in ISO form."""
+def as_text(cell: Any) -> str:
+    """A cell as text, with a date in ISO format."""
     return str(cell).removesuffix(" 00:00:00") if isinstance(cell, datetime.date) else str(cell)
 
 
 def looks_like(cell: Any) -> bool:
-    return isinstance(cell, datetime.date) or (isinstance(cell, str) and _split(cell) is not None)
+    return isinstance(cell, datetime.date) or (isinstance(cell, str) and _parse(cell) is not None)
 
 
-def swappable(cells: Iterable[Any]) -> tuple[str | None, str | None]:
-    """The order that most of these dates prove; and one that would be another date in the other order."""
+def day_month_order(cells: Iterable[Any]) -> tuple[str | None, str | None]:
+    """The order of day and month that most of these dates prove, and one date that is ambiguous."""
     votes, doubtful = {"day-first": 0, "month-first": 0}, None
     for cell in cells:
-        if isinstance(cell, str) and (parts := _split(cell)) and "a" in parts[0]:
+        if isinstance(cell, str) and (parts := _parse(cell)) and "a" in parts[0]:
             a, b = parts[0]["a"], parts[0]["b"]
             if max(a, b) > 12 >= min(a, b):
                 votes["day-first" if a > 12 else "month-first"] += 1
@@ -64,35 +64,34 @@ def swappable(cells: Iterable[Any]) -> tuple[str | None, str | None]:
 
 
 def read(cells: Sequence[Any], order: str | None, epoch: int = EXCEL_EPOCH) -> Array:
-    """NaN for what is not a date. A quarter or a week is its first day.
+    """Days since 1970, with NaN for what is not a date. A quarter or a week is its first day.
 
     A number is the middle of that year, or yyyymmdd, or a count of days from `epoch`, or of milliseconds from 1970.
     """
     if isinstance(cells, pd.DatetimeIndex):
-        return (
-            (cells if cells.tz is None else cells.tz_convert(None)) - _EPOCH
-        ).total_seconds().to_numpy() / 86400
+        naive = cells if cells.tz is None else cells.tz_convert(None)
+        return (naive - _EPOCH).total_seconds().to_numpy() / 86400
     return np.array([_days(cell, order == "month-first", epoch) for cell in cells], dtype=float)
 
 
 def placeholders(cells: Sequence[Any], days: Array, early: bool) -> Array:
-    """Which cells a system writes for no date: zeros, the year 9999, or the turn of a year that is far off.
+    """Whether each cell stands for no date: zeros, the year 9999, or the turn of a year that is far off.
 
     `days` are the cells as they were read. If `early`, the turn of 1900, which is day 0 of a spreadsheet, is far off.
     """
 
-    def is_one(cell: Any) -> bool:
-        text = re.sub(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", written(cell))
+    def is_placeholder(cell: Any) -> bool:
+        text = re.sub(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", as_text(cell))
         if re.fullmatch(r"[0:./ -]*0|#|295846[35](\.\d+)?", text):
             return True
-        parts = (_split(text) or [{}])[0]
+        parts = (_parse(text) or [{}])[0]
         year, day = parts.get("y", 2000), sorted(parts[key] for key in "abmd" if key in parts)
         far = year >= 2099 or year <= (1900 if early else 1799)
         return year in (0, 9999) or (far and day in ([12, 31], [12, 30], [1, 1], [0, 1]))
 
     found = np.zeros(len(days), dtype=bool)
-    for place in np.flatnonzero(~((days > EXCEL_EPOCH + 3) & (days < 47_000))):
-        found[place] = is_one(cells[int(place)])
+    for at in np.flatnonzero(~((days > EXCEL_EPOCH + 3) & (days < 47_000))):
+        found[at] = is_placeholder(cells[int(at)])
     return found
 
 
@@ -100,20 +99,25 @@ def today() -> float:
     return float((datetime.date.today() - _EPOCH.date()).days)
 
 
+def stamps(days: Array) -> Array:
+    """Days since 1970 as NumPy dates, which print as YYYY-MM-DD."""
+    return np.floor(np.nan_to_num(days)).astype("int64").astype("datetime64[D]")
+
+
 def months(days: Array) -> Array:
     """The number of the calendar month in which each day lies."""
-    stamps = np.floor(np.nan_to_num(days)).astype("int64").astype("datetime64[D]")
-    return np.where(np.isnan(days), np.nan, stamps.astype("datetime64[M]").astype(float))
+    return np.where(np.isnan(days), np.nan, stamps(days).astype("datetime64[M]").astype(float))
 
 
 def iso(days: float) -> str:
     return str(np.datetime64(int(np.floor(days)), "D"))
 
 
-def _split(text: str) -> tuple[dict[str, int], tuple] | None:
+def _parse(text: str) -> tuple[dict[str, int], tuple] | None:
+    """The numbers in a date, by their letters in `_FORMATS`, and the parts of its time of day."""
     text = text.strip().lower()
-    for letters, form in _FORMS:
-        if found := form.fullmatch(text):
+    for letters, pattern in _FORMATS:
+        if found := pattern.fullmatch(text):
             named = dict(zip(letters, found.groups(), strict=False))
             if named.get("m", "1").isalpha():
                 month = [str(at) for at, name in enumerate(_MONTHS, 1) if name.startswith(named["m"])]
@@ -138,10 +142,9 @@ def _days(cell: Any, month_first: bool, epoch: int) -> float:
                 return value / 86_400_000
             if not (value.is_integer() and (1850 <= value <= 2100 or value > 1e7)):
                 return value + epoch if 2100 < value < 80_000 else np.nan
-            cell = (
-                f"{value:.0f}-07-01" if value < 1e7 else re.sub(r"(\d\d)(\d\d)$", r"-\1-\2", f"{value:.0f}")
-            )
-        if (found := _split(str(cell))) is None:
+            digits = f"{value:.0f}"
+            cell = f"{digits}-07-01" if value < 1e7 else re.sub(r"(\d\d)(\d\d)$", r"-\1-\2", digits)
+        if (found := _parse(str(cell))) is None:
             return np.nan
         parts, (hour, minute, second, half, zone) = found
         if "a" in parts:
@@ -151,16 +154,15 @@ def _days(cell: Any, month_first: bool, epoch: int) -> float:
         hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour or 0)
         # Some systems close a day with 24:00.
         midnight = hours == 24 and not int(minute)
-        day = (
-            datetime.datetime.fromisocalendar(parts["y"], parts["w"], 1)
-            if "w" in parts
-            else datetime.datetime(parts["y"], parts["m"], parts.get("d", 1))
-        )
+        if "w" in parts:
+            day = datetime.date.fromisocalendar(parts["y"], parts["w"], 1)
+        else:
+            day = datetime.date(parts["y"], parts["m"], parts.get("d", 1))
         clock = datetime.time(23, 59, 59) if midnight else datetime.time(hours, int(minute or 0))
         moment = datetime.datetime.combine(day, clock)
     except (ValueError, OverflowError):
         return np.nan
     signed = zone and zone[0] in "+-"
-    ahead = int(f"{zone[0]}1") * (60 * int(zone[1:3]) + int(zone[3:].strip(":") or 0)) if signed else 0
-    days = ((moment - _EPOCH).total_seconds() + float(second or 0) - 60 * ahead) / 86400
+    offset = int(f"{zone[0]}1") * (60 * int(zone[1:3]) + int(zone[3:].strip(":") or 0)) if signed else 0
+    days = ((moment - _EPOCH).total_seconds() + float(second or 0) - 60 * offset) / 86400
     return days if 1800 <= parts["y"] <= 2200 else np.nan

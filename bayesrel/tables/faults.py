@@ -1,4 +1,4 @@
-"""How the faults of a table are told."""
+"""The errors that report the bad rows of a table, or what it lacks."""
 
 import re
 
@@ -9,10 +9,11 @@ from bayesrel.core.wording import counted
 from bayesrel.maths import Array
 
 SHOWN = 20
+"""The most bad rows that one error lists."""
 
 
-class Lacking(InputError):
-    """A table cannot be read until a role has a column, or an option a value. `remedy` says how in general."""
+class MissingInput(InputError):
+    """A table cannot be read until the role or option called `key` is given. `remedy` says how to give it."""
 
     def __init__(self, message: str, key: str = "", remedy: str = "") -> None:
         super().__init__(f"{message} {remedy}".strip())
@@ -26,13 +27,13 @@ def raise_faults(lines: list[str], total: int, hint: str = "") -> None:
         raise InputError("\n".join([*lines[:SHOWN], *more, hint]).strip())
 
 
-def lopsided(failed: Array) -> str:
-    """What it does to leave out rows with these values of `Table.failed`, if most are survivors or most failures."""
-    total = len(failed)
-    if total > 2 and np.count_nonzero(failed < 0) > 0.6 * total:
+def bias_of_dropping(outcomes: Array) -> str:
+    """A sentence on the bias from dropping rows with these `Table.outcomes`, or '' if they are mixed."""
+    total = len(outcomes)
+    if total > 2 and np.count_nonzero(outcomes < 0) > 0.6 * total:
         return "Rows with a word that is not known may all be failures, or all survivors. Without them, life is biased."
     for state, noun, effect in ((0, "survivor", "shorter"), (1, "failure", "longer")):
-        if (count := np.count_nonzero(failed == state)) > 0.6 * total:
+        if (count := np.count_nonzero(outcomes == state)) > 0.6 * total:
             if total == 1:
                 return f"This row is a {noun}. Without it, life looks {effect} than it is."
             share = f"All {total:,}" if count == total else f"{count:,} of the {total:,}"
@@ -40,7 +41,7 @@ def lopsided(failed: Array) -> str:
     return ""
 
 
-def no_number(cell: str) -> str:
+def not_a_number(cell: str) -> str:
     if re.search(r"^'[<>\u2264\u2265]|\d ?\+'$", cell):
         return f"{cell} is not a number, but a bound. Keep it one, in the columns lower and upper."
     return f"{cell} is not a number. Enter one."

@@ -1,4 +1,4 @@
-"""Where in a sheet of cells the records lie: below any title and the header, and above any totals."""
+"""Find the records in a grid of cells: below any title and the header, and above any totals."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -10,6 +10,7 @@ import pandas as pd
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
 from bayesrel.tables import dates, numerals, vocabulary
+from bayesrel.tables.column import Column
 from bayesrel.tables.read_options import option
 
 _TOTAL = re.compile(
@@ -23,14 +24,14 @@ class Row(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """A table. The index of `frame` is the row's number in the file.
+    """The parsed cells of a file. The index of `data` is each row's number in the file.
 
     If numbers were read as such, `as_written(header)` gives their column as text. In a workbook, `epoch` is the day
     from which day numbers count; and, by header, `uncalculated` names a cell whose formula has no result, and `merged`
     the rows that show the cell of another.
     """
 
-    frame: pd.DataFrame
+    data: pd.DataFrame
     delimiter: str
     notes: list[str]
     as_written: Callable[[str], pd.Series | None] | None = None
@@ -39,7 +40,7 @@ class Cells(NamedTuple):
     merged: Mapping[str, list[int]] = {}
 
 
-class Heading(NamedTuple):
+class Header(NamedTuple):
     """The names of the columns, whether the file gave each, and the last row before the records."""
 
     names: list[str]
@@ -52,9 +53,9 @@ def filled(cells: list[Any]) -> list[Any]:
     return [cell for cell in cells if cell != ""]
 
 
-def arranged(rows: list[Row], top: Heading, source: str, delimiter: str, notes: list[str]) -> Cells:
-    """The table that these rows hold."""
-    body, width = [row for row in rows if row.number > top.last_row], len(top.names)
+def from_rows(rows: list[Row], header: Header, source: str, delimiter: str, notes: list[str]) -> Cells:
+    """The table that the rows below the header hold."""
+    body, width = [row for row in rows if row.number > header.last_row], len(header.names)
     if long := [str(row.number) for row in body if len(row.cells) > width and filled(row.cells[width:])]:
         others = f" The same holds in {len(long) - 1:,} more: {', '.join(long[1:20])}." * (len(long) > 1)
         raise InputError(
@@ -62,33 +63,28 @@ def arranged(rows: list[Row], top: Heading, source: str, delimiter: str, notes: 
             f"Name every column, and put quotes around a cell that holds {delimiter!r}.{others}"
         )
     cells = [row.cells[:width] + [""] * (width - len(row.cells)) for row in body]
-    frame = pd.DataFrame(cells, [row.number for row in body], range(width), dtype=object)
-    return tidied(frame.mask(frame == ""), top, delimiter, notes)
+    data = pd.DataFrame(cells, [row.number for row in body], range(width), dtype=object)
+    return from_grid(data.mask(data == ""), header, delimiter, notes)
 
 
-def heading(rows: list[Row], source: str, header_row: int | None) -> Heading:
+def find_header(rows: list[Row], source: str, header_row: int | None) -> Header:
     """The header, with any row of units below it."""
     first = header_row or 1
     rows = [row for row in rows[: first + 200] if filled(row.cells)]
     if not rows:
         raise InputError(f"{source}: the file is empty. It needs a header row and a row for each record.")
-    start = (
-        next((at for at, row in enumerate(rows) if row.number == first), None)
-        if header_row
-        else _header(rows[:50])
-    )
+    numbered = {row.number: at for at, row in enumerate(rows)}
+    start = numbered.get(first) if header_row else _header_position(rows[:50])
     if start is None:
-        raise InputError(
-            f"{source}, row {header_row}: it is empty, so it cannot be the header. Check header_row."
-        )
+        raise InputError(f"{source}, row {first}: it is empty, so it cannot be the header. Check header_row.")
     line, cells = rows[start]
     if _is_data(filled(cells)[0]) and not header_row:
         raise InputError(
             f"{source}, row {line}: this is data. Add a row above it that names the columns; or, if it does, say so "
             f"{option('header_row', str(line))}."
         )
-    names = [" ".join(dates.written(cell).split()) for cell in cells]
-    names = names[: max(place for place, name in enumerate(names) if name) + 1]
+    names = [" ".join(dates.as_text(cell).split()) for cell in cells]
+    names = names[: max(at for at, name in enumerate(names) if name) + 1]
     require_narrow(len(names), source)
     notes = [f"The header is in row {line}; the rows above it were taken as a title."] * bool(start)
     below = rows[start + 1].cells if start + 2 < len(rows) else []
@@ -97,9 +93,8 @@ def heading(rows: list[Row], source: str, header_row: int | None) -> Heading:
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
         line = rows[start + 1].number
         notes.append(f"Row {line} was taken to give the units of the columns.")
-    return Heading(
-        [name or f"column {at + 1}" for at, name in enumerate(names)], list(map(bool, names)), line, notes
-    )
+    given = list(map(bool, names))
+    return Header([name or f"column {at + 1}" for at, name in enumerate(names)], given, line, notes)
 
 
 def require_narrow(columns: int, source: str) -> None:
@@ -109,50 +104,44 @@ def require_narrow(columns: int, source: str) -> None:
         )
 
 
-def tidied(frame: pd.DataFrame, top: Heading, delimiter: str, notes: list[str]) -> Cells:
+def from_grid(data: pd.DataFrame, header: Header, delimiter: str, notes: list[str]) -> Cells:
     """Name the columns, and leave out what holds no record: empty rows and columns, and repeated headers."""
-    notes, present = [*notes, *top.notes], frame.notna().to_numpy()
+    notes, present = [*notes, *header.notes], data.notna().to_numpy()
     kept = present.any(axis=1)
-    if frame.shape[1] > 1 and not pd.api.types.is_numeric_dtype(frame.iloc[:, -1]):
-        again = (
-            frame.iloc[:, -1].eq(top.names[-1]).to_numpy() & frame.iloc[:, -2].eq(top.names[-2]).to_numpy()
-        )
-        notes += [
-            f"The header comes again in row {row}, and was skipped each time."
-            for row in frame.index[again][:1]
-        ]
+    if data.shape[1] > 1 and not pd.api.types.is_numeric_dtype(data.iloc[:, -1]):
+        last, previous = (data.iloc[:, at].eq(header.names[at]).to_numpy() for at in (-1, -2))
+        if (again := last & previous).any():
+            notes.append(f"The header comes again in row {data.index[again][0]}, and was skipped each time.")
         kept = kept & ~again
-    frame = frame.set_axis(top.names, axis=1)
-    used = np.array(top.given) | present.any(axis=0)
-    return Cells(frame if kept.all() and used.all() else frame.loc[kept, used], delimiter, notes)
+    data = data.set_axis(header.names, axis=1)
+    used = np.array(header.given) | present.any(axis=0)
+    return Cells(data if kept.all() and used.all() else data.loc[kept, used], delimiter, notes)
 
 
 _CHANCE_SUMS = 6
 """In a table of so few rows, the last may be the sum of the others by chance."""
 
 
-def without_totals(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """A last row is of totals if it says so, or if it has no name and holds the sum of each column."""
-    last = frame.iloc[-1].dropna() if len(frame) > 1 else pd.Series()
+def without_totals(data: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Drop a last row of totals: one that says so, or that has no name and holds the sum of each column."""
+    last = data.iloc[-1].dropna() if len(data) > 1 else pd.Series()
     words = last[[isinstance(cell, str) and not _is_data(cell) and bool(cell.strip()) for cell in last]]
-    labelled = any(
-        _TOTAL.fullmatch(word.strip()) and frame[name].eq(word).sum() == 1
-        for name, word in words.iloc[:2].items()
-    )
-    if not (labelled or (words.empty and len(frame) > 3 and len(last) > 1 and _sums(frame[last.index]))):
-        return frame, []
-    nameless = any(not _is_data(cell) for cell in frame.iloc[0].drop(last.index))
-    if not (labelled or nameless) and len(frame) <= _CHANCE_SUMS:
-        return frame, [
-            f"Row {frame.index[-1]} is the sum of those above, but was read as a record. If not, remove it."
-        ]
-    return frame.iloc[:-1], [f"Row {frame.index[-1]} holds totals, and was not read as a record."]
+    firsts = words.iloc[:2].items()
+    labelled = any(_TOTAL.fullmatch(text.strip()) and data[name].eq(text).sum() == 1 for name, text in firsts)
+    may_be_sums = words.empty and len(data) > 3 and len(last) > 1
+    if not (labelled or (may_be_sums and _ends_in_sums(data[last.index]))):
+        return data, []
+    nameless = any(not _is_data(cell) for cell in data.iloc[0].drop(last.index))
+    if not (labelled or nameless) and len(data) <= _CHANCE_SUMS:
+        note = f"Row {data.index[-1]} is the sum of those above, but was read as a record. If not, remove it."
+        return data, [note]
+    return data.iloc[:-1], [f"Row {data.index[-1]} holds totals, and was not read as a record."]
 
 
-def _sums(frame: pd.DataFrame) -> bool:
+def _ends_in_sums(data: pd.DataFrame) -> bool:
     # A few rows are enough to rule most tables out.
-    for rows in (frame.tail(20), frame):
-        values = np.column_stack([numerals.loosely(rows[name]) for name in rows])
+    for rows in (data.tail(20), data):
+        values = np.column_stack([Column(name, rows[name]).rough_numbers for name in rows])
         above, last = np.nan_to_num(values[:-1]), values[-1]
         if np.isnan(last).any() or np.any(last < above.max(axis=0)) or np.sum(last > above.max(axis=0)) < 2:
             return False
@@ -163,34 +152,24 @@ def _is_data(cell: Any) -> bool:
     return not isinstance(cell, str) or numerals.looks_like(cell) or dates.looks_like(cell)
 
 
-def _header(rows: list[Row]) -> int:
+def _header_position(rows: list[Row]) -> int:
     """The row of words that names most roles; failing that, the first that is nearly as full as the records."""
     cells = [filled(row.cells) for row in rows]
-    data = [any(map(_is_data, row)) for row in cells]
-    usual = np.median([len(row) for row in cells[len(cells) // 2 :]])
+    has_data = [any(map(_is_data, row)) for row in cells]
+    width = np.median([len(row) for row in cells[len(cells) // 2 :]])
     # A pair such as "Printed:, 2024-05-01" is part of a title, and so is what stands above an empty row near the top.
-    gap = max(
-        (
-            at
-            for at in range(1, min(len(rows), 12))
-            if rows[at].number > rows[at - 1].number + 1 and not data[at]
-        ),
-        default=0,
-    )
-    records = [
-        at
-        for at, row in enumerate(cells)
-        if at >= gap and data[at] and len(row) > 0.6 * usual and not str(row[0]).endswith(":")
-    ]
+    after_empty = [at for at in range(1, min(len(rows), 12)) if rows[at].number > rows[at - 1].number + 1]
+    start = max((at for at in after_empty if not has_data[at]), default=0)
+    full = [at for at, row in enumerate(cells) if len(row) > 0.6 * width]
+    records = [at for at in full if at >= start and has_data[at] and not str(cells[at][0]).endswith(":")]
     end = records[0] if records else len(rows)
-    if end < len(rows) and sum(map(_is_data, cells[end])) > 1 and not _is_data(cells[end][0]):
+    if records and sum(map(_is_data, cells[end])) > 1 and not _is_data(cells[end][0]):
         # The header of a wide table has times for names.
         wide = vocabulary.score(cells[end]) and not any(len(row) >= len(cells[end]) for row in cells[:end])
-        if wide or not any(len(row) > 0.6 * usual for row in cells[:end]):
+        if wide or end == full[0]:
             return end
-    full = [at for at in range(end) if len(cells[at]) > 0.6 * usual and not data[at]]
     return max(
-        full,
+        (at for at in full if at < end and not has_data[at]),
         key=lambda at: (vocabulary.score(cells[at]), len(cells[at]), at if records else -at),
         default=max(end - 1, 0),
     )

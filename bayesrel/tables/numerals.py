@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Numbers with any decimal mark and any separator of thousands."""
 
 import re
 from collections.abc import Iterable
@@ -6,7 +6,6 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayesrel.maths import Array
 
@@ -52,13 +51,6 @@ def read(cells: Iterable[Any], mark: str) -> Array:
             return np.nan
 
     return np.array([one(cell) for cell in cells], dtype=float)
-
-
-def loosely(column: pd.Series) -> Array:
-    """A column's numbers, for a guess at its nature: a doubtful mark is taken as decimal."""
-    if pd.api.types.is_numeric_dtype(column):
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    return read(column, proven_mark(cell for cell in column if isinstance(cell, str)) or ".")
 
 
 def _pattern(template: str, mark: str) -> str:

@@ -1,4 +1,4 @@
-"""How a table is to be read: all that a file cannot say for itself."""
+"""The options for reading a table, and how a message shows them."""
 
 import codecs
 import re
@@ -58,7 +58,7 @@ class ReadOptions(Options):
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
-        """From keywords, among which any that is not an option is the role of a column."""
+        """The options from a reader's keywords. A keyword that is not an option is the role of a column."""
         given = {key: value for key, value in options.items() if value is not None}
         own: dict[str, Any] = {key: given.pop(key) for key in cls.model_fields if key in given}
         return cls(columns={**own.pop("columns", {}), **given}, **own)
@@ -72,14 +72,14 @@ class ReadOptions(Options):
 
     @field_validator("decimal")
     @classmethod
-    def _a_mark(cls, mark: str | None) -> str | None:
+    def _check_decimal(cls, mark: str | None) -> str | None:
         if mark not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', but is {mark!r}.")
         return mark
 
     @field_validator("encoding")
     @classmethod
-    def _known(cls, name: str | None) -> str | None:
+    def _check_encoding(cls, name: str | None) -> str | None:
         try:
             "".encode(codecs.lookup(name or "ascii").name)
         except LookupError:

@@ -1,4 +1,4 @@
-"""The headers by which a column's role and unit are known."""
+"""What the words in a header say of its column's role and unit."""
 
 import re
 from collections.abc import Iterable
@@ -27,35 +27,24 @@ _CODES |= {"mile": "miles", "cyc": "cycles", "quarter": "quarters"}
 
 # A header of only a plural unit, such as `hours`, is a time. A singular, such as `year`, may be a date.
 _SYNONYMS = {
-    "time": {
-        "age",
-        "life",
-        "lifetime",
-        "duration",
-        "mileage",
-        "operating",
-        "running",
-        "time to failure",
-        "ttf",
-    },
-    "failed": {"failure", "event", "status", "state", "f s", "state f or s", "observed"},
-    "event": {"event type", "result", "outcome", "finding", "status"},
-    "censored": {"suspended", "suspension", "right censored"},
-    "lower": {"lower bound"},
-    "upper": {"upper bound"},
-    "entry": {"entry age", "entry time", "age at entry"},
-    "count": {"counts", "quantity", "qty", "frequency", "number in state"},
-    "unit": {"asset", "asset id", "serial", "serial no", "serial number", "id", "unit id", "machine"},
-    "level": {"wear", "value", "reading", "measurement", "degradation"},
-    "mode": {"failure mode"},
+    "time": "age, life, lifetime, duration, mileage, operating, running, time to failure, ttf",
+    "failed": "failure, event, status, state, f s, state f or s, observed",
+    "event": "event type, result, outcome, finding, status",
+    "censored": "suspended, suspension, right censored",
+    "lower": "lower bound",
+    "upper": "upper bound",
+    "entry": "entry age, entry time, age at entry",
+    "count": "counts, quantity, qty, frequency, number in state",
+    "unit": "asset, asset id, serial, serial no, serial number, id, unit id, machine",
+    "level": "wear, value, reading, measurement, degradation",
+    "mode": "failure mode",
 }
 
 # These count only where none of the above is present.
 _FURTHER = {
     "time": "run time, runtime, run, usage, use, odometer, distance, service life, life time, time in service, "
-    "failure time, "
-    "time to f or s, state end time, end time, time failed, failure age, age at failure, operating time, running "
-    "time, meter",
+    "failure time, time to f or s, state end time, end time, time failed, failure age, age at failure, "
+    "operating time, running time, meter",
     "failed": "fail, failure flag, is failed, failure status, failure indicator, event observed, condition, f or s, "
     "censor, cens, censoring, censor code, censoring type, censoring indicator",
     "event": "type, activity, action, work type, work order type, order type, wo type, code, event code, job type",
@@ -66,12 +55,11 @@ _FURTHER = {
     "count": "number of units, no of units, units shipped, quantity shipped, qty shipped, number shipped, "
     "quantity in service, freq",
     "unit": "equipment, equipment id, equipment no, tag, asset tag, asset no, asset number, asset name, unit no, "
-    "unit number, "
-    "machine id, specimen, vehicle, engine, system, item, sn, s n",
+    "unit number, machine id, specimen, vehicle, engine, system, item, sn, s n",
     "exposure": "unit time, time at risk, operating, running",
     "events": "failures, events, repairs, defects, number of failures, failure count",
-    "installed": "install, installation, commissioned, commissioning, in service, start, started, fitted, put in "
-    "service",
+    "installed": "install, installation, commissioned, commissioning, in service, start, started, fitted, "
+    "put in service",
     "failure_date": "failure, failed, fail, breakdown",
     "removed": "removal, retired, retirement, decommissioned, scrapped, end, replaced, replacement, out of service",
     "date": "event, work order, wo, inspection, reading, measurement, timestamp, datetime, completed, when",
@@ -80,7 +68,7 @@ _FURTHER = {
 
 # The headers of SAP, Maximo and ArcGIS, and others that are less sure, the best first and without their spaces. They
 # count only where a table cannot be read without them.
-_LAST_RESORT = {
+_FALLBACKS = {
     "unit": "assetnum equnr equipmentnumber assetid facilityid functionalloc functionallocation funcloc tplnr "
     "serialnum vin pipeid cell sample",
     "event": "worktype pmtype auart qmart notifictntype notificationtype breakdown msaus",
@@ -93,13 +81,15 @@ _LAST_RESORT = {
     "entry": "start tstart",
 }
 # The headers of counts of units. Each may follow words such as "number of".
-_TALLIES = {
+_COUNT_HEADERS = {
     "failed": "failures, fails, deaths, failure count, failed",
     "censored": "suspensions, suspended, censored, withdrawn, withdrawals, removals, lost",
     "tested": "tested, inspected, examined, checked, trials, on test, sample size",
     "passed": "passed, passes, pass, successes, survived, survivors, surviving",
     "at_risk": "at risk, entering",
 }
+_DATE_WORDS = {"install", "installation", "commissioned", "timestamp", "datetime", "removal", "retired"}
+"""Headers that mean a date by themselves. One such as "start" or "event" is a date only if it says so."""
 DATE_ROLES = ("installed", "failure_date", "removed", "date")
 
 RIVALS = {
@@ -126,7 +116,7 @@ def _split(header: str) -> tuple[str, str | None]:
 
 def unit(header: str) -> str | None:
     """The unit of time or use that a header states."""
-    return _split(header)[1] or (unit_called(header) if last_resort("time", [header]) else None)
+    return _split(header)[1] or (unit_named(header) if fallback_header("time", [header]) else None)
 
 
 def words(header: str) -> str:
@@ -134,73 +124,55 @@ def words(header: str) -> str:
     return _split(header)[0]
 
 
-def unit_called(word: str) -> str | None:
+def unit_named(word: str) -> str | None:
     """The unit of time or use that a cell names."""
     word = word.casefold().strip(" .")
     return _UNIT_OF.get(word) or _CODES.get(word)
 
 
-def last_resort(role: str, headers: Iterable[str]) -> str | None:
-    """The header that an export would give to `role`."""
+def fallback_header(role: str, headers: Iterable[str]) -> str | None:
+    """The header that an export from a maintenance system would give to `role`, if it is among these."""
     bare = {re.sub(r"[\W_]", "", header.casefold()): header for header in headers}
-    return next((bare[name] for name in _LAST_RESORT.get(role, "").split() if name in bare), None)
+    return next((bare[name] for name in _FALLBACKS.get(role, "").split() if name in bare), None)
 
 
-def tallies(role: str, headers: Iterable[str]) -> list[str]:
+def count_headers(role: str, headers: Iterable[str]) -> list[str]:
     """The headers that may count the units which failed, were censored, tested or passed, or were at risk."""
     counting = r"^(?:(?:n|no|num|number|nr|qty|quantity|count|total|units|items|specimens|of) )+| (?:units|count|qty)$"
-    return [name for name in headers if re.sub(counting, "", words(name)) in _TALLIES[role].split(", ")]
+    return [name for name in headers if re.sub(counting, "", words(name)) in _COUNT_HEADERS[role].split(", ")]
 
 
 def is_unit(text: str) -> bool:
     """Whether a cell below a header gives the unit of its column."""
-    return bool(re.fullmatch(r"\(.*\)|\[.*\]|-", text)) or text.casefold() in {
-        *_UNIT_OF,
-        "mm",
-        "%",
-        "um",
-        "°c",
-    } - {"s"}
+    units = {*_UNIT_OF, "mm", "%", "um", "°c"} - {"s"}
+    return bool(re.fullmatch(r"\(.*\)|\[.*\]|-", text)) or text.casefold() in units
 
 
-def is_vague(header: str) -> bool:
-    """Whether, under this header, some would write 1 for a failure and others for a survivor."""
-    return bool(re.fullmatch(r"status|state|condition|cens|censor(ing)?( \w+)?", _split(header)[0]))
+def is_ambiguous(header: str) -> bool:
+    """Whether 1 under this header could mean either a failure or a survivor."""
+    return bool(re.fullmatch(r"status|state|condition|cens|censor(ing)?( \w+)?", words(header)))
 
 
 def candidates(role: str, headers: Iterable[str]) -> list[str]:
     """The headers that may mean `role`. One that is the role's own name has no rival."""
-    names, further = list(headers), _FURTHER.get(role, "").split(", ")
+    names = list(headers)
     if role in DATE_ROLES:
-        bare = {
-            name: re.fullmatch(r"(date (?:of )?)?(.*?)( date| on| at)?", _split(name)[0]) for name in names
-        }
-        # A header such as "start" or "event" is a date only if it says so.
-        plain = {
-            role,
-            "install",
-            "installation",
-            "commissioned",
-            "timestamp",
-            "datetime",
-            "removal",
-            "retired",
-        }
-        return [
-            name
-            for name, found in bare.items()
-            if found
-            and (
-                found[2] in plain & {role, *further}
-                or (found[2] in (role, *further) and (found[1] or found[3]))
-            )
-        ]
-    later = [name for name in names if _split(name)[0] in further and _split(name)[0]]
+        return [name for name in names if _is_date_header(role, words(name))]
+    later = [name for name in names if words(name) in _listed(_FURTHER, role)]
     return (
         [name for name in names if name.casefold() == role]
-        or [name for name in names if _split(name)[0] in {role, *_SYNONYMS.get(role, ())}]
+        or [name for name in names if words(name) in (role, *_listed(_SYNONYMS, role))]
         or (later if role != "unit" or len(later) == 1 else [])
     )
+
+
+def _listed(headers: dict[str, str], role: str) -> list[str]:
+    return headers[role].split(", ") if role in headers else []
+
+
+def _is_date_header(role: str, header: str) -> bool:
+    stem = re.sub(r"( date| on| at)$", "", re.sub(r"^date (of )?", "", header))
+    return stem == role or (stem in _listed(_FURTHER, role) and (stem != header or stem in _DATE_WORDS))
 
 
 def score(cells: Iterable[object]) -> int:

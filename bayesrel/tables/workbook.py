@@ -5,16 +5,19 @@ import re
 import warnings
 import zipfile
 import zlib
+from collections.abc import Iterator
 from typing import Any
 
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.wording import counted, some
 from bayesrel.tables import dates, layout
-from bayesrel.tables.layout import Cells, Heading, Row, filled
+from bayesrel.tables.layout import Cells, Header, Row, filled
 from bayesrel.tables.read_options import ReadOptions, option
 
 _MOST_CELLS = 5 * limits.ROWS
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError)
+_PARSING_ERRORS = (LookupError, ValueError, TypeError, SyntaxError, ArithmeticError, AttributeError)
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c ([^>]*)>\s*<(?:\w+:)?f\b[^<]*(?:</(?:\w+:)?f>)?\s*(?:<(?:\w+:)?v>([^<]*))?"
 )
@@ -22,7 +25,7 @@ _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)"'
 _HIDDEN = re.compile(rb'<(?:\w+:)?row [^>]*hidden="(?:1|true)"')
 
 
-def is_one(content: bytes, source: str) -> bool:
+def is_workbook(content: bytes, source: str) -> bool:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{source}: this is an old or a locked workbook. Save it as .xlsx with no password, or as CSV."
@@ -30,54 +33,39 @@ def is_one(content: bytes, source: str) -> bool:
     return content.startswith(b"PK\x03\x04")
 
 
-def cells(content: bytes, source: str, form: ReadOptions) -> Cells:
-    """The table, in which numbers, dates and durations keep their types."""
+def parse(content: bytes, source: str, options: ReadOptions) -> Cells:
+    """The cells of one sheet, in which numbers, dates and durations keep their types."""
     import openpyxl
 
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
+        archive = zipfile.ZipFile(file := io.BytesIO(content))
         if sum(entry.file_size for entry in archive.infolist()) > limits.WORKBOOK_BYTES:
             raise InputError(
                 f"{source}: it unpacks to over {limits.WORKBOOK_BYTES // 10**6} MB. Save the sheet as CSV."
             )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
-            )
-            chosen = _chosen(book.worksheets, form.sheet, source)
-            found = list(_cells(chosen, source))
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            chosen = _choose_sheet(book.worksheets, options.sheet, source)
+            rows = list(_rows(chosen, source))
         markup = archive.read(chosen._worksheet_path)
         stale = _uncalculated(markup, archive.read("xl/workbook.xml"), source)
     except InputError:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        LookupError,
-        ValueError,
-        TypeError,
-        OSError,
-        EOFError,
-        SyntaxError,
-        RuntimeError,
-        ArithmeticError,
-        AttributeError,
-    ):
-        raise InputError(
-            f"{source}: this is not a text table or a sound .xlsx workbook. Save it as one."
-        ) from None
+    except (*_ZIP_ERRORS, *_PARSING_ERRORS):
+        problem = "this is not a text table or a sound .xlsx workbook. Save it as one."
+        raise InputError(f"{source}: {problem}") from None
     notes = [f"Read sheet '{chosen.title}'."] * (len(book.worksheets) > 1)
     if b" hidden=" in markup and (hidden := len(_HIDDEN.findall(markup))):
         notes.append(f"Hidden or filtered out, and read with the rest: {counted(hidden, 'row')}.")
-    top = layout.heading(found, source, form.header_row)
+    header = layout.find_header(rows, source, options.header_row)
     ranges = [ref.decode() for ref in _MERGED.findall(markup, max(markup.rfind(b"sheetData>"), 0))]
-    merged, spread = _unmerge(found, top, ranges)
-    if spread:
-        notes.append(f"Merged cells hold for each row and column that they cover: {some(spread, 10)}.")
-    return layout.arranged(found, top, source, ",", notes)._replace(
+    merged, unmerged = _unmerge(rows, header, ranges)
+    if unmerged:
+        notes.append(f"Merged cells hold for each row and column that they cover: {some(unmerged, 10)}.")
+    return layout.from_rows(rows, header, source, ",", notes)._replace(
         epoch=dates.EXCEL_EPOCH + 1462 * (book.epoch.year == 1904),
-        uncalculated=_by_column(stale, top),
+        uncalculated=_by_column(stale, header),
         merged=merged,
     )
 
@@ -90,7 +78,7 @@ def never_calculated(source: str, cell: str, shown: str) -> InputError:
 
 
 def _uncalculated(markup: bytes, settings: bytes, source: str) -> list[str]:
-    """The cells whose formula has 0 in place of a result. One with nothing at all is refused.
+    """The cells whose formula has 0 in place of a result. A formula with no value at all is refused.
 
     A library that writes formulas leaves 0 in each, and asks whoever opens the workbook to calculate them.
     """
@@ -106,24 +94,24 @@ def _uncalculated(markup: bytes, settings: bytes, source: str) -> list[str]:
     return zeros if not results and re.search(rb'fullCalcOnLoad="(1|true)"', settings) else []
 
 
-def _by_column(cells: list[str], top: Heading) -> dict[str, tuple[int, str]]:
+def _by_column(cells: list[str], header: Header) -> dict[str, tuple[int, str]]:
     """The first of these cells in each column of the records, with its row."""
     from openpyxl.utils.cell import coordinate_to_tuple
 
     places = ((cell, coordinate_to_tuple(cell)) for cell in reversed(cells))
     return {
-        top.names[column - 1]: (row, cell)
+        header.names[column - 1]: (row, cell)
         for cell, (row, column) in places
-        if top.last_row < row and column <= len(top.names)
+        if header.last_row < row and column <= len(header.names)
     }
 
 
-def _unmerge(rows: list[Row], top: Heading, ranges: list[str]) -> tuple[dict[str, list[int]], list[str]]:
+def _unmerge(rows: list[Row], header: Header, ranges: list[str]) -> tuple[dict[str, list[int]], list[str]]:
     """Copy each merged cell of the records over its range. Gives the rows so filled, by header, and those ranges."""
     from openpyxl.utils.cell import range_boundaries
 
-    body = {row.number: row.cells for row in rows if row.number > top.last_row}
-    merged, spread = dict[str, list[int]](), []
+    body = {row.number: row.cells for row in rows if row.number > header.last_row}
+    merged, unmerged = dict[str, list[int]](), []
     for ref in ranges:
         left, first, right, last = range_boundaries(ref)
         own = body.get(first, [])
@@ -133,35 +121,34 @@ def _unmerge(rows: list[Row], top: Heading, ranges: list[str]) -> tuple[dict[str
         places = [
             (number, column)
             for number in range(first, min(last, rows[-1].number) + 1)
-            for column in range(left - 1, min(right, len(top.names)))
-            if number in body and top.given[column] and (number, column) != (first, left - 1)
+            for column in range(left - 1, min(right, len(header.names)))
+            if number in body and header.given[column] and (number, column) != (first, left - 1)
         ]
         for number, column in places:
             body[number] += [""] * (column + 1 - len(body[number]))
             body[number][column] = own[left - 1]
-            merged.setdefault(top.names[column], []).append(number)
-        spread += [ref] * bool(places)
-    return merged, spread
+            merged.setdefault(header.names[column], []).append(number)
+        unmerged += [ref] * bool(places)
+    return merged, unmerged
 
 
-def _chosen(sheets: list[Any], name: str | None, source: str) -> Any:
+def _choose_sheet(sheets: list[Any], name: str | None, source: str) -> Any:
     if name is None:
-        used = [each for each in sheets if each.sheet_state == "visible" and next(_cells(each, source), None)]
+        used = [each for each in sheets if each.sheet_state == "visible" and next(_rows(each, source), None)]
         if len(used) > 1:
             titles = ", ".join(repr(each.title) for each in used)
             raise InputError(
                 f"{source}: the sheets {titles} all hold something. Choose one {option('sheet', used[0].title)}."
             )
         return (used or sheets)[0]
-    known = {str(place): each for place, each in enumerate(sheets, 1)} | {
-        each.title.casefold(): each for each in sheets
-    }
+    known = {str(number): each for number, each in enumerate(sheets, 1)}
+    known |= {each.title.casefold(): each for each in sheets}
     if name.casefold() not in known:
         raise InputError(f"{source}: {unknown('sheet', name, [each.title for each in sheets])}")
     return known[name.casefold()]
 
 
-def _cells(sheet: Any, source: str) -> Any:
+def _rows(sheet: Any, source: str) -> Iterator[Row]:
     # The size that a sheet states of itself is often wrong.
     sheet.reset_dimensions()
     count = 0
@@ -171,8 +158,6 @@ def _cells(sheet: Any, source: str) -> Any:
             raise InputError(
                 f"{source}: the sheet spans over {_MOST_CELLS:,} cells. Copy the records to a new one."
             )
-        cells = [
-            "" if value is None else value.strip() if isinstance(value, str) else value for value in values
-        ]
+        cells = ["" if cell is None else cell.strip() if isinstance(cell, str) else cell for cell in values]
         if filled(cells):
             yield Row(number, cells)

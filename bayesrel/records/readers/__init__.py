@@ -1,1 +1,1 @@
-"""From the columns of a table to records: a module for each way in which people lay them out."""
+"""Readers that turn the columns of a table into records: a module for each layout."""

@@ -5,39 +5,47 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.errors import InputError
 from bayesrel.maths import Array
-from bayesrel.tables import numerals, vocabulary
+from bayesrel.records.readers import ages
+from bayesrel.tables import vocabulary
+from bayesrel.tables.column import Column
 from bayesrel.tables.table import Table
 
 ROLES = ("tested", "passed", "at_risk")
+_FAULTS = {
+    "too_few_at_risk": "the units at risk are fewer than those that fail, leave and go on to the next age. Correct "
+    "the counts; or, if units enter late, give a row for each age of entry, with the column entry.",
+    "no_time": "these units failed before any time had passed. Correct it.",
+    "over_tested": "more failed or passed than were tested. Correct the row.",
+    "wrong_sum": "failed and passed do not add up to tested. Correct the row.",
+}
 
 
-def whole(table: Table, name: str) -> Array | None:
+def whole_numbers(column: Column) -> Array | None:
     """A column of whole numbers with 0 for an empty cell, or None if most of it is anything else."""
-    probe = table.probe(name)
-    if probe.is_text("probe") or probe.holds_dates("probe") or probe.missing("probe").all():
+    if column.is_text or column.holds_dates or column.missing.all():
         return None
-    values = np.nan_to_num(numerals.loosely(table.frame[name]), posinf=0, neginf=0)
+    values = np.nan_to_num(column.rough_numbers, posinf=0, neginf=0)
     years = np.all((values >= 1950) & (values <= 2100)) and np.any(values % 100)
     return values if np.mean(values == np.floor(values)) > 0.9 and not years else None
 
 
 def counts_rows(values: Array) -> bool:
-    """Whether each number is that of the rows which bear it, or the greatest that of all the rows."""
+    """Whether the numbers count rows: each is the size of its own group, or the greatest is that of the table."""
     sizes, rows = np.unique(values, return_counts=True)
     return sizes[-1] == len(values) or bool(np.all(sizes > 0) and np.all(rows % np.maximum(sizes, 1) == 0))
 
 
 def find(table: Table) -> bool:
     """Whether the rows count failures and survivors. If so, the columns get their roles."""
-    named, columns = table.form.columns, {}
+    columns = {}
     for role in ("failed", "censored", *ROLES):
-        spare = [] if role in named else vocabulary.tallies(role, table.unused)
+        spare = [] if table.is_named(role) else vocabulary.count_headers(role, table.unused)
         name = table.columns.get(role) or (spare[0] if len(spare) == 1 else None)
-        if name and ((values := whole(table, name)) is not None or (role in ROLES and role in named)):
+        values = whole_numbers(table.column(name)) if name else None
+        if name and (values is not None or (role in ROLES and table.is_named(role))):
             columns[role] = name, np.zeros(1) if values is None else values
-    asked = any(role in table for role in ROLES)
+    asked = table.has_any(*ROLES)
     if not asked and ("failed" not in columns or len(columns) < 2 or "count" in table):
         return False
     if not asked and max(values.max() for role, (_, values) in columns.items() if role not in ROLES) <= 1:
@@ -52,16 +60,14 @@ def find(table: Table) -> bool:
 
 def _find_interval(table: Table) -> None:
     """Where rows count units, columns such as 'from' and 'to' are the bounds of an interval."""
-    ends = [table.columns["time"]] if "time" in table else table.unused
-    lower, upper = (
-        [
-            name
-            for name in names
-            if re.fullmatch(rf"(age |time )?({words})( age| time)?", vocabulary.words(name))
-        ]
-        for names, words in ((table.unused, "from|start|begin"), (ends, "to|end|stop"))
-    )
-    if len(lower) == len(upper) == 1 and not {"lower", "upper"} & {*table.columns, *table.form.columns}:
+
+    def headed(names: list[str], words: str) -> list[str]:
+        pattern = rf"(age |time )?({words})( age| time)?"
+        return [name for name in names if re.fullmatch(pattern, vocabulary.words(name))]
+
+    lower = headed(table.unused, "from|start|begin")
+    upper = headed([table["time"].name] if "time" in table else table.unused, "to|end|stop")
+    if len(lower) == len(upper) == 1 and not {"lower", "upper"} & {*table.columns, *table.options.columns}:
         table.columns.pop("time", None)
         table.columns |= {"lower": lower[0], "upper": upper[0]}
 
@@ -69,34 +75,27 @@ def _find_interval(table: Table) -> None:
 def lifetimes(table: Table) -> pd.DataFrame:
     """Rows of `lower`, `upper`, `entry` and `count`: each row's failures, and then its survivors."""
     if "count" in table:
-        raise InputError(
-            f"{table.source}: the rows count failures and survivors, so '{table.columns['count']}' cannot count "
+        raise table.error(
+            f"the rows count failures and survivors, so '{table['count'].name}' cannot count "
             "them too. Say --column count=none."
         )
     if "failed" not in table and not ("tested" in table and "passed" in table):
         table.require("failed", "the number of units that failed")
-    end_role = "upper" if "upper" in table else "time"
+    end_role = table.first_of("upper", "time")
     table.require(end_role, "the age of the units in each row")
     end = table.ages(end_role, empty=np.inf if end_role == "upper" else None, infinite=end_role == "upper")
-    entry = table.ages("entry", empty=0) if "entry" in table else np.zeros(len(table))
-    failed, survived, begin = (
-        _tests(table, end) if {"tested", "passed"} & table.columns.keys() else _lives(table, end)
-    )
+    entry, tests = ages.entries(table), table.has_any("tested", "passed")
+    failed, survived, begin = _pass_fail_tests(table, end) if tests else _life_table(table, end)
     if "lower" in table:
         begin = table.ages("lower", empty=0)
-        table.refuse(
-            end < begin, end_role, lambda row: f"{end[row]:g} is below lower {begin[row]:g}. Swap them."
-        )
+        ages.refuse_swapped(table, begin, end, end_role)
         table.notes.append("The survivors of each interval count as working at its end.")
-    elif "tested" not in table and "passed" not in table:
-        table.notes.append(
-            "Each failure counts as at its row's age. If it was only found then, add the column lower."
-        )
+    elif not tests:
+        note = "Each failure counts as at its row's age. If it was only found then, add the column lower."
+        table.notes.append(note)
     last = np.where(np.isinf(end), begin, end)
     table.refuse((failed > 0) & np.isinf(end), end_role, "there are failures, but no age by which. Enter it.")
-    table.refuse(
-        (failed > 0) & (end <= entry), end_role, "these units failed before any time had passed. Correct it."
-    )
+    table.refuse((failed > 0) & (end <= entry), end_role, _FAULTS["no_time"])
     table.refuse(last < entry, "entry", "the entry is after the age. Both are ages, counted from new.")
     parts = (
         {"lower": np.maximum(begin, entry), "upper": end, "entry": entry, "count": failed},
@@ -105,39 +104,30 @@ def lifetimes(table: Table) -> pd.DataFrame:
     return pd.concat(map(pd.DataFrame, parts)).sort_index(kind="stable").query("count > 0")
 
 
-def _lives(table: Table, end: Array) -> tuple[Array, Array, Array]:
-    """From a life table: the failures and the suspensions of each row, and the age after which the failures came."""
+def _life_table(table: Table, end: Array) -> tuple[Array, Array, Array]:
+    """The failures and the suspensions of each row, and the age after which the failures came."""
     failed = table.counts("failed", empty=0)
     suspended = table.counts("censored", empty=0) if "censored" in table else 0 * failed
     table.notes.append("A life table: each row counts the units that failed, and those last seen working.")
     if "at_risk" not in table:
         return failed, suspended, end
     at_risk = table.counts("at_risk")
-    after = _following(table, end, at_risk)
+    after = _next_rows(table, end, at_risk)
     leaving = at_risk - failed - np.where(after < 0, 0, at_risk[after])
-    table.refuse(
-        leaving < suspended,
-        "at_risk",
-        "the units at risk are fewer than those that fail, leave and go on to the next age. Correct the counts; or, "
-        "if units enter late, give a row for each age of entry, with the column entry.",
-    )
+    table.refuse(leaving < suspended, "at_risk", _FAULTS["too_few_at_risk"])
     return failed, leaving, end
 
 
-def _tests(table: Table, end: Array) -> tuple[Array, Array, Array]:
-    """The same from tests, in which a failure shows only that it came before."""
+def _pass_fail_tests(table: Table, end: Array) -> tuple[Array, Array, Array]:
+    """The failures and the survivors of each row, and the age at which the failed units last passed a test."""
     passed = table.counts("passed", empty=0) if "passed" in table else None
     failed = table.counts("failed", empty=0) if "failed" in table else table.counts("tested") - passed
     tested = table.counts("tested") if "tested" in table else failed + passed
-    total = "tested" if "tested" in table else "passed"
-    table.refuse(
-        (failed > tested) | (failed < 0), total, "more failed or passed than were tested. Correct the row."
-    )
+    total = table.first_of("tested", "passed")
+    table.refuse((failed > tested) | (failed < 0), total, _FAULTS["over_tested"])
     if passed is not None:
-        table.refuse(
-            failed + passed != tested, total, "failed and passed do not add up to tested. Correct the row."
-        )
-    left, after = tested - failed, _following(table, end, tested)
+        table.refuse(failed + passed != tested, total, _FAULTS["wrong_sum"])
+    left, after = tested - failed, _next_rows(table, end, tested)
     follows, begin = after >= 0, np.zeros(len(table))
     gone = table.counts("censored", empty=0) if "censored" in table else 0 * left
     if follows.any() and failed[follows].any() and np.all((tested[after] == left - gone)[follows]):
@@ -151,7 +141,7 @@ def _tests(table: Table, end: Array) -> tuple[Array, Array, Array]:
     return failed, left, begin
 
 
-def _following(table: Table, end: Array, size: Array) -> Array:
+def _next_rows(table: Table, end: Array, size: Array) -> Array:
     """The position of the row that goes on from each, at the next age in the same conditions; or -1."""
     names = [name for role, name in table.columns.items() if role.startswith("covariate_") or role == "entry"]
     kinds = table.frame.groupby(names, dropna=False, observed=True).ngroup().to_numpy() if names else 0 * size

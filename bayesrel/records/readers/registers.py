@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.records.readers import states
 from bayesrel.records.readers.calendars import Calendar
@@ -11,18 +10,30 @@ from bayesrel.tables import dates
 from bayesrel.tables.read_options import option
 from bayesrel.tables.table import Table
 
+_FAULTS = {
+    "not_failed": "there is a date of failure, but the state says otherwise. Correct one.",
+    "before_installation": "this is before the installation on {day}. Correct one of the two; or, if it stands for no "
+    "date, empty the cell.",
+    "before_records": "this is before the records began. Remove the row, unless every unit that ended so early is "
+    "listed: then correct records_began.",
+    "zero_length": "it failed on the day from which it was watched. Add the time of day, or 12:00 if that is not "
+    "known. Remove the row only if the unit never worked.",
+    "repeated": "this unit and date of installation are in an earlier row too. If it is a copy, keep one. If the unit "
+    "was renewed, give each life its own date of installation.",
+}
+
 
 def lifetimes(table: Table) -> pd.DataFrame:
     """The columns `lower`, `upper`, `entry`, `removed` and `day`, and any `truncation`."""
     table.require("installed", "the date of installation")
-    flags = states.failure_flags(table) if "failed" in table or "censored" in table else None
+    flags = states.failure_flags(table) if table.has_any("failed", "censored") else None
     calendar, withdrawals = Calendar(table), "removed" in table
     if "date" in table and not withdrawals:
-        table.columns["removed"] = table.columns.pop("date")
+        table.reassign("date", "removed")
     if flags is None and "failure_date" not in table:
         table.require("removed", "the date of failure or removal")
-        raise InputError(
-            f"{table.source}: nothing says whether a date in '{table.columns['removed']}' is a failure. If each "
+        raise table.error(
+            f"nothing says whether a date in '{table['removed'].name}' is a failure. If each "
             f"is, say so {table.remedy('failure_date', table.columns['removed'])}; otherwise name a column of states "
             f"{table.remedy('failed')}."
         )
@@ -30,75 +41,42 @@ def lifetimes(table: Table) -> pd.DataFrame:
     removed = calendar.days("removed", planned=True if flags is None else ~flags)
     end: Array = np.where(np.isnan(failure), removed, failure)
     failed = ~np.isnan(failure) if flags is None else flags
-    table.failed = (failed | (flags is None) & calendar.unread("failure_date")).astype(float)
-    _check(table, calendar, installed, failure, removed, failed)
+    table.outcomes = (failed | (flags is None) & calendar.unreadable.get("failure_date", False)).astype(float)
+    _check(calendar, installed, failure, removed, failed)
     current = ~failed & (np.isnan(end) | (np.floor(end) >= calendar.as_of))
     if (np.isnan(end) & ~table.faulty).any():
         end = np.where(np.isnan(end), np.maximum(calendar.until("the units in service"), installed), end)
     age = np.where(table.faulty, np.nan, calendar.age(end - installed))
-    frame = pd.DataFrame(
-        {
-            "day": end,
-            "lower": age,
-            "upper": np.where(failed, age, np.inf),
-            "entry": calendar.age(np.fmax(calendar.began - installed, 0)),
-            # If no unit is marked as current, the end dates may be those of the last sight of each.
-            "removed": ~failed & ~current & (withdrawals and current.any()),
-        }
-    )
-    if "truncation" in table and table.holds_dates("truncation"):
+    rows = pd.DataFrame({"day": end, "lower": age, "upper": np.where(failed, age, np.inf)})
+    rows["entry"] = calendar.age(np.fmax(calendar.began - installed, 0))
+    # If no unit is marked as current, the end dates may be those of the last sight of each.
+    rows["removed"] = ~failed & ~current & (withdrawals and current.any())
+    if "truncation" in table and table["truncation"].holds_dates:
         cutoff = calendar.days("truncation")
         cutoff = np.where(np.floor(end) == cutoff, end, cutoff)
-        frame["truncation"] = np.nan_to_num(calendar.age(cutoff - installed), nan=np.inf)
-    elif table.form.failures_only and "truncation" not in table:
-        frame["truncation"] = calendar.age(np.fmax(calendar.until("the units"), end) - installed)
+        rows["truncation"] = np.nan_to_num(calendar.age(cutoff - installed), nan=np.inf)
+    elif table.options.failures_only and "truncation" not in table:
+        rows["truncation"] = calendar.age(np.fmax(calendar.until("the units"), end) - installed)
     elif failed.all() and "truncation" not in table:
         table.warnings.append(
             "Every unit in this register has failed. If it leaves out those that are still running, as a list of "
             "claims does, life looks far shorter than it is. Add the survivors, which is best; or allow for the right "
             f"truncation {option('failures_only', True)} and the as-of date."
         )
-    return frame
+    return rows
 
 
-def _check(
-    table: Table, calendar: Calendar, installed: Array, failure: Array, removed: Array, failed: Array
-) -> None:
-    end = np.where(np.isnan(failure), removed, failure)
-    role = next((role for role in ("failure_date", "removed") if role in table), "installed")
+def _check(calendar: Calendar, installed: Array, failure: Array, removed: Array, failed: Array) -> None:
+    """Refuse the rows whose dates contradict each other, or the unit's state."""
+    table, end = calendar.table, np.where(np.isnan(failure), removed, failure)
+    role = table.first_of("failure_date", "removed", "installed")
     table.refuse(failed & np.isnan(end), role, "the unit failed, but there is no date. Enter it.")
-    table.refuse(
-        ~np.isnan(failure) & ~failed,
-        role,
-        "there is a date of failure, but the state says otherwise. Correct one.",
-    )
+    table.refuse(~np.isnan(failure) & ~failed, role, _FAULTS["not_failed"])
     table.refuse(failure > removed, role, "the failure is after the removal. Correct one of the two.")
     for name, days in (("failure_date", failure), ("removed", removed)):
-        table.refuse(
-            days < installed,
-            name,
-            lambda row: (
-                f"this is before the installation on {dates.iso(installed[row])}. Correct one of the two; or, if it "
-                "stands for no date, empty the cell."
-            ),
-        )
-        table.refuse(
-            (days < calendar.began) & (days == end),
-            name,
-            "this is before the records began. Remove the row, unless every unit that ended so early is listed: "
-            "then correct records_began.",
-        )
-    table.refuse(
-        failed & (end == np.fmax(installed, calendar.began)),
-        role,
-        "it failed on the day from which it was watched. Add the time of day, or 12:00 if that is not known. Remove "
-        "the row only if the unit never worked.",
-    )
+        table.refuse(days < installed, name, _FAULTS["before_installation"], day=dates.stamps(installed))
+        table.refuse((days < calendar.began) & (days == end), name, _FAULTS["before_records"])
+    table.refuse(failed & (end == np.fmax(installed, calendar.began)), role, _FAULTS["zero_length"])
     if "unit" in table and "count" not in table:
-        again = pd.DataFrame({"unit": table.labels("unit"), "day": installed}).duplicated().to_numpy()
-        table.refuse(
-            again,
-            "unit",
-            "this unit and date of installation are in an earlier row too. If it is a copy, keep one. If the unit "
-            "was renewed, give each life its own date of installation.",
-        )
+        again = pd.DataFrame({"unit": table.labels("unit"), "day": installed}).duplicated()
+        table.refuse(again, "unit", _FAULTS["repeated"])

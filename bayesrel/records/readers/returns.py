@@ -1,12 +1,12 @@
 """Warranty returns: a row for each period of shipment, and a column for each period of return or in service."""
 
+import itertools
 import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.errors import InputError
 from bayesrel.core.wording import counted
 from bayesrel.maths import Array
 from bayesrel.records.readers import wide
@@ -16,6 +16,10 @@ from bayesrel.tables.table import Table
 
 _UNLIKELY = 5
 """If so many returns are to be expected in some cells, the chance of none is under 1%."""
+_FAULTS = {
+    "before_shipment": "these returns are before the shipment. Move them.",
+    "not_a_period": "{cell} is not a period. Write it as 2024-01, 2024-Q1 or 2024-01-08.",
+}
 
 
 class Period(NamedTuple):
@@ -36,30 +40,41 @@ _PERIODS = [Period("years", 12), Period("quarters", 3), Period("months", 1), Per
 _PERIODS += [Period("days", days=1)]
 
 
+def recognises(table: Table) -> bool:
+    """Whether the user or the headers say that a table of lifetimes is one of returns."""
+    if table.options.wide:
+        return table.options.wide == "returns"
+    return len(wide.time_columns(table)) > 1 and not table.has_any("failed", "censored", "lower", "upper")
+
+
+def prepare(table: Table) -> Table:
+    """Mark a table as one of returns, and take its column of dates or times as the period of shipment."""
+    table.options = table.options.with_options(wide="returns")
+    if "shipped" not in table and (role := table.first_of("installed", "date", "time")) in table:
+        table.reassign(role, "shipped")
+    if "shipped" not in table and len(found := vocabulary.candidates("shipped", table.unused)) == 1:
+        table.columns["shipped"] = found[0]
+    return table
+
+
 def lifetimes(table: Table) -> tuple[pd.DataFrame, str | None]:
-    """Rows of `lower`, `upper`, `entry` and `count`; and their unit."""
-    names = wide.timed(table)
+    """The columns `lower`, `upper`, `entry` and `count`, and their unit of time."""
+    names = wide.time_columns(table)
     _find_roles(table, [name for name in table.unused if name not in names])
     table.require("shipped", "the period in which each row's units were shipped")
     table.require("count", "the number of units shipped")
     if not names:
-        raise InputError(
-            f"{table.source}: no header is a period or a number, so there are no returns. Leave out wide."
-        )
+        raise table.error("no header is a period or a number, so there are no returns. Leave out wide.")
     table.require_calculated(names)
     counts, shipped = np.empty((len(table), len(names)), dtype=np.int64), table.counts()
     blank = np.empty(counts.shape, dtype=bool)
-    for place, name in enumerate(names):
+    for at, name in enumerate(names):
         table.columns["returns"] = name
-        counts[:, place], blank[:, place] = table.counts("returns", empty=0), table.missing("returns")
+        counts[:, at], blank[:, at] = table.counts("returns", empty=0), table["returns"].missing
     ages, unit = _periods(table, names, blank)
-    for place, name in enumerate(names):
+    for at, name in enumerate(names):
         table.columns["returns"] = name
-        table.refuse(
-            (ages[:, place] < 0) & (counts[:, place] > 0),
-            "returns",
-            "these returns are before the shipment. Move them.",
-        )
+        table.refuse((ages[:, at] < 0) & (counts[:, at] > 0), "returns", _FAULTS["before_shipment"])
     del table.columns["returns"]
     table.refuse(counts.sum(axis=1) > shipped, "count", "more were returned than shipped. Correct the row.")
     early = bool(np.any((ages == 0) & (counts > 0)))
@@ -68,32 +83,32 @@ def lifetimes(table: Table) -> tuple[pd.DataFrame, str | None]:
         "working for as long as they were watched unless returned."
     )
     ages = np.maximum(np.nan_to_num(ages) + early, 0)
-    rows, places = np.nonzero(counts)
-    failed = {"lower": ages[rows, places] - 1, "upper": ages[rows, places], "count": counts[rows, places]}
-    watched = _watched(table, ages, counts, blank, shipped)
-    running = {"lower": watched, "upper": np.inf, "count": shipped - counts.sum(axis=1)}
-    frame = pd.concat([pd.DataFrame(failed, rows), pd.DataFrame(running)]).sort_index(kind="stable")
+    rows, columns = np.nonzero(counts)
+    failed = {"lower": ages[rows, columns] - 1, "upper": ages[rows, columns], "count": counts[rows, columns]}
+    observed = _censoring_ages(table, ages, counts, blank, shipped)
+    running = {"lower": observed, "upper": np.inf, "count": shipped - counts.sum(axis=1)}
+    result = pd.concat([pd.DataFrame(failed, rows), pd.DataFrame(running)]).sort_index(kind="stable")
     table.frame = table.frame.drop(columns=names)
-    wanted_unit = vocabulary.unit_called(table.form.time_unit or "")
+    wanted_unit = vocabulary.unit_named(table.options.time_unit or "")
     if unit and wanted_unit in dates.DAYS_IN:
-        frame[["lower", "upper"]] *= dates.DAYS_IN[unit] / dates.DAYS_IN[wanted_unit]
-    return frame.assign(entry=0.0)[["lower", "upper", "entry", "count"]].query("count > 0"), unit
+        result[["lower", "upper"]] *= dates.DAYS_IN[unit] / dates.DAYS_IN[wanted_unit]
+    return result.assign(entry=0.0)[["lower", "upper", "entry", "count"]].query("count > 0"), unit
 
 
-def _find_roles(table: Table, spare: list[str]) -> None:
-    """Beside the returns, a column of dates is the period of shipment, and a lone other one what is lacking."""
-    dated = [name for name in spare if dates.looks_like(table.frame[name].iloc[0])]
-    open_roles = not ("count" in table or "shipped" in table.form.columns)
-    if len(dated) == 1 and open_roles and "shipped" in table and not table.holds_dates("shipped"):
-        table.columns["count"] = table.columns.pop("shipped")
-    others = [name for name in spare if name not in dated]
+def _find_roles(table: Table, unused: list[str]) -> None:
+    """Among the unused columns, one of dates is the period of shipment. A lone other one takes the role left."""
+    dated = [name for name in unused if dates.looks_like(table.frame[name].iloc[0])]
+    open_roles = not ("count" in table or table.is_named("shipped"))
+    if len(dated) == 1 and open_roles and "shipped" in table and not table["shipped"].holds_dates:
+        table.reassign("shipped", "count")
+    others = [name for name in unused if name not in dated]
     for role, found in (("shipped", dated), ("count", others), ("shipped", others)):
         if role not in table and len(found) == 1 and found[0] in table.unused:
             table.columns[role] = found[0]
 
 
-def _watched(table: Table, ages: Array, counts: Array, blank: Array, shipped: Array) -> Array:
-    """The age up to which each row's returns were recorded. Empty cells that end a row may be 0, or unwatched."""
+def _censoring_ages(table: Table, ages: Array, counts: Array, blank: Array, shipped: Array) -> Array:
+    """The age up to which each row's returns were recorded. Empty cells that end a row may be 0, or not observed."""
     whole, inside = ages.max(axis=1), ages > 0
     filled = np.where(blank, 0, ages).max(axis=1)
     trailing, latest = inside & (ages > filled[:, None]), ages[counts > 0].max(initial=0)
@@ -101,22 +116,22 @@ def _watched(table: Table, ages: Array, counts: Array, blank: Array, shipped: Ar
         return whole
     exposed = shipped[:, None] * inside
     holes, zeros = np.any(inside & blank & ~trailing), np.any(inside & ~blank & (counts == 0))
-    # The returns to be expected in each cell, at the rate of the oldest units that are known to have been watched.
+    # The returns to be expected in each cell, at the rate of the oldest units that are known to have been observed.
     recent = (ages <= latest) & (ages > latest / 2) & (holes | ~trailing)
     expected = exposed * counts[recent].sum() / max(exposed[recent].sum(), 1)
-    watched, past = whole, ages > filled.max()
+    observed, past = whole, ages > filled.max()
     if not holes and expected[trailing].sum() > _UNLIKELY:
         # In a table with no zeros, a lone empty cell among the young may still be one.
         sure = zeros | ((expected * trailing).sum(axis=1) > 1) | (filled >= latest)
-        watched = np.where(sure, filled, whole)
+        observed = np.where(sure, filled, whole)
     elif not holes and zeros and past.sum() > 2:
-        watched = np.minimum(whole, filled.max())
-    if np.any(watched < whole):
+        observed = np.minimum(whole, filled.max())
+    if np.any(observed < whole):
         table.notes.append(
             "The empty cells that end a row count as not watched, as past a warranty. If they are 0, write 0."
         )
-    expected *= ages <= watched[:, None]
-    if not table.form.warranty_length and expected[ages > latest].sum() > _UNLIKELY:
+    expected *= ages <= observed[:, None]
+    if not table.options.warranty_length and expected[ages > latest].sum() > _UNLIKELY:
         table.warnings.append(
             f"No unit came back after {counted(latest, 'period')} in service, though many were older. They count as "
             "working. If the warranty had ended, so that failures went unreported, life looks far longer than it is: "
@@ -127,28 +142,27 @@ def _watched(table: Table, ages: Array, counts: Array, blank: Array, shipped: Ar
         table.warnings.append(
             "The last column of returns is empty, and counts as a period with none. If it is yet to come, remove it."
         )
-    return watched
+    return observed
 
 
 def _periods(table: Table, names: list[str], blank: Array) -> tuple[Array, str | None]:
-    """For each cell, the number of periods from shipment to return; and their name."""
-    headers, dated = [str(wide.time_in(name)) for name in names], table.holds_dates("shipped")
+    """For each cell, the number of periods from shipment to return; and the name of the period."""
+    headers, dated = [str(wide.time_in(name)) for name in names], table["shipped"].holds_dates
     by_date = dated and all(map(dates.looks_like, headers))
     if dated:
-        start, ends, period = _dated(table, names, headers, by_date)
+        start, ends, period = _number_periods(table, names, headers, by_date)
     else:
         start, ends, period = table.numbers("shipped"), numerals.read(headers, "."), None
-    if not np.all(np.diff(np.sort(ends)) == 1) or np.isnan(ends).any():
-        raise InputError(
-            f"{table.source}: the columns of returns, '{names[0]}' to '{names[-1]}', must be consecutive days, weeks, "
+    if not _consecutive(ends) or np.isnan(ends).any():
+        raise table.error(
+            f"the columns of returns, '{names[0]}' to '{names[-1]}', must be consecutive days, weeks, "
             "months, quarters or years, written as the shipments are. Add any that are missing; or, for periods of "
             "another length, number the shipments and the columns from 1."
         )
     unit = period and period.unit
     # By time in service, it is the late columns that are empty, and by calendar the early ones.
-    if (dated and not by_date) or (
-        not dated and blank[:, np.argmax(ends)].any() and not blank[:, np.argmin(ends)].any()
-    ):
+    late_empty = blank[:, np.argmax(ends)].any() and not blank[:, np.argmin(ends)].any()
+    if not by_date and (dated or late_empty):
         table.notes.append(
             f"The columns count {unit or 'periods'} in service, and an empty cell after the last is not yet reached."
         )
@@ -158,53 +172,44 @@ def _periods(table: Table, names: list[str], blank: Array) -> tuple[Array, str |
             reached = np.minimum(np.maximum(reached, now - start[:, None]), ends.max())
         return np.where(ends <= reached, ends, -1), unit
     if np.nanmin(start, initial=np.inf) < ends.min() - 1:
-        raise InputError(
-            f"{table.source}: the returns begin over a period after the first shipment. Add the missing columns, "
+        raise table.error(
+            "the returns begin over a period after the first shipment. Add the missing columns, "
             "with the returns that there were then."
         )
     return ends - start[:, None], unit
 
 
-def _dated(table: Table, names: list[str], headers: list[str], by_date: bool) -> tuple[Array, Array, Period]:
+def _number_periods(
+    table: Table, names: list[str], headers: list[str], by_date: bool
+) -> tuple[Array, Array, Period]:
     """The number of each row's period and of each column's, and the kind of period."""
-    codes, cells = table.distinct("shipped")
-    orders = [table.form.date_order] if table.form.date_order else ["day-first", "month-first"]
+    codes, cells = table["shipped"].distinct
+    orders = [table.options.date_order] if table.options.date_order else ["day-first", "month-first"]
     # Months that are written as their first days could be read as the first days of January.
-    order = max(
-        orders, key=lambda order: len(set(np.nan_to_num(dates.months(dates.read([*cells, *headers], order)))))
-    )
+    months = {each: np.nan_to_num(dates.months(dates.read([*cells, *headers], each))) for each in orders}
+    order = max(orders, key=lambda each: len(set(months[each])))
+    period = _period_of(cells, order, names)
     if by_date:
-        # Of the readings that make the columns consecutive, that with the longest period.
-        readings = ((period, each, dates.read(headers, each)) for period in _PERIODS for each in orders)
-        period, order, days = next(
-            (
-                (period, each, days)
-                for period, each, days in readings
-                if len(days) > 1 and np.all(np.diff(np.sort(period.number(days, days.min()))) == 1)
-            ),
-            (_period_of(cells, order, names), order, dates.read(headers, order)),
-        )
-        origin, shipments = days.min(), dates.read(cells, order)
-        ends = period.number(days, origin)
+        # Of the readings that make the columns consecutive, take that with the longest period.
+        days = {each: dates.read(headers, each) for each in orders}
+        readings = itertools.product(_PERIODS, orders) if len(headers) > 1 else ()
+        fitting = ((p, o) for p, o in readings if _consecutive(p.number(days[o], days[o].min())))
+        period, order = next(fitting, (period, order))
+        origin, shipments = days[order].min(), dates.read(cells, order)
+        ends = period.number(days[order], origin)
     else:
-        period, shipments, ends = (
-            _period_of(cells, order, names),
-            dates.read(cells, order),
-            numerals.read(headers, "."),
-        )
+        shipments, ends = dates.read(cells, order), numerals.read(headers, ".")
         origin = np.nanmin(shipments, initial=np.inf if np.isfinite(shipments).any() else 0)
-    table.refuse(
-        np.isnan(np.append(shipments, np.nan)[codes]),
-        "shipped",
-        lambda row: (
-            f"{table.cell('shipped', row)} is not a period. Write it as 2024-01, 2024-Q1 or 2024-01-08."
-        ),
-    )
+    table.refuse(np.isnan(np.append(shipments, np.nan)[codes]), "shipped", _FAULTS["not_a_period"])
     numbers = period.number(shipments, origin)
     # A period may be named by its first day or by its last. Quarters and years are those of the calendar.
     if period.months > 1 and by_date and dates.months(np.array(origin)) % period.months == period.months - 1:
         numbers = np.ceil(numbers)
     return np.append(np.floor(numbers), np.nan)[codes], ends, period
+
+
+def _consecutive(numbers: Array) -> bool:
+    return bool(np.all(np.diff(np.sort(numbers)) == 1))
 
 
 def _period_of(cells: list, order: str, names: list[str]) -> Period:

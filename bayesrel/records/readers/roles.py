@@ -1,4 +1,4 @@
-"""Roles that no plain header gives: those of exports, and a guess from the cells for the user to confirm."""
+"""Find the roles that no plain header gives: by the headers of exports, or by a guess for the user to confirm."""
 
 from collections.abc import Callable
 
@@ -6,52 +6,54 @@ import numpy as np
 
 from bayesrel.core.errors import InputError
 from bayesrel.records.readers import logs, states
-from bayesrel.tables import dates, numerals, vocabulary
-from bayesrel.tables.faults import Lacking
+from bayesrel.tables import dates, vocabulary
+from bayesrel.tables.column import Column
+from bayesrel.tables.faults import MissingInput
 from bayesrel.tables.read_options import flag
 from bayesrel.tables.table import ANY_WORD, Table
 
 _SAMPLE = 5000
-_OPTIONS = {"as_of": ("YYYY-MM-DD", dates.iso(dates.today())), "records_began": ("YYYY-MM-DD", "1900-01-02")}
-"""How each is shown, and a value with which to see what else is lacking."""
+_TRIAL_DATES = {"as_of": dates.iso(dates.today()), "records_began": "1900-01-02"}
+"""For each option that may be missing, a value with which to find what else is missing."""
 
 
-def settle(table: Table, roles: tuple[str, ...], last_resort: bool) -> None:
+def settle(table: Table, last_resort: bool) -> None:
     """Correct the roles that the headers gave, by what the columns hold. As a `last_resort`, try less sure headers."""
     for role in ("event", "failed"):
         # The status of a work order says whether it is closed, and not what happened.
         name = table.columns.get(role, "")
-        if vocabulary.is_vague(name) and role not in table.form.columns and not _tells_events(table, name):
+        if vocabulary.is_ambiguous(name) and not table.is_named(role) and not _holds_event_words(table, name):
             others = vocabulary.candidates("event", table.unused)
-            other = others[0] if len(others) == 1 else vocabulary.last_resort("event", table.unused)
+            other = others[0] if len(others) == 1 else vocabulary.fallback_header("event", table.unused)
             table.columns[role] = other or name
     for age, date in (("time", "date"), ("failed", "failure_date")):
-        if age in table and date in roles and date not in table and table.holds_dates(age):
-            table.columns[date] = table.columns.pop(age)
+        if age in table and date in table.roles and date not in table and table[age].holds_dates:
+            table.reassign(age, date)
     if not last_resort:
         return
 
-    def take(role: str, test: Callable[[str], bool] = bool) -> None:
-        name = vocabulary.last_resort(role, table.unused)
-        if role in roles and table.seeks(role) and name and test(name):
+    def take(role: str) -> None:
+        name = vocabulary.fallback_header(role, table.unused)
+        if name and role in table.roles and table.is_open(role):
             table.columns[role] = name
 
     take("unit")
-    if not {"time", "lower", "upper"} & table.columns.keys():
+    if not table.has_any("time", "lower", "upper"):
         take("installed")
-        if "installed" in table and "date" not in table and not _repeats(table):
+        if "installed" in table and "date" not in table and not table.repeats_units:
             take("failure_date")
-        if not {"failure_date", "removed"} & table.columns.keys():
+        if not table.has_any("failure_date", "removed"):
             take("date")
-    if not {"lower", "upper", *vocabulary.DATE_ROLES} & table.columns.keys():
+    if not table.has_any("lower", "upper", *vocabulary.DATE_ROLES):
         take("time")
-        take("entry", lambda _: table.columns.get("time", "").casefold().endswith("stop"))
+        if table.columns.get("time", "").casefold().endswith("stop"):
+            take("entry")
     if "failed" not in table:
         take("event")
 
 
-def explained(error: Lacking, table: Table, read: Callable[[Table, list[Table]], object]) -> InputError:
-    """The error, with all the flags that the table seems to need.
+def explained(error: MissingInput, table: Table, read: Callable[[Table, list[Table]], object]) -> InputError:
+    """Add to an error all the flags that the table seems to need.
 
     `read(table, seen)` tries a reading, and leaves in `seen` the table with its roles.
     """
@@ -66,24 +68,24 @@ def explained(error: Lacking, table: Table, read: Callable[[Table, list[Table]],
     unknown_words: dict[str, str] = {}
     for _ in range(8):
         trial, seen = table.taken(), list[Table]()
-        trial.form = table.form.with_options(
-            columns={**table.form.columns, **columns},
-            events={**unknown_words, **table.form.events, **events},
-            **{key: _OPTIONS[key][1] for key in options},
+        trial.options = table.options.with_options(
+            columns={**table.options.columns, **columns},
+            events={**unknown_words, **table.options.events, **events},
+            **{key: _TRIAL_DATES[key] for key in options},
         )
         try:
             read(trial, seen)
-        except Lacking as lack:
-            if lack.key in _OPTIONS:
-                options[lack.key] = _OPTIONS[lack.key][0]
+        except MissingInput as missing:
+            if missing.key in _TRIAL_DATES:
+                options[missing.key] = "YYYY-MM-DD"
                 continue
-            if guess := _guessed(seen[-1], lack.key):
+            if guess := _guess_columns(seen[-1], missing.key):
                 columns |= guess
                 continue
-            if lack.key == "event" and not events:
+            if missing.key == "event" and not events:
                 events[ANY_WORD] = "failure"
                 continue
-            then += f"\nThen {str(lack).removeprefix(f'{table.source}: ')}"
+            then += f"\nThen {str(missing).removeprefix(f'{table.source}: ')}"
         except InputError as other:
             first = str(other).splitlines()[0].removeprefix(table.source).lstrip(":, ")
             then += f"\nThen see to this: {first}"
@@ -94,21 +96,16 @@ def explained(error: Lacking, table: Table, read: Callable[[Table, list[Table]],
     flags = [flag("column", f"{role}={name}") for role, name in columns.items()]
     flags += [flag("event", f"{word}={ours}") for word, ours in events.items()]
     flags += [flag(key, value) for key, value in options.items()]
-    if error.key in _OPTIONS:
+    if error.key in _TRIAL_DATES:
         return InputError(f"{error} In all, it needs: {' '.join(flags)}") if len(flags) > 1 else error
     if not (columns or events):
         return error
-    keywords = [f"{key}={value!r}" for key, value in (columns | options).items()] + [f"{events=}"] * bool(
-        events
-    )
+    keywords = [f"{key}={value!r}" for key, value in (columns | options).items()]
+    keywords += [f"{events=}"] * bool(events)
     provisos = [words.format(columns[role]) for role, words in _PROVISOS.items() if role in columns]
     provisos += ["Give --event only if every row is a failure."] * bool(events)
-    lines = [
-        error.problem,
-        f"Going by the cells, try: {' '.join(flags)}",
-        " ".join([f"(In Python, {', '.join(keywords)}.) Check that each column means that.", *provisos]),
-    ]
-    return InputError("\n".join(lines) + then)
+    advice = " ".join([f"(In Python, {', '.join(keywords)}.) Check that each column means that.", *provisos])
+    return InputError(f"{error.problem}\nGoing by the cells, try: {' '.join(flags)}\n{advice}{then}")
 
 
 _PROVISOS = {
@@ -118,42 +115,39 @@ _PROVISOS = {
 }
 
 
-def _guessed(table: Table, role: str) -> dict[str, str]:
-    """Columns for a role that is lacking, or for others that would do in its place."""
-    if table.form.wide:
+def _guess_columns(table: Table, role: str) -> dict[str, str]:
+    """Guess the column for a missing role, or for other roles that would do instead."""
+    if table.options.wide:
         return {}
     distinct = {name: table.frame[name].nunique() for name in table.unused[:200]}
     names = sorted((name for name in distinct if distinct[name]), key=lambda name: -distinct[name])
-    dated = [name for name in table.unused if name in names and table.probe(name).holds_dates("probe")]
+    dated = [name for name in table.unused if name in names and table.column(name).holds_dates]
     others = [name for name in names if name not in dated]
-    numbers = [name for name in others if not table.probe(name).is_text("probe")]
-    amounts = [
-        name for name in numbers if distinct[name] > min(2, len(table) - 1) and not _numbers_rows(table, name)
-    ]
-    if role == "installed" and "failure_date" in table and (not dated or _repeats(table)):
+    numbers = [name for name in others if not table.column(name).is_text]
+    varied = [name for name in numbers if distinct[name] > min(2, len(table) - 1)]
+    amounts = [name for name in varied if not _is_row_number(table.column(name))]
+    if role == "installed" and "failure_date" in table and (not dated or table.repeats_units):
         return {"date": table.columns["failure_date"]}
     if role in ("time", "date") and dated and "date" in table.roles:
-        if "failure_date" not in table.roles or len(dated) == 1 or _repeats(table) or table.form.events:
+        is_log = len(dated) == 1 or table.repeats_units or table.options.events
+        if is_log or "failure_date" not in table.roles:
             return {"date": dated[0]}
         role = "installed"
     if role == "installed":
-        return {role: min(dated, key=lambda name: _middle_day(table, name))} if dated else {}
+        return {role: min(dated, key=lambda name: _median_day(table, name))} if dated else {}
     if role == "removed":
-        return {
-            role if {"failed", "censored"} & table.columns.keys() else "failure_date": name
-            for name in dated[:1]
-        }
-    telling = [name for name in reversed(others) if _tells_events(table, name)]
+        role = role if table.has_any("failed", "censored") else "failure_date"
+        return {role: dated[0]} if dated else {}
+    telling = [name for name in reversed(others) if _holds_event_words(table, name)]
     if role == "failed":
         found = [name for name in telling if distinct[name] <= 4]
         if not found and "mode" in table:
             return dict.fromkeys(("failed", "mode"), table.columns["mode"])
         found = found or [name for name in others if distinct[name] == 2]
     elif role == "event":
-        worded = [name for name in telling if name not in numbers]
-        found = worded or [
-            name for name in reversed(others) if name not in numbers and 1 < distinct[name] <= 12
-        ]
+        texts = [name for name in reversed(others) if name not in numbers]
+        found = [name for name in texts if name in telling]
+        found = found or [name for name in texts if 1 < distinct[name] <= 12]
     elif role == "unit":
         repeated = [name for name in others if distinct[name] < len(table)]
         found = [name for name in repeated if name not in (*numbers, *telling)] or repeated or others
@@ -164,20 +158,15 @@ def _guessed(table: Table, role: str) -> dict[str, str]:
     return {role: found[0]} if found and lone else {}
 
 
-def _tells_events(table: Table, name: str) -> bool:
-    return bool(table.probe(name).spellings("probe") & {*table.form.events, *logs.MEANINGS, *states.WORDS})
+def _holds_event_words(table: Table, name: str) -> bool:
+    return bool(table.column(name).spellings & {*table.options.events, *logs.MEANINGS, *states.WORDS})
 
 
-def _repeats(table: Table) -> bool:
-    return "unit" in table and table.frame[table.columns["unit"]].duplicated().any()
+def _is_row_number(column: Column) -> bool:
+    steps = np.diff(np.nan_to_num(column.rough_numbers, posinf=0, neginf=0))
+    return len(steps) > 1 and bool(np.all(steps == 1))
 
 
-def _numbers_rows(table: Table, name: str) -> bool:
-    return len(table) > 2 and bool(
-        np.all(np.diff(np.nan_to_num(numerals.loosely(table.frame[name]), posinf=0, neginf=0)) == 1)
-    )
-
-
-def _middle_day(table: Table, name: str) -> float:
-    days = dates.read(table.probe(name).distinct("probe")[1], None)
+def _median_day(table: Table, name: str) -> float:
+    days = dates.read(table.column(name).distinct[1], None)
     return float(np.median(np.nan_to_num(days, nan=np.inf)))

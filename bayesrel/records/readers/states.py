@@ -1,4 +1,4 @@
-"""The words that say whether a unit failed."""
+"""Read the column that says whether each unit failed or was censored."""
 
 import re
 
@@ -11,6 +11,7 @@ from bayesrel.tables import vocabulary
 from bayesrel.tables.table import ANY_WORD, Table
 
 FAILED, RUNNING, LEFT, INTERVAL = range(4)
+_ROLES = ("failed", "censored")
 YES = ("1", "true", "yes", "y", "wahr", "vrai", "ja")
 NO = ("0", "false", "no", "n", "falsch", "faux", "nein")
 _WORDS = {
@@ -22,6 +23,14 @@ _WORDS = {
 }
 _STATES = {word: state for state, words in _WORDS.items() for word in words.split(", ")}
 _ALL_FAILED = "If every unit failed, say --column failed=none."
+_WORDS_ADVICE = (
+    "Write 1 or 0, or 'failed' or 'running'; or map the word with --event WORD=failed or WORD=censored."
+)
+_NUMBERS_ADVICE = (
+    "Write 1 or 0. If the column counts failures, name the count of the survivors too: with --column censored=NAME if "
+    "they left at that age, or tested=NAME if all were tested once then; with none, use count={name!r} and "
+    "failed=none. If it holds 0 or the code of a cause, give it both roles, failed and mode."
+)
 WORDS = {*_STATES, *YES, *NO, "f", "s"}
 _NO_CAUSE = ("", "none", "-", "n/a", "na", "no failure", "s", *NO)
 _MAYBE_CAUSES = re.compile(
@@ -32,38 +41,36 @@ _MAYBE_CAUSES = re.compile(
 def failure_flags(table: Table) -> Array:
     """Whether each row is a failure at its time."""
     found = states(table)
-    table.refuse(
-        found >= LEFT, _role(table), "a failure with no exact time needs the columns lower and upper."
-    )
+    role = table.first_of(*_ROLES)
+    table.refuse(found >= LEFT, role, "a failure with no exact time needs the columns lower and upper.")
     return found == FAILED
 
 
 def states(table: Table) -> Array:
     """`FAILED`, `RUNNING`, `LEFT` or `INTERVAL` for each row."""
     if "failed" in table and "censored" in table:
-        raise InputError(
-            f"{table.source}: both '{table.columns['failed']}' and '{table.columns['censored']}' say which "
+        raise table.error(
+            f"both '{table['failed'].name}' and '{table['censored'].name}' say which "
             f"units failed. Choose one {table.remedy('failed', table.columns['failed'])}."
         )
-    if "failed" not in table and "censored" not in table:
+    if not table.has_any(*_ROLES):
         if (table.unused or "mode" in table) and not table.declines("failed"):
             table.require("failed", "1 for a failure and 0 for a unit still running", _ALL_FAILED)
         table.notes.append("No column says which units failed, so all are taken to have failed.")
-        table.failed = np.ones(len(table))
+        table.outcomes = np.ones(len(table))
         return np.full(len(table), FAILED)
     # Beside a column of events, some of the user's words are for that.
-    role = _role(table)
-    events = {
-        word: ours for word, ours in table.form.events.items() if ours in _STATES or "event" not in table
-    }
-    used, (yes, no) = table.spellings(role), (FAILED, RUNNING) if role == "failed" else (RUNNING, FAILED)
+    role = table.first_of(*_ROLES)
+    given = table.options.events
+    events = {word: given[word] for word in given if given[word] in _STATES or "event" not in table}
+    used, (yes, no) = table[role].spellings, (FAILED, RUNNING) if role == "failed" else (RUNNING, FAILED)
     meanings = dict.fromkeys(YES, yes) | dict.fromkeys(NO, no)
     if table.columns.get("mode") == table.columns[role]:
         meanings = _causes(table, used)
     elif not (all(map(str.isdecimal, used)) and "0" in used and used - {"0", "1", *events}):
         # Other numbers are counts or causes, and are refused below.
         _require_clarity(table, role, used & set(meanings) - set(events), "2" in used and "0" not in used)
-    if used <= {"x", ""} and not vocabulary.is_vague(table.columns[role]) and used:
+    if used <= {"x", ""} and not vocabulary.is_ambiguous(table.columns[role]) and used:
         meanings |= {"x": yes, "": no}
     # F is "false" beside T, and "failed" otherwise. Under `censored` those would be opposites.
     letters = {"t": yes, "f": no} if "t" in used else {"s": RUNNING, "c": RUNNING}
@@ -73,53 +80,36 @@ def states(table: Table) -> Array:
         if ours not in _STATES:
             raise InputError(unknown("state", ours, ["failed", "censored", "ignore"]))
     meanings |= _STATES | letters | {word: _STATES[ours] for word, ours in events.items()}
-    advice = (
-        "Write 1 or 0, or 'failed' or 'running'; or map the word with --event WORD=failed or WORD=censored."
-    )
-    if all(word.isdecimal() for word in used) and not used <= meanings.keys():
-        name = table.columns[role]
-        advice = (
-            "Write 1 or 0. If the column counts failures, name the count of the survivors too: with --column "
-            "censored=NAME if they left at that age, or tested=NAME if all were tested once then; with none, use "
-            f"count={name!r} and failed=none. If it holds 0 or the code of a cause, give it both roles, "
-            "failed and mode."
-        )
-    places, choices = table.words(role, meanings, advice)
-    found = np.array([*choices, RUNNING], dtype=np.int8)[places]
-    table.failed = np.where(places < 0, -1.0, found != RUNNING)
+    numeric = all(word.isdecimal() for word in used) and not used <= meanings.keys()
+    advice = _NUMBERS_ADVICE.format(name=table[role].name) if numeric else _WORDS_ADVICE
+    codes, choices = table.categorise(role, meanings, advice)
+    found = np.array([*choices, RUNNING], dtype=np.int8)[codes]
+    table.outcomes = np.where(codes < 0, -1.0, found != RUNNING)
     return found
 
 
 def _causes(table: Table, used: set[str]) -> dict[str, int]:
-    """The meanings in a column that holds the cause of each failure, and something else for a survivor."""
+    """The state for each word, in a column that holds the cause of each failure."""
     running = dict.fromkeys(_NO_CAUSE, RUNNING)
-    stated = {*table.form.events, *_STATES}
+    stated = {*table.options.events, *_STATES}
     causes = sorted(word for word in used - stated - set(running) if not _MAYBE_CAUSES.fullmatch(word))
     if ANY_WORD in stated or not causes:
         return running
-    if used <= set(causes) and not table.missing("failed").any():
+    if used <= set(causes) and not table["failed"].missing.any():
         raise InputError(
-            f"{table.source}, column '{table.columns['failed']}': nothing says which of {some(causes)} is a survivor. "
+            f"{table.source}, column '{table['failed'].name}': nothing says which of {some(causes)} is a survivor. "
             "Say so with --event WORD=censored; or, if all failed, with --event '*=failed'."
         )
     table.notes.append(f"Taken as causes of failure: {some(causes)}.")
     return running | dict.fromkeys(causes, FAILED)
 
 
-def are_of_units(table: Table) -> bool:
+def holds_states(table: Table) -> bool:
     """Whether the column holds states, with some unit still running, and not the events of a log."""
-    own = {word: _STATES.get(ours) for word, ours in table.form.events.items()}
+    own = {word: _STATES.get(ours) for word, ours in table.options.events.items()}
     known = _STATES | dict.fromkeys([*YES, "f"], FAILED) | dict.fromkeys([*NO, "s"], RUNNING) | own
-    meanings = {known.get(word) for word in table.spellings(_role(table))}
-    return (
-        None not in meanings
-        and RUNNING in meanings
-        and ("unit" not in table or not table.frame[table.columns["unit"]].duplicated().any())
-    )
-
-
-def _role(table: Table) -> str:
-    return "failed" if "failed" in table else "censored"
+    meanings = {known.get(word) for word in table[table.first_of(*_ROLES)].spellings}
+    return None not in meanings and RUNNING in meanings and not table.repeats_units
 
 
 def _require_clarity(table: Table, role: str, unmapped: set[str], with_twos: bool) -> None:
@@ -129,7 +119,7 @@ def _require_clarity(table: Table, role: str, unmapped: set[str], with_twos: boo
             f"{table.source}, column '{name}': either 1 or 2 could mean failed. Say what each means, as with "
             "--event 2=failed --event 1=censored (in a study or Python, under events)."
         )
-    if unmapped and vocabulary.is_vague(name) and role not in table.form.columns:
+    if unmapped and vocabulary.is_ambiguous(name) and not table.is_named(role):
         raise InputError(
             f"{table.source}, column '{name}': 1 could mean failed or working. If it means failed, say so "
             f"{table.remedy('failed', name)}; if it means working, {table.remedy('censored', name)}."

@@ -1,0 +1,96 @@
+"""The lifetimes in a log of events. A failure ends a lifetime, and a replacement or the unit's end censors it."""
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.core.wording import counted
+from bayesrel.maths import Array
+from bayesrel.records.readers import logs, states
+from bayesrel.tables import vocabulary
+from bayesrel.tables.read_options import option
+from bayesrel.tables.table import ANY_WORD, Table
+
+_FAULTS = {
+    "no_lifetime": "a lifetime ends in a failure or a replacement. Map this word to one of those with --event "
+    "WORD=failure, or choose a model of histories, such as power-law or delay-time.",
+    "several": "one unit has one life at a time. Give each event a row.",
+    "retired": "the unit had failed and was retired. Add an installed row before this one.",
+    "zero_length": "the unit failed at the moment at which this life or its watch began. If it is a second notice of "
+    f"one breakdown, merge them {option('merge_within', 0.5)}. If not, add the times of day.",
+}
+
+
+def settle_events(table: Table) -> None:
+    """Give the column of words the role `event` if dated rows are events, and `failed` if each row is a unit."""
+    dated = "date" in table and not table.has_any("failure_date", "removed")
+    has_state = "failed" in table and "event" not in table
+    if not dated or (has_state and "installed" in table and states.holds_states(table)):
+        if "event" in table and "failed" not in table:
+            table.reassign("event", "failed")
+    elif has_state:
+        table.reassign("failed", "event")
+    elif "event" not in table:
+        table.find("event")
+        if "event" not in table and (name := vocabulary.fallback_header("event", table.unused)):
+            table.columns["event"] = name
+
+
+def recognises(table: Table) -> bool:
+    """Whether a table of lifetimes is to be read as a log, even if it has no column of events."""
+    dated = "date" in table and not table.has_any("failed", "censored", "failure_date", "removed")
+    return "event" in table or (dated and ("installed" not in table or ANY_WORD in table.options.events))
+
+
+def lifetimes(table: Table) -> pd.DataFrame:
+    """The columns `lower`, `upper`, `entry`, `count`, `unit` and `removed`, and `day` if the log is dated."""
+    log = logs.events(table, renews=True)
+    table.refuse(log["event"].isin(["repair", *logs.FINDINGS]), "event", _FAULTS["no_lifetime"])
+    table.refuse(table.counts(empty=1) != 1, "count", _FAULTS["several"])
+    if table.faulty.any():
+        return log
+    if (idle := log["event"].isin(["pass", "service"])).any():
+        table.notes.append(f"Inspections and services do not end a life: {counted(idle.sum(), 'row')}.")
+    log, retires = log[~idle], table.options.after_failure == "retired"
+    event, time = log["event"].to_numpy(), log["time"].to_numpy()
+    failed, since = event == "failure", np.roll(time, 1)
+    added, opens = log["added"].to_numpy(dtype=bool), np.diff(log["unit_id"].to_numpy(), prepend=-1) != 0
+    after_failure = np.roll(failed, 1)
+    follows = after_failure & (time > since)
+    renewed = _renewed(table, event[follows & ~added], (follows & added).any())
+    kept = (event != "start") & ((time > since) | failed)
+    kept &= ~(after_failure & ((event == "installed") | (added & (not renewed))))
+    table.refuse(pd.Series(kept & after_failure & retires, log.index), "date", _FAULTS["retired"])
+    table.refuse(pd.Series(kept & (time == since), log.index), "date", _FAULTS["zero_length"])
+    made_new = np.isin(event, ["failure", "replacement", "installed"])
+    born = np.roll(pd.Series(np.where(made_new, time, np.where(opens, 0, np.nan))).ffill().to_numpy(), 1)
+    # What happened before a later window, or before a unit's own first row, is not known.
+    blind = (event == "start") & (~opens | (added & table.options.own_windows)) & (not retires)
+    if unknown_age := np.sum(kept & np.roll(blind, 1)):
+        count = counted(unknown_age, "life", "lives")
+        note = f"Under way when a window of watch opened, and so of unknown age and left out: {count}."
+        table.notes.append(note)
+    if late := np.sum(opens & ~blind & (time > 0)):
+        count = counted(late, "unit")
+        table.notes.append(f"Taken never to have been renewed before the records began: {count}.")
+    age = time - born
+    # If no unit runs on to the as-of date, the end rows may mark only the end of observation.
+    current = np.roll(opens, -1) & (added | (not np.any(added & (event == "end"))))
+    columns = {"lower": age, "upper": np.where(failed, age, np.inf), "entry": since - born, "count": 1}
+    columns |= {"unit": log["unit"].to_numpy(), "removed": ~failed & ~current}
+    columns |= {"day": log["day"].to_numpy()} if "day" in log else {}
+    return pd.DataFrame(columns, log.index)[kept & ~np.roll(blind, 1)]
+
+
+def _renewed(table: Table, after_failures: Array, matters: bool) -> bool:
+    """Whether a unit whose last event is a failure has been running since."""
+    stated = table.options.after_failure
+    if matters and stated is None and not len(after_failures):
+        raise table.error(
+            f"no unit has an event after its failure, so it may have been renewed then, or retired. "
+            f"Say which {option('after_failure', 'renewed')} or retired."
+        )
+    renewed = stated == "renewed" if stated else bool(np.any(after_failures != "installed"))
+    if matters or len(after_failures):
+        retired = "leaves the unit out of service until it is installed again"
+        table.notes.append(f"A failure {'renews the unit at once' if renewed else retired}.")
+    return renewed
