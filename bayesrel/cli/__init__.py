@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import importlib
 import os
 import sys
 
@@ -18,9 +17,7 @@ def main() -> None:
 
     # The terminal comes first, so that Ctrl-C during the slow imports is clean too.
     with terminal.session():
-        for commands in ("commands", "units", "listing"):
-            importlib.import_module(f"bayesrel.cli.{commands}")
-        from bayesrel.cli.shared import app
+        from bayesrel.cli.commands import app
 
         try:
             app(sys.argv[1:], prog_name="bayesrel")

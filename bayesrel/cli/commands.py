@@ -1,47 +1,87 @@
-"""The commands that fit and plan: parse, call the library, print."""
+"""The commands. Each parses its arguments, calls the library and prints. Its docstring is its help."""
 
+import functools
+import inspect
+import logging
+from collections.abc import Callable
+from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from bayesrel.cli import flags
-from bayesrel.cli.shared import (
-    Force,
-    Json,
-    Out,
-    Strict,
-    app,
-    finish,
-    insist,
-    run_classes,
-    run_study,
-    show,
-    trusted,
-    wrote,
-)
+from bayesrel.cli import flags, listing, terminal
+from bayesrel.cli.flags import argument, option
+from bayesrel.cli.output import Output, wrote
 from bayesrel.core import files
 from bayesrel.core.errors import InputError
-from bayesrel.core.options import split_commas
 from bayesrel.decision import actions
 from bayesrel.inference import storage
 from bayesrel.inference.fit import Fit
-from bayesrel.report import folder
-from bayesrel.study import sections
+from bayesrel.report import folder, sheets, text
+from bayesrel.study import batches, catalogue, sections
 from bayesrel.study.study import Study
 
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+log = logging.getLogger("bayesrel")
 
-@app.command()
-@flags.with_flags("data", "model", "use", "sampling")
+Data = Annotated[str, argument("DATA", "A table of records.")]
+DataOrFit = Annotated[str | None, argument("DATA_OR_FIT", "A table of records, or a saved fit.")]
+SavedFit = Annotated[Path, argument("FIT", "A saved fit.")]
+Out = Annotated[Path | None, option("DIR", "Write report.html, result.json, fit.nc and the plots here.")]
+Seed = Annotated[int | None, option(None, "Override the study's seed.")]
+
+
+def command(*tables: str, switches: tuple[str, ...] = ("json", "force", "strict")) -> Callable[[Any], Any]:
+    """Add a command, whose `output` holds the switches, and whose `**given` holds the flags of these study tables.
+
+    A plug-in may have an option called output, so that parameter is positional only.
+    """
+
+    def add(function: Any) -> Any:
+        @functools.wraps(function)
+        def invoke(json: bool, strict: bool, force: bool = False, **arguments: Any) -> None:
+            function(Output(json, force, strict), **arguments)
+
+        _, *declared = inspect.signature(function).parameters.values()
+        parameters = flags.parameters(declared, switches, tables)
+        invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return app.command()(invoke)
+
+    return add
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"bayesrel {version('bayesrel')}")
+        raise typer.Exit
+
+
+@app.callback()
+def bayesrel(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """From failure and inspection records to a maintenance policy, with its uncertainty.
+
+    Exit status: 0 done, 2 bad input, 3 the fit cannot be trusted, 4 a check failed under --strict.
+    """
+
+
+@command("data", "model", "use", "sampling")
 def fit(
-    data: Annotated[str, typer.Argument(metavar="DATA", help="A table of records.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the fit, to plan from later.")
-    ] = None,
-    plots: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the plots here.")] = None,
-    json: Json = False,
-    force: Force = False,
-    strict: Strict = False,
+    output: Output,
+    /,
+    data: Data,
+    out: Annotated[Path | None, option("FILE", "Save the fit, to plan from later.")] = None,
+    plots: Annotated[Path | None, option("DIR", "Write the plots here.")] = None,
     **given: Any,
 ) -> None:
     """Fit a model to records. The default model is weibull."""
@@ -50,117 +90,85 @@ def fit(
         files.refuse_input(out, data)
     estimate = study.estimate()
     assert isinstance(estimate, Fit)
-    show(estimate, json)
+    output.report(estimate)
     if out is not None:
         estimate.save(out)
         wrote([out])
     if plots is not None:
         wrote(folder.write_plots(estimate, plots))
-    if not force:
+    if not output.force:
         estimate.require_trust()
-    insist(strict, estimate)
+    output.check(estimate)
 
 
-@app.command()
-@flags.with_flags("policy", "risk", "data", "model", "use", "sampling", "trial")
-def plan(
-    data: Annotated[
-        str | None, typer.Argument(metavar="DATA_OR_FIT", help="A table of records, or a saved fit.")
-    ] = None,
-    out: Out = None,
-    json: Json = False,
-    force: Force = False,
-    strict: Strict = False,
-    **given: Any,
-) -> None:
+@command("policy", "risk", "data", "model", "use", "sampling", "trial")
+def plan(output: Output, /, data: DataOrFit = None, out: Out = None, **given: Any) -> None:
     """Choose when to inspect or replace. The default model is weibull, and the default criterion mean."""
-    run_study(flags.planned(data, given), out, json, force, strict)
+    output.run(flags.study_with_policy(data, given), out)
 
 
-@app.command()
-@flags.with_flags("data", "model", "use", "policy", "risk", "sampling")
+@command("data", "model", "use", "policy", "risk", "sampling", switches=("json", "strict"))
 def compare(
-    data: Annotated[str, typer.Argument(metavar="DATA", help="A table of records.")],
+    output: Output,
+    /,
+    data: Data,
     model: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME", help="A candidate; repeat it, or use commas. By default, the usual ones."
-        ),
+        list[str] | None, option("NAME", "A candidate; repeat it, or use commas. By default, the usual ones.")
     ] = None,
     out: Out = None,
-    json: Json = False,
-    strict: Strict = False,
     **given: Any,
 ) -> None:
     """Rank models by how well they predict units that they have not seen. With --policy, decide over their mixture."""
-    listed = [name for names in model or () for name in split_commas(names)]
-    run_study(flags.study(data, given, compare={"models": listed or None}), out, json, False, strict)
+    output.run(flags.study(data, given, compare={"models": flags.items(model) or None}), out)
 
 
-@app.command()
-@flags.with_flags("data", "model", "use", "policy", "risk", "sampling")
+@command("data", "model", "use", "policy", "risk", "sampling")
 def backtest(
-    data: Annotated[str, typer.Argument(metavar="DATA", help="A table of records.")],
+    output: Output,
+    /,
+    data: Data,
     cut: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="AGE_OR_DATE", help="Where to cut; repeat it, or use commas. By default, amid the events."
-        ),
+        option("AGE_OR_DATE", "Where to cut; repeat it, or use commas. By default, amid the events."),
     ] = None,
-    horizon: Annotated[
-        float | None, typer.Option(metavar="TIME", help="Predict only this long after each cut.")
-    ] = None,
+    horizon: Annotated[float | None, option("TIME", "Predict only this long after each cut.")] = None,
     out: Out = None,
-    json: Json = False,
-    force: Force = False,
-    strict: Strict = False,
     **given: Any,
 ) -> None:
     """Fit the past, predict what followed, and score it. With --policy, add that to the report of a plan."""
-    tables = {
-        "backtest": {"cuts": [each for cuts in cut or () for each in split_commas(cuts)], "horizon": horizon}
-    }
+    tables = {"backtest": {"cuts": flags.items(cut), "horizon": horizon}}
     if given["policy"] is None and (level := given.pop("failure_level")) is not None:
         tables["use"] = {"failure_level": level}
-    run_study(flags.study(data, given, **tables), out, json, force, strict)
+    output.run(flags.study(data, given, **tables), out)
 
 
-@app.command()
+@command()
 def run(
-    study: Annotated[
-        Path, typer.Argument(metavar="STUDY.toml", help="A study file; `example` gives one to edit.")
-    ],
+    output: Output,
+    study: Annotated[Path, argument("STUDY.toml", "A study file; `example` gives one to edit.")],
     out: Out = None,
-    seed: Annotated[int | None, typer.Option(help="Override the study's seed.")] = None,
-    json: Json = False,
-    force: Force = False,
-    strict: Strict = False,
+    seed: Seed = None,
 ) -> None:
     """Run a study file."""
     tables = sections.read(study)
     if "fleet" in tables:
-        run_classes(study, out, json, strict, seed=seed, force=force)
+        output.report_fleet(batches.run_fleet(study, out=out, seed=seed, force=output.force), out)
     else:
-        run_study(Study.read(study, seed, tables), out, json, force, strict)
+        output.run(Study.read(study, seed, tables), out)
 
 
-@app.command()
-@flags.with_flags("data", "use", "policy", "risk")
+@command("data", "use", "policy", "risk")
 def update(
-    fit: Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit.")],
-    data: Annotated[str, typer.Argument(metavar="DATA", help="The new records.")],
+    output: Output,
+    /,
+    fit: SavedFit,
+    data: Annotated[str, argument("DATA", "The new records.")],
     decision: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The JSON of the plan in force, in place of --policy.")
+        Path | None, option("FILE", "The JSON of the plan in force, in place of --policy.")
     ] = None,
     out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR", help="Write the new report, result and fit here; or to FILE.nc, the fit."
-        ),
+        Path | None, option("DIR", "Write the new report, result and fit here; or to FILE.nc, the fit.")
     ] = None,
-    json: Json = False,
-    force: Force = False,
-    strict: Strict = False,
     **given: Any,
 ) -> None:
     """Fit again with new records added, and say whether the plan should change."""
@@ -169,15 +177,124 @@ def update(
     study = flags.study(data, given, **(earlier.tables if earlier else {}))
     if earlier and given["policy"]:
         raise InputError("Give either --decision or --policy, but not both.")
+    fit_file = out if out and out.suffix == ".nc" else None
     if out is not None:
-        files.refuse_input(out if out.suffix == ".nc" else out / "fit.nc")
+        files.refuse_input(fit_file or out / "fit.nc")
     old = old.at(**{**(earlier.conditions if earlier else {}), **study.use})
     new = old.update(study.data.read(old.model))
-    result = study.decide(trusted(new, json, force), force)
-    if result is not None and (before := earlier or study.decide(old, force)):
+    output.require_trust(new)
+    result = study.decide(new, output.force)
+    if result is not None and (before := earlier or study.decide(old, output.force)):
         result = result.after(before.settings)
-    finish(result or new, None if out and out.suffix == ".nc" else out, json)
-    if out is not None and out.suffix == ".nc":
-        new.save(out)
+    output.report(result or new, None if fit_file else out)
+    if fit_file:
+        new.save(fit_file)
+        wrote([fit_file])
+    output.check(result or new)
+
+
+@command("data", "use")
+def predict(
+    output: Output,
+    /,
+    fit: SavedFit,
+    data: Annotated[str | None, argument("DATA", "The units' records; by default, those of the fit.")] = None,
+    horizon: Annotated[
+        float | None, option("TIME", "Give the probability of a failure within this time.")
+    ] = None,
+    failure_level: Annotated[
+        str | None, option("LEVEL", "The level of wear at which a unit has failed.")
+    ] = None,
+    decision: Annotated[
+        Path | None, option("FILE", "The JSON of a plan, to give each unit's next action.")
+    ] = None,
+    out: Annotated[Path | None, option("FILE", "Write the whole table here, as CSV or .xlsx.")] = None,
+    **given: Any,
+) -> None:
+    """Rank the units in service by their risk of failure, with the remaining life of each."""
+    study, saved = flags.study(data or str(fit), given), storage.load(fit)
+    earlier = None if decision is None else actions.read_decision(decision, saved)
+    level = {} if failure_level is None else {"failure_level": failure_level}
+    estimate = saved.at(**{**(earlier.conditions if earlier else {}), **study.use, **level})
+    if not output.force:
+        estimate.require_trust()
+    if out is not None:
+        files.refuse_input(out, study.data.file or fit)
+    if data is None and (unused := study.data.model_fields_set - {"file"}):
+        raise InputError(f"{' and '.join(sorted(unused))} would say how to read DATA, but none is given.")
+    records = study.data.read(estimate.model) if data else estimate.records
+    log.info("Predicting")
+    table = estimate.predict(records, horizon=horizon)
+    messages = [*estimate.warnings, *table.attrs["warnings"]]
+    if earlier is not None:
+        table = actions.with_actions(table, estimate, earlier.policy, earlier.settings)
+    if output.json:
+        result: dict[str, Any] = {"model": estimate.name, "time_unit": estimate.time_unit, "horizon": horizon}
+        result |= {"adequacy": estimate.adequacy.to_dict()}
+        result |= {"repairs": table.attrs["repairs"]} if "repairs" in table.attrs else {}
+        result |= {"units": table.reset_index().to_dict("records"), "warnings": messages}
+        terminal.print_json(folder.strict_json(result))
+    else:
+        terminal.say(text.outlook_lines(table, records, horizon))
+    terminal.warn(messages)
+    if out is not None:
+        sheets.write(table.reset_index(), out)
         wrote([out])
-    insist(strict, result or new)
+    output.check(estimate)
+
+
+@command("forecast", "policy", "risk", "data", "model", "use", "sampling")
+def forecast(
+    output: Output,
+    /,
+    data: DataOrFit = None,
+    units: Annotated[
+        str | None, argument("UNITS", "The ages of the units in service; by default, those running.")
+    ] = None,
+    out: Out = None,
+    **given: Any,
+) -> None:
+    """Plan, and then forecast the failures, replacements, cost and spares of the units in service."""
+    if data is not None and units is None and given["parameter"]:
+        data, units = None, data
+    output.run(flags.study_with_policy(data, given, forecast={"units": units}), out)
+
+
+@command()
+def fleet(
+    output: Output,
+    study: Annotated[Path, argument("STUDY.toml", "A study whose records hold many classes.")],
+    by: Annotated[str | None, option("COLUMN", "The column that names each row's class.")] = None,
+    out: Annotated[Path | None, option("DIR", "Write ranking.csv, report.html and result.json here.")] = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler.")] = None,
+    workers: Annotated[
+        int | None, option(None, "The number of local processes; by default, one a core.")
+    ] = None,
+    seed: Seed = None,
+) -> None:
+    """Fit and plan for each class in one table, and rank them. A run that was stopped resumes."""
+    result = batches.run_fleet(
+        study, by=by, out=out, scheduler=scheduler, workers=workers, seed=seed, force=output.force
+    )
+    output.report_fleet(result, out)
+
+
+@app.command()
+def models(name: Annotated[str | None, argument(None, "One model or policy, in full.")] = None) -> None:
+    """List the models, with the records that each needs and its priors, and the policies."""
+    terminal.say(listing.overview() if name is None else listing.details(name))
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, argument(None, "The example to copy.")] = None,
+    directory: Annotated[
+        Path | None, argument(None, "Where to put it; by default, a folder of its name.")
+    ] = None,
+) -> None:
+    """List the example studies, or copy one with its data to a folder to edit."""
+    if name is None:
+        terminal.say(listing.examples())
+    else:
+        paths = catalogue.copy_example(name, directory or Path(name.replace("/", "-")))
+        terminal.say([f"Wrote {', '.join(map(str, paths))}.", f"Run it with: bayesrel run {paths[0]}"])

@@ -1,11 +1,11 @@
 """Flags made from the fields of models, policies and studies, and the study that the flags describe."""
 
-import inspect
 import sys
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Iterable, Mapping
+from functools import cache, partial
+from inspect import Parameter
 from pathlib import Path
-from typing import Annotated, Any, get_origin
+from typing import Annotated, Any, NamedTuple, get_origin
 
 import typer
 from pydantic.fields import FieldInfo
@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 from bayesrel.cli import terminal
 from bayesrel.core import priors
 from bayesrel.core.errors import InputError
-from bayesrel.core.options import Named
+from bayesrel.core.options import Named, split_commas
 from bayesrel.decision.information import Trial
 from bayesrel.decision.policy import Policy
 from bayesrel.decision.risk import Constraints, Criterion, CVaR
@@ -24,46 +24,71 @@ from bayesrel.study import catalogue
 from bayesrel.study.sections import Data
 from bayesrel.study.study import Study
 
-# A repeatable NAME=VALUE flag, by the section and the key of the table that it fills.
-_PAIRS: dict[str, tuple[str, str | None, str, str]] = {
-    "column": ("data", "columns", "ROLE=HEADER", "The column that plays a role, such as time=hours."),
-    "event": ("data", "events", "WORD=MEANING", "What a word in the records means, such as BRK=failed."),
-    "prior": ("model", "priors", "NAME=LOW,HIGH", "A 90% range such as shape=1,4; or 'rate=Gamma(2,1000)'."),
-    "fixed": (
-        "model",
-        "fixed",
-        "NAME=VALUE",
-        "A parameter that is known, such as shape=2.5. The rest are fitted.",
+
+class _Pairs(NamedTuple):
+    """A repeatable NAME=VALUE flag. It fills the `table` in a section of the study, or else the section itself."""
+
+    section: str
+    table: str | None
+    metavar: str
+    help: str
+
+
+_PAIRS = {
+    "column": _Pairs("data", "columns", "ROLE=HEADER", "The column that plays a role, such as time=hours."),
+    "event": _Pairs(
+        "data", "events", "WORD=MEANING", "What a word in the records means, such as BRK=failed."
     ),
-    "covariate": (
+    "prior": _Pairs(
+        "model", "priors", "NAME=LOW,HIGH", "A 90% range such as shape=1,4; or 'rate=Gamma(2,1000)'."
+    ),
+    "fixed": _Pairs(
+        "model", "fixed", "NAME=VALUE", "A parameter that is known, such as shape=2.5. The rest are fitted."
+    ),
+    "covariate": _Pairs(
         "model",
         "covariates",
         "COLUMN=LAW",
         "A column that speeds up ageing: by arrhenius, eyring (each also -kelvin), inverse-power, categorical or, "
         "by default, log-linear.",
     ),
-    "reference": (
-        "model",
-        "reference",
-        "COLUMN=VALUE",
-        "The value of a covariate at which the parameters hold.",
+    "reference": _Pairs(
+        "model", "reference", "COLUMN=VALUE", "The value of a covariate at which the parameters hold."
     ),
-    "use": ("use", None, "NAME=VALUE", "A condition of use: a covariate's value, a group, or failure_level."),
-    "parameter": (
-        "model",
-        "parameters",
-        "NAME=VALUE",
-        "A known parameter, in place of records; commas list draws.",
+    "use": _Pairs(
+        "use", None, "NAME=VALUE", "A condition of use: a covariate's value, a group, or failure_level."
+    ),
+    "parameter": _Pairs(
+        "model", "parameters", "NAME=VALUE", "A known parameter, in place of records; commas list draws."
     ),
 }
+_SWITCHES = {
+    "json": "Print one JSON object in place of the text.",
+    "force": "Go on even if the sampler did not converge.",
+    "strict": "Exit with 4 if the records contradict the model, or no setting meets the limits.",
+}
+_FAMILIES: dict[str, type[Named]] = {"model": Model, "policy": Policy, "risk": Criterion}
+"""The sections that choose a member of a family by name."""
+
+
+def argument(metavar: str | None, text: str) -> Any:
+    return typer.Argument(metavar=metavar, help=text)
+
+
+def option(metavar: str | None, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def items(values: list[str] | None) -> list[str]:
+    """The values of a flag that may be repeated, or hold a list with commas."""
+    return [item for value in values or () for item in split_commas(value)]
 
 
 @cache
 def _fields(section: str) -> dict[str, FieldInfo]:
     """The keys of a section that take one value."""
     if section in ("model", "policy"):
-        family: type[Named] = Model if section == "model" else Policy
-        groups = [member.model_fields for member in reversed(family.members().values())]
+        groups = [member.model_fields for member in reversed(_FAMILIES[section].members().values())]
     else:
         groups = {
             "data": [{key: field for key, field in Data.model_fields.items() if key != "file"}],
@@ -74,64 +99,51 @@ def _fields(section: str) -> dict[str, FieldInfo]:
             "use": [],
         }[section]
     fields = {key: field for group in groups for key, field in group.items()}
-    return {
-        key: field
-        for key, field in fields.items()
-        if get_origin(field.annotation) not in (Mapping, dict, tuple)
-    }
+    tables = (Mapping, dict, tuple)
+    return {key: field for key, field in fields.items() if get_origin(field.annotation) not in tables}
 
 
-def flag(key: str) -> str:
+def _flag(key: str) -> str:
     return f"--{key.replace('_', '-')}"
 
 
-def with_flags(*sections: str) -> Callable[[Any], Any]:
-    """Give a command, in place of its `**flags`, an option for every key of these sections."""
+def parameters(
+    declared: list[Parameter], switches: Iterable[str], sections: Iterable[str]
+) -> list[Parameter]:
+    """The parameters that a command declares, then its switches, then an option for every key of these sections."""
+    found = {each.name: each for each in declared if each.kind != each.VAR_KEYWORD}
 
-    def option(key: str, kind: Any, text: str | None, section: str, metavar: str | None) -> inspect.Parameter:
-        details = typer.Option(
-            flag(key) + f"/{flag(f'no_{key}')}" * (metavar is None),
-            help=text,
-            metavar=metavar,
-            rich_help_panel=section.capitalize(),
-        )
-        return inspect.Parameter(
-            key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, details]
-        )
+    def add(key: str, kind: Any, details: Any, default: bool | None = None) -> None:
+        annotation = Annotated[kind, details]
+        found.setdefault(key, Parameter(key, Parameter.KEYWORD_ONLY, default=default, annotation=annotation))
 
-    def decorate(command: Any) -> Any:
-        own = {key: p for key, p in inspect.signature(command).parameters.items() if p.kind != p.VAR_KEYWORD}
-        for section in sections:
-            names: dict[str, Any] = {"model": Model, "policy": Policy, "risk": Criterion}
-            if family := names.get(section):
-                text = f"One of: {', '.join(family.members())}."
-                own.setdefault(family.family, option(family.family, str | None, text, section, "NAME"))
-            for key, field in _fields(section).items():
-                if field.annotation in (bool, bool | None):
-                    own.setdefault(key, option(key, bool | None, field.description, section, None))
-                else:
-                    own.setdefault(key, option(key, str | None, field.description, section, "VALUE"))
-            for key, (owner, _, metavar, text) in _PAIRS.items():
-                if owner == section:
-                    own[key] = option(key, list[str] | None, text, section, metavar)
-        command.__signature__ = inspect.Signature(list(own.values()))
-        command.__annotations__ = {key: parameter.annotation for key, parameter in own.items()}
-        return command
-
-    return decorate
+    for key in switches:
+        add(key, bool, typer.Option(_flag(key), help=_SWITCHES[key]), False)
+    for section in sections:
+        in_panel = partial(typer.Option, rich_help_panel=section.capitalize())
+        if family := _FAMILIES.get(section):
+            text = f"One of: {', '.join(family.members())}."
+            add(family.family, str | None, in_panel(_flag(family.family), help=text, metavar="NAME"))
+        for key, field in _fields(section).items():
+            if field.annotation in (bool, bool | None):
+                add(key, bool | None, in_panel(f"{_flag(key)}/{_flag(f'no_{key}')}", help=field.description))
+            else:
+                add(key, str | None, in_panel(_flag(key), help=field.description, metavar="VALUE"))
+        for key, each in _PAIRS.items():
+            if each.section == section:
+                # It replaces any field of the same name, which could take only one value.
+                found.pop(key, None)
+                add(key, list[str] | None, in_panel(_flag(key), help=each.help, metavar=each.metavar))
+    return list(found.values())
 
 
 def study(data: str | None, flags: Mapping[str, Any], **others: Mapping[str, Any]) -> Study:
-    """The study that a command line describes, with any `others` of its tables."""
+    """The study that a command line describes. `others` are further tables, which the flags override."""
     given = {key: value for key, value in flags.items() if value is not None and value != []}
-    sections: dict[str, dict[str, Any]] = {"data": {} if data is None else {"file": found(data)}}
-    for key, (section, name) in {
-        "model": ("model", "name"),
-        "policy": ("policy", "name"),
-        "criterion": ("risk", "criterion"),
-    }.items():
-        if key in given:
-            sections.setdefault(section, {})[name] = given.pop(key)
+    sections: dict[str, dict[str, Any]] = {"data": {} if data is None else {"file": _data_file(data)}}
+    for section, family in _FAMILIES.items():
+        if family.family in given:
+            sections[section] = {"criterion" if section == "risk" else "name": given.pop(family.family)}
     for key, (section, table, metavar, _) in _PAIRS.items():
         for pair in given.pop(key, []):
             name, equals, value = (part.strip() for part in pair.partition("="))
@@ -139,23 +151,12 @@ def study(data: str | None, flags: Mapping[str, Any], **others: Mapping[str, Any
             entries = sections.setdefault(section, {})
             entries = entries if table is None else entries.setdefault(table, {})
             if not equals or name in entries:
-                raise InputError(f"{flag(key)} {pair}: write it as {metavar}, and give each name once.")
+                raise InputError(f"{_flag(key)} {pair}: write it as {metavar}, and give each name once.")
             entries[name] = {"prior": priors.from_text, "parameter": priors.numbers_in}.get(key, str)(value)
     policy = Policy.members().get(flags.get("policy") or "", Policy)
+    order = (*others.keys() & {"forecast"}, "data", "model", "policy", "risk", "sampling", "trial")
     for key, value in given.items():
-        owners = [
-            section
-            for section in (
-                *others.keys() & {"forecast"},
-                "data",
-                "model",
-                "policy",
-                "risk",
-                "sampling",
-                "trial",
-            )
-            if key in _fields(section)
-        ]
+        owners = [section for section in order if key in _fields(section)]
         # A key that both a model and a policy may have goes to the policy, if the chosen one has it.
         section = "policy" if key in policy.model_fields else owners[0]
         sections.setdefault(section, {})[key] = value
@@ -164,13 +165,13 @@ def study(data: str | None, flags: Mapping[str, Any], **others: Mapping[str, Any
     )
 
 
-def planned(data: str | None, flags: Mapping[str, Any], **others: Mapping[str, Any]) -> Study:
+def study_with_policy(data: str | None, flags: Mapping[str, Any], **others: Mapping[str, Any]) -> Study:
     if flags["policy"] is None:
         raise InputError(f"Say what to plan with --policy: one of {', '.join(Policy.members())}.")
     return study(data, flags, **others)
 
 
-def found(data: str) -> str:
+def _data_file(data: str) -> str:
     if not Path(data).exists() and data in catalogue.datasets():
         terminal.say([f"There is no {data} here, so the bundled data set of that name is used."], sys.stderr)
         return str(catalogue.dataset(data))

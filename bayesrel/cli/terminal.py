@@ -22,11 +22,11 @@ UNFORESEEN, BAD_INPUT, UNTRUSTED, FAILED_CHECK, INTERRUPTED = 1, 2, 3, 4, 130
 
 
 class _Progress(logging.Handler):
-    """One line that a terminal rewrites in place; elsewhere, a line for each stage. Warnings stay."""
+    """Shows progress on one line that a terminal rewrites, or else on a line for each stage. Warnings are kept."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
-            say([f"Warning: {record.getMessage()}"], sys.stderr)
+            warn([record.getMessage()])
         elif sys.stderr.isatty():
             _clear()
             sys.stderr.write(f"{record.getMessage()} ..."[: shutil.get_terminal_size().columns - 1])
@@ -58,7 +58,7 @@ def session() -> Iterator[None]:
             raise
         # A panic in the sampler's Rust is no Exception.
         except BaseException as error:
-            message, status = _explained(error, inputs)
+            message, status = _message_and_status(error, inputs)
             if os.environ.get("BAYESREL_TRACEBACK", "0") not in ("", "0"):
                 _clear()
                 traceback.print_exc()
@@ -69,7 +69,7 @@ def session() -> Iterator[None]:
             sys.exit(status)
 
 
-def _explained(error: BaseException, inputs: Iterable[Path]) -> tuple[str, int]:
+def _message_and_status(error: BaseException, inputs: Iterable[Path]) -> tuple[str, int]:
     if isinstance(error, InputError | UntrustedFitError):
         return str(error), BAD_INPUT if isinstance(error, InputError) else UNTRUSTED
     if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
@@ -81,14 +81,17 @@ def _explained(error: BaseException, inputs: Iterable[Path]) -> tuple[str, int]:
     return f"bayesrel met a fault that it did not expect ({what:.200}). {remedy}", UNFORESEEN
 
 
-def fail_if(failed: bool, why: str) -> None:
-    if failed:
-        say([f"Error: --strict was asked for, and {why}."], sys.stderr)
-        sys.exit(FAILED_CHECK)
+def warn(messages: Iterable[str]) -> None:
+    say([f"Warning: {message}" for message in messages], sys.stderr)
+
+
+def print_json(text: str) -> None:
+    _clear()
+    print(text, flush=True)
 
 
 def say(lines: Iterable[str], stream: TextIO | None = None) -> None:
-    """Print lines, wrapped if a person is reading."""
+    """Print lines, and wrap them on a terminal."""
     stream = stream or sys.stdout
     _clear()
     width = min(shutil.get_terminal_size().columns, 110)

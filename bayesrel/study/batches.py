@@ -19,7 +19,7 @@ from bayesrel.study import ranking, sections
 from bayesrel.study import workers as pools
 from bayesrel.study.classes import Classes
 from bayesrel.study.ranking import Fleet
-from bayesrel.study.study import Study, seeded
+from bayesrel.study.study import Study, with_seed
 
 log = logging.getLogger("bayesrel")
 _ONE_AT_A_TIME = threading.Lock()
@@ -37,57 +37,56 @@ def run_fleet(
 ) -> Fleet:
     """Run a study for each class that the column `by` names, on local processes or on a Dask `scheduler`.
 
-    Each class gives what a run of its rows alone would, with the same seed. One that fails stops no other. `out`
-    is a folder for ranking.csv, report.html and result.json, and for the finished classes.
+    `study` is the path of a TOML file. `workers` is the number of local processes: one a core unless given. `out` is
+    a folder for ranking.csv, report.html, result.json and the finished classes. `seed` and `force` are as in `run`.
+
+    Returns the ranked classes. Each has the result of a separate run on its rows, and one that fails stops no other.
     """
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("workers is the number of local processes, from 1. With a scheduler, leave it out.")
     if out is not None:
         folder.require_folder(Path(out))
     tables = sections.read(study)
-    with sections.within(study):
-        tables = seeded(tables, seed)
-        classes = Classes(
-            tables | {"fleet": tables.get("fleet", {}) | ({"by": by} if by else {})}, Path(study).parent
-        )
+    with sections.errors_at(study):
+        tables = with_seed(tables, seed)
+        section = tables.get("fleet", {}) | ({"by": by} if by else {})
+        classes = Classes(tables | {"fleet": section}, Path(study).parent)
     store = cache.folder().with_name("classes") if out is None else Path(out) / "classes"
     results: dict[str, dict[str, Any]] = {}
 
     def jobs() -> Iterator[tuple[Any, tuple[Any, ...]]]:
-        for name, own, job in classes.each():
+        for name, class_tables, job in classes.jobs():
             if isinstance(job, InputError):
                 results[name] = {"error": str(job)}
-            elif (kept := _kept(path := store / _key(own, *job, force))) is not None:
-                results[name] = kept
+            elif (cached := _cached(path := store / _cache_name(class_tables, *job, force))) is not None:
+                results[name] = cached
             else:
                 yield (name, path), (*job, force)
 
     for (name, path), result in pools.results(run_class, jobs(), scheduler, workers):
-        results[name] = (
-            result if isinstance(result, dict) else {"error": f"Its worker failed: {result!r:.300}"}
-        )
-        if "error" not in results[name]:
-            _keep(path, results[name], insist=out is not None)
+        if not isinstance(result, dict):
+            result = {"error": f"Its worker failed: {result!r:.300}"}
+        results[name] = result
+        if "error" not in result:
+            # Only a folder that the user named must be writable.
+            with contextlib.suppress(InputError) if out is None else contextlib.nullcontext():
+                files.write_bytes(path, json.dumps(result).encode())
         log.info("Done with %s: %d of %d", name, len(results), len(classes.rows))
+    groups = {name: results[name] for name in classes.rows}
+    fleet = Fleet(groups, tuple(classes.warnings), Path(classes.table.source).name)
     if out is None:
         cache.prune(store)
-    fleet = Fleet(
-        {name: results[name] for name in classes.rows},
-        tuple(classes.warnings),
-        Path(classes.table.source).name,
-    )
-    if out is not None:
-        folder.make_room(Path(out), ranking.FILES)
+    else:
         ranking.write(fleet, Path(out))
     return fleet
 
 
 def run_class(study: Study, records: Records, force: bool) -> dict[str, Any]:
-    """All that it needs comes in the arguments, so a worker needs no shared disk."""
+    """The JSON result of one class. All its input is in the arguments, so a worker needs no shared disk."""
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            estimate = study.fitted(records)
+            estimate = study.fit(records)
             if not force:
                 estimate.require_trust()
             return (study.decide(estimate, force) or estimate).to_dict()
@@ -95,29 +94,18 @@ def run_class(study: Study, records: Records, force: bool) -> dict[str, Any]:
             return {"error": str(error)}
 
 
-def _key(tables: dict[str, Any], study: Study, records: Records, force: bool) -> str:
+def _cache_name(tables: dict[str, Any], study: Study, records: Records, force: bool) -> str:
     if study.ahead is not None and study.ahead.units is not None:
         raise InputError(
             "In a fleet, each class is forecast for its own running units. Remove units from [forecast]."
         )
-    own = [
-        {**tables, "data": records.options},
-        records.checksum(),
-        records.notes,
-        records.time_unit,
-        force,
-        cache.edition(),
-    ]
-    return hashlib.sha256(json.dumps(own, sort_keys=True, default=str).encode()).hexdigest() + ".json"
+    tables = {**tables, "data": records.options}
+    inputs = [tables, records.checksum(), records.notes, records.time_unit, force, cache.edition()]
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True, default=str).encode()).hexdigest() + ".json"
 
 
-def _kept(path: Path) -> dict[str, Any] | None:
+def _cached(path: Path) -> dict[str, Any] | None:
     with contextlib.suppress(OSError, ValueError):
         result = json.loads(path.read_bytes())
         return result if isinstance(result, dict) and "model" in result else None
     return None
-
-
-def _keep(path: Path, result: dict[str, Any], insist: bool) -> None:
-    with contextlib.nullcontext() if insist else contextlib.suppress(InputError):
-        files.write_bytes(path, json.dumps(result).encode())

@@ -16,7 +16,7 @@ def datasets() -> dict[str, Path]:
 
 
 def dataset(name: str) -> Path:
-    """The path of a bundled table, such as `dataset("generator_fans.csv")`."""
+    """The path of the bundled table called `name`, such as "generator_fans.csv". The suffix may be left out."""
     found = datasets().get(name) or datasets().get(f"{name}.csv")
     if found is None:
         raise InputError(unknown("data set", name, datasets()))

@@ -1,4 +1,4 @@
-"""The tables of a study that say where the records are, and which models to fit to them."""
+"""The sections of a study file that have no class elsewhere, and the reading of that file."""
 
 import contextlib
 import os
@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from pydantic import Field
 
 from bayesrel.core import files, limits
 from bayesrel.core.errors import InputError, unknown
@@ -19,7 +21,7 @@ from bayesrel.records.base import Records
 from bayesrel.records.kinds import read_any
 from bayesrel.tables.read_options import ReadOptions
 
-_DEEPEST = 30
+_MAX_DEPTH = 30
 _BACKSLASH = (
     "Between double quotes a backslash starts an escape. Write a path with /, or in single quotes: "
     "\"C:/data/pumps.csv\" or 'C:\\data\\pumps.csv'."
@@ -39,14 +41,14 @@ class Data(ReadOptions):
 
 
 class Compare(Options):
-    """The models to rank and average."""
+    """The [compare] table: the models to rank and average."""
 
     models: tuple[str | Mapping[str, Any], ...] | None = None
-    """Names, or tables like [model]. By default, the usual ones for the kind of records."""
+    """Names, or tables like [model]. By default, the standard candidates for the kind of records."""
 
 
 @dataclass(frozen=True)
-class Rivals:
+class Candidates:
     """The candidates of a comparison, and the options that each takes if it has them."""
 
     listed: tuple[str | Mapping[str, Any], ...] | None
@@ -56,17 +58,12 @@ class Rivals:
         assert data.file is not None
         if self.listed is None:
             extras = [*self.shared.get("covariates", ()), *filter(None, [self.shared.get("group")])]
-            records = read_any(data.file, data, extras)
-            tables: list[dict[str, Any]] = [
-                model.model_dump(exclude_unset=True) | {"name": model.name}
-                for model in comparison.candidates(records)
-            ]
+            tables = _tables(comparison.candidates(read_any(data.file, data, extras)))
         else:
             tables = [{"name": each} if isinstance(each, str) else dict(each) for each in self.listed]
         if {"name": "auto"} in tables:
-            own = comparison.in_place_of("auto", self.shared, data.file, data)
+            added = _tables(comparison.in_place_of("auto", self.shared, data.file, data))
             tables = [table for table in tables if table != {"name": "auto"}]
-            added = (model.model_dump(exclude_unset=True) | {"name": model.name} for model in own)
             tables += [table for table in added if table not in tables]
         kinds = [Model.named(table.pop("name", None)) for table in tables]
         for key in self.shared.keys() - (known := {key for kind in kinds for key in kind.model_fields}):
@@ -79,17 +76,29 @@ class Rivals:
         )
 
 
-class Structure(Options):
-    """How the components of a study are put together."""
+def _tables(models: list[Model]) -> list[dict[str, Any]]:
+    """Each model as a study would write it."""
+    return [model.model_dump(exclude_unset=True) | {"name": model.name} for model in models]
+
+
+class System(Options):
+    """The [system] table: how the components of a study are put together."""
 
     structure: str
     """An expression such as series(pump, parallel(2 * valve))."""
     mission: Positive | None = None
     """The age at which to state the reliability and the importances. About the B10 life unless given."""
 
-    @classmethod
-    def label(cls) -> str:
-        return "system"
+
+class Fleet(Options):
+    """The [fleet] table."""
+
+    by: str
+    """The column that names each row's class: give it with --by, or under [fleet]."""
+    costs: str | None = None
+    """A table with that column, and one for each option of the policy that differs by class."""
+    classes: Mapping[str, Mapping[str, Any]] = Field(default_factory=dict)
+    """Options of the policy, by class. They win over any table."""
 
 
 class ForecastSection(Horizon):
@@ -120,8 +129,8 @@ def read(path: files.PathLike) -> dict[str, Any]:
 
 
 def _bounded(value: Any, depth: int = 0) -> Any:
-    """The value, with a float for each integer that NumPy cannot hold. Python cannot print one that is too deep."""
-    if depth > _DEEPEST:
+    """Turn integers that NumPy cannot hold into floats, and refuse values nested too deeply to print."""
+    if depth > _MAX_DEPTH:
         raise RecursionError
     if isinstance(value, dict):
         return {key: _bounded(inner, depth + 1) for key, inner in value.items()}
@@ -131,16 +140,16 @@ def _bounded(value: Any, depth: int = 0) -> Any:
 
 
 @contextlib.contextmanager
-def within(place: object) -> Iterator[None]:
-    """Say where any bad input lies."""
+def errors_at(place: object) -> Iterator[None]:
+    """Put `place` before the message of any `InputError`."""
     try:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
 
-def located(table: Mapping[str, Any], key: str, folder: Path) -> dict[str, Any]:
-    """A table whose relative file lies in `folder`."""
+def resolve_path(table: Mapping[str, Any], key: str, folder: Path) -> dict[str, Any]:
+    """A copy of a table, with the path under `key` resolved against `folder`."""
     if not isinstance(name := table.get(key), str):
         return dict(table)
     path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path.expanduser raises for ~$book.xlsx)

@@ -1,6 +1,6 @@
 """A study: records, a model, a policy and an attitude to risk, run from end to end."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -21,8 +21,17 @@ from bayesrel.inference.fit import Sampling
 from bayesrel.inference.model import Model
 from bayesrel.inference.selection import comparison
 from bayesrel.records.base import Records
+from bayesrel.report.folder import Result
 from bayesrel.study import sections
-from bayesrel.study.sections import Compare, Data, ForecastSection, Rivals, Structure, located, within
+from bayesrel.study.sections import (
+    Candidates,
+    Compare,
+    Data,
+    ForecastSection,
+    System,
+    errors_at,
+    resolve_path,
+)
 from bayesrel.systems import diagrams
 from bayesrel.systems.system import assembled
 from bayesrel.tables.read_options import ReadOptions
@@ -42,7 +51,8 @@ SECTIONS = (
     "components",
     "fleet",
 )
-_OF_A_COMPONENT = ("data", "model", "use", "structure")
+_COMPONENT_KEYS = ("data", "model", "use", "structure")
+_FIXED_HINT = " To hold one at a known value and fit the rest, use --fixed NAME=VALUE (in a study, fixed)."
 
 
 @dataclass(frozen=True)
@@ -57,10 +67,10 @@ class Study:
     risk: Criterion
     constraints: Constraints
     use: Mapping[str, Any]
-    rivals: Rivals | None = None
+    rivals: Candidates | None = None
     trial: Trial | None = None
     ahead: ForecastSection | None = None
-    system: Structure | None = None
+    system: System | None = None
     components: Mapping[str, "Study | str"] = field(default_factory=dict)
     cuts: Cuts | None = None
 
@@ -70,33 +80,27 @@ class Study:
     ) -> Self:
         """The study in a TOML file, whose `tables` may have been read already. `seed` overrides its own."""
         tables = sections.read(path) if tables is None else tables
-        with within(path):
+        with errors_at(path):
             if "fleet" in tables:
                 raise InputError("This study has a [fleet] section. Run it with run_fleet.")
-            return cls.of(seeded(tables, seed), Path(path).parent)
+            return cls.of(with_seed(tables, seed), Path(path).parent)
 
     @classmethod
     def of(cls, tables: Mapping[str, Any], folder: Path = Path()) -> Self:
-        """The study with these tables. A relative file lies in `folder`."""
+        """The study with these tables. Relative paths start from `folder`."""
         check_sections(tables)
         model, policy = dict(tables.get("model", {})), dict(tables.get("policy", {}))
-        source, parameters = (
-            Data(**located(tables.get("data", {}), "file", folder)),
-            model.pop("parameters", None),
-        )
+        source = Data(**resolve_path(tables.get("data", {}), "file", folder))
+        parameters = model.pop("parameters", None)
         is_system = "system" in tables or "components" in tables
         if is_system and (source.file or {"model", "compare", "use"} & set(tables)):
             raise InputError(
                 "In a system, each component has its own data, model and use. Move them under it."
             )
         if not is_system and (source.file is None) == (parameters is None):
-            known = (
-                " To hold one at a known value and fit the rest, use --fixed NAME=VALUE (in a study, fixed)."
-            )
-            raise InputError(
-                "Give either a data file or the model's parameters, but not both." + known * bool(parameters)
-            )
-        rivals = Rivals(Compare(**tables["compare"]).models, model) if "compare" in tables else None
+            hint = _FIXED_HINT if parameters else ""
+            raise InputError(f"Give either a data file or the model's parameters, but not both.{hint}")
+        rivals = Candidates(Compare(**tables["compare"]).models, model) if "compare" in tables else None
         if rivals and ("name" in model or parameters is not None):
             raise InputError(
                 "With [compare], list the models there. [model] may hold only options that they share."
@@ -112,7 +116,7 @@ class Study:
             raise InputError(f"[{name}] has no effect without a [policy]. Add one, or remove it.")
         if "backtest" in tables and (source.file is None or rivals):
             raise InputError("A back-test needs a file of records, and one model. For several, use auto.")
-        criterion, constraints = _attitude(dict(tables.get("risk", {})))
+        criterion, constraints = _risk_options(dict(tables.get("risk", {})))
         return cls(
             data=source,
             model=chosen,
@@ -124,76 +128,88 @@ class Study:
             use=dict(tables.get("use", {})),
             rivals=rivals,
             trial=Trial(**tables["trial"]) if "trial" in tables else None,
-            ahead=ForecastSection(**located(tables["forecast"], "units", folder))
+            ahead=ForecastSection(**resolve_path(tables["forecast"], "units", folder))
             if "forecast" in tables
             else None,
-            system=Structure(**tables.get("system", {})) if is_system else None,
+            system=System(**tables.get("system", {})) if is_system else None,
             components=cls._components(tables, folder) if is_system else {},
             cuts=Cuts(**tables["backtest"]) if "backtest" in tables else None,
         )
 
     @classmethod
     def _components(cls, tables: Mapping[str, Any], folder: Path) -> dict[str, "Study | str"]:
-        """Each shares the study's sampling, and the options under its [data]."""
+        """The study or the structure of each component. All share the system's [sampling] and [data] options."""
         found: dict[str, Study | str] = {}
-        for name, own in tables.get("components", {}).items():
-            with within(f"component {name}"):
-                if not isinstance(own, Mapping) or ("structure" in own and len(own) > 1):
+        for name, component in tables.get("components", {}).items():
+            with errors_at(f"component {name}"):
+                if not isinstance(component, Mapping) or ("structure" in component and len(component) > 1):
                     raise InputError("give it either a structure, or the tables data, model and use.")
-                for key in own.keys() - set(_OF_A_COMPONENT):
-                    raise InputError(unknown("key", key, _OF_A_COMPONENT))
-                if "structure" in own:
-                    found[name] = str(own["structure"])
+                for key in component.keys() - set(_COMPONENT_KEYS):
+                    raise InputError(unknown("key", key, _COMPONENT_KEYS))
+                if "structure" in component:
+                    found[name] = str(component["structure"])
                     continue
-                check_sections(own)
-                shared = {
-                    "data": {**tables.get("data", {}), **own.get("data", {})},
-                    "sampling": tables.get("sampling", {}),
-                }
-                found[name] = cls.of({**own, **shared}, folder)
-        blocks = {name: own for name, own in found.items() if isinstance(own, str)}
-        diagrams.parse(Structure(**tables.get("system", {})).structure, found.keys() - blocks.keys(), blocks)
+                check_sections(component)
+                data = {**tables.get("data", {}), **component.get("data", {})}
+                found[name] = cls.of(
+                    {**component, "data": data, "sampling": tables.get("sampling", {})}, folder
+                )
+        blocks = {name: component for name, component in found.items() if isinstance(component, str)}
+        diagrams.parse(System(**tables.get("system", {})).structure, found.keys() - blocks.keys(), blocks)
         return found
+
+    @property
+    def model_or_default(self) -> Model:
+        return self.model or Model.named("weibull")()
+
+    def run(self, force: bool = False, check: Callable[[Estimate], None] | None = None) -> Result:
+        """The decision or, with no policy, the back-test or else the estimate. `check` sees the estimate first."""
+        if self.cuts is not None and self.policy is None:
+            return self.backtest(force)
+        estimate = self.estimate()
+        if check:
+            check(estimate)
+        return self.decide(estimate, force) or estimate
 
     def estimate(self) -> Estimate:
         """The known parameters, the saved fit, or a new fit of the records, in the conditions of use."""
         return self._estimate().at(**self.use)
 
-    def fitted(self, records: Records) -> Estimate:
-        """The same for records that have been read."""
-        model = self.model or Model.named("weibull")()
-        return model.fit(self._suited(model, records), **self.sampling.model_dump()).at(**self.use)
+    def fit(self, records: Records) -> Estimate:
+        """A new fit of these records, in the conditions of use."""
+        model = self.model_or_default
+        return model.fit(self._check_suitable(model, records), **self.sampling.model_dump()).at(**self.use)
 
     def _estimate(self) -> Estimate:
         if self.system is not None:
-            return self._assembled(self.system)
+            return self._system_estimate(self.system)
         if self.known is not None:
             return replace(self.known, time_unit=self.data.time_unit)
         assert self.data.file is not None
         if self.rivals is not None:
             models = self.rivals.models(self.data)
             return comparison.ranked(
-                models, lambda each: self._suited(each, self.data.read(each)), self.sampling
+                models, lambda each: self._check_suitable(each, self.data.read(each)), self.sampling
             ).average()
         if storage.is_fit(self.data.file):
-            return self._saved(self.data.file)
-        return self.fitted(self.data.read(self.model or Model.named("weibull")()))
+            return self._saved_fit(self.data.file)
+        return self.fit(self.data.read(self.model_or_default))
 
-    def _assembled(self, system: Structure) -> Estimate:
+    def _system_estimate(self, system: System) -> Estimate:
         """Components with the same records and model share one fit, and so its draws."""
         fits: dict[str, Estimate] = {}
         parts: dict[str, Estimate | str] = {}
-        for name, own in self.components.items():
-            if isinstance(own, str):
-                parts[name] = own
+        for name, component in self.components.items():
+            if isinstance(component, str):
+                parts[name] = component
                 continue
-            key = name if own.known else repr((own.data, own.model))
-            with within(f"component {name}"):
-                fits[key] = fits.get(key) or replace(own, use={}).estimate()
-                parts[name] = fits[key].at(**own.use)
+            key = name if component.known else repr((component.data, component.model))
+            with errors_at(f"component {name}"):
+                fits[key] = fits.get(key) or replace(component, use={}).estimate()
+                parts[name] = fits[key].at(**component.use)
         return assembled(system.structure, parts, system.mission)
 
-    def _suited(self, model: Model, records: Records) -> Records:
+    def _check_suitable(self, model: Model, records: Records) -> Records:
         """Find out now, not after the fit, whether the conditions and the policy suit the model."""
         if self.policy is not None or self.use:
             trial = model.prior(records, draws=2).at(**self.use)
@@ -210,41 +226,36 @@ class Study:
             value = decision.value_of_study(**self.trial.model_dump(), seed=self.sampling.seed)
             decision = decision.with_supplement("value_of_study", value, trial=self.trial.model_dump())
         if self.ahead is not None:
-            units: Any = self.ahead.units
+            options = self.ahead.model_dump()
+            units = stated = options.pop("units")
             if isinstance(units, str):
-                own = self.data.model_dump(
-                    include={"time_unit", "decimal", "date_order", "as_of"}, exclude_unset=True
-                )
-                units = read_units(decision.estimate, units, ReadOptions(**own))
-            options = self.ahead.model_dump(exclude={"units"})
-            asked = self.ahead.model_dump()
-            if isinstance(self.ahead.units, str):
-                asked["units"] = Path(self.ahead.units).name
-            ahead = forecast(decision, units, seed=self.sampling.seed, **options)
-            decision = decision.with_supplement("forecast", ahead, forecast=asked)
+                shared = {"time_unit", "decimal", "date_order", "as_of"}
+                form = ReadOptions(**self.data.model_dump(include=shared, exclude_unset=True))
+                units, stated = read_units(decision.estimate, units, form), Path(stated).name
+            result = forecast(decision, units, seed=self.sampling.seed, **options)
+            decision = decision.with_supplement("forecast", result, forecast=options | {"units": stated})
         if self.cuts is not None:
             tested = self.backtest(force, decision.estimate)
             decision = decision.with_supplement("backtest", tested, backtest=self.cuts.model_dump())
         return decision
 
     def backtest(self, force: bool = False, estimate: Estimate | None = None) -> Backtest:
-        """That of the study's records or, if it has been made, of those of its `estimate`."""
+        """The back-test of the study's records. An `estimate` supplies them, if they have been fitted already."""
         assert self.cuts is not None and self.data.file is not None
         if storage.is_fit(self.data.file):
             raise InputError(f"{self.data.file} is a finished fit. A back-test starts from the records.")
-        model = self.model or Model.named("weibull")()
+        model = self.model_or_default
         records = self.data.read(model) if estimate is None else estimate.own_records()
         level = (self.use if estimate is None else estimate.conditions).get("failure_level")
         options = self.cuts.model_dump() | self.sampling.model_dump()
         return backtest(records, model, failure_level=level, force=force, **options)
 
-    def _saved(self, file: str) -> Estimate:
+    def _saved_fit(self, file: str) -> Estimate:
         fit = storage.load(file)
         asked = {} if self.model is None else self.model.to_dict()
         stated = set() if self.model is None else {"name", *self.model.model_fields_set}
-        changes = [
-            key for key in stated if asked[key] != getattr(fit, "chooser", fit.model).to_dict().get(key)
-        ]
+        saved = getattr(fit, "chooser", fit.model)
+        changes = [key for key in stated if asked[key] != saved.to_dict().get(key)]
         changes += self.data.model_fields_set - {"file", "time_unit"}
         changes += self.sampling.model_fields_set - {"seed"}
         if fit.time_unit and self.data.time_unit not in (None, fit.time_unit):
@@ -265,14 +276,13 @@ def check_sections(tables: Mapping[str, Any]) -> None:
             raise InputError(f"{name} must be a section, headed [{name}].")
 
 
-def seeded(tables: Mapping[str, Any], seed: int | None) -> dict[str, Any]:
+def with_seed(tables: Mapping[str, Any], seed: int | None) -> dict[str, Any]:
     check_sections(tables)
-    return (
-        dict(tables) if seed is None else {**tables, "sampling": {**tables.get("sampling", {}), "seed": seed}}
-    )
+    sampling = {} if seed is None else {"sampling": {**tables.get("sampling", {}), "seed": seed}}
+    return {**tables, **sampling}
 
 
-def _attitude(risk: dict[str, Any]) -> tuple[Criterion, Constraints]:
+def _risk_options(risk: dict[str, Any]) -> tuple[Criterion, Constraints]:
     for key in risk:
         if key not in (keys := ("criterion", "level", *Constraints.model_fields)):
             raise InputError(unknown("risk option", key, keys))
@@ -283,12 +293,10 @@ def _attitude(risk: dict[str, Any]) -> tuple[Criterion, Constraints]:
     return criterion(**risk), constraints
 
 
-def run(
-    study: files.PathLike, *, seed: int | None = None, force: bool = False
-) -> Decision | Estimate | Backtest:
-    """Run a study file. The result is its decision or, if it has no policy, its back-test or else its fit."""
-    checked = Study.read(study, seed)
-    if checked.cuts is not None and checked.policy is None:
-        return checked.backtest(force)
-    estimate = checked.estimate()
-    return checked.decide(estimate, force) or estimate
+def run(study: files.PathLike, *, seed: int | None = None, force: bool = False) -> Result:
+    """Run the study in the TOML file at the path `study`.
+
+    `seed` overrides the study's own. With `force`, a fit that did not converge is used all the same.
+    Returns the `Decision` or, if the study has no policy, its `Backtest` or else its `Estimate`.
+    """
+    return Study.read(study, seed).run(force)

@@ -1,4 +1,4 @@
-"""Jobs on local processes or on a Dask cluster, a few at a time."""
+"""Runs jobs on local processes or on a Dask cluster, a few at a time."""
 
 import contextlib
 import itertools
@@ -16,51 +16,45 @@ from bayesrel.core.errors import InputError
 log = logging.getLogger("bayesrel")
 _CONNECT_SECONDS, _ANSWER_SECONDS, _POLL_SECONDS = 15, 60, 1
 
+Work = Callable[..., Any]
+Job = tuple[Any, tuple[Any, ...]]
+"""A key, and the arguments of the work."""
+Results = Iterator[tuple[Any, Any]]
 
-def results(
-    work: Callable[..., Any],
-    jobs: Iterable[tuple[Any, tuple[Any, ...]]],
-    scheduler: str | None,
-    workers: int | None,
-) -> Iterator[tuple[Any, Any]]:
-    """Each job is a key and the arguments of `work`. Gives each key with its result, or with what went wrong."""
+
+def results(work: Work, jobs: Iterable[Job], scheduler: str | None, workers: int | None) -> Results:
+    """Call `work` for each job. Yields each key with its result, or with its exception."""
     pending = iter(jobs)
     if (first := next(pending, None)) is None:
         return
     pending = itertools.chain([first], pending)
     if scheduler is not None:
-        with _cluster(scheduler) as (executor, room):
-            for job, result in _fed(executor, work, pending, room):
-                yield job[0], result
+        with _cluster(scheduler) as (executor, capacity):
+            yield from _submit_all(executor, work, pending, capacity)
         return
     import loky
 
     count, suspects = workers or loky.cpu_count(), [first]
-    # A process that dies takes down all the jobs under way, so each of those is tried again alone.
+    # A process that dies takes down all the jobs under way, so each of those is tried again by itself.
     while suspects:
         suspects = []
         with _pool(count) as executor:
-            for job, result in _fed(executor, work, pending, lambda: 2 * count, suspects):
-                yield job[0], result
+            yield from _submit_all(executor, work, pending, lambda: 2 * count, suspects)
         for job in suspects:
             with _pool(1) as executor:
-                yield from ((job[0], result) for _, result in _fed(executor, work, iter([job]), lambda: 1))
+                yield from _submit_all(executor, work, iter([job]), lambda: 1)
 
 
-def _fed(
-    executor: Any,
-    work: Callable[..., Any],
-    jobs: Iterator[Any],
-    room: Callable[[], int],
-    lost: list[Any] | None = None,
-) -> Iterator[tuple[Any, Any]]:
+def _submit_all(
+    executor: Any, work: Work, jobs: Iterator[Job], capacity: Callable[[], int], lost: list[Job] | None = None
+) -> Results:
     """Keep the executor busy. If it breaks, the jobs that it held go into `lost`.
 
-    `room` gives the number of jobs to have under way. It is asked even while none ends, and raises to stop all.
+    `capacity` gives the number of jobs to have under way. It is polled while they run, and may raise to stop them.
     """
     running: dict[Any, Any] = {}
     while True:
-        for job in itertools.islice(jobs, 0 if lost else max(room() - len(running), 0)):
+        for job in itertools.islice(jobs, 0 if lost else max(capacity() - len(running), 0)):
             try:
                 future = executor.submit(work, *job[1])
             except futures.BrokenExecutor as error:
@@ -70,29 +64,27 @@ def _fed(
             return
         for future in futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
             if future.cancelled():
-                room()
-            job, fault = (
-                running.pop(future),
-                futures.CancelledError() if future.cancelled() else future.exception(),
-            )
+                capacity()
+            job = running.pop(future)
+            fault = futures.CancelledError() if future.cancelled() else future.exception()
             if lost is not None and isinstance(fault, futures.BrokenExecutor):
                 lost.append(job)
             else:
-                yield job, fault or future.result()
+                yield job[0], fault or future.result()
 
 
 @contextlib.contextmanager
 def _pool(count: int) -> Iterator[Any]:
     import loky
 
-    executor = loky.ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
+    executor = loky.ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),))
     try:
         yield executor
     finally:
         executor.shutdown(kill_workers=True)
 
 
-def _serve(parent: int) -> None:
+def _start_worker(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and does not outlive it."""
 
     def watch() -> None:
@@ -120,7 +112,7 @@ def _cluster(address: str) -> Iterator[tuple[Any, Callable[[], int]]]:
         ) from None
     idle = False
 
-    def room() -> int:
+    def capacity() -> int:
         nonlocal idle
         count = None
         if client.status == "running" and (stream := client.scheduler_comm) and not stream.closed():
@@ -139,11 +131,11 @@ def _cluster(address: str) -> Iterator[tuple[Any, Callable[[], int]]]:
         return 2 * max(count, 1)
 
     try:
-        yield client.get_executor(pure=False), room
+        yield client.get_executor(pure=False), capacity
     except Exception as error:
         # Dask has many errors for a scheduler that went in the middle of a call.
         if not isinstance(error, InputError):
-            room()
+            capacity()
         raise
     finally:
         with contextlib.suppress(OSError, RuntimeError):

@@ -6,7 +6,7 @@ from tests.helpers import python
 
 FAILING = """
 import sys
-from bayesrel import files
+from bayesrel.core import files
 from bayesrel.cli import terminal
 
 with terminal.session():

@@ -34,7 +34,7 @@ OPTIONS = {
     "compare": [sections.Compare],
     "trial": [Trial],
     "forecast": [sections.ForecastSection],
-    "system": [sections.Structure],
+    "system": [sections.System],
 }
 WORDS = st.sampled_from(
     [

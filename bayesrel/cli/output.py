@@ -1,0 +1,93 @@
+"""How a command prints its results, writes its files and sets its exit status."""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from bayesrel.backtesting.scoring import Backtest
+from bayesrel.cli import terminal
+from bayesrel.core.errors import InputError, UntrustedFitError
+from bayesrel.decision.result import Decision
+from bayesrel.inference.estimate import Estimate
+from bayesrel.report import folder, text
+from bayesrel.report.folder import Result
+from bayesrel.study import ranking
+from bayesrel.study.study import Study
+
+
+@dataclass(frozen=True)
+class Output:
+    """The switches --json, --force and --strict, and the steps that obey them."""
+
+    json: bool
+    force: bool
+    strict: bool
+
+    def run(self, study: Study, out: Path | None) -> None:
+        """Run a study, and report its result."""
+        if out is not None:
+            folder.require_folder(out)
+        result = study.run(self.force, self.require_trust)
+        self.report(result, out, study.data.file)
+        self.check(result)
+
+    def require_trust(self, estimate: Estimate) -> None:
+        """Stop at a fit that did not converge, after showing it."""
+        try:
+            if not self.force:
+                estimate.require_trust()
+        except UntrustedFitError:
+            self.report(estimate)
+            raise
+
+    def report(self, result: Result, out: Path | None = None, source: str | None = None) -> None:
+        """Print a result, and write its files into the folder `out`. `source` is the file that it came from."""
+        if self.json:
+            terminal.print_json(folder.as_json(result))
+        elif isinstance(result, Backtest):
+            terminal.say([*text.records_lines(result.records, result.records.time_unit), *result.lines()])
+        elif isinstance(result, Decision):
+            terminal.say([*text.estimate_lines(result.estimate), "", *result.lines()])
+        else:
+            terminal.say(text.estimate_lines(result))
+        terminal.warn(result.warnings)
+        if out is not None:
+            wrote(folder.write_all(result, out, source))
+
+    def check(self, result: Result) -> None:
+        """Apply --strict. This comes last, so that a result which fails is still shown and written."""
+        if isinstance(result, Backtest):
+            for each in result.rounds:
+                self.check(each.fit)
+        elif isinstance(result, Decision):
+            self.check(result.estimate)
+            self._fail_if(not result.feasible, "no setting meets the limits")
+        elif self.strict:
+            self._fail_if(result.adequacy.contradicted, "the records contradict the model")
+
+    def report_fleet(self, fleet: ranking.Fleet, out: Path | None) -> None:
+        """Print the ranking of a fleet's classes, and apply --strict to each."""
+        if self.json:
+            terminal.print_json(folder.strict_json(fleet.to_dict()))
+        else:
+            terminal.say(fleet.lines())
+        errors = [f"{name} failed: {error}" for name, error in fleet.errors().items()]
+        terminal.warn([*fleet.warnings, *errors[:20]])
+        if out is not None:
+            wrote(out / name for name in ranking.FILES)
+        if len(errors) == len(fleet.groups):
+            raise InputError("Every class failed.")
+        for name, result in fleet.groups.items():
+            verdict, decision = result.get("adequacy", {}).get("verdict"), result.get("decision", {})
+            self._fail_if(verdict == "contradicted", f"the records of {name} contradict the model")
+            self._fail_if(not decision.get("feasible", True), f"no setting meets the limits for {name}")
+
+    def _fail_if(self, failed: bool, why: str) -> None:
+        if self.strict and failed:
+            terminal.say([f"Error: --strict was asked for, and {why}."], sys.stderr)
+            sys.exit(terminal.FAILED_CHECK)
+
+
+def wrote(paths: Iterable[Path]) -> None:
+    terminal.say([f"Wrote {', '.join(map(str, paths))}."], sys.stderr)
