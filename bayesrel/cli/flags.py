@@ -21,8 +21,8 @@ from bayesrel.fleet.forecasting import Horizon
 from bayesrel.inference.fit import Sampling
 from bayesrel.inference.model import Model
 from bayesrel.study import catalogue
-from bayesrel.study.sections import Data
 from bayesrel.study.study import Study
+from bayesrel.tables.read_options import ReadOptions
 
 
 class _Pairs(NamedTuple):
@@ -91,7 +91,7 @@ def _fields(section: str) -> dict[str, FieldInfo]:
         groups = [member.model_fields for member in reversed(_FAMILIES[section].members().values())]
     else:
         groups = {
-            "data": [{key: field for key, field in Data.model_fields.items() if key != "file"}],
+            "data": [ReadOptions.model_fields],
             "risk": [CVaR.model_fields, Constraints.model_fields],
             "sampling": [Sampling.model_fields],
             "trial": [Trial.model_fields],
@@ -160,9 +160,8 @@ def study(data: str | None, flags: Mapping[str, Any], **others: Mapping[str, Any
         # A key that both a model and a policy may have goes to the policy, if the chosen one has it.
         section = "policy" if key in policy.model_fields else owners[0]
         sections.setdefault(section, {})[key] = value
-    return Study.of(
-        {name: {**others.get(name, {}), **sections.get(name, {})} for name in {*others, *sections}}
-    )
+    tables = {name: {**others.get(name, {}), **sections.get(name, {})} for name in {*others, *sections}}
+    return Study.of(tables)
 
 
 def study_with_policy(data: str | None, flags: Mapping[str, Any], **others: Mapping[str, Any]) -> Study:

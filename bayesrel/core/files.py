@@ -17,7 +17,7 @@ _inputs: list[set[Path]] = []
 
 @contextlib.contextmanager
 def sparing_inputs() -> Iterator[set[Path]]:
-    """Within this, no file that has been read can be written. Gives the set of them, which grows."""
+    """Within this context, no file that has been read can be written. Yields the growing set of those files."""
     _inputs.append(set())
     try:
         yield _inputs[-1]
@@ -26,7 +26,7 @@ def sparing_inputs() -> Iterator[set[Path]]:
 
 
 def status(path: PathLike) -> os.stat_result | None:
-    """Of what the name leads to, or None if that is missing or out of reach, or the name is impossible."""
+    """The `stat` of a path, following links. None if it is missing or out of reach, or the name is invalid."""
     with contextlib.suppress(OSError, ValueError):
         return Path(path).stat()
     return None
@@ -48,7 +48,7 @@ def is_input(path: PathLike, *inputs: PathLike) -> bool:
 
 
 def is_read_only(path: PathLike) -> bool:
-    """A file that no one may write is read-only for root too."""
+    """Whether a file exists and may not be written. One with no write permission is read-only even for root."""
     return (found := status(path)) is not None and not (found.st_mode & 0o222 and os.access(path, os.W_OK))
 
 

@@ -1,12 +1,12 @@
-"""The largest inputs that are taken. Past these, a run would exhaust a machine before it failed."""
+"""The largest inputs that are accepted. Past these, a run would exhaust a machine before it failed."""
 
 FILE_BYTES = 1_000_000_000
 WORKBOOK_BYTES = 500_000_000
-"""Of a workbook once it is unpacked."""
+"""The size of a workbook once it is unpacked."""
 ROWS = 10_000_000
 COLUMNS = 20_000
 SIMULATED_UNITS = 20_000_000
 SEARCH_POINTS = 200_000
-"""Of the grid from which a search starts."""
+"""The size of the grid from which a search starts."""
 DRAWS = 8_000_000
-"""Over all chains."""
+"""The number of draws over all chains."""

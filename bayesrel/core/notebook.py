@@ -1,4 +1,4 @@
-"""A result as a notebook shows it."""
+"""The HTML with which a notebook shows a result."""
 
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -6,22 +6,19 @@ from html import escape
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import number
 
+_WARNING_STYLE = "border-left: 3px solid #c98a00; padding-left: .6em"
+
 
 def card(title: str, lines: Sequence[str], rows: Mapping[str, Summary], warnings: Sequence[str]) -> str:
-    """A heading, sentences, a table of summaries, and warnings. MathJax is told to leave a dollar sign alone."""
+    """A heading, sentences, a table of summaries, and warnings. MathJax is told to ignore dollar signs."""
     parts = [f"<p><strong>{escape(title)}</strong></p>", *(f"<p>{escape(line)}</p>" for line in lines)]
-    parts += [
-        f'<p style="border-left: 3px solid #c98a00; padding-left: .6em">Warning: {escape(w)}</p>'
-        for w in warnings
-    ]
+    parts += [f'<p style="{_WARNING_STYLE}">Warning: {escape(message)}</p>' for message in warnings]
     if rows:
-        cells = (
-            f"<tr><th>{escape(name.replace('_', ' '))}</th>"
-            + "".join(f"<td>{number(value)}</td>" for value in (own.median, own.lower, own.upper))
-            + "</tr>"
-            for name, own in rows.items()
-        )
-        parts.append(
-            f"<table><tr><th></th><th>median</th><th>5%</th><th>95%</th></tr>{''.join(cells)}</table>"
-        )
+        body = "".join(_row(name, summary) for name, summary in rows.items())
+        parts.append(f"<table><tr><th></th><th>median</th><th>5%</th><th>95%</th></tr>{body}</table>")
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _row(name: str, summary: Summary) -> str:
+    cells = "".join(f"<td>{number(value)}</td>" for value in (summary.median, summary.lower, summary.upper))
+    return f"<tr><th>{escape(name.replace('_', ' '))}</th>{cells}</tr>"

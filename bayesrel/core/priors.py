@@ -62,7 +62,7 @@ POSITIVE = Domain(0, math.inf)
 SHARE = Domain(0, 1)
 _KNOWN = "For lifetimes or repairs, give a known value with --fixed NAME=VALUE (in a study or Python, fixed)."
 
-# PyMC's name for each distribution: its arguments there, and the name and arguments of its twin in SciPy.
+# PyMC's name for each distribution: its arguments there, and the name and arguments of the same one in SciPy.
 FAMILIES: dict[str, tuple[tuple[str, ...], str, Callable[..., tuple[float, ...]]]] = {
     "Beta": (("alpha", "beta"), "beta", lambda a, b: (a, b)),
     "Cauchy": (("alpha", "beta"), "cauchy", lambda a, b: (a, b)),
@@ -102,51 +102,50 @@ class Prior:
         return self.keywords | {key: float(value) for key, value in ends.items() if math.isfinite(value)}
 
     @cached_property
-    def _whole(self) -> Any:
+    def _untruncated(self) -> Any:
         from scipy import stats
 
-        _, twin, translate = FAMILIES[self.distribution]
-        return getattr(stats, twin)(*translate(*self.arguments))
+        _, name, translate = FAMILIES[self.distribution]
+        return getattr(stats, name)(*translate(*self.arguments))
 
     @cached_property
     def support(self) -> Domain:
-        lower, upper = self._whole.support()
+        lower, upper = self._untruncated.support()
         return Domain(max(float(lower), self.limits.lower), min(float(upper), self.limits.upper))
 
     @property
     def truncated(self) -> bool:
-        return self.support[:2] != self._whole.support()
+        return self.support[:2] != self._untruncated.support()
 
     @cached_property
-    def _kept(self) -> tuple[float, float]:
+    def _masses(self) -> tuple[float, float]:
         """The probability that is cut off below the limits, and the probability inside them."""
-        below, up_to = self._whole.cdf(self.support[:2])
+        below, up_to = self._untruncated.cdf(self.support[:2])
         return below, up_to - below
 
     @property
     def log_mass(self) -> float:
         """The log of the probability that the whole distribution has inside the limits."""
-        return math.log(self._kept[1])
+        return math.log(self._masses[1])
 
     def cdf(self, values: Array) -> Array:
-        return (self._whole.cdf(values) - self._kept[0]) / self._kept[1]
+        return (self._untruncated.cdf(values) - self._masses[0]) / self._masses[1]
 
     def normal_scores(self, values: Array) -> Array:
         """The values on the scale on which this prior is a standard normal."""
         return special.ndtri(np.clip(self.cdf(values), 1e-15, 1 - 1e-15))
 
     def quantile(self, shares: Array) -> Array:
-        return self._whole.ppf(self._kept[0] + self._kept[1] * np.asarray(shares))
+        return self._untruncated.ppf(self._masses[0] + self._masses[1] * np.asarray(shares))
 
     def log_density(self, values: Array) -> Array:
-        return self._whole.logpdf(values) - self.log_mass
+        return self._untruncated.logpdf(values) - self.log_mass
 
     def within(self, domain: Domain) -> "Prior":
         """This prior for a parameter in `domain`."""
-        prior = replace(
-            self, limits=Domain(max(self.limits.lower, domain.lower), min(self.limits.upper, domain.upper))
-        )
-        if not prior._kept[1] > 1e-6:
+        limits = Domain(max(self.limits.lower, domain.lower), min(self.limits.upper, domain.upper))
+        prior = replace(self, limits=limits)
+        if not prior._masses[1] > 1e-6:
             raise InputError(f"it must be {domain}, where {self} has no weight. Move the prior there.")
         return prior
 
@@ -156,9 +155,8 @@ class Prior:
         return {"distribution": self.distribution, **self.keywords, **finite}
 
     def __str__(self) -> str:
-        return (
-            f"{self.distribution}({', '.join(f'{key}={value:.4g}' for key, value in self.keywords.items())})"
-        )
+        arguments = ", ".join(f"{key}={value:.4g}" for key, value in self.keywords.items())
+        return f"{self.distribution}({arguments})"
 
 
 @dataclass(frozen=True)
@@ -170,12 +168,11 @@ class Between:
 
     def within(self, domain: Domain) -> Prior:
         """The normal distribution with this range, on the log or logit scale if `domain` has ends."""
-        if not Domain(domain.lower, domain.upper).holds(np.array([self.low, self.high])):
-            raise InputError(f"both ends of {self} must be {Domain(domain.lower, domain.upper)}.")
+        if not (interior := Domain(domain.lower, domain.upper)).holds(np.array([self.low, self.high])):
+            raise InputError(f"both ends of {self} must be {interior}.")
         low, high = float(domain.unconstrain(self.low)), float(domain.unconstrain(self.high))
-        name = ("Normal", "LogNormal", "LogitNormal")[
-            math.isfinite(domain.lower) + math.isfinite(domain.upper)
-        ]
+        finite_ends = math.isfinite(domain.lower) + math.isfinite(domain.upper)
+        name = ("Normal", "LogNormal", "LogitNormal")[finite_ends]
         return Prior(name, ((low + high) / 2, (high - low) / (2 * float(special.ndtri(0.95)))))
 
     def to_dict(self) -> dict[str, Any]:
@@ -186,7 +183,10 @@ class Between:
 
 
 def between(low: float, high: float) -> Between:
-    """The belief that a quantity lies between `low` and `high`, with a 5% chance beyond each end."""
+    """A prior under which a quantity lies between `low` and `high`, with a probability of 5% beyond each end.
+
+    The ends are in the quantity's own unit. Give the result in a model's `priors`, or as an uncertain cost.
+    """
     if not (_is_number(low) and _is_number(high) and low < high):
         known = f" {_KNOWN}" * (_is_number(low) and low == high)
         raise InputError(f"between({low!r}, {high!r}) needs two finite numbers, the lower one first.{known}")
@@ -206,12 +206,9 @@ def describe(prior: Prior) -> str:
 
 def from_dict(entry: Mapping[str, Any]) -> Prior | Between:
     """The prior that a study file or a saved fit describes."""
-    if (
-        set(entry) == {"between"}
-        and isinstance(entry["between"], list | tuple)
-        and len(entry["between"]) == 2
-    ):
-        return between(*entry["between"])
+    ends = entry.get("between")
+    if len(entry) == 1 and isinstance(ends, list | tuple) and len(ends) == 2:
+        return between(*ends)
     return distribution(entry)
 
 
@@ -267,19 +264,15 @@ def from_text(text: str) -> dict[str, Any]:
     if (name in FAMILIES or name == "between") and len(numbers) != len(keys):
         known = f" {_KNOWN}" * (not call and len(numbers) == 1)
         raise InputError(f"'{text}' needs these numbers, with commas between them: {', '.join(keys)}.{known}")
-    return (
-        {"between": numbers}
-        if name == "between"
-        else {"distribution": name, **dict(zip(keys, numbers, strict=False))}
-    )
+    if name == "between":
+        return {"between": numbers}
+    return {"distribution": name, **dict(zip(keys, numbers, strict=False))}
 
 
 def stretched(
     values: Mapping[str, Array], priors: Mapping[str, Prior], factors: Mapping[str, Array], power: int = 1
 ) -> dict[str, Array]:
-    """The values, with some moved away from the means of their normal priors. A `power` of -1 undoes that."""
+    """Scale the deviations of some values from their normal priors' means by `factors`. A `power` of -1 undoes it."""
     means = {name: priors[name].keywords["mu"] for name in factors}
-    return {
-        **values,
-        **{name: mean + (values[name] - mean) * factors[name] ** power for name, mean in means.items()},
-    }
+    moved = {name: mean + (values[name] - mean) * factors[name] ** power for name, mean in means.items()}
+    return {**values, **moved}

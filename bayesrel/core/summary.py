@@ -14,7 +14,7 @@ QUANTILES = (0.05, 0.5, 0.95)
 
 @dataclass(frozen=True)
 class Summary:
-    """An uncertain quantity. `lower` and `upper` are its 5% and 95% quantiles."""
+    """The distribution of an uncertain quantity, in its own unit. `lower` and `upper` are its 5% and 95% quantiles."""
 
     mean: float
     median: float
@@ -24,7 +24,7 @@ class Summary:
 
     @classmethod
     def of(cls, draws: ArrayLike) -> Self:
-        """Summarise equally likely draws. Infinite ones are kept."""
+        """The summary of equally likely `draws`. Infinite ones are kept, and make `sd` infinite."""
         values = np.asarray(draws, dtype=float)
         finite = bool(np.isfinite(values).all())
         lower, median, upper = np.quantile(values, QUANTILES, method="linear" if finite else "inverted_cdf")
@@ -33,7 +33,7 @@ class Summary:
         return cls(float(mean), float(median), float(sd), float(lower), float(upper))
 
     def written(self, digits: int) -> str:
-        """The median and the interval, to so many significant figures."""
+        """The median and the 90% interval as text, to `digits` significant figures."""
         median, lower, upper = (number(value, digits) for value in (self.median, self.lower, self.upper))
         return median if self.lower == self.upper else f"{median} ({lower} to {upper})"
 

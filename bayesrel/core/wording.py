@@ -1,4 +1,4 @@
-"""Numbers as they are written in a sentence."""
+"""Numbers, names and lists as they are written in a sentence."""
 
 import math
 import re
@@ -68,7 +68,7 @@ def some(names: Sequence[object], most: int = 20) -> str:
 
 
 def probability(share: float) -> str:
-    """A share of the draws, which cannot show certainty."""
+    """A probability estimated from draws, in percent. It is never written as 0% or 100%."""
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 

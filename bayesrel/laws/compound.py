@@ -1,4 +1,4 @@
-"""Lifetimes that are made of others."""
+"""Lifetimes built from others: accelerated life, competing risks, mixtures and failure-free periods."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _INSTANT = 1e-100
 
 @dataclass(frozen=True, eq=False)
 class Accelerated(Lifetime):
-    """`life`, run through `acceleration` times as fast."""
+    """Accelerated failure time: a unit ages `acceleration` times as fast as under `life`."""
 
     life: Lifetime
     acceleration: Array
@@ -70,7 +70,7 @@ class Unstated(Process):
 
 @dataclass(frozen=True, eq=False)
 class Competing(Lifetime):
-    """The first of several independent lifetimes to end."""
+    """Competing risks: the shortest of several independent lifetimes."""
 
     modes: tuple[Lifetime, ...]
 
@@ -112,9 +112,8 @@ class Mixed(Lifetime):
     def cumulative_hazard(self, age: Array) -> Array:
         weak, strong = self.weak.cumulative_hazard(age), self.strong.cumulative_hazard(age)
         failed = -self._mean(maths.expm1(-weak), maths.expm1(-strong))
-        return maths.where(
-            failed < 0.5, -maths.log1p(-maths.minimum(failed, 0.6)), -self._log_mean(-weak, -strong)
-        )
+        early = -maths.log1p(-maths.minimum(failed, 0.6))
+        return maths.where(failed < 0.5, early, -self._log_mean(-weak, -strong))
 
     def log_hazard(self, age: Array) -> Array:
         densities = (part.log_hazard(age) - part.cumulative_hazard(age) for part in (self.weak, self.strong))
@@ -189,27 +188,27 @@ class Delayed(Lifetime):
     def tail_index(self) -> Array:
         return self.life.tail_index
 
-    def _past(self, age: Array) -> Array:
+    def _excess(self, age: Array) -> Array:
         return maths.maximum(age - self.threshold, _INSTANT)
 
     def cumulative_hazard(self, age: Array) -> Array:
-        return maths.where(age > self.threshold, self.life.cumulative_hazard(self._past(age)), 0.0)
+        return maths.where(age > self.threshold, self.life.cumulative_hazard(self._excess(age)), 0.0)
 
     def log_hazard(self, age: Array) -> Array:
-        return maths.where(age > self.threshold, self.life.log_hazard(self._past(age)), -math.inf)
+        return maths.where(age > self.threshold, self.life.log_hazard(self._excess(age)), -math.inf)
 
     def log_cdf(self, age: Array) -> Array:
-        return maths.where(age > self.threshold, self.life.log_cdf(self._past(age)), -1e300)
+        return maths.where(age > self.threshold, self.life.log_cdf(self._excess(age)), -1e300)
 
     def age_at(self, cumulative_hazard: Array) -> Array:
         return self.threshold + self.life.age_at(cumulative_hazard)
 
     def restricted_mean(self, age: Array) -> Array:
-        return np.minimum(age, self.threshold) + self.life.restricted_mean(self._past(age))
+        return np.minimum(age, self.threshold) + self.life.restricted_mean(self._excess(age))
 
     def discounted_mean(self, age: Array, rate: float) -> Array:
         free = np.minimum(age, self.threshold)
-        later = np.exp(-rate * self.threshold) * self.life.discounted_mean(self._past(age), rate)
+        later = np.exp(-rate * self.threshold) * self.life.discounted_mean(self._excess(age), rate)
         return later + (-np.expm1(-rate * free) / rate if rate else free)
 
     def mean_square(self) -> Array:

@@ -12,24 +12,27 @@ from bayesrel.maths import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Weibull(Lifetime):
-    """Survival exp(-(t / scale)^shape)."""
-
+class _ShapeScale(Lifetime):
     shape: Array
     scale: Array
 
-    def _log_cumulative_hazard(self, age: Array) -> Array:
+    def _log_power(self, age: Array) -> Array:
+        """The log of (age / scale)^shape."""
         return self.shape * (maths.log(age) - maths.log(self.scale))
 
+
+class Weibull(_ShapeScale):
+    """Survival exp(-(t / scale)^shape)."""
+
     def cumulative_hazard(self, age: Array) -> Array:
-        return maths.exp(self._log_cumulative_hazard(age))
+        return maths.exp(self._log_power(age))
 
     def log_hazard(self, age: Array) -> Array:
-        return maths.log(self.shape) - maths.log(age) + self._log_cumulative_hazard(age)
+        return maths.log(self.shape) - maths.log(age) + self._log_power(age)
 
     def log_cdf(self, age: Array) -> Array:
         # Below exp(-40) the cdf equals the cumulative hazard, whose log cannot underflow.
-        logs = self._log_cumulative_hazard(age)
+        logs = self._log_power(age)
         floored = maths.maximum(logs, -40.0)
         return maths.log1mexp(-maths.exp(floored)) + (logs - floored)
 
@@ -49,12 +52,8 @@ class Weibull(Lifetime):
         return mean
 
 
-@dataclass(frozen=True, eq=False)
-class LogNormal(Lifetime):
+class LogNormal(_ShapeScale):
     """log T is normal, with mean log(scale) and standard deviation `shape`."""
-
-    shape: Array
-    scale: Array
 
     def _score(self, age: Array) -> Array:
         return (maths.log(age) - maths.log(self.scale)) / self.shape
@@ -74,25 +73,19 @@ class LogNormal(Lifetime):
 
     @np.errstate(over="ignore")
     def restricted_mean(self, age: Array) -> Array:
-        failed = np.exp(
-            np.log(self.scale) + self.shape**2 / 2 + special.log_ndtr(self._score(age) - self.shape)
-        )
+        log_mean = np.log(self.scale) + self.shape**2 / 2
+        failed = np.exp(log_mean + special.log_ndtr(self._score(age) - self.shape))
         return failed + np.where(age < math.inf, age, 0) * self.survival(age)
 
 
-@dataclass(frozen=True, eq=False)
-class Gamma(Lifetime):
+class Gamma(_ShapeScale):
     """Density proportional to t^(shape - 1) exp(-t / scale)."""
-
-    shape: Array
-    scale: Array
 
     def cumulative_hazard(self, age: Array) -> Array:
         return -maths.log_gammaincc(self.shape, age / self.scale)
 
     def log_hazard(self, age: Array) -> Array:
-        log_power = self.shape * (maths.log(age) - maths.log(self.scale))
-        log_density = log_power - age / self.scale - maths.log(age) - maths.gammaln(self.shape)
+        log_density = self._log_power(age) - age / self.scale - maths.log(age) - maths.gammaln(self.shape)
         return log_density + self.cumulative_hazard(age)
 
     def log_cdf(self, age: Array) -> Array:
@@ -112,24 +105,17 @@ class Gamma(Lifetime):
         return failed + np.where(age < math.inf, age, 0) * self.survival(age)
 
 
-@dataclass(frozen=True, eq=False)
-class LogLogistic(Lifetime):
+class LogLogistic(_ShapeScale):
     """Survival 1 / (1 + (t / scale)^shape)."""
 
-    shape: Array
-    scale: Array
-
-    def _log_odds(self, age: Array) -> Array:
-        return self.shape * (maths.log(age) - maths.log(self.scale))
-
     def cumulative_hazard(self, age: Array) -> Array:
-        return maths.softplus(self._log_odds(age))
+        return maths.softplus(self._log_power(age))
 
     def log_hazard(self, age: Array) -> Array:
         return maths.log(self.shape) - maths.log(age) + self.log_cdf(age)
 
     def log_cdf(self, age: Array) -> Array:
-        return -maths.softplus(-self._log_odds(age))
+        return -maths.softplus(-self._log_power(age))
 
     @property
     def tail_index(self) -> Array:

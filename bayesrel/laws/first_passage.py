@@ -1,4 +1,4 @@
-"""Wear as a lifetime: the time at which it first reaches the failure level."""
+"""The first-passage time: the age at which degradation first reaches the failure level."""
 
 import math
 from abc import ABC, abstractmethod
@@ -41,19 +41,20 @@ class Degrading(Process, ABC):
         self.nominal_life()
         return self._passage
 
-    def _lives(self) -> dict[str, Array]:
-        """The highlights, once it is known when a unit fails."""
-        life = self.thinned(self.most_draws).lifetime()
-        return {"b10_life": life.quantile(0.1), "median_life": life.quantile(0.5)}
-
     @cached_property
     def _passage(self) -> "FirstPassage":
         return FirstPassage(self)
 
 
+def life_quantiles(process: Process) -> dict[str, Array]:
+    """The B10 and median lives of a process whose mean life is too costly to be a highlight."""
+    life = process.thinned(process.most_draws).lifetime()
+    return {"b10_life": life.quantile(0.1), "median_life": life.quantile(0.5)}
+
+
 @dataclass(frozen=True, eq=False)
 class FirstPassage(Lifetime):
-    """The life of a new unit that is left alone. Its quantiles are exact, and its mean stops at the `HORIZON`."""
+    """The life of a new unit with no maintenance. Its quantiles are exact, and its mean stops at the `HORIZON`."""
 
     most_draws = 500
 
@@ -75,7 +76,7 @@ class FirstPassage(Lifetime):
 
     @cached_property
     def median(self) -> Array:
-        """Near enough; and long, not infinite, where most units never fail."""
+        """The approximate median life. It is long, but finite, where most units never fail."""
         return np.minimum(self.rough_age_at(np.array([[math.log(2)]]))[0], 100 * self._nominal)
 
     @property
@@ -87,9 +88,8 @@ class FirstPassage(Lifetime):
 
     @np.errstate(divide="ignore")
     def log_hazard(self, age: Array) -> Array:
-        return np.log(
-            np.maximum(self._hazard(age * (1 + 1e-4)) - self._hazard(age * (1 - 1e-4)), 0) / (2e-4 * age)
-        )
+        rise = self._hazard(age * (1 + 1e-4)) - self._hazard(age * (1 - 1e-4))
+        return np.log(np.maximum(rise, 0) / (2e-4 * age))
 
     def _bracket(self, hazard: Array) -> tuple[Array, ...]:
         (logs, hazards), draw = self._table, np.arange(self.size)
@@ -100,9 +100,8 @@ class FirstPassage(Lifetime):
     def rough_age_at(self, cumulative_hazard: Array) -> Array:
         early, late, low, high = self._bracket(cumulative_hazard)
         share = np.nan_to_num(np.log(cumulative_hazard / (low + 1e-30)) / np.log(high / (low + 1e-30)))
-        return np.where(
-            cumulative_hazard > high, math.inf, np.exp(early + (late - early) * np.clip(share, 0, 1))
-        )
+        age = np.exp(early + (late - early) * np.clip(share, 0, 1))
+        return np.where(cumulative_hazard > high, math.inf, age)
 
     @np.errstate(all="ignore")
     def age_at(self, cumulative_hazard: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A lifetime: everything that follows from a cumulative hazard."""
+"""`Lifetime`: a life distribution, with everything that follows from its cumulative hazard."""
 
 import math
 from abc import ABC, abstractmethod
@@ -17,13 +17,17 @@ from bayesrel.laws.repairs import Repairs
 from bayesrel.maths import Array
 
 _YOUNGEST, _OLDEST = 1e-300, 1e300
+_LOG_AGES = math.log(_YOUNGEST), math.log(_OLDEST)
 _PANEL_HAZARDS = np.concatenate([np.geomspace(1e-14, 1e-3, 12), np.geomspace(3e-3, 700, 22)])
 _PANEL_DISCOUNTS = np.array([1e-12, 1e-9, 1e-6, 1e-4, 0.01, 0.1, 0.5, 1.5, 3, 6, 12, 24, 48])
 
 
 @dataclass(frozen=True, eq=False)
 class Lifetime(Process, ABC):
-    """The age at which a unit fails.
+    """The distribution of the age at which a unit fails, under each draw of its parameters.
+
+    Ages are in the time unit of the records, and rates are per that unit. Results have the draws on the last axis:
+    a scalar argument gives the shape (draws,), and one of shape (n, 1) gives (n, draws).
 
     A subclass gives `cumulative_hazard` and `log_hazard`, written with `bayesrel.maths` if it is to be
     fitted. The other methods follow numerically; override those that have a closed form.
@@ -46,7 +50,7 @@ class Lifetime(Process, ABC):
 
     @property
     def end(self) -> Array:
-        """The age at which its integrals stop."""
+        """The age at which integrals of the survival function stop."""
         return math.inf
 
     def lifetime(self) -> Self:
@@ -60,6 +64,7 @@ class Lifetime(Process, ABC):
         return {"b10_life": self.quantile(0.1), "median_life": self.quantile(0.5), "mean_life": self.mean()}
 
     def log_cdf(self, age: Array) -> Array:
+        """The log of the probability of failing by `age`."""
         return maths.log1mexp(-self.cumulative_hazard(age))
 
     def log_between(self, lower: Array, upper: Array) -> Array:
@@ -72,38 +77,40 @@ class Lifetime(Process, ABC):
 
     @np.errstate(divide="ignore", over="ignore")
     def survival(self, age: Array) -> Array:
+        """The probability of surviving to `age`: the reliability."""
         return np.exp(-self.cumulative_hazard(age))
 
     @np.errstate(divide="ignore", over="ignore")
     def cdf(self, age: Array) -> Array:
+        """The probability of failing by `age`."""
         return -np.expm1(-self.cumulative_hazard(age))
 
     @np.errstate(over="ignore")
     def hazard(self, age: Array) -> Array:
+        """The failure rate at `age` among survivors."""
         return np.exp(self.log_hazard(np.maximum(age, _YOUNGEST)))
 
     @np.errstate(over="ignore")
     def quantile(self, share: Array) -> Array:
-        """The age by which `share` of the units have failed."""
+        """The age by which a `share` of the units, from 0 to 1, have failed."""
         return self.age_at(-np.log1p(-share))
 
     def age_at(self, cumulative_hazard: Array) -> Array:
-        """The inverse of `cumulative_hazard`."""
+        """The age at which the cumulative hazard reaches this value."""
 
         def excess(log_age: Array, target: Array, draw: Array) -> Array:
             return np.arctan(np.log(self.take(draw).cumulative_hazard(np.exp(log_age)) / target))
 
         with np.errstate(all="ignore"):
-            ends = math.log(_YOUNGEST), math.log(_OLDEST)
-            found = elementwise.find_root(
-                excess, ends, args=(cumulative_hazard, np.arange(self.size)), tolerances={"xatol": 1e-14}
-            )
+            args = cumulative_hazard, np.arange(self.size)
+            found = elementwise.find_root(excess, _LOG_AGES, args=args, tolerances={"xatol": 1e-14})
         # A hazard that is not a number must not pass for an age of 0.
         never = (found.f_bracket[0] < 0) | (cumulative_hazard == math.inf)
         at_once = (found.f_bracket[0] >= 0) | (cumulative_hazard == 0)
         return np.select([found.success, never, at_once], [np.exp(found.x), math.inf, 0.0], math.nan)
 
     def mean(self) -> Array:
+        """The mean time to failure."""
         return self.restricted_mean(math.inf)
 
     def restricted_mean(self, age: Array) -> Array:
@@ -119,6 +126,7 @@ class Lifetime(Process, ABC):
         return np.where((rate == 0) & (age == math.inf) & (self.tail_index <= 1), math.inf, integral)
 
     def mean_square(self) -> Array:
+        """The mean of the square of the lifetime."""
         integral = _SurvivalIntegral(self, lambda log_age: math.log(2) + log_age, np.empty(0))
         return np.where(self.tail_index <= 2, math.inf, integral.up_to(math.inf))
 
@@ -158,19 +166,14 @@ def pooled_root(
     """
 
     def excess(log_age: Array, target: Array, *args: Array) -> Array:
-        each = np.minimum(hazards(np.exp(log_age), *args), _OLDEST)
+        each = np.minimum(hazards(np.exp(np.clip(log_age, *_LOG_AGES)), *args), _OLDEST)
         least = each.min(axis=-1)
         pooled = least - np.log1p(np.expm1(least[..., None] - each).mean(axis=-1))
         return np.log(np.maximum(pooled, _YOUNGEST) / target)
 
-    def clipped(log_age: Array, *args: Array) -> Array:
-        return excess(np.clip(log_age, math.log(_YOUNGEST), math.log(_OLDEST)), *args)
-
     start = np.log(np.clip(guess, _YOUNGEST, _OLDEST))
-    ends = elementwise.bracket_root(clipped, start - 0.5, start + 0.5, args=(target, *args), maxiter=11)
-    found = elementwise.find_root(
-        clipped, ends.bracket, args=(target, *args), tolerances={"xatol": tolerance}
-    )
+    ends = elementwise.bracket_root(excess, start - 0.5, start + 0.5, args=(target, *args), maxiter=11)
+    found = elementwise.find_root(excess, ends.bracket, args=(target, *args), tolerances={"xatol": tolerance})
     return np.where(found.success, np.exp(found.x), np.where(found.f_bracket[0] < 0, math.inf, 0.0))
 
 
@@ -205,13 +208,13 @@ class _SurvivalIntegral:
 
 @dataclass(frozen=True, eq=False)
 class Remaining(Lifetime):
-    """What is left of `life` for a unit that has survived to `age`."""
+    """The residual life of a unit that has survived to `age`."""
 
     life: Lifetime
     age: Array
 
     @cached_property
-    def _spent(self) -> Array:
+    def _hazard_so_far(self) -> Array:
         with np.errstate(divide="ignore"):
             return self.life.cumulative_hazard(self.age)
 
@@ -222,7 +225,7 @@ class Remaining(Lifetime):
     def cumulative_hazard(self, age: Array) -> Array:
         # Over a sliver of the age, the difference of two cumulative hazards would be rounding error.
         sliver = np.minimum(age, 1e-6 * self.age)
-        direct = np.maximum(self.life.cumulative_hazard(self.age + age) - self._spent, 0)
+        direct = np.maximum(self.life.cumulative_hazard(self.age + age) - self._hazard_so_far, 0)
         return np.where(age <= sliver, sliver * self.life.hazard(self.age + sliver / 2), direct)
 
     def log_hazard(self, age: Array) -> Array:
@@ -234,7 +237,7 @@ class Remaining(Lifetime):
 
     @np.errstate(divide="ignore", over="ignore")
     def age_at(self, cumulative_hazard: Array) -> Array:
-        direct = self.life.age_at(self._spent + cumulative_hazard) - self.age
+        direct = self.life.age_at(self._hazard_so_far + cumulative_hazard) - self.age
         return np.where(direct < 1e-8 * self.age, cumulative_hazard / self.life.hazard(self.age), direct)
 
 

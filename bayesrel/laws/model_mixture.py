@@ -1,4 +1,4 @@
-"""Draws from several models, side by side."""
+"""Model averaging: one process that holds the posterior draws of several models."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from bayesrel.maths import Array
 
 @dataclass(frozen=True, eq=False)
 class ModelMixture(Process):
-    """The draws of each part in turn. A model's weight is its share of the draws, and the weightiest comes first."""
+    """The draws of each part in turn. A model's weight is its share of the draws, and the heaviest comes first."""
 
     noun = "a mixture of models"
 
@@ -35,43 +35,31 @@ class ModelMixture(Process):
         """The draws at `index`, which must be in order."""
         starts = np.cumsum([0, *(part.size for part in self.parts)])
         runs = np.split(index, np.searchsorted(index, starts[1:-1]))
-        return type(self)(
-            tuple(
-                part.take(run - at)
-                for part, run, at in zip(self.parts, runs, starts, strict=False)
-                if len(run)
-            )
-        )
+        pieces = zip(self.parts, runs, starts, strict=False)
+        return type(self)(tuple(part.take(run - start) for part, run, start in pieces if len(run)))
 
     def view(self, of: Callable[[Process], Any]) -> "ModelMixture":
         views = [of(part) for part in self.parts]
-        # A view may have thinned its draws. The weights must outlast that.
+        # A view may have thinned its draws. Thin the others alike, to keep the weights.
         kept = min(view.size / part.size for view, part in zip(views, self.parts, strict=True))
         counts = [max(round(kept * part.size), 1) for part in self.parts]
         parts = tuple(view.thinned(count) for view, count in zip(views, counts, strict=True))
-        return (
-            ModelMixtureLife(parts)
-            if all(isinstance(part, Lifetime) for part in parts)
-            else ModelMixture(parts)
-        )
+        kind = ModelMixtureLife if all(isinstance(part, Lifetime) for part in parts) else ModelMixture
+        return kind(parts)
 
     def lifetime(self) -> Any:
         return self.view(lambda part: part.lifetime())
 
     def highlights(self) -> dict[str, Array]:
-        each = [part.highlights() for part in self.parts]
-
-        def by_draw(values: Array, part: Process) -> Array:
-            """A costly part may have given them for fewer draws."""
-            return np.ravel(values)[np.arange(part.size) * np.size(values) // part.size]
-
-        shared = [name for name in each[0] if all(name in own for own in each)]
-        return {
-            name: self.joined(list(map(by_draw, (own[name] for own in each), self.parts))) for name in shared
-        }
+        each, result = [part.highlights() for part in self.parts], {}
+        for name in (name for name in each[0] if all(name in own for own in each)):
+            # A costly part may have computed fewer values than it has draws.
+            pairs = [(np.ravel(own[name]), part.size) for own, part in zip(each, self.parts, strict=True)]
+            result[name] = self.joined([values[np.arange(n) * len(values) // n] for values, n in pairs])
+        return result
 
     def mean_count(self, age: Array) -> Array:
-        """That of the parts, if they are `Repairs`."""
+        """The mean number of repairs by `age`, if the parts are `Repairs`."""
         return self._each("mean_count", age)
 
     def joined(self, values: list[Array]) -> Array:
@@ -81,17 +69,17 @@ class ModelMixture(Process):
         return np.concatenate([np.broadcast_to(value, (*shape, part.size)) for value, part in pairs], axis=-1)
 
     def _each(self, method: str, values: Array, *rest: Any) -> Array:
+        """Call a method of every part, and join the results. Values by draw are split between the parts."""
         own = [values] * len(self.parts)
         if np.shape(values)[-1:] == (self.size,):
             own = np.split(values, np.cumsum([part.size for part in self.parts[:-1]], dtype=int), axis=-1)
-        return self.joined(
-            [getattr(part, method)(value, *rest) for part, value in zip(self.parts, own, strict=True)]
-        )
+        pairs = zip(self.parts, own, strict=True)
+        return self.joined([getattr(part, method)(value, *rest) for part, value in pairs])
 
 
 @dataclass(frozen=True, eq=False)
 class ModelMixtureLife(ModelMixture, Lifetime):
-    """A blend of lifetimes is a lifetime."""
+    """A mixture of models whose parts are all lifetimes."""
 
     @property
     def members(self) -> tuple[Process, ...]:
@@ -130,8 +118,6 @@ class ModelMixtureLife(ModelMixture, Lifetime):
         return self.joined([part.mean_square() for part in self.parts])
 
     def after(self, age: Array) -> Lifetime:
-        return (
-            ModelMixtureLife(tuple(part.after(age) for part in self.parts))
-            if np.ndim(age) == 0
-            else super().after(age)
-        )
+        if np.ndim(age):
+            return super().after(age)
+        return ModelMixtureLife(tuple(part.after(age) for part in self.parts))

@@ -1,18 +1,14 @@
-"""What all processes share."""
+"""`Process`: the base of every probability law, evaluated under many posterior draws at once."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bayesrel.core.errors import InputError
 from bayesrel.maths import Array
-
-if TYPE_CHECKING:
-    from bayesrel.laws.lifetime import Lifetime
-    from bayesrel.laws.repairs import Repairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +26,11 @@ class Process:
     @property
     def size(self) -> int:
         """The number of draws."""
-        parts = self._drawn().values()
-        return max(map(_size, parts), default=1)
+        return max(map(_size, self._drawn().values()), default=1)
 
     def take(self, index: Array) -> Self:
         """The process under the draws at `index`."""
-        return replace(self, **{key: _taken(part, index) for key, part in self._drawn().items()})
+        return replace(self, **{key: _select(part, index) for key, part in self._drawn().items()})
 
     def thinned(self, most: int | None) -> Self:
         """The process under at most `most` evenly spaced draws."""
@@ -43,24 +38,24 @@ class Process:
 
     @cached_property
     def batches(self) -> list[Self]:
-        """The process in runs of draws that are few enough to share a grid, and to keep arrays small."""
+        """The process split into batches of up to 128 draws, which can share a grid and keep arrays small."""
         return [self.take(index) for index in np.array_split(np.arange(self.size), -(-self.size // 128))]
 
-    def lifetime(self) -> "Lifetime":
-        """The time from new to failure of a unit that is left alone."""
+    def lifetime(self) -> Any:
+        """The `Lifetime` from new to failure of a unit that has no maintenance."""
         raise InputError(f"This model describes {self.noun}, which has no single lifetime.")
 
-    def repairs(self) -> "Repairs":
-        """The failures of a unit that is repaired each time, and never replaced."""
+    def repairs(self) -> Any:
+        """The `Repairs` of a unit that is repaired at each failure, and never replaced."""
         raise InputError(f"This model describes {self.noun}, which has no count of repairs by age.")
 
     @property
     def members(self) -> tuple["Process", ...]:
-        """The runs of draws that each come from one model."""
+        """The process of each model in a mixture, or else just this one."""
         return (self,)
 
     def view(self, of: Callable[["Process"], Any]) -> Any:
-        """`of` this process, or of each of its members."""
+        """The function `of` applied to this process or, in a mixture, to each of its members."""
         return of(self)
 
     def highlights(self) -> dict[str, Array]:
@@ -68,12 +63,8 @@ class Process:
         return {}
 
     def _drawn(self) -> dict[str, Any]:
-        parts = {
-            field.name: getattr(self, field.name)
-            for field in fields(self)
-            if not field.metadata.get("shared")
-        }
-        return {key: part for key, part in parts.items() if _is_drawn(part)}
+        names = [field.name for field in fields(self) if not field.metadata.get("shared")]
+        return {name: part for name in names if _is_drawn(part := getattr(self, name))}
 
 
 def _is_drawn(part: Any) -> bool:
@@ -88,7 +79,7 @@ def _size(part: Any) -> int:
     return part.size if isinstance(part, Process) else part.shape[-1]
 
 
-def _taken(part: Any, index: Array) -> Any:
+def _select(part: Any, index: Array) -> Any:
     if isinstance(part, tuple):
         return tuple(each.take(index) for each in part)
     return part.take(index) if isinstance(part, Process) else part[..., index]

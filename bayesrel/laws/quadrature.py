@@ -1,4 +1,4 @@
-"""Gauss-Legendre rules, and what is built from them: graded grids, and short forms of long sums."""
+"""Gaussian quadrature rules, and short approximations of long sums."""
 
 import math
 from functools import cache
@@ -17,15 +17,6 @@ def legendre(order: int) -> tuple[Array, Array]:
     """Nodes and weights on (0, 1)."""
     nodes, weights = polynomials.leggauss(order)
     return (nodes + 1) / 2, weights / 2
-
-
-@cache
-def legendre_table(most: int) -> Array:
-    """The nodes and the weights of every order up to `most`, of shape (2, order, index)."""
-    table = np.zeros((2, most + 1, most))
-    for order in range(1, most + 1):
-        table[:, order, :order] = legendre(order)
-    return table
 
 
 @cache

@@ -1,37 +1,35 @@
-"""How often a unit fails if it is repaired each time."""
+"""The mean number of failures of a unit that is repaired each time, and never replaced."""
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 
-if TYPE_CHECKING:
-    from bayesrel.laws.lifetime import Lifetime
-
 
 @dataclass(frozen=True, eq=False)
 class Repairs(Process):
-    """`first` is the time to the first failure. The cumulative hazard of `counter` is the mean number of them.
+    """A counting process of failures, described by two `Lifetime` objects.
 
+    `first` is the time to the first failure. The cumulative hazard of `counter` is the mean cumulative function.
     `error` is the relative standard error of that mean, if it was simulated.
     """
 
     noun = "a count of repairs"
 
-    first: "Lifetime"
-    counter: "Lifetime"
+    first: Any
+    counter: Any
     error: Array = None
 
     @property
     def poisson(self) -> bool:
-        """Whether one failure says nothing of the next."""
+        """Whether the failures form a Poisson process."""
         return self.first is self.counter
 
-    def lifetime(self) -> "Lifetime":
+    def lifetime(self) -> Any:
         return self.first
 
     @np.errstate(divide="ignore", over="ignore")

@@ -29,9 +29,8 @@ class Tabulated(Lifetime):
 
     @np.errstate(divide="ignore", over="ignore")
     def rough_age_at(self, cumulative_hazard: Array) -> Array:
-        return np.exp(
-            _hermite(np.log(cumulative_hazard), self.log_hazards, self.log_ages, 1 / self.slopes)[0]
-        )
+        log_age, _ = _hermite(np.log(cumulative_hazard), self.log_hazards, self.log_ages, 1 / self.slopes)
+        return np.exp(log_age)
 
 
 def _hermite(x: Array, xs: Array, ys: Array, slopes: Array) -> tuple[Array, Array]:
@@ -44,6 +43,5 @@ def _hermite(x: Array, xs: Array, ys: Array, slopes: Array) -> tuple[Array, Arra
     left, right = (np.clip(slopes[end, draw], 1e-12, 3 * chord + 1e-12) for end in (row, row + 1))
     square, cube = 3 * chord - 2 * left - right, left + right - 2 * chord
     slope = left + share * (2 * square + 3 * share * cube)
-    return ys[row, draw] + width * share * (left + share * (square + share * cube)) + slope * (
-        x - inside
-    ), slope
+    value = ys[row, draw] + width * share * (left + share * (square + share * cube))
+    return value + slope * (x - inside), slope

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrel.core.errors import InputError
 from bayesrel.laws.distributions import Weibull
-from bayesrel.laws.first_passage import Degrading
+from bayesrel.laws.first_passage import Degrading, life_quantiles
 from bayesrel.maths import Array
 
 
@@ -24,7 +24,7 @@ class Gauge(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Wear(Degrading):
-    """Wear runs on the clock `acceleration_factor` t^`power`.
+    """A degradation process on the operational time scale, or `clock`, `acceleration_factor` t^`power`.
 
     It is read with a normal error of sd `noise`, if that is not None.
     With `shocks`, a unit can also fail suddenly, at that hazard times exp(`wear_effect` wear).
@@ -57,31 +57,26 @@ class Wear(Degrading):
         return self.acceleration_factor * (time if self.power is None else time**self.power)
 
     def time_at(self, clock: Array) -> Array:
-        """The inverse of `clock`, for a new unit, which needs to know the conditions that it will work in."""
+        """The inverse of `clock`, for a new unit. The conditions of use must have been stated."""
         if self.gauge.unset:
             name = self.gauge.unset[0]
             raise InputError(
                 f"State the conditions of use, with --use {name}=VALUE (in Python, fit.at({name}=...))."
             )
         with np.errstate(over="ignore"):
-            return np.clip(
-                (clock / self.acceleration_factor) ** (1 if self.power is None else 1 / self.power),
-                1e-100,
-                1e100,
-            )
+            time = (clock / self.acceleration_factor) ** (1 if self.power is None else 1 / self.power)
+        return np.clip(time, 1e-100, 1e100)
 
     def highlights(self) -> dict[str, Array]:
-        if self.gauge.failure is None or self.gauge.unset:
-            return {}
-        return self._lives()
+        return {} if self.gauge.failure is None or self.gauge.unset else life_quantiles(self)
 
     @abstractmethod
-    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator["Position"]:
-        """Take one random new unit for each draw through `times`, at which its clock reads `clocks`."""
+    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator["PathPoint"]:
+        """Simulate a sample path from new for each draw, at `times`, when its clock reads `clocks`."""
 
 
-class Position(NamedTuple):
-    """A simulated unit's wear, the most that it has been since the last time, and whether it is in a late phase."""
+class PathPoint(NamedTuple):
+    """A simulated unit's wear, its maximum since the last time point, and whether it is in a late phase."""
 
     wear: Array
     peak: Array

@@ -5,7 +5,6 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -46,34 +45,24 @@ class Compare(Options):
     models: tuple[str | Mapping[str, Any], ...] | None = None
     """Names, or tables like [model]. By default, the standard candidates for the kind of records."""
 
-
-@dataclass(frozen=True)
-class Candidates:
-    """The candidates of a comparison, and the options that each takes if it has them."""
-
-    listed: tuple[str | Mapping[str, Any], ...] | None
-    shared: Mapping[str, Any]
-
-    def models(self, data: Data) -> dict[str, Model]:
+    def candidates(self, data: Data, shared: Mapping[str, Any]) -> dict[str, Model]:
+        """The models by name. Each gets those of the `shared` options that it has."""
         assert data.file is not None
-        if self.listed is None:
-            extras = [*self.shared.get("covariates", ()), *filter(None, [self.shared.get("group")])]
+        if self.models is None:
+            extras = [*shared.get("covariates", ()), *filter(None, [shared.get("group")])]
             tables = _tables(comparison.candidates(read_any(data.file, data, extras)))
         else:
-            tables = [{"name": each} if isinstance(each, str) else dict(each) for each in self.listed]
+            tables = [{"name": each} if isinstance(each, str) else dict(each) for each in self.models]
         if {"name": "auto"} in tables:
-            added = _tables(comparison.in_place_of("auto", self.shared, data.file, data))
+            added = _tables(comparison.in_place_of("auto", shared, data.file, data))
             tables = [table for table in tables if table != {"name": "auto"}]
             tables += [table for table in added if table not in tables]
         kinds = [Model.named(table.pop("name", None)) for table in tables]
-        for key in self.shared.keys() - (known := {key for kind in kinds for key in kind.model_fields}):
+        for key in shared.keys() - (known := {key for kind in kinds for key in kind.model_fields}):
             raise InputError(unknown("option of these models", key, sorted(known)))
-        return comparison.named(
-            [
-                kind(**{key: value for key, value in self.shared.items() if key in kind.model_fields} | table)
-                for kind, table in zip(kinds, tables, strict=True)
-            ]
-        )
+        options = [{key: shared[key] for key in shared if key in kind.model_fields} for kind in kinds]
+        each = zip(kinds, options, tables, strict=True)
+        return comparison.named([kind(**common | table) for kind, common, table in each])
 
 
 def _tables(models: list[Model]) -> list[dict[str, Any]]:

@@ -23,15 +23,7 @@ from bayesrel.inference.selection import comparison
 from bayesrel.records.base import Records
 from bayesrel.report.folder import Result
 from bayesrel.study import sections
-from bayesrel.study.sections import (
-    Candidates,
-    Compare,
-    Data,
-    ForecastSection,
-    System,
-    errors_at,
-    resolve_path,
-)
+from bayesrel.study.sections import Compare, Data, ForecastSection, System, errors_at, resolve_path
 from bayesrel.systems import diagrams
 from bayesrel.systems.system import assembled
 from bayesrel.tables.read_options import ReadOptions
@@ -67,7 +59,8 @@ class Study:
     risk: Criterion
     constraints: Constraints
     use: Mapping[str, Any]
-    rivals: Candidates | None = None
+    rivals: Compare | None = None
+    shared_options: Mapping[str, Any] = field(default_factory=dict)
     trial: Trial | None = None
     ahead: ForecastSection | None = None
     system: System | None = None
@@ -100,14 +93,13 @@ class Study:
         if not is_system and (source.file is None) == (parameters is None):
             hint = _FIXED_HINT if parameters else ""
             raise InputError(f"Give either a data file or the model's parameters, but not both.{hint}")
-        rivals = Candidates(Compare(**tables["compare"]).models, model) if "compare" in tables else None
+        rivals = Compare(**tables["compare"]) if "compare" in tables else None
         if rivals and ("name" in model or parameters is not None):
             raise InputError(
                 "With [compare], list the models there. [model] may hold only options that they share."
             )
-        chosen = (
-            Model.named(model.pop("name", "weibull"))(**model) if "model" in tables and not rivals else None
-        )
+        has_model = "model" in tables and not rivals
+        chosen = Model.named(model.pop("name", "weibull"))(**model) if has_model else None
         if parameters is not None and not isinstance(parameters, Mapping):
             raise InputError("parameters must be a table, such as { shape = 2, scale = 100 }.")
         if "policy" in tables and "name" not in policy:
@@ -127,6 +119,7 @@ class Study:
             constraints=constraints,
             use=dict(tables.get("use", {})),
             rivals=rivals,
+            shared_options=model if rivals else {},
             trial=Trial(**tables["trial"]) if "trial" in tables else None,
             ahead=ForecastSection(**resolve_path(tables["forecast"], "units", folder))
             if "forecast" in tables
@@ -151,9 +144,8 @@ class Study:
                     continue
                 check_sections(component)
                 data = {**tables.get("data", {}), **component.get("data", {})}
-                found[name] = cls.of(
-                    {**component, "data": data, "sampling": tables.get("sampling", {})}, folder
-                )
+                sampling = tables.get("sampling", {})
+                found[name] = cls.of({**component, "data": data, "sampling": sampling}, folder)
         blocks = {name: component for name, component in found.items() if isinstance(component, str)}
         diagrams.parse(System(**tables.get("system", {})).structure, found.keys() - blocks.keys(), blocks)
         return found
@@ -187,7 +179,7 @@ class Study:
             return replace(self.known, time_unit=self.data.time_unit)
         assert self.data.file is not None
         if self.rivals is not None:
-            models = self.rivals.models(self.data)
+            models = self.rivals.candidates(self.data, self.shared_options)
             return comparison.ranked(
                 models, lambda each: self._check_suitable(each, self.data.read(each)), self.sampling
             ).average()

@@ -13,44 +13,26 @@ import numba
 import numpy as np
 import pytensor.tensor as pt
 from numba.extending import overload, register_jitable
-from pytensor.graph.basic import Apply
 
 from bayesrel import maths
-from bayesrel.laws.quadrature import legendre_table
+from bayesrel.laws.quadrature import legendre
 from bayesrel.maths import Array
-from bayesrel.sampling.loops import Loop
+from bayesrel.sampling.loops import MatrixLoop
 from bayesrel.zoo.delay_time.processes import stages
-from bayesrel.zoo.delay_time.processes.stages import (
-    Panel,
-    Stage,
-    log_factor,
-    node,
-    outer_panels,
-    panel,
-    rest,
-    stage,
-)
+from bayesrel.zoo.delay_time.processes.stages import Panel, Stage, log_factor, node, panel, rest, stage
 
-_NODES, _WEIGHTS = legendre_table(stages.MOST_NODES)
+# The Gauss-Legendre rules of every order, of shape (order, index).
+_NODES, _WEIGHTS = np.zeros((2, stages.MOST_NODES + 1, stages.MOST_NODES))
+for _order in range(1, stages.MOST_NODES + 1):
+    _NODES[_order, :_order], _WEIGHTS[_order, :_order] = legendre(_order)
 _OPTIONS = {"error_model": "numpy", "forceinline": True, "fastmath": {"arcp", "contract"}}
 _jit = numba.njit(**_OPTIONS)
 
-for _name in (
-    "stage",
-    "hazard_by",
-    "time_at",
-    "log_factor",
-    "panel",
-    "node",
-    "rest",
-    "either",
-    "outer_panels",
-):
-    register_jitable(**_OPTIONS)(getattr(stages, _name))
-overload(stages.choose, strict=False)(
-    lambda condition, yes, no: lambda condition, yes, no: yes if condition else no
-)
-overload(stages.some, strict=False)(lambda condition: lambda condition: condition)
+_INNER = stages.hazard_by, stages.time_at, stages.either
+for _function in (stage, log_factor, panel, node, rest, stages.outer_panels, *_INNER):
+    register_jitable(**_OPTIONS)(_function)
+overload(stages.choose, strict=False)(lambda test, yes, no: lambda test, yes, no: yes if test else no)
+overload(stages.some, strict=False)(lambda test: lambda test: test)
 
 # A running sum is (log of its scale, its value, then the value times each slope). The slopes are in the log
 # age, and in the shape and the log scale of each stage in turn.
@@ -118,10 +100,8 @@ def _half(running: Array, rule: Panel, near: Stage, far: Stage, total: float, ki
         here, near_hazard = log_factor(near, log_age, kinds[0])
         there, far_hazard = log_factor(far, log_far, kinds[1])
         amount = _share(running, here + there + log_slope, _WEIGHTS[order, index] * rule.power * rule.width)
-        ours, theirs = (
-            _scores(near, age, log_age, near_hazard, kinds[0]),
-            _scores(far, far_age, log_far, far_hazard, kinds[1]),
-        )
+        ours = _scores(near, age, log_age, near_hazard, kinds[0])
+        theirs = _scores(far, far_age, log_far, far_hazard, kinds[1])
         running[2] += amount * (ours[0] + theirs[0])
         for offset in range(2):
             running[slots[0] + offset] += amount * ours[1 + offset]
@@ -148,7 +128,7 @@ def _two(
 def _three(running: Array, inner: Array, first: Stage, second: Stage, third: Stage, piece: Array) -> None:
     low, high, total, extra, density = piece
     _begin(running)
-    for side, (rule, near) in enumerate(outer_panels(first, second, third, low, high, total, extra)):
+    for side, (rule, near) in enumerate(stages.outer_panels(first, second, third, low, high, total, extra)):
         order = int(rule.order)
         for index in range(order):
             age, log_age, log_slope = node(rule, _NODES[order, index])
@@ -201,14 +181,10 @@ def _all_three(pieces: Array, ages: Array, parameters: Array) -> tuple[Array, Ar
     return values, slopes
 
 
-class TwoStages(Loop):
+class TwoStages(MatrixLoop):
     kernel = staticmethod(_all_two)
     source = hashlib.sha256(Path(__file__).read_bytes() + Path(stages.__file__).read_bytes()).hexdigest()
-
-    def make_node(self, *inputs: Array) -> Apply:
-        return Apply(
-            self, [pt.as_tensor(value).astype("float64") for value in inputs], [pt.dvector(), pt.dmatrix()]
-        )
+    result = staticmethod(pt.dvector)
 
     def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
         scaled = gradient[:, None] * outputs[1]
@@ -221,7 +197,8 @@ class ThreeStages(TwoStages):
 
 def log_convolution(pieces: Array, age: Array, *parameters: Array) -> Array:
     loop = TwoStages() if len(parameters) == 4 else ThreeStages()
-    return loop(pieces, age, pt.stack([pt.as_tensor(value).astype("float64") for value in parameters]))[0]
+    pieces, age, *values = (pt.as_tensor(value).astype("float64") for value in (pieces, age, *parameters))
+    return loop(pieces, age, pt.stack(values))[0]
 
 
 maths.SYMBOLIC["log_convolution"] = log_convolution

@@ -1,4 +1,4 @@
-"""The hazards of `processes.spline` as a compiled loop, with slopes worked out by hand. Every fit checks them."""
+"""The hazards of `spline_hazard` as a compiled loop, with slopes worked out by hand. Every fit checks them."""
 
 import hashlib
 import math

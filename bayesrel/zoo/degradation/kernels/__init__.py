@@ -1,1 +1,1 @@
-"""Compiled twins of the costly steps in the likelihoods of wear. Only a compilation imports them."""
+"""Compiled forms of the costly steps in the degradation likelihoods. Only a compilation imports them."""

@@ -12,13 +12,12 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.basic import Apply
 
 from bayesrel import maths
 from bayesrel.laws.quadrature import legendre
 from bayesrel.maths import Array
 from bayesrel.sampling import native
-from bayesrel.sampling.loops import Loop
+from bayesrel.sampling.loops import MatrixLoop
 from bayesrel.zoo.degradation.processes import filtering
 
 _jit = numba.njit(error_model="numpy", fastmath={"arcp", "contract"})
@@ -27,29 +26,29 @@ _log_ndtr, _gammainc = native.special("log_ndtr", 1), native.special("gammainc",
 _GAMMA, _WIENER = filtering.FAMILIES.index("GammaSteps"), filtering.FAMILIES.index("WienerSteps")
 _LOG_TWO_PI = math.log(2 * math.pi)
 
-Six = tuple[float, float, float, float, float, float]
+StepLaw = tuple[float, float, float, float, float, float]
 
 
 @_jit
-def _known(
-    family: int, one: float, two: float, spread: float, span: float, clock: float, total: float
-) -> Six:
+def _step_law(
+    family: int, one: float, two: float, scatter: float, span: float, clock: float, total: float
+) -> StepLaw:
     """A step's mean, variance and gain, and three numbers that fix its density."""
     if family == _WIENER:
-        doubt = 1 / (1 / spread**2 + clock / two**2) if spread else 0.0
-        drift = one + doubt * (total - one * clock) / two**2
-        return drift * span, (two**2 + doubt * span) * span, doubt * span / two**2, 0.0, 0.0, 0.0
+        var = 1 / (1 / scatter**2 + clock / two**2) if scatter else 0.0
+        drift = one + var * (total - one * clock) / two**2
+        return drift * span, (two**2 + var * span) * span, var * span / two**2, 0.0, 0.0, 0.0
     if family == _GAMMA:
         a = one * span
-        if not spread:
+        if not scatter:
             return a * two, a * two**2, 0.0, a, 0.0, two
-        shape, scale = 2 + 1 / spread**2 + one * clock, two * (1 + 1 / spread**2) + max(total, 0.0)
+        shape, scale = 2 + 1 / scatter**2 + one * clock, two * (1 + 1 / scatter**2) + max(total, 0.0)
         mean = a * scale / (shape - 1)
         return mean, mean**2 * (a + shape - 1) / (a * (shape - 2)), a / (shape - 1), a, shape, scale
-    doubt = 1 / ((one / spread) ** 2 + two * max(total, 0.0)) if spread else 0.0
-    slowness = doubt * (one / spread**2 + two * clock) if spread else 1 / one
-    mean = span / slowness
-    return mean, mean * (1 / two + mean * doubt) / slowness**2, mean * doubt * two, slowness, doubt, 1 / two
+    var = 1 / ((one / scatter) ** 2 + two * max(total, 0.0)) if scatter else 0.0
+    inv_rate = var * (one / scatter**2 + two * clock) if scatter else 1 / one
+    mean = span / inv_rate
+    return mean, mean * (1 / two + mean * var) / inv_rate**2, mean * var * two, inv_rate, var, 1 / two
 
 
 @_jit
@@ -61,7 +60,7 @@ def _log_constant(family: int, a: float, b: float, c: float, span: float) -> flo
 
 @_jit
 def _log_step(family: int, a: float, b: float, c: float, span: float, step: float) -> float:
-    """Less its constant."""
+    """The log density of a step, less `_log_constant`."""
     if family == _GAMMA:
         return (a - 1) * math.log(step) - ((a + b) * math.log1p(step / c) if b else step / c)
     variance = step * (c + b * step)
@@ -81,28 +80,24 @@ def _log_still(family: int, a: float, b: float, c: float, span: float, step: flo
 
 @_jit
 def _tilted(
-    family: int, known: Six, span: float, seen: float, rest: float, work: Array
+    family: int, law: StepLaw, span: float, seen: float, rest: float, work: Array
 ) -> tuple[float, float, float]:
-    mean, variance, _, a, b, c = known
+    mean, variance, _, a, b, c = law
     shape, pulled = mean**2 / variance + 1, seen - rest * mean / variance
     peak = (abs(pulled) + math.sqrt(pulled**2 + 4 * shape * rest)) / 2
     peak = peak if pulled > 0 else shape * rest / peak
     sd = 1 / math.sqrt(shape / peak**2 + 1 / rest)
     low, high = max(peak / sd - 5, 0.01), peak / sd + 5 + 10 * math.sqrt(shape) * (sd / peak) ** 2
     start, constant = low + math.log(-math.expm1(-low)), _log_constant(family, a, b, c, span)
-    lump = (
-        _log_still(family, a, b, c, span, 0.01 * sd, constant)
-        - seen**2 / (2 * rest)
-        - math.log(sd * (high - start))
-    )
+    lump = _log_still(family, a, b, c, span, 0.01 * sd, constant) - seen**2 / (2 * rest)
+    lump -= math.log(sd * (high - start))
     top = lump
     for index, node in enumerate(_NODES):
         place = start + (high - start) * node
         bend = math.log1p(math.exp(-place)) if place < 25 else 0.0
         work[0, index] = step = sd * (place + bend)
-        work[1, index] = (
-            constant + _log_step(family, a, b, c, span, step) - (seen - step) ** 2 / (2 * rest) - bend
-        )
+        log_step = constant + _log_step(family, a, b, c, span, step)
+        work[1, index] = log_step - (seen - step) ** 2 / (2 * rest) - bend
         top = max(top, work[1, index])
     whole = math.exp(lump - top)
     shift, square = -whole * peak, whole * peak**2
@@ -114,60 +109,53 @@ def _tilted(
 
 
 @_jit
-def _follow(family: int, rows: Array, parameters: Array, logs: Array) -> None:
-    one, two, spread, noise, power = parameters[0], parameters[1], parameters[2], parameters[3], parameters[4]
+def _filter(family: int, rows: Array, parameters: Array, logs: Array) -> None:
+    """Fill `logs`. `one`, `two` and `scatter` are the fields of the increments, with 0 for no random effect."""
+    one, two, scatter, noise, power = parameters[:5]
     offset = total = xx = ss = xs = clock = 0.0
     work = np.empty((2, len(_NODES)))
     for row in range(len(rows)):
-        change, begin, end, opens, noisy = (
-            rows[row, 0],
-            rows[row, 1],
-            rows[row, 2],
-            rows[row, 3],
-            rows[row, 4],
-        )
+        change, begin, end = rows[row, 0], rows[row, 1], rows[row, 2]
+        opens, noisy = rows[row, 3], rows[row, 4]
         span = end - begin if power == 1 else end**power - begin**power
         for index in range(5, len(parameters)):
             span *= math.exp(parameters[index] * rows[row, index])
         if opens:
             offset, total, xx, ss, xs, clock = 0.0, 0.0, noisy * noise, 0.0, 0.0, 0.0
-        known, seen = _known(family, one, two, spread, span, clock, total), change - offset
-        mean, variance, gain = known[:3]
+        law, seen = _step_law(family, one, two, scatter, span, clock, total), change - offset
+        mean, variance, gain = law[:3]
         rest = xx + gain * (2 * xs + gain * ss) + noise
         if family == _WIENER:
             share = variance / (variance + rest)
-            logs[row] = -0.5 * (
-                _LOG_TWO_PI + math.log(variance + rest) + (seen - mean) ** 2 / (variance + rest)
-            )
-            step, doubt = mean + share * (seen - mean), share * rest
+            misfit = (seen - mean) ** 2 / (variance + rest)
+            logs[row] = -0.5 * (_LOG_TWO_PI + math.log(variance + rest) + misfit)
+            step, var = mean + share * (seen - mean), share * rest
         else:
-            logs[row], step, doubt = _tilted(family, known, span, seen, rest, work)
+            logs[row], step, var = _tilted(family, law, span, seen, rest, work)
         error, link = noise / rest, (1 + gain) * (xs + gain * ss) / rest
         offset, total, clock = -error * (seen - step), total + step + link * (seen - step), clock + span
-        xx, xs = noise * (1 - error) + error**2 * doubt, noise * link + error * (1 - link) * doubt
-        ss = (1 + gain) ** 2 * ss - link**2 * rest + (1 - link) ** 2 * doubt
+        xx, xs = noise * (1 - error) + error**2 * var, noise * link + error * (1 - link) * var
+        ss = (1 + gain) ** 2 * ss - link**2 * rest + (1 - link) ** 2 * var
 
 
 @_jit
 def _with_slopes(family: Array, rows: Array, parameters: Array, sizes: Array) -> tuple[Array, Array]:
     logs, slopes, moved = np.empty(len(rows)), np.zeros((len(parameters), len(rows))), parameters.copy()
-    _follow(family[0], rows, parameters, logs)
+    _filter(family[0], rows, parameters, logs)
     for index, size in enumerate(sizes):
         if size:
             moved[index] += 1e-7 * size
-            _follow(family[0], rows, moved, slopes[index])
+            _filter(family[0], rows, moved, slopes[index])
             for row in range(len(rows)):
                 slopes[index, row] = (slopes[index, row] - logs[row]) / (moved[index] - parameters[index])
             moved[index] = parameters[index]
     return logs, slopes
 
 
-class Filter(Loop):
+class Filter(MatrixLoop):
     kernel = staticmethod(_with_slopes)
     source = hashlib.sha256(Path(__file__).read_bytes() + Path(filtering.__file__).read_bytes()).hexdigest()
-
-    def make_node(self, *inputs: Array) -> Apply:
-        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dvector(), pt.dmatrix()])
+    result = staticmethod(pt.dvector)
 
     def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
         zeros = [pt.zeros_like(value, dtype="float64") for value in inputs]
@@ -176,19 +164,16 @@ class Filter(Loop):
 
 def log_filtered(steps: Any, noise: Array, power: Array, effects: list[Array], rows: Array) -> Array:
     """The log density of each row: a change, its two ages, whether it opens a unit and is noisy, and its scores."""
-    one, two, spread = vars(steps).values()
+    one, two, scatter = vars(steps).values()
     family = filtering.FAMILIES.index(type(steps).__name__)
     # A step of a finite difference is a share of these sizes, of which 0 means that no slope is wanted.
-    drift_size = abs(one) + (
-        two / pt.sqrt(rows[:, 2].max() ** (1 if power is None else power)) if family == _WIENER else 0
-    )
-    values = [one, two, 0 if spread is None else spread, noise, 1 if power is None else power, *effects]
+    longest = rows[:, 2].max() ** (1 if power is None else power)
+    drift_size = abs(one) + (two / pt.sqrt(longest) if family == _WIENER else 0)
+    values = [one, two, 0 if scatter is None else scatter, noise, 1 if power is None else power, *effects]
     sizes = [drift_size, *values[1:4], 0 if power is None else power]
     sizes += [1 / abs(rows[:, 5 + index]).max() for index in range(len(effects))]
-    values, sizes = (
-        pt.stack([pt.as_tensor(value).astype("float64") for value in each]) for each in (values, sizes)
-    )
-    return Filter()(np.array([family]), rows, values, sizes)[0]
+    vectors = (pt.stack([pt.as_tensor(x).astype("float64") for x in each]) for each in (values, sizes))
+    return Filter()(np.array([family]), rows, *vectors)[0]
 
 
 maths.SYMBOLIC["log_filtered"] = log_filtered

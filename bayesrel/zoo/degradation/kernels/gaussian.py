@@ -71,11 +71,11 @@ class MixedRates(_Rows):
     @_jit
     def kernel(sums: Array, moments: Array, parts: Array) -> tuple[Array, Array]:
         count, within, ratio = parts.shape[1], parts[2, 0], moments[1] / moments[0] ** 2
-        spread = math.log1p(ratio)
-        root, squared_cv = math.sqrt(spread), math.expm1(within * spread)
+        log_var = math.log1p(ratio)
+        root, squared_cv = math.sqrt(log_var), math.expm1(within * log_var)
         means, shrinks, logs = np.empty(count), np.empty(count), np.empty(count)
         for part in range(count):
-            means[part] = moments[0] * math.exp(root * parts[0, part] - (1 - within) * spread / 2)
+            means[part] = moments[0] * math.exp(root * parts[0, part] - (1 - within) * log_var / 2)
         result, slopes = np.empty(sums.shape[1]), np.empty((4, sums.shape[1]))
         for at in range(sums.shape[1]):
             precision, pull, top = sums[0, at], sums[1, at], -math.inf
@@ -84,7 +84,7 @@ class MixedRates(_Rows):
                 shrinks[part], surprise = 1 / (1 + variance * precision), pull - mean * precision
                 logs[part] = shrinks[part] * (mean * (pull + surprise) + variance * pull**2) / 2
                 top = max(top, logs[part])
-            total, first, second, by_level, by_spread = 0.0, 0.0, 0.0, 0.0, 0.0
+            total, first, second, by_level, by_log_var = 0.0, 0.0, 0.0, 0.0, 0.0
             for part in range(count):
                 if logs[part] < top - 45:
                     continue
@@ -95,10 +95,10 @@ class MixedRates(_Rows):
                 by_log = mean * by_mean + 2 * variance * by_variance
                 total, first, by_level = total + share, first + share * rate, by_level + share * by_log
                 second += share * (rate**2 + variance * shrink)
-                by_spread += share * by_log * (parts[0, part] / (2 * root + 1e-300) - (1 - within) / 2)
-                by_spread += share * by_variance * within * (mean**2 + variance)
+                by_log_var += share * by_log * (parts[0, part] / (2 * root + 1e-300) - (1 - within) / 2)
+                by_log_var += share * by_variance * within * (mean**2 + variance)
             result[at] = top + math.log(total) - sums[2, at] / 2
-            by_ratio = by_spread / total / (1 + ratio)
+            by_ratio = by_log_var / total / (1 + ratio)
             slopes[0, at], slopes[1, at] = -second / total / 2, first / total
             slopes[2, at] = (by_level / total - 2 * ratio * by_ratio) / moments[0]
             slopes[3, at] = by_ratio / moments[0] ** 2

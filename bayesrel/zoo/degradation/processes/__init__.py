@@ -1,1 +1,1 @@
-"""What the parameters of a degradation model imply, in NumPy, with the draws on the last axis."""
+"""The stochastic processes of the degradation models, in NumPy, with the draws on the last axis."""

@@ -1,7 +1,7 @@
-"""Follow the true wear behind noisy readings.
+"""An assumed-density filter for the true wear behind noisy readings.
 
 For Wiener steps this is the Kalman filter, and exact. For the others each step is integrated with its own skewed
-density, and only the doubt that is left after a reading is taken to be normal.
+density, and only the posterior after each reading is approximated as normal.
 """
 
 from typing import NamedTuple
@@ -15,10 +15,10 @@ from bayesrel.zoo.degradation.processes.increments import Increments, Past, log_
 
 NODES = 18
 FAMILIES = ("GammaSteps", "WienerSteps", "InverseGaussianSteps")
-"""The steps for which `inference.filter_kernel` has a compiled twin of this filter."""
+"""The steps for which `kernels.filtering` has a compiled form of this filter."""
 
 
-class Belief(NamedTuple):
+class FilterState(NamedTuple):
     """After a reading: the true wear less that reading, and the wear since the first, with their covariances."""
 
     offset: Array
@@ -28,44 +28,38 @@ class Belief(NamedTuple):
     covariance: Array
 
 
-def follow(steps: Increments, noise: Array, columns: tuple[Array, ...]) -> tuple[Belief, Array]:
-    """The belief after each step, and the log density of that step given those before it.
+def follow(steps: Increments, noise: Array, columns: tuple[Array, ...]) -> tuple[FilterState, Array]:
+    """The filtered state after each step, and the log density of that step given those before it.
 
     `noise` is a variance. The columns run down their first axis. They are the change in the reading, its span,
-    the clock before it, 1 where a unit opens, and 1 where the reading that opens it is noisy.
+    the clock before it, 1 at a unit's first step, and 1 where that unit's first reading is noisy.
     """
-
-    def advance(state: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
-        change, span, clock, opens, noisy = row
+    state, results = (np.zeros(columns[1][0].shape),) * len(FilterState._fields), []
+    for change, span, clock, opens, noisy in zip(*columns, strict=True):
         offset, total, xx, ss, xs = ((1 - opens) * value for value in state)
         past, seen = Past(clock, total), change - offset
         mean, variance, gain = steps.moments(span, past)
         # All that the reading holds beside the step is normal, with the variance `rest`.
         rest = xx + opens * noisy * noise + gain * (2 * xs + gain * ss) + noise
         if steps.monotone:
-            log_density, step, doubt = _tilted(steps, span, past, seen, rest)
+            log_density, step, step_variance = _tilted_moments(steps, span, past, seen, rest)
         else:
             log_density, share = log_normal_density(seen, mean, variance + rest), variance / (variance + rest)
-            step, doubt = mean + share * (seen - mean), share * rest
+            step, step_variance = mean + share * (seen - mean), share * rest
         error, link = noise / rest, (1 + gain) * (xs + gain * ss) / rest
-        after = Belief(
+        state = FilterState(
             -error * (seen - step),
             total + step + link * (seen - step),
-            noise * (1 - error) + error**2 * doubt,
-            (1 + gain) ** 2 * ss - link**2 * rest + (1 - link) ** 2 * doubt,
-            noise * link + error * (1 - link) * doubt,
+            noise * (1 - error) + error**2 * step_variance,
+            (1 + gain) ** 2 * ss - link**2 * rest + (1 - link) ** 2 * step_variance,
+            noise * link + error * (1 - link) * step_variance,
         )
-        return after, log_density
-
-    state, results = (np.zeros(columns[1][0].shape),) * len(Belief._fields), []
-    for row in zip(*columns, strict=True):
-        state, log_density = advance(state, row)
         results.append(np.broadcast_arrays(*state, log_density))
-    *beliefs, logs = np.moveaxis(np.array(results), 1, 0)
-    return Belief(*beliefs), logs
+    *states, logs = np.moveaxis(np.array(results), 1, 0)
+    return FilterState(*states), logs
 
 
-def _tilted(
+def _tilted_moments(
     steps: Increments, span: Array, past: Past, seen: Array, rest: Array
 ) -> tuple[Array, Array, Array]:
     """For a positive step plus a normal error: the log density of their sum, and the step's mean and variance."""
@@ -77,19 +71,17 @@ def _tilted(
     sd = 1 / np.sqrt(shape / peak**2 + 1 / rest)
     low, high = np.maximum(peak / sd - 5, 0.01), peak / sd + 5 + 10 * np.sqrt(shape) * (sd / peak) ** 2
     # The nodes are spaced evenly far from zero, and in the log near it. What lies below them is one lump.
-    start, (nodes, weights) = (
-        low + maths.log1mexp(-low),
-        np.reshape(legendre(NODES), (2, -1, *[1] * seen.ndim)),
-    )
+    start = low + maths.log1mexp(-low)
+    nodes, weights = np.reshape(legendre(NODES), (2, -1, *[1] * seen.ndim))
     place = start + (high - start) * nodes
-    stretched = maths.softplus(place)
-    step = sd * stretched
-    logs = steps.log_step(step, span, past) - (seen - step) ** 2 / (2 * rest) + (place - stretched)
+    scaled = maths.softplus(place)
+    step = sd * scaled
+    logs = steps.log_step(step, span, past) - (seen - step) ** 2 / (2 * rest) + (place - scaled)
     lump = steps.log_still(0.01 * sd, span, past) - seen**2 / (2 * rest) - np.log(sd * (high - start))
     top = np.maximum(logs.max(axis=0), lump)
     masses, lump = weights * np.exp(logs - top), np.exp(lump - top)
     whole, apart = masses.sum(axis=0) + lump, step - peak
     shift = ((masses * apart).sum(axis=0) - lump * peak) / whole
-    spread = ((masses * apart**2).sum(axis=0) + lump * peak**2) / whole - shift**2
+    step_variance = ((masses * apart**2).sum(axis=0) + lump * peak**2) / whole - shift**2
     log_density = top + np.log(whole * sd * (high - start)) + log_normal_density(0.0, 0.0, rest)
-    return log_density, peak + shift, spread
+    return log_density, peak + shift, step_variance

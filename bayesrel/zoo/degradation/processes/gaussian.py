@@ -19,9 +19,8 @@ from bayesrel.maths import Array
 @maths.dual
 def whitened(step: Array, span: Array, variance: Array, shared: Array) -> tuple[Array, Array, Array]:
     """Gaussian elimination down the first axis, which takes the nth steps of all the units at once."""
-    step, span, variance, shared = (
-        np.array(each, float) for each in np.broadcast_arrays(step, span, variance, shared)
-    )
+    arrays = np.broadcast_arrays(step, span, variance, shared)
+    step, span, variance, shared = (np.array(each, float) for each in arrays)
     linked = np.append(shared.any(axis=tuple(range(1, shared.ndim))), False)
     rows = np.flatnonzero(~linked[:-1])
     while len(rows := rows[linked[rows + 1]] + 1):
@@ -54,7 +53,7 @@ class Whitened(NamedTuple):
 
 @maths.dual
 def shifted(values: Array) -> Array:
-    """Each row's forerunner. The first has the last."""
+    """The row before each row. The first gets the last."""
     return np.roll(values, 1, axis=0)
 
 
@@ -95,13 +94,13 @@ class Rates(NamedTuple):
             yield 1.0, self.mean, self.variance
             return
         scores, weights, within = self._scores()
-        spread = np.log1p(self.variance / self.mean**2)
+        log_variance = np.log1p(self.variance / self.mean**2)
         for score, weight in zip(scores, weights, strict=True):
-            mean = self.mean * np.exp(np.sqrt(spread) * score - (1 - within) * spread / 2)
-            yield weight, mean, mean**2 * np.expm1(within * spread)
+            mean = self.mean * np.exp(np.sqrt(log_variance) * score - (1 - within) * log_variance / 2)
+            yield weight, mean, mean**2 * np.expm1(within * log_variance)
 
     def log_density(self, sums: Sums) -> Array:
-        """That of the steps, with the rate integrated out."""
+        """The log density of the steps, with the rate integrated out."""
         if self.parts == 1:
             return sums.given(self.mean, self.variance)[0]
         if maths.symbolic(sums.pull):
@@ -113,13 +112,13 @@ class Rates(NamedTuple):
         return np.logaddexp.reduce(sums.given(means, variances)[0] + np.log(weights))
 
     def after(self, sums: Sums) -> tuple[Array, Array, Array]:
-        """`Sums.given`, under these rates."""
+        """The log density of the steps, and the posterior mean and variance of the rate."""
         total, mean, variance = -np.inf, 0.0, 0.0
         for weight, *normal in self.normals():
-            logs, own, spread = sums.given(*normal)
+            logs, own, own_variance = sums.given(*normal)
             total = np.logaddexp(total, logs := np.maximum(logs, -1e300) + math.log(weight))
             share = np.exp(logs - total)
-            variance = (1 - share) * (variance + share * (own - mean) ** 2) + share * spread
+            variance = (1 - share) * (variance + share * (own - mean) ** 2) + share * own_variance
             mean = mean + share * (own - mean)
         return total, mean, variance
 
@@ -127,8 +126,8 @@ class Rates(NamedTuple):
         """The rates at these standard normal scores."""
         if self.parts == 1:
             return self.mean + scores * np.sqrt(self.variance)
-        spread = np.log1p(self.variance / self.mean**2)
-        return self.mean * np.exp(np.sqrt(spread) * scores - spread / 2)
+        log_variance = np.log1p(self.variance / self.mean**2)
+        return self.mean * np.exp(np.sqrt(log_variance) * scores - log_variance / 2)
 
 
 class Line(NamedTuple):
@@ -153,27 +152,25 @@ class Line(NamedTuple):
     def reaching(self, level: Array, span: Array, diffusion: Array, parts: int) -> Array:
         """The probability of wear past `level` within a `span`, over which any departures gain `diffusion`.
 
-        With several `parts`, the rate is taken to be lognormal, with its present mean and variance.
+        With several `parts`, the rate is treated as lognormal, with its present mean and variance.
         """
         link, total = self.covariance / np.maximum(self.rate_variance, 1e-300), 0.0
-        own = np.maximum(self.wear_variance - link * self.covariance, 0) + (
-            0 if diffusion is None else diffusion
-        )
+        own = np.maximum(self.wear_variance - link * self.covariance, 0)
+        own = own if diffusion is None else own + diffusion
         mean = self.rate if parts == 1 else np.maximum(self.rate, 1e-150)
         for weight, rate, variance in Rates(mean, self.rate_variance, parts).normals():
-            room = level - self.wear - link * (rate - mean)
+            margin = level - self.wear - link * (rate - mean)
             sd = np.sqrt(np.maximum(own + (link + span) ** 2 * variance, 1e-12 * (rate * span) ** 2 + 1e-300))
-            score = (rate * span - room) / sd
+            score = (rate * span - margin) / sd
             total = total + weight * special.ndtr(score)
             if diffusion is not None:
-                total = total + weight * _returned(
-                    score, 2 * np.maximum(room, 0) * sd / np.maximum(diffusion, 1e-150)
-                )
+                pull = 2 * np.maximum(margin, 0) * sd / np.maximum(diffusion, 1e-150)
+                total = total + weight * _crossed_and_returned(score, pull)
         return np.minimum(total, 1)
 
 
-def _returned(score: Array, pull: Array) -> Array:
+def _crossed_and_returned(score: Array, pull: Array) -> Array:
     """The probability of ending short of a level, having passed it on the way: that of a Brownian bridge."""
     far = (score + pull) / math.sqrt(2)
-    usual = np.exp(-(np.minimum(np.abs(score), 40) ** 2) / 2) * special.erfcx(np.maximum(far, -20)) / 2
-    return np.where(far > -20, usual, np.exp(np.minimum(pull * (score + pull / 2), 0)))
+    scaled = np.exp(-(np.minimum(np.abs(score), 40) ** 2) / 2) * special.erfcx(np.maximum(far, -20)) / 2
+    return np.where(far > -20, scaled, np.exp(np.minimum(pull * (score + pull / 2), 0)))

@@ -1,4 +1,4 @@
-"""Wear with independent increments, on a clock that need not keep time with the calendar.
+"""Wear with independent increments, on an operational time scale: the unit's clock.
 
 Where units differ in their rate, all that a unit's past says of that rate is in its `Past`: how far its clock has
 run, and the wear in that time. So each step has a closed form given the past, and the rate needs no sampling.
@@ -20,6 +20,8 @@ _LOG_TWO_PI = math.log(2 * math.pi)
 
 
 class Past(NamedTuple):
+    """The sufficient statistics for a unit's rate: its operational time, and its wear in that time."""
+
     clock: Array = 0.0
     total: Array = 0.0
 
@@ -32,11 +34,13 @@ class Increments(Process, ABC):
     """The wear over a `span` of the clock. The methods that give logs or moments also serve the likelihood."""
 
     monotone: ClassVar[bool] = True
+    random_effect: ClassVar[str] = "rate_cv"
+    """The field, if there is one, that says how much units differ in their rate."""
 
     @property
     def varies(self) -> bool:
         """Whether units differ in their rate."""
-        return False
+        return getattr(self, self.random_effect, None) is not None
 
     def at_score(self, score: Array) -> Self:
         """A unit whose rate lies at this standard normal score among all units."""
@@ -75,11 +79,7 @@ class GammaSteps(Increments):
     scale: Array
     rate_cv: Array = None
 
-    @property
-    def varies(self) -> bool:
-        return self.rate_cv is not None
-
-    def _known(self, past: Past) -> tuple[Array, Array]:
+    def _posterior(self, past: Past) -> tuple[Array, Array]:
         """The shape and the scale of the unit's own inverse gamma."""
         shape = 2 + 1 / self.rate_cv**2
         return shape + self.shape_rate * past.clock, self.scale * (shape - 1) + maths.maximum(past.total, 0.0)
@@ -87,16 +87,15 @@ class GammaSteps(Increments):
     def at_score(self, score: Array) -> Self:
         if not self.varies:
             return self
-        shape, scale = self._known(NEW)
+        shape, scale = self._posterior(NEW)
         return replace(self, scale=scale / special.gammainccinv(shape, special.ndtr(score)), rate_cv=None)
 
     def log_step(self, step: Array, span: Array, past: Past = NEW) -> Array:
         a = self.shape_rate * span
         if not self.varies:
-            return (
-                (a - 1) * maths.log(step) - step / self.scale - (a * maths.log(self.scale) + maths.gammaln(a))
-            )
-        shape, scale = self._known(past)
+            constant = a * maths.log(self.scale) + maths.gammaln(a)
+            return (a - 1) * maths.log(step) - step / self.scale - constant
+        shape, scale = self._posterior(past)
         constant = maths.gammaln(shape + a) - maths.gammaln(shape) - maths.gammaln(a) - a * maths.log(scale)
         return constant + (a - 1) * maths.log(step) - (shape + a) * maths.log1p(step / scale)
 
@@ -109,14 +108,14 @@ class GammaSteps(Increments):
         a = self.shape_rate * span
         if not self.varies:
             return a * self.scale, a * self.scale**2, 0.0
-        shape, scale = self._known(past)
+        shape, scale = self._posterior(past)
         mean = a * scale / (shape - 1)
         return mean, mean**2 * (a + shape - 1) / (a * (shape - 2)), a / (shape - 1)
 
     def crossing(self, distance: Array, span: Array, past: Past = NEW) -> Array:
         if not self.varies:
             return special.gammaincc(self.shape_rate * span, distance / self.scale)
-        shape, scale = self._known(past)
+        shape, scale = self._posterior(past)
         return special.betainc(shape, self.shape_rate * span + 1e-300, scale / (scale + distance))
 
     def sample(self, span: Array, rng: np.random.Generator) -> Array:
@@ -133,16 +132,13 @@ class WienerSteps(Increments):
     """Normal, with mean `drift` span and variance `sigma`^2 span. Units' drifts are normal, with `drift_sd`."""
 
     monotone = False
+    random_effect = "drift_sd"
 
     drift: Array
     sigma: Array
     drift_sd: Array = None
 
-    @property
-    def varies(self) -> bool:
-        return self.drift_sd is not None
-
-    def _known(self, past: Past) -> tuple[Array, Array]:
+    def _posterior(self, past: Past) -> tuple[Array, Array]:
         """The mean and the variance of the unit's own drift."""
         if not self.varies:
             return self.drift, 0.0
@@ -160,11 +156,11 @@ class WienerSteps(Increments):
         return maths.log_ndtr((step - mean) / maths.sqrt(variance))
 
     def moments(self, span: Array, past: Past = NEW) -> tuple[Array, Array, Array]:
-        drift, doubt = self._known(past)
-        return drift * span, (self.sigma**2 + doubt * span) * span, doubt * span / self.sigma**2
+        drift, rate_var = self._posterior(past)
+        return drift * span, (self.sigma**2 + rate_var * span) * span, rate_var * span / self.sigma**2
 
     def crossing(self, distance: Array, span: Array, past: Past = NEW) -> Array:
-        return np.exp(np.minimum(_log_passage(distance, span, *self._known(past), self.sigma**2), 0))
+        return np.exp(np.minimum(_log_passage(distance, span, *self._posterior(past), self.sigma**2), 0))
 
     def sample(self, span: Array, rng: np.random.Generator) -> Array:
         return rng.normal(self.drift * span, self.sigma * np.sqrt(span))
@@ -187,11 +183,7 @@ class InverseGaussianSteps(Increments):
     shape: Array
     rate_cv: Array = None
 
-    @property
-    def varies(self) -> bool:
-        return self.rate_cv is not None
-
-    def _known(self, past: Past) -> tuple[Array, Array]:
+    def _posterior(self, past: Past) -> tuple[Array, Array]:
         """The mean and the variance of the unit's own inverse rate."""
         if not self.varies:
             return 1 / self.mean_rate, 0.0
@@ -202,24 +194,22 @@ class InverseGaussianSteps(Increments):
     def at_score(self, score: Array) -> Self:
         if not self.varies:
             return self
-        return replace(
-            self, mean_rate=self.mean_rate / np.maximum(1 - score * self.rate_cv, 1e-3), rate_cv=None
-        )
+        rate = self.mean_rate / np.maximum(1 - score * self.rate_cv, 1e-3)
+        return replace(self, mean_rate=rate, rate_cv=None)
 
     def log_step(self, step: Array, span: Array, past: Past = NEW) -> Array:
-        slowness, doubt = self._known(past)
-        return maths.log(span / step) + log_normal_density(
-            span, slowness * step, step * (1 / self.shape + doubt * step)
-        )
+        inv_rate, rate_var = self._posterior(past)
+        variance = step * (1 / self.shape + rate_var * step)
+        return maths.log(span / step) + log_normal_density(span, inv_rate * step, variance)
 
     def log_still(self, step: Array, span: Array, past: Past = NEW) -> Array:
-        return _log_passage(span, step, *self._known(past), 1 / self.shape)
+        return _log_passage(span, step, *self._posterior(past), 1 / self.shape)
 
     def moments(self, span: Array, past: Past = NEW) -> tuple[Array, Array, Array]:
-        """To first order in the doubt about the rate, under which the exact moments are infinite."""
-        slowness, doubt = self._known(past)
-        mean = span / slowness
-        return mean, mean * (1 / self.shape + mean * doubt) / slowness**2, mean * doubt * self.shape
+        """To first order in the variance of the rate, under which the exact moments are infinite."""
+        inv_rate, rate_var = self._posterior(past)
+        mean = span / inv_rate
+        return mean, mean * (1 / self.shape + mean * rate_var) / inv_rate**2, mean * rate_var * self.shape
 
     def crossing(self, distance: Array, span: Array, past: Past = NEW) -> Array:
         return -np.expm1(np.minimum(self.log_still(distance, span, past), 0))
@@ -240,11 +230,10 @@ def log_normal_density(x: Array, mean: Array, variance: Array) -> Array:
     return -0.5 * (_LOG_TWO_PI + maths.log(variance) + (x - mean) ** 2 / variance)
 
 
-def _log_passage(level: Array, time: Array, drift: Array, doubt: Array, variance: Array) -> Array:
-    """The log probability that a Wiener process, whose drift has the variance `doubt`, reaches a level in time."""
-    sd, pull = maths.sqrt(time * (variance + doubt * time)), 2 * level / variance
+def _log_passage(level: Array, time: Array, drift: Array, rate_var: Array, variance: Array) -> Array:
+    """The log probability that a Wiener process, whose drift has the variance `rate_var`, reaches a level in time."""
+    sd, pull = maths.sqrt(time * (variance + rate_var * time)), 2 * level / variance
     ends_above = maths.log_ndtr((drift * time - level) / sd)
-    returns = pull * (drift + doubt * pull / 2) + maths.log_ndtr(
-        -((drift + doubt * pull) * time + level) / sd
-    )
+    mirrored = maths.log_ndtr(-((drift + rate_var * pull) * time + level) / sd)
+    returns = pull * (drift + rate_var * pull / 2) + mirrored
     return maths.maximum(ends_above, returns) + maths.softplus(-abs(ends_above - returns))

@@ -1,4 +1,4 @@
-"""Periodic inspection of wear with independent increments, by pushing its distribution over a lattice of levels.
+"""Periodic inspection of wear with independent increments, by propagating its distribution over a lattice of levels.
 
 Each step is shared between the two nearest levels so as to keep its mean. That adds an error in the square of the
 spacing, which a second lattice of twice the spacing cancels.
@@ -22,7 +22,7 @@ from bayesrel.zoo.degradation.processes.wear import SteppedWear
 
 
 class Rule(NamedTuple):
-    """Inspect at every `interval`, and replace at a reading past its limit. The last of the `limits` holds on.
+    """Inspect at every `interval`, and replace at a reading past its limit. The last of the `limits` then repeats.
 
     Limits are levels. The other fields need simulation: a late phase has its own limit and interval; each gap is
     `shrink` times the one before, or is read from a `schedule` of levels and gaps; none is below `min_interval`.
@@ -50,7 +50,7 @@ class WearTally(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Watched(Process, ABC):
-    """Wear, and a way to work out what a rule does to it. `life` is the median life under each draw."""
+    """Wear under inspection, with a method that evaluates a `Rule`. `life` is the median life under each draw."""
 
     wear: Wear
     life: Array
@@ -64,7 +64,7 @@ class Watched(Process, ABC):
 
 @dataclass(frozen=True, eq=False)
 class Lattice(Watched):
-    """A `fine` lattice serves a few draws, whose errors do not average out."""
+    """Evaluates a rule on a lattice. A `fine` one is used for a few draws, whose errors do not average out."""
 
     most_draws = 1000
 
@@ -90,11 +90,8 @@ class Lattice(Watched):
     @np.errstate(all="ignore")
     def tally(self, rule: Rule) -> WearTally:
         if math.isinf(rule.interval):
-            sudden = (
-                0
-                if self.wear.shocks is None
-                else self.tally(Rule(np.median(self.life) / 40, (math.inf,))).sudden
-            )
+            no_limit = Rule(np.median(self.life) / 40, (math.inf,))
+            sudden = 0 if self.wear.shocks is None else self.tally(no_limit).sudden
             return WearTally(self._mean_life, 0, 0, 1 - sudden, sudden)
         return WearTally(*np.concatenate([batch._extrapolated(rule) for batch in self.batches], axis=1))
 
@@ -104,10 +101,11 @@ class Lattice(Watched):
 
     @cached_property
     def _units(self) -> "Lattice":
-        """A draw for each pair of a rate and a draw."""
+        """The lattice with a draw for each pair of a unit's rate and a posterior draw."""
         scores, draws = self._scores[0], np.arange(self.size)
         every = self.take(np.tile(draws, len(scores)))
-        return replace(every, wear=every.wear.units(np.repeat(scores, self.size)))
+        steps = every.wear.steps.at_score(np.repeat(scores, self.size))
+        return replace(every, wear=replace(every.wear, steps=steps))
 
     def _extrapolated(self, rule: Rule) -> Array:
         units, weights = self._units, self._scores[1]
@@ -117,15 +115,17 @@ class Lattice(Watched):
         plain = self.wear.steps.monotone and not self.wear.steps.varies
         least, most = ((160, 320) if plain else (48, 128)) if self.fine else (24, 96)
         cells = int(np.clip(8 * math.ceil(units.wear.distance / sd / 5), least, most))
-        coarse, close = (
-            _push(units, rule, count, np.repeat(weights, self.size)) for count in (cells, 2 * cells)
-        )
-        best = np.maximum(close + (close - coarse) / 3, close / 2)
+        by_draw = np.repeat(weights, self.size)
+        coarse, refined = (_propagate(units, rule, count, by_draw) for count in (cells, 2 * cells))
+        best = np.maximum(refined + (refined - coarse) / 3, refined / 2)
         return weights @ best.reshape(len(best), len(weights), self.size)
 
 
-class _Step(NamedTuple):
-    """One gap. `moves[j]` is the chance of moving `j + lowest` levels; `worn` that of failing from each level."""
+class _Transitions(NamedTuple):
+    """The transitions over one interval. `moves[j]` is the probability of moving `j + lowest` levels.
+
+    `worn` is that of failing from each level, and `worn_by` the same by each quadrature node.
+    """
 
     moves: Array
     lowest: int
@@ -134,26 +134,28 @@ class _Step(NamedTuple):
     variance: Array
 
 
-def _step(wear: SteppedWear, levels: Array, start: float, gap: float, nodes: Array, held: int) -> _Step:
-    """Only the first `held` levels can hold a unit when the gap opens."""
+def _transitions(
+    wear: SteppedWear, levels: Array, start: float, gap: float, nodes: Array, held: int
+) -> _Transitions:
+    """The transitions of the interval from `start`, at which only the first `held` levels can be occupied."""
     spacing, steps = levels[1, 0] - levels[0, 0], wear.steps
     spans = wear.clock(start + gap * np.append(nodes, 1)[:, None]) - wear.clock(start) + np.zeros(wear.size)
     mean, variance, _ = steps.moments(spans[-1])
     up = mean + 6 * np.sqrt(variance) + (24 * variance / mean if steps.monotone else 0)
     down = 0 if steps.monotone else max(np.max(6 * np.sqrt(variance) - mean), 0)
-    lowest, highest = (
-        int(min(size / spacing + 1, len(levels) - 1)) for size in (down, max(np.max(up), down))
-    )
-    lowest = 0 if steps.monotone else -lowest
+    highest = int(min(max(np.max(up), down) / spacing + 1, len(levels) - 1))
+    lowest = 0 if steps.monotone else -int(min(down / spacing + 1, len(levels) - 1))
     excess = steps.excess(spacing * np.arange(lowest - 1, highest + 2)[:, None], spans[-1])
     worn = np.zeros((len(spans), len(levels), wear.size))
     # The last level stands for the units just short of failure.
     near = slice(len(levels) - highest - 1, held)
     worn[:, near] = steps.crossing(np.maximum(levels[-1] - levels[near], spacing / 3), spans[:, None])
-    return _Step(np.maximum(np.diff(excess, 2, axis=0) / spacing, 0), lowest, worn[-1], worn[:-1], variance)
+    moves = np.maximum(np.diff(excess, 2, axis=0) / spacing, 0)
+    return _Transitions(moves, lowest, worn[-1], worn[:-1], variance)
 
 
-def _push(units: Lattice, rule: Rule, cells: int, weights: Array) -> Array:
+def _propagate(units: Lattice, rule: Rule, cells: int, weights: Array) -> Array:
+    """The fields of a `WearTally`, from one lattice with so many `cells`."""
     wear, gap = units.wear, rule.interval
     spacing, depth = wear.distance / cells, 0
     if not wear.steps.monotone:
@@ -164,87 +166,70 @@ def _push(units: Lattice, rule: Rule, cells: int, weights: Array) -> Array:
     nodes, node_weights = legendre(5 if gap < 0.3 * np.median(units.life) else 24)
     mass, totals, step = np.zeros((len(levels), wear.size)), np.zeros((5, wear.size)), None
     mass[depth], count = 1, 0
-    blur = np.hypot(0 if wear.noise is None else wear.noise, spacing / 2)
-    top = max(
-        np.max(wear.wear_at(limit) + 6 * blur) if math.isfinite(limit) else math.inf for limit in rule.limits
-    )
+    sd = np.hypot(0 if wear.noise is None else wear.noise, spacing / 2)
+    limits = [wear.wear_at(limit) if math.isfinite(limit) else None for limit in rule.limits]
+    top = max(math.inf if limit is None else np.max(limit + 6 * sd) for limit in limits)
     held = max(int(np.searchsorted(levels[:, 0], top)), depth + 1)
     while np.mean(weights * mass.sum(axis=0)) > 1e-8 * np.mean(weights):
         if step is None or wear.power is not None:
-            step = _step(wear, levels, count * gap, gap, nodes, held)
+            step = _transitions(wear, levels, count * gap, gap, nodes, held)
             down = gap * np.tensordot(node_weights, step.worn_by, 1)
-        calm, time, failed_time, masked = 1.0, gap, down, 0.0
+        no_shock, time, failed_time, masked = 1.0, gap, down, 0.0
         if wear.shocks is not None:
-            calm, time, failed_time, masked = _shocks(wear, levels, count * gap, gap, step, len(nodes))
-        reached = calm if rule.hidden else calm * (1 - step.worn)
-        sudden = 1 - calm - (0 if rule.hidden else masked)
-        amounts = (
-            time - failed_time,
-            failed_time * rule.hidden,
-            reached,
-            1 - sudden - calm * (1 - step.worn),
-            sudden,
-        )
+            no_shock, time, failed_time, masked = _shocks(wear, levels, count * gap, gap, step, len(nodes))
+        reached = no_shock if rule.hidden else no_shock * (1 - step.worn)
+        sudden = 1 - no_shock - (0 if rule.hidden else masked)
+        worn_out = 1 - sudden - no_shock * (1 - step.worn)
+        amounts = time - failed_time, failed_time * rule.hidden, reached, worn_out, sudden
         totals += [(mass * amount).sum(axis=0) for amount in amounts]
-        limit = rule.limits[min(count, len(rule.limits) - 1)]
-        mass, count = _moved(mass * calm, step, levels, wear.steps.monotone), count + 1
-        if math.isfinite(limit):
-            mass *= special.ndtr((wear.wear_at(limit) - levels) / blur) * (
-                wear.wear_at(limit) > 0 or depth > 0
-            )
+        limit = limits[min(count, len(limits) - 1)]
+        mass, count = _moved(mass * no_shock, step, levels, wear.steps.monotone), count + 1
+        if limit is not None:
+            mass *= special.ndtr((limit - levels) / sd) * (limit > 0 or depth > 0)
         over = count * gap >= HORIZON * units.life
         totals[3] += over * mass.sum(axis=0)
         mass *= ~over
     return totals
 
 
-def _moved(mass: Array, step: _Step, levels: Array, monotone: bool) -> Array:
-    """Where the units that do not fail in a gap end it."""
+def _moved(mass: Array, step: _Transitions, levels: Array, monotone: bool) -> Array:
+    """The distribution over the levels, at the end of an interval, of the units that do not fail in it."""
     count, moved = len(levels), np.zeros_like(mass)
     held = np.flatnonzero(mass.max(axis=1) > 1e-14)
     if monotone and len(held):
         rows = mass[held[0] : held[-1] + 1]
         size = fft.next_fast_len(len(rows) + len(step.moves), real=True)
-        spread = fft.irfft(fft.rfft(rows, size, axis=0) * fft.rfft(step.moves, size, axis=0), size, axis=0)
-        moved[held[0] : min(held[0] + size, count - 1)] = np.maximum(spread[: count - 1 - held[0]], 0)
-    for jump, chance in enumerate(step.moves if len(held) and not monotone else (), step.lowest):
+        result = fft.irfft(fft.rfft(rows, size, axis=0) * fft.rfft(step.moves, size, axis=0), size, axis=0)
+        moved[held[0] : min(held[0] + size, count - 1)] = np.maximum(result[: count - 1 - held[0]], 0)
+    for jump, prob in enumerate(step.moves if len(held) and not monotone else (), step.lowest):
         first, last = max(held[0], -jump), min(held[-1] + 1, count - 1 - jump)
         if first < last:
             # Some of those that end below the failure level touched it on the way.
-            rooms = (levels[-1] - levels[first:last]) * (levels[-1] - levels[first + jump : last + jump])
-            moved[first + jump : last + jump] -= (
-                mass[first:last] * chance * np.expm1(-2 * rooms / step.variance)
-            )
+            margins = (levels[-1] - levels[first:last]) * (levels[-1] - levels[first + jump : last + jump])
+            untouched = -np.expm1(-2 * margins / step.variance)
+            moved[first + jump : last + jump] += mass[first:last] * prob * untouched
     # What is left over went off the bottom, if wear can fall, or else lies just short of the top.
     left = (mass * (1 - step.worn)).sum(axis=0) - moved.sum(axis=0)
-    fallen = (
-        0.0
-        if monotone
-        else sum(
-            (mass[:-jump] * chance).sum(axis=0)
-            for jump, chance in zip(range(step.lowest, 0), step.moves, strict=False)
-        )
-    )
+    falls = zip(range(step.lowest, 0), step.moves, strict=False)
+    fallen = sum((mass[:-jump] * prob).sum(axis=0) for jump, prob in falls)
     moved[0] += fallen
     moved[-1] += left - fallen
     return moved
 
 
 def _shocks(
-    wear: SteppedWear, levels: Array, start: float, gap: float, step: _Step, order: int
+    wear: SteppedWear, levels: Array, start: float, gap: float, step: _Transitions, order: int
 ) -> tuple[Array, ...]:
-    """Over a gap, with the hazard set by the wear at its start: the chance of no sudden failure, the mean time until
-    one or the end, the part of that spent worn out, and the chance of one while worn out.
+    """Sudden failures in one interval, at the hazard set by the wear at its start.
+
+    Gives the probability of none, the mean time free of one, the part of that spent worn out, and the probability
+    of one while worn out.
     """
     assert wear.shocks is not None
     (nodes, weights), factor = legendre(order), np.exp(np.minimum(wear.wear_effect * levels, 300))
     ages = start + gap * np.append(nodes, 1)[:, None, None]
-    calm = np.exp(-factor * (wear.shocks.cumulative_hazard(ages) - wear.shocks.cumulative_hazard(start)))
-    worn = gap * weights[:, None, None] * calm[:-1] * step.worn_by
+    no_shock = np.exp(-factor * (wear.shocks.cumulative_hazard(ages) - wear.shocks.cumulative_hazard(start)))
+    worn = gap * weights[:, None, None] * no_shock[:-1] * step.worn_by
     masked = factor * (worn * wear.shocks.hazard(ages[:-1])).sum(axis=0)
-    return (
-        calm[-1],
-        gap * np.tensordot(weights, calm[:-1], 1),
-        worn.sum(axis=0),
-        np.minimum(masked, 1 - calm[-1]),
-    )
+    time = gap * np.tensordot(weights, no_shock[:-1], 1)
+    return no_shock[-1], time, worn.sum(axis=0), np.minimum(masked, 1 - no_shock[-1])

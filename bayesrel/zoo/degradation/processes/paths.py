@@ -1,4 +1,4 @@
-"""Wear along a smooth path, whose start and rate differ from unit to unit."""
+"""The general path model: wear along a smooth curve, whose start and rate differ from unit to unit."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrel import maths
-from bayesrel.laws.wear import Position, Wear
+from bayesrel.laws.wear import PathPoint, Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.processes.gaussian import Line, Rates
 from bayesrel.zoo.degradation.processes.increments import WienerSteps
-from bayesrel.zoo.degradation.processes.wear import stepped
+from bayesrel.zoo.degradation.processes.wear import random_step
 
 _PARTS = 33
 
@@ -49,11 +49,9 @@ class PathWear(Wear):
         """The log of the slope of `wear_at`."""
         if self.proportional:
             return -self.wear_at(level)
-        return (
-            0 * level
-            if self.bend is None
-            else self._power * maths.log(level / self.gauge.start) - maths.log(level)
-        )
+        if self.bend is None:
+            return 0 * level
+        return self._power * maths.log(level / self.gauge.start) - maths.log(level)
 
     def level_at(self, wear: Array) -> Array:
         if self.proportional:
@@ -74,19 +72,13 @@ class PathWear(Wear):
 
     def new(self) -> Line:
         if self.proportional:
-            return Line(
-                maths.log(self.rate), 1.0, 0.0 if self.rate_cv is None else maths.log1p(self.rate_cv**2)
-            )
-        rates = self.rates
-        return Line(
-            0.0 if self.start is None else self.wear_at(self.start),
-            rates.mean,
-            self.start_sd**2,
-            rates.variance,
-        )
+            variance = 0.0 if self.rate_cv is None else maths.log1p(self.rate_cv**2)
+            return Line(maths.log(self.rate), 1.0, variance)
+        rates, start = self.rates, 0.0 if self.start is None else self.wear_at(self.start)
+        return Line(start, rates.mean, self.start_sd**2, rates.variance)
 
     def along(self, clock: Array) -> Array:
-        """What the slope multiplies."""
+        """The time scale on which a unit's path is straight."""
         return maths.log(maths.maximum(clock, 1e-300)) if self.proportional else clock
 
     def nominal_life(self) -> Array:
@@ -94,35 +86,32 @@ class PathWear(Wear):
         if self.proportional:
             return self.time_at(np.exp(self.distance - line.wear))
         rate = np.maximum(np.abs(self.rate), np.maximum(self.rate_sd / 4, 1e-300))
-        room = np.abs(self.distance - line.wear) + self.start_sd / 100
-        return self.time_at(room / (rate + (0 if self.sigma is None else self.sigma**2 / room / 2)))
+        margin = np.abs(self.distance - line.wear) + self.start_sd / 100
+        return self.time_at(margin / (rate + (0 if self.sigma is None else self.sigma**2 / margin / 2)))
 
     def failing(self, state: Line, time: Array) -> Array:
         now = np.where(state.clock > 0, self.along(state.clock), 0)
 
         def beyond(time: Array, parts: int) -> Array:
             clock = np.minimum(state.clock + self.clock(state.time + time) - self.clock(state.time), 1e150)
-            diffusion = (
-                None
-                if self.sigma is None
-                else self.sigma**2 * np.minimum(self.acceleration_factor * time, 1e150)
-            )
+            elapsed = np.minimum(self.acceleration_factor * time, 1e150)
+            diffusion = None if self.sigma is None else self.sigma**2 * elapsed
             return state.reaching(self.distance, self.along(clock) - now, diffusion, parts)
 
         return np.maximum(beyond(time, self.rates.parts), beyond(0.0, 1))
 
-    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
+    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[PathPoint]:
         line, scores = self.new(), rng.standard_normal((2, self.size))
         start, slope = line.wear + scores[0] * np.sqrt(line.wear_variance), self.rates.sample(scores[1])
         wear, departure, before = start, np.zeros(self.size), (0.0, 0.0)
         for time, clock in zip(times, clocks, strict=True):
             earlier, wear = wear, start + slope * self.along(clock) + departure
             if self.sigma is None:
-                yield Position(wear, wear)
+                yield PathPoint(wear, wear)
                 continue
             power = 1 if self.power is None else self.power
             acceleration_factor = (clock - before[1]) / np.maximum(time**power - before[0] ** power, 1e-300)
             span = np.maximum(acceleration_factor * (time - before[0]), 1e-100) * np.ones(self.size)
-            position = stepped(WienerSteps((wear - earlier) / span, self.sigma), earlier, span, rng)
-            wear, departure, before = position.wear, departure + position.wear - wear, (time, clock)
-            yield position
+            point = random_step(WienerSteps((wear - earlier) / span, self.sigma), earlier, span, rng)
+            wear, departure, before = point.wear, departure + point.wear - wear, (time, clock)
+            yield point

@@ -1,8 +1,8 @@
-"""Any rule on any wear, by simulation. The paths are made once, so that all rules meet the same ones."""
+"""Evaluates any inspection rule on any wear by simulation. All rules share the same sample paths."""
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Self
 
 import numpy as np
@@ -17,72 +17,61 @@ FINEST = 0.02
 """The shortest gap between inspections, in median lives, that the stored paths resolve."""
 
 
-class Forecast:
-    """The lives left to working units, by the band of levels in which they were read, pooled over the draws."""
+class RemainingLives:
+    """The remaining lives of working units, by the band of their last reading, pooled over the draws."""
 
-    def __init__(self, levels: Array, lives: list[Array]) -> None:
-        self.levels, self._lives = levels, [np.sort(each) for each in lives]
+    def __init__(self, levels: Array, samples: list[Array]) -> None:
+        self.levels, self._samples = levels, [np.sort(each) for each in samples]
 
     def gaps(self, risk: float) -> Array:
         """At each level, the time within which the share `risk` fail. It never grows with wear."""
-        return np.minimum.accumulate(
-            [each[int(risk * len(each))] if len(each) else math.inf for each in self._lives]
-        )
+        quantiles = [each[int(risk * len(each))] if len(each) else math.inf for each in self._samples]
+        return np.minimum.accumulate(quantiles)
 
 
 @dataclass(frozen=True, eq=False)
 class Simulated(Watched):
-    """`paths` has shape (times, units, draws). Its times are `life` sinh(`stretch` u), for even steps of u from 0 to 1.
+    """Evaluates a rule on stored sample `paths`, of shape (times, units, draws).
 
+    Their times are `life` sinh(`time_warp` u), for even steps of u from 0 to 1.
     `failure` and `change` are the ages at which each unit wears out and enters a late phase.
     """
 
     most_draws = _DRAWS
 
-    stretch: Array
+    time_warp: Array
     paths: Array
     failure: Array
     change: Array
-    forecast: Forecast | None = None
+    forecast: RemainingLives | None = None
 
     @classmethod
     @np.errstate(all="ignore")
     def of(cls, wear: Wear) -> "Simulated":
         wear, rng = wear.thinned(_DRAWS), np.random.default_rng(0)
         life, count = wear.lifetime(), _PATHS // wear.size
-        stretch = np.arcsinh(
-            np.clip(1.2 * life.rough_age_at(np.array([[10.0]]))[0] / life.median, 1, HORIZON)
-        )
+        span = np.clip(1.2 * life.rough_age_at(np.array([[10.0]]))[0] / life.median, 1, HORIZON)
         if wear.shocks is not None:
-            stretch = np.maximum(
-                stretch, np.arcsinh(np.minimum(2 * wear.nominal_life() / life.median, HORIZON))
-            )
+            span = np.maximum(span, np.minimum(2 * wear.nominal_life() / life.median, HORIZON))
+        time_warp = np.arcsinh(span)
         units = wear.take(np.tile(np.arange(wear.size), count))
-        times = life.median * np.sinh(stretch * np.linspace(0, 1, _TIMES + 1)[:, None])
+        times = life.median * np.sinh(time_warp * np.linspace(0, 1, _TIMES + 1)[:, None])
         paths = np.empty((_TIMES + 1, count * wear.size), np.float32)
         failure, change, start = np.full(units.size, math.inf), np.full(units.size, math.inf), np.zeros(1)
-        walk = units.walk(
-            (np.tile(row, count) for row in times), (np.tile(row, count) for row in wear.clock(times)), rng
-        )
+        tiled = partial(np.tile, reps=count)
+        walk = units.walk(map(tiled, times), map(tiled, wear.clock(times)), rng)
         distance = units.distance
-        for index, (position, row) in enumerate(zip(walk, times, strict=True)):
-            time, paths[index] = np.tile(row, count), np.clip(position.wear, -1e30, 1e30)
+        for index, (point, row) in enumerate(zip(walk, times, strict=True)):
+            time, paths[index] = tiled(row), np.clip(point.wear, -1e30, 1e30)
             before = paths[max(index - 1, 0)]
-            share = np.nan_to_num(np.clip((distance - before) / (position.peak - before), 0, 1))
-            failure = np.where(
-                np.isinf(failure) & (position.peak >= distance), start + share * (time - start), failure
-            )
-            change, start = np.where(np.isinf(change) & position.late, (start + time) / 2, change), time
+            share = np.nan_to_num(np.clip((distance - before) / (point.peak - before), 0, 1))
+            crossed = np.isinf(failure) & (point.peak >= distance)
+            failure = np.where(crossed, start + share * (time - start), failure)
+            change, start = np.where(np.isinf(change) & point.late, (start + time) / 2, change), time
         shape = (count, wear.size)
-        made = cls(
-            wear,
-            life.median,
-            stretch,
-            paths.reshape(-1, *shape),
-            np.minimum(failure, start).reshape(shape),
-            change.reshape(shape),
-        )
-        return replace(made, forecast=made._forecast(units, rng))
+        failure, change = np.minimum(failure, start).reshape(shape), change.reshape(shape)
+        made = cls(wear, life.median, time_warp, paths.reshape(-1, *shape), failure, change)
+        return replace(made, forecast=made._remaining_lives(units, rng))
 
     def thinned(self, most: int | None) -> Self:
         """Fewer draws or, where those are few already, fewer units under each."""
@@ -95,26 +84,25 @@ class Simulated(Watched):
         )
 
     def _wear_of(self, unit: Array, draw: Array, time: Array) -> Array:
-        place = np.minimum(np.arcsinh(time / self.life[draw]) / self.stretch[draw] * _TIMES, _TIMES - 1e-6)
+        place = np.minimum(np.arcsinh(time / self.life[draw]) / self.time_warp[draw] * _TIMES, _TIMES - 1e-6)
         row = place.astype(int)
         before = self.paths[row, unit, draw]
         return before + (place - row) * (self.paths[row + 1, unit, draw] - before)
 
-    def _forecast(self, units: Wear, rng: np.random.Generator) -> Forecast:
+    def _remaining_lives(self, units: Wear, rng: np.random.Generator) -> RemainingLives:
         unit, draw = np.indices(self.failure.shape).reshape(2, -1)
         start, end, failure = self.wear.gauge.start, self.wear.gauge.failure, self.failure.ravel()
         assert end is not None
-        bands, lives = [], []
+        bands, samples = [], []
         for _ in range(12):
             time = rng.uniform(0, 2, units.size) * self.life[draw]
-            read = self._wear_of(unit, draw, time) + (
-                0 if units.noise is None else rng.normal(0, units.noise, units.size)
-            )
+            error = 0 if units.noise is None else rng.normal(0, units.noise, units.size)
+            read = self._wear_of(unit, draw, time) + error
             bands.append(np.floor((units.level_at(read) - start) / (end - start) * _BANDS)[time < failure])
-            lives.append((failure - time)[time < failure])
-        band, left = np.maximum(np.concatenate(bands), 0), np.concatenate(lives)
+            samples.append((failure - time)[time < failure])
+        band, left = np.maximum(np.concatenate(bands), 0), np.concatenate(samples)
         levels = start + (end - start) * np.append(0, np.arange(_BANDS) + 0.5) / _BANDS
-        return Forecast(levels, [failure, *(left[band == index] for index in range(_BANDS))])
+        return RemainingLives(levels, [failure, *(left[band == index] for index in range(_BANDS))])
 
     @np.errstate(all="ignore")
     def tally(self, rule: Rule) -> WearTally:
@@ -128,8 +116,8 @@ class Simulated(Watched):
             # The few units that outlast very many inspections take them several at a time.
             stride, rows, own = 1 + count // _SINGLY, unit[alive], draw[alive]
             end, failure = time + stride * np.maximum(gap, rule.min_interval), self.failure[rows, own]
-            normal, exponential = _luck()[:, (alive + 7919 * count) % _PATHS]
-            sudden = self._sudden(own, time, level, exponential)
+            normal, exponential = _common_randoms()[:, (alive + 7919 * count) % _PATHS]
+            sudden = self._sudden_failure_age(own, time, level, exponential)
             stop = np.minimum(np.minimum(end, sudden), math.inf if rule.hidden else failure)
             shocked = (stop == sudden) & (stop < end)
             level = self._wear_of(rows, own, np.minimum(stop, failure))
@@ -137,14 +125,10 @@ class Simulated(Watched):
             late, limit = self.change[rows, own] < end, rule.limits[min(count, len(rule.limits) - 1)]
             late_limit = limit if rule.late_limit is None else rule.late_limit
             done = (stop < end) | (failure <= stop)
-            done |= read >= np.where(late, self._bar(late_limit)[own], self._bar(limit)[own])
+            done |= read >= np.where(late, self._wear_limit(late_limit)[own], self._wear_limit(limit)[own])
             results[2, alive] += stride * (stop == end)
-            endings = (
-                np.minimum(stop, failure),
-                np.maximum(stop - failure, 0),
-                (failure <= stop) & ~shocked,
-                shocked,
-            )
+            worn_out = (failure <= stop) & ~shocked
+            endings = np.minimum(stop, failure), np.maximum(stop - failure, 0), worn_out, shocked
             results[[[0], [1], [3], [4]], alive[done]] = [each[done] for each in endings]
             count += stride
             if rule.schedule is not None:
@@ -155,19 +139,19 @@ class Simulated(Watched):
             alive, time, gap, level = alive[~done], end[~done], gap[~done], level[~done]
         return WearTally(*results.reshape(5, *self.failure.shape))
 
-    def _sudden(self, draw: Array, time: Array, level: Array, exponential: Array) -> Array:
+    def _sudden_failure_age(self, draw: Array, time: Array, level: Array, exponential: Array) -> Array:
         """The age of a sudden failure, were the wear to stay at this level."""
         if self.wear.shocks is None:
             return math.inf
         shocks, factor = self.wear.shocks.take(draw), np.exp(self.wear.wear_effect[draw] * level)
         return shocks.age_at(shocks.cumulative_hazard(time) + exponential / factor)
 
-    def _bar(self, limit: float) -> Array:
+    def _wear_limit(self, limit: float) -> Array:
         return (self.wear.wear_at(limit) if math.isfinite(limit) else math.inf) * np.ones(self.size)
 
 
 @cache
-def _luck() -> Array:
-    """Normal and exponential numbers, of which each inspection takes a shifted run."""
+def _common_randoms() -> Array:
+    """Common random numbers, normal and exponential. Each inspection reads them from a different offset."""
     rng = np.random.default_rng(1)
     return np.array([rng.standard_normal(_PATHS), rng.standard_exponential(_PATHS)])

@@ -1,4 +1,4 @@
-"""Wear that speeds up at a random age, and wear that comes in shocks."""
+"""Change-point wear, which speeds up at a random age, and compound Poisson shock damage."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -11,11 +11,11 @@ from scipy import special
 from bayesrel import maths
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.laws.quadrature import legendre
-from bayesrel.laws.wear import Position, Wear
+from bayesrel.laws.wear import PathPoint, Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.processes.gaussian import Line, Rates
 from bayesrel.zoo.degradation.processes.increments import NEW, Increments, Past, WienerSteps
-from bayesrel.zoo.degradation.processes.wear import stepped
+from bayesrel.zoo.degradation.processes.wear import random_step
 
 _TERMS, _PARTS = 20, 13
 Crossing = Callable[[Array, Array], Array]
@@ -63,22 +63,21 @@ class TwoPhaseWear(Wear):
 
     def nominal_life(self) -> Array:
         mean, variance, _ = self.steps.moments(1.0)
-        early, change = (
-            self.time_at(self.distance / np.hypot(mean, variance / self.distance / 2)),
-            self.change.quantile(0.5),
-        )
+        early = self.time_at(self.distance / np.hypot(mean, variance / self.distance / 2))
+        change = self.change.quantile(0.5)
         return np.minimum(early, change) + np.maximum(early - change, 0) / self.acceleration
 
     def failing(self, state: Any, time: Array) -> Array:
         crossing = partial(self._crossing, np.maximum(self.distance - state.wear, 1e-300))
-        return np.where(self.distance > state.wear, self._either(state, time, crossing, crossing), 1.0)
+        return np.where(self.distance > state.wear, self._marginal(state, time, crossing, crossing), 1.0)
 
-    def _either(self, state: Any, time: Array, if_early: Crossing, if_late: Crossing) -> Array:
+    def _marginal(self, state: Any, time: Array, if_early: Crossing, if_late: Crossing) -> Array:
+        """The probability of failing within `time`, with the age of the change integrated out."""
         spent = self.change.cumulative_hazard(state.time)
         changes = -np.expm1(spent - self.change.cumulative_hazard(state.time + time))
         early = (1 - changes) * if_early(time, 0.0)
         for node, weight in zip(*legendre(10), strict=True):
-            # The change is spread by its own probability, with the nodes drawn in towards both ends.
+            # The nodes are quantiles of the change, and are closer together towards both ends.
             share, slope = node**2 * (3 - 2 * node), 6 * node * (1 - node)
             before = np.clip(self.change.age_at(spent - np.log1p(-changes * share)) - state.time, 0, time)
             early = early + changes * weight * slope * if_early(before, time - before)
@@ -86,22 +85,20 @@ class TwoPhaseWear(Wear):
         return state.late * late + (1 - state.late) * early
 
     def _crossing(self, distance: Array, before: Array, after: Array) -> Array:
-        return self.steps.crossing(
-            distance, self.acceleration_factor * (before + self.acceleration * after) + 1e-300
-        )
+        return self.steps.crossing(distance, self._span(before, after) + 1e-300)
 
-    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
-        change, wear, start, before = (
-            self.change.age_at(rng.standard_exponential(self.size)),
-            np.zeros(self.size),
-            0.0,
-            0.0,
-        )
+    def _span(self, before: Array, after: Array) -> Array:
+        return self.acceleration_factor * (before + self.acceleration * after)
+
+    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[PathPoint]:
+        change = self.change.age_at(rng.standard_exponential(self.size))
+        wear, start, before = np.zeros(self.size), 0.0, 0.0
         for time, clock in zip(times, clocks, strict=True):
             late = np.clip((time - change) / np.maximum(time - start, 1e-300), 0, 1)
-            position = stepped(self.steps, wear, (clock - before) * (1 + (self.acceleration - 1) * late), rng)
-            wear, start, before = position.wear, time, clock
-            yield position._replace(late=time > change)
+            span = (clock - before) * (1 + (self.acceleration - 1) * late)
+            point = random_step(self.steps, wear, span, rng)
+            wear, start, before = point.wear, time, clock
+            yield point._replace(late=time > change)
 
 
 class Phases(NamedTuple):
@@ -137,12 +134,13 @@ class VariedTwoPhaseWear(TwoPhaseWear):
 
     def failing(self, state: Phases, time: Array) -> Array:
         def crossing(line: Line, before: Array, after: Array) -> Array:
-            span = self.acceleration_factor * (before + self.acceleration * after)
+            span = self._span(before, after)
             return line.reaching(self.distance, span, self.steps.sigma**2 * span, self.rates.parts)
 
-        return self._either(state, time, partial(crossing, state.if_early), partial(crossing, state.if_late))
+        if_early, if_late = partial(crossing, state.if_early), partial(crossing, state.if_late)
+        return self._marginal(state, time, if_early, if_late)
 
-    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
+    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[PathPoint]:
         steps = WienerSteps(self.rates.sample(rng.standard_normal(self.size)), self.steps.sigma)
         return TwoPhaseWear.walk(replace(self, steps=steps), times, clocks, rng)
 
@@ -157,9 +155,8 @@ class ShockSteps(Increments):
 
     def log_step(self, step: Array, span: Array, past: Past = NEW) -> Array:
         mean, log_size = self.rate * span, maths.log(step / self.scale)
-        likeliest = maths.exp(
-            (maths.log(mean) + self.shape * (log_size - maths.log(self.shape))) / (1 + self.shape)
-        )
+        log_mode = (maths.log(mean) + self.shape * (log_size - maths.log(self.shape))) / (1 + self.shape)
+        likeliest = maths.exp(log_mode)
         counts, stride = _counts(maths.constant(likeliest), maths.constant(likeliest / (1 + self.shape)), 1.0)
         logs = counts * (maths.log(mean) + self.shape * log_size) - maths.gammaln(counts + 1)
         logs = logs - maths.gammaln(counts * self.shape)
@@ -175,8 +172,8 @@ class ShockSteps(Increments):
         return mean, mean * (1 + self.shape) * self.scale, 0.0
 
     def crossing(self, distance: Array, span: Array, past: Past = NEW) -> Array:
-        counts, chances = poisson(self.rate * span + 0 * distance)
-        return (chances * special.gammaincc(counts * self.shape, distance / self.scale)).sum(axis=0)
+        counts, probs = _poisson_terms(self.rate * span + 0 * distance)
+        return (probs * special.gammaincc(counts * self.shape, distance / self.scale)).sum(axis=0)
 
     def sample(self, span: Array, rng: np.random.Generator) -> Array:
         return self.scale * rng.standard_gamma(self.shape * rng.poisson(np.minimum(self.rate * span, 1e15)))
@@ -195,29 +192,24 @@ class WorseningShocks(TwoPhaseWear):
     damage_growth: float
 
     def _late_mean(self, after: Array) -> Array:
-        return np.minimum(
-            self.steps.rate * self.acceleration_factor * self.acceleration * after**self.shock_power, 1e15
-        )
+        rate = self.steps.rate * self.acceleration_factor * self.acceleration
+        return np.minimum(rate * after**self.shock_power, 1e15)
 
     def _late_shape(self, count: Array) -> Array:
         if self.damage_growth == 1:
             return self.steps.shape * count
-        return (
-            self.steps.shape
-            * np.expm1(np.minimum(count * np.log(self.damage_growth), 60))
-            / (self.damage_growth - 1)
-        )
+        growth = np.expm1(np.minimum(count * np.log(self.damage_growth), 60))
+        return self.steps.shape * growth / (self.damage_growth - 1)
 
     def _crossing(self, distance: Array, before: Array, after: Array) -> Array:
         zeros = 0 * (distance + before + after) * self.steps.rate
-        early, early_chances = poisson(self.steps.rate * self.acceleration_factor * before + zeros)
-        late, late_chances = poisson(self._late_mean(after) + zeros)
-        beyond = special.gammaincc(
-            self.steps.shape * early[:, None] + self._late_shape(late), distance / self.steps.scale
-        )
-        return (early_chances[:, None] * late_chances * beyond).sum(axis=(0, 1))
+        early, early_probs = _poisson_terms(self.steps.rate * self.acceleration_factor * before + zeros)
+        late, late_probs = _poisson_terms(self._late_mean(after) + zeros)
+        shape = self.steps.shape * early[:, None] + self._late_shape(late)
+        beyond = special.gammaincc(shape, distance / self.steps.scale)
+        return (early_probs[:, None] * late_probs * beyond).sum(axis=(0, 1))
 
-    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
+    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[PathPoint]:
         change = self.change.age_at(rng.standard_exponential(self.size))
         wear, count, early, late = np.zeros((4, self.size))
         for time in times:
@@ -225,14 +217,13 @@ class WorseningShocks(TwoPhaseWear):
             late_mean = self._late_mean(np.maximum(time - change, 0))
             more = count + rng.poisson(np.maximum(late_mean - late, 0))
             shape = self.steps.shape * rng.poisson(np.maximum(early_mean - early, 0))
-            wear = wear + self.steps.scale * rng.standard_gamma(
-                shape + self._late_shape(more) - self._late_shape(count)
-            )
+            shape = shape + self._late_shape(more) - self._late_shape(count)
+            wear = wear + self.steps.scale * rng.standard_gamma(shape)
             count, early, late = more, early_mean, late_mean
-            yield Position(wear, wear, time > change)
+            yield PathPoint(wear, wear, time > change)
 
 
-def poisson(mean: Array) -> tuple[Array, Array]:
+def _poisson_terms(mean: Array) -> tuple[Array, Array]:
     """Counts along a new first axis, and probabilities, that stand for a Poisson distribution."""
     counts, _ = _counts(mean, mean, 0.0)
     logs = special.xlogy(counts, mean) - special.gammaln(counts + 1)

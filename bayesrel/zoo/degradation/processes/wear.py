@@ -1,15 +1,17 @@
-"""Wear that grows by independent increments, and what is known of a unit that wears so."""
+"""Wear with independent increments: its probability of failure from a unit's state, and its sample paths."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesrel.laws.quadrature import hermite, legendre
-from bayesrel.laws.wear import Position, Wear
+from bayesrel.laws.wear import PathPoint, Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.processes.increments import Increments, Past
+
+_EDGE_SCORES = (-3, -1.5, -0.75, 0, 0.75, 1.5, 3)
 
 
 class State(NamedTuple):
@@ -41,29 +43,26 @@ class SteppedWear(Wear):
         return self.time_at(self.distance / (np.maximum(mean, 0) + variance / self.distance / 2))
 
     def crossing(self, state: State, time: Array) -> Array:
-        """The probability that the wear alone reaches the failure level."""
+        """The probability that the wear reaches the failure level, ignoring sudden failures."""
         distance, span = self.distance - state.wear, self.clock(state.time + time) - self.clock(state.time)
-        chance = self.steps.crossing(np.maximum(distance, 1e-300), np.maximum(span, 1e-300), state.past)
-        return np.where(distance > 0, chance, 1.0)
+        crossed = self.steps.crossing(np.maximum(distance, 1e-300), np.maximum(span, 1e-300), state.past)
+        return np.where(distance > 0, crossed, 1.0)
 
     def failing(self, state: State, time: Array) -> Array:
         if state.sd is not None:
-            shifted = [
-                (
-                    State(
-                        state.time,
-                        state.wear + z * state.sd,
-                        Past(state.past.clock, state.past.total + z * state.link),
-                    ),
-                    w,
-                )
-                for z, w in zip(*hermite(7), strict=True)
-            ]
-            return sum(weight * self.failing(exact, time) for exact, weight in shifted)
+            total = 0
+            for score, weight in zip(*hermite(7), strict=True):
+                past = Past(state.past.clock, state.past.total + score * state.link)
+                exact = State(state.time, state.wear + score * state.sd, past)
+                total = total + weight * self.failing(exact, time)
+            return total
         return self.crossing(state, time) if self.shocks is None else 1 - self._surviving_both(state, time)
 
     def _surviving_both(self, state: State, time: Array) -> Array:
-        """A sum over where the wear ends. On the way there it is taken to be straight, with a bridge's variance."""
+        """The probability of neither kind of failure, as a sum over the level at which the wear ends.
+
+        The path to that level is approximated as straight, with the variance of a bridge.
+        """
         assert self.shocks is not None
         start = self.clock(state.time)
         span = np.maximum(self.clock(state.time + time) - start, 1e-300)
@@ -71,42 +70,32 @@ class SteppedWear(Wear):
         before, after = (self.shocks.cumulative_hazard(state.time + t) for t in (0, time))
         # Nodes that are even in the square root of the hazard smooth its start.
         nodes, weights = np.reshape(legendre(5), (2, -1, *[1] * np.ndim(mean + after + state.wear)))
-        shares = np.clip(
-            (self.clock(self.shocks.age_at(before + (after - before) * nodes**2)) - start) / span, 0, 1
-        )
-        room = np.maximum(self.distance - state.wear, 1e-300)
-        edges = [
-            np.clip(mean + z * np.sqrt(variance), 1e-300, room) for z in (-3, -1.5, -0.75, 0, 0.75, 1.5, 3)
-        ]
-        above = [1, *(self.steps.crossing(edge, span, state.past) for edge in (*edges[1:-1], room))]
-        total = 0
-        for low, high, chance in zip(
-            edges, edges[1:], -np.diff(np.broadcast_arrays(*above), axis=0), strict=False
-        ):
+        ages = self.shocks.age_at(before + (after - before) * nodes**2)
+        shares = np.clip((self.clock(ages) - start) / span, 0, 1)
+        margin = np.maximum(self.distance - state.wear, 1e-300)
+        edges = [np.clip(mean + z * np.sqrt(variance), 1e-300, margin) for z in _EDGE_SCORES]
+        above = [1, *(self.steps.crossing(edge, span, state.past) for edge in (*edges[1:-1], margin))]
+        total, masses = 0, -np.diff(np.broadcast_arrays(*above), axis=0)
+        for low, high, mass in zip(edges, edges[1:], masses, strict=False):
             end = (low + high) / 2
             bulge = self.wear_effect * end**2 * shares * (1 - shares) / (2 + 2 * mean**2 / variance)
-            factor = (
-                2 * nodes * weights * np.exp(self.wear_effect * (state.wear + shares * end + bulge))
-            ).sum(axis=0)
-            total = total + chance * np.exp(-np.minimum((after - before) * factor, 700))
+            ratios = np.exp(self.wear_effect * (state.wear + shares * end + bulge))
+            factor = (2 * nodes * weights * ratios).sum(axis=0)
+            total = total + mass * np.exp(-np.minimum((after - before) * factor, 700))
         return np.where(self.distance > state.wear, total, 0)
 
-    def units(self, scores: Array) -> "SteppedWear":
-        """A unit for each draw, whose rate lies at these normal scores."""
-        return replace(self, steps=self.steps.at_score(scores))
-
-    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[Position]:
+    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[PathPoint]:
         steps, wear, before = self.steps.at_score(rng.standard_normal(self.size)), np.zeros(self.size), 0.0
         for clock in clocks:
-            position = stepped(steps, wear, (clock - before) * np.ones(self.size), rng)
-            wear, before = position.wear, clock
-            yield position
+            point = random_step(steps, wear, (clock - before) * np.ones(self.size), rng)
+            wear, before = point.wear, clock
+            yield point
 
 
-def stepped(steps: Increments, wear: Array, span: Array, rng: np.random.Generator) -> Position:
+def random_step(steps: Increments, wear: Array, span: Array, rng: np.random.Generator) -> PathPoint:
     """One random step. If wear can fall, its peak on the way is that of a Brownian bridge."""
     step = steps.sample(span, rng)
     if steps.monotone:
-        return Position(wear + step, wear + step)
+        return PathPoint(wear + step, wear + step)
     bulge = np.sqrt(step**2 + 2 * steps.moments(span)[1] * rng.standard_exponential(len(step)))
-    return Position(wear + step, wear + (step + bulge) / 2)
+    return PathPoint(wear + step, wear + (step + bulge) / 2)

@@ -1,1 +1,1 @@
-"""What the parameters of a delay-time model imply, in NumPy, with the draws on the last axis."""
+"""The stochastic processes of the delay-time models, in NumPy, with the draws on the last axis."""

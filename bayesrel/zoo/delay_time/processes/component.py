@@ -1,8 +1,7 @@
 """One component that passes through hidden stages on its way to failure."""
 
 import math
-from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -29,9 +28,9 @@ class Component(Inspected):
     most_draws = 1000
 
     @property
-    @abstractmethod
     def stages(self) -> tuple[Weibull, ...]:
-        """The length of each stage."""
+        """The length of each stage. These are the subclass's Weibull fields, in order."""
+        return tuple(part for field in fields(self) if isinstance(part := getattr(self, field.name), Weibull))
 
     def aged(self, age: Array = 0.0) -> list[Stage]:
         """The stages as they stand at a virtual age. One stops ageing once it would be over at once."""

@@ -6,7 +6,7 @@ With f a stage's density, and K the last stage's density (`density` 1) or surviv
     three stages:  the same, of f1(x) times the integral over y of f2(y) K3(total + extra - x - y)
 
 There y runs up to total + extra - x. It starts at 0 or, if `extra` is positive, at total - x: the second
-stage was seen to last until `total`. `inference.kernels` has the compiled twins, which use the same nodes.
+stage was seen to last until `total`. `delay_time.kernels` has the compiled forms, which use the same nodes.
 """
 
 from collections.abc import Callable
@@ -17,16 +17,8 @@ import numpy as np
 from bayesrel import maths
 from bayesrel.laws.quadrature import legendre
 from bayesrel.maths import Array
-from bayesrel.zoo.delay_time.processes.stages import (
-    Panel,
-    Stage,
-    log_factor,
-    node,
-    outer_panels,
-    panel,
-    rest,
-    stage,
-)
+from bayesrel.zoo.delay_time.processes import stages
+from bayesrel.zoo.delay_time.processes.stages import Panel, Stage, log_factor, node, panel, rest, stage
 
 COLUMNS = ("low", "high", "total", "extra", "density")
 _BATCH = 8000
@@ -54,13 +46,13 @@ def log_integral(
     flat, result = [np.ravel(array).astype(float) for array in arrays], np.empty(arrays[0].size)
     for start in range(0, len(result), _BATCH):
         batch = [array[start : start + _BATCH] for array in flat]
-        stages = [Stage(*batch[index : index + 4]) for index in range(5, len(batch), 4)]
-        integral: Any = _two if len(parts) == 2 else _three
-        result[start : start + _BATCH] = integral(*stages, *batch[: 2 + len(parts)])
+        some = [Stage(*batch[index : index + 4]) for index in range(5, len(batch), 4)]
+        integral = _two(some, *batch[:4]) if len(parts) == 2 else _three(some, *batch[:5])
+        result[start : start + _BATCH] = integral
     return result.reshape(arrays[0].shape)
 
 
-def _two(first: Stage, second: Stage, low: Array, high: Array, total: Array, density: Array) -> Array:
+def _two(parts: list[Stage], low: Array, high: Array, total: Array, density: Array) -> Array:
     def half(near: Stage, far: Stage, densities: Array, start: Array, end: Array) -> Array:
         def integrand(rows: Array, age: Array, log_age: Array) -> Array:
             here, there = _at(near, rows), _at(far, rows)
@@ -68,26 +60,17 @@ def _two(first: Stage, second: Stage, low: Array, high: Array, total: Array, den
             kinds = densities[:, rows]
             return log_factor(here, log_age, kinds[0])[0] + log_factor(there, log_far, kinds[1])[0]
 
-        return _over(panel(near, far, start, np.minimum(end, total / 2), total), integrand)
+        return _log_quadrature(panel(near, far, start, np.minimum(end, total / 2), total), integrand)
 
-    kinds = np.array([np.ones_like(density), density])
-    halves = (
-        half(first, second, kinds, low, high),
-        half(second, first, kinds[::-1], total - high, total - low),
-    )
-    return np.logaddexp(*halves) + np.log(first.shape) + density * np.log(second.shape)
+    (first, second), kinds = parts, np.array([np.ones_like(density), density])
+    early = half(first, second, kinds, low, high)
+    late = half(second, first, kinds[::-1], total - high, total - low)
+    return np.logaddexp(early, late) + np.log(first.shape) + density * np.log(second.shape)
 
 
-def _three(
-    first: Stage,
-    second: Stage,
-    third: Stage,
-    low: Array,
-    high: Array,
-    total: Array,
-    density: Array,
-    extra: Array,
-) -> Array:
+def _three(parts: list[Stage], low: Array, high: Array, total: Array, density: Array, extra: Array) -> Array:
+    first, second, third = parts
+
     def side(rule: Panel, near: Stage, onward: bool) -> Array:
         def integrand(rows: Array, age: Array, log_age: Array) -> Array:
             here, opening, more = _at(near, rows), _at(first, rows), extra[rows]
@@ -98,14 +81,14 @@ def _three(
             inner = log_integral([_at(second, rows), _at(third, rows)], *ends, density[rows])
             return log_factor(opening, log_first, 1.0)[0] + inner
 
-        return _over(rule, integrand)
+        return _log_quadrature(rule, integrand)
 
-    panels = outer_panels(first, second, third, low, high, total, extra)
+    panels = stages.outer_panels(first, second, third, low, high, total, extra)
     sides = [side(rule, near, index == 0) for index, (rule, near) in enumerate(panels)]
     return np.logaddexp.reduce(sides) + np.log(first.shape)
 
 
-def _over(rule: Panel, integrand: Callable[..., Array]) -> Array:
+def _log_quadrature(rule: Panel, integrand: Callable[..., Array]) -> Array:
     """The log of each panel's sum. `integrand` takes some rows, and ages and their logs of shape (nodes, rows)."""
     result = np.full(len(rule.order), -np.inf)
     for order in np.unique(rule.order[rule.order > 0]):

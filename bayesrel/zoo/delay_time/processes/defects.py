@@ -1,4 +1,4 @@
-"""A machine of many parts, in which defects arise at random and each runs its own course."""
+"""The delay-time process of a complex system, whose defects arise as a Poisson process."""
 
 import math
 from collections.abc import Sequence
@@ -8,11 +8,10 @@ import numpy as np
 
 from bayesrel import maths
 from bayesrel.laws.distributions import Weibull
-from bayesrel.laws.quadrature import series
 from bayesrel.maths import Array
-from bayesrel.zoo.delay_time.processes.inspected import Inspected, Schedule, Tally, chances
+from bayesrel.zoo.delay_time.processes.inspected import Inspected, Schedule, Tally, missed_inspections
 from bayesrel.zoo.delay_time.processes.lags import MEMORY, Query, lag_terms, mixture
-from bayesrel.zoo.delay_time.processes.phases import DEAD
+from bayesrel.zoo.delay_time.processes.phases import FINAL_HAZARD
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +59,8 @@ class Defects(Inspected):
 
     def rate_after(self, count: Array, exposure: Array) -> Array:
         """The mean rate of a machine that has shown `count` events over `exposure`."""
-        spread = 0 if self.rate_cv is None else self.rate_cv**2
-        return self.rate * (1 + spread * count) / (1 + spread * self.rate * exposure)
+        variance = 0 if self.rate_cv is None else self.rate_cv**2
+        return self.rate * (1 + variance * count) / (1 + variance * self.rate * exposure)
 
     def at_lags(self, which: int, sums: Sequence[Sequence[Query]]) -> Array:
         """Mixtures of one of the results of `since_clean`, of shape (sums, draws)."""
@@ -85,12 +84,10 @@ class Defects(Inspected):
         return self._in_batches(lambda batch: batch._steady(schedule.interval))
 
     def _steady(self, interval: float) -> Tally:
-        lasts = self.delay.age_at(DEAD) / interval + 1
-        misses, weights = series(chances(self.detection, lasts), self.delay.shape)
-        odds = weights[:, None] * self.detection * (1 - self.detection) ** misses[:, None]
+        lasts = self.delay.age_at(FINAL_HAZARD) / interval + 1
+        misses, probs = missed_inspections(self.detection, lasts, self.delay.shape)
         ends = self.delay.restricted_mean(interval * np.array([misses, misses + 1])[..., None])
-        found = np.minimum((odds * (ends[1] - ends[0])).sum(axis=0), interval)
+        found = np.minimum((probs * (ends[1] - ends[0])).sum(axis=0), interval)
         failed = interval - found
-        return Tally(
-            interval, 1, 0, self.rate * found, self.rate * failed, -np.expm1(-self.hazard_of(failed))
-        )
+        any_failure = -np.expm1(-self.hazard_of(failed))
+        return Tally(interval, 1, 0, self.rate * found, self.rate * failed, any_failure)

@@ -1,4 +1,4 @@
-"""What the processes with defects that an inspection can find have in common."""
+"""The base of the delay-time processes: an inspection schedule, and the means over its renewal cycle."""
 
 import math
 from abc import ABC, abstractmethod
@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from bayesrel.laws.process import Process
+from bayesrel.laws.quadrature import series
 from bayesrel.maths import Array
 
 
@@ -31,11 +32,9 @@ class Schedule(NamedTuple):
             return 0
         if math.isinf(self.interval):
             return 1
-        return (
-            math.inf
-            if math.isinf(self.age)
-            else math.ceil((self.age * (1 - 1e-9) - self.first) / self.interval)
-        )
+        if math.isinf(self.age):
+            return math.inf
+        return math.ceil((self.age * (1 - 1e-9) - self.first) / self.interval)
 
 
 class Tally(NamedTuple):
@@ -66,7 +65,7 @@ class Inspected(Process, ABC):
         """A typical warning time, and a time beyond which inspections would hardly matter."""
 
     def _sharpness(self) -> Array:
-        """What most sets the size of a draw's grids."""
+        """The shape parameter that most affects the size of a draw's grids."""
         return 0
 
     @cached_property
@@ -75,15 +74,18 @@ class Inspected(Process, ABC):
         return self.take(order), np.argsort(order)
 
     def _in_batches(self, tally: Callable[[Any], Tally]) -> Tally:
-        """Draws that are alike go together, so that a few extreme ones do not slow all the others."""
+        """Apply `tally` to batches of similar draws, so that a few extreme ones do not slow all the others."""
         ordered, back = self._sorted
         with np.errstate(all="ignore"):
-            parts = [
-                np.broadcast_arrays(*tally(batch), np.empty(batch.size))[:-1] for batch in ordered.batches
-            ]
+            parts = [np.broadcast_arrays(*tally(some), np.empty(some.size))[:-1] for some in ordered.batches]
         return Tally(*np.concatenate(parts, axis=1)[:, back])
 
 
-def chances(detection: Array, most: Array) -> Array:
-    """How many inspections it takes to find nearly every defect, or `most` if that is fewer."""
-    return np.minimum(most, 1 - 23 / np.log(np.clip(1 - detection, 1e-30, 1 - 1e-15)))
+def missed_inspections(detection: Array, most: Array, shape: Array) -> tuple[Array, Array]:
+    """The numbers of inspections that may miss a defect before one finds it, and their weights under each draw.
+
+    They stop at `most`, or once nearly every defect is found. `shape` is that of the delay time.
+    """
+    enough = 1 - 23 / np.log(np.clip(1 - detection, 1e-30, 1 - 1e-15))
+    misses, weights = series(np.minimum(most, enough), shape)
+    return misses, weights[:, None] * detection * (1 - detection) ** misses[:, None]

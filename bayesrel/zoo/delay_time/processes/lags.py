@@ -1,4 +1,4 @@
-"""Sums over a machine's earlier inspections, weighted by the chance that each was the last to find a defect.
+"""Sums over a machine's earlier inspections, weighted by the probability that each was the last to find a defect.
 
 A defect is found by each inspection with probability r. So a machine that has had n of them is, for any one
 defect, clean as of m inspections ago with probability r (1 - r)^m, and as of when it was new with (1 - r)^n.
@@ -59,15 +59,11 @@ def lag_terms(queries: Mapping[str, Sequence[Sequence[Query]]]) -> dict[str, Arr
 def mixture(zeros: Array, terms: Mapping[str, Any], name: str, table: Array, detection: Array) -> Array:
     """The sums called `name`, given the function at each lag. `zeros` has their shape, with any draws last."""
     shape = (-1,) + (1,) * (zeros.ndim - 1)
-    misses, oldest = (
-        np.arange(2.0 * MEMORY).reshape(shape) % MEMORY,
-        np.arange(2 * MEMORY).reshape(shape) >= MEMORY,
-    )
-    weights = maths.exp(misses * maths.log(maths.maximum(1 - detection, 1e-300))) * (
-        oldest + ~oldest * detection
-    )
+    index = np.arange(2.0 * MEMORY).reshape(shape)
+    misses, oldest = index % MEMORY, index >= MEMORY
+    missed = maths.exp(misses * maths.log(maths.maximum(1 - detection, 1e-300)))
+    weights = missed * (oldest + ~oldest * detection)
     coefficient = terms[f"{name}_coefficient"]
     amounts = table[terms[f"{name}_lag"]] * weights[terms[f"{name}_weight"]]
-    return maths.add_at(
-        zeros, terms[f"{name}_row"], amounts * (coefficient[:, None] if zeros.ndim > 1 else coefficient)
-    )
+    amounts = amounts * (coefficient[:, None] if zeros.ndim > 1 else coefficient)
+    return maths.add_at(zeros, terms[f"{name}_row"], amounts)

@@ -1,4 +1,4 @@
-"""A grid over the gap between two inspections, on which a stage may end."""
+"""A quadrature grid over one inspection interval, for the time at which a stage ends."""
 
 import math
 from collections.abc import Sequence
@@ -10,11 +10,11 @@ from bayesrel.maths import Array
 from bayesrel.zoo.delay_time.processes.stages import Stage, hazard_by, log_factor, time_at
 
 _MOST_PANELS = 40
-DEAD = 25.0
+FINAL_HAZARD = 25.0
 """A cumulative hazard past which a stage counts as over."""
 
 
-class Phases:
+class IntervalGrid:
     """Nodes `times` in (0, `gap`), symmetric, and finer towards the ends where the `stages` need it.
 
     Arrays on the grid have shape (..., nodes, draws).
@@ -33,7 +33,7 @@ class Phases:
         self.times = np.concatenate([half, gap - half[::-1]])[:, None]
         self.weights = np.concatenate([widths, widths[::-1]])[:, None]
 
-    def running(self, values: Array) -> Array:
+    def cumulative(self, values: Array) -> Array:
         """The integral of `values` from 0 up to each node."""
         weighted, parts, before, start = values * self.weights, [], 0.0, 0
         for order in self._orders:
@@ -42,7 +42,7 @@ class Phases:
             before, start = before + panel.sum(axis=-2, keepdims=True), start + order
         return np.concatenate(parts, axis=-2)
 
-    def endings(self, part: Stage, starts: Array) -> Array:
+    def end_probabilities(self, part: Stage, starts: Array) -> Array:
         """The probability that a stage ends at each node of the gaps that open at `starts`.
 
         A node here is the time *left* until the gap closes. Each gap's total is made exact.
@@ -57,13 +57,11 @@ class Phases:
 
 def _edges(top: float, stages: Sequence[Stage]) -> Array:
     """Panel ends, rising to `top`: a fixed ratio apart wherever some stage is ending under some draw."""
-    each = [
-        np.broadcast_arrays(
-            time_at(part, 0.3) * np.minimum(1, 3 / part.shape), time_at(part, DEAD), part.shape
-        )
-        for part in stages
-    ]
-    start, end, shape = np.concatenate([np.reshape(spans, (3, -1)) for spans in each], axis=1)
+    spans = []
+    for part in stages:
+        span = time_at(part, 0.3) * np.minimum(1, 3 / part.shape), time_at(part, FINAL_HAZARD), part.shape
+        spans.append(np.reshape(np.broadcast_arrays(*span), (3, -1)))
+    start, end, shape = np.concatenate(spans, axis=1)
     start, end, edges = np.log(start), np.log(end), [math.log(top)]
     least = (min(edges[0], end.max()) - start.min()) / _MOST_PANELS
     while (active := start < edges[-1]).any():

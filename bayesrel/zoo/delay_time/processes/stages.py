@@ -17,7 +17,7 @@ _TINY = 1e-300
 
 
 class Stage(NamedTuple):
-    """What is left of a Weibull stage that starts with the virtual `age`, and has `spent` that much hazard."""
+    """What is left of a Weibull stage that starts with the virtual `age`, whose cumulative hazard is `spent`."""
 
     shape: Array
     log_scale: Array
@@ -36,12 +36,12 @@ class Panel(NamedTuple):
     log_top: Array
 
 
-def choose(condition: Array, yes: Array, no: Array) -> Array:
-    return np.where(condition, yes, no)
+def choose(test: Array, yes: Array, no: Array) -> Array:
+    return np.where(test, yes, no)
 
 
-def some(condition: Array) -> bool:
-    return bool(np.any(condition))
+def some(test: Array) -> bool:
+    return bool(np.any(test))
 
 
 def stage(shape: Array, scale: Array, age: Array) -> Stage:
@@ -94,12 +94,9 @@ def panel(near: Stage, far: Stage, low: Array, high: Array, total: Array) -> Pan
     near_slope = near.shape * (np.minimum(near_high + near.spent, 1e9) + 1) * power * width
     reach = power * width * (high + near.age) / np.maximum(total - high + far.age, _TINY)
     far_slope = far.shape * (np.minimum(far_low + far.spent, 1e9) + 1) * np.minimum(reach, 4.0)
-    order = np.minimum(
-        np.floor(1.7 + (0.9 + 0.4 * power) * width + 1.25 * np.sqrt(near_slope + far_slope)), MOST_NODES
-    )
-    return Panel(
-        choose(empty, 0.0, choose(order > 1, order, 1.0)), start, width, power, oldest, np.log(oldest)
-    )
+    order = np.floor(1.7 + (0.9 + 0.4 * power) * width + 1.25 * np.sqrt(near_slope + far_slope))
+    order = choose(empty, 0.0, choose(order > 1, np.minimum(order, MOST_NODES), 1.0))
+    return Panel(order, start, width, power, oldest, np.log(oldest))
 
 
 def node(rule: Panel, share: Array) -> tuple[Array, Array, Array]:
@@ -115,12 +112,12 @@ def rest(near: Stage, age: Array, total: Array) -> Array:
     return np.maximum(total - (age - near.age), 0.25 * total)
 
 
-def either(condition: Array, yes: Stage, no: Stage) -> Stage:
+def either(test: Array, yes: Stage, no: Stage) -> Stage:
     return Stage(
-        choose(condition, yes.shape, no.shape),
-        choose(condition, yes.log_scale, no.log_scale),
-        choose(condition, yes.age, no.age),
-        choose(condition, yes.spent, no.spent),
+        choose(test, yes.shape, no.shape),
+        choose(test, yes.log_scale, no.log_scale),
+        choose(test, yes.age, no.age),
+        choose(test, yes.spent, no.spent),
     )
 
 

@@ -1,1 +1,1 @@
-"""What the parameters of a repairable-system model imply, in NumPy, with the draws on the last axis."""
+"""The stochastic processes of the repairable-system models, in NumPy, with the draws on the last axis."""

@@ -1,4 +1,4 @@
-"""A unit that is repaired when it fails: a power law in its virtual age."""
+"""A repairable system: a power-law process in Kijima's virtual age, with a gamma frailty for each unit."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _MEAN_COUNTS = np.concatenate([np.geomspace(1e-4, 0.1, 5), np.geomspace(0.2, 100
 
 
 @dataclass(frozen=True, eq=False)
-class Frail(Lifetime):
+class GammaFrailty(Lifetime):
     """`life`, with its hazard multiplied for each unit by a gamma variable of mean 1 and this `variance`."""
 
     life: Weibull
@@ -66,7 +66,7 @@ class Repairable(Process):
     @property
     def first(self) -> Lifetime:
         """The time from new to the first failure."""
-        return self.life if self.variance is None else Frail(self.life, self.variance)
+        return self.life if self.variance is None else GammaFrailty(self.life, self.variance)
 
     def highlights(self) -> dict[str, Array]:
         return {"median_time_to_first_failure": self.first.quantile(0.5)}
@@ -101,7 +101,7 @@ class Repairable(Process):
     @cached_property
     @np.errstate(all="ignore")
     def _simulated(self) -> Repairs:
-        """The mean count is that of the integrated intensity, which is smooth in age and scatters less."""
+        """The repairs, by simulation. It averages the integrated intensity, which scatters less than the count."""
         few, rng = self.thinned(_DRAWS), np.random.default_rng(0)
         shape = (_PATHS // few.size, few.size)
         factors = few.factors(shape, rng)
@@ -116,7 +116,7 @@ class Repairable(Process):
             slope = np.clip(slope, np.minimum(few.life.shape, 1) / 2, 2 * np.maximum(few.life.shape, 1))
             rows.append((log_age, np.log(mean), slope, spent.std(axis=0) / mean))
             log_age = log_age + np.maximum(np.log(target / mean), 0.05) / slope
-        log_ages, log_means, slopes, spreads = map(np.array, zip(*rows, strict=True))
+        log_ages, log_means, slopes, cvs = map(np.array, zip(*rows, strict=True))
         # In the end the rate is level, unless some of the age that is gained always stays.
         lasting = (few.repair_restoration < 1) if self.kijima == 1 else (few.repair_restoration == 0)
         last = np.where(lasting, few.life.shape, 1.0) * np.ones(few.size)
@@ -125,7 +125,7 @@ class Repairable(Process):
             np.vstack([log_means, log_means[-1] + 1.5 * (slopes[-1] + last)]),
             np.vstack([slopes, last]),
         )
-        return Repairs(few.first, table, spreads.max(axis=0) / math.sqrt(shape[0]))
+        return Repairs(few.first, table, cvs.max(axis=0) / math.sqrt(shape[0]))
 
 
 class Units:

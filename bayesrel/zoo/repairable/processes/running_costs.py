@@ -1,4 +1,4 @@
-"""What it costs to keep a unit running."""
+"""The operating and repair costs of a unit, as they change with its age."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The repairs of a unit that is serviced on a schedule, where a service may help by a random amount."""
+"""Imperfect preventive maintenance: the repairs of a unit whose scheduled services have a random effect."""
 
 import math
 from dataclasses import dataclass
@@ -22,7 +22,8 @@ class Rule(NamedTuple):
     values: Array
     weights: Array
 
-    def short(self) -> "Rule":
+    def reduced(self) -> "Rule":
+        """A distribution of a few values with the same first moments."""
         return Rule(*compressed(self.values, self.weights, _NODES))
 
     def draws(self, size: int, rng: np.random.Generator) -> Array:
@@ -65,18 +66,18 @@ class Serviced(Process):
         if len(dates) < 2:
             return self.life.cumulative_hazard(dates[0])
         key = ("count", dates)
-        if key not in self._memory:
+        if key not in self._cache:
             ages, factor = self._ages(dates[:-1]), self.factor.values @ self.factor.weights
             gained = self.life.cumulative_hazard(ages.values + dates[-1] - dates[-2])
             gained = ages.weights @ (gained - self.life.cumulative_hazard(ages.values))
-            self._memory[key] = self.minimal_count(dates[:-1]) + factor ** (len(dates) - 1) * gained
-        return self._memory[key]
+            self._cache[key] = self.minimal_count(dates[:-1]) + factor ** (len(dates) - 1) * gained
+        return self._cache[key]
 
     def _ages(self, dates: tuple[float, ...]) -> Rule:
         """The virtual age after the last of these services. The values have a last axis for the draws."""
         if not dates:
             return Rule(np.zeros((1, 1)), np.ones(1))
-        if dates not in self._memory:
+        if dates not in self._cache:
             before, length = self._ages(dates[:-1]), dates[-1] - (0, *dates)[-2]
             undone = length + before.values * (self.system is not None and self.system.kijima == 2)
             if self.restoration is None:
@@ -84,19 +85,19 @@ class Serviced(Process):
                 ages = Rule(before.values + length - self.system.service_restoration * undone, before.weights)
             else:
                 values = before.values + length - self._shares.values * undone
-                ages = Rule(values.ravel(), np.outer(before.weights, self._shares.weights).ravel()).short()
+                ages = Rule(values.ravel(), np.outer(before.weights, self._shares.weights).ravel()).reduced()
                 ages = ages._replace(values=np.maximum(ages.values, 0)[:, None])
-            self._memory[dates] = ages
-        return self._memory[dates]
+            self._cache[dates] = ages
+        return self._cache[dates]
 
     @cached_property
     def _shares(self) -> Rule:
         assert self.restoration is not None
-        return self.restoration.short()
+        return self.restoration.reduced()
 
     @cached_property
-    def _memory(self) -> dict:
-        """Schedules share their beginnings."""
+    def _cache(self) -> dict:
+        """Results by their dates, kept because schedules often begin alike."""
         return {}
 
     @np.errstate(all="ignore")
@@ -110,12 +111,10 @@ class Serviced(Process):
             units.run_to(date)
             units.spent = units.integrated(date)[0]
             units.factor *= self.factor.draws(factors.size, rng)
-            fitted = self.restoration is None
-            shares = (
-                units.flat(self.system.service_restoration)
-                if fitted
-                else self._shares.draws(factors.size, rng)
-            )
+            if self.restoration is None:
+                shares = units.flat(self.system.service_restoration)
+            else:
+                shares = self._shares.draws(factors.size, rng)
             units.work(every, np.full(factors.size, date), shares)
         units.run_to(dates[-1])
         counts = units.integrated(dates[-1])[0].reshape(shape)
