@@ -82,7 +82,7 @@ def setting(name):
     model, template = type(fit.model)() if plain else fit.model, cut(fit.records, name)
     source = (template if plain else fit.records).merged()
     priors, data = model.free_priors(source), Noted(model.prepare(source))
-    for reader in (model.parameters, model.spreads):
+    for reader in (model.parameters, model.prior_widths):
         reader({key: prior.quantile(0.5) for key, prior in priors.items()}, data)
     if not plain:
         priors = {key: narrowed(prior, {**fit.draws, **fit.auxiliary}[key]) for key, prior in priors.items()}

@@ -12,6 +12,7 @@ import pandas as pd
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
 from bayesrel.fleet.simulation import Budget, Risk, Units
+from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate, checked_ages
 from bayesrel.inference.selection.averaging import Average
 from bayesrel.maths import Array
@@ -50,7 +51,7 @@ class InService:
         estimate.require_unit(records)
         if not isinstance(records, Lifetimes):
             warning = "The forecast goes by each unit's age alone. To use the rest of its record, predict."
-            table = estimate.outlook(records).units[["unit", "age"]].assign(count=1)
+            table = estimate.units_in_service(records).units[["unit", "age"]].assign(count=1)
             return replace(cls._checked(table, records.source), warnings=(warning,))
         rows = records.table.assign(age=records["lower"])
         names = rows["unit"] if "unit" in rows else [f"record {place + 1}" for place in range(len(rows))]
@@ -58,7 +59,9 @@ class InService:
         units = cls._checked(rows.assign(unit=names).iloc[serving][["unit", "age", "count"]], records.source)
         units = replace(units, warnings=() if given is None else records.warnings)
         model = estimate.model
-        if not (isinstance(model, CensoredLifetimeModel) and model.paced and records.covariate_keys):
+        if not (
+            isinstance(model, CensoredLifetimeModel) and model._effects.present and records.covariate_keys
+        ):
             return units
         own, places = records.with_history(serving)
         return replace(units, records=model.check(own), places=places)
@@ -104,7 +107,9 @@ class InService:
                 if self.records is None:
                     yield life.take(index), 1.0, 1.0
                 else:
-                    factors = model.accelerations(replace(run.subset(index), conditions={}), self.records)
+                    factors = model._effects.accelerations(
+                        replace(run.subset(index), conditions={}), self.records
+                    )
                     shape = len(self.records), len(index)
                     yield life.take(index), *(np.broadcast_to(each, shape)[self.places] for each in factors)
 
@@ -137,7 +142,7 @@ def read_units(estimate: Estimate, source: Source, form: ReadOptions) -> Records
     """Read the units in service. If the table has no column about failure, all of them are running."""
     table = Table(source, form)
     probe, model = table.taken(), estimate.model
-    wanted: tuple[str, ...] = getattr(model, "extra_columns", tuple)()
+    wanted = Effects.of(model).columns()
     other_kind = estimate.records is not None and not isinstance(estimate.records, Lifetimes)
     if other_kind and len(table.frame.columns) > 2:
         return model.read(table)

@@ -39,6 +39,7 @@ class Likelihood:
         self.model, self.data, self.domains = model, data, domains or {}
         self.observed = data["observed"]
 
+    @np.errstate(over="ignore")  # PyTensor tries whether each constant fits in a float32.
     def logp(self, value: Array, parameters: Values) -> Array:
         """The log-likelihood of each observation, times its count."""
         logs = self.data["weight"] * self.pointwise(parameters)

@@ -60,22 +60,33 @@ def test_each_unit_has_its_own_wear():
     ) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("name", [name for name in catalogue.examples() if "/" not in name])
+ONE_OF_A_KIND = ("mixture", "poisson", "gamma-process", "path", "multi-gamma", "virtual-age", "delay-time")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.calibration] * (name not in ONE_OF_A_KIND))
+        for name in catalogue.examples()
+        if "/" not in name
+    ],
+)
 def test_every_block_takes_parameters_by_row_or_unit(name):
-    """Alternate rows or units get one of two draws from the prior."""
+    """Four rows or units get, in turn, the 40% and the 60% points of the priors."""
     study = Study.read(catalogue.examples()[name])
     records = study.data.read(study.model)
+    prior = study.model.with_options(priors={}).prior(records, draws=100)
     keys = np.arange(len(records)) if isinstance(records, br.Lifetimes) else pd.factorize(records["unit"])[0]
-    records = type(records)(records.table[keys < 6])
-    prior = study.model.with_options(priors={}).prior(study.data.read(study.model), draws=2)
-    model = prior.model
+    records, model = type(records)(records.table[keys < 4]), prior.model
     if name == "poisson":
         model = model.with_options(group=None, levels={}, random_effects=True)
-    owners = np.arange(6) if isinstance(records, br.Lifetimes) else pd.factorize(model.owners(records))[0]
-    values = {key: prior.draws[key][np.arange(6) % 2] for key in model.all_domains()}
+    owners = np.arange(4) if isinstance(records, br.Lifetimes) else pd.factorize(model.owners(records))[0]
+    values = {key: np.quantile(prior.draws[key], [0.4, 0.6, 0.4, 0.6]) for key in model.all_domains()}
     options = {key: getattr(model, key) for key in model.model_fields_set - {"priors"}}
     block, data = getattr(rel, type(model).__name__), model.prepare(records)
-    each = np.array([data["weight"] * model.pointwise(draw, data) for draw in prior.each_draw()])
+    each = np.array(
+        [data["weight"] * model.pointwise({k: values[k][at] for k in values}, data) for at in (0, 1)]
+    )
     assert logs_at(block, records, values, **options) == pytest.approx(
         each[owners % 2, np.arange(len(owners))]
     )

@@ -8,6 +8,7 @@ import typer
 
 import bayesrel as br
 from bayesrel import maths
+from bayesrel.cli.commands import app
 
 
 def signature(function):
@@ -36,9 +37,6 @@ def members(kind):
 
 
 def flags():
-    from bayesrel.cli import commands, listing, units  # noqa: F401
-    from bayesrel.cli.shared import app
-
     for name, command in sorted(typer.main.get_command(app).commands.items()):
         yield from (
             f"bayesrel {name} {flag}"
