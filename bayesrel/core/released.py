@@ -6,6 +6,7 @@ still answers on its old class, and the piece defers to a subclass that override
 
 import functools
 import importlib
+import inspect
 import operator
 import sys
 from importlib.machinery import ModuleSpec
@@ -52,6 +53,13 @@ _MEMBERS: dict[str, dict[str, str]] = {
     "Policy": _moved("Adviser", "advice action renewals reach cautions>warnings"),
 }
 """By class, each former name and its present one. A dot marks a member of a piece."""
+
+_ARGUMENTS = {
+    ("Decision", "with_annex"): ("annex", "supplement"),
+    ("DelayTime", "terms"): ("spells", "periods"),
+    ("ThreeStage", "terms"): ("spells", "periods"),
+}
+"""For a method, the former and the present name of an argument."""
 
 _MODULES = {
     "chances": "inference.preposterior",
@@ -111,8 +119,23 @@ def keep_names(cls: type) -> None:
                     setattr(cls, each, vars(nearest).get(former, vars(nearest).get(name)))
                 if name in getattr(cls, "__class_vars__", ()):
                     cls.__class_vars__.add(former)  # type: ignore[attr-defined]
+    for (owner_name, method), pair in _ARGUMENTS.items():
+        if is_ours(cls) and cls.__name__ == owner_name:
+            setattr(cls, method, _with_former_argument(getattr(cls, method), *pair))
     if overrides:
         cls.__deferring__ = staticmethod(functools.cache(functools.partial(_deferring, overrides)))  # type: ignore[attr-defined]
+
+
+def _with_former_argument(method: Any, former: str, present: str) -> Any:
+    def call(*args: Any, **options: Any) -> Any:
+        return method(*args, **{present if key == former else key: value for key, value in options.items()})
+
+    signature = inspect.signature(method)
+    renamed = [
+        each.replace(name=former) if key == present else each for key, each in signature.parameters.items()
+    ]
+    vars(call)["__signature__"] = signature.replace(parameters=renamed)
+    return functools.wraps(method)(call)
 
 
 def _deferring(overrides: dict[tuple[str, str], str], piece: Any) -> type:

@@ -13,7 +13,7 @@ from bayesrel.study.study import Study
 from tests.helpers import five_units
 from tests.pymc.graphs import evaluated
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.usefixtures("uncompiled")]
 FAST = {"mode": "FAST_COMPILE"}
 CENSORED = pd.DataFrame(
     {

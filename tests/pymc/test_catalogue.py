@@ -11,7 +11,7 @@ from tests.helpers import example
 from tests.pymc.graphs import evaluated
 
 FOLDERS = {name: study.parent for name, study in catalogue.examples().items() if "/" not in name}
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.usefixtures("uncompiled")]
 
 
 def test_every_model_has_a_folder():
