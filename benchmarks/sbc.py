@@ -17,7 +17,7 @@ import numpy as np
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.core.priors import Prior, stretched
+from bayesrel.core.priors import Prior, scale_deviations
 from bayesrel.laws.process import evenly
 from bayesrel.study import catalogue
 from bayesrel.study.study import Study
@@ -118,7 +118,7 @@ def replicate(name, seed):
             with frozen(model, priors, constants):
                 data = model.prepare(template)
                 free = {key: prior.quantile(rng.random(1)) for key, prior in priors.items()}
-                truth = model.reported(stretched(free, priors, model.prior_widths(free, data)), data)
+                truth = model.reported(scale_deviations(free, priors, model.prior_widths(free, data)), data)
                 truth = model.completed(truth, data, rng, seen=False)
                 records = br.Estimate(model, truth, template).simulate(seed=seed + 1000 * attempt)
             # Unbounded records would get another prior. To select by the records alone leaves the ranks uniform.

@@ -212,7 +212,7 @@ def backtest(
     asked, settings = Cuts(cuts=_ages_or_dates(cuts), horizon=horizon), Sampling(**sampling)
     model = Model.named(model)() if isinstance(model, str) else model
     read, rounds = model.read(records), []
-    for cut in asked.cuts or [cutting.usual_cut(read)]:
+    for cut in asked.cuts or [cutting.default_cut(read)]:
         log.info("Back-testing")
         ages = cutting.ages_at(read, cut)
         past = cutting.before(read, ages)

@@ -235,7 +235,7 @@ def predict(
         result |= {"units": table.reset_index().to_dict("records"), "warnings": messages}
         terminal.print_json(folder.strict_json(result))
     else:
-        terminal.say(text.outlook_lines(table, records, horizon))
+        terminal.say(text.prediction_lines(table, records, horizon))
     terminal.warn(messages)
     if out is not None:
         sheets.write(table.reset_index(), out)

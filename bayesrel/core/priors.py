@@ -269,7 +269,7 @@ def from_text(text: str) -> dict[str, Any]:
     return {"distribution": name, **dict(zip(keys, numbers, strict=False))}
 
 
-def stretched(
+def scale_deviations(
     values: Mapping[str, Array], priors: Mapping[str, Prior], factors: Mapping[str, Array], power: int = 1
 ) -> dict[str, Array]:
     """Scale the deviations of some values from their normal priors' means by `factors`. A `power` of -1 undoes it."""

@@ -114,6 +114,11 @@ def keep_names(cls: type) -> None:
             nearest = next((base for base in cls.__mro__ if names & vars(base).keys()), None)
             if nearest and job and not is_ours(nearest):
                 overrides[job, name] = former
+                # One of our classes that comes before the override, and has its own version, still wins.
+                for ours in filter(is_ours, cls.__mro__[: cls.__mro__.index(nearest)]):
+                    pieces = (_find(_TYPES[job]).class_for(base) for base in (ours, nearest))
+                    if len({getattr(piece, name) for piece in pieces}) > 1:
+                        setattr(cls, former, _Moved(job, name))
             elif nearest and not job and not names <= vars(nearest).keys():
                 for each in names:
                     setattr(cls, each, vars(nearest).get(former, vars(nearest).get(name)))

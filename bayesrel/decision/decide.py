@@ -160,7 +160,7 @@ def _without_limits(
         return None
     free = replace(problem, constraints=Constraints())
     try:
-        best = best_settings(free, point if problem.dear else None)
+        best = best_settings(free, point if problem.expensive else None)
     except InputError:
         return None
     unlimited = problem.outcomes(best)

@@ -98,7 +98,7 @@ class Information:
         cls, estimate: Estimate, policy: Policy, problem: Problem, point: Point, chosen: Settings
     ) -> "Information":
         full = few = repeated_for_costs(estimate, policy)
-        most = _EXPENSIVE_DRAWS // min(len(point) or 1, 2) if problem.dear else _MOST_DRAWS
+        most = _EXPENSIVE_DRAWS // min(len(point) or 1, 2) if problem.expensive else _MOST_DRAWS
         while (size := min(problem.process.size, most)) < few.size:
             few = full.thinned(size)
             problem = formulate(few, policy, Mean(), problem.constraints).thinned(size)

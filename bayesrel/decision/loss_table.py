@@ -29,9 +29,9 @@ class LossTable:
     def of(cls, problem: Problem, start: Point, others: Sequence[Settings] = ()) -> "LossTable":
         """Candidates that spread from `start`, and lie closest together where most draws have their own best."""
         search, candidates = Search(problem), _Candidates(problem)
-        for point in (start, *(() if problem.dear or len(search.space) != 1 else search.grid())):
+        for point in (start, *(() if problem.expensive or len(search.space) != 1 else search.grid())):
             candidates.add(search.settings(point), point, _FIRST_STEP)
-        budget = len(candidates.rows) + (30 * len(search.space) + 10 if problem.dear else 80)
+        budget = len(candidates.rows) + (30 * len(search.space) + 10 if problem.expensive else 80)
         while len(candidates.rows) < budget and (row := candidates.most_promising()) is not None:
             step, row.step = row.step, row.step / 2 * bool(search.spans)
             for point in _around(search, row.point, step):

@@ -44,7 +44,7 @@ class Problem:
         return self.process.members[0]
 
     @property
-    def dear(self) -> bool:
+    def expensive(self) -> bool:
         """Whether each evaluation is expensive."""
         return bool(self.process.most_draws or self.policy.most_draws)
 
@@ -64,9 +64,9 @@ class Problem:
             return self._subset(process, evenly(self.process.size, process.size))
         return self if self.process.size <= most else self.take(evenly(self.process.size, most))
 
-    def sketch(self) -> "Problem":
+    def for_plotting(self) -> "Problem":
         """The problem on just enough draws to plot the loss."""
-        return self.thinned(200 if self.dear else 500)
+        return self.thinned(200 if self.expensive else 500)
 
     @np.errstate(divide="ignore", over="ignore")
     def outcomes(self, settings: Settings) -> Outcomes:

@@ -17,11 +17,11 @@ from bayesrel.decision.search import best_settings
 from bayesrel.decision.sensitivity import share_above, shortfall
 from bayesrel.maths import Array
 
-DEAR_DRAWS = 40
+EXPENSIVE_DRAWS = 40
 
 
 @dataclass(frozen=True)
-class Rival:
+class CriterionChoice:
     """A criterion's choice, with its mean loss, the mean over its worst draws, and whether it breaks a limit."""
 
     settings: Settings
@@ -31,7 +31,7 @@ class Rival:
 
 
 @dataclass(frozen=True)
-class Shift:
+class SensitivityCase:
     """What would be chosen in another case, and by which share the decision would then score worse than that.
 
     `settings` is None if the case has no answer, and `breaks` says that the decision would break the limits in it.
@@ -47,23 +47,23 @@ def tail_level(decision: Decision) -> float:
     return getattr(decision.risk, "level", 0.9)
 
 
-def criteria(decision: Decision) -> dict[str, Rival]:
+def criteria(decision: Decision) -> dict[str, CriterionChoice]:
     """The choice of each criterion, by name. Where evaluation is expensive, they choose from the loss table."""
     level, problem, table = tail_level(decision), decision._information.problem, decision._information.table
 
     def choice(risk: Criterion) -> Settings:
         if risk.name == decision.risk.name:
             return decision.settings
-        if not problem.dear:
+        if not problem.expensive:
             with contextlib.suppress(InputError):
                 return best_settings(with_criterion(problem, risk))
         return table.settings[table.best(risk)]
 
-    def rival(settings: Settings, unconstrained: bool = False) -> Rival:
+    def rival(settings: Settings, unconstrained: bool = False) -> CriterionChoice:
         # The criteria chose within the limits. On fewer draws, they may seem to miss them by a hair.
         breaks = unconstrained and settings != decision.settings and bool(problem.score(settings).breach)
         losses = problem.losses(settings)
-        return Rival(settings, float(losses.mean()), tail_mean(losses, level), breaks)
+        return CriterionChoice(settings, float(losses.mean()), tail_mean(losses, level), breaks)
 
     risks = Mean(), CVaR(level=level), Quantile(level=level), Regret(level=level)
     rivals = {risk.name: rival(choice(risk)) for risk in risks}
@@ -71,10 +71,10 @@ def criteria(decision: Decision) -> dict[str, Rival]:
     return rivals | {name: rival(own, unconstrained=True) for name, own in others.items() if own is not None}
 
 
-def costs(decision: Decision) -> list[Shift]:
+def costs(decision: Decision) -> list[SensitivityCase]:
     """The best choice with each cost halved, and with it doubled."""
     whole = decision._problem
-    whole = replace(whole, floor=None).thinned(DEAR_DRAWS if whole.dear else 4000)
+    whole = replace(whole, floor=None).thinned(EXPENSIVE_DRAWS if whole.expensive else 4000)
     shifts = []
     for name, cost in costs_in(whole.policy).items():
         for word, factor in (("halved", 0.5), ("doubled", 2.0)):
@@ -85,17 +85,17 @@ def costs(decision: Decision) -> list[Shift]:
     return shifts
 
 
-def _reoptimised(case: str, problem: Problem, decision: Decision) -> Shift:
+def _reoptimised(case: str, problem: Problem, decision: Decision) -> SensitivityCase:
     try:
         problem = with_criterion(problem, decision.risk)
-        local = problem.dear and decision.settings != problem.baseline
+        local = problem.expensive and decision.settings != problem.baseline
         settings = best_settings(problem, decision._point if local else None)
     except InputError:
-        return Shift(case, None)
-    return Shift(case, settings, *shortfall(problem, decision.settings, settings))
+        return SensitivityCase(case, None)
+    return SensitivityCase(case, settings, *shortfall(problem, decision.settings, settings))
 
 
-def priors(decision: Decision) -> list[Shift]:
+def priors(decision: Decision) -> list[SensitivityCase]:
     """The best choice under other priors, by importance weights. With too few effective draws there is none."""
     information, shifts = decision._information, []
     table, size = information.table, information.estimate.size
@@ -103,14 +103,14 @@ def priors(decision: Decision) -> list[Shift]:
     for case, logs in _reweightings(decision):
         weights = np.exp(logs - logs.max())[information.draw_indices]
         if weights.sum() ** 2 / (weights**2).sum() < max(size / 20, min(20, size / 2)):
-            shifts.append(Shift(case, None))
+            shifts.append(SensitivityCase(case, None))
             continue
         draws = np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(4000) + 0.5) / 4000)
         scores, excess = table.scores(decision.risk, draws), table.excess(draws)
         best = table.best(decision.risk, draws)
         scale = abs(scores[best]) + decision.risk.relative * table.losses[:, draws].min(axis=0).mean()
         share = share_above(scores[kept], scores[best], scale)
-        shifts.append(Shift(case, table.settings[best], share, bool(excess[kept] > excess[best])))
+        shifts.append(SensitivityCase(case, table.settings[best], share, bool(excess[kept] > excess[best])))
     return shifts
 
 

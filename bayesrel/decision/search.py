@@ -82,7 +82,7 @@ class Search:
         if not self.space:
             return {}
         # Where each evaluation is expensive, or there are many, only the last steps are taken on all the draws.
-        staged = len(self.space) > 1 or bool(self.problem.dear and self.spans)
+        staged = len(self.space) > 1 or bool(self.problem.expensive and self.spans)
         starts = list(self._thinned(24 if staged else 250)._basins())
         if staged:
             coarse = self._thinned(100)

@@ -21,8 +21,8 @@ def near_best(problem: Problem, settings: Settings) -> dict[str, tuple[float, fl
     best = problem.score(settings)
     if best.breach:
         return {}
-    if problem.dear and best.excess == -1:
-        problem = problem.sketch()
+    if problem.expensive and best.excess == -1:
+        problem = problem.for_plotting()
         best = problem.score(settings)
     allowed = NEAR * problem.scale(best)
     ranges, spans = {}, problem.ranges

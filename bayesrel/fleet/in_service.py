@@ -141,7 +141,7 @@ class InService:
 def read_units(estimate: Estimate, source: Source, form: ReadOptions) -> Records:
     """Read the units in service. If the table has no column about failure, all of them are running."""
     table = Table(source, form)
-    probe, model = table.taken(), estimate.model
+    probe, model = table.subset(), estimate.model
     wanted = Effects.of(model).columns()
     other_kind = estimate.records is not None and not isinstance(estimate.records, Lifetimes)
     if other_kind and len(table.frame.columns) > 2:

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesrel.core.errors import InputError
-from bayesrel.core.priors import stretched
+from bayesrel.core.priors import scale_deviations
 from bayesrel.inference.checks.checker import Checker
 from bayesrel.inference.effects import Effects
 from bayesrel.inference.model import Model
@@ -51,7 +51,7 @@ class PosteriorDensity(Target):
 
     def unwidened(self, free: dict[str, Array]) -> dict[str, Array]:
         """The free parameters on the scales on which each has just its own prior."""
-        return stretched(free, self.priors, self.model.prior_widths(free, self.data), -1)
+        return scale_deviations(free, self.priors, self.model.prior_widths(free, self.data), -1)
 
     def log_prior_widths(self, position: Array) -> float:
         return sum(

@@ -64,7 +64,10 @@ class Posterior(Estimate):
 
     def to_dict(self) -> dict[str, Any]:
         checks = {"checks": dict(self.checks)} if self.checks else {}
-        return super().to_dict() | jsonable({"diagnostics": self.diagnostics, **checks})
+        return super().to_dict() | jsonable({"diagnostics": self.diagnostics, **self._settings(), **checks})
+
+    def _settings(self) -> dict[str, Any]:
+        return {}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -150,5 +153,5 @@ class Fit(Posterior):
 
         storage.save(self, path)
 
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | jsonable({"mode": dict(self.mode), "seed": self.sampling.seed})
+    def _settings(self) -> dict[str, Any]:
+        return {"mode": dict(self.mode), "seed": self.sampling.seed}

@@ -19,7 +19,7 @@ def from_prior(model: Model, records: Records, draws: int, rng: np.random.Genera
     model, merged = model.adapted(records), records.merged()
     free_priors, data = model.free_priors(merged), model.prepare(merged)
     free = {name: prior.quantile(rng.random(draws)) for name, prior in free_priors.items()}
-    free = priors.stretched(free, free_priors, model.prior_widths(free, data))
+    free = priors.scale_deviations(free, free_priors, model.prior_widths(free, data))
     if count := Effects.of(model).latent_count(data):
         free["latent"] = rng.standard_normal((count, draws))
     return Estimate(model, model.completed(model.reported(free, data), data, rng, seen=False), records)

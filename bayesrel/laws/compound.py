@@ -46,7 +46,7 @@ class Accelerated(Lifetime):
 
 
 @dataclass(frozen=True, eq=False)
-class Unstated(Process):
+class UnstatedConditions(Process):
     """A lifetime that depends on covariates whose values in use have not been given. `life` is at the reference."""
 
     noun = "a lifetime that depends on its conditions"

@@ -75,14 +75,14 @@ class Records(ABC):
     @classmethod
     def _assigned(cls, table: Table, extras: dict[str, str], last_resort: bool, seen: list[Table]) -> Table:
         """A copy of the table with its roles, made long if it was wide. It is added to `seen`."""
-        table = table.taken()
+        table = table.subset()
         table.assign(cls.roles, (*cls.named_roles, "uom"), extras, cls.aliases)
         roles.settle(table, last_resort)
         if table.has_any(*cls.time_roles):
             durations.find(table)
-        seen.append(table.taken())
+        seen.append(table.subset())
         table = ignored.dropped(cls._reshaped(table))
-        seen.append(table.taken())
+        seen.append(table.subset())
         table.require_calculated(table.columns.values())
         cls._check_options(table)
         return table
@@ -108,7 +108,7 @@ class Records(ABC):
         converted = durations.convert(table, cls.time_roles)
         dropped, outcomes = list[str](), list[float]()
         while True:
-            attempt = table.taken()
+            attempt = table.subset()
             standard = cls._standardise(attempt)
             unit = standard.attrs.pop("time_unit", converted)
             for key, name in extras.items():
@@ -118,7 +118,7 @@ class Records(ABC):
                 break
             dropped += map(str, table.row_names[attempt.faulty])
             outcomes += attempt.outcomes[attempt.faulty].tolist()
-            table = table.taken(np.flatnonzero(~attempt.faulty))
+            table = table.subset(np.flatnonzero(~attempt.faulty))
         attempt.check()
         if standard.empty:
             raise table.error("no unit was watched for any time. Add some records.")

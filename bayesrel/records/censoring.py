@@ -11,7 +11,7 @@ from bayesrel.records.lifetimes import Lifetimes
 
 
 @dataclass(frozen=True)
-class Observation:
+class CensoringScheme:
     """For each unit: the ages at which observation began and ended, and whether it was `continuous`.
 
     If not, a failure shows only at `inspections`. A lifetime of several episodes has an entry for each. `truncation` is

@@ -29,7 +29,7 @@ def ages_at(records: Records, cut: float | str) -> Array:
     return records["lower" if isinstance(records, Lifetimes) else "time"] + later
 
 
-def usual_cut(records: Records) -> float | str:
+def default_cut(records: Records) -> float | str:
     """The default cut-off: the date or age by which half of the events had come.
 
     For readings, it is half of the median time for which a unit was observed.

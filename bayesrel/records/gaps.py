@@ -64,7 +64,7 @@ def mean_cumulative(gaps: pd.DataFrame) -> tuple[Array, Array]:
     return ages, np.cumsum(np.bincount(which, gaps["count"][gaps["count"] > 0]) / np.maximum(watched, 1))
 
 
-def manageable(counts: Array) -> Array:
+def checked_counts(counts: Array) -> Array:
     """Simulated numbers of repairs as integers. Raise an error if they are too many to list."""
     if counts.sum() > 2_000_000:
         raise InputError("Under this draw, repairs are too many to simulate. Try another seed or prior.")

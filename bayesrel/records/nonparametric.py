@@ -21,7 +21,7 @@ class Steps(NamedTuple):
     at_risk: Array
 
 
-def survival_steps(records: Lifetimes) -> Steps:
+def survival_curve(records: Lifetimes) -> Steps:
     """Turnbull's estimate with late entry. It is Kaplan and Meier's when every failure time is exact.
 
     Each round of EM shares every failure among the steps in its interval, and takes the product limit.
@@ -68,7 +68,7 @@ def share_failed(records: Lifetimes, age: float) -> tuple[float, float] | None:
     watched = [count @ ((entry < at) & (records.last_seen >= at)) for at in age * np.linspace(0.1, 1, 10)]
     if not all(watched) or "truncation" in records.table:
         return None
-    steps = survival_steps(records)
+    steps = survival_curve(records)
     before = steps.upper <= age
     survival = np.append(1, steps.survival[before])
     units = float(min(watched))

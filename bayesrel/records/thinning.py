@@ -8,15 +8,15 @@ from bayesrel.maths import Array
 from bayesrel.records.readings import Readings
 
 
-def landmarks(readings: Readings) -> Array:
+def key_readings(readings: Readings) -> Array:
     """Whether each reading is its unit's first or last, or the last before its conditions change."""
     conditions = readings.table[readings.covariate_keys]
     return readings.opens | readings.closes | (conditions != conditions.shift(-1)).any(axis=1).to_numpy()
 
 
 def spaced(readings: Readings, gap: float) -> Readings:
-    """The `landmarks`, and other readings about `gap` apart."""
+    """The `key_readings`, and other readings about `gap` apart."""
     time, unit = readings["time"], np.cumsum(readings.opens) - 1
     start, end = time[readings.opens][unit], time[readings.closes][unit]
     fresh = np.append(True, np.diff(np.floor((time - start) / gap + 1e-9)) != 0) & (end - time >= gap / 2)
-    return replace(readings, table=readings.table[landmarks(readings) | fresh])
+    return replace(readings, table=readings.table[key_readings(readings) | fresh])

@@ -48,7 +48,7 @@ def robustness(decision: Decision) -> list[Block]:
     if not _has_a_choice(decision):
         return text("Every setting was given, or follows from a rule, so there was no choice to test.")
     costs, priors = other.costs(decision), other.priors(decision)
-    few = _on_draws(decision, other.DEAR_DRAWS) if decision._problem.dear else ""
+    few = _on_draws(decision, other.EXPENSIVE_DRAWS) if decision._problem.expensive else ""
     unanswered, method = "too far to judge without a new fit", " The draws were reweighted, with no new fit."
     return [
         *_shifts(decision, "If a cost were different", costs, "there is no best choice", few),
@@ -58,12 +58,12 @@ def robustness(decision: Decision) -> list[Block]:
 
 
 def _shifts(
-    decision: Decision, title: str, shifts: list[other.Shift], unanswered: str, method: str
+    decision: Decision, title: str, shifts: list[other.SensitivityCase], unanswered: str, method: str
 ) -> list[Block]:
     if not shifts:
         return []
 
-    def row(shift: other.Shift) -> tuple[str, str, str]:
+    def row(shift: other.SensitivityCase) -> tuple[str, str, str]:
         if shift.settings is None:
             return shift.case, unanswered, ""
         excess = "breaks the limits" if shift.breaks else _size(shift.excess)

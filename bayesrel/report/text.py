@@ -91,7 +91,7 @@ def _group_lines(estimate: Estimate) -> list[str]:
     return [f"Each group's {quantity.replace('_', ' ')}:", *lines]
 
 
-def outlook_lines(table: pd.DataFrame, records: Records | None, horizon: float | None) -> list[str]:
+def prediction_lines(table: pd.DataFrame, records: Records | None, horizon: float | None) -> list[str]:
     """The units most at risk, from the table of `Estimate.predict`."""
     shown = table.head(_SHOWN).reset_index()
     columns = {"unit": shown["unit"].tolist()}

@@ -53,7 +53,7 @@ class Classes:
             try:
                 if name in self.faults:
                     raise InputError(self.faults[name])
-                yield name, tables, (Study.of(tables, self.folder), self.model.read(self.table.taken(rows)))
+                yield name, tables, (Study.of(tables, self.folder), self.model.read(self.table.subset(rows)))
             except InputError as error:
                 yield name, tables, error
 
@@ -87,7 +87,7 @@ class Classes:
     def _read_options(self, table: Table, rows: Mapping[str, Array], keys: Container[str]) -> None:
         """Move the columns that these option keys name out of the table. An empty cell leaves the option as it was."""
         for column, key in [(column, slug(column)) for column in table.frame if slug(column) in keys]:
-            probe = table.taken()
+            probe = table.subset()
             probe.columns = {key: column}
             values = probe.numbers(key, empty=np.nan)
             probe.check()
@@ -104,7 +104,7 @@ class Classes:
 
 def _rows_by_class(table: Table, by: str) -> dict[str, Array]:
     """The positions of each class's rows. The column is then removed from the table."""
-    probe, header = table.taken(), table.header(by)
+    probe, header = table.subset(), table.header(by)
     probe.columns = {"class": header}
     names = probe.labels("class")
     probe.check()

@@ -1,6 +1,6 @@
 """A system gets the plots of a lifetime."""
 
-from bayesrel.systems.structures import Assembled
+from bayesrel.systems.structures import SystemProcess
 from bayesrel.zoo.lifetime.plots import survival
 
-survival.PLOTTED.append(Assembled)
+survival.PLOTTED.append(SystemProcess)

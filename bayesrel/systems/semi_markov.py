@@ -11,7 +11,7 @@ from scipy import linalg
 
 from bayesrel.laws.quadrature import legendre
 from bayesrel.maths import Array
-from bayesrel.zoo.degradation.processes.wear import SteppedWear
+from bayesrel.zoo.degradation.processes.wear import IncrementWear
 
 FIRST, SECOND, BOTH = -1, -2, -3
 _NODES = 6
@@ -26,7 +26,7 @@ class WearChain(NamedTuple):
     @classmethod
     @np.errstate(all="ignore")
     def of(
-        cls, wear: SteppedWear, cells: int, step: float, waits: int, midpoints: bool = False
+        cls, wear: IncrementWear, cells: int, step: float, waits: int, midpoints: bool = False
     ) -> "WearChain":
         """Under one draw. Wear is spread evenly over its cell, which keeps the mean; or is at its midpoint."""
         width, steps = np.ravel(wear.distance)[0] / cells, wear.steps

@@ -19,7 +19,7 @@ _DEEP = 600.0
 
 
 @dataclass(frozen=True, eq=False)
-class Assembled(Process):
+class SystemProcess(Process):
     """A system's process: the process of each component in `names`, and the diagram of their units."""
 
     noun = "a system"

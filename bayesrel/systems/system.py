@@ -20,7 +20,7 @@ from bayesrel.inference.model import Model, Values
 from bayesrel.inference.prediction import Predictor
 from bayesrel.maths import Array
 from bayesrel.systems import diagrams
-from bayesrel.systems.structures import Assembled
+from bayesrel.systems.structures import SystemProcess
 
 _MOST_DRAWS, _MOST_WITH_STANDBY = 4000, 1000
 
@@ -37,14 +37,14 @@ class Assembly:
 
     name = "system"
 
-    def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Assembled:
+    def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> SystemProcess:
         if conditions:
             raise InputError(f"State {' and '.join(conditions)} for each component, and not for the system.")
         processes = [
             part.model.process_at({key: parameters[f"{name}.{key}"] for key in part.draws}, part.conditions)
             for name, part in self.parts.items()
         ]
-        return Assembled(tuple(processes), tuple(self.parts), self.diagram)
+        return SystemProcess(tuple(processes), tuple(self.parts), self.diagram)
 
     def all_domains(self) -> dict[str, Domain]:
         return _prefixed(self.parts, lambda part: part.model.all_domains())
@@ -80,7 +80,7 @@ class SystemDescriber(Describer):
 
     def findings(self, estimate: Any) -> Findings:
         """The reliability and the importances at the `mission` time, or else at about the B10 life."""
-        life = cast(Assembled, estimate.thinned(1000).process).lifetime()
+        life = cast(SystemProcess, estimate.thinned(1000).process).lifetime()
         age = self.model.mission or float(f"{np.median(life.rough_age_at(np.array(0.105))):.2g}")
         if math.isinf(age):
             return Findings({}, [])
@@ -129,7 +129,7 @@ class System(Estimate):
         `birnbaum` is the system's reliability with the unit working, less that with it failed. `criticality` is
         the probability, given a failed system, that the unit has failed and that mending it would mend the system.
         """
-        table = _importance(cast(Assembled, self.process).lifetime(), float(checked_ages("age", age)))
+        table = _importance(cast(SystemProcess, self.process).lifetime(), float(checked_ages("age", age)))
         ends = {"": "mean", "_lower": "lower", "_upper": "upper"}
         rows = {
             name: {

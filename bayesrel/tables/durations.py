@@ -89,7 +89,7 @@ def convert(table: Table, roles: tuple[str, ...]) -> str | None:
     if present != {unit}:
         factors = np.array([sizes[name] / sizes[unit] for name in own])
         for role in roles:
-            _replace(table, role, table.taken().numbers(role, np.nan, infinite=True) * factors)
+            _replace(table, role, table.subset().numbers(role, np.nan, infinite=True) * factors)
         table.notes.append(f"Times in {listed(sorted(present - {unit}))} were converted to {unit}.")
     return unit
 
@@ -129,7 +129,7 @@ def _from_durations(table: Table, role: str, stated: str | None, unit: str) -> N
 
     codes, cells = table[role].distinct
     days = np.array([*map(seconds, cells), np.nan])[codes] / 86400
-    plain = table.taken().numbers(role, np.nan, infinite=True)
+    plain = table.subset().numbers(role, np.nan, infinite=True)
     if (bare := np.flatnonzero(np.isfinite(plain) & (plain != 0))).size and stated not in dates.DAYS_IN:
         raise InputError(
             f"{table.locate(role, bare[0])}: {table[role].quoted(bare[0])} has no unit, but other times are "

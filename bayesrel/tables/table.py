@@ -63,7 +63,7 @@ class Table:
         self.outcomes = np.full(len(self.frame), np.nan)
         """Of each row: 1 for a failure, 0 for a survivor, -1 for an unknown word, and NaN if it does not say."""
 
-    def taken(self, rows: Array = None) -> Self:
+    def subset(self, rows: Array = None) -> Self:
         """A copy of the table, or of the rows at these positions, with no faults noted."""
         other = copy.copy(self)
         other.notes, other.warnings, other.columns = list(self.notes), list(self.warnings), dict(self.columns)

@@ -50,3 +50,18 @@ def test_the_overrides_of_a_subclass_are_used_and_can_call_super(kind):
 def test_the_default_advice_needs_no_other_import():
     done = python("-c", "import bayesrel as br; print(br.Policy.advice.__doc__)")
     assert done.stdout.strip() == Adviser.advice.__doc__
+
+
+def test_the_order_of_base_classes_still_says_whose_advice_is_given():
+    class Mixin(br.Policy):
+        def advice(self, settings, time_unit):
+            return "mixin"
+
+    class Before(Mixin, br.AgeReplacement): ...
+
+    class After(br.AgeReplacement, Mixin): ...
+
+    before, after = (kind(preventive_cost=1, failure_cost=5) for kind in (Before, After))
+    assert Adviser.of(before).advice({"age": 2}, None) == "mixin"
+    assert Adviser.of(after).advice({"age": 2}, None).startswith("Replace at age 2")
+    assert br.Policy.advice(after, {"age": 2}, None).startswith("Use age 2")

@@ -22,7 +22,7 @@ def dropped(table: Table) -> Table:
         raise table.error("every row is ignored. Map some of the words to events.")
     if role == "event" and "unit" in table:
         _warn_of_lost_time(table, kept)
-    table = table.taken(np.flatnonzero(kept))
+    table = table.subset(np.flatnonzero(kept))
     table.options = table.options.with_options(events={k: v for k, v in events.items() if k not in ignored})
     table.notes.append(f"Ignored, as asked: {counted(np.sum(~kept), 'row')}.")
     return table
@@ -30,7 +30,7 @@ def dropped(table: Table) -> Table:
 
 def _warn_of_lost_time(table: Table, kept: Array) -> None:
     """Warn if an ignored row is the last sign that its unit was working."""
-    units = pd.Series(table.taken().text("unit"))
+    units = pd.Series(table.subset().text("unit"))
     lost = ~units.isin(units[kept])
     if "date" not in table:
         end_words = {word: "end" for word, ours in logs.MEANINGS.items() if ours == "end"}

@@ -63,11 +63,11 @@ def explained(error: MissingInput, table: Table, read: Callable[[Table, list[Tab
             f"{error} If these are warranty returns, write each period as a date, 2024-01, 2024-Q1 or 2024-W01, or "
             "number them from 1."
         )
-    table = table.taken(np.arange(min(len(table), _SAMPLE)))
+    table = table.subset(np.arange(min(len(table), _SAMPLE)))
     columns, events, options, then = dict[str, str](), dict[str, str](), dict[str, str](), ""
     unknown_words: dict[str, str] = {}
     for _ in range(8):
-        trial, seen = table.taken(), list[Table]()
+        trial, seen = table.subset(), list[Table]()
         trial.options = table.options.with_options(
             columns={**table.options.columns, **columns},
             events={**unknown_words, **table.options.events, **events},

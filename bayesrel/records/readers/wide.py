@@ -54,7 +54,7 @@ def to_long(table: Table, by: str, roles: tuple[str, ...]) -> Table:
     rows, columns = np.nonzero(present) if by == "time" else np.nonzero(present.T)[::-1]
     if not len(rows):
         raise table.error(f"every column for a {by} is empty. Enter the records.")
-    long, headers = table.taken(rows), np.array(names, dtype=object)[columns]
+    long, headers = table.subset(rows), np.array(names, dtype=object)[columns]
     values = np.array([time_in(name) for name in names], dtype=object)[columns] if by == "time" else headers
     long.frame = long.frame.drop(columns=names).assign(**{_HEADERS: values, _CELLS: cells[rows, columns]})
     long.columns |= {key: _HEADERS, free[0]: _CELLS}

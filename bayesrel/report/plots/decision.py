@@ -20,7 +20,11 @@ from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, band, register, wi
     ),
 )
 def cost(decision: Decision, ax: Any) -> None:
-    problem, policy, unit = decision._problem.sketch(), decision._problem.policy, decision.estimate.time_unit
+    problem, policy, unit = (
+        decision._problem.for_plotting(),
+        decision._problem.policy,
+        decision.estimate.time_unit,
+    )
     name = sensitivity.main_setting(problem, decision.settings)
     assert name is not None
     chosen, span = decision.settings[name], policy.ranges(problem.lead)[name]
@@ -29,8 +33,10 @@ def cost(decision: Decision, ax: Any) -> None:
     free = decision.without_limits.settings if decision.without_limits else None
     if free is not None and math.isfinite(free.get(name, math.inf)):
         end = max(end, 1.3 * free[name])
-    problem = problem.thinned(100) if problem.dear else problem
-    values = np.linspace(max(end / (12 if problem.dear else 40), span.lower), end, 24 if problem.dear else 80)
+    problem = problem.thinned(100) if problem.expensive else problem
+    values = np.linspace(
+        max(end / (12 if problem.expensive else 40), span.lower), end, 24 if problem.expensive else 80
+    )
     losses = np.array([problem.losses({**decision.settings, name: value}) for value in values])
     upper = band(ax, values, losses, "median" if losses.shape[1] > 1 else policy.measure)[2]
     if losses.shape[1] > 1:
@@ -43,7 +49,7 @@ def cost(decision: Decision, ax: Any) -> None:
         label = f"{'chosen' if decision.feasible else 'nearest to the limits'}: {duration(chosen, unit)}"
         ax.axvline(chosen, color=CHOICE, label=label)
     if free is not None:
-        judge = problem if problem.dear else decision._problem
+        judge = problem if problem.expensive else decision._problem
         breaches = [(value, judge.score({**decision.settings, name: value}).breach) for value in values]
         _ruled_out(decision, ax, breaches, chosen)
         if free.get(name, math.inf) <= end:

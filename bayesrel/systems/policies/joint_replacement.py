@@ -15,7 +15,7 @@ from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 from bayesrel.systems.policies.parts import Part, processes_of
 from bayesrel.systems.semi_markov import BOTH, COUNTS, FIRST, SECOND, PairModel, Prices, WearChain, refined
-from bayesrel.zoo.degradation.processes.wear import SteppedWear
+from bayesrel.zoo.degradation.processes.wear import IncrementWear
 
 _DRAWS, _MOST_WAITS = 100, 60
 _RATE_QUANTILES = ((0.25, 0.25), (0.75, 0.75), (0.92, 0.92), (0.3, 0.85), (0.85, 0.3))
@@ -28,8 +28,8 @@ class InspectedPair(Process):
 
     most_draws = _DRAWS
 
-    parts: tuple[SteppedWear, ...]
-    all_draws: tuple[SteppedWear, ...] = field(metadata={"shared": True})
+    parts: tuple[IncrementWear, ...]
+    all_draws: tuple[IncrementWear, ...] = field(metadata={"shared": True})
     step: float = 1.0
     waits: int = 1
     fineness: int = 1
@@ -65,7 +65,7 @@ class JointReplacement(Policy):
     def subject(self, process: Process) -> InspectedPair:
         wears: Any = processes_of(self.parts, process, self.name)
         for part, wear in zip(self.parts, wears, strict=True):
-            steady = isinstance(wear, SteppedWear) and wear.steps.monotone and not wear.steps.varies
+            steady = isinstance(wear, IncrementWear) and wear.steps.monotone and not wear.steps.varies
             if not steady or any(each is not None for each in (wear.power, wear.noise, wear.shocks)):
                 raise InputError(
                     f"{self.name} needs a gamma or inverse Gaussian process for {part.name}, with no random effects, "
@@ -153,17 +153,17 @@ class JointReplacementAdviser(Adviser):
 
 @lru_cache(maxsize=16)
 def _candidates(
-    policy: JointReplacement, wears: tuple[SteppedWear, ...], step: float, waits: int
+    policy: JointReplacement, wears: tuple[IncrementWear, ...], step: float, waits: int
 ) -> list[Array]:
     """Distinct tables of actions. The last is the baseline."""
 
-    def chain(wear: SteppedWear, level: float, midpoints: bool = False) -> WearChain:
+    def chain(wear: IncrementWear, level: float, midpoints: bool = False) -> WearChain:
         """Under the draw at this quantile `level` of the rate of wear."""
         order = np.argsort(-wear.nominal_life() * np.ones(wear.size))
         draw = wear.take(order[[int(level * wear.size)]])
         return WearChain.of(draw, policy.states - 2, step, waits, midpoints)
 
-    def pooled(wear: SteppedWear) -> WearChain:
+    def pooled(wear: IncrementWear) -> WearChain:
         count = min(wear.size, 20)
         chains = [chain(wear, level) for level in (np.arange(count) + 0.5) / count]
         return WearChain(*(np.mean(part, axis=0) for part in zip(*chains, strict=True)))

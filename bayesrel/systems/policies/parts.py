@@ -6,7 +6,7 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.options import Options
 from bayesrel.decision.costs import Cost
 from bayesrel.laws.process import Process
-from bayesrel.systems.structures import Assembled
+from bayesrel.systems.structures import SystemProcess
 
 
 class Part(Options):
@@ -22,7 +22,7 @@ class Part(Options):
 
 def processes_of(parts: Sequence[Part], process: Process, policy: str) -> tuple[Process, ...]:
     """The process of each part, in order. A single part needs no system."""
-    if not isinstance(process, Assembled):
+    if not isinstance(process, SystemProcess):
         if len(parts) == 1:
             return (process,)
         raise InputError(

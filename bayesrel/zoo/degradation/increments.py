@@ -14,7 +14,7 @@ from bayesrel.records.readings import Readings, gauge_step
 from bayesrel.zoo.degradation.likelihood import DegradationModel, Resolution, before_each
 from bayesrel.zoo.degradation.processes.filtering import follow
 from bayesrel.zoo.degradation.processes.increments import Increments, Past
-from bayesrel.zoo.degradation.processes.wear import State, SteppedWear
+from bayesrel.zoo.degradation.processes.wear import IncrementWear, State
 
 
 class StochasticProcessModel(DegradationModel):
@@ -72,8 +72,8 @@ class StochasticProcessModel(DegradationModel):
             model.refuse_steps(records, faulty, "Check the reading, or set measurement_error.")
         return model
 
-    def wear(self, parameters: Values, **shared: Any) -> SteppedWear:
-        return SteppedWear(steps=self.steps(parameters), noise=parameters.get("noise_sd"), **shared)
+    def wear(self, parameters: Values, **shared: Any) -> IncrementWear:
+        return IncrementWear(steps=self.steps(parameters), noise=parameters.get("noise_sd"), **shared)
 
     def terms(self, readings: Readings) -> dict[str, Array]:
         terms = self.step_terms(readings)

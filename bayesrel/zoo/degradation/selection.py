@@ -10,7 +10,7 @@ from bayesrel.inference.selection.validation import STACKING_DRAWS, CrossValidat
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.readings import Readings
-from bayesrel.records.thinning import landmarks, spaced
+from bayesrel.records.thinning import key_readings, spaced
 from bayesrel.zoo.degradation.likelihood import DegradationModel
 
 _READINGS = 12
@@ -37,7 +37,7 @@ class DegradationValidator(CrossValidator):
         readings, whole = self.model.anchored(fit.records), self.model.with_options(reading_gap=None)
         if readings.opens.all():
             return super().stacking_scores(fit)
-        later, watched = landmarks(readings), np.median(readings["time"][readings.closes])
+        later, watched = key_readings(readings), np.median(readings["time"][readings.closes])
         left_out = self.left_out(fit.records)
 
         def given(early: Array) -> LeftOut:

@@ -33,7 +33,7 @@ def _segments(nodes: Array, levels: Array, shape: float) -> Array:
     return table
 
 
-class BentHazards(MatrixLoop):
+class SplineHazards(MatrixLoop):
     """From the nodes, their levels, the shape and some log ages, to rows of cumulative hazard and level."""
 
     source = _SOURCE
@@ -63,7 +63,7 @@ class BentHazards(MatrixLoop):
 
 
 class _Unbend(MatrixLoop):
-    """The gradient of `BentHazards`: by each level and each slope, of which the last is the shape; and by each age."""
+    """The gradient of `SplineHazards`: by each level, by each slope (the last is the shape), and by each age."""
 
     source = _SOURCE
 
@@ -97,10 +97,10 @@ class _Unbend(MatrixLoop):
         return by_node, by_age
 
 
-def bent_hazards(nodes: Array, levels: Array, shape: Array, log_ages: Array) -> tuple[Array, Array]:
-    result = BentHazards()(nodes, levels, pt.as_tensor(shape).astype("float64")[None], log_ages)[0]
+def spline_hazards(nodes: Array, levels: Array, shape: Array, log_ages: Array) -> tuple[Array, Array]:
+    result = SplineHazards()(nodes, levels, pt.as_tensor(shape).astype("float64")[None], log_ages)[0]
     return result[0], result[1]
 
 
-maths.SYMBOLIC["bent_hazards"] = bent_hazards
-maths.SYMBOLIC["bent"] = lambda basis, *bends: (basis * pt.stack(bends)[:, None]).sum(axis=0)
+maths.SYMBOLIC["spline_hazards"] = spline_hazards
+maths.SYMBOLIC["spline_sum"] = lambda basis, *bends: (basis * pt.stack(bends)[:, None]).sum(axis=0)

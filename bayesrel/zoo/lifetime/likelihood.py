@@ -15,11 +15,11 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.priors import REAL, Domain, Prior
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.model import Model, Values
-from bayesrel.laws.compound import Accelerated, Unstated
+from bayesrel.laws.compound import Accelerated, UnstatedConditions
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.censoring import Observation
+from bayesrel.records.censoring import CensoringScheme
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.zoo.effects import fixed as fixed_values
 from bayesrel.zoo.effects import stress
@@ -90,7 +90,7 @@ class CensoredLifetimeModel(Model):
         factor = self._effects.acceleration_in_use(parameters, conditions)
         life = Accelerated(self.process(parameters), factor * np.ones_like(next(iter(parameters.values()))))
         unstated = tuple(name for name in self.covariates if name not in conditions)
-        return Unstated(life, unstated) if unstated else life
+        return UnstatedConditions(life, unstated) if unstated else life
 
     def free_priors(self, records: Lifetimes) -> dict[str, Prior]:
         stated = self.stated_priors() | fixed_values.as_priors(self.fixed)
@@ -217,7 +217,7 @@ class CensoredLifetimeModel(Model):
             raise InputError(
                 f"{records.source}: every count is 0, so there is no unit to simulate. Add some."
             )
-        observation = Observation.like(records, rng)
+        observation = CensoringScheme.like(records, rng)
         rows = np.repeat(np.arange(len(records)), records["count"])
         units = replace(records, table=records.table.iloc[rows])
         terms = self._effects.terms(units) | {"entry": observation.entry}

@@ -15,7 +15,7 @@ LEAST_SLOPE = 1e-5
 
 
 @maths.dual
-def bent(basis: Array, *bends: Array) -> Array:
+def spline_sum(basis: Array, *bends: Array) -> Array:
     """The sum of the rows, each times its bend. Any draws of the bends come last."""
     return np.tensordot(basis, np.array(np.broadcast_arrays(*bends)), (0, 0))
 
@@ -35,7 +35,7 @@ class Segments(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class BentWeibull(Lifetime):
+class SplineWeibull(Lifetime):
     """The hazard of a Weibull with `shape` and `scale`, times exp(`departure`).
 
     `departure` has a row for each of the log ages in `nodes`. It is straight between them and level beyond them, so
@@ -77,7 +77,7 @@ class BentWeibull(Lifetime):
         """The cumulative hazard, and the log of the hazard times the age."""
         log_age = maths.log(age) - maths.log(self.knot_factor)
         if maths.symbolic(self._levels):
-            return maths.SYMBOLIC["bent_hazards"](self.nodes, self._levels, self.shape, log_age)
+            return maths.SYMBOLIC["spline_hazards"](self.nodes, self._levels, self.shape, log_age)
         segment, (start, level, slope, gain, offset, _) = np.searchsorted(self.nodes, log_age), self._segments
         rise = self._at(slope, segment) * (log_age - start[segment])
         return self._at(offset, segment) + self._at(gain, segment) * np.exp(rise), self._at(

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate
 
 import bayesrel as br
-from bayesrel.records.nonparametric import survival_steps
+from bayesrel.records.nonparametric import survival_curve
 from benchmarks.laws import LAWS
 from tests.helpers import example, five_units
 
@@ -58,7 +58,7 @@ def test_a_change_of_time_unit_changes_nothing_else():
 def test_titan_contradicts_a_weibull_and_the_spline_follows_it_within_a_point(reference_data):
     records = br.read_lifetimes(reference_data / "titan_gpus.csv")
     assert br.Weibull().fit(records, draws=300).adequacy.contradicted
-    steps, life = survival_steps(records), br.Spline().fit(records, draws=300).process.thinned(100)
+    steps, life = survival_curve(records), br.Spline().fit(records, draws=300).process.thinned(100)
     assert np.abs(life.survival(steps.upper[:, None]).mean(axis=1) - steps.survival).max() < 0.01
 
 

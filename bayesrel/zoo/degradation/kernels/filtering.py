@@ -23,7 +23,7 @@ from bayesrel.zoo.degradation.processes import filtering
 _jit = numba.njit(error_model="numpy", fastmath={"arcp", "contract"})
 _NODES, _WEIGHTS = legendre(filtering.NODES)
 _log_ndtr, _gammainc = native.special("log_ndtr", 1), native.special("gammainc", 2)
-_GAMMA, _WIENER = filtering.FAMILIES.index("GammaSteps"), filtering.FAMILIES.index("WienerSteps")
+_GAMMA, _WIENER = filtering.FAMILIES.index("GammaIncrements"), filtering.FAMILIES.index("WienerIncrements")
 _LOG_TWO_PI = math.log(2 * math.pi)
 
 StepLaw = tuple[float, float, float, float, float, float]

@@ -5,7 +5,7 @@ from bayesrel.core.priors import POSITIVE, Domain, Prior, log_normal
 from bayesrel.inference.model import Values
 from bayesrel.zoo.degradation.increments import StochasticProcessModel
 from bayesrel.zoo.degradation.likelihood import SPREAD_PRIOR
-from bayesrel.zoo.degradation.processes.increments import GammaSteps
+from bayesrel.zoo.degradation.processes.increments import GammaIncrements
 
 
 class GammaProcess(StochasticProcessModel):
@@ -31,5 +31,5 @@ class GammaProcess(StochasticProcessModel):
             "rate_cv": SPREAD_PRIOR,
         }
 
-    def steps(self, parameters: Values) -> GammaSteps:
-        return GammaSteps(parameters["shape_rate"], parameters["scale"], parameters.get("rate_cv"))
+    def steps(self, parameters: Values) -> GammaIncrements:
+        return GammaIncrements(parameters["shape_rate"], parameters["scale"], parameters.get("rate_cv"))

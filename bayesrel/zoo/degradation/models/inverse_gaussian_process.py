@@ -5,7 +5,7 @@ from bayesrel.core.priors import POSITIVE, Domain, Prior, log_normal
 from bayesrel.inference.model import Values
 from bayesrel.zoo.degradation.increments import StochasticProcessModel
 from bayesrel.zoo.degradation.likelihood import SPREAD_PRIOR
-from bayesrel.zoo.degradation.processes.increments import InverseGaussianSteps
+from bayesrel.zoo.degradation.processes.increments import InverseGaussianIncrements
 
 
 class InverseGaussianProcess(StochasticProcessModel):
@@ -29,5 +29,7 @@ class InverseGaussianProcess(StochasticProcessModel):
             "rate_cv": SPREAD_PRIOR,
         }
 
-    def steps(self, parameters: Values) -> InverseGaussianSteps:
-        return InverseGaussianSteps(parameters["mean_rate"], parameters["shape"], parameters.get("rate_cv"))
+    def steps(self, parameters: Values) -> InverseGaussianIncrements:
+        return InverseGaussianIncrements(
+            parameters["mean_rate"], parameters["shape"], parameters.get("rate_cv")
+        )

@@ -21,7 +21,7 @@ from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.readings import Readings, gauge_step
 from bayesrel.zoo.degradation.models.gamma_process import GammaProcess
-from bayesrel.zoo.degradation.processes.increments import GammaSteps
+from bayesrel.zoo.degradation.processes.increments import GammaIncrements
 from bayesrel.zoo.degradation.processes.indicators import Indicators
 
 
@@ -182,7 +182,7 @@ class MultiGamma(Model):
     def pointwise(self, parameters: Values, data: Values) -> Array:
         logs, residuals = 0 * data["gap"], list[Array]()
         for index, (key, row) in enumerate(zip(self._keys, self._factor(parameters), strict=True)):
-            steps = GammaSteps(parameters[f"{key}_shape_rate"], parameters[f"{key}_scale"])
+            steps = GammaIncrements(parameters[f"{key}_shape_rate"], parameters[f"{key}_scale"])
             step = data[f"step_{index}"]
             below, still = steps.log_still(step, data["gap"]), data[f"still_{index}"]
             score = maths.ndtri_exp(maths.minimum(below, -1e-200) - still * np.log(2))

@@ -7,7 +7,7 @@ from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 from bayesrel.records.readings import Readings
 from bayesrel.zoo.degradation.models.two_phase import ChangePointModel
-from bayesrel.zoo.degradation.processes.two_phase import ShockSteps, TwoPhaseWear, WorseningShocks
+from bayesrel.zoo.degradation.processes.two_phase import ShockIncrements, TwoPhaseWear, WorseningShocks
 
 
 class ShockDamage(ChangePointModel):
@@ -54,8 +54,10 @@ class ShockDamage(ChangePointModel):
             "damage_scale": log_normal(variance / mean / 3, 2.0),
         }
 
-    def steps(self, parameters: Values) -> ShockSteps:
-        return ShockSteps(parameters["shock_rate"], parameters["damage_shape"], parameters["damage_scale"])
+    def steps(self, parameters: Values) -> ShockIncrements:
+        return ShockIncrements(
+            parameters["shock_rate"], parameters["damage_shape"], parameters["damage_scale"]
+        )
 
     def wear(self, parameters: Values, **shared: Any) -> TwoPhaseWear:
         steady = super().wear(parameters, **shared)

@@ -13,7 +13,7 @@ from bayesrel.laws.distributions import Weibull
 from bayesrel.maths import Array
 from bayesrel.records.readings import Readings
 from bayesrel.zoo.degradation.models.gamma_process import GammaProcess
-from bayesrel.zoo.degradation.processes.wear import SteppedWear
+from bayesrel.zoo.degradation.processes.wear import IncrementWear
 from bayesrel.zoo.degradation.selection import DegradationValidator
 
 
@@ -42,7 +42,7 @@ class WearAndShock(GammaProcess):
             "wear_effect": Prior("Normal", (0.0, 3 / np.ptp(readings["level"]))),
         }
 
-    def wear(self, parameters: Values, **shared: Any) -> SteppedWear:
+    def wear(self, parameters: Values, **shared: Any) -> IncrementWear:
         shocks = _shocks(parameters)
         return super().wear(parameters, shocks=shocks, wear_effect=parameters["wear_effect"], **shared)
 

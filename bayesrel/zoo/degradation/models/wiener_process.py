@@ -5,7 +5,7 @@ from typing import ClassVar
 from bayesrel.core.priors import POSITIVE, REAL, Domain, Prior, log_normal
 from bayesrel.inference.model import Values
 from bayesrel.zoo.degradation.increments import StochasticProcessModel
-from bayesrel.zoo.degradation.processes.increments import WienerSteps
+from bayesrel.zoo.degradation.processes.increments import WienerIncrements
 
 
 class WienerProcess(StochasticProcessModel):
@@ -32,5 +32,5 @@ class WienerProcess(StochasticProcessModel):
             "drift_sd": log_normal(mean / 4, 1.0),
         }
 
-    def steps(self, parameters: Values) -> WienerSteps:
-        return WienerSteps(parameters["drift"], parameters["sigma"], parameters.get("drift_sd"))
+    def steps(self, parameters: Values) -> WienerIncrements:
+        return WienerIncrements(parameters["drift"], parameters["sigma"], parameters.get("drift_sd"))

@@ -15,8 +15,8 @@ from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, is_past
 from bayesrel.zoo.degradation.processes.increments import Past
-from bayesrel.zoo.degradation.processes.lattice import Rule, Watched
-from bayesrel.zoo.degradation.processes.wear import State, SteppedWear
+from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Rule
+from bayesrel.zoo.degradation.processes.wear import IncrementWear, State
 
 _MOST_LIMITS, _INDEX_DRAWS = 400, 150
 
@@ -36,28 +36,28 @@ class AgeDependentLimit(WearLimitPolicy):
     """A unit that has worn out is found only at the next inspection."""
 
     def check(self, process: Process) -> None:
-        if not isinstance(process, SteppedWear):
+        if not isinstance(process, IncrementWear):
             raise InputError(
                 f"{self.name} needs wear-and-shock, or a gamma, Wiener or inverse Gaussian process."
             )
         super().check(process)
 
-    def subject(self, process: Process) -> Watched:
+    def subject(self, process: Process) -> InspectedWear:
         watched = self.watched(process)
         return replace(watched, typical=watched.wear.thinned(_INDEX_DRAWS))
 
-    def space(self, watched: Watched) -> Space:
+    def space(self, watched: InspectedWear) -> Space:
         """The unit of `threshold` is the cost rate of the inspections and of one planned replacement a median life."""
         worst = max(self.failure_cost, self.sudden_failure_cost or 0, 1e-9)
         top = max(min(2 * worst / max(self.preventive_cost, 1e-9), 1e3), 2)
         return {"interval": self.intervals(watched), "threshold": Span(np.geomspace(0.8, top, 8), 0.1, 1e4)}
 
-    def ranges(self, watched: Watched) -> dict[str, Span]:
+    def ranges(self, watched: InspectedWear) -> dict[str, Span]:
         return {}
 
-    def settings(self, watched: Watched, /, **point: Any) -> Settings:
+    def settings(self, watched: InspectedWear, /, **point: Any) -> Settings:
         interval, wear = point["interval"], watched.typical
-        assert isinstance(wear, SteppedWear)
+        assert isinstance(wear, IncrementWear)
         distances, rates, life = _marginal_cost_rates(self, wear, interval)
         rate = self.preventive_cost / life + self.inspection_cost / interval + 1e-300
         limits = [np.interp(point["threshold"] * rate, row, distances) for row in rates]
@@ -65,10 +65,10 @@ class AgeDependentLimit(WearLimitPolicy):
         count = next((n + 1 for n, limit in enumerate(limits) if limit == 0), len(limits))
         return {"interval": interval, "limits": [float(wear.level_at(limit)) for limit in limits[:count]]}
 
-    def baseline(self, watched: Watched) -> Settings:
+    def baseline(self, watched: InspectedWear) -> Settings:
         return {"interval": self.interval or math.inf, "limits": [math.inf]}
 
-    def outcomes(self, watched: Watched, interval: float, limits: list[float]) -> Outcomes:
+    def outcomes(self, watched: InspectedWear, interval: float, limits: list[float]) -> Outcomes:
         return self.priced(watched, Rule(interval, tuple(limits), self.hidden_failure))
 
 
@@ -95,7 +95,7 @@ class AgeDependentLimitAdviser(WearLimitAdviser):
 @lru_cache(maxsize=8)
 @np.errstate(all="ignore")
 def _marginal_cost_rates(
-    policy: AgeDependentLimit, wear: SteppedWear, interval: float
+    policy: AgeDependentLimit, wear: IncrementWear, interval: float
 ) -> tuple[Array, Array, float]:
     """Amounts of wear, the extra cost rate of running on from each at each inspection, and the median life."""
     life = wear.lifetime()

@@ -22,7 +22,7 @@ from bayesrel.decision.policy import (
 from bayesrel.laws.process import Process
 from bayesrel.laws.wear import Wear
 from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, is_past
-from bayesrel.zoo.degradation.processes.lattice import Rule, Watched
+from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Rule
 from bayesrel.zoo.degradation.processes.simulated import FINEST, Simulated
 from bayesrel.zoo.degradation.processes.two_phase import TwoPhaseWear
 from bayesrel.zoo.lifetime.policies.age_replacement import AgeReplacement
@@ -87,10 +87,10 @@ class ControlLimit(WearLimitPolicy):
                     f"{key} {level:g} must lie between the new level {start:g} and failure_level {failure:g}."
                 )
 
-    def subject(self, process: Process) -> Watched:
+    def subject(self, process: Process) -> InspectedWear:
         return self.watched(process, periodic=not self._extras)
 
-    def ranges(self, watched: Watched) -> dict[str, Span]:
+    def ranges(self, watched: InspectedWear) -> dict[str, Span]:
         start, sign, failure, _ = watched.wear.gauge
         assert failure is not None
         intervals, distance = self.intervals(watched), abs(failure - start)
@@ -109,7 +109,7 @@ class ControlLimit(WearLimitPolicy):
         }
         return {key: spans[key] for key in [*["interval"] * (not self.constant_risk), "limit", *self._extras]}
 
-    def space(self, watched: Watched) -> Space:
+    def space(self, watched: InspectedWear) -> Space:
         """Limits are searched as distances from the new level, and those of a late phase as shares of the early."""
         spans = self.ranges(watched)
         space = {f"{key}_": span for key, span in spans.items() if key not in self.fixed(spans)}
@@ -119,7 +119,7 @@ class ControlLimit(WearLimitPolicy):
         }
         return space | {key: span for key, span in relative.items() if key in space}
 
-    def settings(self, watched: Watched, /, **point: Any) -> Settings:
+    def settings(self, watched: InspectedWear, /, **point: Any) -> Settings:
         spans, settings = self.ranges(watched), dict[str, Any]()
         for key, span in spans.items():
             value = point.get(f"{key}_")
@@ -132,7 +132,7 @@ class ControlLimit(WearLimitPolicy):
             settings["schedule"] = {"levels": levels.tolist(), "gaps": gaps.tolist()}
         return settings
 
-    def _schedule(self, watched: Watched, risk: float) -> tuple[Any, Any]:
+    def _schedule(self, watched: InspectedWear, risk: float) -> tuple[Any, Any]:
         assert isinstance(watched, Simulated) and watched.forecast is not None
         least = self._least_gap(self.intervals(watched).lower)
         return watched.forecast.levels, np.maximum(watched.forecast.gaps(risk), least)
@@ -141,14 +141,16 @@ class ControlLimit(WearLimitPolicy):
         fixed = [gap for gap in (self.interval, self.late_interval) if isinstance(gap, float)]
         return self.min_interval or min([finest, *fixed])
 
-    def baseline(self, watched: Watched) -> Settings:
+    def baseline(self, watched: InspectedWear) -> Settings:
         nothing = dict.fromkeys(self.ranges(watched), math.inf)
         return nothing | {"interval": self.interval} if self.hidden_failure and self.interval else nothing
 
-    def may_do_nothing(self, watched: Watched) -> bool:
+    def may_do_nothing(self, watched: InspectedWear) -> bool:
         return not self.fixed(self.ranges(watched))
 
-    def outcomes(self, watched: Watched, limit: float, interval: float = math.inf, **extras: Any) -> Outcomes:
+    def outcomes(
+        self, watched: InspectedWear, limit: float, interval: float = math.inf, **extras: Any
+    ) -> Outcomes:
         given = {key: value for key, value in extras.items() if key in _EXTRAS and math.isfinite(value)}
         if risk := given.pop("constant_risk", None):
             given["schedule"] = self._schedule(watched, risk)
@@ -157,7 +159,7 @@ class ControlLimit(WearLimitPolicy):
         rule = Rule(interval, (limit,), self.hidden_failure, min_interval=least, **given)
         return self.priced(watched, rule)
 
-    def alternative(self, watched: Watched) -> Policy | None:
+    def alternative(self, watched: InspectedWear) -> Policy | None:
         if self.hidden_failure or self.sudden_failure_cost not in (None, self.failure_cost):
             return None
         return AgeReplacement(**self.model_dump(include=set(AgeReplacement.model_fields)))

@@ -11,7 +11,7 @@ from bayesrel.laws.first_passage import HORIZON
 from bayesrel.laws.process import Process
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
-from bayesrel.zoo.degradation.processes.lattice import Lattice, Rule, Watched
+from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Lattice, Rule
 from bayesrel.zoo.degradation.processes.simulated import FINEST, Simulated
 
 
@@ -59,7 +59,7 @@ class WearLimitPolicy(Policy):
             )
         process.nominal_life()
 
-    def watched(self, process: Process, periodic: bool = True) -> Watched:
+    def watched(self, process: Process, periodic: bool = True) -> InspectedWear:
         """The wear with its method of evaluation: a lattice if one applies, and otherwise simulated paths."""
         self.check(process)
         assert isinstance(process, Wear)
@@ -70,13 +70,13 @@ class WearLimitPolicy(Policy):
             )
         return watched
 
-    def intervals(self, watched: Watched) -> Span:
+    def intervals(self, watched: InspectedWear) -> Span:
         life = float(np.median(watched.life))
         longest = life * (HORIZON if self.hidden_failure else 1.2)
         shortest = life * (FINEST if isinstance(watched, Simulated) else FINEST / 4)
         return Span(life * np.geomspace(0.04, 1, 7), lower=shortest, upper=longest)
 
-    def priced(self, watched: Watched, rule: Rule) -> Outcomes:
+    def priced(self, watched: InspectedWear, rule: Rule) -> Outcomes:
         if rule.hidden and np.isinf(rule.interval):
             return Outcomes(self.downtime_cost, 1.0, 1.0, 1.0)
         tally = watched.tally(rule)
@@ -100,7 +100,7 @@ class WearLimitPolicy(Policy):
 class WearLimitAdviser(Adviser):
     policy: WearLimitPolicy
 
-    def reach(self, watched: Watched, settings: Settings) -> float:
+    def reach(self, watched: InspectedWear, settings: Settings) -> float:
         return float(np.median(watched.life))
 
 

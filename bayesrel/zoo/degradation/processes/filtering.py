@@ -14,7 +14,7 @@ from bayesrel.maths import Array
 from bayesrel.zoo.degradation.processes.increments import Increments, Past, log_normal_density
 
 NODES = 18
-FAMILIES = ("GammaSteps", "WienerSteps", "InverseGaussianSteps")
+FAMILIES = ("GammaIncrements", "WienerIncrements", "InverseGaussianIncrements")
 """The steps for which `kernels.filtering` has a compiled form of this filter."""
 
 

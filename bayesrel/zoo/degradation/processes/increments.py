@@ -72,7 +72,7 @@ class Increments(Process, ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class GammaSteps(Increments):
+class GammaIncrements(Increments):
     """Gamma(`shape_rate` span, `scale`). Units' scales are inverse gamma, with this mean and `rate_cv`."""
 
     shape_rate: Array
@@ -128,7 +128,7 @@ class GammaSteps(Increments):
 
 
 @dataclass(frozen=True, eq=False)
-class WienerSteps(Increments):
+class WienerIncrements(Increments):
     """Normal, with mean `drift` span and variance `sigma`^2 span. Units' drifts are normal, with `drift_sd`."""
 
     monotone = False
@@ -172,7 +172,7 @@ class WienerSteps(Increments):
 
 
 @dataclass(frozen=True, eq=False)
-class InverseGaussianSteps(Increments):
+class InverseGaussianIncrements(Increments):
     """Inverse Gaussian, with mean `mean_rate` span and shape `shape` span^2.
 
     Units' inverse rates are normal, with `rate_cv` as their coefficient of variation. The wear is the time that a

@@ -18,7 +18,7 @@ from bayesrel.laws.process import Process
 from bayesrel.laws.quadrature import hermite, legendre
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
-from bayesrel.zoo.degradation.processes.wear import SteppedWear
+from bayesrel.zoo.degradation.processes.wear import IncrementWear
 
 
 class Rule(NamedTuple):
@@ -38,7 +38,7 @@ class Rule(NamedTuple):
     min_interval: float = 0.0
 
 
-class WearTally(NamedTuple):
+class WearCycleMeans(NamedTuple):
     """The means over one cycle: the time working, the time failed unnoticed, the inspections, and how it ends."""
 
     working: Array
@@ -49,7 +49,7 @@ class WearTally(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Watched(Process, ABC):
+class InspectedWear(Process, ABC):
     """Wear under inspection, with a method that evaluates a `Rule`. `life` is the median life under each draw."""
 
     wear: Wear
@@ -58,23 +58,23 @@ class Watched(Process, ABC):
     """A few draws that stay the same however the others are thinned, for a policy to build its rule on."""
 
     @abstractmethod
-    def tally(self, rule: Rule) -> WearTally:
+    def tally(self, rule: Rule) -> WearCycleMeans:
         """The means under each draw. A simulation gives each of its cycles, on a first axis."""
 
 
 @dataclass(frozen=True, eq=False)
-class Lattice(Watched):
+class Lattice(InspectedWear):
     """Evaluates a rule on a lattice. A `fine` one is used for a few draws, whose errors do not average out."""
 
     most_draws = 1000
 
-    wear: SteppedWear
+    wear: IncrementWear
     fine: bool
 
     @classmethod
     def of(cls, wear: Wear) -> "Lattice | None":
         """The lattice, unless it does not apply or would be slower than a simulation."""
-        if not isinstance(wear, SteppedWear) or (wear.steps.varies and wear.power is not None):
+        if not isinstance(wear, IncrementWear) or (wear.steps.varies and wear.power is not None):
             return None
         wear = wear.thinned(250 if wear.steps.varies or wear.power is not None else cls.most_draws)
         life, (mean, variance, _) = wear.lifetime().median, wear.steps.at_score(-2.5).moments(1.0)
@@ -88,12 +88,12 @@ class Lattice(Watched):
         return scores[weights > 1e-6], weights[weights > 1e-6] / weights[weights > 1e-6].sum()
 
     @np.errstate(all="ignore")
-    def tally(self, rule: Rule) -> WearTally:
+    def tally(self, rule: Rule) -> WearCycleMeans:
         if math.isinf(rule.interval):
             no_limit = Rule(np.median(self.life) / 40, (math.inf,))
             sudden = 0 if self.wear.shocks is None else self.tally(no_limit).sudden
-            return WearTally(self._mean_life, 0, 0, 1 - sudden, sudden)
-        return WearTally(*np.concatenate([batch._extrapolated(rule) for batch in self.batches], axis=1))
+            return WearCycleMeans(self._mean_life, 0, 0, 1 - sudden, sudden)
+        return WearCycleMeans(*np.concatenate([batch._extrapolated(rule) for batch in self.batches], axis=1))
 
     @cached_property
     def _mean_life(self) -> Array:
@@ -135,7 +135,7 @@ class _Transitions(NamedTuple):
 
 
 def _transitions(
-    wear: SteppedWear, levels: Array, start: float, gap: float, nodes: Array, held: int
+    wear: IncrementWear, levels: Array, start: float, gap: float, nodes: Array, held: int
 ) -> _Transitions:
     """The transitions of the interval from `start`, at which only the first `held` levels can be occupied."""
     spacing, steps = levels[1, 0] - levels[0, 0], wear.steps
@@ -155,7 +155,7 @@ def _transitions(
 
 
 def _propagate(units: Lattice, rule: Rule, cells: int, weights: Array) -> Array:
-    """The fields of a `WearTally`, from one lattice with so many `cells`."""
+    """The fields of a `WearCycleMeans`, from one lattice with so many `cells`."""
     wear, gap = units.wear, rule.interval
     spacing, depth = wear.distance / cells, 0
     if not wear.steps.monotone:
@@ -218,7 +218,7 @@ def _moved(mass: Array, step: _Transitions, levels: Array, monotone: bool) -> Ar
 
 
 def _shocks(
-    wear: SteppedWear, levels: Array, start: float, gap: float, step: _Transitions, order: int
+    wear: IncrementWear, levels: Array, start: float, gap: float, step: _Transitions, order: int
 ) -> tuple[Array, ...]:
     """Sudden failures in one interval, at the hazard set by the wear at its start.
 

@@ -9,7 +9,7 @@ from bayesrel import maths
 from bayesrel.laws.wear import PathPoint, Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.processes.gaussian import Line, Rates
-from bayesrel.zoo.degradation.processes.increments import WienerSteps
+from bayesrel.zoo.degradation.processes.increments import WienerIncrements
 from bayesrel.zoo.degradation.processes.wear import random_step
 
 _PARTS = 33
@@ -112,6 +112,6 @@ class PathWear(Wear):
             power = 1 if self.power is None else self.power
             acceleration_factor = (clock - before[1]) / np.maximum(time**power - before[0] ** power, 1e-300)
             span = np.maximum(acceleration_factor * (time - before[0]), 1e-100) * np.ones(self.size)
-            point = random_step(WienerSteps((wear - earlier) / span, self.sigma), earlier, span, rng)
+            point = random_step(WienerIncrements((wear - earlier) / span, self.sigma), earlier, span, rng)
             wear, departure, before = point.wear, departure + point.wear - wear, (time, clock)
             yield point

@@ -10,7 +10,7 @@ import numpy as np
 from bayesrel.laws.first_passage import HORIZON
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
-from bayesrel.zoo.degradation.processes.lattice import Rule, Watched, WearTally
+from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Rule, WearCycleMeans
 
 _PATHS, _DRAWS, _TIMES, _BANDS, _SINGLY = 200_000, 200, 240, 24, 80
 FINEST = 0.02
@@ -30,7 +30,7 @@ class RemainingLives:
 
 
 @dataclass(frozen=True, eq=False)
-class Simulated(Watched):
+class Simulated(InspectedWear):
     """Evaluates a rule on stored sample `paths`, of shape (times, units, draws).
 
     Their times are `life` sinh(`time_warp` u), for even steps of u from 0 to 1.
@@ -105,7 +105,7 @@ class Simulated(Watched):
         return RemainingLives(levels, [failure, *(left[band == index] for index in range(_BANDS))])
 
     @np.errstate(all="ignore")
-    def tally(self, rule: Rule) -> WearTally:
+    def tally(self, rule: Rule) -> WearCycleMeans:
         wear, (unit, draw) = self.wear, np.indices(self.failure.shape).reshape(2, -1)
         if math.isinf(rule.interval) and wear.shocks is not None:
             blind = self.tally(Rule(FINEST * float(np.median(self.life)), (math.inf,)))
@@ -137,7 +137,7 @@ class Simulated(Watched):
             else:
                 gap = np.where(late, rule.late_interval or rule.interval, rule.interval) * rule.shrink**count
             alive, time, gap, level = alive[~done], end[~done], gap[~done], level[~done]
-        return WearTally(*results.reshape(5, *self.failure.shape))
+        return WearCycleMeans(*results.reshape(5, *self.failure.shape))
 
     def _sudden_failure_age(self, draw: Array, time: Array, level: Array, exponential: Array) -> Array:
         """The age of a sudden failure, were the wear to stay at this level."""

@@ -14,7 +14,7 @@ from bayesrel.laws.quadrature import legendre
 from bayesrel.laws.wear import PathPoint, Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.processes.gaussian import Line, Rates
-from bayesrel.zoo.degradation.processes.increments import NEW, Increments, Past, WienerSteps
+from bayesrel.zoo.degradation.processes.increments import NEW, Increments, Past, WienerIncrements
 from bayesrel.zoo.degradation.processes.wear import random_step
 
 _TERMS, _PARTS = 20, 13
@@ -119,7 +119,7 @@ class VariedTwoPhaseWear(TwoPhaseWear):
 
     most_draws = 200
 
-    steps: WienerSteps
+    steps: WienerIncrements
     rate_cv: Array = None
 
     @property
@@ -141,12 +141,12 @@ class VariedTwoPhaseWear(TwoPhaseWear):
         return self._marginal(state, time, if_early, if_late)
 
     def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[PathPoint]:
-        steps = WienerSteps(self.rates.sample(rng.standard_normal(self.size)), self.steps.sigma)
+        steps = WienerIncrements(self.rates.sample(rng.standard_normal(self.size)), self.steps.sigma)
         return TwoPhaseWear.walk(replace(self, steps=steps), times, clocks, rng)
 
 
 @dataclass(frozen=True, eq=False)
-class ShockSteps(Increments):
+class ShockIncrements(Increments):
     """Poisson shocks at `rate`, each of which adds Gamma(`shape`, `scale`)."""
 
     rate: Array
@@ -187,7 +187,7 @@ class WorseningShocks(TwoPhaseWear):
     `damage_growth` times that of the one before. Only a new unit has a known state.
     """
 
-    steps: ShockSteps
+    steps: ShockIncrements
     shock_power: float
     damage_growth: float
 

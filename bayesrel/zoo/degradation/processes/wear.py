@@ -28,7 +28,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SteppedWear(Wear):
+class IncrementWear(Wear):
     """Wear with independent increments, given the unit."""
 
     steps: Increments

@@ -9,7 +9,7 @@ import numpy as np
 from bayesrel import maths
 from bayesrel.laws.distributions import Weibull
 from bayesrel.maths import Array
-from bayesrel.zoo.delay_time.processes.inspected import Inspected, Schedule, Tally, missed_inspections
+from bayesrel.zoo.delay_time.processes.inspected import CycleMeans, Inspected, Schedule, missed_inspections
 from bayesrel.zoo.delay_time.processes.lags import MEMORY, Query, lag_terms, mixture
 from bayesrel.zoo.delay_time.processes.phases import FINAL_HAZARD
 
@@ -77,17 +77,17 @@ class Defects(Inspected):
             clean = [*clean, end][-MEMORY:] if closes else clean
         return self.rate * self.detection * self.at_lags(0, found), self.rate * self.at_lags(1, failed)
 
-    def tally(self, schedule: Schedule) -> Tally:
+    def tally(self, schedule: Schedule) -> CycleMeans:
         """One interval of the steady state or, with no inspections, one unit of time."""
         if math.isinf(schedule.interval):
-            return Tally(1, 0, 0, 0, self.rate, 1)
+            return CycleMeans(1, 0, 0, 0, self.rate, 1)
         return self._in_batches(lambda batch: batch._steady(schedule.interval))
 
-    def _steady(self, interval: float) -> Tally:
+    def _steady(self, interval: float) -> CycleMeans:
         lasts = self.delay.age_at(FINAL_HAZARD) / interval + 1
         misses, probs = missed_inspections(self.detection, lasts, self.delay.shape)
         ends = self.delay.restricted_mean(interval * np.array([misses, misses + 1])[..., None])
         found = np.minimum((probs * (ends[1] - ends[0])).sum(axis=0), interval)
         failed = interval - found
         any_failure = -np.expm1(-self.hazard_of(failed))
-        return Tally(interval, 1, 0, self.rate * found, self.rate * failed, any_failure)
+        return CycleMeans(interval, 1, 0, self.rate * found, self.rate * failed, any_failure)

@@ -37,7 +37,7 @@ class Schedule(NamedTuple):
         return math.ceil((self.age * (1 - 1e-9) - self.first) / self.interval)
 
 
-class Tally(NamedTuple):
+class CycleMeans(NamedTuple):
     """The means over one cycle, under each draw. `repairs` are planned ones, and planned replacements."""
 
     running: Array
@@ -57,7 +57,7 @@ class Inspected(Process, ABC):
     failures_stop_the_clock: ClassVar[bool] = True
 
     @abstractmethod
-    def tally(self, schedule: Schedule) -> Tally:
+    def tally(self, schedule: Schedule) -> CycleMeans:
         """What happens in a cycle under this schedule."""
 
     @abstractmethod
@@ -73,12 +73,12 @@ class Inspected(Process, ABC):
         order = np.argsort(self._sharpness() + np.zeros(self.size), kind="stable")
         return self.take(order), np.argsort(order)
 
-    def _in_batches(self, tally: Callable[[Any], Tally]) -> Tally:
+    def _in_batches(self, tally: Callable[[Any], CycleMeans]) -> CycleMeans:
         """Apply `tally` to batches of similar draws, so that a few extreme ones do not slow all the others."""
         ordered, back = self._sorted
         with np.errstate(all="ignore"):
             parts = [np.broadcast_arrays(*tally(some), np.empty(some.size))[:-1] for some in ordered.batches]
-        return Tally(*np.concatenate(parts, axis=1)[:, back])
+        return CycleMeans(*np.concatenate(parts, axis=1)[:, back])
 
 
 def missed_inspections(detection: Array, most: Array, shape: Array) -> tuple[Array, Array]:

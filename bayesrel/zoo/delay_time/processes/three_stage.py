@@ -11,7 +11,7 @@ from bayesrel.laws.quadrature import series
 from bayesrel.maths import Array
 from bayesrel.zoo.delay_time.processes.component import Component
 from bayesrel.zoo.delay_time.processes.convolution import log_integral
-from bayesrel.zoo.delay_time.processes.inspected import Schedule, Tally
+from bayesrel.zoo.delay_time.processes.inspected import CycleMeans, Schedule
 from bayesrel.zoo.delay_time.processes.phases import FINAL_HAZARD, IntervalGrid
 from bayesrel.zoo.delay_time.processes.stages import Stage, hazard_by, time_at
 
@@ -52,13 +52,13 @@ class ThreeStage(Component):
         names = [f"mean_{name}_stage" for name in ("normal", "minor", "severe")]
         return dict(zip(names, means, strict=True)) | {"mean_life": sum(means)}
 
-    def tally(self, schedule: Schedule) -> Tally:
+    def tally(self, schedule: Schedule) -> CycleMeans:
         if math.isinf(schedule.interval):
-            return Tally(self.highlights()["mean_life"], 0, 0, 0, 1, 1)
+            return CycleMeans(self.highlights()["mean_life"], 0, 0, 0, 1, 1)
         cycle = ThreeStage._with_halved_interval if schedule.halve else ThreeStage._with_services
         return self._in_batches(lambda batch: cycle(batch, schedule.interval))
 
-    def _with_services(self, interval: float) -> Tally:
+    def _with_services(self, interval: float) -> CycleMeans:
         """The cycle in which minor findings are serviced.
 
         The expected remainder after a service is a smooth function of its date, so it is interpolated from a few.
@@ -86,9 +86,9 @@ class ThreeStage(Component):
             remainder[index][:, active] = (period.means + later) / leaving
         running, inspections, services, _, failures = remainder[0]
         failures = np.clip(failures, 0, 1)
-        return Tally(running, inspections, services, 1 - failures, failures, failures)
+        return CycleMeans(running, inspections, services, 1 - failures, failures, failures)
 
-    def _with_halved_interval(self, interval: float) -> Tally:
+    def _with_halved_interval(self, interval: float) -> CycleMeans:
         parts = self.aged()
         period, grid = _period(parts, interval), IntervalGrid(interval / 2, parts[1:])
         running, inspections, _, found, _ = period.means
@@ -103,7 +103,7 @@ class ThreeStage(Component):
         later = (onset * survival).sum(axis=0)
         failures = np.clip(1 - found - later, 0, 1)
         running += (onset * grid.cumulative(survival)).sum(axis=0)
-        return Tally(running, inspections + later, 0, 1 - failures, failures, failures)
+        return CycleMeans(running, inspections + later, 0, 1 - failures, failures, failures)
 
 
 def _gaps(part: Stage, gap: float) -> tuple[Array, Array]:

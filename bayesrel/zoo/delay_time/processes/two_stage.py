@@ -12,7 +12,7 @@ from bayesrel.laws.lifetime import Lifetime, WithShocks
 from bayesrel.laws.quadrature import series
 from bayesrel.maths import Array
 from bayesrel.zoo.delay_time.processes.component import Component
-from bayesrel.zoo.delay_time.processes.inspected import Schedule, Tally, missed_inspections
+from bayesrel.zoo.delay_time.processes.inspected import CycleMeans, Schedule, missed_inspections
 from bayesrel.zoo.delay_time.processes.phases import FINAL_HAZARD, IntervalGrid
 from bayesrel.zoo.delay_time.processes.stages import Stage, stage
 
@@ -45,7 +45,7 @@ class TwoStage(Component):
             "mean_life": self._in_batches(TwoStage._run_to_failure).running,
         }
 
-    def tally(self, schedule: Schedule) -> Tally:
+    def tally(self, schedule: Schedule) -> CycleMeans:
         if math.isinf(schedule.inspections):
             return self._in_batches(lambda batch: batch._without_age_limit(schedule))
         if math.isinf(schedule.first) and math.isinf(schedule.age):
@@ -73,10 +73,10 @@ class TwoStage(Component):
         """The stages, and any sudden failures, that a grid must resolve."""
         return self.aged() + ([] if self.sudden_rate is None else [stage(1.0, 1 / self.sudden_rate, 0.0)])
 
-    def _run_to_failure(self) -> Tally:
+    def _run_to_failure(self) -> CycleMeans:
         sound = self._sound.mean()
         reached = 1 if self.sudden_rate is None else 1 - self.sudden_rate * sound
-        return Tally(sound + reached * self._defective.mean(), 0, 0, 0, 1, 1)
+        return CycleMeans(sound + reached * self._defective.mean(), 0, 0, 0, 1, 1)
 
     def _arrivals(self, grid: IntervalGrid, starts: Array) -> Array:
         """The probability that a defect appears in each gap, at each time before the gap closes."""
@@ -91,7 +91,7 @@ class TwoStage(Component):
         before = self._defective.restricted_mean(offsets[:, None])[:, None]
         return np.array([survival, before + grid.cumulative(survival)])
 
-    def _without_age_limit(self, schedule: Schedule) -> Tally:
+    def _without_age_limit(self, schedule: Schedule) -> CycleMeans:
         """A defect's fate depends only on the time to the next inspection, so all gaps fold into one."""
         interval, first = schedule.interval, schedule.first
         most_gaps = (self._sound.rough_age_at(FINAL_HAZARD) - first) / interval + 1
@@ -115,7 +115,7 @@ class TwoStage(Component):
         passes = counts @ self._sound.survival(starts[:, None])
         return self._tally(self._sound.mean() + time, passes, found, 0)
 
-    def _with_age_limit(self, schedule: Schedule) -> Tally:
+    def _with_age_limit(self, schedule: Schedule) -> CycleMeans:
         count, first, age = int(schedule.inspections), schedule.first, schedule.age
         if math.isinf(age):
             age = 2 * (first + np.max(sum(part.age_at(FINAL_HAZARD) for part in self.stages)))
@@ -143,6 +143,6 @@ class TwoStage(Component):
         running = self._sound.restricted_mean(age) + time
         return self._tally(running, passes, found, reached + self._sound.survival(age))
 
-    def _tally(self, running: Array, passes: Array, found: Array, reached: Array) -> Tally:
+    def _tally(self, running: Array, passes: Array, found: Array, reached: Array) -> CycleMeans:
         failures = np.clip(1 - found - reached, 0, 1)
-        return Tally(running, passes + found / self.detection, 0, found + reached, failures, failures)
+        return CycleMeans(running, passes + found / self.detection, 0, found + reached, failures, failures)

@@ -17,7 +17,7 @@ from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.zoo.lifetime.description import LifetimeDescriber
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
 from bayesrel.zoo.lifetime.models.weibull import Weibull
-from bayesrel.zoo.lifetime.spline_hazard import BentWeibull, bent
+from bayesrel.zoo.lifetime.spline_hazard import SplineWeibull, spline_sum
 
 _KNOTS, _NODES_PER_SPAN = 12, 3
 _BENDS = tuple(f"bend_{place + 1}" for place in range(_KNOTS))
@@ -99,11 +99,11 @@ class Spline(CensoredLifetimeModel):
         # The basis comes as data, so that one compilation serves all knots.
         return super().pointwise({**parameters, "nodes": data["nodes"], "basis": data["basis"]}, data)
 
-    def process(self, parameters: Values) -> BentWeibull:
+    def process(self, parameters: Values) -> SplineWeibull:
         grid = parameters if "basis" in parameters else self._basis()
-        departure = bent(grid["basis"], *(parameters[name] for name in _BENDS))
+        departure = spline_sum(grid["basis"], *(parameters[name] for name in _BENDS))
         factor = parameters.get("knot_factor", 1.0)
-        return BentWeibull(parameters["shape"], parameters["scale"], departure, factor, grid["nodes"])
+        return SplineWeibull(parameters["shape"], parameters["scale"], departure, factor, grid["nodes"])
 
     def _basis(self) -> dict[str, Array]:
         if self.knots is None:

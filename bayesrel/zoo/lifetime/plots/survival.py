@@ -9,7 +9,7 @@ from bayesrel.inference.estimate import Estimate
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
-from bayesrel.records.nonparametric import Steps, survival_steps
+from bayesrel.records.nonparametric import Steps, survival_curve
 from bayesrel.report.plotting import RECORDS, band, register, with_unit
 
 PLOTTED: list[type] = [Lifetime]
@@ -94,7 +94,7 @@ def _parts(estimate: Estimate) -> tuple[Lifetime, Steps | None, float, float]:
     if "truncation" in records.table:
         # The product limit would take the units on record for all that there are.
         return life, None, 0.0, records.oldest
-    steps = survival_steps(records)
+    steps = survival_curve(records)
     name = steps.name + ", ages converted to these conditions" * lead.model._effects.present
     return life, steps._replace(name=name), steps.start, records.oldest
 

@@ -168,7 +168,7 @@ class Poisson(Model):
         if not isinstance(records, Histories):
             table = records.table.assign(count=counts)
             return replace(records, table=table, source="simulated records", notes=(), warnings=())
-        gap = np.repeat(np.arange(len(table)), gaps.manageable(counts))
+        gap = np.repeat(np.arange(len(table)), gaps.checked_counts(counts))
         times = table["time"].to_numpy()[gap] + table["exposure"].to_numpy()[gap] * rng.random(len(gap))
         return gaps.with_repairs(records, table["place"].to_numpy()[gap], times)
 
