@@ -66,6 +66,10 @@ class Posterior(Estimate):
         checks = {"checks": dict(self.checks)} if self.checks else {}
         return super().to_dict() | jsonable({"diagnostics": self.diagnostics, **self._settings(), **checks})
 
+    def recipe(self) -> dict[str, Any]:
+        """No study gives these draws."""
+        return {}
+
     def _settings(self) -> dict[str, Any]:
         return {}
 
@@ -112,7 +116,7 @@ class Fit(Posterior):
         return self.model.fit(records, **self.sampling.model_dump())
 
     def recipe(self) -> dict[str, Any]:
-        return super().recipe() | {"sampling": self.sampling.model_dump()}
+        return Estimate.recipe(self) | {"sampling": self.sampling.model_dump()}
 
     @property
     def point(self) -> dict[str, float]:

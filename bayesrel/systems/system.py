@@ -143,6 +143,8 @@ class System(Estimate):
 
     def recipe(self) -> dict[str, Any]:
         assembly, each = self._assembly, {name: part.recipe() for name, part in self.sources().items()}
+        if not all(each.values()):
+            return {}
         sampling: Any = next((own["sampling"] for own in each.values() if "sampling" in own), {})
         parts = {name: {key: own[key] for key in ("data", "model", "use")} for name, own in each.items()}
         return {

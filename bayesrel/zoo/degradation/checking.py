@@ -39,7 +39,7 @@ class DegradationChecker(PathChecker):
         With q levels it has q - 2 degrees of freedom (after Lu, Chen, Wang and Tan, 2017, who give q - 1).
         """
         model, names = self.model, self.model._effects.names()
-        if len(names) != 1:
+        if len(names) != 1 or not all(np.ptp(fit.draws[name]) for name in model.domains()):
             return {}
         data = model.prepare(fit.records)
         levels, which = np.unique(data[names[0]], return_inverse=True)

@@ -162,9 +162,10 @@ class ComponentChecker(InspectionChecker):
         return opened, closed, np.array(words)
 
 
+@np.errstate(invalid="ignore", divide="ignore")
 def confounded(fit: Posterior, remedy: str, certainly: bool = False) -> list[str]:
     """A warning if a missed defect and a short delay explain the records alike."""
-    if "detection" not in fit.draws:
+    if not np.ptp(fit.draws.get("detection", 1.0)):
         return []
     detection = fit.draws["detection"]
     low, high = np.quantile(detection, [0.05, 0.95])

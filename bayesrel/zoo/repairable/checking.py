@@ -14,6 +14,7 @@ from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.histories import Histories
+from bayesrel.zoo.effects.random_rates import random_factors
 from bayesrel.zoo.repairable.likelihood import NEW, RecurrentModel
 from bayesrel.zoo.repairable.models.poisson import Poisson
 
@@ -39,7 +40,7 @@ class RecurrentChecker(Checker):
             return process.life.cumulative_hazard(opened + time[:, None]) - before
 
         exposure = np.add.reduceat(accrued(table["length"].to_numpy()), lives)
-        factors = process.factors(exposure.shape, rng, np.add.reduceat(terms["count"], lives), exposure)
+        factors = random_factors(process.rate_cv, rng, np.add.reduceat(terms["count"], lives), exposure)
         return _compared(table, lambda time: factors[terms["life"]] * accrued(time), rng)
 
     def expected_events(self, estimate: Any) -> dict[str, Expected]:

@@ -19,7 +19,7 @@ from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
 from bayesrel.zoo.effects import fixed as fixed_values
 from bayesrel.zoo.effects.fixed import Fixed
-from bayesrel.zoo.effects.random_rates import log_mixing
+from bayesrel.zoo.effects.random_rates import log_mixing, random_factors
 from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
 
 NEW = 1e-200
@@ -59,8 +59,7 @@ class RecurrentModel(Model):
         return {"shape": POSITIVE, "scale": POSITIVE} | ({"rate_cv": POSITIVE} if self.random_effects else {})
 
     def process(self, parameters: Values) -> Repairable:
-        variance = parameters["rate_cv"] ** 2 if self.random_effects else None
-        return Repairable(Weibull(parameters["shape"], parameters["scale"]), variance)
+        return Repairable(Weibull(parameters["shape"], parameters["scale"]), parameters.get("rate_cv"))
 
     def opening_ages(self, parameters: Values, data: Values) -> Array:
         """The virtual age at the start of each gap."""
@@ -136,7 +135,7 @@ class RecurrentModel(Model):
         process, life = self.process(parameters), data["life"]
         first = np.flatnonzero(data["carried"] == 0)
         opened, since = self.opening_ages(parameters, data)[first], data["age"] - data["age"][first][life]
-        units = Units(process, opened, opened, process.factors(first.shape, rng), rng)
+        units = Units(process, opened, opened, random_factors(process.rate_cv, rng, 0 * first), rng)
         units.log, ends = [], np.maximum.reduceat(since + data["length"], first)
         services = np.flatnonzero(
             data["serviced"] * data["carried"] * (process.service_restoration is not None)
@@ -171,7 +170,8 @@ class RecurrentModel(Model):
             except InputError:
                 return np.full(len(data["weight"]), math.inf)
         means = np.bincount(data["life"], self._means(parameters, data)[1])
-        return rng.poisson(np.minimum(means * process.factors(means.shape, rng), 1e15)).astype(float)
+        factors = random_factors(process.rate_cv, rng, np.zeros(len(means)))
+        return rng.poisson(np.minimum(means * factors, 1e15)).astype(float)
 
     def replicate(self, parameters: Values, records: Histories, rng: np.random.Generator) -> Histories:
         """Each unit keeps its windows of watch, its services and its replacements."""

@@ -13,7 +13,7 @@ from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
-from bayesrel.zoo.effects import random_rates
+from bayesrel.zoo.effects.random_rates import cumulative_hazard, random_factors
 from bayesrel.zoo.repairable.likelihood import RecurrentModel
 from bayesrel.zoo.repairable.models.poisson import Poisson
 
@@ -37,12 +37,10 @@ class RecurrentPredictor(Predictor):
 
             def hazard(places: Array, times: Array) -> Array:
                 mean = Remaining(process.life, age[places]).cumulative_hazard(times[:, None])
-                return random_rates.cumulative_hazard(
-                    mean, estimate.draws.get("rate_cv"), count[places], exposure[places]
-                )
+                return cumulative_hazard(mean, process.rate_cv, count[places], exposure[places])
 
             def counts(time: float, rng: np.random.Generator) -> Array:
-                factors = process.factors(exposure.shape, rng, count, exposure)
+                factors = random_factors(process.rate_cv, rng, count, exposure)
                 return process.counts(opened, age, factors, time, rng)
 
             return UnitPrediction(hazard, counts=counts)
@@ -54,7 +52,7 @@ class RecurrentPredictor(Predictor):
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
         process = self.model.process(estimate.draws)
         return failures(
-            estimate, time, units, counted=process.variance is None and process.repair_restoration is None
+            estimate, time, units, counted=process.rate_cv is None and process.repair_restoration is None
         )
 
     def oldest(self, estimate: Any) -> float:

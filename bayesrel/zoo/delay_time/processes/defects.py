@@ -12,6 +12,7 @@ from bayesrel.maths import Array
 from bayesrel.zoo.delay_time.processes.inspected import CycleMeans, Inspected, Schedule, missed_inspections
 from bayesrel.zoo.delay_time.processes.lags import MEMORY, Query, lag_terms, mixture
 from bayesrel.zoo.delay_time.processes.phases import FINAL_HAZARD
+from bayesrel.zoo.effects import random_rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +53,11 @@ class Defects(Inspected):
 
         The machine has shown `count` events, where a unit rate would have given `exposure`.
         """
-        if self.rate_cv is None:
-            return self.rate * mean
-        shape = self.rate_cv**-2
-        return (shape + count) * np.log1p(mean / (shape / self.rate + exposure))
+        return random_rates.cumulative_hazard(self.rate * mean, self.rate_cv, count, self.rate * exposure)
 
     def rate_after(self, count: Array, exposure: Array) -> Array:
         """The mean rate of a machine that has shown `count` events over `exposure`."""
-        variance = 0 if self.rate_cv is None else self.rate_cv**2
-        return self.rate * (1 + variance * count) / (1 + variance * self.rate * exposure)
+        return self.rate * random_rates.mean_factor(self.rate_cv, count, self.rate * exposure)
 
     def at_lags(self, which: int, sums: Sequence[Sequence[Query]]) -> Array:
         """Mixtures of one of the results of `since_clean`, of shape (sums, draws)."""

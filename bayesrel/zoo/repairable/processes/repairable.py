@@ -14,6 +14,7 @@ from bayesrel.laws.process import Process
 from bayesrel.laws.repairs import Repairs
 from bayesrel.laws.tabulated import Tabulated
 from bayesrel.maths import Array
+from bayesrel.zoo.effects.random_rates import random_factors
 
 _DRAWS, _PATHS, _MOST_REPAIRS = 400, 120_000, 20_000
 _MEAN_COUNTS = np.concatenate([np.geomspace(1e-4, 0.1, 5), np.geomspace(0.2, 100, 22)])
@@ -46,13 +47,13 @@ class Repairable(Process):
 
     A repair or a service takes away its share `restoration` of the virtual age that was gained since the last
     work (`kijima` 1), or of all of it (2). None is a minimal repair, or a service of which nothing is known.
-    `variance` is that of the factors, which are gamma with mean 1.
+    `rate_cv` is the coefficient of variation of the factors, which are gamma with mean 1.
     """
 
     noun = "a repairable system"
 
     life: Weibull
-    variance: Array = None
+    rate_cv: Array = None
     repair_restoration: Array = None
     service_restoration: Array = None
     kijima: int = 1
@@ -66,7 +67,7 @@ class Repairable(Process):
     @property
     def first(self) -> Lifetime:
         """The time from new to the first failure."""
-        return self.life if self.variance is None else GammaFrailty(self.life, self.variance)
+        return self.life if self.rate_cv is None else GammaFrailty(self.life, self.rate_cv**2)
 
     def highlights(self) -> dict[str, Array]:
         return {"median_time_to_first_failure": self.first.quantile(0.5)}
@@ -77,14 +78,6 @@ class Repairable(Process):
     def restored(self, opened: Array, reached: Array, restoration: Array) -> Array:
         """The virtual age after work, which was `opened` after the work before and has `reached` this."""
         return reached - restoration * (reached - opened if self.kijima == 1 else reached)
-
-    def factors(
-        self, shape: tuple[int, ...], rng: np.random.Generator, count: Array = 0, exposure: Array = 0
-    ) -> Array:
-        """Random factors of units that have had `count` repairs, where a factor of 1 would give `exposure`."""
-        if self.variance is None:
-            return np.ones(shape)
-        return rng.gamma(1 / self.variance + count, 1 / (1 / self.variance + exposure), shape)
 
     @np.errstate(all="ignore")
     def counts(
@@ -104,7 +97,7 @@ class Repairable(Process):
         """The repairs, by simulation. It averages the integrated intensity, which scatters less than the count."""
         few, rng = self.thinned(_DRAWS), np.random.default_rng(0)
         shape = (_PATHS // few.size, few.size)
-        factors = few.factors(shape, rng)
+        factors = random_factors(few.rate_cv, rng, np.zeros(shape))
         units = Units(few, 0.0, 0.0, factors / factors.mean(axis=0), rng)
         log_age, rows = np.log(few.life.age_at(_MEAN_COUNTS[0])) * np.ones(few.size), []
         for target in _MEAN_COUNTS[1:]:

@@ -11,6 +11,7 @@ from bayesrel.laws.lifetime import Lifetime
 from bayesrel.laws.process import Process
 from bayesrel.laws.quadrature import compressed
 from bayesrel.maths import Array
+from bayesrel.zoo.effects.random_rates import random_factors
 from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
 
 _NODES, _PATHS = 6, 20_000
@@ -104,7 +105,7 @@ class Serviced(Process):
     def _simulated_count(self, dates: tuple[float, ...]) -> tuple[Array, Array]:
         assert self.system is not None
         rng, shape = np.random.default_rng(0), (max(_PATHS // self.size, 50), self.size)
-        factors = self.system.factors(shape, rng)
+        factors = random_factors(self.system.rate_cv, rng, np.zeros(shape))
         units = Units(self.system, 0.0, 0.0, factors / factors.mean(axis=0), rng)
         every = np.arange(factors.size)
         for date in dates[:-1]:
