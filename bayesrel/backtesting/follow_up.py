@@ -1,4 +1,4 @@
-"""What followed a cut, beside what a fit of the past predicted, for each kind of records."""
+"""The events that followed a back-test's cut, beside their predictions, for each kind of records."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple

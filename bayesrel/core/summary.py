@@ -1,4 +1,4 @@
-"""The five numbers in which every uncertain quantity is reported."""
+"""The mean, median, sd and 90% interval, in which every uncertain quantity is reported."""
 
 import math
 from dataclasses import asdict, dataclass, is_dataclass

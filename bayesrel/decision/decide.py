@@ -51,7 +51,7 @@ def decide(
     """
     risk = Mean() if risk is None else risk
     for value, kind, example in (
-        (estimate, Estimate, "a fit, or Weibull().given(shape=2, scale=100)"),
+        (estimate, Estimate, "a fit, or Weibull().given(shape=2, scale=100) or .from_idata(idata)"),
         (policy, Policy, "a policy, such as AgeReplacement(preventive_cost=1, failure_cost=5)"),
         (risk, Criterion, "a criterion, such as CVaR(0.9)"),
     ):

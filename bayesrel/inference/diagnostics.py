@@ -1,4 +1,4 @@
-"""Whether the sampler can be believed, and whether the records or the prior are speaking."""
+"""The sampler's diagnostics, and warnings that the prior drives a result."""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The questions that a user may ask of a model's parameters, whether these are known or fitted."""
+"""`Estimate`: summaries and predictions from a model's parameters, whether known or fitted."""
 
 import math
 from collections.abc import Callable, Mapping

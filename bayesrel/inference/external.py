@@ -1,6 +1,7 @@
-"""A posterior that was sampled elsewhere, as an estimate."""
+"""`Model.from_idata`: a posterior that was sampled elsewhere, as an estimate."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from bayesrel.core.errors import InputError, unknown, warn
 from bayesrel.core.switches import switches_for
 from bayesrel.inference.checks.adequacy import Adequacy
-from bayesrel.inference.checks.checker import checked
+from bayesrel.inference.checks.checker import REMEDY, checked
 from bayesrel.inference.description import Describer
 from bayesrel.inference.diagnostics import Diagnostics
 from bayesrel.inference.effects import Effects
@@ -19,6 +20,7 @@ from bayesrel.records.base import Records
 from bayesrel.tables.table import Source
 
 _RECORDS = "Pass the records too, as in from_idata(idata, records)."
+_REMEDY = "Check the units, names and options of the draws, or change the model."
 
 
 def from_idata(
@@ -26,7 +28,13 @@ def from_idata(
 ) -> Posterior:
     groups = {name: getattr(idata, name, None) for name in ("posterior", "sample_stats")}
     if (posterior := groups["posterior"]) is None:
-        raise InputError("idata has no posterior. Pass the result of pm.sample().")
+        raise InputError(
+            f"A {type(idata).__name__} has no posterior. Call model.from_idata(pm.sample(), records)."
+        )
+    if not {"chain", "draw"} <= set(posterior.sizes):
+        raise InputError(
+            "The posterior needs the dimensions chain and draw. To keep one chain, select chain=[0]."
+        )
     records, offered = None if source is None else model.read(source), [*posterior.data_vars, *given]
     switches = switches_for(model, records, offered)
     messages = [
@@ -34,16 +42,26 @@ def from_idata(
         f"set {key}=False."
         for key in switches
     ]
-    known = {**getattr(model, "fixed", {}), **given}
+    fixed = dict(getattr(model, "fixed", {}))
     model = model.with_options(**switches, priors={}, **{"fixed": {}} if hasattr(model, "fixed") else {})
-    model = model if records is None else model.adapted(records)
+    if records is not None:
+        messages += _unconfirmed(model, model := model.adapted(records), records, idata)
     domains, hidden = model.all_domains(), Describer.of(model).hidden
     for name in (name for name in given if name not in domains):
         raise InputError(unknown(f"{model.name} parameter", name, domains))
-    for name in model.fixed_values().keys() & set(offered):
-        raise InputError(f"The option {name} fixes what the posterior holds. Leave that option out.")
+    for name, value in (model.fixed_values() | fixed).items():
+        if name in posterior.data_vars and not np.allclose(posterior[name], value):
+            raise InputError(
+                f"The model fixes {name}, but the posterior has draws of it. Leave out that option."
+            )
+    for name in (
+        name for name in offered if name.endswith("_effect") and name not in (*domains, "group_effect")
+    ):
+        messages.append(
+            f"The posterior's {name} is left out. If it is that of a covariate, give the model its covariates."
+        )
     names = [*domains, *(name for name in hidden if name in offered and name not in domains)]
-    chains = {name: _chains(posterior, name, known.get(name, name)) for name in names}
+    chains = {name: _chains(posterior, name, {**fixed, **given}.get(name, name)) for name in names}
     draws: Values = {name: values.ravel() for name, values in chains.items()}
     for name in (name for name, domain in domains.items() if not domain.holds(draws[name])):
         raise InputError(
@@ -62,8 +80,28 @@ def from_idata(
         result = checked(
             Posterior(model, draws, model.check(records), tuple(messages), diagnostics=diagnostics), 0
         )
+        result = replace(result, warnings=tuple(text.replace(REMEDY, _REMEDY) for text in result.warnings))
+        result = replace(
+            result,
+            adequacy=replace(result.adequacy, message=result.adequacy.message.replace(REMEDY, _REMEDY)),
+        )
     warn(result.warnings)
     return result
+
+
+def _unconfirmed(stated: Model, settled: Model, records: Records, idata: Any) -> list[str]:
+    """What the parameters mean depends on some options, which other records than those sampled settle otherwise."""
+    changed = [
+        key for key in ("reference", "knots") if getattr(stated, key, None) != getattr(settled, key, None)
+    ]
+    ours, sampled = settled.prepare(records)["observed"], getattr(idata, "observed_data", None)
+    if sampled is not None and any(np.array_equal(each, ours) for each in sampled.data_vars.values()):
+        return []
+    return [
+        f"These records may not be those that were sampled, and have settled {key} as {getattr(settled, key)}. "
+        f"If the block had another, the results are wrong: give both the same {key}."
+        for key in changed
+    ]
 
 
 def _chains(posterior: Any, name: str, source: Any) -> Array:

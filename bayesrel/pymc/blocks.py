@@ -1,4 +1,4 @@
-"""The blocks as a user calls them: from keywords and records to a model, its parameters and a random variable."""
+"""The distributions that users call, such as `rel.Weibull`, and the checks of their arguments."""
 
 import inspect
 import itertools
@@ -8,9 +8,7 @@ from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 import pymc as pm
-import pytensor.tensor as pt
 
 from bayesrel import maths
 from bayesrel.core.errors import InputError, unknown, warn
@@ -18,9 +16,10 @@ from bayesrel.core.options import members_of
 from bayesrel.core.switches import switches_for
 from bayesrel.maths import Array
 from bayesrel.pymc.distribution import observe, unobserved
+from bayesrel.pymc.entries import Entries
 from bayesrel.pymc.likelihood import Likelihood, UnitLikelihood, Values, shared_variables
 from bayesrel.records.base import Records
-from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.tables.read_options import ReadOptions
 
 _unnamed = itertools.count(1)
 
@@ -40,10 +39,22 @@ class Block(pm.Distribution):
 
     model_class: ClassVar[Any]
 
-    def __new__(cls, name: str, /, *, records: Any, dims: Any = None, **parameters: Any) -> Array:
-        return observe(
-            name, *_bound(cls.model_class, pm.modelcontext(None).name_for(name), records, parameters), dims
-        )
+    def __new__(
+        cls, name: str, /, *others: Any, records: Any = None, dims: Any = None, **parameters: Any
+    ) -> Array:
+        if others or records is None:
+            raise InputError(
+                f'Give the records and each parameter by keyword: {cls.__name__}("{name}", records=...).'
+            )
+        context = pm.modelcontext(None)
+        likelihood, values = _bound(cls.model_class, context.name_for(name), records, parameters)
+        count = len(likelihood.observed.get_value())
+        for dim in (dims,) if isinstance(dims, str) else dims or ():
+            if dim in context.dim_lengths and context.dim_lengths[dim].eval(mode="FAST_COMPILE") != count:
+                raise InputError(
+                    f"The dimension '{dim}' needs an entry for each of the {count:,} observations."
+                )
+        return observe(name, likelihood, values, dims)
 
     @classmethod
     def dist(cls, *, records: Any, **parameters: Any) -> Array:
@@ -69,25 +80,17 @@ def block_of(model_class: Any) -> type[Block]:
 
 def _bound(model_class: Any, prefix: str, source: Any, given: Mapping[str, Any]) -> tuple[Likelihood, Values]:
     model, records, values = _settled(model_class, source, given)
-    data, domains = model.prepare(records), model.all_domains()
-    # Rows of lifetimes are observations. Other units may have several, or none.
-    names = None if isinstance(records, Lifetimes) else pd.Index(_units(model, records))
-    count, noun = (len(records), "row") if names is None else (len(names), "unit")
-    parameters = {
-        name: _parameter(name, values[name], domain, count, noun) for name, domain in domains.items()
-    }
+    data, domains, entries = model.prepare(records), model.all_domains(), Entries(model, records, source)
+    parameters = {name: entries.parameter(name, values[name], domain) for name, domain in domains.items()}
     likelihood = Likelihood(model, shared_variables(prefix, data), domains)
     if not (varying := [name for name, value in parameters.items() if value.ndim]):
         return likelihood, parameters
-    units = np.arange(count) if names is None else names.get_indexer(model.owners(records))
-    if model._elementwise and np.array_equal(units, np.arange(count)):
+    units = entries.of_observations
+    if model._elementwise and np.array_equal(units, np.arange(len(entries.labels))):
         return likelihood, parameters
-    rows = np.arange(count) if names is None else names.get_indexer(records["unit"])
-    return UnitLikelihood(likelihood, varying, units, _parts(model, records, data, units, rows)), parameters
-
-
-def _units(model: Any, records: Records) -> Array:
-    return pd.unique(model.owners(records) if getattr(model, "group", None) else records["unit"])
+    return UnitLikelihood(
+        likelihood, varying, units, _parts(model, records, data, units, entries.of_rows)
+    ), parameters
 
 
 def _settled(model_class: Any, source: Any, given: Mapping[str, Any]) -> tuple[Any, Records, dict[str, Any]]:
@@ -100,6 +103,10 @@ def _settled(model_class: Any, source: Any, given: Mapping[str, Any]) -> tuple[A
     }
     for key in options.keys() & {"priors", "fixed"}:
         raise InputError(f"{title} takes no {key}. Give each parameter as a PyMC variable or a number.")
+    for key in given.keys() & ReadOptions.model_fields.keys() - fields.keys():
+        raise InputError(
+            f"{key} is an option of the reader. Pass records=br.{model_class.__name__}().read(table, {key}=...)."
+        )
     if options.get("group") and "covariates" in fields:
         raise InputError(
             f"{title} takes no group. Index a parameter by group instead, as in scale=scale[site]."
@@ -114,23 +121,6 @@ def _settled(model_class: Any, source: Any, given: Mapping[str, Any]) -> tuple[A
         raise InputError(f"{title} also needs {', '.join(missing)}, as a PyMC variable or a number.")
     warn(records.cautions())
     return model, records, values
-
-
-def _parameter(name: str, given: Any, domain: Any, count: int, noun: str) -> Array:
-    if not maths.symbolic(given):
-        given = np.asarray(given)
-        if given.dtype.kind not in "iuf" or not domain.holds(given):
-            raise InputError(
-                f"{name} must be a PyMC variable or a number {domain}, but is {given.tolist()!r:.80}."
-            )
-    value = pt.as_tensor(given)
-    shape = tuple(value.shape.eval(mode="FAST_COMPILE").tolist()) if value.ndim else ()
-    if shape not in ((), (1,), (count,)):
-        raise InputError(
-            f"{name} has the shape {shape}. Give a scalar, or an entry for each {noun}: the records have {count:,}. "
-            f"To spread values by group over them, index with the group of each {noun}, as in {name}[group]."
-        )
-    return value[0] if shape == (1,) else value
 
 
 @np.errstate(all="ignore")

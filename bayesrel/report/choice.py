@@ -1,4 +1,4 @@
-"""The parts of a report that weigh a choice against others."""
+"""The sections of a report that compare the chosen settings with others."""
 
 import math
 

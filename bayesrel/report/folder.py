@@ -1,4 +1,4 @@
-"""A result as files."""
+"""Writing a result's report, JSON, fit and plots into a folder."""
 
 import base64
 import contextlib

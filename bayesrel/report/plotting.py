@@ -1,4 +1,4 @@
-"""The register of plots, and what they share."""
+"""The registry of plot functions, and the helpers that they share."""
 
 import io
 import warnings

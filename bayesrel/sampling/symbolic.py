@@ -1,4 +1,4 @@
-"""The PyTensor twins of `bayesrel.maths`.
+"""PyTensor versions of the functions in `bayesrel.maths`.
 
 PyTensor's own special functions reach SciPy through Python objects or through addresses that are fixed in
 the machine code, so code that uses them cannot be kept on disk. The ones here call SciPy by symbol name.

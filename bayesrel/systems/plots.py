@@ -1,4 +1,4 @@
-"""A system gets the plots of a lifetime."""
+"""Registers the plots of a lifetime for systems too."""
 
 from bayesrel.systems.structures import SystemProcess
 from bayesrel.zoo.lifetime.plots import survival

@@ -99,3 +99,12 @@ def test_group_effects_are_kept():
     fit = example("weibull/sites")
     estimate = br.Weibull(group="site").from_idata(fit.idata, fit.records)
     assert estimate.groups() == fit.groups()
+
+
+def test_nothing_in_the_posterior_is_overruled_or_dropped_in_silence():
+    sampled = idata(shape=around(2), scale=around(3000), temp_c_effect=around(0.05))
+    with pytest.raises(br.InputError, match="fixes shape"):
+        br.Weibull(fixed={"shape": 5}).from_idata(sampled)
+    assert "temp_c_effect is left out" in br.Weibull().from_idata(sampled).warnings[0]
+    estimate = br.Weibull(covariates=["temp_c"]).from_idata(sampled, br.dataset("motor_insulation.csv"))
+    assert any("settled reference as {'temp_c': 170.0}" in text for text in estimate.warnings)

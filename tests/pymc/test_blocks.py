@@ -140,6 +140,7 @@ def test_the_density_is_refused_for_other_values_than_the_records():
         ({"shape": -2, "scale": 1}, "shape must be a PyMC variable or a number above 0"),
         ({"shape": 2, "scale": 1, "group": "site"}, "Index a parameter by group"),
         ({"scale": 1, "fixed": {"shape": 2}}, "takes no fixed"),
+        ({"shape": 2, "scale": 1, "as_of": "2020-01-01"}, "an option of the reader"),
     ],
 )
 def test_bad_arguments_are_refused(given, message):
@@ -155,3 +156,32 @@ def test_a_built_model_shows_no_clutter_and_its_inputs_can_still_be_set():
     before = logp(point)
     pm.set_data({"data_weight": np.full(5, 2.0)}, model=built)
     assert logp(point) == pytest.approx(2 * before)
+
+
+def test_labelled_entries_are_matched_to_their_units():
+    counts = pd.DataFrame({"unit": ["B", "A", "C"], "count": [1, 4, 2], "exposure": 1})
+    expected = stats.poisson.logpmf([1, 4, 2], [1, 2, 3])
+    by_series = rel.Poisson.dist(rate=pd.Series({"A": 2, "B": 1, "C": 3}), records=counts)
+    assert pm.logp(by_series, [1, 4, 2]).eval(**FAST) == pytest.approx(expected)
+    with pm.Model(coords={"unit": ["A", "B", "C"]}) as model:
+        rate = pm.Flat("rate", dims="unit")
+        observed = rel.Poisson("failures", rate=rate, records=counts)
+        with pytest.warns(br.ResultWarning, match="not that of the coordinate 'unit'"):
+            rel.Poisson("doubled", rate=2 * rate, records=counts)
+    assert evaluated(model, observed, {"rate": np.array([2.0, 1, 3])}) == pytest.approx(expected)
+
+
+def test_entries_by_row_are_refused_if_reading_regroups_the_rows():
+    dates = [f"2020-0{month}-01" for month in range(1, 7)]
+    log = pd.DataFrame(
+        {"unit": list("BABABA"), "date": dates, "event": np.repeat(["start", "failure", "end"], 2)}
+    )
+    with pytest.raises(br.InputError, match="Read them first"):
+        rel.Weibull.dist(shape=2, scale=np.arange(1, 5), records=log)
+    with pytest.warns(br.ResultWarning, match="in the order of records.table"):
+        rel.Weibull.dist(shape=2, scale=np.arange(1, 5), records=br.read_lifetimes(log))
+
+
+def test_the_dimension_must_fit_the_observations():
+    with pm.Model(coords={"site": [1, 2]}), pytest.raises(br.InputError, match="each of the 5 observations"):
+        rel.Weibull("lives", shape=2, scale=9, records=five_units(), dims="site")

@@ -1,4 +1,4 @@
-"""The verdict on whether a model could have made its records."""
+"""The result of checking a model against its records. `checker` works it out."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass

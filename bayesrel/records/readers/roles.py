@@ -1,4 +1,4 @@
-"""Find the roles that no plain header gives: by the headers of exports, or by a guess for the user to confirm."""
+"""Finding the columns of the time, unit or event by the headers of exports, or by a guess to be confirmed."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""What is said of a model of wear: the options that its records have settled."""
+"""Notes for a model of wear: the options that its records have settled."""
 
 from bayesrel.core.wording import number
 from bayesrel.inference.description import Describer

@@ -1,4 +1,4 @@
-"""What the models of a single component share: the likelihood of its periods, and what follows from it."""
+"""The base of the delay-time models of one component: the likelihood of a history, and simulation."""
 
 import itertools
 import math

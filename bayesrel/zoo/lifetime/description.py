@@ -1,4 +1,4 @@
-"""What is said of a lifetime model: its reference conditions, and where the records say too little."""
+"""Notes and results for a lifetime model: its reference conditions, and where the records say too little."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""What all models of lifetimes share: the censored likelihood, and simulation."""
+"""The base of all lifetime models: the censored likelihood, simulation, and life in the conditions of use."""
 
 import math
 from abc import abstractmethod

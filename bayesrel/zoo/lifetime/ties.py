@@ -1,4 +1,4 @@
-"""Failures at exactly one age, onto which a flexible lifetime may collapse."""
+"""Detecting failures that are tied at one age, onto which a flexible model may collapse."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What is said of a repairable system: whether it worsens with age, and its mean cumulative function."""
+"""Notes and results for a repairable system: whether it worsens with age, and its mean cumulative function."""
 
 from typing import Any
 
