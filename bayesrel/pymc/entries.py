@@ -86,11 +86,7 @@ class Entries:
             and records._days is not None
             and pd.Series(records.table.get("unit")).duplicated().any()
         ):
-            warn(
-                [
-                    f"{name} is taken in the order of records.table, which need not be that of the dated rows in the log."
-                ]
-            )
+            warn([f"{name} is taken in the order of records.table, which need not be that of the log."])
         if shape != (count,):
             raise InputError(
                 f"{name} has the shape {shape}. Give a scalar, or an entry for each {self.noun}: the records have "
