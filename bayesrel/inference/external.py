@@ -60,6 +60,10 @@ def from_idata(
         messages.append(
             f"The posterior's {name} is left out. If it is that of a covariate, give the model its covariates."
         )
+    if not domains:
+        raise InputError(
+            f"The {model.name} model takes the names of its parameters from the records. {_RECORDS}"
+        )
     names = [*domains, *(name for name in hidden if name in offered and name not in domains)]
     chains = {name: _chains(posterior, name, {**fixed, **given}.get(name, name)) for name in names}
     draws: Values = {name: values.ravel() for name, values in chains.items()}

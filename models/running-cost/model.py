@@ -6,7 +6,7 @@ import pymc as pm
 import bayesrel as br
 import bayesrel.pymc as rel
 
-records = br.read_readings(br.dataset("simulated_buses.csv"), {"level": "cost"}, time_unit="years")
+records = br.read_readings(br.dataset("simulated_buses.csv"), level="cost", time_unit="years")
 
 with pm.Model() as model:
     parameters = {

@@ -8,6 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayesrel as br
+from bayesrel.zoo.degradation.processes import gaussian
 
 TIMES, LEVELS = np.array([1.0, 2.5, 3.0, 5.0, 6.0]), np.array([0.7, 2.9, 3.1, 7.2, 10.0])
 PATH = {"rate": 1.2, "rate_cv": 0.6, "sigma": 0.4, "noise_sd": 0.3}
@@ -102,12 +103,12 @@ def test_a_cost_that_rests_on_units_that_never_fail_says_so():
 
 
 def test_the_compiled_loops_have_the_values_and_slopes_of_numpy():
-    from bayesrel.zoo.degradation.kernels import gaussian
+    from bayesrel.zoo.degradation.kernels.gaussian import MixedRates
 
     rng, rates = np.random.default_rng(0), gaussian.Rates(1.3, 0.5, 13)
     sums = np.array([rng.uniform(1, 30, 6), rng.uniform(-2, 30, 6), rng.uniform(0, 5, 6)])
     parts = np.array(np.broadcast_arrays(*rates._scores()))
-    logs, slopes = gaussian.MixedRates.kernel(sums, np.array(rates[:2]), parts)
+    logs, slopes = MixedRates.kernel(sums, np.array(rates[:2]), parts)
 
     def plain(precision, pull, mean, variance):
         own = gaussian.Sums(sums[0] + precision, sums[1] + pull, sums[2])

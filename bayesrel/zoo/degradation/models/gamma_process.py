@@ -11,8 +11,10 @@ from bayesrel.zoo.degradation.processes.increments import GammaIncrements
 class GammaProcess(StochasticProcessModel):
     """Wear that only grows, by many small jumps and a few large ones.
 
-    scale of a unit ~ InverseGamma(mean scale, cv rate_cv), with random_effects; otherwise scale
-    wear over a time dt ~ Gamma(shape_rate * dt, that scale)
+        scale of a unit ~ InverseGamma(mean scale, cv rate_cv), with random_effects; otherwise scale
+        wear over a time dt ~ Gamma(shape_rate * dt, that scale)
+
+    With `power_time`, dt is a span of time^time_power.
     """
 
     name = "gamma-process"

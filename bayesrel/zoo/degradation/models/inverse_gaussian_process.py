@@ -11,8 +11,10 @@ from bayesrel.zoo.degradation.processes.increments import InverseGaussianIncreme
 class InverseGaussianProcess(StochasticProcessModel):
     """Wear that only grows, with steadier small steps and longer large ones than a gamma process has.
 
-    1 / rate of a unit ~ Normal(1 / mean_rate, cv rate_cv), with random_effects; otherwise 1 / mean_rate
-    wear over a time dt ~ InverseGaussian(mean rate * dt, shape * dt^2)
+        1 / rate of a unit ~ Normal(1 / mean_rate, cv rate_cv), with random_effects; otherwise 1 / mean_rate
+        wear over a time dt ~ InverseGaussian(mean rate * dt, shape * dt^2)
+
+    With `power_time`, dt is a span of time^time_power.
     """
 
     name = "inverse-gaussian-process"
