@@ -17,4 +17,4 @@ if __name__ == "__main__":
     idata = pm.sample(model=model, random_seed=1)
     estimate = br.Poisson(group="site").from_idata(idata, records)
     policy = br.ProofTest(inspection_cost=400, failure_cost=2500)
-    print(br.decide(estimate, policy))
+    print(br.decide(estimate, policy, min_availability=0.99))

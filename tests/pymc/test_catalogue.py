@@ -32,7 +32,7 @@ def test_the_card_and_the_class_state_the_same_model(name):
 def test_the_script_has_the_likelihood_of_its_class(name):
     script, fit = FOLDERS[name] / "model.py", example(name)
     assert len(script.read_text().splitlines()) < 40
-    model = runpy.run_path(script)["model"]
+    model = runpy.run_path(str(script))["model"]
     (observed,) = model.observed_RVs
     assert f"{observed.name} ~ {type(fit.model).__name__}(" in model.str_repr()
     assert set(model.named_vars) == {observed.name, *fit.model.all_domains()}

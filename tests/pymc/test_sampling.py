@@ -25,7 +25,7 @@ NAMES = [name for name in catalogue.examples() if "/" not in name]
 def test_the_script_samples_and_decides(name, monkeypatch, capsys):
     short = {"draws": 250, "tune": 300, "chains": 2, "cores": 1, "progressbar": False}
     monkeypatch.setattr(pm, "sample", partial(pm.sample, **short))
-    script = runpy.run_path(catalogue.examples()[name].with_name("model.py"), run_name="__main__")
+    script = runpy.run_path(str(catalogue.examples()[name].with_name("model.py")), run_name="__main__")
     estimate, model = script["estimate"], script["model"]
     assert capsys.readouterr().out.strip()
     if name in ONE_OF_EACH_FAMILY:
