@@ -1,7 +1,6 @@
 """`Model.from_idata`: a posterior that was sampled elsewhere, as an estimate."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from bayesrel.core.errors import InputError, unknown, warn
 from bayesrel.core.switches import switches_for
 from bayesrel.inference.checks.adequacy import Adequacy
-from bayesrel.inference.checks.checker import REMEDY, checked
+from bayesrel.inference.checks.checker import checked
 from bayesrel.inference.description import Describer
 from bayesrel.inference.diagnostics import Diagnostics
 from bayesrel.inference.effects import Effects
@@ -45,7 +44,8 @@ def from_idata(
     fixed = dict(getattr(model, "fixed", {}))
     model = model.with_options(**switches, priors={}, **{"fixed": {}} if hasattr(model, "fixed") else {})
     if records is not None:
-        messages += _unconfirmed(model, model := model.adapted(records), records, idata)
+        stated, model = model, model.adapted(records)
+        messages += _unconfirmed(stated, model, records, idata)
     domains, hidden = model.all_domains(), Describer.of(model).hidden
     for name in (name for name in given if name not in domains):
         raise InputError(unknown(f"{model.name} parameter", name, domains))
@@ -81,14 +81,8 @@ def from_idata(
         result = Posterior(model, draws, None, tuple(messages), diagnostics=diagnostics, adequacy=adequacy)
     else:
         draws = _completed(model, draws, model.prepare(records), posterior)
-        result = checked(
-            Posterior(model, draws, model.check(records), tuple(messages), diagnostics=diagnostics), 0
-        )
-        result = replace(result, warnings=tuple(text.replace(REMEDY, _REMEDY) for text in result.warnings))
-        result = replace(
-            result,
-            adequacy=replace(result.adequacy, message=result.adequacy.message.replace(REMEDY, _REMEDY)),
-        )
+        result = Posterior(model, draws, model.check(records), tuple(messages), diagnostics=diagnostics)
+        result = checked(result, 0, _REMEDY)
     warn(result.warnings)
     return result
 

@@ -103,9 +103,14 @@ def adequacy_of(estimate: Estimate, seed: int = 0) -> Adequacy:
     return Adequacy("consistent", first.p_value, message, first.title, first.contrasts)
 
 
-def checked(fit: Any, seed: int) -> Any:
+def with_remedy(adequacy: Adequacy, remedy: str) -> Adequacy:
+    """The same verdict, with other advice in place of the default `REMEDY`."""
+    return replace(adequacy, message=adequacy.message.replace(REMEDY, remedy))
+
+
+def checked(fit: Any, seed: int, remedy: str = REMEDY) -> Any:
     """A posterior with the results of every check of its model, and their warnings."""
     checker = Checker.of(fit.model)
-    fit = replace(fit, checks=checker.tests(fit), adequacy=adequacy_of(fit, seed))
+    fit = replace(fit, checks=checker.tests(fit), adequacy=with_remedy(adequacy_of(fit, seed), remedy))
     assumed = Describer.of(fit.model).assumptions(fit.records)
     return replace(fit, warnings=(*fit.adequacy.warnings, *fit.warnings, *assumed, *checker.warnings(fit)))

@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 from bayesrel.core.summary import jsonable
 from bayesrel.core.wording import listed
-from bayesrel.inference.checks.checker import REMEDY
+from bayesrel.inference.checks.checker import with_remedy
 from bayesrel.inference.diagnostics import Diagnostics
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.selection.averaging import Average, average
@@ -82,7 +82,7 @@ def stacked(
     }
     mixture = average(quiet, [weights[name] for name in quiet])
     lead, each = quiet[next(iter(mixture.parts))], [fit.diagnostics for fit in fits.values()]
-    adequacy = replace(lead.adequacy, message=lead.adequacy.message.replace(REMEDY, _NO_BETTER))
+    adequacy = with_remedy(lead.adequacy, _NO_BETTER)
     own: dict[str, Any] = {
         "adequacy": adequacy,
         "warnings": (*adequacy.warnings, *mixture.warnings),
