@@ -29,10 +29,9 @@ class Adviser(Piece):
         raise InputError(f"{self.policy.name} has no action for a single unit. Predict without it.")
 
     def renewals(self, settings: Settings) -> Renewals:
-        """The replacement rule that a forecast simulates."""
+        """The rule of replacement and inspection that a forecast simulates."""
         raise InputError(
-            f"{self.policy.name} does not replace by age or by date, so it has no forecast. Use age-replacement, "
-            "block-replacement or periodic-replacement."
+            f"{self.policy.name} has no forecast or work plan, as it is no rule for one unit at a time. Use plan."
         )
 
     def reach(self, process: Any, settings: Settings) -> float:

@@ -2,7 +2,9 @@
 
 import contextlib
 import math
+import re
 from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
@@ -33,7 +35,42 @@ def _number_or_distribution(value: Any) -> Any:
     raise ValueError("should be a finite number, a range such as between(1,4), or a distribution")
 
 
+@dataclass(frozen=True)
+class FromColumn:
+    """A cost that is `times` the values in a `column` of the records. `decision.cost_columns` works it out."""
+
+    column: str
+    times: float = 1.0
+
+    @classmethod
+    def of(cls, value: Any) -> "FromColumn | None":
+        """From the text column(length,800), or the table { column = "length", times = 800 }."""
+        if isinstance(value, str) and (
+            call := re.fullmatch(r"column\((.+?)(?:, *([\d.e+]+))?\)", value.strip())
+        ):
+            value = {"column": call[1].strip(), "times": call[2] or 1}
+        if not (isinstance(value, Mapping) and "column" in value):
+            return value if isinstance(value, cls) else None
+        times = _number_or_distribution(value.get("times", 1))
+        if value.keys() - {"column", "times"} or not (isinstance(times, float) and times > 0):
+            raise ValueError(
+                "should name a column, and may multiply it by a number above 0, as column(length,800) does"
+            )
+        return cls(str(value["column"]), times)
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
 def _checked_cost(value: Any) -> Any:
+    if column := FromColumn.of(value):
+        return column
+    if (
+        isinstance(value, str)
+        and re.fullmatch(r"[^\W\d][\w ]*", value)
+        and value.lower() not in ("nan", "inf")
+    ):
+        raise ValueError(f"should be a finite number, a range such as between(1,4), or 'column({value})'")
     cost = _number_or_distribution(value)
     if isinstance(cost, float):
         if cost < 0:
@@ -47,11 +84,11 @@ def _checked_cost(value: Any) -> Any:
 
 
 _CHECK = PlainValidator(_checked_cost)
-_SERIALISE = PlainSerializer(lambda value: value.to_dict() if isinstance(value, Prior | Between) else value)
+_SERIALISE = PlainSerializer(lambda value: value.to_dict() if hasattr(value, "to_dict") else value)
 Uncertain = Annotated[Any, PlainValidator(_number_or_distribution), _SERIALISE]
 Cost = Annotated[Any, _CHECK, _SERIALISE]
-"""A field of a policy that takes a number of 0 or more, or a range. In `outcomes` it may have an entry for each
-draw."""
+"""A field of a policy that takes a number of 0 or more, a range, or a column of the records, as in
+"column(length,800)". In `outcomes` it is a number, or has an entry for each draw."""
 
 
 def quadrature_of(name: str, value: float | Prior | Between, domain: Domain) -> tuple[Array, Array]:
@@ -70,7 +107,7 @@ def quadrature_of(name: str, value: float | Prior | Between, domain: Domain) -> 
 def mean_of(cost: Any) -> float:
     if isinstance(cost, Prior | Between):
         return float(np.dot(*quadrature_of("A cost", cost, POSITIVE)))
-    return float(cost)
+    return math.nan if isinstance(cost, FromColumn) else float(cost)
 
 
 def costs_in(options: Options) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from bayesrel.core.errors import InputError, warn
 from bayesrel.core.summary import Summary
 from bayesrel.decision import sensitivity
 from bayesrel.decision.advice import Adviser
+from bayesrel.decision.cost_columns import priced
 from bayesrel.decision.formulation import formulate, repeated_for_costs
 from bayesrel.decision.observed import observed_failures
 from bayesrel.decision.policy import Outcomes, Policy, Settings
@@ -66,7 +67,9 @@ def decide(
         estimate.require_trust()
     log.info("Choosing the %s settings", policy.name)
     estimate = estimate.at(**policy.conditions())
-    decision = _solve(estimate, policy, formulate(estimate, policy, risk, limits))
+    pricing = priced(policy, estimate.records, estimate.conditions)
+    decision = _solve(estimate, pricing.policy, formulate(estimate, pricing.policy, risk, limits))
+    decision = replace(decision, _stated=policy, _cost_notes=tuple(pricing.notes))
     warn(decision.warnings)
     return decision
 

@@ -47,9 +47,10 @@ class ObservedFailures:
 def observed_failures(estimate: Estimate, policy: Policy, settings: Settings) -> ObservedFailures | None:
     """For a policy that replaces at an age or a date, if enough units like the one in use were observed that long."""
     try:
-        age = Adviser.of(policy).renewals(settings).due
+        rule = Adviser.of(policy).renewals(settings)
     except InputError:
         return None
+    age = math.inf if rule.inspections else rule.due
     lifetimes = _comparable_lifetimes(estimate) if math.isfinite(age) else None
     if lifetimes is None or (found := share_failed(lifetimes, age)) is None or found[1] < _FEWEST_UNITS:
         return None

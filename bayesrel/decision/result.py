@@ -129,6 +129,9 @@ class Decision:
     without_limits: Unconstrained | None = field(default=None, kw_only=True)
     observed_failure_probability: ObservedFailures | None = field(default=None, kw_only=True)
     _supplement_tables: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    _stated: Policy | None = field(default=None, kw_only=True)
+    """The policy as it was given, with any costs still as columns."""
+    _cost_notes: tuple[str, ...] = field(default=(), kw_only=True)
     _problem: Problem = field(kw_only=True)
     _point: Point = field(kw_only=True)
 
@@ -178,7 +181,9 @@ class Decision:
         refit = getattr(self.estimate, "update", None)
         if refit is None:
             raise InputError("Only a decision from one fit can be updated. Fit all the records afresh.")
-        updated = decide(refit(records), self.policy, self.risk, **self.constraints.model_dump())
+        updated = decide(
+            refit(records), self._stated or self.policy, self.risk, **self.constraints.model_dump()
+        )
         return updated.after(self.settings)
 
     def after(self, earlier: Settings) -> "Decision":
@@ -223,7 +228,7 @@ class Decision:
 
     def recipe(self) -> dict[str, Any]:
         """The tables of a study that gives this decision."""
-        policy = {"name": self.policy.name, **self.policy.model_dump(exclude_unset=True)}
+        policy = {"name": self.policy.name, **(self._stated or self.policy).model_dump(exclude_unset=True)}
         tables = {"policy": policy, "risk": self._risk_table, **self._supplement_tables}
         return self.estimate.recipe() | tables
 
@@ -238,7 +243,8 @@ class Decision:
     def own_lines(self) -> list[str]:
         """The lines without the supplements. The advice comes first, and then the saving or else the cost."""
         acts = self.settings != self._baseline
-        return [self.advice, *self._cost_lines(acts), *self._outcome_lines(acts), *self._choice_lines(acts)]
+        costs = [*self._cost_lines(acts), *self._cost_notes]
+        return [self.advice, *costs, *self._outcome_lines(acts), *self._choice_lines(acts)]
 
     def _cost_lines(self, acts: bool) -> Iterator[str]:
         ours, theirs, other = self.cost_rate, self.baseline_cost_rate, self.alternative

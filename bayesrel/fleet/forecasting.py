@@ -1,5 +1,6 @@
 """The failures, replacements, cost and spares of the units in service, period by period."""
 
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,26 +11,29 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field
 
-from bayesrel.core import limits, notebook
+from bayesrel.core import limits
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.options import NonNegative, Options, Positive, Share, refuse_bool
-from bayesrel.core.summary import Summary, jsonable
+from bayesrel.core.summary import QUANTILES, Summary, jsonable
 from bayesrel.core.wording import aligned, counted, duration, number, percent
 from bayesrel.decision import costs
 from bayesrel.decision.advice import Adviser
-from bayesrel.decision.formulation import repeated_for_costs
+from bayesrel.decision.cost_columns import Pricing, priced
 from bayesrel.decision.policy import Renewals
 from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import quantile
-from bayesrel.fleet.in_service import InService
-from bayesrel.fleet.simulation import Budget, FleetSimulation, Risk
+from bayesrel.fleet.in_service import InService, Part
+from bayesrel.fleet.simulation import QUANTITIES, Budget, FleetSimulation, funded
 from bayesrel.inference.estimate import Estimate
+from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
+from bayesrel.report.fleet_result import FleetResult
 from bayesrel.tables.table import Source
 
+log = logging.getLogger("bayesrel")
 _EVENTS, _FEWEST_RUNS, _MOST_RUNS, _MOST_DRAWS = 1.5e7, 200, 100_000, 1000
-_QUANTITIES = ("failures", "planned", "cost")
+_SLOTS, _MOST_LEVELS = 1_000_000, 20_000
 
 
 class Horizon(Options):
@@ -52,13 +56,19 @@ class Horizon(Options):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(FleetResult):
     """The `failures`, `planned` replacements and `cost` of the `units` in service, by period and in `total`.
 
     They summarise so many simulated `runs`, so the intervals are predictive. `spares` gives, for a lead time from the
     start of each period, the stock that covers only the `failures` and that for `all` replacements. `replace_first`
     ranks the units that fall due in the first period. `horizon` holds the options, whose times are in `time_unit`.
+
+    A policy with `inspections` or `services` adds those to each period. With no policy there are only the failures.
+    For graded condition, `grades` has the number of units in each grade at the end of each period. For wear, `levels`
+    has a row for each unit and period: the median `level` by its end if the unit is left alone, and its 90% interval.
     """
+
+    _key, _title = "forecast", "Forecast"
 
     horizon: Horizon
     units: int
@@ -68,35 +78,42 @@ class Forecast:
     spares: dict[str, list[int]] | None
     replace_first: pd.DataFrame
     time_unit: str | None
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    grades: list[dict[str, Summary]] | None = None
+    levels: pd.DataFrame | None = None
 
     def table(self) -> pd.DataFrame:
         """A row for each period: the means, the ends of the 90% intervals, and any spares."""
         ends, length = {"": "mean", "_lower": "lower", "_upper": "upper"}, self.horizon.period
         rows = [
             {"start": at * length, "end": (at + 1) * length}
-            | {key + end: getattr(own[key], field) for key in _QUANTITIES for end, field in ends.items()}
+            | {key + end: getattr(own[key], field) for key in own for end, field in ends.items()}
             for at, own in enumerate(self.periods)
         ]
         spares = {f"spares_for_{key}": stock for key, stock in (self.spares or {}).items()}
+        for row, grades in zip(rows, self.grades or (), strict=False):
+            row |= {f"grade_{name}": count.mean for name, count in grades.items()}
         return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="period")).assign(**spares)
 
     def to_dict(self) -> dict[str, Any]:
         """The forecast as `--json` prints it."""
         about = {"options": self.horizon.model_dump(), "units": self.units, "runs": self.runs}
         results = {"periods": self.periods, "total": self.total, "spares": self.spares}
+        results |= {} if self.grades is None else {"grades": self.grades}
+        results |= {} if self.levels is None else {"levels": self.levels.to_dict("records")}
         first = self.replace_first.reset_index().to_dict("records")
         return jsonable({**about, **results, "replace_first": first})
 
     def lines(self) -> list[str]:
         """The forecast in words, without its warnings."""
-        horizon, first, rows = self.horizon, self.replace_first, [["period", *_QUANTITIES]]
+        horizon, first, rows = self.horizon, self.replace_first, [["period", *self.total]]
         for name, own in (*enumerate(self.periods[:40], 1), ("all", self.total)):
-            rows.append([str(name), *(_cell(own[key], is_count=key != "cost") for key in _QUANTITIES)])
+            rows.append([str(name), *(_cell(own[key], is_count=key != "cost") for key in own)])
         lines = [
-            f"Forecast for {counted(self.units, 'unit')}, in periods of {duration(horizon.period, self.time_unit)}: "
-            "mean (90% interval).",
+            f"Forecast for {counted(self.units, 'unit')}{' with no planned work' * ('cost' not in self.total)}, in "
+            f"periods of {duration(horizon.period, self.time_unit)}: mean (90% interval).",
             *(f"  {row}" for row in aligned(rows)),
+            *self._state_lines(),
         ]
         if self.spares and horizon.lead_time:
             lines.append(
@@ -110,12 +127,23 @@ class Forecast:
             lines.append(f"Due in the first period: {due}{funded}. The most at risk: {names}.")
         return lines
 
-    def __repr__(self) -> str:
-        return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        title, *lines = (line for line in self.lines() if not line.startswith("  "))
-        return notebook.card(title, lines, {}, self.warnings) + self.table().to_html(float_format=number)
+    def _state_lines(self) -> Iterator[str]:
+        if self.grades:
+            rows = [
+                [str(at), *(_cell(each, True) for each in own.values())]
+                for at, own in enumerate(self.grades, 1)
+            ]
+            yield "Units in each grade, at the end of each period:"
+            yield from (f"  {row}" for row in aligned([["period", *self.grades[0]], *rows[:40]]))
+        if self.levels is not None:
+            last = self.levels[self.levels["period"] == self.levels["period"].max()]
+            rows = [
+                [str(own.unit), f"{number(own.level, 4)} ({number(own.lower, 4)} to {number(own.upper, 4)})"]
+                for own in last.head(10).itertuples()
+            ]
+            which = f"{len(rows)} of {len(last):,} units" if len(rows) < len(last) else "each unit"
+            yield f"The level of {which} by the end, if left alone: median (90% interval). --json has every period."
+            yield from (f"  {row}" for row in aligned(rows))
 
 
 def _cell(summary: Summary, is_count: bool) -> str:
@@ -124,35 +152,42 @@ def _cell(summary: Summary, is_count: bool) -> str:
 
 
 def forecast(
-    decision: Decision, units: Source | Records | ArrayLike | None = None, *, seed: int = 0, **options: Any
+    decision: Decision | Estimate,
+    units: Source | Records | ArrayLike | None = None,
+    *,
+    seed: int = 0,
+    **options: Any,
 ) -> Forecast:
-    """Simulate the units in service under a decision. All of them share each draw of the parameters.
+    """Simulate the units in service, each from its own record. All of them share each draw of the parameters.
 
     Args:
-        decision: Under age, block or periodic replacement. For an age of your own, decide with it held fixed.
+        decision: The decision to follow. For settings of your own, decide with them held fixed. Give a fit in its
+            place to see what happens with no planned work.
         units: Their present ages, or records in which they are still running. By default, those of the fit.
         seed: The seed of the simulation.
         options: The length of a `period` and the number of `periods`; the `lead_time` and `service_level` for
             spares; and a `budget` for planned replacements in each period. Times are in the records' unit.
 
     Returns:
-        The failures, planned replacements, cost and spares in each period, with 90% predictive intervals.
+        The failures, planned work, cost and spares in each period, with 90% predictive intervals.
     """
-    if not isinstance(decision, Decision):
-        raise InputError("forecast needs a decision. Make one with decide(fit, AgeReplacement(...)).")
-    horizon, estimate = Horizon(**options), repeated_for_costs(decision.estimate, decision.policy)
-    rule = Adviser.of(decision._problem.policy).renewals(decision.settings)
-    fleet = InService.of(decision.estimate, units)
-    if rule.repaired and not all(member.repairs().poisson for member in estimate.thinned(2).process.members):
+    if not isinstance(decision, Decision | Estimate):
         raise InputError(
-            "A forecast of repairs needs minimal repair, and no unit effects. Use predict with a horizon."
+            "forecast needs a fit, or a decision such as decide(fit, AgeReplacement(...)) gives."
         )
+    plan, estimate = (decision, decision.estimate) if isinstance(decision, Decision) else (None, decision)
+    horizon, rng = Horizon(**options), np.random.default_rng(seed)
+    rule = None if plan is None else Adviser.of(plan._problem.policy).renewals(plan.settings)
+    fleet = InService.of(estimate, units)
     starts = horizon.period * np.arange(horizon.periods + 1)
     leads = starts[:-1] + (horizon.lead_time or 0)
     edges = np.union1d(starts, leads)
-    risk = fleet.risk(estimate, horizon.period, edges[-1])
-    budget = _budget(horizon, rule, risk)
-    totals = np.concatenate(list(_simulate(estimate, decision, fleet, edges, budget, seed)), axis=1)
+    log.info("Forecasting")
+    budget = _budget(horizon, rule, fleet, edges[-1])
+    pricing = (
+        None if plan is None else priced(plan._stated or plan.policy, fleet.records or estimate.records, {})
+    )
+    totals, censuses = _simulate(fleet, plan, pricing, edges, starts, budget, rng)
     so_far = np.concatenate([np.zeros((*totals.shape[:2], 1)), totals.cumsum(axis=-1)], axis=-1)
     at_starts, at_leads = (so_far[..., np.searchsorted(edges, times)] for times in (starts, leads))
     within = at_leads - at_starts[..., :-1]
@@ -165,58 +200,163 @@ def forecast(
         warnings.append(
             f"The spares rest on {runs:,} simulated futures, which are few for this service level. Stock a margin."
         )
+    visits = rule and rule.inspections
+    shown = True, rule, visits and visits.cost is not None, visits and visits.services, rule
+
+    def summaries(counts: Array) -> dict[str, Summary]:
+        return {
+            key: _summary(own) for key, own, wanted in zip(QUANTITIES, counts, shown, strict=True) if wanted
+        }
+
     result = Forecast(
         horizon=horizon,
-        units=len(fleet.ages),
+        units=len(fleet.rows),
         runs=runs,
-        periods=[_summaries(own) for own in np.moveaxis(np.diff(at_starts), -1, 0)],
-        total=_summaries(at_starts[..., -1]),
+        periods=[summaries(own) for own in np.moveaxis(np.diff(at_starts), -1, 0)],
+        total=summaries(at_starts[..., -1]),
         spares=spares if horizon.lead_time else None,
-        replace_first=fleet.ranked(risk, math.inf if rule.by_date else rule.due - horizon.period, budget),
+        replace_first=_first_due(fleet, rule, pricing, horizon),
         time_unit=estimate.time_unit,
-        warnings=tuple(warnings),
+        warnings=tuple(dict.fromkeys(warnings)),
+        grades=[
+            {name: _summary(own) for name, own in each.items()}
+            for each in censuses[: horizon.periods]
+            if each
+        ]
+        or None,
+        levels=_levels(fleet, starts[1:], rng),
+        _estimate=estimate,
+        _tables={"forecast": horizon.model_dump()},
     )
     warn(result.warnings)
     return result
 
 
-def _summaries(runs: Array) -> dict[str, Summary]:
-    """The ends of each interval are simulated values, so those on a count are whole numbers."""
-    return {
-        key: replace(Summary.of(own), lower=quantile(own, 0.05), upper=quantile(own, 0.95))
-        for key, own in zip(_QUANTITIES, runs, strict=True)
-    }
+def _summary(runs: Array) -> Summary:
+    """The ends of the interval are simulated values, so those on a count are whole numbers."""
+    return replace(Summary.of(runs), lower=quantile(runs, 0.05), upper=quantile(runs, 0.95))
 
 
-def _budget(horizon: Horizon, rule: Renewals, risk: Risk) -> Budget | None:
+def _budget(horizon: Horizon, rule: Renewals | None, fleet: InService, span: float) -> Budget | None:
     if horizon.budget is None:
         return None
-    if rule.by_date or rule.due < horizon.period:
+    if rule is None or rule.by_date or rule.inspections or rule.due < horizon.period:
         raise InputError(
-            "A budget needs replacement by age, at an age of one period or more. Shorten the period, or drop it."
+            "A budget needs replacement by age, at an age of one period or more. Shorten the period, or drop it. For "
+            "other policies, use schedule."
         )
-    return Budget(horizon.period, int(min(horizon.budget / (rule.planned_cost or 1e-300) + 1e-9, 1e12)), risk)
+    times = np.unique(np.round(np.linspace(0, span / horizon.period, 40))) * horizon.period
+    ends, rows = np.union1d(times, times + horizon.period), fleet.rows
+    hazards = np.array([fleet.hazards(ends, 40, new) for new in (False, True)])
+    table = (
+        hazards[..., np.searchsorted(ends, times + horizon.period)]
+        - hazards[..., np.searchsorted(ends, times)]
+    )
+
+    def risk(units: Array, time: float, ages: Array) -> Array:
+        place = np.interp(np.minimum(ages, time), times, np.arange(len(times)))
+        return -np.expm1(-table[(ages < time).astype(int), rows[units], np.round(place).astype(int)])
+
+    return Budget(horizon.period, horizon.budget, risk)
+
+
+def _first_due(
+    fleet: InService, rule: Renewals | None, pricing: Pricing | None, horizon: Horizon
+) -> pd.DataFrame:
+    """The rows that fall due by age in the first period, the most at risk first, with how many of each are `funded`."""
+    table = fleet.table[["unit", "age", "count"]].assign(failure_probability=0.0, funded=0)
+    due = table["age"] + fleet.table["lag"] > (
+        math.inf if rule is None or rule.by_date else rule.due - horizon.period
+    )
+    if rule is None or pricing is None or not due.any():
+        return table[due].set_index("unit")
+    table["failure_probability"] = risks = -np.expm1(-fleet.hazards(np.array([horizon.period]), 100)[:, 0])
+    own = {name: each[fleet.last_rows] for name, each in pricing.own.items() if fleet.records is not None}
+    prices = np.ones(len(table)) * np.asarray(own.get("preventive_cost", own.get("price", rule.planned_cost)))
+    rows = fleet.rows[due[fleet.rows]]
+    chosen = funded(
+        math.inf if horizon.budget is None else horizon.budget, risks[rows], prices[rows], 0 * rows
+    )
+    table["funded"] = np.bincount(rows, chosen, len(table)).astype(int)
+    return table[due].sort_values("failure_probability", ascending=False, kind="stable").set_index("unit")
 
 
 def _simulate(
-    estimate: Estimate, decision: Decision, fleet: InService, edges: Array, budget: Budget | None, seed: int
-) -> Iterator[Array]:
-    """The totals under each draw, from as many runs in all as a fixed amount of work allows."""
-    rng, count = np.random.default_rng(seed), len(fleet.ages)
-    nominal = Adviser.of(decision._problem.policy).renewals(decision.settings)
-    units, ages, hazards = next(fleet.tables(estimate.at_point(), edges[-1]))
-    life = np.interp(0.7, hazards, ages / np.mean(units.future), right=math.inf)
-    events = count * (1 + edges[-1] / min(life, nominal.due) + (budget is not None) * len(edges) / 8)
+    fleet: InService,
+    plan: Decision | None,
+    pricing: Pricing | None,
+    edges: Array,
+    starts: Array,
+    budget: Budget | None,
+    rng: np.random.Generator,
+) -> tuple[Array, list[dict[str, Array]]]:
+    """The totals and the censuses of as many runs as a fixed amount of work allows. A small trial sizes that."""
+    rows, lead = fleet.rows, fleet.parts[0]
+    ages, lags = (fleet.table[key].to_numpy(float)[rows] for key in ("age", "lag"))
+    own = {} if pricing is None or fleet.records is None else pricing.own
+    own = {name: each[fleet.last_rows][rows, None] for name, each in own.items()}
+
+    def run(
+        part: Part, draws: Estimate, copies: int, prices: dict[str, Array]
+    ) -> tuple[Array, FleetSimulation]:
+        simulate = part.predicted(draws, np.arange(len(fleet.table))).futures
+        assert simulate is not None
+        futures = simulate(np.tile(rows, (copies, 1)), edges[-1] + lags.max(), rng)
+        by_slot = {name: futures.flat(each) for name, each in (prices | own).items()}
+
+        def rule_of(slots: Array) -> Renewals:
+            assert plan is not None and pricing is not None
+            policy = costs.with_costs(pricing.policy, {name: each[slots] for name, each in by_slot.items()})
+            return Adviser.of(policy).renewals(plan.settings)
+
+        simulation = FleetSimulation(
+            futures, ages, lags, rule_of if plan else None, pricing.scatter if pricing else 0.0
+        )
+        return simulation.totals_between(edges, starts, budget), simulation
+
+    def drawn(size: int) -> dict[str, Array]:
+        return {} if pricing is None else costs.drawn_costs(pricing.policy, size)
+
+    trial = lead.estimate.repeated(2)
+    events = run(lead, trial, 1, drawn(2))[1].events / 2
     if events > 5 * limits.SIMULATED_UNITS:
         raise InputError(
-            "These units would be replaced too often to simulate. Forecast for fewer, or for a shorter time."
+            "These units would have too many events to simulate. Forecast for fewer, or for a shorter time."
         )
     runs = int(np.clip(_EVENTS / events, _FEWEST_RUNS, max(min(_MOST_RUNS, 4e6 / len(edges)), _FEWEST_RUNS)))
-    most = min(runs, estimate.process.most_draws or _MOST_DRAWS, _MOST_DRAWS)
-    # Known parameters are repeated too, which keeps each batch of copies small.
-    drawn = estimate.repeated(most if estimate.size >= most else most // estimate.size * estimate.size)
-    prices, copies = costs.drawn_costs(decision.policy, drawn.size), -(-runs // drawn.size)
-    for draw, (units, ages, hazards) in enumerate(fleet.tables(drawn, edges[-1])):
-        policy = costs.with_costs(decision.policy, {name: values[draw] for name, values in prices.items()})
-        rule = Adviser.of(policy).renewals(decision.settings)
-        yield FleetSimulation(units, copies, ages, hazards, rule, rng).totals_between(edges, budget)
+    size, most = sum(part.estimate.size for part in fleet.parts), min(runs, _MOST_DRAWS)
+    # Known parameters are repeated too, so that they meet the draws of uncertain costs.
+    most = most if size >= most else most // size * size
+    copies, prices, done, totals, censuses = -(-runs // most), drawn(most), 0, [], []
+    for part, draws in fleet.shares(most):
+        batches = min(draws.size, math.ceil(draws.size * copies * len(rows) / _SLOTS))
+        for index in np.array_split(np.arange(draws.size), batches):
+            found, simulation = run(
+                part, draws.subset(index), copies, {k: v[done + index] for k, v in prices.items()}
+            )
+            totals.append(found)
+            censuses.append(simulation.censuses)
+        done += draws.size
+    joined = [
+        {key: np.concatenate([own[key] for own in each]) for key in each[0]}
+        for each in zip(*censuses, strict=True)
+    ]
+    return np.concatenate(totals, axis=1), joined
+
+
+def _levels(fleet: InService, times: Array, rng: np.random.Generator) -> pd.DataFrame | None:
+    """Each unit's level of wear at these times from now, if its model has one."""
+    if "level" not in fleet.table:
+        return None
+    periods = evenly(len(times), max(_MOST_LEVELS // len(fleet.table), 2))
+    tables, lags = [], fleet.table["lag"].to_numpy()
+    for rows, predictions in fleet.batches(int(np.clip(4_000_000 // len(lags) // len(periods), 200, 4000))):
+        if not all(own.levels for own in predictions):
+            return None
+        later = lags[rows] + times[periods, None]
+        paths = np.concatenate([own.levels(later, rng) for own in predictions if own.levels], axis=-1)
+        lower, level, upper = np.quantile(paths, QUANTILES, axis=-1).transpose(0, 2, 1).reshape(3, -1)
+        units = np.repeat(fleet.table["unit"].to_numpy()[rows], len(periods))
+        columns = {"period": np.tile(periods + 1, len(rows)), "level": level, "lower": lower, "upper": upper}
+        tables.append(pd.DataFrame({"unit": units, **columns}))
+    return pd.concat(tables, ignore_index=True)

@@ -1,41 +1,65 @@
-"""The units in service: their ages, their acceleration factors and their risk of failure."""
+"""The units in service, and what each model of an estimate predicts for them."""
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
-from bayesrel.fleet.simulation import Budget, Risk, Units
+from bayesrel.inference.description import Describer
 from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate, checked_ages
+from bayesrel.inference.prediction import Predictor, UnitPrediction
 from bayesrel.inference.selection.averaging import Average
+from bayesrel.laws.futures import Futures, LifeFutures
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.records.lifetimes import Lifetimes, running
+from bayesrel.tables import dates
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
-from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
 
-_BATCH = 25
+_CELLS = 400_000
+
+
+class Part(NamedTuple):
+    """The draws of one model, each unit in its own conditions. `given(draws, rows)` predicts a run of the units."""
+
+    estimate: Estimate
+    given: Callable[[Any, Array], UnitPrediction]
+
+    def predicted(self, draws: Estimate, rows: Array) -> UnitPrediction:
+        """The prediction, with defaults for what the model does not give."""
+        own = self.given(draws, rows)
+
+        def renewed() -> UnitPrediction:
+            return Predictor.of(draws.model).by_age(draws, np.zeros(len(rows)))
+
+        def futures(places: Array, span: float, rng: np.random.Generator) -> Futures:
+            lives = LifeFutures((*places.shape, draws.size), rng, span, draws.process.lifetime(), 0.0)
+            each = np.arange(len(rows))
+            return lives.first_failing(lambda time: own.hazard(each, np.full(len(rows), time))[places], span)
+
+        return own._replace(renewed=own.renewed or renewed, futures=own.futures or futures)
 
 
 @dataclass(frozen=True, eq=False)
 class InService:
-    """`table` has `unit`, `age` and `count`. Where the units' covariates differ, `records` has their histories.
+    """`table` has a row for each unit, or for `count` like ones, with its `age` when its record ended, `lag` ago.
 
-    `places` are the positions in `records` of the rows of `table`.
+    `today` is the day, from 1970, up to which dated `records` run. Without records, only the ages are known.
     """
 
     table: pd.DataFrame
+    parts: list[Part]
     records: Records | None = None
+    today: float | None = None
     warnings: tuple[str, ...] = ()
-    places: Array = None
 
     @classmethod
     def of(cls, estimate: Estimate, given: Any) -> "InService":
@@ -43,99 +67,110 @@ class InService:
             raise InputError("There are no records to say which units are in service. Give their ages.")
         if isinstance(given, str | os.PathLike | pd.DataFrame):
             given = read_units(estimate, given, ReadOptions())
+        runs = estimate._runs if isinstance(estimate, Average) else [estimate]
         if given is not None and not isinstance(given, Records):
             ages = np.atleast_1d(checked_ages("units", given))
-            table = pd.DataFrame({"unit": np.arange(1, len(ages) + 1), "age": ages, "count": 1})
-            return cls._checked(table, "units")
-        records = estimate.own_records() if given is None else given
-        estimate.require_unit(records)
-        if not isinstance(records, Lifetimes):
-            warning = "The forecast goes by each unit's age alone. To use the rest of its record, predict."
-            table = estimate.units_in_service(records).units[["unit", "age"]].assign(count=1)
-            return replace(cls._checked(table, records.source), warnings=(warning,))
-        rows = records.table.assign(age=records["lower"])
-        names = rows["unit"] if "unit" in rows else [f"record {place + 1}" for place in range(len(rows))]
-        serving = np.flatnonzero(records.in_service)
-        units = cls._checked(rows.assign(unit=names).iloc[serving][["unit", "age", "count"]], records.source)
-        units = replace(units, warnings=() if given is None else records.warnings)
-        model = estimate.model
-        if not (
-            isinstance(model, CensoredLifetimeModel) and model._effects.present and records.covariate_keys
-        ):
-            return units
-        own, places = records.with_history(serving)
-        return replace(units, records=model.check(own), places=places)
+            return cls._by_age(
+                runs, pd.DataFrame({"unit": np.arange(1, len(ages) + 1), "age": ages}), "units"
+            )
+        records = estimate.own_records() if given is None else estimate.require_unit(given)
+        model, columns = estimate.model, Effects.of(estimate.model).columns()
+        own_kind = isinstance(records, getattr(model, "reads", ()))
+        if isinstance(records, Lifetimes) and not (own_kind and (records.covariate_keys or not columns)):
+            fleet = cls._by_age(runs, running(records), records.source)
+        else:
+            records = model.read(records)
+            units = [run.units_in_service(records) for run in runs]
+            parts = [
+                Part(
+                    replace(run, conditions={k: v for k, v in run.conditions.items() if k not in columns}),
+                    own.given,
+                )
+                for run, own in zip(runs, units, strict=True)
+            ]
+            fleet = cls(_checked(units[0].units, records.source), parts)
+        assumed = [] if given is None else Describer.of(model).assumptions(records, of_state=True)
+        return replace(fleet, records=records, warnings=tuple(assumed))._dated()
 
     @classmethod
-    def _checked(cls, table: pd.DataFrame, source: str) -> "InService":
-        if not 0 < table["count"].sum() <= limits.SIMULATED_UNITS / 10:
-            raise InputError(
-                f"{source}: {table['count'].sum():,} units are in service. A forecast takes from 1 to "
-                f"{limits.SIMULATED_UNITS // 10:,}: give a table of their ages."
-            )
-        return cls(table.reset_index(drop=True))
+    def _by_age(cls, runs: list[Estimate], table: pd.DataFrame, source: str) -> "InService":
+        ages = table["age"].to_numpy()
+
+        def given(draws: Estimate, rows: Array) -> UnitPrediction:
+            return Predictor.of(draws.model).by_age(draws, ages[rows])
+
+        return cls(_checked(table, source), [Part(run, given) for run in runs])
+
+    def _dated(self) -> "InService":
+        """Today is the as-of date, or else the last day on record."""
+        records = self.records
+        if records is None or records._days is None:
+            return self
+        days = records._days[records.table.index].to_numpy()
+        stated = dates.read([records.options.get("as_of", "")], records.options.get("date_order"))[0]
+        today = float(np.fmax(days.max(), stated))
+        lags = (today - days[self.last_rows]) / dates.DAYS_IN[records.time_unit or "days"]
+        return replace(self, table=self.table.assign(lag=lags), today=today)
+
+    @property
+    def last_rows(self) -> Array:
+        """The position in the records of each unit's last row."""
+        assert self.records is not None
+        if isinstance(self.records, Lifetimes):
+            return np.flatnonzero(self.records.in_service)
+        positions = pd.Series(np.arange(len(self.records))).groupby(self.records["unit"]).last()
+        return positions[self.table["unit"]].to_numpy()
 
     @property
     def rows(self) -> Array:
         """The row of each unit."""
         return np.repeat(np.arange(len(self.table)), self.table["count"])
 
-    @property
-    def ages(self) -> Array:
-        return self.table["age"].to_numpy()[self.rows]
+    def shares(self, draws: int) -> list[tuple[Part, Estimate]]:
+        """So many draws in all, shared out between the models. Where a model has fewer, each is repeated."""
+        sizes = np.cumsum([0, *(part.estimate.size for part in self.parts)])
+        counts = np.diff(np.round(sizes / sizes[-1] * draws)).astype(int)
+        pairs = zip(self.parts, counts, strict=True)
+        return [(part, part.estimate.repeated(count)) for part, count in pairs if count]
 
-    def tables(self, estimate: Estimate, span: float) -> Iterator[tuple[Units, Array, Array]]:
-        """For each draw: the units, and the cumulative hazard at ages up to the greatest that any can reach."""
-        ages, rows, column = self.ages, self.rows, self.table[["age"]].to_numpy()
-        for life, past, future in self._batches(estimate):
-            oldest = np.max(column * past + span * future, axis=0) * np.ones(life.size)
-            grid = np.append(0, np.geomspace(1e-6, 1 + 1e-9, 1500))[:, None] * oldest
-            with np.errstate(all="ignore"):
-                hazards = np.maximum.accumulate(np.minimum(life.cumulative_hazard(grid[1:]), 1e12))
-            for draw in range(life.size):
-                accelerations = (1.0, 1.0) if self.records is None else (past[rows, draw], future[rows, draw])
-                yield Units(ages, *accelerations), grid[:, draw].copy(), np.append(0, hazards[:, draw])
+    def batches(self, draws: int) -> Iterator[tuple[Array, list[UnitPrediction]]]:
+        """Runs of rows, each with the prediction of every model under its share of the draws."""
+        shares, count = self.shares(draws), len(self.table)
+        for rows in np.array_split(np.arange(count), min(count, math.ceil(count * draws / _CELLS))):
+            yield rows, [part.predicted(own, rows) for part, own in shares]
 
-    def _batches(self, estimate: Estimate) -> Iterator[tuple[Any, ...]]:
-        """For each batch of draws: the lifetime, and the past and future acceleration factors of each row."""
-        # Each model of an average works out the factors for its own draws.
-        by_model = self.records is not None and isinstance(estimate, Average)
-        for run in cast(Average, estimate)._runs if by_model else [estimate]:
-            model: Any = run.model
-            life = run.process.lifetime() if self.records is None else model.process(run.draws)
-            for index in np.array_split(np.arange(run.size), math.ceil(run.size / _BATCH)):
-                if self.records is None:
-                    yield life.take(index), 1.0, 1.0
-                else:
-                    factors = model._effects.accelerations(
-                        replace(run.subset(index), conditions={}), self.records
-                    )
-                    shape = len(self.records), len(index)
-                    yield life.take(index), *(np.broadcast_to(each, shape)[self.places] for each in factors)
+    @np.errstate(all="ignore")
+    def hazards(self, times: Array, draws: int, new: bool = False) -> Array:
+        """Minus the log of the mean probability of no failure from now to each time, of shape (rows, times).
 
-    def risk(self, estimate: Estimate, period: float, span: float) -> Risk:
-        """The posterior probability of a failure within a period, tabulated by acceleration factor and age."""
-        draws = list(self.tables(estimate.thinned(100 if self.records is None else 20), span + period))
-        each = [units.future * np.ones(len(units.age)) for units, _, _ in draws[:20]]
-        factors: Array = np.mean(each, axis=0)
-        levels: Array = np.unique(np.geomspace(factors.min(), factors.max(), 24))
-        gap = (self.ages.max() + span) / 399
-        grid = gap * np.arange(400)
-        starts, ends = np.outer(levels, grid), np.outer(levels, grid + period)
-        hazards = [np.interp(ends, ages, own) - np.interp(starts, ages, own) for _, ages, own in draws]
-        table = -np.expm1(-np.array(hazards)).mean(axis=0).ravel()
-        nearest: Array = np.round(np.interp(np.log(factors), np.log(levels), np.arange(len(levels))))
-        places = np.arange(table.size)
-        return lambda units, ages: np.interp(ages / gap + len(grid) * nearest[units], places, table)
+        With `new`, it is that of a new unit in the place of each.
+        """
+        survival, lags = np.empty((len(self.table), len(times))), self.table["lag"].to_numpy() * (not new)
+        for rows, predictions in self.batches(draws):
+            each = [own.renewed() if new and own.renewed else own for own in predictions]
+            survival[rows] = np.exp(-curves([own.hazard for own in each], lags[rows], times)).mean(axis=-1).T
+        return -np.log(np.maximum(survival, 1e-300))
 
-    def ranked(self, risk: Risk, due_age: float, budget: Budget | None) -> pd.DataFrame:
-        """The rows that are older than `due_age`, the most at risk first, with how many of each are `funded`."""
-        firsts, ages = np.searchsorted(self.rows, np.arange(len(self.table))), self.table["age"].to_numpy()
-        table = self.table.assign(failure_probability=risk(firsts, ages))[ages > due_age]
-        table = table.sort_values("failure_probability", ascending=False, kind="stable")
-        most = math.inf if budget is None else budget.replacements
-        funded = np.clip(most - (table["count"].cumsum() - table["count"]), 0, table["count"])
-        return table.assign(funded=funded.astype(int)).set_index("unit")
+
+def curves(functions: list[Any], lags: Array, times: Array) -> Array:
+    """How much the `hazard` or `mean_repairs` of several models rises from now, of shape (times, units, draws)."""
+    places = np.arange(len(lags))
+
+    def at(time: float) -> Array:
+        return np.fmin(np.hstack([function(places, lags + time) for function in functions]), 1e300)
+
+    before = np.where(lags[:, None] > 0, np.minimum(at(0.0), 1e6), 0) if lags.any() else 0.0
+    return np.maximum(np.array([at(time) for time in times]) - before, 0)
+
+
+def _checked(table: pd.DataFrame, source: str) -> pd.DataFrame:
+    table = table.assign(count=table.get("count", 1), lag=0.0).reset_index(drop=True)
+    if not 0 < table["count"].sum() <= limits.SIMULATED_UNITS / 10:
+        raise InputError(
+            f"{source}: {table['count'].sum():,} units are in service. A forecast takes from 1 to "
+            f"{limits.SIMULATED_UNITS // 10:,}: give a table of their ages."
+        )
+    return table
 
 
 def read_units(estimate: Estimate, source: Source, form: ReadOptions) -> Records:

@@ -1,107 +1,206 @@
-"""Failures and replacements of many units, simulated event by event under one draw."""
+"""Failures, inspections and planned work on many units, simulated event by event under one rule."""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesrel.core.errors import InputError
 from bayesrel.decision.policy import Renewals
+from bayesrel.laws.futures import SUDDEN_FAILURE, Futures
 from bayesrel.maths import Array
 
-_MOST_ROUNDS = 20_000
-Risk = Callable[[Array, Array], Array]
-"""From the indices of some units, and their ages, to their probabilities of a failure within a period."""
-
-
-class Units(NamedTuple):
-    """Each unit's `age`, and its acceleration factors: that of its `past`, and that from now on."""
-
-    age: Array
-    past: Array
-    future: Array
+QUANTITIES = ("failures", "planned", "inspections", "services", "cost")
+_MOST_ROUNDS = 50_000
 
 
 class Budget(NamedTuple):
-    """In each `period`, at most `replacements` planned replacements: those with the highest `risk`."""
+    """In each `period`, planned replacements for at most `amount`: those with the highest `risk` for their cost.
+
+    `risk(units, time, ages)` is the probability of a failure within a period, of the units in these places.
+    """
 
     period: float
-    replacements: int
-    risk: Risk
+    amount: float
+    risk: Callable[[Array, float, Array], Array]
 
-    def chosen(self, units: Array, ages: Array, runs: Array) -> Array:
-        """Whether the budget covers each of these units that are due. `runs` gives the run of each, in rising order."""
-        risks, most = self.risk(units, ages), self.replacements
-        if runs[0] == runs[-1]:
-            funded = np.zeros(len(units), bool)
-            funded[np.argpartition(-risks, min(most, len(units) - 1))[:most]] = True
-            return funded
-        rank = np.empty(len(units), int)
-        rank[np.lexsort([-risks, runs])] = np.arange(len(units)) - np.searchsorted(runs, runs)
-        return rank < most
+
+def funded(amount: float, risks: Array, prices: Array, runs: Array) -> Array:
+    """Whether an `amount` covers each of the units that are due. `runs` gives the simulated fleet of each."""
+    order = np.lexsort([-risks / np.maximum(prices, 1e-300), runs])
+    spent, covered = np.cumsum(prices[order]), np.empty(len(order), bool)
+    before = (spent - prices[order])[np.searchsorted(runs[order], runs[order])]
+    covered[order] = spent - before <= amount * (1 + 1e-9)
+    return covered
 
 
 class FleetSimulation:
-    """`copies` independent runs of the same units. The cumulative hazard is tabulated at `ages`."""
+    """Runs `futures` under a rule. `rule_of(slots)` is that rule with the costs of those slots, or None for no policy.
+
+    Now is time 0. The units had these `ages` when their records ended, `lags` ago. `scatter` is the coefficient of
+    variation between the bills for single failures.
+    """
 
     def __init__(
-        self, units: Units, copies: int, ages: Array, hazards: Array, rule: Renewals, rng: np.random.Generator
+        self,
+        futures: Futures,
+        ages: Array,
+        lags: Array,
+        rule_of: Callable[[Array], Renewals] | None,
+        scatter: float = 0.0,
     ) -> None:
-        self.ages, self.hazards, self.rule, self.rng, self.count = ages, hazards, rule, rng, len(units.age)
-        age, past, self.acceleration = (np.tile(np.broadcast_to(each, self.count), copies) for each in units)
-        self.copies, self.installed = copies, -age
-        # A unit's age on the table's scale is acceleration * (time - origin).
-        self.origin = -age * past / self.acceleration
-        self.failure = self._next_failure(np.arange(len(age)), np.zeros(len(age)))
+        nothing = Renewals(math.inf, 0.0, np.zeros_like, repaired=futures.repaired)
+        self.futures, self.rule_of, self.scatter = futures, rule_of or (lambda _: nothing), scatter
+        self.rule, self.left_failed = self.rule_of(futures.slots), rule_of is None and futures.stays_failed
+        copies, units, draws = futures.shape
+        self.runs, self.run = (
+            copies * draws,
+            futures.flat(np.arange(copies * draws).reshape(copies, 1, draws)),
+        )
+        self.unit, self.lag = futures.flat(np.arange(units)[:, None]), futures.flat(lags[:, None])
+        self.installed = -futures.flat(ages[:, None]) - self.lag
+        self.visit, self.planned, self.down_since = np.full((3, len(self.lag)), math.inf)
+        self.edges, self.totals = np.zeros(0), np.zeros(0)
+        self.events = len(self.lag)
+        """The work done, by which a caller can size further runs."""
+        self.censuses: list[dict[str, Array]] = []
+        """For the end of each period, the number of units in each state in each run."""
 
-    def totals_between(self, edges: Array, budget: Budget | None) -> Array:
-        """Failures, planned replacements and cost, of shape (3, copies, gaps between the edges)."""
-        totals, end = np.zeros((3, self.copies * (len(edges) - 1))), edges[-1]
-        starts = [0.0] if budget is None else budget.period * np.arange(math.ceil(end / budget.period - 1e-9))
-        for start, stop in zip(starts, [*starts[1:], end], strict=True):
-            planned = self._plans(start, stop, budget)
-            active = np.flatnonzero(np.minimum(planned, self.failure) < stop)
-            for _ in range(_MOST_ROUNDS):
-                if not len(active):
-                    break
-                self._step(active, planned, edges, totals, replan=budget is None)
-                active = active[np.minimum(planned[active], self.failure[active]) < stop * (1 - 1e-12)]
-            else:
-                raise InputError(
-                    "Under some draws a unit fails too often to simulate. Forecast for a shorter time."
-                )
-        return totals.reshape(3, self.copies, -1)
+    def totals_between(self, edges: Array, starts: Array, budget: Budget | None) -> Array:
+        """The `QUANTITIES`, of shape (quantities, runs, gaps between the edges). Periods open at `starts`."""
+        self.edges, self.totals = edges, np.zeros((len(QUANTITIES), self.runs * (len(edges) - 1)))
+        self._run_to(0.0)
+        # What may have happened unseen since a unit's record ended is no part of the forecast.
+        self.totals[:] = 0
+        self._begin()
+        stepwise = budget is not None or bool(self.futures.census())
+        stops = np.union1d(starts[1:] if stepwise else [], edges[-1:])
+        for start, stop in zip([0.0, *stops], stops, strict=False):
+            self._plan(start, stop, budget)
+            self._run_to(stop, replans=budget is None)
+            census = self.futures.census()
+            self.censuses.append(
+                {key: np.bincount(self.run, each, self.runs) for key, each in census.items()}
+            )
+        return self.totals.reshape(len(QUANTITIES), self.runs, -1)
 
-    def _plans(self, start: float, stop: float, budget: Budget | None) -> Array:
+    def _begin(self) -> None:
+        """Act on each unit's last reading, or else find its next inspection."""
+        slots, visits, readings = self.futures.slots, self.rule.inspections, self.futures.last_readings
         if self.rule.by_date:
-            return np.full(len(self.installed), self.rule.due)
-        planned = np.maximum(self.installed + self.rule.due, start)
-        if budget is not None and len(due := np.flatnonzero(planned < stop)):
-            waiting = due[~budget.chosen(due % self.count, start - self.installed[due], due // self.count)]
-            planned[waiting] = math.inf
-        return planned
+            self.planned[:] = self.rule.due
+        if visits is None:
+            return
+        ages, renewed = np.maximum(-self.lag - self.installed, 0), self.installed > -self.lag
+        self.visit = self.installed + np.where(
+            renewed, visits.next_age(0 * ages, None), visits.next_age(ages, readings)
+        )
+        self.visit = np.maximum(self.visit, 0)
+        if visits.replaces and readings is not None:
+            due = visits.replaces(ages, readings) & ~renewed & np.isinf(self.down_since)
+            prices = visits.replacement_cost(readings) if visits.replacement_cost else self.rule.planned_cost
+            self._replace(slots[due], np.zeros(due.sum()), np.broadcast_to(prices, len(slots))[due])
 
-    def _step(self, active: Array, planned: Array, edges: Array, totals: Array, replan: bool) -> None:
-        rule, failure, plan = self.rule, self.failure[active], planned[active]
-        failed, time = failure < plan, np.minimum(failure, plan)
-        gap = np.minimum(np.searchsorted(edges, time * (1 + 1e-12), side="right"), len(edges) - 1) - 1
-        cell = active // self.count * (len(edges) - 1) + gap
-        costs = np.where(failed, rule.failure_cost(time - self.installed[active]), rule.planned_cost)
-        for total, amounts in zip(totals, (failed, ~failed, costs), strict=True):
-            total += np.bincount(cell, amounts, len(total))
-        new, when = (active[~failed], time[~failed]) if rule.repaired else (active, time)
-        self.installed[new] = self.origin[new] = when
-        if rule.by_date:
-            planned[active[~failed]] += rule.due
+    def _plan(self, start: float, stop: float, budget: Budget | None) -> None:
+        if self.rule.by_date:
+            return
+        self.planned = np.maximum(self.installed + self.rule.due, start)
+        if budget is not None and len(due := np.flatnonzero(self.planned < stop)):
+            risks = budget.risk(self.unit[due], start, start - self.installed[due])
+            prices = self.rule_of(due).planned_cost * np.ones(len(due))
+            self.planned[due[~funded(budget.amount, risks, prices, self.run[due])]] = math.inf
+            self.events += len(due)
+
+    def _run_to(self, stop: float, replans: bool = False) -> None:
+        active: Array = self.futures.slots
+        for _ in range(_MOST_ROUNDS):
+            own, planned, visit = (
+                self.futures.due[active] - self.lag[active],
+                self.planned[active],
+                self.visit[active],
+            )
+            time = np.minimum(np.minimum(own, planned), visit)
+            if not (soon := time < stop * (1 - 1e-12)).any():
+                return
+            active, own, planned, time = active[soon], own[soon], planned[soon], time[soon]
+            replaced = planned <= time + 1e-9 * np.abs(time)
+            happens = ~replaced & (own <= time)
+            self._happen(active[happens], time[happens])
+            self._replace(active[replaced], time[replaced])
+            self._inspect(active[~(replaced | happens)], time[~(replaced | happens)])
+            if self.rule.by_date:
+                self.planned[active[replaced]] += self.rule.due
+            elif replans:
+                self.planned[active] = self.installed[active] + self.rule.due
+            self.events += len(active)
+        raise InputError(
+            "Under some draws a unit has too many events to simulate. Forecast for a shorter time."
+        )
+
+    def _happen(self, slots: Array, time: Array) -> None:
+        """The units' own events."""
+        kinds = self.futures.step(slots)
+        slots, time, sudden = slots[kinds > 0], time[kinds > 0], kinds[kinds > 0] == SUDDEN_FAILURE
+        if not len(slots):
+            return
+        rule = self.rule_of(slots)
+        costs = rule.failure_cost(time - self.installed[slots])
+        if rule.sudden_cost is not None:
+            costs = np.where(sudden, rule.sudden_cost, costs)
+        if self.scatter:
+            costs = costs * self.futures.rng.gamma(self.scatter**-2, self.scatter**2, len(slots))
+        self._count(slots, time, failures=1, cost=costs)
+        waits = ~sudden & bool(rule.inspections and rule.inspections.hidden) | self.left_failed
+        self.futures.due[slots[waits]], self.down_since[slots[waits]] = math.inf, time[waits]
+        slots, time = slots[~waits], time[~waits]
+        if rule.repaired:
+            self.futures.repair(slots, time + self.lag[slots])
         else:
-            planned[new] = when + rule.due if replan else math.inf
-        self.failure[active] = self._next_failure(active, time, new=not rule.repaired)
+            self._renew(slots, time)
 
-    def _next_failure(self, units: Array, time: Array, new: bool = False) -> Array:
-        """The time of each unit's next failure, by inverting the cumulative hazard from what it has accrued."""
-        origin, acceleration = self.origin[units], self.acceleration[units]
-        accrued = 0.0 if new else np.interp(acceleration * (time - origin), self.ages, self.hazards)
-        hazards = accrued + self.rng.standard_exponential(len(units))
-        ages = np.interp(hazards, self.hazards, self.ages, right=math.inf)
-        return np.maximum(origin + ages / acceleration, time)
+    def _inspect(self, slots: Array, time: Array) -> None:
+        if not len(slots) or (visits := self.rule_of(slots).inspections) is None:
+            return
+        down = np.isfinite(self.down_since[slots])
+        if visits.cost is not None:
+            lost = np.where(down, time - np.maximum(self.down_since[slots], 0), 0)
+            self._count(slots, time, inspections=1, cost=visits.cost + visits.downtime_cost * lost)
+        self._renew(slots[down], time[down])
+        slots, time = slots[~down], time[~down]
+        rule, ages = self.rule_of(slots), time - self.installed[slots]
+        visits, readings = rule.inspections or visits, self.futures.read(slots, time + self.lag[slots])
+        self.visit[slots] = self.installed[slots] + visits.next_age(ages, readings)
+        if visits.services:
+            jobs = visits.services(ages, readings) * np.ones(len(slots))
+            self._count(slots, time, services=jobs, cost=jobs * visits.service_cost)
+            self.futures.service(
+                slots[jobs > 0], (time + self.lag[slots])[jobs > 0], **visits.service_effects
+            )
+        if visits.replaces:
+            due = visits.replaces(ages, readings) & np.ones(len(slots), bool)
+            prices = visits.replacement_cost(readings) if visits.replacement_cost else rule.planned_cost
+            self._replace(slots[due], time[due], np.broadcast_to(prices, len(slots))[due])
+
+    def _replace(self, slots: Array, time: Array, prices: Array = None) -> None:
+        if len(slots):
+            self._count(
+                slots, time, planned=1, cost=self.rule_of(slots).planned_cost if prices is None else prices
+            )
+            self._renew(slots, time)
+
+    def _renew(self, slots: Array, time: Array) -> None:
+        self.futures.renew(slots, time + self.lag[slots])
+        self.installed[slots], self.down_since[slots] = time, math.inf
+        if not self.rule.by_date:
+            self.planned[slots] = math.inf
+        if visits := self.rule.inspections:
+            self.visit[slots] = np.where(time < 0, math.inf, time + visits.next_age(0 * time, None))
+
+    def _count(self, slots: Array, time: Array, **amounts: Any) -> None:
+        gap = (
+            np.clip(np.searchsorted(self.edges, time * (1 + 1e-12), side="right"), 1, len(self.edges) - 1) - 1
+        )
+        cells = self.run[slots] * (len(self.edges) - 1) + gap
+        for name, amount in amounts.items():
+            np.add.at(self.totals[QUANTITIES.index(name)], cells, np.asarray(amount, dtype=float))

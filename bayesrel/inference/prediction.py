@@ -15,7 +15,8 @@ from bayesrel.inference.description import Describer
 from bayesrel.inference.draws import ParameterDraws
 from bayesrel.inference.model import Model
 from bayesrel.inference.preposterior import StudyOutcomes, failures
-from bayesrel.laws.lifetime import pooled_root
+from bayesrel.laws.futures import Futures, LifeFutures
+from bayesrel.laws.lifetime import Lifetime, Remaining, pooled_root
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 
@@ -30,12 +31,22 @@ class UnitPrediction(NamedTuple):
 
     `hazard(places, times)` is the cumulative hazard of the units at those places in the run, each over its further
     time. `facts()` gives other quantities to report for all of them. If the units are repaired when they fail,
-    `counts(time, rng)` gives random numbers of repairs. Each array has the shape (units, draws).
+    `counts(time, rng)` gives random numbers of repairs, and `mean_repairs(places, times)` their means. Each array has
+    the shape (units, draws).
+
+    The rest serve forecasts and work plans, and have defaults that suit units which are all alike when new.
+    `renewed()` is the prediction for a new unit in the place of each. `futures(places, span, rng)` simulates the units
+    at `places`, which has the shape (copies, units), for a time of up to `span`. `levels(times, rng)` simulates their
+    wear, from rising times of shape (times, units) to levels of shape (times, units, draws).
     """
 
     hazard: Callable[..., Array]
     facts: Callable[[], dict[str, Array]] = dict
     counts: Callable[[float, np.random.Generator], Array] | None = None
+    mean_repairs: Callable[..., Array] | None = None
+    renewed: Callable[[], "UnitPrediction"] | None = None
+    futures: Callable[[Array, float, np.random.Generator], Futures] | None = None
+    levels: Callable[[Array, np.random.Generator], Array] | None = None
 
 
 class UnitsInService(NamedTuple):
@@ -56,6 +67,10 @@ class Predictor(Piece):
         """The units that are still in service at the end of the records, and how to predict them."""
         raise InputError(f"The {self.model.name} model makes no predictions for single units.")
 
+    def by_age(self, estimate: ParameterDraws, ages: Array) -> UnitPrediction:
+        """The prediction for working units in the conditions of use, of which only the `ages` are known."""
+        return of_lifetime(estimate.process.lifetime(), ages[:, None], estimate.size)
+
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
         """What a study could show within `time`: of so many new `units` or, if None, of those in service."""
         return failures(estimate, time, units)
@@ -67,6 +82,15 @@ class Predictor(Piece):
     def oldest_by_unit(self, estimate: ParameterDraws, records: Any) -> Array:
         """`oldest` for each unit in service in `records`, by the fitted records of the units that are like it."""
         return self.oldest(estimate)
+
+
+def of_lifetime(life: Lifetime, ages: Array, draws: int) -> UnitPrediction:
+    """The prediction for units with one lifetime distribution, whose `ages` are a column."""
+    return UnitPrediction(
+        lambda places, times: Remaining(life, ages[places]).cumulative_hazard(times[:, None]),
+        renewed=lambda: of_lifetime(life, 0 * ages, draws),
+        futures=lambda places, span, rng: LifeFutures((*places.shape, draws), rng, span, life, ages[places]),
+    )
 
 
 def predictions(

@@ -7,9 +7,7 @@ from functools import reduce
 import numpy as np
 
 from bayesrel import maths
-from bayesrel.core.errors import InputError
 from bayesrel.laws.lifetime import Lifetime
-from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 
 _INSTANT = 1e-100
@@ -43,29 +41,6 @@ class Accelerated(Lifetime):
 
     def highlights(self) -> dict[str, Array]:
         return {name: ages / self.acceleration for name, ages in self.life.highlights().items()}
-
-
-@dataclass(frozen=True, eq=False)
-class UnstatedConditions(Process):
-    """A lifetime that depends on covariates whose values in use have not been given. `life` is at the reference."""
-
-    noun = "a lifetime that depends on its conditions"
-
-    life: Lifetime
-    names: tuple[str, ...]
-
-    def lifetime(self) -> Lifetime:
-        name = self.names[0]
-        raise InputError(
-            f"The life depends on {' and '.join(self.names)}. State the conditions of use, with --use {name}=VALUE "
-            f"(in a study, under [use]; in Python, fit.at({name}=...))."
-        )
-
-    def repairs(self) -> Array:
-        return self.lifetime().repairs()
-
-    def highlights(self) -> dict[str, Array]:
-        return self.life.highlights()
 
 
 @dataclass(frozen=True, eq=False)

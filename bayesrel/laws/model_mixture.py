@@ -39,7 +39,7 @@ class ModelMixture(Process):
         return type(self)(tuple(part.take(run - start) for part, run, start in pieces if len(run)))
 
     def view(self, of: Callable[[Process], Any]) -> "ModelMixture":
-        views = [of(part) for part in self.parts]
+        views = [part.view(of) for part in self.parts]
         # A view may have thinned its draws. Thin the others alike, to keep the weights.
         kept = min(view.size / part.size for view, part in zip(views, self.parts, strict=True))
         counts = [max(round(kept * part.size), 1) for part in self.parts]

@@ -90,6 +90,32 @@ def evenly(size: int, most: int | None) -> Array:
     return np.linspace(0, size - 1, min(size, most or size)).astype(int)
 
 
+@dataclass(frozen=True, eq=False)
+class UnstatedConditions(Process):
+    """A process that depends on covariates whose values in use have not been given. `life` is at the reference."""
+
+    noun = "a process that depends on its conditions"
+
+    life: Any
+    names: tuple[str, ...]
+
+    def view(self, of: Callable[[Process], Any]) -> Any:
+        name = self.names[0]
+        raise InputError(
+            f"The life depends on {' and '.join(self.names)}. State the conditions of use, with --use {name}=VALUE "
+            f"(in a study, under [use]; in Python, fit.at({name}=...)). For each unit in its own, use schedule."
+        )
+
+    def lifetime(self) -> Any:
+        return self.view(id)
+
+    def repairs(self) -> Any:
+        return self.view(id)
+
+    def highlights(self) -> dict[str, Array]:
+        return self.life.highlights()
+
+
 # Freeing one large block teaches glibc to keep its heap. Without that, it returns every large temporary array
 # to the system and faults it in again, which can take longer than the arithmetic.
 np.empty(3_000_000)

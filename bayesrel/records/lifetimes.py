@@ -150,6 +150,14 @@ class Lifetimes(Records):
         return replace(self, table=self.table.assign(**{key: self[key] * factors + shifts for key in keys}))
 
 
+def running(records: Lifetimes) -> pd.DataFrame:
+    """The `unit` and `age` of the rows that are in service, and their `count` unless all are single units."""
+    table = records.table.assign(age=records["lower"])
+    if "unit" not in table:
+        table = table.assign(unit=[f"record {place + 1}" for place in range(len(table))])
+    return table.loc[records.in_service, ["unit", "age", *["count"] * bool(np.any(records["count"] != 1))]]
+
+
 def read_lifetimes(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Lifetimes:
     """Read ages at failure or censoring: from a list, a life table, a register, a dated log or warranty returns.
 

@@ -206,7 +206,7 @@ class Study:
         if self.policy is not None or self.use:
             trial = model.prior(records, draws=2).at(**self.use)
             if self.policy is not None:
-                self.policy.check(trial.at(**self.policy.conditions()).process)
+                trial.at(**self.policy.conditions()).process.view(self.policy.check)
         return records
 
     def decide(self, estimate: Estimate, force: bool = False) -> Decision | None:

@@ -1,15 +1,17 @@
 """Covariates and groups, which speed up or slow down the ageing or the wear of a unit."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from bayesrel import maths
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.priors import POSITIVE, REAL, Domain, Prior
 from bayesrel.core.wording import counted, label
 from bayesrel.inference.effects import Effects
 from bayesrel.inference.model import Values
+from bayesrel.laws.process import Process, UnstatedConditions
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.zoo.effects import groups, stress
@@ -25,11 +27,16 @@ class Covariates(Effects):
 
     The model's parameters hold at its `reference`, where the factor is 1. Group effects are Normal(0, group_sd).
     The model has the options `covariates` and `reference` and, if it takes columns of names, `group` and `levels`.
+    Its option `exposure` names one more covariate, to which the rate of events is proportional.
     """
+
+    exposure_accelerates: ClassVar[bool] = True
+    """Whether the factor holds the exposure. If not, the model applies the score `log_exposure` itself."""
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
-        self.covariates = model.covariates
+        self.exposure: Any = getattr(model, "exposure", None)
+        self.covariates = {**model.covariates, **({self.exposure: stress.EXPOSURE} if self.exposure else {})}
         self.reference = model.reference
         self.takes_names = hasattr(model, "levels")
         self.group: Any = getattr(model, "group", None)
@@ -68,7 +75,10 @@ class Covariates(Effects):
 
     def names(self) -> list[str]:
         """The names of the covariates' effects."""
-        return [*map(stress.effect_name, self.laws), *self.categories()]
+        return [
+            *(stress.effect_name(name) for name in self.laws if name != self.exposure),
+            *self.categories(),
+        ]
 
     def domains(self) -> dict[str, Domain]:
         return dict.fromkeys(self.names(), REAL) | ({"group_sd": POSITIVE} if self.group else {})
@@ -81,11 +91,18 @@ class Covariates(Effects):
     def check(self, records: Records) -> None:
         if self.group in self.covariates:
             raise InputError(f"{self.group} is both the group and a covariate. Keep one of the two.")
+        if self.exposure in self.model.covariates:
+            raise InputError(
+                f"{self.exposure} is both the exposure and a covariate. To fit its power, keep it as a covariate "
+                f"alone, with --covariate {self.exposure}=inverse-power."
+            )
         for name, law in self.laws.items():
             if (values := records.covariate(name)).dtype.kind == "f":
                 floor = stress.floor(law)
                 fault = (
                     f"{name} must be above {floor:g} for the {law} law. Correct it, or choose another law."
+                    if name != self.exposure
+                    else f"an exposure must be above 0. If {name} was rounded to 0, enter the least that it could be."
                 )
                 records.refuse_where(values <= floor, fault)
             elif not (self.takes_names and law == "log-linear" and not self.reference.get(name)):
@@ -110,7 +127,7 @@ class Covariates(Effects):
         for name in reference.keys() - laws.keys():
             raise InputError(unknown("covariate", name, laws))
         for name in laws:
-            if len(values := np.unique(records.covariate(name))) < 2:
+            if len(values := np.unique(records.covariate(name))) < 2 and name != self.exposure:
                 raise InputError(
                     f"{records.source}: {name} has one value only, so its effect cannot be seen. Leave it out."
                 )
@@ -124,13 +141,15 @@ class Covariates(Effects):
             reference[name] = names[groups.place(name, self.reference.get(name, names[0]), names)]
         if self.group:
             levels[self.group] = groups.pooled(records, self.group, records.covariate(self.group))
-        covariates = {name: laws.get(name, "categorical") for name in self.covariates}
+        covariates = {name: laws.get(name, "categorical") for name in self.model.covariates}
         return {"covariates": covariates, "reference": reference, "levels": levels}
 
     def priors(self, records: Records) -> dict[str, Prior]:
         """The default priors. That of a stress law is in units of the sd of its scores."""
         sds = {
-            name: float(np.std(stress.score(law, records.covariate(name)))) for name, law in self.laws.items()
+            name: float(np.std(stress.score(law, records.covariate(name))))
+            for name, law in self.laws.items()
+            if name != self.exposure
         }
         priors = {
             stress.effect_name(name): Prior("Normal", (0.0, 1.5 / (sd or 1))) for name, sd in sds.items()
@@ -157,15 +176,56 @@ class Covariates(Effects):
             )
         reference, scores = self.numbers(self.reference), dict[str, Array](offset=0)
         for name, law in self.laws.items():
-            scores[stress.effect_name(name)] = stress.score(law, values[name]) - stress.score(
-                law, reference[name]
-            )
+            score = stress.score(law, values[name]) - stress.score(law, reference[name])
+            scores["log_exposure" if name == self.exposure else stress.effect_name(name)] = score
             scores["offset"] = scores["offset"] + stress.offset(law, values[name], reference[name])
+        if self.exposure and self.exposure_accelerates:
+            scores["offset"] = scores["offset"] + scores["log_exposure"]
         for key, (name, place) in self.categories().items():
             scores[key] = (groups.places(values[name], self.levels[name]) == place).astype(float)
         if self.group in values:
             scores["group"] = groups.places(values[self.group], self.group_names)
         return scores
+
+    def terms(self, records: Records, rows: Array = slice(None), weights: Array = None) -> dict[str, Array]:
+        """For a likelihood: the `scores` of these rows of the records, their weighted means, and the groups' sizes."""
+        if not self.present:
+            return {}
+        values = {name: records.covariate(name)[rows] for name in self.columns()}
+        terms = self.scores(values)
+        terms["offset"] = terms["offset"] + np.zeros(len(values[self.columns()[0]]))
+        for key in (key for key in list(terms) if key != "group"):
+            terms[f"middle_{key}"] = np.average(terms[key], weights=weights)
+        if self.group:
+            terms["group_sizes"] = np.bincount(terms["group"], minlength=len(self.group_names) + 1)
+        return terms
+
+    def middle_acceleration(self, effects: Values, data: Values) -> Array:
+        """The acceleration factor amid the records, where the default priors hold whatever the reference."""
+        if not self.covariates:
+            return 1.0
+        return maths.exp(
+            data["middle_offset"] + sum(effects[name] * data[f"middle_{name}"] for name in self.names())
+        )
+
+    def row_scores(
+        self, records: Records, conditions: Mapping[str, Any], rows: Array = slice(None)
+    ) -> dict[str, Array]:
+        """The `scores` of these rows as columns: in their own conditions, apart from those that are stated."""
+        values = {name: records.covariate(name)[rows] for name in self.columns()}
+        stated = {
+            name: np.full(len(own), conditions[name]) for name, own in values.items() if name in conditions
+        }
+        scores = self.scores(values | stated)
+        return {key: score if key == "group" else np.reshape(score, (-1, 1)) for key, score in scores.items()}
+
+    def row_accelerations(
+        self, draws: Values, records: Records, conditions: Mapping[str, Any], rows: Array = slice(None)
+    ) -> Array:
+        """The factor of each of these rows, which broadcasts to the shape (rows, draws). It is 1 with no effects."""
+        if not self.present:
+            return 1.0
+        return np.exp(self.log_acceleration(draws, self.row_scores(records, conditions, rows)))
 
     def log_acceleration(self, parameters: Values, terms: Values) -> Array:
         """The log of the acceleration factor, from `terms` that hold the `scores`."""
@@ -192,7 +252,11 @@ class Covariates(Effects):
         return numbers
 
     def acceleration_in_use(self, parameters: Values, conditions: Mapping[str, Any]) -> Array:
-        """The factor in these conditions. A covariate that they leave out is at its reference, and a group is new."""
+        """The factor in these conditions."""
+        return np.exp(self.log_acceleration(parameters, self.scores_in_use(conditions)))
+
+    def scores_in_use(self, conditions: Mapping[str, Any]) -> dict[str, Array]:
+        """A covariate that the conditions leave out is at its reference, and a group is new."""
         for name in conditions.keys() - set(self.columns()):
             raise InputError(unknown("condition", name, self.columns()))
         values = {**self.reference, **conditions}
@@ -205,7 +269,25 @@ class Covariates(Effects):
             terms["group"] = len(self.group_names)
             if self.group in values:
                 terms["group"] = groups.place(self.group, values[self.group], self.group_names, or_new=True)
-        return np.exp(self.log_acceleration(parameters, terms))
+        return terms
+
+    def in_use(self, process: Process, conditions: Mapping[str, Any]) -> Process:
+        """The process in these conditions. If they leave a covariate out, it can be reported but not planned for."""
+        unstated = tuple(name for name in self.covariates if name not in conditions)
+        return UnstatedConditions(process, unstated) if unstated else process
+
+    def notes(self, meaning: str) -> list[str]:
+        """Where the parameters are stated, and the `meaning` of an effect above 0."""
+        at = ", ".join(f"{name} {label(value)}" for name, value in self.reference.items())
+        stated = f"The parameters are stated at {at}." + f" An effect above 0 {meaning}." * bool(self.names())
+        exposed = f" The rate of events is in proportion to {self.exposure}." * bool(self.exposure)
+        return [stated + exposed] * bool(at) + groups.notes(self.group, self.group_names)
+
+    def by_group(self, draws: Values) -> dict[str, dict[str, Array]]:
+        factors = np.exp(draws.get("group_effect", np.empty(0)))
+        return {
+            name: {"rate_factor": factor} for name, factor in zip(self.group_names, factors, strict=False)
+        }
 
     def use_warnings(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
         tested = {

@@ -17,7 +17,9 @@ _LAWS: dict[str, tuple[Any, float]] = {
     "log-linear": (np.asarray, -np.inf),
 }
 _EYRING = {"eyring": _LAWS["arrhenius"], "eyring-kelvin": _LAWS["arrhenius-kelvin"]}
-_LAWS |= _EYRING
+EXPOSURE = "exposure"
+"""The law of a column to which the rate of events is proportional. It has no effect to fit."""
+_LAWS |= _EYRING | {EXPOSURE: _LAWS["inverse-power"]}
 
 
 def listed(given: Any) -> Any:

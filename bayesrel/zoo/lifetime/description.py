@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.core.wording import label, listed, number
+from bayesrel.core.wording import listed, number
 from bayesrel.inference.description import Describer, Findings
 from bayesrel.records.lifetimes import Lifetimes
-from bayesrel.zoo.effects import groups, stress
+from bayesrel.zoo.effects import stress
 from bayesrel.zoo.lifetime import weibayes
 from bayesrel.zoo.lifetime.effects import rows_of
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
@@ -18,9 +18,7 @@ class LifetimeDescriber(Describer):
     model: CensoredLifetimeModel
 
     def notes(self) -> list[str]:
-        at = ", ".join(f"{name} {label(value)}" for name, value in self.model.reference.items())
-        stated = [f"The parameters are stated at {at}. An effect above 0 shortens the life."] * bool(at)
-        return stated + groups.notes(self.model.group, self.model._effects.group_names)
+        return self.model._effects.notes("shortens the life")
 
     def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
         own = [] if of_state else [*_one_sided(self.model, records), *_unlinked(self.model, records)]

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel import maths
 from bayesrel.core.wording import label
 from bayesrel.inference.draws import ParameterDraws
 from bayesrel.inference.model import Values
@@ -19,36 +18,12 @@ from bayesrel.zoo.lifetime import exposure
 
 
 class LifetimeEffects(Covariates):
-    def terms(self, records: Any) -> dict[str, Array]:
-        """The `scores` of each row, their means, and what links the rows of one life."""
+    def terms(self, records: Any, rows: Array = slice(None), weights: Array = None) -> dict[str, Array]:
+        """With what links the rows of one life."""
         if not self.present:
             return {}
-        terms = self.scores({name: records.covariate(name) for name in self.columns()})
-        terms["offset"] = terms["offset"] + np.zeros(len(records))
-        for key in (*self.names(), "offset"):
-            terms[f"middle_{key}"] = np.average(terms[key], weights=records["count"] + 1e-9)
-        if self.group:
-            terms["group_sizes"] = np.bincount(terms["group"], minlength=len(self.group_names) + 1)
+        terms = super().terms(records, weights=records["count"] + 1e-9)
         return terms | exposure.terms(records) if isinstance(records, Lifetimes) else terms
-
-    def middle_acceleration(self, effects: Values, data: Values) -> Array:
-        """The acceleration factor amid the records, where the default priors hold whatever the reference."""
-        if not self.covariates:
-            return 1.0
-        return maths.exp(
-            data["middle_offset"] + sum(effects[name] * data[f"middle_{name}"] for name in self.names())
-        )
-
-    def row_accelerations(self, draws: Values, records: Records, conditions: Mapping[str, Any]) -> Array:
-        """The factor of each row, of shape (rows, draws): in its own conditions, apart from those that are stated."""
-        values = {name: records.covariate(name) for name in self.columns()}
-        scores = self.scores(
-            values | {name: np.full(len(records), value) for name, value in conditions.items()}
-        )
-        columns = {
-            key: score if key == "group" else np.reshape(score, (-1, 1)) for key, score in scores.items()
-        }
-        return np.exp(self.log_acceleration(draws, columns))
 
     def accelerations(self, estimate: ParameterDraws, records: Records) -> tuple[Array, Array]:
         """Each row's mean factor over the life so far, and its factor from now on, in any stated conditions."""

@@ -4,45 +4,37 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from bayesrel import maths
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
-from bayesrel.core.priors import REAL, Domain, Prior
+from bayesrel.core.priors import Prior
 from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.model import Model, Values
-from bayesrel.laws.compound import Accelerated, UnstatedConditions
+from bayesrel.inference.model import Values
+from bayesrel.laws.compound import Accelerated
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.censoring import CensoringScheme
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.zoo.effects import fixed as fixed_values
-from bayesrel.zoo.effects import stress
-from bayesrel.zoo.effects.covariates import Law
 from bayesrel.zoo.effects.fixed import Fixed
-from bayesrel.zoo.effects.groups import Group, Levels
+from bayesrel.zoo.effects.options import ModelWithEffects
 from bayesrel.zoo.lifetime import exposure
 from bayesrel.zoo.lifetime.effects import LifetimeEffects
 
 
-class CensoredLifetimeModel(Model):
+class CensoredLifetimeModel(ModelWithEffects):
     """Independent lifetimes, with any censoring and truncation. An observation is a row."""
 
     reads: ClassVar[tuple[type[Records], ...]] = (Lifetimes,)
     _elementwise: ClassVar[bool] = True
 
     fixed: Fixed = Field(default_factory=dict)
-    covariates: Annotated[Mapping[str, Law], BeforeValidator(stress.listed)] = Field(default_factory=dict)
-    """The law by which each of these columns speeds up ageing. A column of words is categorical."""
-    reference: Mapping[str, Any] = Field(default_factory=dict)
-    """The value of each covariate at which the parameters are stated. The middle or the first one unless given."""
-    group: Group = None
-    levels: Levels = Field(default_factory=dict)
 
     _check_fixed = model_validator(mode="after")(fixed_values.checked)
 
@@ -66,21 +58,10 @@ class CensoredLifetimeModel(Model):
     def _effects(self) -> LifetimeEffects:
         return LifetimeEffects.of(self)
 
-    def all_domains(self) -> dict[str, Domain]:
-        return self.domains() | self._effects.domains()
-
-    def prior_domain(self, name: str) -> Domain:
-        return REAL if self._effects.may_become(name) else super().prior_domain(name)
-
     def structure(self) -> dict[str, Any]:
         return self.model_dump(exclude={*CensoredLifetimeModel.model_fields, *self.fixable})
 
-    def adapted(self, records: Records) -> Self:
-        return self.with_options(**self._effects.settled(records)) if self._effects.present else self
-
     def given(self, /, **parameters: Any) -> Estimate:
-        if self.group:
-            raise InputError("Groups are learnt from records. With known parameters, leave the group out.")
         fixed_values.refuse(self.fixed)
         return super().given(**parameters)
 
@@ -89,8 +70,7 @@ class CensoredLifetimeModel(Model):
             return super().process_at(parameters, conditions)
         factor = self._effects.acceleration_in_use(parameters, conditions)
         life = Accelerated(self.process(parameters), factor * np.ones_like(next(iter(parameters.values()))))
-        unstated = tuple(name for name in self.covariates if name not in conditions)
-        return UnstatedConditions(life, unstated) if unstated else life
+        return self._effects.in_use(life, conditions)
 
     def free_priors(self, records: Lifetimes) -> dict[str, Prior]:
         stated = self.stated_priors() | fixed_values.as_priors(self.fixed)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService
+from bayesrel.laws.futures import LifeFutures
 from bayesrel.laws.lifetime import Remaining
 from bayesrel.maths import Array
-from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.records.lifetimes import Lifetimes, running
 from bayesrel.zoo.effects import groups
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
 
@@ -18,11 +19,7 @@ class LifetimePredictor(Predictor):
     model: CensoredLifetimeModel
 
     def units_in_service(self, records: Lifetimes) -> UnitsInService:
-        table = records.table.assign(age=records["lower"])
-        if "unit" not in table:
-            table = table.assign(unit=[f"record {place + 1}" for place in range(len(table))])
         serving = np.flatnonzero(records.in_service)
-        running = table.iloc[serving]
 
         def given(estimate: Any, rows: Array) -> UnitPrediction:
             ages, life = records["lower"][serving[rows], None], self.model.process(estimate.draws)
@@ -31,15 +28,21 @@ class LifetimePredictor(Predictor):
                 np.broadcast_to(acceleration, (len(some), np.shape(acceleration)[-1]))[places]
                 for acceleration in self.model._effects.accelerations(estimate, some)
             )
-            return UnitPrediction(
-                lambda places, times: Remaining(life, ages[places] * past[places]).cumulative_hazard(
-                    times[:, None] * future[places]
-                )
-            )
 
-        return UnitsInService(
-            running[["unit", "age", *(["count"] if np.any(records["count"] != 1) else [])]], given
-        )
+            def predicted(ages: Array) -> UnitPrediction:
+                return UnitPrediction(
+                    lambda places, times: Remaining(life, ages[places]).cumulative_hazard(
+                        times[:, None] * future[places]
+                    ),
+                    renewed=lambda: predicted(0 * ages),
+                    futures=lambda places, span, rng: LifeFutures(
+                        (*places.shape, estimate.size), rng, span, life, ages[places], future[places]
+                    ),
+                )
+
+            return predicted(ages * past)
+
+        return UnitsInService(running(records), given)
 
     def oldest(self, estimate: Any) -> float:
         """Only the records of the category or group in use count: those of another speak through a fitted effect."""

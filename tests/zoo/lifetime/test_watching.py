@@ -10,7 +10,6 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.fleet.in_service import InService
 from bayesrel.inference.checks.checker import Checker
 from bayesrel.inference.description import Describer
 from bayesrel.records.joining import joined
@@ -89,8 +88,9 @@ def test_age_builds_up_at_the_pace_of_each_stretch():
     assert LOADED._effects.equivalent_records(known.at(load=0))["lower"] == pytest.approx([8, 6, 4, 9, 8, 4])
     chances = known.predict(horizon=1)["failure_probability"].to_dict()
     assert chances == pytest.approx({"a": 1 - B.sf(10) / B.sf(9), "c": 1 - B.sf(6) / B.sf(4)})
-    ((units, _, _),) = InService.of(known, None).tables(known, 1.0)
-    assert units.age * units.past == pytest.approx([9, 4])
+    assert br.forecast(known, period=1, periods=1).total["failures"].mean == pytest.approx(
+        sum(chances.values()), rel=0.03
+    )
 
 
 def test_each_life_of_a_position_keeps_its_own_rows():

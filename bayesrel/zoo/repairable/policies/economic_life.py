@@ -59,7 +59,7 @@ class EconomicLife(Policy):
         if not price:
             raise InputError("price must be above 0.")
         resale = price if self.resale_value is None else mean_of(self.resale_value)
-        if not mean_of(self.scrap_value) <= resale <= price:
+        if mean_of(self.scrap_value) > resale or resale > price:
             raise InputError("resale_value must lie between scrap_value and price. Check the three.")
         return self
 

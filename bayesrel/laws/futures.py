@@ -1,0 +1,149 @@
+"""Simulated futures of units in service: what a forecast needs of each family, and its form for a lifetime."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bayesrel.core.errors import InputError
+from bayesrel.laws.lifetime import Lifetime
+from bayesrel.maths import Array
+
+FAILURE, SUDDEN_FAILURE = 1, 2
+_MOST_TRIES, _MOST_HAZARD, _BAND = 2000, 1e12, 30.0
+_GRID = np.append(0, np.geomspace(1e-6, 1 + 1e-9, 1200))
+
+
+class Futures(ABC):
+    """Sample paths of units, one in each *slot* of flat arrays whose `shape` is (copies, units, draws).
+
+    The units of one copy under one draw make one simulated fleet. A slot's time counts from the end of its unit's
+    record. `due` holds the time of its next event: a failure, or any hidden change of state. Each method takes the
+    positions of some slots, with a `time` for each that is not past its `due`.
+    """
+
+    repaired: ClassVar[bool] = False
+    """Whether a failed unit is repaired, and not replaced, where no policy says which."""
+    stays_failed: ClassVar[bool] = False
+    """Whether, with no policy, a failed unit is left as it is."""
+
+    due: Array
+    last_readings: Any = None
+    """What each slot's last inspection on record showed, in the form that `read` gives."""
+
+    def __init__(self, shape: tuple[int, ...], rng: np.random.Generator) -> None:
+        self.shape, self.rng = shape, rng
+        self.slots = np.arange(np.prod(shape))
+
+    def flat(self, values: Array) -> Array:
+        """A new array with an entry for each slot, from one that broadcasts to `shape`."""
+        return np.array(np.broadcast_to(values, self.shape), order="C").ravel()
+
+    def step(self, slots: Array) -> Array:
+        """Carry out the events that are due, and give 0, `FAILURE` or `SUDDEN_FAILURE` for each.
+
+        Those that do not fail get their next `due`. The others wait for `renew` or `repair`.
+        """
+        return np.full(len(slots), FAILURE)
+
+    @abstractmethod
+    def renew(self, slots: Array, time: Array) -> None:
+        """Put new units in these places."""
+
+    def repair(self, slots: Array, time: Array) -> None:
+        """Mend the units that have just failed."""
+        self.renew(slots, time)
+
+    def service(self, slots: Array, time: Array, **effects: Any) -> None:
+        """Do the planned work that stops short of a replacement."""
+        raise InputError("This model does not say what a service does, so the policy has no forecast.")
+
+    def read(self, slots: Array, time: Array) -> Any:
+        """What an inspection of these working units shows."""
+        return None
+
+    def census(self) -> dict[str, Array]:
+        """For each state that a forecast should count, such as a grade: whether each slot is in it now."""
+        return {}
+
+    def aged(self, ages: Array) -> Self:
+        """Make every slot a unit that has run from new to its age with no maintenance, and has not failed."""
+        failed, born = self.slots, -self.flat(ages).astype(float)
+        for _ in range(_MOST_TRIES):
+            self.renew(failed, born[failed])
+            moving, again = failed, [failed[:0]]
+            while len(moving := moving[self.due[moving] < 0]):
+                over = self.step(moving) > 0
+                moving, again = moving[~over], [*again, moving[over]]
+            if not len(failed := np.concatenate(again)):
+                return self
+        raise InputError(
+            f"Under this model hardly any unit lasts to age {-born[failed].min():g}. Check the ages, or give the "
+            "units' records."
+        )
+
+
+class LifeFutures(Futures):
+    """Units with a lifetime distribution, whose cumulative hazard is tabulated once and then inverted.
+
+    A unit has the equivalent age `age` now, gains `acceleration` of it in unit time, and has `ratio` times the
+    hazard of the draw `column` of `life`. Each broadcasts to `shape`. No time is past `span`.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        rng: np.random.Generator,
+        span: float,
+        life: Lifetime,
+        age: Array,
+        acceleration: Array = 1.0,
+        ratio: Array = 1.0,
+        column: Array = None,
+    ) -> None:
+        super().__init__(shape, rng)
+        self.column = self.flat(np.arange(life.size) if column is None else column)
+        self.acceleration, self.ratio, age = self.flat(acceleration), self.flat(ratio), self.flat(age)
+        self.origin, self.oldest = -age / self.acceleration, np.full(life.size, 1e-300)
+        np.maximum.at(self.oldest, self.column, age + span * self.acceleration)
+        hazards = np.fmin(life.cumulative_hazard(_GRID[1:, None] * self.oldest), _MOST_HAZARD)
+        # The tables of all columns lie end to end, each in a band of its own, so that one search serves them all.
+        logs = np.log1p(np.maximum.accumulate(hazards)).T
+        bands = _BAND * np.arange(life.size)[:, None]
+        self.logs = (np.pad(logs, ((0, 0), (1, 1)), constant_values=(0, _BAND - 1)) + bands).ravel()
+        self.ages = (np.append(_GRID, _BAND - 1) + bands).ravel()
+        self.due = np.empty(len(self.slots))
+        self.repair(self.slots, np.zeros(len(self.slots)))
+
+    def renew(self, slots: Array, time: Array) -> None:
+        self.origin[slots] = time
+        self._schedule(slots, time, 0.0)
+
+    def repair(self, slots: Array, time: Array) -> None:
+        column = self.column[slots]
+        share = self.acceleration[slots] * (time - self.origin[slots]) / self.oldest[column]
+        logs = np.interp(share + _BAND * column, self.ages, self.logs) - _BAND * column
+        self._schedule(slots, time, np.expm1(logs))
+
+    def _schedule(self, slots: Array, time: Array, accrued: Array) -> None:
+        column = self.column[slots]
+        hazard = np.minimum(
+            accrued + self.rng.standard_exponential(len(slots)) / self.ratio[slots], _MOST_HAZARD
+        )
+        share = np.interp(np.log1p(hazard) + _BAND * column, self.logs, self.ages) - _BAND * column
+        due = self.origin[slots] + share * self.oldest[column] / self.acceleration[slots]
+        self.due[slots] = np.where(share > _GRID[-1], np.inf, np.maximum(due, time))
+
+    @np.errstate(all="ignore")
+    def first_failing(self, hazard: Callable[[float], Array], span: float) -> Self:
+        """Take each slot's first failure from its own cumulative hazard, which broadcasts to `shape`."""
+        needed, before, reached = self.rng.standard_exponential(len(self.slots)), 0.0, 0.0
+        self.due[:] = np.inf
+        for time in span * np.linspace(0, 1, 61)[1:] ** 2:
+            later = np.maximum(np.fmin(self.flat(hazard(time)), _MOST_HAZARD), reached)
+            between = before + (time - before) * (needed - reached) / (later - reached)
+            self.due = np.where((reached < needed) & (needed <= later), between, self.due)
+            before, reached = time, later
+        return self

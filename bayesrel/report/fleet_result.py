@@ -1,0 +1,44 @@
+"""The base of the results for the units in service, which are reported beside the estimate that they come from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from bayesrel.core import notebook
+from bayesrel.core.wording import number
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FleetResult(ABC):
+    """`_key` is its key in the JSON, and `_tables` are those that a study needs for it beside the estimate's."""
+
+    _key: ClassVar[str]
+    _title: ClassVar[str]
+    _estimate: Any = None
+    _tables: Mapping[str, Any] = field(default_factory=dict)
+
+    if TYPE_CHECKING:
+
+        @property
+        def warnings(self) -> tuple[str, ...]: ...
+
+    @abstractmethod
+    def table(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def lines(self) -> list[str]: ...
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        title, *lines = (line for line in self.lines() if not line.startswith("  "))
+        return notebook.card(title, lines, {}, self.warnings) + self.table().to_html(
+            float_format=number, max_rows=40
+        )
