@@ -19,6 +19,8 @@ from .decision.risk import Quantile as Quantile
 from .decision.risk import Regret as Regret
 from .fleet.forecasting import Forecast as Forecast
 from .fleet.forecasting import forecast as forecast
+from .fleet.scheduling import WorkPlan as WorkPlan
+from .fleet.scheduling import schedule as schedule
 from .inference.checks.checker import Checker as Checker
 from .inference.checks.checker import Evidence as Evidence
 from .inference.description import Describer as Describer
@@ -36,6 +38,8 @@ from .inference.storage import load as load
 from .laws.lifetime import Lifetime as Lifetime
 from .records.counts import Counts as Counts
 from .records.counts import read_counts as read_counts
+from .records.grades import Grades as Grades
+from .records.grades import read_grades as read_grades
 from .records.histories import Histories as Histories
 from .records.histories import read_histories as read_histories
 from .records.lifetimes import Lifetimes as Lifetimes
@@ -50,6 +54,8 @@ from .study.study import run as run
 from .systems.policies.joint_replacement import JointReplacement as JointReplacement
 from .systems.policies.opportunistic import Opportunistic as Opportunistic
 from .systems.system import system as system
+from .zoo.condition.models.condition import Condition as Condition
+from .zoo.condition.policies.grade_limit import GradeLimit as GradeLimit
 from .zoo.degradation.models.gamma_process import GammaProcess as GammaProcess
 from .zoo.degradation.models.inverse_gaussian_process import InverseGaussianProcess as InverseGaussianProcess
 from .zoo.degradation.models.multi_gamma import MultiGamma as MultiGamma

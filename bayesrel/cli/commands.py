@@ -32,6 +32,9 @@ log = logging.getLogger("bayesrel")
 
 Data = Annotated[str, argument("DATA", "A table of records.")]
 DataOrFit = Annotated[str | None, argument("DATA_OR_FIT", "A table of records, or a saved fit.")]
+Units = Annotated[
+    str | None, argument("UNITS", "The units in service, as records or ages; by default, those of the fit.")
+]
 SavedFit = Annotated[Path, argument("FIT", "A saved fit.")]
 Out = Annotated[Path | None, option("DIR", "Write report.html, result.json, fit.nc and the plots here.")]
 Seed = Annotated[int | None, option(None, "Override the study's seed.")]
@@ -248,16 +251,32 @@ def forecast(
     output: Output,
     /,
     data: DataOrFit = None,
-    units: Annotated[
-        str | None, argument("UNITS", "The ages of the units in service; by default, those running.")
-    ] = None,
+    units: Units = None,
     out: Out = None,
     **given: Any,
 ) -> None:
-    """Plan, and then forecast the failures, replacements, cost and spares of the units in service."""
+    """Forecast the failures, work, cost and spares of the units in service: under --policy, or with no planned work."""
     if data is not None and units is None and given["parameter"]:
         data, units = None, data
-    output.run(flags.study_with_policy(data, given, forecast={"units": units}), out)
+    output.run(flags.study(data, given, forecast={"units": units}), out)
+
+
+@command("schedule", "policy", "risk", "data", "model", "use", "sampling")
+def schedule(
+    output: Output,
+    /,
+    data: DataOrFit = None,
+    units: Units = None,
+    out: Annotated[
+        Path | None,
+        option("DIR", "Write the report and schedule.csv here; or to FILE.csv or FILE.xlsx, the table."),
+    ] = None,
+    **given: Any,
+) -> None:
+    """Plan the next job on each unit in service, from its own record, within a budget for each period."""
+    if data is not None and units is None and given["parameter"]:
+        data, units = None, data
+    output.run(flags.study_with_policy(data, given, schedule={"units": units}), out)
 
 
 @command()

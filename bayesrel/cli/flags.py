@@ -18,6 +18,7 @@ from bayesrel.decision.information import Trial
 from bayesrel.decision.policy import Policy
 from bayesrel.decision.risk import Constraints, Criterion, CVaR
 from bayesrel.fleet.forecasting import Horizon
+from bayesrel.fleet.scheduling import Planning
 from bayesrel.inference.fit import Sampling
 from bayesrel.inference.model import Model
 from bayesrel.study import catalogue
@@ -96,6 +97,7 @@ def _fields(section: str) -> dict[str, FieldInfo]:
             "sampling": [Sampling.model_fields],
             "trial": [Trial.model_fields],
             "forecast": [Horizon.model_fields],
+            "schedule": [Planning.model_fields],
             "use": [],
         }[section]
     fields = {key: field for group in groups for key, field in group.items()}
@@ -154,7 +156,15 @@ def study(data: str | None, flags: Mapping[str, Any], **others: Mapping[str, Any
                 raise InputError(f"{_flag(key)} {pair}: write it as {metavar}, and give each name once.")
             entries[name] = {"prior": priors.from_text, "parameter": priors.numbers_in}.get(key, str)(value)
     policy = Policy.members().get(flags.get("policy") or "", Policy)
-    order = (*others.keys() & {"forecast"}, "data", "model", "policy", "risk", "sampling", "trial")
+    order = (
+        *others.keys() & {"forecast", "schedule"},
+        "data",
+        "model",
+        "policy",
+        "risk",
+        "sampling",
+        "trial",
+    )
     for key, value in given.items():
         owners = [section for section in order if key in _fields(section)]
         # A key that both a model and a policy may have goes to the policy, if the chosen one has it.

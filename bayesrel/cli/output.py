@@ -10,8 +10,10 @@ from bayesrel.cli import terminal
 from bayesrel.core.errors import InputError, UntrustedFitError
 from bayesrel.decision.result import Decision
 from bayesrel.inference.estimate import Estimate
-from bayesrel.report import folder, text
+from bayesrel.report import folder, sheets, text
+from bayesrel.report.fleet_result import FleetResult
 from bayesrel.report.folder import Result
+from bayesrel.report.plotting import estimate_of
 from bayesrel.study import ranking
 from bayesrel.study.study import Study
 
@@ -25,11 +27,15 @@ class Output:
     strict: bool
 
     def run(self, study: Study, out: Path | None) -> None:
-        """Run a study, and report its result."""
-        if out is not None:
+        """Run a study, and report its result. A work plan may go to a table in place of a folder."""
+        sheet = out if study.work and out and out.suffix.lower() in (".csv", ".xlsx") else None
+        if out is not None and sheet is None:
             folder.require_folder(out)
         result = study.run(self.force, self.require_trust)
-        self.report(result, out, study.data.file)
+        self.report(result, None if sheet else out, study.data.file)
+        if sheet and isinstance(result, FleetResult):
+            sheets.write(result.table().reset_index(), sheet)
+            wrote([sheet])
         self.check(result)
 
     def require_trust(self, estimate: Estimate) -> None:
@@ -47,8 +53,8 @@ class Output:
             terminal.print_json(folder.as_json(result))
         elif isinstance(result, Backtest):
             terminal.say([*text.records_lines(result.records, result.records.time_unit), *result.lines()])
-        elif isinstance(result, Decision):
-            terminal.say([*text.estimate_lines(result.estimate), "", *result.lines()])
+        elif isinstance(result, Decision | FleetResult):
+            terminal.say([*text.estimate_lines(estimate_of(result)), "", *result.lines()])
         else:
             terminal.say(text.estimate_lines(result))
         terminal.warn(result.warnings)
@@ -64,7 +70,7 @@ class Output:
             self.check(result.estimate)
             self._fail_if(not result.feasible, "no setting meets the limits")
         elif self.strict:
-            self._fail_if(result.adequacy.contradicted, "the records contradict the model")
+            self._fail_if(estimate_of(result).adequacy.contradicted, "the records contradict the model")
 
     def report_fleet(self, fleet: ranking.Fleet, out: Path | None) -> None:
         """Print the ranking of a fleet's classes, and apply --strict to each."""

@@ -26,6 +26,10 @@ FIRST_NAMES = frozenset(
 """The names that the first release took. Any other was once free, so a program's own class of that name wins."""
 
 
+FORMER_DEFAULTS = {"late_entry": False}
+"""The value of an option with which a model acts as it did before it had that option, for fits saved then."""
+
+
 def _moved(job: str, names: str) -> dict[str, str]:
     return {name.partition(">")[0]: f"{job}.{name.rpartition('>')[2]}" for name in names.split()}
 

@@ -56,8 +56,8 @@ def priced(policy: Policy, records: Records | None, conditions: Mapping[str, Any
         )
         if not key or records[key].dtype.kind != "f":
             raise InputError(
-                f"{records.source}: no column of numbers called '{column}' was read, for {name}. Give the records "
-                f"themselves, and not a saved fit alone; in Python, read them with costs=[{column!r}]."
+                f"{records.source}: no column of numbers called '{column}' was read, for {name}. Keep it when "
+                f"the records are read, with --costs {column} (in Python, costs=[{column!r}])."
             )
         if key.startswith("bill"):
             bills = times * _bills(name, column, records, key)

@@ -99,10 +99,14 @@ class Span:
 
 
 class Action(NamedTuple):
-    """The next action for a unit, such as "inspect" or "replace", and the age at which it is due."""
+    """The next action for a unit, such as "inspect" or "replace", and the age at which it is due.
+
+    It has a `cost` only if that is not the policy's usual one for such work.
+    """
 
     what: str = "none"
     age: float = math.inf
+    cost: float | None = None
 
     @classmethod
     def replace_at(cls, age: float, unit: Mapping[str, Any]) -> "Action":
@@ -150,7 +154,8 @@ class Renewals(NamedTuple):
     """A planned replacement falls `due` at an age or, if `by_date`, at each multiple of that time from now.
 
     A failed unit is replaced, unless it is `repaired` in place. `failure_cost` takes the ages at failure, and
-    `sudden_cost` is that of a sudden failure, if it differs. A cost may have an entry for each unit.
+    `sudden_cost` is that of a sudden failure, if it differs. `running_cost` is paid in each unit of time. A cost
+    may have an entry for each unit.
     """
 
     due: float
@@ -160,6 +165,7 @@ class Renewals(NamedTuple):
     repaired: bool = False
     inspections: Inspections | None = None
     sudden_cost: Array = None
+    running_cost: Array = 0.0
 
 
 @dataclass(frozen=True)

@@ -167,25 +167,34 @@ class Search:
         return (ours.breach, ours.value + TIE * abs(ours.value)) < theirs[:2]
 
     def _refine(self, start: Point, tolerance: float, near: bool) -> Point:
-        tried = [start]
+        tried, spans = [start], [name for name in self.spans if self._matters(start, name)]
 
         def at(*logs: float, candidate: bool = True) -> Score:
-            ends = map(self.bounds_of, self.spans)
+            ends = map(self.bounds_of, spans)
             values = [min(max(math.exp(log), low), high) for log, (low, high) in zip(logs, ends, strict=True)]
-            point = start | dict(zip(self.spans, values, strict=True))
+            point = start | dict(zip(spans, values, strict=True))
             if candidate:
                 tried.append(point)
             breach, value, excess = self.score(point)
             return Score(breach, min(value, _HUGE), excess)
 
-        logs = np.log([start[name] for name in self.spans])
-        bounds = np.log([self.bounds_of(name) for name in self.spans])
-        steps = [self._step(name, start[name]) for name in self.spans]
-        if len(self.spans) == 1:
+        logs = np.log([start[name] for name in spans])
+        bounds = np.log([self.bounds_of(name) for name in spans])
+        steps = [self._step(name, start[name]) for name in spans]
+        if len(spans) == 1:
             _line_search(at, logs[0], 0.05 if near else steps[0], bounds[0], tolerance)
-        elif self.spans:
+        elif spans:
             _trust_region(at, logs, 0.05 if near else max(steps) / 2, bounds, tolerance)
         return min(tried, key=self.score)
+
+    def _matters(self, point: Point, name: str) -> bool:
+        """A discrete coordinate may leave a continuous one with no effect."""
+        if len(self.spans) < 3 or len(self.spans) == len(self.space):
+            return True
+        return any(
+            self.settings({**point, name: point[name] * factor}) != self.settings(point)
+            for factor in (0.9, 1.1)
+        )
 
     def _step(self, name: str, value: float) -> float:
         """The spacing of the grid near a value."""

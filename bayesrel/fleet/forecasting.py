@@ -22,6 +22,7 @@ from bayesrel.decision.cost_columns import Pricing, priced
 from bayesrel.decision.policy import Renewals
 from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import quantile
+from bayesrel.fleet.budgeting import unaffordable
 from bayesrel.fleet.in_service import InService, Part
 from bayesrel.fleet.simulation import QUANTITIES, Budget, FleetSimulation, funded
 from bayesrel.inference.estimate import Estimate
@@ -200,6 +201,8 @@ def forecast(
         warnings.append(
             f"The spares rest on {runs:,} simulated futures, which are few for this service level. Stock a margin."
         )
+    if budget and rule and math.isfinite(rule.due):
+        warnings += unaffordable(_prices(fleet, rule, pricing), budget.amount)
     visits = rule and rule.inspections
     shown = True, rule, visits and visits.cost is not None, visits and visits.services, rule
 
@@ -260,6 +263,13 @@ def _budget(horizon: Horizon, rule: Renewals | None, fleet: InService, span: flo
     return Budget(horizon.period, horizon.budget, risk)
 
 
+def _prices(fleet: InService, rule: Renewals, pricing: Pricing | None) -> Array:
+    """The cost of a planned replacement, for each row."""
+    own = {} if pricing is None or fleet.records is None else pricing.own
+    key = next((key for key in ("preventive_cost", "price") if key in own), None)
+    return own[key][fleet.last_rows] if key else np.full(len(fleet.table), rule.planned_cost)
+
+
 def _first_due(
     fleet: InService, rule: Renewals | None, pricing: Pricing | None, horizon: Horizon
 ) -> pd.DataFrame:
@@ -268,11 +278,10 @@ def _first_due(
     due = table["age"] + fleet.table["lag"] > (
         math.inf if rule is None or rule.by_date else rule.due - horizon.period
     )
-    if rule is None or pricing is None or not due.any():
+    if rule is None or not due.any():
         return table[due].set_index("unit")
     table["failure_probability"] = risks = -np.expm1(-fleet.hazards(np.array([horizon.period]), 100)[:, 0])
-    own = {name: each[fleet.last_rows] for name, each in pricing.own.items() if fleet.records is not None}
-    prices = np.ones(len(table)) * np.asarray(own.get("preventive_cost", own.get("price", rule.planned_cost)))
+    prices = _prices(fleet, rule, pricing)
     rows = fleet.rows[due[fleet.rows]]
     chosen = funded(
         math.inf if horizon.budget is None else horizon.budget, risks[rows], prices[rows], 0 * rows

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
+from bayesrel.core.wording import counted, some
 from bayesrel.inference.description import Describer
 from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate, checked_ages
@@ -24,7 +25,7 @@ from bayesrel.tables import dates
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
 
-_CELLS = 400_000
+_CELLS = 3_000_000
 
 
 class Part(NamedTuple):
@@ -89,7 +90,7 @@ class InService:
                 for run, own in zip(runs, units, strict=True)
             ]
             fleet = cls(_checked(units[0].units, records.source), parts)
-        assumed = [] if given is None else Describer.of(model).assumptions(records, of_state=True)
+        assumed = Describer.of(model).assumptions(records, of_state=True) if own_kind else records.warnings
         return replace(fleet, records=records, warnings=tuple(assumed))._dated()
 
     @classmethod
@@ -110,7 +111,17 @@ class InService:
         stated = dates.read([records.options.get("as_of", "")], records.options.get("date_order"))[0]
         today = float(np.fmax(days.max(), stated))
         lags = (today - days[self.last_rows]) / dates.DAYS_IN[records.time_unit or "days"]
-        return replace(self, table=self.table.assign(lag=lags), today=today)
+        stale = self.table["unit"][today - days[self.last_rows] > max(np.ptp(days) / 4, 1)].tolist()
+        warning = (
+            f"Last seen long before {dates.iso(today)}, and taken to be still in service: "
+            f"{counted(len(stale), 'unit')} ({some(stale, 10)}). If they are not, give their dates of removal in a register."
+        )
+        return replace(
+            self,
+            table=self.table.assign(lag=lags),
+            today=today,
+            warnings=(*self.warnings, *[warning] * bool(stale)),
+        )
 
     @property
     def last_rows(self) -> Array:
@@ -133,10 +144,15 @@ class InService:
         pairs = zip(self.parts, counts, strict=True)
         return [(part, part.estimate.repeated(count)) for part, count in pairs if count]
 
-    def batches(self, draws: int) -> Iterator[tuple[Array, list[UnitPrediction]]]:
-        """Runs of rows, each with the prediction of every model under its share of the draws."""
+    def batches(self, draws: int, depth: int = 1) -> Iterator[tuple[Array, list[UnitPrediction]]]:
+        """Runs of rows, each with the prediction of every model under its share of the draws.
+
+        They are small enough for the caller to hold `depth` numbers for each unit and draw.
+        """
         shares, count = self.shares(draws), len(self.table)
-        for rows in np.array_split(np.arange(count), min(count, math.ceil(count * draws / _CELLS))):
+        for rows in np.array_split(
+            np.arange(count), min(count, math.ceil(count * draws * max(depth, 10) / _CELLS))
+        ):
             yield rows, [part.predicted(own, rows) for part, own in shares]
 
     @np.errstate(all="ignore")
@@ -146,7 +162,7 @@ class InService:
         With `new`, it is that of a new unit in the place of each.
         """
         survival, lags = np.empty((len(self.table), len(times))), self.table["lag"].to_numpy() * (not new)
-        for rows, predictions in self.batches(draws):
+        for rows, predictions in self.batches(draws, len(times)):
             each = [own.renewed() if new and own.renewed else own for own in predictions]
             survival[rows] = np.exp(-curves([own.hazard for own in each], lags[rows], times)).mean(axis=-1).T
         return -np.log(np.maximum(survival, 1e-300))
@@ -178,12 +194,13 @@ def read_units(estimate: Estimate, source: Source, form: ReadOptions) -> Records
     table = Table(source, form)
     probe, model = table.subset(), estimate.model
     wanted = Effects.of(model).columns()
-    other_kind = estimate.records is not None and not isinstance(estimate.records, Lifetimes)
-    if other_kind and len(table.frame.columns) > 2:
+    kinds = getattr(model, "reads", (Lifetimes,))
+    logged = kinds[0].suits(table) > 2 or table.register is not None
+    if Lifetimes not in kinds and (logged or (estimate.records is not None and len(table.frame.columns) > 2)):
         return model.read(table)
     probe.assign(Lifetimes.roles, Lifetimes.named_roles, {}, {})
     if "time" in probe and not {"failed", "censored", "event", "upper", "mode"} & set(probe.columns):
         table.frame = table.frame.assign(failed="running")
-    if not any(map(table.has, wanted)):
+    if table.register is None and not any(map(table.has, wanted)):
         return Lifetimes.read(table)
     return Lifetimes.read(table, wanted, Effects.of(model).label_columns())

@@ -1,12 +1,16 @@
-"""Plots of a fleet's forecast, and of the policies for parts that share a stop."""
+"""Plots of a fleet's forecast and work plan, and of the policies for parts that share a stop."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
 
+from bayesrel.core.wording import duration
 from bayesrel.decision.result import Decision
-from bayesrel.report.plotting import CHOICE, MODEL, register, with_unit
+from bayesrel.fleet.forecasting import Forecast
+from bayesrel.fleet.scheduling import WorkPlan
+from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, register, with_unit
+from bayesrel.zoo.condition.plots import grade_colours
 
 _COLOURS = ["#f2f5f9", "#f3c98b", "#9cc3e6", "#e59a84"]
 
@@ -15,16 +19,86 @@ def _with(key: str) -> Any:
     return lambda subject: isinstance(subject, Decision) and key in {*subject.supplements, *subject.settings}
 
 
-@register("forecast", _with("forecast"))
-def forecast(decision: Any, ax: Any) -> None:
-    table = decision.supplements["forecast"].table()
+@register("forecast", lambda subject: isinstance(subject, Forecast))
+def forecast(ahead: Forecast, ax: Any) -> None:
+    table = ahead.table()
     edges = [0, *table["end"]]
     for key, colour, label in (("planned", MODEL, "planned replacements"), ("failures", CHOICE, "failures")):
+        if key not in table:
+            continue
         lower, upper = table[f"{key}_lower"], table[f"{key}_upper"]
         ax.stairs(upper, edges, baseline=lower, fill=True, color=colour, alpha=0.2)
         ax.stairs(table[key], edges, baseline=None, color=colour, label=label)
-    ax.set(xlabel=with_unit("Time from now", decision.estimate.time_unit), ylabel="Number in each period")
+    ax.set(xlabel=with_unit("Time from now", ahead.time_unit), ylabel="Number in each period")
     ax.set(title="Forecast, with 90% intervals", xlim=(0, edges[-1]), ylim=(0, None))
+
+
+@register("grade-mix", lambda subject: isinstance(subject, Forecast) and subject.grades is not None, rank=1)
+def grade_mix(ahead: Any, ax: Any) -> None:
+    counts, below = ahead.table().filter(like="grade_"), 0.0
+    for key, colour in zip(counts, grade_colours(counts.shape[1]), strict=True):
+        ax.bar(counts.index, counts[key], bottom=below, color=colour, label=key.removeprefix("grade_"))
+        below += counts[key]
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="Period", ylabel="Mean number of units", title="Grades at the end of each period")
+    ax.legend(
+        title="Grade", frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), reverse=True
+    )
+
+
+@register(
+    "future-levels", lambda subject: isinstance(subject, Forecast) and subject.levels is not None, rank=1
+)
+def future_levels(ahead: Any, ax: Any) -> None:
+    units = list(ahead.levels.groupby("unit", sort=False))
+    for place, (unit, own) in enumerate(units[:6]):
+        times = own["period"] * ahead.horizon.period
+        ax.fill_between(times, own["lower"], own["upper"], color=f"C{place}", alpha=0.12, linewidth=0)
+        ax.plot(times, own["level"], marker=".", color=f"C{place}", label=f"unit {unit}")
+    which = f" of the first 6 of {len(units):,} units" * (len(units) > 6)
+    ax.set(xlabel=with_unit("Time from now", ahead.time_unit), ylabel="Level", xlim=(0, None))
+    ax.set_title(f"Wear{which} if left alone, with 90% intervals")
+
+
+def _has_work(subject: Any) -> bool:
+    return isinstance(subject, WorkPlan) and len(subject.curve) > 2
+
+
+@register("budget", _has_work)
+def budget(plan: WorkPlan, ax: Any) -> None:
+    ax.plot(
+        plan.curve["budget"],
+        plan.curve["failures"],
+        marker=".",
+        color=MODEL,
+        label="work chosen by gain over cost",
+    )
+    ax.axhline(plan.total["failures_with_no_work"], color=BASELINE, linestyle="--", label="no planned work")
+    spent = plan.periods["cost"].max() if plan.options.budget is None else plan.options.budget
+    ax.plot(spent, plan.total["failures"], "o", color=CHOICE, label="this plan")
+    horizon = duration(plan.options.period * plan.options.periods, plan.time_unit)
+    ax.set(
+        xlabel="Budget for each period",
+        ylabel=f"Mean failures within {horizon}",
+        xlim=(0, None),
+        ylim=(0, None),
+    )
+    ax.set_title("Risk against budget")
+
+
+@register("work", _has_work)
+def work(plan: WorkPlan, ax: Any) -> None:
+    ax.bar(plan.periods.index, plan.periods["jobs"], color=MODEL, label="done")
+    if plan.total["put_off"]:
+        ax.bar(
+            plan.periods.index,
+            plan.periods["waiting"],
+            bottom=plan.periods["jobs"],
+            color=_COLOURS[1],
+            label="due, but put off",
+        )
+    ax.locator_params(integer=True)
+    ax.set(xlabel="Period", ylabel="Jobs", title="Work in each period")
 
 
 @register("actions", _with("actions"))

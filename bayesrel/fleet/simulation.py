@@ -83,6 +83,9 @@ class FleetSimulation:
             self.censuses.append(
                 {key: np.bincount(self.run, each, self.runs) for key, each in census.items()}
             )
+        self.totals[-1] += np.outer(
+            np.bincount(self.run, self.rule.running_cost + 0 * self.lag), np.diff(edges)
+        ).ravel()
         return self.totals.reshape(len(QUANTITIES), self.runs, -1)
 
     def _begin(self) -> None:

@@ -32,7 +32,7 @@ class PosteriorDensity(Target):
         merged = records.merged()
         self.model, self.priors, self.data = model, model.free_priors(merged), model.prepare(merged)
         self.latent, self.ridge = Effects.of(model).latent_count(self.data), model.ridge
-        self.latent_sd = model.latent_sd
+        self.latent_sds = Effects.of(model).latent_sds(self.data)
         self.size = len(self.priors) + self.latent
         self._inputs = {f"data_{key}": native.as_input(value) for key, value in self.data.items()}
         for name, prior in self.priors.items():

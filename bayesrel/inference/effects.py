@@ -34,6 +34,10 @@ class Effects(Piece):
         """The length of the free parameter `latent`: standard normals, which the model's `latent_sd` scales."""
         return 0
 
+    def latent_sds(self, data: Mapping[str, Array]) -> list[str]:
+        """For each of those, the free parameter that scales it."""
+        return [self.model.latent_sd] * self.latent_count(data)
+
     def conditions(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """The conditions of use that a user has stated, checked."""
         return dict(_Conditions(conditions=given).conditions)

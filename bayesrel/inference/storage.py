@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from bayesrel.core import files, priors
+from bayesrel.core import files, priors, released
 from bayesrel.core.errors import InputError
 from bayesrel.inference.checks.adequacy import Adequacy
 from bayesrel.inference.diagnostics import Diagnostics
@@ -24,13 +24,14 @@ from bayesrel.inference.model import Model
 from bayesrel.inference.selection.stacking import Stack, stacked
 from bayesrel.maths import Array
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DIMENSIONS = {
     "posterior": ("chain", "draw", "group"),
     "sample_stats": ("chain", "draw"),
     "auxiliary": ("sample",),
     "records": ("row",),
+    "calendar": ("row",),
 }
 # HDF5 can hang or crash on a damaged file, so the bytes are checked before it sees them. It ignores
 # whatever follows its own end.
@@ -46,6 +47,9 @@ def save(fit: Fit, path: files.PathLike) -> None:
     lead, *others = [part for part in fit.sources().values() if isinstance(part, Fit)]
     description, groups = _described(lead, fit.time_unit), _grouped(lead)
     groups["records"] = {name: records[name] for name in records.table}
+    groups["calendar"] = (
+        {} if records._days is None else {"day": records._days[records.table.index].to_numpy()}
+    )
     if isinstance(fit, Stack):
         description["stack"] = {
             "model": fit.chooser.to_dict(),
@@ -155,6 +159,8 @@ def _netcdf(groups: Groups, attributes: Mapping[str, Any]) -> bytes:
             group = file.create_group(name)
             for key, array in arrays.items():
                 axes = _DIMENSIONS[name.partition(".")[0]][: array.ndim]
+                if array.ndim == 3 and key != "group_effect":
+                    axes = *axes[:2], key.removesuffix("_effect")
                 for axis, length in zip(axes, array.shape, strict=True):
                     if axis not in group.dimensions:
                         group.dimensions[axis] = length
@@ -177,7 +183,11 @@ def _arrays(group: Any) -> dict[str, Array]:
 def _fit(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -> Fit:
     options, about = dict(description["model"]), description["records"]
     try:
-        model = Model.named(options.pop("name"))(**options)
+        named = Model.named(options.pop("name"))
+        former: dict[str, Any] = {
+            key: value for key, value in released.FORMER_DEFAULTS.items() if key in named.model_fields
+        }
+        model = named(**former | options)
     except InputError as error:
         raise InputError(
             f"{path}: {error} If the model is your own, import it first; otherwise upgrade bayesrel."
@@ -193,6 +203,7 @@ def _fit(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -
             tuple(about["notes"]),
             about.get("options", {}),
             tuple(about.get("warnings", ())),
+            _days=pd.Series(groups["calendar"]["day"]) if groups.get("calendar") else None,
         ),
         tuple(description["warnings"]),
         mode=description["mode"],
@@ -211,7 +222,7 @@ def _fit(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -
 def _stack(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -> Fit:
     about, fits = description["stack"], [_fit(description, groups, path)]
     for place, other in enumerate(about["others"], 2):
-        own = {name: groups.get(f"{name}.{place}", groups[name]) for name in _DIMENSIONS}
+        own = {name: groups.get(f"{name}.{place}", groups.get(name, {})) for name in _DIMENSIONS}
         fits.append(_fit(other, own, path))
     options = dict(about["model"])
     chooser = Model.named(options.pop("name"))(**options)

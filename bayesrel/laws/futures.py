@@ -84,6 +84,16 @@ class Futures(ABC):
         )
 
 
+def service_effects(
+    rng: np.random.Generator, count: int, restoration: Any, hazard_factor: Any
+) -> list[Array]:
+    """Draws of the share of age that services take away, and of their factor on the hazard, from nodes and weights."""
+    return [
+        rule and rng.choice(rule[0], count, p=rule[1] / rule[1].sum())
+        for rule in (restoration, hazard_factor)
+    ]
+
+
 class LifeFutures(Futures):
     """Units with a lifetime distribution, whose cumulative hazard is tabulated once and then inverted.
 
@@ -105,7 +115,7 @@ class LifeFutures(Futures):
     ) -> None:
         super().__init__(shape, rng)
         self.column = self.flat(np.arange(life.size) if column is None else column)
-        self.acceleration, self.ratio, age = self.flat(acceleration), self.flat(ratio), self.flat(age)
+        self.acceleration, self.ratio, age = self.flat(acceleration), self.flat(1.0 * ratio), self.flat(age)
         self.origin, self.oldest = -age / self.acceleration, np.full(life.size, 1e-300)
         np.maximum.at(self.oldest, self.column, age + span * self.acceleration)
         hazards = np.fmin(life.cumulative_hazard(_GRID[1:, None] * self.oldest), _MOST_HAZARD)
@@ -114,7 +124,7 @@ class LifeFutures(Futures):
         bands = _BAND * np.arange(life.size)[:, None]
         self.logs = (np.pad(logs, ((0, 0), (1, 1)), constant_values=(0, _BAND - 1)) + bands).ravel()
         self.ages = (np.append(_GRID, _BAND - 1) + bands).ravel()
-        self.due = np.empty(len(self.slots))
+        self.due, self.serviced = np.empty(len(self.slots)), np.zeros(len(self.slots))
         self.repair(self.slots, np.zeros(len(self.slots)))
 
     def renew(self, slots: Array, time: Array) -> None:
@@ -126,6 +136,13 @@ class LifeFutures(Futures):
         share = self.acceleration[slots] * (time - self.origin[slots]) / self.oldest[column]
         logs = np.interp(share + _BAND * column, self.ages, self.logs) - _BAND * column
         self._schedule(slots, time, np.expm1(logs))
+
+    def service(self, slots: Array, time: Array, **effects: Any) -> None:
+        """It takes away a share of the age that was gained since the last."""
+        restoration, factor = service_effects(self.rng, len(slots), **effects)
+        self.origin[slots] += restoration * (time - self.origin[slots] - self.serviced[slots])
+        self.serviced[slots], self.ratio[slots] = time - self.origin[slots], self.ratio[slots] * factor
+        self.repair(slots, time)
 
     def _schedule(self, slots: Array, time: Array, accrued: Array) -> None:
         column = self.column[slots]

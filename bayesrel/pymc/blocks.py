@@ -115,6 +115,8 @@ def _settled(model_class: Any, source: Any, given: Mapping[str, Any]) -> tuple[A
     records = model.read(source)
     model = model.with_options(**switches_for(model, records, values)).adapted(records)
     records, domains = model.check(records), model.all_domains()
+    if getattr(model, "shared_bursts", False):
+        raise InputError(f"{title} has no effects of periods. Give shared_bursts=False.")
     for name in (name for name in values if name not in domains):
         raise InputError(unknown(f"parameter of the {model_class.__name__} block", name, domains))
     if missing := [name for name in domains if name not in values]:

@@ -13,10 +13,10 @@ import pandas as pd
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.wording import counted, slug, some
 from bayesrel.maths import Array
-from bayesrel.records.readers import calendars, ignored, roles, wide
-from bayesrel.tables import durations, vocabulary
+from bayesrel.records.readers import assets, calendars, ignored, roles, wide
+from bayesrel.tables import dates, durations, vocabulary
 from bayesrel.tables.faults import SHOWN, MissingInput, bias_of_dropping, raise_faults
-from bayesrel.tables.table import Table
+from bayesrel.tables.table import ANY_WORD, Table
 
 _OWN_OPTIONS = ("failures_only", "warranty_length", "own_windows", "merge_within")
 
@@ -37,7 +37,9 @@ class Records(ABC):
     warnings: tuple[str, ...] = ()
     """What may be wrong in how the records were read."""
     _days: pd.Series | None = field(default=None, kw_only=True)
-    """If they were read from dates: the day of each row, by the index of `table`. It is not saved with a fit."""
+    """If they were read from dates: the day of each row, by the index of `table`."""
+    _from_register: tuple[str, frozenset[str], pd.Series] | None = field(default=None, kw_only=True)
+    """The name of any register, the columns that it gave, and its row for each by the index. It is not saved."""
 
     kind: ClassVar[str]
     roles: ClassVar[tuple[str, ...]]
@@ -58,25 +60,37 @@ class Records(ABC):
     def read(cls, table: Table, covariates: Sequence[str] = (), labels: Sequence[str] = ()) -> Self:
         """Records from a table. `covariates` are further columns to keep; those in `labels` are always text."""
         extras = {covariate_key(name): name for name in covariates}
+        extras |= {f"cost_{slug(name)}": name for name in table.options.costs or ()}
 
         def read(table: Table, seen: list[Table]) -> Any:
             try:
-                return cls._read(cls._assigned(table, extras, False, seen), extras, labels)
+                return cls._read(cls._assigned(table, extras, labels, False, seen), extras, labels)
             except MissingInput:
-                return cls._read(cls._assigned(table, extras, True, seen), extras, labels)
+                return cls._read(cls._assigned(table, extras, labels, True, seen), extras, labels)
 
         try:
             records = read(table, [])
         except MissingInput as error:
             raise roles.explained(error, table, read) from None
-        options = table.options.model_dump(exclude_defaults=True)
+        options = table.options.model_dump(exclude_defaults=True, exclude={"register"})
+        if table.register is not None and records._from_register is not None:
+            given = frozenset(name for name in covariates if not table.has(name))
+            records = replace(
+                records, _from_register=(table.register.source, given, records._from_register[2])
+            )
+            options["register"] = (
+                not isinstance(table.options.register, pd.DataFrame) and Path(table.register.source).name
+            )
         return replace(records, options={key: value for key, value in options.items() if value})
 
     @classmethod
-    def _assigned(cls, table: Table, extras: dict[str, str], last_resort: bool, seen: list[Table]) -> Table:
+    def _assigned(
+        cls, table: Table, extras: dict[str, str], labels: Sequence[str], last_resort: bool, seen: list[Table]
+    ) -> Table:
         """A copy of the table with its roles, made long if it was wide. It is added to `seen`."""
         table = table.subset()
-        table.assign(cls.roles, (*cls.named_roles, "uom"), extras, cls.aliases)
+        of_register, own = assets.for_register(table, extras)
+        table.assign(cls.roles, (*cls.named_roles, "uom"), own, cls.aliases)
         roles.settle(table, last_resort)
         if table.has_any(*cls.time_roles):
             durations.find(table)
@@ -84,8 +98,14 @@ class Records(ABC):
         table = ignored.dropped(cls._reshaped(table))
         seen.append(table.subset())
         table.require_calculated(table.columns.values())
+        table = assets.joined(table, of_register, extras, labels, *cls._takes_from_register(table))
         cls._check_options(table)
         return table
+
+    @classmethod
+    def _takes_from_register(cls, table: Table) -> tuple[bool, bool]:
+        """Whether a register can add the units that the table lacks, and the ends of those that were removed."""
+        return False, False
 
     @classmethod
     def _check_options(cls, table: Table) -> None:
@@ -112,8 +132,8 @@ class Records(ABC):
             standard = cls._standardise(attempt)
             unit = standard.attrs.pop("time_unit", converted)
             for key, name in extras.items():
-                text = name in labels or attempt[key].is_text
-                standard[key] = (attempt.labels(key) if text else attempt.numbers(key))[standard.index]
+                key, values = _extra(attempt, key, name in labels)
+                standard[key] = values[standard.index]
             if not (table.options.drop_bad_rows and attempt.faulty.any()) or attempt.faulty.all():
                 break
             dropped += map(str, table.row_names[attempt.faulty])
@@ -124,6 +144,13 @@ class Records(ABC):
             raise table.error("no unit was watched for any time. Add some records.")
         if extras or cls.keeps_rows:
             standard["row"] = attempt.row_names[standard.index]
+        places = None
+        if assets.ROW in attempt:
+            places = "", frozenset[str](), pd.Series(attempt[assets.ROW].cells.to_numpy()[standard.index])
+            left = attempt[assets.REMOVED].cells.to_numpy(bool)[standard.index] & np.isinf(
+                standard.get("upper", np.inf)
+            )
+            standard["removed"] = left | standard.get("removed", False)
         if "removed" in standard and not standard["removed"].any():
             del standard["removed"]
         stated = None if table.is_dated else table.time_unit(*cls.time_roles)
@@ -132,7 +159,15 @@ class Records(ABC):
             attempt.warnings.append(f"Bad rows were dropped, as asked. {bias} Correct the rows instead.")
         days = standard.pop("day").reset_index(drop=True) if "day" in standard else None
         notes, warnings = _notes(attempt, extras, dropped), tuple(dict.fromkeys(attempt.warnings))
-        return cls(standard.reset_index(drop=True), unit, table.source, notes, warnings=warnings, _days=days)
+        return cls(
+            standard.reset_index(drop=True),
+            unit,
+            table.source,
+            notes,
+            warnings=warnings,
+            _days=days,
+            _from_register=places,
+        )
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
@@ -196,7 +231,21 @@ class Records(ABC):
 
     def current(self) -> Self:
         """The records from which to predict: without the units that are known to have left service unfailed."""
-        return self
+        return replace(self, table=self.table[~self["removed"]]) if "removed" in self.table else self
+
+    def _with_origins(self) -> pd.DataFrame:
+        """The table and, if it is dated, the day on which each row's `time` was 0, as `origin`. See `_of`."""
+        if self._days is None:
+            return self.table
+        days = self._days[self.table.index].to_numpy()
+        return self.table.assign(origin=days - self["time"] * dates.DAYS_IN[self.time_unit or "days"])
+
+    def _of(self, table: pd.DataFrame, **fields: Any) -> Self:
+        """Records with other rows, which were made from `_with_origins` and so keep their dates."""
+        table, days = table.reset_index(drop=True), None
+        if "origin" in table:
+            days = (table.pop("origin") + table["time"] * dates.DAYS_IN[self.time_unit or "days"]).round(6)
+        return replace(self, table=table, _days=days, _from_register=None, **fields)
 
     def state_cautions(self) -> list[str]:
         """Warnings about what has to be assumed of the units' present state."""
@@ -223,6 +272,14 @@ class Records(ABC):
         """Raise one error that gives the same fault for each row at which `faulty` is true."""
         self.refuse(dict.fromkeys(np.flatnonzero(faulty).tolist(), fault))
 
+    def _refuse_covariate(self, name: str, faulty: Array, fault: str) -> None:
+        """`refuse_where`, naming the rows of the register if the covariate came from there."""
+        if self._from_register is None or name not in self._from_register[1]:
+            return self.refuse_where(faulty, fault)
+        source, _, rows = self._from_register
+        table = self.table.assign(row=rows)[faulty].drop_duplicates("row")
+        return replace(self, table=table, source=source).refuse_where(np.ones(len(table), bool), fault)
+
     def covariate(self, name: str) -> Array:
         """The values of a covariate, by its header."""
         if covariate_key(name) not in self.table:
@@ -243,10 +300,28 @@ class Records(ABC):
         return f"<{type(self).__name__}: {self}>"
 
 
+def _extra(table: Table, key: str, is_label: bool) -> tuple[str, Array]:
+    """The standard name and the values of a further column. Costs in a log are bills, which a row may lack."""
+    if key.startswith("covariate_"):
+        return key, table.labels(key) if is_label or table[key].is_text else table.numbers(key)
+    logged = "event" in table or ANY_WORD in table.options.events
+    if not logged or (table.register is not None and table.register.has(table.columns[key])):
+        costs = table.numbers(key)
+        table.refuse(costs < 0, key, "a cost cannot be negative. Correct it.")
+        return key, costs
+    bills = table.numbers(key, empty=np.nan)
+    sums, known = (
+        np.bincount(table.merged_into, each, len(table)) for each in (np.nan_to_num(bills), ~np.isnan(bills))
+    )
+    return key.replace("cost_", "bill_", 1), np.where(known > 0, sums, np.nan)
+
+
 def _notes(table: Table, extras: Mapping[str, str], dropped: list[str]) -> tuple[str, ...]:
     """The notes on how a table was read, after one that says which column had which role."""
     shown = {role: name if role in table.wide_headers else repr(name) for role, name in table.columns.items()}
-    mapping = ", ".join(f"{name} as {role}" for role, name in shown.items() if role not in extras)
+    mapping = ", ".join(
+        f"{name} as {role}" for role, name in shown.items() if role not in extras and name[:2] != "'("
+    )
     unused = [f"Columns not used: {some(table.unused, 30)}."] if table.unused else []
     notes = [f"Read column {mapping}.", *unused, *table.notes]
     if dropped:

@@ -10,6 +10,7 @@ from bayesrel.core.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.base import Records
+from bayesrel.records.grades import Grades
 from bayesrel.records.histories import Histories
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
@@ -40,12 +41,12 @@ def default_cut(records: Records) -> float | str:
     elif isinstance(records, Histories):
         rows = ~np.isin(records["event"], ["start", "end", "pass"]) | (records["event"] == "end").all()
         times, counts = records["time"], records["count"]
-    elif isinstance(records, Readings):
-        rows, times, counts = records.closes, records["time"] / 2, np.ones(len(records))
+    elif isinstance(records, Readings | Grades):
+        rows, times, counts = np.roll(records.opens, -1), records["time"] / 2, np.ones(len(records))
     else:
         raise _no_times(records)
     if records._days is not None:
-        early = isinstance(records, Readings) * times * dates.DAYS_IN[records.time_unit or "days"]
+        early = isinstance(records, Readings | Grades) * times * dates.DAYS_IN[records.time_unit or "days"]
         times = records._days[records.table.index].to_numpy() - early
     rows = rows if rows.any() else ~rows
     middle = float(np.quantile(times[rows], 0.5, weights=counts[rows], method="inverted_cdf"))
@@ -85,21 +86,24 @@ def _(records: Lifetimes, cuts: Array) -> Lifetimes:
     return replace(records, table=table[records["entry"] < cuts])
 
 
-@before.register
-def _(records: Readings, cuts: Array) -> Readings:
+@before.register(Readings)
+@before.register(Grades)
+def _(records: Records, cuts: Array) -> Records:
     table = records.table[records["time"] <= cuts]
     return replace(records, table=table.drop(columns="removed", errors="ignore"))
 
 
 @before.register
 def _(records: Histories, cuts: Array) -> Histories:
-    table = records.table.assign(cut=cuts, position=np.arange(len(records)))
+    table = records._with_origins().assign(cut=cuts, position=np.arange(len(records)))
     following = table[table["time"] > cuts].drop_duplicates("unit")
     watched = following[(following["event"] != "start") & (following["cut"] > 0)]
     ends = watched.assign(time=watched["cut"], event="end", count=1)
     table = pd.concat([table[(table["time"] <= cuts) & (cuts > 0)], ends])
     table = table.sort_values("position", kind="stable", ignore_index=True)
-    return replace(records, table=table.drop(columns=["cut", "position"]), _days=None)
+    if "removed" in table:
+        table["removed"] &= ~table["unit"].isin(watched["unit"])
+    return records._of(table.drop(columns=["cut", "position"]))
 
 
 def after(records: Histories, cuts: Array) -> pd.DataFrame:

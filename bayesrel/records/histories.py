@@ -12,7 +12,7 @@ from bayesrel.records.readers import logs
 from bayesrel.records.readers.logs import FINDINGS, READINGS
 from bayesrel.tables import vocabulary
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source, Table, from_codes
+from bayesrel.tables.table import ANY_WORD, Source, Table, from_codes
 
 _TOTALS: dict[str, tuple[str, ...]] = {
     "defect": ("defects", "defect found", "defects found"),
@@ -57,6 +57,14 @@ class Histories(Records):
         return bool(logged or named or vocabulary.candidates("event", table.frame))
 
     @classmethod
+    def _takes_from_register(cls, table: Table) -> tuple[bool, bool]:
+        if table.register is not None:
+            table.require(table.first_of("date", "time"), "the time or date of each event")
+            if ANY_WORD not in table.options.events:
+                table.require("event", "what happened")
+        return True, True
+
+    @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
         if "date" not in table:
             table.require("time", "the time or date of each event")
@@ -77,21 +85,6 @@ class Histories(Records):
         for unit, positions in self.table.groupby("unit", sort=False).indices.items():
             first = events[positions[0]]
             yield unit, first.time if first.word == "start" else 0.0, [events[at] for at in positions]
-
-    def cautions(self) -> list[str]:
-        """A warning about the units whose records begin after time 0, unless with a replacement."""
-        late = [
-            unit
-            for unit, start, events in self.by_unit()
-            if start > 0 and not any(event.word == "replacement" and event.time == start for event in events)
-        ]
-        if not late:
-            return super().cautions()
-        return [
-            *super().cautions(),
-            f"Taken to be as new at a start after time 0: {counted(len(late), 'unit')}, such as '{late[0]}'. If that "
-            "is so, add a replacement row at the same time. If not, begin the history at the first renewal.",
-        ]
 
     def refuse_windows(self, model: str) -> None:
         """Refuse gaps in observation, for a model that must know all that has happened to a unit since it was new."""

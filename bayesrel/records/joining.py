@@ -39,6 +39,12 @@ def joined(old: Records, new: Records) -> Joined:
         raise InputError(
             f"{new.source}: these are {new.kind}, but the fit is of {old.kind}. Give the same kind."
         )
+    lone = set(old.table).symmetric_difference(new.table)
+    dated, costs = (
+        old._days is not None and new._days is not None,
+        [key for key in lone if key[:5] in ("cost_", "bill_")],
+    )
+    old, new = (replace(each, table=each.table.drop(columns=costs, errors="ignore")) for each in (old, new))
     for column in set(old.table).symmetric_difference(new.table) - {"unit", "row", *_OPTIONAL}:
         raise InputError(
             f"{new.source}: only one of the old and the new records has the column "
@@ -47,7 +53,9 @@ def joined(old: Records, new: Records) -> Joined:
     keys = [key for key in new.table if key not in ("row", *_OPTIONAL) and key in old.table]
     optional = {key: empty for key, empty in _OPTIONAL.items() if key in old.table or key in new.table}
     parts = (
-        each.table.assign(new=at > 0, **{k: v for k, v in optional.items() if k not in each.table})
+        each.table.assign(
+            new=at > 0, day=each._days, **{k: v for k, v in optional.items() if k not in each.table}
+        )
         for at, each in enumerate((old, new))
     )
     table = pd.concat(parts, ignore_index=True)
@@ -69,17 +77,20 @@ def joined(old: Records, new: Records) -> Joined:
     for key in optional:
         table[key] = table[key].mask(table["confirmed"], table[key].groupby(same).transform("last"))
     table, notes, warnings = _KINDS[new.kind](table[~repeated], new.source)
+    if "removed" in table and new.kind != "lifetimes":
+        table = table.assign(removed=table.groupby("unit")["removed"].transform("any"))
     if repeated.any():
         notes.append(f"Kept once, as both tables have them: {counted(repeated.sum(), 'row')}.")
     unnamed = ["unit"] * ("unit" not in old.table and "unit" not in new.table)
     records = replace(
         old,
-        table=table.drop(columns=["new", "confirmed", *unnamed]).reset_index(drop=True),
+        table=table.drop(columns=["new", "confirmed", "day", *unnamed]).reset_index(drop=True),
         source=f"{old.name} and {new.name}",
         time_unit=old.time_unit or new.time_unit,
         notes=tuple(dict.fromkeys([*old.notes, *new.notes, f"Added {new.name}: {new}.", *notes])),
         options={},
-        _days=None,
+        _days=table["day"].reset_index(drop=True) if dated else None,
+        _from_register=None,
         warnings=tuple(dict.fromkeys([*old.warnings, *new.warnings])),
     )
     return Joined(records, warnings)
@@ -130,8 +141,13 @@ def _readings(table: pd.DataFrame, source: str) -> Merged:
     _refuse(read[read.duplicated(keys)], source, "other_reading")
     end = table["time"].where(table["failed"]).groupby(table["unit"]).transform("min")
     _refuse(table[table["time"] > end], source, "after_failure")
-    if "removed" in table:
-        table = table.assign(removed=table.groupby("unit")["removed"].transform("any"))
+    return table, [], []
+
+
+def _grades(table: pd.DataFrame, source: str) -> Merged:
+    table = _in_order(table, ["time"])
+    read = table[(table["grade"] != "") & (table["event"] == "pass")]
+    _refuse(read[read.duplicated(["unit", "time"])], source, "other_reading")
     return table, [], []
 
 
@@ -169,4 +185,10 @@ def _refuse(rows: pd.DataFrame, source: str, key: str) -> None:
     raise_faults([f"{source}, unit '{row['unit']}': {fault.format(**row)}" for row in shown], len(rows))
 
 
-_KINDS = {"lifetimes": _lifetimes, "readings": _readings, "histories": _histories, "counts": _counts}
+_KINDS = {
+    "lifetimes": _lifetimes,
+    "readings": _readings,
+    "histories": _histories,
+    "counts": _counts,
+    "grades": _grades,
+}

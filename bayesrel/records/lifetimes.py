@@ -13,9 +13,10 @@ from bayesrel.core.wording import counted
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.episodes import Episodes
+from bayesrel.records.histories import Histories
 from bayesrel.records.readers import ages, grouped, log_lifetimes, registers, returns, truncation, unused
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source, Table
+from bayesrel.tables.table import ANY_WORD, Source, Table
 from bayesrel.tables.vocabulary import DATE_ROLES
 
 
@@ -42,6 +43,22 @@ class Lifetimes(Records):
         log_lifetimes.settle_events(table)
         unused.find_truncation(table)
         return super()._reshaped(table)
+
+    @classmethod
+    def _takes_from_register(cls, table: Table) -> tuple[bool, bool]:
+        if (
+            table.register is not None
+            and "failure_date" in table
+            and not table.has_any("failed", "removed", "date")
+        ):
+            # Beside a register, a list of failures is a log.
+            table.reassign("failure_date", "date")
+            table.options = table.options.with_options(events={ANY_WORD: "failure"})
+        return Histories._takes_from_register(table) if log_lifetimes.recognises(table) else (False, False)
+
+    def current(self) -> Self:
+        """`in_service` picks the rows."""
+        return self
 
     @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:

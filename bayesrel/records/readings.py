@@ -53,7 +53,7 @@ class Readings(Records):
         if "level" not in table and "unit" in table and len(table.unused) == 1:
             table.columns["level"] = table.unused[0]
         table.require("level", "the wear that was measured", wide.HINT * ("unit" not in table))
-        rows = pd.DataFrame({"unit": table.units(), **_ages(table)})
+        rows = pd.DataFrame({"unit": table.units(), **calendars.reading_times(table)})
         rows["level"] = table.numbers("level", empty=np.nan)
         rows["failed"] = states.failure_flags(table) if "failed" in table else False
         table.outcomes = np.where(rows["failed"], 1, np.nan)
@@ -92,9 +92,6 @@ class Readings(Records):
     def cautions(self) -> list[str]:
         return [*super().cautions(), *renewals.unexplained_drops(self.table)]
 
-    def current(self) -> Self:
-        return replace(self, table=self.table[~self["removed"]]) if "removed" in self.table else self
-
     def measured(self) -> Self:
         """Only the rows with a level."""
         if np.isnan(self["level"]).all():
@@ -128,22 +125,6 @@ class Readings(Records):
         units, readings, failures = self.totals().values()
         sudden = f", {counted(failures, 'sudden failure')}" if failures else ""
         return f"{counted(units, 'unit')}: {counted(readings, 'reading')}{sudden}"
-
-
-def _ages(table: Table) -> dict[str, Array]:
-    if "date" not in table and "installed" in table:
-        # Beside a date of installation, the times are calendar years.
-        table.columns["date"] = table.columns["time"]
-        table.wide_headers |= {"date": table.wide_headers["time"]} if "time" in table.wide_headers else {}
-    if "date" in table:
-        return calendars.reading_ages(table)
-    ages = table.ages("time")
-    if ages.min() >= 1900 and ages.max() <= 2100 and np.all(ages == np.floor(ages)):
-        table.notes.append(
-            "The times look like calendar years, but are taken as ages. Name any year of installation "
-            f"{table.remedy('installed')}."
-        )
-    return {"time": ages}
 
 
 def gauge_step(levels: Array) -> float:

@@ -17,14 +17,19 @@ from bayesrel.core.wording import listed
 from bayesrel.decision.result import Decision
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit
-from bayesrel.report import page, plotting
+from bayesrel.report import page, plotting, sheets
+from bayesrel.report.fleet_result import FleetResult
 
 log = logging.getLogger("bayesrel")
-Result = Decision | Estimate | Backtest
-_RESULTS = ("report.html", "result.json", "fit.nc", "ranking.csv")
+Result = Decision | Estimate | Backtest | FleetResult
+_RESULTS = ("report.html", "result.json", "fit.nc", "ranking.csv", "forecast.csv", "schedule.csv")
 
 
 def as_json(result: Result) -> str:
+    if isinstance(result, FleetResult):
+        return strict_json(
+            result._estimate.to_dict() | {result._key: result.to_dict(), "warnings": result.warnings}
+        )
     return strict_json(result.to_dict())
 
 
@@ -33,7 +38,7 @@ def strict_json(value: object) -> str:
 
 
 def write_report(result: Result, folder: files.PathLike) -> list[Path]:
-    """Write report.html, result.json, fit.nc and the plots into a folder, and return their paths."""
+    """Write report.html, result.json, fit.nc the plots and any table into a folder, and return their paths."""
     return write_all(result, Path(folder))
 
 
@@ -41,9 +46,12 @@ def write_all(result: Result, folder: Path, source: str | None = None) -> list[P
     """If the `source` of the result is the folder's own fit.nc, that stays as it is."""
     require_folder(folder)
     log.info("Writing the report")
-    estimate = result.estimate if isinstance(result, Decision) else result
+    estimate = plotting.estimate_of(result)
     pictures, names = plotting.pictures(result), ["report.html", "result.json"]
     contents = [page.of(result, pictures).encode(errors="replace"), f"{as_json(result)}\n".encode()]
+    if isinstance(result, FleetResult):
+        names.append(f"{result._key}.csv")
+        contents.append(sheets.as_csv(result.table().reset_index()))
     fit = estimate if isinstance(estimate, Fit) and not files.same(folder / "fit.nc", source or "") else None
     make_room(folder, [*names, *["fit.nc"] * (fit is not None), *_png(pictures)], source or "")
     paths = [folder / name for name in names]

@@ -15,6 +15,7 @@ from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit, Posterior
 from bayesrel.inference.selection.stacking import Stack
 from bayesrel.report import choice, html, plotting
+from bayesrel.report.fleet_result import FleetResult
 from bayesrel.report.html import Block, Section, figures, printed, table, text
 from bayesrel.report.plotting import Picture
 from bayesrel.report.text import adequacy_lines, shown_parameters, use_lines
@@ -22,10 +23,10 @@ from bayesrel.report.text import adequacy_lines, shown_parameters, use_lines
 _SHOWN_ROWS, _SHOWN_GROUPS = 8, 60
 
 
-def of(result: Decision | Estimate | Backtest, pictures: Mapping[str, Picture]) -> str:
+def of(result: Decision | Estimate | Backtest | FleetResult, pictures: Mapping[str, Picture]) -> str:
     if isinstance(result, Backtest):
         return _backtest(result, pictures)
-    estimate = result.estimate if isinstance(result, Decision) else result
+    estimate = plotting.estimate_of(result)
     of_fit = plotting.available(estimate)
     names = dict.fromkeys(part.records.name for part in estimate.sources().values() if part.records)
     plots = figures([pictures[kind] for kind in of_fit])
@@ -35,6 +36,13 @@ def of(result: Decision | Estimate | Backtest, pictures: Mapping[str, Picture]) 
     warnings = [*text(*adequacy_lines(estimate)), *text(*result.warnings, kind="warning")]
     about = f"Model: {estimate.title}."
     name = listed(list(names)) or "given parameters"
+    own = [picture for kind, picture in pictures.items() if kind not in of_fit]
+    if isinstance(result, FleetResult):
+        headline, *rest = result.lines()
+        outcome = Section(
+            "The result", [*text(headline, kind="lead"), *warnings, *figures(own), *printed(rest)]
+        )
+        return html.render(f"{result._title} from {name}", about, [outcome, evidence, repeat])
     if not isinstance(result, Decision):
         lead = [
             f"{key.replace('_', ' ').capitalize()}: {value}." for key, value in estimate.highlights().items()
@@ -44,7 +52,6 @@ def of(result: Decision | Estimate | Backtest, pictures: Mapping[str, Picture]) 
         return html.render(
             f"Reliability from {name}", about, [Section("The result", first + warnings), evidence, repeat]
         )
-    own = [picture for kind, picture in pictures.items() if kind not in of_fit]
     lines = result.own_lines()
     sections = [
         Section("The recommendation", [*text(*lines[:2], kind="lead"), *warnings]),
@@ -180,11 +187,13 @@ def _sampler(estimate: Estimate) -> list[Block]:
     ]
 
 
-def _recipe(result: Decision | Estimate, estimate: Estimate) -> list[Block]:
+def _recipe(result: Decision | Estimate | FleetResult, estimate: Estimate) -> list[Block]:
     sources = estimate.sources().values()
     checksums = {part.records.name: part.records.checksum() for part in sources if part.records}
     versions = next((dict(part.versions) for part in sources if isinstance(part, Fit)), {})
-    recipe = _stated(result.recipe())
+    recipe = _stated(
+        estimate.recipe() | result._tables if isinstance(result, FleetResult) else result.recipe()
+    )
     study = [
         *text("Save this as study.toml, beside any records, and run it with: bayesrel run study.toml"),
         *text(_toml(recipe), kind="code"),

@@ -14,6 +14,7 @@ from bayesrel.core.summary import QUANTILES
 from bayesrel.decision.result import Decision
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
+from bayesrel.report.fleet_result import FleetResult
 
 MODEL, RECORDS, CHOICE, BASELINE = "#1f5fa8", "#222222", "#c4451c", "#6b6b6b"
 SIZE = (7.0, 4.4)
@@ -42,10 +43,21 @@ def of_process(kind: type) -> Callable[[Any], bool]:
     return lambda subject: isinstance(subject, Estimate) and isinstance(subject.process, kind)
 
 
+def estimate_of(result: Any) -> Any:
+    """The estimate that a result comes from, or else the result itself."""
+    return (
+        result.estimate
+        if isinstance(result, Decision)
+        else result._estimate
+        if isinstance(result, FleetResult)
+        else result
+    )
+
+
 def available(subject: object) -> dict[str, Callable[[Any], None]]:
     """The plots of a decision, then of its estimate, then of the records, each as a function of the axes."""
     discover("plots")
-    estimate = subject.estimate if isinstance(subject, Decision) else subject
+    estimate = estimate_of(subject)
     subjects = [subject, *(subject.supplements.values() if isinstance(subject, Decision) else ()), estimate]
     if isinstance(estimate, Estimate):
         # A plot that needs one model is drawn for the weightiest.

@@ -13,10 +13,10 @@ from bayesrel.core import files
 
 def write(table: pd.DataFrame, path: Path) -> None:
     """A workbook if the name ends in .xlsx, and otherwise CSV. Text stays text, and is never a formula."""
-    files.write_bytes(path, _workbook(table) if path.suffix.lower() == ".xlsx" else _csv(table))
+    files.write_bytes(path, _workbook(table) if path.suffix.lower() == ".xlsx" else as_csv(table))
 
 
-def _csv(table: pd.DataFrame) -> bytes:
+def as_csv(table: pd.DataFrame) -> bytes:
     def inert(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]|[\t\r]", cell) else cell
 
@@ -33,6 +33,8 @@ def _workbook(table: pd.DataFrame) -> bytes:
     sheet = book.create_sheet("bayesrel")
 
     def cell(value: Any) -> Any:
+        if value is pd.NA:
+            return None
         if isinstance(value, float) and not np.isfinite(value):
             return None if np.isnan(value) else str(value)
         if not isinstance(value, str):

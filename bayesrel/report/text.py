@@ -98,7 +98,13 @@ def prediction_lines(table: pd.DataFrame, records: Records | None, horizon: floa
     for name in shown.columns[1 : shown.columns.get_loc(LIVES[0])]:
         header = f"fails within {horizon:g}" if name == "failure_probability" else name.replace("_", " ")
         write = (
-            _chance if name.endswith("probability") else number if name.endswith("rate") else "{:,.6g}".format
+            _chance
+            if name.endswith("probability")
+            else number
+            if name.endswith("rate")
+            else str
+            if name == "grade"
+            else "{:,.6g}".format
         )
         columns[header] = [write(value) for value in shown[name]]
     lives = shown[list(LIVES)].map(number).itertuples(index=False)

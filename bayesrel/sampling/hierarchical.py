@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesrel.core.errors import InputError
 from bayesrel.core.priors import Domain
 from bayesrel.maths import Array
 from bayesrel.sampling.reparameterisation import Reparameterisation, find_mode
@@ -20,38 +21,45 @@ _STEP = 1e-4
 class GroupEffects(NamedTuple):
     """Each group's log-likelihood, as a parabola in its effect u: of slope `pull + cross @ head - precision u`.
 
-    `head` is the coordinates of the parameters, and the one at `place` is that of the sd between groups.
+    `head` is the coordinates of the parameters, among which `sds` gives the place and the domain of each sd between
+    groups. `kind` says which of those each effect has.
     """
 
-    place: int
-    domain: Domain
+    sds: list[tuple[int, Domain]]
+    kind: Array
     precision: Array
     pull: Array
     cross: Array
 
+    def sd(self, head: Array) -> Array:
+        return np.stack([domain.constrain(head[..., place]) for place, domain in self.sds], axis=-1)[
+            ..., self.kind
+        ]
+
     def latent(self, head: Array, distance: Array) -> Array:
-        sd = self.domain.constrain(head[..., self.place, None])
+        sd = self.sd(head)
         shrink = 1 / (1 + self.precision * sd**2)
         return sd * (self.pull + head @ self.cross.T) * shrink + distance * np.sqrt(shrink)
 
     def around(self, density: Density) -> Density:
         """The density of the head and the distances."""
-        size, (index, domain, precision, pull, cross) = self.cross.shape[1], self
+        size, (sds, kind, precision, pull, cross) = self.cross.shape[1], self
 
         @np.errstate(all="ignore")
         def nested(position: Array) -> tuple[float, Array]:
             head, distance = position[:size], position[size:]
-            sd, slope = domain.constrain(head[index]), pull + cross.dot(head)
+            sd, slope = self.sd(head), pull + cross.dot(head)
             shrink = 1 / (1 + precision * sd**2)
             root, tilt = np.sqrt(shrink), precision * sd * shrink
             value, gradient = density(np.concatenate([head, sd * slope * shrink + distance * root]))
             if value == -np.inf:
                 return value, gradient
-            by_sd = (
-                gradient[size:].dot(slope * shrink * (2 * shrink - 1) - distance * root * tilt) - tilt.sum()
+            by_sd = np.bincount(
+                kind, gradient[size:] * (slope * shrink * (2 * shrink - 1) - distance * root * tilt) - tilt
             )
-            gradient[:size] += sd * (gradient[size:] * shrink).dot(cross)
-            gradient[index] += by_sd * np.exp(domain.log_jacobian(head[index]))
+            gradient[:size] += (sd * gradient[size:] * shrink).dot(cross)
+            for (place, domain), own in zip(sds, by_sd, strict=True):
+                gradient[place] += own * np.exp(domain.log_jacobian(head[place]))
             gradient[size:] *= root
             return value + np.log(root).sum(), gradient
 
@@ -98,9 +106,11 @@ class HierarchicalReparameterisation(NamedTuple):
 def find_hierarchical_mode(target: Target) -> tuple[HierarchicalReparameterisation, list[Array]]:
     """`find_mode`, with the effects integrated out by Laplace's method."""
     density, size, none = target.density(), len(target.priors), np.zeros(target.latent)
-    index = list(target.priors).index(target.latent_sd)
-    domain = target.priors[target.latent_sd].support
-    nest = GroupEffects(index, domain, none, none, np.zeros((target.latent, size)))
+    names, kind = np.unique(target.latent_sds, return_inverse=True)
+    for name in (name for name in names if name not in target.priors):
+        raise InputError(f"{name} cannot be fixed. Give it a narrow prior instead.")
+    sds = [(list(target.priors).index(name), target.priors[name].support) for name in names]
+    nest = GroupEffects(sds, kind, none, none, np.zeros((target.latent, size)))
 
     def at_middle(nested: Density) -> Density:
         def marginal(head: Array) -> tuple[float, Array]:
@@ -119,7 +129,7 @@ def find_hierarchical_mode(target: Target) -> tuple[HierarchicalReparameterisati
 
 def _refitted(nest: GroupEffects, density: Density, head: Array, widths: Array) -> GroupEffects:
     """The parabolas at each group's most likely effect, given these parameters."""
-    sd = float(nest.domain.constrain(head[nest.place]))
+    sd = nest.sd(head)
 
     def slope(head: Array, effect: Array) -> Array:
         return (density(np.append(head, effect / sd))[1][len(head) :] + effect / sd) / sd
@@ -131,5 +141,5 @@ def _refitted(nest: GroupEffects, density: Density, head: Array, widths: Array) 
         effect = effect + np.clip((here - effect / sd**2) / (precision + 1 / sd**2), -0.3, 0.3)
     here, steps = slope(head, effect), _STEP * widths
     cross = np.column_stack([slope(head + step, effect) - here for step in np.diag(steps)]) / steps
-    cross[:, nest.place] = 0
+    cross[:, [place for place, _ in nest.sds]] = 0
     return nest._replace(precision=precision, pull=here + precision * effect - cross @ head, cross=cross)

@@ -16,7 +16,7 @@ class Target(ABC):
     priors: Mapping[str, Prior]
     latent: int
     size: int
-    latent_sd: str
+    latent_sds: list[str]
     """The parameter that scales the latent normals."""
     ridge: str | None
     """A parameter along which the density tends to curve."""

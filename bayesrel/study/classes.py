@@ -34,6 +34,11 @@ class Classes:
         data = Data(**resolve_path(tables.get("data", {}), "file", folder))
         if data.file is None:
             raise InputError("A fleet needs a file of records under [data].")
+        if data.register is not None:
+            raise InputError(
+                "A register does not go with a fleet. Fit all the classes at once, with their column as a covariate "
+                "or a group, and use schedule."
+            )
         shared = {key: tables[key] for key in ("data", "model", "sampling") if key in tables}
         self.model = Study.of(shared, folder).model_or_default
         self.table = Table(data.file, ReadOptions(**data.model_dump(exclude={"file"}, exclude_unset=True)))

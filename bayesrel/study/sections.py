@@ -14,6 +14,7 @@ from bayesrel.core import files, limits
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.options import NonNegative, Options, Positive
 from bayesrel.fleet.forecasting import Horizon
+from bayesrel.fleet.scheduling import Planning
 from bayesrel.inference.model import Model
 from bayesrel.inference.selection import comparison
 from bayesrel.records.base import Records
@@ -90,11 +91,17 @@ class Fleet(Options):
     """Options of the policy, by class. They win over any table."""
 
 
-class ForecastSection(Horizon):
+class _OfUnits(Options):
+    units: str | tuple[NonNegative, ...] | None = None
+    """The units in service: their records, a table of their ages, or a list. Those of the fit unless given."""
+
+
+class ForecastSection(_OfUnits, Horizon):
     """The [forecast] table."""
 
-    units: str | tuple[NonNegative, ...] | None = None
-    """The units in service: a table of their ages, or a list. Those still running in the records unless given."""
+
+class ScheduleSection(_OfUnits, Planning):
+    """The [schedule] table."""
 
 
 def read(path: files.PathLike) -> dict[str, Any]:

@@ -8,13 +8,16 @@ from typing import Any, Self
 from bayesrel.backtesting.scoring import Backtest, Cuts, backtest
 from bayesrel.core import files
 from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.wording import slug
+from bayesrel.decision.cost_columns import columns_in
 from bayesrel.decision.decide import decide
 from bayesrel.decision.information import Trial
 from bayesrel.decision.policy import Policy
 from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import Constraints, Criterion
-from bayesrel.fleet.forecasting import forecast
+from bayesrel.fleet.forecasting import Forecast, forecast
 from bayesrel.fleet.in_service import read_units
+from bayesrel.fleet.scheduling import schedule
 from bayesrel.inference import storage
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Sampling
@@ -23,10 +26,19 @@ from bayesrel.inference.selection import comparison
 from bayesrel.records.base import Records
 from bayesrel.report.folder import Result
 from bayesrel.study import sections
-from bayesrel.study.sections import Compare, Data, ForecastSection, System, errors_at, resolve_path
+from bayesrel.study.sections import (
+    Compare,
+    Data,
+    ForecastSection,
+    ScheduleSection,
+    System,
+    errors_at,
+    resolve_path,
+)
 from bayesrel.systems import diagrams
 from bayesrel.systems.system import assembled
 from bayesrel.tables.read_options import ReadOptions
+from bayesrel.tables.table import Table
 
 SECTIONS = (
     "data",
@@ -38,6 +50,7 @@ SECTIONS = (
     "compare",
     "trial",
     "forecast",
+    "schedule",
     "backtest",
     "system",
     "components",
@@ -66,6 +79,7 @@ class Study:
     system: System | None = None
     components: Mapping[str, "Study | str"] = field(default_factory=dict)
     cuts: Cuts | None = None
+    work: ScheduleSection | None = None
 
     @classmethod
     def read(
@@ -83,7 +97,9 @@ class Study:
         """The study with these tables. Relative paths start from `folder`."""
         check_sections(tables)
         model, policy = dict(tables.get("model", {})), dict(tables.get("policy", {}))
-        source = Data(**resolve_path(tables.get("data", {}), "file", folder))
+        source = Data(
+            **resolve_path(resolve_path(tables.get("data", {}), "file", folder), "register", folder)
+        )
         parameters = model.pop("parameters", None)
         is_system = "system" in tables or "components" in tables
         if is_system and (source.file or {"model", "compare", "use"} & set(tables)):
@@ -104,17 +120,28 @@ class Study:
             raise InputError("parameters must be a table, such as { shape = 2, scale = 100 }.")
         if "policy" in tables and "name" not in policy:
             raise InputError(f"The policy needs a name: one of {', '.join(Policy.members())}.")
-        for name in (name for name in ("risk", "trial", "forecast") if tables.get(name) and not policy):
+        if "schedule" in tables and (not policy or {"forecast", "trial", "backtest"} & set(tables)):
+            raise InputError(
+                "[schedule] needs a [policy], and does not go with [forecast], [trial] or [backtest]."
+            )
+        if "forecast" in tables and "backtest" in tables and not policy:
+            raise InputError(
+                "With no [policy], a study has either a [forecast] or a [backtest]. Run them apart."
+            )
+        for name in (name for name in ("risk", "trial") if tables.get(name) and not policy):
             raise InputError(f"[{name}] has no effect without a [policy]. Add one, or remove it.")
         if "backtest" in tables and (source.file is None or rivals):
             raise InputError("A back-test needs a file of records, and one model. For several, use auto.")
         criterion, constraints = _risk_options(dict(tables.get("risk", {})))
+        chosen_policy = _policy(policy, source) if policy else None
+        if columns := [cost.column for cost in columns_in(chosen_policy).values()]:
+            source = source.with_options(costs=tuple(dict.fromkeys([*(source.costs or ()), *columns])))
         return cls(
             data=source,
             model=chosen,
             known=chosen.given(**parameters) if chosen and parameters is not None else None,
             sampling=Sampling(**tables.get("sampling", {})),
-            policy=Policy.named(policy.pop("name"))(**policy) if policy else None,
+            policy=chosen_policy,
             risk=criterion,
             constraints=constraints,
             use=dict(tables.get("use", {})),
@@ -127,6 +154,9 @@ class Study:
             system=System(**tables.get("system", {})) if is_system else None,
             components=cls._components(tables, folder) if is_system else {},
             cuts=Cuts(**tables["backtest"]) if "backtest" in tables else None,
+            work=ScheduleSection(**resolve_path(tables["schedule"], "units", folder))
+            if "schedule" in tables
+            else None,
         )
 
     @classmethod
@@ -155,13 +185,57 @@ class Study:
         return self.model or Model.named("weibull")()
 
     def run(self, force: bool = False, check: Callable[[Estimate], None] | None = None) -> Result:
-        """The decision or, with no policy, the back-test or else the estimate. `check` sees the estimate first."""
+        """The work plan or the decision; with no policy, any back-test or forecast, or else the estimate.
+
+        `check` sees the estimate first.
+        """
         if self.cuts is not None and self.policy is None:
             return self.backtest(force)
         estimate = self.estimate()
         if check:
             check(estimate)
+        if self.work is not None and self.policy is not None:
+            units, options = self._units(estimate, self.work)
+            plan = schedule(
+                estimate,
+                self.policy,
+                self.risk,
+                units=units,
+                force=force,
+                **self.constraints.model_dump(),
+                **self.work.model_dump(exclude={"units"}),
+            )
+            return replace(plan, _tables={**plan._tables, "schedule": options})
+        if self.ahead is not None and self.policy is None:
+            return self._forecast(estimate, estimate, self.ahead)
         return self.decide(estimate, force) or estimate
+
+    def _units(
+        self, estimate: Estimate, section: ForecastSection | ScheduleSection
+    ) -> tuple[Any, dict[str, Any]]:
+        """The units that a section names, and its options as a report repeats them.
+
+        Where there are no other records to read, all of [data] says how to read the units.
+        """
+        if not isinstance(section.units, str):
+            return section.units, section.model_dump()
+        shared = {"time_unit", "decimal", "date_order", "as_of", "costs"}
+        keys = (
+            set(ReadOptions.model_fields)
+            if self.data.file is None or storage.is_fit(self.data.file)
+            else shared
+        )
+        form = ReadOptions(**self.data.model_dump(include=keys, exclude_unset=True))
+        return read_units(estimate, section.units, form), section.model_dump() | {
+            "units": Path(section.units).name
+        }
+
+    def _forecast(
+        self, subject: Decision | Estimate, estimate: Estimate, section: ForecastSection
+    ) -> Forecast:
+        units, options = self._units(estimate, section)
+        result = forecast(subject, units, seed=self.sampling.seed, **section.model_dump(exclude={"units"}))
+        return replace(result, _tables={"forecast": options})
 
     def estimate(self) -> Estimate:
         """The known parameters, the saved fit, or a new fit of the records, in the conditions of use."""
@@ -204,7 +278,11 @@ class Study:
     def _check_suitable(self, model: Model, records: Records) -> Records:
         """Find out now, not after the fit, whether the conditions and the policy suit the model."""
         if self.policy is not None or self.use:
-            trial = model.prior(records, draws=2).at(**self.use)
+            trial = model.prior(records, draws=2)
+            # A work plan takes each unit in its own conditions.
+            trial = trial.at(
+                **(dict(getattr(trial.model, "reference", {})) if self.work else {}) | dict(self.use)
+            )
             if self.policy is not None:
                 trial.at(**self.policy.conditions()).process.view(self.policy.check)
         return records
@@ -218,14 +296,8 @@ class Study:
             value = decision.value_of_study(**self.trial.model_dump(), seed=self.sampling.seed)
             decision = decision.with_supplement("value_of_study", value, trial=self.trial.model_dump())
         if self.ahead is not None:
-            options = self.ahead.model_dump()
-            units = stated = options.pop("units")
-            if isinstance(units, str):
-                shared = {"time_unit", "decimal", "date_order", "as_of"}
-                form = ReadOptions(**self.data.model_dump(include=shared, exclude_unset=True))
-                units, stated = read_units(decision.estimate, units, form), Path(stated).name
-            result = forecast(decision, units, seed=self.sampling.seed, **options)
-            decision = decision.with_supplement("forecast", result, forecast=options | {"units": stated})
+            result = self._forecast(decision, decision.estimate, self.ahead)
+            decision = decision.with_supplement("forecast", result, **result._tables)
         if self.cuts is not None:
             tested = self.backtest(force, decision.estimate)
             decision = decision.with_supplement("backtest", tested, backtest=self.cuts.model_dump())
@@ -248,7 +320,8 @@ class Study:
         stated = set() if self.model is None else {"name", *self.model.model_fields_set}
         saved = getattr(fit, "chooser", fit.model)
         changes = [key for key in stated if asked[key] != saved.to_dict().get(key)]
-        changes += self.data.model_fields_set - {"file", "time_unit"}
+        if not any(section and isinstance(section.units, str) for section in (self.ahead, self.work)):
+            changes += self.data.model_fields_set - {"file", "time_unit", "costs"}
         changes += self.sampling.model_fields_set - {"seed"}
         if fit.time_unit and self.data.time_unit not in (None, fit.time_unit):
             changes.append("time_unit")
@@ -258,6 +331,14 @@ class Study:
                 f"{file} is a finished {fit.name} fit, so its {what} cannot change. Start from the records."
             )
         return replace(fit, time_unit=fit.time_unit or self.data.time_unit)
+
+
+def _policy(options: dict[str, Any], data: Data) -> Policy:
+    """A cost that is left out comes from the register, if that has a column of its name."""
+    kind = Policy.named(options.pop("name"))
+    headers = [] if data.register is None else Table(data.register, ReadOptions(encoding=data.encoding)).frame
+    costs = {slug(name): {"column": name} for name in headers if slug(name).endswith("_cost")}
+    return kind(**{key: cost for key, cost in costs.items() if key in kind.model_fields} | options)
 
 
 def check_sections(tables: Mapping[str, Any]) -> None:
@@ -289,6 +370,6 @@ def run(study: files.PathLike, *, seed: int | None = None, force: bool = False) 
     """Run the study in the TOML file at the path `study`.
 
     `seed` overrides the study's own. With `force`, a fit that did not converge is used all the same.
-    Returns the `Decision` or, if the study has no policy, its `Backtest` or else its `Estimate`.
+    Returns the `WorkPlan` or the `Decision`; with no policy, any `Backtest` or `Forecast`, or else the `Estimate`.
     """
     return Study.read(study, seed).run(force)

@@ -3,15 +3,20 @@
 import codecs
 import re
 import shlex
+import warnings
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator
 
 from bayesrel.core.errors import InputError
-from bayesrel.core.options import Options, Positive
+from bayesrel.core.options import Options, Positive, split_commas
 
 Text = Annotated[str | None, BeforeValidator(lambda value: value if value is None else str(value))]
+
+
+# Every abstract class has a method `register`, which is of no use here.
+warnings.filterwarnings("ignore", 'Field name "register" in "ReadOptions" shadows', UserWarning)
 
 
 class ReadOptions(Options):
@@ -49,6 +54,10 @@ class ReadOptions(Options):
     """In a log: each unit was watched from its own first row to its own last."""
     merge_within: Positive | None = None
     """In a log: notices of a unit's failure or repair within this time of the first are of one event."""
+    register: Any = None
+    """A table of the assets, with their dates, covariates and costs. It is joined to the records by unit."""
+    costs: Annotated[tuple[str, ...] | None, BeforeValidator(split_commas)] = None
+    """Columns to keep for a later cost of column(NAME). Those that the policy names are kept anyway."""
     drop_bad_rows: bool = False
     """Leave out the rows that cannot be read, and say how many."""
 

@@ -50,6 +50,11 @@ class Table:
         self.columns: dict[str, str] = {}
         self.roles: Roles = ()
         self.wide_headers: dict[str, Array] = {}
+        self.register: Table | None = None
+        if options.register is not None:
+            shared = options.model_dump(include={"decimal", "date_order", "encoding"})
+            self.register = Table(options.register, ReadOptions(**shared))
+            self.register.source += " of the register" * isinstance(options.register, pd.DataFrame)
         self.reset()
 
     def reset(self) -> None:
@@ -60,6 +65,8 @@ class Table:
         self._units: Array = None
         self.unit_ids = np.zeros(len(self.frame), dtype=int)
         """A number for each row's unit, once `units` has read them."""
+        self.merged_into = np.arange(len(self.frame))
+        """The position of the row that stands for each: an earlier notice of the same event, or else itself."""
         self.outcomes = np.full(len(self.frame), np.nan)
         """Of each row: 1 for a failure, 0 for a survivor, -1 for an unknown word, and NaN if it does not say."""
 

@@ -38,6 +38,7 @@ _SYNONYMS = {
     "unit": "asset, asset id, serial, serial no, serial number, id, unit id, machine",
     "level": "wear, value, reading, measurement, degradation",
     "mode": "failure mode",
+    "grade": "rating, condition grade, condition rating, condition state, condition score, condition",
 }
 
 # These count only where none of the above is present.
@@ -49,6 +50,7 @@ _FURTHER = {
     "censor, cens, censoring, censor code, censoring type, censoring indicator",
     "event": "type, activity, action, work type, work order type, order type, wo type, code, event code, job type",
     "censored": "is censored",
+    "grade": "state, score",
     "lower": "left, last inspected, interval start",
     "upper": "right, interval end",
     "entry": "left truncation, truncation",
@@ -72,7 +74,8 @@ _FALLBACKS = {
     "unit": "assetnum equnr equipmentnumber assetid facilityid functionalloc functionallocation funcloc tplnr "
     "serialnum vin pipeid cell sample",
     "event": "worktype pmtype auart qmart notifictntype notificationtype breakdown msaus",
-    "installed": "installdate installationdate startupdate inbdt inservicedate installyear yearinstalled yearbuilt",
+    "installed": "installdate installationdate startupdate inbdt inservicedate installyear yearinstalled yearbuilt "
+    "built laid yearlaid",
     "failure_date": "faildate failuredate breakdate",
     "date": "malfunctstart malfunctionstart ausvn faildate failuredate breakdate incidentdate reportdate "
     "reporteddate notifdate notificationdate qmdat actstart actualstart actfinish actualfinish bscstartdate "

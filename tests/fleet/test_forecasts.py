@@ -119,9 +119,3 @@ def test_the_command_takes_a_plain_list_of_ages_as_running_units(tmp_path):
     done = command("forecast", "ages.csv", *flags.split(), "--periods", 3, "--json", cwd=tmp_path)
     found = strict_json(done.stdout)["forecast"]
     assert (found["units"], len(found["periods"]), found["replace_first"][0]["unit"]) == (2, 3, "x")
-
-
-def test_a_policy_that_does_not_go_by_age_is_refused():
-    decision = br.decide(KNOWN, br.ProofTest(inspection_cost=1, interval=2))
-    with pytest.raises(br.InputError, match="has no forecast"):
-        br.forecast(decision, [1])

@@ -19,6 +19,7 @@ from bayesrel.inference.selection.stacking import Stack, stacked, stacking_weigh
 from bayesrel.inference.selection.validation import CrossValidator
 from bayesrel.records.base import Records
 from bayesrel.records.counts import Counts
+from bayesrel.records.grades import Grades
 from bayesrel.records.histories import Histories
 from bayesrel.records.kinds import read_any
 from bayesrel.records.lifetimes import Lifetimes
@@ -42,7 +43,9 @@ class Auto(Named):
     """Fit a few models that suit the records, and mix those that pass their check by how well they predict.
 
     Lifetimes get weibull, spline and, if few have failed, lognormal. Repairs get power-law, virtual-age and poisson,
-    and inspections the delay-time models. Wear gets a gamma process, paths and, if those fail, a knee.
+    and many repairs get bursts too. Inspections get the delay-time models. Wear gets a gamma process, paths and, if
+    those fail, a knee. Grades get the condition model, with stays that are exponential and that are not.
+
     Any option, such as `covariates`, `group` or `start_level`, goes to the candidates that have it, and rules out the
     others.
     """
@@ -52,7 +55,7 @@ class Auto(Named):
     name = "auto"
     family: ClassVar[str] = Model.family
     package: ClassVar[str] = Model.package
-    reads: ClassVar[tuple[type[Records], ...]] = (Lifetimes, Histories, Readings, Counts)
+    reads: ClassVar[tuple[type[Records], ...]] = (Lifetimes, Histories, Readings, Counts, Grades)
 
     @model_validator(mode="after")
     def _shared_options(self) -> "Auto":

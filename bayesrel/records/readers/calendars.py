@@ -148,7 +148,31 @@ def per_unit(days: Array, unit: Array, statistic: str = "min") -> Array:
     return pd.Series(days).groupby(unit).transform(statistic).to_numpy()
 
 
-def reading_ages(table: Table) -> dict[str, Array]:
+def reading_times(table: Table) -> dict[str, Array]:
+    """The age at each reading as `time`, and any `day`."""
+    if "date" not in table and "installed" in table:
+        # Beside a date of installation, the times are calendar years.
+        table.columns["date"] = table.columns["time"]
+        table.wide_headers |= {"date": table.wide_headers["time"]} if "time" in table.wide_headers else {}
+    if "date" in table:
+        return _reading_ages(table)
+    ages = table.ages("time")
+    if ages.min() >= 1900 and ages.max() <= 2100 and np.all(ages == np.floor(ages)):
+        table.notes.append(
+            "The times look like calendar years, but are taken as ages. Name any year of installation "
+            f"{table.remedy('installed')}."
+        )
+    return {"time": ages}
+
+
+def is_dated(table: Table) -> bool:
+    """Whether the table has dates, or times that look like calendar years."""
+    return table.is_dated or (
+        "time" in table and bool(np.all(np.abs(table["time"].rough_numbers - 2000) <= 100))
+    )
+
+
+def _reading_ages(table: Table) -> dict[str, Array]:
     """The `day` of each dated reading, and the unit's age then as `time`."""
     calendar, unit = Calendar(table), table.unit_ids
     days = calendar.days("date", True)

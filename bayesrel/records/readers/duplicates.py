@@ -32,6 +32,7 @@ def merged(table: Table, log: pd.DataFrame, unit: str | None) -> pd.DataFrame:
         for at in np.flatnonzero(gaps <= within * (1 + 1e-9)):
             if time[at] - firsts[at - 1] <= within * (1 + 1e-9):
                 later[positions[at]], firsts[at] = True, firsts[at - 1]
+                table.merged_into[log.index[positions[at]]] = table.merged_into[log.index[positions[at - 1]]]
         which = f" ({some(rows[later[positions]])})" * bool(later.any())
         table.notes.append(f"Merged with an earlier notice, as asked: {counted(later.sum(), 'row')}{which}.")
         return log[~later]

@@ -104,15 +104,15 @@ class Covariates(Effects):
                     if name != self.exposure
                     else f"an exposure must be above 0. If {name} was rounded to 0, enter the least that it could be."
                 )
-                records.refuse_where(values <= floor, fault)
+                records._refuse_covariate(name, values <= floor, fault)
             elif not (self.takes_names and law == "log-linear" and not self.reference.get(name)):
                 raise InputError(
                     f"{records.source}: column '{name}' holds words, but the {law} law needs numbers."
                 )
         for name in (name for name in self.covariates if name in self.levels):
             strange = groups.places(records.covariate(name), self.levels[name]) == len(self.levels[name])
-            records.refuse_where(
-                strange, f"the fit knows only these for {name}: {', '.join(self.levels[name])}."
+            records._refuse_covariate(
+                name, strange, f"the fit knows only these for {name}: {', '.join(self.levels[name])}."
             )
 
     def settled(self, records: Records) -> dict[str, Any]:

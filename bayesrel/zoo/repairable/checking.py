@@ -11,12 +11,13 @@ from bayesrel.inference.checks.checker import Checker, Evidence, Expected
 from bayesrel.inference.checks.counting import Cells, Events
 from bayesrel.inference.checks.dispersion import dispersion
 from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.histories import Histories
-from bayesrel.zoo.effects.random_rates import random_factors
 from bayesrel.zoo.repairable.likelihood import NEW, RecurrentModel
 from bayesrel.zoo.repairable.models.poisson import Poisson
+from bayesrel.zoo.repairable.selection import burst_period
 
 _REPAIRS = Events("repair", "repairs came")
 _LAGS = "within {} of a repair", "over {} after the last repair", "from {} to {} after the last repair"
@@ -30,26 +31,41 @@ class RecurrentChecker(Checker):
     model: RecurrentModel
 
     def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
-        table = gaps.cut(estimate.records)
+        table = self.model._gaps(estimate.records)
         draws = _thinned(estimate, table).draws
-        process, terms = self.model.process(draws), self.model._by_draw(table)
-        opened = self.model.opening_ages(draws, terms) + NEW
-        before, lives = process.life.cumulative_hazard(opened), np.flatnonzero(terms["carried"][:, 0] == 0)
+        terms, variation = self.model._by_draw(estimate.records, table), self.model.process(draws).variation
+        accrued, lives = self._accrued(draws, terms), np.flatnonzero(terms["carried"][:, 0] == 0)
+        shown = terms["count"], accrued(table["length"].to_numpy())
+        factors = variation.unit_factors(rng, *(np.add.reduceat(each, lives) for each in shown))[
+            terms["life"]
+        ]
+        if "cell" in terms:
+            count, means = (pd.DataFrame(each).groupby(terms["cell"]).sum().to_numpy() for each in shown)
+            firsts = np.unique(terms["cell"], return_index=True)[1]
+            factors = variation.period_factors(rng, factors[firsts], means, count)[terms["cell"]]
+        found = _compared(table, lambda time: factors * accrued(time), rng)
+        return (
+            found if "cell" in terms else found + _by_period(estimate.records, table, factors * shown[1], rng)
+        )
 
-        def accrued(time: Array) -> Array:
-            return process.life.cumulative_hazard(opened + time[:, None]) - before
-
-        exposure = np.add.reduceat(accrued(table["length"].to_numpy()), lives)
-        factors = random_factors(process.rate_cv, rng, np.add.reduceat(terms["count"], lives), exposure)
-        return _compared(table, lambda time: factors[terms["life"]] * accrued(time), rng)
+    def _accrued(self, draws: Values, terms: Values) -> Accrued:
+        life, log_rates = self.model.process(draws).life, self.model._log_rates(draws, terms)
+        opened, rates = (
+            self.model.opening_ages(draws, terms) + NEW,
+            1.0 if log_rates is None else np.exp(log_rates),
+        )
+        before = life.cumulative_hazard(opened)
+        return lambda time: rates * (life.cumulative_hazard(opened + time[:, None]) - before)
 
     def expected_events(self, estimate: Any) -> dict[str, Expected]:
         """Each gap is cut into pieces, so that its mean count is spread over its ages."""
-        table, life = gaps.cut(estimate.records), self.model.process(estimate.draws).life
-        terms = self.model._by_draw(table)
-        shares = np.linspace(0, 1, 9 if len(table) < 5000 else 2)[:, None, None]
-        opened = self.model.opening_ages(estimate.draws, terms) + NEW
-        means = np.diff(life.cumulative_hazard(opened + shares * terms["length"]), axis=0)
+        table = self.model._gaps(estimate.records)
+        terms = self.model._by_draw(estimate.records, table)
+        shares, accrued = (
+            np.linspace(0, 1, 9 if len(table) < 20_000 else 2)[:, None, None],
+            self._accrued(estimate.draws, terms),
+        )
+        means = np.diff([accrued(share * table["length"].to_numpy()) for share in shares.ravel()], axis=0)
         ages, seen = terms["age"] + shares[1:] * terms["length"], (shares[1:] == 1) * terms["count"]
         return {"repairs": Expected(ages.ravel(), seen.ravel(), means.reshape(ages.size, -1))}
 
@@ -63,26 +79,40 @@ class PoissonChecker(Checker):
 
     def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
         table = self.model._tallies(estimate.own_records())
-        rates = self.model._rates(_thinned(estimate, table).draws, table, np.arange(len(table)))
+        rates = self.model._rates(_thinned(estimate, table).draws, estimate.records, table)
         if isinstance(estimate.records, Histories):
-            return _compared(
-                table.rename(columns={"exposure": "length"}), lambda time: rates * time[:, None], rng
-            )
+            table = table.rename(columns={"exposure": "length"})
+            periods = _by_period(estimate.records, table, rates * table[["length"]].to_numpy(), rng)
+            return _compared(table, lambda time: rates * time[:, None], rng) + periods
         return dispersion(
             table["unit"], table["count"].to_numpy(), rates * table[["exposure"]].to_numpy(), rng
         )
 
     def expected_events(self, estimate: Any) -> dict[str, Expected]:
         table = self.model._tallies(estimate.records)
-        means = (
-            self.model._rates(estimate.draws, table, np.arange(len(table))) * table[["exposure"]].to_numpy()
-        )
+        means = self.model._rates(estimate.draws, estimate.records, table) * table[["exposure"]].to_numpy()
         ages = (table["age"] + table["exposure"]).to_numpy()
         return {"repairs": Expected(ages, table["count"].to_numpy(), means)}
 
 
 def _thinned(estimate: Estimate, table: pd.DataFrame) -> Estimate:
     return estimate.thinned(int(np.clip(_WORK // 10 // len(table), 60, 200)))
+
+
+def _by_period(
+    records: Histories, table: pd.DataFrame, means: Array, rng: np.random.Generator
+) -> list[Evidence]:
+    """Whether a dated fleet has had good and bad periods. A gap's mean count is spread evenly over its length."""
+    if records._days is None or not (period := burst_period(records)):
+        return []
+    pieces = gaps.by_period(records, period)
+    gap = np.cumsum(pieces["since"].to_numpy() == 0) - 1
+    shares = pieces["length"].to_numpy() / np.maximum(table["length"].to_numpy()[gap], 1e-300)
+    found = dispersion(
+        pieces["period"], pieces["count"].to_numpy(), shares[:, None] * means[gap], rng, "period"
+    )
+    remedy = f"Try --model power-law --burst-period {period:.4g}, or --model auto."
+    return [each._replace(remedy=remedy) for each in found]
 
 
 def _compared(table: pd.DataFrame, accrued: Accrued, rng: np.random.Generator) -> list[Evidence]:
@@ -118,8 +148,9 @@ def _compared(table: pd.DataFrame, accrued: Accrued, rng: np.random.Generator) -
     elif np.sum(again & closed) > 2:
         # A second repair at the time of the first comes after no time at all.
         events = np.append(np.minimum(count, 1)[again], np.maximum(count - 1, 0).sum())
+        since = np.asarray(table.get("since", 0 * age))
         seen, due, edges = cells(
-            0 * age, again, events[events > 0], np.append(length[again], 0)[events > 0], True
+            since, again, events[events > 0], np.append((since + length)[again], 0)[events > 0], True
         )
         lags = counting.between(edges, *_LAGS)
         found += counting.compared(

@@ -9,10 +9,20 @@ from bayesrel.core.wording import duration, probability
 from bayesrel.inference.description import Describer, Findings
 from bayesrel.records.histories import Histories
 from bayesrel.zoo.repairable.likelihood import RecurrentModel
+from bayesrel.zoo.repairable.processes.repairable import Repairable
 
 
 class RecurrentDescriber(Describer):
     model: RecurrentModel
+
+    def notes(self) -> list[str]:
+        period, shared = (
+            getattr(self.model, "burst_period", None),
+            getattr(self.model, "shared_bursts", False),
+        )
+        whose = "each unit, and of the whole fleet," if shared else "each unit"
+        bursts = [f"The rate of {whose} varies between periods of {period:g}."] if period else []
+        return self.model._effects.notes("raises the rate") + bursts
 
     def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
         return list(records.warnings)
@@ -25,7 +35,7 @@ class RecurrentDescriber(Describer):
         lines = [
             f"The probability that failures come faster with age (shape above 1) is {probability(worsening)}."
         ]
-        if isinstance(estimate.records, Histories):
+        if isinstance(estimate.records, Histories) and isinstance(estimate.process, Repairable):
             ages = estimate.oldest * np.array([0.25, 0.5, 0.75, 1])
             means = list(map(Summary.of, estimate.process.repairs().mean_count(ages[:, None])))
             values["mean_cumulative_function"] = [

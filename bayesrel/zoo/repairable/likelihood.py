@@ -1,6 +1,7 @@
 """What the models of a repairable system share: the likelihood of the gaps between repairs, and simulation."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,23 +12,27 @@ from bayesrel import maths
 from bayesrel.core.errors import InputError
 from bayesrel.core.priors import POSITIVE, Domain, Prior, describe, log_normal
 from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.model import Model, Values
+from bayesrel.inference.model import Values
 from bayesrel.laws.distributions import Weibull
+from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
 from bayesrel.zoo.effects import fixed as fixed_values
 from bayesrel.zoo.effects.fixed import Fixed
-from bayesrel.zoo.effects.random_rates import log_mixing, random_factors
+from bayesrel.zoo.effects.options import ModelWithEffects
 from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
 
 NEW = 1e-200
 """Stands for age 0, whose log has no slope."""
 
 
-class RecurrentModel(Model):
-    """Repairs at a power law in the virtual age. An observation is a life, from a start or replacement to the next."""
+class RecurrentModel(ModelWithEffects):
+    """Repairs at a power law in the virtual age. An observation is a life, from a start or replacement to the next.
+
+    Covariates, groups and exposure multiply the rate. A row's values hold for the time up to that row.
+    """
 
     reads: ClassVar[tuple[type[Records], ...]] = (Histories,)
     unit_free_priors: ClassVar[dict[str, Prior]] = {
@@ -44,7 +49,7 @@ class RecurrentModel(Model):
     _check_fixed = model_validator(mode="after")(fixed_values.checked)
 
     def structure(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"priors", "fixed", *self.fixable})
+        return self.model_dump(exclude={"fixed", *ModelWithEffects.model_fields, *self.fixable})
 
     def given(self, /, **parameters: Any) -> Estimate:
         fixed_values.refuse(self.fixed)
@@ -61,35 +66,56 @@ class RecurrentModel(Model):
     def process(self, parameters: Values) -> Repairable:
         return Repairable(Weibull(parameters["shape"], parameters["scale"]), parameters.get("rate_cv"))
 
+    def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Process:
+        if not self._effects.present:
+            return super().process_at(parameters, conditions)
+        factor = self._effects.acceleration_in_use(parameters, conditions)
+        return self._effects.in_use(self.process(parameters).times(factor), conditions)
+
     def opening_ages(self, parameters: Values, data: Values) -> Array:
         """The virtual age at the start of each gap."""
         return data["age"]
 
+    def _gaps(self, records: Histories) -> pd.DataFrame:
+        return gaps.cut(records)
+
     def check(self, records: Histories) -> Histories:
-        gaps.cut(records)
+        self._gaps(records)
+        self._effects.check(records)
         return records
 
     def free_priors(self, records: Histories) -> dict[str, Prior]:
-        priors = self.unit_free_priors | self.stated_priors() | fixed_values.as_priors(self.fixed)
+        priors = self.unit_free_priors | self._effects.priors(records)
+        priors |= self.stated_priors() | fixed_values.as_priors(self.fixed)
         position = Prior("Normal", (0.0, 4.0))
         return fixed_values.left_to_fit(
             self.fixed,
-            {name if name in priors else "position": priors.get(name, position) for name in self.domains()},
+            {
+                name if name in priors else "position": priors.get(name, position)
+                for name in self.all_domains()
+            },
         )
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
         values = fixed_values.beside(self.fixed, free, data)
+        effects = self._effects.parameters(values)
         if "position" in values:
             log_count = values.pop("position") + data["log_count"]
+            if self._effects.covariates:
+                log_count = log_count - maths.log(self._effects.middle_acceleration(effects, data))
             values["scale"] = data["reference"] * maths.exp(-log_count / values["shape"])
-        return {name: values[name] for name in self.domains()}
+        return {name: values[name] for name in self.domains()} | effects
 
     def prepare(self, records: Histories) -> dict[str, Array]:
-        table = gaps.cut(records)
+        table = self._gaps(records)
         oldest, counts = (table["age"] + table["length"]).max(), np.bincount(table["life"], table["count"])
         count = (counts.sum() + 0.5) / table["length"].sum() * oldest
         shrink = max(count, 1) ** self.rejuvenation
-        return self._terms(table) | {
+        # Effects are centred where the repairs are, so that the position is nearly independent of them.
+        weights = table["count"] / max(counts.sum(), 1) + 0.01 * table["length"] / table["length"].sum()
+        return {
+            **self._effects.terms(records, table["place"].to_numpy(), weights),
+            **self._terms(table),
             "observed": counts,
             "weight": np.ones(len(counts)),
             "reference": oldest / shrink,
@@ -109,22 +135,42 @@ class RecurrentModel(Model):
             "serviced": (table["opener"] == "service").to_numpy(dtype=float),
         }
 
+    def _log_rates(self, parameters: Values, data: Values) -> Array:
+        """The log of the factor on the rate in each gap, apart from the unit's own. It is None if there is none."""
+        return self._effects.log_acceleration(parameters, data) if self._effects.present else None
+
     def _means(self, parameters: Values, data: Values) -> tuple[Array, Array]:
-        """The virtual age at the end of each gap, and the mean count in it for a unit whose factor is 1."""
+        """The virtual age at the end of each gap, and the mean count in it for a unit whose own factor is 1."""
         life = Weibull(parameters["shape"], parameters["scale"])
         opened = self.opening_ages(parameters, data) + NEW
-        reached = opened + data["length"]
-        return reached, life.cumulative_hazard(reached) - life.cumulative_hazard(opened)
+        reached, log_rates = opened + data["length"], self._log_rates(parameters, data)
+        if "ages" in data:
+            hazards = life.cumulative_hazard(data["ages"])
+            means = hazards[data["closing_age"]] - hazards[data["opening_age"]]
+        else:
+            means = life.cumulative_hazard(reached) - life.cumulative_hazard(opened)
+        return reached, means if log_rates is None else means * maths.exp(log_rates)
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
         (reached, means), none, rows = self._means(parameters, data), 0 * data["weight"], data["repaired"]
-        logs = data["count"][rows] * Weibull(parameters["shape"], parameters["scale"]).log_hazard(
-            reached[rows]
+        process, log_rates = self.process(parameters), self._log_rates(parameters, data)
+        logs = process.life.log_hazard(reached[rows]) + (0.0 if log_rates is None else log_rates[rows])
+        total = process.variation.log_mixing(data["observed"], maths.add_at(none, data["life"], means))
+        if process.bursts is not None:
+            expected = maths.add_at(0 * data["burst_count"], data["burst_of_gap"], means[data["burst_gaps"]])
+            total = maths.add_at(
+                total, data["burst_life"], process.bursts.log_bursts(data["burst_count"], expected)
+            )
+        return maths.add_at(total, data["life"][rows], data["count"][rows] * logs)
+
+    def _random_means(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
+        """The mean count in each gap, for new draws of each unit's factor and of its bursts."""
+        variation, means = self.process(parameters).variation, self._means(parameters, data)[1]
+        factors, cell = variation.unit_factors(rng, 0 * data["weight"]), data.get("cell", data["life"])
+        owners = data["life"][np.unique(cell, return_index=True)[1]]
+        return np.minimum(
+            means * variation.period_factors(rng, factors[owners], np.bincount(cell, means))[cell], 1e15
         )
-        mixing = log_mixing(
-            data["observed"], maths.add_at(none, data["life"], means), parameters.get("rate_cv")
-        )
-        return maths.add_at(mixing, data["life"][rows], logs)
 
     def owners(self, records: Histories) -> Array:
         return gaps.cut(records).groupby("life")["unit"].first().to_numpy()
@@ -135,7 +181,10 @@ class RecurrentModel(Model):
         process, life = self.process(parameters), data["life"]
         first = np.flatnonzero(data["carried"] == 0)
         opened, since = self.opening_ages(parameters, data)[first], data["age"] - data["age"][first][life]
-        units = Units(process, opened, opened, random_factors(process.rate_cv, rng, 0 * first), rng)
+        log_rates, factors = self._log_rates(parameters, data), process.variation.unit_factors(rng, 0 * first)
+        units = Units(
+            process, opened, opened, factors if log_rates is None else factors * np.exp(log_rates[first]), rng
+        )
         units.log, ends = [], np.maximum.reduceat(since + data["length"], first)
         services = np.flatnonzero(
             data["serviced"] * data["carried"] * (process.service_restoration is not None)
@@ -151,9 +200,20 @@ class RecurrentModel(Model):
 
     def _repairs(self, parameters: Values, data: Values, rng: np.random.Generator) -> tuple[Array, Array]:
         """The life and the time within it of each simulated repair that comes while its unit is watched."""
+        since, process = (
+            data["age"] - data["age"][data["carried"] == 0][data["life"]],
+            self.process(parameters),
+        )
+        if process.repair_restoration is None:
+            gap = np.repeat(
+                np.arange(len(since)),
+                gaps.checked_counts(rng.poisson(self._random_means(parameters, data, rng))),
+            )
+            opened, ends = data["age"][gap], (data["age"] + data["length"])[gap]
+            ages = ends * rng.uniform((opened / ends) ** process.life.shape, 1) ** (1 / process.life.shape)
+            return data["life"][gap], since[gap] + np.maximum(ages, 1e-12 * ends) - opened
         log = self._simulate(parameters, data, rng).log or [(np.empty(0, int), np.empty(0))]
         life, times = map(np.concatenate, zip(*log, strict=True))
-        since = data["age"] - data["age"][data["carried"] == 0][data["life"]]
         ends, seen = since + data["length"], np.ones(len(life), dtype=bool)
         for row in np.flatnonzero((data["carried"] > 0) & (since > np.roll(ends, 1) * (1 + 1e-9))):
             seen &= ~((life == data["life"][row]) & (times > ends[row - 1]) & (times <= since[row]))
@@ -169,9 +229,7 @@ class RecurrentModel(Model):
                 ).astype(float)
             except InputError:
                 return np.full(len(data["weight"]), math.inf)
-        means = np.bincount(data["life"], self._means(parameters, data)[1])
-        factors = random_factors(process.rate_cv, rng, np.zeros(len(means)))
-        return rng.poisson(np.minimum(means * factors, 1e15)).astype(float)
+        return rng.poisson(np.bincount(data["life"], self._random_means(parameters, data, rng))).astype(float)
 
     def replicate(self, parameters: Values, records: Histories, rng: np.random.Generator) -> Histories:
         """Each unit keeps its windows of watch, its services and its replacements."""
@@ -181,9 +239,13 @@ class RecurrentModel(Model):
             records, lives["place"].to_numpy()[life], lives["time"].to_numpy()[life] + times
         )
 
-    def _by_draw(self, table: pd.DataFrame) -> dict[str, Array]:
+    def _by_draw(self, records: Histories, table: pd.DataFrame) -> dict[str, Array]:
+        """The terms of some gaps, as columns that broadcast over draws."""
         terms = {
             key: array if array.dtype.kind == "i" else array[:, None]
             for key, array in self._terms(table).items()
         }
-        return terms | self.fixed_values()
+        scores = (
+            self._effects.row_scores(records, {}, table["place"].to_numpy()) if self._effects.present else {}
+        )
+        return terms | scores | self.fixed_values()

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.decision.result import Decision
+from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate
 from bayesrel.records import gaps
 from bayesrel.records.histories import Histories
@@ -22,7 +23,7 @@ def mean_cumulative(estimate: Estimate, ax: Any) -> None:
     serviced = isinstance(records, Histories) and "service" in records["event"]
     name = f"{estimate.model.name} model{', never serviced' * serviced}"
     band(ax, ages, repairs.mean_count(ages[:, None]), name)
-    if isinstance(records, Histories):
+    if isinstance(records, Histories) and not Effects.of(estimate.model).columns():
         at, means = gaps.mean_cumulative(gaps.cut(records))
         steps = [0, *at, end], [0, *means, max(means, default=0)]
         name = "Nelson's estimate" + ", as serviced" * serviced

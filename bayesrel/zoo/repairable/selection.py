@@ -7,12 +7,14 @@ from bayesrel.inference.model import Values
 from bayesrel.inference.selection.auto import Shortlist, shortlist
 from bayesrel.inference.selection.validation import CrossValidator, LeftOut
 from bayesrel.maths import Array
+from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
+from bayesrel.tables.dates import DAYS_IN
 from bayesrel.zoo.repairable.models.poisson import Poisson
 
-_TOTALS = ["count", "exposure", "constant"]
+_MANY_REPAIRS, _FEWEST_PERIODS, _MOST_CELLS = 100, 8, 200_000
 
 
 class PoissonValidator(CrossValidator):
@@ -20,20 +22,18 @@ class PoissonValidator(CrossValidator):
 
     def left_out(self, records: Records) -> LeftOut:
         """A unit is predicted from the rest of its group too."""
-        whole = self.model.prepare(records)
-        parts = (
-            self.model._tallies(records).groupby(["unit", "owner"], as_index=False, sort=False)[_TOTALS].sum()
+        model, table = self.model, self.model._tallies(records)
+        table = table.assign(part=table.groupby(["unit", "owner"], sort=False).ngroup())
+        parts, arrays = (
+            table.drop_duplicates("part"),
+            [model._totals(records, table, by) for by in ("owner", "part")],
         )
         (place, units), owner = pd.factorize(parts["unit"]), parts["owner"].to_numpy()
-        own = {
-            key: parts[name].to_numpy() for key, name in zip(("observed", *_TOTALS[1:]), _TOTALS, strict=True)
-        }
-        rest = {key: whole[key][owner] - own[key] for key in own}
 
         def logs(parameters: Values) -> Array:
-            return np.bincount(
-                place, self.model.pointwise(parameters, whole)[owner] - self.model.pointwise(parameters, rest)
-            )
+            whole, own = (np.array([data["observed"], *model._weighted(parameters, data)]) for data in arrays)
+            each = model._logs(parameters, *whole)[owner] - model._logs(parameters, *(whole[:, owner] - own))
+            return np.bincount(place, each)
 
         return LeftOut(pd.Series(1, units), logs)
 
@@ -47,3 +47,23 @@ def _for_repairs(records: Records) -> Shortlist:
     elif isinstance(records, Histories) and not records.has_findings:
         yield from (("power-law", options) for options in pooling)
         yield from (("virtual-age", {"random_effects": several}), ("poisson", {}))
+        if period := burst_period(records):
+            yield "power-law", {"random_effects": several, "burst_period": period}
+
+
+def burst_period(records: Histories) -> float | None:
+    """The longest of a year, a quarter, a month and a week of which the records span several, if repairs are many."""
+    table = gaps.cut(records)
+    if table["count"].sum() < _MANY_REPAIRS:
+        return None
+    if records._days is None:
+        span = records["time"].max()
+        periods = [float(f"{span / 12:.1g}")]
+    else:
+        day = 1 / DAYS_IN[records.time_unit or "days"]
+        span, periods = (
+            np.ptp(records._days) * day,
+            [DAYS_IN[name] * day for name in ("years", "quarters", "months", "weeks")],
+        )
+    period = next((each for each in periods if span >= _FEWEST_PERIODS * each), None)
+    return period if period and table["length"].sum() < _MOST_CELLS * period else None

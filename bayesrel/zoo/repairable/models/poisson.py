@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import model_validator
 from scipy import special
 
 from bayesrel import maths
@@ -13,9 +13,8 @@ from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.priors import POSITIVE, Domain, Prior, describe, log_normal
 from bayesrel.core.wording import label
 from bayesrel.inference.description import Describer
-from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate
-from bayesrel.inference.model import Model, Values
+from bayesrel.inference.model import Values
 from bayesrel.laws.distributions import Weibull
 from bayesrel.maths import Array
 from bayesrel.records import gaps
@@ -23,30 +22,30 @@ from bayesrel.records.base import Records
 from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
 from bayesrel.zoo.effects import groups
-from bayesrel.zoo.effects.groups import Group, Levels
+from bayesrel.zoo.effects.covariates import Covariates
+from bayesrel.zoo.effects.options import ModelWithEffects
 from bayesrel.zoo.effects.random_rates import log_mixing, random_factors
 
 _CV_PRIOR = log_normal(0.6, 0.9)
 _ONLY_A_LIMIT = "give only an upper limit on the rate. The rest comes from"
 
 
-class Poisson(Model):
+class Poisson(ModelWithEffects):
     """Failures at a constant `rate`, from counts and exposure or from a history of repairs.
 
         factor of a group ~ Gamma(mean 1, cv rate_cv), if pooled; otherwise 1
         count ~ Poisson(rate * factor * exposure)
 
-    An observation is a group, or else a unit.
+    An observation is a group, or else a unit. Covariates multiply the rate, as does the option `exposure`, which names
+    a size such as a length.
     """
 
     name = "poisson"
     reads: ClassVar[tuple[type[Records], ...]] = (Counts, Histories)
     _elementwise: ClassVar[bool] = True
 
-    group: Group = None
     random_effects: bool = False
     """Let each unit have its own rate, pooled with the others'."""
-    levels: Levels = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_pooling(self) -> "Poisson":
@@ -80,22 +79,30 @@ class Poisson(Model):
         return {}
 
     def adapted(self, records: Records) -> Self:
+        model = super().adapted(records)
         if not self._pool:
-            return self
-        return self.with_options(
-            levels={self._pool: groups.pooled(records, self._pool, self._labels(records))}
+            return model
+        return model.with_options(
+            levels={**model.levels, self._pool: groups.pooled(records, self._pool, self._labels(records))}
         )
 
     def check(self, records: Records) -> Records:
         if not self._tallies(records)["exposure"].any():
             raise InputError(f"{records.source}: every exposure is 0. Enter the times watched.")
+        self._effects.check(records)
+        if (
+            self.exposure
+            and isinstance(records, Counts)
+            and np.all(records.covariate(self.exposure) == records["exposure"])
+        ):
+            raise InputError(f"{records.source}: {self.exposure} is the time watched. Leave the option out.")
         return records
 
     def _labels(self, records: Records) -> Array:
         return records.covariate(self.group) if self.group else records["unit"]
 
     def _tallies(self, records: Records) -> pd.DataFrame:
-        """Rows of `unit`, `label`, `exposure`, `count`, and the log-likelihood's `constant`."""
+        """Rows of `unit`, `label`, `exposure`, `count`, their `place` in the records, and the log-likelihood's `constant`."""
         labels = self._labels(records)
         if isinstance(records, Histories):
             table = gaps.cut(records).rename(columns={"length": "exposure"})
@@ -103,13 +110,29 @@ class Poisson(Model):
         else:
             count = records["count"]
             constant = special.xlogy(count, records["exposure"]) - special.gammaln(count + 1)
-            table = records.table.assign(label=labels, constant=constant)
+            table = records.table.assign(label=labels, constant=constant, place=np.arange(len(records)))
         return table.assign(owner=groups.places(table["label"], groups.names_in(table["label"])))
 
     def prepare(self, records: Records) -> dict[str, Array]:
-        sums = self._tallies(records).groupby("owner")[["count", "exposure", "constant"]].sum()
+        return self._totals(records, self._tallies(records), "owner")
+
+    def _totals(self, records: Records, table: pd.DataFrame, by: str) -> dict[str, Array]:
+        """The sums of the tallies by one of their columns, and with covariates, the tallies themselves."""
+        sums = table.groupby(by)[["count", "exposure", "constant"]].sum()
         arrays = {key: sums[key].to_numpy(dtype=float) for key in sums}
+        if self._effects.present:
+            arrays |= self._effects.terms(records, table["place"].to_numpy(), table["count"] + 1e-3)
+            arrays |= {f"row_{key}": table[key].to_numpy(float) for key in ("count", "exposure")}
+            arrays["row_owner"] = table[by].to_numpy()
         return {"observed": arrays.pop("count"), "weight": np.ones(len(sums)), **arrays}
+
+    def _weighted(self, parameters: Values, data: Values) -> tuple[Array, Array]:
+        """Each observation's exposure and `constant`, once every row counts by its covariates."""
+        if not self._effects.present:
+            return data["exposure"], data["constant"]
+        logs, rows = self._effects.log_acceleration(parameters, data), data["row_owner"]
+        exposure = maths.add_at(0 * data["exposure"], rows, data["row_exposure"] * maths.exp(logs))
+        return exposure, maths.add_at(data["constant"], rows, data["row_count"] * logs)
 
     def owners(self, records: Records) -> Array:
         return np.array(groups.names_in(self._labels(records)), dtype=object)
@@ -117,20 +140,28 @@ class Poisson(Model):
     def free_priors(self, records: Records) -> dict[str, Prior]:
         data = self.prepare(records)
         rate = log_normal((data["observed"].sum() + 0.5) / data["exposure"].sum(), 3.0)
-        priors = {"rate": rate, "rate_cv": _CV_PRIOR} | self.stated_priors()
-        return {name: priors[name] for name in self.domains()}
+        priors = {"rate": rate, "rate_cv": _CV_PRIOR} | self._effects.priors(records) | self.stated_priors()
+        return {name: priors[name] for name in self.all_domains()}
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
-        rate, count = parameters["rate"], data["observed"]
-        mixing = log_mixing(count, rate * data["exposure"], parameters.get("rate_cv"))
-        return data["constant"] + count * maths.log(rate) + mixing
+        return self._logs(parameters, data["observed"], *self._weighted(parameters, data))
+
+    def _logs(self, parameters: Values, count: Array, exposure: Array, constant: Array) -> Array:
+        rate = parameters["rate"]
+        return (
+            constant + count * maths.log(rate) + log_mixing(count, rate * exposure, parameters.get("rate_cv"))
+        )
 
     def completed(
         self, draws: Values, data: Values, rng: np.random.Generator, seen: bool
     ) -> dict[str, Array]:
         if not self._pool:
             return dict(draws)
-        count, exposure = (seen * np.append(data[key], 0)[:, None] for key in ("observed", "exposure"))
+        size = len(draws["rate"]) if self._effects.present else 1
+        each = [self._weighted({key: own[at] for key, own in draws.items()}, data)[0] for at in range(size)]
+        count, exposure = (
+            seen * np.pad(own, ((0, 1), (0, 0))) for own in (data["observed"][:, None], np.transpose(each))
+        )
         return {
             **draws,
             "group_effect": np.log(random_factors(draws["rate_cv"], rng, count, draws["rate"] * exposure)),
@@ -147,23 +178,30 @@ class Poisson(Model):
         return Weibull(1.0, 1 / parameters["rate"])
 
     def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Any:
-        if not self._pool:
+        if not (self._pool or self._effects.present):
             return super().process_at(parameters, conditions)
-        for name in conditions.keys() - {self._pool}:
-            raise InputError(unknown("condition", name, [self._pool]))
-        place = groups.place(self._pool, conditions[self._pool], self._names, True) if conditions else -1
-        return self.process({"rate": parameters["rate"] * np.exp(parameters["group_effect"][place])})
+        for name in conditions.keys() - {self._pool, *self._effects.covariates}:
+            raise InputError(
+                unknown("condition", name, [*filter(None, [self._pool]), *self._effects.covariates])
+            )
+        own = {name: value for name, value in conditions.items() if name != self._pool}
+        rate = parameters["rate"] * self._effects.acceleration_in_use(parameters, own)
+        if self._pool:
+            named = self._pool in conditions
+            place = groups.place(self._pool, conditions[self._pool], self._names, True) if named else -1
+            rate = rate * np.exp(parameters["group_effect"][place])
+        return self._effects.in_use(self.process({"rate": rate}), conditions)
 
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
         factors = random_factors(parameters.get("rate_cv"), rng, 0 * data["exposure"])
-        means = parameters["rate"] * factors * data["exposure"]
+        means = parameters["rate"] * factors * self._weighted(parameters, data)[0]
         return rng.poisson(np.minimum(means, 1e15)).astype(float)
 
     def replicate(self, parameters: Values, records: Records, rng: np.random.Generator) -> Records:
         """Groups that the fit knows keep their rates."""
         table = self._tallies(records)
         draws = {name: np.asarray(value)[..., None] for name, value in parameters.items()}
-        means = self._rates(draws, table, np.arange(len(table)))[:, 0] * table["exposure"]
+        means = self._rates(draws, records, table)[:, 0] * table["exposure"]
         counts = rng.poisson(np.minimum(means, 1e15))
         if not isinstance(records, Histories):
             table = records.table.assign(count=counts)
@@ -172,39 +210,57 @@ class Poisson(Model):
         times = table["time"].to_numpy()[gap] + table["exposure"].to_numpy()[gap] * rng.random(len(gap))
         return gaps.with_repairs(records, table["place"].to_numpy()[gap], times)
 
-    def _rates(self, draws: Values, table: pd.DataFrame, rows: Array) -> Array:
-        """The rate in some rows of the tallies. That of a group which the fit has not seen follows its rows there."""
+    def _rates(
+        self, draws: Values, records: Records, table: pd.DataFrame, rows: Array = slice(None), use: Any = None
+    ) -> Array:
+        """The rate in some rows of the tallies, in any conditions of `use`.
+
+        That of a group which the fit has not seen follows its rows there.
+        """
+
+        def plain(rows: Array, conditions: Mapping[str, Any]) -> Array:
+            places = table["place"].to_numpy()[rows]
+            factors = self._effects.row_accelerations(draws, records, conditions, places)
+            return draws["rate"] * factors * np.ones((len(places), 1))
+
         if not self._pool:
-            return draws["rate"] * np.ones((len(rows), 1))
+            return plain(rows, use or {})
         places = groups.places(table["label"].to_numpy()[rows], self._names)
         factors, owners = np.exp(draws["group_effect"][places]), table["owner"].to_numpy()
         for owner in np.unique(owners[rows][places == len(self._names)]):
             own = table[owners == owner]
             rng = np.random.default_rng(zlib.crc32(str(own["label"].iloc[0]).encode()))
+            expected = own["exposure"].to_numpy() @ plain(owners == owner, {})
             factors[owners[rows] == owner] = random_factors(
-                draws["rate_cv"], rng, own["count"].sum(), draws["rate"] * own["exposure"].sum()
+                draws["rate_cv"], rng, own["count"].sum(), expected
             )
-        return draws["rate"] * factors
+        return plain(rows, use or {}) * factors
 
 
-class PoissonEffects(Effects):
+class PoissonEffects(Covariates):
+    """The groups have gamma factors, which the model integrates out itself."""
+
     model: Poisson
 
-    def columns(self) -> tuple[str, ...]:
-        return (self.model.group,) if self.model.group else ()
+    def __init__(self, model: Poisson) -> None:
+        super().__init__(model)
+        self.group = None
 
-    def label_columns(self) -> tuple[str, ...]:
-        return self.columns()
+    def columns(self) -> tuple[str, ...]:
+        return (*self.covariates, *filter(None, [self.model.group]))
 
     def conditions(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: label(value) for name, value in given.items()}
+        pooled = {name: label(value) for name, value in given.items() if name == self.model._pool}
+        return (
+            super().conditions({name: value for name, value in given.items() if name not in pooled}) | pooled
+        )
 
     def use_warnings(self, records: Any, conditions: Mapping[str, Any]) -> list[str]:
         if records is None or self.model._pool is None or self.model._pool not in conditions:
-            return []
+            return super().use_warnings(records, conditions)
         table, name = self.model._tallies(records), conditions[self.model._pool]
         own = table[groups.places(table["label"].to_numpy(), [name]) == 0]
-        return [
+        return super().use_warnings(records, conditions) + [
             f"There is no failure for {self.model._pool} {name}, so its own records {_ONLY_A_LIMIT} the other groups."
         ] * bool(len(own) and not own["count"].any())
 
@@ -219,7 +275,9 @@ class PoissonDescriber(Describer):
     model: Poisson
 
     def notes(self) -> list[str]:
-        return groups.notes(self.model._pool, self.model._names)
+        return self.model._effects.notes("raises the rate") + groups.notes(
+            self.model._pool, self.model._names
+        )
 
     def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
         none = not (of_state or self.model._tallies(records)["count"].any())

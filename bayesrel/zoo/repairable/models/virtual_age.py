@@ -1,6 +1,7 @@
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
+import pandas as pd
 from pydantic import Field
 
 from bayesrel import maths
@@ -12,6 +13,7 @@ from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 from bayesrel.records import gaps
+from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
 from bayesrel.zoo.repairable.description import RecurrentDescriber
 from bayesrel.zoo.repairable.likelihood import RecurrentModel
@@ -60,11 +62,13 @@ class VirtualAge(RecurrentModel):
     def structure(self) -> dict[str, Any]:
         return {"kijima": self.kijima}
 
-    def adapted(self, records: Histories) -> Self:
+    def adapted(self, records: Records) -> Self:
         if self.serviced is not None:
-            return self
-        return self.with_options(
-            serviced="service" in records["event"] or "service_restoration" in self.priors
+            return super().adapted(records)
+        return (
+            super()
+            .adapted(records)
+            .with_options(serviced="service" in records["event"] or "service_restoration" in self.priors)
         )
 
     def given(self, /, **parameters: Any) -> Estimate:
@@ -78,6 +82,12 @@ class VirtualAge(RecurrentModel):
                 f"{records.source}: there are services, but the model has no effect for them. Fit it to these "
                 "records, or give service_restoration."
             )
+        table = gaps.cut(records)
+        for name in self._effects.columns():
+            values = pd.Series(records.covariate(name)[table["place"]])
+            changed = table["place"][values != values.groupby(table["life"]).transform("first")]
+            fault = f"{name} changes within a life, which {self.name} cannot take. Use power-law, or keep one value."
+            records.refuse(dict.fromkeys(changed, fault))
         return super().check(records)
 
     def process(self, parameters: Values) -> Repairable:

@@ -10,7 +10,17 @@ from bayesrel.core.options import NonNegative, Positive, Share
 from bayesrel.core.wording import duration
 from bayesrel.decision.advice import Adviser, UnitRow
 from bayesrel.decision.costs import Cost, mean_of, or_zero
-from bayesrel.decision.policy import Action, Choice, Outcomes, Policy, Setting, Settings, Space, Span
+from bayesrel.decision.policy import (
+    Action,
+    Choice,
+    Outcomes,
+    Policy,
+    Renewals,
+    Setting,
+    Settings,
+    Space,
+    Span,
+)
 from bayesrel.laws.process import Process
 from bayesrel.zoo.repairable.processes.running_costs import RunningCosts
 
@@ -116,6 +126,11 @@ class EconomicLifeAdviser(Adviser):
 
     def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
         return Action.replace_at(settings["age"], unit)
+
+    def renewals(self, settings: Settings) -> Renewals:
+        policy, age = self.policy, settings["age"]
+        net, repair = policy.price - policy.resale(age), or_zero(policy.repair_cost)
+        return Renewals(age, net, lambda _: repair, repaired=True, running_cost=policy.running_cost)
 
     def reach(self, costs: RunningCosts, settings: Settings) -> float:
         return settings["age"] if math.isfinite(settings["age"]) else 0.0

@@ -12,7 +12,17 @@ from bayesrel.core.priors import POSITIVE, Domain
 from bayesrel.core.wording import duration, listed, number
 from bayesrel.decision.advice import Adviser, UnitRow
 from bayesrel.decision.costs import Cost, Uncertain, quadrature_of
-from bayesrel.decision.policy import Action, Choice, Outcomes, Policy, Settings, Space
+from bayesrel.decision.policy import (
+    Action,
+    Choice,
+    Inspections,
+    Outcomes,
+    Policy,
+    Renewals,
+    Settings,
+    Space,
+    next_of,
+)
 from bayesrel.laws.process import Process
 from bayesrel.zoo.repairable.processes.repairable import Repairable
 from bayesrel.zoo.repairable.processes.servicing import Rule, Serviced
@@ -135,6 +145,17 @@ class ImperfectPMAdviser(Adviser):
 
     def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
         return next((Action("service", age) for age in settings["services"] if age > unit["age"]), Action())
+
+    def renewals(self, settings: Settings) -> Renewals:
+        policy, effects = self.policy, {name: self.policy._rule(name) for name in _DOMAINS}
+        services = Inspections(
+            None,
+            next_of(settings["services"]),
+            services=lambda *_: 1,
+            service_cost=policy.service_cost,
+            service_effects=effects,
+        )
+        return Renewals(math.inf, 0.0, lambda _: policy.repair_cost, repaired=True, inspections=services)
 
     def reach(self, unit: Serviced, settings: Settings) -> float:
         return self.policy.horizon

@@ -1,8 +1,9 @@
 """A repairable system: a power-law process in Kijima's virtual age, with a gamma frailty for each unit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from bayesrel.laws.repairs import Repairs
 from bayesrel.laws.tabulated import Tabulated
 from bayesrel.maths import Array
 from bayesrel.zoo.effects.random_rates import random_factors
+from bayesrel.zoo.repairable.processes.bursts import FirstInBursts, Variation
 
 _DRAWS, _PATHS, _MOST_REPAIRS = 400, 120_000, 20_000
 _MEAN_COUNTS = np.concatenate([np.geomspace(1e-4, 0.1, 5), np.geomspace(0.2, 100, 22)])
@@ -47,7 +49,8 @@ class Repairable(Process):
 
     A repair or a service takes away its share `restoration` of the virtual age that was gained since the last
     work (`kijima` 1), or of all of it (2). None is a minimal repair, or a service of which nothing is known.
-    `rate_cv` is the coefficient of variation of the factors, which are gamma with mean 1.
+    `rate_cv` is the coefficient of variation of the factors, which are gamma with mean 1. `bursts` lets
+    the rate vary from period to period too.
     """
 
     noun = "a repairable system"
@@ -57,6 +60,17 @@ class Repairable(Process):
     repair_restoration: Array = None
     service_restoration: Array = None
     kijima: int = 1
+    bursts: Variation | None = None
+
+    @property
+    def variation(self) -> Variation:
+        return Variation(self.rate_cv) if self.bursts is None else self.bursts
+
+    def times(self, factor: Array) -> Self:
+        """The same system, with its rate of failure multiplied by a factor."""
+        return replace(
+            self, life=Weibull(self.life.shape, self.life.scale * factor ** (-1 / self.life.shape))
+        )
 
     def lifetime(self) -> Lifetime:
         raise InputError(
@@ -67,6 +81,8 @@ class Repairable(Process):
     @property
     def first(self) -> Lifetime:
         """The time from new to the first failure."""
+        if self.bursts is not None:
+            return FirstInBursts(self.life, self.bursts)
         return self.life if self.rate_cv is None else GammaFrailty(self.life, self.rate_cv**2)
 
     def highlights(self) -> dict[str, Array]:
@@ -78,18 +94,6 @@ class Repairable(Process):
     def restored(self, opened: Array, reached: Array, restoration: Array) -> Array:
         """The virtual age after work, which was `opened` after the work before and has `reached` this."""
         return reached - restoration * (reached - opened if self.kijima == 1 else reached)
-
-    @np.errstate(all="ignore")
-    def counts(
-        self, opened: Array, age: Array, factors: Array, time: Array, rng: np.random.Generator
-    ) -> Array:
-        """Random numbers of repairs in a further `time`, from these virtual ages. Draws are on the last axis."""
-        if self.repair_restoration is None:
-            means = factors * (self.life.cumulative_hazard(age + time) - self.life.cumulative_hazard(age))
-            return rng.poisson(np.minimum(means, 1e15))
-        units = Units(self, opened, age, factors, rng)
-        units.run_to(time)
-        return units.count.reshape(factors.shape)
 
     @cached_property
     @np.errstate(all="ignore")

@@ -1,0 +1,1 @@
+"""Graded condition: a Markov chain of grades, seen at uneven inspections."""

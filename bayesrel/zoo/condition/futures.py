@@ -1,0 +1,90 @@
+"""Sample paths of graded condition, for forecasts and for simulated records."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.laws.futures import FAILURE, Futures
+from bayesrel.maths import Array
+from bayesrel.zoo.condition.process import Graded, Scale
+from bayesrel.zoo.condition.visits import IN_SERVICE, Visits, showing
+
+
+def chosen(weights: Array, rng: np.random.Generator) -> Array:
+    """A random position on the last axis, by these weights."""
+    sums = np.cumsum(weights, axis=-1)
+    return (sums[..., :-1] <= rng.random((*sums.shape[:-1], 1)) * sums[..., -1:]).sum(axis=-1)
+
+
+class GradesRead(NamedTuple):
+    ranks: Array
+    scale: Scale
+
+
+class GradeFutures(Futures):
+    """Units in the hidden `states`, whose moves are faster by their `accelerations`."""
+
+    stays_failed = True
+
+    def __init__(
+        self, process: Graded, states: Array, accelerations: Array, rng: np.random.Generator
+    ) -> None:
+        super().__init__(states.shape, rng)
+        self.process, self.draw = process, self.flat(np.arange(process.size))
+        self.moves = np.maximum(np.moveaxis(process.generator, -1, 0), 0)
+        self.rates, self.acceleration = self.moves.sum(axis=-1), self.flat(1.0 * accelerations)
+        self.state, self.due = self.flat(states), np.empty(len(self.slots))
+        self.enter(self.slots, self.state, 0.0)
+
+    @np.errstate(divide="ignore")
+    def enter(self, slots: Array, states: Array, time: Array) -> None:
+        self.state[slots] = states
+        rates = self.rates[self.draw[slots], states] * self.acceleration[slots]
+        self.due[slots] = time + self.rng.standard_exponential(len(slots)) / rates
+
+    def step(self, slots: Array) -> Array:
+        self.enter(slots, chosen(self.moves[self.draw[slots], self.state[slots]], self.rng), self.due[slots])
+        return (self.state[slots] == self.process.states - 1) * FAILURE
+
+    def renew(self, slots: Array, time: Array) -> None:
+        self.enter(slots, 0, time)
+
+    def read(self, slots: Array, time: Array) -> GradesRead:
+        ranks = chosen(self.process.reading[self.state[slots], :, self.draw[slots]], self.rng)
+        return GradesRead(ranks, self.process.scale)
+
+    def census(self) -> dict[str, Array]:
+        ranks = self.process.scale.ranks[self.state]
+        return {name: ranks == rank for rank, name in enumerate(self.process.scale.names)}
+
+
+def simulated(
+    process: Graded, visits: Visits, first: Array, accelerations: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Under one draw: the rank read at each visit, and how long before it any failure came, or else infinity."""
+    paths = GradeFutures(process, np.zeros((1, visits.unit[-1] + 1, 1), int), 1.0, rng)
+    shows = showing(process.reading, process.generator)[..., 0].T
+    ranks, early, failure = (
+        np.empty(len(visits.gap), int),
+        np.full(len(visits.gap), np.inf),
+        len(process.scale.grades),
+    )
+    goes_on = np.append(np.diff(visits.unit, prepend=-1) == 0, False)
+    steps = np.flatnonzero(~goes_on[:-1])
+    while len(steps):
+        units, met, span = visits.unit[steps], visits.start[steps] == IN_SERVICE, np.zeros(len(paths.slots))
+        paths.state[units[met]] = chosen(first * shows[visits.seen[steps[met]]], rng)
+        paths.acceleration[units], span[units] = accelerations[steps, 0], visits.gap[steps]
+        paths.enter(units, paths.state[units], 0.0)
+        moving = units
+        while len(moving := moving[paths.due[moving] < span[moving]]):
+            left = span[moving] - paths.due[moving]
+            failed = paths.step(moving) > 0
+            early[steps[np.searchsorted(units, moving[failed])]] = left[failed]
+        read = paths.read(units, 0.0).ranks
+        ranks[steps] = np.where(met & (visits.seen[steps] <= failure), visits.seen[steps], read)
+        ranks[steps] = np.where((visits.gap[steps] == 0) & ~met & (visits.start[steps] == 0), 0, ranks[steps])
+        reset = visits.reset[steps] >= 0
+        paths.state[units[reset]] = visits.reset[steps[reset]] * process.scale.phases
+        steps = steps[goes_on[steps + 1]] + 1
+    return ranks, early

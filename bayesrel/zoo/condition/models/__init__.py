@@ -1,0 +1,1 @@
+"""The models of graded condition, a module for each."""

@@ -1,0 +1,1 @@
+"""The policies for graded condition, a module for each."""
