@@ -215,6 +215,52 @@ def asset_classes(rng, classes, watched):
     return pd.DataFrame(rows, columns=["class", "unit", "time", "failed"])
 
 
+def graded(rng, units, stays, concrete_factor):
+    """Culverts that are graded every two to five years. Most of those that are found in grade 3 are repaired to new.
+
+    `stays` are the mean years in the grades 1 to 3. Grade 4 is a collapse, which is dated and brings a new culvert.
+    """
+    rows = []
+    for unit in range(1, units + 1):
+        material, end, time = rng.choice(["steel", "concrete"]), rng.uniform(10, 40), 0.0
+        rows.append((unit, time, 1, "", material))
+        while time < end:
+            changes = time + np.cumsum(rng.exponential(stays)) / (concrete_factor if material == "concrete" else 1)
+            event = ""
+            while not event and (time := min(time + rng.uniform(2, 5), changes[-1])) < end:
+                grade = 1 + np.sum(changes <= time)
+                event = "failure" if grade == 4 else "repair" if grade == 3 and rng.random() < 0.6 else ""
+                rows.append((unit, time, grade, event, material))
+        rows.append((unit, end, None, "end", material))
+    return pd.DataFrame(rows, columns=["unit", "time", "grade", "event", "material"]).astype({"grade": "Int64"})
+
+
+def mains(rng, count, began, end):
+    """A register of water mains, and a log of their breaks from the year `began` to the year `end`.
+
+    A cast-iron pipe of 100 m has (age / 45)^1.8 breaks by an age, and a ductile one 0.3 times as many. Each pipe has
+    a gamma factor of its own, with a coefficient of variation of 1.
+    """
+
+    def date(year):
+        return (pd.Timestamp("1970-01-01") + pd.to_timedelta((year - 1970) * 365.25, "D")).strftime("%Y-%m-%d")
+
+    register, log = [], []
+    for pipe in range(1, count + 1):
+        laid, length = rng.uniform(1935, 1995), max(round(rng.lognormal(4.2, 0.8)), 1)
+        material = "cast" if laid < rng.normal(1965, 5) else "ductile"
+        removed = rng.uniform(began, end) if rng.random() < 0.03 else None
+        rate = length / 100 * (1 if material == "cast" else 0.3) * rng.gamma(1, 1)
+        first, last = (((year - laid) / 45) ** 1.8 for year in (began, removed or end))
+        ages = 45 * np.sort(rng.uniform(first, last, rng.poisson(rate * (last - first)))) ** (1 / 1.8)
+        register.append((f"M{pipe:03}", date(laid), removed and date(removed), material, length))
+        log += [(f"M{pipe:03}", date(laid + age), "repair", round(rng.lognormal(9, 0.6))) for age in ages]
+    return (
+        pd.DataFrame(register, columns=["unit", "installed", "removed", "material", "length"]),
+        pd.DataFrame(log, columns=["unit", "date", "event", "cost"]).sort_values("date"),
+    )
+
+
 def tables():
     rng = np.random.default_rng
     made = {
@@ -260,7 +306,9 @@ def tables():
             18,
         ),
         "simulated_buses": yearly_costs(rng(14), 12, 9, 36000, 2000, 2500, 4000),
+        "simulated_culverts": graded(rng(17), 120, (12, 8, 4), 0.5),
     }
+    made["simulated_mains"], made["simulated_mains_breaks"] = mains(rng(18), 600, 2005, 2024.99)
     return {name: table.round({"time": 3, "level": 4}) for name, table in made.items()}
 
 

@@ -104,7 +104,7 @@ def unaffordable(costs: Array, budget: float, most: float = 1) -> list[str]:
         return ["With 0 jobs in a period, nothing is done. Allow more, or leave the limit out."]
     if dear and dear == len(costs):
         return [
-            f"The budget of {number(budget)} buys nothing: the cheapest job that falls due costs {number(costs.min())}. "
+            f"The budget of {number(budget)} buys nothing: the cheapest job due costs {number(costs.min())}. "
             "The budget is for each period, and is not carried over. Raise it, or take longer periods."
         ]
     return [

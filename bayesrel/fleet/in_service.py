@@ -114,7 +114,7 @@ class InService:
         stale = self.table["unit"][today - days[self.last_rows] > max(np.ptp(days) / 4, 1)].tolist()
         warning = (
             f"Last seen long before {dates.iso(today)}, and taken to be still in service: "
-            f"{counted(len(stale), 'unit')} ({some(stale, 10)}). If they are not, give their dates of removal in a register."
+            f"{counted(len(stale), 'unit')} ({some(stale, 10)}). If not, give their dates of removal in a register."
         )
         return replace(
             self,

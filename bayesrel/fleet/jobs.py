@@ -138,21 +138,15 @@ class Planner:
             classes = self._classes(longest / 2)
             decided = {row: decided.get(row) or self._decided(row) for row in np.unique(classes).tolist()}
             action, due, waits, price, rates = self._by_rule(decided, classes, price)
-            if len(decided) == 1:
-                notes.insert(
-                    0,
-                    f"The rule: {Adviser.of(self.policy).advice(next(iter(decided.values()))[1], self.estimate.time_unit)}",
-                )
-            else:
-                notes.insert(
-                    0, f"The rule was chosen apart for each of {len(decided)} classes of like units."
-                )
+            advice = Adviser.of(self.policy).advice(decided[classes[0]][1], self.estimate.time_unit)
+            apart = f"The rule was chosen apart for each of {len(decided)} classes of like units."
+            notes.insert(0, f"The rule: {advice}" if len(decided) == 1 else apart)
         failure = rule.failure_cost(ages) + np.zeros(count)
         extra = failure if rule.repaired else failure - price
         risk, failures, new, value = self._curves(times, longest, rule.repaired, price, extra, rates)
         if by_gain:
             due = _least(value, times)
-            action, waits = np.full(count, "replace", dtype=object), 0 * due
+            action, waits = np.full(count, "replace", dtype=object), np.zeros(count)
         action, due = np.where(due < horizon, action, "none"), np.where(due < horizon, due, np.inf)
         at = np.minimum(np.maximum(due[:, None], starts), horizon)
         failed, renews = _along(failures, times, at), np.isin(action, ["replace", "repair"])[:, None]

@@ -108,7 +108,8 @@ class WorkPlan(FleetResult):
         if work.empty:
             return [f"{head}no job pays or falls due. Expect {alone} failures.", *self.notes]
         lines = [
-            f"{head}{counted(total['jobs'], 'job')}, for a cost of {number(total['cost'])} and a net gain of {number(total['gain'])}.",
+            f"{head}{counted(total['jobs'], 'job')}, for a cost of {number(total['cost'])} and a net gain of "
+            f"{number(total['gain'])}.",
             f"Expect {number(total['failures'])} failures, against {alone} with no planned work.",
             *self.notes,
             *_printed(self.periods.head(40).reset_index()),
@@ -121,8 +122,8 @@ class WorkPlan(FleetResult):
         late = work[work["put_off"]].nlargest(5, "added_failures")
         return [
             *lines,
-            f"Put off: {counted(total['put_off'], 'job')}, of which {work['period'].isna().sum():,} past the end. That adds "
-            f"{number(total['failures'] - total['failures_with_all_work'])} failures, and loses a gain of "
+            f"Put off: {counted(total['put_off'], 'job')}, of which {work['period'].isna().sum():,} past the end. "
+            f"That adds {number(total['failures'] - total['failures_with_all_work'])} failures, and loses a gain of "
             f"{number(work['gain'].sum() - total['gain'])}. The most at stake: {some(late.index)}.",
             "With another budget for each period:",
             *_printed(self.curve.iloc[::2]),
@@ -180,7 +181,7 @@ def schedule(
             f"Units times periods is at most {_MOST_CELLS:,}. Plan for fewer and longer periods."
         )
     found = Planner(fleet, estimate, policy, risk, limits).jobs(starts)
-    jobs = Jobs(*(each[rows] for each in found[:-1]), notes=found.notes)
+    jobs = Jobs._make([*(each[rows] for each in found[:-1]), found.notes])
     first, every = np.minimum(jobs.due / planning.period + 1e-9, never).astype(int), np.arange(len(rows))
     due = np.flatnonzero(first < never)
     # A job that a rule calls for is done if there is room, even at no gain: the riskiest first, and soon.

@@ -192,7 +192,7 @@ def _recipe(result: Decision | Estimate | FleetResult, estimate: Estimate) -> li
     checksums = {part.records.name: part.records.checksum() for part in sources if part.records}
     versions = next((dict(part.versions) for part in sources if isinstance(part, Fit)), {})
     recipe = _stated(
-        estimate.recipe() | result._tables if isinstance(result, FleetResult) else result.recipe()
+        estimate.recipe() | dict(result._tables) if isinstance(result, FleetResult) else result.recipe()
     )
     study = [
         *text("Save this as study.toml, beside any records, and run it with: bayesrel run study.toml"),

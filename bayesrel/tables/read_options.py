@@ -3,9 +3,8 @@
 import codecs
 import re
 import shlex
-import warnings
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NoReturn, Self
 
 from pydantic import BeforeValidator, Field, field_validator
 
@@ -15,11 +14,22 @@ from bayesrel.core.options import Options, Positive, split_commas
 Text = Annotated[str | None, BeforeValidator(lambda value: value if value is None else str(value))]
 
 
-# Every abstract class has a method `register`, which is of no use here.
-warnings.filterwarnings("ignore", 'Field name "register" in "ReadOptions" shadows', UserWarning)
+class _Absent:
+    def __get__(self, *_: Any) -> NoReturn:
+        raise AttributeError
 
 
-class ReadOptions(Options):
+class _WithoutRegister(type(Options)):  # type: ignore[misc]
+    """Every abstract class has a method `register`, which pydantic would take for the default of that option."""
+
+    register = _Absent()
+
+
+class _Base(Options, metaclass=_WithoutRegister):  # type: ignore[metaclass]
+    pass
+
+
+class ReadOptions(_Base):
     """The options of every reader."""
 
     time_unit: str | None = None

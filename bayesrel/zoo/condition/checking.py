@@ -15,6 +15,7 @@ from bayesrel.zoo.condition.process import cumulative_hazard
 from bayesrel.zoo.condition.visits import DATED_FAILURE, first_weights, forward
 
 _REMEDY = "Try --phases 2, covariates, or --model auto."
+_TITLES = ("Worse grades", "Drops of two grades", "Failures")
 _MOST_STEPS = 20_000
 _WORDS = {
     "the time already seen in the grade": (
@@ -82,7 +83,7 @@ class ConditionChecker(Checker):
                 if key == "rank":
                     edges, where = (
                         np.arange(len(names) - 2),
-                        lambda a, b: f"from grade {names[a]}" + f" to {names[b]}" * (b > a),
+                        lambda a, b: f"from grade {names[a]}" + f" to {names[b]}" * bool(b > a),
                     )
                 else:
                     digits = 10.0 ** (np.floor(np.log10(np.maximum(values, 1e-300))) - 1)
@@ -96,7 +97,7 @@ class ConditionChecker(Checker):
                             counting.binned(values, seen, means**2, edges, where).means.mean(axis=1)
                         )
                     )
-                title = f"{('Worse grades', 'Drops of two grades', 'Failures')[place]} by {key.replace('rank', 'grade')}"
+                title = f"{_TITLES[place]} by {key.replace('rank', 'grade')}"
                 found += counting.compared(title, [cells], events, rng) if len(edges) or key == "age" else []
         return [each._replace(remedy=_REMEDY if self.model.phases == 1 else REMEDY) for each in found]
 

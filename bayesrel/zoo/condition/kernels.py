@@ -56,7 +56,8 @@ class Transitions(MatrixLoop):
         for count in range(1, len(powers) - 1):
             for via in range(states):
                 for to in range(states):
-                    if jump := generator[via, to] / rate + (via == to):
+                    jump = generator[via, to] / rate + (via == to)
+                    if jump != 0:
                         for row in range(states):
                             powers[count, row * states + to] += powers[count - 1, row * states + via] * jump
         for at in range(len(moves)):

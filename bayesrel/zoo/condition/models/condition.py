@@ -220,7 +220,7 @@ class Condition(ModelWithEffects):
                     f"{now} cannot follow grade {was}{' at the same time' * (not visits.gap[row])} under this model. "
                     "Correct the row, or allow the move with --moves or --sudden."
                 )
-            misread = "If graders differ by a step, use --misread. " * (
+            misread = "If graders differ by a step, use --misread. " * bool(
                 not self.misread and visits.before[row] < len(names) - 1
             )
             return (

@@ -102,7 +102,7 @@ class Poisson(ModelWithEffects):
         return records.covariate(self.group) if self.group else records["unit"]
 
     def _tallies(self, records: Records) -> pd.DataFrame:
-        """Rows of `unit`, `label`, `exposure`, `count`, their `place` in the records, and the log-likelihood's `constant`."""
+        """Rows of `unit`, `label`, `exposure`, `count`, `place` in the records, and the likelihood's `constant`."""
         labels = self._labels(records)
         if isinstance(records, Histories):
             table = gaps.cut(records).rename(columns={"length": "exposure"})
