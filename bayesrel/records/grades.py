@@ -61,7 +61,7 @@ class Grades(Records):
 
     @classmethod
     def _takes_from_register(cls, table: Table) -> tuple[bool, bool]:
-        if table.register is not None and "time" in table and is_dated(table):
+        if (table.register is not None or "installed" in table) and "time" in table and is_dated(table):
             table.reassign("time", "date")
         return table.has_any("time", "date"), False
 

@@ -19,7 +19,7 @@ STUDIES = {
     for name, path in catalogue.examples().items()
     if "fleet" not in sections.read(path)
 }
-PLANS = [name for name, study in STUDIES.items() if study.policy]
+PLANS = [name for name, study in STUDIES.items() if study.policy and not study.work]
 
 
 @pytest.fixture(scope="module", params=PLANS)

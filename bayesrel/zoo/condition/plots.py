@@ -41,4 +41,4 @@ def grades(estimate: Any, ax: Any) -> None:
     )
 
 
-register("changes", lambda subject: _graded(subject) and subject.records is not None)(events)
+register("grade-changes", lambda subject: _graded(subject) and subject.records is not None)(events)

@@ -1,0 +1,100 @@
+"""The work plan, against closed forms and against trying every choice."""
+
+import datetime
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, optimize, stats
+
+import bayesrel as br
+from bayesrel.fleet.budgeting import Programme
+from tests.helpers import command, example, replacement, strict_json
+
+KNOWN, LIFE = br.Weibull().given(shape=2.5, scale=10), stats.weibull_min(2.5, scale=10)
+
+
+def test_like_units_fall_due_where_the_plan_says_and_gain_what_waiting_would_cost():
+    decision = br.decide(KNOWN, replacement())
+    table = br.schedule(KNOWN, replacement(), units=[9, 3, 0], periods=4).table()
+    assert table["due"].tolist() == pytest.approx([0, decision.settings["age"] - 3, np.nan], nan_ok=True)
+    assert table["action"].tolist() == ["replace", "replace", "none"]
+    risk, working = 1 - LIFE.sf(13) / LIFE.sf(9), integrate.quad(LIFE.sf, 9, 13)[0] / LIFE.sf(9)
+    assert table.loc[1, ["risk", "gain"]].tolist() == pytest.approx([risk, 4 * risk - decision.cost_rate.mean * working], rel=1e-3)
+
+
+def test_each_unit_falls_due_by_its_own_covariates_and_costs():
+    units = pd.DataFrame({"unit": list("abc"), "time": 1.0, "failed": 0, "load": [0, 1, 0], "price": [1, 1, 2]})
+    known = br.Weibull(covariates=["load"], reference={"load": 0}).given(shape=2.5, scale=10, load_effect=0.5)
+    records = br.read_lifetimes(units, covariates=["load"], costs=["price"])
+    best = [
+        br.decide(known.at(load=own.load), replacement(preventive_cost=own.price)).settings["age"] - 1
+        for own in units.itertuples()
+    ]
+    policy = replacement(preventive_cost="column(price)")
+    for risk in (None, br.CVaR(0.9)):
+        due = br.schedule(known, policy, risk, units=records).table()["due"]
+        assert due[list("abc")].tolist() == pytest.approx(best, rel=3e-3)
+    limited = br.schedule(known, policy, units=records, max_failure_probability=0.05).table()["due"]
+    assert limited[list("abc")].tolist() == pytest.approx(LIFE.ppf(0.05) * np.exp([0, -0.5, 0]) - 1, rel=1e-3)
+
+
+def test_a_unit_with_a_bad_history_falls_due_when_its_repairs_cost_as_much_as_a_new_one():
+    log = pd.DataFrame({"unit": ["bad"] * 4 + ["quiet"], "time": [1, 2, 3, 4, 4], "event": ["repair"] * 3 + ["end"] * 2})
+    known = br.PowerLaw(random_effects=True).given(shape=2, scale=5, rate_cv=1)
+    plan = br.schedule(known, br.PeriodicReplacement(preventive_cost=9, repair_cost=1), units=log, periods=30)
+    rate = optimize.minimize_scalar(lambda life: (9 + (life / 5) ** 2) / life, bounds=(1, 99)).fun
+    factors = (1 + np.array([3, 0])) / (1 + (4 / 5) ** 2)
+    assert plan.table()["due"].tolist() == pytest.approx(rate / factors * 25 / 2 - 4, rel=2e-3)
+
+
+@pytest.mark.parametrize(("budget", "most"), [(10, np.inf), (np.inf, 2), (12, 2)])
+def test_the_choice_is_the_best_of_all(budget, most):
+    rng = np.random.default_rng(1)
+    for _ in range(5):
+        costs, first = rng.integers(2, 9, 7).astype(float), rng.integers(0, 2, 7)
+        programme = Programme(costs[:, None] * -np.sort(-rng.uniform(1, 2, (7, 2))), costs, first)
+
+        def allowed(choice, costs=costs, first=first):
+            return np.all(choice >= first) and all(costs[choice == at].sum() <= budget and np.sum(choice == at) <= most for at in (0, 1))
+
+        best = max(map(programme.total, filter(allowed, map(np.array, itertools.product(range(3), repeat=7)))))
+        found = programme.best(budget, most)
+        assert (allowed(found), programme.total(found)) == (True, pytest.approx(best))
+
+
+def test_a_budget_puts_off_the_least_gain_and_says_what_that_risks():
+    plan = br.schedule(KNOWN, replacement(), units=[6, 12, 9, 7], periods=3, budget=1)
+    assert plan.table()["period"].to_dict() == {2: 1, 3: 2, 4: 3, 1: None}
+    assert plan.table()["added_failures"][1] == pytest.approx(LIFE.sf(3) - LIFE.sf(9) / LIFE.sf(6), rel=1e-3)
+    assert plan.periods["waiting"].tolist() == [3, 2, 1]
+    assert plan.curve["failures"].is_monotonic_decreasing
+    assert plan.curve["failures"].iloc[[0, -1]].tolist() == pytest.approx(
+        [plan.total["failures_with_no_work"], plan.total["failures_with_all_work"]]
+    )
+    assert "Put off: 3 jobs, of which 1 past the end." in str(plan)
+
+
+def test_a_budget_that_buys_nothing_says_so():
+    with pytest.warns(br.ResultWarning, match="The budget of 0.500 buys nothing: the cheapest job due costs 1.00"):
+        assert br.schedule(KNOWN, replacement(), units=[9], budget=0.5).total["jobs"] == 0
+    with pytest.warns(br.ResultWarning, match="buys nothing"):
+        br.forecast(br.decide(KNOWN, replacement()), [9], budget=0.5, periods=1)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_saved_fit_of_dated_records_gives_calendar_dates_a_workbook_and_a_report(tmp_path):
+    example("power-law/mains").save(tmp_path / "fit.nc")
+    flags = ["--policy=periodic-replacement", "--preventive-cost=column(length,300)", "--repair-cost=column(cost)"]
+    done = command("schedule", "fit.nc", *flags, "--budget=150000", "--out=plan.xlsx", "--json", cwd=tmp_path)
+    result, table = strict_json(done.stdout)["schedule"], pd.read_excel(tmp_path / "plan.xlsx", index_col="unit")
+    register = pd.read_csv(br.dataset("simulated_mains"), index_col="unit").query("removed.isna()")
+    work = table[table["period"].notna()]
+    assert set(table.index) == set(register.index)
+    assert work["cost"].tolist() == (300 * register["length"][work.index]).tolist()
+    assert 140_000 < work.groupby("period")["cost"].sum()[1] <= 150_000
+    assert work["planned"].min().date() == datetime.date(2024, 12, 31)
+    assert (result["units"][0]["due"], result["total"]["jobs"]) == ("2024-12-31", len(work))
+    plan = br.schedule(example("power-law/mains").thinned(40), br.PeriodicReplacement(preventive_cost=2e4, repair_cost=1e4), jobs=5)
+    assert {"report.html", "schedule.csv", "budget.png"} <= {path.name for path in br.write_report(plan, tmp_path / "report")}
