@@ -225,14 +225,18 @@ def graded(rng, units, stays, concrete_factor):
         material, end, time = rng.choice(["steel", "concrete"]), rng.uniform(10, 40), 0.0
         rows.append((unit, time, 1, "", material))
         while time < end:
-            changes = time + np.cumsum(rng.exponential(stays)) / (concrete_factor if material == "concrete" else 1)
+            changes = time + np.cumsum(rng.exponential(stays)) / (
+                concrete_factor if material == "concrete" else 1
+            )
             event = ""
             while not event and (time := min(time + rng.uniform(2, 5), changes[-1])) < end:
                 grade = 1 + np.sum(changes <= time)
                 event = "failure" if grade == 4 else "repair" if grade == 3 and rng.random() < 0.6 else ""
                 rows.append((unit, time, grade, event, material))
         rows.append((unit, end, None, "end", material))
-    return pd.DataFrame(rows, columns=["unit", "time", "grade", "event", "material"]).astype({"grade": "Int64"})
+    return pd.DataFrame(rows, columns=["unit", "time", "grade", "event", "material"]).astype(
+        {"grade": "Int64"}
+    )
 
 
 def mains(rng, count, began, end):
@@ -243,7 +247,9 @@ def mains(rng, count, began, end):
     """
 
     def date(year):
-        return (pd.Timestamp("1970-01-01") + pd.to_timedelta((year - 1970) * 365.25, "D")).strftime("%Y-%m-%d")
+        return (pd.Timestamp("1970-01-01") + pd.to_timedelta((year - 1970) * 365.25, "D")).strftime(
+            "%Y-%m-%d"
+        )
 
     register, log = [], []
     for pipe in range(1, count + 1):

@@ -34,7 +34,7 @@ from bayesrel.tables.table import Source
 
 log = logging.getLogger("bayesrel")
 _EVENTS, _FEWEST_RUNS, _MOST_RUNS, _MOST_DRAWS = 1.5e7, 200, 100_000, 1000
-_SLOTS, _MOST_LEVELS = 1_000_000, 20_000
+_SLOTS, _MOST_LEVELS = 100_000, 20_000
 
 
 class Horizon(Options):
@@ -250,15 +250,18 @@ def _budget(horizon: Horizon, rule: Renewals | None, fleet: InService, span: flo
         )
     times = np.unique(np.round(np.linspace(0, span / horizon.period, 40))) * horizon.period
     ends, rows = np.union1d(times, times + horizon.period), fleet.rows
-    hazards = np.array([fleet.hazards(ends, 40, new) for new in (False, True)])
+    hazards = np.array(
+        [fleet.hazards(ends, int(np.clip(500_000 // len(fleet.table), 8, 100)), new) for new in (False, True)]
+    )
     table = (
         hazards[..., np.searchsorted(ends, times + horizon.period)]
         - hazards[..., np.searchsorted(ends, times)]
     )
+    table = -np.expm1(-table)
 
     def risk(units: Array, time: float, ages: Array) -> Array:
-        place = np.interp(np.minimum(ages, time), times, np.arange(len(times)))
-        return -np.expm1(-table[(ages < time).astype(int), rows[units], np.round(place).astype(int)])
+        place = np.searchsorted((times[1:] + times[:-1]) / 2, np.minimum(ages, time))
+        return table[(ages < time).astype(int), rows[units], place]
 
     return Budget(horizon.period, horizon.budget, risk)
 

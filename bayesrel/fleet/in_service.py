@@ -169,14 +169,15 @@ class InService:
 
 
 def curves(functions: list[Any], lags: Array, times: Array) -> Array:
-    """How much the `hazard` or `mean_repairs` of several models rises from now, of shape (times, units, draws)."""
+    """The rise in the `hazard` or `mean_repairs` of several models, from now to sorted times: (times, units, draws)."""
     places = np.arange(len(lags))
 
     def at(time: float) -> Array:
         return np.fmin(np.hstack([function(places, lags + time) for function in functions]), 1e300)
 
     before = np.where(lags[:, None] > 0, np.minimum(at(0.0), 1e6), 0) if lags.any() else 0.0
-    return np.maximum(np.array([at(time) for time in times]) - before, 0)
+    later = [at(time) for time in times[times > 0]]
+    return np.maximum(np.array([before + 0 * later[0]] * int(np.sum(times == 0)) + later) - before, 0)
 
 
 def _checked(table: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -195,7 +196,7 @@ def read_units(estimate: Estimate, source: Source, form: ReadOptions) -> Records
     probe, model = table.subset(), estimate.model
     wanted = Effects.of(model).columns()
     kinds = getattr(model, "reads", (Lifetimes,))
-    logged = kinds[0].suits(table) > 2 or table.register is not None
+    logged = max(kind.suits(table) for kind in kinds) > 2 or table.register is not None
     if Lifetimes not in kinds and (logged or (estimate.records is not None and len(table.frame.columns) > 2)):
         return model.read(table)
     probe.assign(Lifetimes.roles, Lifetimes.named_roles, {}, {})

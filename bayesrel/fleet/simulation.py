@@ -28,9 +28,13 @@ class Budget(NamedTuple):
 
 def funded(amount: float, risks: Array, prices: Array, runs: Array) -> Array:
     """Whether an `amount` covers each of the units that are due. `runs` gives the simulated fleet of each."""
-    order = np.lexsort([-risks / np.maximum(prices, 1e-300), runs])
+    if not len(runs):
+        return np.zeros(0, bool)
+    ratios = risks / np.maximum(prices, 1e-6 * prices.max() or 1.0)
+    order = np.argsort(2 * runs - ratios / (ratios.max() or 1.0))
     spent, covered = np.cumsum(prices[order]), np.empty(len(order), bool)
-    before = (spent - prices[order])[np.searchsorted(runs[order], runs[order])]
+    counts = np.bincount(runs)
+    before = np.repeat(np.append(0, spent)[np.cumsum(counts) - counts], counts)
     covered[order] = spent - before <= amount * (1 + 1e-9)
     return covered
 
@@ -111,12 +115,13 @@ class FleetSimulation:
         self.planned = np.maximum(self.installed + self.rule.due, start)
         if budget is not None and len(due := np.flatnonzero(self.planned < stop)):
             risks = budget.risk(self.unit[due], start, start - self.installed[due])
-            prices = self.rule_of(due).planned_cost * np.ones(len(due))
+            prices = self.rule_of(due).planned_cost + np.zeros(len(due))
             self.planned[due[~funded(budget.amount, risks, prices, self.run[due])]] = math.inf
             self.events += len(due)
 
     def _run_to(self, stop: float, replans: bool = False) -> None:
-        active: Array = self.futures.slots
+        soonest = np.minimum(np.minimum(self.futures.due - self.lag, self.planned), self.visit)
+        active: Array = np.flatnonzero(soonest < stop)
         for _ in range(_MOST_ROUNDS):
             own, planned, visit = (
                 self.futures.due[active] - self.lag[active],

@@ -13,6 +13,7 @@ from bayesrel.maths import Array
 FAILURE, SUDDEN_FAILURE = 1, 2
 _MOST_TRIES, _MOST_HAZARD, _BAND = 2000, 1e12, 30.0
 _GRID = np.append(0, np.geomspace(1e-6, 1 + 1e-9, 1200))
+_WIDTHS = np.diff(_GRID)
 
 
 class Futures(ABC):
@@ -134,7 +135,13 @@ class LifeFutures(Futures):
     def repair(self, slots: Array, time: Array) -> None:
         column = self.column[slots]
         share = self.acceleration[slots] * (time - self.origin[slots]) / self.oldest[column]
-        logs = np.interp(share + _BAND * column, self.ages, self.logs) - _BAND * column
+        # The ages are geometric, so their row needs no search.
+        row = np.clip(
+            np.log(np.maximum(share, 1e-300) / _GRID[1]) / np.log(_GRID[2] / _GRID[1]) + 1, 0, len(_GRID) - 2
+        ).astype(int)
+        cell = column * (len(_GRID) + 1) + row
+        lower, step = self.logs[cell], (share - _GRID[row]) / _WIDTHS[row]
+        logs = lower + (self.logs[cell + 1] - lower) * step - _BAND * column
         self._schedule(slots, time, np.expm1(logs))
 
     def service(self, slots: Array, time: Array, **effects: Any) -> None:
@@ -146,10 +153,11 @@ class LifeFutures(Futures):
 
     def _schedule(self, slots: Array, time: Array, accrued: Array) -> None:
         column = self.column[slots]
+        bands = _BAND * column
         hazard = np.minimum(
             accrued + self.rng.standard_exponential(len(slots)) / self.ratio[slots], _MOST_HAZARD
         )
-        share = np.interp(np.log1p(hazard) + _BAND * column, self.logs, self.ages) - _BAND * column
+        share = np.interp(np.log1p(hazard) + bands, self.logs, self.ages) - bands
         due = self.origin[slots] + share * self.oldest[column] / self.acceleration[slots]
         self.due[slots] = np.where(share > _GRID[-1], np.inf, np.maximum(due, time))
 

@@ -226,6 +226,8 @@ class Remaining(Lifetime):
         # Over a sliver of the age, the difference of two cumulative hazards would be rounding error.
         sliver = np.minimum(age, 1e-6 * self.age)
         direct = np.maximum(self.life.cumulative_hazard(self.age + age) - self._hazard_so_far, 0)
+        if not np.any(age <= sliver):
+            return direct
         return np.where(age <= sliver, sliver * self.life.hazard(self.age + sliver / 2), direct)
 
     def log_hazard(self, age: Array) -> Array:

@@ -4,7 +4,7 @@ import codecs
 import re
 import shlex
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NoReturn, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn, Self
 
 from pydantic import BeforeValidator, Field, field_validator
 
@@ -14,18 +14,24 @@ from bayesrel.core.options import Options, Positive, split_commas
 Text = Annotated[str | None, BeforeValidator(lambda value: value if value is None else str(value))]
 
 
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass as _Metaclass
+else:
+    _Metaclass = type(Options)
+
+
 class _Absent:
     def __get__(self, *_: Any) -> NoReturn:
         raise AttributeError
 
 
-class _WithoutRegister(type(Options)):  # type: ignore[misc]
+class _WithoutRegister(_Metaclass):
     """Every abstract class has a method `register`, which pydantic would take for the default of that option."""
 
-    register = _Absent()
+    register: Any = _Absent()
 
 
-class _Base(Options, metaclass=_WithoutRegister):  # type: ignore[metaclass]
+class _Base(Options, metaclass=_WithoutRegister):
     pass
 
 

@@ -120,10 +120,15 @@ def test_the_command_takes_a_plain_list_of_ages_as_running_units(tmp_path):
     found = strict_json(done.stdout)["forecast"]
     assert (found["units"], len(found["periods"]), found["replace_first"][0]["unit"]) == (2, 3, "x")
 
+
 def test_with_no_policy_it_counts_the_failures_alone(tmp_path):
     pd.DataFrame({"age": [9, 2]}).to_csv(tmp_path / "ages.csv", index=False)
     flags = "--parameter shape=2.5 --parameter scale=10 --period 0.5 --periods 1 --json --out ahead"
-    total = strict_json(command("forecast", "ages.csv", *flags.split(), cwd=tmp_path).stdout)["forecast"]["total"]
+    total = strict_json(command("forecast", "ages.csv", *flags.split(), cwd=tmp_path).stdout)["forecast"][
+        "total"
+    ]
     assert list(total) == ["failures"]
-    assert total["failures"]["mean"] == pytest.approx(np.sum(1 - LIFE.sf([9.5, 2.5]) / LIFE.sf([9, 2])), rel=0.03)
+    assert total["failures"]["mean"] == pytest.approx(
+        np.sum(1 - LIFE.sf([9.5, 2.5]) / LIFE.sf([9, 2])), rel=0.03
+    )
     assert (tmp_path / "ahead" / "forecast.csv").exists()

@@ -21,11 +21,15 @@ def test_like_units_fall_due_where_the_plan_says_and_gain_what_waiting_would_cos
     assert table["due"].tolist() == pytest.approx([0, decision.settings["age"] - 3, np.nan], nan_ok=True)
     assert table["action"].tolist() == ["replace", "replace", "none"]
     risk, working = 1 - LIFE.sf(13) / LIFE.sf(9), integrate.quad(LIFE.sf, 9, 13)[0] / LIFE.sf(9)
-    assert table.loc[1, ["risk", "gain"]].tolist() == pytest.approx([risk, 4 * risk - decision.cost_rate.mean * working], rel=1e-3)
+    assert table.loc[1, ["risk", "gain"]].tolist() == pytest.approx(
+        [risk, 4 * risk - decision.cost_rate.mean * working], rel=1e-3
+    )
 
 
 def test_each_unit_falls_due_by_its_own_covariates_and_costs():
-    units = pd.DataFrame({"unit": list("abc"), "time": 1.0, "failed": 0, "load": [0, 1, 0], "price": [1, 1, 2]})
+    units = pd.DataFrame(
+        {"unit": list("abc"), "time": 1.0, "failed": 0, "load": [0, 1, 0], "price": [1, 1, 2]}
+    )
     known = br.Weibull(covariates=["load"], reference={"load": 0}).given(shape=2.5, scale=10, load_effect=0.5)
     records = br.read_lifetimes(units, covariates=["load"], costs=["price"])
     best = [
@@ -41,7 +45,9 @@ def test_each_unit_falls_due_by_its_own_covariates_and_costs():
 
 
 def test_a_unit_with_a_bad_history_falls_due_when_its_repairs_cost_as_much_as_a_new_one():
-    log = pd.DataFrame({"unit": ["bad"] * 4 + ["quiet"], "time": [1, 2, 3, 4, 4], "event": ["repair"] * 3 + ["end"] * 2})
+    log = pd.DataFrame(
+        {"unit": ["bad"] * 4 + ["quiet"], "time": [1, 2, 3, 4, 4], "event": ["repair"] * 3 + ["end"] * 2}
+    )
     known = br.PowerLaw(random_effects=True).given(shape=2, scale=5, rate_cv=1)
     plan = br.schedule(known, br.PeriodicReplacement(preventive_cost=9, repair_cost=1), units=log, periods=30)
     rate = optimize.minimize_scalar(lambda life: (9 + (life / 5) ** 2) / life, bounds=(1, 99)).fun
@@ -57,9 +63,13 @@ def test_the_choice_is_the_best_of_all(budget, most):
         programme = Programme(costs[:, None] * -np.sort(-rng.uniform(1, 2, (7, 2))), costs, first)
 
         def allowed(choice, costs=costs, first=first):
-            return np.all(choice >= first) and all(costs[choice == at].sum() <= budget and np.sum(choice == at) <= most for at in (0, 1))
+            return np.all(choice >= first) and all(
+                costs[choice == at].sum() <= budget and np.sum(choice == at) <= most for at in (0, 1)
+            )
 
-        best = max(map(programme.total, filter(allowed, map(np.array, itertools.product(range(3), repeat=7)))))
+        best = max(
+            map(programme.total, filter(allowed, map(np.array, itertools.product(range(3), repeat=7))))
+        )
         found = programme.best(budget, most)
         assert (allowed(found), programme.total(found)) == (True, pytest.approx(best))
 
@@ -77,7 +87,9 @@ def test_a_budget_puts_off_the_least_gain_and_says_what_that_risks():
 
 
 def test_a_budget_that_buys_nothing_says_so():
-    with pytest.warns(br.ResultWarning, match="The budget of 0.500 buys nothing: the cheapest job due costs 1.00"):
+    with pytest.warns(
+        br.ResultWarning, match="The budget of 0.500 buys nothing: the cheapest job due costs 1.00"
+    ):
         assert br.schedule(KNOWN, replacement(), units=[9], budget=0.5).total["jobs"] == 0
     with pytest.warns(br.ResultWarning, match="buys nothing"):
         br.forecast(br.decide(KNOWN, replacement()), [9], budget=0.5, periods=1)
@@ -86,9 +98,16 @@ def test_a_budget_that_buys_nothing_says_so():
 @pytest.mark.filterwarnings("ignore")
 def test_a_saved_fit_of_dated_records_gives_calendar_dates_a_workbook_and_a_report(tmp_path):
     example("power-law/mains").save(tmp_path / "fit.nc")
-    flags = ["--policy=periodic-replacement", "--preventive-cost=column(length,300)", "--repair-cost=column(cost)"]
+    flags = [
+        "--policy=periodic-replacement",
+        "--preventive-cost=column(length,300)",
+        "--repair-cost=column(cost)",
+    ]
     done = command("schedule", "fit.nc", *flags, "--budget=150000", "--out=plan.xlsx", "--json", cwd=tmp_path)
-    result, table = strict_json(done.stdout)["schedule"], pd.read_excel(tmp_path / "plan.xlsx", index_col="unit")
+    result, table = (
+        strict_json(done.stdout)["schedule"],
+        pd.read_excel(tmp_path / "plan.xlsx", index_col="unit"),
+    )
     register = pd.read_csv(br.dataset("simulated_mains"), index_col="unit").query("removed.isna()")
     work = table[table["period"].notna()]
     assert set(table.index) == set(register.index)
@@ -96,5 +115,11 @@ def test_a_saved_fit_of_dated_records_gives_calendar_dates_a_workbook_and_a_repo
     assert 140_000 < work.groupby("period")["cost"].sum()[1] <= 150_000
     assert work["planned"].min().date() == datetime.date(2024, 12, 31)
     assert (result["units"][0]["due"], result["total"]["jobs"]) == ("2024-12-31", len(work))
-    plan = br.schedule(example("power-law/mains").thinned(40), br.PeriodicReplacement(preventive_cost=2e4, repair_cost=1e4), jobs=5)
-    assert {"report.html", "schedule.csv", "budget.png"} <= {path.name for path in br.write_report(plan, tmp_path / "report")}
+    plan = br.schedule(
+        example("power-law/mains").thinned(40),
+        br.PeriodicReplacement(preventive_cost=2e4, repair_cost=1e4),
+        jobs=5,
+    )
+    assert {"report.html", "schedule.csv", "budget.png"} <= {
+        path.name for path in br.write_report(plan, tmp_path / "report")
+    }

@@ -16,7 +16,12 @@ REGISTER = pd.DataFrame(
     }
 )
 LOG = pd.DataFrame(
-    {"unit": ["7", "B", "7"], "date": ["2005-01-01", "2003-01-01", "2008-01-01"], "event": "failure", "bill": [1, 2, 6]}
+    {
+        "unit": ["7", "B", "7"],
+        "date": ["2005-01-01", "2003-01-01", "2008-01-01"],
+        "event": "failure",
+        "bill": [1, 2, 6],
+    }
 )
 DATES = {"records_began": "2000-01-01", "as_of": "2010-01-01", "time_unit": "years"}
 
@@ -27,8 +32,12 @@ def read(log=LOG, register=REGISTER, reader=br.read_histories, **options):
 
 def test_it_gives_the_dates_the_covariates_and_the_quiet_units():
     records = read()
-    table = gaps.cut(records).assign(size=lambda own: records.covariate("length")[own["place"]]).groupby("unit")
-    found = table.agg({"age": "min", "length": "sum", "count": "sum", "size": "max"}).round(1).T.to_dict("list")
+    table = (
+        gaps.cut(records).assign(size=lambda own: records.covariate("length")[own["place"]]).groupby("unit")
+    )
+    found = (
+        table.agg({"age": "min", "length": "sum", "count": "sum", "size": "max"}).round(1).T.to_dict("list")
+    )
     assert found == {"007": [10, 10, 2, 10], "B": [0, 4, 1, 20], "C": [20, 10, 0, 30], "D": [5, 4, 0, 40]}
     assert set(records.current()["unit"]) == {"007", "C"}
     assert "In service only before or after the records, and so left out: 2 units." in records.notes
@@ -52,16 +61,24 @@ def test_lifetimes_get_their_survivors(log):
 def test_a_log_of_ages_takes_each_units_age_from_the_register():
     log = pd.DataFrame({"unit": ["a", "a"], "hours": [5, 8], "event": "repair"})
     register = pd.DataFrame({"unit": ["a", "b"], "hours": [20, 30]})
-    assert br.read_histories(log, register=register).table.query("event == 'end'")["time"].tolist() == [20, 30]
+    assert br.read_histories(log, register=register).table.query("event == 'end'")["time"].tolist() == [
+        20,
+        30,
+    ]
     with pytest.raises(br.InputError, match="how long the units with no records have run, such as 'b'"):
         br.read_histories(log, register=register[["unit"]])
 
 
 @pytest.mark.filterwarnings("ignore")
 def test_readings_and_grades_count_from_the_installation():
-    seen = pd.DataFrame({"unit": ["B", "B", "C"], "date": ["2003-01-01", "2004-01-01", "2009-01-01"], "level": [1, 2, 2]})
+    seen = pd.DataFrame(
+        {"unit": ["B", "B", "C"], "date": ["2003-01-01", "2004-01-01", "2009-01-01"], "level": [1, 2, 2]}
+    )
     readings = br.read_readings(seen, register=REGISTER, covariates=["length"], time_unit="years")
-    assert (readings["time"].round().tolist(), readings.covariate("length").tolist()) == ([1, 2, 29], [20, 20, 30])
+    assert (readings["time"].round().tolist(), readings.covariate("length").tolist()) == (
+        [1, 2, 29],
+        [20, 20, 30],
+    )
     assert readings.current()["unit"].tolist() == ["C"]
     assert "not in the records, and so left out: 4 units (007, D, E, F)" in readings.warnings[0]
     grades = br.read_grades(seen, register=REGISTER, grade="level", time_unit="years", as_of="2010-01-01")
@@ -105,7 +122,11 @@ def test_costs_come_from_the_register_and_from_the_bills_in_the_log():
     known = br.PowerLaw().given(shape=2, scale=9)
     log = pd.concat([LOG, LOG.iloc[:1].assign(date="2005-01-02", bill=3)], ignore_index=True)
     records = read(log, costs=["bill"], merge_within=0.01)
-    policy = br.PeriodicReplacement(preventive_cost="column(length,2)", repair_cost={"column": "bill"}, interval=9)
+    policy = br.PeriodicReplacement(
+        preventive_cost="column(length,2)", repair_cost={"column": "bill"}, interval=9
+    )
     decision = br.decide(type(known)(known.model, known.draws, records), policy)
-    assert decision.cost_rate.mean == pytest.approx((2 * np.mean([10, 20, 30, 40]) + np.mean([1 + 3, 2, 6])) / 9, rel=1e-3)
+    assert decision.cost_rate.mean == pytest.approx(
+        (2 * np.mean([10, 20, 30, 40]) + np.mean([1 + 3, 2, 6])) / 9, rel=1e-3
+    )
     assert "repair_cost is 4.00, the mean of 3 bills in 'bill'." in decision.lines()

@@ -16,7 +16,6 @@ from bayesrel.laws.tabulated import Tabulated
 from bayesrel.maths import Array
 
 Grade = Annotated[str, BeforeValidator(lambda name: label(name).casefold())]
-_AGES = 2.0 ** np.concatenate([np.arange(-16.0, -5), np.arange(-5, 4.6, 0.125)])
 
 
 class Scale(NamedTuple):
@@ -72,7 +71,10 @@ class Graded(MarkovChain):
     @cached_property
     @np.errstate(all="ignore")
     def _life(self) -> Tabulated:
-        ages = _AGES[:, None] * self.times_to_last[:, 0]
+        mean, longest = self.times_to_last[:, 0], self.times_to_last.max(axis=1)
+        ages = np.vstack(
+            [np.geomspace(mean / 65_536, mean / 64, 11), np.geomspace(mean / 32, 25 * longest, 78)]
+        )
         states = np.array([self.transitions(age[None])[0, :, 0] for age in ages])
         hazards = np.clip(cumulative_hazard(states), 1e-300, 690)
         rates = (states * self.generator[:, -1].T).sum(axis=-1) * np.exp(hazards)

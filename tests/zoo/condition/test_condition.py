@@ -36,10 +36,15 @@ WITH_X = br.Condition(covariates=["x"], reference={"x": 0})
 
 @pytest.mark.parametrize(
     ("misread", "expected"),
-    [({}, [-3.517946, -2.381308, -4.105246, -1.488208]), (MISREAD, [-3.658903, -2.483887, -3.452366, -1.507957])],
+    [
+        ({}, [-3.517946, -2.381308, -4.105246, -1.488208]),
+        (MISREAD, [-3.658903, -2.483887, -3.452366, -1.507957]),
+    ],
 )
 def test_each_kind_of_row_matches_msm(misread, expected):
-    assert WITH_X.given(**RATES, **misread, x_effect=0.5).log_likelihood(FOUR)[0] == pytest.approx(expected, abs=1e-6)
+    assert WITH_X.given(**RATES, **misread, x_effect=0.5).log_likelihood(FOUR)[0] == pytest.approx(
+        expected, abs=1e-6
+    )
 
 
 def test_a_failure_that_is_found_is_not_one_that_is_dated():
@@ -50,7 +55,9 @@ def test_a_failure_that_is_found_is_not_one_that_is_dated():
 def test_an_improvement_needs_a_repair_or_a_misreading():
     table = grades(H=[(0, 1), (1, 2), (2, 1), (3.5, 2)])
     assert log_likelihood(br.Condition(), table, **RATES, **MISREAD) == pytest.approx(-3.956304, abs=1e-6)
-    with pytest.raises(br.InputError, match="row 2, unit 'H': the grade improves from 2 to 1 with no repair.*--misread"):
+    with pytest.raises(
+        br.InputError, match=r"row 2, unit 'H': the grade improves from 2 to 1 with no repair.*--misread"
+    ):
         log_likelihood(br.Condition(), table, **RATES)
 
 
@@ -90,10 +97,13 @@ def test_a_unit_met_in_service_counts_from_its_first_grade_unless_it_was_known_t
 
 
 @pytest.mark.parametrize(
-    "names", [["1", "2", "3", "4"], ["9", "8", "7", "6"], ["good", "fair", "poor", "failed"], ["A", "B", "C", "D"]]
+    "names",
+    [["1", "2", "3", "4"], ["9", "8", "7", "6"], ["good", "fair", "poor", "failed"], ["A", "B", "C", "D"]],
 )
 def test_the_order_of_the_grades_is_inferred(names):
-    table = grades(A=[(0, names[0]), (1, names[2]), (2, names[3])], B=[(3, names[1]), (5, names[1]), (6, names[2])])
+    table = grades(
+        A=[(0, names[0]), (1, names[2]), (2, names[3])], B=[(3, names[1]), (5, names[1]), (6, names[2])]
+    )
     prior = br.Condition().prior(table, draws=2)
     assert list(prior.draws) == [f"rate_{a}_{b}".lower() for a, b in itertools.pairwise(names)]
 
@@ -102,7 +112,11 @@ def test_the_order_of_the_grades_is_inferred(names):
     ("written", "options", "message"),
     [
         (["ok", "worn", "bad"], {}, "order of the grades bad, ok, worn is not known. List them"),
-        (["ok", "wron", "bad"], {"grades": "ok,worn,bad"}, "row 1, unit 'A': the grade 'wron' is not one of ok, worn, bad"),
+        (
+            ["ok", "wron", "bad"],
+            {"grades": "ok,worn,bad"},
+            "row 1, unit 'A': the grade 'wron' is not one of ok, worn, bad",
+        ),
         ([1, "x", 3], {}, "row 1, unit 'A': column 'grade': this grade is not a number"),
         ([1, 2, 99], {}, "row 2, unit 'A': the grade 99 lies far from the rest"),
         ([2, 2, 2], {}, "nothing shows which is the best"),
@@ -119,7 +133,9 @@ def test_transitions_match_scipy_for_short_and_long_times_and_equal_rates():
     generators = np.stack([Q, 300 * Q, np.diag([1.0, 1, 1], 1) - np.diag([1.0, 1, 1, 0])], axis=-1)
     times = np.array([0, 1e-4, 0.7, 40])
     expected = [[linalg.expm(time * each) for each in np.moveaxis(generators, -1, 0)] for time in times]
-    assert MarkovChain(generators).transitions(times[:, None]) == pytest.approx(np.array(expected), rel=1e-8, abs=1e-15)
+    assert MarkovChain(generators).transitions(times[:, None]) == pytest.approx(
+        np.array(expected), rel=1e-8, abs=1e-15
+    )
 
 
 def test_the_life_is_that_of_the_chain():
@@ -149,12 +165,20 @@ def test_the_compiled_likelihood_of_hidden_states_has_the_right_value_and_slopes
         for step in 1e-6 * np.eye(len(position))
     ]
     value, gradient = posterior.density()(position)
-    assert (value, gradient) == (pytest.approx(posterior.plain_density(position)), pytest.approx(slopes, abs=1e-6))
+    assert (value, gradient) == (
+        pytest.approx(posterior.plain_density(position)),
+        pytest.approx(slopes, abs=1e-6),
+    )
 
 
 def test_the_fit_finds_the_truth_and_its_back_test_holds():
     fit = example("condition")
-    truth = {"rate_1_2": 1 / 12, "rate_2_3": 1 / 8, "rate_3_4": 1 / 4, "material_concrete_effect": np.log(0.5)}
+    truth = {
+        "rate_1_2": 1 / 12,
+        "rate_2_3": 1 / 8,
+        "rate_3_4": 1 / 4,
+        "material_concrete_effect": np.log(0.5),
+    }
     assert (missed(fit, **truth), fit.adequacy.verdict) == ([], "consistent")
     test = br.backtest(fit.records, fit.model, 15, draws=200, chains=2)
     assert set(test.table()["event"]) == {"grades lost", "failures"}
@@ -164,8 +188,15 @@ def test_the_fit_finds_the_truth_and_its_back_test_holds():
 def test_the_check_finds_stays_that_are_too_regular():
     rng = np.random.default_rng(0)
     changes = np.cumsum(rng.gamma(6, 1, (300, 3)), axis=1)
-    table = grades(**{str(unit): [(time, 1 + np.sum(own < time)) for time in range(0, 20, 2)] for unit, own in enumerate(changes)})
-    known = br.Condition().given(**{name: rng.normal(1 / 6, 0.01, 50) for name in ("rate_1_2", "rate_2_3", "rate_3_4")})
+    table = grades(
+        **{
+            str(unit): [(time, 1 + np.sum(own < time)) for time in range(0, 20, 2)]
+            for unit, own in enumerate(changes)
+        }
+    )
+    known = br.Condition().given(
+        **{name: rng.normal(1 / 6, 0.01, 50) for name in ("rate_1_2", "rate_2_3", "rate_3_4")}
+    )
     verdict = adequacy_of(type(known)(known.model, known.draws, known.model.read(table)))
     assert verdict.contradicted
     assert "--phases 2" in verdict.message
@@ -173,5 +204,7 @@ def test_the_check_finds_stays_that_are_too_regular():
 
 def test_auto_reads_grades_but_not_a_rating_that_never_changes():
     assert isinstance(br.Auto().read(simulate.graded(np.random.default_rng(0), 5, (3, 3, 3), 1)), br.Grades)
-    log = pd.DataFrame({"unit": [1, 1, 2, 2], "time": [1, 2, 3, 4], "event": "repair", "rating": [5, 5, 9, 9]})
+    log = pd.DataFrame(
+        {"unit": [1, 1, 2, 2], "time": [1, 2, 3, 4], "event": "repair", "rating": [5, 5, 9, 9]}
+    )
     assert isinstance(br.Auto().read(log), br.Histories)

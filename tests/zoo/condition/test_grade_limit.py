@@ -25,7 +25,10 @@ KNOWN = br.Condition().given(**RATES)
 def test_the_optima(misread, options, intervals, cost):
     decision = br.decide(br.Condition().given(**RATES, **misread), br.GradeLimit(**COSTS, **options))
     _, *found = decision.settings.values()
-    assert (decision.cost_rate.mean, found) == (pytest.approx(cost, abs=1e-6), pytest.approx(intervals, rel=2e-3))
+    assert (decision.cost_rate.mean, found) == (
+        pytest.approx(cost, abs=1e-6),
+        pytest.approx(intervals, rel=2e-3),
+    )
 
 
 def test_regular_stays_and_misread_grades_match_a_plain_simulation():
@@ -37,7 +40,9 @@ def test_regular_stays_and_misread_grades_match_a_plain_simulation():
             read, cost = true + (true < 2 and rng.random() < 0.1), cost + 0.2
         cost, length = cost + (22 if time < changes[-1] else 60), length + min(time, changes[-1])
     errors = {"misread_1_2": 0.1, "misread_2_1": 0, "misread_2_3": 0.1, "misread_3_2": 0}
-    known = br.Condition(phases=3).given(rate_1_2=1 / 4, rate_2_3=1 / 3, rate_3_4=2 / 3, stay_cv=3**-0.5, **errors)
+    known = br.Condition(phases=3).given(
+        rate_1_2=1 / 4, rate_2_3=1 / 3, rate_3_4=2 / 3, stay_cv=3**-0.5, **errors
+    )
     decision = br.decide(known, br.GradeLimit(**COSTS, repair_grade=3, intervals={1: 1.5, 2: 0.6}))
     assert decision.cost_rate.mean == pytest.approx(cost / length, rel=0.01)
     ahead = br.forecast(decision, np.zeros(50), period=100, periods=2).periods[1]

@@ -28,9 +28,13 @@ FACTORS = np.array([0.5, 4 * np.exp(-0.7)])
 def test_covariates_and_exposure_multiply_the_rate(model, known, shape):
     known, ends = model.given(**known, soil_sand_effect=-0.7), np.array([4, 3])
     rates = FACTORS[0] * shape / 2 * (np.array([1, 1.5, 3.5]) / 2) ** (shape - 1)
-    assert known.log_likelihood(LOG).sum() == pytest.approx(np.log(rates).sum() - FACTORS @ (ends / 2) ** shape)
+    assert known.log_likelihood(LOG).sum() == pytest.approx(
+        np.log(rates).sum() - FACTORS @ (ends / 2) ** shape
+    )
     further = FACTORS * (((ends + 1) / 2) ** shape - (ends / 2) ** shape)
-    assert known.predict(LOG, horizon=1).loc[["a", "b"], "failure_probability"].tolist() == pytest.approx(-np.expm1(-further))
+    assert known.predict(LOG, horizon=1).loc[["a", "b"], "failure_probability"].tolist() == pytest.approx(
+        -np.expm1(-further)
+    )
     assert br.forecast(known, LOG, periods=1).total["failures"].mean == pytest.approx(further.sum(), rel=0.02)
     assert known.at(length=400, soil="sand").mean_repairs(2).mean == pytest.approx(FACTORS[1])
     with pytest.raises(br.InputError, match="State the conditions of use"):
@@ -40,14 +44,20 @@ def test_covariates_and_exposure_multiply_the_rate(model, known, shape):
 def test_a_covariate_may_change_within_a_life():
     table = pd.DataFrame({"unit": "a", "time": [2, 5], "event": ["pass", "end"], "load": [0, 1]})
     options = {"covariates": ["load"], "reference": {"load": 0}}
-    assert log_likelihood(br.PowerLaw(**options), table, shape=1, scale=1, load_effect=np.log(3)) == pytest.approx(-11)
+    assert log_likelihood(
+        br.PowerLaw(**options), table, shape=1, scale=1, load_effect=np.log(3)
+    ) == pytest.approx(-11)
     with pytest.raises(br.InputError, match="load changes within a life"):
         br.VirtualAge(**options).read(table)
 
 
 def test_bursts_make_each_periods_count_negative_binomial():
     """Given its count, a period's repairs lie in it as they would with no bursts."""
-    means, counts, model = np.diff((np.array([0, 2, 4]) / 2) ** 1.5), np.array([2, 1]), br.PowerLaw(burst_period=2)
+    means, counts, model = (
+        np.diff((np.array([0, 2, 4]) / 2) ** 1.5),
+        np.array([2, 1]),
+        br.PowerLaw(burst_period=2),
+    )
     log, known = LOG.query("unit == 'a'"), {"shape": 1.5, "scale": 2, "dispersion": 0.8}
     times = log_likelihood(br.PowerLaw(), log, shape=1.5, scale=2) - stats.poisson.logpmf(counts, means).sum()
 
@@ -65,7 +75,9 @@ def test_bursts_make_each_periods_count_negative_binomial():
 
 def test_forecasts_carry_the_bursts_of_units_and_of_the_fleet():
     units = pd.DataFrame({"unit": range(40), "time": 3.0, "event": "end"})
-    known = br.PowerLaw(burst_period=1, shared_bursts=True).given(shape=1, scale=0.5, dispersion=2, period_sd=0.3)
+    known = br.PowerLaw(burst_period=1, shared_bursts=True).given(
+        shape=1, scale=0.5, dispersion=2, period_sd=0.3
+    )
     mean, variance = 4 * 80, 4 * (80 * 3 + 80**2 * np.expm1(0.3**2))
     for found in (known.repairs(4, units), br.forecast(known, units, periods=4).total["failures"]):
         assert (found.mean, found.sd**2) == (pytest.approx(mean, rel=0.01), pytest.approx(variance, rel=0.05))
@@ -76,14 +88,22 @@ def test_a_fit_of_bursts_and_bad_years_finds_both():
     for year, factor in enumerate(rng.lognormal(-0.08, 0.4, 20)):
         for unit, mean in enumerate(rng.gamma(3 * factor / 1.5, 1.5, 15)):
             rows += [(unit, 365.25 * (year + 30 + time)) for time in rng.random(rng.poisson(mean))]
-    log = pd.DataFrame(rows, columns=["unit", "date"]).assign(date=lambda own: pd.to_datetime(own["date"], unit="D"))
+    log = pd.DataFrame(rows, columns=["unit", "date"]).assign(
+        date=lambda own: pd.to_datetime(own["date"], unit="D")
+    )
     dates = {"records_began": "2000-01-01", "as_of": "2020-01-02", "time_unit": "years"}
-    fit = br.PowerLaw(burst_period=1).fit(br.read_histories(log, events={"*": "repair"}, **dates), draws=300, chains=2)
+    fit = br.PowerLaw(burst_period=1).fit(
+        br.read_histories(log, events={"*": "repair"}, **dates), draws=300, chains=2
+    )
     assert (missed(fit, shape=1, dispersion=1.5, period_sd=0.4), fit.adequacy.verdict) == ([], "consistent")
     steady = br.PowerLaw().given(shape=rng.normal(1, 0.01, 60), scale=1 / 3)
-    evidence = br.Checker.of(steady.model).evidence(type(steady)(steady.model, steady.draws, fit.records), rng)
+    evidence = br.Checker.of(steady.model).evidence(
+        type(steady)(steady.model, steady.draws, fit.records), rng
+    )
     assert any(each.p_value < 0.01 and "--burst-period 1," in each.remedy for each in evidence)
-    assert {"random_effects": True, "burst_period": 1}.items() <= br.Auto()._models(fit.records)[-1].to_dict().items()
+    assert {"random_effects": True, "burst_period": 1}.items() <= br.Auto()._models(fit.records)[
+        -1
+    ].to_dict().items()
 
 
 def test_the_fit_of_a_register_and_a_log_finds_the_truth():
@@ -96,13 +116,24 @@ def test_the_fit_of_a_register_and_a_log_finds_the_truth():
 def test_services_and_sales_cost_in_a_forecast_what_their_policies_say():
     known = br.PowerLaw().given(shape=2, scale=4)
     servicing = br.ImperfectPM(
-        horizon=12, slot=3, service_cost=1, repair_cost=2, restoration="Uniform(0.4,1)", hazard_factor=1.1, services="3,6"
+        horizon=12,
+        slot=3,
+        service_cost=1,
+        repair_cost=2,
+        restoration="Uniform(0.4,1)",
+        hazard_factor=1.1,
+        services="3,6",
     )
     for estimate in (known, br.Weibull().given(shape=2, scale=4)):
         decision = br.decide(estimate, servicing)
         total = br.forecast(decision, np.zeros(20), period=12, periods=1).total
-        assert (total["cost"].mean / 240, total["services"].mean) == (pytest.approx(decision.cost_rate.mean, rel=0.005), 40)
-    decision = br.decide(known, br.EconomicLife(price=9, depreciation=0.1, repair_cost=2, running_cost=1, age=5))
+        assert (total["cost"].mean / 240, total["services"].mean) == (
+            pytest.approx(decision.cost_rate.mean, rel=0.005),
+            40,
+        )
+    decision = br.decide(
+        known, br.EconomicLife(price=9, depreciation=0.1, repair_cost=2, running_cost=1, age=5)
+    )
     cost = br.forecast(decision, np.zeros(20), period=5, periods=2).periods[1]["cost"]
     assert cost.mean / 100 == pytest.approx(decision.cost_rate.mean, rel=0.005)
 

@@ -170,6 +170,7 @@ class Units:
         gained = self.life.cumulative_hazard(age) - self.life.cumulative_hazard(self.age)
         return self.spent + self.factor * gained, self.factor * self.life.hazard(age)
 
+    @np.errstate(divide="ignore", over="ignore")
     def _schedule(self, units: Array) -> None:
         life, age = self.life.take(units), self.age[units]
         self.needed[units] = needed = self.rng.exponential(size=len(units))
