@@ -8,7 +8,7 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.options import Level, NonNegative, Positive, Share
 from bayesrel.core.wording import counted, duration, number
 from bayesrel.decision.advice import Adviser, UnitRow
-from bayesrel.decision.policy import Action, Outcomes, Policy, Settings, Space
+from bayesrel.decision.policy import Action, Inspections, Outcomes, Policy, Renewals, Settings, Space, next_of
 from bayesrel.laws.lifetime import Lifetime
 
 _MOST_DATES, _SHOWN = 2000, 24
@@ -85,6 +85,12 @@ class InspectionCalendarAdviser(Adviser):
 
     def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
         return next((Action("inspect", date) for date in settings["dates"] if date > unit["age"]), Action())
+
+    def renewals(self, settings: Settings) -> Renewals:
+        """A unit is replaced when it fails, and the new one starts the calendar afresh."""
+        return Renewals(
+            math.inf, 0.0, np.zeros_like, inspections=Inspections(0.0, next_of(settings["dates"]))
+        )
 
     def reach(self, life: Lifetime, settings: Settings) -> float:
         return max(settings["dates"], default=0.0)
