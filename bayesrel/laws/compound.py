@@ -1,4 +1,4 @@
-"""Lifetimes built from others: accelerated life, competing risks, mixtures and failure-free periods."""
+"""Lifetimes built from others: accelerated life, proportional hazards, competing risks, mixtures and delays."""
 
 import math
 from dataclasses import dataclass
@@ -41,6 +41,38 @@ class Accelerated(Lifetime):
 
     def highlights(self) -> dict[str, Array]:
         return {name: ages / self.acceleration for name, ages in self.life.highlights().items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Proportional(Lifetime):
+    """Proportional hazards: at every age, a unit has exp(`log_ratio`) times the hazard of `life`."""
+
+    life: Lifetime
+    log_ratio: Array
+
+    @property
+    def tail_index(self) -> Array:
+        return self.life.tail_index * np.exp(self.log_ratio)
+
+    def cumulative_hazard(self, age: Array) -> Array:
+        return self.life.cumulative_hazard(age) * maths.exp(self.log_ratio)
+
+    def log_hazard(self, age: Array) -> Array:
+        return self.life.log_hazard(age) + self.log_ratio
+
+    def log_cdf(self, age: Array) -> Array:
+        return maths.log1mexp(-maths.maximum(self.cumulative_hazard(age), 1e-300))
+
+    def age_at(self, cumulative_hazard: Array) -> Array:
+        return self.life.age_at(cumulative_hazard * np.exp(-self.log_ratio))
+
+    def rough_age_at(self, cumulative_hazard: Array) -> Array:
+        return self.life.rough_age_at(cumulative_hazard * np.exp(-self.log_ratio))
+
+    def highlights(self) -> dict[str, Array]:
+        if isinstance(self.life, Limited):
+            return {"median_life_of_the_weak": self.quantile(self.cdf(math.inf) / 2)}
+        return super().highlights()
 
 
 @dataclass(frozen=True, eq=False)

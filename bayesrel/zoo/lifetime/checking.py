@@ -1,7 +1,7 @@
 """The check of a lifetime model: failures by age, in all and within each category, group and band of a covariate."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,9 +16,11 @@ from bayesrel.inference.checks.checker import Checker, Evidence
 from bayesrel.inference.checks.counting import Cells, Events
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.model import Values
+from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.zoo.lifetime import exposure, ties, weibayes
+from bayesrel.zoo.lifetime.effects import rows_of
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
 from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
 
@@ -34,7 +36,8 @@ class LifetimeChecker(Checker):
 
     def check_mode(self, parameters: Values, data: Values) -> None:
         """Refuse a posterior mode at which the life has shrunk onto one age, where no sampler can move."""
-        if tie := ties.tie(self.model, self.model.process(parameters), parameters, data, ties.NO_WIDTH):
+        life = self.model.process(self.model._effects.own_parameters(parameters, data))
+        if tie := ties.tie(self.model, life, parameters, data, ties.NO_WIDTH):
             raise ties.collapse(self.model, *tie)
 
     def warnings(self, fit: Any) -> list[str]:
@@ -46,10 +49,8 @@ class LifetimeChecker(Checker):
         if "truncation" in fit.records.table and np.isfinite(fit.records["truncation"]).all():
             few, latest = fit.thinned(400), self.model._effects.equivalent_records(fit)["truncation"].max()
             effects = self.model._effects
-            acceleration = (
-                effects.acceleration_in_use(few.draws, fit.conditions) if effects.covariates else 1.0
-            )
-            if np.quantile(self.model.process(few.draws).cdf(latest * acceleration), 0.05) < 0.25:
+            in_use = effects.life_in_use(few.draws, fit.conditions) if effects.covariates else None
+            if np.quantile((in_use or self.model.process(few.draws)).cdf(latest), 0.05) < 0.25:
                 return [
                     "The records hold only failures, and cannot tell what share of all units those are. The shape "
                     "holds, but the length of life rests on the prior. Add the survivors, or how many there are."
@@ -90,11 +91,24 @@ def _failures_by_age(
     """Ages are converted to the reference conditions, so that every unit is at the same stage of life in a cell."""
     assert isinstance(estimate.records, Lifetimes)
     records, estimate = estimate.records.merged(), replace(estimate, conditions={})
-    point, converted = estimate.at_point(), bool(model.covariates)
+    point, effects = estimate.at_point(), model._effects
+    converted = effects.on_age and bool(model.covariates.keys() - {model.shape_by})
     # A small group's effect follows its own failures, so cells that moved with it would lack early ones.
-    point = replace(point, draws={key: value * (key != "group_effect") for key, value in point.draws.items()})
-    acceleration, shift = (each.ravel() for each in _clocks(point, records))
-    edges, hazards = _edges(records.rescaled(acceleration, shift), model.process(point.draws), converted)
+    point = _without(point, ["group_effect"])
+    # Categories of unlike shapes share no stages of life, so each keeps its own ages.
+    plain = _without(point, effects.shape_effects().values())
+    acceleration, shift = (each.ravel() for each in _clocks(plain, records))
+    at_risk = records["count"]
+    if effects.multiplies_hazard:
+        at_risk = at_risk * np.exp(effects.log_ratio(plain.draws, effects.row_scores(records, {}))).ravel()
+    lives = [
+        (
+            effects.life_in_use(point.draws, {effects.shape_by: name}),
+            at_risk * rows_of(records, effects.shape_by, name),
+        )
+        for name in effects.levels.get(effects.shape_by, ())
+    ] or [(model.process(point.draws), at_risk)]
+    edges, hazards = _edges(records.rescaled(acceleration, shift), lives, converted)
     if not len(edges):
         return []
     stratifications = [
@@ -136,25 +150,38 @@ def _failures_by_age(
     return found
 
 
+def _without(estimate: Estimate, effects: Collection[str]) -> Estimate:
+    return replace(
+        estimate, draws={key: value * (key not in effects) for key, value in estimate.draws.items()}
+    )
+
+
 def _clocks(estimate: Estimate, records: Lifetimes) -> tuple[Array, Array]:
     """The acceleration factor and the shift that convert each row's ages, of shape (rows, draws) if rows differ."""
     assert isinstance(estimate.model, CensoredLifetimeModel)
-    if not estimate.model._effects.present:
+    if not estimate.model._effects.on_age:
         return np.ones((1, 1)), np.zeros((1, 1))
     acceleration = estimate.model._effects.row_accelerations(estimate.draws, records, {})
     return acceleration, exposure.shifts(acceleration, exposure.terms(records)) + 0 * acceleration
 
 
-def _edges(records: Lifetimes, life: Array, converted: bool) -> tuple[Array, Array]:
-    """The ages that part the cells, and the cumulative hazard at each and at the oldest age."""
+def _edges(records: Lifetimes, lives: list[tuple[Lifetime, Array]], converted: bool) -> tuple[Array, Array]:
+    """The ages that part the cells, and the mean cumulative hazard of the `lives` at each and at the oldest age.
+
+    Each life comes with the number of times that its hazard counts in each row.
+    """
     count, bounded = records["count"], records.failed & ~records.exact
     ends = np.where(bounded, (records["lower"] + records["upper"]) / 2, records["lower"])
     grid = np.geomspace(ends.min() / 1000, records.oldest, 1500)
-    hazards = np.minimum(life.cumulative_hazard(grid), 1e3)
-    entered, left = (
-        np.bincount(np.searchsorted(grid, ages), count, len(grid) + 1) for ages in (records["entry"], ends)
-    )
-    expected = np.cumsum(np.cumsum(entered - left)[:-1] * np.diff(hazards, prepend=0))
+    hazards, expected = np.zeros((2, len(grid)))
+    for life, at_risk in lives:
+        own = np.minimum(life.cumulative_hazard(grid), 1e3 * max(count.sum() / max(at_risk.sum(), 1e-300), 1))
+        entered, left = (
+            np.bincount(np.searchsorted(grid, ages), at_risk, len(grid) + 1)
+            for ages in (records["entry"], ends)
+        )
+        hazards += own / len(lives)
+        expected += np.cumsum(np.cumsum(entered - left)[:-1] * np.diff(own, prepend=0))
     edges: Array = np.interp(counting.levels(expected[-1], early=True), expected, grid)
     if count @ bounded > count @ records.exact and not converted:
         visits = np.unique([records["lower"][bounded], records["upper"][bounded]])
@@ -188,11 +215,12 @@ def _tallies(
 
     `edges` has the shape (edges, rows), or one column for all.
     """
-    life: Array = estimate.model.process(estimate.draws)
+    assert isinstance(estimate.model, CensoredLifetimeModel)
+    effects = estimate.model._effects
     seen, means = np.zeros((2, len(weights), len(edges), estimate.size))
     withheld, clocks = np.zeros((len(weights), len(edges), len(edges))), _clocks(estimate, records)
 
-    def accrued(ages: Array, acceleration: Array, shift: Array, limit: Array = None) -> Array:
+    def accrued(ages: Array, life: Lifetime, acceleration: Array, shift: Array, limit: Array = None) -> Array:
         """The cumulative hazard: given, if there is a `limit` to it, that the unit fails by then."""
         hazard = life.cumulative_hazard(np.clip(ages[..., None] * acceleration + shift, 1e-300, 1e300))
         hazard = np.minimum(np.nan_to_num(hazard, nan=1e6), 1e6)
@@ -205,8 +233,10 @@ def _tallies(
     ):
         some, share = replace(records, table=records.table.iloc[rows]), weights[:, rows]
         marks, acceleration, shift = (each if len(each) == 1 else each[rows] for each in (edges.T, *clocks))
-        limit = accrued(some["truncation"], acceleration, shift) if "truncation" in some.table else None
-        hazard, marks = partial(accrued, acceleration=acceleration, shift=shift, limit=limit), marks.T
+        life = effects.own_life(effects.own_parameters(estimate.draws, effects.row_scores(some, {})))
+        hazard = partial(accrued, life=life, acceleration=acceleration, shift=shift)
+        limit = hazard(some["truncation"]) if "truncation" in some.table else None
+        hazard, marks = partial(hazard, limit=limit), marks.T
         entry, lower, reached = hazard(some["entry"]), hazard(some["lower"]), hazard(marks)
         means += np.swapaxes(share @ (np.clip(reached, entry, lower) - entry), 0, 1)
         seen += (share @ (some.exact & (some["lower"] <= marks)).T)[..., None]

@@ -102,9 +102,10 @@ class CompositeChecker(LifetimeChecker):
 
     def check_mode(self, parameters: Values, data: Values) -> None:
         """A part that could share the failures with another must not even come near a single age."""
+        own = self.model._effects.own_parameters(parameters, data)
         for prefix in self.model.prefixes:
             width = _NARROW if prefix in self.model.unlabelled_parts else ties.NO_WIDTH
-            if tie := ties.tie(self.model, self.model.part(parameters, prefix), parameters, data, width):
+            if tie := ties.tie(self.model, self.model.part(own, prefix), parameters, data, width):
                 raise ties.collapse(self.model, *tie)
 
     def warnings(self, fit: Any) -> list[str]:

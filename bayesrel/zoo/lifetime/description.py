@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.core.wording import listed, number
+from bayesrel.core.summary import Summary
+from bayesrel.core.wording import aligned, listed, number
 from bayesrel.inference.description import Describer, Findings
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.zoo.effects import stress
@@ -18,7 +19,24 @@ class LifetimeDescriber(Describer):
     model: CensoredLifetimeModel
 
     def notes(self) -> list[str]:
-        return self.model._effects.notes("shortens the life")
+        effects = self.model._effects
+        notes = effects.notes("raises the hazard" if effects.on_hazard else "shortens the life")
+        return [
+            *notes,
+            *["Effects are the logs of hazard ratios (proportional hazards)."] * effects.on_hazard,
+            *[f"Each {effects.shape_by} has its own shape. A shape effect adds to its log."]
+            * bool(effects.shape_by),
+        ]
+
+    def findings(self, estimate: Any) -> Findings:
+        effects = self.model._effects
+        if not (names := effects.levels.get(column := effects.shape_by, ())):
+            return super().findings(estimate)
+        each = (
+            effects.own_parameters(estimate.draws, effects.scores_in_use({column: name})) for name in names
+        )
+        rows = [[name, str(Summary.of(own["shape"]))] for name, own in zip(names, each, strict=True)]
+        return Findings({}, [f"The shape of each {column}:", *(f"  {row}" for row in aligned(rows))])
 
     def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
         own = [] if of_state else [*_one_sided(self.model, records), *_unlinked(self.model, records)]
@@ -29,15 +47,16 @@ class ShapeScaleDescriber(LifetimeDescriber):
     model: LifetimeModel
 
     def findings(self, estimate: Any) -> Findings:
+        found = super().findings(estimate)
         if not (limit := weibayes.lower_limit(self.model, estimate)):
-            return super().findings(estimate)
-        return Findings({"weibayes": limit}, [weibayes.in_words(self.model, estimate, limit)])
+            return found
+        return Findings({"weibayes": limit}, [*found.lines, weibayes.in_words(self.model, estimate, limit)])
 
 
 def _one_sided(model: CensoredLifetimeModel, records: Lifetimes) -> list[str]:
     """Warnings of effects that the records bound on one side only."""
     failed, messages = records.failed & (records["count"] > 0), []
-    for name in (name for name in model.covariates if failed.any()):
+    for name in (name for name in model._effects.covariates if failed.any() and name != model.exposure):
         if name in model._effects.laws:
             values = records.covariate(name)
             edge = values[failed][0]
@@ -64,4 +83,6 @@ def _unlinked(model: CensoredLifetimeModel, records: Lifetimes) -> list[str]:
     return [
         "Rows begin at the ages at which others end, but count as other units, which had been in their own conditions "
         "from new. If the conditions of a unit changed, give each unit its own rows, under one name in a column 'unit'."
-    ] * bool(model.covariates and late.any() and np.mean(np.isin(records["entry"][late], ends)) > 0.9)
+    ] * bool(
+        model._effects.covariates and late.any() and np.mean(np.isin(records["entry"][late], ends)) > 0.9
+    )

@@ -2,9 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -27,16 +27,45 @@ from bayesrel.zoo.effects.options import ModelWithEffects
 from bayesrel.zoo.lifetime import exposure
 from bayesrel.zoo.lifetime.effects import LifetimeEffects
 
+_ONE_SHAPE = (
+    "The {} model has no single shape for shape_by to vary. Choose a model that has, such as weibull, or fit each "
+    "category by itself."
+)
+
 
 class CensoredLifetimeModel(ModelWithEffects):
     """Independent lifetimes, with any censoring and truncation. An observation is a row."""
 
     reads: ClassVar[tuple[type[Records], ...]] = (Lifetimes,)
     _elementwise: ClassVar[bool] = True
+    _position_follows_hazard: ClassVar[bool] = True
+    """Whether a hazard ratio moves each free `position` by about its log, as it does exactly for a Weibull."""
 
     fixed: Fixed = Field(default_factory=dict)
+    effects_on: Literal["age", "hazard"] = "age"
+    """Whether covariates and groups speed up age (accelerated life) or multiply the hazard (proportional hazards)."""
+    shape_by: str | None = None
+    """A column of categories, such as make or batch. Each gets its own shape, and its own effect as a covariate."""
 
     _check_fixed = model_validator(mode="after")(fixed_values.checked)
+
+    @model_validator(mode="after")
+    def _check_shape_by(self) -> Self:
+        if (column := self.shape_by) and "shape" not in self.domains():
+            raise InputError(_ONE_SHAPE.format(self.name))
+        numeric = self.covariates.get(column or "") not in (None, "categorical", "log-linear")
+        if column and (numeric or column in (self.group, self.exposure)):
+            raise InputError(
+                f"shape_by makes {column} a categorical covariate, so it cannot also be the group or the exposure, or "
+                "have a stress law. Keep one of the two."
+            )
+        return self
+
+    @classmethod
+    def _explain(cls, problem: Mapping[str, Any]) -> str:
+        """A model with no single shape makes `shape_by` a class variable, so that `auto` passes over it."""
+        absent = problem["type"] == "extra_forbidden" and problem["loc"] == ("shape_by",)
+        return _ONE_SHAPE.format(cls.name) if absent else super()._explain(problem)
 
     @abstractmethod
     def process(self, parameters: Values) -> Lifetime:
@@ -59,7 +88,8 @@ class CensoredLifetimeModel(ModelWithEffects):
         return LifetimeEffects.of(self)
 
     def structure(self) -> dict[str, Any]:
-        return self.model_dump(exclude={*CensoredLifetimeModel.model_fields, *self.fixable})
+        own = self.model_dump(exclude={*CensoredLifetimeModel.model_fields, *self.fixable})
+        return own | ({"effects_on": "hazard"} if self._effects.on_hazard else {})
 
     def given(self, /, **parameters: Any) -> Estimate:
         fixed_values.refuse(self.fixed)
@@ -68,9 +98,7 @@ class CensoredLifetimeModel(ModelWithEffects):
     def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Any:
         if not self._effects.present:
             return super().process_at(parameters, conditions)
-        factor = self._effects.acceleration_in_use(parameters, conditions)
-        life = Accelerated(self.process(parameters), factor * np.ones_like(next(iter(parameters.values()))))
-        return self._effects.in_use(life, conditions)
+        return self._effects.in_use(self._effects.life_in_use(parameters, conditions), conditions)
 
     def free_priors(self, records: Lifetimes) -> dict[str, Prior]:
         stated = self.stated_priors() | fixed_values.as_priors(self.fixed)
@@ -88,6 +116,9 @@ class CensoredLifetimeModel(ModelWithEffects):
         acceleration = self._effects.middle_acceleration(effects, data)
         ages = {key: age * acceleration for key, age in data.items() if key.startswith("reference")}
         own = {name: value for name, value in free.items() if name not in (*effects, "latent")}
+        if self._effects.multiplies_hazard and self._position_follows_hazard:
+            middle = self._effects.middle_log_ratio(effects, data)
+            own |= {name: value - middle for name, value in own.items() if name.endswith("position")}
         return self.life_parameters(own, ages) | effects
 
     def check(self, records: Lifetimes) -> Lifetimes:
@@ -129,49 +160,52 @@ class CensoredLifetimeModel(ModelWithEffects):
         }
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
-        total = 0 * data["weight"]
+        total, effects = 0 * data["weight"], self._effects
         ages = {key: data[key] for key in ("observed", "lower", "entry", "limit") if key in data}
-        if self._effects.present:
-            log_factor = self._effects.log_acceleration(parameters, data)
+        if effects.on_age:
+            log_factor = effects.log_acceleration(parameters, data)
             total = maths.add_at(total, data["exact"], log_factor[data["exact"]])
             acceleration = maths.exp(log_factor)
             ages = {key: values * acceleration for key, values in ages.items()}
             if "episode_order" in data:
                 shifts = exposure.shifts(acceleration, data)
                 ages = {key: values + shifts for key, values in ages.items()}
-        by_row = [name for name in self.domains() if np.ndim(parameters[name])]
-        for kind, term in self.terms(self.process(parameters), {**data, **ages}).items():
-            if by_row:
-                own = {**parameters, **{name: parameters[name][data[kind]] for name in by_row}}
-                term = self.terms(self.process(own), {**data, **ages})[kind]
+        own = effects.own_parameters(parameters, data)
+        by_row = [name for name in (*self.domains(), "log_ratio") if np.ndim(own.get(name, 0))]
+        shared = None if by_row else effects.own_life(own)
+
+        def life(kind: str) -> Lifetime:
+            return shared or effects.own_life(own | {name: own[name][data[kind]] for name in by_row})
+
+        for kind, term in self.terms(life, {**data, **ages}).items():
             total = maths.add_at(total, data[kind], term)
         return total
 
-    def terms(self, life: Any, data: Values) -> dict[str, Array]:
-        """The terms of the log-likelihood, each by the key of the rows to which it belongs."""
-        age = data["observed"]
+    def terms(self, life: Callable[[str], Lifetime], data: Values) -> dict[str, Array]:
+        """The terms of the log-likelihood, each by the key of its rows. `life(key)` is the lifetime of those rows."""
+        age, interval = data["observed"], data["interval"]
         terms = {
-            "exact": life.log_hazard(age[data["exact"]]),
-            "survived": -life.cumulative_hazard(age[data["survived"]]),
-            "left": life.log_cdf(age[data["left"]]),
-            "interval": life.log_between(data["lower"][data["interval"]], age[data["interval"]]),
-            "late": life.cumulative_hazard(data["entry"][data["late"]]),
+            "exact": life("exact").log_hazard(age[data["exact"]]),
+            "survived": -life("survived").cumulative_hazard(age[data["survived"]]),
+            "left": life("left").log_cdf(age[data["left"]]),
+            "interval": life("interval").log_between(data["lower"][interval], age[interval]),
+            "late": life("late").cumulative_hazard(data["entry"][data["late"]]),
         }
         if "limit" in data:
             # Given that the unit failed by its truncation, and after any entry.
             limit, windowed = data["limit"], data["windowed"]
-            terms["truncated"] = -life.log_cdf(limit[data["truncated"]])
-            terms["windowed"] = -life.log_between(data["entry"][windowed], limit[windowed])
+            terms["truncated"] = -life("truncated").log_cdf(limit[data["truncated"]])
+            terms["windowed"] = -life("windowed").log_between(data["entry"][windowed], limit[windowed])
         return terms
 
     def row_life(self, parameters: Values, terms: Values) -> Lifetime:
         """The lifetime in the conditions of each row. From its entry on, it counts the unit's earlier rows too."""
-        life = self.process(parameters)
-        if not self._effects.present:
+        effects = self._effects
+        life = effects.own_life(effects.own_parameters(parameters, terms))
+        if not effects.on_age:
             return life
-        acceleration = np.exp(self._effects.log_acceleration(parameters, terms))
-        several = "episode_order" in terms
-        if several:
+        acceleration = np.exp(effects.log_acceleration(parameters, terms))
+        if "episode_order" in terms:
             return exposure.Exposed(life, acceleration, exposure.shifts(acceleration, terms))
         return Accelerated(life, acceleration)
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService
+from bayesrel.laws.compound import Proportional
 from bayesrel.laws.futures import LifeFutures
-from bayesrel.laws.lifetime import Remaining
+from bayesrel.laws.lifetime import Lifetime, Remaining
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes, running
 from bayesrel.zoo.effects import groups
@@ -22,27 +23,54 @@ class LifetimePredictor(Predictor):
         serving = np.flatnonzero(records.in_service)
 
         def given(estimate: Any, rows: Array) -> UnitPrediction:
-            ages, life = records["lower"][serving[rows], None], self.model.process(estimate.draws)
+            ages, effects = records["lower"][serving[rows], None], self.model._effects
             some, places = records.with_history(serving[rows])
-            past, future = (
-                np.broadcast_to(acceleration, (len(some), np.shape(acceleration)[-1]))[places]
-                for acceleration in self.model._effects.accelerations(estimate, some)
+            life, columns, ratio = self._lives(estimate, some)
+            past, future, columns, ratio = (
+                np.broadcast_to(each, (len(some), np.shape(each)[-1]))[places]
+                for each in (*effects.accelerations(estimate, some), columns, ratio)
             )
 
             def predicted(ages: Array) -> UnitPrediction:
-                return UnitPrediction(
-                    lambda places, times: Remaining(life, ages[places]).cumulative_hazard(
-                        times[:, None] * future[places]
-                    ),
-                    renewed=lambda: predicted(0 * ages),
-                    futures=lambda places, span, rng: LifeFutures(
-                        (*places.shape, estimate.size), rng, span, life, ages[places], future[places]
-                    ),
-                )
+                def hazard(places: Array, times: Array) -> Array:
+                    own = life.take(columns[places]) if effects.shape_by else life
+                    further = Remaining(own, ages[places]).cumulative_hazard(times[:, None] * future[places])
+                    return further * ratio[places] if effects.multiplies_hazard else further
+
+                def futures(places: Array, span: float, rng: np.random.Generator) -> LifeFutures:
+                    own = (
+                        ages[places],
+                        future[places],
+                        ratio[places],
+                        columns[places] if effects.shape_by else None,
+                    )
+                    return LifeFutures((*places.shape, estimate.size), rng, span, life, *own)
+
+                return UnitPrediction(hazard, renewed=lambda: predicted(0 * ages), futures=futures)
 
             return predicted(ages * past)
 
         return UnitsInService(running(records), given)
+
+    def _lives(self, estimate: Any, records: Lifetimes) -> tuple[Lifetime, Array, Array]:
+        """A lifetime with a run of the draws for each shape. Then each row's columns in it, and its hazard ratios."""
+        effects, columns, ratio = self.model._effects, np.zeros(1, int), np.ones(1)
+        if not (effects.shape_by or effects.multiplies_hazard):
+            return self.model.process(estimate.draws), columns, ratio
+        own = effects.own_parameters(estimate.draws, effects.row_scores(records, estimate.conditions))
+        draws, runs = estimate.draws, 1
+        if effects.shape_by:
+            shapes = np.broadcast_to(own["shape"], (len(records), estimate.size))
+            _, first, run = np.unique(effects.shape_places(records, estimate.conditions), True, True)
+            runs, columns = len(first), run[:, None] * estimate.size + np.arange(estimate.size)
+            draws = {name: np.tile(draws[name], runs) for name in self.model.domains()}
+            draws["shape"] = shapes[first].ravel()
+        life = self.model.process(draws)
+        if effects.multiplies_hazard:
+            # A forecast tabulates this life, and would lose its digits at a reference far from the units.
+            middle = own["log_ratio"].mean(axis=0) * np.ones(estimate.size)
+            life, ratio = Proportional(life, np.tile(middle, runs)), np.exp(own["log_ratio"] - middle)
+        return life, columns, ratio
 
     def oldest(self, estimate: Any) -> float:
         """Only the records of the category or group in use count: those of another speak through a fitted effect."""
@@ -59,6 +87,8 @@ class LifetimePredictor(Predictor):
         limits = np.full(len(some), reached.max())
         for name, levels in self.model.levels.items():
             ours, theirs = (groups.places(own.covariate(name), levels) for own in (some, fitted))
+            if name == self.model.shape_by:
+                ours = self.model._effects.shape_places(some, estimate.conditions)
             limits = np.fmin(limits, reached.groupby(theirs).max().reindex(ours).to_numpy())
         past, future = (
             acceleration.ravel() for acceleration in self.model._effects.accelerations(point, some)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import model_validator
 
 from bayesrel import maths
@@ -12,10 +13,13 @@ from bayesrel.core.priors import POSITIVE, Between, Domain, Prior, describe
 from bayesrel.inference.model import Values
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
+from bayesrel.zoo.effects.covariates import CATEGORY_PRIOR
+from bayesrel.zoo.lifetime.effects import for_hazard
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
 
 B_LIFE = re.compile(r"b(\d{1,2}(?:\.\d+)?)", re.IGNORECASE)
 _LOG_SCALE_SD, _LEAST_SD = 12.0, 2.0
+_STEP = "_position"
 
 
 class LifetimeModel(CensoredLifetimeModel):
@@ -24,6 +28,8 @@ class LifetimeModel(CensoredLifetimeModel):
     The default prior is not on the scale but on `position`: how far through its life a unit is at a reference
     age amid the records. That has no unit, and stays well defined when few units have failed and the scale
     is out of sight. A user's prior on `scale`, `rate` or a B-life takes its place.
+
+    For the same reason, each category of `shape_by` has a free step in position, from which its effect follows.
     """
 
     distribution: ClassVar[type[Lifetime]]
@@ -85,6 +91,39 @@ class LifetimeModel(CensoredLifetimeModel):
             shape["shape"] = stated.pop("shape", self.shape_prior.within(POSITIVE))
         return shape | (stated or {"position": self.position_prior})
 
+    def free_priors(self, records: Any) -> dict[str, Prior]:
+        priors = super().free_priors(records)
+        for effect in self._effects.shape_effects().values():
+            if "position" in priors and effect not in (*self.priors, *self.fixed):
+                del priors[effect]
+                priors[effect + _STEP] = for_hazard(CATEGORY_PRIOR)
+        return priors
+
+    def prior_name(self, free: str) -> str:
+        return super().prior_name(free.removesuffix(_STEP))
+
+    def parameters(self, free: Values, data: Values) -> dict[str, Array]:
+        effects, free = self._effects, dict(free)
+        stepped = {name: effect for name, effect in effects.shape_effects().items() if effect + _STEP in free}
+        steps = {effect: free.pop(effect + _STEP) for effect in stepped.values()}
+        found = super().parameters(free | dict.fromkeys(steps, 0.0), data)
+        if not steps:
+            return found
+        position = free["position"] - effects.middle_log_ratio(found, data)
+        for name, effect in stepped.items():
+            shapes = found["shape"], found["shape"] * maths.exp(found[name])
+            if effects.on_hazard:
+                lives = (self.process({**found, "shape": shape}) for shape in shapes)
+                first, own = (_bounded_log(life.cumulative_hazard(data["reference"])) for life in lives)
+                found[effect] = steps[effect] + first - own
+            else:
+                first, own = (
+                    self.scale_ratio(shapes[0], position),
+                    self.scale_ratio(shapes[1], position + steps[effect]),
+                )
+                found[effect] = _bounded_log(first) - _bounded_log(own)
+        return found
+
     def prepare(self, records: Any) -> dict[str, Array]:
         seen = (records.failed, records["lower"] > records["entry"])
         return super().prepare(records) | {
@@ -118,3 +157,9 @@ class LifetimeModel(CensoredLifetimeModel):
         else:
             scale = 1 / value if place == "rate" else value
         return {**shape, "scale": scale}
+
+
+@np.errstate(over="ignore")  # PyTensor tries whether each constant fits in a float32.
+def _bounded_log(value: Array) -> Array:
+    """A draw from the far tail of a prior must still give a number."""
+    return maths.log(maths.minimum(maths.maximum(value, 1e-150), 1e150))

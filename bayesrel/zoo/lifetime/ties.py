@@ -19,12 +19,13 @@ def tie(
     rows = data["exact"]
     if len(rows) == 0 or len(np.unique(data["observed"][rows])) == data["weight"][rows].sum():
         return None
-    low, high = np.ravel(life.quantile(np.array([[0.01], [0.99]])))
+    ends = life.quantile(np.array([[0.01], [0.99]]))
+    low, high = np.broadcast_to(ends, (2, len(data["observed"])))[:, rows]
     ages = data["observed"][rows] * (
-        np.exp(model._effects.log_acceleration(parameters, data))[rows] if model._effects.present else 1
+        np.exp(model._effects.log_acceleration(parameters, data))[rows] if model._effects.on_age else 1
     )
-    held = rows[(ages >= low * (1 - NO_WIDTH)) & (ages <= high * (1 + NO_WIDTH))]
-    if not (high < (1 + width) * low and len(held)):
+    held = rows[(ages >= low * (1 - NO_WIDTH)) & (ages <= high * (1 + NO_WIDTH)) & (high < (1 + width) * low)]
+    if not len(held):
         return None
     distinct, which = np.unique(data["observed"][held], return_inverse=True)
     counts = np.bincount(which, data["weight"][held])

@@ -23,13 +23,17 @@ def lower_limit(model: LifetimeModel, estimate: Any) -> dict[str, float]:
     records = estimate.records
     if not isinstance(records, Lifetimes) or (records.failed.any() and not model._effects.label_columns()):
         return {}
+    # The limit would rest on each row's hazard ratio, and not every family keeps a scale under one.
+    if model._effects.multiplies_hazard:
+        return {}
     # With no failure at all, nothing is known of the factor by which ages in other conditions would count.
     if model._effects.laws and not records.failed.any():
         return {}
     own, *others = model._effects.records_in_use(estimate)
     if others or own.totals()["failures"] or not np.any(own["lower"] > own["entry"]):
         return {}
-    shape = {"shape": float(np.median(estimate.draws["shape"]))} if "shape" in model.domains() else {}
+    in_use = model._effects.own_parameters(estimate.draws, model._effects.scores_in_use(estimate.conditions))
+    shape = {"shape": float(np.median(in_use["shape"]))} if "shape" in model.domains() else {}
     own = own.merged()
 
     def excess(log_scale: float) -> float:

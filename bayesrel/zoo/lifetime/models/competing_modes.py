@@ -1,7 +1,7 @@
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -16,9 +16,11 @@ from bayesrel.inference.description import Findings
 from bayesrel.inference.model import Values
 from bayesrel.inference.selection.validation import LeftOut
 from bayesrel.laws.compound import Competing
+from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.zoo.effects import groups
+from bayesrel.zoo.lifetime import exposure
 from bayesrel.zoo.lifetime.composite import CompositeChecker, CompositeModel
 from bayesrel.zoo.lifetime.description import LifetimeDescriber
 from bayesrel.zoo.lifetime.selection import LifetimeValidator
@@ -45,6 +47,7 @@ class CompetingModes(CompositeModel):
     """
 
     name = "competing-modes"
+    shape_by: ClassVar[None] = None  # type: ignore[misc]
 
     modes: Annotated[tuple[str, ...] | None, BeforeValidator(split_commas)] = None
     """The names of the failure modes, with commas between them. Taken from the records unless given."""
@@ -132,17 +135,19 @@ class CompetingModes(CompositeModel):
             }
         return data
 
-    def terms(self, life: Competing, data: Values) -> dict[str, Array]:
+    def terms(self, life: Callable[[str], Lifetime], data: Values) -> dict[str, Array]:
         """A label adds the log of the chance that a failure then was of that mode."""
         terms = super().terms(life, data)
-        for place, mode in enumerate(life.modes if self.modes else ()):
-            age = data["observed"][data[f"exact_{place}"]]
-            terms[f"exact_{place}"] = mode.log_hazard(age) - life.log_hazard(age)
-            lower, upper = (data[key][data[f"bounded_{place}"]] for key in ("lower", "observed"))
-            age = lower + (upper - lower) * _NODES[:, None]
-            alive = _LOG_WEIGHTS[:, None] - life.cumulative_hazard(age)
-            own, every = (_log_sum(alive + each.log_hazard(age)) for each in (mode, life))
-            terms[f"bounded_{place}"] = own - every
+        for place in range(len(self.modes or ())):
+            key = f"exact_{place}"
+            age, whole = data["observed"][data[key]], _baseline(life(key))
+            terms[key] = whole.modes[place].log_hazard(age) - whole.log_hazard(age)
+            key = f"bounded_{place}"
+            lower, upper = (data[end][data[key]] for end in ("lower", "observed"))
+            age, whole = lower + (upper - lower) * _NODES[:, None], _baseline(life(key))
+            alive = _LOG_WEIGHTS[:, None] - life(key).cumulative_hazard(age)
+            own, every = (_log_sum(alive + each.log_hazard(age)) for each in (whole.modes[place], whole))
+            terms[key] = own - every
         return terms
 
     @np.errstate(all="ignore")
@@ -151,8 +156,9 @@ class CompetingModes(CompositeModel):
     ) -> Values:
         if not self.modes:
             return {}
-        if self._effects.present:
-            ages = ages * np.exp(self._effects.log_acceleration(parameters, terms))
+        if self._effects.on_age:
+            acceleration = np.exp(self._effects.log_acceleration(parameters, terms))
+            ages = ages * acceleration + exposure.shifts(acceleration, terms)
         logs = np.array([mode.log_hazard(ages) for mode in self.process(parameters).modes])
         return {
             "mode": np.array(self.modes, dtype=object)[np.argmax(logs + rng.gumbel(size=logs.shape), axis=0)]
@@ -167,6 +173,11 @@ class CompetingModes(CompositeModel):
     def _places(self, records: Lifetimes) -> Array:
         labels = records["mode"] if "mode" in records.table else np.full(len(records), "", dtype=object)
         return groups.places(labels, self.modes or ())
+
+
+def _baseline(life: Any) -> Competing:
+    """The modes without any hazard ratio, which is the same for all and so leaves their shares at each age."""
+    return life if isinstance(life, Competing) else life.life
 
 
 def _log_sum(logs: Array) -> Array:
@@ -207,9 +218,11 @@ class CompetingModesDescriber(LifetimeDescriber):
 
     @np.errstate(all="ignore")
     def findings(self, estimate: Any) -> Findings:
-        life = self.model.process(estimate.thinned(1000).draws)
+        draws, effects = estimate.thinned(1000).draws, self.model._effects
+        life = self.model.process(draws)
+        ratio = np.exp(effects.log_ratio(draws, effects.scores_in_use(estimate.conditions)))
         # The mean over the quantiles of the life, of each mode's share in the hazard there.
-        ages = life.age_at(-np.log1p(-_NODES[16:-16:2, None]))
+        ages = life.age_at(-np.log1p(-_NODES[16:-16:2, None]) / ratio)
         weights, every = np.exp(_LOG_WEIGHTS[16:-16:2]), life.log_hazard(ages)
         shares = {
             name: Summary.of(weights @ np.nan_to_num(np.exp(mode.log_hazard(ages) - every)) / weights.sum())

@@ -1,3 +1,5 @@
+from typing import ClassVar
+
 from bayesrel.core.priors import POSITIVE, Domain
 from bayesrel.inference.model import Values
 from bayesrel.laws import distributions
@@ -14,6 +16,7 @@ class Exponential(LifetimeModel):
     """
 
     name = "exponential"
+    shape_by: ClassVar[None] = None  # type: ignore[misc]
 
     @classmethod
     def default_priors(cls) -> dict[str, str]:

@@ -21,8 +21,8 @@ class FailureFree(CompositeModel):
 
         life - threshold ~ Weibull(shape, scale), or another component
 
-    The threshold lies below the first failure, which would move with any effects, so this model takes no covariates
-    or groups.
+    The threshold lies below the first failure, which would move with any effects on age, so this model takes covariates
+    and groups only as effects on the hazard.
     """
 
     name = "failure-free"
@@ -31,9 +31,10 @@ class FailureFree(CompositeModel):
 
     @model_validator(mode="after")
     def _no_effects(self) -> "FailureFree":
-        if self._effects.present:
+        if self._effects.on_age:
             raise InputError(
-                "The failure-free model takes no covariates or groups. Fit each condition by itself."
+                "The failure-free model takes no covariates or groups that act on age. Fit each condition by itself, "
+                "or give --effects-on hazard, under which all share one threshold."
             )
         return self
 

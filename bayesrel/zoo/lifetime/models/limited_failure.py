@@ -24,6 +24,7 @@ class LimitedFailure(CompositeModel):
 
     name = "limited-failure"
     ridge = "weak_share"
+    _position_follows_hazard: ClassVar[bool] = False
     others: ClassVar[Mapping[str, Domain]] = {"weak_share": SHARE}
 
     @classmethod

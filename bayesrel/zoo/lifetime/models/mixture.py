@@ -24,6 +24,8 @@ class Mixture(CompositeModel):
     """
 
     name = "mixture"
+    shape_by: ClassVar[None] = None  # type: ignore[misc]
+    _position_follows_hazard: ClassVar[bool] = False
     others: ClassVar[Mapping[str, Domain]] = {"weak_share": SHARE}
 
     @property

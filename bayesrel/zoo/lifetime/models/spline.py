@@ -38,6 +38,7 @@ class Spline(CensoredLifetimeModel):
     """
 
     name = "spline"
+    shape_by: ClassVar[None] = None  # type: ignore[misc]
     _elementwise: ClassVar[bool] = False
 
     knots: Annotated[tuple[Positive, ...] | None, BeforeValidator(split_commas)] = None
@@ -89,7 +90,7 @@ class Spline(CensoredLifetimeModel):
     def life_parameters(self, free: Values, ages: Values) -> dict[str, Array]:
         """The knots lie among the ages on record, so at other conditions they move by `knot_factor`."""
         trend = Weibull().life_parameters({key: free[key] for key in free if key not in _BENDS}, ages)
-        factor = {"knot_factor": ages["reference_unit"]} if self.covariates else {}
+        factor = {"knot_factor": ages["reference_unit"]} if self.covariates and self._effects.on_age else {}
         return trend | {name: free[name] for name in _BENDS} | factor
 
     def prepare(self, records: Lifetimes) -> dict[str, Array]:

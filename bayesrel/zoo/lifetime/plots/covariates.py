@@ -7,6 +7,7 @@ import numpy as np
 from bayesrel.inference.estimate import Estimate
 from bayesrel.report.plotting import CHOICE, MODEL, RECORDS, band, register, with_unit
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
+from bayesrel.zoo.lifetime.plots.conversion import converted_records
 
 _MOST_GROUPS = 40
 
@@ -20,19 +21,27 @@ def _with_laws(subject: object) -> bool:
 @register("life-stress", _with_laws, rank=-1)
 def life_stress(estimate: Any, ax: Any) -> None:
     """The first covariate that is a number. The ages on record are converted to the other conditions of use."""
-    model, records, few = estimate.model, estimate.records, Estimate.thinned(estimate, 400)
-    name = next(iter(model._effects.laws))
+    effects, few = estimate.model._effects, Estimate.thinned(estimate, 400)
+    name = next(iter(effects.laws))
+    records = converted_records(estimate, own=name)
     tested, use = records.covariate(name), estimate.conditions.get(name)
     shown = tested if use is None else np.append(tested, use)
     values = np.linspace(shown.min(), shown.max(), 40)
-    factor = model._effects.acceleration_in_use
-    accelerations = np.array([factor(few.draws, {**few.conditions, name: value}) for value in values])
-    life = model.process(few.draws)
-    share = 0.5 if np.isfinite(life.quantile(0.5)).all() else float(np.median(life.cdf(np.inf))) / 4
-    band(ax, values, life.quantile(share) / accelerations, f"age by which {100 * share:.2g}% fail")
+    lives = [effects.life_in_use(few.draws, {**few.conditions, name: value}) for value in values]
+    reached = np.minimum(lives[0].cdf(np.inf), lives[-1].cdf(np.inf))
+    share = 0.5 if np.all(reached > 0.5) else float(np.median(reached)) / 4
+    band(
+        ax,
+        values,
+        np.array([life.quantile(share) for life in lives]),
+        f"age by which {100 * share:.2g}% fail",
+    )
+    factor = effects.acceleration_in_use
     point = few.at_point().draws
-    own = np.interp(tested, values, [factor(point, {**few.conditions, name: value})[0] for value in values])
-    ages = model._effects.equivalent_records(estimate).last_seen * factor(point, few.conditions) / own
+    own = np.interp(
+        tested, values, [factor(point, {**few.conditions, name: value}).item() for value in values]
+    )
+    ages = records.last_seen * factor(point, few.conditions) / own
     for rows, marker, words in ((records.failed, "x", "failed"), (~records.failed, "^", "still running")):
         shown = np.flatnonzero(rows)[:: rows.sum() // 500 + 1]
         if len(shown):

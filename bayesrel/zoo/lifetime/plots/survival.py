@@ -11,6 +11,7 @@ from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.nonparametric import Steps, survival_curve
 from bayesrel.report.plotting import RECORDS, band, register, with_unit
+from bayesrel.zoo.lifetime.plots.conversion import converted_records
 
 PLOTTED: list[type] = [Lifetime]
 """The kinds of process that get these plots."""
@@ -90,7 +91,7 @@ def _parts(estimate: Estimate) -> tuple[Lifetime, Steps | None, float, float]:
     if not isinstance(estimate.records, Lifetimes):
         return life, None, 0.0, float(np.median(life.quantile(0.99 * life.cdf(np.inf))))
     lead: Any = next((member for member, _ in estimate.members.values()), estimate)
-    records = lead.model._effects.equivalent_records(lead)
+    records = converted_records(lead)
     if "truncation" in records.table:
         # The product limit would take the units on record for all that there are.
         return life, None, 0.0, records.oldest
