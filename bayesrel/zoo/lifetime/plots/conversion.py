@@ -1,6 +1,5 @@
 """Records in which hazards differ by a ratio, converted so that they can be plotted against one lifetime."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +19,7 @@ def converted_records(estimate: Any, own: str | None = None) -> Lifetimes:
     records = effects.equivalent_records(estimate)
     if not effects.multiplies_hazard:
         return records
-    use: Mapping[str, Any] = {effects.group: NEW, **effects.reference, **estimate.conditions}
+    use = {effects.group: NEW, **effects.reference, **estimate.conditions}
     actual, wanted = (
         effects.log_ratio(draws, effects.row_scores(records, stated))
         for stated in ({}, {name: value for name, value in use.items() if name != own})
