@@ -113,10 +113,12 @@ class LifetimeEffects(Covariates):
         """The lifetime in these conditions, and otherwise at the reference."""
         if not self.present:
             return self.model.process(parameters)
-        scores, ones = self.scores_in_use(conditions), np.ones_like(next(iter(parameters.values())))
-        own = self.own_parameters(parameters, scores)
+        ones = np.ones_like(next(iter(parameters.values())))
+        own = dict(parameters)
+        if self.shape_by or self.multiplies_hazard:
+            own = self.own_parameters(parameters, self.scores_in_use(conditions))
         life = self.own_life(own | {"log_ratio": own.get("log_ratio", 0.0) * ones})
-        return Accelerated(life, np.exp(self.log_acceleration(parameters, scores)) * ones)
+        return Accelerated(life, self.acceleration_in_use(parameters, conditions) * ones)
 
     def accelerations(self, estimate: ParameterDraws, records: Records) -> tuple[Array, Array]:
         """Each row's mean factor over the life so far, and its factor from now on, in any stated conditions."""
