@@ -159,7 +159,8 @@ class FleetSimulation:
         if self.scatter:
             costs = costs * self.futures.rng.gamma(self.scatter**-2, self.scatter**2, len(slots))
         self._count(slots, time, failures=1, cost=costs)
-        waits = ~sudden & bool(rule.inspections and rule.inspections.hidden) | self.left_failed
+        shows = sudden & (rule.sudden_cost is not None)
+        waits = ~shows & bool(rule.inspections and rule.inspections.hidden) | self.left_failed
         self.futures.due[slots[waits]], self.down_since[slots[waits]] = math.inf, time[waits]
         slots, time = slots[~waits], time[~waits]
         if rule.repaired:

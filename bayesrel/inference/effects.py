@@ -49,3 +49,11 @@ class Effects(Piece):
     def by_group(self, draws: Mapping[str, Array]) -> dict[str, dict[str, Array]]:
         """For each group by name, the draws of the quantities that are its own, such as its scale or rate."""
         return {}
+
+
+def columns_named(options: Mapping[str, Any]) -> list[str]:
+    """The columns that some options of a model ask for, before the model is known."""
+    return [
+        *options.get("covariates", ()),
+        *filter(None, map(options.get, ("group", "exposure", "shape_by"))),
+    ]

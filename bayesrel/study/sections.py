@@ -15,6 +15,7 @@ from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.options import NonNegative, Options, Positive
 from bayesrel.fleet.forecasting import Horizon
 from bayesrel.fleet.scheduling import Planning
+from bayesrel.inference.effects import columns_named
 from bayesrel.inference.model import Model
 from bayesrel.inference.selection import comparison
 from bayesrel.records.base import Records
@@ -50,7 +51,7 @@ class Compare(Options):
         """The models by name. Each gets those of the `shared` options that it has."""
         assert data.file is not None
         if self.models is None:
-            extras = [*shared.get("covariates", ()), *filter(None, [shared.get("group")])]
+            extras = columns_named(shared)
             tables = _tables(comparison.candidates(read_any(data.file, data, extras)))
         else:
             tables = [{"name": each} if isinstance(each, str) else dict(each) for each in self.models]

@@ -129,7 +129,7 @@ def _grades(records: Readings) -> list[Evidence]:
         f"The readings take only {levels} values, and {repeats:,} of {counted(len(steps), 'step')} are zero: they are "
         "grades, not measurements."
     )
-    remedy = "Give the ages between which each unit reached the failing grade as lifetimes, in columns lower and upper."
+    remedy = "Fit them with --model condition, and name their column with --column grade=NAME."
     contrast = Contrast("readings that repeat the last", repeats, 0, 0, 0)
     return [Evidence("Steps of wear", 0.0, misfit, (contrast,), len(steps), "step", remedy=remedy)]
 

@@ -10,7 +10,7 @@ from pydantic import ConfigDict, model_validator
 from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError, unknown, warn
 from bayesrel.core.options import Named
-from bayesrel.inference.effects import Effects
+from bayesrel.inference.effects import Effects, columns_named
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.model import DEFAULT_SEED, Model
@@ -84,7 +84,7 @@ class Auto(Named):
             return source
         options = {**options, "columns": columns}
         table = source if isinstance(source, Table) else Table(source, ReadOptions.of(options))
-        extras = [*self._options.get("covariates", ()), *filter(None, [self._options.get("group")])]
+        extras = columns_named(self._options)
         found = read_any(table, extras=extras)
         first = Effects.of(self._models(found)[0])
         return type(found).read(table, first.columns(), first.label_columns())

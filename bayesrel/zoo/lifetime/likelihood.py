@@ -172,18 +172,20 @@ class CensoredLifetimeModel(ModelWithEffects):
                 ages = {key: values + shifts for key, values in ages.items()}
         own = effects.own_parameters(parameters, data)
         by_row = [name for name in (*self.domains(), "log_ratio") if np.ndim(own.get(name, 0))]
-        shared = None if by_row else effects.own_life(own)
 
         def life(kind: str) -> Lifetime:
-            return shared or effects.own_life(own | {name: own[name][data[kind]] for name in by_row})
+            return effects.own_life(own | {name: own[name][data[kind]] for name in by_row})
 
-        for kind, term in self.terms(life, {**data, **ages}).items():
+        for kind, term in self.terms(life if by_row else effects.own_life(own), {**data, **ages}).items():
             total = maths.add_at(total, data[kind], term)
         return total
 
-    def terms(self, life: Callable[[str], Lifetime], data: Values) -> dict[str, Array]:
-        """The terms of the log-likelihood, each by the key of its rows. `life(key)` is the lifetime of those rows."""
-        age, interval = data["observed"], data["interval"]
+    def terms(self, life: Any, data: Values) -> dict[str, Array]:
+        """The terms of the log-likelihood, each by the key of the rows to which it belongs.
+
+        `life` is a lifetime or, if that differs by row, a function from such a key to the lifetime of its rows.
+        """
+        life, age, interval = by_key(life), data["observed"], data["interval"]
         terms = {
             "exact": life("exact").log_hazard(age[data["exact"]]),
             "survived": -life("survived").cumulative_hazard(age[data["survived"]]),
@@ -257,6 +259,10 @@ class CensoredLifetimeModel(ModelWithEffects):
 
 
 LifetimeEffects.serve(CensoredLifetimeModel)
+
+
+def by_key(life: Any) -> Callable[[str], Lifetime]:
+    return life if callable(life) else lambda _: life
 
 
 def reference_age(records: Lifetimes, of_failures: bool = False) -> float:

@@ -1,5 +1,5 @@
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
@@ -16,13 +16,13 @@ from bayesrel.inference.description import Findings
 from bayesrel.inference.model import Values
 from bayesrel.inference.selection.validation import LeftOut
 from bayesrel.laws.compound import Competing
-from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.zoo.effects import groups
 from bayesrel.zoo.lifetime import exposure
 from bayesrel.zoo.lifetime.composite import CompositeChecker, CompositeModel
 from bayesrel.zoo.lifetime.description import LifetimeDescriber
+from bayesrel.zoo.lifetime.likelihood import by_key
 from bayesrel.zoo.lifetime.selection import LifetimeValidator
 
 _MOST_MODES = 12
@@ -135,9 +135,9 @@ class CompetingModes(CompositeModel):
             }
         return data
 
-    def terms(self, life: Callable[[str], Lifetime], data: Values) -> dict[str, Array]:
+    def terms(self, life: Any, data: Values) -> dict[str, Array]:
         """A label adds the log of the chance that a failure then was of that mode."""
-        terms = super().terms(life, data)
+        terms, life = super().terms(life, data), by_key(life)
         for place in range(len(self.modes or ())):
             key = f"exact_{place}"
             age, whole = data["observed"][data[key]], _baseline(life(key))
