@@ -154,8 +154,8 @@ class Renewals(NamedTuple):
     """A planned replacement falls `due` at an age or, if `by_date`, at each multiple of that time from now.
 
     A failed unit is replaced, unless it is `repaired` in place. `failure_cost` takes the ages at failure, and
-    `sudden_cost`, if given, is that of a sudden failure, which is then never hidden. `running_cost` is paid in each unit of time. A cost
-    may have an entry for each unit.
+    `sudden_cost`, if given, is that of a sudden failure, which is then never hidden. `running_cost` is paid in each
+    unit of time. A cost may have an entry for each unit.
     """
 
     due: float

@@ -169,15 +169,18 @@ class InService:
 
 
 def curves(functions: list[Any], lags: Array, times: Array) -> Array:
-    """The rise in the `hazard` or `mean_repairs` of several models, from now to sorted times: (times, units, draws)."""
+    """The rise in the `hazard` or `mean_repairs` of several models from now, of shape (times, units, draws).
+
+    Each of the `times` is for all units, or has an entry for each. Only the first may be 0, and not the only one.
+    """
     places = np.arange(len(lags))
 
-    def at(time: float) -> Array:
+    def at(time: Array) -> Array:
         return np.fmin(np.hstack([function(places, lags + time) for function in functions]), 1e300)
 
     before = np.where(lags[:, None] > 0, np.minimum(at(0.0), 1e6), 0) if lags.any() else 0.0
-    later = [at(time) for time in times[times > 0]]
-    return np.maximum(np.array([before + 0 * later[0]] * int(np.sum(times == 0)) + later) - before, 0)
+    later = np.maximum(np.array([at(time) for time in times if np.any(time)]) - before, 0)
+    return np.pad(later, ((len(times) - len(later), 0), (0, 0), (0, 0)))
 
 
 def _checked(table: pd.DataFrame, source: str) -> pd.DataFrame:

@@ -152,23 +152,32 @@ class Planner:
         failed, renews = _along(failures, times, at), np.isin(action, ["replace", "repair"])[:, None]
         gains = value[:, -1:] - _along(value, times, at)
         totals = failed + (1 if rule.repaired else 1 - failed) * _along(new, times, horizon - at)
-        # An inspection can forestall the failures that would come before the one after it.
-        inspects = (action == "inspect")[:, None]
-        forestalled = inspects * np.maximum(
-            _along(failures, times, np.minimum(due + waits, horizon)[:, None]) - failed, 0
+        # An inspection can forestall the failures that would come before the one after it, even past the horizon.
+        inspects = (action == "inspect")[:, None] & (at < horizon)
+        reached = self._failures_by(
+            np.where(inspects[:, 0], np.minimum(due + waits, longest), 0), rule.repaired
         )
+        forestalled = inspects * np.maximum(reached[:, None] - failed, 0)
         if rule.inspections is not None:
             visit = np.where(
                 action == "inspect", or_zero(rule.inspections.cost), rule.inspections.service_cost
             )
             price = np.where(renews[:, 0], price, visit)
         price = np.where(action == "none", 0.0, price)
-        gains = np.where(
-            renews, gains, (extra[:, None] * forestalled - price[:, None]) * inspects * (at < horizon)
-        )
+        gains = np.where(renews, gains, (extra[:, None] * forestalled - price[:, None]) * inspects)
+        spared = np.minimum(forestalled, failures[:, -1:] - failed)
         return Jobs(
-            action, due, price, risk, gains, np.where(renews, totals, failures[:, -1:] - forestalled), notes
+            action, due, price, risk, gains, np.where(renews, totals, failures[:, -1:] - spared), notes
         )
+
+    def _failures_by(self, times: Array, repaired: bool) -> Array:
+        """N for each unit, at its own time from now."""
+        found, lags = np.zeros(len(times)), self.table["lag"].to_numpy()
+        for rows, each in self.fleet.batches(self.draws) if times.any() else ():
+            functions = [(repaired and own.mean_repairs) or own.hazard for own in each]
+            (rise,) = curves(functions, lags[rows], [np.maximum(times[rows], 1e-9 * times.max())])
+            found[rows] = (rise if repaired else -np.expm1(-rise)).mean(axis=1)
+        return found
 
     def _by_rule(self, decided: Mapping[int, Any], classes: Array, price: Array) -> tuple[Array, ...]:
         """Each unit's action, its due time, the wait to the next, its price, and the cost rate of its class."""

@@ -273,7 +273,12 @@ def _when(times: Array, fleet: InService) -> Array:
     times = np.where(np.isfinite(times), times, np.nan)
     if fleet.today is None or fleet.records is None:
         return times
-    days = np.minimum(
-        fleet.today + times * dates.DAYS_IN[fleet.records.time_unit or "days"] + 1e-6, 2_900_000
-    )
-    return np.where(np.isnan(times), np.array(None), dates.stamps(days).astype(datetime.date))
+    unit, today = fleet.records.time_unit or "days", dates.stamps(np.array(fleet.today))
+    days, day = np.minimum(np.nan_to_num(times) * dates.DAYS_IN[unit] + 1e-6, 2_000_000), today
+    if unit in ("months", "quarters", "years"):
+        # A whole number of months keeps the day of the month.
+        months, days = np.divmod(days, dates.DAYS_IN["months"])
+        month = today.astype("datetime64[M]")
+        first, following = ((month + months.astype(int) + step).astype("datetime64[D]") for step in (0, 1))
+        day = np.minimum(first + (today - month), following - 1)
+    return np.where(np.isnan(times), np.array(None), (day + days.astype(int)).astype(datetime.date))

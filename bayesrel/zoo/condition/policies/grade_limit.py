@@ -115,13 +115,13 @@ class GradeLimit(Policy):
     def _keys(self, scale: Scale) -> list[str]:
         """The name of the interval after each grade that may be left alone."""
         return [
-            "interval" if self.interval or self.same_interval else f"interval_{name}"
+            "interval" if self.interval or self.same_interval else f"grade_{name}_interval"
             for name in scale.grades[: self._limits(scale)[-1]]
         ]
 
     def fixed(self, space: Space) -> Settings:
         held = {"interval": self.interval} | {
-            f"interval_{name}": own for name, own in self._by_grade("intervals").items()
+            f"grade_{name}_interval": own for name, own in self._by_grade("intervals").items()
         }
         return {key: value for key, value in held.items() if value and key in space}
 
@@ -204,7 +204,7 @@ class GradeLimitAdviser(Adviser):
     def _waits(settings: Settings) -> dict[str, float]:
         """The intervals in use by grade, from the best. One for all grades has an empty name."""
         return {
-            key[len("interval_") :]: wait
+            key[len("grade_") : -len("_interval")]: wait
             for key, wait in settings.items()
             if key != "repair_grade" and math.isfinite(wait)
         }
