@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 
 from bayesrel import maths
 from bayesrel.core.errors import InputError, unknown
@@ -105,7 +106,7 @@ class Covariates(Effects):
                     else f"an exposure must be above 0. If {name} was rounded to 0, enter the least that it could be."
                 )
                 records._refuse_covariate(name, values <= floor, fault)
-            elif not (self.takes_names and law == "log-linear" and not self.reference.get(name)):
+            elif not (self.takes_names and law == "log-linear" and not _is_number(self.reference.get(name))):
                 raise InputError(
                     f"{records.source}: column '{name}' holds words, but the {law} law needs numbers."
                 )
@@ -299,3 +300,7 @@ class Covariates(Effects):
             for name, values in tested.items()
             if not values.min() <= conditions[name] <= values.max()
         ]
+
+
+def _is_number(value: object) -> bool:
+    return bool(pd.notna(pd.to_numeric(str(value), errors="coerce")))
