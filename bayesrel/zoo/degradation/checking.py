@@ -39,7 +39,7 @@ class DegradationChecker(PathChecker):
         With q levels it has q - 2 degrees of freedom (after Lu, Chen, Wang and Tan, 2017, who give q - 1).
         """
         model, names = self.model, self.model._effects.names()
-        if len(names) != 1 or not all(np.ptp(fit.draws[name]) for name in model.domains()):
+        if len(names) != 1 or model.group or not all(np.ptp(fit.draws[name]) for name in model.domains()):
             return {}
         data = model.prepare(fit.records)
         levels, which = np.unique(data[names[0]], return_inverse=True)
@@ -56,7 +56,10 @@ class DegradationChecker(PathChecker):
                 name: domain.constrain(x) for (name, domain), x in zip(domains.items(), position, strict=True)
             }
             return float(
-                np.nan_to_num(-model.pointwise(values, data | {"offset": offsets[which]}).sum(), nan=1e100)
+                np.nan_to_num(
+                    -model.pointwise(values, data | {"offset": data["offset"] + offsets[which]}).sum(),
+                    nan=1e100,
+                )
             )
 
         common = optimize.minimize(depth, np.zeros(len(centre)), options={"gtol": 0.01, "eps": 1e-5})

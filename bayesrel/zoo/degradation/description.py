@@ -17,13 +17,13 @@ class DegradationDescriber(Describer):
         ] * (model.direction is None or model.start_level is None)
 
     def notes(self) -> list[str]:
+        effects = self.model._effects.notes("speeds up the wear")
+        effects = [note.replace("rate of events", "rate of wear") for note in effects]
         if self.model.start_level is None:
-            return []
-        at = ", ".join(f"{name} {value:g}" for name, value in self.model.reference.items())
+            return effects
         start = f"{'' if self.model.starts_known else 'about '}{number(self.model.start_level, 4)}"
         origin = "" if "start" in self.model.domains() else f", from {start} when new"
-        notes = [f"The level is {self.model.direction or 'rising'}{origin}."]
-        notes += [f"Rates are stated at {at}."] * bool(at)
+        notes = [f"The level is {self.model.direction or 'rising'}{origin}.", *effects]
         if gap := self.model.reading_gap:
             notes.append(f"Only readings about {number(gap)} apart are used, and each unit's last.")
         return notes

@@ -60,7 +60,7 @@ class StochasticProcessModel(DegradationModel):
         mean, variance, gap = self.rough_moments(readings)
         return self.step_priors(mean, variance) | {"noise_sd": log_normal(math.sqrt(variance * gap) / 2, 1.0)}
 
-    def adapted(self, records: Readings) -> Self:
+    def adapted(self, records: Any) -> Self:
         model = super().adapted(records)
         steps = model.steps_in(records) if self.monotone else np.ones(1)
         noisy = bool(np.any(steps < 0)) if self.measurement_error is None else self.measurement_error
@@ -82,7 +82,7 @@ class StochasticProcessModel(DegradationModel):
         opens = terms["unit_start"] == np.arange(len(terms["unit"]))
         lanes, place = _lanes(terms["unit"])
         noisy = (terms["begin"] > 0) | (not self.starts_known)
-        scores = [terms[name] for name in self._effects.names()]
+        scores = [np.exp(terms["offset"]), *(terms[name] for name in self._effects.names())]
         return terms | {
             "lanes": lanes,
             "place": place,
@@ -103,8 +103,9 @@ class StochasticProcessModel(DegradationModel):
         if self._filtered and maths.symbolic(spans):
             noise = data["rounding"] + parameters.get("noise_sd", 0.0) ** 2
             effects = [parameters[name] for name in self._effects.names()]
+            shared = parameters["group_effect"][data["group"]] if self.group else None
             logs = maths.SYMBOLIC["log_filtered"](
-                self.steps(parameters), noise, parameters.get("time_power"), effects, data["rows"]
+                self.steps(parameters), noise, parameters.get("time_power"), effects, data["rows"], shared
             )
         elif self._filtered:
             logs = self._follow(parameters, data, spans)[1].ravel()[data["place"]]

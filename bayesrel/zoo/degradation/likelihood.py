@@ -1,4 +1,4 @@
-"""What the models of one wear indicator share: direction, starting level, the clock, and stress."""
+"""What the models of one wear indicator share: direction, starting level, the clock, and its conditions."""
 
 import math
 from abc import abstractmethod
@@ -8,22 +8,21 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from bayesrel import maths
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.options import Finite, NonNegative, Positive
 from bayesrel.core.priors import POSITIVE, Domain, Prior, log_normal
-from bayesrel.inference.model import Model, Values
+from bayesrel.inference.model import Values
 from bayesrel.laws.wear import Gauge, Wear
 from bayesrel.maths import Array
-from bayesrel.records.base import Records, covariate_key
+from bayesrel.records.base import Records
 from bayesrel.records.readings import Readings
 from bayesrel.records.thinning import spaced
 from bayesrel.zoo.degradation.processes.gaussian import Sums
-from bayesrel.zoo.effects import stress
-from bayesrel.zoo.effects.covariates import Covariates
-from bayesrel.zoo.effects.stress import Law
+from bayesrel.zoo.effects import groups
+from bayesrel.zoo.effects.options import ModelWithEffects
 
 POWER_PRIOR, SPREAD_PRIOR = log_normal(1.0, 0.6), log_normal(0.25, 0.9)
 _TYPICAL = "typical_"
@@ -39,8 +38,11 @@ PositiveRates = Annotated[
 ]
 
 
-class DegradationModel(Model):
-    """Readings of one indicator. An observation is a unit. Options that are left out are settled by the records."""
+class DegradationModel(ModelWithEffects):
+    """Readings of one indicator. An observation is a unit. Options that are left out are settled by the records.
+
+    Covariates, groups and exposure speed up the clock on which the wear runs.
+    """
 
     reads: ClassVar[tuple[type[Records], ...]] = (Readings,)
     ridge: ClassVar[str | None] = "time_power"
@@ -57,10 +59,6 @@ class DegradationModel(Model):
     """The level of a new unit. Inferred unless given."""
     known_start: bool | None = None
     """Every unit is exactly at start_level at age 0. Inferred unless given."""
-    covariates: Annotated[Mapping[str, Law], BeforeValidator(stress.listed)] = Field(default_factory=dict)
-    """The law by which each of these columns speeds up wear or ageing."""
-    reference: Mapping[str, Finite] = Field(default_factory=dict)
-    """The value of each covariate at which the parameters are stated. The middle one in the records unless given."""
     reading_gap: Positive | None = None
     """Use only readings about this far apart, with each unit's first and last, so that noise does not rule the fit."""
 
@@ -97,10 +95,6 @@ class DegradationModel(Model):
     def starts_known(self) -> bool:
         return self.start_level is not None if self.known_start is None else self.known_start
 
-    @property
-    def _effects(self) -> Covariates:
-        return Covariates.of(self)
-
     def domains(self) -> dict[str, Domain]:
         return (
             self.own_domains() | ({"time_power": POSITIVE} if self.powered else {}) | self._effects.domains()
@@ -123,9 +117,17 @@ class DegradationModel(Model):
                 f"{records.source}: there are several indicators. Use the multi-gamma model, or keep one."
             )
         self._effects.check(records)
+        if self.group:
+            names = records.covariate(self.group)
+            place = groups.places(names, groups.names_in(names))
+            records.refuse_where(
+                ~records.opens & (place != np.roll(place, 1)),
+                f"the unit's {self.group} changes, but a unit belongs to one group. Correct it, or make "
+                f"{self.group} a covariate.",
+            )
         return records
 
-    def adapted(self, records: Readings) -> Self:
+    def adapted(self, records: Any) -> Self:
         readings = records.measured()
         time, level, opens = readings["time"], readings["level"], readings.opens
         at_zero = level[time == 0]
@@ -154,7 +156,7 @@ class DegradationModel(Model):
             direction=self.direction or ("falling" if slope < 0 else "rising"),
             start_level=float(start),
             known_start=bool(known),
-            reference=self._effects.settled(records)["reference"],
+            **self._effects.settled(records),
         )
 
     @classmethod
@@ -191,7 +193,8 @@ class DegradationModel(Model):
             name = self.prior_name(key)
             power = 0 if key == name else (1 - free["time_power"]) * self.per_clock[name]
             parameters[name] = value if key == name else value * maths.exp(power * data["log_age"])
-        return parameters
+        parameters.pop("latent", None)
+        return parameters | self._effects.parameters(free)
 
     def prepare(self, records: Readings) -> dict[str, Array]:
         readings = self.anchored(records)
@@ -206,14 +209,17 @@ class DegradationModel(Model):
     def clock_terms(self, readings: Readings, rows: Array) -> dict[str, Array]:
         """For the time up to each of these rows, from the unit's row before or else from age 0."""
         time, unit = readings["time"], np.cumsum(readings.opens)[rows] - 1
-        values = {name: readings[covariate_key(name)][rows] for name in self.covariates}
+        effects = self._effects
+        scores = effects.scores({name: readings.covariate(name)[rows] for name in effects.columns()})
+        if self.group:
+            scores["group_sizes"] = np.bincount(scores["group"], minlength=len(effects.group_names) + 1)
         return {
             "unit": unit,
             "unit_start": np.searchsorted(unit, unit),
             "begin": np.where(readings.opens, 0, np.roll(time, 1))[rows],
             "end": time[rows],
-            **self._effects.scores(values),
-            "offset": np.zeros(len(unit)),
+            **scores,
+            "offset": scores["offset"] + np.zeros(len(unit)),
         }
 
     def step_terms(self, readings: Readings) -> dict[str, Array]:
@@ -264,19 +270,21 @@ class DegradationModel(Model):
 
     def _accelerated(self, spans: Array, parameters: Values, terms: Values) -> Array:
         """Spans of time, each sped up by the conditions of its row."""
-        if not self.covariates:
+        if not (self.covariates or self.group or self.exposure):
             return spans
         return spans * maths.exp(self._effects.log_acceleration(parameters, terms))
 
     def process(self, parameters: Values) -> Wear:
-        gauge = Gauge(self.start_level or 0.0, self.sign, None, tuple(self.covariates))
+        gauge = Gauge(
+            self.start_level or 0.0, self.sign, None, (*self.covariates, *filter(None, [self.exposure]))
+        )
         return self.wear(parameters, gauge=gauge, power=parameters.get("time_power"))
 
     def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Wear:
         process, use = self.process(parameters), dict(conditions)
         gauge, failure = process.gauge, use.pop("failure_level", None)
-        for name in use.keys() - self.covariates.keys():
-            raise InputError(unknown("condition", name, ["failure_level", *self.covariates]))
+        for name in use.keys() - set(self._effects.columns()):
+            raise InputError(unknown("condition", name, ["failure_level", *self._effects.columns()]))
         if failure is not None:
             if isinstance(failure, Mapping):
                 raise InputError(
@@ -288,14 +296,21 @@ class DegradationModel(Model):
                     f"The level is {self.direction or 'rising'} from {gauge.start:g}, so failure_level {failure:g} is "
                     "never reached. Check it, and the options direction and start_level."
                 )
-        if not use:
+        if not (use or self.group):
             return replace(process, gauge=gauge)
-        acceleration_factor = self._effects.acceleration_in_use(parameters, self._effects.numbers(use))
-        return replace(process, gauge=gauge._replace(unset=()), acceleration_factor=acceleration_factor)
+        factor = self._effects.acceleration_in_use(parameters, use) * np.ones(process.size)
+        unset = tuple(name for name in gauge.unset if name not in use)
+        return replace(process, gauge=gauge._replace(unset=unset), acceleration_factor=factor)
 
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
-        """The wear of a new unit, at the reference conditions, by the age to which each unit was watched."""
-        units, times = self.process(_repeated(parameters, len(data["watched"]))), data["watched"][None]
+        """The wear of a new unit by the age to which each unit was watched, in that unit's mean conditions."""
+        count, times = len(data["watched"]), data["watched"][None]
+        units = self.process(_repeated(parameters, count))
+        if self._effects.present:
+            plain = np.subtract(*(data[key] ** parameters.get("time_power", 1) for key in ("end", "begin")))
+            spans = self._accelerated(plain, parameters, data), plain
+            own, usual = (np.bincount(data["unit"], each, count) + 1e-300 for each in spans)
+            units = replace(units, acceleration_factor=own / usual)
         (end,) = units.walk(times, units.clock(times), rng)
         return self.sign * (units.level_at(end.wear) - units.gauge.start)
 
@@ -324,9 +339,6 @@ class DegradationModel(Model):
         return {}
 
 
-Covariates.serve(DegradationModel)
-
-
 def before_each(values: Array, terms: Values) -> Array:
     """The sum over the unit's earlier rows."""
     sums = values.cumsum(axis=0) - values
@@ -339,4 +351,4 @@ def by_unit(sums: Sums, terms: Values) -> Sums:
 
 
 def _repeated(parameters: Values, count: int) -> dict[str, Array]:
-    return {name: np.full(count, value) for name, value in parameters.items()}
+    return {name: np.full(count, value) for name, value in parameters.items() if name != "group_effect"}

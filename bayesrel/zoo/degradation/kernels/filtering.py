@@ -109,16 +109,17 @@ def _tilted(
 
 
 @_jit
-def _filter(family: int, rows: Array, parameters: Array, logs: Array) -> None:
+def _filter(family: int, rows: Array, factors: Array, parameters: Array, logs: Array) -> None:
     """Fill `logs`. `one`, `two` and `scatter` are the fields of the increments, with 0 for no random effect."""
-    one, two, scatter, noise, power = parameters[:5]
+    one, two, scatter, noise, power, speed = parameters[:6]
     offset = total = xx = ss = xs = clock = 0.0
     work = np.empty((2, len(_NODES)))
     for row in range(len(rows)):
         change, begin, end = rows[row, 0], rows[row, 1], rows[row, 2]
         opens, noisy = rows[row, 3], rows[row, 4]
         span = end - begin if power == 1 else end**power - begin**power
-        for index in range(5, len(parameters)):
+        span *= speed * factors[row] * rows[row, 5]
+        for index in range(6, len(parameters)):
             span *= math.exp(parameters[index] * rows[row, index])
         if opens:
             offset, total, xx, ss, xs, clock = 0.0, 0.0, noisy * noise, 0.0, 0.0, 0.0
@@ -139,13 +140,15 @@ def _filter(family: int, rows: Array, parameters: Array, logs: Array) -> None:
 
 
 @_jit
-def _with_slopes(family: Array, rows: Array, parameters: Array, sizes: Array) -> tuple[Array, Array]:
+def _with_slopes(
+    family: Array, rows: Array, factors: Array, parameters: Array, sizes: Array
+) -> tuple[Array, Array]:
     logs, slopes, moved = np.empty(len(rows)), np.zeros((len(parameters), len(rows))), parameters.copy()
-    _filter(family[0], rows, parameters, logs)
+    _filter(family[0], rows, factors, parameters, logs)
     for index, size in enumerate(sizes):
         if size:
             moved[index] += 1e-7 * size
-            _filter(family[0], rows, moved, slopes[index])
+            _filter(family[0], rows, factors, moved, slopes[index])
             for row in range(len(rows)):
                 slopes[index, row] = (slopes[index, row] - logs[row]) / (moved[index] - parameters[index])
             moved[index] = parameters[index]
@@ -159,21 +162,30 @@ class Filter(MatrixLoop):
 
     def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
         zeros = [pt.zeros_like(value, dtype="float64") for value in inputs]
-        return [*zeros[:2], (outputs[1] * gradient).sum(axis=1), zeros[3]]
+        slopes = outputs[1] * gradient
+        # A unit's rows share one factor and no row depends on another unit's, so one change of `speed` serves all.
+        return [*zeros[:2], slopes[5] / inputs[2], slopes.sum(axis=1), zeros[4]]
 
 
-def log_filtered(steps: Any, noise: Array, power: Array, effects: list[Array], rows: Array) -> Array:
-    """The log density of each row: a change, its two ages, whether it opens a unit and is noisy, and its scores."""
+def log_filtered(
+    steps: Any, noise: Array, power: Array, effects: list[Array], rows: Array, shared: Array
+) -> Array:
+    """The log density of each row.
+
+    A row has a change, its two ages, whether it opens a unit and is noisy, the known part of its acceleration factor,
+    and its scores. `shared` is None, or the effect of each row's group, which must be the same throughout a unit.
+    """
     one, two, scatter = vars(steps).values()
     family = filtering.FAMILIES.index(type(steps).__name__)
     # A step of a finite difference is a share of these sizes, of which 0 means that no slope is wanted.
     longest = rows[:, 2].max() ** (1 if power is None else power)
     drift_size = abs(one) + (two / pt.sqrt(longest) if family == _WIENER else 0)
-    values = [one, two, 0 if scatter is None else scatter, noise, 1 if power is None else power, *effects]
-    sizes = [drift_size, *values[1:4], 0 if power is None else power]
-    sizes += [1 / abs(rows[:, 5 + index]).max() for index in range(len(effects))]
+    values = [one, two, 0 if scatter is None else scatter, noise, 1 if power is None else power, 1, *effects]
+    sizes = [drift_size, *values[1:4], 0 if power is None else power, int(shared is not None)]
+    sizes += [1 / (abs(rows[:, 6 + index]).max() + 1e-100) for index in range(len(effects))]
     vectors = (pt.stack([pt.as_tensor(x).astype("float64") for x in each]) for each in (values, sizes))
-    return Filter()(np.array([family]), rows, *vectors)[0]
+    factors = pt.ones_like(rows[:, 0]) if shared is None else pt.exp(shared)
+    return Filter()(np.array([family]), rows, factors, *vectors)[0]
 
 
 maths.SYMBOLIC["log_filtered"] = log_filtered

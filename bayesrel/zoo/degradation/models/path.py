@@ -98,7 +98,7 @@ class DegradationPath(DegradationModel):
         signed = ["start"] * (not self._bent) + ["rate"] * (not self._lognormal)
         return {name: REAL if name in signed else POSITIVE for name, used in present.items() if used}
 
-    def adapted(self, records: Readings) -> Self:
+    def adapted(self, records: Any) -> Self:
         readings, options = records.measured(), dict[str, Any]()
         if self.start_level is None and not np.any(readings["time"] == 0):
             if self.proportional:

@@ -36,7 +36,7 @@ class ShockDamage(ChangePointModel):
     def _worsens(self) -> bool:
         return self.shock_power != 1 or self.damage_growth != 1
 
-    def adapted(self, records: Readings) -> Self:
+    def adapted(self, records: Any) -> Self:
         model = super().adapted(records)
         model.refuse_steps(
             records, model.steps_in(records) < 0, "Check the reading, or use the two-phase model."

@@ -204,7 +204,7 @@ class TwoPhase(ChangePointModel):
     def cells(self) -> int:
         return 4 if self._varied else super().cells
 
-    def adapted(self, records: Readings) -> Self:
+    def adapted(self, records: Any) -> Self:
         model = super().adapted(records)
         steps = model.steps_in(records)
         if self._wiener or (self.increments is None and np.any(steps < 0)):
