@@ -1,9 +1,10 @@
 """One indicator of wear, which moves from a starting level towards a failure level."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,6 +21,36 @@ class Gauge(NamedTuple):
     sign: float = 1.0
     failure: float | None = None
     unset: tuple[str, ...] = ()
+
+
+class PathPoint(NamedTuple):
+    """A simulated unit at the age `time`, with all that its future depends on.
+
+    `peak` is the most wear since the last point. `rate` is the unit's own, where units differ. `change` is the age at
+    which it enters a late phase, and `late_shocks` the count of shocks since.
+    """
+
+    wear: Array
+    time: Array = 0.0
+    clock: Array = 0.0
+    rate: Array = 0.0
+    change: Array = math.inf
+    late_shocks: Array = 0.0
+    peak: Array = -math.inf
+
+    @property
+    def late(self) -> Array:
+        return self.time >= self.change
+
+
+class Steps(Protocol):
+    """The law of a unit's wear over a span."""
+
+    def crossing(self, distance: Array, span: Array) -> Array:
+        """The probability of reaching a positive distance within the span."""
+
+    def random_step(self, span: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A step, and the most wear gained on the way."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,13 +102,28 @@ class Wear(Degrading):
         return {} if self.gauge.failure is None or self.gauge.unset else life_quantiles(self)
 
     @abstractmethod
-    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator["PathPoint"]:
+    def random_point(self, state: Any, rng: np.random.Generator) -> PathPoint:
+        """For each draw, a unit's true state, given the `state` that is known of it."""
+
+    @abstractmethod
+    def steps_to(self, point: PathPoint, time: Array, clock: Array) -> tuple[Steps, Array]:
+        """The unit's own steps and their span, up to the age `time`, when its clock reads `clock`."""
+
+    def moved(self, point: PathPoint, time: Array, clock: Array, rng: np.random.Generator) -> PathPoint:
+        """The unit at that later age."""
+        steps, span = self.steps_to(point, time, clock)
+        step, rise = steps.random_step(span * np.ones_like(point.wear), rng)
+        return point._replace(wear=point.wear + step, time=time, clock=clock, peak=point.wear + rise)
+
+    def wearing_out(self, point: PathPoint, time: Array, clock: Array) -> Array:
+        """The probability that a unit short of the failure level reaches it by that age, in its present phase."""
+        steps, span = self.steps_to(point, time, clock)
+        return steps.crossing(self.distance - point.wear, np.maximum(span, 1e-300))
+
+    def walk(
+        self, times: Iterable[Array], clocks: Iterable[Array], rng: np.random.Generator
+    ) -> Iterator[PathPoint]:
         """Simulate a sample path from new for each draw, at `times`, when its clock reads `clocks`."""
-
-
-class PathPoint(NamedTuple):
-    """A simulated unit's wear, its maximum since the last time point, and whether it is in a late phase."""
-
-    wear: Array
-    peak: Array
-    late: Array = False
+        point = self.random_point(self.new(), rng)
+        for time, clock in zip(times, clocks, strict=True):
+            yield (point := self.moved(point, time, clock, rng))

@@ -1,19 +1,24 @@
 """The future wear of each unit, given its own readings."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from bayesrel.core.errors import InputError
 from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService
 from bayesrel.inference.preposterior import StudyOutcomes, between, in_service
+from bayesrel.laws.futures import Futures, LifeFutures
+from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
-from bayesrel.records.base import covariate_key
 from bayesrel.records.readings import Readings
+from bayesrel.zoo.degradation.futures import Reading, WearFutures, future_levels, picked
 from bayesrel.zoo.degradation.likelihood import DegradationModel
 
 _OBSERVES = "one reading of each unit, at the end"
+_LEAST_SURVIVAL = 0.01
 
 
 class DegradationPredictor(Predictor):
@@ -33,25 +38,27 @@ class DegradationPredictor(Predictor):
                 key: array if array.dtype.kind == "i" else array[..., None]
                 for key, array in self.model.terms(some).items()
             }
-            process, shape = estimate.process, (len(rows), estimate.size)
+            shape = len(rows), estimate.size
             states = self.model.states(estimate.draws, terms | {"zeros": np.zeros(shape)})
-            factor = process.acceleration_factor
-            if process.gauge.unset:
-                now = {
-                    name: last[covariate_key(name)].to_numpy()[rows, None] for name in self.model.covariates
-                }
-                effects = self.model._effects
-                factor = np.exp(effects.log_acceleration(estimate.draws, effects.scores(now)))
-
-            def hazard(places: Array, times: Array) -> Array:
-                units = replace(process, acceleration_factor=np.broadcast_to(factor, shape)[places])
-                return -np.log1p(
-                    -np.minimum(units.failing(_picked(states, places, shape), times[:, None]), 1)
-                )
-
-            return UnitPrediction(hazard, lambda: self.model.facts(states))
+            factors = self.model._effects.row_accelerations(
+                estimate.draws, some, estimate.conditions, some.closes
+            )
+            wear = _of_units(estimate.process, factors, shape)
+            return _predicted(wear, states, self.model.facts(states), some["level"][some.closes])
 
         return UnitsInService(last[["unit", "time", "level"]].rename(columns={"time": "age"}), given)
+
+    def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
+        process, unread = estimate.process, super().by_age(estimate, ages)
+        wear = _of_units(process, process.acceleration_factor, (len(ages), estimate.size))
+
+        def futures(places: Array, span: float, rng: np.random.Generator) -> Futures:
+            life, own = process.lifetime(), ages[places, None]
+            if life.survival(ages.max()).min() < _LEAST_SURVIVAL:
+                return _TooOld((*places.shape, estimate.size), rng, span, life, own)
+            return WearFutures(wear, wear.new(), places, span, rng).aged(own)
+
+        return unread._replace(futures=futures, renewed=lambda: self.by_age(estimate, 0 * ages))
 
     @np.errstate(all="ignore")
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
@@ -93,7 +100,44 @@ class DegradationPredictor(Predictor):
         return StudyOutcomes(_OBSERVES, *in_service(serving.units, results, 25))
 
 
-def _picked(state: Any, places: Array, shape: tuple[int, int]) -> Any:
-    if isinstance(state, tuple):
-        return type(state)(*(_picked(part, places, shape) for part in state))
-    return state if state is None else np.broadcast_to(state, shape)[places]
+class _TooOld(LifeFutures):
+    """Units so old that their wear cannot be simulated from new. Their failures still can."""
+
+    def read(self, slots: Array, time: Array) -> None:
+        raise InputError(
+            "Under some draws hardly any unit lasts to the oldest of these ages, so its wear is unknown. Check the "
+            "ages, or give the units' readings."
+        )
+
+
+def _of_units(wear: Wear, factors: Array, shape: tuple[int, int]) -> Wear:
+    """The wear with an acceleration factor for each unit and draw, which leaves no condition unset."""
+    return replace(
+        wear, gauge=wear.gauge._replace(unset=()), acceleration_factor=np.broadcast_to(factors, shape)
+    )
+
+
+def _predicted(wear: Wear, states: Any, facts: dict[str, Array], last_levels: Array = None) -> UnitPrediction:
+    """The prediction for units in these `states`. `wear` is from `_of_units`."""
+    factors = wear.acceleration_factor
+
+    @np.errstate(divide="ignore")
+    def hazard(places: Array, times: Array) -> Array:
+        units = replace(wear, acceleration_factor=factors[places])
+        return -np.log1p(-np.minimum(units.failing(picked(states, places, factors.shape), times[:, None]), 1))
+
+    def futures(places: Array, span: float, rng: np.random.Generator) -> Futures:
+        made = WearFutures(wear, states, places, span, rng)
+        if last_levels is not None:
+            late = np.broadcast_to(facts.get("late_probability", 0.0), factors.shape).mean(axis=1) > 0.5
+            level, late = (made.flat(each[places, None]) for each in (last_levels, late))
+            made.last_readings = Reading(level, late, made.typical)
+        return made
+
+    return UnitPrediction(
+        hazard,
+        lambda: facts,
+        renewed=lambda: _predicted(wear, wear.new(), {}),
+        futures=futures,
+        levels=partial(future_levels, wear, states),
+    )

@@ -13,6 +13,7 @@ from bayesrel.laws.process import Process
 from bayesrel.laws.quadrature import legendre
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
+from bayesrel.zoo.degradation.futures import Reading
 from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, is_past
 from bayesrel.zoo.degradation.processes.increments import Past
 from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Rule
@@ -84,12 +85,17 @@ class AgeDependentLimitAdviser(WearLimitAdviser):
         return f"Inspect every {duration(interval, time_unit)}. Replace past the limit for the unit's age: {steps}."
 
     def action(self, wear: Wear, settings: Settings, unit: UnitRow) -> Action:
-        interval, limits, age = settings["interval"], settings["limits"], unit["age"]
+        interval, age = settings["interval"], unit["age"]
         if math.isinf(interval):
             return Action()
-        limit = np.interp(age / interval, np.arange(1, len(limits) + 1), limits)
-        replace_now = is_past(wear, unit["level"], limit)
+        replace_now = is_past(
+            wear, unit["level"], self.limit(settings, age, Reading(unit["level"], False, wear))
+        )
         return Action("replace", age) if replace_now else Action("inspect", age + interval)
+
+    def limit(self, settings: Settings, ages: Array, reading: Reading) -> Array:
+        limits = settings["limits"]
+        return np.interp(ages / settings["interval"], np.arange(1, len(limits) + 1), limits)
 
 
 @lru_cache(maxsize=8)

@@ -21,6 +21,8 @@ from bayesrel.decision.policy import (
 )
 from bayesrel.laws.process import Process
 from bayesrel.laws.wear import Wear
+from bayesrel.maths import Array
+from bayesrel.zoo.degradation.futures import Reading
 from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, is_past
 from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Rule
 from bayesrel.zoo.degradation.processes.simulated import FINEST, Simulated
@@ -188,19 +190,34 @@ class ControlLimitAdviser(WearLimitAdviser):
         return advice + f" Once the wear has sped up, {' and '.join(late)}." * bool(late)
 
     def action(self, wear: Wear, settings: Settings, unit: UnitRow) -> Action:
-        late, age, sign = unit.get("late_probability", 0) > 0.5, unit["age"], wear.gauge.sign
-        limit, interval = settings["limit"], settings.get("interval", math.inf)
-        if late:
-            limit, interval = settings.get("late_limit", limit), settings.get("late_interval", interval)
+        age, reading = unit["age"], Reading(unit["level"], unit.get("late_probability", 0) > 0.5, wear)
+        limit = self.limit(settings, age, reading)
         if is_past(wear, unit["level"], limit) or is_past(wear, unit["level"], wear.gauge.failure or 0.0):
             return Action("replace", age)
-        if math.isinf(limit):
-            return Action()
-        if self.policy.constant_risk:
-            levels, gaps = settings["schedule"].values()
-            interval = float(np.interp(sign * unit["level"], sign * np.array(levels), gaps))
-        elif self.policy.shrink:
+        return (
+            Action() if math.isinf(limit) else Action("inspect", float(self.next_age(settings, age, reading)))
+        )
+
+    def limit(self, settings: Settings, ages: Array, reading: Reading) -> Array:
+        return np.where(reading.late, settings.get("late_limit", settings["limit"]), settings["limit"])
+
+    def next_age(self, settings: Settings, ages: Array, reading: Reading | None) -> Array:
+        """Where the gaps are uneven, a unit that is past its first inspection with no reading is read at once."""
+        policy = self.policy
+        if "schedule" in settings:
+            levels, gaps = map(np.array, settings["schedule"].values())
+            if reading is None:
+                return np.maximum(ages, gaps[0])
+            sign = reading.wear.gauge.sign
+            return ages + np.interp(sign * reading.level, sign * levels, gaps)
+        first, shrink = settings["interval"], settings.get("shrink", math.inf)
+        if reading is None:
+            return np.maximum(ages, first) if shrink < 1 else super().next_age(settings, ages, None)
+        # In the baseline the optional settings are infinite.
+        late = settings.get("late_interval", math.inf)
+        gap: Array = np.where(reading.late & math.isfinite(late), late, first)
+        if shrink < 1:
             # On the shrinking calendar, the gap that opens at an age is the first less (1 - shrink) times that age.
-            gap = (1 - (1 - settings["shrink"]) * age / settings["interval"]) * interval
-            interval = max(gap, self.policy._least_gap(FINEST * median_life(wear)))
-        return Action("inspect", age + interval)
+            least = policy._least_gap(FINEST * median_life(reading.wear))
+            gap = np.maximum((1 - (1 - shrink) * ages / first) * gap, least)
+        return ages + np.maximum(gap, policy.min_interval)

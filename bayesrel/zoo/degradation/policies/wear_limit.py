@@ -1,16 +1,20 @@
 """The costs and the renewal cycle of the policies that replace a unit at a level of wear."""
 
+import math
+from functools import partial
+
 import numpy as np
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Finite, NonNegative
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
-from bayesrel.decision.policy import Outcomes, Policy, Setting, Settings, Span
+from bayesrel.decision.policy import Inspections, Outcomes, Policy, Renewals, Setting, Settings, Span, every
 from bayesrel.laws.first_passage import HORIZON
 from bayesrel.laws.process import Process
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
+from bayesrel.zoo.degradation.futures import Reading
 from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Lattice, Rule
 from bayesrel.zoo.degradation.processes.simulated import FINEST, Simulated
 
@@ -100,6 +104,40 @@ class WearLimitPolicy(Policy):
 class WearLimitAdviser(Adviser):
     policy: WearLimitPolicy
 
+    def limit(self, settings: Settings, ages: Array, reading: Reading) -> Array:
+        """The level past which each unit is replaced."""
+        return settings["limit"]
+
+    def next_age(self, settings: Settings, ages: Array, reading: Reading | None) -> Array:
+        """The age at each unit's next inspection. With no reading, it is on the calendar from new."""
+        return every(settings["interval"])(ages, None) if reading is None else ages + settings["interval"]
+
+    def renewals(self, settings: Settings) -> Renewals:
+        policy, inspects = (
+            self.policy,
+            "schedule" in settings or math.isfinite(settings.get("interval", math.inf)),
+        )
+        if policy.hidden_failure and not inspects:
+            raise InputError(
+                "This plan never inspects, so a unit that fails stays down for good, and there is no work to forecast. "
+                "Fix the interval, or forecast from the fit."
+            )
+        visits = Inspections(
+            policy.inspection_cost,
+            partial(self.next_age, settings),
+            lambda ages, reading: is_past(reading.wear, reading.level, self.limit(settings, ages, reading)),
+            hidden=policy.hidden_failure,
+            downtime_cost=policy.downtime_cost,
+        )
+        stopped = policy.downtime_cost * policy.failure_downtime
+        return Renewals(
+            math.inf,
+            policy.preventive_cost + policy.downtime_cost * policy.preventive_downtime,
+            lambda ages: policy.failure_cost + stopped + 0 * ages,
+            inspections=visits if inspects else None,
+            sudden_cost=policy._sudden_cost + stopped,
+        )
+
     def reach(self, watched: InspectedWear, settings: Settings) -> float:
         return float(np.median(watched.life))
 
@@ -113,6 +151,6 @@ def _averaged(cycles: Outcomes) -> Outcomes:
     return Outcomes(cost, length, failures, downtime, details=details, error=error)
 
 
-def is_past(wear: Wear, level: float, limit: float) -> bool:
+def is_past(wear: Wear, level: Array, limit: Array) -> Array:
     """Whether a level is at or beyond a limit."""
-    return bool(np.isfinite(limit) and wear.gauge.sign * (level - limit) >= 0)
+    return np.isfinite(limit) & (wear.gauge.sign * (level - limit) >= 0)

@@ -149,17 +149,31 @@ class Line(NamedTuple):
         true = wear - gain * last.step + link * rate
         return cls(true, rate, noise * (1 - gain) + link**2 * variance, variance, link * variance)
 
+    def sample(self, wear_scores: Array, rate_scores: Array, parts: int) -> tuple[Array, Array]:
+        """The true wear and the rate at these standard normal scores, by the law that `reaching` takes."""
+        link, own, rates = self._given_rate(parts)
+        rate = rates.sample(rate_scores)
+        return self.wear + link * (rate - rates.mean) + wear_scores * np.sqrt(own), rate
+
+    def _given_rate(self, parts: int) -> tuple[Array, Array, Rates]:
+        """The slope of the mean wear in the rate, the variance of the wear about that, and the law of the rate."""
+        link = self.covariance / np.maximum(self.rate_variance, 1e-300)
+        mean = self.rate if parts == 1 else np.maximum(self.rate, 1e-150)
+        return (
+            link,
+            np.maximum(self.wear_variance - link * self.covariance, 0),
+            Rates(mean, self.rate_variance, parts),
+        )
+
     def reaching(self, level: Array, span: Array, diffusion: Array, parts: int) -> Array:
         """The probability of wear past `level` within a `span`, over which any departures gain `diffusion`.
 
         With several `parts`, the rate is treated as lognormal, with its present mean and variance.
         """
-        link, total = self.covariance / np.maximum(self.rate_variance, 1e-300), 0.0
-        own = np.maximum(self.wear_variance - link * self.covariance, 0)
+        (link, own, rates), total = self._given_rate(parts), 0.0
         own = own if diffusion is None else own + diffusion
-        mean = self.rate if parts == 1 else np.maximum(self.rate, 1e-150)
-        for weight, rate, variance in Rates(mean, self.rate_variance, parts).normals():
-            margin = level - self.wear - link * (rate - mean)
+        for weight, rate, variance in rates.normals():
+            margin = level - self.wear - link * (rate - rates.mean)
             sd = np.sqrt(np.maximum(own + (link + span) ** 2 * variance, 1e-12 * (rate * span) ** 2 + 1e-300))
             score = (rate * span - margin) / sd
             total = total + weight * special.ndtr(score)

@@ -36,15 +36,26 @@ class Increments(Process, ABC):
     monotone: ClassVar[bool] = True
     random_effect: ClassVar[str] = "rate_cv"
     """The field, if there is one, that says how much units differ in their rate."""
+    rate_field: ClassVar[str] = "scale"
+    """The field in which they then differ."""
 
     @property
     def varies(self) -> bool:
         """Whether units differ in their rate."""
         return getattr(self, self.random_effect, None) is not None
 
+    def rate_at(self, score: Array, past: Past = NEW) -> Array:
+        """The `rate_field` at this standard normal score among the units with this past, if they differ."""
+        return 0.0
+
+    def at_rate(self, rate: Array) -> Self:
+        """A unit whose `rate_field` is known."""
+        own: dict[str, Array] = {self.rate_field: rate, self.random_effect: None}
+        return replace(self, **own) if self.varies else self
+
     def at_score(self, score: Array) -> Self:
         """A unit whose rate lies at this standard normal score among all units."""
-        return self
+        return self.at_rate(self.rate_at(score)) if self.varies else self
 
     @abstractmethod
     def log_step(self, step: Array, span: Array, past: Past = NEW) -> Array:
@@ -66,6 +77,14 @@ class Increments(Process, ABC):
     def sample(self, span: Array, rng: np.random.Generator) -> Array:
         """A step for each draw, whose units do not differ."""
 
+    def random_step(self, span: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A step, and the most wear gained on the way: that of a Brownian bridge, if wear can fall."""
+        step = self.sample(span, rng)
+        if self.monotone:
+            return step, step
+        bulge = np.sqrt(step**2 + 2 * self.moments(span)[1] * rng.standard_exponential(len(step)))
+        return step, (step + bulge) / 2
+
     def excess(self, level: Array, span: Array) -> Array:
         """The mean of the part of a step that is above `level`, where units do not differ."""
         raise TypeError(f"{type(self).__name__} has no lattice.")
@@ -84,11 +103,9 @@ class GammaIncrements(Increments):
         shape = 2 + 1 / self.rate_cv**2
         return shape + self.shape_rate * past.clock, self.scale * (shape - 1) + maths.maximum(past.total, 0.0)
 
-    def at_score(self, score: Array) -> Self:
-        if not self.varies:
-            return self
-        shape, scale = self._posterior(NEW)
-        return replace(self, scale=scale / special.gammainccinv(shape, special.ndtr(score)), rate_cv=None)
+    def rate_at(self, score: Array, past: Past = NEW) -> Array:
+        shape, scale = self._posterior(past)
+        return scale / special.gammainccinv(shape, special.ndtr(score))
 
     def log_step(self, step: Array, span: Array, past: Past = NEW) -> Array:
         a = self.shape_rate * span
@@ -132,7 +149,7 @@ class WienerIncrements(Increments):
     """Normal, with mean `drift` span and variance `sigma`^2 span. Units' drifts are normal, with `drift_sd`."""
 
     monotone = False
-    random_effect = "drift_sd"
+    random_effect, rate_field = "drift_sd", "drift"
 
     drift: Array
     sigma: Array
@@ -145,8 +162,9 @@ class WienerIncrements(Increments):
         variance = 1 / (1 / self.drift_sd**2 + past.clock / self.sigma**2)
         return self.drift + variance * (past.total - self.drift * past.clock) / self.sigma**2, variance
 
-    def at_score(self, score: Array) -> Self:
-        return replace(self, drift=self.drift + score * self.drift_sd, drift_sd=None) if self.varies else self
+    def rate_at(self, score: Array, past: Past = NEW) -> Array:
+        drift, variance = self._posterior(past)
+        return drift + score * np.sqrt(variance)
 
     def log_step(self, step: Array, span: Array, past: Past = NEW) -> Array:
         return log_normal_density(step, *self.moments(span, past)[:2])
@@ -179,6 +197,8 @@ class InverseGaussianIncrements(Increments):
     Wiener process takes to cover the span, which gives each formula here.
     """
 
+    rate_field = "mean_rate"
+
     mean_rate: Array
     shape: Array
     rate_cv: Array = None
@@ -191,11 +211,9 @@ class InverseGaussianIncrements(Increments):
         variance = 1 / (precision + self.shape * maths.maximum(past.total, 0.0))
         return variance * (precision / self.mean_rate + self.shape * past.clock), variance
 
-    def at_score(self, score: Array) -> Self:
-        if not self.varies:
-            return self
-        rate = self.mean_rate / np.maximum(1 - score * self.rate_cv, 1e-3)
-        return replace(self, mean_rate=rate, rate_cv=None)
+    def rate_at(self, score: Array, past: Past = NEW) -> Array:
+        inv_rate, variance = self._posterior(past)
+        return 1 / np.maximum(inv_rate - score * np.sqrt(variance), 1e-3 / self.mean_rate)
 
     def log_step(self, step: Array, span: Array, past: Past = NEW) -> Array:
         inv_rate, rate_var = self._posterior(past)

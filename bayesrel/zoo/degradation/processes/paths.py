@@ -1,16 +1,15 @@
 """The general path model: wear along a smooth curve, whose start and rate differ from unit to unit."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesrel import maths
-from bayesrel.laws.wear import PathPoint, Wear
+from bayesrel.laws.wear import PathPoint, Steps, Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.processes.gaussian import Line, Rates
 from bayesrel.zoo.degradation.processes.increments import WienerIncrements
-from bayesrel.zoo.degradation.processes.wear import random_step
 
 _PARTS = 33
 
@@ -100,18 +99,30 @@ class PathWear(Wear):
 
         return np.maximum(beyond(time, self.rates.parts), beyond(0.0, 1))
 
-    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[PathPoint]:
-        line, scores = self.new(), rng.standard_normal((2, self.size))
-        start, slope = line.wear + scores[0] * np.sqrt(line.wear_variance), self.rates.sample(scores[1])
-        wear, departure, before = start, np.zeros(self.size), (0.0, 0.0)
-        for time, clock in zip(times, clocks, strict=True):
-            earlier, wear = wear, start + slope * self.along(clock) + departure
-            if self.sigma is None:
-                yield PathPoint(wear, wear)
-                continue
-            power = 1 if self.power is None else self.power
-            acceleration_factor = (clock - before[1]) / np.maximum(time**power - before[0] ** power, 1e-300)
-            span = np.maximum(acceleration_factor * (time - before[0]), 1e-100) * np.ones(self.size)
-            point = random_step(WienerIncrements((wear - earlier) / span, self.sigma), earlier, span, rng)
-            wear, departure, before = point.wear, departure + point.wear - wear, (time, clock)
-            yield point
+    def random_point(self, state: Line, rng: np.random.Generator) -> PathPoint:
+        wear_scores, rate_scores = rng.standard_normal((2, self.size))
+        wear, rate = state.sample(wear_scores, rate_scores, self.rates.parts)
+        # The state of a new unit holds its intercept, which a proportional path reaches only later.
+        wear = wear + np.where(state.clock > 0, 0, rate * self.along(0.0))
+        return PathPoint(wear, state.time, state.clock, rate)
+
+    def steps_to(self, point: PathPoint, time: Array, clock: Array) -> tuple[Steps, Array]:
+        along = self.along(clock) - self.along(point.clock)
+        if self.sigma is None:
+            return _Steady(point.rate), along
+        power = 1 if self.power is None else self.power
+        acceleration_factor = (clock - point.clock) / np.maximum(time**power - point.time**power, 1e-300)
+        span = np.maximum(acceleration_factor * (time - point.time), 1e-100)
+        return WienerIncrements(point.rate * along / span, self.sigma), span
+
+
+class _Steady(NamedTuple):
+    """The `Steps` of a unit that keeps to its line."""
+
+    rate: Array
+
+    def crossing(self, distance: Array, span: Array) -> Array:
+        return 1.0 * (self.rate * span >= distance)
+
+    def random_step(self, span: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        return self.rate * span, self.rate * span

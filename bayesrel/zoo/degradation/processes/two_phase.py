@@ -1,7 +1,7 @@
 """Change-point wear, which speeds up at a random age, and compound Poisson shock damage."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +15,6 @@ from bayesrel.laws.wear import PathPoint, Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.processes.gaussian import Line, Rates
 from bayesrel.zoo.degradation.processes.increments import NEW, Increments, Past, WienerIncrements
-from bayesrel.zoo.degradation.processes.wear import random_step
 
 _TERMS, _PARTS = 20, 13
 Crossing = Callable[[Array, Array], Array]
@@ -90,15 +89,20 @@ class TwoPhaseWear(Wear):
     def _span(self, before: Array, after: Array) -> Array:
         return self.acceleration_factor * (before + self.acceleration * after)
 
-    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[PathPoint]:
-        change = self.change.age_at(rng.standard_exponential(self.size))
-        wear, start, before = np.zeros(self.size), 0.0, 0.0
-        for time, clock in zip(times, clocks, strict=True):
-            late = np.clip((time - change) / np.maximum(time - start, 1e-300), 0, 1)
-            span = (clock - before) * (1 + (self.acceleration - 1) * late)
-            point = random_step(self.steps, wear, span, rng)
-            wear, start, before = point.wear, time, clock
-            yield point._replace(late=time > change)
+    def random_point(self, state: Any, rng: np.random.Generator) -> PathPoint:
+        return PathPoint(state.wear + np.zeros(self.size), state.time, change=self._random_change(state, rng))
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def _random_change(self, state: Any, rng: np.random.Generator) -> Array:
+        """The age of the change, or minus infinity if that is past. What an exponential has left is exponential."""
+        left = rng.standard_exponential(self.size) + np.log1p(-state.late)
+        return np.where(
+            left < 0, -np.inf, self.change.age_at(self.change.cumulative_hazard(state.time) + left)
+        )
+
+    def steps_to(self, point: PathPoint, time: Array, clock: Array) -> tuple[Increments, Array]:
+        late = np.clip((time - point.change) / np.maximum(time - point.time, 1e-300), 0, 1)
+        return self.steps, (clock - point.clock) * (1 + (self.acceleration - 1) * late)
 
 
 class Phases(NamedTuple):
@@ -140,9 +144,16 @@ class VariedTwoPhaseWear(TwoPhaseWear):
         if_early, if_late = partial(crossing, state.if_early), partial(crossing, state.if_late)
         return self._marginal(state, time, if_early, if_late)
 
-    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[PathPoint]:
-        steps = WienerIncrements(self.rates.sample(rng.standard_normal(self.size)), self.steps.sigma)
-        return TwoPhaseWear.walk(replace(self, steps=steps), times, clocks, rng)
+    def random_point(self, state: Phases, rng: np.random.Generator) -> PathPoint:
+        rate_scores, change = rng.standard_normal(self.size), self._random_change(state, rng)
+        pairs = zip(state.if_late, state.if_early, strict=True)
+        line = Line(*(np.where(change < 0, late, early) for late, early in pairs))
+        wear_scores = rng.standard_normal(self.size) if line.wear_variance.any() else 0.0
+        wear, rate = line.sample(wear_scores, rate_scores, self.rates.parts)
+        return PathPoint(wear, state.time, rate=rate, change=change)
+
+    def steps_to(self, point: PathPoint, time: Array, clock: Array) -> tuple[Increments, Array]:
+        return WienerIncrements(point.rate, self.steps.sigma), super().steps_to(point, time, clock)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,18 +220,25 @@ class WorseningShocks(TwoPhaseWear):
         beyond = special.gammaincc(shape, distance / self.steps.scale)
         return (early_probs[:, None] * late_probs * beyond).sum(axis=(0, 1))
 
-    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[PathPoint]:
-        change = self.change.age_at(rng.standard_exponential(self.size))
-        wear, count, early, late = np.zeros((4, self.size))
-        for time in times:
-            early_mean = self.steps.rate * self.acceleration_factor * np.minimum(time, change)
-            late_mean = self._late_mean(np.maximum(time - change, 0))
-            more = count + rng.poisson(np.maximum(late_mean - late, 0))
-            shape = self.steps.shape * rng.poisson(np.maximum(early_mean - early, 0))
-            shape = shape + self._late_shape(more) - self._late_shape(count)
-            wear = wear + self.steps.scale * rng.standard_gamma(shape)
-            count, early, late = more, early_mean, late_mean
-            yield PathPoint(wear, wear, time > change)
+    def _mean_shocks(self, point: PathPoint, time: Array) -> tuple[Array, Array]:
+        """The mean counts of early and of late shocks up to an age."""
+        early = np.minimum(time, point.change) - np.minimum(point.time, point.change)
+        after, before = (self._late_mean(np.maximum(age - point.change, 0)) for age in (time, point.time))
+        return self.steps.rate * self.acceleration_factor * early, after - before
+
+    def moved(self, point: PathPoint, time: Array, clock: Array, rng: np.random.Generator) -> PathPoint:
+        early, late = self._mean_shocks(point, time)
+        count = point.late_shocks + rng.poisson(np.maximum(late, 0))
+        shape = self.steps.shape * rng.poisson(np.maximum(early, 0))
+        shape = shape + (self._late_shape(count) - self._late_shape(point.late_shocks))
+        wear = point.wear + self.steps.scale * rng.standard_gamma(shape)
+        return point._replace(wear=wear, time=time, clock=clock, late_shocks=count, peak=wear)
+
+    def wearing_out(self, point: PathPoint, time: Array, clock: Array) -> Array:
+        counts, probs = _poisson_terms(sum(self._mean_shocks(point, time)))
+        late = self._late_shape(point.late_shocks + counts) - self._late_shape(point.late_shocks)
+        shape = np.where(point.late, late, self.steps.shape * counts)
+        return (probs * special.gammaincc(shape, (self.distance - point.wear) / self.steps.scale)).sum(axis=0)
 
 
 def _poisson_terms(mean: Array) -> tuple[Array, Array]:

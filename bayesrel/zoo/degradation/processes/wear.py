@@ -1,6 +1,5 @@
 """Wear with independent increments: its probability of failure from a unit's state, and its sample paths."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -84,18 +83,12 @@ class IncrementWear(Wear):
             total = total + mass * np.exp(-np.minimum((after - before) * factor, 700))
         return np.where(self.distance > state.wear, total, 0)
 
-    def walk(self, times: Array, clocks: Array, rng: np.random.Generator) -> Iterator[PathPoint]:
-        steps, wear, before = self.steps.at_score(rng.standard_normal(self.size)), np.zeros(self.size), 0.0
-        for clock in clocks:
-            point = random_step(steps, wear, (clock - before) * np.ones(self.size), rng)
-            wear, before = point.wear, clock
-            yield point
+    def random_point(self, state: State, rng: np.random.Generator) -> PathPoint:
+        score, wear, past = rng.standard_normal(self.size), state.wear + np.zeros(self.size), state.past
+        if state.sd is not None:
+            error = rng.standard_normal(self.size)
+            wear, past = wear + error * state.sd, Past(past.clock, past.total + error * state.link)
+        return PathPoint(wear, state.time, rate=self.steps.rate_at(score, past) if self.steps.varies else 0.0)
 
-
-def random_step(steps: Increments, wear: Array, span: Array, rng: np.random.Generator) -> PathPoint:
-    """One random step. If wear can fall, its peak on the way is that of a Brownian bridge."""
-    step = steps.sample(span, rng)
-    if steps.monotone:
-        return PathPoint(wear + step, wear + step)
-    bulge = np.sqrt(step**2 + 2 * steps.moments(span)[1] * rng.standard_exponential(len(step)))
-    return PathPoint(wear + step, wear + (step + bulge) / 2)
+    def steps_to(self, point: PathPoint, time: Array, clock: Array) -> tuple[Increments, Array]:
+        return self.steps.at_rate(point.rate), clock - point.clock
