@@ -19,6 +19,8 @@ from bayesrel.zoo.degradation.likelihood import DegradationModel
 
 _OBSERVES = "one reading of each unit, at the end"
 _LEAST_SURVIVAL = 0.01
+_CELLS = 300_000
+"""The readings times the draws that are worked on at once. Some likelihoods hold 100 numbers for each."""
 
 
 class DegradationPredictor(Predictor):
@@ -32,19 +34,24 @@ class DegradationPredictor(Predictor):
         edges = np.append(np.flatnonzero(readings.opens), len(readings))
         last = readings.table.iloc[edges[1:] - 1]
 
-        def given(estimate: Any, rows: Array) -> UnitPrediction:
+        def states_of(estimate: Any, rows: Array) -> Any:
             some = replace(readings, table=readings.table.iloc[edges[rows[0]] : edges[rows[-1] + 1]])
             terms = {
                 key: array if array.dtype.kind == "i" else array[..., None]
                 for key, array in self.model.terms(some).items()
             }
             shape = len(rows), estimate.size
-            states = self.model.states(estimate.draws, terms | {"zeros": np.zeros(shape)})
+            return picked(self.model.states(estimate.draws, terms | {"zeros": np.zeros(shape)}), ..., shape)
+
+        def given(estimate: Any, rows: Array) -> UnitPrediction:
+            cells, closing = (edges[rows[-1] + 1] - edges[rows[0]]) * estimate.size, edges[rows + 1] - 1
+            batches = np.array_split(rows, min(len(rows), 1 + cells // _CELLS))
+            states = _joined([states_of(estimate, batch) for batch in batches])
             factors = self.model._effects.row_accelerations(
-                estimate.draws, some, estimate.conditions, some.closes
+                estimate.draws, readings, estimate.conditions, closing
             )
-            wear = _of_units(estimate.process, factors, shape)
-            return _predicted(wear, states, self.model.facts(states), some["level"][some.closes])
+            wear = _of_units(estimate.process, factors, (len(rows), estimate.size))
+            return _predicted(wear, states, self.model.facts(states), readings["level"][closing])
 
         return UnitsInService(last[["unit", "time", "level"]].rename(columns={"time": "age"}), given)
 
@@ -108,6 +115,12 @@ class _TooOld(LifeFutures):
             "Under some draws hardly any unit lasts to the oldest of these ages, so its wear is unknown. Check the "
             "ages, or give the units' readings."
         )
+
+
+def _joined(states: list[Any]) -> Any:
+    if isinstance(first := states[0], tuple):
+        return type(first)(*(_joined(list(parts)) for parts in zip(*states, strict=True)))
+    return None if first is None else np.concatenate(states)
 
 
 def _of_units(wear: Wear, factors: Array, shape: tuple[int, int]) -> Wear:

@@ -93,6 +93,15 @@ def test_a_unit_too_old_to_simulate_from_new_can_be_forecast_but_not_inspected()
         br.forecast(plan, [25])
 
 
+@pytest.mark.parametrize("name", KNOWN)
+def test_the_units_may_be_worked_on_in_batches(name, monkeypatch):
+    known, table = KNOWN[name].at(failure_level=10), pd.concat([TABLE, TABLE[:1].assign(unit="new")])
+    units, rows = known.units_in_service(br.read_readings(table)), np.arange(3)
+    whole = units.given(known, rows).hazard(rows, np.full(3, 4.0))
+    monkeypatch.setattr("bayesrel.zoo.degradation.prediction._CELLS", 1)
+    assert units.given(known, rows).hazard(rows, np.full(3, 4.0)) == pytest.approx(whole)
+
+
 def test_the_first_period_matches_predict():
     known = GAMMA.at(failure_level=10)
     expected = known.predict(READINGS, horizon=2)["failure_probability"].sum()
