@@ -113,7 +113,7 @@ class Forecast(FleetResult):
         lines = [
             f"Forecast for {counted(self.units, 'unit')}{' with no planned work' * ('cost' not in self.total)}, in "
             f"periods of {duration(horizon.period, self.time_unit)}: mean (90% interval).",
-            *(f"  {row}" for row in aligned(rows)),
+            *(f"  {row}" for row in aligned(rows) if self.total),
             *self._state_lines(),
         ]
         if self.spares and horizon.lead_time:
@@ -203,8 +203,18 @@ def forecast(
         )
     if budget and rule and math.isfinite(rule.due):
         warnings += unaffordable(_prices(fleet, rule, pricing), budget.amount)
-    visits = rule and rule.inspections
-    shown = True, rule, visits and visits.cost is not None, visits and visits.services, rule
+    visits, levels = rule and rule.inspections, _levels(fleet, starts[1:], rng)
+    unworn = "level" in fleet.table and "failure_level" not in estimate.conditions and levels is not None
+    warnings += [
+        "With no failure level, units that wear out are not counted. Give one with --use failure_level=LEVEL."
+    ] * unworn
+    shown = (
+        not unworn or totals[0].any(),
+        rule,
+        visits and visits.cost is not None,
+        visits and visits.services,
+        rule,
+    )
 
     def summaries(counts: Array) -> dict[str, Summary]:
         return {
@@ -227,7 +237,7 @@ def forecast(
             if each
         ]
         or None,
-        levels=_levels(fleet, starts[1:], rng),
+        levels=levels,
         _estimate=estimate,
         _tables={"forecast": horizon.model_dump()},
     )
@@ -336,7 +346,10 @@ def _simulate(
             "These units would have too many events to simulate. Forecast for fewer, or for a shorter time."
         )
     runs = int(np.clip(_EVENTS / events, _FEWEST_RUNS, max(min(_MOST_RUNS, 4e6 / len(edges)), _FEWEST_RUNS)))
-    size, most = sum(part.estimate.size for part in fleet.parts), min(runs, _MOST_DRAWS)
+    size, most = (
+        sum(part.estimate.size for part in fleet.parts),
+        min(runs, lead.estimate.process.most_draws or _MOST_DRAWS, _MOST_DRAWS),
+    )
     # Known parameters are repeated too, so that they meet the draws of uncertain costs.
     most = most if size >= most else most // size * size
     copies, prices, done, totals, censuses = -(-runs // most), drawn(most), 0, [], []
@@ -362,7 +375,10 @@ def _levels(fleet: InService, times: Array, rng: np.random.Generator) -> pd.Data
         return None
     periods = evenly(len(times), max(_MOST_LEVELS // len(fleet.table), 2))
     tables, lags = [], fleet.table["lag"].to_numpy()
-    for rows, predictions in fleet.batches(int(np.clip(4_000_000 // len(lags) // len(periods), 200, 4000))):
+    most = fleet.parts[0].estimate.process.most_draws or 4000
+    for rows, predictions in fleet.batches(
+        int(np.clip(4_000_000 // len(lags) // len(periods), 200, max(most, 200))), len(periods)
+    ):
         if not all(own.levels for own in predictions):
             return None
         later = lags[rows] + times[periods, None]

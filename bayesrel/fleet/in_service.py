@@ -199,10 +199,14 @@ def read_units(estimate: Estimate, source: Source, form: ReadOptions) -> Records
     probe, model = table.subset(), estimate.model
     wanted = Effects.of(model).columns()
     kinds = getattr(model, "reads", (Lifetimes,))
-    logged = max(kind.suits(table) for kind in kinds) > 2 or table.register is not None
-    if Lifetimes not in kinds and (logged or (estimate.records is not None and len(table.frame.columns) > 2)):
+    other_kind = Lifetimes not in kinds
+    if other_kind and (table.register is not None or max(kind.suits(table) for kind in kinds) > 2):
+        return model.read(table)
+    if other_kind and estimate.records is not None and len(table.frame.columns) > 2:
         return model.read(table)
     probe.assign(Lifetimes.roles, Lifetimes.named_roles, {}, {})
+    if other_kind and probe.repeats_units:
+        return model.read(table)
     if "time" in probe and not {"failed", "censored", "event", "upper", "mode"} & set(probe.columns):
         table.frame = table.frame.assign(failed="running")
     if table.register is None and not any(map(table.has, wanted)):

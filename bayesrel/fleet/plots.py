@@ -19,7 +19,7 @@ def _with(key: str) -> Any:
     return lambda subject: isinstance(subject, Decision) and key in {*subject.supplements, *subject.settings}
 
 
-@register("forecast", lambda subject: isinstance(subject, Forecast))
+@register("forecast", lambda subject: isinstance(subject, Forecast) and bool(subject.total))
 def forecast(ahead: Forecast, ax: Any) -> None:
     table = ahead.table()
     edges = [0, *table["end"]]

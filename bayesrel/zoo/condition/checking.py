@@ -10,6 +10,7 @@ from bayesrel.inference.checks import counting
 from bayesrel.inference.checks.checker import REMEDY, Checker, Evidence, Expected
 from bayesrel.inference.checks.counting import Events
 from bayesrel.maths import Array
+from bayesrel.records.grades import Grades
 from bayesrel.zoo.condition.models.condition import Condition
 from bayesrel.zoo.condition.process import cumulative_hazard
 from bayesrel.zoo.condition.visits import DATED_FAILURE, first_weights, forward
@@ -27,20 +28,24 @@ _WORDS = {
     "age": ("by age {}", "after age {}", "from age {} to {}"),
 }
 
+Kinds = dict[Events, tuple[Array, Array, Array]]
+
 
 class ConditionChecker(Checker):
     model: Condition
 
-    def _gaps(self, estimate: Any) -> tuple[pd.DataFrame, dict[Events, tuple[Array, Array, Array]]]:
+    def gaps(
+        self, estimate: Any, records: Grades, most: int | None = _MOST_STEPS
+    ) -> tuple[pd.DataFrame, Kinds]:
         """A row for each gap; and for each kind of event: where it could come, whether it did, and its mean count.
 
-        The means are by draw, given the unit's record up to then. Of very many units, a sample stands for all.
+        The means are by draw, given the unit's record up to then. Of over `most` rows, some units stand for all.
         """
-        model, records, few = self.model, estimate.records, estimate.thinned(40)
+        model, few = self.model, estimate.thinned(40)
         visits, failure = model._visits(records), len(model._scale.grades)
         first, sampled = (
             first_weights(visits, model._scale),
-            visits.unit % (len(records) // _MOST_STEPS + 1) == 0,
+            visits.unit % (len(records) // (most or 10**12) + 1) == 0,
         )
         visits, time, process = visits.take(sampled), records["time"][sampled], model.process(few.draws)
         ahead = forward(
@@ -60,14 +65,19 @@ class ConditionChecker(Checker):
             worse = np.arange(ranks.shape[1]) >= (visits.before + drop)[:, None]
             events = Events("change of grade", f"inspections found {words}")
             kinds[events] = read, visits.seen >= visits.before + drop, (ranks * worse[..., None]).sum(axis=1)
+        failed = exact | (visits.seen == failure)
         if exact.any():
-            failed = exact | (visits.seen == failure)
-            halved = np.where(visits.seen == failure, 0.5, 1)[:, None]
-            kinds[counting.FAILURES] = open_, failed, halved * cumulative_hazard(ahead)
+            kinds[counting.FAILURES] = (
+                open_,
+                failed,
+                np.where(failed & ~exact, 0.5, 1)[:, None] * cumulative_hazard(ahead),
+            )
+        else:
+            kinds[Events("failure", "units were found failed")] = read, failed, ahead[..., -1]
         return table, kinds
 
     def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
-        (table, kinds), names, found = self._gaps(estimate), self.model._scale.names, []
+        (table, kinds), names, found = self.gaps(estimate, estimate.records), self.model._scale.names, []
         for place, (events, (rows, seen, means)) in enumerate(kinds.items()):
             failures, seen, means = events is counting.FAILURES, seen[rows].astype(float), means[rows]
             # A failure cuts its own gap short, and a drop of two grades is rare.
@@ -102,7 +112,7 @@ class ConditionChecker(Checker):
         return [each._replace(remedy=_REMEDY if self.model.phases == 1 else REMEDY) for each in found]
 
     def expected_events(self, estimate: Any) -> dict[str, Expected]:
-        table, kinds = self._gaps(estimate)
+        table, kinds = self.gaps(estimate, estimate.records)
         each = [
             Expected(table["age"].to_numpy()[rows], seen[rows], means[rows])
             for rows, seen, means in kinds.values()

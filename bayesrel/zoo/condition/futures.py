@@ -59,16 +59,21 @@ class GradeFutures(Futures):
 
 
 def simulated(
-    process: Graded, visits: Visits, first: Array, accelerations: Array, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Under one draw: the rank read at each visit, and how long before it any failure came, or else infinity."""
+    process: Graded,
+    visits: Visits,
+    first: Array,
+    accelerations: Array,
+    renews: bool,
+    rng: np.random.Generator,
+) -> tuple[Array, Array, Array]:
+    """Under one draw: the rank read at each visit; and for each failure, the next visit and the time until then.
+
+    If a failure `renews` the unit, a new one takes its place at once.
+    """
     paths = GradeFutures(process, np.zeros((1, visits.unit[-1] + 1, 1), int), 1.0, rng)
     shows = showing(process.reading, process.generator)[..., 0].T
-    ranks, early, failure = (
-        np.empty(len(visits.gap), int),
-        np.full(len(visits.gap), np.inf),
-        len(process.scale.grades),
-    )
+    ranks, failure = np.empty(len(visits.gap), int), len(process.scale.grades)
+    failures = [(np.empty(0, int), np.empty(0))]
     goes_on = np.append(np.diff(visits.unit, prepend=-1) == 0, False)
     steps = np.flatnonzero(~goes_on[:-1])
     while len(steps):
@@ -78,13 +83,14 @@ def simulated(
         paths.enter(units, paths.state[units], 0.0)
         moving = units
         while len(moving := moving[paths.due[moving] < span[moving]]):
-            left = span[moving] - paths.due[moving]
+            times = paths.due[moving]
             failed = paths.step(moving) > 0
-            early[steps[np.searchsorted(units, moving[failed])]] = left[failed]
+            failures.append((steps[np.searchsorted(units, moving[failed])], (span[moving] - times)[failed]))
+            paths.renew(moving[failed & renews], times[failed & renews])
         read = paths.read(units, 0.0).ranks
         ranks[steps] = np.where(met & (visits.seen[steps] <= failure), visits.seen[steps], read)
         ranks[steps] = np.where((visits.gap[steps] == 0) & ~met & (visits.start[steps] == 0), 0, ranks[steps])
         reset = visits.reset[steps] >= 0
         paths.state[units[reset]] = visits.reset[steps[reset]] * process.scale.phases
         steps = steps[goes_on[steps + 1]] + 1
-    return ranks, early
+    return ranks, *map(np.concatenate, zip(*failures, strict=True))  # type: ignore[return-value]

@@ -67,9 +67,11 @@ def visits_of(
     )
     found = np.where(np.isin(event, ["failure", "found failed"]), failure, np.where(result, -1, ranks))
     reset = np.where(work, np.where(result, np.maximum(ranks, 0), 0), -1)
-    # A failure that is an event of its own brings a new unit at once, if the unit's record goes on.
-    goes_on = np.roll(~opens & ~work & (event != "end") & ((ranks < failure) | (event == "failure")), -1)
-    reset[np.isin(event, ["failure", "found failed"]) & goes_on] = 0
+    # A failure that is an event of its own brings a new unit at once, if the unit is next seen at work.
+    failed, at_work = np.isin(event, ["failure", "found failed"]), (found < failure) | (event == "failure")
+    at_work &= ~opens & ~(work & (found < 0))
+    renewing = np.any(failed & np.roll(at_work & (event != "end"), -1))
+    reset[failed & np.roll(at_work & (time > np.roll(time, 1)) & ((event != "end") | renewing), -1)] = 0
     after = pd.Series(np.where(reset >= 0, reset, found)).where(lambda rank: rank >= 0).groupby(unit).ffill()
     after = after.fillna(0 if known_start else -1).to_numpy(int)
     new = opens & (known_start | ((time == 0) & (found == 0) & (event != "start")))

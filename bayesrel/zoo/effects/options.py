@@ -9,7 +9,6 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.priors import REAL, Domain
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.model import Model
-from bayesrel.records.base import Records
 from bayesrel.zoo.effects import stress
 from bayesrel.zoo.effects.covariates import Covariates, Law
 from bayesrel.zoo.effects.groups import Group, Levels
@@ -37,7 +36,7 @@ class ModelWithEffects(Model):
     def prior_domain(self, name: str) -> Domain:
         return REAL if self._effects.may_become(name) else super().prior_domain(name)
 
-    def adapted(self, records: Records) -> Self:
+    def adapted(self, records: Any) -> Self:
         return self.with_options(**self._effects.settled(records)) if self._effects.present else self
 
     def given(self, /, **parameters: Any) -> Estimate:

@@ -8,6 +8,8 @@ import pytest
 from scipy import linalg, stats
 
 import bayesrel as br
+from bayesrel.backtesting.follow_up import Backtester
+from bayesrel.records import cutting
 from bayesrel.inference.checks.checker import adequacy_of
 from bayesrel.inference.density import PosteriorDensity
 from bayesrel.laws.chain import MarkovChain
@@ -87,6 +89,17 @@ def test_a_repair_may_leave_any_grade():
     table, p = grades(A=[(0, 1), (4, 3), (5, 2, "repair"), (7, 3)]), lambda time: linalg.expm(time * Q)
     expected = np.log(p(4)[0, 2] * p(1)[2, 2] * p(2)[1, 2])
     assert log_likelihood(br.Condition(), table, **RATES) == pytest.approx(expected)
+
+
+def test_a_dated_failure_brings_a_new_unit_unless_a_repair_is_awaited():
+    p, failure = lambda time: linalg.expm(time * Q), np.log(linalg.expm(2 * Q)[0] @ Q[:, 3])
+    table = grades(
+        renewed=[(0, 1), (2, None, "failure"), (5, 3, "repair")],
+        waiting=[(0, 1), (2, None, "failure"), (4, None, "replacement"), (5, 1)],
+        ended=[(0, 1), (2, None, "failure"), (5, None, "end")],
+    )
+    expected = failure + np.log([p(3)[0, 2], p(1)[0, 0], 1 - p(3)[0, 3]])
+    assert br.Condition().given(**RATES).log_likelihood(table)[0] == pytest.approx(expected)
 
 
 def test_a_unit_met_in_service_counts_from_its_first_grade_unless_it_was_known_to_be_new():
@@ -171,7 +184,7 @@ def test_the_compiled_likelihood_of_hidden_states_has_the_right_value_and_slopes
     )
 
 
-def test_the_fit_finds_the_truth_and_its_back_test_holds():
+def test_the_fit_finds_the_truth():
     fit = example("condition")
     truth = {
         "rate_1_2": 1 / 12,
@@ -180,9 +193,17 @@ def test_the_fit_finds_the_truth_and_its_back_test_holds():
         "material_concrete_effect": np.log(0.5),
     }
     assert (missed(fit, **truth), fit.adequacy.verdict) == ([], "consistent")
-    test = br.backtest(fit.records, fit.model, 15, draws=200, chains=2)
-    assert set(test.table()["event"]) == {"grades lost", "failures"}
-    assert test.warnings == ()
+
+
+def test_the_back_test_is_unbiased_although_repairs_follow_the_grades():
+    known = br.Condition().given(rate_1_2=[1 / 12] * 2, rate_2_3=1 / 8, rate_3_4=1 / 4)
+    records = known.model.read(simulate.graded(np.random.default_rng(0), 1500, (12, 8, 4), 1))
+    cuts = cutting.ages_at(records, 15.0)
+    past = type(known)(known.model, known.draws, cutting.before(records, cuts))
+    found = Backtester.of(known.model).follow_up(past, records, cuts, np.inf, np.random.default_rng(0))
+    assert list(found.totals) == ["worse grades", "failures"]
+    for actual, futures in found.totals.values():
+        assert np.all(np.abs(actual - futures.mean(axis=1)) < 3 * futures.std(axis=1))
 
 
 def test_the_check_finds_stays_that_are_too_regular():

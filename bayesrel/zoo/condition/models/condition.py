@@ -346,37 +346,47 @@ class Condition(ModelWithEffects):
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
         """Each unit's last grade, counted from 1 for the best."""
         visits, factors = self._steps(parameters, data)
-        ranks, _ = simulated(self.process(parameters), visits, data["first_weights"], factors, rng)
+        ranks, *_ = simulated(self.process(parameters), visits, data["first_weights"], factors, False, rng)
         ranks = np.where(visits.reset >= 0, visits.reset, ranks)
         return 1.0 + ranks[np.append(np.diff(visits.unit) > 0, True)]
 
     def replicate(self, parameters: Values, records: Grades, rng: np.random.Generator) -> Grades:
         """Each unit keeps its first grade, and the times of its inspections and its repairs.
 
-        Failures are dated if any were. A unit that failed at the end of its record is watched no longer than it was.
+        Failures are dated if any were, and bring a new unit if any did. No unit is watched for longer than it was.
         """
         data, names = self.prepare(records), np.array(self._scale.names, dtype=object)
-        (visits, factors), failure = self._steps(parameters, data), len(names) - 1
-        ranks, early = simulated(self.process(parameters), visits, data["first_weights"], factors, rng)
-        table, graded = (
-            records._with_origins(),
-            (visits.seen <= failure) | (visits.seen == failure + DATED_FAILURE),
+        (visits, factors), failure, dated = (
+            self._steps(parameters, data),
+            len(names) - 1,
+            len(data["exact_gap"]) > 0,
         )
-        found = table.assign(
-            grade=np.where(
-                graded | (visits.gap == 0) & (visits.reset < 0) | (ranks == failure), names[ranks], ""
-            )
+        exact = visits.seen == failure + DATED_FAILURE
+        renews, visits = (
+            bool(np.any(visits.reset[exact] >= 0)),
+            visits._replace(reset=np.where(exact, -1, visits.reset)),
         )
-        found["event"] = found["event"].where(found["event"].isin(["start", "end"]), "pass")
-        kept = (found["grade"] != "") | (visits.reset < 0)
-        if len(data["exact_gap"]):
-            dated = np.isfinite(early)
-            found = found.assign(
-                time=found["time"] - np.where(dated, early, 0), event=found["event"].mask(dated, "failure")
-            )
-            kept &= dated | (ranks < failure) | (visits.start == IN_SERVICE)
-        elif self._scale.failure == grading.FAILED:
-            found["event"] = found["event"].mask(ranks == failure, "found failed")
-        repairs = table.assign(event="repair", grade=names[visits.reset])[visits.reset >= 0]
-        table = pd.concat([found[kept], repairs]).sort_index(kind="stable")
-        return records._of(table, source="simulated records", notes=(), warnings=())
+        ranks, steps, early = simulated(
+            self.process(parameters), visits, data["first_weights"], factors, renews, rng
+        )
+        table, graded = records._with_origins(), exact | (visits.seen <= failure) | (ranks == failure)
+        graded |= (visits.gap == 0) & (visits.reset < 0) & (records["grade"] != "")
+        failed = "found failed" if self._scale.failure == grading.FAILED else "pass"
+        events = np.where(
+            np.isin(records["event"], ["start", "end"]),
+            records["event"],
+            np.where(ranks == failure, failed, "pass"),
+        )
+        seen = (graded | (visits.reset < 0)) & (
+            (ranks < failure) | (visits.start == IN_SERVICE) | (not dated)
+        )
+        parts = [
+            table.iloc[steps].assign(time=records["time"][steps] - early, event="failure", grade=names[-1])[
+                : None if dated else 0
+            ],
+            table.assign(event=events, grade=np.where(graded, names[ranks], ""))[seen],
+            table.assign(event="repair", grade=names[visits.reset])[visits.reset >= 0],
+        ]
+        return records._of(
+            pd.concat(parts).sort_index(kind="stable"), source="simulated records", notes=(), warnings=()
+        )

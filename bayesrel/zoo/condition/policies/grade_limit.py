@@ -227,6 +227,10 @@ class GradeLimitAdviser(Adviser):
     def renewals(self, settings: Settings) -> Renewals:
         policy, waits = self.policy, list(self._waits(settings).values())
         rule = Renewals(math.inf, policy.preventive_cost, lambda _: policy.failure_cost)
+        if not waits and policy.hidden_failure:
+            raise InputError(
+                "With no inspections, a hidden failure is never put right. Forecast with no policy."
+            )
         if not waits:
             return rule
 
