@@ -27,6 +27,7 @@ from bayesrel.zoo.delay_time.models.delay_time_system import (
     machine_exposure,
 )
 from bayesrel.zoo.delay_time.periods import Period
+from bayesrel.zoo.delay_time.processes.defects import Defects
 from bayesrel.zoo.delay_time.processes.lags import MEMORY
 from bayesrel.zoo.delay_time.stages import DETECTION_PRIOR, weibull_stage
 from bayesrel.zoo.effects.random_rates import random_factors
@@ -106,13 +107,13 @@ class ComponentChecker(InspectionChecker):
 
     def exposures(self, estimate: Any, records: Histories, most: int | None = None) -> list[Exposure]:
         """Each gap and inspection is predicted from the period up to then."""
-        model, process = self.model, estimate.process
+        model, own = self.model, self.model._effects.by_row(estimate.draws, records)
         opened, closed, words = self._gaps(records, most)
         lengths = np.array([end.length - start.length for start, end in zip(opened, closed, strict=True)])
         starts = [(each.unit, each.start + each.length, each.since + each.length) for each in opened]
         unit, time, age = map(np.array, zip(*starts, strict=True))
         read = np.isin(words, READINGS)
-        probabilities = model._findings(process, list(itertools.compress(closed, read))) if read.any() else {}
+        probabilities = model._findings(own, list(itertools.compress(closed, read))) if read.any() else {}
         places = unit[read], (time + lengths)[read], (age + lengths)[read], lengths[read]
         findings = []
         for word, means in probabilities.items():
@@ -123,19 +124,20 @@ class ComponentChecker(InspectionChecker):
             opened[at].until(opened[at].length + lag, opened[at].readings)
             for at, lag in zip(gap, np.minimum(end, lengths[gap]), strict=True)
         ]
-        logs = model._logs(process, ends)
-        before = np.where((start == 0)[:, None], model._logs(process, opened)[gap], np.roll(logs, 1, axis=0))
+        logs = model._logs(own, ends)
+        before = np.where((start == 0)[:, None], model._logs(own, opened)[gap], np.roll(logs, 1, axis=0))
         seen = (words[gap] == "failure") & (end >= lengths[gap])
         pieces = unit[gap], time[gap] + start, age[gap] + start, start, seen, np.maximum(before - logs, 0)
         return [*findings, Exposure(counting.FAILURES, *pieces)]
 
     def expected_events(self, estimate: Any) -> dict[str, Expected]:
         """By the age since renewal. Each gap and inspection is predicted from the period up to then."""
-        process, (opened, closed, seen) = estimate.process, self._gaps(estimate.records, _MOST_PLOTTED)
+        own = self.model._effects.by_row(estimate.draws, estimate.records)
+        opened, closed, seen = self._gaps(estimate.records, _MOST_PLOTTED)
         ages = np.array([period.since + period.length for period in closed])
         read = np.isin(seen, READINGS)
-        found = self.model._findings(process, list(itertools.compress(closed, read)))
-        hazards = np.maximum(self.model._logs(process, opened) - self.model._logs(process, closed), 0)
+        found = self.model._findings(own, list(itertools.compress(closed, read)))
+        hazards = np.maximum(self.model._logs(own, opened) - self.model._logs(own, closed), 0)
         return {
             **{f"{word} findings": Expected(ages[read], seen[read] == word, found[word]) for word in found},
             "failures": Expected(ages, seen == "failure", hazards),
@@ -146,7 +148,7 @@ class ComponentChecker(InspectionChecker):
 
         If they would take over `most` integrals, evenly spaced periods stand for all.
         """
-        periods = [period for period in self.model.rules.cut(records) if period.length]
+        periods = self.model._watched(records)
         work = sum((len(period.readings) + 1) ** 2 for period in periods)
         periods = [
             periods[index] for index in evenly(len(periods), most and max(len(periods) * most // work, 1))
@@ -155,8 +157,10 @@ class ComponentChecker(InspectionChecker):
         for period in periods:
             last = "failure" if period.failed else "end"
             for index, (time, word) in enumerate([*period.readings, (period.length, last)]):
+                if time == period.entry:
+                    continue
                 earlier = period.readings[:index]
-                opened.append(period.until(earlier[-1][0] if earlier else 0.0, earlier))
+                opened.append(period.until(earlier[-1][0] if earlier else period.entry, earlier))
                 closed.append(period.until(time, earlier))
                 words.append(word)
         return opened, closed, np.array(words)
@@ -192,18 +196,21 @@ class MachineChecker(InspectionChecker):
                 np.concatenate(own) for own in zip(*((k.unit, k.seen, k.means) for k in kinds), strict=True)
             )
             return compared(kinds, rng) + dispersion(units, seen, means, rng)
-        data, process = self.model.prepare(records), self.model.process(few.draws)
+        data, process = self.model.prepare(records), self._process(few, records, self.model._rows(records))
         count, exposure = data["observed"][:, None], machine_exposure(process, data)[0][:, None]
         return dispersion(np.arange(len(count)), count, process.rate_after(count, exposure) * exposure, rng)
+
+    def _process(self, estimate: Any, records: Histories | Counts, rows: Array) -> Defects:
+        return self.model.process(self.model._effects.by_row(estimate.draws, records)(rows))
 
     def exposures(
         self, estimate: Any, records: Histories, rng: np.random.Generator | None = None
     ) -> list[Exposure]:
         """With `rng`, each machine of a pooled fit gets a random rate that suits its own records."""
-        model, process = self.model, estimate.process
-        parts = [part for part in model._cut(records) if part.end > part.clean[-1]]
+        parts = [part for part in self.model._cut(records) if part.end > part.start]
+        process = self._process(estimate, records, [part.row for part in parts])
         unit, opens, ends = (
-            np.array(column) for column in zip(*((p.unit, p.clean[-1], p.end) for p in parts), strict=True)
+            np.array(column) for column in zip(*((p.unit, p.start, p.end) for p in parts), strict=True)
         )
         read = np.array([part.found is not None for part in parts])
         found = process.detection * process.at_lags(0, [[(part.clean, part.end, 1)] for part in parts])
@@ -219,9 +226,8 @@ class MachineChecker(InspectionChecker):
         if rng is not None and process.rate_cv is not None:
             member = machine == np.arange(machine.max() + 1)[:, None]
             events = member @ counts + member[:, gap] @ seen
-            exposure = (member * read) @ found + member[:, gap] @ failed
-            factors = random_factors(process.rate_cv, rng, events[:, None], process.rate * exposure)
-            rates = (process.rate * factors)[machine]
+            expected = (member * read) @ (rates * found) + member[:, gap] @ (rates[gap] * failed)
+            rates = rates * random_factors(process.rate_cv, rng, events[:, None], expected)[machine]
         places = unit[read], ends[read], ends[read], (ends - opens)[read]
         times = opens[gap] + start
         return [
@@ -231,10 +237,10 @@ class MachineChecker(InspectionChecker):
 
     def expected_events(self, estimate: Any) -> dict[str, Expected]:
         """By the time on each machine's clock. In a pooled fit, each machine has its own rate."""
-        process, records = estimate.process, estimate.records
-        if isinstance(records, Counts):
+        if isinstance(records := estimate.records, Counts):
             return {}
         parts = self.model._cut(records)
+        process = self._process(estimate, records, list({part.unit: part.row for part in parts}.values()))
         data, ends, means = interval_terms(parts), np.array([part.end for part in parts]), []
         for draw in range(process.size):
             one = process.take(np.int64(draw))

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 
 from bayesrel.records.histories import Event, Histories
+from bayesrel.zoo.delay_time.periods import enters_late
 
 
 @dataclass
 class Interval:
-    """From the last of `clean` to `end`, on the unit's clock.
+    """From `start` to `end`, on the unit's clock, in the conditions of the `row` of the records.
 
     `clean` holds the time at which the machine was new, and then its inspections. `found` is None if no
     inspection closes the interval. `failures` has the time of each, and how many there were.
@@ -19,13 +20,20 @@ class Interval:
     found: int | None = None
     failures: list[tuple[float, int]] = field(default_factory=list)
     dated: bool = True
+    entry: float = 0.0
+    row: int = 0
+
+    @property
+    def start(self) -> float:
+        """The last of `clean` or, if later, the `entry` from which the machine was watched."""
+        return max(self.clean[-1], self.entry)
 
     @property
     def failure_count(self) -> int:
         return sum(count for _, count in self.failures)
 
 
-def cut(records: Histories, dated: bool | None, memory: int) -> list[Interval]:
+def cut(records: Histories, dated: bool | None, memory: int, late_entry: bool) -> list[Interval]:
     """Every unit's intervals in order, each with the last `memory` of its `clean` times.
 
     A unit's last interval is the one that it is in now, which may have no length. Unless `dated` says otherwise,
@@ -39,11 +47,16 @@ def cut(records: Histories, dated: bool | None, memory: int) -> list[Interval]:
         for event in events:
             visits.setdefault(event.time, []).append(event)
         closings = {event.time for event in events if event.word in ("pass", "defect", "replacement", "end")}
-        own = [Interval(unit, [start], start)]
+        late = late_entry and enters_late(start, events)
+        inspected = late and any(event.word in ("pass", "defect") for event in visits[start])
+        clean = [0.0 if late else start, *[start] * inspected]
+        own = [Interval(unit, clean[-memory:], start, entry=start)]
         for time, visit in visits.items():
             interval, words = own[-1], {event.word for event in visit}
             faults |= {
-                event.place: fault for event in visit if (fault := _fault(event, visit, time == start))
+                event.place: fault
+                for event in visit
+                if (fault := _fault(event, visit, time == start and not late))
             }
             interval.end = time
             if time == start:
@@ -60,6 +73,7 @@ def cut(records: Histories, dated: bool | None, memory: int) -> list[Interval]:
                 own.append(Interval(unit, [*interval.clean, time][-memory:], time))
         inferred = any(time not in closings for interval in own for time, _ in interval.failures)
         for interval in own:
+            interval.row = events[0].place
             # Several failures at once, at an inspection, can only be a count.
             lumped = any(count > 1 and time in closings for time, count in interval.failures)
             interval.dated = inferred and not lumped if dated is None else dated

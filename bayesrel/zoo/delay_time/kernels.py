@@ -159,36 +159,43 @@ def _store(running: Array, age: float, parameters: Array, slopes: Array) -> floa
 
 
 @_jit
-def _all_two(pieces: Array, ages: Array, parameters: Array) -> tuple[Array, Array]:
+def _all_two(pieces: Array, ages: Array, parameters: Array, factors: Array) -> tuple[Array, Array]:
     values, slopes, running = np.empty(len(ages)), np.empty((len(ages), 5)), np.empty(_SUM)
     first, second = stage(parameters[0], parameters[1], 0.0), stage(parameters[2], parameters[3], 0.0)
+    factor = 1.0
     for row, age in enumerate(ages):
-        if age != first.age:
-            first, second = stage(parameters[0], parameters[1], age), stage(parameters[2], parameters[3], age)
+        if age != first.age or factors[row] != factor:
+            factor = factors[row]
+            first = stage(parameters[0], parameters[1] * factor, age)
+            second = stage(parameters[2], parameters[3], age)
         _two(running, first, second, pieces[row, 0], pieces[row, 1], pieces[row, 2], pieces[row, 4])
         values[row] = _store(running, age, parameters, slopes[row])
     return values, slopes
 
 
 @_jit
-def _all_three(pieces: Array, ages: Array, parameters: Array) -> tuple[Array, Array]:
+def _all_three(pieces: Array, ages: Array, parameters: Array, factors: Array) -> tuple[Array, Array]:
     values, slopes = np.empty(len(ages)), np.empty((len(ages), 7))
     running, inner = np.empty(_SUM), np.empty(_SUM)
     for row, age in enumerate(ages):
-        first, second = stage(parameters[0], parameters[1], age), stage(parameters[2], parameters[3], age)
+        first = stage(parameters[0], parameters[1] * factors[row], age)
+        second = stage(parameters[2], parameters[3], age)
         _three(running, inner, first, second, stage(parameters[4], parameters[5], age), pieces[row])
         values[row] = _store(running, age, parameters, slopes[row])
     return values, slopes
 
 
 class TwoStages(MatrixLoop):
+    """The last input has a factor on the first stage's scale for each row."""
+
     kernel = staticmethod(_all_two)
     source = hashlib.sha256(Path(__file__).read_bytes() + Path(stages.__file__).read_bytes()).hexdigest()
     result = staticmethod(pt.dvector)
 
     def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
         scaled = gradient[:, None] * outputs[1]
-        return [pt.zeros_like(inputs[0]), scaled[:, 0], scaled[:, 1:].sum(axis=0)]
+        by_factor = scaled[:, 2] * inputs[2][1] / inputs[3]
+        return [pt.zeros_like(inputs[0]), scaled[:, 0], scaled[:, 1:].sum(axis=0), by_factor]
 
 
 class ThreeStages(TwoStages):
@@ -198,7 +205,10 @@ class ThreeStages(TwoStages):
 def log_convolution(pieces: Array, age: Array, *parameters: Array) -> Array:
     loop = TwoStages() if len(parameters) == 4 else ThreeStages()
     pieces, age, *values = (pt.as_tensor(value).astype("float64") for value in (pieces, age, *parameters))
-    return loop(pieces, age, pt.stack(values))[0]
+    factors = pt.ones_like(age)
+    if values[1].ndim:
+        factors, values[1] = values[1], pt.ones(())
+    return loop(pieces, age, pt.stack(values), factors)[0]
 
 
 maths.SYMBOLIC["log_convolution"] = log_convolution

@@ -1,9 +1,20 @@
 """The histories of single components, cut at each renewal and service."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from bayesrel.records.histories import Event, Histories
 from bayesrel.records.readers.logs import FINDINGS, READINGS
+
+_CHANGED = (
+    "a covariate, group or exposure may change only after a renewal. Give every row of a cycle the same value, "
+    "such as its mean, up to and including the row that ends it."
+)
+
+
+def enters_late(start: float, events: list[Event]) -> bool:
+    """Whether a history begins at an age above 0, with no replacement then."""
+    return start > 0 and not any(event.word == "replacement" and event.time == start for event in events)
 
 
 @dataclass
@@ -11,6 +22,7 @@ class Period:
     """The time between renewals or services. It opens at `start` on the unit's clock, `since` after a renewal.
 
     `readings` and `length` are timed from its opening. It ends in a failure, or else with the unit working.
+    It was watched from `entry` on, in the conditions of the `row` of the records.
     """
 
     unit: str
@@ -20,6 +32,21 @@ class Period:
     readings: list[tuple[float, str]] = field(default_factory=list)
     length: float = 0.0
     failed: bool = False
+    entry: float = 0.0
+    row: int = 0
+
+    @property
+    def watched(self) -> float:
+        return self.length - self.entry
+
+    @property
+    def dates(self) -> list[float]:
+        """The times of the inspections after the entry."""
+        return [time for time, _ in self.readings if time > self.entry]
+
+    def at_entry(self) -> "Period":
+        """What was known as the watch began, on which the likelihood is conditional."""
+        return self.until(self.entry, [reading for reading in self.readings if reading[0] <= self.entry])
 
     @property
     def found(self) -> bool:
@@ -44,17 +71,25 @@ class Rules:
     monitored: bool
     sure: bool
     sudden: bool = False
+    late_entry: bool = True
 
-    def cut(self, records: Histories) -> list[Period]:
-        """Every unit's periods in order. Its last is the one that it is in now, which may have no length."""
+    def cut(self, records: Histories, alike: Sequence[int] = ()) -> list[Period]:
+        """Every unit's periods in order. Its last is the one that it is in now, which may have no length.
+
+        `alike` has, for each row, the first with the same conditions. A row describes the time that leads up to it.
+        """
         records.refuse_windows(self.model)
         periods: list[Period] = []
         faults = {}
         for unit, start, events in records.by_unit():
-            periods.append(Period(unit, len(periods), start))
+            entry = start if self.late_entry and enters_late(start, events) else 0.0
+            periods.append(Period(unit, len(periods), start - entry, entry=entry))
             for event in events:
-                periods[-1].length = event.time - periods[-1].start
-                if fault := self._fault(periods[-1], event):
+                period, row = periods[-1], alike[event.place] if alike else 0
+                if row != period.row and (period.length or period.since):
+                    faults[event.place] = _CHANGED
+                period.length, period.row = event.time - period.start, row
+                if fault := self._fault(period, event):
                     faults[event.place] = fault
                 else:
                     self._apply(periods, event)
@@ -68,9 +103,10 @@ class Rules:
         period.failed = word == "failure"
         acts = word in self.findings[self.monitored :]
         if word in ("failure", "replacement") or (acts and word == self.findings[-1]):
-            periods.append(Period(period.unit, len(periods), event.time))
+            periods.append(Period(period.unit, len(periods), event.time, row=period.row))
         elif acts or (word == "service" and period.length):
-            periods.append(Period(period.unit, period.cycle, event.time, period.since + period.length))
+            since = period.since + period.length
+            periods.append(Period(period.unit, period.cycle, event.time, since, row=period.row))
 
     def _fault(self, period: Period, event: Event) -> str | None:
         word, at = event.word, f"at {event.time:g}"

@@ -34,7 +34,12 @@ def test_log_likelihoods_match_the_reference_cycles(parameters, expected):
 
 
 def test_one_clock_runs_on_through_renewals():
-    log = [("A", 1000, "start"), *rows("A", *CYCLES[0], 1000), *rows("A", *CYCLES[1], 1095)]
+    log = [
+        ("A", 1000, "start"),
+        ("A", 1000, "replacement"),
+        *rows("A", *CYCLES[0], 1000),
+        *rows("A", *CYCLES[1], 1095),
+    ]
     log += [("A", 1215, "replacement"), *rows("A", (25, 60, 110), 130, "replacement", 1215)]
     ours = two_stage().log_likelihood(histories(log))[0]
     assert ours == pytest.approx([-5.656971, -2.079379, -1.086985], abs=1e-4)

@@ -28,6 +28,7 @@ class DelayTime(ComponentModel):
     name = "delay-time"
     fixable = ("detection",)
     ridge = "detection"
+    _onset = "defect_scale"
 
     defect: Family = "weibull"
     """The distribution of the time to a defect: weibull or exponential."""
@@ -40,7 +41,9 @@ class DelayTime(ComponentModel):
 
     @property
     def rules(self) -> Rules:
-        return Rules(self.name, ("defect",), self.monitored, self.detection == 1, self.sudden)
+        return Rules(
+            self.name, ("defect",), self.monitored, self.detection == 1, self.sudden, self.late_entry
+        )
 
     @classmethod
     def default_priors(cls) -> dict[str, str]:
@@ -89,7 +92,7 @@ class DelayTime(ComponentModel):
                 if word != "pass":
                     break
                 low, misses = high, misses - 1
-        return piece_terms("two", rows, "misses", "shocks") | {
+        return piece_terms("two", periods, rows, "misses", "shocks") | {
             "length": np.array([max(period.length, 1e-300) for period in periods]),
             "hits": np.array(
                 [sum(word != "pass" for _, word in period.readings) for period in periods], float

@@ -46,6 +46,7 @@ class DelayTimeSystem(InspectionModel):
     reads: ClassVar[tuple[type[Records], ...]] = (Histories, Counts)
     fixable = ("detection",)
     ridge = "detection"
+    _onset = "defect_rate"
     unit_free_priors: ClassVar[Mapping[str, Prior]] = {
         **InspectionModel.unit_free_priors,
         "rate_cv": log_normal(0.4, 0.8),
@@ -80,9 +81,20 @@ class DelayTimeSystem(InspectionModel):
 
     def _cut(self, records: Histories) -> list[Interval]:
         dated = None if self.failures is None else self.failures == "dated"
-        return intervals.cut(records, dated, 1 if self.detection == 1 else MEMORY)
+        return intervals.cut(records, dated, 1 if self.detection == 1 else MEMORY, self.late_entry)
+
+    def _rows(self, records: Histories | Counts) -> Array:
+        """The first row of each machine, which has its conditions."""
+        return np.unique(pd.factorize(records["unit"])[0], return_index=True)[1]
 
     def check(self, records: Histories | Counts) -> Records:
+        self._effects.check(records)
+        alike = self._effects.first_alike(records)
+        records.refuse_where(
+            alike != alike[self._rows(records)][pd.factorize(records["unit"])[0]],
+            "a machine's covariates, group and exposure cannot change. Give each of its rows the same value; or, from "
+            "a replacement on, give it another unit name.",
+        )
         if isinstance(records, Counts):
             return records
         lumped = {part.unit for part in self._cut(records) if part.failures and not part.dated}
@@ -95,7 +107,7 @@ class DelayTimeSystem(InspectionModel):
             inspections = events
         else:
             parts = self._cut(records)
-            watched = sum(part.end - part.clean[-1] for part in parts)
+            watched = sum(part.end - part.start for part in parts)
             events = sum(part.failure_count + (part.found or 0) for part in parts)
             inspections = sum(part.found is not None for part in parts)
         between, delay = stages.time_scales(records.source, watched, events, inspections)
@@ -105,18 +117,21 @@ class DelayTimeSystem(InspectionModel):
 
     def prepare(self, records: Histories | Counts) -> dict[str, Array]:
         if isinstance(records, Histories):
-            return interval_terms(self._cut(records)) | self.fixed_values()
+            parts = self._cut(records)
+            rows = np.array(list({part.unit: part.row for part in parts}.values()))
+            return interval_terms(parts) | self.fixed_values() | self._effects.terms(records, rows)
         machine, count, exposure = pd.factorize(records["unit"])[0], records["count"], records["exposure"]
         return {
             "observed": np.bincount(machine, count),
             "weight": np.ones(machine.max() + 1),
             "exposure": np.bincount(machine, exposure),
             "constant": np.bincount(machine, special.xlogy(count, exposure) - special.gammaln(count + 1)),
+            **self._effects.terms(records, self._rows(records)),
         }
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
         """The counts are independent and Poisson, so a machine's own rate integrates out in closed form."""
-        process = self.process({name: data[name] for name in self.fixable if name in data} | dict(parameters))
+        process = self._process_of(parameters, data)
         count, (exposure, logs) = data["observed"], machine_exposure(process, data)
         mixing = log_mixing(count, process.rate * exposure, process.rate_cv)
         return logs + count * maths.log(process.rate) + mixing
@@ -132,43 +147,51 @@ class DelayTimeSystem(InspectionModel):
 
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
         """Each machine's total of defects found and breakdowns."""
-        process = self.process(parameters)
+        process = self._process_of(parameters, data)
         exposure = machine_exposure(process, data)[0]
         return rng.poisson(
             np.minimum(process.rate * random_factors(process.rate_cv, rng, 0 * exposure) * exposure, 1e15)
         ).astype(float)
 
     def replicate(self, parameters: Values, records: Histories | Counts, rng: np.random.Generator) -> Records:
-        process, (machine, units) = self.process(parameters), pd.factorize(records["unit"])
+        """Each machine keeps its inspections and replacements, and the rows at a late start."""
+        process = self._process_of(parameters, self._effects.terms(records, self._rows(records)))
+        machine, units = pd.factorize(records["unit"])
         rates = process.rate * random_factors(process.rate_cv, rng, np.zeros(len(units)))
         if rates.sum() * records.oldest > _MOST_SIMULATED * (1e9 if isinstance(records, Counts) else 1):
             raise InputError("Under this draw, defects are too many to simulate. Try another seed or prior.")
         if isinstance(records, Counts):
             table = records.table.assign(count=rng.poisson(rates[machine] * records["exposure"]))
             return replace(records, table=table, source="simulated records", notes=())
-        rows, due, last = [], np.empty(0), None
+
+        def arising(part: Interval, start: float, end: float) -> Array:
+            """When the defects that arise between two times would become breakdowns."""
+            times = rng.uniform(start, end, rng.poisson(rates[machine[part.row]] * (end - start)))
+            return times + process.delay.age_at(rng.exponential(size=len(times)))
+
+        histories = {unit: events for unit, _, events in records.by_unit()}
+        rows, due, last = list[tuple[Any, ...]](), np.empty(0), None
         for part in self._cut(records):
-            start = part.clean[-1]
+            start, own = part.start, []
             if last is None or last.unit != part.unit:
-                rows.append((part.unit, start, "start", 1))
-                due = np.empty(0)
+                own = [(start, e.word, e.number) for e in histories[part.unit] if e.time == start > 0]
+                own, due = [each for each in own if each[1] != "end"] or [(start, "start", 1)], np.empty(0)
+                if part.clean[0] < start:
+                    due = arising(part, part.clean[0], start)
+                    missed = (1 - process.detection) ** (len(part.clean) - 1)
+                    due = due[(due > start) & (rng.random(len(due)) < missed)]
             elif last.found is None or (len(part.clean) == 1 and self.detection != 1):
-                rows.append((part.unit, start, "replacement", 1))
-                due = np.empty(0)
-            arrivals = rng.uniform(
-                start, part.end, rng.poisson(rates[units == part.unit][0] * (part.end - start))
-            )
-            due = np.sort(
-                np.append(due, arrivals + process.delay.age_at(rng.exponential(size=len(arrivals))))
-            )
+                own, due = [(start, "replacement", 1)], np.empty(0)
+            due = np.sort(np.append(due, arising(part, start, part.end)))
             failed, due, last = due[due <= part.end], due[due > part.end], part
-            rows += [(part.unit, time if part.dated else part.end, "failure", 1) for time in failed]
+            own += [(time if part.dated else part.end, "failure", 1) for time in failed]
             if part.found is not None:
                 found = rng.random(len(due)) < process.detection
-                rows.append((part.unit, part.end, "defect" if found.any() else "pass", max(found.sum(), 1)))
+                own.append((part.end, "defect" if found.any() else "pass", max(found.sum(), 1)))
                 due = due[~found]
-        rows += [(unit, events[-1].time, "end", 1) for unit, _, events in records.by_unit()]
-        return Histories.simulated(rows, records.time_unit)
+            rows += [(part.unit, *event, part.row) for event in own]
+        rows += [(unit, events[-1].time, "end", 1, events[0].place) for unit, events in histories.items()]
+        return self._effects.simulated(records, rows)
 
 
 def breakdowns_between(part: Interval, start: float, end: float) -> list[tuple[list[float], float, float]]:
@@ -184,7 +207,7 @@ def interval_terms(parts: list[Interval]) -> dict[str, Array]:
     owner = np.array([index for index, _, _ in dated], int)
     sums: dict[str, list] = {
         "open": [[] if part.found is None else [(part.clean, part.end, 1)] for part in parts],
-        "failed": [breakdowns_between(part, part.clean[-1], part.end) for part in parts],
+        "failed": [breakdowns_between(part, part.start, part.end) for part in parts],
         "rate": [[(parts[index].clean, time, 1)] for index, time, _ in dated],
     }
     return lag_terms(sums) | {

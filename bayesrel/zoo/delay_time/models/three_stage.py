@@ -32,6 +32,7 @@ class ThreeStage(ComponentModel):
     name = "three-stage"
     fixable = ("restoration",)
     ridge = "restoration"
+    _onset = "normal_scale"
     unit_free_priors: ClassVar[Mapping[str, Prior]] = {"restoration": Prior("Beta", (1.0, 1.0))}
 
     restoration: Annotated[Finite, Field(ge=0, le=1)] | None = None
@@ -41,7 +42,7 @@ class ThreeStage(ComponentModel):
 
     @property
     def rules(self) -> Rules:
-        return Rules(self.name, _STAGES[1:], self.monitored, sure=True)
+        return Rules(self.name, _STAGES[1:], self.monitored, sure=True, late_entry=self.late_entry)
 
     @classmethod
     def default_priors(cls) -> dict[str, str]:
@@ -79,8 +80,8 @@ class ThreeStage(ComponentModel):
             if low < seen[0] and (end, "minor") not in period.readings:
                 severe.append((index, low, seen[0], seen[-1], end - seen[-1], period.failed, period.since))
         return {
-            **piece_terms("two", minor),
-            **piece_terms("three", severe),
+            **piece_terms("two", periods, minor),
+            **piece_terms("three", periods, severe),
             "length": np.array([max(period.length, 1e-300) for period in periods]),
             "since": np.array([period.since for period in periods]),
             "sound": np.array([not (period.found or period.failed) for period in periods], float),

@@ -9,9 +9,24 @@ from bayesrel.core.options import NonNegative
 from bayesrel.core.wording import counted, duration
 from bayesrel.decision.advice import Adviser, UnitRow
 from bayesrel.decision.costs import Cost, or_zero
-from bayesrel.decision.policy import Action, Choice, Extra, Outcomes, Policy, Setting, Settings, Space, Span
+from bayesrel.decision.policy import (
+    Action,
+    Choice,
+    Extra,
+    Inspections,
+    Outcomes,
+    Policy,
+    Renewals,
+    Setting,
+    Settings,
+    Space,
+    Span,
+    every,
+)
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
+from bayesrel.zoo.delay_time.futures import MINOR, WORST
+from bayesrel.zoo.delay_time.processes.defects import Defects
 from bayesrel.zoo.delay_time.processes.inspected import Inspected, Schedule
 
 _MOST_INSPECTIONS = 300
@@ -22,6 +37,14 @@ _NEEDS = {
     "service_cost": "service",
     "service_downtime": "service",
 }
+
+
+class _MachineSettings(Settings):
+    """Settings for a machine. `Adviser.renewals` is not given the process, and must tell one from a component."""
+
+
+def _for(process: Inspected, settings: Settings) -> Settings:
+    return _MachineSettings(settings) if isinstance(process, Defects) else settings
 
 
 class PeriodicInspection(Policy):
@@ -143,10 +166,12 @@ class PeriodicInspection(Policy):
         if not count:
             interval = first = math.inf
         values = {"interval": interval, "first_inspection": first, "replacement_age": age}
-        return {key: value for key, value in values.items() if key == "interval" or getattr(self, key)}
+        return _for(
+            process, {key: own for key, own in values.items() if key == "interval" or getattr(self, key)}
+        )
 
     def baseline(self, process: Inspected) -> Settings:
-        return dict.fromkeys(self.ranges(process), math.inf)
+        return _for(process, dict.fromkeys(self.ranges(process), math.inf))
 
     def may_do_nothing(self, process: Inspected) -> bool:
         return not self.fixed(self.ranges(process))
@@ -194,13 +219,13 @@ class PeriodicInspectionAdviser(Adviser):
             if math.isfinite(schedule.age):
                 return f"Do not inspect. Replace at {age}, or at failure if that comes first."
             return "Do not inspect." if self.policy.interval else "Do not inspect: it does not pay."
-        every = f"every {duration(schedule.interval, time_unit)}"
+        often = f"every {duration(schedule.interval, time_unit)}"
         first = f"at age {duration(schedule.first, time_unit)}"
-        advice = f"Inspect {every}."
+        advice = f"Inspect {often}."
         if schedule.inspections == 1:
             advice = f"Inspect once, {first}."
         elif self.policy.first_inspection:
-            advice = f"Inspect first {first}, and then {every}."
+            advice = f"Inspect first {first}, and then {often}."
         if math.isfinite(schedule.age):
             advice += f" Replace regardless at {age}, after {counted(schedule.inspections, 'inspection')}."
         elif self.policy.replacement_age:
@@ -214,6 +239,32 @@ class PeriodicInspectionAdviser(Adviser):
             due += schedule.interval * (1 + (unit["age"] - due) // schedule.interval)
         inspect = due < schedule.age * (1 - 1e-9)
         return Action("inspect", due) if inspect else Action.replace_at(schedule.age, unit)
+
+    def renewals(self, settings: Settings) -> Renewals:
+        """A machine is repaired at each breakdown, and each defect that is mended counts as a service."""
+        policy, schedule = self.policy, self.policy._schedule(settings)
+        inspection, service, planned, failed = (
+            or_zero(getattr(policy, f"{event}_cost"))
+            + policy.downtime_cost * getattr(policy, f"{event}_downtime")
+            for event in ("inspection", "service", "preventive", "failure")
+        )
+        usual, halved = every(schedule.interval, schedule.first), every(schedule.interval / 2)
+        visits = Inspections(inspection, usual, replaces=lambda _, found: found == WORST)
+        if machine := isinstance(settings, _MachineSettings):
+            visits = Inspections(inspection, usual, services=lambda _, found: found, service_cost=planned)
+        elif schedule.halve:
+            visits = visits._replace(
+                next_age=lambda ages, found: np.where(found == MINOR, halved(ages, None), usual(ages, None))
+            )
+        elif policy.service_cost is not None or policy.failure_cost is None:
+            visits = visits._replace(services=lambda _, found: found == MINOR, service_cost=service)
+        return Renewals(
+            schedule.age,
+            planned,
+            lambda ages: failed + 0 * ages,
+            repaired=machine,
+            inspections=visits if schedule.inspections else None,
+        )
 
     def reach(self, process: Inspected, settings: Settings) -> float:
         return max((value for value in settings.values() if math.isfinite(value)), default=0.0)

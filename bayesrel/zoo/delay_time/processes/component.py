@@ -38,6 +38,15 @@ class Component(Inspected):
             ages = [np.minimum(age, part.age_at(np.float64(_MOST_SPENT))) for part in self.stages]
         return [stage(part.shape, part.scale, age) for part, age in zip(self.stages, ages, strict=True)]
 
+    def survival_if_sound(self, age: Array, first_age: Array, time: Array) -> Array:
+        """The probability that a sound unit lasts a further `time`. Its later stages start at the virtual `age`."""
+        parts = [self.aged(first_age)[0], *self.aged(age)[1:]]
+        alive = [log_integral(parts[:n], 0.0, time, time, 0.0) for n in range(2, len(parts) + 1)]
+        rate = getattr(self, "sudden_rate", None)
+        return np.exp([-hazard_by(parts[0], time), *alive]).sum(axis=0) * np.exp(
+            0 if rate is None else -rate * time
+        )
+
     def _sharpness(self) -> Array:
         return self.stages[0].shape
 

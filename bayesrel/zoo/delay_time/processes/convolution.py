@@ -29,6 +29,7 @@ def log_convolution(pieces: Array, age: Array, *parameters: Array) -> Array:
     """The log integral for each row of `pieces`, which has the `COLUMNS`, with all stages at the virtual `age`.
 
     `parameters` are the shape and scale of each of two or three stages. If they have draws, so has the result.
+    The first scale may have an entry for each row.
     """
     columns = pieces.T[..., None] if np.ndim(age) == 2 else pieces.T
     low, high, total, extra, density = columns

@@ -41,6 +41,7 @@ class ThreeStage(Component):
 
     noun = "a component with two warning stages"
     offers = frozenset({"service"})
+    detection, sudden_rate = 1.0, None
 
     normal: Weibull
     minor: Weibull

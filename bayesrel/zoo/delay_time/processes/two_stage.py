@@ -29,6 +29,7 @@ class TwoStage(Component):
 
     noun = "a component with a warning stage"
     offers = frozenset({"first", "age"})
+    restoration = 1.0
 
     defect: Weibull
     delay: Weibull
