@@ -24,20 +24,20 @@ class DefectEffects(Covariates):
 
     def _factor(self, parameters: Values, log_acceleration: Array, log_exposure: Array) -> Array:
         stage, _, kind = self.model._onset.partition("_")
-        if kind == "rate":
-            return maths.exp(log_acceleration + log_exposure)
-        return maths.exp(-log_acceleration - log_exposure / parameters.get(f"{stage}_shape", 1.0))
+        if log_exposure is not None:  # Not 0, as PyTensor rewrites 0 / shape for ever.
+            log_acceleration = log_acceleration + log_exposure / parameters.get(f"{stage}_shape", 1.0)
+        return maths.exp(log_acceleration if kind == "rate" else -log_acceleration)
 
     def middle_factor(self, parameters: Values, data: Values) -> Array:
         """The factor on the `_onset` amid the records."""
-        logs = maths.log(self.middle_acceleration(parameters, data)), data.get("middle_log_exposure", 0.0)
+        logs = maths.log(self.middle_acceleration(parameters, data)), data.get("middle_log_exposure")
         return self._factor(parameters, *logs)
 
     def applied(self, parameters: Values, scores: Values) -> Values:
         """The parameters in the conditions that have these `scores`."""
         if not self.present:
             return parameters
-        logs = self.log_acceleration(parameters, scores), scores.get("log_exposure", 0.0)
+        logs = self.log_acceleration(parameters, scores), scores.get("log_exposure")
         onset = self.model._onset
         return {**parameters, onset: parameters[onset] * self._factor(parameters, *logs)}
 
