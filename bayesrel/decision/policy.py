@@ -166,6 +166,11 @@ class Renewals(NamedTuple):
     inspections: Inspections | None = None
     sudden_cost: Array = None
     running_cost: Array = 0.0
+    if_repaired: Any = None
+    """The rule for the units of a model whose failures are always repaired, if that is another."""
+
+    def for_units(self, repaired: bool) -> "Renewals":
+        return (repaired and self.if_repaired) or self
 
 
 @dataclass(frozen=True)

@@ -180,6 +180,7 @@ def forecast(
     horizon, rng = Horizon(**options), np.random.default_rng(seed)
     rule = None if plan is None else Adviser.of(plan._problem.policy).renewals(plan.settings)
     fleet = InService.of(estimate, units)
+    rule = rule and rule.for_units(any(part.repaired for part in fleet.parts))
     starts = horizon.period * np.arange(horizon.periods + 1)
     leads = starts[:-1] + (horizon.lead_time or 0)
     edges = np.union1d(starts, leads)
@@ -329,7 +330,7 @@ def _simulate(
         def rule_of(slots: Array) -> Renewals:
             assert plan is not None and pricing is not None
             policy = costs.with_costs(pricing.policy, {name: each[slots] for name, each in by_slot.items()})
-            return Adviser.of(policy).renewals(plan.settings)
+            return Adviser.of(policy).renewals(plan.settings).for_units(futures.repaired)
 
         simulation = FleetSimulation(
             futures, ages, lags, rule_of if plan else None, pricing.scatter if pricing else 0.0

@@ -34,6 +34,12 @@ class Part(NamedTuple):
     estimate: Estimate
     given: Callable[[Any, Array], UnitPrediction]
 
+    @property
+    def repaired(self) -> bool:
+        """Whether the model repairs a failed unit in place."""
+        own = self.given(self.estimate.thinned(1), np.zeros(1, int))
+        return bool(own.mean_repairs or own.counts)
+
     def predicted(self, draws: Estimate, rows: Array) -> UnitPrediction:
         """The prediction, with defaults for what the model does not give."""
         own = self.given(draws, rows)

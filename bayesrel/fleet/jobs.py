@@ -123,6 +123,7 @@ class Planner:
         decided = {0: self._decided(0)}
         problem, settings, _ = decided[0]
         rule = Adviser.of(costs.with_costs(self.policy, self.own)).renewals(settings)
+        rule = rule.for_units(self.fleet.parts[0].repaired)
         alike = not (self.conditions or self.own) and not isinstance(
             self.fleet.records, Histories | Counts | Readings | Grades
         )

@@ -142,7 +142,9 @@ def _from_dates(table: Table, log: pd.DataFrame) -> pd.DataFrame:
     if len(running):
         last = log.groupby("unit_id")["time"].max()[running["unit_id"]].to_numpy()
         until = last if table.options.own_windows else np.maximum(calendar.until("the units"), last)
-        running = running.assign(event="end", time=until, added=True)
+        # The end takes its other cells, such as covariates, from the unit's last row.
+        rows = log.index.to_series().groupby(log["unit_id"]).last()[running["unit_id"]]
+        running = running.assign(event="end", time=until, added=True).set_axis(rows.to_numpy())
     whole = pd.concat([units, inner, running]).sort_values("unit_id", kind="stable")
     whole["day"], whole["event"] = whole["time"], pd.Categorical(whole["event"], _ORDER)
     whole["time"] = calendar.age(whole["day"] - whole["unit_id"].map(starts["origin"]))

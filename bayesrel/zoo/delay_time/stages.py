@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
@@ -38,6 +38,12 @@ class InspectionModel(ModelWithEffects):
 
     late_entry: bool = True
     """A history that starts at an age above 0 is of a unit that has run since new. If false, it is new then."""
+
+    def adapted(self, records: Any) -> Self:
+        """A unit's own window opens with an event, which has renewed it or cleared its defects."""
+        renewed = records.options.get("own_windows") and "late_entry" not in self.model_fields_set
+        model = super().adapted(records)
+        return model.with_options(late_entry=False) if renewed else model
 
     @property
     def _effects(self) -> DefectEffects:

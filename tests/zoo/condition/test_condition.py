@@ -9,10 +9,10 @@ from scipy import linalg, stats
 
 import bayesrel as br
 from bayesrel.backtesting.follow_up import Backtester
-from bayesrel.records import cutting
 from bayesrel.inference.checks.checker import adequacy_of
 from bayesrel.inference.density import PosteriorDensity
 from bayesrel.laws.chain import MarkovChain
+from bayesrel.records import cutting
 from datasets import simulate
 from tests.helpers import example, log_likelihood, missed
 

@@ -144,3 +144,12 @@ def test_a_long_forecast_of_imperfect_repairs_has_the_cost_rate_of_its_policy(op
     decision = br.decide(known, br.PeriodicReplacement(preventive_cost=3, repair_cost=1, interval=5))
     cost = br.forecast(decision, np.zeros(50), period=5, periods=2).periods[1]["cost"]
     assert cost.mean / 250 == pytest.approx(decision.cost_rate.mean, rel=0.01)
+
+
+def test_a_dated_log_keeps_each_units_last_conditions_up_to_the_end():
+    log = pd.DataFrame({"unit": "a", "date": ["2020-01-03", "2020-01-06"], "event": "pass", "load": [0, 1]})
+    records = br.read_histories(log, covariates=["load"], records_began="2020-01-01", as_of="2020-01-11")
+    model = br.PowerLaw(covariates=["load"], reference={"load": 0})
+    assert log_likelihood(model, records, shape=1, scale=1, load_effect=np.log(3)) == pytest.approx(
+        -2 - 3 * 8
+    )

@@ -26,7 +26,6 @@ from bayesrel.decision.policy import (
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 from bayesrel.zoo.delay_time.futures import MINOR, WORST
-from bayesrel.zoo.delay_time.processes.defects import Defects
 from bayesrel.zoo.delay_time.processes.inspected import Inspected, Schedule
 
 _MOST_INSPECTIONS = 300
@@ -37,14 +36,6 @@ _NEEDS = {
     "service_cost": "service",
     "service_downtime": "service",
 }
-
-
-class _MachineSettings(Settings):
-    """Settings for a machine. `Adviser.renewals` is not given the process, and must tell one from a component."""
-
-
-def _for(process: Inspected, settings: Settings) -> Settings:
-    return _MachineSettings(settings) if isinstance(process, Defects) else settings
 
 
 class PeriodicInspection(Policy):
@@ -171,7 +162,7 @@ class PeriodicInspection(Policy):
         )
 
     def baseline(self, process: Inspected) -> Settings:
-        return _for(process, dict.fromkeys(self.ranges(process), math.inf))
+        return dict.fromkeys(self.ranges(process), math.inf)
 
     def may_do_nothing(self, process: Inspected) -> bool:
         return not self.fixed(self.ranges(process))
@@ -250,21 +241,20 @@ class PeriodicInspectionAdviser(Adviser):
         )
         usual, halved = every(schedule.interval, schedule.first), every(schedule.interval / 2)
         visits = Inspections(inspection, usual, replaces=lambda _, found: found == WORST)
-        if machine := isinstance(settings, _MachineSettings):
-            visits = Inspections(inspection, usual, services=lambda _, found: found, service_cost=planned)
-        elif schedule.halve:
+        if schedule.halve:
             visits = visits._replace(
                 next_age=lambda ages, found: np.where(found == MINOR, halved(ages, None), usual(ages, None))
             )
         elif policy.service_cost is not None or policy.failure_cost is None:
             visits = visits._replace(services=lambda _, found: found == MINOR, service_cost=service)
-        return Renewals(
-            schedule.age,
-            planned,
-            lambda ages: failed + 0 * ages,
-            repaired=machine,
-            inspections=visits if schedule.inspections else None,
+        mending = Inspections(inspection, usual, services=lambda _, found: found, service_cost=planned)
+        component, machine = (
+            Renewals(
+                schedule.age, planned, lambda _: failed, inspections=each if schedule.inspections else None
+            )
+            for each in (visits, mending)
         )
+        return component._replace(if_repaired=machine._replace(repaired=True))
 
     def reach(self, process: Inspected, settings: Settings) -> float:
         return max((value for value in settings.values() if math.isfinite(value)), default=0.0)
