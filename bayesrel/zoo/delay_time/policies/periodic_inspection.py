@@ -157,9 +157,7 @@ class PeriodicInspection(Policy):
         if not count:
             interval = first = math.inf
         values = {"interval": interval, "first_inspection": first, "replacement_age": age}
-        return _for(
-            process, {key: own for key, own in values.items() if key == "interval" or getattr(self, key)}
-        )
+        return {key: own for key, own in values.items() if key == "interval" or getattr(self, key)}
 
     def baseline(self, process: Inspected) -> Settings:
         return dict.fromkeys(self.ranges(process), math.inf)
