@@ -91,7 +91,7 @@ def run():
         folder = Path(name)
         weibull, mains = ["fit", br.dataset("power_transformers")], water_mains(data, folder)
         decks = ["fit", data / "ny_bridge_decks.csv", "--model=condition", "--failure-grade=4"]
-        register, log = simulate.mains(np.random.default_rng(0), 100_000, 1997, 2012.99)
+        register, log = simulate.mains(np.random.default_rng(0), 100_000, 1997.01, 2012.99)
         register.rename(columns={"length": "length_m"}).replace({"cast": "CI", "ductile": "DI"}).to_csv(
             folder / "big.csv", index=False
         )

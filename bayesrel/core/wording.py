@@ -72,6 +72,11 @@ def probability(share: float) -> str:
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
+def chance(share: float) -> str:
+    """A risk in a table."""
+    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else percent(share)
+
+
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """A table, with two spaces between its columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

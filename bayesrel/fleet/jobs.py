@@ -166,6 +166,7 @@ class Planner:
             price = np.where(renews[:, 0], price, visit)
         price = np.where(action == "none", 0.0, price)
         gains = np.where(renews, gains, (extra[:, None] * forestalled - price[:, None]) * inspects)
+        gains[at >= horizon] = 0
         spared = np.minimum(forestalled, failures[:, -1:] - failed)
         return Jobs(
             action, due, price, risk, gains, np.where(renews, totals, failures[:, -1:] - spared), notes

@@ -14,7 +14,7 @@ from pydantic import BeforeValidator, Field
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.options import NonNegative, Options, Positive, refuse_bool
 from bayesrel.core.summary import jsonable
-from bayesrel.core.wording import aligned, counted, duration, number, percent, some
+from bayesrel.core.wording import aligned, chance, counted, duration, number, some
 from bayesrel.decision.policy import Policy
 from bayesrel.decision.risk import Constraints, Criterion, Mean
 from bayesrel.fleet.budgeting import Programme, unaffordable
@@ -134,7 +134,7 @@ def _printed(table: pd.DataFrame) -> list[str]:
     def cell(key: str, value: Any) -> str:
         if pd.isna(value):
             return "-"
-        return percent(value) if key == "risk" else number(value) if isinstance(value, float) else str(value)
+        return chance(value) if key == "risk" else number(value) if isinstance(value, float) else str(value)
 
     table = table.drop(columns="put_off", errors="ignore").astype(object)
     rows = [[cell(*pair) for pair in row.items()] for row in table.to_dict("records")]

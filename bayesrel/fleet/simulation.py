@@ -31,9 +31,13 @@ def funded(amount: float, risks: Array, prices: Array, runs: Array) -> Array:
     if not len(runs):
         return np.zeros(0, bool)
     ratios = risks / np.maximum(prices, 1e-6 * prices.max() or 1.0)
-    order = np.argsort(2 * runs - ratios / (ratios.max() or 1.0))
-    spent, covered = np.cumsum(prices[order]), np.empty(len(order), bool)
-    counts = np.bincount(runs)
+    keys, covered = 2 * runs - ratios / (ratios.max() or 1.0), np.zeros(len(runs), bool)
+    # In one large fleet, only the few that the amount could buy need to be sorted.
+    most = int(min(amount / max(prices.min(), 1e-300) + 1, len(runs))) if not runs.any() else len(runs)
+    order = np.argpartition(keys, most - 1)[:most]
+    order = order[np.argsort(keys[order])]
+    spent = np.cumsum(prices[order])
+    counts = np.bincount(runs[order])
     before = np.repeat(np.append(0, spent)[np.cumsum(counts) - counts], counts)
     covered[order] = spent - before <= amount * (1 + 1e-9)
     return covered

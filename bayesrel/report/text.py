@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from bayesrel.core.summary import Summary
-from bayesrel.core.wording import aligned, counted, listed, number, percent
+from bayesrel.core.wording import aligned, chance, counted, listed, number
 from bayesrel.inference.description import Describer
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit, Posterior
@@ -98,7 +98,7 @@ def prediction_lines(table: pd.DataFrame, records: Records | None, horizon: floa
     for name in shown.columns[1 : shown.columns.get_loc(LIVES[0])]:
         header = f"fails within {horizon:g}" if name == "failure_probability" else name.replace("_", " ")
         write = (
-            _chance
+            chance
             if name.endswith("probability")
             else number
             if name.endswith("rate")
@@ -138,7 +138,3 @@ def records_lines(records: Records | None, time_unit: str | None, notes: Sequenc
         return []
     unit = f"; times in {time_unit}" if time_unit else ""
     return [f"{records.name}: {records}{unit}.", *records.notes, *notes, ""]
-
-
-def _chance(share: float) -> str:
-    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else percent(share)

@@ -1,6 +1,7 @@
 """The next failure and the further repairs of each unit, given its own history."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
 from bayesrel.zoo.repairable.futures import RepairFutures
-from bayesrel.zoo.repairable.likelihood import RecurrentModel
+from bayesrel.zoo.repairable.likelihood import NEW, RecurrentModel
 from bayesrel.zoo.repairable.models.poisson import Poisson
 from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
 
@@ -75,11 +76,16 @@ def _predicted(process: Repairable, shape: tuple[int, int], *state: Array) -> Un
     """The `state` is each unit's virtual age after its last work and now, the factor on its rate, and the repairs that
     it has had and that were to be expected."""
     opened, age, rates, count, expected = (np.broadcast_to(each, shape) for each in state)
+    # Where the age is the same under every draw, its log is then taken once.
+    ages = age[:, : np.shape(np.atleast_1d(state[1]))[-1]]
+    spent = cache(lambda: process.life.cumulative_hazard(ages + NEW))
     variation, minimal = process.variation, process.repair_restoration is None
+
+    mean_rates = cache(lambda: rates * variation.mean_factor(count, expected))
 
     def steady(places: Array, times: Array) -> Array:
         """The mean count, were the unit's own factor 1 and its repairs minimal."""
-        return rates[places] * Remaining(process.life, age[places]).cumulative_hazard(times)
+        return rates[places] * Remaining(process.life, ages[places]).cumulative_hazard(times)
 
     def hazard(places: Array, times: Array) -> Array:
         return variation.cumulative_hazard(steady(places, times[:, None]), count[places], expected[places])
@@ -110,7 +116,8 @@ def _predicted(process: Repairable, shape: tuple[int, int], *state: Array) -> Un
 
     def mean_repairs(places: Array, times: Array) -> Array:
         if minimal:
-            return steady(places, times[:, None]) * variation.mean_factor(count[places], expected[places])
+            gained = process.life.cumulative_hazard(ages[places] + times[:, None] + NEW) - spent()[places]
+            return gained * mean_rates()[places]
         units = simulated(places, times[:, None], np.random.default_rng(0))
         return units.integrated(times[:, None])[0].reshape(len(places), -1)
 
