@@ -10,6 +10,7 @@ import xarray
 
 import bayesrel as br
 from bayesrel.inference import storage
+from bayesrel.tables import dates
 from tests.helpers import command, fitted, lifetimes, replacement, strict_json
 
 
@@ -151,3 +152,10 @@ def test_fits_of_every_released_format_open_whole(path):
         assert then["conditions"] == now["conditions"]
     else:
         assert fit.model.priors
+
+
+def test_a_fit_keeps_its_calendar_and_an_old_one_the_meaning_of_a_late_start():
+    saved = Path(__file__).parent / "saved"
+    fit = br.load(saved / "format-4-dated-bursts.nc")
+    assert (dates.iso(fit.records._days.max()), len(fit.draws["period_effect"])) == ("2024-12-31", 7)
+    assert br.load(saved / "format-1-delay-time.nc").model.late_entry is False
