@@ -20,6 +20,11 @@ class Adviser(Piece):
     module = "policies"
     policy: Policy
 
+    @property
+    def _due_by_gain(self) -> bool:
+        """Whether the policy replaces just when keeping a unit comes to cost more than a new one does."""
+        return False
+
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         """The settings as an instruction."""
         return f"Use {', '.join(f'{name} {duration(value, time_unit)}' for name, value in settings.items())}."

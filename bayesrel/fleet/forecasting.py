@@ -198,6 +198,7 @@ def forecast(
         for key, demand in (("failures", within[0]), ("all", within[0] + within[1]))
     }
     runs, warnings = totals.shape[1], [*decision.warnings, *fleet.warnings]
+    warnings += [] if plan else fleet.cautions(estimate, starts[-1])
     if horizon.lead_time and runs * (1 - horizon.service_level) < 8:
         warnings.append(
             f"The spares rest on {runs:,} simulated futures, which are few for this service level. Stock a margin."

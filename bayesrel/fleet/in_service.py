@@ -11,11 +11,11 @@ import pandas as pd
 
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
-from bayesrel.core.wording import counted, some
+from bayesrel.core.wording import counted, duration, listed, some
 from bayesrel.inference.description import Describer
 from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate, checked_ages
-from bayesrel.inference.prediction import Predictor, UnitPrediction
+from bayesrel.inference.prediction import EXTRAPOLATION, Predictor, UnitPrediction
 from bayesrel.inference.selection.averaging import Average
 from bayesrel.laws.futures import Futures, LifeFutures
 from bayesrel.maths import Array
@@ -142,6 +142,23 @@ class InService:
     def rows(self) -> Array:
         """The row of each unit."""
         return np.repeat(np.arange(len(self.table)), self.table["count"])
+
+    def cautions(self, estimate: Estimate, horizon: float) -> list[str]:
+        """Warnings for a result that has no decision to give its own."""
+        overruled = [name for name in estimate.conditions if name not in self.parts[0].estimate.conditions]
+        messages = [
+            f"Each unit is taken at its own {listed(overruled)}, and not at the value that was stated."
+        ] * bool(overruled)
+        if estimate.records is None or math.isinf(estimate.oldest):
+            return messages
+        oldest = estimate.records.oldest if Effects.of(estimate.model).columns() else estimate.oldest
+        count = self.table["count"][
+            self.table["age"] + self.table["lag"] + horizon > EXTRAPOLATION * oldest
+        ].sum()
+        return messages + [
+            f"For {count:,} of {counted(len(self.rows), 'unit')}, the end of the horizon rests on extrapolation: the "
+            f"records end at age {duration(oldest, estimate.time_unit)}."
+        ] * bool(count)
 
     def shares(self, draws: int) -> list[tuple[Part, Estimate]]:
         """So many draws in all, shared out between the models. Where a model has fewer, each is repeated."""

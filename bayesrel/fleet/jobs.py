@@ -54,7 +54,6 @@ class Jobs(NamedTuple):
     risk: Array
     gains: Array
     failures: Array
-    notes: list[str]
 
 
 class Planner:
@@ -113,7 +112,8 @@ class Planner:
         return rows[vq.vq(points, points[rows])[0]]
 
     @np.errstate(all="ignore")
-    def jobs(self, starts: Array) -> Jobs:
+    def jobs(self, starts: Array) -> tuple[Jobs, list[str], list[str]]:
+        """The jobs, with notes and warnings on how they were found."""
         count, horizon = len(self.table), starts[-1]
         times = np.linspace(
             0, horizon, (len(starts) - 1) * math.ceil(np.clip(2e6 / count, 10, 60) / (len(starts) - 1)) + 1
@@ -130,10 +130,7 @@ class Planner:
         free = problem.policy.may_do_nothing(problem.lead) and not self.limits.excesses(
             problem.outcomes(settings)
         )
-        plain = self.policy.name in ("age-replacement", "periodic-replacement") and not getattr(
-            self.policy, "discount_rate", 0
-        )
-        by_gain = plain and free and self.risk.name == "mean" and not alike
+        by_gain = Adviser.of(self.policy)._due_by_gain and free and self.risk.name == "mean" and not alike
         rates, notes, price = None, list(self.pricing.notes), rule.planned_cost + np.zeros(count)
         if not by_gain:
             classes = self._classes(longest / 2)
@@ -152,7 +149,10 @@ class Planner:
         at = np.minimum(np.maximum(due[:, None], starts), horizon)
         failed, renews = _along(failures, times, at), np.isin(action, ["replace", "repair"])[:, None]
         gains = value[:, -1:] - _along(value, times, at)
-        totals = failed + (1 if rule.repaired else 1 - failed) * _along(new, times, horizon - at)
+        caused, new = (failures, new) if rule.repaired else _with_renewals(failures, new)
+        totals = _along(caused, times, at) + (1 if rule.repaired else 1 - failed) * _along(
+            new, times, horizon - at
+        )
         # An inspection can forestall the failures that would come before the one after it, even past the horizon.
         inspects = (action == "inspect")[:, None] & (at < horizon)
         reached = self._failures_by(
@@ -168,9 +168,11 @@ class Planner:
         gains = np.where(renews, gains, (extra[:, None] * forestalled - price[:, None]) * inspects)
         gains[at >= horizon] = 0
         spared = np.minimum(forestalled, failures[:, -1:] - failed)
-        return Jobs(
-            action, due, price, risk, gains, np.where(renews, totals, failures[:, -1:] - spared), notes
+        totals, warnings = (
+            np.where(renews, totals, caused[:, -1:] - spared),
+            Adviser.of(problem.policy).warnings(problem.lead, settings),
         )
+        return Jobs(action, due, price, risk, gains, totals), notes, warnings
 
     def _failures_by(self, times: Array, repaired: bool) -> Array:
         """N for each unit, at its own time from now."""
@@ -248,6 +250,17 @@ class Planner:
             )
             new[rows] = counted(successors, 0 * rows, times)[0].mean(axis=-1).T
         return risk, failures, new, value
+
+
+def _with_renewals(first: Array, new: Array) -> tuple[Array, Array]:
+    """From the distributions of the present and of a new life, on evenly spaced times: the mean failures up to the
+    last time that follow from a first by each time; and the renewal function (Xie, 1989)."""
+    steps, renewals = np.diff(new, axis=1), np.zeros(new.shape)
+    for now in range(1, new.shape[1]):
+        middles = (renewals[:, now:0:-1] + renewals[:, now - 1 :: -1]) / 2
+        renewals[:, now] = (new[:, now] + (middles * steps[:, :now]).sum(axis=1)) / (1 - steps[:, 0] / 2)
+    later = 1 + (renewals[:, :0:-1] + renewals[:, -2::-1]) / 2
+    return np.pad(np.cumsum(np.diff(first, axis=1) * later, axis=1), ((0, 0), (1, 0))), renewals
 
 
 def _along(table: Array, times: Array, at: Array) -> Array:

@@ -180,8 +180,8 @@ def schedule(
         raise InputError(
             f"Units times periods is at most {_MOST_CELLS:,}. Plan for fewer and longer periods."
         )
-    found = Planner(fleet, estimate, policy, risk, limits).jobs(starts)
-    jobs = Jobs._make([*(each[rows] for each in found[:-1]), found.notes])
+    found, notes, cautions = Planner(fleet, estimate, policy, risk, limits).jobs(starts)
+    jobs = Jobs._make(each[rows] for each in found)
     first, every = np.minimum(jobs.due / planning.period + 1e-9, never).astype(int), np.arange(len(rows))
     due = np.flatnonzero(first < never)
     # A job that a rule calls for is done if there is room, even at no gain: the riskiest first, and soon.
@@ -238,9 +238,17 @@ def schedule(
         curve,
         total,
         estimate.time_unit,
-        tuple(jobs.notes),
+        tuple(notes),
         tuple(
-            dict.fromkeys([*estimate.warnings, *fleet.warnings, *unaffordable(jobs.cost[due], budget, most)])
+            dict.fromkeys(
+                [
+                    *estimate.warnings,
+                    *fleet.warnings,
+                    *fleet.cautions(estimate, starts[-1]),
+                    *cautions,
+                    *unaffordable(jobs.cost[due], budget, most),
+                ]
+            )
         ),
         _estimate=estimate,
         _tables=tables,

@@ -77,13 +77,23 @@ def test_the_choice_is_the_best_of_all(budget, most):
 def test_a_budget_puts_off_the_least_gain_and_says_what_that_risks():
     plan = br.schedule(KNOWN, replacement(), units=[6, 12, 9, 7], periods=3, budget=1)
     assert plan.table()["period"].to_dict() == {2: 1, 3: 2, 4: 3, 1: None}
-    assert plan.table()["added_failures"][1] == pytest.approx(LIFE.sf(3) - LIFE.sf(9) / LIFE.sf(6), rel=1e-3)
+    alone = br.forecast(KNOWN, [6, 12, 9, 7], period=3, periods=1).total["failures"].mean
+    assert plan.total["failures_with_no_work"] == pytest.approx(alone, rel=0.005)
+    again = integrate.quad(lambda time: LIFE.pdf(6 + time) / LIFE.sf(6) * LIFE.cdf(3 - time), 0, 3)[0]
+    added = LIFE.sf(3) - LIFE.sf(9) / LIFE.sf(6) + again
+    assert plan.table()["added_failures"][1] == pytest.approx(added, rel=1e-3)
     assert plan.periods["waiting"].tolist() == [3, 2, 1]
     assert plan.curve["failures"].is_monotonic_decreasing
     assert plan.curve["failures"].iloc[[0, -1]].tolist() == pytest.approx(
         [plan.total["failures_with_no_work"], plan.total["failures_with_all_work"]]
     )
     assert "Put off: 3 jobs, of which 1 past the end." in str(plan)
+
+
+def test_over_many_lives_the_failures_include_those_of_the_successors():
+    """relife 3.0.0 gives the renewal function as 2.9728 at the time 30."""
+    plan = br.schedule(KNOWN, replacement(), units=[0], periods=30)
+    assert plan.total["failures_with_no_work"] == pytest.approx(2.9728, rel=1e-3)
 
 
 def test_a_budget_that_buys_nothing_says_so():

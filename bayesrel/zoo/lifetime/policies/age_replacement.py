@@ -107,6 +107,10 @@ class AgeReplacement(Policy):
 class AgeReplacementAdviser(Adviser):
     policy: AgeReplacement
 
+    @property
+    def _due_by_gain(self) -> bool:
+        return not (self.policy.discount_rate or self.policy.warranty)
+
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isinf(settings["age"]):
             return "Run to failure." if self.policy.age else "Run to failure: replacing early does not pay."

@@ -52,6 +52,7 @@ class PeriodicReplacement(Policy):
 
 class PeriodicReplacementAdviser(Adviser):
     policy: PeriodicReplacement
+    _due_by_gain = True
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isinf(settings["interval"]):
