@@ -65,6 +65,10 @@ def machines(rng, rates=(0.1,) * 4):
     return simulate.machines(rng, rates, 400, (10, 45), (2, 40), 0.7)
 
 
+def graded(rng, concrete_factor=1.0):
+    return simulate.graded(rng, 150, (8, 10, 12), concrete_factor)
+
+
 RANDOM = br.GammaProcess(random_effects=True)
 SITES, KNOWN = br.Weibull(covariates={"site": "categorical"}), {"detection": 0.7}
 # The model, its records, and the number of samples.
@@ -78,6 +82,7 @@ RIGHT = {
     "repairs: random rates": (br.PowerLaw(random_effects=True), partial(repaired, rate_cv=0.5), 200),
     "delay time: a component": (br.DelayTime(**KNOWN), component, 100),
     "delay time: machines": (br.DelayTimeSystem(**KNOWN), machines, 100),
+    "grades: culverts": (br.Condition(), graded, 100),
 }
 WRONG = {
     "lifetimes: inspected, with 8% weak": (SITES, partial(inspected, weak=0.08), 30),
@@ -97,6 +102,7 @@ WRONG = {
         partial(machines, rates=(0.05, 0.1, 0.1, 0.2)),
         30,
     ),
+    "grades: two materials, fitted as alike": (br.Condition(), partial(graded, concrete_factor=0.25), 30),
 }
 
 

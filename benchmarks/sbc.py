@@ -33,6 +33,7 @@ COSTLY = {
     "wear-and-shock": 15,
     "virtual-age": 5,
     "path": 6,
+    "condition": 40,
 }
 COSTLY |= dict.fromkeys(["competing-modes", "mixture", "limited-failure", "failure-free", "spline"], 60)
 COSTLY |= dict.fromkeys(["wiener-process", "inverse-gaussian-process"], 10)

@@ -29,6 +29,8 @@ class Output:
     def run(self, study: Study, out: Path | None) -> None:
         """Run a study, and report its result. A work plan may go to a table in place of a folder."""
         sheet = out if study.work and out and out.suffix.lower() in (".csv", ".xlsx") else None
+        if study.work and out and out.suffix.lower() in (".xls", ".ods", ".tsv"):
+            raise InputError(f"{out}: the table is written as .csv or .xlsx. Name such a file, or a folder.")
         if out is not None and sheet is None:
             folder.require_folder(out)
         result = study.run(self.force, self.require_trust)

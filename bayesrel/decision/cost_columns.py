@@ -71,10 +71,14 @@ def priced(policy: Policy, records: Records | None, conditions: Mapping[str, Any
             )
             continue
         own[name] = times * records[key]
-        units = (
-            own[name] if isinstance(records, Lifetimes) else own[name][~records.table["unit"].duplicated()]
+        table = records.table
+        if "unit" in table and (repeated := table["unit"].duplicated()).any():
+            weights = ~repeated
+        else:
+            weights = table["count"] if isinstance(records, Lifetimes) else None
+        means[name] = (
+            times * conditions[column] if column in conditions else np.average(own[name], weights=weights)
         )
-        means[name] = times * conditions[column] if column in conditions else units.mean()
         which = f"at {column} {conditions[column]:g}" if column in conditions else "on average"
         notes.append(f"{name} follows the column '{column}', and is {number(means[name])} {which}.")
     numbers = {name: float(mean) if isinstance(mean, float) else mean for name, mean in means.items()}

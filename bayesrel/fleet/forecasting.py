@@ -317,6 +317,7 @@ def _simulate(
     """The totals and the censuses of as many runs as a fixed amount of work allows. A small trial sizes that."""
     rows, lead = fleet.rows, fleet.parts[0]
     ages, lags = (fleet.table[key].to_numpy(float)[rows] for key in ("age", "lag"))
+    idle = fleet.uninspected[rows]
     own = {} if pricing is None or fleet.records is None else pricing.own
     own = {name: each[fleet.last_rows][rows, None] for name, each in own.items()}
 
@@ -334,7 +335,7 @@ def _simulate(
             return Adviser.of(policy).renewals(plan.settings).for_units(futures.repaired)
 
         simulation = FleetSimulation(
-            futures, ages, lags, rule_of if plan else None, pricing.scatter if pricing else 0.0
+            futures, ages, lags, idle, rule_of if plan else None, pricing.scatter if pricing else 0.0
         )
         return simulation.totals_between(edges, starts, budget), simulation
 

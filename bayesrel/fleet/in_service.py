@@ -1,5 +1,6 @@
 """The units in service, and what each model of an estimate predicts for them."""
 
+import logging
 import math
 import os
 from collections.abc import Callable, Iterator
@@ -20,12 +21,16 @@ from bayesrel.inference.selection.averaging import Average
 from bayesrel.laws.futures import Futures, LifeFutures
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
+from bayesrel.records.grades import Grades
+from bayesrel.records.histories import Histories
 from bayesrel.records.lifetimes import Lifetimes, running
 from bayesrel.tables import dates
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
 
+log = logging.getLogger("bayesrel")
 _CELLS = 3_000_000
+_NO_VISIT = ("start", "installed", "end", "failure", "repair", "replacement")
 
 
 class Part(NamedTuple):
@@ -97,7 +102,16 @@ class InService:
             ]
             fleet = cls(_checked(units[0].units, records.source), parts)
         assumed = Describer.of(model).assumptions(records, of_state=True) if own_kind else records.warnings
-        return replace(fleet, records=records, warnings=tuple(assumed))._dated()
+        worn = fleet._worn_out() if "failure_level" in estimate.conditions and "level" in fleet.table else []
+        return replace(fleet, records=records, warnings=(*assumed, *worn))._dated()
+
+    def _worn_out(self) -> list[str]:
+        soon = np.array([1e-9 * (self.table["age"].max() or 1)])
+        names = self.table["unit"][self.hazards(soon, 20)[:, 0] > math.log(2)].tolist()
+        return [
+            f"Past the failure level already: {counted(len(names), 'unit')} ({some(names, 10)}). With no policy, each "
+            "counts as a failure now. A policy replaces it at the planned cost, which overstates the gain."
+        ] * bool(names)
 
     @classmethod
     def _by_age(cls, runs: list[Estimate], table: pd.DataFrame, source: str) -> "InService":
@@ -111,8 +125,16 @@ class InService:
     def _dated(self) -> "InService":
         """Today is the as-of date, or else the last day on record."""
         records = self.records
-        if records is None or records._days is None:
+        if records is None:
             return self
+        if records._days is None:
+            times = records.table.get("time", pd.Series([0]))
+            years = times.between(1900, 2100).all() and not (times % 1).any()
+            warning = (
+                "The times look like calendar years, but are taken as ages, so each unit's last row counts as now. "
+                "If they are years, name their column with --column date=HEADER (in Python, date='HEADER')."
+            )
+            return replace(self, warnings=(*self.warnings, *[warning] * bool(years)))
         days = records._days[records.table.index].to_numpy()
         stated = dates.read([records.options.get("as_of", "")], records.options.get("date_order"))[0]
         today = float(np.fmax(days.max(), stated))
@@ -120,7 +142,8 @@ class InService:
         stale = self.table["unit"][today - days[self.last_rows] > max(np.ptp(days) / 4, 1)].tolist()
         warning = (
             f"Last seen long before {dates.iso(today)}, and taken to be still in service: "
-            f"{counted(len(stale), 'unit')} ({some(stale, 10)}). If not, give their dates of removal in a register."
+            f"{counted(len(stale), 'unit')} ({some(stale, 10)}). If not, give their dates of removal in a register. "
+            "A work plan takes them as working now. A forecast lets them fail unseen before now, and leaves that out."
         )
         return replace(
             self,
@@ -137,6 +160,18 @@ class InService:
             return np.flatnonzero(self.records.in_service)
         positions = pd.Series(np.arange(len(self.records))).groupby(self.records["unit"]).last()
         return positions[self.table["unit"]].to_numpy()
+
+    @property
+    def uninspected(self) -> Array:
+        """For each unit, the time from its last inspection to the end of its record; inf if a log shows none."""
+        records = self.records
+        if not isinstance(records, Histories | Grades):
+            return np.zeros(len(self.table))
+        visit = ~np.isin(records["event"], _NO_VISIT)
+        if isinstance(records, Grades):
+            visit = (records["grade"] != "") | np.isin(records["event"], ["repair", "replacement"])
+        last = pd.Series(np.where(visit, records["time"], -np.inf)).groupby(records["unit"]).cummax()
+        return (records["time"] - last.to_numpy())[self.last_rows]
 
     @property
     def rows(self) -> Array:
@@ -217,8 +252,17 @@ def _checked(table: pd.DataFrame, source: str) -> pd.DataFrame:
 
 
 def read_units(estimate: Estimate, source: Source, form: ReadOptions) -> Records:
-    """Read the units in service. If the table has no column about failure, all of them are running."""
-    table = Table(source, form)
+    """Read the units in service, with any dates in the estimate's unit of time."""
+    units = _read(estimate, Table(source, form))
+    convertible = units._days is not None and form.time_unit is None and estimate.time_unit in dates.DAYS_IN
+    if convertible and units.time_unit != estimate.time_unit:
+        units = _read(estimate, Table(source, form.with_options(time_unit=estimate.time_unit)))
+    log.info(" ".join([f"Units in service, from {units.name}: {units}.", *units.notes]))
+    return units
+
+
+def _read(estimate: Estimate, table: Table) -> Records:
+    """If the table has no column about failure, all of its units are running."""
     probe, model = table.subset(), estimate.model
     wanted = Effects.of(model).columns()
     kinds = getattr(model, "reads", (Lifetimes,))
@@ -230,7 +274,10 @@ def read_units(estimate: Estimate, source: Source, form: ReadOptions) -> Records
     probe.assign(Lifetimes.roles, Lifetimes.named_roles, {}, {})
     if other_kind and probe.repeats_units:
         return model.read(table)
-    if "time" in probe and not {"failed", "censored", "event", "upper", "mode"} & set(probe.columns):
+    outcomes = {"failed", "censored", "event", "upper", "mode"} | (
+        set() if "time" in probe else {"failure_date", "date"}
+    )
+    if probe.has_any("time", "installed") and not outcomes & set(probe.columns):
         table.frame = table.frame.assign(failed="running")
     if table.register is None and not any(map(table.has, wanted)):
         return Lifetimes.read(table)

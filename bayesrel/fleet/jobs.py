@@ -9,6 +9,7 @@ V(horizon) - V(t). For age replacement and for minimal repair, V is least just w
 import contextlib
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -166,7 +167,9 @@ class Planner:
             price = np.where(renews[:, 0], price, visit)
         price = np.where(action == "none", 0.0, price)
         gains = np.where(renews, gains, (extra[:, None] * forestalled - price[:, None]) * inspects)
-        gains[at >= horizon] = 0
+        gains[(at >= horizon) | (gains == 0)] = 0
+        unpriced = "What a service spares is not counted in the gains or the failures. A forecast counts it."
+        notes += [unpriced] * bool(np.any(action == "service"))
         spared = np.minimum(forestalled, failures[:, -1:] - failed)
         totals, warnings = (
             np.where(renews, totals, caused[:, -1:] - spared),
@@ -192,25 +195,29 @@ class Planner:
         units, found = self.table.join(pd.concat(facts)).to_dict("records"), []
         advisers = {row: Adviser.of(problem.policy) for row, (problem, _, _) in decided.items()}
         rules = {row: advisers[row].renewals(decided[row][1]) for row in decided}
-        for unit, row in zip(units, classes.tolist(), strict=True):
+        for unit, row, idle in zip(units, classes.tolist(), self.fleet.uninspected, strict=True):
             (_, settings, process), now = decided[row], unit["age"] + unit["lag"]
             if rules[row].by_date:
                 found.append(("replace", rules[row].due, 0.0, np.nan))
                 continue
-            what, age, cost = advisers[row].action(process, settings, unit)
+            action = partial(advisers[row].action, process, settings)
+            (what, age, cost), wait = action(unit), 0.0
+            if idle and what != "service" and age > now:
+                # An inspection is due one gap after the last that was really made.
+                last = max(unit["age"] - idle, 0)
+                if (following := action(unit | {"age": last})).what == "inspect":
+                    (what, age, cost), after = following, action(unit | {"age": following.age})
+                    age = max(age, last + after.age - age) if last and after.what == "inspect" else age
             age = max(age, now)
-            wait = (
-                advisers[row].action(process, settings, unit | {"age": age}).age - age
-                if what == "inspect"
-                else 0.0
-            )
+            if what == "inspect":
+                wait = action(unit | {"age": age}).age - age
             found.append((what, age - now, wait, np.nan if cost is None else cost))
-        action, due, waits, stated = (np.array(each) for each in zip(*found, strict=True))
+        actions, due, waits, stated = (np.array(each) for each in zip(*found, strict=True))
         rates = np.zeros(len(classes))
         for row, (problem, settings, _) in decided.items():
             rate = np.mean(problem.outcomes(settings).cost_rate) - np.mean(rules[row].running_cost)
             rates[classes == row] = rate * np.nan_to_num(price / price[row], nan=1, posinf=1)[classes == row]
-        return action.astype(object), due, waits, np.where(np.isnan(stated), price, stated), rates
+        return actions.astype(object), due, waits, np.where(np.isnan(stated), price, stated), rates
 
     def _curves(
         self, times: Array, longest: float, repaired: bool, price: Array, extra: Array, rates: Array

@@ -199,11 +199,8 @@ def schedule(
 
     choice, total = outcome(programme.best(budget, most))
     enough, done = np.bincount(first[due], jobs.cost[due], 1).max(), choice < never
-    amounts = np.unique(
-        np.append(
-            0, np.geomspace(max(min(enough / 50, budget / 4), enough / 1e4, 1e-300), max(enough, 1e-300), 12)
-        )
-    )
+    least = max(min(enough / 50, budget / 4), enough / 1e4, jobs.cost[due].min(initial=enough), 1e-300)
+    amounts = np.unique(np.append(0, np.geomspace(least, max(enough, 1e-300), 12)))
     curve = pd.DataFrame(
         [{"budget": each, **outcome(programme.by_ratio(each, most)[0])[1]} for each in amounts]
     )

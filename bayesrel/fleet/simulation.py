@@ -46,8 +46,8 @@ def funded(amount: float, risks: Array, prices: Array, runs: Array) -> Array:
 class FleetSimulation:
     """Runs `futures` under a rule. `rule_of(slots)` is that rule with the costs of those slots, or None for no policy.
 
-    Now is time 0. The units had these `ages` when their records ended, `lags` ago. `scatter` is the coefficient of
-    variation between the bills for single failures.
+    Now is time 0. The units had these `ages` when their records ended, `lags` ago, and had then gone `uninspected`
+    for some time. `scatter` is the coefficient of variation between the bills for single failures.
     """
 
     def __init__(
@@ -55,6 +55,7 @@ class FleetSimulation:
         futures: Futures,
         ages: Array,
         lags: Array,
+        uninspected: Array,
         rule_of: Callable[[Array], Renewals] | None,
         scatter: float = 0.0,
     ) -> None:
@@ -68,6 +69,7 @@ class FleetSimulation:
         )
         self.unit, self.lag = futures.flat(np.arange(units)[:, None]), futures.flat(lags[:, None])
         self.installed = -futures.flat(ages[:, None]) - self.lag
+        self.uninspected = uninspected[:, None]
         self.visit, self.planned, self.down_since = np.full((3, len(self.lag)), math.inf)
         self.edges, self.totals = np.zeros(0), np.zeros(0)
         self.events = len(self.lag)
@@ -104,8 +106,9 @@ class FleetSimulation:
         if visits is None:
             return
         ages, renewed = np.maximum(-self.lag - self.installed, 0), self.installed > -self.lag
+        last = ages if visits.cost is None else np.maximum(ages - self.futures.flat(self.uninspected), 0)
         self.visit = self.installed + np.where(
-            renewed, visits.next_age(0 * ages, None), visits.next_age(ages, readings)
+            renewed, visits.next_age(0 * ages, None), visits.next_age(last, readings)
         )
         self.visit = np.maximum(self.visit, 0)
         if visits.replaces and readings is not None:

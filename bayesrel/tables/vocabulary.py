@@ -75,7 +75,7 @@ _FALLBACKS = {
     "serialnum vin pipeid cell sample",
     "event": "worktype pmtype auart qmart notifictntype notificationtype breakdown msaus",
     "installed": "installdate installationdate startupdate inbdt inservicedate installyear yearinstalled yearbuilt "
-    "built laid yearlaid",
+    "built laid yearlaid vintage",
     "failure_date": "faildate failuredate breakdate",
     "date": "malfunctstart malfunctionstart ausvn faildate failuredate breakdate incidentdate reportdate "
     "reporteddate notifdate notificationdate qmdat actstart actualstart actfinish actualfinish bscstartdate "

@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from scipy import integrate, optimize, stats
 
 import bayesrel as br
 from bayesrel.fleet.budgeting import Programme
+from bayesrel.fleet.in_service import read_units
+from bayesrel.tables.read_options import ReadOptions
 from tests.helpers import command, example, replacement, strict_json
 
 KNOWN, LIFE = br.Weibull().given(shape=2.5, scale=10), stats.weibull_min(2.5, scale=10)
@@ -133,3 +136,55 @@ def test_a_saved_fit_of_dated_records_gives_calendar_dates_a_workbook_and_a_repo
     assert {"report.html", "schedule.csv", "budget.png"} <= {
         path.name for path in br.write_report(plan, tmp_path / "report")
     }
+
+
+def test_an_inspection_is_due_one_gap_after_the_last_that_was_made():
+    log = pd.DataFrame(
+        {
+            "unit": ["late", "late", "lately", "lately"],
+            "date": ["2019-12-01", "2020-12-01", "2020-02-01", "2023-12-25"],
+            "event": ["installed", "pass"] * 2,
+        }
+    )
+    units = br.read_histories(log, as_of="2024-01-01", time_unit="years")
+    known = br.DelayTime(defect="exponential", delay="exponential", detection=1).given(
+        defect_scale=5, delay_scale=2
+    )
+    policy = br.PeriodicInspection(inspection_cost=0.1, preventive_cost=1, failure_cost=10, interval=1)
+    due = br.schedule(known, policy, units=units).units["due"]
+    assert due["late"] == datetime.date(2024, 1, 1)
+    assert abs(due["lately"] - datetime.date(2024, 12, 25)).days <= 1
+    ahead = br.forecast(br.decide(known, policy), units, period=0.01, periods=1)
+    assert ahead.total["inspections"].mean == pytest.approx(1)
+
+
+def test_a_visit_with_no_grade_does_not_put_off_the_next():
+    table = pd.DataFrame({"unit": "E", "date": ["2020-01-01", "2024-01-01"], "grade": [1, None]})
+    known = br.Condition(grades="1,2,3,4").given(rate_1_2=0.25, rate_2_3=0.4, rate_3_4=0.8)
+    policy = br.GradeLimit(inspection_cost=0.1, preventive_cost=1, failure_cost=10, interval=2)
+    plan = br.schedule(known, policy, units=br.read_grades(table, time_unit="years"))
+    assert plan.units["due"]["E"] == datetime.date(2024, 1, 1)
+    years = br.read_grades(pd.DataFrame({"unit": "E", "year": [2010, 2012], "grade": [1, 2]}))
+    with pytest.warns(br.ResultWarning, match="look like calendar years"):
+        br.schedule(known, policy, units=years)
+
+
+def test_a_unit_past_the_failure_level_is_named():
+    readings = pd.DataFrame({"unit": list("DDFF"), "time": [0, 12, 0, 12], "level": [0, 11, 0, 9.9]})
+    policy = br.ControlLimit(
+        inspection_cost=0.1, preventive_cost=5, failure_cost=30, failure_level=10, limit=7, interval=1
+    )
+    with pytest.warns(br.ResultWarning, match=r"Past the failure level already: 1 unit \(D\)"):
+        br.schedule(br.GammaProcess().given(shape_rate=2, scale=0.5), policy, units=readings)
+
+
+def test_a_plain_list_of_assets_is_read_in_the_unit_of_the_estimate():
+    assets = pd.DataFrame({"unit": ["A", "B"], "installed": ["2014-01-01", "2020-01-01"]})
+    units = read_units(replace(KNOWN, time_unit="years"), assets, ReadOptions(as_of="2024-01-01"))
+    assert units["lower"] == pytest.approx([10, 4], abs=0.01)
+    assert units.in_service.all()
+
+
+def test_with_no_planned_work_each_failure_brings_a_new_unit_that_may_fail():
+    plan = br.schedule(br.Weibull().given(shape=1, scale=1), replacement(), units=[1], periods=10)
+    assert plan.total["failures_with_no_work"] == pytest.approx(10, rel=0.01)

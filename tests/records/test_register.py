@@ -130,3 +130,23 @@ def test_costs_come_from_the_register_and_from_the_bills_in_the_log():
         (2 * np.mean([10, 20, 30, 40]) + np.mean([1 + 3, 2, 6])) / 9, rel=1e-3
     )
     assert "repair_cost is 4.00, the mean of 3 bills in 'bill'." in decision.lines()
+
+
+@pytest.mark.parametrize("header", ["Decommissioned", "Disposal Date", "RETIRE_DATE", "Out of service"])
+def test_other_headers_for_the_date_of_removal_are_known(header):
+    records = read(register=REGISTER.rename(columns={"removed": header}))
+    assert set(records.current()["unit"]) == {"007", "C"}
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"Status": ["Active"] * 5 + ["Abandoned"]}, "'Status' of the register is not used"),
+        ({"Quantity": [1, 1, 4, 1, 1, 1]}, "each row counts as one unit"),
+        ({"installed": [None, "2002-01-01", None, *["1990-01-01"] * 3]}, "register: 2 units (007, C)"),
+    ],
+)
+def test_what_would_make_a_unit_seem_other_than_it_is_brings_a_warning(change, words):
+    plain = REGISTER.drop(columns="removed")
+    assert not read(register=plain.assign(Status="Active", Quantity=1)).warnings
+    assert words in " ".join(read(register=plain.assign(**change)).warnings)

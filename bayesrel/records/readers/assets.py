@@ -1,6 +1,7 @@
 """Join a register of the assets to their records, by unit: their dates, covariates and costs, and the quiet units."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from bayesrel.tables.table import ANY_WORD, Table
 ROW, REMOVED = "(row of the register)", "(removed)"
 """The roles that a joined table has for each row's place in the register, and for whether its unit has left service."""
 _ROLES = ("installed", "removed", "time")
+_GONE = re.compile(r"decommission|dispos|abandon|scrap|retire|remov|demolish|out.?of.?service", re.IGNORECASE)
 _WORDS = {f"({word})": word for word in ("installed", "start", "end")}
 
 
@@ -79,6 +81,7 @@ def joined(
             )
     if ends:
         _warn_of_unrecorded_years(table, assets)
+        _warn_of_unknown_ages(table, assets, place)
     added = (
         _added_rows(table, register, assets, place, quiet, ends) if opens else pd.DataFrame({"place": quiet})
     )
@@ -127,6 +130,9 @@ def _assets(
         and (name := vocabulary.fallback_header("installed", register.unused))
     ):
         register.columns["installed"] = name
+    gone = [name for name in register.unused if _GONE.search(name) and register.column(name).holds_dates]
+    if dated and register.is_open("removed") and len(gone) == 1:
+        register.columns["removed"] = gone[0]
     register.require_calculated(register.columns.values())
     assets = pd.DataFrame(
         {"unit": register.units(), "row": register.row_names, "watched": True, "left": False}
@@ -161,8 +167,47 @@ def _assets(
     roles = ", ".join(f"'{name}' as {role}" for role, name in register.columns.items() if role not in extras)
     unused = f" Not used: {some(register.unused, 30)}." * bool(register.unused)
     table.notes.append(f"Joined {Path(register.source).name}, with {roles}.{unused}")
-    table.warnings += register.warnings
+    table.warnings += [*register.warnings, *_overlooked(register)]
     return assets, register
+
+
+def _overlooked(register: Table) -> Iterator[str]:
+    """Warnings about the unused columns that seem to say which units are in service, or how many."""
+    for name in register.unused:
+        words, cells = vocabulary.words(name), set(map(str, register.frame[name].dropna().unique())) - {""}
+        about = f"Column '{name}' of the register is not used, so"
+        if re.fullmatch("quantity|qty|count|number of units", words) and cells - {"1", "1.0"}:
+            yield f"{about} each row counts as one unit. Give each unit a row, or make the column an exposure."
+        elif (
+            cells
+            and register.is_open("removed")
+            and (_GONE.search(" ".join(cells) if "status" in words else words) or words == "replaced")
+        ):
+            yield f"{about} every unit is taken as in service. Name a column of dates {register.remedy('removed')}."
+
+
+def _warn_of_unknown_ages(table: Table, assets: pd.DataFrame, place: Array) -> None:
+    if "removed" not in assets or "installed" in table:
+        return
+    unknown = assets["watched"] & np.isnan(assets.get("installed", np.nan))
+    unknown.iloc[place[_rows_of(table, "installed")]] = False
+    if unknown.any():
+        table.warnings.append(
+            f"No date of installation in the register: {counted(unknown.sum(), 'unit')} "
+            f"({some(assets['unit'][unknown].tolist(), 10)}). Each is taken as new when its record opens, so old ones "
+            f"look young. Fill them in, or name their column {table.remedy('installed')}."
+        )
+
+
+def _rows_of(table: Table, event: str) -> Array:
+    """Whether each row of a log is this event."""
+    if "event" not in table:
+        return np.zeros(len(table), bool)
+    table = table.subset()
+    words = {word: ours == event for word, ours in logs.MEANINGS.items()}
+    words |= {word: logs.MEANINGS.get(ours) == event for word, ours in table.options.events.items()}
+    codes, choices = table.categorise("event", words)
+    return codes == choices.index(True)
 
 
 def _unit_header(table: Table, register: Table) -> str:
@@ -241,11 +286,8 @@ def _added_rows(
         )
     if ends and (dated or "time" in assets):
         ending = assets["left"] if dated else assets["watched"]
-        closes = {word: ours == "end" for word, ours in logs.MEANINGS.items()}
-        closes |= {word: logs.MEANINGS.get(ours) == "end" for word, ours in table.options.events.items()}
-        codes, choices = table.categorise("event", closes) if "event" in table else (-1 + 0 * place, [True])
         last = np.setdiff1d(
-            np.union1d(place, quiet), [*place[codes == choices.index(True)], *np.flatnonzero(~ending)]
+            np.union1d(place, quiet), [*place[_rows_of(table, "end")], *np.flatnonzero(~ending)]
         )
         times = _iso(assets["removed"].to_numpy()[last]) if dated else assets["time"].to_numpy()[last]
         rows.append(pd.DataFrame({"place": last, "word": "(end)", "time": times}))
