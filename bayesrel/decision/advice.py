@@ -25,6 +25,10 @@ class Adviser(Piece):
         """Whether the policy replaces just when keeping a unit comes to cost more than a new one does."""
         return False
 
+    def _replacement_cost(self, unit: UnitRow) -> float:
+        """The cost of renewing a unit in its present state, or NaN if that is the policy's usual one."""
+        return math.nan
+
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         """The settings as an instruction."""
         return f"Use {', '.join(f'{name} {duration(value, time_unit)}' for name, value in settings.items())}."

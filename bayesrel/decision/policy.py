@@ -99,14 +99,10 @@ class Span:
 
 
 class Action(NamedTuple):
-    """The next action for a unit, such as "inspect" or "replace", and the age at which it is due.
-
-    It has a `cost` only if that is not the policy's usual one for such work.
-    """
+    """The next action for a unit, such as "inspect" or "replace", and the age at which it is due."""
 
     what: str = "none"
     age: float = math.inf
-    cost: float | None = None
 
     @classmethod
     def replace_at(cls, age: float, unit: Mapping[str, Any]) -> "Action":

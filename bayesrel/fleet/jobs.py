@@ -201,17 +201,17 @@ class Planner:
                 found.append(("replace", rules[row].due, 0.0, np.nan))
                 continue
             action = partial(advisers[row].action, process, settings)
-            (what, age, cost), wait = action(unit), 0.0
+            (what, age), wait = action(unit), 0.0
             if idle and what != "service" and age > now:
                 # An inspection is due one gap after the last that was really made.
                 last = max(unit["age"] - idle, 0)
                 if (following := action(unit | {"age": last})).what == "inspect":
-                    (what, age, cost), after = following, action(unit | {"age": following.age})
+                    (what, age), after = following, action(unit | {"age": following.age})
                     age = max(age, last + after.age - age) if last and after.what == "inspect" else age
             age = max(age, now)
             if what == "inspect":
                 wait = action(unit | {"age": age}).age - age
-            found.append((what, age - now, wait, np.nan if cost is None else cost))
+            found.append((what, age - now, wait, advisers[row]._replacement_cost(unit)))
         actions, due, waits, stated = (np.array(each) for each in zip(*found, strict=True))
         rates = np.zeros(len(classes))
         for row, (problem, settings, _) in decided.items():

@@ -26,7 +26,13 @@ EXTRAPOLATION = 1.2
 REPAIRS = ("repairs", "repairs_lower", "repairs_upper")
 
 
-class UnitPrediction(NamedTuple):
+class _Essentials(NamedTuple):
+    hazard: Callable[..., Array]
+    facts: Callable[[], dict[str, Array]] = dict
+    counts: Callable[[float, np.random.Generator], Array] | None = None
+
+
+class UnitPrediction(_Essentials):
     """The future of a run of units, under some draws.
 
     `hazard(places, times)` is the cumulative hazard of the units at those places in the run, each over its further
@@ -38,15 +44,31 @@ class UnitPrediction(NamedTuple):
     `renewed()` is the prediction for a new unit in the place of each. `futures(places, span, rng)` simulates the units
     at `places`, which has the shape (copies, units), for a time of up to `span`. `levels(times, rng)` simulates their
     wear, from rising times of shape (times, units) to levels of shape (times, units, draws).
+
+    As a tuple, it holds only `hazard`, `facts` and `counts`.
     """
 
-    hazard: Callable[..., Array]
-    facts: Callable[[], dict[str, Array]] = dict
-    counts: Callable[[float, np.random.Generator], Array] | None = None
     mean_repairs: Callable[..., Array] | None = None
     renewed: Callable[[], "UnitPrediction"] | None = None
     futures: Callable[[Array, float, np.random.Generator], Futures] | None = None
     levels: Callable[[Array, np.random.Generator], Array] | None = None
+
+    def __new__(
+        cls,
+        hazard: Callable[..., Array],
+        facts: Callable[[], dict[str, Array]] = dict,
+        counts: Any = None,
+        mean_repairs: Any = None,
+        renewed: Any = None,
+        futures: Any = None,
+        levels: Any = None,
+    ) -> "UnitPrediction":
+        made = super().__new__(cls, hazard, facts, counts)
+        vars(made).update(mean_repairs=mean_repairs, renewed=renewed, futures=futures, levels=levels)
+        return made
+
+    def _replace(self, **changes: Any) -> "UnitPrediction":
+        return UnitPrediction(**self._asdict() | vars(self) | changes)
 
 
 class UnitsInService(NamedTuple):

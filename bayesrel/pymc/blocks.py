@@ -107,11 +107,11 @@ def _settled(model_class: Any, source: Any, given: Mapping[str, Any]) -> tuple[A
         raise InputError(
             f"{key} is an option of the reader. Pass records=br.{model_class.__name__}().read(table, {key}=...)."
         )
-    if options.get("group") and "covariates" in fields:
+    values, model = {key: value for key, value in given.items() if key not in options}, model_class(**options)
+    if options.get("group") and "group_sd" in model.all_domains():
         raise InputError(
             f"{title} takes no group. Index a parameter by group instead, as in scale=scale[site]."
         )
-    values, model = {key: value for key, value in given.items() if key not in options}, model_class(**options)
     records = model.read(source)
     model = model.with_options(**switches_for(model, records, values)).adapted(records)
     records, domains = model.check(records), model.all_domains()

@@ -65,3 +65,8 @@ def test_the_order_of_base_classes_still_says_whose_advice_is_given():
     assert Adviser.of(before).advice({"age": 2}, None) == "mixin"
     assert Adviser.of(after).advice({"age": 2}, None).startswith("Replace at age 2")
     assert br.Policy.advice(after, {"age": 2}, None).startswith("Use age 2")
+
+
+def test_a_prediction_unpacks_into_three_and_keeps_the_rest():
+    prediction = br.UnitPrediction(abs, mean_repairs=max)._replace(counts=min)
+    assert (*prediction, prediction.mean_repairs) == (abs, dict, min, max)

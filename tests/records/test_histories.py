@@ -1,3 +1,5 @@
+import io
+
 import pandas as pd
 import pytest
 
@@ -53,8 +55,11 @@ def test_a_column_that_may_name_the_units_is_not_ignored():
 
 
 def test_a_late_start_is_flagged_unless_it_is_a_replacement():
-    assert "'A'" in histories([("A", 5, "start"), ("A", 9, "pass")]).cautions()[0]
-    assert not histories([("A", 5, "start"), ("A", 5, "replacement"), ("A", 9, "pass")]).cautions()
+    for late_entry, words in ((True, "run from new to a start"), (False, "as new at a start")):
+        assumed = br.Describer.of(br.DelayTime(late_entry=late_entry)).assumptions
+        (warning,) = assumed(histories([("A", 5, "start"), ("A", 9, "pass")]))
+        assert words in warning and "'A'" in warning
+        assert not assumed(histories([("A", 5, "start"), ("A", 5, "replacement"), ("A", 9, "pass")]))
 
 
 def test_totals_are_told_from_histories():
@@ -65,7 +70,8 @@ def test_totals_are_told_from_histories():
 
 def test_the_simulated_data_sets_are_what_their_generator_makes():
     for name, table in simulate.tables().items():
-        pd.testing.assert_frame_equal(pd.read_csv(br.dataset(name)), table, check_dtype=False)
+        made = pd.read_csv(io.StringIO(table.to_csv(index=False)))
+        pd.testing.assert_frame_equal(pd.read_csv(br.dataset(name)), made, check_dtype=False)
 
 
 def test_a_unit_that_is_installed_late_is_watched_from_then():

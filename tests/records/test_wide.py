@@ -74,10 +74,12 @@ def test_the_untidy_originals_match_their_tidy_twins(reference_data):
         pd.testing.assert_frame_equal(raw.table[["time", "level"]], tidy.table[["time", "level"]])
 
 
-@pytest.mark.parametrize("name", catalogue.datasets())
+@pytest.mark.parametrize("name", [name for name in catalogue.datasets() if "mains" not in name])
 def test_every_bundled_table_reads_with_no_mapping(name):
+    """The log and the register of the mains need each other."""
     records, table = read_any(br.dataset(name)), pd.read_csv(br.dataset(name))
     marks = {
+        "grade": "grades",
         "event": "histories",
         "exposure": "counts",
         "level": "readings",

@@ -74,7 +74,11 @@ def test_it_goes_through_the_commands(tmp_path):
 @pytest.mark.parametrize(
     ("records", "options", "names"),
     [
-        (br.dataset("simulated_compressors"), {}, ["power-law", "power-law", "virtual-age", "poisson"]),
+        (
+            br.dataset("simulated_compressors"),
+            {},
+            ["power-law", "power-law", "virtual-age", "poisson", "power-law"],
+        ),
         (
             br.dataset("simulated_pump_seals"),
             {"detection": 0.7},

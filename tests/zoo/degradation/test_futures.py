@@ -115,7 +115,7 @@ def test_levels_need_no_failure_level_and_match_scipy():
     model = br.GammaProcess(direction="falling", start_level=0, exposure="load", reference={"load": 1})
     table = model.read(TABLE.assign(level=-TABLE["level"], load=np.repeat([1, 3], 4)))
     made = br.forecast(model.given(shape_rate=2, scale=0.5), table, period=4, periods=2)
-    assert made.total["failures"].upper == 0
+    assert "failures" not in made.total
     for row in made.levels.itertuples():
         last, load = {"slow": (-5, 1), "fast": (-8.5, 3)}[row.unit]
         shares = stats.gamma(2 * load * 4 * row.period, scale=0.5).sf(

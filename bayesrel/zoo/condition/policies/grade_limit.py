@@ -221,8 +221,11 @@ class GradeLimitAdviser(Adviser):
             return Action()
         grade = unit.get("grade", process.scale.grades[0])
         if process.scale.rank(grade) >= process.scale.rank(settings["repair_grade"]):
-            return Action("repair", unit["age"], self.policy._by_grade("grade_costs").get(grade))
+            return Action("repair", unit["age"])
         return Action("inspect", unit["age"] * ("grade" in unit) + waits.get(grade, waits.get("", math.inf)))
+
+    def _replacement_cost(self, unit: UnitRow) -> float:
+        return self.policy._by_grade("grade_costs").get(unit.get("grade", ""), math.nan)
 
     def renewals(self, settings: Settings) -> Renewals:
         policy, waits = self.policy, list(self._waits(settings).values())
