@@ -1,5 +1,8 @@
 """Choose the period of each job, under a limit on the spending or on the number of jobs in each."""
 
+import contextlib
+import os
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +12,19 @@ from bayesrel.core.wording import counted, number
 from bayesrel.maths import Array
 
 _CORE, _NODES = 600, 300
+
+
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """Some builds of HiGHS print debugging lines to the process's standard output, which would spoil --json."""
+    with open(os.devnull, "w") as nowhere:
+        kept = os.dup(1)
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            os.dup2(kept, 1)
+            os.close(kept)
 
 
 class Programme(NamedTuple):
@@ -78,7 +94,7 @@ class Programme(NamedTuple):
             budget - np.bincount(held, self.costs, periods + 1)[:-1],
             most - np.bincount(held, minlength=periods + 1)[:-1],
         )
-        found = optimize.milp(
+        found = _silenced()(optimize.milp)(
             -weights / weights.max(),
             integrality=1,
             bounds=optimize.Bounds(0, 1),
