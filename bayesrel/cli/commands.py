@@ -256,8 +256,7 @@ def forecast(
     **given: Any,
 ) -> None:
     """Forecast the failures, work, cost and spares of the units in service: under --policy, or with no planned work."""
-    if data is not None and units is None and given["parameter"]:
-        data, units = None, data
+    data, units = _data_and_units(data, units, given)
     output.run(flags.study(data, given, forecast={"units": units}), out)
 
 
@@ -274,8 +273,7 @@ def schedule(
     **given: Any,
 ) -> None:
     """Plan the next job on each unit in service, from its own record, within a budget for each period."""
-    if data is not None and units is None and given["parameter"]:
-        data, units = None, data
+    data, units = _data_and_units(data, units, given)
     output.run(flags.study_with_policy(data, given, schedule={"units": units}), out)
 
 
@@ -317,3 +315,10 @@ def example(
     else:
         paths = catalogue.copy_example(name, directory or Path(name.replace("/", "-")))
         terminal.say([f"Wrote {', '.join(map(str, paths))}.", f"Run it with: bayesrel run {paths[0]}"])
+
+
+def _data_and_units(
+    data: str | None, units: str | None, given: dict[str, Any]
+) -> tuple[str | None, str | None]:
+    """With known parameters there is nothing to fit, so a lone file holds the units."""
+    return (None, data) if units is None and given["parameter"] else (data, units)

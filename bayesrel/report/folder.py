@@ -38,7 +38,7 @@ def strict_json(value: object) -> str:
 
 
 def write_report(result: Result, folder: files.PathLike) -> list[Path]:
-    """Write report.html, result.json, fit.nc the plots and any table into a folder, and return their paths."""
+    """Write report.html, result.json, fit.nc, the plots and any table into a folder, and return their paths."""
     return write_all(result, Path(folder))
 
 

@@ -45,13 +45,9 @@ def of_process(kind: type) -> Callable[[Any], bool]:
 
 def estimate_of(result: Any) -> Any:
     """The estimate that a result comes from, or else the result itself."""
-    return (
-        result.estimate
-        if isinstance(result, Decision)
-        else result._estimate
-        if isinstance(result, FleetResult)
-        else result
-    )
+    if isinstance(result, Decision):
+        return result.estimate
+    return result._estimate if isinstance(result, FleetResult) else result
 
 
 def available(subject: object) -> dict[str, Callable[[Any], None]]:
