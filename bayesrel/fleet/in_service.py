@@ -186,7 +186,9 @@ class InService:
         ] * bool(overruled)
         if estimate.records is None or math.isinf(estimate.oldest):
             return messages
-        oldest = estimate.records.oldest if Effects.of(estimate.model).columns() else estimate.oldest
+        # Units in their own conditions are held against the ages on record. Only its model knows those of a log.
+        recorded = Effects.of(estimate.model).columns() and not isinstance(estimate.records, Histories)
+        oldest = estimate.records.oldest if recorded else estimate.oldest
         count = self.table["count"][
             self.table["age"] + self.table["lag"] + horizon > EXTRAPOLATION * oldest
         ].sum()

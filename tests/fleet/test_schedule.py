@@ -126,6 +126,7 @@ def test_a_saved_fit_of_dated_records_gives_calendar_dates_a_workbook_and_a_repo
     assert set(table.index) == set(register.index)
     assert work["cost"].tolist() == (300 * register["length"][work.index]).tolist()
     assert 140_000 < work.groupby("period")["cost"].sum()[1] <= 150_000
+    assert "extrapolation" not in " ".join(strict_json(done.stdout)["warnings"])
     assert work["planned"].min().date() == datetime.date(2024, 12, 31)
     assert (result["units"][0]["due"], result["total"]["jobs"]) == ("2024-12-31", len(work))
     plan = br.schedule(
@@ -188,3 +189,12 @@ def test_a_plain_list_of_assets_is_read_in_the_unit_of_the_estimate():
 def test_with_no_planned_work_each_failure_brings_a_new_unit_that_may_fail():
     plan = br.schedule(br.Weibull().given(shape=1, scale=1), replacement(), units=[1], periods=10)
     assert plan.total["failures_with_no_work"] == pytest.approx(10, rel=0.01)
+
+
+def test_rounding_does_not_take_away_the_gain_of_an_inspection():
+    known = br.DelayTime(defect="exponential", delay="exponential", detection=1).given(
+        defect_scale=5, delay_scale=2
+    )
+    policy = br.PeriodicInspection(inspection_cost=0.01, preventive_cost=1, failure_cost=10, interval=0.1)
+    plan = br.schedule(known, policy, units=0.05 + 0.1 * np.arange(12), periods=2)
+    assert plan.units.sort_index()["gain"].is_monotonic_increasing

@@ -224,8 +224,8 @@ class PeriodicInspectionAdviser(Adviser):
     def action(self, process: Inspected, settings: Settings, unit: UnitRow) -> Action:
         schedule = self.policy._schedule(settings)
         due = schedule.first
-        if unit["age"] >= due:
-            due += schedule.interval * (1 + (unit["age"] - due) // schedule.interval)
+        if (past := unit["age"] * (1 + 1e-9) - due) >= 0:
+            due += schedule.interval * (1 + past // schedule.interval)
         inspect = due < schedule.age * (1 - 1e-9)
         return Action("inspect", due) if inspect else Action.replace_at(schedule.age, unit)
 
