@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ _CORE, _NODES = 600, 300
 @contextlib.contextmanager
 def _silenced() -> Iterator[None]:
     """Some builds of HiGHS print debugging lines to the process's standard output, which would spoil --json."""
-    with open(os.devnull, "w") as nowhere:
+    with Path(os.devnull).open("w") as nowhere:
         kept = os.dup(1)
         os.dup2(nowhere.fileno(), 1)
         try:
