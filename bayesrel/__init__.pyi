@@ -17,6 +17,7 @@ from .decision.risk import CVaR as CVaR
 from .decision.risk import Mean as Mean
 from .decision.risk import Quantile as Quantile
 from .decision.risk import Regret as Regret
+from .fleet.crews import OutagePlan as OutagePlan
 from .fleet.forecasting import Forecast as Forecast
 from .fleet.forecasting import forecast as forecast
 from .fleet.scheduling import WorkPlan as WorkPlan
@@ -51,8 +52,12 @@ from .report.plotting import plot as plot
 from .study.batches import run_fleet as run_fleet
 from .study.catalogue import dataset as dataset
 from .study.study import run as run
+from .systems.allocation import Allocation as Allocation
+from .systems.allocation import allocate as allocate
 from .systems.policies.joint_replacement import JointReplacement as JointReplacement
 from .systems.policies.opportunistic import Opportunistic as Opportunistic
+from .systems.remedies import Remedies as Remedies
+from .systems.remedies import remedies as remedies
 from .systems.system import system as system
 from .zoo.condition.models.condition import Condition as Condition
 from .zoo.condition.policies.grade_limit import GradeLimit as GradeLimit
@@ -72,6 +77,7 @@ from .zoo.delay_time.models.delay_time_system import DelayTimeSystem as DelayTim
 from .zoo.delay_time.models.three_stage import ThreeStage as ThreeStage
 from .zoo.delay_time.policies.periodic_inspection import PeriodicInspection as PeriodicInspection
 from .zoo.delay_time.policies.production_lots import ProductionLots as ProductionLots
+from .zoo.demand.models.binomial import Binomial as Binomial
 from .zoo.lifetime.models.competing_modes import CompetingModes as CompetingModes
 from .zoo.lifetime.models.exponential import Exponential as Exponential
 from .zoo.lifetime.models.failure_free import FailureFree as FailureFree
@@ -94,3 +100,5 @@ from .zoo.repairable.models.virtual_age import VirtualAge as VirtualAge
 from .zoo.repairable.policies.economic_life import EconomicLife as EconomicLife
 from .zoo.repairable.policies.imperfect_pm import ImperfectPM as ImperfectPM
 from .zoo.repairable.policies.periodic_replacement import PeriodicReplacement as PeriodicReplacement
+from .zoo.states.models.availability import Availability as Availability
+from .zoo.states.models.markov import Markov as Markov

@@ -96,6 +96,12 @@ def log_add_at(vector: Array, index: Array, logs: Array) -> Array:
 
 
 @dual
+def stack(*numbers: Array) -> Array:
+    """Several numbers as one vector."""
+    return np.stack(numbers)
+
+
+@dual
 def constant(x: Array) -> Array:
     """`x`, with no gradient through it: for a shift or a node on which the result does not depend."""
     return x

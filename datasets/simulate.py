@@ -267,6 +267,46 @@ def mains(rng, count, began, end):
     )
 
 
+def stops(rng, units, end, parts):
+    """Machines that rest while a part is mended.
+
+    Each part has its rate, and the mean and the sd of log of an outage.
+    """
+    rows = []
+    for unit in range(1, units + 1):
+        time = 0.0
+        while True:
+            wait, part = min((rng.exponential(1 / own[0]), name) for name, own in parts.items())
+            _, mean, sd = parts[part]
+            start, time = time + wait, time + wait + mean * rng.lognormal(-(sd**2) / 2, sd)
+            if start >= end:
+                break
+            rows.append((f"line {unit}", part, round(start, 2), round(time, 2) if time < end else np.nan))
+        rows.append((f"line {unit}", "end", end, np.nan))
+    return pd.DataFrame(rows, columns=["unit", "part", "stopped", "restored"])
+
+
+def states(rng, units, end, rates):
+    """Units that start in the first state, and move by whichever clock rings first."""
+    rows = []
+    for unit in range(1, units + 1):
+        time, state = 0.0, next(iter(rates))
+        while time < end:
+            rows.append((f"G{unit}", time, state))
+            wait, state = min((rng.exponential(1 / rate), name) for name, rate in rates[state].items())
+            time += wait
+        rows.append((f"G{unit}", end, "end"))
+    return pd.DataFrame(rows, columns=["unit", "time", "state"])
+
+
+def starts(rng, units, probability):
+    demands = rng.integers(60, 200, units)
+    failures = [int(np.sum(rng.random(count) < probability)) for count in demands]
+    return pd.DataFrame(
+        {"unit": [f"D{at + 1}" for at in range(units)], "demands": demands, "failures": failures}
+    )
+
+
 def tables():
     rng = np.random.default_rng
     made = {
@@ -313,6 +353,23 @@ def tables():
         ),
         "simulated_buses": yearly_costs(rng(14), 12, 9, 36000, 2000, 2500, 4000),
         "simulated_culverts": graded(rng(17), 120, (12, 8, 4), 0.5),
+        "simulated_line_stops": stops(
+            rng(19),
+            3,
+            8000,
+            {"filler": (0.003, 2, 0.8), "capper": (0.0015, 1, 0.6), "gearbox": (0.0004, 30, 0.7)},
+        ),
+        "simulated_generators": states(
+            rng(20),
+            4,
+            730,
+            {
+                "full": {"derated": 0.03, "down": 0.01},
+                "derated": {"full": 0.2, "down": 0.05},
+                "down": {"full": 0.4},
+            },
+        ),
+        "simulated_diesel_starts": starts(rng(21), 12, 0.02),
     }
     made["simulated_mains"], made["simulated_mains_breaks"] = mains(rng(18), 600, 2005, 2024.99)
     return {name: table.round({"time": 3, "level": 4}) for name, table in made.items()}

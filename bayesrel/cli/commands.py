@@ -92,7 +92,8 @@ def fit(
     if out is not None:
         files.refuse_input(out, data)
     estimate = study.estimate()
-    assert isinstance(estimate, Fit)
+    if not isinstance(estimate, Fit):
+        raise InputError(f"{data} is a saved system. Use it with plan, or as the file of a study.")
     output.report(estimate)
     if out is not None:
         estimate.save(out)
@@ -184,7 +185,8 @@ def update(
     if out is not None:
         files.refuse_input(fit_file or out / "fit.nc")
     old = old.at(**{**(earlier.conditions if earlier else {}), **study.use})
-    new = old.update(study.data.read(old.model))
+    records = study.data.read(old.model)
+    new = old.update(records)
     output.require_trust(new)
     result = study.decide(new, output.force)
     if result is not None and (before := earlier or study.decide(old, output.force)):
@@ -314,7 +316,8 @@ def example(
         terminal.say(listing.examples())
     else:
         paths = catalogue.copy_example(name, directory or Path(name.replace("/", "-")))
-        terminal.say([f"Wrote {', '.join(map(str, paths))}.", f"Run it with: bayesrel run {paths[0]}"])
+        runner = "python" if paths[0].suffix == ".py" else "bayesrel run"
+        terminal.say([f"Wrote {', '.join(map(str, paths))}.", f"Run it with: {runner} {paths[0]}"])
 
 
 def _data_and_units(

@@ -60,7 +60,10 @@ _PAIRS = {
         "use", None, "NAME=VALUE", "A condition of use: a covariate's value, a group, or failure_level."
     ),
     "parameter": _Pairs(
-        "model", "parameters", "NAME=VALUE", "A known parameter, in place of records; commas list draws."
+        "model",
+        "parameters",
+        "NAME=VALUE",
+        "A known parameter, in place of records: a number, a list of draws, or between(1,4).",
     ),
 }
 _SWITCHES = {
@@ -154,7 +157,8 @@ def study(data: str | None, flags: Mapping[str, Any], **others: Mapping[str, Any
             entries = entries if table is None else entries.setdefault(table, {})
             if not equals or name in entries:
                 raise InputError(f"{_flag(key)} {pair}: write it as {metavar}, and give each name once.")
-            entries[name] = {"prior": priors.from_text, "parameter": priors.numbers_in}.get(key, str)(value)
+            known = priors.from_text if "(" in value else priors.numbers_in
+            entries[name] = {"prior": priors.from_text, "parameter": known}.get(key, str)(value)
     policy = Policy.members().get(flags.get("policy") or "", Policy)
     order = (
         *others.keys() & {"forecast", "schedule"},

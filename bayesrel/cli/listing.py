@@ -35,7 +35,7 @@ def details(name: str) -> list[str]:
 
 
 def examples() -> list[str]:
-    studies = catalogue.examples()
+    studies = catalogue.examples() | catalogue.scripts()
     width = max(map(len, studies))
     return [
         *(f"{name:<{width}}  {catalogue.headline(path)}" for name, path in studies.items()),

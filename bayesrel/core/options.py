@@ -30,13 +30,13 @@ def split_commas(value: Any) -> Any:
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
-def _by_name(value: Any) -> Any:
+def by_name(value: Any) -> Any:
     if isinstance(value, str) and "=" in value:
         return {name.strip(): level for name, _, level in (part.partition("=") for part in value.split(","))}
     return value
 
 
-Level = Annotated[Finite | Mapping[str, Finite], BeforeValidator(_by_name)]
+Level = Annotated[Finite | Mapping[str, Finite], BeforeValidator(by_name)]
 """A number, or one for each indicator, which a flag gives as a=1,b=2."""
 
 

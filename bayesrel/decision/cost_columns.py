@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel.core.errors import InputError
+from bayesrel.core.options import Options
 from bayesrel.core.priors import log_normal
 from bayesrel.core.wording import counted, number, slug
 from bayesrel.decision.costs import FromColumn, costs_in, with_costs
@@ -33,7 +34,7 @@ class Pricing(NamedTuple):
     notes: list[str]
 
 
-def columns_in(policy: Policy | None) -> dict[str, FromColumn]:
+def columns_in(policy: Options | None) -> dict[str, FromColumn]:
     costs = {} if policy is None else costs_in(policy)
     return {name: cost for name, cost in costs.items() if isinstance(cost, FromColumn)}
 

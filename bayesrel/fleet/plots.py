@@ -7,6 +7,7 @@ from matplotlib.colors import ListedColormap
 
 from bayesrel.core.wording import duration
 from bayesrel.decision.result import Decision
+from bayesrel.fleet.crews import OutagePlan
 from bayesrel.fleet.forecasting import Forecast
 from bayesrel.fleet.scheduling import WorkPlan
 from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, register, with_unit
@@ -136,3 +137,20 @@ def replacement_ages(decision: Any, ax: Any) -> None:
     ax.set(ylabel=with_unit("Age", decision.estimate.time_unit), ylim=(0, None))
     ax.set_title("Replace from this age; where there is no point, only on failure")
     ax.legend(frameon=False, fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1))
+
+
+@register("outages", lambda subject: isinstance(subject, OutagePlan))
+def outages(plan: OutagePlan, ax: Any) -> None:
+    units, rows = plan.units, np.arange(len(plan.units))
+    ax.barh(
+        rows,
+        units["end"] - units["start"],
+        left=units["start"],
+        color=MODEL,
+        alpha=0.5,
+        label="mean start to end",
+    )
+    ax.plot(units["planned"], rows, "|", color=CHOICE, markersize=14, markeredgewidth=2, label="planned")
+    ax.set_yticks(rows, units.index, parse_math=False)
+    ax.invert_yaxis()
+    ax.set(xlabel=with_unit("Time from now", plan.time_unit), title="The outages", xlim=(0, None))

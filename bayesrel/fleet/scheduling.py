@@ -4,7 +4,7 @@ import datetime
 import logging
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from bayesrel.core.wording import aligned, chance, counted, duration, number, so
 from bayesrel.decision.policy import Policy
 from bayesrel.decision.risk import Constraints, Criterion, Mean
 from bayesrel.fleet.budgeting import Programme, unaffordable
+from bayesrel.fleet.crews import Crews, OutagePlan, plan_outages
 from bayesrel.fleet.in_service import InService
 from bayesrel.fleet.jobs import Jobs, Planner
 from bayesrel.inference.estimate import Estimate
@@ -141,15 +142,21 @@ def _printed(table: pd.DataFrame) -> list[str]:
     return [f"  {row}" for row in aligned([list(table), *rows])]
 
 
+@overload
+def schedule(
+    estimate: Estimate, policy: Policy, risk: Criterion | None = None, **options: Any
+) -> WorkPlan: ...
+@overload
+def schedule(estimate: Estimate, *, crews: int, **options: Any) -> OutagePlan: ...
 def schedule(
     estimate: Estimate,
-    policy: Policy,
+    policy: Policy | None = None,
     risk: Criterion | None = None,
     *,
     units: Source | Records | ArrayLike | None = None,
     force: bool = False,
     **options: Any,
-) -> WorkPlan:
+) -> WorkPlan | OutagePlan:
     """Plan the next job on each unit in service, from its own covariates, history and costs.
 
     Args:
@@ -159,11 +166,20 @@ def schedule(
         units: Their records, or their present ages. By default, those of the fit.
         force: Plan even from a fit whose chains disagree.
         options: The length of a `period`, in the records' unit, and the number of `periods`; a `budget` or a number
-            of `jobs` for each period; and the limits that `decide` takes.
+            of `jobs` for each period; and the limits that `decide` takes. Or else, with no policy, the number of
+            `crews` and the other options of `OutagePlan.options`, for the outage dates of a network.
 
     Returns:
         Each unit's action, due date, risk, cost and gain; what is put off; and the failures against the budget.
     """
+    if "crews" in options and isinstance(estimate, Estimate):
+        if policy or risk:
+            raise InputError(
+                "With crews, the dates follow from the mean of their own costs. Give no policy or risk."
+            )
+        if not force:
+            estimate.require_trust()
+        return plan_outages(estimate, units, Crews(**options))
     if not (isinstance(estimate, Estimate) and isinstance(policy, Policy)):
         raise InputError(
             "schedule needs a fit and a policy, as in schedule(fit, AgeReplacement(...), budget=100)."

@@ -1,9 +1,15 @@
 """The piece that puts a model and its results into words, for the text, the report and the JSON."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from bayesrel.core.pieces import Piece
+from bayesrel.core.summary import Summary
+from bayesrel.core.wording import aligned, number, probability
 from bayesrel.inference.model import Model, Values
+from bayesrel.maths import Array
 
 
 class Findings(NamedTuple):
@@ -45,3 +51,36 @@ class Describer(Piece):
         """The arguments from which `Model.given` would make these draws."""
         lists = {name: draws[name].tolist() for name in self.model.all_domains()}
         return {name: each if len(set(each)) > 1 else each[0] for name, each in lists.items()}
+
+
+def summary_lines(
+    heading: str,
+    table: Mapping[str, Mapping[str, Any]],
+    plain: Callable[[float], str] = number,
+    most: int = 20,
+) -> list[str]:
+    """The first rows of a table of summaries, indented. `plain` writes the cells that are single numbers."""
+    keys = list(dict.fromkeys(key for row in table.values() for key in row))
+    rows = [
+        [
+            name,
+            *(
+                str(cell) if isinstance(cell, Summary | str) else plain(cell)
+                for cell in (row.get(key, "-") for key in keys)
+            ),
+        ]
+        for name, row in list(table.items())[:most]
+    ]
+    lines = [f"  {row}" for row in aligned([[heading, *(key.replace("_", " ") for key in keys)], *rows])]
+    return lines + [f"The JSON has all {len(table):,}."] * (len(table) > most)
+
+
+def target_findings(
+    target: float | None, failed: Callable[[], Array], what: str = "availability"
+) -> Findings:
+    """The probability that a target is met, from the probability of being `failed` under each draw."""
+    if target is None:
+        return Findings({}, [])
+    share = float(np.mean(failed() <= 1 - target))
+    line = f"The probability that the {what} is at least {target:.10g} is {probability(share)}."
+    return Findings({"probability_of_target": share}, [line])

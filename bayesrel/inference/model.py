@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
 from bayesrel.core import priors
@@ -213,8 +212,12 @@ class Model(Named):
 
         return unfitted.from_prior(self, self.read(records), draws, np.random.default_rng(seed))
 
-    def given(self, /, **parameters: ArrayLike) -> "Estimate":
-        """An `Estimate` from known `parameters`. Each is a number, or a list of equally likely draws."""
+    def given(self, /, **parameters: Any) -> "Estimate":
+        """An `Estimate` from known `parameters`.
+
+        Each is a number, a list of equally likely draws, or a judgement: `between(low, high)`, or a distribution such
+        as `{"distribution": "Beta", "alpha": 2, "beta": 38}`. Judgements are independent, and give 4,000 draws.
+        """
         from bayesrel.inference import unfitted
 
         return unfitted.from_values(self, parameters)

@@ -5,7 +5,7 @@ import io
 import json
 import re
 import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.core import files, priors, released
+from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError
 from bayesrel.inference.checks.adequacy import Adequacy
 from bayesrel.inference.diagnostics import Diagnostics
@@ -24,7 +25,7 @@ from bayesrel.inference.model import Model
 from bayesrel.inference.selection.stacking import Stack, stacked
 from bayesrel.maths import Array
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DIMENSIONS = {
     "posterior": ("chain", "draw", "group"),
@@ -32,6 +33,7 @@ _DIMENSIONS = {
     "auxiliary": ("sample",),
     "records": ("row",),
     "calendar": ("row",),
+    "component": ("entry",),
 }
 # HDF5 can hang or crash on a damaged file, so the bytes are checked before it sees them. It ignores
 # whatever follows its own end.
@@ -39,11 +41,17 @@ _SEAL = b"\nbayesrel sha256 "
 _SEAL_LENGTH = len(_SEAL) + 64
 
 Groups = Mapping[str, Mapping[str, Array]]
+READERS: dict[str, Callable[[Any, Groups, files.PathLike], Any]] = {}
+"""For what is saved other than a fit, by its key in the description. The modules called `saving` add them."""
 
 
 def save(fit: Fit, path: files.PathLike) -> None:
+    files.refuse_input(path, fit.own_records().source)
+    files.write_bytes(path, encoded(fit))
+
+
+def encoded(fit: Fit) -> bytes:
     records = fit.own_records()
-    files.refuse_input(path, records.source)
     lead, *others = [part for part in fit.sources().values() if isinstance(part, Fit)]
     description, groups = _described(lead, fit.time_unit), _grouped(lead)
     groups["records"] = {name: records[name] for name in records.table}
@@ -61,8 +69,12 @@ def save(fit: Fit, path: files.PathLike) -> None:
         }
         for place, part in enumerate(others, 2):
             groups |= {f"{name}.{place}": arrays for name, arrays in _grouped(part).items()}
+    return sealed(description, groups)
+
+
+def sealed(description: Mapping[str, Any], groups: Groups) -> bytes:
     content = _netcdf(groups, {"bayesrel_format": FORMAT_VERSION, "bayesrel": json.dumps(description)})
-    files.write_bytes(path, content + _SEAL + hashlib.sha256(content).hexdigest().encode())
+    return content + _SEAL + hashlib.sha256(content).hexdigest().encode()
 
 
 def _described(fit: Fit, time_unit: str | None) -> dict[str, Any]:
@@ -102,8 +114,11 @@ def is_fit(path: files.PathLike) -> bool:
 
 
 def load(path: files.PathLike) -> Fit:
-    """Read a fit that `Fit.save` or `bayesrel fit --out` wrote."""
-    content = files.read_bytes(path)
+    """Read a fit that `Fit.save` or `bayesrel fit --out` wrote, or a system that was saved."""
+    return decoded(files.read_bytes(path), path)
+
+
+def decoded(content: bytes, path: files.PathLike) -> Fit:
     if not content.startswith(SIGNATURE):
         raise InputError(
             f"{path}: this is not a saved fit, or it is damaged. Make one with `bayesrel fit DATA --out FILE`."
@@ -122,6 +137,10 @@ def load(path: files.PathLike) -> Fit:
             _require_known(int(file.attrs["bayesrel_format"]), path)
             description = json.loads(file.attrs["bayesrel"])
             groups = {group: _arrays(file[group]) for group in file.groups}
+        if "model" not in description:
+            discover("saving")
+            ((key, about),) = description.items()
+            return READERS[key](about, groups, path)
         return (_stack if "stack" in description else _fit)(description, groups, path)
     except InputError:
         raise
@@ -180,18 +199,22 @@ def _arrays(group: Any) -> dict[str, Array]:
     }
 
 
-def _fit(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -> Fit:
-    options, about = dict(description["model"]), description["records"]
+def model_of(stored: Mapping[str, Any], path: files.PathLike) -> Model:
+    options = dict(stored)
     try:
         named = Model.named(options.pop("name"))
         former: dict[str, Any] = {
             key: value for key, value in released.FORMER_DEFAULTS.items() if key in named.model_fields
         }
-        model = named(**former | options)
+        return named(**former | options)
     except InputError as error:
         raise InputError(
             f"{path}: {error} If the model is your own, import it first; otherwise upgrade bayesrel."
         ) from None
+
+
+def _fit(description: Mapping[str, Any], groups: Groups, path: files.PathLike) -> Fit:
+    model, about = model_of(description["model"], path), description["records"]
     kind = {kind.kind: kind for kind in model.reads}[about["kind"]]
     return Fit(
         model,

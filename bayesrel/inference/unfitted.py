@@ -1,18 +1,22 @@
 """Estimates that need no sampler: known parameters, and draws from the prior."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel.core import priors
 from bayesrel.core.errors import InputError, unknown
-from bayesrel.core.priors import Domain
+from bayesrel.core.priors import Between, Domain, Prior
 from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.model import Model
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
+
+_SHARES = (np.arange(4000) + 0.5) / 4000
 
 
 def from_prior(model: Model, records: Records, draws: int, rng: np.random.Generator) -> Estimate:
@@ -25,12 +29,32 @@ def from_prior(model: Model, records: Records, draws: int, rng: np.random.Genera
     return Estimate(model, model.completed(model.reported(free, data), data, rng, seen=False), records)
 
 
-def from_values(model: Model, parameters: Mapping[str, ArrayLike]) -> Estimate:
-    domains, draws = model.all_domains(), {}
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Judged(Estimate):
+    """Known parameters, of which some were stated as the distributions in `judgements`."""
+
+    judgements: Mapping[str, Any]
+
+    def recipe(self) -> dict[str, Any]:
+        tables = super().recipe()
+        tables["model"]["parameters"] |= self.judgements
+        return tables
+
+
+def from_values(model: Model, parameters: Mapping[str, Any]) -> Estimate:
+    domains, draws, judged = model.all_domains(), {}, {}
     for name, values in parameters.items():
         if name not in domains:
             raise InputError(unknown(f"{model.name} parameter", name, domains))
-        draws[name] = _numbers(name, values, domains[name])
+        if isinstance(values, Mapping | Prior | Between):
+            try:
+                judged[name] = priors.from_dict(values) if isinstance(values, Mapping) else values
+                draws[name] = judged[name].within(domains[name]).quantile(_SHARES)
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+            np.random.default_rng(len(judged)).shuffle(draws[name])
+        else:
+            draws[name] = _numbers(name, values, domains[name])
     if missing := [name for name in domains if name not in draws]:
         raise InputError(f"The {model.name} model also needs a value for: {', '.join(missing)}.")
     if model.priors:
@@ -39,6 +63,10 @@ def from_values(model: Model, parameters: Mapping[str, ArrayLike]) -> Estimate:
     if any(len(values) not in (1, size) for values in draws.values()):
         raise InputError("The lists of draws differ in length. Give each parameter one value, or one a draw.")
     full = {name: np.broadcast_to(draws[name], size) for name in domains}
+    if judged:
+        return Judged(
+            model, full | model.derived(full), judgements={key: own.to_dict() for key, own in judged.items()}
+        )
     return Estimate(model, full | model.derived(full))
 
 

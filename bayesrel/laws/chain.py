@@ -30,7 +30,7 @@ class MarkovChain(Process):
         rate = np.maximum(-generator.min(axis=(1, 2)), 1e-300)
         jump = np.eye(self.states) + generator / rate[:, None, None]
         powers = [np.broadcast_to(np.eye(self.states), jump.shape)]
-        for _ in range(self.states + _EXTRA_TERMS):
+        for _ in range(min(self.states, 2 * _EXTRA_TERMS) + _EXTRA_TERMS):
             powers.append(powers[-1] @ jump)
         return rate, np.stack(powers, axis=1).reshape(self.size, len(powers), -1)
 

@@ -89,7 +89,11 @@ class Competing(Lifetime):
         return sum(mode.cumulative_hazard(age) for mode in self.modes)
 
     def log_hazard(self, age: Array) -> Array:
-        return reduce(maths.logaddexp, (mode.log_hazard(age) for mode in self.modes))
+        return reduce(maths.logaddexp, self.mode_hazards(age))
+
+    def mode_hazards(self, age: Array) -> list[Array]:
+        """The log of the rate at which each mode ends the life, among survivors."""
+        return [mode.log_hazard(age) for mode in self.modes]
 
     def log_cdf(self, age: Array) -> Array:
         return maths.log1mexp(-maths.maximum(self.cumulative_hazard(age), 1e-300))

@@ -64,6 +64,10 @@ class Futures(ABC):
         """What an inspection of these working units shows."""
         return None
 
+    def defects(self) -> Array:
+        """The time at which each slot's unit first shows a defect, if the model has such a stage."""
+        return np.inf
+
     def census(self) -> dict[str, Array]:
         """For each state that a forecast should count, such as a grade: whether each slot is in it now."""
         return {}

@@ -121,3 +121,40 @@ class ModelMixtureLife(ModelMixture, Lifetime):
         if np.ndim(age):
             return super().after(age)
         return ModelMixtureLife(tuple(part.after(age) for part in self.parts))
+
+
+@dataclass(frozen=True, eq=False)
+class Reordered(Lifetime):
+    """Its draw i is the draw `order[i]` of `life`. A mixture needs this, since it keeps each model's draws together."""
+
+    life: Lifetime
+    order: Array
+
+    def take(self, index: Array) -> Self:
+        ranks = np.argsort(self.order[index], kind="stable")
+        return type(self)(self.life.take(self.order[index][ranks]), np.argsort(ranks))
+
+    @property
+    def most_draws(self) -> int | None:  # type: ignore[override]
+        return self.life.most_draws
+
+    @property
+    def tail_index(self) -> Array:
+        return np.broadcast_to(self.life.tail_index, self.size)[self.order]
+
+    @property
+    def end(self) -> Array:
+        return np.broadcast_to(self.life.end, self.size)[self.order]
+
+    def _each(self, method: str, values: Array) -> Array:
+        own = values[..., np.argsort(self.order)] if np.shape(values)[-1:] == (self.size,) else values
+        return getattr(self.life, method)(own)[..., self.order]
+
+    def cumulative_hazard(self, age: Array) -> Array:
+        return self._each("cumulative_hazard", age)
+
+    def log_hazard(self, age: Array) -> Array:
+        return self._each("log_hazard", age)
+
+    def rough_age_at(self, cumulative_hazard: Array) -> Array:
+        return self._each("rough_age_at", cumulative_hazard)

@@ -1,6 +1,7 @@
 """A lifetime that is costly to evaluate, interpolated from a table."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +19,16 @@ class Tabulated(Lifetime):
     log_ages: Array
     log_hazards: Array
     slopes: Array
+
+    @classmethod
+    def through(cls, ages: Array, hazards: Array, rates: Array) -> Self:
+        """From the cumulative `hazards` at some `ages`, and the failure `rates` there."""
+        rising, slopes = (
+            1e-9 * np.arange(len(ages))[:, None],
+            np.maximum(np.nan_to_num(ages * rates / hazards), 1e-6),
+        )
+        logs = np.maximum.accumulate(np.log(hazards)) + rising
+        return cls(np.log(ages) + rising + 0 * logs, logs, slopes)
 
     @np.errstate(divide="ignore", over="ignore")
     def cumulative_hazard(self, age: Array) -> Array:

@@ -21,7 +21,7 @@ class Counts(Records):
 
     kind = "counts"
     roles = ("unit", "exposure", "count")
-    time_roles = ("exposure",)
+    time_roles: ClassVar[tuple[str, ...]] = ("exposure",)
     cell_roles = ("count",)
     aliases: ClassVar[Mapping[str, str]] = {"exposure": "time", "count": "events"}
     needs = "columns exposure and count; optionally unit"
@@ -66,6 +66,44 @@ class Counts(Records):
     def __str__(self) -> str:
         totals, exposure = self.totals(), number(self["exposure"].sum(), 5)
         return f"{counted(totals['units'], 'unit')}: {counted(totals['events'], 'event')} in an exposure of {exposure}"
+
+
+class Demands(Counts):
+    """Totals of failures on demand. The `exposure` of a row is its number of demands."""
+
+    roles = ("unit", "demands", "count")
+    time_roles = ()
+    needs = "columns demands and failures; optionally unit"
+
+    @classmethod
+    def _reshaped(cls, table: Table) -> Table:
+        tests = (
+            name
+            for name in table.unused
+            if vocabulary.words(name) in ("tests", "starts", "number of demands")
+        )
+        found = [*vocabulary.count_headers("tested", table.unused), *tests]
+        if len(found) == 1 and table.is_open("demands"):
+            table.columns["demands"] = found[0]
+        return super()._reshaped(table)
+
+    @classmethod
+    def _standardise(cls, table: Table) -> pd.DataFrame:
+        table.require("demands", "the number of demands or tests")
+        table.require("count", "the number of failures")
+        units = table.units() if "unit" in table else [f"row {row}" for row in table.row_names.tolist()]
+        demands, counts = table.counts("demands"), table.counts()
+        table.refuse(
+            counts > demands, "count", "there are more failures than demands. Correct one of the two."
+        )
+        return pd.DataFrame({"unit": units, "exposure": demands.astype(float), "count": counts})
+
+    def state_cautions(self) -> list[str]:
+        return self.cautions()
+
+    def __str__(self) -> str:
+        failures, demands = counted(self["count"].sum(), "failure"), counted(self["exposure"].sum(), "demand")
+        return f"{counted(self.totals()['units'], 'unit')}: {failures} in {demands}"
 
 
 def read_counts(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Counts:

@@ -39,6 +39,10 @@ def joined(old: Records, new: Records) -> Joined:
         raise InputError(
             f"{new.source}: these are {new.kind}, but the fit is of {old.kind}. Give the same kind."
         )
+    if new.kind not in _KINDS:
+        raise InputError(
+            f"{new.source}: a log of {new.kind} cannot be joined to another. Fit the whole log afresh."
+        )
     lone = set(old.table).symmetric_difference(new.table)
     dated, costs = (
         old._days is not None and new._days is not None,

@@ -22,7 +22,16 @@ from bayesrel.report.fleet_result import FleetResult
 
 log = logging.getLogger("bayesrel")
 Result = Decision | Estimate | Backtest | FleetResult
-_RESULTS = ("report.html", "result.json", "fit.nc", "ranking.csv", "forecast.csv", "schedule.csv")
+_RESULTS = (
+    "report.html",
+    "result.json",
+    "fit.nc",
+    "ranking.csv",
+    "forecast.csv",
+    "schedule.csv",
+    "allocation.csv",
+    "remedies.csv",
+)
 
 
 def as_json(result: Result) -> str:
@@ -52,7 +61,8 @@ def write_all(result: Result, folder: Path, source: str | None = None) -> list[P
     if isinstance(result, FleetResult):
         names.append(f"{result._key}.csv")
         contents.append(sheets.as_csv(result.table().reset_index()))
-    fit = estimate if isinstance(estimate, Fit) and not files.same(folder / "fit.nc", source or "") else None
+    whole = isinstance(estimate, Fit) or getattr(estimate, "_can_be_saved", False)
+    fit = estimate if whole and not files.same(folder / "fit.nc", source or "") else None
     make_room(folder, [*names, *["fit.nc"] * (fit is not None), *_png(pictures)], source or "")
     paths = [folder / name for name in names]
     for path, content in zip(paths, contents, strict=True):

@@ -1,8 +1,9 @@
 """The registry of plot functions, and the helpers that they share."""
 
 import io
+import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError, unknown
-from bayesrel.core.summary import QUANTILES
+from bayesrel.core.summary import QUANTILES, Summary
 from bayesrel.decision.result import Decision
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
@@ -114,6 +115,19 @@ def band(
         ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0, label=interval)
     ax.plot(x, median, color=colour, label=label)
     return curves
+
+
+def bars(ax: Any, summaries: Mapping[str, Summary], most: int = 15) -> None:
+    """A bar for each of the greatest means, with its 90% interval."""
+    names = sorted(summaries, key=lambda name: -summaries[name].mean)[:most]
+    means, lower, upper = np.array(
+        [[getattr(summaries[name], key) for name in names] for key in ("mean", "lower", "upper")]
+    )
+    ax.barh(range(len(names)), means, color=MODEL, alpha=0.5, label="mean" if (upper > lower).any() else None)
+    if (upper > lower).any():
+        ax.hlines(range(len(names)), lower, upper, color=RECORDS, label="90% interval")
+    ax.set_yticks(range(len(names)), [textwrap.shorten(name, 40) for name in names], parse_math=False)
+    ax.invert_yaxis()
 
 
 def with_unit(label: str, unit: str | None) -> str:

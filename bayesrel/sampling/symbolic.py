@@ -149,6 +149,7 @@ def install() -> None:
     maths.SYMBOLIC["add_at"] = lambda vector, index, amounts: pt.as_tensor(vector)[index].inc(amounts)
     maths.SYMBOLIC["log_add_at"] = lambda *arguments: loops.LogAddAt()(*arguments)[0]
     maths.SYMBOLIC["recurrence"] = lambda *arguments: loops.Recurrence()(*arguments)[0]
+    maths.SYMBOLIC |= {"stack": lambda *numbers: pt.stack(numbers), "sin": pt.sin}
     maths.SYMBOLIC["logaddexp"] = _logaddexp
     maths.SYMBOLIC["constant"] = pytensor.gradient.disconnected_grad
     discover("kernels")

@@ -6,7 +6,7 @@ import json
 import logging
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +73,7 @@ def run_fleet(
                 files.write_bytes(path, json.dumps(result).encode())
         log.info("Done with %s: %d of %d", name, len(results), len(classes.rows))
     groups = {name: results[name] for name in classes.rows}
-    fleet = Fleet(groups, tuple(classes.warnings), Path(classes.table.source).name)
+    fleet = Fleet(groups, tuple(classes.warnings), classes.source)
     if out is None:
         cache.prune(store)
     else:
@@ -81,7 +81,7 @@ def run_fleet(
     return fleet
 
 
-def run_class(study: Study, records: Records, force: bool) -> dict[str, Any]:
+def run_class(study: Study, records: Records | Mapping[str, Records], force: bool) -> dict[str, Any]:
     """The JSON result of one class. All its input is in the arguments, so a worker needs no shared disk."""
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -94,13 +94,20 @@ def run_class(study: Study, records: Records, force: bool) -> dict[str, Any]:
             return {"error": str(error)}
 
 
-def _cache_name(tables: dict[str, Any], study: Study, records: Records, force: bool) -> str:
+def _cache_name(
+    tables: dict[str, Any], study: Study, records: Records | Mapping[str, Records], force: bool
+) -> str:
     if study.ahead is not None and study.ahead.units is not None:
         raise InputError(
             "In a fleet, each class is forecast for its own running units. Remove units from [forecast]."
         )
-    tables = {**tables, "data": records.options}
-    inputs = [tables, records.checksum(), records.notes, records.time_unit, force, cache.edition()]
+    each = records if isinstance(records, Mapping) else {"": records}
+    common = (
+        own.data.file for name, own in study.components.items() if isinstance(own, Study) and name not in each
+    )
+    inputs = [{**tables, "data": None if "" in each else tables.get("data")}, force, cache.edition()]
+    inputs += [[own.options, own.checksum(), own.notes, own.time_unit] for own in each.values()]
+    inputs += [hashlib.sha256(files.read_bytes(file)).hexdigest() for file in common if file]
     return hashlib.sha256(json.dumps(inputs, sort_keys=True, default=str).encode()).hexdigest() + ".json"
 
 

@@ -31,22 +31,28 @@ def examples() -> dict[str, Path]:
     return {path.parent.name + ("" if path.stem == "study" else f"/{path.stem}"): path for path in studies}
 
 
+def scripts() -> dict[str, Path]:
+    """The examples that are Python scripts, by name."""
+    paths = sorted(path for path in (_ROOT / "models").glob("*/*.py") if path.stem != "model")
+    return {f"{path.parent.name}/{path.stem.replace('_', '-')}": path for path in paths}
+
+
 def headline(study: Path) -> str:
-    """The comment with which a study opens."""
-    return study.read_text(encoding="utf-8").splitlines()[0].removeprefix("# ")
+    """The comment with which a study or a script opens."""
+    return study.read_text(encoding="utf-8").splitlines()[0].strip('#" ')
 
 
 def copy_example(name: str, folder: Path) -> list[Path]:
     """Copy a study, its card, its PyMC script and its data into `folder`. No file there is overwritten."""
-    if name not in examples():
-        raise InputError(unknown("example", name, examples()))
-    study = examples()[name]
+    if (study := (examples() | scripts()).get(name)) is None:
+        raise InputError(unknown("example", name, examples() | scripts()))
     text = study.read_text(encoding="utf-8")
     contents = {name: (study.parent / name).read_bytes() for name in ("README.md", "model.py")}
     for file in re.findall(r'"([^"\n]+\.csv)"', text):
         contents[Path(file).name] = (study.parent / file).read_bytes()
         text = text.replace(file, Path(file).name)
-    targets = {folder / key: content for key, content in {"study.toml": text.encode(), **contents}.items()}
+    first = study.name if name in scripts() else "study.toml"
+    targets = {folder / key: content for key, content in {first: text.encode(), **contents}.items()}
     for path in targets:
         if path.exists():
             raise InputError(f"{path} exists already. Name a new folder.")

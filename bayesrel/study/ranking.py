@@ -16,7 +16,7 @@ from bayesrel.report.html import Section, figures, table, text
 
 FILES = ("ranking.csv", "report.html", "result.json")
 _SHOWN = 30
-_LIFE_COLUMNS = ("b10_life", "median_life")
+_LIFE_COLUMNS = ("b10_life", "median_life", "failure_probability", "unavailability", "lost_output")
 _PLAN_FORMATS: dict[str, Any] = {
     "advice": str,
     "in_service": "{:,}".format,
@@ -43,10 +43,14 @@ class Fleet:
     def table(self) -> pd.DataFrame:
         """A row for each class, the greatest `fleet_saving` first: the mean saving times the units in service.
 
-        With no policy, the shortest B10 life comes first. Classes that failed come last.
+        With no policy, the shortest B10 life or the greatest risk comes first. Classes that failed come last.
         """
         rows = pd.DataFrame([_row(name, result) for name, result in self.groups.items()])
-        order = {key: key == "b10_life" for key in ("fleet_saving", "saving", "b10_life") if key in rows}
+        order = {
+            key: key == "b10_life"
+            for key in ("fleet_saving", "saving", "b10_life", *_LIFE_COLUMNS[2:])
+            if key in rows
+        }
         rows = rows.sort_values(list(order), ascending=list(order.values()), kind="stable") if order else rows
         last = [key for key in ("warnings", "error") if key in rows]
         counts = {key: "Int64" for key in ("units", "in_service") if key in rows}
@@ -76,7 +80,7 @@ class Fleet:
         """How the records were read. A note that holds for only some classes names them."""
         classes: dict[str, list[str]] = {}
         for name, result in (done := self._finished()).items():
-            for note in result["records"].get("notes", ()):
+            for note in result.get("records", {}).get("notes", ()):
                 classes.setdefault(note, []).append(name)
         return [
             note if len(names) == len(done) else f"{some(names, 5)}: {note}"
@@ -110,7 +114,8 @@ def _row(name: str, result: Mapping[str, Any]) -> dict[str, Any]:
 
     if "error" in result:
         return {"class": name, "error": result["error"]}
-    records, decision = result["records"], result.get("decision")
+    # A class that is a system counts as one unit.
+    records, decision = result.get("records", {"units": 1}), result.get("decision")
     running = records.get("right_censored", records["units"] - records.get("sudden_failures", 0))
     row = {"class": name, "units": records["units"], "in_service": running}
     if decision:

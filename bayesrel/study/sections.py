@@ -12,7 +12,8 @@ from pydantic import Field
 
 from bayesrel.core import files, limits
 from bayesrel.core.errors import InputError, unknown
-from bayesrel.core.options import NonNegative, Options, Positive
+from bayesrel.core.options import NonNegative, Options
+from bayesrel.fleet.crews import Crews
 from bayesrel.fleet.forecasting import Horizon
 from bayesrel.fleet.scheduling import Planning
 from bayesrel.inference.effects import columns_named
@@ -20,6 +21,7 @@ from bayesrel.inference.model import Model
 from bayesrel.inference.selection import comparison
 from bayesrel.records.base import Records
 from bayesrel.records.kinds import read_any
+from bayesrel.systems.process import SystemUse
 from bayesrel.tables.read_options import ReadOptions
 
 _MAX_DEPTH = 30
@@ -72,13 +74,11 @@ def _tables(models: list[Model]) -> list[dict[str, Any]]:
     return [model.model_dump(exclude_unset=True) | {"name": model.name} for model in models]
 
 
-class System(Options):
+class System(SystemUse):
     """The [system] table: how the components of a study are put together."""
 
     structure: str
     """An expression such as series(pump, parallel(2 * valve))."""
-    mission: Positive | None = None
-    """The age at which to state the reliability and the importances. About the B10 life unless given."""
 
 
 class Fleet(Options):
@@ -103,6 +103,10 @@ class ForecastSection(_OfUnits, Horizon):
 
 class ScheduleSection(_OfUnits, Planning):
     """The [schedule] table."""
+
+
+class CrewsSection(_OfUnits, Crews):
+    """The [schedule] table, if it has crews."""
 
 
 def read(path: files.PathLike) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from bayesrel.backtesting.scoring import Backtest, Cuts, backtest
 from bayesrel.core import files
@@ -28,6 +28,7 @@ from bayesrel.report.folder import Result
 from bayesrel.study import sections
 from bayesrel.study.sections import (
     Compare,
+    CrewsSection,
     Data,
     ForecastSection,
     ScheduleSection,
@@ -35,8 +36,10 @@ from bayesrel.study.sections import (
     errors_at,
     resolve_path,
 )
-from bayesrel.systems import diagrams
-from bayesrel.systems.system import assembled
+from bayesrel.systems import language
+from bayesrel.systems.allocation import Design, allocate
+from bayesrel.systems.remedies import Changes, remedies
+from bayesrel.systems.system import system as assembled
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Table
 
@@ -55,8 +58,11 @@ SECTIONS = (
     "system",
     "components",
     "fleet",
+    "allocation",
+    "remedies",
 )
-_COMPONENT_KEYS = ("data", "model", "use", "structure")
+_COMPONENT_KEYS = ("data", "model", "use", "structure", "probability")
+_QUESTIONS = ("policy", "forecast", "schedule", "backtest", "allocation", "remedies")
 _FIXED_HINT = " To hold one at a known value and fit the rest, use --fixed NAME=VALUE (in a study, fixed)."
 
 
@@ -79,7 +85,9 @@ class Study:
     system: System | None = None
     components: Mapping[str, "Study | str"] = field(default_factory=dict)
     cuts: Cuts | None = None
-    work: ScheduleSection | None = None
+    work: ScheduleSection | CrewsSection | None = None
+    design: Design | None = None
+    changes: Changes | None = None
 
     @classmethod
     def read(
@@ -120,7 +128,18 @@ class Study:
             raise InputError("parameters must be a table, such as { shape = 2, scale = 100 }.")
         if "policy" in tables and "name" not in policy:
             raise InputError(f"The policy needs a name: one of {', '.join(Policy.members())}.")
-        if "schedule" in tables and (not policy or {"forecast", "trial", "backtest"} & set(tables)):
+        with_crews = "crews" in tables.get("schedule", {})
+        questions = [name for name in _QUESTIONS if name in tables]
+        for name in {"allocation", "remedies", *["schedule"] * with_crews}.intersection(questions):
+            if others := [other for other in questions if other != name]:
+                raise InputError(
+                    f"[{name}]{' with crews' * with_crews} does not go with [{others[0]}]. Run them apart."
+                )
+        if (
+            "schedule" in tables
+            and not with_crews
+            and (not policy or {"forecast", "trial", "backtest"} & set(tables))
+        ):
             raise InputError(
                 "[schedule] needs a [policy], and does not go with [forecast], [trial] or [backtest]."
             )
@@ -154,9 +173,13 @@ class Study:
             system=System(**tables.get("system", {})) if is_system else None,
             components=cls._components(tables, folder) if is_system else {},
             cuts=Cuts(**tables["backtest"]) if "backtest" in tables else None,
-            work=ScheduleSection(**resolve_path(tables["schedule"], "units", folder))
+            work=(CrewsSection if with_crews else ScheduleSection)(
+                **resolve_path(tables["schedule"], "units", folder)
+            )
             if "schedule" in tables
             else None,
+            design=Design(**tables["allocation"]) if "allocation" in tables else None,
+            changes=Changes(**tables["remedies"]) if "remedies" in tables else None,
         )
 
     @classmethod
@@ -165,19 +188,28 @@ class Study:
         found: dict[str, Study | str] = {}
         for name, component in tables.get("components", {}).items():
             with errors_at(f"component {name}"):
-                if not isinstance(component, Mapping) or ("structure" in component and len(component) > 1):
-                    raise InputError("give it either a structure, or the tables data, model and use.")
+                if not isinstance(component, Mapping) or (
+                    component.keys() & {"structure", "probability"} and len(component) > 1
+                ):
+                    raise InputError(
+                        "give it either a structure, a probability, or the tables data, model and use."
+                    )
                 for key in component.keys() - set(_COMPONENT_KEYS):
                     raise InputError(unknown("key", key, _COMPONENT_KEYS))
                 if "structure" in component:
                     found[name] = str(component["structure"])
                     continue
-                check_sections(component)
-                data = {**tables.get("data", {}), **component.get("data", {})}
+                own = (
+                    {"model": {"name": "binomial", "parameters": component}}
+                    if "probability" in component
+                    else component
+                )
+                check_sections(own)
+                data = {**tables.get("data", {}), **own.get("data", {})}
                 sampling = tables.get("sampling", {})
-                found[name] = cls.of({**component, "data": data, "sampling": sampling}, folder)
+                found[name] = cls.of({**own, "data": data, "sampling": sampling}, folder)
         blocks = {name: component for name, component in found.items() if isinstance(component, str)}
-        diagrams.parse(System(**tables.get("system", {})).structure, found.keys() - blocks.keys(), blocks)
+        language.parse(System(**tables.get("system", {})).structure, found.keys() - blocks.keys(), blocks)
         return found
 
     @property
@@ -194,16 +226,19 @@ class Study:
         estimate = self.estimate()
         if check:
             check(estimate)
-        if self.work is not None and self.policy is not None:
+        if self.design is not None:
+            return allocate(cast(Any, estimate), force=force, **self.design.model_dump(exclude_unset=True))
+        if self.changes is not None:
+            return remedies(estimate, force=force, **self.changes.model_dump(exclude_unset=True))
+        if self.work is not None:
             units, options = self._units(estimate, self.work)
+            rule = (
+                {"policy": self.policy, "risk": self.risk, **self.constraints.model_dump()}
+                if self.policy
+                else {}
+            )
             plan = schedule(
-                estimate,
-                self.policy,
-                self.risk,
-                units=units,
-                force=force,
-                **self.constraints.model_dump(),
-                **self.work.model_dump(exclude={"units"}),
+                estimate, units=units, force=force, **rule, **self.work.model_dump(exclude={"units"})
             )
             return replace(plan, _tables={**plan._tables, "schedule": options})
         if self.ahead is not None and self.policy is None:
@@ -211,7 +246,7 @@ class Study:
         return self.decide(estimate, force) or estimate
 
     def _units(
-        self, estimate: Estimate, section: ForecastSection | ScheduleSection
+        self, estimate: Estimate, section: ForecastSection | ScheduleSection | CrewsSection
     ) -> tuple[Any, dict[str, Any]]:
         """The units that a section names, and its options as a report repeats them.
 
@@ -241,14 +276,16 @@ class Study:
         """The known parameters, the saved fit, or a new fit of the records, in the conditions of use."""
         return self._estimate().at(**self.use)
 
-    def fit(self, records: Records) -> Estimate:
-        """A new fit of these records, in the conditions of use."""
+    def fit(self, records: Records | Mapping[str, Records]) -> Estimate:
+        """A new fit of these records, in the conditions of use. A system takes those of some components, by name."""
+        if isinstance(records, Mapping):
+            return self._system_estimate(records)
         model = self.model_or_default
         return model.fit(self._check_suitable(model, records), **self.sampling.model_dump()).at(**self.use)
 
     def _estimate(self) -> Estimate:
         if self.system is not None:
-            return self._system_estimate(self.system)
+            return self._system_estimate({})
         if self.known is not None:
             return replace(self.known, time_unit=self.data.time_unit)
         assert self.data.file is not None
@@ -261,7 +298,7 @@ class Study:
             return self._saved_fit(self.data.file)
         return self.fit(self.data.read(self.model_or_default))
 
-    def _system_estimate(self, system: System) -> Estimate:
+    def _system_estimate(self, records: Mapping[str, Records]) -> Estimate:
         """Components with the same records and model share one fit, and so its draws."""
         fits: dict[str, Estimate] = {}
         parts: dict[str, Estimate | str] = {}
@@ -271,9 +308,15 @@ class Study:
                 continue
             key = name if component.known else repr((component.data, component.model))
             with errors_at(f"component {name}"):
-                fits[key] = fits.get(key) or replace(component, use={}).estimate()
+                plain = replace(component, use={})
+                fits[key] = fits.get(key) or (
+                    plain.fit(records[name]) if name in records else plain.estimate()
+                )
                 parts[name] = fits[key].at(**component.use)
-        return assembled(system.structure, parts, system.mission)
+        assert self.system is not None
+        return assembled(self.system.structure, **parts).at(
+            **self.system.model_dump(exclude={"structure"}, exclude_none=True)
+        )
 
     def _check_suitable(self, model: Model, records: Records) -> Records:
         """Find out now, not after the fit, whether the conditions and the policy suit the model."""

@@ -1,212 +1,227 @@
-"""Parse a reliability block diagram, written as an expression, into a binary decision diagram."""
+"""A structure as a binary decision diagram, over variables that are independent under each draw."""
 
-import ast
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache, reduce
+import math
+from collections import Counter
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
-from bayesrel.core.errors import InputError, unknown
+import numpy as np
 
-_GATES = ("series", "parallel", "k_out_of_n", "standby", "paths")
-_MOST_UNITS, _MOST_NODES = 200, 50_000
+from bayesrel.core.errors import InputError
+from bayesrel.maths import Array
+from bayesrel.systems.language import MODULES, Node
+
+_MOST_NODES, _MOST_VARIABLES, _CELLS = 300_000, 800, 20_000_000
 DOWN, UP = 0, 1
 
 
-class Unit(NamedTuple):
-    """One copy of a `component` or, in cold standby, of `spares` that take over from each other."""
+class Variable(NamedTuple):
+    """Whether a unit or a module has failed or, for one with several variables, one `step` of that.
 
-    name: str
-    component: str | None = None
-    spares: tuple["Diagram", ...] = ()
+    A mission has a step for each phase: whether a unit that entered it sound fails in it. A graded event has one for
+    each faulty grade: whether it is at that grade, given that it is at no worse one. An effect has a `row` of such
+    steps for each grade of its cause.
+    """
+
+    node: Node
+    step: int = 0
+    row: int = 0
 
 
-class Diagram(NamedTuple):
-    """A binary decision diagram. A node, numbered from 2, is a unit's index and its branches for down and up."""
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """A node, numbered from 2, is a variable's index and its branches for down and up. The last is the `root`."""
 
-    units: tuple[Unit, ...]
+    variables: tuple[Variable, ...]
     nodes: tuple[tuple[int, int, int], ...]
+    root: int
+
+    @cached_property
+    def _last_use(self) -> dict[int, int]:
+        return {node: at for at, (_, *both) in enumerate(self.nodes) for node in both}
 
     def fold(self, down: Any, up: Any, step: Callable[[int, Any, Any], Any]) -> Any:
-        """Evaluate from the terminals up. `step` takes a unit's index, and the values if it is down and if it is up."""
+        """Evaluate from the terminals up.
+
+        `step` takes a variable's index, and the values if it is down and if it is up.
+        """
         values = {DOWN: down, UP: up}
-        last = {node: at for at, (_, *both) in enumerate(self.nodes) for node in both}
         for at, (place, low, high) in enumerate(self.nodes):
             values[at + 2] = step(place, values[low], values[high])
-            for node in (node for node in (low, high) if last[node] == at):
-                del values[node]
-        return values[len(self.nodes) + 1]
+            for node in (low, high):
+                if self._last_use[node] == at:
+                    del values[node]
+        return values[self.root]
 
-    @property
-    def components(self) -> set[str]:
-        own = {unit.component for unit in self.units if unit.component}
-        return own.union(*(spare.components for unit in self.units for spare in unit.spares))
+    def failure(self, failed: Array) -> Array:
+        """The probability of being down, from that of each variable."""
+        return self.fold(1.0, 0.0, lambda place, low, high: high + failed[place] * (low - high))
+
+    def slopes(self, failed: Array) -> Array:
+        """The slope of `failure` in each variable, which is its Birnbaum importance.
+
+        Both have the shape (variables, draws).
+        """
+        found = np.zeros(failed.shape)
+        for batch in np.array_split(
+            np.arange(failed.shape[1]), math.ceil((len(self.nodes) + 1) * failed.shape[1] / _CELLS)
+        ):
+            own, (values, reach) = failed[:, batch], np.zeros((2, len(self.nodes) + 2, len(batch)))
+            values[DOWN], reach[self.root], slopes = 1, 1, np.zeros(own.shape)
+            for at, (place, low, high) in enumerate(self.nodes, 2):
+                values[at] = values[high] + own[place] * (values[low] - values[high])
+            for at, (place, low, high) in reversed(list(enumerate(self.nodes, 2))):
+                slopes[place] += reach[at] * (values[low] - values[high])
+                reach[low] += reach[at] * own[place]
+                reach[high] += reach[at] * (1 - own[place])
+            found[:, batch] = slopes
+        return found
 
     @property
     def in_series(self) -> bool:
-        return len(self.nodes) == len(self.units) and all(low == DOWN for _, low, _ in self.nodes)
+        return len(self.nodes) == len(self.variables) and all(low == DOWN for _, low, _ in self.nodes)
 
 
-def parse(structure: str, components: Iterable[str], blocks: Mapping[str, str]) -> Diagram:
-    """`blocks` are named expressions. A name is the same unit wherever it stands, and `n * name` is n others."""
-    parser = _Parser(list(components), blocks)
-    try:
-        diagram = parser.diagram(parser.node_of(_tree(structure), {}))
-    except RecursionError:
-        raise InputError("The structure is nested too deeply. Split it into smaller systems.") from None
-    for name in (name for name in (*parser.components, *blocks) if name not in parser.used):
-        raise InputError(f"The structure does not use {name}. Add it there, or remove it.")
-    return diagram
+class Compiler:
+    """Makes the diagrams of one structure. The nodes that are `whole` count as single variables."""
 
+    def __init__(self, root: Node, whole: Container[Node] = ()) -> None:
+        self.root, self._whole = root, whole
+        self._phases = len(root.inputs) if root.gate == "phases" else 1
+        self._places: dict[Variable, int] = {}
+        self._nodes = [(_MOST_VARIABLES, DOWN, DOWN), (_MOST_VARIABLES, UP, UP)]
+        self._numbers: dict[tuple[int, int, int], int] = {}
+        self._chosen: dict[tuple[int, int, int], int] = {}
+        self._grades: dict[tuple[Node, int], list[int]] = {}
+        self._diagrams: dict[int, Diagram] = {}
+        uses = Counter(each for node in root.scope if node.gate not in MODULES for each in node.inputs)
+        self._shared = {node for node, count in uses.items() if count > 1}
 
-def _tree(text: object) -> ast.expr:
-    try:
-        tree = ast.parse(f"({text}\n)", mode="eval").body
-        # Messages quote its parts, so refuse now what cannot be written out.
-        ast.unparse(tree)
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
+    def diagrams(self, node: Node) -> list[Diagram]:
+        """For each faulty grade of a node, whether it is better than that.
+
+        For a mission: whether each phase is passed.
+        """
+        try:
+            if node.gate != "phases":
+                return [self._diagram(own) for own in self._better_than(node, 0)]
+            passed = [UP]
+            for at, phase in enumerate(node.inputs):
+                needs = [self._better_than(each, at)[-1] for each in phase.inputs]
+                passed.append(self._at_least(len(needs) + 1, [passed[-1], *needs]))
+            return [self._diagram(own) for own in passed[1:]]
+        except RecursionError:
+            raise _tangled() from None
+
+    def _diagram(self, root: int) -> Diagram:
+        if root not in self._diagrams:
+            found = {root}
+            for node in range(root, UP, -1):
+                if node in found:
+                    found.update(self._nodes[node][1:])
+            reached = sorted(found - {DOWN, UP})
+            places = {
+                place: at for at, place in enumerate(sorted({self._nodes[node][0] for node in reached}))
+            }
+            number = {DOWN: DOWN, UP: UP} | {node: at + 2 for at, node in enumerate(reached)}
+            kept, variables = map(self._nodes.__getitem__, reached), list(self._places)
+            nodes = tuple((places[place], number[low], number[high]) for place, low, high in kept)
+            self._diagrams[root] = Diagram(tuple(variables[place] for place in places), nodes, number[root])
+        return self._diagrams[root]
+
+    def _better_than(self, node: Node, phase: int) -> list[int]:
+        if (node, phase) not in self._grades:
+            self._grades[node, phase] = self._compiled(node, phase)
+        return self._grades[node, phase]
+
+    def _compiled(self, node: Node, phase: int) -> list[int]:
+        if node.gate in ("graded", "effect") and self.root.gate == "phases":
+            raise InputError("The phases of a mission cannot take graded events or effects.")
+        if node.gate == "graded":
+            return self._steps(node, len(node.inputs))
+        if node.gate in ("unit", *MODULES) or node in self._whole:
+            steps = [self._variable(Variable(node, step)) for step in range(self._phases)]
+            return [self._at_least(phase + 1, steps[: phase + 1])]
+        inputs = [self._better_than(each, phase) for each in self._in_order(node.inputs)]
+        grades = max(map(len, inputs))
+        if node.gate == "vote" and {len(each) for each in inputs} <= {1, grades}:
+            return [
+                self._at_least(node.value, [each[at % len(each)] for each in inputs]) for at in range(grades)
+            ]
+        if node.gate == "grade" and node.value <= grades:
+            return [inputs[0][node.value - 1]]
+        if node.gate == "effect" and len(node.value) - grades in (0, 1):
+            rows = [self._steps(node, len(row) - 1, at) for at, row in enumerate(node.value)]
+            *milder, result = [[UP] * len(rows[0])] * (len(rows) == grades) + rows
+            for better, row in reversed(list(zip(inputs[0], milder, strict=True))):
+                result = [self._choose(better, *pair) for pair in zip(row, result, strict=True)]
+            return result
+        counts = " and ".join(sorted({str(len(each)) for each in inputs}))
         raise InputError(
-            f"The structure {text!r:.80} cannot be read. Write it like series(pump, parallel(2 * valve))."
-        ) from None
-    return tree
+            f"In '{node.kind:.80}' the numbers of grades do not match: the inputs have {counts} faulty ones. An effect "
+            "has a row for each, and grade(1, x) makes a plain event of x."
+        )
 
+    def _in_order(self, inputs: Sequence[Node]) -> list[Node]:
+        """A diagram doubles with each repeated event that is pending, so the input that brings the fewest goes next."""
+        waiting, done = {each: self._shared.intersection(each.scope) for each in inputs}, []
+        met = {node for node, _ in self._grades} & self._shared
+        while any(waiting.values()):
+            chosen = min(waiting, key=lambda each: len(waiting[each] - met))
+            met |= waiting.pop(chosen)
+            done.append(chosen)
+        return [*done, *waiting]
 
-class _Parser:
-    def __init__(self, components: list[str], blocks: Mapping[str, str]) -> None:
-        self.components, self.blocks = components, blocks
-        self.used: set[str] = set()
-        self._expanding: list[str] = []
-        self._units: list[Unit] = []
-        self._in_standby: set[int] = set()
-        self._nodes: list[tuple[int, int, int]] = [(_MOST_UNITS + 1, DOWN, DOWN), (_MOST_UNITS + 1, UP, UP)]
-        self._node, self._choose = cache(self._new_node), cache(self._if_else)
+    def _steps(self, node: Node, count: int, row: int = 0) -> list[int]:
+        steps = [self._variable(Variable(node, step, row)) for step in range(count)]
+        return [self._at_least(count - step, steps[step:]) for step in range(count)]
 
-    def node_of(self, tree: ast.expr, named: dict[str, int]) -> int:
-        if isinstance(tree, ast.Name):
-            if tree.id not in named:
-                named[tree.id] = self._named(tree.id, named)
-            return named[tree.id]
-        if not (
-            isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name) and tree.args and not tree.keywords
-        ):
+    def _variable(self, variable: Variable) -> int:
+        if self._places.setdefault(variable, len(self._places)) == _MOST_VARIABLES:
             raise InputError(
-                f"In the structure, '{ast.unparse(tree)}' should be a name, or one of: {', '.join(_GATES)}."
+                f"Units times phases, or times grades, is at most {_MOST_VARIABLES}. Merge some."
             )
-        gate, arguments = tree.func.id, tree.args
-        if gate not in _GATES:
-            raise InputError(unknown("structure", gate, _GATES))
-        if gate == "paths":
-            if not all(isinstance(path, ast.List) and path.elts for path in arguments):
-                raise InputError("Write paths([a, b], [c, d]).")
-            paths = [self._nodes_of(getattr(path, "elts", []), named) for path in arguments]
-            return self._at_least(1, [self._at_least(len(path), path) for path in paths])
-        if gate == "k_out_of_n":
-            parts, needed = self._nodes_of(arguments[1:], named), _count(arguments[0])
-            if not 0 < needed <= len(parts):
-                raise InputError(
-                    "k_out_of_n starts with the number that must work, as in k_out_of_n(2, 3 * pump)."
-                )
-            return self._at_least(needed, parts)
-        first, parts = len(self._units), self._nodes_of(arguments, named)
-        if gate == "standby":
-            return self._standby(ast.unparse(tree), parts, first)
-        return self._at_least(len(parts) if gate == "series" else 1, parts)
-
-    def diagram(self, root: int) -> Diagram:
-        reached = self._reached(root)
-        places = sorted({self._nodes[node][0] for node in reached})
-        if shared := self._in_standby.intersection(places):
-            raise _shared(self._units[min(shared)].name)
-        number = {DOWN: DOWN, UP: UP} | {node: at + 2 for at, node in enumerate(reached)}
-        kept = map(self._nodes.__getitem__, reached)
-        nodes = [(places.index(place), number[low], number[high]) for place, low, high in kept]
-        return Diagram(tuple(self._units[place] for place in places), tuple(nodes))
-
-    def _named(self, name: str, named: dict[str, int]) -> int:
-        self.used.add(name)
-        if name in self.components:
-            copies = sum(unit.component == name for unit in self._units)
-            return self._unit(Unit(f"{name} {copies + 1}" if copies else name, name))
-        if name not in self.blocks:
-            raise InputError(unknown("component", name, [*self.components, *self.blocks]))
-        if name in self._expanding:
-            raise InputError(f"The structure of {name} holds {name} itself. Give the inner one another name.")
-        self._expanding.append(name)
-        root = self.node_of(_tree(self.blocks[name]), named)
-        self._expanding.pop()
-        return root
-
-    def _nodes_of(self, trees: Sequence[ast.expr], named: dict[str, int]) -> list[int]:
-        parts = []
-        for tree in trees:
-            if isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Mult) and _count(tree.left):
-                parts += [self.node_of(tree.right, {}) for _ in range(_count(tree.left))]
-            elif (part := self.node_of(tree, named)) in parts:
-                name = ast.unparse(tree)
-                raise InputError(
-                    f"{name} stands twice in one list, where it is one unit. For two, write 2 * {name}."
-                )
-            else:
-                parts.append(part)
-        return parts
-
-    def _standby(self, name: str, parts: list[int], first: int) -> int:
-        spares = []
-        for part in parts:
-            places = {self._nodes[node][0] for node in self._reached(part)}
-            if min(places) < first:
-                raise _shared(self._units[min(places)].name)
-            spares.append(self.diagram(part))
-            self._in_standby |= places
-        copies = sum(unit.name.startswith(name) for unit in self._units)
-        return self._unit(Unit(f"{name} {copies + 1}" if copies else name, spares=tuple(spares)))
-
-    def _unit(self, unit: Unit) -> int:
-        if len(self._units) == _MOST_UNITS:
-            raise InputError(
-                f"A structure has at most {_MOST_UNITS} units. Fit the parts in series as one component."
-            )
-        self._units.append(unit)
-        return self._node(len(self._units) - 1, DOWN, UP)
+        return self._node(self._places[variable], DOWN, UP)
 
     def _at_least(self, needed: int, parts: list[int]) -> int:
-        def with_part(rest: list[int], part: int) -> list[int]:
-            return [UP, *(self._choose(part, rest[k - 1], rest[k]) for k in range(1, needed + 1))]
+        def with_part(rest: list[int], at: int) -> list[int]:
+            """Only the counts that the parts before this one can leave to be made up."""
+            counts = range(max(needed - at, 1), min(needed, len(parts) - at) + 1)
+            return [
+                self._choose(parts[at], rest[k - 1], own) if k in counts else own
+                for k, own in enumerate(rest)
+            ]
 
-        return reduce(with_part, reversed(parts), [UP, *[DOWN] * needed])[needed]
+        return reduce(with_part, reversed(range(len(parts))), [UP, *[DOWN] * needed])[needed]
 
-    def _if_else(self, test: int, then: int, otherwise: int) -> int:
-        if test in (DOWN, UP) or then == otherwise:
+    def _choose(self, test: int, then: int, otherwise: int) -> int:
+        """If-then-else, by Shannon's expansion on the first variable that any of the three tests."""
+        if test <= UP or then == otherwise:
             return otherwise if test == DOWN else then
-        operands = (test, then, otherwise)
-        place = min(self._nodes[node][0] for node in operands)
-        # The Shannon expansion on the first unit. An operand that does not test it is the same on both branches.
-        branches = [
-            self._nodes[node][1:] if self._nodes[node][0] == place else (node, node) for node in operands
-        ]
-        low, high = map(self._choose, *branches)
-        return low if low == high else self._node(place, low, high)
+        if (then, otherwise) == (UP, DOWN):
+            return test
+        if (key := (test, then, otherwise)) not in self._chosen:
+            if len(self._chosen) > 3 * _MOST_NODES:
+                raise _tangled()
+            a, b, c = self._nodes[test], self._nodes[then], self._nodes[otherwise]
+            place = min(a[0], b[0], c[0])
+            _, a0, a1 = a if a[0] == place else (0, test, test)
+            _, b0, b1 = b if b[0] == place else (0, then, then)
+            _, c0, c1 = c if c[0] == place else (0, otherwise, otherwise)
+            low, high = self._choose(a0, b0, c0), self._choose(a1, b1, c1)
+            self._chosen[key] = low if low == high else self._node(place, low, high)
+        return self._chosen[key]
 
-    def _new_node(self, place: int, low: int, high: int) -> int:
-        if len(self._nodes) > _MOST_NODES:
-            raise InputError(
-                "This structure is too tangled to work out exactly. Split it into smaller systems."
-            )
-        self._nodes.append((place, low, high))
-        return len(self._nodes) - 1
-
-    def _reached(self, root: int) -> list[int]:
-        reached = {root}
-        for node in range(root, UP, -1):
-            if node in reached:
-                reached.update(self._nodes[node][1:])
-        return sorted(reached - {DOWN, UP})
+    def _node(self, *node: Any) -> int:
+        if node not in self._numbers:
+            if len(self._nodes) > _MOST_NODES:
+                raise _tangled()
+            self._numbers[node] = len(self._nodes)
+            self._nodes.append(node)
+        return self._numbers[node]
 
 
-def _count(tree: ast.expr) -> int:
-    return tree.value if isinstance(tree, ast.Constant) and type(tree.value) is int else 0
-
-
-def _shared(name: str) -> InputError:
-    return InputError(
-        f"{name} is in a standby, so it cannot also work elsewhere. For another of its kind, write 1 * name."
-    )
+def _tangled() -> InputError:
+    return InputError("This structure is too tangled to work out exactly. Split it into smaller systems.")

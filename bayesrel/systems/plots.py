@@ -1,6 +1,95 @@
-"""Registers the plots of a lifetime for systems too."""
+"""The plots of systems, of their designs and of remedies. One with a lifetime gets the plots of a lifetime too."""
 
-from bayesrel.systems.structures import SystemProcess
+from typing import Any
+
+import numpy as np
+
+from bayesrel.core.summary import Summary
+from bayesrel.inference.estimate import Estimate
+from bayesrel.report.plotting import CHOICE, MODEL, band, bars, register, with_unit
+from bayesrel.systems.allocation import Allocation
+from bayesrel.systems.description import age_of, importances
+from bayesrel.systems.missions import spans_until
+from bayesrel.systems.process import Assembled, SystemProcess
+from bayesrel.systems.remedies import Remedies
 from bayesrel.zoo.lifetime.plots import survival
 
 survival.PLOTTED.append(SystemProcess)
+
+
+def _where(test: Any) -> Any:
+    return lambda subject: (
+        isinstance(subject, Estimate)
+        and isinstance(subject.process, Assembled)
+        and bool(test(subject.process))
+    )
+
+
+@register(
+    "importance",
+    _where(
+        lambda own: (
+            len(own.root.leaves) > 1
+            and not (own.mission or own.use.demand)
+            and (age_of(own) or type(own) is Assembled)
+        )
+    ),
+    1,
+)
+def importance(estimate: Any, ax: Any) -> None:
+    table = importances(estimate.process, age_of(estimate.process))
+    bars(ax, {name: row["criticality"] for name, row in table.items()})
+    ax.set(xlabel="Share of the risk that would go if the unit never failed", title="Criticality")
+
+
+@register("phases", _where(lambda own: own.root.gate == "phases"))
+def phases(estimate: Any, ax: Any) -> None:
+    process = estimate.process
+    ends, lost = (
+        np.cumsum([0, *spans_until(process.root, process.use.mission)]),
+        process.steps(process.use.mission),
+    )
+    band(ax, ends, np.array([0 * lost[0], *lost]), "lost by the end of each phase")
+    ax.plot(ends[1:], np.median(lost, axis=1), "o", color=MODEL)
+    ax.set(
+        xlabel=with_unit("Time", estimate.time_unit), ylabel="Probability", title="The risk to the mission"
+    )
+    ax.set(xlim=(0, None), ylim=(0, None))
+
+
+@register("capacity", _where(lambda own: own.use.demand))
+def capacity(estimate: Any, ax: Any) -> None:
+    process = estimate.process
+    levels, shares = process.capacity(process.root, process.use.mission)
+    at_least = np.cumsum(shares[::-1], axis=0)[::-1]
+    band(ax, np.repeat(np.append(0, levels), 2)[1:-1], np.repeat(at_least, 2, axis=0), "the system")
+    ax.axvline(process.use.demand, color=CHOICE, label="the demand")
+    ax.set(
+        xlabel="Output",
+        ylabel="Probability of at least this output",
+        title="Capacity against demand",
+        xlim=(0, None),
+    )
+
+
+@register("frontier", lambda subject: isinstance(subject, Allocation))
+def frontier(result: Allocation, ax: Any) -> None:
+    table, best = result.frontier, result.frontier.iloc[result.chosen]
+    if (table["upper"] > table["lower"]).any():
+        ends = 1 - table["lower"], 1 - table["upper"]
+        ax.fill_between(
+            table["cost"], *ends, step="post", color=MODEL, alpha=0.2, linewidth=0, label="90% interval"
+        )
+    ax.step(table["cost"], 1 - table["reliability"], ".-", where="post", color=MODEL, label="the best design")
+    ax.plot(best["cost"], 1 - best["reliability"], "o", color=CHOICE, label="chosen")
+    ax.set(
+        xlabel="Cost", ylabel="Mean probability of failure", yscale="log", title="Reliability against cost"
+    )
+
+
+@register("remedies", lambda subject: isinstance(subject, Remedies))
+def remedies(result: Remedies, ax: Any) -> None:
+    worth: dict[str, Summary] = {name: row["worth"] for name, row in result.remedies.items()}
+    bars(ax, worth)
+    ax.axvline(0, color=CHOICE, linewidth=0.8)
+    ax.set(xlabel="Gain less cost", title="The worth of each remedy")

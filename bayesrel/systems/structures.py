@@ -2,79 +2,17 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
-from bayesrel.core.errors import InputError
 from bayesrel.laws.lifetime import Lifetime
-from bayesrel.laws.process import Process
-from bayesrel.laws.repairs import Repairs
+from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
 from bayesrel.systems.diagrams import Diagram
-from bayesrel.systems.standby import convolve
 
 _HAZARDS = np.concatenate([np.geomspace(1e-18, 1e-3, 11), np.geomspace(4e-3, 1000, 16)])[:, None]
-_DEEP = 600.0
-
-
-@dataclass(frozen=True, eq=False)
-class SystemProcess(Process):
-    """A system's process: the process of each component in `names`, and the diagram of their units."""
-
-    noun = "a system"
-
-    parts: tuple[Process, ...]
-    names: tuple[str, ...]
-    diagram: Diagram = field(metadata={"shared": True})
-
-    @property
-    def most_draws(self) -> int | None:  # type: ignore[override]
-        return min((part.most_draws for part in self.parts if part.most_draws), default=None)
-
-    def lifetime(self) -> "Structure":
-        return self._life
-
-    def repairs(self) -> Repairs:
-        return self._life.repairs()
-
-    def highlights(self) -> dict[str, Array]:
-        return self.thinned(1000)._life.highlights()
-
-    def in_series(self, policy: str) -> dict[str, Process]:
-        """The components, if the system is one of each in series."""
-        units = sorted(unit.name for unit in self.diagram.units)
-        if not self.diagram.in_series or units != sorted(self.names):
-            raise InputError(
-                f"{policy} needs a system of differently named components, such as series(a, b)."
-            )
-        return dict(zip(self.names, self.parts, strict=True))
-
-    @cached_property
-    def _life(self) -> "Structure":
-        return self._built(self.diagram)
-
-    def _built(self, diagram: Diagram) -> "Structure":
-        kinds = [unit.component or _signature(unit.spares) for unit in diagram.units]
-        distinct = dict(zip(kinds, diagram.units, strict=True))
-        lifetimes = [
-            self.parts[self.names.index(unit.component)].lifetime()
-            if unit.component
-            else reduce(convolve, map(self._simplest, unit.spares))
-            for unit in distinct.values()
-        ]
-        return Structure(tuple(lifetimes), tuple(map(list(distinct).index, kinds)), diagram)
-
-    def _simplest(self, diagram: Diagram) -> Lifetime:
-        life = self._built(diagram)
-        return life.lifetimes[0] if len(diagram.units) == 1 else life
-
-
-def _signature(spares: tuple[Diagram, ...]) -> tuple[object, ...]:
-    """A key that is the same for standby groups with the same lifetime."""
-    return tuple(
-        (each.nodes, *(unit.component or _signature(unit.spares) for unit in each.units)) for each in spares
-    )
+_DEEP, _MOST_KNOTS = 600.0, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,17 +63,6 @@ class Structure(Lifetime):
         found = np.exp(ages[row - 1, draw] + np.clip(share, 0, 1) * (ages[row, draw] - ages[row - 1, draw]))
         return np.where(target > hazards[-1], math.inf, found)
 
-    @np.errstate(all="ignore")
-    def importance(self, age: float) -> dict[str, tuple[Array, Array]]:
-        """The Birnbaum importance and the criticality importance of each unit, at an age."""
-        hazards, found = self._hazards(age), {}
-        whole = np.maximum(self._probability(hazards, False), 1e-300)
-        for place, unit in enumerate(self.diagram.units):
-            if_down, if_up = (self._probability(hazards, False, (place, state)) for state in (0, 1))
-            birnbaum = if_down - if_up
-            found[unit.name] = birnbaum, birnbaum * -np.expm1(-hazards[self.kinds[place]]) / whole
-        return found
-
     def _unit(self, place: int) -> Lifetime:
         return self.lifetimes[self.kinds[place]]
 
@@ -145,12 +72,12 @@ class Structure(Lifetime):
             for life in self.lifetimes
         ]
 
-    def _probability(self, hazards: list[Array], up: bool, held: tuple[int, int] = (-1, 0)) -> Array:
-        """The probability that the system is up, or down. One unit may be `held` down (0) or up (1)."""
+    def _probability(self, hazards: list[Array], up: bool) -> Array:
+        """The probability that the system is up, or down."""
         states = [(-np.expm1(-each), np.exp(-each)) for each in hazards]
 
         def step(place: int, low: Array, high: Array) -> Array:
-            failed, working = (1 - held[1], held[1]) if place == held[0] else states[self.kinds[place]]
+            failed, working = states[self.kinds[place]]
             return failed * low + working * high
 
         return self.diagram.fold(float(not up), float(up), step)
@@ -174,5 +101,7 @@ class Structure(Lifetime):
     @cached_property
     def _table(self) -> tuple[Array, Array]:
         each = [life.rough_age_at(_HAZARDS) * np.ones(self.size) for life in self.lifetimes]
-        ages = np.sort(np.clip(np.vstack(each), 1e-150, 1e150), axis=0)
+        ages = np.sort(np.clip(np.vstack(each), 1e-150, 1e150), axis=0)[
+            evenly(len(each) * len(_HAZARDS), _MOST_KNOTS)
+        ]
         return np.log(ages), np.maximum.accumulate(np.log(np.maximum(self.cumulative_hazard(ages), 1e-300)))

@@ -1,108 +1,31 @@
 """A system of fitted or known components, as one estimate."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, cast
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from bayesrel.core.errors import InputError
-from bayesrel.core.priors import Domain
+from bayesrel.core import files
+from bayesrel.core.errors import InputError, unknown, warn
 from bayesrel.core.summary import Summary
-from bayesrel.core.wording import aligned, duration
 from bayesrel.inference.checks.adequacy import worst
-from bayesrel.inference.description import Describer, Findings
-from bayesrel.inference.draws import ParameterDraws
 from bayesrel.inference.estimate import Estimate, checked_ages
-from bayesrel.inference.model import Model, Values
-from bayesrel.inference.prediction import Predictor
+from bayesrel.inference.fit import Fit
+from bayesrel.inference.model import Model
+from bayesrel.inference.unfitted import Judged
+from bayesrel.laws.demand import Demand
+from bayesrel.laws.output import Repaired
 from bayesrel.maths import Array
-from bayesrel.systems import diagrams
-from bayesrel.systems.structures import SystemProcess
+from bayesrel.systems import language
+from bayesrel.systems.assembly import POSITION, Assembly, prefixed
+from bayesrel.systems.description import age_of, importances
+from bayesrel.systems.process import Assembled, SystemProcess, SystemUse
 
-_MOST_DRAWS, _MOST_WITH_STANDBY = 4000, 1000
-
-
-@dataclass(frozen=True, eq=False)
-class Assembly:
-    """Stands where a model does. Its parameters are the components', with names such as `pump.shape`."""
-
-    structure: str
-    blocks: Mapping[str, str]
-    parts: Mapping[str, Estimate]
-    diagram: diagrams.Diagram
-    mission: float | None = None
-
-    name = "system"
-
-    def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> SystemProcess:
-        if conditions:
-            raise InputError(f"State {' and '.join(conditions)} for each component, and not for the system.")
-        processes = [
-            part.model.process_at({key: parameters[f"{name}.{key}"] for key in part.draws}, part.conditions)
-            for name, part in self.parts.items()
-        ]
-        return SystemProcess(tuple(processes), tuple(self.parts), self.diagram)
-
-    def all_domains(self) -> dict[str, Domain]:
-        return _prefixed(self.parts, lambda part: part.model.all_domains())
-
-    def to_dict(self) -> dict[str, Any]:
-        blocks = {name: {"structure": text} for name, text in self.blocks.items()}
-        parts = {
-            name: {**part.model.to_dict(), "conditions": dict(part.conditions)}
-            for name, part in self.parts.items()
-        }
-        return {"structure": self.structure, "components": parts | blocks}
-
-    def headline(self) -> str:
-        return (
-            f"{self.structure}{''.join(f', where {name} is {text}' for name, text in self.blocks.items())}."
-        )
-
-    def read(self, source: Any, *_: Any, **__: Any) -> Any:
-        raise InputError("A system has no records of its own. Ask the fit of a component.")
-
-
-class SystemDescriber(Describer):
-    model: Assembly  # type: ignore[assignment]
-
-    def notes(self) -> list[str]:
-        return [
-            f"{name}: {part.model.name}, {part.records or 'as given'}."
-            for name, part in self.model.parts.items()
-        ]
-
-    def preamble(self) -> list[str]:
-        return [self.model.headline(), *self.notes(), ""]
-
-    def findings(self, estimate: Any) -> Findings:
-        """The reliability and the importances at the `mission` time, or else at about the B10 life."""
-        life = cast(SystemProcess, estimate.thinned(1000).process).lifetime()
-        age = self.model.mission or float(f"{np.median(life.rough_age_at(np.array(0.105))):.2g}")
-        if math.isinf(age):
-            return Findings({}, [])
-        reliability, table = Summary.of(life.survival(age)), _importance(life, age)
-        shown = sorted(table, key=lambda name: -table[name]["criticality"].mean)[:12]
-        rows = [
-            ["unit", "Birnbaum importance", "criticality"],
-            *([name, *map(str, table[name].values())] for name in shown),
-        ]
-        lines = [
-            f"Reliability at {duration(age, estimate.time_unit)}: "
-            f"{reliability.written(_digits(reliability))}. The units that matter most then:",
-            *(f"  {row}" for row in aligned(rows)),
-        ]
-        return Findings({"system": {"age": age, "reliability": reliability, "importance": table}}, lines)
-
-
-class SystemPredictor(Predictor):
-    model: Assembly  # type: ignore[assignment]
-
-    def oldest(self, estimate: ParameterDraws) -> float:
-        return min(part.oldest for part in self.model.parts.values())
+_MOST_DRAWS, _MOST_WITH_ORDER, _MOST_RATES = 4000, 1000, 4_500_000
 
 
 class System(Estimate):
@@ -113,8 +36,12 @@ class System(Estimate):
         return cast(Assembly, self.model)
 
     @property
+    def _process(self) -> Assembled:
+        return cast(Assembled, self.process)
+
+    @property
     def point(self) -> dict[str, float]:
-        return _prefixed(self.sources(), lambda part: part.point)
+        return prefixed(self.sources(), lambda part: {POSITION: -1} if part.members else part.point)
 
     def sources(self) -> Mapping[str, Estimate]:
         return self._assembly.parts
@@ -123,33 +50,79 @@ class System(Estimate):
         for part in self.sources().values():
             part.require_trust()
 
-    def importance(self, age: float) -> pd.DataFrame:
-        """A row for each unit, with the mean and the 90% interval of two measures at this age.
+    def at(self, /, **conditions: Any) -> Self:
+        """The same system, asked about a `mission` time, a `target` or a `demand`.
+
+        A `failure_cost`, and the `repair_rates` of some components by name, add to the measures of `importance`.
+        """
+        super().at(**{key: own for key, own in conditions.items() if key not in SystemUse.model_fields})
+        use = self._assembly.use.with_options(**conditions)
+        for name in (use.repair_rates or {}).keys() - self.sources().keys():
+            raise InputError(unknown("component", name, self.sources()))
+        return replace(self, model=cast(Model, replace(self._assembly, use=use))) if conditions else self
+
+    def parameters(self) -> dict[str, Summary]:
+        positions = {f"{name}.{POSITION}" for name, part in self.sources().items() if part.members}
+        return {name: own for name, own in super().parameters().items() if name not in positions}
+
+    def unknowns(self) -> dict[str, Array]:
+        models = prefixed(self.sources(), lambda part: part.unknowns() if part.members else {})
+        return super().unknowns() | {
+            key: own[self.draws[key.replace(".model", f".{POSITION}")].astype(int)]
+            for key, own in models.items()
+        }
+
+    def reliability(self, time: ArrayLike, *, age: float = 0) -> Summary | pd.DataFrame:
+        """The probability that the system works after a `time`, given that it does at `age`.
+
+        For a mission, it is that of no loss so far. A repaired component counts by the probability that it is up then.
+        """
+        if age or isinstance(self.process, SystemProcess):
+            return super().reliability(time, age=age)
+        warn(self.warnings)
+        return self._each("time", time, lambda own: 1 - self._process.failure(own))
+
+    def importance(self, age: float | None = None) -> pd.DataFrame:
+        """A row for each unit, with the mean and the 90% interval of each measure at this age, or at the mission.
 
         `birnbaum` is the system's reliability with the unit working, less that with it failed. `criticality` is
         the probability, given a failed system, that the unit has failed and that mending it would mend the system.
+        `diagnosis` is the probability, given a failed system, that the unit has failed. With a `failure_cost`,
+        `cost_rate` is how fast the unit's failures add to the mean cost. With its rate of repair, `repair_gain` is how
+        fast mending it would take from that cost.
         """
-        table = _importance(cast(SystemProcess, self.process).lifetime(), float(checked_ages("age", age)))
+        age = age_of(self._process) if age is None else float(checked_ages("age", age))
         ends = {"": "mean", "_lower": "lower", "_upper": "upper"}
         rows = {
             name: {
-                key + end: getattr(summary, field)
-                for key, summary in own.items()
+                key + end: getattr(cell, field, cell)
+                for key, cell in own.items()
                 for end, field in ends.items()
+                if isinstance(cell, Summary) or not end
             }
-            for name, own in table.items()
+            for name, own in importances(self._process, age).items()
         }
         return pd.DataFrame(rows).T.rename_axis("unit")
 
+    def save(self, path: files.PathLike) -> None:
+        """Write the structure, and each component's fit or parameters, to one file, which `bayesrel.load` reads."""
+        from bayesrel.systems import saving
+
+        saving.save(self, path)
+
+    @property
+    def _can_be_saved(self) -> bool:
+        return all(map(savable, self.sources().values()))
+
     def recipe(self) -> dict[str, Any]:
         assembly, each = self._assembly, {name: part.recipe() for name, part in self.sources().items()}
-        if not all(each.values()):
+        if not all(own and "compare" not in own for own in each.values()):
             return {}
         sampling: Any = next((own["sampling"] for own in each.values() if "sampling" in own), {})
         parts = {name: {key: own[key] for key in ("data", "model", "use")} for name, own in each.items()}
         return {
             "data": {"time_unit": self.time_unit},
-            "system": {"structure": assembly.structure, "mission": assembly.mission},
+            "system": {"structure": assembly.structure, **assembly.use.model_dump()},
             "components": parts | {name: {"structure": text} for name, text in assembly.blocks.items()},
             "sampling": sampling,
         }
@@ -158,24 +131,19 @@ class System(Estimate):
 def system(structure: str, /, **components: Estimate | str) -> System:
     """A system, such as `system("series(pump, parallel(2 * valve))", pump=fit, valve=known)`.
 
-    The structures are `series`, `parallel`, `k_out_of_n(k, ...)`, `standby` (cold) and `paths([a, b], [c, d])`.
-    A name is one unit wherever it stands, and `2 * valve` is two further ones. A component that is text is
-    itself a structure.
+    Args:
+        structure: A block diagram, of `series`, `parallel`, `k_out_of_n`, `standby`, `paths` and `cuts`; a fault
+            tree, of `OR`, `AND`, `VOTE`, `PAND` and `graded` events; or the `phases` of a mission. A name is one unit
+            wherever it stands, and `2 * valve` is two further ones that share its draw.
+        **components: For each name, a fit or given parameters, all in one unit of time; or text, which is a structure.
+
+    Returns:
+        An estimate, whose `highlights` have the lives, the probability of failure or the availability. It also has
+        `importance` and `save`. State the time of a mission with `at(mission=...)`.
     """
-    return assembled(structure, components)
-
-
-def assembled(
-    structure: str, components: Mapping[str, Estimate | str], mission: float | None = None
-) -> System:
     blocks = {name: each for name, each in components.items() if isinstance(each, str)}
     parts = {name: each for name, each in components.items() if not isinstance(each, str)}
     for name, part in parts.items():
-        if members := list(getattr(part, "members", ())):
-            raise InputError(
-                f"The component {name} is a mixture of models, which a system cannot take. Use one of them, such as "
-                f"{members[0]}."
-            )
         if not isinstance(part, Estimate) or isinstance(part, System):
             raise InputError(
                 f"The component {name} must be one fit, given parameters, or a structure in words."
@@ -184,26 +152,49 @@ def assembled(
         raise InputError(
             f"The components are in {' and '.join(sorted(map(str, units)))}. Fit them in one unit of time."
         )
-    diagram = diagrams.parse(structure, parts, blocks)
+    assembly = Assembly(structure, blocks, parts, language.parse(structure, parts, blocks))
     for name, part in parts.items():
         try:
-            part.thinned(1).process.lifetime()
+            if not isinstance(part.process, Demand | Repaired):
+                part.thinned(1).process.lifetime()
         except InputError as error:
             raise InputError(f"The component {name}: {error}") from None
-    most = min(
-        _MOST_WITH_STANDBY if any(unit.spares for unit in diagram.units) else _MOST_DRAWS,
-        *(part.process.most_draws or _MOST_DRAWS for part in parts.values()),
-    )
-    places = _paired({id(part.draws): part.size for part in parts.values()}, most)
-    draws = _prefixed(parts, lambda part: part.subset(places[id(part.draws)]).draws)
+    places = _paired({id(part.draws): part.size for part in parts.values()}, _most_draws(assembly))
     warnings = tuple(f"{name}: {message}" for name, part in parts.items() for message in part.warnings)
-    model = cast(Model, Assembly(structure, blocks, parts, diagram, mission))
     adequacy = worst(part.adequacy for part in parts.values())
-    return System(model, draws, None, warnings, next(iter(units), None), adequacy=adequacy)
+    return System(
+        cast(Model, assembly),
+        _draws(parts, places),
+        None,
+        warnings,
+        next(iter(units), None),
+        adequacy=adequacy,
+    )
 
 
-def _prefixed(parts: Mapping[str, Estimate], of: Callable[[Estimate], Values]) -> dict[str, Any]:
-    return {f"{name}.{key}": value for name, part in parts.items() for key, value in of(part).items()}
+def savable(part: Estimate) -> bool:
+    return isinstance(part, Fit) or (type(part) in (Estimate, Judged) and part.records is None)
+
+
+def _most_draws(assembly: Assembly) -> int:
+    """Try the structure on one draw, so that what is past a limit is refused at once."""
+    first = {id(part.draws): np.zeros(1, int) for part in assembly.parts.values()}
+    trial, root = assembly.process_at(_draws(assembly.parts, first), {}), assembly.parsed.root
+    most = _MOST_WITH_ORDER if root.gates & {"standby", "PAND", "copula"} else _MOST_DRAWS
+    if trial.mission:
+        most = min(most, max(_MOST_RATES // max(trial.mission.moves, 1), 200))
+    else:
+        trial.diagrams()
+    return min(most, trial.most_draws or most)
+
+
+def _draws(parts: Mapping[str, Estimate], places: Mapping[int, Array]) -> dict[str, Array]:
+    return prefixed(
+        parts,
+        lambda part: (
+            {POSITION: places[id(part.draws)]} if part.members else part.subset(places[id(part.draws)]).draws
+        ),
+    )
 
 
 def _paired(sizes: Mapping[int, int], most: int) -> dict[int, Array]:
@@ -211,18 +202,10 @@ def _paired(sizes: Mapping[int, int], most: int) -> dict[int, Array]:
 
     Fits with the same seed follow the same random numbers, so their draws must not be paired in order.
     """
-    if math.prod(sizes.values()) <= most:
-        return dict(zip(sizes, np.indices(list(sizes.values())).reshape(len(sizes), -1), strict=True))
+    if (count := math.prod(sizes.values())) <= most:
+        strides = count // np.cumprod(list(sizes.values()))
+        return {
+            key: np.arange(count) // stride % sizes[key] for key, stride in zip(sizes, strides, strict=True)
+        }
     rng = np.random.default_rng(0)
     return {key: rng.permutation(np.arange(most) * size // most) for key, size in sizes.items()}
-
-
-def _importance(life: Any, age: float) -> dict[str, dict[str, Summary]]:
-    return {
-        name: {"birnbaum": Summary.of(birnbaum), "criticality": Summary.of(criticality)}
-        for name, (birnbaum, criticality) in life.importance(age).items()
-    }
-
-
-def _digits(share: Summary) -> int:
-    return 3 - math.ceil(math.log10(max(1 - share.median, 1e-9)))

@@ -132,7 +132,7 @@ def test_copies_share_a_draw_and_separate_fits_do_not():
         ("k_out_of_n(3, a, b)", "number that must work"),
         ("series(a, standby(a, b))", "cannot also work"),
         ("series(standby(a, b), a)", "cannot also work"),
-        ("series(a, 300 * b)", "at most 200"),
+        ("series(a, 600 * b)", "at most 500"),
         ("a.b", "should be a name"),
     ],
 )

@@ -56,7 +56,7 @@ class Calendar:
     def order(self) -> str | None:
         """Whether dates are day-first or month-first, as the user says or the dates prove."""
         table = self.table
-        roles = [role for role in (*vocabulary.DATE_ROLES, "truncation") if role in table]
+        roles = [role for role in (*vocabulary.DATE_ROLES, "truncation", "restored") if role in table]
         cells = {role: table[role].distinct[1] for role in roles}
         stated = [table.options.as_of, table.options.records_began]
         proven, doubtful = dates.day_month_order([*(cell for own in cells.values() for cell in own), *stated])

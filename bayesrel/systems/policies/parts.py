@@ -6,7 +6,7 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.options import Options
 from bayesrel.decision.costs import Cost
 from bayesrel.laws.process import Process
-from bayesrel.systems.structures import SystemProcess
+from bayesrel.systems.process import SystemProcess
 
 
 class Part(Options):

@@ -57,6 +57,9 @@ class ComponentFutures(_InspectedFutures):
         self.shock = self._until_shock(self.slots)
         self.due = np.minimum(self.ends[-1], self.shock)
 
+    def defects(self) -> Array:
+        return self.ends[0]
+
     def _until_shock(self, slots: Array) -> Array:
         rate = self.process.sudden_rate
         return np.full(len(slots), np.inf) if rate is None else self.rng.exponential(1 / rate[slots])

@@ -16,6 +16,7 @@ from bayesrel.inference.description import Findings
 from bayesrel.inference.model import Values
 from bayesrel.inference.selection.validation import LeftOut
 from bayesrel.laws.compound import Competing
+from bayesrel.laws.copulas import TAU, Coupled, Family, require_copula
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.zoo.effects import groups
@@ -28,7 +29,7 @@ from bayesrel.zoo.lifetime.selection import LifetimeValidator
 _MOST_MODES = 12
 _UNKNOWN = ("", "?", "-", "unknown", "masked", "na", "n/a", "nan")
 _EARLY_PRIOR, _GAP_PRIOR = log_normal(0.9, 0.6), log_normal(3.0, 0.7)
-_POSITION_PRIOR = Prior("Normal", (-1.0, 1.5))
+_POSITION_PRIOR, _TAU_PRIOR = Prior("Normal", (-1.0, 1.5)), Prior("Uniform", (0.0, 0.9))
 # A tanh-sinh rule on (0, 1), since a hazard may be infinite at age 0.
 _STEPS = np.linspace(-3.4, 3, 96)
 _NODES = 1 / (1 + np.exp(-math.pi * np.sinh(_STEPS)))
@@ -44,6 +45,9 @@ class CompetingModes(CompositeModel):
     With a `mode` column, each mode has its `<mode>_shape` and `<mode>_scale`, and a failure with no mode may be of
     any. Without one, there are two Weibull modes, `early` and `late`, which can make a bathtub. The late one has
     the greater shape in every draw, so the labels cannot switch, unless you state a prior on that shape.
+
+    With a `copula`, named modes depend on each other, by Kendall's `tau`. First failures say next to nothing of it, so
+    fix it or give it a prior. The modes are fitted with it, since their own lives differ from one tau to the next.
     """
 
     name = "competing-modes"
@@ -51,6 +55,11 @@ class CompetingModes(CompositeModel):
 
     modes: Annotated[tuple[str, ...] | None, BeforeValidator(split_commas)] = None
     """The names of the failure modes, with commas between them. Taken from the records unless given."""
+    copula: Family | None = None
+    """How the modes depend on each other: gaussian, clayton (most in early failures), gumbel (in late) or frank."""
+
+    def domains(self) -> dict[str, Domain]:
+        return super().domains() | ({"tau": TAU} if self.copula else {})
 
     @property
     def prefixes(self) -> tuple[str, ...]:
@@ -67,6 +76,7 @@ class CompetingModes(CompositeModel):
             "early_shape": describe(_EARLY_PRIOR),
             "late_shape": f"through its ratio to early_shape, less 1 ~ {describe(_GAP_PRIOR)}",
             "early_scale and late_scale": f"through each log cumulative hazard at the oldest age ~ {_POSITION_PRIOR}",
+            "tau, with a copula": describe(_TAU_PRIOR),
         }
 
     @classmethod
@@ -88,6 +98,10 @@ class CompetingModes(CompositeModel):
             raise InputError(
                 f"{records.source}: failures with no mode column are split into Weibull modes only."
             )
+        if self.copula and not modes:
+            raise InputError(
+                f"{records.source}: a copula needs the mode of each failure. Add a column 'mode'."
+            )
         return super().adapted(records).with_options(modes=modes)
 
     def mode_notes(self, records: Lifetimes) -> list[str]:
@@ -100,8 +114,11 @@ class CompetingModes(CompositeModel):
         masked = records["count"][records.failed & (self._places(records) == len(self.modes))].sum()
         return [f"With no mode, and so of any: {counted(masked, 'failure')}."] * bool(masked)
 
-    def process(self, parameters: Values) -> Competing:
-        return Competing(tuple(self.part(parameters, prefix) for prefix in self.prefixes))
+    def process(self, parameters: Values) -> Competing | Coupled:
+        modes = tuple(self.part(parameters, prefix) for prefix in self.prefixes)
+        if self.copula:
+            require_copula(self.copula, len(modes))
+        return Coupled(modes, parameters["tau"], self.copula) if self.copula else Competing(modes)
 
     def reference_ages(self, records: Lifetimes) -> dict[str, float]:
         return super().reference_ages(records) if self.modes else {"reference": records.oldest}
@@ -116,14 +133,15 @@ class CompetingModes(CompositeModel):
         if not self.modes and "late_shape" not in stated:
             del priors["late_shape"]
             priors["late_shape_gap"] = _GAP_PRIOR
-        return priors
+        return priors | ({"tau": stated.get("tau", _TAU_PRIOR)} if self.copula else {})
 
     def life_parameters(self, free: Values, ages: Values) -> dict[str, Array]:
         free = dict(free)
         if "late_shape_gap" in free:
             free["late_shape"] = free["early_shape"] * (1 + free.pop("late_shape_gap"))
         parts = (self.part_parameters(free, prefix, ages["reference"]) for prefix in self.prefixes)
-        return {name: value for part in parts for name, value in part.items()}
+        own = {name: value for part in parts for name, value in part.items()}
+        return own | ({"tau": free["tau"]} if self.copula else {})
 
     def prepare(self, records: Lifetimes) -> dict[str, Array]:
         data, places = super().prepare(records), self._places(records)
@@ -141,12 +159,14 @@ class CompetingModes(CompositeModel):
         for place in range(len(self.modes or ())):
             key = f"exact_{place}"
             age, whole = data["observed"][data[key]], _baseline(life(key))
-            terms[key] = whole.modes[place].log_hazard(age) - whole.log_hazard(age)
+            terms[key] = whole.mode_hazards(age)[place] - whole.log_hazard(age)
             key = f"bounded_{place}"
             lower, upper = (data[end][data[key]] for end in ("lower", "observed"))
             age, whole = lower + (upper - lower) * _NODES[:, None], _baseline(life(key))
             alive = _LOG_WEIGHTS[:, None] - life(key).cumulative_hazard(age)
-            own, every = (_log_sum(alive + each.log_hazard(age)) for each in (whole.modes[place], whole))
+            own, every = (
+                _log_sum(alive + each) for each in (whole.mode_hazards(age)[place], whole.log_hazard(age))
+            )
             terms[key] = own - every
         return terms
 
@@ -159,7 +179,7 @@ class CompetingModes(CompositeModel):
         if self._effects.on_age:
             acceleration = np.exp(self._effects.log_acceleration(parameters, terms))
             ages = ages * acceleration + exposure.shifts(acceleration, terms)
-        logs = np.array([mode.log_hazard(ages) for mode in self.process(parameters).modes])
+        logs = np.array(self.process(parameters).mode_hazards(ages))
         return {
             "mode": np.array(self.modes, dtype=object)[np.argmax(logs + rng.gumbel(size=logs.shape), axis=0)]
         }
@@ -175,9 +195,9 @@ class CompetingModes(CompositeModel):
         return groups.places(labels, self.modes or ())
 
 
-def _baseline(life: Any) -> Competing:
+def _baseline(life: Any) -> Competing | Coupled:
     """The modes without any hazard ratio, which is the same for all and so leaves their shares at each age."""
-    return life if isinstance(life, Competing) else life.life
+    return life if isinstance(life, Competing | Coupled) else life.life
 
 
 def _log_sum(logs: Array) -> Array:
@@ -199,9 +219,14 @@ class CompetingModesChecker(CompositeChecker):
             not self.model.modes
             and np.quantile(self.model.part(fit.draws, "late_").cumulative_hazard(fit.oldest), 0.05) < 0.03
         )
-        return super().warnings(fit) + [
-            "The records do not clearly show a second mode. See whether `compare` prefers this to one Weibull."
-        ] * bool(unclear)
+        second = "The records do not clearly show a second mode. See whether `compare` prefers this to one Weibull."
+        tau = (
+            "First failures cannot show how the modes depend on each other: what the fit says of tau comes from its "
+            "prior and from the assumed form of their lives. Fit again with --fixed tau=VALUE, over the values that "
+            "you credit."
+        )
+        open_tau = self.model.copula and "tau" not in {*self.model.fixed, *self.model.priors}
+        return super().warnings(fit) + [second] * bool(unclear) + [tau] * bool(open_tau)
 
 
 class CompetingModesValidator(LifetimeValidator):
@@ -225,8 +250,8 @@ class CompetingModesDescriber(LifetimeDescriber):
         ages = life.age_at(-np.log1p(-_NODES[16:-16:2, None]) / ratio)
         weights, every = np.exp(_LOG_WEIGHTS[16:-16:2]), life.log_hazard(ages)
         shares = {
-            name: Summary.of(weights @ np.nan_to_num(np.exp(mode.log_hazard(ages) - every)) / weights.sum())
-            for name, mode in zip(self.model.modes or ("early", "late"), life.modes, strict=True)
+            name: Summary.of(weights @ np.nan_to_num(np.exp(own - every)) / weights.sum())
+            for name, own in zip(self.model.modes or ("early", "late"), life.mode_hazards(ages), strict=True)
         }
         words = "; ".join(f"{name} {share.written(2)}" for name, share in shares.items())
         return Findings(

@@ -52,7 +52,7 @@ def probability(estimate: Estimate, ax: Any) -> None:
     """On Weibull paper, where a Weibull is a straight line whose slope is its shape."""
     life, steps, start, end = _parts(estimate)
     first = float(np.median(life.after(start).quantile(0.005 * life.cdf(np.inf)))) + start
-    points = np.empty(0)
+    first, points = first or end / 1000, np.empty(0)
     if steps is not None and len(steps.upper):
         before = np.append(1, steps.survival[:-1])
         shown = before - steps.survival > 1e-4 * (1 - steps.survival[-1]) / len(before)

@@ -1,0 +1,251 @@
+"""Logs of equipment that is repaired: the state that it entered at each time, or the start and end of each stop."""
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.core.wording import counted, label, number, slug, some
+from bayesrel.maths import Array
+from bayesrel.records.base import Records
+from bayesrel.records.readers.calendars import Calendar, per_unit
+from bayesrel.tables import dates, durations, vocabulary
+from bayesrel.tables.read_options import option
+from bayesrel.tables.table import Table
+
+START, END = "start", "end"
+_HEADERS = {
+    "state": "state, new state, operating state, status, mode, event",
+    "part": "part, component, subsystem, assembly, cause, reason, failure mode, mode",
+    "stopped": "stopped, stop, stop time, start, start time, start date, down, down at, time down, from, failed, "
+    "outage start, downtime start, malfunction start, malfunct start, time, date, timestamp",
+    "restored": "restored, restart, restarted, end, end time, end date, up, up at, time up, to, repaired, finish, "
+    "outage end, downtime end, malfunction end, malfunct end",
+    "duration": "duration, downtime, down time, outage, repair time, time to repair, ttr, breakdown duration",
+}
+_NO_END = (
+    "No row says until when these were watched: {}. Each is taken to end at its last row, which makes its rates look "
+    "higher than they are. Add a last row with the time, and 'end' as its {}."
+)
+
+
+class _Log(Records):
+    """Each row of `table` is a stretch of one `unit`, of some `length` from a `time`."""
+
+    keeps_rows = True
+    time_roles = ()
+
+    @classmethod
+    def _reshaped(cls, table: Table) -> Table:
+        for role in (role for role in cls.roles if role in _HEADERS and table.is_open(role)):
+            headers = {vocabulary.words(name): name for name in reversed(table.unused)}
+            if found := [headers[words] for words in _HEADERS[role].split(", ") if words in headers]:
+                table.columns[role] = found[0]
+        clock = table.first_of("stopped", "time")
+        if clock in table and table[clock].holds_dates:
+            table.columns["date"] = table.columns[clock]
+        return table
+
+    @property
+    def oldest(self) -> float:
+        return float(self["length"].max())
+
+
+class States(_Log):
+    """A log of states. A row of `table` is a stay in one `state`, and `next` is empty if it had not ended."""
+
+    kind = "states"
+    roles = ("unit", "time", "state", "date")
+    needs = (
+        "columns time or date, and the state entered then; optionally unit. The state 'end' ends the watch"
+    )
+
+    @classmethod
+    def _standardise(cls, table: Table) -> pd.DataFrame:
+        role = table.first_of("date", "time")
+        table.require(role, "the time or date at which each state was entered")
+        table.require("state", "the state")
+        units, clock = table.units(), _Clock(table, role)
+        rows = pd.DataFrame({"unit": units, "time": clock.read(role), "state": _names(table, "state")})
+        rows = rows.iloc[np.lexsort([rows["state"] == END, rows["time"], table.unit_ids])]
+        earlier = rows.groupby("unit").shift()
+        tie = (earlier["time"] == rows["time"]) & (rows["state"] != END) & (earlier["state"] != rows["state"])
+        table.refuse(
+            tie, role, "the unit enters another state at this time too. Give the times more exactly."
+        )
+        last, repeated = ~rows["unit"].duplicated(keep="last"), earlier["state"] == rows["state"]
+        if (repeated & ~last).mean() > 0.3:
+            table.notes.append("Many rows repeat the state before them.")
+        later = rows.groupby("unit").shift(-1)
+        ends = later["time"].fillna(
+            clock.until() if clock.calendar and (last & (rows["state"] != END)).any() else rows["time"]
+        )
+        rows = rows.assign(length=ends - rows["time"], next=later["state"].fillna("").replace(END, ""))
+        stays = rows[rows["state"] != END].rename_axis("at").reset_index()
+        merged = stays.groupby((~repeated[stays["at"]]).cumsum().to_numpy()).agg(
+            {
+                "at": "first",
+                "unit": "first",
+                "time": "first",
+                "state": "first",
+                "length": "sum",
+                "next": "last",
+            }
+        )
+        return clock.stamped(merged.set_index("at").rename_axis(None))
+
+    def totals(self) -> dict[str, int]:
+        return {"units": self.table["unit"].nunique(), "moves": int(np.sum(self["next"] != ""))}
+
+    def __str__(self) -> str:
+        totals, time = self.totals(), number(self["length"].sum(), 5)
+        return f"{counted(totals['units'], 'unit')}: {counted(totals['moves'], 'move')} in a time of {time}"
+
+
+class Stops(_Log):
+    """A log of stops. A row of `table` is a stop of one `part`, which is still `open` if it had not ended.
+
+    Each unit also has a row with no part, for the window in which it was watched.
+    """
+
+    kind = "stops"
+    roles = ("unit", "part", "stopped", "restored", "duration")
+    needs = (
+        "columns stopped, and restored or duration; optionally unit and part. The parts 'start' and 'end' mark the "
+        "window of watch"
+    )
+
+    @classmethod
+    def _standardise(cls, table: Table) -> pd.DataFrame:
+        table.require("stopped", "the time or date of each stop")
+        ending = table.first_of("restored", "duration")
+        table.require(table.first_of("duration", "restored"), "the end of each stop, or its duration")
+        units, clock = table.units(), _Clock(table, "stopped")
+        parts = _names(table, "part") if "part" in table else np.full(len(table), "unit", dtype=object)
+        times, is_stop = clock.read("stopped"), ~np.isin(parts, [START, END])
+        ends = clock.read(ending, False) if ending == "restored" else times + clock.lengths("duration")
+        table.refuse(
+            is_stop & (ends <= times),
+            ending,
+            "the stop must end after it starts. Give the time of day, or a duration.",
+        )
+        first, last = (
+            per_unit(np.where(parts == word, times, np.nan), table.unit_ids) for word in (START, END)
+        )
+        for word in (START, END):
+            again = pd.Series(table.unit_ids)[parts == word].duplicated()
+            table.refuse(
+                again, "stopped", f"the unit has another {word}. Give each window its own name of unit."
+            )
+        if np.isnan(first).any():
+            first = np.where(np.isnan(first), clock.since(times), first)
+        if (endless := np.isnan(last)).any():
+            latest = per_unit(np.fmax(times, ends), table.unit_ids, "max")
+            last = np.where(endless, clock.until() if clock.calendar else latest, last)
+            table.warnings += [_NO_END.format(some(pd.unique(units[endless]), 10), "part")] * (
+                not clock.calendar
+            )
+        outside = (times < first) | (times > last)
+        table.refuse(
+            outside, "stopped", "this is outside the window of watch. Correct it, or remove the row."
+        )
+        stops = pd.DataFrame(
+            {
+                "unit": units,
+                "part": parts,
+                "time": times,
+                "length": np.fmin(ends, last) - times,
+                "open": ~(ends <= last),
+            }
+        )
+        windows = stops.assign(part="", time=first, length=last - first, open=False).drop_duplicates("unit")
+        rows = pd.concat([windows, stops[is_stop]])
+        return clock.stamped(rows.iloc[np.lexsort([rows["time"], table.unit_ids[rows.index]])])
+
+    @property
+    def stops(self) -> pd.DataFrame:
+        return self.table[self["part"] != ""]
+
+    @property
+    def windows(self) -> pd.DataFrame:
+        return self.table[self["part"] == ""]
+
+    def totals(self) -> dict[str, int]:
+        return {"units": len(self.windows), "stops": len(self.stops)}
+
+    def __str__(self) -> str:
+        down, time = (number(own["length"].sum(), 5) for own in (self.stops, self.windows))
+        stops = counted(len(self.stops), "stop")
+        return f"{counted(len(self.windows), 'unit')}: {stops}, which last {down} in a time of {time}"
+
+
+def _names(table: Table, role: str) -> Array:
+    codes, names = table.coded(role)
+    return np.array([slug(label(name)) for name in names], dtype=object)[codes]
+
+
+class _Clock:
+    """Reads times in one `unit`. Dates count from the first of them, or from when the records began."""
+
+    def __init__(self, table: Table, role: str) -> None:
+        self.table, self.calendar, self.origin, self.timed = table, None, 0.0, False
+        stated = vocabulary.unit_named(table.options.time_unit or "") or table.options.time_unit
+        self.unit = stated or table.time_unit(role)
+        if "date" in table:
+            self.calendar = Calendar(table)
+            days = self.calendar.days("date", True)
+            self.origin, self.timed = (
+                np.fmin.reduce(days, initial=self.calendar.began),
+                bool((days % 1 > 0).any()),
+            )
+            self.unit = self.calendar.unit
+
+    def read(self, role: str, required: bool = True) -> Array:
+        if self.calendar is None:
+            return self.lengths(role, None if required else np.nan)
+        return self.calendar.age(self.calendar.days(role, required) - self.origin)
+
+    def lengths(self, role: str, empty: float | None = np.nan) -> Array:
+        own, header = (
+            durations.convert(self.table, (role,)) or self.table.time_unit(role),
+            self.table.columns[role],
+        )
+        if own is None and self.calendar and not self.table.options.time_unit:
+            raise self.table.error(
+                f"in what unit is '{header}'? Say so in its header, as in '{header} (hours)'."
+            )
+        self.unit = self.unit or own
+        if own in (None, self.unit):
+            return self.table.ages(role, empty)
+        if not {own, self.unit} <= dates.DAYS_IN.keys():
+            raise self.table.error(
+                f"'{header}' is in {own}, which cannot be turned into {self.unit}. Convert it."
+            )
+        self.table.notes.append(f"'{header}' was turned from {own} into {self.unit}.")
+        return self.table.ages(role, empty) * dates.DAYS_IN[str(own)] / dates.DAYS_IN[str(self.unit)]
+
+    def since(self, times: Array) -> float:
+        """When the watch began, for the units that have no row to say so."""
+        if self.calendar and not np.isnan(self.calendar.began):
+            return self.calendar.age(self.calendar.began - self.origin)
+        if self.calendar:
+            self.table.warnings.append(
+                f"The watch is taken to begin with the first stop, on {dates.iso(self.origin)}, which makes rates look "
+                f"higher than they are. Give its date {option('records_began', 'YYYY-MM-DD')}."
+            )
+        elif np.nanmin(times) > np.nanmax(times) / 2 and len(times) > 5:
+            self.table.warnings.append(
+                f"The watch is taken to begin at time 0, though the first stop is at {np.nanmin(times):g}. If it began "
+                "later, add a row with that time, and 'start' as its part."
+            )
+        return 0.0
+
+    def until(self) -> float:
+        """The as-of date. Beside times of day, it is the end of that day."""
+        assert self.calendar is not None
+        as_of = self.calendar.until("the units")
+        return self.calendar.age(as_of + (self.timed and not as_of % 1) - self.origin)
+
+    def stamped(self, rows: pd.DataFrame) -> pd.DataFrame:
+        if self.table.has_any("stopped", "time"):
+            self.table.columns.pop("date", None)
+        rows.attrs["time_unit"] = self.unit
+        return rows

@@ -1,0 +1,154 @@
+"""The worth of a change to a machine, a chain or a system: what it saves under each draw, less its cost."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from bayesrel.core.errors import InputError, unknown, warn
+from bayesrel.core.options import NonNegative, Options
+from bayesrel.core.summary import Summary, jsonable
+from bayesrel.core.wording import number, per, probability
+from bayesrel.decision.cost_columns import columns_in
+from bayesrel.decision.costs import Cost, drawn_costs, ranges_in, with_costs
+from bayesrel.inference.description import summary_lines
+from bayesrel.inference.estimate import Estimate
+from bayesrel.maths import Array
+from bayesrel.report.fleet_result import FleetResult
+
+_LOSSES = ("shortfall", "lost_output", "failure_probability", "unavailability", "unavailability_at_mission")
+
+
+class Remedy(Options):
+    """One change."""
+
+    name: str
+    """What to call it."""
+    cost: Cost = 0.0
+    """Its cost over the same time as the loss: in unit time for an output, or else for one mission."""
+    factors: Mapping[str, NonNegative] = Field(default_factory=dict)
+    """A factor on each parameter that it changes, such as outage_gearbox = 0.5."""
+    use: Mapping[str, Any] = Field(default_factory=dict)
+    """The conditions of use that it changes, such as tolerance = 4."""
+
+
+class Changes(Options):
+    """The [remedies] table."""
+
+    options: tuple[Remedy, ...] = Field(min_length=1)
+    """The changes to weigh, each with a name, a cost, and factors or use."""
+    value: Cost = 1.0
+    """The worth of one unit of output, or the cost of the system's failure."""
+
+    @classmethod
+    def label(cls) -> str:
+        return "remedies"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Remedies(FleetResult):
+    """`remedies` has, for each by name and the best first, a `Summary` of the loss that is left, under the name of that
+    `measure`, and of its `worth`; with the `probability_pays` that this is above 0. `baseline` is the loss today.
+    """
+
+    _key, _title = "remedies", "Remedies"
+
+    measure: str
+    baseline: Summary
+    remedies: dict[str, dict[str, Any]]
+    warnings: tuple[str, ...] = ()
+
+    def table(self) -> pd.DataFrame:
+        """A row for each remedy, with the mean loss, and the mean worth with its 90% interval."""
+        rows = {
+            name: {
+                self.measure: own[self.measure].mean,
+                "worth": own["worth"].mean,
+                "worth_lower": own["worth"].lower,
+            }
+            | {"worth_upper": own["worth"].upper, "probability_pays": own["probability_pays"]}
+            for name, own in self.remedies.items()
+        }
+        return pd.DataFrame(rows).T.rename_axis("remedy")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        return jsonable({"measure": self.measure, "baseline": self.baseline, "options": self.remedies})
+
+    def lines(self) -> list[str]:
+        """The result in words, without its warnings."""
+        name, best = next(iter(self.remedies.items()))
+        rate = "" if self.measure in _LOSSES[2::2] else f" {per(self._estimate.time_unit)}"
+        pays = f"The best remedy is {name}: it is worth {number(best['worth'].mean)}{rate} on average, after its cost."
+        return [
+            pays if best["worth"].mean > 0 else "No remedy pays on average.",
+            f"With none, the {self.measure.replace('_', ' ')} is {self.baseline}. Each is weighed alone:",
+            *summary_lines("remedy", self.remedies, probability),
+        ]
+
+
+def remedies(
+    estimate: Estimate, options: Sequence[Any], *, value: Any = 1.0, force: bool = False
+) -> Remedies:
+    """Weigh changes to a machine, a Markov chain or a system, each against doing nothing.
+
+    Args:
+        estimate: An `Availability` or `Markov` estimate, or a system.
+        options: For each remedy a `name`, a `cost`, and what it changes: `factors` on parameters, as in
+            `{"outage_gearbox": 0.5}` or `{"pump.scale": 2}`, or conditions of `use`, as in `{"tolerance": 4}`.
+        value: The worth of one unit of output, or the cost of the system's failure. It and each cost may be a range.
+        force: Go on even from a fit whose chains disagree.
+
+    Returns:
+        The loss that each leaves, and its worth. The loss is the shortfall against any demand, or else the lost output,
+        both in unit time; or the probability of failure, for one mission. Give the costs for the same time.
+    """
+    changes = Changes(options=tuple(options), value=value)
+    if len({each.name for each in changes.options}) < len(changes.options) or columns_in(changes):
+        raise InputError("Give each remedy its own name, and a cost that is a number or a range.")
+    if not force:
+        estimate.require_trust()
+    before = estimate.process.highlights()
+    # What ends up failed for good has no long run to improve.
+    losses = _LOSSES[2::2] if not np.any(before.get("availability", 1)) else _LOSSES
+    if (measure := next((key for key in losses if key in before), None)) is None:
+        raise InputError(
+            "Remedies need an availability or markov model, or a system with the time of its mission."
+        )
+    size = estimate.size * (max(1000 // estimate.size, 1) if ranges_in(changes) else 1)
+    priced, rows = with_costs(changes, drawn_costs(changes, size)), {}
+    for remedy in priced.options:
+        changed = _changed(estimate, remedy).process.highlights()
+        saved = before[measure] - changed[measure]
+        # More output is a gain even where the loss stays the same.
+        saved = (
+            changed["mean_output"] - before["mean_output"]
+            if measure == "lost_output" and remedy.use
+            else saved
+        )
+        worth = priced.value * np.resize(saved, size) - remedy.cost
+        rows[remedy.name] = {
+            measure: Summary.of(changed[measure]),
+            "worth": Summary.of(worth),
+            "probability_pays": np.mean(worth > 0),
+        }
+    warn(estimate.warnings)
+    ranked = dict(sorted(rows.items(), key=lambda pair: -pair[1]["worth"].mean))
+    tables = {"remedies": changes.model_dump(exclude_unset=True)}
+    return Remedies(
+        measure, Summary.of(before[measure]), ranked, estimate.warnings, _estimate=estimate, _tables=tables
+    )
+
+
+def _changed(estimate: Estimate, remedy: Remedy) -> Estimate:
+    domains, draws = estimate.model.all_domains(), dict[str, Array](estimate.draws)
+    for name, factor in remedy.factors.items():
+        if name not in domains:
+            raise InputError(f"{remedy.name}: {unknown('parameter', name, domains)}")
+        draws[name] = draws[name] * factor
+        if not domains[name].holds(draws[name]):
+            raise InputError(f"{remedy.name}: with this factor, {name} would no longer be {domains[name]}.")
+    return estimate.at(**remedy.use)._with(draws)

@@ -1,0 +1,1 @@
+"""Failures on demand, and other events that have a probability."""

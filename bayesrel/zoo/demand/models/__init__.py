@@ -1,0 +1,1 @@
+"""The models of failures on demand."""

@@ -1,0 +1,1 @@
+"""The models of logs of states and of stops."""
