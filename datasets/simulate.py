@@ -270,7 +270,7 @@ def mains(rng, count, began, end):
 def stops(rng, units, end, parts):
     """Machines that rest while a part is mended.
 
-    Each part has its rate, and the mean and the sd of log of an outage.
+    A part has its rate, and the mean and sd of log of an outage.
     """
     rows = []
     for unit in range(1, units + 1):

@@ -113,9 +113,9 @@ class OutagePlan(FleetResult):
     """`units` has the time from now for which each job is `planned`, the `risk` that the unit fails before it starts,
     and its mean `start` and `end`. A job that is planned at the horizon is done only on failure.
 
-    `total` has the mean `cost` with its `standard_error`; the mean times `down`, `late`, `early` and `off_plan`; and
-    the `cost_with_no_plan`, which has no dates to miss, and `cost_with_another_crew`. All are from histories that
-    the search did not see.
+    `total` has the mean `cost` with its `standard_error`; the mean times `down`, `late`, `early` and `off_plan`; the
+    `cost_with_no_plan`, which has no dates to miss; and the `cost_with_another_crew`. All are from histories that the
+    search did not see.
     """
 
     _key, _title = "schedule", "Outage plan"

@@ -106,6 +106,7 @@ class Allocation(FleetResult):
         return [
             f"Fit {best['design']}: {used}, for a mean reliability of {share(best['reliability'])}{doubt}.",
             *self.notes,
+            "Any other figures are for the structure as it was written.",
             f"The best design for {len(shown)} of {len(self.frontier)} costs; --out and --json give all:",
             *(f"  {row}" for row in table),
         ]

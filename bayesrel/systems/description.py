@@ -46,6 +46,7 @@ class SystemDescriber(Describer):
         )
         when = "" if age is None else f" at {duration(age, estimate.time_unit)}"
         digits = 3 - math.ceil(math.log10(max(1 - share.median, 1e-9)))
+        values: dict[str, Any]
         values, lines = (
             {"age": age, what: share} | met.values,
             [f"{what.capitalize()}{when}: {share.written(digits)}.", *met.lines],

@@ -9,7 +9,7 @@ from bayesrel.laws.lifetime import Lifetime
 from bayesrel.laws.tabulated import Tabulated
 from bayesrel.maths import Array
 
-_KNOTS = np.concatenate([np.geomspace(1e-7, 0.01, 8)[:-1], np.geomspace(0.01, 80, 24)])[:, None]
+_KNOTS = np.concatenate([np.geomspace(1e-7, 0.01, 8)[:-1], np.geomspace(0.01, 80, 36)])[:, None]
 _EARLY = np.array([1e-6, 1e-4, 0.003, 0.03, 0.15, 0.45])[:, None]
 _LATE = np.array([1, 2, 3.5, 6, 9, 13, 18, 24, 32, 45])[:, None]
 _SHARES = np.array([0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1])[:, None]

@@ -145,6 +145,8 @@ def remedies(
 
 def _changed(estimate: Estimate, remedy: Remedy) -> Estimate:
     domains, draws = estimate.model.all_domains(), dict[str, Array](estimate.draws)
+    if not (remedy.factors or remedy.use):
+        raise InputError(f"{remedy.name} changes nothing. Give it factors, or use.")
     for name, factor in remedy.factors.items():
         if name not in domains:
             raise InputError(f"{remedy.name}: {unknown('parameter', name, domains)}")

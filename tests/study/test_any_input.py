@@ -20,7 +20,7 @@ from bayesrel.decision.risk import Constraints
 from bayesrel.inference.fit import Sampling
 from bayesrel.study import catalogue, sections
 from bayesrel.study.study import SECTIONS, Study
-from bayesrel.systems import language
+from bayesrel.systems import diagrams, language
 
 search = settings(max_examples=int(os.environ.get("BAYESREL_EXAMPLES", "100")))
 
@@ -151,7 +151,8 @@ def test_any_text_as_a_structure(structure, block):
     blocks = {"block": block} if "block" in structure else {}
     components = {"a", "b"} & set(re.findall(r"\w+", " ".join([structure, *blocks.values()])))
     with contextlib.suppress(br.InputError):
-        diagram = language.parse(structure, sorted(components), blocks)
-        assert diagram.components <= components
+        root = language.parse(structure, sorted(components), blocks).root
+        diagram = diagrams.Compiler(root).diagrams(root)[-1]
+        assert root.components <= components
         assert diagram.fold(0, 1, lambda _, down, up: up) == 1
         assert diagram.fold(0, 1, lambda _, down, up: down) == 0

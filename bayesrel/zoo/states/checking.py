@@ -128,7 +128,8 @@ def _cells(times: Array, edges: Array, means: Array, what: str) -> Cells:
 def _stays(lengths: Array, ended: Array, hazard: Callable[[Array], Array], what: str) -> Cells:
     """The stays that ended between some lengths, beside the hazard that all ran there."""
     count = int(np.clip(ended.sum() // 5, 1, _CELLS))
-    edges = np.unique(np.quantile(lengths, np.arange(1, count) / count, method="lower"))
+    early = np.median(lengths) / 2 if (lengths % 1).any() else np.median(lengths) // 2
+    edges = np.unique([early, *np.quantile(lengths, np.arange(1, count) / count, method="lower")])
     edges = edges[(edges > 0) & (edges < lengths.max())]
     values, counts = np.unique(lengths, return_counts=True)
     with np.errstate(divide="ignore"):

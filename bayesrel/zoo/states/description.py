@@ -10,6 +10,19 @@ from bayesrel.inference.description import Describer, Findings, summary_lines, t
 from bayesrel.zoo.states.models.availability import Availability
 from bayesrel.zoo.states.models.markov import Markov
 
+_CUT = (
+    "The log of {} ({}) ends with a move, which makes the rates look higher than they are. Add a last row with the "
+    "time up to which each was watched, and the state 'end'."
+)
+_FINAL = (
+    "No unit was seen to leave {}, so the model keeps it there for good. If it is mended, list that move among the "
+    "moves, with a prior on its rate."
+)
+_VISITS = (
+    "Many rows repeat the state before them. If the state was only read at these times, moves were missed and the "
+    "rates are too low: fit the condition model, or count the visits as steps with --discrete."
+)
+
 
 class MarkovDescriber(Describer):
     model: Markov
@@ -38,17 +51,13 @@ class MarkovDescriber(Describer):
         table, left = records.table, set(np.array(list(self.model.states or ()))[self.model._ends[0]])
         cut = table["unit"][(table["length"] == 0) & table["state"].isin(left)].unique()
         final = sorted(set(table["state"]) - left)
+        visits = not self.model.discrete and any(
+            note.startswith("Many rows repeat") for note in records.notes
+        )
         messages = {
-            f"The log of {counted(len(cut), 'unit')} ({some(cut, 10)}) ends with a move, which makes rates look "
-            "higher than they are. Add a last row with the time up to which each was watched, and the state 'end'.": len(
-                cut
-            ),
-            f"No unit was seen to leave {some(final)}, so the model keeps it there for good. If it is mended, list "
-            "that move among the moves, with a prior on its rate.": final,
-            "Many rows repeat the state before them. If the state was only read at these times, moves were missed and "
-            "the rates are too low: fit the condition model, or count the visits as steps with --discrete.": (
-                not self.model.discrete and any(note.startswith("Many rows repeat") for note in records.notes)
-            ),
+            _CUT.format(counted(len(cut), "unit"), some(cut, 10)): len(cut),
+            _FINAL.format(some(final)): final,
+            _VISITS: visits,
         }
         return [
             *records.warnings,

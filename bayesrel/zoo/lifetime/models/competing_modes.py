@@ -151,7 +151,9 @@ class CompetingModes(CompositeModel):
                 f"exact_{place}": np.flatnonzero(own & records.exact),
                 f"bounded_{place}": np.flatnonzero(own & ~records.exact),
             }
-        return data
+        # A copula's graph is large, so the terms that no row has are kept out of it.
+        empty = (key for key in data if key.startswith(("left", "interval", "late", "bounded")) and not len(data[key]))
+        return data | {f"no_{key}": 0.0 for key in empty if self.copula}
 
     def terms(self, life: Any, data: Values) -> dict[str, Array]:
         """A label adds the log of the chance that a failure then was of that mode."""
@@ -168,7 +170,7 @@ class CompetingModes(CompositeModel):
                 _log_sum(alive + each) for each in (whole.mode_hazards(age)[place], whole.log_hazard(age))
             )
             terms[key] = own - every
-        return terms
+        return {key: term for key, term in terms.items() if f"no_{key}" not in data}
 
     @np.errstate(all="ignore")
     def replicate_labels(

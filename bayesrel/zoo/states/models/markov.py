@@ -98,6 +98,8 @@ class Markov(Model):
         return POSITIVE
 
     def given(self, /, **parameters: Any) -> Estimate:
+        if not parameters:
+            raise InputError("Give the rate of at least one move, as in rate_up_down.")
         if self.moves is None:
             return self.with_options(moves=[name.removeprefix("rate_") for name in parameters]).given(
                 **parameters
