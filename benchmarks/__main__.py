@@ -6,7 +6,17 @@ import warnings
 from importlib import import_module
 from importlib.metadata import version
 
-TIMINGS = ("lifetimes", "checking", "scale", "fleets", "networks", "reading", "delay_time", "degradation")
+TIMINGS = (
+    "lifetimes",
+    "checking",
+    "scale",
+    "fleets",
+    "networks",
+    "systems",
+    "reading",
+    "delay_time",
+    "degradation",
+)
 
 warnings.simplefilter("ignore")
 suites = sys.argv[1:] or TIMINGS

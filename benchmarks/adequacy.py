@@ -69,6 +69,21 @@ def graded(rng, concrete_factor=1.0):
     return simulate.graded(rng, 150, (8, 10, 12), concrete_factor)
 
 
+def stopped(rng, sd=0.8):
+    return simulate.stops(rng, 3, 8000, {"filler": (0.003, 2, sd), "gearbox": (0.0004, 30, 0.7)})
+
+
+def switched(rng, differing=False):
+    """If `differing`, a third of the repairs take ten times as long as the others."""
+    rates = {
+        "up": {"down": 0.04, "waiting": 0.02},
+        "down": {"up": 1},
+        "waiting": {"up": 0.1 if differing else 1},
+    }
+    return simulate.states(rng, 4, 730, rates).replace({"waiting": "down"})
+
+
+STATES = br.Markov(states={"up": 1, "down": 0})
 RANDOM = br.GammaProcess(random_effects=True)
 SITES, KNOWN = br.Weibull(covariates={"site": "categorical"}), {"detection": 0.7}
 # The model, its records, and the number of samples.
@@ -83,6 +98,9 @@ RIGHT = {
     "delay time: a component": (br.DelayTime(**KNOWN), component, 100),
     "delay time: machines": (br.DelayTimeSystem(**KNOWN), machines, 100),
     "grades: culverts": (br.Condition(), graded, 100),
+    "stops: lognormal outages": (br.Availability(), stopped, 100),
+    "states: up and down": (STATES, switched, 100),
+    "demands: twelve units": (br.Binomial(), partial(simulate.starts, units=12, probability=0.02), 100),
 }
 WRONG = {
     "lifetimes: inspected, with 8% weak": (SITES, partial(inspected, weak=0.08), 30),
@@ -103,6 +121,12 @@ WRONG = {
         30,
     ),
     "grades: two materials, fitted as alike": (br.Condition(), partial(graded, concrete_factor=0.25), 30),
+    "stops: lognormal outages, fitted as exponential": (
+        br.Availability(outage="exponential"),
+        partial(stopped, sd=1.5),
+        30,
+    ),
+    "states: two kinds of repair, fitted as one": (STATES, partial(switched, differing=True), 30),
 }
 
 

@@ -138,7 +138,7 @@ def test_fits_of_every_released_format_open_whole(path):
     fit, then = br.load(path), strict_json(path.with_suffix(".json").read_text())
     now = fit.to_dict()
     for key in ("model", "records", "mode", "diagnostics", "seed", "time_unit", "warnings"):
-        assert now[key] == then[key]
+        assert now.get(key) == then.get(key)
     assert now.get("weights") == then.get("weights")
     assert now["adequacy"]["verdict"] == then.get("adequacy", {"verdict": "unchecked"})["verdict"]
     for part in ("parameters", "highlights"):

@@ -152,7 +152,11 @@ class CompetingModes(CompositeModel):
                 f"bounded_{place}": np.flatnonzero(own & ~records.exact),
             }
         # A copula's graph is large, so the terms that no row has are kept out of it.
-        empty = (key for key in data if key.startswith(("left", "interval", "late", "bounded")) and not len(data[key]))
+        empty = (
+            key
+            for key in data
+            if key.startswith(("left", "interval", "late", "bounded")) and not len(data[key])
+        )
         return data | {f"no_{key}": 0.0 for key in empty if self.copula}
 
     def terms(self, life: Any, data: Values) -> dict[str, Array]:
