@@ -9,16 +9,18 @@ from bayesrel.study.study import Study
 from benchmarks import timing
 
 
-def tree(rng):
-    """Sixty gates over 180 events of their own, and two each of 20 that repeat."""
+def tree(rng, tangled=False):
+    """Sixty gates over 180 events of their own, and 20 that repeat: within a branch or, if `tangled`, across all."""
     gates = {"top": ("or", [f"branch{at}" for at in range(10)])}
     for branch in range(10):
         gates[f"branch{branch}"] = ("vote", 2, [f"gate{6 * branch + at}" for at in range(6)])
     for at in range(60):
-        shared = [f"e{180 + own}" for own in (at % 20, (at + rng.integers(1, 4)) % 20)]
+        shared = [
+            f"e{180 + own}" for own in ((at % 20, (at + rng.integers(1, 4)) % 20) if tangled else [at // 3])
+        ]
         gates[f"gate{at}"] = ("and", [f"left{at}", f"right{at}"])
         gates[f"left{at}"] = ("or", [f"e{3 * at}", shared[0]])
-        gates[f"right{at}"] = ("or", [f"e{3 * at + 1}", f"e{3 * at + 2}", shared[1]])
+        gates[f"right{at}"] = ("or", [f"e{3 * at + 1}", f"e{3 * at + 2}", *shared[1:]])
     return gates, {f"e{at}": rng.beta(2, 98, 4000) for at in range(200)}
 
 
@@ -61,13 +63,14 @@ def queue(rng):
 
 def run():
     rng, records = np.random.default_rng(0), br.read_lifetimes(br.dataset("power_transformers"))
-    (gates, events), tables, few = tree(rng), mission(rng), 20
+    (gates, events), hard, tables, few = tree(rng), tree(rng, tangled=True), mission(rng), 200
     system, values = ours(gates, events)
     np.testing.assert_allclose(theirs(gates, system, few), values[:few], rtol=1e-9)
     br.Weibull().fit(records)
-    warm, top, rival, phases, line, stages = timing.seconds(
+    warm, top, tangled, rival, phases, line, stages = timing.seconds(
         lambda: br.Weibull().fit(records),
         lambda: ours(gates, events),
+        lambda: ours(*hard),
         lambda: theirs(gates, system, few),
         lambda: Study.of(tables).run().highlights(),
         lambda: queue(rng),
@@ -78,6 +81,7 @@ def run():
     timing.report(
         f"The same / repyability for each draw, scaled up from {few}", top, rival * 4000 / few, 1 / 20
     )
+    timing.report("A tangled tree of 200 events, which repyability refuses / warm fit", tangled, warm, 1)
     timing.report("A mission of 12 phases and 2,048 states, 200 draws / warm fit", phases, warm, 5)
     timing.report("A chain of 2,048 named states, 200 draws / warm fit", line, warm, 5)
     timing.report("Fourteen stages at all budgets / warm fit", stages, warm, 5)

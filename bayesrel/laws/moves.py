@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph, linalg
+from scipy import sparse, special
+from scipy.sparse import csgraph
 
 from bayesrel.core.errors import InputError
 from bayesrel.laws.chain import MarkovChain
@@ -64,7 +64,7 @@ class Moves(Process):
         times = np.floor(np.add(times, 1e-9)) if self.discrete else np.asarray(times, float)
         start = start if np.ndim(start) else np.arange(self.states)[:, None] == start
         start = np.broadcast_to(start, (self.states, self.size)).astype(float)
-        jumps = times[-1] * (1 if self.discrete else 3 * self.leaving.max())
+        jumps = times[-1] * (1 if self.discrete else 1.2 * self.leaving.max())
         work = (jumps + 10 * len(times)) * (len(self.sources) + self.states)
         dense = self.states <= _SMALL or (self.states <= _MOST_DENSE and work > 20 * self.states**3)
         if not dense and work > _MOST_WORK:
@@ -72,7 +72,7 @@ class Moves(Process):
                 f"A chain of {self.states:,} states cannot be followed through so many moves, about {jumps:,.0f}. Take "
                 "a shorter mission, or merge states."
             )
-        cells = self.states**2 * (80 + 3 * len(times)) if dense else 20 * (len(self.sources) + self.states)
+        cells = self.states**2 * (80 + 3 * len(times)) if dense else 8 * (len(self.sources) + self.states)
         batches = np.array_split(np.arange(self.size), min(math.ceil(cells * self.size / _CELLS), self.size))
         method = Moves._by_matrices if dense else Moves._by_products
         return np.concatenate([method(self.take(own), times, start[:, own]) for own in batches], axis=-1)
@@ -89,17 +89,32 @@ class Moves(Process):
         return np.einsum("id,tdij->tjd", start, matrices)
 
     def _by_products(self, times: Array, start: Array) -> Array:
-        """The draws make the blocks of one sparse matrix."""
-        every, shift = np.arange(self.states), self.states * np.arange(self.size)[:, None]
-        ends = tuple((np.append(own, every) + shift).ravel() for own in (self.targets, self.sources))
-        matrix = sparse.csr_array((np.vstack([self.rates, -self.leaving]).T.ravel(), ends))
-        shares, found = start.T.ravel(), []
-        for span in np.diff(times, prepend=0):
-            for _ in range(int(span) * self.discrete):
-                shares = shares + matrix @ shares
-            shares = shares if self.discrete else linalg.expm_multiply(matrix * span, shares)
-            found.append(np.maximum(shares, 0).reshape(self.size, -1).T)
-        return np.array(found)
+        """A continuous chain is a discrete one that takes a Poisson number of steps.
+
+        Each draw is a block of one matrix.
+        """
+        pace, order = 1 if self.discrete else max(self.leaving.max(), 1e-300), np.argsort(self.targets)
+        columns = (
+            self.sources[order].astype("int32") + self.states * np.arange(self.size, dtype="int32")[:, None]
+        )
+        rows = np.append(0, np.tile(np.bincount(self.targets, minlength=self.states), self.size).cumsum())
+        arrive = sparse.csr_array(
+            (self.rates[order].T.ravel(), columns.ravel(), rows.astype("int32")), (start.size,) * 2
+        )
+        stay, found = 1 - self.leaving.T.ravel() / pace, [start.T.ravel()]
+        for mean in pace * np.diff(times, prepend=0):
+            steps = np.arange(int(mean + 10 * math.sqrt(mean)) + 25)
+            weights = (
+                1.0 * (steps == mean)
+                if self.discrete
+                else np.exp(special.xlogy(steps, mean) - mean - special.gammaln(steps + 1))
+            )
+            shares, total = found[-1], weights[0] * found[-1]
+            for weight in weights[1 : np.flatnonzero(weights > 1e-17)[-1] + 1]:
+                shares = stay * shares + arrive @ shares / pace
+                total += weight * shares
+            found.append(total)
+        return np.reshape(found[1:], (len(times), self.size, -1)).swapaxes(1, 2)
 
     def accrued(self, time: float, rewards: Array) -> Array:
         """The mean reward up to a time, from a rate of 0 or more in each state.
@@ -159,6 +174,7 @@ class Moves(Process):
             )
         return shares
 
+    @np.errstate(divide="ignore", over="ignore")
     def time_to(self, down: Array) -> Array:
         """The mean time from the start to the first `down` state: that of a chain which then starts anew."""
         stopped = self.stopped(down)

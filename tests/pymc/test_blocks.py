@@ -185,3 +185,13 @@ def test_entries_by_row_are_refused_if_reading_regroups_the_rows():
 def test_the_dimension_must_fit_the_observations():
     with pm.Model(coords={"site": [1, 2]}), pytest.raises(br.InputError, match="each of the 5 observations"):
         rel.Weibull("lives", shape=2, scale=9, records=five_units(), dims="site")
+
+
+@pytest.mark.parametrize("family", ["gaussian", "clayton", "gumbel", "frank"])
+def test_modes_that_depend_on_each_other(family):
+    table = pd.DataFrame(
+        {"lower": [30, 55, 70, 20], "upper": [30, 55, np.inf, 40], "mode": ["a", "b", "", "b"]}
+    )
+    values = {"a_shape": 2, "a_scale": 100, "b_shape": 3, "b_scale": 80, "tau": 0.4}
+    expected = br.CompetingModes(modes="a,b", copula=family).given(**values).log_likelihood(table)[0]
+    assert logs_at(rel.CompetingModes, table, values, copula=family) == pytest.approx(expected)

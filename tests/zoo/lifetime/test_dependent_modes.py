@@ -8,6 +8,7 @@ from scipy import stats
 import bayesrel as br
 from tests.helpers import log_likelihood, missed
 
+FAMILIES = "gaussian", "clayton", "gumbel", "frank"
 MARGINS = {"a_shape": 2, "a_scale": 100, "b_shape": 3, "b_scale": 80}
 
 
@@ -41,13 +42,8 @@ def test_the_life_and_the_shares_of_the_modes_match_simulation():
     assert np.mean(copy["mode"] == "a") == pytest.approx(np.mean(table["mode"] == "a"), abs=0.012)
 
 
-@pytest.mark.parametrize(
-    "family",
-    [
-        "gaussian",
-        *(pytest.param(own, marks=pytest.mark.calibration) for own in ("clayton", "gumbel", "frank")),
-    ],
-)
+@pytest.mark.calibration
+@pytest.mark.parametrize("family", FAMILIES)
 def test_the_margins_are_refitted_for_a_fixed_tau(family):
     model = br.CompetingModes(modes="a,b", copula=family, fixed={"tau": 0.5})
     table = first_failures(250)

@@ -145,12 +145,9 @@ class CompetingModes(CompositeModel):
 
     def prepare(self, records: Lifetimes) -> dict[str, Array]:
         data, places = super().prepare(records), self._places(records)
-        for place in range(len(self.modes or ())):
-            own = records.failed & (places == place)
-            data |= {
-                f"exact_{place}": np.flatnonzero(own & records.exact),
-                f"bounded_{place}": np.flatnonzero(own & ~records.exact),
-            }
+        own = [records.failed & (places == place) for place in range(len(self.modes or ()))]
+        data |= {f"bounded_{place}": np.flatnonzero(rows & ~records.exact) for place, rows in enumerate(own)}
+        data |= {f"labelled_{place}": 1.0 * rows[data["exact"]] for place, rows in enumerate(own)}
         # A copula's graph is large, so the terms that no row has are kept out of it.
         empty = (
             key
@@ -163,17 +160,16 @@ class CompetingModes(CompositeModel):
         """A label adds the log of the chance that a failure then was of that mode."""
         terms, life = super().terms(life, data), by_key(life)
         for place in range(len(self.modes or ())):
-            key = f"exact_{place}"
-            age, whole = data["observed"][data[key]], _baseline(life(key))
-            terms[key] = whole.mode_hazards(age)[place] - whole.log_hazard(age)
+            whole, age = _baseline(life("exact")), data["observed"][data["exact"]]
+            share = whole.mode_hazards(age)[place] - whole.log_hazard(age)
+            terms["exact"] = terms["exact"] + maths.where(data[f"labelled_{place}"] > 0, share, 0.0)
             key = f"bounded_{place}"
             lower, upper = (data[end][data[key]] for end in ("lower", "observed"))
             age, whole = lower + (upper - lower) * _NODES[:, None], _baseline(life(key))
             alive = _LOG_WEIGHTS[:, None] - life(key).cumulative_hazard(age)
-            own, every = (
-                _log_sum(alive + each) for each in (whole.mode_hazards(age)[place], whole.log_hazard(age))
+            terms[key] = _log_sum(alive + whole.mode_hazards(age)[place]) - _log_sum(
+                alive + whole.log_hazard(age)
             )
-            terms[key] = own - every
         return {key: term for key, term in terms.items() if f"no_{key}" not in data}
 
     @np.errstate(all="ignore")
