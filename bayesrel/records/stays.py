@@ -63,6 +63,10 @@ class States(_Log):
         role = table.first_of("date", "time")
         table.require(role, "the time or date at which each state was entered")
         table.require("state", "the state")
+        if table.options.records_began:
+            raise table.error(
+                "each unit is watched from its first row, so records_began has no effect. Leave it out."
+            )
         units, clock = table.units(), _Clock(table, role)
         rows = pd.DataFrame({"unit": units, "time": clock.read(role), "state": _names(table, "state")})
         rows = rows.iloc[np.lexsort([rows["state"] == END, rows["time"], table.unit_ids])]
@@ -231,7 +235,7 @@ class _Clock:
                 f"The watch is taken to begin with the first stop, on {dates.iso(self.origin)}, which makes rates look "
                 f"higher than they are. Give its date {option('records_began', 'YYYY-MM-DD')}."
             )
-        elif np.nanmin(times) > np.nanmax(times) / 2 and len(times) > 5:
+        elif np.nanmin(times) > np.nanmax(times) / 2 and len(times) > 2:
             self.table.warnings.append(
                 f"The watch is taken to begin at time 0, though the first stop is at {np.nanmin(times):g}. If it began "
                 "later, add a row with that time, and 'start' as its part."

@@ -57,6 +57,25 @@ def phases(estimate: Any, ax: Any) -> None:
     ax.set(xlim=(0, None), ylim=(0, None))
 
 
+@register(
+    "risk", _where(lambda own: type(own) is Assembled and own.root.gate != "phases" and not own.use.demand)
+)
+def risk(estimate: Any, ax: Any) -> None:
+    """Over the time of the mission or, if there is none, beside the named gates."""
+    process = estimate.process.thinned(200)
+    if process.use.mission:
+        times = np.linspace(0, process.use.mission, 41)
+        band(ax, times, np.array([process.failure(time) for time in times]), "the top event")
+        ax.set(
+            xlabel=with_unit("Time", estimate.time_unit), ylabel="Probability", xlim=(0, None), ylim=(0, None)
+        )
+    else:
+        nodes = {"the top event": process.root, **estimate.model.parsed.blocks}
+        bars(ax, {name: Summary.of(estimate.process.by_step(None, node)[-1]) for name, node in nodes.items()})
+        ax.set_xlabel("Probability")
+    ax.set_title("The probability of failure")
+
+
 @register("capacity", _where(lambda own: own.use.demand))
 def capacity(estimate: Any, ax: Any) -> None:
     process = estimate.process

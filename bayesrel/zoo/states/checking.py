@@ -83,7 +83,7 @@ class AvailabilityChecker(Checker):
             def hazard(time: Array, law: Any = law) -> Array:
                 return law.cumulative_hazard(np.maximum(time, model.shortest_stop)[:, None])
 
-            outages.append(_stays(lengths[own], data["ended"][own] > 0, hazard, f"of an outage of {name}"))
+            outages.append(_stays(lengths[own], data["ended"][own] > 0, hazard, f"in outages of {name}"))
             out = own | (not model.independent)
             running = watched - _within(times[out], lengths[out], edges)
             periods.append(_cells(times[own], edges, running[:, None] * rates[part], f"for {name}"))

@@ -104,12 +104,7 @@ class Markov(Model):
             return self.with_options(moves=[name.removeprefix("rate_") for name in parameters]).given(
                 **parameters
             )
-        estimate = super().given(**parameters)
-        if self.discrete and (over := (estimate.process.moves.leaving > 1 + 1e-9).any(axis=1)).any():  # type: ignore[attr-defined]
-            raise InputError(
-                f"The moves out of {list(self._places)[over.argmax()]} have probabilities over 1 in all."
-            )
-        return estimate
+        return super().given(**parameters).at()
 
     def check(self, records: States) -> Records:
         names = pd.unique(records["state"])
@@ -190,6 +185,10 @@ class Markov(Model):
         rates = np.array([np.atleast_1d(parameters[name]) for name in self.domains()])
         sources, targets = self._ends
         moves = Moves(rates, sources, targets, len(self._places), self.discrete)
+        if self.discrete and (over := (moves.leaving > 1 + 1e-9).any(axis=1)).any():
+            raise InputError(
+                f"The moves out of {list(self._places)[over.argmax()]} have probabilities over 1 in all."
+            )
         losses = np.array([self.move_losses.get(move, 0.0) for move in self.moves or ()])
         outputs = np.array(list((self.states or {}).values()))
         return StateProcess(moves, tuple(self._places), outputs, losses, ChainUse(**conditions))
