@@ -18,6 +18,7 @@ from bayesrel.core.errors import InputError
 from bayesrel.decision import actions
 from bayesrel.inference import storage
 from bayesrel.inference.fit import Fit
+from bayesrel.records.joining import require_joinable
 from bayesrel.report import folder, sheets, text
 from bayesrel.study import batches, catalogue, sections
 from bayesrel.study.study import Study
@@ -177,6 +178,7 @@ def update(
 ) -> None:
     """Fit again with new records added, and say whether the plan should change."""
     old = storage.load(fit)
+    require_joinable(old.records)
     earlier = None if decision is None else actions.read_decision(decision, old)
     study = flags.study(data, given, **(earlier.tables if earlier else {}))
     if earlier and given["policy"]:
@@ -185,8 +187,7 @@ def update(
     if out is not None:
         files.refuse_input(fit_file or out / "fit.nc")
     old = old.at(**{**(earlier.conditions if earlier else {}), **study.use})
-    records = study.data.read(old.model)
-    new = old.update(records)
+    new = old.update(study.data.read(old.model))
     output.require_trust(new)
     result = study.decide(new, output.force)
     if result is not None and (before := earlier or study.decide(old, output.force)):

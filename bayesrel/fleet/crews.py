@@ -156,7 +156,7 @@ class OutagePlan(FleetResult):
             f"The network is down for {down}. In all, failed units wait for {late}, {early} of life is thrown away, "
             f"and jobs start {off} off their dates.",
             f"Waiting for each failure would cost {number(total['cost_with_no_plan'], 4)}. Another crew would save "
-            f"{number(total['cost'] - total['cost_with_another_crew'])}.",
+            f"{number(max(total['cost'] - total['cost_with_another_crew'], 0))}.",
             "The dates are as given."
             if options.dates
             else "The dates are the best found by a local search, and may not be the best of all.",

@@ -18,7 +18,9 @@ from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate, checked_ages
 from bayesrel.inference.prediction import EXTRAPOLATION, Predictor, UnitPrediction
 from bayesrel.inference.selection.averaging import Average
+from bayesrel.laws.demand import Demand
 from bayesrel.laws.futures import Futures, LifeFutures
+from bayesrel.laws.output import Repaired
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.grades import Grades
@@ -75,6 +77,10 @@ class InService:
 
     @classmethod
     def of(cls, estimate: Estimate, given: Any) -> "InService":
+        if isinstance(process := estimate.process, Repaired | Demand):
+            raise InputError(
+                f"There is no forecast or work plan for {process.noun}. Its own results give the rates."
+            )
         if given is None and estimate.records is None:
             raise InputError("There are no records to say which units are in service. Give their ages.")
         if isinstance(given, str | os.PathLike | pd.DataFrame):

@@ -18,7 +18,7 @@ from bayesrel.inference.diagnostics import R_HAT_USABLE, Diagnostics
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.joining import joined
+from bayesrel.records.joining import joined, require_joinable
 from bayesrel.sampling import libraries
 from bayesrel.tables.table import Source
 
@@ -105,6 +105,7 @@ class Fit(Posterior):
 
         A unit that both name is counted once. `Decision.update` also says whether a choice should change.
         """
+        require_joinable(self.own_records())
         both = joined(self.own_records(), self._records(records))
         fit = self._refitted(both.records).at(**self.conditions)
         warn(both.warnings)

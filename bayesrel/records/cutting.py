@@ -62,7 +62,10 @@ def before(records: Records, cuts: Array) -> Records:
 
 
 def _no_times(records: Records) -> InputError:
-    return InputError(f"{records.source}: totals do not say when anything happened, so they cannot be cut.")
+    totals = "totals do not say when anything happened, so they cannot be cut"
+    return InputError(
+        f"{records.source}: {totals if records.kind == 'counts' else f'a log of {records.kind} has no back-test'}."
+    )
 
 
 @before.register

@@ -33,15 +33,19 @@ class Joined(NamedTuple):
     warnings: list[str]
 
 
+def require_joinable(old: Records | None) -> None:
+    if old is None or old.kind not in _KINDS:
+        what = "A system" if old is None else f"A fit of a log of {old.kind}"
+        raise InputError(
+            f"{what} cannot be updated. Add the new rows to the old records, and fit them afresh."
+        )
+
+
 def joined(old: Records, new: Records) -> Joined:
     """The old and the new records as one. A row of a named unit that both tables have is kept once."""
     if type(old) is not type(new):
         raise InputError(
             f"{new.source}: these are {new.kind}, but the fit is of {old.kind}. Give the same kind."
-        )
-    if new.kind not in _KINDS:
-        raise InputError(
-            f"{new.source}: a log of {new.kind} cannot be joined to another. Fit the whole log afresh."
         )
     lone = set(old.table).symmetric_difference(new.table)
     dated, costs = (

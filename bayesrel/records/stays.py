@@ -35,6 +35,7 @@ class _Log(Records):
 
     @classmethod
     def _reshaped(cls, table: Table) -> Table:
+        _join_times_of_day(table)
         for role in (role for role in cls.roles if role in _HEADERS and table.is_open(role)):
             headers = {vocabulary.words(name): name for name in reversed(table.unused)}
             if found := [headers[words] for words in _HEADERS[role].split(", ") if words in headers]:
@@ -71,10 +72,6 @@ class States(_Log):
         rows = pd.DataFrame({"unit": units, "time": clock.read(role), "state": _names(table, "state")})
         rows = rows.iloc[np.lexsort([rows["state"] == END, rows["time"], table.unit_ids])]
         earlier = rows.groupby("unit").shift()
-        tie = (earlier["time"] == rows["time"]) & (rows["state"] != END) & (earlier["state"] != rows["state"])
-        table.refuse(
-            tie, role, "the unit enters another state at this time too. Give the times more exactly."
-        )
         last, repeated = ~rows["unit"].duplicated(keep="last"), earlier["state"] == rows["state"]
         if (repeated & ~last).mean() > 0.3:
             table.notes.append("Many rows repeat the state before them.")
@@ -127,10 +124,23 @@ class Stops(_Log):
         times, is_stop = clock.read("stopped"), ~np.isin(parts, [START, END])
         ends = clock.read(ending, False) if ending == "restored" else times + clock.lengths("duration")
         table.refuse(
-            is_stop & (ends <= times),
-            ending,
-            "the stop must end after it starts. Give the time of day, or a duration.",
+            is_stop & (ends < times), ending, "the stop ends before it starts. Correct one of the two."
         )
+        if len(
+            twice := np.flatnonzero(
+                is_stop & pd.MultiIndex.from_arrays([table.unit_ids, parts, times, ends]).duplicated()
+            )
+        ):
+            table.warnings.append(
+                f"Some stops repeat another in full, as in row {table.row_names[twice[0]]}. Each counts."
+            )
+        dated_end = 0.0
+        if clock.calendar and not clock.timed and ending == "duration":
+            dated_end = clock.calendar.age(1)
+            moved = np.where(
+                is_stop, _in_turn(times, is_stop * (ends - times), table.unit_ids, dated_end), times
+            )
+            times, ends, clock.timed = moved, moved + ends - times, True
         first, last = (
             per_unit(np.where(parts == word, times, np.nan), table.unit_ids) for word in (START, END)
         )
@@ -147,6 +157,8 @@ class Stops(_Log):
             table.warnings += [_NO_END.format(some(pd.unique(units[endless]), 10), "part")] * (
                 not clock.calendar
             )
+        # An end that has only a date covers that day.
+        last = last + dated_end * ~endless
         outside = (times < first) | (times > last)
         table.refuse(
             outside, "stopped", "this is outside the window of watch. Correct it, or remove the row."
@@ -179,6 +191,37 @@ class Stops(_Log):
         down, time = (number(own["length"].sum(), 5) for own in (self.stops, self.windows))
         stops = counted(len(self.stops), "stop")
         return f"{counted(len(self.windows), 'unit')}: {stops}, which last {down} in a time of {time}"
+
+
+def _join_times_of_day(table: Table) -> None:
+    """Put a column such as 'Start time' into that of the dates beside it, 'Start date'."""
+    headers = {vocabulary.words(name): name for name in table.frame}
+    pairs = [
+        (name, headers.get(words.replace("date", "time")))
+        for words, name in headers.items()
+        if "date" in words
+    ]
+    for days, hours in ((table.column(day), table.column(clock)) for day, clock in pairs if clock):
+        if days.holds_dates and not hours.holds_dates and any(":" in text for text in hours.spellings):
+            joined = [
+                f"{day} {hour}".strip() for day, hour in zip(days.mapped(str), hours.mapped(str), strict=True)
+            ]
+            table.frame = table.frame.assign(**{days.name: joined}).drop(columns=hours.name)
+            table.columns = {
+                role: days.name if name == hours.name else name for role, name in table.columns.items()
+            }
+            table.notes.append(f"The times of day in '{hours.name}' were joined to '{days.name}'.")
+            table.reset()
+
+
+def _in_turn(times: Array, lengths: Array, units: Array, day: float) -> Array:
+    """Stops that have only a date are put one after another, if that keeps each within its day."""
+    rows = pd.DataFrame({"time": times, "length": np.nan_to_num(lengths), "unit": units}).sort_values(
+        "time", kind="stable"
+    )
+    before = rows.groupby("unit")["length"].cumsum() - rows["length"]
+    moved = ((rows["time"] - before).groupby(rows["unit"]).cummax() + before).sort_index().to_numpy()
+    return np.where(moved < times + day, moved, times)
 
 
 def _names(table: Table, role: str) -> Array:

@@ -210,7 +210,7 @@ class _Parser:
         for key, value in options.items():
             if key not in allowed:
                 raise InputError(unknown(f"option of {gate}", key, allowed))
-            if key != "copula" and not _is_amount(value):
+            if key not in ("copula", "tau") and not _is_amount(value):
                 raise misread
         value, most = None, math.inf
         if gate in ("k_out_of_n", "VOTE", "grade", "phase"):
@@ -248,7 +248,10 @@ class _Parser:
             "VOTE": len(inputs) + 1 - (count or 0),
         }
         if options and (
-            len(options) < 2 or options["tau"] > TAU.upper or "rank" in {each.gate for each in inputs}
+            len(options) < 2
+            or not _is_amount(options["tau"])
+            or options["tau"] > TAU.upper
+            or "rank" in {each.gate for each in inputs}
         ):
             raise InputError(
                 f"In '{text:.80}', give both copula and tau, as in copula=clayton, tau=0.5, with tau from 0 to 0.9."

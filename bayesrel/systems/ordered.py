@@ -17,7 +17,13 @@ _SHARES = np.array([0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1])[:, None]
 
 @dataclass(frozen=True, eq=False)
 class _Table(Tabulated):
-    tail: Array = None
+    """`initial` is the cumulative hazard at age 0, from units that fail on demand."""
+
+    tail: Array
+    initial: Array
+
+    def cumulative_hazard(self, age: Array) -> Array:
+        return np.maximum(super().cumulative_hazard(age), self.initial)
 
     @property
     def tail_index(self) -> Array:
@@ -100,4 +106,7 @@ def _tabulated(
     widths = np.diff(logs, axis=0)
     chords = np.diff(hazards, axis=0) / widths
     inner = (chords[:-1] * widths[1:] + chords[1:] * widths[:-1]) / (widths[:-1] + widths[1:])
-    return _Table(logs, hazards, np.maximum(np.vstack([chords[0], inner, chords[-1]]), 1e-6), tail * ones)
+    initial = np.minimum(-np.log1p(-first.cdf(0 * ones) * second.cdf(0 * ones)), 700)
+    return _Table(
+        logs, hazards, np.maximum(np.vstack([chords[0], inner, chords[-1]]), 1e-6), tail * ones, initial
+    )

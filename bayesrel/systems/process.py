@@ -176,7 +176,7 @@ class Assembled(Process):
 
         def worked_out() -> Array:
             if isinstance(own := self._behaviour(node), Repaired):
-                return own.down(None if isinstance(own, Machine) else age)
+                return own.down(None if isinstance(own, Machine) and not self.is_repaired else age)
             if age is None and not all(isinstance(self._part(name), Demand) for name in node.components):
                 raise InputError(
                     f"{node.name} ages, so the answer depends on the time. Give it as mission under [system] (in "
@@ -264,7 +264,7 @@ class Assembled(Process):
         if isinstance(part := node.gate == "unit" and self._part(node.kind), Repaired):
             return self._known(
                 ("capacity", node.kind, age),
-                lambda: part.capacity(None if isinstance(part, Machine) else age),
+                lambda: part.capacity(age),
             )
         rule = np.add if node.value == 1 else np.minimum
         return reduce(

@@ -159,6 +159,7 @@ def system(structure: str, /, **components: Estimate | str) -> System:
                 part.thinned(1).process.lifetime()
         except InputError as error:
             raise InputError(f"The component {name}: {error}") from None
+    _require_outputs(parts)
     places = _paired({id(part.draws): part.size for part in parts.values()}, _most_draws(assembly))
     warnings = tuple(f"{name}: {message}" for name, part in parts.items() for message in part.warnings)
     adequacy = worst(part.adequacy for part in parts.values())
@@ -170,6 +171,30 @@ def system(structure: str, /, **components: Estimate | str) -> System:
         next(iter(units), None),
         adequacy=adequacy,
     )
+
+
+def _require_outputs(parts: Mapping[str, Estimate]) -> None:
+    """An output that was left at 1 would cap those that were stated."""
+    options = {
+        name: part.model.to_dict() | dict(part.conditions)
+        for name, part in parts.items()
+        if isinstance(part.process, Repaired)
+    }
+    tops = {
+        name: own.get("output") or max(own.get("states", {}).values(), default=None)
+        for name, own in options.items()
+    }
+    for name in (name for name, own in options.items() if own.get("move_losses")):
+        raise InputError(f"A system does not count the move_losses of {name}. Leave them out.")
+    for name in (
+        name
+        for name, top in tops.items()
+        if top is None and len(tops) == len(parts) and {*tops.values()} - {None, 1}
+    ):
+        raise InputError(
+            f"Other components have an output, so state that of {name}, under its use (in Python, .at(output=...)). "
+            "If it sets no limit, give it a large one."
+        )
 
 
 def savable(part: Estimate) -> bool:

@@ -60,14 +60,21 @@ def test_a_window_that_is_guessed_is_warned_of(columns, options, message):
 @pytest.mark.parametrize(
     ("model", "columns", "options", "message"),
     [
-        (br.Availability(), {"stopped": [1, 5], "restored": [2, 4]}, {}, "row 1.*must end after"),
+        (br.Availability(), {"stopped": [1, 5], "restored": [2, 4]}, {}, "row 1.*ends before"),
         (
             br.Availability(),
             {"part": ["a", "b"], "stopped": [1, 2], "restored": [3, 4]},
             {},
-            "row 1.*--independent",
+            "row 0.*--independent",
         ),
-        (br.Availability(), {"stopped": [1, 5], "restored": [None, 6]}, {}, "give the earlier one its end"),
+        (br.Availability(), {"stopped": [1, 5], "restored": [None, 6]}, {}, "row 0.*has no end"),
+        (
+            br.Availability(),
+            {"stopped": [1, 5], "restored": [1, 6]},
+            {"drop_bad_rows": True},
+            "takes no time",
+        ),
+        (br.Availability(shortest_stop=1), {"stopped": [1, 5, 9], "duration": 1}, {}, "have been rounded"),
         (br.Availability(), {"stopped": [1, 5]}, {}, "the end of each stop"),
         (br.Availability(), DATED | {"Duration": [1, 2]}, {"as_of": "2024-02-01"}, "in what unit"),
         (br.Availability(), DATED | {"Duration (h)": [1, 2]}, {}, "up to when"),
@@ -84,7 +91,12 @@ def test_a_window_that_is_guessed_is_warned_of(columns, options, message):
             "Unknown part 'b'",
         ),
         (STATES, {"time": [0, 1], "state": ["up", "dwn"]}, {}, "row 1.*Did you mean 'down'"),
-        (STATES, {"time": [0, 0], "state": ["up", "down"]}, {}, "another state at this time"),
+        (
+            STATES,
+            {"time": [0, 0], "state": ["up", "down"]},
+            {"drop_bad_rows": True},
+            "another state at this time",
+        ),
         (br.Markov(), {"time": [0, 1], "state": ["up", "down"]}, {}, "--states up=...,down=..."),
         (
             STATES.with_options(discrete=True),
@@ -138,3 +150,26 @@ def test_a_gap_in_the_watch_is_no_move():
 def test_what_would_bias_a_chain_is_warned_of(states, message):
     records = STATES.read(pd.DataFrame({"state": states.split()}).assign(time=lambda own: own.index))
     assert message in " ".join(br.Describer.of(STATES.adapted(records)).assumptions(records))
+
+
+def test_times_of_day_are_joined_to_their_dates():
+    columns = {
+        "Start date": ["13/01/2024"],
+        "Start time": "06:00",
+        "End date": "13/01/2024",
+        "End time": "07:30",
+    }
+    stops = br.Availability().read(pd.DataFrame(columns), **WINDOW).stops
+    assert stops[["time", "length"]].to_numpy() == pytest.approx(np.array([[294, 1.5]]))
+    log = pd.DataFrame({"Date": "2024-01-30", "Time": ["06:00", "18:00"], "State": ["up", "down"]})
+    assert STATES.read(log, as_of="2024-01-30", time_unit="hours")["length"] == pytest.approx([12, 6])
+
+
+def test_stops_with_only_a_date_follow_each_other_within_the_day():
+    log = pd.DataFrame(
+        {"date": ["2024-01-02", "2024-01-02", "2024-01-03", "2024-01-30"], "downtime (h)": [2, 30, 1, 4]}
+    )
+    records = br.Availability().read(log, **WINDOW)
+    assert records.table[["time", "length"]].to_numpy() == pytest.approx(
+        np.array([[0, 720], [24, 2], [26, 30], [56, 1], [696, 4]])
+    )

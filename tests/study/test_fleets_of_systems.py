@@ -39,3 +39,11 @@ def test_some_component_must_name_the_classes(tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
     with pytest.raises(br.InputError, match="No component has records with the column 'site'"):
         br.run_fleet(tmp_path / "study.toml")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_class_may_use_auto(tmp_path):
+    pd.read_csv(br.dataset("ball_bearings")).assign(site="north").to_csv(tmp_path / "lives.csv", index=False)
+    (tmp_path / "study.toml").write_text('fleet.by = "site"\ndata.file = "lives.csv"\nmodel.name = "auto"')
+    result = br.run_fleet(tmp_path / "study.toml", workers=1, out=tmp_path / "out").groups["north"]
+    assert (result["model"], sum(result["weights"].values())) == ("auto", pytest.approx(1))

@@ -237,3 +237,26 @@ def test_a_loop_and_grades_over_one_are_refused():
         br.system("x", x="OR(a, y)", y="AND(a, x)", a=event(0.1))
     with pytest.raises(br.InputError, match="more than 1"):
         br.system("graded(a, b)", a=event(0.6), b=event(0.5)).highlights()
+
+
+@pytest.mark.parametrize("gate", ["standby", "PAND"])
+def test_ordered_gates_of_events_on_demand_need_no_time(gate):
+    assert risk(br.system(f"OR({gate}(3 * a), c)", a=event(0.1), c=event(0.001))) == pytest.approx(
+        1 - 0.999**2
+    )
+
+
+def test_repaired_units_are_followed_from_new_and_keep_their_outputs():
+    unit = br.Availability().given(rate_x=0.01, outage_x=10)
+    early = br.system("parallel(2 * a)", a=unit).at(mission=1).highlights()["unavailability_at_mission"]
+    assert early.mean == pytest.approx((-np.expm1(-0.11) / 11) ** 2)
+    with pytest.raises(br.InputError, match="state that of b"):
+        br.system("series(a, b)", a=unit.at(output=50), b=unit)
+    chain = br.Markov(states={"up": 1, "down": 0}, move_losses={"down_up": 5}).given(
+        rate_up_down=1, rate_down_up=9
+    )
+    with pytest.raises(br.InputError, match="move_losses"):
+        br.system("series(a, b)", a=chain, b=unit)
+    for each in (unit, chain, event(0.1)):
+        with pytest.raises(br.InputError, match="no forecast"):
+            br.forecast(each, units=[0])

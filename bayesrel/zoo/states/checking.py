@@ -87,7 +87,7 @@ class AvailabilityChecker(Checker):
             out = own | (not model.independent)
             running = watched - _within(times[out], lengths[out], edges)
             periods.append(_cells(times[own], edges, running[:, None] * rates[part], f"for {name}"))
-        remedy = "Try another distribution of outages, with --outage; or if short stops go unrecorded, --shortest-stop."
+        remedy = "Try another distribution of outages, with --outage. Are durations rounded, or short stops unrecorded?"
         found = _tested("Outages by their length", outages, Events("stop", "outages ended"), rng, remedy)
         return found + _steady(
             periods, Events("stop", "stops came"), windows["unit"], data, data["running"] @ rates, rng

@@ -18,6 +18,10 @@ _FINAL = (
     "No unit was seen to leave {}, so the model keeps it there for good. If it is mended, list that move among the "
     "moves, with a prior on its rate."
 )
+_ROUNDED = (
+    "Many stops have the same, shortest length. Durations are taken as exact, so if these were rounded, the shape of "
+    "the outages and the worth of a tolerance are in doubt. Give them more exactly."
+)
 _VISITS = (
     "Many rows repeat the state before them. If the state was only read at these times, moves were missed and the "
     "rates are too low: fit the condition model, or count the visits as steps with --discrete."
@@ -98,4 +102,7 @@ class AvailabilityDescriber(Describer):
         message = (
             f"No outage of {some(unseen)} has ended, so its length comes from the prior. State your own."
         )
-        return [*records.warnings, *[message] * bool(unseen and not of_state)]
+        lengths = records.stops["length"][~records.stops["open"]]
+        coarse = len(lengths) > 10 and np.isclose(lengths, lengths.min()).mean() > 0.25
+        messages = [message] * bool(unseen) + [_ROUNDED] * bool(coarse)
+        return [*records.warnings, *(() if of_state else messages)]

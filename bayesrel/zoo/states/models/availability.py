@@ -86,17 +86,30 @@ class Availability(Model):
         if self.parts is not None:
             strange = np.flatnonzero(is_stop & ~np.isin(records["part"], self.parts))
             records.refuse({at: unknown("part", records["part"][at], self.parts) for at in strange.tolist()})
-        short = is_stop & ~records["open"] & (records["length"] < self.shortest_stop * (1 - 1e-9))
+        ended, lengths = is_stop & ~records["open"], records["length"]
+        instant = (
+            "the stop takes no time. Give the time of day, or a duration. Do not leave it out: it was a stop."
+        )
+        records.refuse_where(ended & (lengths == 0), instant)
+        short = ended & (lengths < self.shortest_stop * (1 - 1e-9))
         records.refuse_where(short, "the stop is shorter than shortest_stop. Lower that, or remove the row.")
+        if np.sum(ended & np.isclose(lengths, self.shortest_stop, rtol=1e-6, atol=0)) > max(
+            2, ended.sum() / 20
+        ):
+            raise InputError(
+                f"{records.source}: many stops last exactly shortest_stop, so the durations have been rounded. Give "
+                "the shortest true length that would have been recorded, such as 0.5 where they are rounded to 1."
+            )
         keys = [table["unit"], table["part"] if self.independent else is_stop]
-        ends = (table["time"] + table["length"] * (1 - 1e-9)).groupby(keys).cummax().groupby(keys).shift()
-        remedy = "Merge the two, or give the earlier one its end."
-        remedy += " If parts run on while another is mended, say so with --independent." * (
+        overlaps = is_stop & (table["time"].groupby(keys).shift(-1) < table["time"] + lengths * (1 - 1e-9))
+        records.refuse_where(
+            overlaps & records["open"], "this stop has no end, but a later one begins. Enter its end."
+        )
+        fault = "the next stop begins before this one ends. If they are one stop, or the row is repeated, keep one."
+        others = " If parts run on while another is mended, say so with --independent." * (
             not self.independent
         )
-        records.refuse_where(
-            is_stop & (table["time"] < ends), f"this stop begins before an earlier one ends. {remedy}"
-        )
+        records.refuse_where(overlaps, fault + others)
         return records
 
     def adapted(self, records: Stops) -> Self:

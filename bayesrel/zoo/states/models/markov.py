@@ -119,6 +119,10 @@ class Markov(Model):
         if self.moves is not None:
             barred = (records["next"] != "") & ~np.isin(records["state"] + "_" + records["next"], self.moves)
             records.refuse_where(barred, "the move out of this state is not one of the moves. Add it there.")
+        instant = (records["length"] == 0) & (records["next"] != "")
+        records.refuse_where(
+            instant, "the unit enters another state at this time too. Give the times more exactly."
+        )
         broken = self.discrete & (np.abs(records["length"] - np.round(records["length"])) > 1e-6)
         records.refuse_where(broken, "this stay is not a whole number of steps. Count the time in steps.")
         return records
