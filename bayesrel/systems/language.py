@@ -30,13 +30,19 @@ _FORMS = {
     "phases": "phases(phase(100, a), phase(50, b)), with any cycles=3, and at most 200 phases in all",
     "phase": "phase(100, parallel(a, b)), with a duration above 0 and any load=2 of 0 or more",
 }
-_OPTIONS = {"standby": ("dormancy",), "shared_load": ("power",), "phases": ("cycles",)}
+_OPTIONS: dict[str, tuple[str, ...]] = {
+    "standby": ("dormancy",),
+    "shared_load": ("power",),
+    "phases": ("cycles",),
+}
+_OPTIONS |= dict.fromkeys(_VOTES, ("copula", "tau"))
 MODULES = ("standby", "PAND", "copula", "graded", "shared_load")
 """The gates whose inputs are theirs alone."""
-_MOST_UNITS, _MOST_DEPTH, _MOST_PHASES = 500, 100, 200
+_MOST_UNITS, _MOST_DEPTH, _MOST_PHASES = 500, 200, 200
+_TOO_DEEP = f"The structure is nested too deeply: at most {_MOST_DEPTH} gates."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Node:
     """A `gate` over its `inputs`, or a "unit". Those of one `kind` are alike: it is the component, or the gate's text.
 
@@ -49,24 +55,24 @@ class Node:
     inputs: tuple["Node", ...] = ()
     value: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    scope: dict["Node", None] = field(init=False)
+    """This node and those below it, in the order of the text, down to the units and the modules."""
+    components: set[str] = field(init=False)
+    gates: set[str] = field(init=False)
 
-    @cached_property
-    def scope(self) -> dict["Node", None]:
-        """This node and those below it, in the order of the text, down to the units and the modules."""
+    def __post_init__(self) -> None:
         below = () if self.gate in MODULES else self.inputs
-        return {self: None} | {node: None for each in below for node in each.scope}
+        vars(self).update(
+            scope={self: None} | {node: None for each in below for node in each.scope},
+            components={self.kind}
+            if self.gate == "unit"
+            else set().union(*(each.components for each in self.inputs)),
+            gates={self.gate}.union(*(each.gates for each in self.inputs)),
+        )
 
     @cached_property
     def leaves(self) -> list["Node"]:
         return [node for node in self.scope if node.gate in ("unit", *MODULES)]
-
-    @cached_property
-    def components(self) -> set[str]:
-        return {self.kind} if self.gate == "unit" else set().union(*(each.components for each in self.inputs))
-
-    @cached_property
-    def gates(self) -> set[str]:
-        return {self.gate}.union(*(each.gates for each in self.inputs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +86,10 @@ class Parsed:
 def parse(structure: str, components: Iterable[str], blocks: Mapping[str, str]) -> Parsed:
     """`blocks` are named expressions. A name is the same unit wherever it stands, and `n * name` is n others."""
     parser, named = _Parser(list(components), blocks), dict[str, Node]()
-    root = parser.one(_tree(structure), named, 0)
+    try:
+        root = parser.one(_tree(structure), named, 0)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
     for name in (name for name in (*parser.components, *blocks) if name not in parser.used):
         raise InputError(f"The structure does not use {name}. Add it there, or remove it.")
     if any("phases" in each.gates for each in root.inputs) or (
@@ -130,11 +139,22 @@ class _Parser:
 
     def one(self, tree: ast.expr, named: dict[str, Node], depth: int, listed: bool = False) -> Node:
         if depth > _MOST_DEPTH:
-            raise InputError(f"The structure is nested too deeply: at most {_MOST_DEPTH} gates and names.")
+            raise InputError(_TOO_DEEP)
         if _copies(tree) == 1:
-            return self.one(getattr(tree, "right", tree), {}, depth + 1, listed)
+            return self.one(getattr(tree, "right", tree), {}, depth, listed)
         if isinstance(tree, ast.Name):
-            node = named[tree.id] = named.get(tree.id) or self._named(tree.id, named, depth)
+            self.used.add(name := tree.id)
+            if name in self._expanding:
+                raise InputError(
+                    f"The structure of {name} holds {name} itself. Give the inner one another name."
+                )
+            if name in self.blocks and name not in named:
+                self._expanding.append(name)
+                named[name] = self._called(
+                    name, self.one(_tree(self.blocks[name]), named, depth, True), named
+                )
+                self._expanding.pop()
+            node = named[name] = named.get(name) or self._unit(name)
         elif isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name) and tree.args:
             node = self._gate(tree.func.id, tree, named, depth + 1)
         else:
@@ -145,23 +165,18 @@ class _Parser:
             raise InputError(f"Say how many must work, as in k_out_of_n(2, {node.name}).")
         return node
 
-    def _named(self, name: str, named: dict[str, Node], depth: int) -> Node:
-        self.used.add(name)
-        if name in self.components:
-            self._units += 1
-            if self._units > _MOST_UNITS:
-                raise InputError(
-                    f"A structure has at most {_MOST_UNITS} units. Fit the parts in series as one component."
-                )
-            return self._node("unit", name)
-        if name not in self.blocks:
+    def _unit(self, name: str) -> Node:
+        if name not in self.components:
             raise InputError(unknown("component", name, [*self.components, *self.blocks]))
-        if name in self._expanding:
-            raise InputError(f"The structure of {name} holds {name} itself. Give the inner one another name.")
-        self._expanding.append(name)
-        node = self.one(_tree(self.blocks[name]), named, depth + 1, True)
-        self._expanding.pop()
-        # A block that stands for one event lends it its name, unless that is a name already or an older gate's text.
+        self._units += 1
+        if self._units > _MOST_UNITS:
+            raise InputError(
+                f"A structure has at most {_MOST_UNITS} units. Fit the parts in series as one component."
+            )
+        return self._node("unit", name)
+
+    def _called(self, name: str, node: Node, named: dict[str, Node]) -> Node:
+        """A block that stands for one new event lends it its name. A standby is known by its text."""
         fresh = node.gate in ("unit", *MODULES) and node.gate != "standby" and node not in named.values()
         return replace(node, name=self._node("unit", name).name) if fresh else node
 
@@ -199,13 +214,7 @@ class _Parser:
             raise InputError(capitals or unknown("structure", gate, _FORMS))
         text, arguments = ast.unparse(tree), tree.args
         misread = InputError(f"In the structure, '{text:.80}' cannot be read. Write {_FORMS[gate]}.")
-        allowed = (
-            ("copula", "tau")
-            if gate in _VOTES
-            else ("load", *self.components)
-            if gate == "phase"
-            else _OPTIONS.get(gate, ())
-        )
+        allowed = ("load", *self.components) if gate == "phase" else _OPTIONS.get(gate, ())
         options = {str(word.arg): _literal(word.value) for word in tree.keywords}
         for key, value in options.items():
             if key not in allowed:
@@ -232,10 +241,12 @@ class _Parser:
             inputs = self._many(arguments, named, depth)
         if len(inputs) > most or not _is_sound(gate, inputs, value, options):
             raise misread
+        if (gate in MODULES or "copula" in options) and any(
+            each.gates & {"graded", "effect", "shared_load"} for each in inputs
+        ):
+            raise InputError(f"In '{text:.80}', the gate cannot take graded events or a shared load.")
         if gate in _VOTES:
             return self._vote(gate, text, inputs, value, options)
-        if gate in MODULES and any(each.gates & {"graded", "effect", "shared_load"} for each in inputs):
-            raise InputError(f"In '{text:.80}', {gate} cannot take graded events or a shared load.")
         return self._node(
             gate, text, inputs * int(options.get("cycles", 1) if gate == "phases" else 1), value, options
         )
@@ -247,12 +258,7 @@ class _Parser:
             "k_out_of_n": count,
             "VOTE": len(inputs) + 1 - (count or 0),
         }
-        if options and (
-            len(options) < 2
-            or not _is_amount(options["tau"])
-            or options["tau"] > TAU.upper
-            or "rank" in {each.gate for each in inputs}
-        ):
+        if options and (len(options) < 2 or not _is_amount(options["tau"]) or options["tau"] > TAU.upper):
             raise InputError(
                 f"In '{text:.80}', give both copula and tau, as in copula=clayton, tau=0.5, with tau from 0 to 0.9."
             )

@@ -223,7 +223,7 @@ def test_a_system_is_saved_whole(tmp_path):
         ("OR(a, 2 * b, copula=gaussian, tau=0.5)", "joins 2"),
         ("OR(effect(a, [0.5, 0.4]), b)", "add up to 1"),
         ("grade(2, OR(a, b))", "grades do not match"),
-        ("OR(" * 120 + "a, b" + ")" * 120, "nested too deeply"),
+        ("OR(AND(graded(a, b)), 1 * a, copula=frank, tau=0.5)", "cannot take graded"),
         ("OR(a, phases(phase(1, b)))", "whole of a structure"),
     ],
 )
@@ -260,3 +260,13 @@ def test_repaired_units_are_followed_from_new_and_keep_their_outputs():
     for each in (unit, chain, event(0.1)):
         with pytest.raises(br.InputError, match="no forecast"):
             br.forecast(each, units=[0])
+
+
+def test_gates_nest_up_to_their_limit():
+    def chain(depth):
+        blocks = {f"g{at}": f"OR(1 * a, g{at + 1})" for at in range(depth)}
+        return br.system("g0", **blocks, **{f"g{depth}": "a"}, a=event(0.001))
+
+    assert risk(chain(200)) == pytest.approx(1 - 0.999**201)
+    with pytest.raises(br.InputError, match="nested too deeply"):
+        chain(201)
