@@ -10,6 +10,7 @@ import pandas as pd
 from bayesrel.inference.checks.checker import Checker, Evidence
 from bayesrel.inference.checks.counting import Cells, Events, between, compared
 from bayesrel.inference.checks.dispersion import dispersion
+from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 from bayesrel.zoo.states.models.availability import Availability
 from bayesrel.zoo.states.models.markov import Markov
@@ -22,41 +23,42 @@ class MarkovChecker(Checker):
 
     def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
         table, process = estimate.records.table, estimate.thinned(_DRAWS).process
-        moves, states, ended = (
-            process.moves,
-            self.model.places(table["state"]),
-            (table["next"] != "").to_numpy(),
+        table = table.assign(before=table["state"].shift().where(table["next"].shift() == table["state"]))
+        edges = _periods(
+            (table["time"] + table["length"]).to_numpy(), table["time"].min(), self.model.discrete
         )
-        times, lengths, leaving = table["time"].to_numpy(), table["length"].to_numpy(), moves.leaving
         stays, periods, pasts = [], [], []
-        edges = _periods(times + lengths, times.min(), self.model.discrete)
-        before = table["state"].shift().where(table["next"].shift() == table["state"], "").to_numpy()
-        for state in pd.Series(states[ended]).value_counts().index[:_MOST_RUNS]:
-            own, name = states == state, process.names[state]
-            stays.append(_stays(lengths[own], ended[own], partial(np.outer, b=leaving[state]), f"in {name}"))
-            exposure = _within(times[own], lengths[own], edges)[:, None]
-            periods.append(
-                _cells((times + lengths)[own & ended], edges, exposure * leaving[state], f"out of {name}")
+        for name in table["state"][table["next"] != ""].value_counts().index[:_MOST_RUNS]:
+            own, leaving = table[table["state"] == name], process.moves.leaving[process.names.index(name)]
+            times, lengths, ended = (
+                each.to_numpy() for each in (own["time"], own["length"], own["next"] != "")
             )
-            for move in np.flatnonzero(moves.sources == state) if len(set(before[own]) - {""}) > 1 else ():
-                target = process.names[moves.targets[move]]
-                sums = (
-                    table.assign(seen=table["next"] == target)[own]
-                    .groupby(before[own])[["seen", "length"]]
-                    .sum()
-                )
-                for past, (seen, length) in sums.drop(index="", errors="ignore").iterrows():
-                    words = f"from {name} to {target}, after {past}"
-                    pasts.append(
-                        Cells(np.array([[seen]]), length * moves.rates[None, move], lambda *_, w=words: w)
-                    )
+            stays.append(_stays(lengths, ended, partial(np.outer, b=leaving), f"in {name}"))
+            means = np.outer(_within(times, lengths, edges), leaving)
+            periods.append(_cells((times + lengths)[ended], edges, means, f"out of {name}"))
+            pasts += _by_past(own, process, name) if own["before"].nunique() > 1 else []
         events, data = Events("move", "moves came"), self.model.prepare(estimate.records)
         split = "Split that state in two, by what came before or by how long it has lasted."
         found = _tested("Moves by the length of the stay", stays, events, rng, split)
         found += _tested("Moves by the state before", pasts[: 3 * _MOST_RUNS], events, rng, split)
-        return found + _steady(
-            periods, events, self.model.owners(estimate.records), data, data["times"] @ moves.rates, rng
-        )
+        units = self.model.owners(estimate.records)
+        return found + _steady(periods, events, units, data, data["times"] @ process.moves.rates, rng)
+
+
+def _by_past(stays: pd.DataFrame, process: Any, state: str) -> list[Cells]:
+    """The moves of each kind out of a state, by the state from which it was entered."""
+    moves, found = process.moves, []
+    for move in np.flatnonzero(moves.sources == process.names.index(state)):
+        target = process.names[moves.targets[move]]
+        for past, own in stays.groupby("before"):
+            seen, words = np.sum(own["next"] == target), f"from {state} to {target}, after {past}"
+            means = own["length"].sum() * moves.rates[None, move]
+            found.append(Cells(np.array([[seen]]), means, partial(_always, words)))
+    return found
+
+
+def _always(words: str, *_: int) -> str:
+    return words
 
 
 class AvailabilityChecker(Checker):
@@ -64,34 +66,27 @@ class AvailabilityChecker(Checker):
 
     def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
         model, records, draws = self.model, estimate.records, estimate.thinned(_DRAWS).draws
-        data, (_, means, shapes) = model.prepare(records), model.by_part(draws)
-        rates, (stops, windows) = model.recorded(draws, data["shortest"]), (records.stops, records.windows)
-        times, lengths = stops["time"].to_numpy(), stops["length"].to_numpy()
-        edges = _periods((windows["time"] + windows["length"]).to_numpy(), windows["time"].min(), False)
-        watched, outages, periods = (
-            _within(windows["time"].to_numpy(), windows["length"].to_numpy(), edges),
-            [],
-            [],
-        )
-        for part in pd.Series(data["part"]).value_counts().index[:_MOST_RUNS]:
-            own, law, name = (
-                data["part"] == part,
-                model.law(means[part], shapes[part]),
-                (model.parts or ())[part],
-            )
-
-            def hazard(time: Array, law: Any = law) -> Array:
-                return law.cumulative_hazard(np.maximum(time, model.shortest_stop)[:, None])
-
-            outages.append(_stays(lengths[own], data["ended"][own] > 0, hazard, f"in outages of {name}"))
+        data, stops, windows = model.prepare(records), records.stops, records.windows
+        rates, (_, means, shapes) = model.recorded(draws, data["shortest"]), model.by_part(draws)
+        times, lengths, ended = (own.to_numpy() for own in (stops["time"], stops["length"], ~stops["open"]))
+        starts, spans = windows["time"].to_numpy(), windows["length"].to_numpy()
+        edges, outages, periods = _periods(starts + spans, starts.min(), False), [], []
+        for name in stops["part"].value_counts().index[:_MOST_RUNS]:
+            own, part = (stops["part"] == name).to_numpy(), (model.parts or ()).index(name)
+            hazard = partial(_past, model.law(means[part], shapes[part]), model.shortest_stop)
+            outages.append(_stays(lengths[own], ended[own], hazard, f"in outages of {name}"))
             out = own | (not model.independent)
-            running = watched - _within(times[out], lengths[out], edges)
+            running = _within(starts, spans, edges) - _within(times[out], lengths[out], edges)
             periods.append(_cells(times[own], edges, running[:, None] * rates[part], f"for {name}"))
         remedy = "Try another distribution of outages, with --outage. Are durations rounded, or short stops unrecorded?"
         found = _tested("Outages by their length", outages, Events("stop", "outages ended"), rng, remedy)
-        return found + _steady(
-            periods, Events("stop", "stops came"), windows["unit"], data, data["running"] @ rates, rng
-        )
+        events = Events("stop", "stops came")
+        return found + _steady(periods, events, windows["unit"], data, data["running"] @ rates, rng)
+
+
+def _past(law: Lifetime, shortest: float, times: Array) -> Array:
+    """The cumulative hazard, which no outage on record has felt before the `shortest` length."""
+    return law.cumulative_hazard(np.maximum(times, shortest)[:, None])
 
 
 def _tested(

@@ -160,3 +160,19 @@ def test_uncertain_costs_are_drawn_apart_from_the_rates():
 def test_a_bad_remedy_is_refused(option, message):
     with pytest.raises(br.InputError, match=message):
         br.remedies(br.Availability().given(**TWO), [{"name": "x", **option}])
+
+
+@pytest.mark.parametrize("outage", ["lognormal", "weibull", "exponential"])
+def test_the_likelihood_of_many_outages(outage):
+    lengths = np.array([1, 2.5, 9, 0.3, 4])
+    log = pd.DataFrame(
+        {"part": [*"aaaaa", "end"], "stopped": [10, 20, 30, 50, 60, 100], "duration": [*lengths, None]}
+    )
+    law = {"lognormal": stats.lognorm(0.8), "weibull": stats.weibull_min(0.8), "exponential": stats.expon()}[
+        outage
+    ]
+    shape, scale = {} if outage == "exponential" else {"shape_a": 0.8}, 3 / law.mean()
+    expected = np.sum(np.log(0.02 / scale) + law.logpdf(lengths / scale)) - 0.02 * (100 - lengths.sum())
+    assert log_likelihood(
+        br.Availability(outage=outage), log, rate_a=0.02, outage_a=3, **shape
+    ) == pytest.approx(expected)

@@ -194,3 +194,13 @@ def test_each_unit_is_predicted_from_its_present_state():
     table = plant().predict(now, horizon=5)["failure_probability"]
     exact = 1 - linalg.expm(5 * np.array([[-0.04, 0.03], [0.2, -0.25]])).sum(axis=1)
     assert table.to_dict() == pytest.approx({"a": exact[0], "b": exact[1]}, rel=1e-5)
+
+
+def test_a_move_that_depends_on_the_state_before_contradicts_the_model():
+    cycle, rng = ["full", "derated", "down", "derated"] * 60, np.random.default_rng(0)
+    log = pd.DataFrame({"state": [*cycle, "end"], "time": rng.exponential(1, 241).cumsum()})
+    rates = {"full_derated": 1, "derated_down": 0.5, "derated_full": 0.5, "down_derated": 1}
+    known = br.Markov(states=PLANT).given(
+        **{f"rate_{key}": rate * rng.gamma(60, 1 / 60, 300) for key, rate in rates.items()}
+    )
+    assert ", after " in adequacy_of(br.Estimate(known.model, known.draws, known.model.read(log))).message

@@ -126,29 +126,47 @@ class Availability(Model):
 
     def prepare(self, records: Stops) -> dict[str, Array]:
         stops, windows = records.stops, records.windows
-        owners, parts = (
-            pd.Index(windows["unit"]).get_indexer(stops["unit"]),
-            pd.Index(self.parts).get_indexer(stops["part"]),
-        )
+        owners = pd.Index(windows["unit"]).get_indexer(stops["unit"])
+        parts = pd.Index(self.parts).get_indexer(stops["part"])
         counts, down = np.zeros((2, len(windows), len(self.parts or ())))
         np.add.at(counts, (owners, parts), 1)
         np.add.at(down, (owners, parts), stops["length"])
-        running = windows["length"].to_numpy()[:, None] - (
-            down if self.independent else 0 * down + down.sum(axis=1)[:, None]
+        if not self.independent:
+            down[:] = down.sum(axis=1, keepdims=True)
+        # A stop that is still open may have only just begun.
+        lengths = stops["length"].clip(lower=max(self.shortest_stop, 1e-9 * stops["length"].max()))
+        outages = pd.DataFrame(
+            {"owner": owners, "part": parts, "length": lengths, "ended": 1.0 - stops["open"]}
         )
-        ended = ~stops["open"].to_numpy()
-        lengths = np.maximum(
-            stops["length"].to_numpy(), max(self.shortest_stop, 1e-9 * stops["length"].max())
+        return {
+            **{key: own.to_numpy() for key, own in self._condensed(outages.assign(count=1.0)).items()},
+            "counts": counts,
+            "running": windows["length"].to_numpy()[:, None] - down,
+            "shortest": np.array(self.shortest_stop, float),
+            "observed": counts.sum(axis=1),
+            "weight": np.ones(len(windows)),
+        }
+
+    def _condensed(self, outages: pd.DataFrame) -> pd.DataFrame:
+        """Two outages with the same sufficient statistics stand for all that ended, of one part on one unit."""
+        if self.outage == "weibull":
+            return outages
+        ended, logs = outages[outages["ended"] > 0], self.outage == "lognormal"
+        groups = (np.log(ended["length"]) if logs else ended["length"]).groupby(
+            [ended["owner"], ended["part"]]
         )
-        data = {"counts": counts, "running": running, "owner": owners, "part": parts, "length": lengths}
-        data |= {"ended": 1.0 * ended, "shortest": np.array(self.shortest_stop, float)}
-        return data | {"observed": counts.sum(axis=1), "weight": np.ones(len(windows))}
+        pairs = [
+            np.exp(groups.mean() + sign * groups.std(ddof=0)) if logs else groups.mean() for sign in (-1, 1)
+        ]
+        halves = (own.to_frame().assign(ended=1.0, count=groups.size() / 2).reset_index() for own in pairs)
+        return pd.concat([*halves, outages[outages["ended"] == 0]])
 
     def free_priors(self, records: Stops) -> dict[str, Prior]:
         data = self.prepare(records)
+        mean = np.average(data["length"], weights=data["count"])
         priors = {
-            "rate": log_normal(data["counts"].sum() / max(data["running"].sum(), data["length"].min()), 2.0),
-            "outage": log_normal(data["length"].mean(), 1.5),
+            "rate": log_normal(data["counts"].sum() / max(data["running"].sum(), mean), 2.0),
+            "outage": log_normal(mean, 1.5),
             "shape": _SHAPE_PRIOR,
         }
         return {name: priors[name.partition("_")[0]] for name in self.domains()} | self.stated_priors()
@@ -179,13 +197,14 @@ class Availability(Model):
         )
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
-        rates, means, shapes = self.by_part(parameters)
-        stops = data["counts"] * maths.log(rates) - data["running"] * self.recorded(
-            parameters, data["shortest"]
+        (rates, means, shapes), recorded = (
+            self.by_part(parameters),
+            self.recorded(parameters, data["shortest"]),
         )
+        stops = data["counts"] * maths.log(rates) - data["running"] * recorded
         law = self.law(means[data["part"]], shapes[data["part"]])
         lengths = data["ended"] * law.log_hazard(data["length"]) - law.cumulative_hazard(data["length"])
-        return maths.add_at(stops.sum(axis=1), data["owner"], lengths)
+        return maths.add_at(stops.sum(axis=1), data["owner"], data["count"] * lengths)
 
     def process(self, parameters: Values) -> Machine:
         return self.process_at(parameters, {})
