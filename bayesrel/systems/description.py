@@ -9,7 +9,7 @@ from bayesrel.core.summary import Summary
 from bayesrel.core.wording import duration
 from bayesrel.inference.description import Describer, Findings, summary_lines, target_findings
 from bayesrel.systems.assembly import Assembly
-from bayesrel.systems.missions import spans_until
+from bayesrel.systems.importance import has_importances, importances
 from bayesrel.systems.process import Assembled, SystemProcess
 
 _SHOWN = 12
@@ -62,7 +62,7 @@ class SystemDescriber(Describer):
                 tables[key][1],
                 *summary_lines(tables[key][0], {name: {"probability": own} for name, own in rows.items()}),
             ]
-        if not (process.mission or process.use.demand):
+        if has_importances(process):
             values["importance"] = importances(process, age)
         if len(table := values.get("importance", {})) > 1:
             ranked = sorted(table, key=lambda name: -table[name]["criticality"].mean)
@@ -80,7 +80,7 @@ class SystemDescriber(Describer):
             return {}
         steps = process.steps(age)
         if process.root.gate == "phases":
-            ends = np.cumsum(spans_until(process.root, age))
+            ends = np.cumsum(process.phases(age))
             return {"phases": {f"{at + 1}, to {ends[at]:g}": Summary.of(own) for at, own in enumerate(steps)}}
         shares = -np.diff([np.ones(process.size), *steps, np.zeros(process.size)], axis=0)
         grades = {str(at): Summary.of(own) for at, own in enumerate(shares) if len(steps) > 1}
@@ -92,22 +92,5 @@ class SystemDescriber(Describer):
 def age_of(process: Assembled) -> float | None:
     """The age at which a system is reported."""
     if process.root.gate == "phases":
-        return sum(spans_until(process.root, process.use.mission))
+        return sum(process.phases(process.use.mission))
     return process.use.mission or (process.rough_b10() if isinstance(process, SystemProcess) else None)
-
-
-def importances(process: Assembled, age: float | None) -> dict[str, dict[str, Any]]:
-    """The measures that `System.importance` describes, for each unit."""
-    whole, use, table = np.maximum(process.failure(age), 1e-300), process.use, {}
-    for node, (failed, birnbaum, removed) in process.importance(age).items():
-        row = {"birnbaum": birnbaum, "criticality": removed / whole}
-        if use.failure_cost and age and process.root.gate != "phases" and process.ages(node):
-            row["cost_rate"] = (
-                use.failure_cost * birnbaum * (1 - failed) * process.life(node).hazard(np.float64(age))
-            )
-        if node.kind in (use.repair_rates or {}):
-            row["repair_gain"] = (use.failure_cost or 1) * removed * (use.repair_rates or {})[node.kind]
-        # A ratio of means, since the failure is itself evidence about the draws.
-        involved = np.mean(removed + failed * (whole - removed)) / whole.mean()
-        table[node.name] = {key: Summary.of(own) for key, own in row.items()} | {"diagnosis": float(involved)}
-    return table

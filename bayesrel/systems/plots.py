@@ -8,8 +8,8 @@ from bayesrel.core.summary import Summary
 from bayesrel.inference.estimate import Estimate
 from bayesrel.report.plotting import CHOICE, MODEL, band, bars, register, with_unit
 from bayesrel.systems.allocation import Allocation
-from bayesrel.systems.description import age_of, importances
-from bayesrel.systems.missions import spans_until
+from bayesrel.systems.description import age_of
+from bayesrel.systems.importance import has_importances, importances
 from bayesrel.systems.process import Assembled, SystemProcess
 from bayesrel.systems.remedies import Remedies
 from bayesrel.zoo.lifetime.plots import survival
@@ -29,9 +29,7 @@ def _where(test: Any) -> Any:
     "importance",
     _where(
         lambda own: (
-            len(own.root.leaves) > 1
-            and not (own.mission or own.use.demand)
-            and (age_of(own) or type(own) is Assembled)
+            len(own.root.leaves) > 1 and has_importances(own) and (age_of(own) or type(own) is Assembled)
         )
     ),
     1,
@@ -46,7 +44,7 @@ def importance(estimate: Any, ax: Any) -> None:
 def phases(estimate: Any, ax: Any) -> None:
     process = estimate.process
     ends, lost = (
-        np.cumsum([0, *spans_until(process.root, process.use.mission)]),
+        np.cumsum([0, *process.phases(process.use.mission)]),
         process.steps(process.use.mission),
     )
     band(ax, ends, np.array([0 * lost[0], *lost]), "lost by the end of each phase")

@@ -1,10 +1,10 @@
 """What a structure does under each draw: the probability of its top event, its output, and its life if it has one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 
@@ -44,14 +44,6 @@ class SystemUse(Options):
         return "system"
 
 
-class Importance(NamedTuple):
-    """The probability that a unit has `failed`, its `birnbaum` importance, and the risk `removed` without it."""
-
-    failed: Array
-    birnbaum: Array
-    removed: Array
-
-
 class Compilers(dict[Node, Compiler]):
     """The compiler of a structure, and of each input of a module. All the draws of a system share them."""
 
@@ -89,17 +81,16 @@ class Assembled(Process):
     def diagrams(self, node: Node | None = None) -> list[Diagram]:
         return self.compilers[self.root].diagrams(node or self.root)
 
+    def phases(self, age: float | None) -> list[float]:
+        """The time spent in each phase that has begun by an age. It is empty if the structure has no phases."""
+        return spans_until(self.root, age) if self.root.gate == "phases" else []
+
     def by_step(self, age: float | None, node: Node | None = None) -> list[Array]:
         """The probability of each faulty grade or worse at an age, or of a mission's loss by each phase's end."""
         if self.mission:
-            return self.mission.losses(spans_until(self.root, age))
-        diagrams = self.diagrams(node)[
-            : len(spans_until(self.root, age)) if self.root.gate == "phases" else None
-        ]
-        return [
-            own.failure([self.failed(each, age) for each in own.variables]) * np.ones(self.size)
-            for own in diagrams
-        ]
+            return self.mission.losses(self.phases(age))
+        diagrams, ones = self.diagrams(node)[: len(self.phases(age)) or None], np.ones(self.size)
+        return [own.failure([self.failed(each, age) for each in own.variables]) * ones for own in diagrams]
 
     def failure(self, age: float | None) -> Array:
         """The probability of the top event. With no age, it is that in the long run, or at the end of the phases."""
@@ -109,8 +100,8 @@ class Assembled(Process):
 
     def steps(self, age: float | None) -> list[Array]:
         """`by_step` for the whole structure."""
-        key = tuple(np.round(spans_until(self.root, age), 9)) if self.root.gate == "phases" else age
-        return self._known(("steps of all", key), lambda: self.by_step(age))
+        when = tuple(f"{span:.12g}" for span in self.phases(age)) or age
+        return self._known(("steps", when), lambda: self.by_step(age))
 
     def highlights(self) -> dict[str, Array]:
         age = self.use.mission
@@ -120,39 +111,8 @@ class Assembled(Process):
         early = {f"{key}_at_mission": own for key, own in self._output(age).items()} if age else {}
         return (self._output(None) if settles else {}) | early
 
-    def importance(self, age: float | None) -> dict[Node, Importance]:
-        """That of each unit or module. A graded event's is the mean over its faulty grades."""
-        if self.mission or self.use.demand:
-            raise InputError(
-                "There are no importances against a demand, or in a mission with repair or a shared load."
-            )
-        diagram = self.diagrams()[len(spans_until(self.root, age)) - 1 if self.root.gate == "phases" else -1]
-        failed = np.array([self.failed(own, age) * np.ones(self.size) for own in diagram.variables]).reshape(
-            -1, self.size
-        )
-        slopes, whole, found = diagram.slopes(failed), diagram.failure(failed), {}
-        places = {own: at for at, own in enumerate(diagram.variables)}
-        steps = len(spans_until(self.root, age)) if self.root.gate == "phases" else 1
-        for leaf in self.root.leaves:
-            own = [
-                Variable(leaf, step) for step in range(len(leaf.inputs) if leaf.gate == "graded" else steps)
-            ]
-            share = -np.expm1(sum(np.log1p(-np.minimum(self.failed(each, age), 1 - 1e-16)) for each in own))
-
-            def held(step: int | None, own: list[Variable] = own) -> Array:
-                states = {each: float(each.step == step) for each in own}
-                return diagram.failure([states.get(each, failed[at]) for each, at in places.items()])
-
-            if len(own) == 1 and own[0] in places:
-                found[leaf] = Importance(share, slopes[places[own[0]]], share * slopes[places[own[0]]])
-            elif places.keys() & own:
-                faulty = [held(step) for step in range(len(own) if leaf.gate == "graded" else 1)]
-                found[leaf] = Importance(
-                    share, sum(faulty) / len(faulty) - (sound := held(None)), whole - sound
-                )
-        return found
-
     def failed(self, variable: Variable, age: float | None) -> Array:
+        """The probability that a variable of the diagram is down."""
         node, step, row = variable
         if node.gate in ("graded", "effect"):
             shares = (
@@ -165,7 +125,7 @@ class Assembled(Process):
             return np.minimum(shares[step] / np.maximum(1 - sum(shares[step + 1 :]), 1e-300), 1)
         if self.root.gate != "phases":
             return self.down(node, age)
-        spans = zip(spans_until(self.root, age), self.root.inputs, strict=False)
+        spans = zip(self.phases(age), self.root.inputs, strict=False)
         ages = np.cumsum([0, *(span * load_on(node, phase) for span, phase in spans)])
         with np.errstate(divide="ignore", over="ignore"):
             before, after = np.minimum(self.life(node).cumulative_hazard(ages[step : step + 2, None]), 1e300)
@@ -182,20 +142,19 @@ class Assembled(Process):
                     f"{node.name} ages, so the answer depends on the time. Give it as mission under [system] (in "
                     "Python, .at(mission=...))."
                 )
-            return own.cdf(np.float64(age or 0))
+            return np.where((age or 0) > own.end, 1.0, own.cdf(np.float64(age or 0)))
 
-        return self._known((node.kind, age), worked_out)
+        return self._known(("down", node.kind, age), worked_out)
 
-    def ages(self, node: Node) -> bool:
-        """Whether a unit or a module has a lifetime."""
-        return node.gate != "graded" and not any(
-            isinstance(self._part(name), Demand | Repaired) for name in node.components
-        )
+    def has_life(self, node: Node) -> bool:
+        timeless = (isinstance(self._part(name), Demand | Repaired) for name in node.components)
+        return node.gate != "graded" and not any(timeless)
 
     def life(self, node: Node) -> Lifetime:
-        return self._known(node.kind, lambda: self._built(node))
+        return self._known(("life", node.kind), lambda: self._built(node))
 
-    def _known(self, key: Any, work: Any) -> Any:
+    def _known(self, key: tuple, work: Callable[[], Any]) -> Any:
+        """Work a thing out once. Units of one kind share it."""
         known = vars(self).setdefault("_cache", {})
         return known[key] if key in known else known.setdefault(key, work())
 
@@ -203,11 +162,8 @@ class Assembled(Process):
         return self.parts[self.names.index(name)]
 
     def _behaviour(self, node: Node) -> Lifetime | Repaired:
-        return (
-            part
-            if node.gate == "unit" and isinstance(part := self._part(node.kind), Repaired)
-            else self.life(node)
-        )
+        part = self._part(node.kind) if node.gate == "unit" else None
+        return part if isinstance(part, Repaired) else self.life(node)
 
     def _built(self, node: Node) -> Lifetime:
         if node.gate == "unit":
@@ -241,6 +197,7 @@ class Assembled(Process):
         return Structure(lives, tuple(places[each.node.kind] for each in diagram.variables), diagram)
 
     def _output(self, age: float | None) -> dict[str, Array]:
+        """The measures of a repaired system. Outputs add up only where each unit stands once, in series or parallel."""
         inputs = [each for node in self.root.scope for each in node.inputs]
         plain = all(node.value in (1, len(node.inputs)) for node in self.root.scope if node.inputs)
         adds_up = self.is_repaired and plain and len(set(inputs)) == len(inputs)
@@ -248,28 +205,21 @@ class Assembled(Process):
             raise InputError(
                 "A demand needs markov or availability components, each once, in series and parallel."
             )
-        found = (
-            self._known(("output", age), lambda: self.capacity(self.root, age).measures(self.use.demand))
-            if adds_up
-            else {}
-        )
-        return (
-            found
-            if self.use.demand
-            else {"availability": 1 - self.failure(age), "unavailability": self.failure(age)}
-            | {key: own for key, own in found.items() if key.endswith("output")}
-        )
+        found = self.capacity(self.root, age).measures(self.use.demand) if adds_up else {}
+        if self.use.demand:
+            return found
+        # A component may have a demand of its own, below which it is down.
+        return found | {"availability": 1 - self.failure(age), "unavailability": self.failure(age)}
 
     def capacity(self, node: Node, age: float | None) -> Capacity:
-        if isinstance(part := node.gate == "unit" and self._part(node.kind), Repaired):
-            return self._known(
-                ("capacity", node.kind, age),
-                lambda: part.capacity(age),
-            )
-        rule = np.add if node.value == 1 else np.minimum
-        return reduce(
-            lambda one, other: one.joined(other, rule), (self.capacity(each, age) for each in node.inputs)
+        if node.gate == "unit":
+            part = cast(Repaired, self._part(node.kind))
+            return self._known(("capacity", node.kind, age), lambda: part.capacity(age))
+        rule, each = (
+            np.add if node.value == 1 else np.minimum,
+            (self.capacity(own, age) for own in node.inputs),
         )
+        return reduce(lambda one, other: one.joined(other, rule), each)
 
 
 class SystemProcess(Assembled):
@@ -278,7 +228,7 @@ class SystemProcess(Assembled):
     noun = "a system"
 
     def lifetime(self) -> Structure:
-        return self._known("life of all", lambda: self._structure(self.root))
+        return self._known(("lifetime",), lambda: self._structure(self.root))
 
     def repairs(self) -> Repairs:
         return self.lifetime().repairs()

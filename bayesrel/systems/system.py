@@ -22,7 +22,8 @@ from bayesrel.laws.output import Repaired
 from bayesrel.maths import Array
 from bayesrel.systems import language
 from bayesrel.systems.assembly import POSITION, Assembly, prefixed
-from bayesrel.systems.description import age_of, importances
+from bayesrel.systems.description import age_of
+from bayesrel.systems.importance import importances
 from bayesrel.systems.process import Assembled, SystemProcess, SystemUse
 
 _MOST_DRAWS, _MOST_WITH_ORDER, _MOST_RATES = 4000, 1000, 4_500_000

@@ -270,3 +270,9 @@ def test_gates_nest_up_to_their_limit():
     assert risk(chain(200)) == pytest.approx(1 - 0.999**201)
     with pytest.raises(br.InputError, match="nested too deeply"):
         chain(201)
+
+
+def test_a_component_may_have_any_name():
+    unit = br.Availability().given(rate_x=0.1, outage_x=1)
+    system = br.system("parallel(output, steps, life)", output=unit, steps=unit, life=unit)
+    assert system.highlights()["unavailability"].mean == pytest.approx(11**-3)
