@@ -126,6 +126,7 @@ def bars(ax: Any, summaries: Mapping[str, Summary], most: int = 15) -> None:
     ax.barh(range(len(names)), means, color=MODEL, alpha=0.5, label="mean" if (upper > lower).any() else None)
     if (upper > lower).any():
         ax.hlines(range(len(names)), lower, upper, color=RECORDS, label="90% interval")
+        ax.legend(fontsize="small", edgecolor="none", loc="lower right")
     ax.set_yticks(range(len(names)), [textwrap.shorten(name, 40) for name in names], parse_math=False)
     ax.invert_yaxis()
 

@@ -18,7 +18,7 @@ from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
 from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, RECORDS, band, register, with_unit
 
-_FAR = 4
+_FAR, _MOST_PRIORS = 4, 10
 
 
 def _can_replicate(kind: type[Records]) -> Any:
@@ -108,10 +108,16 @@ def priors(fit: Fit, ax: Any) -> None:
     """Each parameter is drawn on the scale of its prior's percentiles, on which all can share an axis."""
     before, after = fit.model.prior(fit.own_records()).unknowns(), fit.unknowns()
     after = {name: draws for name, draws in after.items() if name not in Describer.of(fit.model).hidden}
+    places = {
+        name: np.searchsorted(np.sort(before[name]), np.quantile(own, QUANTILES))
+        for name, own in after.items()
+    }
+    widest = sorted(after, key=lambda name: -np.ptp(places[name]))[:_MOST_PRIORS]
+    title = f"The {_MOST_PRIORS} parameters that the records narrow least" * (len(after) > _MOST_PRIORS)
+    after = {name: draws for name, draws in after.items() if name in widest}
     for row, name in enumerate(after):
         prior, posterior, first = Summary.of(before[name]), Summary.of(after[name]), row == 0
-        ranks = np.searchsorted(np.sort(before[name]), np.quantile(after[name], QUANTILES))
-        low, middle, high = 100 * ranks / len(before[name])
+        low, middle, high = 100 * places[name] / len(before[name])
         bar = partial(ax.plot, solid_capstyle="butt")
         bar([5, 95], [row, row], color=BASELINE, alpha=0.25, linewidth=11, label="prior, 90%" * first)
         bar([low, high], [row, row], color=MODEL, linewidth=4, label="posterior, 90%" * first)
@@ -122,5 +128,5 @@ def priors(fit: Fit, ax: Any) -> None:
         ax.annotate(str(posterior), (np.clip(middle, 15, 85), row), (0, 8), color=MODEL, **style)
     ax.set_yticks(range(len(after)), [name.replace("_", " ") for name in after], parse_math=False)
     ax.set(xlim=(0, 100), ylim=(len(after) - 0.3, -0.7), xlabel="Percentile of the prior")
-    ax.set_title("Priors against posteriors")
+    ax.set_title(title or "Priors against posteriors")
     ax.legend(frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2)
