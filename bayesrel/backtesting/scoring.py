@@ -1,6 +1,5 @@
 """A back-test from start to finish, and its result."""
 
-import logging
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -13,7 +12,7 @@ from pydantic import BeforeValidator
 from scipy import special
 
 from bayesrel.backtesting import follow_up
-from bayesrel.core import notebook
+from bayesrel.core import notebook, progress
 from bayesrel.core.errors import InputError, ResultWarning, warn
 from bayesrel.core.options import Options, Positive, split_commas
 from bayesrel.core.summary import QUANTILES, jsonable
@@ -23,8 +22,6 @@ from bayesrel.inference.model import Model
 from bayesrel.records import cutting
 from bayesrel.records.base import Records
 from bayesrel.tables.table import Source
-
-log = logging.getLogger("bayesrel")
 
 
 def _ages_or_dates(given: Any) -> tuple[float | str, ...]:
@@ -212,8 +209,7 @@ def backtest(
     asked, settings = Cuts(cuts=_ages_or_dates(cuts), horizon=horizon), Sampling(**sampling)
     model = Model.named(model)() if isinstance(model, str) else model
     read, rounds = model.read(records), []
-    for cut in asked.cuts or [cutting.default_cut(read)]:
-        log.info("Back-testing")
+    for cut in progress.each("Back-testing", asked.cuts or [cutting.default_cut(read)]):
         ages = cutting.ages_at(read, cut)
         past = cutting.before(read, ages)
         try:

@@ -15,24 +15,20 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
-from bayesrel.core import files
+from bayesrel.core import files, progress
 from bayesrel.core.errors import InputError, UntrustedFitError
 
 UNFORESEEN, BAD_INPUT, UNTRUSTED, FAILED_CHECK, INTERRUPTED = 1, 2, 3, 4, 130
 
 
-class _Progress(logging.Handler):
-    """Shows progress on one line that a terminal rewrites, or else on a line for each stage. Warnings are kept."""
+class _Log(logging.Handler):
+    """Shows our log. On a terminal, a bar takes the place of its lines of progress."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
             warn([record.getMessage()])
-        elif sys.stderr.isatty():
-            _clear()
-            sys.stderr.write(f"{record.getMessage()} ..."[: shutil.get_terminal_size().columns - 1])
-        elif record.levelno >= logging.INFO:
-            sys.stderr.write(f"{record.getMessage()} ...\n")
-        sys.stderr.flush()
+        else:
+            say([record.getMessage()], sys.stderr)
 
 
 @contextlib.contextmanager
@@ -43,10 +39,10 @@ def session() -> Iterator[None]:
     signal.signal(signal.SIGINT, _interrupt)
     warnings.simplefilter("ignore")
     warnings.showwarning = lambda *_, **__: None
-    progress = _Progress()
-    progress.addFilter(logging.Filter("bayesrel"))
-    logging.basicConfig(handlers=[progress])
-    logging.getLogger("bayesrel").setLevel(logging.DEBUG)
+    handler = _Log()
+    handler.addFilter(logging.Filter("bayesrel"))
+    logging.basicConfig(handlers=[handler])
+    logging.getLogger("bayesrel").setLevel(logging.INFO)
     for library in ("pymc", "pytensor", "arviz"):
         logging.getLogger(library).addHandler(logging.NullHandler())
     if hasattr(sys.stdout, "reconfigure"):
@@ -60,7 +56,7 @@ def session() -> Iterator[None]:
         except BaseException as error:
             message, status = _message_and_status(error, inputs)
             if os.environ.get("BAYESREL_TRACEBACK", "0") not in ("", "0"):
-                _clear()
+                progress.clear()
                 traceback.print_exc()
             say(f"Error: {message}".splitlines(), sys.stderr)
             # Output that could not be written would fail once more at exit.
@@ -86,14 +82,14 @@ def warn(messages: Iterable[str]) -> None:
 
 
 def print_json(text: str) -> None:
-    _clear()
+    progress.clear()
     print(text, flush=True)
 
 
 def say(lines: Iterable[str], stream: TextIO | None = None) -> None:
     """Print lines, and wrap them on a terminal."""
     stream = stream or sys.stdout
-    _clear()
+    progress.clear()
     width = min(shutil.get_terminal_size().columns, 110)
     for line in lines:
         indent = " " * (2 + len(line) - len(line.lstrip()))
@@ -101,12 +97,6 @@ def say(lines: Iterable[str], stream: TextIO | None = None) -> None:
             line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
         )
         print(wrapped if stream.isatty() else line, file=stream, flush=True)
-
-
-def _clear() -> None:
-    if sys.stderr.isatty():
-        sys.stderr.write("\r\x1b[K")
-        sys.stderr.flush()
 
 
 def _interrupt(*_: object) -> None:

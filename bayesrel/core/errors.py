@@ -21,7 +21,7 @@ class ResultWarning(UserWarning):
 def warn(messages: Iterable[str]) -> None:
     """Issue each message as a `ResultWarning`, attributed to the first caller outside this package."""
     level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("bayesrel."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("bayesrel.", "contextlib")):
         level, frame = level + 1, frame.f_back
     for message in messages:
         warnings.warn(message, ResultWarning, stacklevel=level)

@@ -1,12 +1,12 @@
 """Choose a policy's best settings under an estimate, and summarise what follows from them."""
 
-import logging
 import math
 from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
 
+from bayesrel.core import progress
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.summary import Summary
 from bayesrel.decision import sensitivity
@@ -22,8 +22,6 @@ from bayesrel.decision.search import Point, Search, best_settings, final_setting
 from bayesrel.decision.warnings import disagreement, warnings_for
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
-
-log = logging.getLogger("bayesrel")
 
 
 def decide(
@@ -65,10 +63,13 @@ def decide(
     )
     if not force:
         estimate.require_trust()
-    log.info("Choosing the %s settings", policy.name)
     estimate = estimate.at(**policy.conditions())
     pricing = priced(policy, estimate.records, estimate.conditions)
-    decision = _solve(estimate, pricing.policy, formulate(estimate, pricing.policy, risk, limits))
+    with progress.task(f"Choosing the {policy.name} settings") as task:
+        problem = formulate(estimate, pricing.policy, risk, limits)
+        # A search takes about 11 steps on all the draws for each setting, and 50 on a few.
+        task.total = len(Search(problem).space) * (11 * problem.effort + 50) + 2 * problem.effort
+        decision = _solve(estimate, pricing.policy, problem)
     decision = replace(decision, _stated=policy, _cost_notes=tuple(pricing.notes))
     warn(decision.warnings)
     return decision

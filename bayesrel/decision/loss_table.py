@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesrel.core import progress
 from bayesrel.decision.policy import Settings, Span
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Criterion, quantile
@@ -32,10 +33,11 @@ class LossTable:
         for point in (start, *(() if problem.expensive or len(search.space) != 1 else search.grid())):
             candidates.add(search.settings(point), point, _FIRST_STEP)
         budget = len(candidates.rows) + (30 * len(search.space) + 10 if problem.expensive else 80)
-        while len(candidates.rows) < budget and (row := candidates.most_promising()) is not None:
-            step, row.step = row.step, row.step / 2 * bool(search.spans)
-            for point in _around(search, row.point, step):
-                candidates.add(search.settings(point), point, step)
+        with progress.task("Valuing information", budget * problem.effort):
+            while len(candidates.rows) < budget and (row := candidates.most_promising()) is not None:
+                step, row.step = row.step, row.step / 2 * bool(search.spans)
+                for point in _around(search, row.point, step):
+                    candidates.add(search.settings(point), point, step)
         nothing = [problem.baseline] * problem.policy.may_do_nothing(problem.lead)
         # What is there already keeps its row. Coming first, doing nothing wins a tie.
         for settings in (*others, *nothing):

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.core import progress
 from bayesrel.decision.costs import with_costs
 from bayesrel.decision.policy import Outcomes, Policy, Settings, Span
 from bayesrel.decision.risk import Constraints, Criterion
-from bayesrel.laws.process import evenly
+from bayesrel.laws.process import BATCH, evenly
 from bayesrel.maths import Array
 
 
@@ -49,6 +50,11 @@ class Problem:
         return bool(self.process.most_draws or self.policy.most_draws)
 
     @property
+    def effort(self) -> int:
+        """The work of one evaluation, in batches of draws."""
+        return -(-self.process.size // BATCH)
+
+    @property
     def baseline(self) -> Settings:
         return self.policy.baseline(self.lead)
 
@@ -70,6 +76,7 @@ class Problem:
 
     @np.errstate(divide="ignore", over="ignore")
     def outcomes(self, settings: Settings) -> Outcomes:
+        progress.advance(self.effort)
         each = [policy.outcomes(member, **settings) for policy, member in self._members]
         return each[0] if self.lead is self.process else Outcomes.joined(each, self.process.joined)
 

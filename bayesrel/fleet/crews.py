@@ -1,6 +1,5 @@
 """The dates of outages in a network whose units must each be renewed once, by few crews."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from bayesrel.core import progress
 from bayesrel.core.errors import InputError, unknown, warn
 from bayesrel.core.options import NonNegative, Options, Positive
 from bayesrel.core.summary import jsonable
@@ -19,7 +19,6 @@ from bayesrel.maths import Array
 from bayesrel.report.fleet_result import FleetResult
 from bayesrel.systems.system import System
 
-log = logging.getLogger("bayesrel")
 _MOST_UNITS, _DRAWS, _ROUGH, _FINE, _FRESH = 20, 1000, 1000, 6000, 100_000
 _TIMES = ("down", "late", "early", "off_plan")
 
@@ -167,6 +166,7 @@ class OutagePlan(FleetResult):
         ]
 
 
+@progress.task("Searching for the dates")
 def plan_outages(estimate: Estimate, units: Any, options: Crews) -> OutagePlan:
     """The work plan that `schedule` gives for few crews."""
     fleets, names, down = _network(estimate, units, options)
@@ -185,7 +185,6 @@ def plan_outages(estimate: Estimate, units: Any, options: Crews) -> OutagePlan:
         return best, dates
 
     if options.dates is None:
-        log.info("Searching for the dates")
         starts = np.quantile(np.minimum(rough.failure, horizon), [0.03, 0.1, 0.25, 0.5], axis=0)
         found = sorted((improved(own, rough, options.crews, 70) for own in starts), key=lambda pair: pair[0])
         dates = improved(improved(found[0][1], rough, options.crews, 100)[1], fine, options.crews, 50)[1]

@@ -1,6 +1,5 @@
 """The failures, replacements, cost and spares of the units in service, period by period."""
 
-import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field
 
-from bayesrel.core import limits
+from bayesrel.core import limits, progress
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.options import NonNegative, Options, Positive, Share, refuse_bool
 from bayesrel.core.summary import QUANTILES, Summary, jsonable
@@ -32,7 +31,6 @@ from bayesrel.records.base import Records
 from bayesrel.report.fleet_result import FleetResult
 from bayesrel.tables.table import Source
 
-log = logging.getLogger("bayesrel")
 _EVENTS, _FEWEST_RUNS, _MOST_RUNS, _MOST_DRAWS = 1.5e7, 200, 100_000, 1000
 _SLOTS, _MOST_LEVELS = 100_000, 20_000
 
@@ -152,6 +150,7 @@ def _cell(summary: Summary, is_count: bool) -> str:
     return f"{number(summary.mean)} ({lower} to {upper})"
 
 
+@progress.task("Forecasting")
 def forecast(
     decision: Decision | Estimate,
     units: Source | Records | ArrayLike | None = None,
@@ -184,7 +183,6 @@ def forecast(
     starts = horizon.period * np.arange(horizon.periods + 1)
     leads = starts[:-1] + (horizon.lead_time or 0)
     edges = np.union1d(starts, leads)
-    log.info("Forecasting")
     budget = _budget(horizon, rule, fleet, edges[-1])
     pricing = (
         None if plan is None else priced(plan._stated or plan.policy, fleet.records or estimate.records, {})
@@ -358,7 +356,7 @@ def _simulate(
     copies, prices, done, totals, censuses = -(-runs // most), drawn(most), 0, [], []
     for part, draws in fleet.shares(most):
         batches = min(draws.size, math.ceil(draws.size * copies * len(rows) / _SLOTS))
-        for index in np.array_split(np.arange(draws.size), batches):
+        for index in progress.each("Simulating the fleet", np.array_split(np.arange(draws.size), batches)):
             found, simulation = run(
                 part, draws.subset(index), copies, {k: v[done + index] for k, v in prices.items()}
             )

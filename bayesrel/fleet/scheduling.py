@@ -1,7 +1,6 @@
 """The work plan: which units to act on in each period, within a budget."""
 
 import datetime
-import logging
 import math
 from dataclasses import dataclass
 from typing import Annotated, Any, overload
@@ -11,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field
 
+from bayesrel.core import progress
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.options import NonNegative, Options, Positive, refuse_bool
 from bayesrel.core.summary import jsonable
@@ -28,7 +28,6 @@ from bayesrel.report.fleet_result import FleetResult
 from bayesrel.tables import dates
 from bayesrel.tables.table import Source
 
-log = logging.getLogger("bayesrel")
 _SHOWN, _MOST_CELLS = 15, 20_000_000
 
 
@@ -148,6 +147,7 @@ def schedule(
 ) -> WorkPlan: ...
 @overload
 def schedule(estimate: Estimate, *, crews: int, **options: Any) -> OutagePlan: ...
+@progress.task("Planning the work on each unit")
 def schedule(
     estimate: Estimate,
     policy: Policy | None = None,
@@ -188,7 +188,6 @@ def schedule(
     planning, risk = Planning(**options), risk or Mean()
     if not force:
         estimate.require_trust()
-    log.info("Planning the work on each unit")
     estimate = estimate.at(**policy.conditions())
     fleet, starts = InService.of(estimate, units), planning.period * np.arange(planning.periods + 1)
     rows, never = fleet.rows, planning.periods

@@ -1,16 +1,11 @@
 """The log posterior density on unconstrained coordinates, compiled once for each model structure."""
 
-import contextlib
-import ctypes
-import itertools
-import logging
 import math
-import threading
-import time
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from bayesrel.core import progress
 from bayesrel.core.errors import InputError
 from bayesrel.core.priors import scale_deviations
 from bayesrel.inference.checks.checker import Checker
@@ -19,18 +14,26 @@ from bayesrel.inference.model import Model
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.sampling import cache, libraries, native
-from bayesrel.sampling.target import Density, Target
+from bayesrel.sampling.frame import Frame
+from bayesrel.sampling.reparameterisation import Reparameterisation
+from bayesrel.sampling.target import Target
 
-log = logging.getLogger("bayesrel")
-_in_process: dict[tuple[type, str], native.Loaded] = {}
+_ABRIDGED_ERROR = 0.002
+"""In the log-likelihood. It moves an estimate by a like share of its sd."""
+_in_process: dict[tuple[type, str], native.Compiled] = {}
 
 
 class PosteriorDensity(Target):
-    """The posterior of a model's free parameters, given its records."""
+    """The posterior of a model's free parameters, given its records.
 
-    def __init__(self, model: Model, records: Records) -> None:
+    With `abridge`, it takes any shorter form that the model has of them. Ask then whether it is `faithful`.
+    """
+
+    def __init__(self, model: Model, records: Records, abridge: bool = False) -> None:
         merged = records.merged()
         self.model, self.priors, self.data = model, model.free_priors(merged), model.prepare(merged)
+        self._whole = self.data
+        self.data = dict((abridge and model._abridged(merged, self.data)) or self.data)
         self.latent, self.ridge = Effects.of(model).latent_count(self.data), model.ridge
         self.latent_sds = Effects.of(model).latent_sds(self.data)
         self.size = len(self.priors) + self.latent
@@ -71,111 +74,91 @@ class PosteriorDensity(Target):
         if not self.latent:
             Checker.of(self.model).check_mode(self.model.parameters(self.free(mode), self.data), self.data)
 
-    def density(self) -> Density:
-        return self._bind(self._compiled)
+    def density(self, coordinates: Any = None, compiled: native.Compiled | None = None) -> Frame:
+        compiled = compiled or self._compiled
+        if coordinates is None:
+            # Effects with no precision and no pull are left as they are, whatever their sd.
+            *head, _, _ = Reparameterisation.identity(len(self.priors)).layout()
+            layout = [*head, (0, 1, 2), np.zeros((self.latent, len(self.priors) + 3))]
+        else:
+            layout = coordinates.layout()
+        return Frame(compiled, [self._input(name) for name in compiled.inputs], self.size, layout)
+
+    @np.errstate(all="ignore")
+    def faithful(self, positions: Array) -> bool:
+        """Whether abridged records give the likelihood of the whole, at the extremes of these positions."""
+        if len(self.data["weight"]) == len(self._whole["weight"]):
+            return True
+        flat = positions.reshape(-1, self.size)
+        extremes = map(self.free, flat[np.unique([flat.argmin(axis=0), flat.argmax(axis=0)])])
+        errors = [
+            self._log_likelihood(free, self._whole) - self._log_likelihood(free, self.data)
+            for free in extremes
+        ]
+        return bool(np.max(np.abs(errors)) < _ABRIDGED_ERROR)
+
+    def _log_likelihood(self, free: dict[str, Array], data: dict[str, Array]) -> float:
+        return data["weight"] @ self.model.pointwise(self.model.parameters(free, data), data)
 
     @np.errstate(all="ignore")
     def plain_density(self, position: Array) -> float:
         """The log density by NumPy and SciPy, against which compiled code is checked."""
         free = self.free(position)
-        total = self.data["weight"] @ self.model.pointwise(self.model.parameters(free, self.data), self.data)
-        plain, total = self.unwidened(free), total - self.log_prior_widths(position)
+        plain, total = (
+            self.unwidened(free),
+            self._log_likelihood(free, self.data) - self.log_prior_widths(position),
+        )
         for coordinate, (name, prior) in zip(position, self.priors.items(), strict=False):
             total += prior.log_density(plain[name]) + prior.support.log_jacobian(coordinate)
         return float(total - np.sum(free.get("latent", np.empty(0)) ** 2 + math.log(2 * math.pi)) / 2)
 
     @np.errstate(all="ignore")
     def _input(self, name: str) -> Array:
+        """An input of the compiled density, by its name in `sampling.hoisting`."""
         if name not in self._inputs:
-            _, column, *rows = name.split()
+            column, *choices = name.removeprefix("log ").split()
             values = self._inputs[column]
-            self._inputs[name] = np.log(values[self._inputs[rows[0]]] if rows else values)
+            for rows in choices:
+                values = values[self._inputs[rows]]
+            self._inputs[name] = np.log(values) if name.startswith("log ") else values
         return self._inputs[name]
 
-    def _bind(self, compiled: native.Loaded) -> Density:
-        arrays = [self._input(name) for name in compiled.inputs]
-        entries = [entry for array in arrays for entry in (array.ctypes.data, *array.shape)]
-        table = np.array([self.size, *entries], np.int64)
-        here, gradient, value = np.empty(self.size), np.empty(self.size), np.empty(1)
-        pointers = [ctypes.c_void_p(array.ctypes.data) for array in (table, here, gradient, value)]
-        function = compiled.function
-
-        def evaluate(position: Array, _alive: object = (arrays, table, compiled)) -> tuple[float, Array]:
-            here[:] = position
-            if function(*pointers) != 1:
-                return -math.inf, np.zeros(len(here))
-            return value[0], gradient.copy()
-
-        return evaluate
-
-    def _agrees(self, compiled: native.Loaded) -> bool:
+    def _agrees(self, compiled: native.Compiled) -> bool:
         if not {word for name in compiled.inputs for word in name.split()} <= {"log", *self._inputs}:
             return False
-        density = self._bind(compiled)
         shares = np.random.default_rng(0).uniform(0.3, 0.7, (3, self.size))
         positions = np.hstack([self.from_prior(shares), shares[:, len(self.priors) :]])
-        pairs = np.array([(density(position)[0], self.plain_density(position)) for position in positions])
-        pairs = pairs[np.abs(pairs[:, 1]) < 1e100]
-        return bool(np.allclose(pairs[:, 0], pairs[:, 1], rtol=1e-6, atol=1e-5))
+        # NumPy goes first, as it checks the indices.
+        plain, density = np.array(list(map(self.plain_density, positions))), self.density(None, compiled)
+        ours, finite = np.array([density(position)[0] for position in positions]), np.abs(plain) < 1e100
+        return bool(np.allclose(ours[finite], plain[finite], rtol=1e-6, atol=1e-5))
 
-    def _find_or_compile(self) -> native.Loaded:
+    def _find_or_compile(self) -> native.Compiled:
         kind = type(self.model)
         priors = [(name, prior.distribution) for name, prior in self.priors.items()]
         inputs = [(name, str(array.dtype), array.ndim) for name, array in self._inputs.items()]
         key = cache.key([kind.__qualname__, self.model.structure(), priors, inputs])
-        # The key covers this package's source only, so other code is never taken from disk.
-        ours = kind.__module__.startswith("bayesrel.")
-        compiled = _in_process.get((kind, key)) or (self._stored(key) if ours else None)
-        if compiled is None or not self._agrees(compiled):
-            with _ticking(f"Compiling the {self.model.name} model (once; later fits reuse it)"):
-                compiled, code = self._compile()
-            if ours and code is not None and not cache.write(key, code):
-                log.info("Cannot keep the compiled model in %s: set BAYESREL_CACHE_DIR", cache.folder())
-        _in_process[kind, key] = compiled
-        return compiled
+        if (kind, key) not in _in_process or not self._agrees(_in_process[kind, key]):
+            # The key covers this package's source only, so other code is never taken from disk.
+            ours = kind.__module__.startswith("bayesrel.")
+            _in_process[kind, key] = (
+                cache.compiled(key, self._compile, self._agrees) if ours else self._compile()
+            )
+        return _in_process[kind, key]
 
-    @staticmethod
-    def _stored(key: str) -> native.Loaded | None:
-        code = cache.read(key)
-        try:
-            return None if code is None else native.load(code)
-        except (RuntimeError, LookupError, ImportError):
-            return None
+    def _compile(self) -> native.Compiled:
+        with progress.task(f"Compiling the {self.model.name} model (once; later fits reuse it)"):
+            libraries.prepare_for_pymc()
+            from bayesrel.inference import graph
+            from bayesrel.sampling import compiler
 
-    def _compile(self) -> tuple[native.Loaded, native.Code | None]:
-        libraries.prepare_for_pymc()
-        from bayesrel.inference import graph
-        from bayesrel.sampling import compiler
-
-        with compiler.standard_settings():
-            built = graph.build(self.model, self.priors, self.data)
-            # PyTensor's own cache can be damaged in any number of ways, so any failure earns a try without it.
-            with contextlib.suppress(Exception):
-                compiled, code = compiler.compile_density(built, reuse_parts=True)
-                if self._agrees(compiled):
-                    return compiled, code
-            compiled, code = compiler.compile_density(built, reuse_parts=False)
+            with compiler.standard_settings():
+                built = graph.build(self.model, self.priors, self.data)
+                with native.optional(f"the {self.model.name} model is compiled node by node"):
+                    if self._agrees(compiled := compiler.compile_density(built, fused=True)):
+                        return compiled
+                    raise ArithmeticError("its loops disagree with NumPy")
+                compiled = compiler.compile_density(built, fused=False)
         if not self._agrees(compiled):
             raise RuntimeError(f"The compiled {self.model.name} model disagrees with its NumPy form.")
-        return compiled, code
-
-
-@contextlib.contextmanager
-def _ticking(message: str) -> Iterator[None]:
-    """Say how long a task has taken: each second on a terminal, and now and then in a log."""
-    done, began = threading.Event(), time.monotonic()
-
-    def tick() -> None:
-        for count in itertools.count(1):
-            if done.wait(1):
-                return
-            log.log(
-                logging.DEBUG if count % 15 else logging.INFO, "%s: %.0f s", message, time.monotonic() - began
-            )
-
-    log.info(message)
-    threading.Thread(target=tick, daemon=True).start()
-    try:
-        yield
-    finally:
-        done.set()
+        return compiled

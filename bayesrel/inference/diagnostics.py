@@ -11,7 +11,7 @@ from bayesrel.core.priors import Prior
 from bayesrel.core.wording import counted, listed
 from bayesrel.inference.model import Model
 from bayesrel.maths import Array
-from bayesrel.sampling import libraries
+from bayesrel.sampling.convergence import convergence
 
 R_HAT_GOOD, R_HAT_USABLE, ESS_GOOD = 1.01, 1.05, 400
 # The parameters come first, and then any group effects, whose number has no limit.
@@ -31,7 +31,7 @@ class Diagnostics:
     def of(cls, positions: Array, diverging: Array) -> Self:
         """From positions of shape (chains, draws, coordinates). A stuck chain counts as the worst case."""
         checked = np.moveaxis(positions, -1, 0)[:_MOST_CHECKED]
-        r_hat, bulk, tail = np.array([libraries.convergence(draws) for draws in checked]).T
+        r_hat, bulk, tail = convergence(checked)
         worst = float(np.max(np.where(np.isnan(r_hat), math.inf, r_hat)))
         return cls(
             worst, float(np.nan_to_num(bulk).min()), float(np.nan_to_num(tail).min()), int(diverging.sum())

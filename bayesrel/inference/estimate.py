@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesrel.core import notebook
+from bayesrel.core import notebook, progress
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.summary import QUANTILES, Summary, jsonable
 from bayesrel.core.wording import listed
@@ -127,6 +127,7 @@ class Estimate(ParameterDraws):
         """The draws of each quantity that has a prior, on the scale on which that prior is a standard normal."""
         return {}
 
+    @progress.task("Predicting")
     def predict(
         self,
         records: Source | Records | None = None,

@@ -1,12 +1,12 @@
 """A fit from start to finish: compile, sample, diagnose, and try again if need be."""
 
-import logging
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 
 import numpy as np
 
+from bayesrel.core import progress
 from bayesrel.core.errors import warn
 from bayesrel.inference.checks.checker import checked
 from bayesrel.inference.density import PosteriorDensity
@@ -15,32 +15,38 @@ from bayesrel.inference.diagnostics import Diagnostics, prior_warnings
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.model import Model
 from bayesrel.records.base import Records
-from bayesrel.sampling import libraries, sampler
+from bayesrel.sampling import sampler
 from bayesrel.sampling.hierarchical import HierarchicalReparameterisation, find_hierarchical_mode
 from bayesrel.sampling.reparameterisation import Reparameterisation, find_mode, reported_mode
 from bayesrel.tables.table import Source
 
-log = logging.getLogger("bayesrel")
 _LIBRARIES = ("bayesrel", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
 _RETRY_THINNING = 2
 
 
-def fit(model: Model, source: Source | Records, **settings: int) -> Fit:
+def fit(model: Model, source: Source | Records, **options: int) -> Fit:
     read = model.read(source)
     model = model.adapted(read)
-    records, sampling = model.check(read), Sampling(**settings)
-    log.info("Fitting the %s model", model.name)
-    libraries.import_arviz()
-    posterior = PosteriorDensity(model, records)
+    records, sampling = model.check(read), Sampling(**options)
+    with progress.task(f"Fitting the {model.name} model"):
+        result = _fitted(model, records, sampling)
+    warn(result.warnings)
+    return result
+
+
+def _fitted(model: Model, records: Records, sampling: Sampling, abridge: bool = True) -> Fit:
+    posterior = PosteriorDensity(model, records, abridge)
     laplace, starts = (find_hierarchical_mode if posterior.latent else find_mode)(posterior)
-    log.info("Sampling")
-    run = sampler.sample(posterior, laplace, starts, **sampling.model_dump(), target_accept=0.9)
+    settings = sampler.Settings(**sampling.model_dump(), target_accept=0.9)
+    run = sampler.sample(posterior, laplace, starts, settings, "Sampling")
     diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
-    if diagnostics.faults():
-        log.info("Sampling again, after %s", ", ".join(diagnostics.faults()))
+    if faults := diagnostics.faults():
         careful = bool(diagnostics.divergences) or not diagnostics.usable
-        run = _retry(posterior, laplace.around(run.positions), starts, sampling, careful)
+        title = f"Sampling again, after {', '.join(faults)}"
+        run = _retry(posterior, laplace.around(run.positions), starts, sampling, careful, title)
         diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
+    if not posterior.faithful(run.positions):
+        return _fitted(model, records, sampling, abridge=False)
     free = posterior.free(run.positions.reshape(-1, posterior.size))
     mode = model.reported(posterior.free(reported_mode(posterior, starts[0])), posterior.data)
     rng = np.random.default_rng(sampling.seed)
@@ -63,9 +69,7 @@ def fit(model: Model, source: Source | Records, **settings: int) -> Fit:
     shown = {
         name: prior for name, prior in posterior.priors.items() if name not in Describer.of(model).hidden
     }
-    messages = (*result.warnings, *prior_warnings(model, shown, free))
-    warn(messages)
-    return replace(result, warnings=messages)
+    return replace(result, warnings=(*result.warnings, *prior_warnings(model, shown, free)))
 
 
 @cache
@@ -79,14 +83,13 @@ def _retry(
     starts: list,
     sampling: Sampling,
     careful: bool,
+    title: str,
 ) -> sampler.Run:
     """Run longer and thin, in the coordinates that the first run found. To be `careful`, adapt longer and take smaller
     steps."""
-    settings = sampling.model_dump() | {
-        "tune": (1 + 2 * careful) * sampling.tune,
-        "draws": _RETRY_THINNING * sampling.draws,
-    }
-    run = sampler.sample(posterior, transform, starts, **settings, target_accept=0.98 if careful else 0.93)
+    draws, tune = _RETRY_THINNING * sampling.draws, (1 + 2 * careful) * sampling.tune
+    settings = sampler.Settings(sampling.seed, draws, sampling.chains, tune, 0.98 if careful else 0.93)
+    run = sampler.sample(posterior, transform, starts, settings, title)
     kept = {name: values[:, ::_RETRY_THINNING] for name, values in run.statistics.items()}
     # A divergence in a draw that is thinned away still counts.
     kept["diverging"] = np.any(

@@ -66,6 +66,10 @@ class Model(Named):
     def prepare(self, records: Any) -> dict[str, Array]:
         """The records as arrays, with `observed` and `weight` holding an entry for each observation."""
 
+    def _abridged(self, records: Any, data: Values) -> Values | None:
+        """Shorter `data` for the sampler, with nearly the same log-likelihood, if there are such."""
+        return None
+
     @abstractmethod
     def free_priors(self, records: Any) -> dict[str, Prior]:
         """The prior of each free parameter: the user's, or a default on the scale of the records."""

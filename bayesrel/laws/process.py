@@ -10,6 +10,8 @@ import numpy as np
 from bayesrel.core.errors import InputError
 from bayesrel.maths import Array
 
+BATCH = 128
+
 
 @dataclass(frozen=True, eq=False)
 class Process:
@@ -38,8 +40,8 @@ class Process:
 
     @cached_property
     def batches(self) -> list[Self]:
-        """The process split into batches of up to 128 draws, which can share a grid and keep arrays small."""
-        return [self.take(index) for index in np.array_split(np.arange(self.size), -(-self.size // 128))]
+        """The process split into batches of up to `BATCH` draws, which can share a grid and keep arrays small."""
+        return [self.take(index) for index in np.array_split(np.arange(self.size), -(-self.size // BATCH))]
 
     def lifetime(self) -> Any:
         """The `Lifetime` from new to failure of a unit that has no maintenance."""

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from bayesrel.backtesting.scoring import Backtest
-from bayesrel.core import files
+from bayesrel.core import files, progress
 from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError
 from bayesrel.core.summary import jsonable
@@ -51,10 +51,10 @@ def write_report(result: Result, folder: files.PathLike) -> list[Path]:
     return write_all(result, Path(folder))
 
 
+@progress.task("Writing the report")
 def write_all(result: Result, folder: Path, source: str | None = None) -> list[Path]:
     """If the `source` of the result is the folder's own fit.nc, that stays as it is."""
     require_folder(folder)
-    log.info("Writing the report")
     estimate = plotting.estimate_of(result)
     pictures, names = plotting.pictures(result), ["report.html", "result.json"]
     contents = [page.of(result, pictures).encode(errors="replace"), f"{as_json(result)}\n".encode()]

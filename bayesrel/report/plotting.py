@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.core import progress
 from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.summary import QUANTILES, Summary
@@ -73,7 +74,7 @@ class Picture(NamedTuple):
 
 
 def pictures(subject: object) -> dict[str, Picture]:
-    return {kind: picture(draw) for kind, draw in available(subject).items()}
+    return {kind: picture(draw) for kind, draw in progress.each("Plotting", available(subject).items())}
 
 
 def picture(draw: Callable[[Any], None]) -> Picture:

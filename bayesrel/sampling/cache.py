@@ -3,11 +3,13 @@
 import contextlib
 import hashlib
 import json
+import logging
 import os
 import platform
 import stat
 import sys
 import time
+from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -17,6 +19,7 @@ import platformdirs
 from bayesrel.core import files
 from bayesrel.sampling import native
 
+log = logging.getLogger("bayesrel")
 _LIBRARIES = ("pymc", "pytensor", "numba", "llvmlite", "numpy", "scipy")
 _KEPT_SECONDS = 90 * 86_400
 
@@ -28,6 +31,23 @@ def folder() -> Path:
 def key(structure: object) -> str:
     """A name for the code of a model with this structure, under this package, its libraries and processor."""
     return hashlib.sha256(json.dumps([structure, _surroundings()]).encode()).hexdigest()
+
+
+def compiled(
+    name: str, build: Callable[[], native.Compiled], sound: Callable[[native.Compiled], bool]
+) -> native.Compiled:
+    """The code stored under `name` if it is `sound`; or else what `build` gives, which is then stored."""
+    fault = "compiled models cannot be kept between runs"
+    with native.optional(fault):
+        native.require_linux()
+        if (code := read(name)) is not None and sound(stored := native.load(code)):
+            return stored
+    built = build()
+    with native.optional(fault):
+        native.require_linux()
+        if (code := built.code()) is not None and not write(name, code):
+            log.info("Cannot keep the compiled model in %s: set BAYESREL_CACHE_DIR", folder())
+    return built
 
 
 def read(name: str) -> native.Code | None:

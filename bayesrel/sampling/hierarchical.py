@@ -41,30 +41,6 @@ class GroupEffects(NamedTuple):
         shrink = 1 / (1 + self.precision * sd**2)
         return sd * (self.pull + head @ self.cross.T) * shrink + distance * np.sqrt(shrink)
 
-    def around(self, density: Density) -> Density:
-        """The density of the head and the distances."""
-        size, (sds, kind, precision, pull, cross) = self.cross.shape[1], self
-
-        @np.errstate(all="ignore")
-        def nested(position: Array) -> tuple[float, Array]:
-            head, distance = position[:size], position[size:]
-            sd, slope = self.sd(head), pull + cross.dot(head)
-            shrink = 1 / (1 + precision * sd**2)
-            root, tilt = np.sqrt(shrink), precision * sd * shrink
-            value, gradient = density(np.concatenate([head, sd * slope * shrink + distance * root]))
-            if value == -np.inf:
-                return value, gradient
-            by_sd = np.bincount(
-                kind, gradient[size:] * (slope * shrink * (2 * shrink - 1) - distance * root * tilt) - tilt
-            )
-            gradient[:size] += (sd * gradient[size:] * shrink).dot(cross)
-            for (place, domain), own in zip(sds, by_sd, strict=True):
-                gradient[place] += own * np.exp(domain.log_jacobian(head[place]))
-            gradient[size:] *= root
-            return value + np.log(root).sum(), gradient
-
-        return nested
-
 
 class HierarchicalReparameterisation(NamedTuple):
     """A `Reparameterisation` for the parameters, followed by the distances of a `GroupEffects`."""
@@ -90,16 +66,10 @@ class HierarchicalReparameterisation(NamedTuple):
     def around(self, positions: Array) -> "HierarchicalReparameterisation":
         return HierarchicalReparameterisation(self.transform.around(positions[..., : self._size]), self.nest)
 
-    def transformed(self, density: Density) -> Density:
-        nested, size = self.nest.around(density), self._size
-        centre, axes, _ = self.transform
-
-        def whole(z: Array) -> tuple[float, Array]:
-            value, gradient = nested(np.concatenate([centre + axes.dot(z[:size]), z[size:]]))
-            gradient[:size] = gradient[:size].dot(axes)
-            return value, gradient
-
-        return whole
+    def layout(self) -> list[Array]:
+        sds, *groups = self.nest
+        domains = [(place, domain.lower, domain.upper) for place, domain in sds]
+        return [*self.transform.layout()[:-2], domains, np.column_stack(groups)]
 
 
 @np.errstate(all="ignore")
@@ -109,20 +79,24 @@ def find_hierarchical_mode(target: Target) -> tuple[HierarchicalReparameterisati
     names, kind = np.unique(target.latent_sds, return_inverse=True)
     for name in (name for name in names if name not in target.priors):
         raise InputError(f"{name} cannot be fixed. Give it a narrow prior instead.")
+    for name in (name for name in names if target.priors[name].support.lower < 0):
+        raise InputError(f"The prior of {name} must lie above 0.")
     sds = [(list(target.priors).index(name), target.priors[name].support) for name in names]
     nest = GroupEffects(sds, kind, none, none, np.zeros((target.latent, size)))
 
-    def at_middle(nested: Density) -> Density:
+    def at_middle(nest: GroupEffects) -> Density:
+        nested = target.density(HierarchicalReparameterisation(Reparameterisation.identity(size), nest))
+
         def marginal(head: Array) -> tuple[float, Array]:
             value, gradient = nested(np.append(head, none))
             return value, gradient[:size]
 
         return marginal
 
-    transform, heads = find_mode(target, at_middle(nest.around(density)))
+    transform, heads = find_mode(target, at_middle(nest))
     for _ in range(3):
         nest = _refitted(nest, density, heads[0], np.linalg.norm(transform.axes, axis=1))
-        transform, heads = find_mode(target, at_middle(nest.around(density)))
+        transform, heads = find_mode(target, at_middle(nest))
     starts = [np.append(head, nest.latent(head, none)) for head in heads]
     return HierarchicalReparameterisation(transform._replace(bend=None), nest), starts
 

@@ -50,14 +50,6 @@ def _scratch_folder() -> str:
     return folder
 
 
-@np.errstate(all="ignore")
-def convergence(draws: Array) -> tuple[float, float, float]:
-    """Rank-normalised R-hat, bulk ESS and tail ESS of draws of shape (chains, draws)."""
-    arviz = import_arviz()
-    tail = arviz.ess(draws, method="tail", prob=(0.05, 0.95))
-    return float(arviz.rhat(draws)), float(arviz.ess(draws, method="bulk")), float(tail)
-
-
 def inference_data(groups: Mapping[str, Mapping[str, Array]]) -> Any:
     """An `InferenceData` under ArviZ 0.23, and a `DataTree` under ArviZ 1."""
     arviz = import_arviz()

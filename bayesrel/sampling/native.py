@@ -1,9 +1,19 @@
-"""Load the machine code of a compiled log density, with no need of PyMC or PyTensor."""
+"""Machine code that is kept from one process to the next, and what it needs of other libraries' private parts.
 
+Each use of such a part is `optional`. Without it the work takes a public route, which is slower.
+"""
+
+import contextlib
 import ctypes
+import importlib.machinery
+import importlib.util
 import itertools
-from collections.abc import Callable
+import logging
+import platform
+import sys
+from collections.abc import Iterator
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +21,10 @@ from llvmlite import binding as llvm
 
 from bayesrel.maths import Array
 
-SIGNATURE = ctypes.CFUNCTYPE(
-    ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p
-)
-"""status = function(table of inputs, position, gradient out, value out); status 1 means that all are finite."""
-
+log = logging.getLogger("bayesrel")
 _SPECIAL = "bayesrel_scipy_"
 _libraries = itertools.count()
+_given_up: list[str] = []
 
 
 class Code(NamedTuple):
@@ -29,21 +36,61 @@ class Code(NamedTuple):
     inputs: list[str]
 
 
-class Loaded(NamedTuple):
-    """A callable with `SIGNATURE`, the names of its inputs, and whatever owns its memory."""
+class Compiled(NamedTuple):
+    """The address of a C function, the names of its inputs, and whatever owns its memory."""
 
-    function: Callable[..., int]
+    address: int
     inputs: list[str]
     owner: Any
 
+    @classmethod
+    def of(cls, function: Any, inputs: list[str]) -> "Compiled":
+        """From a `numba.cfunc`."""
+        return cls(function.address, inputs, function)
 
-def target_machine() -> Any:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    cpu, features = processor()
-    return llvm.Target.from_default_triple().create_target_machine(
-        cpu, features, opt=3, reloc="pic", jit=True
+    def code(self) -> Code | None:
+        """That of a `numba.cfunc`, unless it holds addresses in this process."""
+        ir = self.owner.inspect_llvm()
+        if "numba.dynamic.globals" in ir or "objmode" in ir.lower():
+            return None
+        module = llvm.parse_assembly(ir)
+        imports = [item.name for item in (*module.functions, *module.global_variables) if item.is_declaration]
+        return Code(_target_machine().emit_object(module), self.owner.native_name, imports, self.inputs)
+
+
+@contextlib.contextmanager
+def optional(what: str) -> Iterator[None]:
+    """Leave the block at any error, and say so the first time."""
+    try:
+        yield
+    except Exception as error:
+        if not _given_up:
+            reason = str(error).partition("\n")[0]
+            log.warning("Fits take a slower route here, to the same answers: %s (%.100s).", what, reason)
+        _given_up.append(what)
+
+
+def require_linux() -> None:
+    if platform.system() != "Linux":
+        raise OSError("it is tested on Linux alone")
+
+
+@cache
+def extension(name: str) -> Any:
+    """A library's compiled module, without the second or two that the rest of that library takes to import."""
+    require_linux()
+    package, *folders, _ = name.split(".")
+    if package in sys.modules:
+        return importlib.import_module(name)
+    root: Any = importlib.util.find_spec(package)
+    spec: Any = importlib.machinery.PathFinder.find_spec(
+        name, [str(Path(root.origin).parent.joinpath(*folders))]
     )
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    # A later import of the library must find nothing there, so that it links the module to its package.
+    sys.modules.pop(name, None)
+    return module
 
 
 def processor() -> tuple[str, str]:
@@ -54,42 +101,36 @@ def processor() -> tuple[str, str]:
         return llvm.get_host_cpu_name(), ""
 
 
-def register_special(name: str) -> str:
-    """Make SciPy's function `name` of doubles known to Numba, and give the symbol to call it by."""
-    llvm.add_symbol(_SPECIAL + name, _special_address(name))
-    return _SPECIAL + name
+def _target_machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target = llvm.Target.from_default_triple()
+    return target.create_target_machine(*processor(), opt=3, reloc="pic", jit=True)
 
 
-def load(code: Code) -> Loaded:
+def load(code: Code) -> Compiled:
     builder = (
         llvm.JITLibraryBuilder().add_object_img(code.image).add_current_process().export_symbol(code.entry)
     )
     for name in code.imports:
-        if address := _address(name):
+        special = name.startswith(_SPECIAL)
+        if address := _special_address(name.removeprefix(_SPECIAL)) if special else _runtime().get(name):
             builder.import_symbol(name, address)
     library = builder.link(_linker(), f"density{next(_libraries)}")
-    return Loaded(SIGNATURE(library[code.entry]), code.inputs, library)
+    return Compiled(library[code.entry], code.inputs, library)
 
 
 @cache
 def _linker() -> Any:
-    return llvm.create_lljit_compiler(target_machine(), suppress_errors=True)
-
-
-def _address(name: str) -> int | None:
-    return (
-        _special_address(name.removeprefix(_SPECIAL)) if name.startswith(_SPECIAL) else _runtime().get(name)
-    )
+    return llvm.create_lljit_compiler(_target_machine(), suppress_errors=True)
 
 
 @cache
 def _runtime() -> dict[str, int]:
     """The C helpers of Numba's runtime, through which compiled code allocates its arrays."""
-    from numba import _helperlib
-    from numba.core.runtime import _nrt_python
-
-    memory = {name if name[0] == "_" else f"NRT_{name}": at for name, at in _nrt_python.c_helpers.items()}
-    return memory | {f"numba_{name}": at for name, at in _helperlib.c_helpers.items()}
+    memory, helpers = extension("numba.core.runtime._nrt_python"), extension("numba._helperlib")
+    found = {name if name[0] == "_" else f"NRT_{name}": at for name, at in memory.c_helpers.items()}
+    return found | {f"numba_{name}": at for name, at in helpers.c_helpers.items()}
 
 
 def _special_address(name: str) -> int:
@@ -103,15 +144,27 @@ def _special_address(name: str) -> int:
         capsule = cython_special.__pyx_capi__.get(key)
         if capsule is not None and get_name(capsule).startswith(b"double (double"):
             return get_pointer(capsule, get_name(capsule))
-    raise LookupError(f"SciPy has no function {name} of doubles.")
+    raise LookupError(f"SciPy has no function {name} of doubles")
 
 
 def special(name: str, arguments: int) -> Any:
-    """One of SciPy's special functions, for compiled code to call by its symbol with a last argument of 0."""
+    """One of SciPy's special functions, for compiled code to call with a last argument of 0."""
     import numba
+    import scipy.special
 
-    signature = numba.float64(*[numba.float64] * arguments, numba.intc)
-    return numba.types.ExternalFunction(register_special(name), signature)
+    with optional("compiled code cannot call SciPy directly"):
+        llvm.add_symbol(_SPECIAL + name, _special_address(name))
+        signature = numba.float64(*[numba.float64] * arguments, numba.intc)
+        return numba.types.ExternalFunction(_SPECIAL + name, signature)
+    function = getattr(scipy.special, name)
+
+    @numba.njit
+    def through_python(*values: float) -> float:
+        with numba.objmode(result="float64"):
+            result = function(*values[:-1])
+        return result  # noqa: RET504
+
+    return through_python
 
 
 def as_input(value: Array) -> Array:

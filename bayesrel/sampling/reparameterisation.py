@@ -30,6 +30,10 @@ class Reparameterisation(NamedTuple):
     axes: Array
     bend: Bend | None = None
 
+    @classmethod
+    def identity(cls, size: int) -> "Reparameterisation":
+        return cls(np.zeros(size), np.eye(size))
+
     def position(self, z: Array) -> Array:
         straight = self.centre + z @ self.axes.T
         return straight if self.bend is None else straight + self.bend.at(straight)[0]
@@ -45,22 +49,12 @@ class Reparameterisation(NamedTuple):
             flat.mean(axis=0), directions * np.sqrt(np.maximum(variances, 1e-18)), self.bend
         )
 
-    def transformed(self, density: Density) -> Density:
-        centre, axes, bend = self
-
-        def plain(z: Array) -> tuple[float, Array]:
-            value, gradient = density(centre + axes.dot(z))
-            return value, gradient.dot(axes)
-
-        def bent(z: Array) -> tuple[float, Array]:
-            assert bend is not None
-            straight = centre + axes.dot(z)
-            shift, slope = bend.at(straight)
-            value, gradient = density(straight + shift)
-            gradient[bend.along] += gradient.dot(slope)
-            return value, gradient.dot(axes)
-
-        return plain if bend is None else bent
+    def layout(self) -> list[Array]:
+        """Its arrays as the compiled density takes them, with none for group effects."""
+        along, knots, cubics = 0, (), ()
+        if self.bend is not None:
+            along, knots, cubics = self.bend.along, self.bend.curve.x, np.moveaxis(self.bend.curve.c, 0, -1)
+        return [along, self.centre, self.axes, knots, cubics, (), ()]
 
     def _straight(self, position: Array) -> Array:
         return position if self.bend is None else position - self.bend.at(position)[0]
@@ -110,11 +104,11 @@ def find_mode(target: Target, density: Density | None = None) -> tuple[Reparamet
 def _ridge(density: Density, transform: Reparameterisation, index: int) -> Bend | None:
     """Follow the best values of the other coordinates as one moves, until the density has all but gone."""
 
-    def depth(position: Array) -> tuple[float, Array]:
-        value, gradient = density(position)
-        return -value, -gradient
+    def depth(z: Array, section: Reparameterisation) -> tuple[float, Array]:
+        value, gradient = density(section.position(z))
+        return -value, -gradient @ section.axes
 
-    covariance, lowest = transform.axes @ transform.axes.T, depth(transform.centre)[0]
+    covariance, lowest = transform.axes @ transform.axes.T, -density(transform.centre)[0]
     line = covariance[index] / covariance[index, index]
     variances, directions = np.linalg.eigh(covariance - np.outer(line, covariance[index]))
     across = directions[:, 1:] * np.sqrt(np.maximum(variances[1:], 0))
@@ -125,7 +119,7 @@ def _ridge(density: Density, transform: Reparameterisation, index: int) -> Bend 
         for _ in range(12):
             section = Reparameterisation(last + step, across)
             start, options = np.zeros(across.shape[1]), {"gtol": 0.02, "maxiter": 25}
-            found = optimize.minimize(section.transformed(depth), start, jac=True, options=options)
+            found = optimize.minimize(depth, start, (section,), jac=True, options=options)
             if not found.fun < lowest + 30:
                 break
             points.append(section.position(found.x))

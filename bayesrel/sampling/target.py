@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from bayesrel.core.priors import Prior
 from bayesrel.maths import Array
+from bayesrel.sampling.frame import Frame
 
 Density = Callable[[Array], tuple[float, Array]]
 """From a position to the log density there, and its gradient."""
@@ -22,8 +24,8 @@ class Target(ABC):
     """A parameter along which the density tends to curve."""
 
     @abstractmethod
-    def density(self) -> Density:
-        """The log density. Each thread needs its own."""
+    def density(self, coordinates: Any = None) -> Frame:
+        """The log density, of the position or in the coordinates of a reparameterisation."""
 
     @abstractmethod
     def from_prior(self, shares: Array) -> Array:

@@ -3,14 +3,13 @@
 import contextlib
 import hashlib
 import json
-import logging
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from bayesrel.core import files
+from bayesrel.core import files, progress
 from bayesrel.core.errors import InputError, UntrustedFitError
 from bayesrel.records.base import Records
 from bayesrel.report import folder
@@ -21,7 +20,6 @@ from bayesrel.study.classes import Classes
 from bayesrel.study.ranking import Fleet
 from bayesrel.study.study import Study, with_seed
 
-log = logging.getLogger("bayesrel")
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -63,15 +61,16 @@ def run_fleet(
             else:
                 yield (name, path), (*job, force)
 
-    for (name, path), result in pools.results(run_class, jobs(), scheduler, workers):
-        if not isinstance(result, dict):
-            result = {"error": f"Its worker failed: {result!r:.300}"}
-        results[name] = result
-        if "error" not in result:
-            # Only a folder that the user named must be writable.
-            with contextlib.suppress(InputError) if out is None else contextlib.nullcontext():
-                files.write_bytes(path, json.dumps(result).encode())
-        log.info("Done with %s: %d of %d", name, len(results), len(classes.rows))
+    with progress.task("Planning the classes", len(classes.rows)) as task:
+        for (name, path), result in pools.results(run_class, jobs(), scheduler, workers):
+            if not isinstance(result, dict):
+                result = {"error": f"Its worker failed: {result!r:.300}"}
+            results[name], task.done = result, task.done + 1
+            task.total = len(classes.rows) - len(results) + task.done
+            if "error" not in result:
+                # Only a folder that the user named must be writable.
+                with contextlib.suppress(InputError) if out is None else contextlib.nullcontext():
+                    files.write_bytes(path, json.dumps(result).encode())
     groups = {name: results[name] for name in classes.rows}
     fleet = Fleet(groups, tuple(classes.warnings), classes.source)
     if out is None:

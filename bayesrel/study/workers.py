@@ -1,20 +1,24 @@
 """Runs jobs on local processes or on a Dask cluster, a few at a time."""
 
 import contextlib
+import ctypes
 import itertools
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any
 
+from bayesrel.core import cores
 from bayesrel.core.errors import InputError
 
 log = logging.getLogger("bayesrel")
 _CONNECT_SECONDS, _ANSWER_SECONDS, _POLL_SECONDS = 15, 60, 1
+_SYNCHRONIZE, _FOR_EVER = 0x100000, -1
 
 Work = Callable[..., Any]
 Job = tuple[Any, tuple[Any, ...]]
@@ -77,7 +81,12 @@ def _submit_all(
 def _pool(count: int) -> Iterator[Any]:
     import loky
 
-    executor = loky.ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),))
+    threads = dict.fromkeys(
+        ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(max(cores.available() // count, 1))
+    )
+    executor = loky.ProcessPoolExecutor(
+        count, initializer=_start_worker, initargs=(os.getpid(),), env=threads
+    )
     try:
         yield executor
     finally:
@@ -88,8 +97,13 @@ def _start_worker(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and does not outlive it."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        if sys.platform == "win32":
+            # There a parent's number stays after it has gone, and may be a launcher's.
+            kernel = ctypes.windll.kernel32
+            kernel.WaitForSingleObject(kernel.OpenProcess(_SYNCHRONIZE, False, parent), _FOR_EVER)
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

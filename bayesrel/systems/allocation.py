@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from bayesrel.core import progress
 from bayesrel.core.errors import InputError, unknown, warn
 from bayesrel.core.options import NonNegative, Options, Positive, Share
 from bayesrel.core.summary import Summary, jsonable
@@ -112,6 +113,7 @@ class Allocation(FleetResult):
         ]
 
 
+@progress.task("Allocating")
 def allocate(
     system: System, uses: Mapping[str, Mapping[str, Any]], *, force: bool = False, **options: Any
 ) -> Allocation:

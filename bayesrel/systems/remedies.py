@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from bayesrel.core import progress
 from bayesrel.core.errors import InputError, unknown, warn
 from bayesrel.core.options import NonNegative, Options
 from bayesrel.core.summary import Summary, jsonable
@@ -90,6 +91,7 @@ class Remedies(FleetResult):
         ]
 
 
+@progress.task("Weighing the remedies")
 def remedies(
     estimate: Estimate, options: Sequence[Any], *, value: Any = 1.0, force: bool = False
 ) -> Remedies:

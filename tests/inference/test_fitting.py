@@ -17,7 +17,7 @@ def test_the_same_seed_gives_the_same_draws():
 
 
 def test_trouble_brings_one_retry_and_a_warning_that_travels(caplog):
-    with caplog.at_level(logging.INFO, "bayesrel"), pytest.warns(br.ResultWarning, match="effective draws"):
+    with caplog.at_level(logging.DEBUG, "bayesrel"), pytest.warns(br.ResultWarning, match="effective draws"):
         fit = br.Weibull().fit(five_units(), draws=50)
     assert sum("again" in message for message in caplog.messages) == 1
     assert fit.size == 200

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.core import progress
 from bayesrel.core.pieces import Piece
 from bayesrel.core.wording import counted
 from bayesrel.inference.checks.adequacy import Adequacy, Contrast
@@ -108,6 +109,7 @@ def with_remedy(adequacy: Adequacy, remedy: str) -> Adequacy:
     return replace(adequacy, message=adequacy.message.replace(REMEDY, remedy))
 
 
+@progress.task("Checking the model")
 def checked(fit: Any, seed: int, remedy: str = REMEDY) -> Any:
     """A posterior with the results of every check of its model, and their warnings."""
     checker = Checker.of(fit.model)

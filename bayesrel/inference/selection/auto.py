@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 from pydantic import ConfigDict, model_validator
 
+from bayesrel.core import progress
 from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError, unknown, warn
 from bayesrel.core.options import Named
@@ -113,7 +114,7 @@ class Auto(Named):
             "tune": min(tune, max(tune // 2, 150)),
         }
         fits, scores, left_out, errors = dict[str, Fit](), {}, {}, []
-        for name, model in comparison.named(self._models(read)).items():
+        for name, model in progress.each("Trying models", comparison.named(self._models(read)).items()):
             if CrossValidator.of(model).last_resort and any(
                 not fit.adequacy.contradicted for fit in fits.values()
             ):

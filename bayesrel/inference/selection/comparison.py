@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesrel.core import progress
 from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError, warn
 from bayesrel.core.options import Named
 from bayesrel.core.summary import jsonable
@@ -155,7 +156,7 @@ def named(models: Sequence[Model | str] | Mapping[str, Model]) -> dict[str, Mode
 def ranked(models: Mapping[str, Model], read: Callable[[Model], Records], sampling: Sampling) -> Comparison:
     """`compare`, with a way to read the records for each model."""
     scores, failed = dict[str, Score](), {}
-    for name, model in models.items():
+    for name, model in progress.each("Comparing models", models.items()):
         try:
             with warnings.catch_warnings(action="ignore", category=ResultWarning):
                 fit = model.fit(read(model), **sampling.model_dump())

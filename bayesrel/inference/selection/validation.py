@@ -1,6 +1,5 @@
 """Cross-validation that leaves out whole units, by Pareto-smoothed importance sampling."""
 
-import logging
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
@@ -8,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesrel.core import progress
 from bayesrel.core.pieces import Piece
 from bayesrel.inference.fit import Fit
 from bayesrel.inference.model import Model, Values
 from bayesrel.maths import Array
 from bayesrel.sampling import libraries
 
-log = logging.getLogger("bayesrel")
 STACKING_DRAWS = 200
 
 
@@ -67,10 +66,10 @@ class Score(NamedTuple):
 
 
 @np.errstate(all="ignore")
+@progress.task("Cross-validating")
 def score(fit: Fit, left_out: LeftOut, most_draws: int = 2000) -> Score:
     """Each unit's log predictive density, were it left out of the fit."""
     fit.require_trust()
-    log.info("Cross-validating the %s model", fit.model.name)
     few = fit.thinned(int(np.clip(20_000_000 // len(left_out.counts), 100, most_draws)))
     logs = np.array([left_out.logs(draw) for draw in few.each_draw()]).T
     scored = (

@@ -20,6 +20,7 @@ from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.zoo.lifetime import exposure, ties, weibayes
+from bayesrel.zoo.lifetime.condensing import condensed
 from bayesrel.zoo.lifetime.effects import rows_of
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
 from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
@@ -111,6 +112,7 @@ def _failures_by_age(
     edges, hazards = _edges(records.rescaled(acceleration, shift), lives, converted)
     if not len(edges):
         return []
+    records = records if effects.present else condensed(records, edges)
     stratifications = [
         _Strata("Failures by age", [""], np.zeros(len(records), int)),
         *_stratifications(model, records),

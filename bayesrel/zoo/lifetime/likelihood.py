@@ -25,6 +25,7 @@ from bayesrel.zoo.effects import fixed as fixed_values
 from bayesrel.zoo.effects.fixed import Fixed
 from bayesrel.zoo.effects.options import ModelWithEffects
 from bayesrel.zoo.lifetime import exposure
+from bayesrel.zoo.lifetime.condensing import condensed
 from bayesrel.zoo.lifetime.effects import LifetimeEffects
 
 _ONE_SHAPE = (
@@ -158,6 +159,12 @@ class CensoredLifetimeModel(ModelWithEffects):
             **self.reference_ages(records),
             **self._effects.terms(records),
         }
+
+    def _abridged(self, records: Lifetimes, data: Values) -> Values | None:
+        if self._effects.present or 2 * len(fewer := condensed(records)) > len(records):
+            return None
+        with np.errstate(all="ignore"):
+            return {key: rows if np.ndim(rows) else data[key] for key, rows in self.prepare(fewer).items()}
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
         total, effects = 0 * data["weight"], self._effects

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
+from bayesrel.core import cores
 from bayesrel.laws.first_passage import HORIZON
 from bayesrel.laws.process import Process
 from bayesrel.laws.quadrature import hermite, legendre
@@ -93,7 +94,9 @@ class Lattice(InspectedWear):
             no_limit = Rule(np.median(self.life) / 40, (math.inf,))
             sudden = 0 if self.wear.shocks is None else self.tally(no_limit).sudden
             return WearCycleMeans(self._mean_life, 0, 0, 1 - sudden, sudden)
-        return WearCycleMeans(*np.concatenate([batch._extrapolated(rule) for batch in self.batches], axis=1))
+        return WearCycleMeans(
+            *np.concatenate(cores.each(lambda batch: batch._extrapolated(rule), self.batches), axis=1)
+        )
 
     @cached_property
     def _mean_life(self) -> Array:
@@ -124,7 +127,8 @@ class Lattice(InspectedWear):
 class _Transitions(NamedTuple):
     """The transitions over one interval. `moves[j]` is the probability of moving `j + lowest` levels.
 
-    `worn` is that of failing from each level, and `worn_by` the same by each quadrature node.
+    `worn` is that of failing from each level, and `worn_by` the same by each quadrature node. `lasting` is that
+    of not failing, and `spectra` keeps the Fourier transforms of `moves`, by length.
     """
 
     moves: Array
@@ -132,6 +136,8 @@ class _Transitions(NamedTuple):
     worn: Array
     worn_by: Array
     variance: Array
+    lasting: Array
+    spectra: dict[int, Array]
 
 
 def _transitions(
@@ -151,7 +157,7 @@ def _transitions(
     near = slice(len(levels) - highest - 1, held)
     worn[:, near] = steps.crossing(np.maximum(levels[-1] - levels[near], spacing / 3), spans[:, None])
     moves = np.maximum(np.diff(excess, 2, axis=0) / spacing, 0)
-    return _Transitions(moves, lowest, worn[-1], worn[:-1], variance)
+    return _Transitions(moves, lowest, worn[-1], worn[:-1], variance, 1 - worn[-1], {})
 
 
 def _propagate(units: Lattice, rule: Rule, cells: int, weights: Array) -> Array:
@@ -164,43 +170,63 @@ def _propagate(units: Lattice, rule: Rule, cells: int, weights: Array) -> Array:
         depth = round(cells * min(math.ceil(8 * dip / wear.distance) / 8, 3))
     levels = spacing * np.arange(-depth, cells + 1.0)[:, None]
     nodes, node_weights = legendre(5 if gap < 0.3 * np.median(units.life) else 24)
-    mass, totals, step = np.zeros((len(levels), wear.size)), np.zeros((5, wear.size)), None
-    mass[depth], count = 1, 0
+    mass, totals, count = np.zeros((len(levels), wear.size)), np.zeros((5, wear.size)), 0
+    mass[depth] = 1
     sd = np.hypot(0 if wear.noise is None else wear.noise, spacing / 2)
     limits = [wear.wear_at(limit) if math.isfinite(limit) else None for limit in rule.limits]
     top = max(math.inf if limit is None else np.max(limit + 6 * sd) for limit in limits)
     held = max(int(np.searchsorted(levels[:, 0], top)), depth + 1)
-    while np.mean(weights * mass.sum(axis=0)) > 1e-8 * np.mean(weights):
-        if step is None or wear.power is not None:
+    passing = [
+        1.0 if limit is None else special.ndtr((limit - levels) / sd) * (limit > 0 or depth > 0)
+        for limit in limits
+    ]
+    # While the intervals are all alike, it is enough to count the visits to each level.
+    alike, visits, horizon = (
+        wear.power is None and wear.shocks is None,
+        np.zeros_like(mass),
+        HORIZON * units.life,
+    )
+    while np.sum(mass @ weights) > 1e-8 * weights.sum():
+        if not count or wear.power is not None:
             step = _transitions(wear, levels, count * gap, gap, nodes, held)
             down = gap * np.tensordot(node_weights, step.worn_by, 1)
-        no_shock, time, failed_time, masked = 1.0, gap, down, 0.0
-        if wear.shocks is not None:
-            no_shock, time, failed_time, masked = _shocks(wear, levels, count * gap, gap, step, len(nodes))
-        reached = no_shock if rule.hidden else no_shock * (1 - step.worn)
-        sudden = 1 - no_shock - (0 if rule.hidden else masked)
-        worn_out = 1 - sudden - no_shock * (1 - step.worn)
-        amounts = time - failed_time, failed_time * rule.hidden, reached, worn_out, sudden
-        totals += [(mass * amount).sum(axis=0) for amount in amounts]
-        limit = limits[min(count, len(limits) - 1)]
-        mass, count = _moved(mass * no_shock, step, levels, wear.steps.monotone), count + 1
-        if limit is not None:
-            mass *= special.ndtr((limit - levels) / sd) * (limit > 0 or depth > 0)
-        over = count * gap >= HORIZON * units.life
-        totals[3] += over * mass.sum(axis=0)
-        mass *= ~over
-    return totals
+        if not (count and alike):
+            no_shock, time, failed_time, masked = 1.0, gap, down, 0.0
+            if wear.shocks is not None:
+                no_shock, time, failed_time, masked = _shocks(
+                    wear, levels, count * gap, gap, step, len(nodes)
+                )
+            reached = no_shock if rule.hidden else no_shock * step.lasting
+            sudden = 1 - no_shock - (0 if rule.hidden else masked)
+            worn_out = 1 - sudden - no_shock * step.lasting
+            amounts = time - failed_time, failed_time * rule.hidden, reached, worn_out, sudden
+        if alike:
+            visits += mass
+        else:
+            totals += [(mass * amount).sum(axis=0) for amount in amounts]
+            mass *= no_shock
+        mass = _moved(mass, step, levels, wear.steps.monotone)
+        mass *= passing[min(count, len(limits) - 1)]
+        count += 1
+        if (over := count * gap >= horizon).any():
+            totals[3] += over * mass.sum(axis=0)
+            mass *= ~over
+    return totals + [(visits * amount).sum(axis=0) for amount in amounts]
 
 
 def _moved(mass: Array, step: _Transitions, levels: Array, monotone: bool) -> Array:
     """The distribution over the levels, at the end of an interval, of the units that do not fail in it."""
     count, moved = len(levels), np.zeros_like(mass)
-    held = np.flatnonzero(mass.max(axis=1) > 1e-14)
+    held = np.flatnonzero((mass > 1e-14).any(axis=1))
     if monotone and len(held):
         rows = mass[held[0] : held[-1] + 1]
-        size = fft.next_fast_len(len(rows) + len(step.moves), real=True)
-        result = fft.irfft(fft.rfft(rows, size, axis=0) * fft.rfft(step.moves, size, axis=0), size, axis=0)
-        moved[held[0] : min(held[0] + size, count - 1)] = np.maximum(result[: count - 1 - held[0]], 0)
+        size = fft.next_fast_len(-(-(len(rows) + len(step.moves)) // 16) * 16, real=True)
+        if size not in step.spectra:
+            step.spectra[size] = fft.rfft(step.moves, size, axis=0)
+        spectrum = fft.rfft(rows, size, axis=0)
+        spectrum *= step.spectra[size]
+        result = fft.irfft(spectrum, size, axis=0)[: count - 1 - held[0]]
+        np.maximum(result, 0, out=moved[held[0] : held[0] + len(result)])
     for jump, prob in enumerate(step.moves if len(held) and not monotone else (), step.lowest):
         first, last = max(held[0], -jump), min(held[-1] + 1, count - 1 - jump)
         if first < last:
@@ -209,7 +235,7 @@ def _moved(mass: Array, step: _Transitions, levels: Array, monotone: bool) -> Ar
             untouched = -np.expm1(-2 * margins / step.variance)
             moved[first + jump : last + jump] += mass[first:last] * prob * untouched
     # What is left over went off the bottom, if wear can fall, or else lies just short of the top.
-    left = (mass * (1 - step.worn)).sum(axis=0) - moved.sum(axis=0)
+    left = np.einsum("ld,ld->d", mass, step.lasting) - moved.sum(axis=0)
     falls = zip(range(step.lowest, 0), step.moves, strict=False)
     fallen = sum((mass[:-jump] * prob).sum(axis=0) for jump, prob in falls)
     moved[0] += fallen

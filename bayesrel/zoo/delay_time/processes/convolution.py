@@ -94,7 +94,7 @@ def _log_quadrature(rule: Panel, integrand: Callable[..., Array]) -> Array:
     result = np.full(len(rule.order), -np.inf)
     for order in np.unique(rule.order[rule.order > 0]):
         rows, (nodes, weights) = np.flatnonzero(rule.order == order), legendre(int(order))
-        age, log_age, log_slope = node(_at(rule, rows), nodes[:, None])
+        age, log_age, log_slope = node(_at(rule, rows), nodes[:, None], stages.some(rule.power > 2))
         logs = integrand(rows, age, log_age) + log_slope
         top = np.maximum(logs.max(axis=0), -1e305)
         result[rows] = top + np.log(weights @ np.exp(logs - top))

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from bayesrel.core import cores
 from bayesrel.laws.process import Process
 from bayesrel.laws.quadrature import series
 from bayesrel.maths import Array
@@ -77,7 +78,9 @@ class Inspected(Process, ABC):
         """Apply `tally` to batches of similar draws, so that a few extreme ones do not slow all the others."""
         ordered, back = self._sorted
         with np.errstate(all="ignore"):
-            parts = [np.broadcast_arrays(*tally(some), np.empty(some.size))[:-1] for some in ordered.batches]
+            parts = cores.each(
+                lambda some: np.broadcast_arrays(*tally(some), np.empty(some.size))[:-1], ordered.batches
+            )
         return CycleMeans(*np.concatenate(parts, axis=1)[:, back])
 
 

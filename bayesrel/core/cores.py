@@ -1,0 +1,34 @@
+"""The processor's cores, and threads on them."""
+
+import contextvars
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_on_thread = contextvars.ContextVar("on_thread", default=False)
+
+
+def available() -> int:
+    """How many threads to run. As for other numerical libraries, OMP_NUM_THREADS limits them."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(min(count, int(limit)), 1) if limit.isdecimal() else count
+
+
+def each(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`work` on each item, on all the cores, for work that NumPy does. Work that is already on a thread stays there."""
+    items = list(items)
+    count = 1 if _on_thread.get() else min(available(), len(items))
+    if count < 2:
+        return list(map(work, items))
+    # The context has NumPy's settings for floating-point errors.
+    context = contextvars.copy_context()
+    context.run(_on_thread.set, True)
+    pool = ThreadPoolExecutor(count)
+    try:
+        return list(pool.map(lambda item: context.copy().run(work, item), items))
+    finally:
+        pool.shutdown(cancel_futures=True)
