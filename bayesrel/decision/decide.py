@@ -67,8 +67,8 @@ def decide(
     pricing = priced(policy, estimate.records, estimate.conditions)
     with progress.task(f"Choosing the {policy.name} settings") as task:
         problem = formulate(estimate, pricing.policy, risk, limits)
-        # A search takes about 11 steps on all the draws for each setting, and 50 on a few.
-        task.total = len(Search(problem).space) * (11 * problem.effort + 50) + 2 * problem.effort
+        # A search takes about 4 steps on all the draws for each setting, and 60 on a few.
+        task.total = len(Search(problem).space) * (4 * problem.effort + 60) + problem.effort
         decision = _solve(estimate, pricing.policy, problem)
     decision = replace(decision, _stated=policy, _cost_notes=tuple(pricing.notes))
     warn(decision.warnings)

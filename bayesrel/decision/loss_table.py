@@ -32,7 +32,7 @@ class LossTable:
         search, candidates = Search(problem), _Candidates(problem)
         for point in (start, *(() if problem.expensive or len(search.space) != 1 else search.grid())):
             candidates.add(search.settings(point), point, _FIRST_STEP)
-        budget = len(candidates.rows) + (30 * len(search.space) + 10 if problem.expensive else 80)
+        budget = len(candidates.rows) + (34 * len(search.space) - 4 if problem.expensive else 80)
         with progress.task("Valuing information", budget * problem.effort):
             while len(candidates.rows) < budget and (row := candidates.most_promising()) is not None:
                 step, row.step = row.step, row.step / 2 * bool(search.spans)

@@ -38,6 +38,7 @@ class Problem:
     costs: Mapping[str, Array] = field(default_factory=dict)
     floor: Array = None
     _scores: dict[str, Score] = field(default_factory=dict, init=False)
+    _outcomes: dict[str, Outcomes] = field(default_factory=dict, init=False)
 
     @property
     def lead(self) -> Any:
@@ -76,9 +77,14 @@ class Problem:
 
     @np.errstate(divide="ignore", over="ignore")
     def outcomes(self, settings: Settings) -> Outcomes:
+        if repr(settings) in self._outcomes:
+            return self._outcomes[repr(settings)]
         progress.advance(self.effort)
         each = [policy.outcomes(member, **settings) for policy, member in self._members]
-        return each[0] if self.lead is self.process else Outcomes.joined(each, self.process.joined)
+        found = each[0] if self.lead is self.process else Outcomes.joined(each, self.process.joined)
+        if self.expensive:
+            self._outcomes[repr(settings)] = found
+        return found
 
     @np.errstate(divide="ignore", over="ignore", invalid="ignore")
     def per_draw(self, outcomes: Outcomes, quantity: Callable[[Outcomes], Array]) -> Array:

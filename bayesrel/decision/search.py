@@ -181,6 +181,11 @@ class Search:
         logs = np.log([start[name] for name in spans])
         bounds = np.log([self.bounds_of(name) for name in spans])
         steps = [self._step(name, start[name]) for name in spans]
+        costly = near and self.problem.expensive and tolerance > 1e-3 and 0 < len(spans) <= 3
+        for _ in range(2 * (costly and at(*logs).excess == -1)):
+            if _one_newton_step(at, logs, bounds):
+                return min(tried, key=self.score)
+            logs = np.log([min(tried, key=self.score)[name] for name in spans])
         if len(spans) == 1:
             _line_search(at, logs[0], 0.05 if near else steps[0], bounds[0], tolerance)
         elif spans:
@@ -203,6 +208,21 @@ class Search:
             return 0.5
         place = np.clip(np.searchsorted(logs, math.log(value)), 1, len(logs) - 1)
         return float(max(logs[place] - logs[place - 1], 1e-4))
+
+
+def _one_newton_step(at: Any, middle: Any, bounds: Any, step: float = 0.03) -> bool:
+    """Go to the foot of a quadratic through the fewest points, and say whether it was near and as low as foretold."""
+    if np.any((middle - 3 * step < bounds[:, 0]) | (middle + 3 * step > bounds[:, 1])):
+        return False
+    axes, here = step * np.eye(len(middle)), at(*middle).value
+    up, down = np.array([[at(*(middle + sign * axis)).value - here for axis in axes] for sign in (1, -1)])
+    slopes, curvatures = (up - down) / 2, np.diag(up + down)
+    for i, j in itertools.combinations(range(len(axes)), 2):
+        curvatures[i, j] = curvatures[j, i] = at(*(middle + axes[i] + axes[j])).value - here - up[i] - up[j]
+    least = np.linalg.eigvalsh(curvatures)[0] if np.isfinite(curvatures).all() else 0
+    if least <= 0 or np.abs(move := -np.linalg.solve(curvatures, slopes)).max() > 3:
+        return False
+    return bool(abs(at(*(middle + step * move)).value - here - slopes @ move / 2) < 0.1 * least)
 
 
 def _line_search(at: Any, middle: float, step: float, bounds: Any, tolerance: float) -> None:

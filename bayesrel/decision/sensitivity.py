@@ -34,7 +34,9 @@ def near_best(problem: Problem, settings: Settings) -> dict[str, tuple[float, fl
 
         def beyond(log: float, name: str = name, span: Span = span) -> float:
             score = problem.score({**settings, name: span.value(math.exp(log))})
-            return min(max((score.value - best.value) / (allowed or 1e-300) - 1, score.excess), 1e6)
+            # Near a minimum, the root of the rise is almost a straight line.
+            rise = max(score.value - best.value, 0) / (allowed or 1e-300)
+            return min(max(math.sqrt(rise) - 1, score.excess), 1e6)
 
         chosen, top = span.coordinate(settings[name]), min(span.upper, span.grid[-1] * 1e3)
         start = math.log(min(chosen, top))
