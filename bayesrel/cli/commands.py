@@ -1,35 +1,41 @@
-"""The commands. Each parses its arguments, calls the library and prints. Its docstring is its help."""
+"""The commands. Each parses its arguments, calls the library and prints. Its docstring is its help.
 
-import functools
-import inspect
+Each imports the library itself, so that one command does not wait for the modules of another.
+"""
+
 import logging
 from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesrel.cli import flags, listing, terminal
-from bayesrel.cli.flags import argument, option
-from bayesrel.cli.output import Output, wrote
+from bayesrel.cli import flags, parsing, terminal
+from bayesrel.cli.definition import Command
 from bayesrel.core import files
 from bayesrel.core.errors import InputError
-from bayesrel.decision import actions
-from bayesrel.inference import storage
-from bayesrel.inference.fit import Fit
-from bayesrel.records.joining import require_joinable
-from bayesrel.report import folder, sheets, text
-from bayesrel.study import batches, catalogue, sections
-from bayesrel.study.study import Study
+
+if TYPE_CHECKING:
+    from bayesrel.cli.output import Output
 
 app = typer.Typer(
+    cls=parsing.Group,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": list(parsing.HELP)},
 )
 log = logging.getLogger("bayesrel")
+COMMANDS: list[Command] = []
+
+
+def argument(metavar: str, text: str) -> Any:
+    return typer.Argument(metavar=metavar, help=text)
+
+
+def option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
 
 Data = Annotated[str, argument("DATA", "A table of records.")]
 DataOrFit = Annotated[str | None, argument("DATA_OR_FIT", "A table of records, or a saved fit.")]
@@ -38,31 +44,29 @@ Units = Annotated[
 ]
 SavedFit = Annotated[Path, argument("FIT", "A saved fit.")]
 Out = Annotated[Path | None, option("DIR", "Write report.html, result.json, fit.nc and the plots here.")]
-Seed = Annotated[int | None, option(None, "Override the study's seed.")]
+Seed = Annotated[int | None, option("N", "Override the study's seed.")]
 
 
-def command(*tables: str, switches: tuple[str, ...] = ("json", "force", "strict")) -> Callable[[Any], Any]:
-    """Add a command, whose `output` holds the switches, and whose `**given` holds the flags of these study tables.
+def command(
+    *sections: str, example: str, switches: tuple[str, ...] = ("json", "force", "strict")
+) -> Callable[[Any], Any]:
+    """Add a command, whose `output` holds the switches, and whose `**given` holds the flags of these sections.
 
     A plug-in may have an option called output, so that parameter is positional only.
     """
 
     def add(function: Any) -> Any:
-        @functools.wraps(function)
-        def invoke(json: bool, strict: bool, force: bool = False, **arguments: Any) -> None:
-            function(Output(json, force, strict), **arguments)
-
-        _, *declared = inspect.signature(function).parameters.values()
-        parameters = flags.parameters(declared, switches, tables)
-        invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        return app.command()(invoke)
+        COMMANDS.append(Command(function, sections, switches, example))
+        parsing.register(app, COMMANDS[-1])
+        return function
 
     return add
 
 
 def _version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"bayesrel {version('bayesrel')}")
         raise typer.Exit
 
@@ -75,13 +79,17 @@ def bayesrel(
 ) -> None:
     """From failure and inspection records to a maintenance policy, with its uncertainty.
 
+    To start, run `bayesrel plan --help`, or `bayesrel example` for a study to edit.
+
     Exit status: 0 done, 2 bad input, 3 the fit cannot be trusted, 4 a check failed under --strict.
     """
 
 
-@command("data", "model", "use", "sampling")
+@command(
+    "data", "model", "use", "sampling", example="fit power_transformers.csv --time-unit years --out fit.nc"
+)
 def fit(
-    output: Output,
+    output: "Output",
     /,
     data: Data,
     out: Annotated[Path | None, option("FILE", "Save the fit, to plan from later.")] = None,
@@ -89,7 +97,11 @@ def fit(
     **given: Any,
 ) -> None:
     """Fit a model to records. The default model is weibull."""
-    study = flags.study(data, given)
+    from bayesrel.cli import studies
+    from bayesrel.cli.output import wrote
+    from bayesrel.inference.fit import Fit
+
+    study = studies.study(data, given)
     if out is not None:
         files.refuse_input(out, data)
     estimate = study.estimate()
@@ -100,21 +112,43 @@ def fit(
         estimate.save(out)
         wrote([out])
     if plots is not None:
+        from bayesrel.report import folder
+
         wrote(folder.write_plots(estimate, plots))
     if not output.force:
         estimate.require_trust()
     output.check(estimate)
 
 
-@command("policy", "risk", "data", "model", "use", "sampling", "trial")
-def plan(output: Output, /, data: DataOrFit = None, out: Out = None, **given: Any) -> None:
+@command(
+    "policy",
+    "risk",
+    "data",
+    "model",
+    "use",
+    "sampling",
+    "trial",
+    example="plan power_transformers.csv --policy age-replacement\n--preventive-cost 1 --failure-cost 5 --out report",
+)
+def plan(output: "Output", /, data: DataOrFit = None, out: Out = None, **given: Any) -> None:
     """Choose when to inspect or replace. The default model is weibull, and the default criterion mean."""
-    output.run(flags.study_with_policy(data, given), out)
+    from bayesrel.cli import studies
+
+    output.run(studies.study_with_policy(data, given), out)
 
 
-@command("data", "model", "use", "policy", "risk", "sampling", switches=("json", "strict"))
+@command(
+    "data",
+    "model",
+    "use",
+    "policy",
+    "risk",
+    "sampling",
+    switches=("json", "strict"),
+    example="compare ball_bearings.csv --model weibull,lognormal",
+)
 def compare(
-    output: Output,
+    output: "Output",
     /,
     data: Data,
     model: Annotated[
@@ -124,12 +158,16 @@ def compare(
     **given: Any,
 ) -> None:
     """Rank models by how well they predict units that they have not seen. With --policy, decide over their mixture."""
-    output.run(flags.study(data, given, compare={"models": flags.items(model) or None}), out)
+    from bayesrel.cli import studies
+
+    output.run(studies.study(data, given, compare={"models": flags.items(model) or None}), out)
 
 
-@command("data", "model", "use", "policy", "risk", "sampling")
+@command(
+    "data", "model", "use", "policy", "risk", "sampling", example="backtest power_transformers.csv --cut 40"
+)
 def backtest(
-    output: Output,
+    output: "Output",
     /,
     data: Data,
     cut: Annotated[
@@ -141,30 +179,39 @@ def backtest(
     **given: Any,
 ) -> None:
     """Fit the past, predict what followed, and score it. With --policy, add that to the report of a plan."""
+    from bayesrel.cli import studies
+
     tables = {"backtest": {"cuts": flags.items(cut), "horizon": horizon}}
-    if given["policy"] is None and (level := given.pop("failure_level")) is not None:
+    if given["policy"] is None and (level := given.pop("failure_level", None)) is not None:
         tables["use"] = {"failure_level": level}
-    output.run(flags.study(data, given, **tables), out)
+    output.run(studies.study(data, given, **tables), out)
 
 
-@command()
+@command(example="run weibull/study.toml --out report")
 def run(
-    output: Output,
+    output: "Output",
     study: Annotated[Path, argument("STUDY.toml", "A study file; `example` gives one to edit.")],
     out: Out = None,
     seed: Seed = None,
 ) -> None:
     """Run a study file."""
+    from bayesrel.study import sections
+    from bayesrel.study.study import Study
+
     tables = sections.read(study)
     if "fleet" in tables:
+        from bayesrel.study import batches
+
         output.report_fleet(batches.run_fleet(study, out=out, seed=seed, force=output.force), out)
     else:
         output.run(Study.read(study, seed, tables), out)
 
 
-@command("data", "use", "policy", "risk")
+@command(
+    "data", "use", "policy", "risk", example="update report/fit.nc new.csv --decision report/result.json"
+)
 def update(
-    output: Output,
+    output: "Output",
     /,
     fit: SavedFit,
     data: Annotated[str, argument("DATA", "The new records.")],
@@ -177,10 +224,16 @@ def update(
     **given: Any,
 ) -> None:
     """Fit again with new records added, and say whether the plan should change."""
+    from bayesrel.cli import studies
+    from bayesrel.cli.output import wrote
+    from bayesrel.decision import actions
+    from bayesrel.inference import storage
+    from bayesrel.records.joining import require_joinable
+
     old = storage.load(fit)
     require_joinable(old.records)
     earlier = None if decision is None else actions.read_decision(decision, old)
-    study = flags.study(data, given, **(earlier.tables if earlier else {}))
+    study = studies.study(data, given, **(earlier.tables if earlier else {}))
     if earlier and given["policy"]:
         raise InputError("Give either --decision or --policy, but not both.")
     fit_file = out if out and out.suffix == ".nc" else None
@@ -199,9 +252,9 @@ def update(
     output.check(result or new)
 
 
-@command("data", "use")
+@command("data", "use", example="predict fit.nc --horizon 5 --out ranking.csv")
 def predict(
-    output: Output,
+    output: "Output",
     /,
     fit: SavedFit,
     data: Annotated[str | None, argument("DATA", "The units' records; by default, those of the fit.")] = None,
@@ -218,7 +271,13 @@ def predict(
     **given: Any,
 ) -> None:
     """Rank the units in service by their risk of failure, with the remaining life of each."""
-    study, saved = flags.study(data or str(fit), given), storage.load(fit)
+    from bayesrel.cli import studies
+    from bayesrel.cli.output import wrote
+    from bayesrel.decision import actions
+    from bayesrel.inference import storage
+    from bayesrel.report import folder, sheets, text
+
+    study, saved = studies.study(data or str(fit), given), storage.load(fit)
     earlier = None if decision is None else actions.read_decision(decision, saved)
     level = {} if failure_level is None else {"failure_level": failure_level}
     estimate = saved.at(**{**(earlier.conditions if earlier else {}), **study.use, **level})
@@ -249,9 +308,18 @@ def predict(
     output.check(estimate)
 
 
-@command("forecast", "policy", "risk", "data", "model", "use", "sampling")
+@command(
+    "forecast",
+    "policy",
+    "risk",
+    "data",
+    "model",
+    "use",
+    "sampling",
+    example="forecast power_transformers.csv --periods 5 --lead-time 1",
+)
 def forecast(
-    output: Output,
+    output: "Output",
     /,
     data: DataOrFit = None,
     units: Units = None,
@@ -259,13 +327,25 @@ def forecast(
     **given: Any,
 ) -> None:
     """Forecast the failures, work, cost and spares of the units in service: under --policy, or with no planned work."""
+    from bayesrel.cli import studies
+
     data, units = _data_and_units(data, units, given)
-    output.run(flags.study(data, given, forecast={"units": units}), out)
+    output.run(studies.study(data, given, forecast={"units": units}), out)
 
 
-@command("schedule", "policy", "risk", "data", "model", "use", "sampling")
+@command(
+    "schedule",
+    "policy",
+    "risk",
+    "data",
+    "model",
+    "use",
+    "sampling",
+    example="schedule power_transformers.csv --policy age-replacement\n"
+    "--preventive-cost 1 --failure-cost 5 --budget 20 --out plan.csv",
+)
 def schedule(
-    output: Output,
+    output: "Output",
     /,
     data: DataOrFit = None,
     units: Units = None,
@@ -276,43 +356,52 @@ def schedule(
     **given: Any,
 ) -> None:
     """Plan the next job on each unit in service, from its own record, within a budget for each period."""
+    from bayesrel.cli import studies
+
     data, units = _data_and_units(data, units, given)
-    output.run(flags.study_with_policy(data, given, schedule={"units": units}), out)
+    output.run(studies.study_with_policy(data, given, schedule={"units": units}), out)
 
 
-@command()
+@command(example="fleet study.toml --by class --out ranking")
 def fleet(
-    output: Output,
+    output: "Output",
     study: Annotated[Path, argument("STUDY.toml", "A study whose records hold many classes.")],
     by: Annotated[str | None, option("COLUMN", "The column that names each row's class.")] = None,
     out: Annotated[Path | None, option("DIR", "Write ranking.csv, report.html and result.json here.")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler.")] = None,
     workers: Annotated[
-        int | None, option(None, "The number of local processes; by default, one a core.")
+        int | None, option("N", "The number of local processes; by default, one a core.")
     ] = None,
     seed: Seed = None,
 ) -> None:
     """Fit and plan for each class in one table, and rank them. A run that was stopped resumes."""
+    from bayesrel.study import batches
+
     result = batches.run_fleet(
         study, by=by, out=out, scheduler=scheduler, workers=workers, seed=seed, force=output.force
     )
     output.report_fleet(result, out)
 
 
-@app.command()
-def models(name: Annotated[str | None, argument(None, "One model or policy, in full.")] = None) -> None:
+@command(switches=(), example="models age-replacement")
+def models(name: Annotated[str | None, argument("NAME", "One model or policy, in full.")] = None) -> None:
     """List the models, with the records that each needs and its priors, and the policies."""
+    from bayesrel.cli import listing
+
     terminal.say(listing.overview() if name is None else listing.details(name))
 
 
-@app.command()
+@command(switches=(), example="example weibull mine")
 def example(
-    name: Annotated[str | None, argument(None, "The example to copy.")] = None,
+    name: Annotated[str | None, argument("NAME", "The example to copy.")] = None,
     directory: Annotated[
-        Path | None, argument(None, "Where to put it; by default, a folder of its name.")
+        Path | None, argument("FOLDER", "Where to put it; by default, a folder of its name.")
     ] = None,
 ) -> None:
     """List the example studies, or copy one with its data to a folder to edit."""
+    from bayesrel.cli import listing
+    from bayesrel.study import catalogue
+
     if name is None:
         terminal.say(listing.examples())
     else:

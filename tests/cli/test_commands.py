@@ -68,7 +68,7 @@ def test_no_sampler_is_imported(saved, arguments):
     )
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0
-    assert "numpy" in imported
+    assert "typer" in imported
     assert not imported & {"pymc", "pytensor", "arviz", "nutpie", "numba"}
 
 
