@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench calibrate
+.PHONY: demo test lint docs bench calibrate
 
 demo: $(VENV)/installed
 	$(BIN)/bayesrel plan datasets/power_transformers.csv --time-unit years --model auto \
@@ -21,6 +21,9 @@ lint: $(VENV)/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/installed-docs
+	$(BIN)/python -m manual
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python -m compileall -q bayesrel

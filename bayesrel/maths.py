@@ -19,11 +19,12 @@ UNDERFLOW = 1e-250
 
 
 def symbolic(value: Array) -> bool:
+    """Whether `value` is a PyTensor variable."""
     return hasattr(value, "owner")
 
 
 def dual(numeric: Callable[..., Array], name: str | None = None) -> Callable[..., Array]:
-    """A function that hands symbolic arguments to its twin in `SYMBOLIC`."""
+    """The function `numeric`, which hands symbolic arguments to its twin in `SYMBOLIC`, under `name` or its own."""
     twin = name or numeric.__name__
 
     def function(*arguments: Array) -> Array:
@@ -49,19 +50,19 @@ gammaincinv = dual(special.gammaincinv, "gammaincinv")
 
 @dual
 def softplus(x: Array) -> Array:
-    """log(1 + exp(x))."""
+    """log(1 + exp(`x`))."""
     return np.logaddexp(0, x)
 
 
 @dual
 def logaddexp(a: Array, b: Array) -> Array:
-    """log(exp(a) + exp(b))."""
+    """log(exp(`a`) + exp(`b`))."""
     return np.logaddexp(a, b)
 
 
 @dual
 def recurrence(factors: Array, terms: Array) -> Array:
-    """x[n] = factors[n] x[n - 1] + terms[n] down the first axis, from 0."""
+    """The sequence x[n] = `factors`[n] x[n - 1] + `terms`[n] down the first axis, from 0."""
     factors, sums = (np.array(each, dtype=float) for each in np.broadcast_arrays(factors, terms))
     shift = 1
     while shift < len(sums) and factors[shift:].any():
@@ -73,7 +74,7 @@ def recurrence(factors: Array, terms: Array) -> Array:
 
 @dual
 def log1mexp(x: Array) -> Array:
-    """log(1 - exp(x)), for x <= 0."""
+    """log(1 - exp(`x`)), for x <= 0."""
     with np.errstate(divide="ignore"):
         return np.where(x < -0.7, np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
 
@@ -88,7 +89,7 @@ def add_at(vector: Array, index: Array, amounts: Array) -> Array:
 
 @dual
 def log_add_at(vector: Array, index: Array, logs: Array) -> Array:
-    """`add_at` for numbers that are given by their logs, all of them finite."""
+    """`add_at` for a `vector` and amounts that are given by their `logs`, all finite, at `index`."""
     top, sums = np.array(vector, dtype=float), np.zeros(np.shape(vector))
     np.maximum.at(top, index, logs)
     np.add.at(sums, index, np.exp(logs - top[index]))
@@ -97,7 +98,7 @@ def log_add_at(vector: Array, index: Array, logs: Array) -> Array:
 
 @dual
 def stack(*numbers: Array) -> Array:
-    """Several numbers as one vector."""
+    """Several `numbers` as one vector."""
     return np.stack(numbers)
 
 
@@ -108,7 +109,7 @@ def constant(x: Array) -> Array:
 
 
 def lower_gamma_fraction(a: Array, x: Array) -> Array:
-    """x^a exp(-x) over the lower incomplete gamma function: a continued fraction, for x far below a."""
+    """x^a exp(-x) over the lower incomplete gamma function: a continued fraction, for `x` far below `a`."""
     rest = a + 40.0
     for n in range(20, 0, -1):
         rest = a + 2 * n - 2 - (a + n - 1) * x / (a + 2 * n - 1 + n * x / rest)
@@ -116,7 +117,7 @@ def lower_gamma_fraction(a: Array, x: Array) -> Array:
 
 
 def upper_gamma_fraction(a: Array, x: Array) -> Array:
-    """x^a exp(-x) over the upper incomplete gamma function: a continued fraction, for x far above a."""
+    """x^a exp(-x) over the upper incomplete gamma function: a continued fraction, for `x` far above `a`."""
     rest = x + 41.0 - a
     for n in range(20, 0, -1):
         rest = x + 2 * n - 1 - a + n * (a - n) / rest
@@ -139,11 +140,11 @@ def _log_gamma_tail(a: Array, x: Array, tail: Any, other: Any, fraction: Any) ->
 
 @dual
 def log_gammainc(a: Array, x: Array) -> Array:
-    """The log of the regularised lower incomplete gamma function, finite where that underflows."""
+    """The log of the regularised lower incomplete gamma function of shape `a` at `x`, even where it underflows."""
     return _log_gamma_tail(a, x, special.gammainc, special.gammaincc, lower_gamma_fraction)
 
 
 @dual
 def log_gammaincc(a: Array, x: Array) -> Array:
-    """The log of the regularised upper incomplete gamma function, finite where that underflows."""
+    """The log of the regularised upper incomplete gamma function of shape `a` at `x`, even where it underflows."""
     return _log_gamma_tail(a, x, special.gammaincc, special.gammainc, upper_gamma_fraction)

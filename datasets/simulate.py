@@ -369,6 +369,7 @@ def tables():
                 "down": {"full": 0.4},
             },
         ),
+        "simulated_pump_bearings": component(rng(22), 24, 1460, (20, 40), (3, 250), (2, 50), 0.8, 0.001),
         "simulated_diesel_starts": starts(rng(21), 12, 0.02),
     }
     made["simulated_mains"], made["simulated_mains_breaks"] = mains(rng(18), 600, 2005, 2024.99)

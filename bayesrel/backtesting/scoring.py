@@ -136,7 +136,7 @@ class Round:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """How a `model` would have predicted the `records`: there is one of the `rounds` for each cut."""
+    """How a `model` would have predicted the `records`: one of the `rounds` for each cut, and any `warnings`."""
 
     model: str
     records: Records
@@ -144,12 +144,12 @@ class Backtest:
     warnings: tuple[str, ...]
 
     def table(self) -> pd.DataFrame:
-        """The `counts` of all the rounds, each row with its `cut`."""
+        """A row for each `cut`, kind of event and span: the count predicted, the `actual` one, and if it `held`."""
         return pd.concat([own.counts.assign(cut=own.cut) for own in self.rounds], ignore_index=True)
 
     @property
     def coverage(self) -> float:
-        """The share of the 90% intervals on counts that held."""
+        """The share of the 90% predictive intervals that held the actual count."""
         return float(self.table()["held"].mean())
 
     def to_dict(self) -> dict[str, Any]:
@@ -202,12 +202,24 @@ def backtest(
     force: bool = False,
     **sampling: int,
 ) -> Backtest:
-    """Fit `model` to the records as they stood at each of the `cuts`, and score its predictions of what followed.
+    """Fit a model to the records as they stood at some past time, and score its predictions of what followed.
 
-    A cut is an age in the unit of the records or, if those were read from dates, a date. By default there is one,
-    where half of the events had come. `horizon` limits how long after a cut is predicted. For wear, `failure_level`
-    is the level that counts as a failure. `sampling` goes to each fit, and `force` goes on from one whose chains
-    disagree. Raises `InputError` if a cut leaves nothing to fit, or nothing to predict.
+    Args:
+        records: A path, a DataFrame, or records that have been read.
+        model: A model, or the name of one.
+        cuts: Ages in the records' unit or, if those were read from dates, dates. By default there is one cut, where
+            half of the events had come.
+        horizon: How long after a cut to predict, in the records' unit. By default, as long as the records run.
+        failure_level: For wear, the level that counts as a failure.
+        force: Go on even from a fit whose chains disagree.
+        **sampling: The `seed`, `draws`, `chains` and `tune` of each fit.
+
+    Returns:
+        The predicted and the actual counts after each cut.
+
+    Raises:
+        InputError: A cut leaves nothing to fit, or nothing to predict.
+        UntrustedFitError: A fit did not converge.
     """
     asked, settings = Cuts(cuts=_ages_or_dates(cuts), horizon=horizon), Sampling(**sampling)
     model = Model.named(model)() if isinstance(model, str) else model

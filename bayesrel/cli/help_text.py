@@ -83,7 +83,9 @@ def in_brief(command: Command, chosen: Chosen) -> list[str]:
         elif section == "policy":
             costs = {key: Flag(key, flags.placeholder(key), text, section) for key, text in _COSTS.items()}
             found |= costs
-    listed = [_named(flag, False) for flag in found.values() if flag.section is None or flag.key in shown]
+    listed = [
+        named(flag, whole=False) for flag in found.values() if flag.section is None or flag.key in shown
+    ]
     more = [
         *(
             (f"--{section} NAME --help", f"Adds the flags of that {section}.")
@@ -96,7 +98,7 @@ def in_brief(command: Command, chosen: Chosen) -> list[str]:
 
 
 def in_full(command: Command) -> list[str]:
-    return _page(command, every_flag(command), TITLES)
+    return _page(command, [named(flag, whole=True) for flag in command.flags().values()], TITLES)
 
 
 def completed(command: Command, words: Sequence[str], chosen: Chosen, message: str) -> str | None:
@@ -110,8 +112,8 @@ def completed(command: Command, words: Sequence[str], chosen: Chosen, message: s
     return None
 
 
-def every_flag(command: Command) -> list[Flag]:
-    return [_named(flag, True) for flag in command.flags().values()]
+def example(command: Command) -> str:
+    return "bayesrel " + command.example.replace("\n", " \\\n    ")
 
 
 def usage(command: Command) -> str:
@@ -122,7 +124,7 @@ def label(flag: Flag) -> str:
     return " / ".join(flag.spellings) + (f" {flag.metavar}" if flag.metavar else "")
 
 
-def _named(flag: Flag, whole: bool) -> Flag:
+def named(flag: Flag, whole: bool) -> Flag:
     """The flag, and if it chooses a member of a family, their names as its help."""
     if flag.section is None or flag.key != flags.CHOOSERS.get(flag.section):
         return flag
@@ -140,8 +142,7 @@ def _page(command: Command, listed: list[Flag], titles: Mapping[str | None, str]
         lines += _block(
             titles[section], [(label(flag), flag.help) for flag in listed if flag.section == section]
         )
-    example = command.example.replace("\n", " \\\n      ")
-    return [*lines, "", "Example:", *f"  bayesrel {example}".splitlines()]
+    return [*lines, "", "Example:", *textwrap.indent(example(command), "  ").splitlines()]
 
 
 def _block(title: str, rows: Iterable[tuple[str, str]], indent: int = 26) -> list[str]:

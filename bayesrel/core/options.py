@@ -77,7 +77,7 @@ class Options(BaseModel):
         return f"{cls.label()}: {key} {complaint}, but is {problem['input']!r}."
 
     def with_options(self, **options: Any) -> Self:
-        """A copy with these options changed."""
+        """A copy with these `options` changed. Raises `InputError` if one is unknown or out of range."""
         return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | options)
 
     def __repr_args__(self) -> Any:
@@ -112,7 +112,7 @@ class Named(Options):
 
     @classmethod
     def named(cls, name: object) -> type[Self]:
-        """The member called `name`."""
+        """The class of the model, policy or criterion called `name`. Raises `InputError` if there is none."""
         members = cls.members()
         if not isinstance(name, str) or name not in members:
             raise InputError(unknown(cls.family, name, members))

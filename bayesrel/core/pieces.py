@@ -29,19 +29,19 @@ class Piece:
 
     @classmethod
     def serve(cls, served: type) -> None:
-        """Register this piece for a class. One that the class itself imports cannot name it in an annotation."""
+        """Register this piece for the class `served`, where an import cycle forbids naming it in an annotation."""
         cls._registered[served] = cls
 
     @classmethod
     def of(cls, served: Any) -> Self:
-        """The piece that does this job for a model or a policy."""
+        """The piece that does this job for `served`, a model or a policy."""
         piece = cls.class_for(type(served))
         # A subclass from an earlier release may override what is now a member of the piece: see `released`.
         return (served.__deferring__(piece) if hasattr(served, "__deferring__") else piece)(served)
 
     @classmethod
     def class_for(cls, served: type) -> type[Self]:
-        """The piece that is registered for the nearest class. Those of its family are imported first."""
+        """The piece registered for the class `served`, or its nearest base. Its family's are imported first."""
         bases = served.__mro__
         for base in filter(is_ours, bases):
             if (path := base.__module__.split("."))[1] == "zoo":

@@ -17,17 +17,18 @@ from bayesrel.maths import Array
 
 
 class Domain(NamedTuple):
-    """The values that a parameter may take. The ends belong to it only where `closed` lists them."""
+    """The values that a parameter may take: from `lower` to `upper`, with only the ends that `closed` lists."""
 
     lower: float
     upper: float
     closed: tuple[float, ...] = ()
 
     def holds(self, values: Array) -> bool:
+        """Whether all the `values` lie in the domain."""
         return bool(np.all(((values > self.lower) & (values < self.upper)) | np.isin(values, self.closed)))
 
     def constrain(self, free: Array) -> Array:
-        """Map the real line onto the domain, as PyMC's default transforms do."""
+        """Map `free` values on the real line onto the domain, as PyMC's default transforms do."""
         if math.isinf(self.lower):
             return self.upper - np.exp(free) if math.isfinite(self.upper) else free
         if math.isinf(self.upper):
@@ -35,7 +36,7 @@ class Domain(NamedTuple):
         return self.lower + (self.upper - self.lower) * special.expit(free)
 
     def unconstrain(self, values: Array) -> Array:
-        """The inverse of `constrain`."""
+        """Map `values` in the domain onto the real line: the inverse of `constrain`."""
         if math.isinf(self.lower):
             return np.log(self.upper - values) if math.isfinite(self.upper) else values
         if math.isinf(self.upper):
@@ -43,7 +44,7 @@ class Domain(NamedTuple):
         return special.logit((values - self.lower) / (self.upper - self.lower))
 
     def log_jacobian(self, free: Array) -> Array:
-        """The log of the slope of `constrain`."""
+        """The log of the slope of `constrain` at the `free` values."""
         if math.isfinite(self.upper - self.lower):
             return math.log(self.upper - self.lower) + special.log_expit(free) + special.log_expit(-free)
         return free if math.isfinite(self.lower) or math.isfinite(self.upper) else 0 * free
@@ -183,9 +184,22 @@ class Between:
 
 
 def between(low: float, high: float) -> Between:
-    """A prior under which a quantity lies between `low` and `high`, with a probability of 5% beyond each end.
+    """A 90% range, for a model's `priors`, a judged parameter or an uncertain cost.
 
-    The ends are in the quantity's own unit. Give the result in a model's `priors`, or as an uncertain cost.
+    Args:
+        low: The 5% quantile, in the quantity's own unit.
+        high: The 95% quantile.
+
+    Returns:
+        A prior, whose distribution suits the domain of the quantity on which it is put.
+
+    Raises:
+        InputError: The ends are not finite numbers, the lower one first.
+
+    Examples:
+        >>> judged = br.Exponential().given(scale=br.between(800, 2000)).mean_life()
+        >>> round(judged.lower, -2), round(judged.upper, -2)
+        (800.0, 2000.0)
     """
     if not (_is_number(low) and _is_number(high) and low < high):
         known = f" {_KNOWN}" * (_is_number(low) and low == high)

@@ -14,7 +14,10 @@ QUANTILES = (0.05, 0.5, 0.95)
 
 @dataclass(frozen=True)
 class Summary:
-    """The distribution of an uncertain quantity, in its own unit. `lower` and `upper` are its 5% and 95% quantiles."""
+    """The `mean`, `median` and standard deviation `sd` of an uncertain quantity, in its own unit.
+
+    `lower` and `upper` are its 5% and 95% quantiles, and so the ends of a 90% interval.
+    """
 
     mean: float
     median: float

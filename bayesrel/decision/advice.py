@@ -14,7 +14,7 @@ UnitRow = Mapping[str, Any]
 
 
 class Adviser(Piece):
-    """Explains a policy's settings to a person or to a forecast. Each subclass lives in its policy's file."""
+    """Explains the settings of a `policy` to a person or to a forecast. Each subclass lives in its policy's file."""
 
     serves = "policy"
     module = "policies"
@@ -30,23 +30,26 @@ class Adviser(Piece):
         return math.nan
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
-        """The settings as an instruction."""
+        """The `settings` as an instruction, with times in `time_unit`."""
         return f"Use {', '.join(f'{name} {duration(value, time_unit)}' for name, value in settings.items())}."
 
     def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
-        """The next action that is due for one unit in service."""
+        """The next action that the `settings` call for on one `unit` in service, which follows `process`."""
         raise InputError(f"{self.policy.name} has no action for a single unit. Predict without it.")
 
     def renewals(self, settings: Settings) -> Renewals:
-        """The rule of replacement and inspection that a forecast simulates."""
+        """The `settings` as a rule of replacement and inspection that a forecast can simulate."""
         raise InputError(
             f"{self.policy.name} has no forecast or work plan, as it is no rule for one unit at a time. Use plan."
         )
 
     def reach(self, process: Any, settings: Settings) -> float:
-        """The greatest age on which the outcomes mainly depend. Far beyond the records, it brings a warning."""
+        """The greatest age of `process` on which the outcomes of the `settings` mainly depend.
+
+        Far beyond the records, it brings a warning of extrapolation.
+        """
         return min(settings.get("age", math.inf), median_life(process))
 
     def warnings(self, process: Any, settings: Settings) -> list[str]:
-        """The warnings that are particular to this policy."""
+        """The warnings, particular to this policy, about these `settings` for `process`."""
         return []

@@ -49,6 +49,18 @@ def decide(
 
     Returns:
         The settings, their cost per unit time, and the saving over doing nothing.
+
+    Raises:
+        InputError: The policy does not suit the model, or a limit is out of range.
+        UntrustedFitError: The fit did not converge.
+
+    Examples:
+        >>> pumps = br.Weibull().given(shape=2, scale=100)
+        >>> decision = br.decide(pumps, br.AgeReplacement(preventive_cost=1, failure_cost=5))
+        >>> decision.advice
+        'Replace at age 51.1, or at failure if that comes first.'
+        >>> round(decision.relative_saving.mean, 2)
+        0.28
     """
     risk = Mean() if risk is None else risk
     for value, kind, example in (

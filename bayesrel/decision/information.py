@@ -54,9 +54,11 @@ class Trial(Options):
 
 @dataclass(frozen=True)
 class StudyValue:
-    """By how much a planned study is expected to lower the mean loss, before its own cost.
+    """The `value` by which a planned `study` is expected to lower the mean loss, before its own cost.
 
-    `effective_draws` is the median number of draws that keep weight once the study's data are in.
+    It has a `monte_carlo_error`, and is a `share_of_perfect_information`. `measure` names the loss, and `observes`
+    what the study records. `effective_draws` is the median number of draws that keep weight once its data are in;
+    `warnings` say if they are too few.
     """
 
     value: float
@@ -69,9 +71,11 @@ class StudyValue:
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
         return jsonable(self)
 
     def lines(self) -> list[str]:
+        """The result in words, without its warnings."""
         error = f"(Monte Carlo error {number(self.monte_carlo_error, 1)})"
         worth = f"would lower the {self.measure} too little to measure {error}"
         if self.value > self.monte_carlo_error:

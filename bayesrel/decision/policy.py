@@ -57,7 +57,7 @@ class Outcomes:
 
     @classmethod
     def joined(cls, parts: Sequence["Outcomes"], join: Callable[[list[Array]], Array]) -> "Outcomes":
-        """The outcomes of several models as one. `join` concatenates the draws of one quantity."""
+        """The outcomes of several models, `parts`, as one. `join` concatenates the draws of one quantity."""
         simulated = any(part.error is not None for part in parts)
         shared = [key for key in parts[0].details if all(key in part.details for part in parts)]
         required = ("cost", "length", "failures", "downtime")
@@ -75,14 +75,15 @@ class Outcomes:
 
     @property
     def unavailability(self) -> Array:
+        """The long-run share of time spent down."""
         return self.downtime / self.length
 
 
 @dataclass(frozen=True)
 class Span:
-    """A positive, continuous coordinate of a search, which starts on the rising `grid` and stays within the bounds.
+    """A positive, continuous coordinate of a search. It starts on the rising `grid`, within `lower` and `upper`.
 
-    It is a time in the records' unit, unless it has an `origin`. Then the setting is origin + sign * coordinate.
+    It is a time in the records' unit, unless it has an `origin`. Then the setting is `origin` + `sign` * coordinate.
     """
 
     grid: Array
@@ -92,9 +93,11 @@ class Span:
     sign: float = 1.0
 
     def value(self, coordinate: float) -> float:
+        """The setting at a `coordinate`."""
         return (self.origin or 0.0) + self.sign * coordinate
 
     def coordinate(self, value: float) -> float:
+        """The coordinate at which the setting has this `value`."""
         return abs(value - (self.origin or 0.0))
 
 
@@ -209,40 +212,40 @@ class Policy(Named):
         return {} if level is None else {"failure_level": level}
 
     def check(self, process: Process) -> None:
-        """Refuse a process of the wrong kind. This is called on draws from the prior, before the fit."""
+        """Raise `InputError` for a `process` of the wrong kind. This is called on the prior, before the fit."""
         self.subject(process)
 
     def subject(self, process: Process) -> Any:
-        """The form of the process that the other methods are given: by default, its lifetime distribution."""
+        """The form of `process` that the other methods are given: by default, its lifetime distribution."""
         return process.lifetime()
 
     @abstractmethod
     def space(self, process: Any) -> Space:
-        """The coordinates to search. One named after a field that the user has set is held at that value."""
+        """The coordinates to search for `process`. One named after a field that the user has set is held there."""
 
     @abstractmethod
     def outcomes(self, process: Any, /, *args: Any, **settings: Any) -> Outcomes:
-        """The outcomes under each draw, for one value of each setting."""
+        """The outcomes of `process` under each draw. `args` or `settings` give one value of each setting."""
 
     def settings(self, process: Any, /, **point: Any) -> Settings:
-        """The settings at a point of `space`."""
+        """The settings for `process` at a `point` of its `space`."""
         return point
 
     def ranges(self, process: Any) -> dict[str, Span]:
-        """The continuous settings, which the sensitivity analysis varies one at a time."""
+        """The continuous settings for `process`, which the sensitivity analysis varies one at a time."""
         return {name: axis for name, axis in self.space(process).items() if isinstance(axis, Span)}
 
     def baseline(self, process: Any) -> Settings:
-        """The settings that mean doing nothing."""
+        """The settings that mean doing nothing to `process`."""
         return dict.fromkeys(self.space(process), math.inf)
 
     def fixed(self, space: Space) -> Settings:
-        """The coordinates that the user has set."""
+        """The coordinates of `space` that the user has set, with their values."""
         values = {name: getattr(self, name) for name in space if name in type(self).model_fields}
         return {name: value for name, value in values.items() if isinstance(value, int | float)}
 
     def may_do_nothing(self, process: Any) -> bool:
-        """Whether the baseline is a candidate: it is, unless it would override a setting of the user's."""
+        """Whether the baseline of `process` is a candidate: it is, unless the user has fixed a setting."""
         return not self.fixed(self.space(process))
 
     @property
@@ -251,11 +254,11 @@ class Policy(Named):
         return "cost rate"
 
     def loss(self, outcomes: Outcomes) -> Array:
-        """The quantity to minimise, under each draw."""
+        """The quantity to minimise, from the `outcomes` under each draw: by default, the cost rate."""
         return outcomes.cost_rate
 
     def alternative(self, process: Any) -> "Policy | None":
-        """A policy with no inspections, whose optimum the report compares with this one's."""
+        """A policy for `process` with no inspections, whose optimum the report compares with this one's."""
         return None
 
 

@@ -94,13 +94,36 @@ class SingleModelChoice:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decision:
-    """The chosen `settings` of a policy, in which infinity means never, and what follows from them.
+    """The chosen settings of a policy, and what follows from them, as `decide` returns it.
 
-    Times are in the records' unit, and cost rates are per that unit. Each summary is over the draws, and the
-    baseline is doing nothing. `saving` is the baseline's loss less the choice's: a cost rate, unless the policy
-    minimises downtime. `near_best` gives, for each optimised setting, the range that scores within 1% of the best.
-    `point_estimate_settings` is the choice at the posterior mode. `without_limits` is the choice that the limits
-    ruled out, if any. `observed_failure_probability` is a nonparametric estimate, where the records allow one.
+    Times are in the records' unit, and cost rates are per that unit. Each `Summary` is over the draws.
+
+    Attributes:
+        estimate: The fit or the known parameters, in the conditions of use.
+        policy: The policy and its costs.
+        risk: The criterion that was minimised.
+        constraints: The limits that were asked for.
+        settings: The choice by name, such as the age of replacement. Infinity means never.
+        feasible: Whether it meets the limits. If nothing does, it is the nearest candidate.
+        cost_rate: The long-run cost per unit time.
+        failure_probability: The probability of a failure in one renewal cycle.
+        availability: The long-run share of time for which the unit is up.
+        baseline_cost_rate: The cost rate of doing nothing.
+        baseline_availability: The availability of doing nothing.
+        saving: The baseline's loss less the choice's: a cost rate, unless the policy minimises downtime.
+        relative_saving: The saving as a share of the baseline's loss.
+        probability_of_saving: The posterior probability that the choice beats doing nothing.
+        details: Whatever else the policy counts, by name.
+        draws: The number of draws used.
+        monte_carlo_error: The standard error of the cost rate, if it was simulated.
+        alternative: The best policy with no inspections, where there is one to compare.
+        near_best: For each optimised setting, the range that scores within 1% of the best.
+        point_estimate_settings: The choice at the posterior mode.
+        warnings: Caveats to read before acting.
+        each_model: For a mixture of models, what each alone would choose.
+        supplements: Further results that a study asked for, such as a forecast.
+        without_limits: The choice that the limits ruled out, if any.
+        observed_failure_probability: A nonparametric estimate, where the records allow one.
     """
 
     estimate: Estimate
@@ -164,10 +187,19 @@ class Decision:
         inspect_after: float | None = None,
         seed: int = 0,
     ) -> StudyValue:
-        """The expected fall in mean loss from a planned study, before its own cost. `seed` sets its simulation.
+        """The expected fall in mean loss from a planned test or inspection: a preposterior analysis.
 
-        Give `test_units` new units and their `test_time`, or else `inspect_after`: the time until every unit in
-        service is inspected once more. Both times are in the records' unit.
+        Args:
+            test_units: The number of new units to test.
+            test_time: The time for which they would run, in the records' unit.
+            inspect_after: In place of a test: the time until every unit in service is inspected once more.
+            seed: The seed of the simulation.
+
+        Returns:
+            The value, in the unit of the loss, before the study's own cost.
+
+        Raises:
+            InputError: Neither a test nor an inspection is described, or both are.
         """
         trial = Trial(test_units=test_units, test_time=test_time, inspect_after=inspect_after)
         value = self._information.of_study(trial, seed)
@@ -175,7 +207,10 @@ class Decision:
         return value
 
     def update(self, records: Source | Records) -> "Decision":
-        """Decide again after `Fit.update`. The result's `change` says whether this decision should be given up."""
+        """Decide again, after `Fit.update` with the new `records`. Raises `InputError` unless there was one fit.
+
+        The result's `change` says whether this decision should be given up.
+        """
         from bayesrel.decision.decide import decide
 
         refit = getattr(self.estimate, "update", None)
@@ -187,7 +222,7 @@ class Decision:
         return updated.after(self.settings)
 
     def after(self, earlier: Settings) -> "Decision":
-        """This decision, with the `change` from settings that were chosen earlier."""
+        """This decision, with the `change` from the `earlier` settings."""
         excess, breaks = shortfall(self._problem, earlier, self.settings)
         advice = Adviser.of(self._problem.policy).advice(earlier, self.estimate.time_unit)
         change = Change(earlier, advice, excess, breaks, matters=breaks or excess > NEAR)
@@ -199,7 +234,7 @@ class Decision:
         return self.supplements.get("change")
 
     def with_supplement(self, key: str, supplement: Supplement, **tables: Mapping[str, Any]) -> "Decision":
-        """A copy with a further result under `key`. `tables` are those of a study file that ask for it."""
+        """A copy with a further result, `supplement`, under `key`. `tables` are those of a study that ask for it."""
         warnings = tuple(dict.fromkeys([*self.warnings, *supplement.warnings]))
         supplements, tables = {**self.supplements, key: supplement}, {**self._supplement_tables, **tables}
         other = replace(self, supplements=supplements, _supplement_tables=tables, warnings=warnings)
@@ -209,7 +244,18 @@ class Decision:
     def predict(
         self, records: Source | Records | None = None, *, horizon: float | None = None
     ) -> pd.DataFrame:
-        """`Estimate.predict`, with each unit's next `action` under this decision, and the age at which it is `due`."""
+        """Rank the units in service as `Estimate.predict` does, and say what this decision means for each.
+
+        Args:
+            records: The units' records. By default, those of the fit.
+            horizon: The time within which to give the probability of a failure, in the records' unit.
+
+        Returns:
+            The table of predictions, with each unit's next `action` and the age at which it is `due`.
+
+        Raises:
+            InputError: There are no records, or the policy has no action for a single unit.
+        """
         table = self.estimate.predict(records, horizon=horizon)
         return with_actions(table, self.estimate, self.policy, self.settings)
 

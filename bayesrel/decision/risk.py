@@ -21,11 +21,11 @@ class Criterion(Named):
 
     @abstractmethod
     def score(self, losses: Array) -> float:
-        """One number from the loss under each draw."""
+        """One number to minimise, from the `losses` under each draw."""
 
     @abstractmethod
     def describe(self, measure: str) -> str:
-        """What is minimised, in words."""
+        """What is minimised, in words, for a loss called `measure`."""
 
 
 class Mean(Criterion):

@@ -110,8 +110,10 @@ class Samples(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OutagePlan(FleetResult):
-    """`units` has the time from now for which each job is `planned`, the `risk` that the unit fails before it starts,
-    and its mean `start` and `end`. A job that is planned at the horizon is done only on failure.
+    """The outage dates that `schedule` plans for a few crews, with its `options` and any `warnings`.
+
+    `units` has the time from now, in `time_unit`, for which each job is `planned`, the `risk` that the unit fails
+    before it starts, and its mean `start` and `end`. A job that is planned at the horizon is done only on failure.
 
     `total` has the mean `cost` with its `standard_error`; the mean times `down`, `late`, `early` and `off_plan`; the
     `cost_with_no_plan`, which has no dates to miss; and the `cost_with_another_crew`. All are from histories that the

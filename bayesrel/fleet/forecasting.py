@@ -58,13 +58,14 @@ class Horizon(Options):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(FleetResult):
-    """The `failures`, `planned` replacements and `cost` of the `units` in service, by period and in `total`.
+    """The `failures`, `planned` replacements and `cost` of the `units` in service, by `periods` and in `total`.
 
     They summarise so many simulated `runs`, so the intervals are predictive. `spares` gives, for a lead time from the
     start of each period, the stock that covers only the `failures` and that for `all` replacements. `replace_first`
     ranks the units that fall due in the first period. `horizon` holds the options, whose times are in `time_unit`.
 
     A policy with `inspections` or `services` adds those to each period. With no policy there are only the failures.
+    `warnings` are caveats to read before acting.
     For graded condition, `grades` has the number of units in each grade at the end of each period. For wear, `levels`
     has a row for each unit and period: the median `level` by its end if the unit is left alone, and its 90% interval.
     """
@@ -171,6 +172,15 @@ def forecast(
 
     Returns:
         The failures, planned work, cost and spares in each period, with 90% predictive intervals.
+
+    Raises:
+        InputError: There are no units, an option is out of range, or the policy is no rule for one unit at a time.
+
+    Examples:
+        >>> pumps = br.Exponential().given(scale=10)
+        >>> coming = br.forecast(pumps, units=[3] * 40, period=1, periods=5)
+        >>> round(coming.total["failures"].mean)
+        20
     """
     if not isinstance(decision, Decision | Estimate):
         raise InputError(

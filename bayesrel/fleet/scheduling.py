@@ -61,6 +61,7 @@ class WorkPlan(FleetResult):
     `periods` has the `jobs`, their `cost` and the number left `waiting`, for each period. `curve` has the mean
     `failures` within the horizon and the `gain`, for a range of the `budget` for a period. `total` has those of the
     plan, beside the failures if nothing is done and if all is done when due.
+    `notes` say how it was made, and `warnings` are caveats to read before acting.
     """
 
     _key, _title = "schedule", "Work plan"
@@ -171,6 +172,17 @@ def schedule(
 
     Returns:
         Each unit's action, due date, risk, cost and gain; what is put off; and the failures against the budget.
+
+    Raises:
+        InputError: There are no units, an option is out of range, or the policy is no rule for one unit at a time.
+        UntrustedFitError: The fit did not converge.
+
+    Examples:
+        >>> pumps = br.Weibull().given(shape=3, scale=100)
+        >>> policy = br.AgeReplacement(preventive_cost=1, failure_cost=5)
+        >>> plan = br.schedule(pumps, policy, units=[10, 60, 90], period=5, periods=4, jobs=1)
+        >>> plan.table()["age"].head(2).tolist()
+        [90.0, 60.0]
     """
     if "crews" in options and isinstance(estimate, Estimate):
         if policy or risk:

@@ -20,7 +20,7 @@ class Findings(NamedTuple):
 
 
 class Describer(Piece):
-    """By default a model has nothing to say beyond its parameters."""
+    """The piece that puts a `model` into words. By default it has nothing to say beyond the parameters."""
 
     module = "description"
     model: Model
@@ -36,11 +36,11 @@ class Describer(Piece):
         return []
 
     def findings(self, estimate: Any) -> Findings:
-        """Results that only this kind of model has."""
+        """The results of an `estimate` that only this kind of model has."""
         return Findings({}, [])
 
     def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
-        """Warnings about what is assumed of the records: for a fit, or else `of_state` of their units now."""
+        """Warnings about what is assumed of the `records`: for a fit, or else `of_state` of their units now."""
         return records.state_cautions() if of_state else records.cautions()
 
     def assumed_without_records(self) -> list[str]:
@@ -48,7 +48,7 @@ class Describer(Piece):
         return []
 
     def known(self, draws: Values) -> dict[str, Any]:
-        """The arguments from which `Model.given` would make these draws."""
+        """The arguments from which `Model.given` would make these `draws`."""
         lists = {name: draws[name].tolist() for name in self.model.all_domains()}
         return {name: each if len(set(each)) > 1 else each[0] for name, each in lists.items()}
 

@@ -19,7 +19,16 @@ from bayesrel.records.base import Records
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ParameterDraws(ABC):
-    """In each entry of `draws`, the draws lie on the last axis. A `group_effect` has a row for each group."""
+    """Equally likely values of the parameters of a model.
+
+    Attributes:
+        model: The model, with its options.
+        draws: An array for each parameter, with the draws on the last axis. A `group_effect` has a row for each group.
+        records: The records that were fitted, if any.
+        warnings: Caveats to read before acting.
+        time_unit: The unit of every age and time, if the records named one.
+        conditions: The conditions of use that `at` has stated.
+    """
 
     model: Model
     draws: Mapping[str, Array]
@@ -43,15 +52,15 @@ class ParameterDraws(ABC):
         return self.model.process_at(self.draws, self.conditions)
 
     def thinned(self, most: int) -> Self:
-        """At most so many of the draws, evenly spaced."""
+        """An estimate of no more than `most` of the draws, evenly spaced."""
         return self.subset(evenly(self._count, most))
 
     def subset(self, index: Array) -> Self:
-        """The draws at these positions. Like each method that picks draws, it gives a plain `Estimate`."""
+        """The draws at the positions `index`. Like each method that picks draws, it gives a plain `Estimate`."""
         return self._with(self._draw(index))
 
     def repeated(self, count: int) -> Self:
-        """Exactly so many draws, evenly spaced. If there are fewer, each is repeated."""
+        """An estimate of exactly `count` draws, evenly spaced. If there are fewer, each is repeated."""
         return self.subset(np.arange(count) * self.size // count)
 
     def each_draw(self) -> Iterator[dict[str, Array]]:

@@ -28,12 +28,28 @@ from bayesrel.tables.table import Source
 class Estimate(ParameterDraws):
     """Draws of the parameters: known values, a prior or, as a `Fit`, a posterior.
 
-    A question about one age gets a `Summary`. A question about several gets a DataFrame with a row for each.
-    Ages and times are in the unit of the records.
+    A question about one age gets a `Summary`. A question about several gets a DataFrame with a row for each. Ages and
+    times are in the unit of the records. A question raises `InputError` if an age is negative, or if the model cannot
+    answer it, as one of repairs has no lifetime.
     """
 
     def at(self, /, **conditions: Any) -> Self:
-        """The same draws in stated conditions: a `failure_level`, the value in use of each covariate, a group."""
+        """The same draws in stated conditions of use.
+
+        Args:
+            **conditions: The value in use of each covariate, the name of a group, or the `failure_level` of wear.
+
+        Returns:
+            An estimate whose answers hold in those conditions.
+
+        Raises:
+            InputError: The model has no such condition.
+
+        Examples:
+            >>> wear = br.GammaProcess().given(shape_rate=2, scale=0.5)
+            >>> round(wear.at(failure_level=10).mean_life().mean)
+            10
+        """
         effects = Effects.of(self.model)
         stated = {**self.conditions, **effects.conditions(conditions)}
         self.model.process_at(self.thinned(1).draws, stated)
@@ -69,15 +85,47 @@ class Estimate(ParameterDraws):
         return pd.DataFrame({name: asdict(summary) for name, summary in self.parameters().items()}).T
 
     def reliability(self, time: ArrayLike, *, age: float = 0) -> Summary | pd.DataFrame:
-        """The probability that a unit which is working at `age` survives a further `time`."""
+        """The probability that a working unit survives a further time.
+
+        Args:
+            time: The further time, or a list of times.
+            age: The age that the unit has reached.
+
+        Returns:
+            The probability from 0 to 1, with its uncertainty.
+
+        Examples:
+            >>> pumps = br.Weibull().given(shape=2, scale=100)
+            >>> round(pumps.reliability(50).mean, 3), round(pumps.reliability(50, age=50).mean, 3)
+            (0.779, 0.472)
+        """
         return self._each("time", time, self._life(age).survival)
 
     def hazard(self, age: ArrayLike) -> Summary | pd.DataFrame:
-        """The failure rate of units that are working at `age`."""
+        """The failure rate of working units.
+
+        Args:
+            age: Their age, or a list of ages.
+
+        Returns:
+            The failures per unit time, with their uncertainty.
+        """
         return self._each("age", age, self._life(0).hazard)
 
     def b_life(self, percent: ArrayLike, *, age: float = 0) -> Summary | pd.DataFrame:
-        """The further time in which `percent` of the units working at `age` fail: `b_life(10)` is B10."""
+        """The further time in which a given percentage of working units fail.
+
+        Args:
+            percent: Above 0 and below 100, or a list of such numbers. 10 gives the B10 life.
+            age: The age that the units have reached.
+
+        Returns:
+            The time, with its uncertainty.
+
+        Examples:
+            >>> br.Weibull().given(shape=[1.8, 2, 2.2], scale=100).b_life(10).written(3)
+            '32.5 (29.0 to 35.6)'
+        """
         shares = checked_ages("percent", percent)
         if np.any((shares <= 0) | (shares >= 100)):
             raise InputError(f"percent must be above 0 and below 100, but is {percent!r}. B10 is b_life(10).")
@@ -85,38 +133,65 @@ class Estimate(ParameterDraws):
         return self._each("percent", percent, lambda value: life.quantile(value / 100))
 
     def mean_life(self, *, age: float = 0) -> Summary:
-        """The mean further life of units that are working at `age`."""
+        """The mean further life of working units: from new, the mean time to failure.
+
+        Args:
+            age: The age that the units have reached.
+
+        Returns:
+            The time, with its uncertainty.
+        """
         return Summary.of(self._life(age).mean())
 
     def remaining_life(self, age: ArrayLike) -> Summary | pd.DataFrame:
-        """The further life of one unit that is working at `age`.
+        """The further life of one working unit.
 
-        The interval is predictive: it holds the scatter between units as well as the doubt about the
-        parameters. For the doubt alone, see `mean_life` and `b_life`.
+        Args:
+            age: Its age, or a list of ages.
+
+        Returns:
+            The time, with a predictive interval: that holds the scatter between units as well as the doubt about the
+            parameters. For the doubt alone, see `mean_life` and `b_life`.
+
+        Examples:
+            >>> br.Weibull().given(shape=2, scale=100).remaining_life(50).written(2)
+            '47 (4.9 to 130)'
         """
         life = self._life(0)
         return _tabulate("age", age, lambda value: predictive_summary(life.after(value)))
 
     def mean_repairs(self, age: ArrayLike) -> Summary | pd.DataFrame:
-        """The mean cumulative function: the mean number of repairs by `age`, of units that are never replaced."""
+        """The mean cumulative function, of units that are repaired and never replaced.
+
+        Args:
+            age: An age, or a list of ages.
+
+        Returns:
+            The mean number of repairs of one unit by then, with its uncertainty.
+        """
         warn(self.warnings)
         return self._each("age", age, self.process.view(lambda process: process.repairs()).mean_count)
 
     def repairs(self, horizon: ArrayLike, records: Source | Records | None = None) -> Summary | pd.DataFrame:
-        """The number of repairs of all the units in service, within `horizon` of the end of each one's record.
+        """The number of repairs to come, of all the units in service.
 
-        The interval is predictive. The units share each draw, so the doubt does not average away among them.
+        Args:
+            horizon: The time from the end of each unit's record, or a list of times.
+            records: The units' records. By default, those of the fit.
+
+        Returns:
+            The count, with a predictive interval. The units share each draw, so the doubt does not average away.
         """
         units = self.units_in_service(self._records(records))
         warn(self.warnings)
         return self._each("horizon", horizon, lambda time: repair_counts(units, self, time)[1])
 
     def units_in_service(self, records: Records) -> UnitsInService:
-        """The units in service at the end of the records."""
+        """The units in service at the end of the `records`."""
         return Predictor.of(self.model).units_in_service(records.current())
 
     def study_outcomes(self, time: float, units: int | None) -> StudyOutcomes:
-        """What could be seen within a time: of so many new `units` or, if None, of those in service."""
+        """What could be seen within `time`: of so many new `units` or, if None, of those in service."""
         return Predictor.of(self.model).study_outcomes(self, time, units)
 
     def unknowns(self) -> dict[str, Array]:
@@ -134,11 +209,27 @@ class Estimate(ParameterDraws):
         horizon: float | None = None,
         failure_level: float | Mapping[str, float] | None = None,
     ) -> pd.DataFrame:
-        """A row for each unit in service at the end of `records`, the most at risk first.
+        """Rank the units in service by their risk of failure.
 
-        The records may be of new units: each unit's own history updates its state, with no refit. The
-        columns are its `age`, its `failure_probability` within `horizon` if left alone, and its median
-        `remaining_life` with the 90% predictive interval. A model may add more, such as `defect_probability`.
+        Args:
+            records: The units' records; by default, those of the fit. They may be of new units: each unit's own history
+                updates its state, with no refit.
+            horizon: The time within which to give the probability of a failure.
+            failure_level: For wear, the level at which a unit has failed, or one for each indicator.
+
+        Returns:
+            A row for each unit, the most at risk first: its `age`, its `failure_probability` if left alone, and its
+                median
+            `remaining_life` with the 90% predictive interval. A model may add more, such as `defect_probability`.
+
+        Raises:
+            InputError: There are no records, or the model predicts no single units.
+
+        Examples:
+            >>> running = pd.DataFrame({"unit": ["a", "b"], "time": [20, 80], "failed": [0, 0]})
+            >>> table = br.Weibull().given(shape=2, scale=100).predict(running, horizon=10)
+            >>> table["failure_probability"].round(2).to_dict()
+            {'b': 0.16, 'a': 0.05}
         """
         if failure_level is not None:
             return self.at(failure_level=failure_level).predict(records, horizon=horizon)
@@ -152,7 +243,8 @@ class Estimate(ParameterDraws):
     def log_likelihood(self, records: Source | Records | None = None) -> Array:
         """The log-likelihood of each observation under each draw, of shape (draws, observations).
 
-        An observation is a row of lifetimes, with its count, or a cycle or machine of a history.
+        An observation is a row of lifetimes, with its count, or a cycle or machine of a history. The `records` are by
+        default those of the fit.
         """
         data = self.model.prepare(self._records(records))
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
@@ -160,7 +252,15 @@ class Estimate(ParameterDraws):
             return np.where(data["weight"] > 0, rows * data["weight"], 0.0)
 
     def simulate(self, records: Source | Records | None = None, *, seed: int | None = None) -> Records:
-        """Simulated records under one random draw, with units that are watched as those in `records` were."""
+        """Simulate records under one random draw of the parameters.
+
+        Args:
+            records: The new units are watched as these were. By default, those of the fit.
+            seed: The same seed gives the same records.
+
+        Returns:
+            Records of the same kind, which can be fitted.
+        """
         rng = np.random.default_rng(seed)
         return self.model.replicate(self._draw(rng.integers(self.size)), self._records(records), rng)
 
@@ -215,7 +315,7 @@ class Estimate(ParameterDraws):
         return self.own_records() if records is None else self.require_unit(self.model.read(records))
 
     def require_unit(self, records: Records) -> Records:
-        """The same records, or an error if their times are in another unit than the estimate's."""
+        """The same `records`. Raises `InputError` if their times are in another unit than the estimate's."""
         if self.time_unit and records.time_unit not in (None, self.time_unit):
             raise InputError(
                 f"{records.source}: the times are in {records.time_unit}, but the fit is in {self.time_unit}. "

@@ -49,7 +49,10 @@ class Sampling(Options):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Posterior(Estimate):
-    """Draws from any sampler, with the chains end to end, and the `diagnostics` that say whether they converged."""
+    """Draws from any sampler, with the chains end to end, and the `diagnostics` that say whether they converged.
+
+    `priors` has the prior of each free parameter, and `checks` any further tests of the model, by name.
+    """
 
     diagnostics: Diagnostics
     priors: Mapping[str, Prior] = field(default_factory=dict)
@@ -78,8 +81,12 @@ class Posterior(Estimate):
 class Fit(Posterior):
     """The posterior that `Model.fit` samples. It can be saved, repeated and updated.
 
-    `mode` is the posterior mode in the sampler's coordinates (logs, for positive parameters). Under the
-    default priors it is close to the maximum-likelihood estimate that other tools report.
+    Attributes:
+        mode: The posterior mode in the sampler's coordinates (logs, for positive parameters). Under the default priors
+            it is close to the maximum-likelihood estimate that other tools report.
+        sampling: The seed, draws, chains and tuning steps that were used.
+        statistics: The sampler's own statistics of each draw.
+        versions: The versions of the libraries that made the fit.
     """
 
     mode: Mapping[str, float]
@@ -101,9 +108,16 @@ class Fit(Posterior):
         return scores
 
     def update(self, records: Source | Records) -> "Fit":
-        """Fit again, on the old records and these together, with the same options, priors and seed.
+        """Fit again, on the old records and new ones together, with the same options, priors and seed.
 
-        A unit that both name is counted once. `Decision.update` also says whether a choice should change.
+        Args:
+            records: The new records. A unit that both name is counted once.
+
+        Returns:
+            A new fit. `Decision.update` also says whether a choice should change.
+
+        Raises:
+            InputError: The new records cannot be read, or cannot be joined to the old.
         """
         require_joinable(self.own_records())
         both = joined(self.own_records(), self._records(records))
@@ -153,7 +167,14 @@ class Fit(Posterior):
         return libraries.inference_data(groups)
 
     def save(self, path: files.PathLike) -> None:
-        """Write the fit to one NetCDF file, which `bayesrel.load` reads."""
+        """Write the fit and its records to one NetCDF file, which `load` reads.
+
+        Args:
+            path: The file, such as "fit.nc". One that is there is replaced.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         from bayesrel.inference import storage
 
         storage.save(self, path)

@@ -29,11 +29,12 @@ DEFAULT_SEED = 0
 
 
 class Model(Named):
-    """A generative model of one kind of records.
+    """A generative model of one kind of records. Give its options as keywords, and the records to `fit`.
 
     Its *parameters* are the ones that users see. The sampler moves in the *free* parameters, which each have a
     prior, and from which the parameters follow. `parameters` and `pointwise` are written with
-    `bayesrel.maths`, so that they serve both NumPy and PyMC.
+    `bayesrel.maths`, so that they serve both NumPy and PyMC. In its methods, `data` are the records as `prepare` gives
+    them, and `rng` is a NumPy random generator.
 
     A subclass writes the seven abstract methods. What is done *with* a model lies in separate pieces, each with a
     default: `Checker`, `Predictor`, `Describer`, `CrossValidator`, `Backtester` and `Effects`.
@@ -60,27 +61,27 @@ class Model(Named):
 
     @abstractmethod
     def process(self, parameters: Values) -> Process:
-        """What the parameters imply."""
+        """How a unit behaves under these `parameters`: a `Lifetime`, say, or a process of wear."""
 
     @abstractmethod
     def prepare(self, records: Any) -> dict[str, Array]:
-        """The records as arrays, with `observed` and `weight` holding an entry for each observation."""
+        """The `records` as arrays, with `observed` and `weight` holding an entry for each observation."""
 
     @abstractmethod
     def free_priors(self, records: Any) -> dict[str, Prior]:
-        """The prior of each free parameter: the user's, or a default on the scale of the records."""
+        """The prior of each free parameter: the user's, or a default on the scale of the `records`."""
 
     @abstractmethod
     def pointwise(self, parameters: Values, data: Values) -> Array:
-        """The log-likelihood of each observation, before its weight, under one draw."""
+        """The log-likelihood of each observation in `data`, before its weight, under one draw of `parameters`."""
 
     @abstractmethod
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
-        """A random counterpart of `data["observed"]` under one draw."""
+        """A counterpart of the observed values in `data`, simulated with `rng` under one draw of `parameters`."""
 
     @abstractmethod
     def replicate(self, parameters: Values, records: Any, rng: np.random.Generator) -> Records:
-        """Random records under one draw, of units that are watched as those in `records` were."""
+        """Records simulated with `rng` under one draw of `parameters`, of units watched as in `records`."""
 
     @classmethod
     def default_priors(cls) -> dict[str, str]:
@@ -88,11 +89,11 @@ class Model(Named):
         return {}
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
-        """The parameters, from the free ones."""
+        """The parameters, from the `free` ones and any reference ages in `data`."""
         return dict(free)
 
     def prior_widths(self, free: Values, data: Values) -> dict[str, Array]:
-        """Factors on the sd of some normal priors. Each may depend on the free parameters before its own."""
+        """Factors on the sd of some normal priors. Each may depend on `data`, and on earlier `free` parameters."""
         return {}
 
     def all_domains(self) -> dict[str, Domain]:
@@ -102,44 +103,44 @@ class Model(Named):
     def completed(
         self, draws: Values, data: Values, rng: np.random.Generator, seen: bool
     ) -> dict[str, Array]:
-        """The draws, with any that the likelihood integrated out: given the records if they have been `seen`."""
+        """The `draws`, with any that the likelihood integrated out, drawn with `rng`: given `data` if `seen`."""
         return dict(draws)
 
     def derived(self, parameters: Values) -> dict[str, Array]:
-        """Further quantities to report beside the parameters."""
+        """Further quantities to report, from the `parameters`."""
         return {}
 
     def prior_domain(self, name: str) -> Domain:
-        """The values of a quantity on which a user may put a prior."""
+        """The domain of the quantity `name`. Raises `InputError` unless a user may put a prior on it."""
         if name not in self.all_domains():
             raise InputError(unknown(f"{self.name} prior", name, self.all_domains()))
         return self.all_domains()[name]
 
     def prior_name(self, free: str) -> str:
-        """The name under which a user would state the prior of a free parameter. A `position` stands for a scale."""
+        """The name under which a user would state the prior of a `free` parameter. A `position` is a scale."""
         if free == "position" and "scale" in self.domains() and free not in self.domains():
             return "scale"
         return free
 
     def check(self, records: Any) -> Records:
-        """Refuse what is impossible under this model. The result may have further notes on the reading."""
+        """The `records`, perhaps with further notes. Raises `InputError` for what is impossible under this model."""
         return records
 
     @classmethod
     def candidates(cls, records: Any) -> list[dict[str, Any]]:
-        """The options with which this model enters a comparison on these records, unless the user lists models."""
+        """The options with which this model enters a comparison on these `records`, unless the user lists models."""
         return []
 
     def owners(self, records: Any) -> Array:
-        """The unit to which each observation belongs."""
+        """The unit to which each observation in the `records` belongs."""
         return pd.unique(records["unit"])
 
     def adapted(self, records: Any) -> Self:
-        """This model, with the options that were left to the records settled by them."""
+        """This model, with the options that were left to the `records` settled by them."""
         return self
 
     def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Process:
-        """The process in stated conditions of use."""
+        """The process under these `parameters`, in stated `conditions` of use."""
         if conditions:
             raise InputError(
                 f"{' and '.join(conditions)} does not apply to the {self.name} model. Leave it out."
@@ -168,7 +169,20 @@ class Model(Named):
     def read(
         self, source: Source | Table | Records, columns: Mapping[str, str] | None = None, **options: Any
     ) -> Records:
-        """Records of a kind that this model fits, from a path or a DataFrame, with the readers' `options`."""
+        """Read records of a kind that this model fits, with the covariates that it names.
+
+        Args:
+            source: The path of a CSV file or an .xlsx workbook, a DataFrame, or records that have been read.
+            columns: The header of the column that plays each role, where that is not recognised.
+            **options: The keys of [data] in a study, such as `time_unit`, `events` and `as_of`.
+
+        Returns:
+            The checked records.
+
+        Raises:
+            InputError: The table cannot be read, or holds what is impossible under this model. The message names the
+                rows.
+        """
         if isinstance(source, Records):
             if not isinstance(source, self.reads):
                 kinds = " or ".join(kind.kind for kind in self.reads)
@@ -180,7 +194,14 @@ class Model(Named):
         return self.check(kind.read(table, Effects.of(self).columns(), Effects.of(self).label_columns()))
 
     def build(self, records: Source | Records) -> Any:
-        """The `pm.Model` that `fit` samples: the priors, and this model's block from `bayesrel.pymc` as `records`."""
+        """The `pm.Model` that `fit` samples.
+
+        Args:
+            records: A path, a DataFrame, or records that have been read.
+
+        Returns:
+            The priors, and this model's block from `bayesrel.pymc` as the observed variable `records`.
+        """
         libraries.prepare_for_pymc()
         from bayesrel.inference import graph
 
@@ -199,24 +220,60 @@ class Model(Named):
     ) -> "Fit":
         """Sample the posterior, and check both the sampler and the model.
 
-        `records` is a path, a DataFrame or records that have been read. Each of `chains` keeps `draws` draws, after
-        `tune` steps of adaptation. The same `seed` gives the same `Fit`.
+        Args:
+            records: A path, a DataFrame, or records that have been read. Their unit of time is that of every result.
+            seed: The same seed gives the same fit.
+            draws: The number of draws kept from each chain.
+            chains: The number of independent chains.
+            tune: The steps of adaptation before the draws.
+
+        Returns:
+            The posterior, with its `diagnostics` and `adequacy`. A failed check is a `ResultWarning`, not an error.
+
+        Raises:
+            InputError: The records cannot be read, or do not suit the model or its priors.
+
+        Examples:
+            >>> fit = br.Weibull().fit(br.dataset("ball_bearings"))
+            >>> round(fit.parameters()["shape"].median), fit.adequacy.verdict
+            (2, 'consistent')
         """
         from bayesrel.inference import fitting
 
         return fitting.fit(self, records, seed=seed, draws=draws, chains=chains, tune=tune)
 
     def prior(self, records: Source | Records, *, draws: int = 4000, seed: int = DEFAULT_SEED) -> "Estimate":
-        """An `Estimate` of so many `draws` from the prior. The `records` set only the time scale of the defaults."""
+        """Draw from the prior, to see what it implies before fitting.
+
+        Args:
+            records: They set only the time scale of the default priors.
+            draws: The number of draws.
+            seed: The same seed gives the same draws.
+
+        Returns:
+            An estimate, which answers the same questions as a fit.
+        """
         from bayesrel.inference import unfitted
 
         return unfitted.from_prior(self, self.read(records), draws, np.random.default_rng(seed))
 
     def given(self, /, **parameters: Any) -> "Estimate":
-        """An `Estimate` from known `parameters`.
+        """An estimate from parameters that are known or judged, with no records.
 
-        Each is a number, a list of equally likely draws, or a judgement: `between(low, high)`, or a distribution such
-        as `{"distribution": "Beta", "alpha": 2, "beta": 38}`. Judgements are independent, and give 4,000 draws.
+        Args:
+            **parameters: Each of the model's, in any one unit of time: a number, a list of equally likely draws, or a
+                judgement, which is `between(low, high)` or a distribution such as `{"distribution": "Beta", "alpha": 2,
+                "beta": 38}`. Judgements are independent, and give 4,000 draws.
+
+        Returns:
+            An estimate, to predict and decide from as from a fit.
+
+        Raises:
+            InputError: A parameter is missing, unknown or out of range.
+
+        Examples:
+            >>> round(br.Weibull().given(shape=2, scale=100).mean_life().mean, 1)
+            88.6
         """
         from bayesrel.inference import unfitted
 
@@ -225,11 +282,20 @@ class Model(Named):
     def from_idata(
         self, idata: Any, records: Source | Records | None = None, **parameters: Any
     ) -> "Posterior":
-        """An `Estimate` from a posterior that was sampled elsewhere, with its convergence checked.
+        """An estimate from a posterior that was sampled elsewhere, with its convergence checked.
 
-        `idata` is what `pm.sample` gives. Each parameter is read from the variable of its name, unless `parameters`
-        gives another name, an array with the dimensions chain and draw, or a number. With the `records` that the
-        draws describe, the model is checked against them, and they settle its options as they do in `fit`.
+        Args:
+            idata: What `pm.sample` gives.
+            records: The records that the draws describe. The model is then checked against them, and they settle its
+                options as they do in `fit`.
+            **parameters: For a parameter that is not the variable of its own name: another name, an array with the
+                dimensions chain and draw, or a number.
+
+        Returns:
+            The posterior, to predict and decide from.
+
+        Raises:
+            InputError: A parameter is missing from the draws, or out of range.
         """
         from bayesrel.inference import external
 
@@ -237,7 +303,7 @@ class Model(Named):
 
     @np.errstate(over="ignore", divide="ignore")
     def reported(self, free: Values, data: Values) -> dict[str, Array]:
-        """The parameters and what is derived from them."""
+        """The parameters and what is derived from them, from the `free` ones and the `data`."""
         parameters = self.parameters(free, data)
         return parameters | self.derived(parameters)
 

@@ -80,29 +80,29 @@ class UnitsInService(NamedTuple):
 
 
 class Predictor(Piece):
-    """The piece that follows a model's units into the future. By default a model predicts no single units."""
+    """The piece that follows the units of a `model` into the future. By default a model predicts no single units."""
 
     module = "prediction"
     model: Model
 
     def units_in_service(self, records: Any) -> UnitsInService:
-        """The units that are still in service at the end of the records, and how to predict them."""
+        """The units that are still in service at the end of the `records`, and how to predict them."""
         raise InputError(f"The {self.model.name} model makes no predictions for single units.")
 
     def by_age(self, estimate: ParameterDraws, ages: Array) -> UnitPrediction:
-        """The prediction for working units in the conditions of use, of which only the `ages` are known."""
+        """The prediction from `estimate` for working units of which only the `ages` are known."""
         return of_lifetime(estimate.process.lifetime(), ages[:, None], estimate.size)
 
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
-        """What a study could show within `time`: of so many new `units` or, if None, of those in service."""
+        """What `estimate` expects a study to show within `time`: of so many new `units`, or those in service."""
         return failures(estimate, time, units)
 
     def oldest(self, estimate: ParameterDraws) -> float:
-        """The greatest age, in the conditions of use, at which the records say anything."""
+        """The greatest age, in the conditions of use of `estimate`, at which its records say anything."""
         return math.inf if estimate.records is None else estimate.records.oldest
 
     def oldest_by_unit(self, estimate: ParameterDraws, records: Any) -> Array:
-        """`oldest` for each unit in service in `records`, by the fitted records of the units that are like it."""
+        """`oldest` for each unit in service in `records`, by the like units among those of `estimate`."""
         return self.oldest(estimate)
 
 

@@ -114,7 +114,17 @@ def is_fit(path: files.PathLike) -> bool:
 
 
 def load(path: files.PathLike) -> Fit:
-    """Read a fit that `Fit.save` or `bayesrel fit --out` wrote, or a system that was saved."""
+    """Read a saved fit or system.
+
+    Args:
+        path: A file that `Fit.save`, a report or `bayesrel fit --out` wrote, in this or any earlier version.
+
+    Returns:
+        The fit, with its records and its checks.
+
+    Raises:
+        InputError: The file is missing, damaged, or not a fit.
+    """
     return decoded(files.read_bytes(path), path)
 
 

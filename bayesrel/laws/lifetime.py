@@ -96,7 +96,7 @@ class Lifetime(Process, ABC):
         return self.age_at(-np.log1p(-share))
 
     def age_at(self, cumulative_hazard: Array) -> Array:
-        """The age at which the cumulative hazard reaches this value."""
+        """The age at which the cumulative hazard reaches the value `cumulative_hazard`."""
 
         def excess(log_age: Array, target: Array, draw: Array) -> Array:
             return np.arctan(np.log(self.take(draw).cumulative_hazard(np.exp(log_age)) / target))
@@ -118,7 +118,7 @@ class Lifetime(Process, ABC):
         return self.discounted_mean(age, 0.0)
 
     def discounted_mean(self, age: Array, rate: float) -> Array:
-        """The integral of exp(-rate t) survival(t) from 0 to `age`."""
+        """The integral of exp(-`rate` t) survival(t) from 0 to `age`, for a discount rate per unit time."""
         if rate not in self._integrals:
             breaks = _PANEL_DISCOUNTS / rate if rate else np.empty(0)
             self._integrals[rate] = _SurvivalIntegral(self, lambda log_age: -rate * np.exp(log_age), breaks)
@@ -135,12 +135,12 @@ class Lifetime(Process, ABC):
         return Remaining(self, age) if np.any(age) else self
 
     def rough_age_at(self, cumulative_hazard: Array) -> Array:
-        """`age_at` to within a small factor in the hazard, for laying grids. Override it if that is quicker."""
+        """`age_at` to within a small factor in `cumulative_hazard`, for grids. Override it if that is quicker."""
         return self.age_at(cumulative_hazard)
 
     @np.errstate(all="ignore")
     def pooled_age_at(self, cumulative_hazard: Array) -> Array:
-        """`age_at` for the posterior predictive lifetime, whose survival is the mean over draws."""
+        """The age at `cumulative_hazard` of the posterior predictive life, with survival averaged over draws."""
         guess = np.median(self.thinned(15).rough_age_at(np.asarray(cumulative_hazard)[..., None]), axis=-1)
         return pooled_root(lambda ages: self.cumulative_hazard(ages[..., None]), cumulative_hazard, guess)
 

@@ -55,7 +55,7 @@ class Process:
         return (self,)
 
     def view(self, of: Callable[["Process"], Any]) -> Any:
-        """The function `of` applied to this process or, in a mixture, to each of its members."""
+        """The result of the function `of` on this process or, in a mixture, on each of its members."""
         return of(self)
 
     def highlights(self) -> dict[str, Array]:

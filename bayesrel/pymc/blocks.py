@@ -27,14 +27,19 @@ _unnamed = itertools.count(1)
 class Block(pm.Distribution):
     """Call it inside `with pm.Model()`, as `Block(name, records=records, **parameters)`.
 
-    name: what the observed variable is called.
-    records: a path, a DataFrame, or records that have been read.
-    parameters: each of the model's, as a number or a PyMC variable. It is a scalar, or has an entry for each row of
-        lifetimes or each unit of other records, in the order in which they first appear in your table. The model's
-        options may be given here too.
-    dims: optionally, the name of the dimension along the observations.
+    Args:
+        name: What the observed variable is called.
+        records: A path, a DataFrame, or records that have been read.
+        dims: Optionally, the name of the dimension along the observations.
+        **parameters: Each of the model's, as a number or a PyMC variable. It is a scalar, or has an entry for each row
+            of lifetimes or each unit of other records, in the order in which they first appear in your table. The
+            model's options may be given here too.
 
-    The result is an observed variable with an entry for each observation, as has its log-likelihood.
+    Returns:
+        An observed variable with an entry for each observation, as has its log-likelihood.
+
+    Raises:
+        InputError: A parameter is missing or unknown, or the records do not suit the model.
     """
 
     model_class: ClassVar[Any]
@@ -58,7 +63,10 @@ class Block(pm.Distribution):
 
     @classmethod
     def dist(cls, *, records: Any, **parameters: Any) -> Array:
-        """The distribution outside any model, for `pm.draw`, or for `pm.logp` at the observed values."""
+        """The distribution of `records` under `parameters` outside any model, for `pm.draw` or `pm.logp`.
+
+        The log-probability is at the observed values.
+        """
         return unobserved(*_bound(cls.model_class, f"block_{next(_unnamed)}", records, parameters))
 
 

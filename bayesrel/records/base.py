@@ -23,9 +23,10 @@ _OWN_OPTIONS = ("failures_only", "warranty_length", "own_windows", "merge_within
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Records(ABC):
-    """Checked records. `table` has the standard columns of their kind, and `notes` say how they were read.
+    """Checked records. `table` has the standard columns of their kind, with times in `time_unit`.
 
-    Where a model may find fault with a row, the table keeps the `row` that each had in its file.
+    `source` names the file, and `notes` say how it was read. Where a model may find fault with a row, the table keeps
+    the `row` that each had in its file.
     """
 
     table: pd.DataFrame
@@ -58,7 +59,7 @@ class Records(ABC):
 
     @classmethod
     def read(cls, table: Table, covariates: Sequence[str] = (), labels: Sequence[str] = ()) -> Self:
-        """Records from a table. `covariates` are further columns to keep; those in `labels` are always text."""
+        """Records from a `table`. `covariates` are further columns to keep; those in `labels` are always text."""
         extras = {covariate_key(name): name for name in covariates}
         extras |= {f"cost_{slug(name)}": name for name in table.options.costs or ()}
 
@@ -171,12 +172,12 @@ class Records(ABC):
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
-        """Whether a table looks like this kind, for a model that reads several."""
+        """Whether a `table` looks like this kind, for a model that reads several."""
         return set(table.options.columns) <= set(cls.roles)
 
     @classmethod
     def suits(cls, table: Table) -> int:
-        """How many of this kind's roles the headers suggest."""
+        """How many of this kind's roles the headers of a `table` suggest."""
         named = table.options.columns
         return sum(role in named or bool(vocabulary.candidates(role, table.frame)) for role in cls.roles)
 
@@ -256,12 +257,12 @@ class Records(ABC):
         return self
 
     def noted(self, *notes: str) -> Self:
-        """These records, with further notes on how they were read."""
+        """These records, with further `notes` on how they were read."""
         fresh = [note for note in notes if note not in self.notes]
         return replace(self, notes=(*self.notes, *fresh)) if fresh else self
 
     def refuse(self, faults: Mapping[int, str]) -> None:
-        """Raise one error for the faults that a model has found, by the position of their rows."""
+        """Raise one `InputError` for the `faults` that a model has found, by the position of their rows."""
         lines = []
         for at in sorted(faults)[:SHOWN]:
             unit = f", unit '{self['unit'][at]}'" if "unit" in self.table else ""
@@ -269,7 +270,7 @@ class Records(ABC):
         raise_faults(lines, len(faults))
 
     def refuse_where(self, faulty: Array, fault: str) -> None:
-        """Raise one error that gives the same fault for each row at which `faulty` is true."""
+        """Raise one `InputError` that gives the same `fault` for each row at which `faulty` is true."""
         self.refuse(dict.fromkeys(np.flatnonzero(faulty).tolist(), fault))
 
     def _refuse_covariate(self, name: str, faulty: Array, fault: str) -> None:
@@ -281,13 +282,14 @@ class Records(ABC):
         return replace(self, table=table, source=source).refuse_where(np.ones(len(table), bool), fault)
 
     def covariate(self, name: str) -> Array:
-        """The values of a covariate, by its header."""
+        """The values of the covariate whose header is `name`. Raises `InputError` if it was not read."""
         if covariate_key(name) not in self.table:
             raise InputError(f"{self.source}: the column '{name}' was not read. Pass covariates=[{name!r}].")
         return self[covariate_key(name)]
 
     @property
     def covariate_keys(self) -> list[str]:
+        """The columns of `table` that hold covariates."""
         return [key for key in self.table if key.startswith("covariate_")]
 
     def __getitem__(self, column: str) -> Array:

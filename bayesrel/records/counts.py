@@ -118,5 +118,8 @@ def read_counts(source: Source, *, covariates: Sequence[str] = (), **options: An
 
     Returns:
         The checked totals. The exposure is in the table's own unit, which `time_unit` or the header names.
+
+    Raises:
+        InputError: A column is missing, or a row cannot be read. The message names it.
     """
     return Counts.read(Table(source, ReadOptions.of(options)), covariates).warned()

@@ -142,5 +142,8 @@ def read_grades(source: Source, *, covariates: Sequence[str] = (), **options: An
     Returns:
         The checked grades. Times are in the table's own unit. Dates become ages in `time_unit`, by default days, and
         calendar years become years.
+
+    Raises:
+        InputError: A column is missing, or a row cannot be read. The message names it.
     """
     return Grades.read(Table(source, ReadOptions.of(options)), covariates).warned()

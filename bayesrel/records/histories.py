@@ -74,7 +74,7 @@ class Histories(Records):
 
     @classmethod
     def simulated(cls, rows: list[tuple[str, float, str, int]], time_unit: str | None) -> "Histories":
-        """Histories from rows of unit, time, event and count that are known to be sound."""
+        """Histories in `time_unit`, from `rows` of unit, time, event and count that are known to be sound."""
         table = pd.DataFrame(rows, columns=["unit", "time", "event", "count"])
         return cls(table.assign(row=(table.index + 2).astype(str)), time_unit, "simulated records")
 
@@ -87,7 +87,7 @@ class Histories(Records):
             yield unit, first.time if first.word == "start" else 0.0, [events[at] for at in positions]
 
     def refuse_windows(self, model: str) -> None:
-        """Refuse gaps in observation, for a model that must know all that has happened to a unit since it was new."""
+        """Refuse gaps in observation, for a `model`, by name, that must know a unit's whole past."""
         self.refuse_where(
             (self["event"] == "start") & self.table["unit"].duplicated().to_numpy(),
             f"the {model} model cannot know what happened while the unit was not watched. Give this window a unit "
@@ -96,6 +96,7 @@ class Histories(Records):
 
     @property
     def has_findings(self) -> bool:
+        """Whether any inspection found a defect."""
         return bool(np.isin(self["event"], FINDINGS).any())
 
     @property
@@ -134,5 +135,8 @@ def read_histories(source: Source, *, covariates: Sequence[str] = (), **options:
 
     Returns:
         The checked histories. Times are in the table's own unit. Dates become ages in `time_unit`, by default days.
+
+    Raises:
+        InputError: A column is missing, or a row cannot be read. The message names it.
     """
     return Histories.read(Table(source, ReadOptions.of(options)), covariates).warned()

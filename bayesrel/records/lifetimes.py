@@ -162,7 +162,7 @@ class Lifetimes(Records):
         return replace(self, table=groups["count"].sum())
 
     def rescaled(self, factors: Array, shifts: Array = 0.0) -> Self:
-        """The records with every age of each row multiplied by its factor, and then moved by its shift."""
+        """The records with the ages of each row multiplied by its entry in `factors`, then moved by `shifts`."""
         keys = (key for key in ("lower", "upper", "entry", "truncation") if key in self.table)
         return replace(self, table=self.table.assign(**{key: self[key] * factors + shifts for key in keys}))
 
@@ -189,5 +189,14 @@ def read_lifetimes(source: Source, *, covariates: Sequence[str] = (), **options:
 
     Returns:
         The checked lifetimes. Ages are in the table's own unit. Dates become ages in `time_unit`, by default days.
+
+    Raises:
+        InputError: A column is missing, or a row cannot be read. The message names it.
+
+    Examples:
+        >>> table = pd.DataFrame({"run": [410, 980, 1200], "state": ["BRK", "BRK", "OK"]})
+        >>> words = {"BRK": "failed", "OK": "censored"}
+        >>> br.read_lifetimes(table, time="run", failed="state", events=words).failed.tolist()
+        [True, True, False]
     """
     return Lifetimes.read(Table(source, ReadOptions.of(options)), covariates).warned()

@@ -100,6 +100,7 @@ class Readings(Records):
 
     @property
     def several_indicators(self) -> bool:
+        """Whether more than one indicator of wear was measured."""
         return "indicator" in self.table and self.table["indicator"].nunique() > 1
 
     @property
@@ -153,5 +154,8 @@ def read_readings(source: Source, *, covariates: Sequence[str] = (), **options: 
 
     Returns:
         The checked readings. Ages are in the table's own unit. Dates become ages in `time_unit`, by default days.
+
+    Raises:
+        InputError: A column is missing, or a row cannot be read. The message names it.
     """
     return Readings.read(Table(source, ReadOptions.of(options)), covariates).warned()

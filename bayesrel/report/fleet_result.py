@@ -13,7 +13,10 @@ from bayesrel.core.wording import number
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FleetResult(ABC):
-    """`_key` is its key in the JSON, and `_tables` are those that a study needs for it beside the estimate's."""
+    """A result about many units or designs, which can be printed, tabulated and reported.
+
+    `_key` is its key in the JSON, and `_tables` are those that a study needs for it beside the estimate's.
+    """
 
     _key: ClassVar[str]
     _title: ClassVar[str]
@@ -26,13 +29,16 @@ class FleetResult(ABC):
         def warnings(self) -> tuple[str, ...]: ...
 
     @abstractmethod
-    def table(self) -> pd.DataFrame: ...
+    def table(self) -> pd.DataFrame:
+        """The main table of the result."""
 
     @abstractmethod
-    def lines(self) -> list[str]: ...
+    def lines(self) -> list[str]:
+        """The result in words, without its warnings."""
 
     @abstractmethod
-    def to_dict(self) -> dict[str, Any]: ...
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
 
     def __repr__(self) -> str:
         return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])

@@ -47,7 +47,22 @@ def strict_json(value: object) -> str:
 
 
 def write_report(result: Result, folder: files.PathLike) -> list[Path]:
-    """Write report.html, result.json, fit.nc, the plots and any table into a folder, and return their paths."""
+    """Write report.html, result.json, the plots, and any fit.nc or table.
+
+    Args:
+        result: An estimate, a decision, a back-test, a forecast or a plan.
+        folder: Where to write them. It is made if need be.
+
+    Returns:
+        The paths of the files, the page first.
+
+    Raises:
+        InputError: A file cannot be written.
+
+    Examples:
+        >>> br.write_report(br.Weibull().given(shape=2, scale=100), "pumps")[0].name
+        'report.html'
+    """
     return write_all(result, Path(folder))
 
 

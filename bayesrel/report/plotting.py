@@ -88,11 +88,22 @@ def picture(draw: Callable[[Any], None]) -> Picture:
 
 
 def plot(subject: object, kind: str | None = None, *, ax: Any = None) -> Any:
-    """Plot a decision, a fit or records, and return the Matplotlib figure.
+    """Draw one plot of a result or of records.
 
-    A decision has "cost", "calendar" or "options". A lifetime fit has "survival" and "probability". A fit of
-    histories has "events" and "timelines", and one of counts "totals". The default is the first that applies,
-    and an unknown `kind` lists the ones that do.
+    Args:
+        subject: A decision, an estimate, records, or any other result.
+        kind: A decision has "cost", "calendar" or "options". A lifetime fit has "survival" and "probability". A fit of
+            histories has "events" and "timelines", and one of counts "totals". By default, the first that applies.
+        ax: The Matplotlib axes on which to draw. By default, those of a new figure.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        InputError: The subject has no such plot. The message lists those that it has.
+
+    Examples:
+        >>> br.plot(br.Weibull().given(shape=2, scale=100), "hazard").savefig("hazard.png")
     """
     plots = available(subject)
     kind = kind or next(iter(plots), "")

@@ -16,7 +16,21 @@ def datasets() -> dict[str, Path]:
 
 
 def dataset(name: str) -> Path:
-    """The path of the bundled table called `name`, such as "generator_fans.csv". The suffix may be left out."""
+    """Find a table that comes with the package.
+
+    Args:
+        name: Its file name, with or without the suffix. `bayesrel example` lists them.
+
+    Returns:
+        Its path.
+
+    Raises:
+        InputError: There is no such table.
+
+    Examples:
+        >>> br.dataset("generator_fans").name
+        'generator_fans.csv'
+    """
     found = datasets().get(name) or datasets().get(f"{name}.csv")
     if found is None:
         raise InputError(unknown("data set", name, datasets()))

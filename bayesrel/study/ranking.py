@@ -27,7 +27,10 @@ _PLAN_FORMATS: dict[str, Any] = {
 
 @dataclass(frozen=True, repr=False)
 class Fleet:
-    """The results of a fleet. `groups` has the JSON result of each class, or else its `error`."""
+    """The results of `run_fleet`, from the file `source`, with any `warnings`.
+
+    `groups` has the JSON result of each class, or else its `error`.
+    """
 
     groups: Mapping[str, dict[str, Any]]
     warnings: tuple[str, ...] = ()
@@ -35,9 +38,11 @@ class Fleet:
 
     @property
     def time_unit(self) -> str | None:
+        """The unit of the classes' times, if the records named one."""
         return next((result["time_unit"] for result in self._finished().values()), None)
 
     def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
         return {"groups": dict(self.groups)}
 
     def table(self) -> pd.DataFrame:
@@ -57,6 +62,7 @@ class Fleet:
         return rows[[*rows.columns.difference(last, sort=False), *last]].astype(counts).set_index("class")
 
     def lines(self) -> list[str]:
+        """The ranking in words, without its warnings."""
         head, *rows = self._cells()
         lines = [*self._notes()[:_SHOWN], self._headline(), *aligned([head, *rows[:_SHOWN]])]
         if len(rows) > _SHOWN:
@@ -64,6 +70,7 @@ class Fleet:
         return lines
 
     def errors(self) -> dict[str, str]:
+        """The message of each class that failed, by name."""
         return {name: result["error"] for name, result in self.groups.items() if "error" in result}
 
     def __repr__(self) -> str:

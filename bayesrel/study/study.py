@@ -410,9 +410,18 @@ def _risk_options(risk: dict[str, Any]) -> tuple[Criterion, Constraints]:
 
 
 def run(study: files.PathLike, *, seed: int | None = None, force: bool = False) -> Result:
-    """Run the study in the TOML file at the path `study`.
+    """Run a study file.
 
-    `seed` overrides the study's own. With `force`, a fit that did not converge is used all the same.
-    Returns the `WorkPlan` or the `Decision`; with no policy, any `Backtest` or `Forecast`, or else the `Estimate`.
+    Args:
+        study: The path of the TOML file.
+        seed: Overrides the study's own.
+        force: Go on even from a fit whose chains disagree.
+
+    Returns:
+        The `WorkPlan` or the `Decision`; with no policy, any `Backtest` or `Forecast`, or else the `Estimate`.
+
+    Raises:
+        InputError: The study or its records cannot be used. The message says where.
+        UntrustedFitError: The fit did not converge, and the study would act on it.
     """
     return Study.read(study, seed).run(force)

@@ -62,6 +62,7 @@ class Allocation(FleetResult):
 
     A row has each resource; the mean `reliability`, or availability, with the ends of its 90% interval; and the
     `design`, as the number of each make in each stage. `exact` says whether the search is sure to have found the best.
+    `notes` say how it searched, and `warnings` are caveats to read before acting.
     """
 
     _key, _title = "allocation", "Redundancy"
@@ -128,6 +129,16 @@ def allocate(
 
     Returns:
         The frontier of posterior mean reliability against cost, and the design chosen.
+
+    Raises:
+        InputError: The system has phases, grades or a demand, or no design is within the limits.
+        UntrustedFitError: A component's fit did not converge.
+
+    Examples:
+        >>> pump = br.Binomial().given(probability=0.1)
+        >>> designs = br.allocate(br.system("parallel(pump)", pump=pump), {"cost": {"pump": 2}}, most=3)
+        >>> designs.table()["reliability"].round(3).to_dict()
+        {2.0: 0.9, 4.0: 0.99, 6.0: 0.999}
     """
     design = Design(uses=uses, **options)
     if (

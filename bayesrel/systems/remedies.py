@@ -50,7 +50,9 @@ class Changes(Options):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Remedies(FleetResult):
-    """`remedies` has, for each by name and the best first, a `Summary` of the loss that is left, under the name of that
+    """The worth of each change, as `remedies` returns it, with any `warnings`.
+
+    `remedies` has, for each by name and the best first, a `Summary` of the loss that is left, under the name of that
     `measure`, and of its `worth`; with the `probability_pays` that this is above 0. `baseline` is the loss today.
     """
 
@@ -105,6 +107,10 @@ def remedies(
     Returns:
         The loss that each leaves, and its worth. The loss is the shortfall against any demand, or else the lost output,
         both in unit time; or the probability of failure, for one mission. Give the costs for the same time.
+
+    Raises:
+        InputError: Two remedies share a name, or the estimate has no such loss.
+        UntrustedFitError: The fit did not converge.
     """
     changes = Changes(options=tuple(options), value=value)
     if len({each.name for each in changes.options}) < len(changes.options) or columns_in(changes):

@@ -30,7 +30,10 @@ _MOST_DRAWS, _MOST_WITH_ORDER, _MOST_RATES = 4000, 1000, 4_500_000
 
 
 class System(Estimate):
-    """Under each draw the components fail independently. Copies of one component share its draw."""
+    """The estimate that `system` returns.
+
+    Under each draw the components fail independently. Copies of one component share its draw.
+    """
 
     @property
     def _assembly(self) -> Assembly:
@@ -52,7 +55,7 @@ class System(Estimate):
             part.require_trust()
 
     def at(self, /, **conditions: Any) -> Self:
-        """The same system, asked about a `mission` time, a `target` or a `demand`.
+        """The same system, in `conditions` such as a `mission` time, a `target` or a `demand`.
 
         A `failure_cost`, and the `repair_rates` of some components by name, add to the measures of `importance`.
         """
@@ -84,7 +87,7 @@ class System(Estimate):
         return self._each("time", time, lambda own: 1 - self._process.failure(own))
 
     def importance(self, age: float | None = None) -> pd.DataFrame:
-        """A row for each unit, with the mean and the 90% interval of each measure at this age, or at the mission.
+        """A row for each unit, with the mean and the 90% interval of each measure at `age`, or at the mission.
 
         `birnbaum` is the system's reliability with the unit working, less that with it failed. `criticality` is
         the probability, given a failed system, that the unit has failed and that mending it would mend the system.
@@ -106,7 +109,7 @@ class System(Estimate):
         return pd.DataFrame(rows).T.rename_axis("unit")
 
     def save(self, path: files.PathLike) -> None:
-        """Write the structure, and each component's fit or parameters, to one file, which `bayesrel.load` reads."""
+        """Write the structure, and each component's fit or parameters, to one file at `path`, which `load` reads."""
         from bayesrel.systems import saving
 
         saving.save(self, path)
@@ -141,6 +144,15 @@ def system(structure: str, /, **components: Estimate | str) -> System:
     Returns:
         An estimate, whose `highlights` have the lives, the probability of failure or the availability. It also has
         `importance` and `save`. State the time of a mission with `at(mission=...)`.
+
+    Raises:
+        InputError: The structure cannot be read, a name has no component, or the units of time differ.
+
+    Examples:
+        >>> pump, valve = br.Exponential().given(scale=1000), br.Exponential().given(scale=200)
+        >>> line = br.system("series(pump, parallel(2 * valve))", pump=pump, valve=valve)
+        >>> round(line.reliability(100).mean, 3)
+        0.765
     """
     blocks = {name: each for name, each in components.items() if isinstance(each, str)}
     parts = {name: each for name, each in components.items() if not isinstance(each, str)}

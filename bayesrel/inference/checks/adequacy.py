@@ -30,10 +30,12 @@ class Adequacy:
 
     @property
     def contradicted(self) -> bool:
+        """Whether the records contradict the model."""
         return self.verdict == "contradicted"
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The message, if the model is contradicted."""
         return (self.message,) * self.contradicted
 
     def to_dict(self) -> dict[str, Any]:
@@ -46,6 +48,7 @@ class Adequacy:
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any] | None) -> Self:
+        """The check as a fit file `stored` it, or `unchecked` if the file has none."""
         if stored is None:
             return cls(
                 message="This fit was saved without a check of its model. Fit the records again to get one."

@@ -46,28 +46,31 @@ class Expected(NamedTuple):
 
 
 class Checker(Piece):
-    """The piece that tests a fitted model against its records. By default a model stays `unchecked`."""
+    """The piece that tests a fitted `model` against its records. By default a model stays `unchecked`."""
 
     module = "checking"
     model: Model
 
     def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
-        """Comparisons of the estimate's records with what it predicts, from which `adequacy` follows."""
+        """Posterior predictive comparisons of `estimate` with its records, simulated with `rng`.
+
+        The verdict in `adequacy` follows from them.
+        """
         return []
 
     def tests(self, fit: Any) -> dict[str, dict[str, float]]:
-        """Further tests of the model by name, each with a `p_value`, which the results list as `checks`."""
+        """Further tests of a `fit` by name, each with a `p_value`, which the results list as `checks`."""
         return {}
 
     def warnings(self, fit: Any) -> list[str]:
-        """Warnings about a fit that only this model can give."""
+        """Warnings about a `fit` that only this model can give."""
         return []
 
     def check_mode(self, parameters: Values, data: Values) -> None:
-        """Refuse a posterior mode from which no sampler would come back."""
+        """Refuse a posterior mode, `parameters`, from which no sampler would come back on these `data`."""
 
     def expected_events(self, estimate: Any) -> dict[str, Expected]:
-        """The events in the records beside their predictions, by kind, if the model counts events."""
+        """The events in the records of `estimate` beside their predictions, if the model counts events."""
         return {}
 
 

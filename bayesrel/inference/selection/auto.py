@@ -79,7 +79,10 @@ class Auto(Named):
     def read(
         self, source: Source | Table | Records, columns: Mapping[str, str] | None = None, **options: Any
     ) -> Records:
-        """The records in a file or a DataFrame, as the kind that explains most of its columns."""
+        """The records in `source`, as the kind that explains most of its columns.
+
+        `columns` and `options` are as in `Model.read`.
+        """
         if isinstance(source, Records):
             return source
         options = {**options, "columns": columns}
@@ -90,11 +93,12 @@ class Auto(Named):
         return type(found).read(table, first.columns(), first.label_columns())
 
     def prior(self, records: Source | Records, **options: Any) -> Estimate:
-        """Draws from the prior of the first candidate."""
+        """Draws from the prior of the first candidate for the `records`, with the `options` of `Model.prior`."""
         read = self.read(records)
         return self._models(read)[0].prior(read, **options)
 
     def given(self, /, **parameters: Any) -> NoReturn:
+        """Raises `InputError`: with known `parameters` there are no records by which to choose a model."""
         raise InputError("auto chooses models by the records. With known parameters, name the model.")
 
     def fit(
@@ -106,7 +110,21 @@ class Auto(Named):
         chains: int = 4,
         tune: int = 300,
     ) -> Stack:
-        """A `Fit` that mixes the candidates: `draws` times `chains` draws in all, shared out by its `weights`."""
+        """Fit the candidates, and mix them by stacking.
+
+        Args:
+            records: A path, a DataFrame, or records that have been read.
+            seed: The same seed gives the same fit.
+            draws: With `chains`, the size of the mixture: their product is shared out by the weights.
+            chains: The number of independent chains for each candidate.
+            tune: The most steps of adaptation for each.
+
+        Returns:
+            A fit that also has the candidates as `parts`, their `weights`, and why any were `left_out`.
+
+        Raises:
+            InputError: The records cannot be read, or suit no candidate.
+        """
         sampling, read = Sampling(seed=seed, draws=draws, chains=chains, tune=tune), self.read(records)
         each = sampling.model_dump() | {
             "draws": min(draws, max(draws // 2, 400)),
@@ -146,11 +164,12 @@ class Auto(Named):
 
     @classmethod
     def candidates(cls, records: Any) -> list[dict[str, Any]]:
-        """It takes no part in a comparison."""
+        """None, whatever the `records`: it takes no part in a comparison."""
         return []
 
     @classmethod
     def default_priors(cls) -> dict[str, str]:
+        """The default priors in words: those of each candidate."""
         return {"every parameter": "the default of its candidate"}
 
     def _models(self, records: Records) -> list[Model]:

@@ -22,9 +22,10 @@ _FEWEST_DRAWS = 1000
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Average(Estimate):
-    """Predictions and decisions are over the draws of all the `parts`, each in proportion to its weight.
+    """A mixture of estimates. Its `total` draws come from the `parts`, in proportion to their `weights`.
 
-    The `model`, and what is said of parameters, are those of the weightiest, which comes first.
+    The `model`, and what is said of parameters, are those of the weightiest, which comes first. `comparison` is the
+    ranking that gave the weights, if one did.
     """
 
     parts: Mapping[str, Estimate]
@@ -116,7 +117,23 @@ class Average(Estimate):
 
 
 def average(estimates: Mapping[str, Estimate] | Sequence[Estimate], weights: Sequence[float]) -> Average:
-    """A mixture of fits or of known models, to predict and decide from. `Comparison.average` weights by the records."""
+    """Mix fits or known models by weights of your own. `Comparison.average` weights them by the records.
+
+    Args:
+        estimates: A list, or a mapping by name, all in one unit of time.
+        weights: One of 0 or more for each. They are scaled to add up to 1.
+
+    Returns:
+        An estimate, to predict and decide from.
+
+    Raises:
+        InputError: The weights do not match the estimates, or the units of time differ.
+
+    Examples:
+        >>> either = br.average([br.Exponential().given(scale=10), br.Exponential().given(scale=30)], [3, 1])
+        >>> round(either.mean_life().mean)
+        15
+    """
     if not isinstance(estimates, Mapping):
         names = [estimate.model.name for estimate in estimates]
         estimates = {

@@ -30,7 +30,9 @@ FAILURES = (InputError, UntrustedFitError, ArithmeticError, RuntimeError, np.lin
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """`table` has a row for each model, the best first. `failed` says why any others have none.
+    """The ranking that `compare` returns, with the `fits` by name and any `warnings`.
+
+    `table` has a row for each model, the best first. `failed` says why any others have none.
 
     `elpd` is the log probability with which a model predicts units that it has not seen, and `difference` how far
     that lies below the best. `weight` is by pseudo-BMA with the Bayesian bootstrap (Yao, Vehtari, Simpson and Gelman,
@@ -97,9 +99,18 @@ def compare(
     models: Sequence[Model | str] | Mapping[str, Model] | None = None,
     **sampling: int,
 ) -> Comparison:
-    """Fit each model, and rank them by how well each predicts a unit from all the others.
+    """Fit several models, and rank them by how well each predicts a unit from all the others.
 
-    With no `models`, the usual ones for this kind of records are tried. `sampling` goes to each fit.
+    Args:
+        records: A path, a DataFrame, or records that have been read.
+        models: Models or their names, or a mapping by name. By default, the usual ones for this kind of records.
+        **sampling: The `seed`, `draws`, `chains` and `tune` of each fit.
+
+    Returns:
+        The ranking and the fits. A model that cannot be fitted is listed in `failed`.
+
+    Raises:
+        InputError: A name is unknown, or the records cannot be read.
     """
     if models is None:
         models = candidates(records if isinstance(records, Records) else read_any(records))

@@ -21,7 +21,7 @@ _NO_BETTER = "Nothing else that auto tries passes either, so treat every result 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Stack(Average, Fit):
-    """The fit of `Auto`: a mixture of the `parts`, each of which is a `Fit` with a share in `weights`.
+    """The fit of `Auto`, which is the `chooser`: a mixture of the `parts`, each a `Fit` with a share in `weights`.
 
     `left_out` says why each other candidate has none. The parameters and the check are those of the weightiest
     part, and the diagnostics the worst of any.
@@ -36,6 +36,7 @@ class Stack(Average, Fit):
 
     @property
     def lead(self) -> Fit:
+        """The part with the greatest weight."""
         fit = next(iter(self.parts.values()))
         assert isinstance(fit, Fit)
         return fit

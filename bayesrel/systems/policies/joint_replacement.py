@@ -118,6 +118,7 @@ class JointReplacement(Policy):
         return Outcomes(cost, each["time"], each["failed"], each["downtime"], details=details)
 
     def prices(self) -> Prices:
+        """The costs of inspection, downtime, a stop and each part, as the solver takes them."""
         first, second = ((part.preventive_cost, part.failure_cost) for part in self.parts)
         return Prices(self.inspection_cost, self.downtime_cost, self.setup_cost, first, second)
 

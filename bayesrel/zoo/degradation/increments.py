@@ -32,15 +32,15 @@ class StochasticProcessModel(DegradationModel):
 
     @abstractmethod
     def steps(self, parameters: Values) -> Increments:
-        """The increments."""
+        """The distribution of the increments of wear under these `parameters`."""
 
     @abstractmethod
     def step_domains(self) -> dict[str, Domain]:
-        """Their parameters, with that of the random effects if there are any."""
+        """The parameters of the increments, with that of the random effects if there are any."""
 
     @abstractmethod
     def step_priors(self, mean: float, variance: float) -> dict[str, Prior]:
-        """Their default priors, from rough moments of the wear in unit time."""
+        """Their default priors, from the rough `mean` and `variance` of the wear in unit time."""
 
     @property
     def powered(self) -> bool:

@@ -68,19 +68,19 @@ class DegradationModel(ModelWithEffects):
 
     @abstractmethod
     def own_priors(self, readings: Readings) -> dict[str, Prior]:
-        """Their default priors, as if the clock kept calendar time."""
+        """The default priors of `own_domains` for these `readings`, as if the clock kept calendar time."""
 
     @abstractmethod
     def wear(self, parameters: Values, **shared: Any) -> Wear:
-        """The process. `shared` are the fields that every `Wear` has."""
+        """The process under these `parameters`. `shared` are the fields that every `Wear` has."""
 
     @abstractmethod
     def terms(self, readings: Readings) -> dict[str, Array]:
-        """The readings as arrays. Those of integers are indices, and are not broadcast over draws."""
+        """The `readings` as arrays. Those of integers are indices, and are not broadcast over draws."""
 
     @abstractmethod
     def states(self, parameters: Values, terms: Values) -> Any:
-        """What is known of each unit at its last reading: a tuple of arrays of shape (units, draws)."""
+        """What `parameters` and `terms` say of each unit at its last reading: arrays of shape (units, draws)."""
 
     @property
     def powered(self) -> bool:
@@ -89,10 +89,12 @@ class DegradationModel(ModelWithEffects):
 
     @property
     def sign(self) -> float:
+        """1 if the level rises with wear, and -1 if it falls."""
         return -1.0 if self.direction == "falling" else 1.0
 
     @property
     def starts_known(self) -> bool:
+        """Whether every unit is taken to be exactly at `start_level` at age 0."""
         return self.start_level is not None if self.known_start is None else self.known_start
 
     def domains(self) -> dict[str, Domain]:
@@ -167,7 +169,7 @@ class DegradationModel(ModelWithEffects):
         return super().owners(records.measured())
 
     def anchored(self, records: Readings) -> Readings:
-        """The rows to be used, after a row at age 0 for each unit that has none but whose start is known."""
+        """The rows of `records` to use, after a row at age 0 for each unit that lacks one but has a known start."""
         readings = spaced(records.measured(), self.reading_gap) if self.reading_gap else records.measured()
         if not self.starts_known:
             return readings
@@ -207,7 +209,7 @@ class DegradationModel(ModelWithEffects):
         }
 
     def clock_terms(self, readings: Readings, rows: Array) -> dict[str, Array]:
-        """For the time up to each of these rows, from the unit's row before or else from age 0."""
+        """Arrays for the time up to these `rows` of `readings`, from the unit's row before or from age 0."""
         time, unit = readings["time"], np.cumsum(readings.opens)[rows] - 1
         effects = self._effects
         scores = effects.scores({name: readings.covariate(name)[rows] for name in effects.columns()})
@@ -223,7 +225,7 @@ class DegradationModel(ModelWithEffects):
         }
 
     def step_terms(self, readings: Readings) -> dict[str, Array]:
-        """`clock_terms` and the `step` of wear, for each reading after its unit's first."""
+        """`clock_terms` and the `step` of wear, for each of the `readings` after its unit's first."""
         rows = np.flatnonzero(~readings.opens)
         return self.clock_terms(readings, rows) | {
             "step": self.sign * (readings["level"][rows] - readings["level"][rows - 1]),
@@ -233,9 +235,11 @@ class DegradationModel(ModelWithEffects):
         }
 
     def steps_in(self, records: Readings) -> Array:
+        """The increments of wear in the `records`, counted towards failure."""
         return self.step_terms(self.anchored(records))["step"]
 
     def refuse_steps(self, records: Readings, faulty: Array, remedy: str) -> None:
+        """Raise `InputError` for the steps of `records` that are `faulty`, with `remedy` as advice."""
         readings = self.anchored(records)
         rows, level, time = np.flatnonzero(~readings.opens)[faulty], readings["level"], readings["time"]
         readings.refuse(
@@ -247,7 +251,7 @@ class DegradationModel(ModelWithEffects):
         )
 
     def rough_moments(self, readings: Readings) -> tuple[float, float, float]:
-        """The mean and the variance of the wear in unit time, and the typical gap between readings."""
+        """The mean and the variance of the wear in unit time, and the typical gap between `readings`."""
         terms = self.step_terms(readings)
         step, gap = terms["step"], terms["end"] - terms["begin"]
         if not step.any():
@@ -259,7 +263,7 @@ class DegradationModel(ModelWithEffects):
         return mean, variance, float(np.median(gap))
 
     def spans(self, parameters: Values, terms: Values) -> Array:
-        """How far the clock runs up to each row."""
+        """How far the clock runs up to each row of `terms`, under these `parameters`."""
         begin, end = terms["begin"], terms["end"]
         if self.powered:
             begin, end = (
@@ -335,7 +339,7 @@ class DegradationModel(ModelWithEffects):
         return replace(records, table=table, source="simulated records", notes=())
 
     def facts(self, states: Any) -> dict[str, Array]:
-        """Whatever else a prediction says of each unit."""
+        """Whatever else a prediction says of each unit, from its `states`."""
         return {}
 
 

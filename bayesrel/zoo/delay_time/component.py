@@ -42,17 +42,20 @@ class ComponentModel(InspectionModel):
 
     @abstractmethod
     def terms(self, periods: list[Period]) -> dict[str, Array]:
-        """The periods as arrays. Those whose names end in `_index` or `_pieces` are not broadcast over draws."""
+        """The `periods` as arrays. Those whose names end in `_index` or `_pieces` are not broadcast over draws."""
 
     @abstractmethod
     def log_periods(self, process: Any, terms: Values) -> Array:
-        """The log-likelihood of each period."""
+        """The log-likelihood of each period in `terms`, under `process`."""
 
     @abstractmethod
     def random_period(
         self, process: Any, since: float, rng: np.random.Generator
     ) -> tuple[list[float], float]:
-        """Under one draw: when each stage ends, the last in a failure; and the probability of detection."""
+        """When each stage ends, the last in a failure; and the probability of detection.
+
+        It is simulated with `rng` under one draw of `process`, for a period that begins a time `since` after a renewal.
+        """
 
     def _cut(self, records: Histories) -> list[Period]:
         return self.rules.cut(records, self._effects.first_alike_as_written(records))
@@ -98,7 +101,7 @@ class ComponentModel(InspectionModel):
         return maths.add_at(0 * data["observed"], data["cycle_index"], logs)
 
     def scales(self, records: Histories) -> tuple[float, Prior]:
-        """The mean time until a period shows a finding or fails, and the prior of a later stage's scale."""
+        """The mean time to a finding or a failure in the `records`, and the prior of a later stage's scale."""
         periods = self._watched(records)
         events = sum(period.found or period.failed for period in periods)
         return time_scales(

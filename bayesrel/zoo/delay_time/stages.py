@@ -51,7 +51,7 @@ class InspectionModel(ModelWithEffects):
 
     @abstractmethod
     def record_priors(self, records: Any) -> dict[str, Prior]:
-        """The default priors that take their unit from the records."""
+        """The default priors that take their unit from the `records`."""
 
     def free_priors(self, records: Any) -> dict[str, Prior]:
         """The default prior of the `_onset` holds amid the records, however far from them the reference is."""

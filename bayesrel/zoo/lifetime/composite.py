@@ -40,10 +40,12 @@ class CompositeModel(CensoredLifetimeModel):
 
     @property
     def prefixes(self) -> tuple[str, ...]:
+        """The prefix of each part's parameters."""
         return ("",)
 
     @property
     def simple(self) -> Any:
+        """The model of one part."""
         return Model.named(self.component)()
 
     def domains(self) -> dict[str, Domain]:
@@ -62,11 +64,13 @@ class CompositeModel(CensoredLifetimeModel):
         return free.replace("position", "scale").removesuffix("_gap")
 
     def part(self, parameters: Values, prefix: str) -> Lifetime:
+        """The lifetime of the part whose `parameters` begin with `prefix`."""
         return self.simple.process({name: parameters[prefix + name] for name in self.simple.domains()})
 
     def part_priors(
         self, stated: Mapping[str, Prior], prefix: str, position: Prior | None = None
     ) -> dict[str, Prior]:
+        """The priors of the part with this `prefix`: those `stated`, or defaults, with any for `position`."""
         own = self._own(stated, prefix)
         priors = self.simple.with_options(priors=own).life_priors(own, None)
         if "shape" in priors and "shape" not in own and priors["shape"].distribution == "LogNormal":
@@ -78,6 +82,7 @@ class CompositeModel(CensoredLifetimeModel):
         return {prefix + name: prior for name, prior in priors.items()}
 
     def part_parameters(self, free: Values, prefix: str, reference: Array) -> dict[str, Array]:
+        """The parameters of the part with this `prefix`, from the `free` ones and the `reference` age."""
         own = self.simple.life_parameters(self._own(free, prefix), {"reference": reference})
         return {prefix + name: value for name, value in own.items()}
 

@@ -73,14 +73,14 @@ class CensoredLifetimeModel(ModelWithEffects):
 
     @abstractmethod
     def life_priors(self, stated: Mapping[str, Prior], records: Lifetimes) -> dict[str, Prior]:
-        """The free parameters of the lifetime with their priors, given those that the user has stated for it."""
+        """The priors of the lifetime's free parameters: those `stated` by the user, or defaults for `records`."""
 
     @abstractmethod
     def life_parameters(self, free: Values, ages: Values) -> dict[str, Array]:
-        """Its parameters, from the free ones and from the `reference_ages`."""
+        """The lifetime's parameters, from the `free` ones and the `ages` that `reference_ages` gives."""
 
     def reference_ages(self, records: Lifetimes) -> dict[str, float]:
-        """The ages amid the records by which the default priors shed their unit. Each key starts with `reference`."""
+        """Ages amid the `records` by which the default priors shed their unit. Each key starts with `reference`."""
         return {"reference": reference_age(records)}
 
     @property
@@ -126,6 +126,7 @@ class CensoredLifetimeModel(ModelWithEffects):
         return records.noted(*self.mode_notes(records))
 
     def mode_notes(self, records: Lifetimes) -> list[str]:
+        """Notes on how any failure modes in the `records` are treated."""
         return ["All failure modes count alike."] * ("mode" in records.table)
 
     def prepare(self, records: Lifetimes) -> dict[str, Array]:
@@ -181,7 +182,7 @@ class CensoredLifetimeModel(ModelWithEffects):
         return total
 
     def terms(self, life: Any, data: Values) -> dict[str, Array]:
-        """The terms of the log-likelihood, each by the key of the rows to which it belongs.
+        """The terms of the log-likelihood of `data`, each by the key of the rows to which it belongs.
 
         `life` is a lifetime or, if that differs by row, a function from such a key to the lifetime of its rows.
         """
@@ -201,7 +202,10 @@ class CensoredLifetimeModel(ModelWithEffects):
         return terms
 
     def row_life(self, parameters: Values, terms: Values) -> Lifetime:
-        """The lifetime in the conditions of each row. From its entry on, it counts the unit's earlier rows too."""
+        """The lifetime under `parameters` in the conditions of each row of `terms`.
+
+        From its entry on, it counts the unit's earlier rows too.
+        """
         effects = self._effects
         life = effects.own_life(effects.own_parameters(parameters, terms))
         if not effects.on_age:
@@ -254,7 +258,7 @@ class CensoredLifetimeModel(ModelWithEffects):
     def replicate_labels(
         self, parameters: Values, terms: Values, ages: Array, rng: np.random.Generator
     ) -> Values:
-        """Any further columns of units that fail at these ages."""
+        """Any further columns, drawn with `rng` under `parameters`, of rows of `terms` that fail at `ages`."""
         return {}
 
 

@@ -38,7 +38,7 @@ class LifetimeModel(CensoredLifetimeModel):
     position_prior: ClassVar[Prior] = Prior("Normal", (-2.0, 5.0))
 
     def scale_ratio(self, shape: Array, position: Array) -> Array:
-        """The scale over the reference age. Here `position` is shape times log(reference / scale)."""
+        """The scale over the reference age. Here `position` is `shape` times log(reference / scale)."""
         return maths.exp(-position / shape)
 
     @classmethod
@@ -47,6 +47,7 @@ class LifetimeModel(CensoredLifetimeModel):
 
     @classmethod
     def default_location_prior(cls) -> dict[str, str]:
+        """The default prior on the length of life, in words."""
         words = f"follows the records, through a unit-free position, with an sd of {_LOG_SCALE_SD:g} in the log scale"
         return {"scale, rate or a B-life such as b10": words}
 

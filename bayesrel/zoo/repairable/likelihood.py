@@ -73,7 +73,7 @@ class RecurrentModel(ModelWithEffects):
         return self._effects.in_use(self.process(parameters).times(factor), conditions)
 
     def opening_ages(self, parameters: Values, data: Values) -> Array:
-        """The virtual age at the start of each gap."""
+        """The virtual age at the start of each gap in `data`, under these `parameters`."""
         return data["age"]
 
     def _gaps(self, records: Histories) -> pd.DataFrame:

@@ -162,7 +162,7 @@ class Condition(ModelWithEffects):
         )
 
     def given(self, /, **parameters: Any) -> Estimate:
-        """The names of the rates say which grades and moves there are."""
+        """As `Model.given`. The names of the rates among the `parameters` say which grades and moves there are."""
         parameters = {name.casefold(): value for name, value in parameters.items()}
         grades = self.grades or grading.from_rates(parameters)
         ended = any(name.endswith(f"_{grading.FAILED}") for name in parameters)

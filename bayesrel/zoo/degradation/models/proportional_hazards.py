@@ -184,7 +184,7 @@ class ProportionalHazards(Model):
         return {**draws, "transitions": np.vstack(rows)}
 
     def given(self, /, **parameters: Any) -> Estimate:
-        """`transitions` is a matrix, with a row for each band that a unit moves from."""
+        """As `Model.given`. Among the `parameters`, `transitions` is a matrix with a row for each band moved from."""
         count = len(self._checked().bands or ())
         try:
             matrix = np.array(parameters.pop("transitions"), dtype=float).reshape(count, count)

@@ -59,10 +59,11 @@ class ChangePointModel(DegradationModel):
 
     @abstractmethod
     def steps(self, parameters: Values) -> Increments:
-        """The increments of the early phase."""
+        """The increments of the early phase, under these `parameters`."""
 
     @property
     def cells(self) -> int:
+        """The number of cells into which each gap between readings is cut."""
         return 12
 
     def structure(self) -> dict[str, Any]:

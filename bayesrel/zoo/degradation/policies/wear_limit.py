@@ -64,7 +64,7 @@ class WearLimitPolicy(Policy):
         process.nominal_life()
 
     def watched(self, process: Process, periodic: bool = True) -> InspectedWear:
-        """The wear with its method of evaluation: a lattice if one applies, and otherwise simulated paths."""
+        """The `process` with its method of evaluation: a lattice if `periodic` and one applies, or simulation."""
         self.check(process)
         assert isinstance(process, Wear)
         watched = (Lattice.of(process) if periodic else None) or Simulated.of(process)
@@ -75,12 +75,14 @@ class WearLimitPolicy(Policy):
         return watched
 
     def intervals(self, watched: InspectedWear) -> Span:
+        """The inspection intervals to search, for the wear that is `watched`."""
         life = float(np.median(watched.life))
         longest = life * (HORIZON if self.hidden_failure else 1.2)
         shortest = life * (FINEST if isinstance(watched, Simulated) else FINEST / 4)
         return Span(life * np.geomspace(0.04, 1, 7), lower=shortest, upper=longest)
 
     def priced(self, watched: InspectedWear, rule: Rule) -> Outcomes:
+        """The outcomes of one renewal cycle of the `watched` wear under a `rule`."""
         if rule.hidden and np.isinf(rule.interval):
             return Outcomes(self.downtime_cost, 1.0, 1.0, 1.0)
         tally = watched.tally(rule)

@@ -83,7 +83,10 @@ class ProductionLots(Policy):
         return self.settings(line, periods=math.inf)
 
     def upkeep(self, line: Defects, periods: float, running: Array) -> tuple[Array, Array, Array]:
-        """The cost, the time lost and the breakdowns in each period, given the production time of each."""
+        """The cost, the time lost and the breakdowns of the `line` in each period.
+
+        It is maintained once in so many `periods`, and `running` is the production time of each.
+        """
         inspected = np.arange(1, self._horizon + 1) % periods == 0
         (found, failed), inspections = line.over(np.cumsum(running), inspected), inspected[:, None]
         cost = self.inspection_cost * inspections + self.preventive_cost * found + self.failure_cost * failed

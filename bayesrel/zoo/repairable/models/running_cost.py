@@ -49,7 +49,7 @@ class RunningCost(Model):
         return {}
 
     def given(self, /, **parameters: Any) -> Estimate:
-        """The scatter has no bearing on a plan, so it may be left out."""
+        """As `Model.given`. The scatter has no bearing on a plan, so it may be left out of the `parameters`."""
         return super().given(**{"unit_sd": 0, "noise_sd": 0} | parameters)
 
     def adapted(self, records: Readings) -> Self:

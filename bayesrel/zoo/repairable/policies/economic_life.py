@@ -86,7 +86,7 @@ class EconomicLife(Policy):
         return replace(costs, initial_rate=costs.initial_rate + self.running_cost, repair_cost=repair_cost)
 
     def resale(self, age: float) -> float:
-        """The resale value of a unit of this age."""
+        """The resale value of a unit of this `age`, in the currency of the price."""
         end = self.write_off_age
         left = max(1 - age / end, 0) if end else (1 - (self.depreciation or 1)) ** age
         new = self.price if self.resale_value is None else self.resale_value

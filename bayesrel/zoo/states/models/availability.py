@@ -68,7 +68,7 @@ class Availability(Model):
         return POSITIVE if self.parts is None else super().prior_domain(name)
 
     def given(self, /, **parameters: Any) -> Estimate:
-        """With no shapes, the outages are exponential."""
+        """As `Model.given`. With no shapes among the `parameters`, the outages are exponential."""
         if self.parts is not None:
             return super().given(**parameters)
         parts = dict.fromkeys(
@@ -172,7 +172,7 @@ class Availability(Model):
         return {name: priors[name.partition("_")[0]] for name in self.domains()} | self.stated_priors()
 
     def by_part(self, parameters: Values, parts: Any = None) -> tuple[Array, Array, Array]:
-        """The rates, the mean outages and the shapes, with the parts on the first axis."""
+        """The rates, mean outages and shapes among the `parameters`, with the `parts` on the first axis."""
         rates, means, *shapes = (
             maths.stack(*(parameters[f"{key}_{part}"] for part in parts or self.parts or ()))
             for key in self._keys
@@ -180,7 +180,7 @@ class Availability(Model):
         return rates, means, shapes[0] if shapes else 1 + 0 * means
 
     def law(self, means: Array, shapes: Array) -> Lifetime:
-        """The distribution of outages with these means and shapes."""
+        """The distribution of outages with these `means` and `shapes`."""
         if self.outage == "lognormal":
             return LogNormal(shapes, means * maths.exp(-(shapes**2) / 2))
         return Weibull(
@@ -188,7 +188,7 @@ class Availability(Model):
         )
 
     def recorded(self, parameters: Values, shortest: Array) -> Array:
-        """The rate of each part's stops that are long enough to be recorded."""
+        """The rate, under `parameters`, of each part's stops that outlast the `shortest` that is recorded."""
         rates, means, shapes = self.by_part(parameters)
         return (
             rates * maths.exp(-self.law(means, shapes).cumulative_hazard(shortest))

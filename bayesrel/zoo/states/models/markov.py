@@ -153,7 +153,7 @@ class Markov(Model):
         return data | {"observed": counts.sum(axis=1), "weight": np.ones(len(units))}
 
     def places(self, states: Array) -> Array:
-        """The position of each of some states."""
+        """The position of each of these `states` among the model's."""
         return pd.Index(list(self._places)).get_indexer(states)
 
     def free_priors(self, records: States) -> dict[str, Prior]:
