@@ -70,7 +70,7 @@ def shared_flags() -> str:
     parts = []
     for section, title in help_text.TITLES.items():
         if section is not None:
-            listed = (help_text.named(flag, whole=True) for flag in flags.of_section(section).values())
+            listed = (help_text.with_names(flag, whole=True) for flag in flags.of_section(section).values())
             rows = ((f"`{help_text.label(flag)}`", flag.help + _takers(flag)) for flag in listed)
             parts += [f"## {title} {{#flags-{section}}}", table(["Flag", "Meaning"], rows)]
     return joined(parts)

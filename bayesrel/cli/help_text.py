@@ -73,9 +73,9 @@ def in_brief(command: Command, chosen: Chosen) -> list[str]:
     found, shown = command.flags(chosen), set(common)
     for section in {"model", "policy"} & set(command.sections):
         # An unknown name is refused here, for help that ignored it would mislead.
-        if named := [flags.family(section).named(name) for name in chosen.get(section, ())]:
-            titles[section] = f"The {' or '.join(each.name for each in named)} {section}"
-            keys = {key for each in named for key in each.model_fields}
+        if members := [flags.family(section).named(name) for name in chosen.get(section, ())]:
+            titles[section] = f"The {' or '.join(each.name for each in members)} {section}"
+            keys = {key for each in members for key in each.model_fields}
             shown |= keys | {key for key, each in flags.PAIRS.items() if each.table in keys}
             if section == "policy":
                 # A key that another section has too goes to the policy.
@@ -84,7 +84,7 @@ def in_brief(command: Command, chosen: Chosen) -> list[str]:
             costs = {key: Flag(key, flags.placeholder(key), text, section) for key, text in _COSTS.items()}
             found |= costs
     listed = [
-        named(flag, whole=False) for flag in found.values() if flag.section is None or flag.key in shown
+        with_names(flag, whole=False) for flag in found.values() if flag.section is None or flag.key in shown
     ]
     more = [
         *(
@@ -98,7 +98,7 @@ def in_brief(command: Command, chosen: Chosen) -> list[str]:
 
 
 def in_full(command: Command) -> list[str]:
-    return _page(command, [named(flag, whole=True) for flag in command.flags().values()], TITLES)
+    return _page(command, [with_names(flag, whole=True) for flag in command.flags().values()], TITLES)
 
 
 def completed(command: Command, words: Sequence[str], chosen: Chosen, message: str) -> str | None:
@@ -124,7 +124,7 @@ def label(flag: Flag) -> str:
     return " / ".join(flag.spellings) + (f" {flag.metavar}" if flag.metavar else "")
 
 
-def named(flag: Flag, whole: bool) -> Flag:
+def with_names(flag: Flag, whole: bool) -> Flag:
     """The flag, and if it chooses a member of a family, their names as its help."""
     if flag.section is None or flag.key != flags.CHOOSERS.get(flag.section):
         return flag
