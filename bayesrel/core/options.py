@@ -1,6 +1,7 @@
 """Validated, frozen options, and the registry through which models and policies are found by name."""
 
 import inspect
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
@@ -113,6 +114,12 @@ class Named(Options):
     @classmethod
     def named(cls, name: object) -> type[Self]:
         """The class of the model, policy or criterion called `name`. Raises `InputError` if there is none."""
+        if isinstance(name, str) and re.fullmatch("[a-z-]{1,40}", name):
+            # Most of ours are in a module of their own name, and then no other need be imported.
+            discover(f"{cls.package.split()[0]}/{name.replace('-', '_')}")
+            load_plugins()
+            if (cls.family, name) in Named._members:
+                return Named._members[cls.family, name]
         members = cls.members()
         if not isinstance(name, str) or name not in members:
             raise InputError(unknown(cls.family, name, members))

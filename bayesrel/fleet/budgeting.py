@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
 
 from bayesrel.core.wording import counted, number
 from bayesrel.maths import Array
@@ -76,6 +75,8 @@ class Programme(NamedTuple):
 
     def best(self, budget: float, most: float) -> Array:
         """The choice of most weight. Of very many jobs, those far from every margin keep their place `by_ratio`."""
+        from scipy import optimize, sparse
+
         (choice, nearness), periods = self.by_ratio(budget, most), self.weights.shape[1]
         if np.all((choice == self.first) | np.isinf(nearness)):
             return choice

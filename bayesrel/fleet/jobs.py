@@ -14,8 +14,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import integrate
-from scipy.cluster import vq
 
 from bayesrel.core.errors import InputError
 from bayesrel.decision import costs
@@ -108,6 +106,8 @@ class Planner:
         )
         hazards = np.log(np.maximum(self.fleet.hazards(np.array([span]), 40, new=True)[:, 0], 1e-12))
         points = np.column_stack([hazards, *(prices - prices.mean(axis=0))])
+        from scipy.cluster import vq
+
         centres = vq.kmeans(points[evenly(len(points), 5000)], min(MOST_CLASSES, len(points)), rng=0)[0]
         rows = vq.vq(centres, points)[0]
         return rows[vq.vq(points, points[rows])[0]]
@@ -236,6 +236,8 @@ class Planner:
                 return curves([own.mean_repairs or own.hazard for own in each], lags, times), times[
                     :, None, None
                 ]
+            from scipy import integrate
+
             survival = np.exp(-curves([own.hazard for own in each], lags, times))
             return 1 - survival, integrate.cumulative_trapezoid(survival, times, axis=0, initial=0)
 

@@ -10,8 +10,6 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
-import h5py
 import numpy as np
 import pandas as pd
 
@@ -142,6 +140,8 @@ def decoded(content: bytes, path: files.PathLike) -> Fit:
         _require_known(_stated_version(content), path)
     if seal != _SEAL + hashlib.sha256(body).hexdigest().encode():
         raise damaged
+    import h5netcdf
+
     try:
         with h5netcdf.File(io.BytesIO(content), "r", decode_vlen_strings=True) as file:
             _require_known(int(file.attrs["bayesrel_format"]), path)
@@ -181,6 +181,9 @@ def _require_known(version: int, path: files.PathLike) -> None:
 
 
 def _netcdf(groups: Groups, attributes: Mapping[str, Any]) -> bytes:
+    import h5netcdf
+    import h5py
+
     buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
         file.attrs.update(attributes)

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import elementwise
 
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.laws.process import Process
@@ -105,6 +104,8 @@ class FirstPassage(Lifetime):
 
     @np.errstate(all="ignore")
     def age_at(self, cumulative_hazard: Array) -> Array:
+        from scipy.optimize import elementwise
+
         def excess(log_age: Array, target: Array, draw: Array) -> Array:
             some = self.take(draw.ravel().astype(int))
             return some._hazard(np.exp(log_age).ravel()).reshape(draw.shape) - target

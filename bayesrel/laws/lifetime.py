@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.optimize import elementwise
 
 from bayesrel import maths
 from bayesrel.laws.process import Process
@@ -97,6 +96,7 @@ class Lifetime(Process, ABC):
 
     def age_at(self, cumulative_hazard: Array) -> Array:
         """The age at which the cumulative hazard reaches the value `cumulative_hazard`."""
+        from scipy.optimize import elementwise
 
         def excess(log_age: Array, target: Array, draw: Array) -> Array:
             return np.arctan(np.log(self.take(draw).cumulative_hazard(np.exp(log_age)) / target))
@@ -164,6 +164,7 @@ def pooled_root(
 
     `hazards(ages, *args)` gives the cumulative hazards, with the draws on a further axis.
     """
+    from scipy.optimize import elementwise
 
     def excess(log_age: Array, target: Array, *args: Array) -> Array:
         each = np.minimum(hazards(np.exp(np.clip(log_age, *_LOG_AGES)), *args), _OLDEST)

@@ -53,7 +53,7 @@ def test_damage_anywhere_is_noticed(saved):
 
 def test_hdf5_never_sees_a_file_without_a_good_seal(saved, monkeypatch):
     whole = saved.read_bytes()
-    monkeypatch.setattr(storage.h5netcdf, "File", lambda *_, **__: pytest.fail("HDF5 was given the file"))
+    monkeypatch.setattr("h5netcdf.File", lambda *_, **__: pytest.fail("HDF5 was given the file"))
     ends = [*range(300), *range(300, len(whole), 4999), *range(len(whole) - 90, len(whole))]
     for content in [*(whole[:end] for end in ends), whole + b"\n", whole[:-81] + bytes(81)]:
         saved.write_bytes(content)

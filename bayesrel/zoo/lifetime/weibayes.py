@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from bayesrel.core.wording import duration, number
 from bayesrel.records.lifetimes import Lifetimes
@@ -44,6 +43,8 @@ def lower_limit(model: LifetimeModel, estimate: Any) -> dict[str, float]:
 
     if excess(-100) * excess(100) >= 0:
         return {}
+    from scipy import optimize
+
     scale = own.oldest * math.exp(optimize.brentq(excess, -100, 100))
     b10 = np.ravel(model.process({**shape, "scale": np.array([scale])}).quantile(0.1))[0]
     return {"confidence": CONFIDENCE, **shape, "scale": scale, "b10_life": float(b10)}
