@@ -2,11 +2,8 @@
 
 import inspect
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
-
-import griffe
-
-_TITLES = {"parameters": "Argument", "attributes": "Attribute"}
 
 
 def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -23,31 +20,38 @@ def joined(parts: Iterable[str]) -> str:
     return "\n\n".join(filter(None, parts))
 
 
+def sections(text: str | None) -> list[tuple[str, str]]:
+    """The paragraphs of a docstring in Google's style, each with the title of its section, or with none."""
+    found = []
+    for paragraph in inspect.cleandoc(text or "").split("\n\n"):
+        titled = re.fullmatch(r"(?s)(Args|Attributes|Returns|Raises|Examples):\n(.*)", paragraph)
+        found.append((titled[1], textwrap.dedent(titled[2])) if titled else ("", paragraph))
+    return found
+
+
+def entries(body: str) -> list[tuple[str, str]]:
+    """The names in a section, each with its description, whose later lines are indented."""
+    return [(name, text) for name, _, text in (each.partition(": ") for each in re.split(r"\n(?! )", body))]
+
+
 def docstring(text: str | None, attributes: Iterable[tuple[str, str]] = ()) -> str:
-    """A docstring in Google's style. `attributes` are further rows for its table of those."""
-    parts, further = [], [(f"`{name}`", words) for name, words in attributes if words]
-    for section in griffe.parse_google(
-        griffe.Docstring(inspect.cleandoc(text or "")),
-        warnings=False,
-        returns_multiple_items=False,
-        returns_named_value=False,
-    ):
-        kind, value = section.kind.value, section.value
-        if kind in _TITLES:
-            rows = [(f"`{each.name}`", each.description) for each in value]
-            rows, further = (rows + further, []) if kind == "attributes" else (rows, further)
-            parts.append(table([_TITLES[kind], "Meaning"], rows))
-        elif kind == "returns":
-            parts.append(f"**Returns:** {_prose(value[0].description)}")
-        elif kind == "raises":
-            parts += [f"**Raises** `{each.annotation}`: {_prose(each.description)}" for each in value]
-        elif kind == "examples":
-            parts += [code(example, "pycon") for _, example in value]
-        elif kind == "text":
-            parts += [own if own.startswith("    ") else _prose(own) for own in value.split("\n\n")]
+    """A docstring as Markdown. `attributes` are further rows for its table of those."""
+    parts, fields = [], []
+    for title, body in sections(text):
+        if title == "Args":
+            parts.append(table(["Argument", "Meaning"], ((f"`{name}`", own) for name, own in entries(body))))
+        elif title == "Attributes":
+            fields += entries(body)
+        elif title == "Returns":
+            parts.append(f"**Returns:** {_prose(body)}")
+        elif title == "Raises":
+            parts += [f"**Raises** `{error}`: {_prose(when)}" for error, when in entries(body)]
+        elif title == "Examples":
+            parts.append(code(body, "pycon"))
         else:
-            raise ValueError(f"The reference cannot show a section of the kind {kind}:\n{text}")
-    return joined([*parts, table(["Attribute", "Meaning"], further)])
+            parts.append(body if body.startswith("    ") else _prose(body))
+    rows = ((f"`{name}`", words) for name, words in [*fields, *attributes] if words)
+    return joined([*parts, table(["Attribute", "Meaning"], rows)])
 
 
 def _prose(text: str) -> str:

@@ -18,6 +18,8 @@ _GENERATED = {
     "keys": command_pages.keys,
 }
 """What a line such as `<!-- generated: keys data -->` is replaced by."""
+_MARK = re.compile(r"(?m)^<!-- generated: (\w+)(.*) -->$")
+_NOTICE = re.compile(r"(?m)^> `make docs` fills in this page.*")
 _FENCE = re.compile(r"(?ms)(^```.*?^```$)")
 _CARDS = sorted(ROOT.glob("models/*/README.md"))
 _OUTSIDE = {
@@ -39,7 +41,7 @@ def pages() -> dict[str, str]:
 
 
 def _finished(text: str, uri: str) -> str:
-    text = re.sub(r"(?m)^<!-- generated: (\w+)(.*) -->$", lambda line: _GENERATED[line[1]](*line[2].split()), text)
+    text = _MARK.sub(lambda mark: _GENERATED[mark[1]](*mark[2].split()), _NOTICE.sub("", text))
     parts = _FENCE.split(text)
     parts[::2] = [_linked(_relocated(part, uri), uri) for part in parts[::2]]
     return "".join(parts)
@@ -48,7 +50,11 @@ def _finished(text: str, uri: str) -> str:
 def _read(source: str) -> str:
     """A page from outside docs/. One in a folder is followed by the studies and scripts beside it."""
     path = ROOT / source
-    beside = [] if path.parent == ROOT else [*sorted(path.parent.glob("*.toml")), *sorted(path.parent.glob("*.py"))]
+    beside = (
+        []
+        if path.parent == ROOT
+        else [*sorted(path.parent.glob("*.toml")), *sorted(path.parent.glob("*.py"))]
+    )
     listings = (
         f"## {own.name} {{#{own.name}}}\n\n{markup.code(own.read_text(encoding='utf-8'), own.suffix[1:])}"
         for own in beside

@@ -220,6 +220,11 @@ def backtest(
     Raises:
         InputError: A cut leaves nothing to fit, or nothing to predict.
         UntrustedFitError: A fit did not converge.
+
+    Examples:
+        >>> tested = br.backtest(br.dataset("ball_bearings"), "weibull", cuts=70, horizon=30)
+        >>> int(tested.table()["actual"].iloc[-1])  # the failures from age 70 to 100
+        3
     """
     asked, settings = Cuts(cuts=_ages_or_dates(cuts), horizon=horizon), Sampling(**sampling)
     model = Model.named(model)() if isinstance(model, str) else model

@@ -34,11 +34,17 @@ class Adviser(Piece):
         return f"Use {', '.join(f'{name} {duration(value, time_unit)}' for name, value in settings.items())}."
 
     def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
-        """The next action that the `settings` call for on one `unit` in service, which follows `process`."""
+        """The next action that the `settings` call for on one `unit` in service, which follows `process`.
+
+        Unless a subclass gives it, this raises `InputError`.
+        """
         raise InputError(f"{self.policy.name} has no action for a single unit. Predict without it.")
 
     def renewals(self, settings: Settings) -> Renewals:
-        """The `settings` as a rule of replacement and inspection that a forecast can simulate."""
+        """The `settings` as a rule of replacement and inspection that a forecast can simulate.
+
+        Unless a subclass gives it, this raises `InputError`.
+        """
         raise InputError(
             f"{self.policy.name} has no forecast or work plan, as it is no rule for one unit at a time. Use plan."
         )

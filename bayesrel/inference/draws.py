@@ -96,7 +96,7 @@ class ParameterDraws(ABC):
         return {name: float(np.median(values)) for name, values in self.draws.items() if values.ndim == 1}
 
     def own_records(self) -> Records:
-        """The `records`, or an error if there are none."""
+        """The `records`. Raises `InputError` if there are none."""
         if self.records is None:
             raise InputError("These parameters came with no records. Pass some.")
         return self.records

@@ -94,6 +94,9 @@ class Estimate(ParameterDraws):
         Returns:
             The probability from 0 to 1, with its uncertainty.
 
+        Raises:
+            InputError: A time or the age is negative, or the model has no single lifetime.
+
         Examples:
             >>> pumps = br.Weibull().given(shape=2, scale=100)
             >>> round(pumps.reliability(50).mean, 3), round(pumps.reliability(50, age=50).mean, 3)
@@ -109,6 +112,9 @@ class Estimate(ParameterDraws):
 
         Returns:
             The failures per unit time, with their uncertainty.
+
+        Raises:
+            InputError: An age is negative, or the model has no single lifetime.
         """
         return self._each("age", age, self._life(0).hazard)
 
@@ -121,6 +127,9 @@ class Estimate(ParameterDraws):
 
         Returns:
             The time, with its uncertainty.
+
+        Raises:
+            InputError: The percentage or the age is out of range, or the model has no single lifetime.
 
         Examples:
             >>> br.Weibull().given(shape=[1.8, 2, 2.2], scale=100).b_life(10).written(3)
@@ -140,6 +149,9 @@ class Estimate(ParameterDraws):
 
         Returns:
             The time, with its uncertainty.
+
+        Raises:
+            InputError: The age is negative, or the model has no single lifetime.
         """
         return Summary.of(self._life(age).mean())
 
@@ -152,6 +164,9 @@ class Estimate(ParameterDraws):
         Returns:
             The time, with a predictive interval: that holds the scatter between units as well as the doubt about the
             parameters. For the doubt alone, see `mean_life` and `b_life`.
+
+        Raises:
+            InputError: An age is negative, or the model has no single lifetime.
 
         Examples:
             >>> br.Weibull().given(shape=2, scale=100).remaining_life(50).written(2)
@@ -168,6 +183,9 @@ class Estimate(ParameterDraws):
 
         Returns:
             The mean number of repairs of one unit by then, with its uncertainty.
+
+        Raises:
+            InputError: An age is negative, or the model does not count repairs.
         """
         warn(self.warnings)
         return self._each("age", age, self.process.view(lambda process: process.repairs()).mean_count)
@@ -181,6 +199,9 @@ class Estimate(ParameterDraws):
 
         Returns:
             The count, with a predictive interval. The units share each draw, so the doubt does not average away.
+
+        Raises:
+            InputError: There are no records, a horizon is negative, or the model does not count repairs.
         """
         units = self.units_in_service(self._records(records))
         warn(self.warnings)
@@ -260,6 +281,9 @@ class Estimate(ParameterDraws):
 
         Returns:
             Records of the same kind, which can be fitted.
+
+        Raises:
+            InputError: There are no records to follow, or they do not suit the model.
         """
         rng = np.random.default_rng(seed)
         return self.model.replicate(self._draw(rng.integers(self.size)), self._records(records), rng)

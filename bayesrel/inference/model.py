@@ -140,7 +140,7 @@ class Model(Named):
         return self
 
     def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Process:
-        """The process under these `parameters`, in stated `conditions` of use."""
+        """The process under these `parameters`, in stated `conditions` of use. Raises `InputError` if one is unknown."""
         if conditions:
             raise InputError(
                 f"{' and '.join(conditions)} does not apply to the {self.name} model. Leave it out."
@@ -156,7 +156,7 @@ class Model(Named):
         return self.model_dump(exclude={"priors", *self.fixable})
 
     def stated_priors(self) -> dict[str, Prior]:
-        """The user's priors, each kept within the domain of its quantity."""
+        """The user's priors, each kept within its quantity's domain. Raises `InputError` if one is outside."""
         stated = {}
         for name, prior in self.priors.items():
             domain = self.prior_domain(name)
@@ -201,6 +201,9 @@ class Model(Named):
 
         Returns:
             The priors, and this model's block from `bayesrel.pymc` as the observed variable `records`.
+
+        Raises:
+            InputError: The records cannot be read, or do not suit the model or its priors.
         """
         libraries.prepare_for_pymc()
         from bayesrel.inference import graph
@@ -252,6 +255,9 @@ class Model(Named):
 
         Returns:
             An estimate, which answers the same questions as a fit.
+
+        Raises:
+            InputError: The records cannot be read, or do not suit the model or its priors.
         """
         from bayesrel.inference import unfitted
 

@@ -86,7 +86,10 @@ class Predictor(Piece):
     model: Model
 
     def units_in_service(self, records: Any) -> UnitsInService:
-        """The units that are still in service at the end of the `records`, and how to predict them."""
+        """The units that are still in service at the end of the `records`, and how to predict them.
+
+        Unless a subclass gives them, this raises `InputError`.
+        """
         raise InputError(f"The {self.model.name} model makes no predictions for single units.")
 
     def by_age(self, estimate: ParameterDraws, ages: Array) -> UnitPrediction:

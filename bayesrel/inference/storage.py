@@ -122,6 +122,11 @@ def load(path: files.PathLike) -> Fit:
 
     Raises:
         InputError: The file is missing, damaged, or not a fit.
+
+    Examples:
+        >>> br.Weibull().fit(br.dataset("ball_bearings")).save("bearings.nc")
+        >>> br.load("bearings.nc").name
+        'weibull'
     """
     return decoded(files.read_bytes(path), path)
 

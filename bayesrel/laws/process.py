@@ -42,11 +42,11 @@ class Process:
         return [self.take(index) for index in np.array_split(np.arange(self.size), -(-self.size // 128))]
 
     def lifetime(self) -> Any:
-        """The `Lifetime` from new to failure of a unit that has no maintenance."""
+        """The `Lifetime` from new to failure of a unit with no maintenance. Raises `InputError` if there is none."""
         raise InputError(f"This model describes {self.noun}, which has no single lifetime.")
 
     def repairs(self) -> Any:
-        """The `Repairs` of a unit that is repaired at each failure, and never replaced."""
+        """The `Repairs` of a unit that is never replaced. Raises `InputError` if the model counts no repairs."""
         raise InputError(f"This model describes {self.noun}, which has no count of repairs by age.")
 
     @property

@@ -59,7 +59,10 @@ class Records(ABC):
 
     @classmethod
     def read(cls, table: Table, covariates: Sequence[str] = (), labels: Sequence[str] = ()) -> Self:
-        """Records from a `table`. `covariates` are further columns to keep; those in `labels` are always text."""
+        """Records from a `table`. `covariates` are further columns to keep; those in `labels` are always text.
+
+        Raises `InputError` if a column is missing, or a row cannot be read.
+        """
         extras = {covariate_key(name): name for name in covariates}
         extras |= {f"cost_{slug(name)}": name for name in table.options.costs or ()}
 

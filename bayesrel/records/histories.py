@@ -138,5 +138,11 @@ def read_histories(source: Source, *, covariates: Sequence[str] = (), **options:
 
     Raises:
         InputError: A column is missing, or a row cannot be read. The message names it.
+
+    Examples:
+        >>> log = pd.DataFrame({"unit": "a", "time": [30, 60, 75], "code": ["OK", "CRACK", "end"]})
+        >>> words = {"OK": "pass", "CRACK": "defect"}
+        >>> br.read_histories(log, event="code", events=words)["event"].tolist()
+        ['pass', 'defect', 'end']
     """
     return Histories.read(Table(source, ReadOptions.of(options)), covariates).warned()

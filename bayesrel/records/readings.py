@@ -93,7 +93,7 @@ class Readings(Records):
         return [*super().cautions(), *renewals.unexplained_drops(self.table)]
 
     def measured(self) -> Self:
-        """Only the rows with a level."""
+        """Only the rows with a level. Raises `InputError` if there are none."""
         if np.isnan(self["level"]).all():
             raise InputError(f"{self.source}: every level is empty. Enter the readings.")
         return replace(self, table=self.table[self.table["level"].notna()])
@@ -157,5 +157,10 @@ def read_readings(source: Source, *, covariates: Sequence[str] = (), **options: 
 
     Raises:
         InputError: A column is missing, or a row cannot be read. The message names it.
+
+    Examples:
+        >>> table = pd.DataFrame({"pad": ["a", "a", "a"], "km": [0, 500, 900], "worn": [0.0, 1.1, 2.3]})
+        >>> br.read_readings(table, unit="pad", time="km", level="worn")["level"].tolist()
+        [0.0, 1.1, 2.3]
     """
     return Readings.read(Table(source, ReadOptions.of(options)), covariates).warned()

@@ -35,12 +35,22 @@ def run_fleet(
     seed: int | None = None,
     force: bool = False,
 ) -> Fleet:
-    """Run a study for each class that the column `by` names, on local processes or on a Dask `scheduler`.
+    """Run a study for each class of equipment in one table, and rank the classes.
 
-    `study` is the path of a TOML file. `workers` is the number of local processes: one a core unless given. `out` is
-    a folder for ranking.csv, report.html, result.json and the finished classes. `seed` and `force` are as in `run`.
+    Args:
+        study: The path of the TOML file.
+        by: The column that names each row's class. By default, that of the study's [fleet] table.
+        out: A folder for ranking.csv, report.html, result.json and the finished classes.
+        scheduler: The address of a Dask scheduler to run on, in place of local processes.
+        workers: The number of local processes. By default, one a core.
+        seed: Overrides the study's own.
+        force: Go on even from a fit whose chains disagree.
 
-    Returns the ranked classes. Each has the result of a separate run on its rows, and one that fails stops no other.
+    Returns:
+        The ranked classes. Each has the result of a separate run on its rows, and one that fails stops no other.
+
+    Raises:
+        InputError: The study or its table cannot be used, or the scheduler cannot be reached.
     """
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("workers is the number of local processes, from 1. With a scheduler, leave it out.")

@@ -220,6 +220,16 @@ class Study:
         """The work plan or the decision; with no policy, any back-test or forecast, or else the estimate.
 
         `check` sees the estimate first.
+
+        Examples:
+            >>> study = '''
+            ... model = { name = "weibull", parameters = { shape = 2, scale = 100 } }
+            ... policy = { name = "age-replacement", preventive_cost = 1, failure_cost = 5 }
+            ... '''
+            >>> with open("study.toml", "w") as file:
+            ...     print(study, file=file)
+            >>> br.run("study.toml").advice
+            'Replace at age 51.1, or at failure if that comes first.'
         """
         if self.cuts is not None and self.policy is None:
             return self.backtest(force)

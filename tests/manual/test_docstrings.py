@@ -10,7 +10,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.core.options import Options
-from manual import command_pages, surface
+from manual import command_pages, markup, surface
 
 CLASSES = [entry for entry in surface.entries().values() if inspect.isclass(entry)]
 FUNCTIONS = {name: entry for name, entry in surface.entries().items() if not inspect.isclass(entry)}
@@ -39,6 +39,26 @@ def test_every_function_and_method_describes_each_argument():
         for name, function in (FUNCTIONS | METHODS).items()
     }
     assert [f"{name}: {gap}" for name, gap in gaps.items() if gap] == []
+
+
+def test_each_function_and_main_method_states_its_arguments_in_order_and_its_result_and_errors():
+    main = FUNCTIONS | {name: own for name, own in METHODS.items() if "Args:" in own.__doc__}
+    for name, function in main.items():
+        found, signature = dict(markup.sections(function.__doc__)), inspect.signature(function)
+        described = [key.lstrip("*") for key, _ in markup.entries(found["Args"])]
+        assert described == [each.name for each in surface.arguments(function)], name
+        assert "Returns" in found or signature.return_annotation is None, name
+        assert "Raises" in found, name
+
+
+def test_a_method_that_raises_says_so():
+    raising = (name for name, own in METHODS.items() if re.search(r"(?m)^ +raise \w", inspect.getsource(own)))
+    assert [name for name in raising if "raise" not in METHODS[name].__doc__.lower()] == []
+
+
+def test_a_result_is_shown_whole_and_signs_are_not_markup():
+    text = "Returns:\n    A row for each: its `a|b`,\n    and [data]."
+    assert markup.docstring(f"Summary.\n\n{text}").endswith(r"A row for each: its `a|b`, and \[data\].")
 
 
 def test_every_class_describes_each_field():

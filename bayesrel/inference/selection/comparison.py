@@ -111,6 +111,11 @@ def compare(
 
     Raises:
         InputError: A name is unknown, or the records cannot be read.
+
+    Examples:
+        >>> models = {"wear-out": br.Weibull(), "early failures": br.Weibull(priors={"shape": br.between(0.5, 0.6)})}
+        >>> br.compare(br.dataset("ball_bearings"), models).table.index.tolist()
+        ['wear-out', 'early failures']
     """
     if models is None:
         models = candidates(records if isinstance(records, Records) else read_any(records))

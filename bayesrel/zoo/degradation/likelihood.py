@@ -251,7 +251,10 @@ class DegradationModel(ModelWithEffects):
         )
 
     def rough_moments(self, readings: Readings) -> tuple[float, float, float]:
-        """The mean and the variance of the wear in unit time, and the typical gap between `readings`."""
+        """The mean and the variance of the wear in unit time, and the typical gap between `readings`.
+
+        Raises `InputError` if no level changes.
+        """
         terms = self.step_terms(readings)
         step, gap = terms["step"], terms["end"] - terms["begin"]
         if not step.any():

@@ -64,7 +64,10 @@ class WearLimitPolicy(Policy):
         process.nominal_life()
 
     def watched(self, process: Process, periodic: bool = True) -> InspectedWear:
-        """The `process` with its method of evaluation: a lattice if `periodic` and one applies, or simulation."""
+        """The `process` with its method of evaluation: a lattice if `periodic` and one applies, or simulation.
+
+        Raises `InputError` if the process does not suit the policy, or the interval is too short to work out.
+        """
         self.check(process)
         assert isinstance(process, Wear)
         watched = (Lattice.of(process) if periodic else None) or Simulated.of(process)
