@@ -31,6 +31,12 @@ validation:
 
 nav:
   - Home: index.md
+  - Tutorials:
+      - tutorials/when-to-replace.md
+      - tutorials/how-often-to-inspect.md
+      - tutorials/remaining-life.md
+      - tutorials/work-plan.md
+      - tutorials/own-model.md
   - How-to guides:
       - records.md
       - priors.md
@@ -42,6 +48,7 @@ nav:
       - networks.md
       - pymc.md
       - extending.md
+      - other-tools.md
   - Models and methods:
       - models.md
       - lifetimes.md
@@ -71,3 +78,4 @@ nav:
       - catalogue/index.md
       - datasets.md
       - fit-file.md
+      - glossary.md
