@@ -1,4 +1,4 @@
-"""Build the site strictly: a broken link, or a page that the navigation lacks, fails the build."""
+"""Build the site strictly: a broken link, a missing or remote file, or an unlisted page fails the build."""
 
 import html
 import re
@@ -14,7 +14,7 @@ from latex2mathml.converter import convert
 from manual.pages import ROOT, pages
 
 _FORMULA = re.compile(r'(?s)<(span|div) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>')
-_FETCHED = re.compile(r'<(?:script|img|link)\b[^>]*\b(?:src|href)="((?:https?:)?//[^"]*)"')
+_FETCHED = re.compile(r'<(?:script|img|link)\b[^>]*\b(?:src|href)="([^"]*)"')
 
 
 def main() -> None:
@@ -30,10 +30,13 @@ def main() -> None:
     listed = set(_leaves(config["nav"]))
     faults += [f"mkdocs.yml lists {uri}, which does not exist." for uri in sorted(listed - texts.keys())]
     faults += [f"Add {uri} to mkdocs.yml." for uri in texts if uri not in listed and "catalogue/" not in uri]
+    # This page is for a web server, and its addresses start from the server's root.
+    (site / "404.html").unlink(missing_ok=True)
     for path in site.glob("**/*.html"):
         page = _FORMULA.sub(_mathml, path.read_text(encoding="utf-8"))
         path.write_text(page, encoding="utf-8")
-        faults += [f"{path.name} needs the network for {address}." for address in _FETCHED.findall(page)]
+        absent = [address for address in _FETCHED.findall(page) if not (path.parent / address).is_file()]
+        faults += [f"{path.name} loads {address}, which is no file of the site." for address in absent]
     if faults:
         sys.exit("\n".join(faults))
     print(f"Open {site / 'index.html'}")

@@ -79,13 +79,13 @@ def _relocated(text: str, uri: str) -> str:
     folder = posixpath.dirname(_SOURCES.get(uri, f"docs/{uri}"))
 
     def link(found: re.Match[str]) -> str:
-        target, anchor = posixpath.normpath(posixpath.join(folder, found[1])), found[2] or ""
+        target, anchor = posixpath.normpath(posixpath.join(folder, found[2])), found[3] or ""
         if target not in _OUTSIDE and (card := f"{posixpath.dirname(target)}/README.md") in _OUTSIDE:
             target, anchor = card, f"#{posixpath.basename(target)}"
         place = _OUTSIDE.get(target, target.removeprefix("docs/"))
-        return f"]({posixpath.relpath(place, posixpath.dirname(uri) or '.')}{anchor})"
+        return found[1] + posixpath.relpath(place, posixpath.dirname(uri) or ".") + anchor
 
-    return re.sub(r"\]\(([\w./-]+)(#[^)]*)?\)", link, text)
+    return re.sub(r'(\]\(|<img src=")([\w./-]+)(#[^)]*)?(?=[)"])', link, text)
 
 
 def _linked(text: str, uri: str) -> str:

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -104,4 +105,5 @@ def _signature(name: str, function: Callable[..., Any], width: int = 88) -> str:
     """With no annotations, which name private aliases: the docstring says what each argument is."""
     plain = [each.replace(annotation=each.empty) for each in surface.arguments(function)]
     inner = str(inspect.Signature(plain))[1:-1].replace(", /", "")
-    return f"{name}({inner})" if len(name + inner) < width else f"{name}(\n    {inner}\n)"
+    lines = textwrap.indent(textwrap.fill(inner, width), "    ")
+    return f"{name}({inner})" if len(name + inner) < width else f"{name}(\n{lines}\n)"
