@@ -85,9 +85,7 @@ def bayesrel(
     """
 
 
-@command(
-    "data", "model", "use", "sampling", example="fit power_transformers.csv --time-unit years --out fit.nc"
-)
+@command("data", "model", "use", "sampling", example="fit generator_fans.csv --time-unit hours --out fit.nc")
 def fit(
     output: "Output",
     /,
@@ -128,7 +126,8 @@ def fit(
     "use",
     "sampling",
     "trial",
-    example="plan power_transformers.csv --policy age-replacement\n--preventive-cost 1 --failure-cost 5 --out report",
+    example="plan power_transformers.csv --model auto --policy age-replacement\n"
+    "--preventive-cost 1 --failure-cost 5 --out report",
 )
 def plan(output: "Output", /, data: DataOrFit = None, out: Out = None, **given: Any) -> None:
     """Choose when to inspect or replace. The default model is weibull, and the default criterion mean."""
@@ -163,9 +162,7 @@ def compare(
     output.run(studies.study(data, given, compare={"models": flags.items(model) or None}), out)
 
 
-@command(
-    "data", "model", "use", "policy", "risk", "sampling", example="backtest power_transformers.csv --cut 40"
-)
+@command("data", "model", "use", "policy", "risk", "sampling", example="backtest ball_bearings.csv --cut 70")
 def backtest(
     output: "Output",
     /,
@@ -252,7 +249,7 @@ def update(
     output.check(result or new)
 
 
-@command("data", "use", example="predict fit.nc --horizon 5 --out ranking.csv")
+@command("data", "use", example="predict fit.nc --horizon 1000 --out ranking.csv")
 def predict(
     output: "Output",
     /,
@@ -316,7 +313,7 @@ def predict(
     "model",
     "use",
     "sampling",
-    example="forecast power_transformers.csv --periods 5 --lead-time 1",
+    example="forecast generator_fans.csv --period 1000 --lead-time 500",
 )
 def forecast(
     output: "Output",
@@ -341,8 +338,8 @@ def forecast(
     "model",
     "use",
     "sampling",
-    example="schedule power_transformers.csv --policy age-replacement\n"
-    "--preventive-cost 1 --failure-cost 5 --budget 20 --out plan.csv",
+    example="schedule power_transformers.csv --model auto\n--policy age-replacement "
+    "--preventive-cost 1 --failure-cost 5\n--budget 20 --out plan.csv",
 )
 def schedule(
     output: "Output",

@@ -36,11 +36,9 @@ class Command:
     def arguments(self) -> dict[str, str]:
         """The help of each argument, by the word that stands for it. One that may be left out is in brackets."""
         return {
-            _info(each).metavar if each.default is each.empty else f"[{_info(each).metavar}]": _info(
-                each
-            ).help
+            ("{}" if each.default is each.empty else "[{}]").format(info.metavar): info.help or ""
             for each in self.declared()
-            if isinstance(_info(each), ArgumentInfo)
+            if isinstance(info := _info(each), ArgumentInfo)
         }
 
     def flags(self, chosen: Chosen | None = None) -> dict[str, Flag]:

@@ -140,9 +140,11 @@ def of_section(section: str, chosen: Chosen | None = None) -> dict[str, Flag]:
     found = {}
     if key := CHOOSERS.get(section):
         found[key] = Flag(key, "NAME", "", section)
-    for key, field in fields(section, chosen).items():
-        metavar = None if field.annotation in (bool, bool | None) else placeholder(key)
-        found.setdefault(key, Flag(key, metavar, described(field), section))
+    # Members differ in their defaults, and in what they require.
+    is_merged, own = chosen is None and section not in _OPTIONS, fields(section, chosen)
+    for key in sorted(own) if is_merged else own:
+        metavar = None if own[key].annotation in (bool, bool | None) else placeholder(key)
+        found.setdefault(key, Flag(key, metavar, described(own[key], not is_merged), section))
     for key, each in PAIRS.items():
         if each.section == section:
             # It replaces any field of the same name, which could take only one value.
@@ -151,11 +153,13 @@ def of_section(section: str, chosen: Chosen | None = None) -> dict[str, Flag]:
     return found
 
 
-def described(field: "FieldInfo") -> str:
+def described(field: "FieldInfo", with_default: bool = True) -> str:
     """A field's description on one line, with any choices that it does not name, and its default."""
     text = " ".join((field.description or "").split())
     if any(choice not in text for choice in _choices(field.annotation)):
         text += f" One of: {', '.join(_choices(field.annotation))}."
+    if not with_default:
+        return text
     if field.is_required():
         return f"{text} Required.".strip()
     if field.default is True:

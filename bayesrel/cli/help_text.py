@@ -49,20 +49,14 @@ _COSTS = {
 def overview(text: str, summaries: Mapping[str, str]) -> list[str]:
     """The help of `bayesrel` itself."""
     opening, *rest = text.split("\n\n")
+    commands = [(name, summary.split(". ")[0].rstrip(".") + ".") for name, summary in summaries.items()]
+    options = [("--version", "Print the version."), ("-h, --help", "Show this, or a command's help.")]
     return [
         "Usage: bayesrel COMMAND [ARGUMENTS] [OPTIONS]",
         "",
         *_wrapped(opening),
-        *_block(
-            "Commands",
-            ((name, summary.split(". ")[0].rstrip(".") + ".") for name, summary in summaries.items()),
-            13,
-        ),
-        *_block(
-            "Options",
-            [("--version", "Print the version."), ("-h, --help", "Show this, or a command's help.")],
-            14,
-        ),
+        *_block("Commands", commands, 14),
+        *_block("Options", options, 14),
         *(line for paragraph in rest for line in ["", *_wrapped(paragraph)]),
     ]
 

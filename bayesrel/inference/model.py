@@ -140,7 +140,7 @@ class Model(Named):
         return self
 
     def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Process:
-        """The process under these `parameters`, in stated `conditions` of use. Raises `InputError` if one is unknown."""
+        """The process under `parameters`, in stated `conditions` of use. Raises `InputError` if one is unknown."""
         if conditions:
             raise InputError(
                 f"{' and '.join(conditions)} does not apply to the {self.name} model. Leave it out."

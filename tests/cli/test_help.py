@@ -78,6 +78,14 @@ def test_missing_costs_are_all_named_in_a_whole_command(policy):
     assert str(caught.value).endswith(f"bayesrel {typed} --inspection-cost COST --failure-cost COST")
 
 
+def test_a_plan_imports_only_its_own_model_and_policy():
+    line = "plan --parameter shape=2 --parameter scale=9 --policy age-replacement --preventive-cost 1 --failure-cost 5"
+    done = python("-X", "importtime", "-m", "bayesrel", *line.split())
+    assert "Replace at age" in done.stdout
+    unused = r"zoo\.(?:degradation|delay_time|repairable)|h5py|matplotlib|scipy\.(?:cluster|integrate|stats)"
+    assert re.findall(unused, done.stderr) == []
+
+
 @pytest.mark.parametrize("arguments", [["--help"], ["--version"], ["run", "--help"]])
 def test_the_first_words_import_no_scientific_library(arguments):
     done = python("-X", "importtime", "-m", "bayesrel", *arguments)
