@@ -34,6 +34,20 @@ def component(rng, units, end, gaps, defect, delay, detection, sudden_rate=0.0):
     return pd.DataFrame(rows, columns=["unit", "time", "event"])
 
 
+def bearing_log(rng):
+    """The bearings of 12 pumps over four years, as a plant would log them: by date, in its own words."""
+    history = component(rng, 12, 1460, (20, 40), (4, 300), (1, 80), 0.8, sudden_rate=0.0015)
+    history = history[history["event"] != "end"].sort_values("time", kind="stable")
+    dates = pd.Timestamp("2021-01-01") + pd.to_timedelta(history["time"], "D")
+    return pd.DataFrame(
+        {
+            "Equipment": "P-" + (100 + history["unit"]).astype(str),
+            "Date": dates.dt.strftime("%Y-%m-%d %H:%M"),
+            "Result": history["event"].map({"pass": "OK", "defect": "NOISY", "failure": "SEIZED"}),
+        }
+    )
+
+
 def three_stage(rng, units, end, gaps, stages, restoration):
     """Units that are serviced at a minor finding, and renewed at a severe one or a failure."""
     rows = []
@@ -369,7 +383,7 @@ def tables():
                 "down": {"full": 0.4},
             },
         ),
-        "simulated_pump_bearings": component(rng(22), 24, 1460, (20, 40), (3, 250), (2, 50), 0.8, 0.001),
+        "simulated_pump_bearings": bearing_log(rng(22)),
         "simulated_diesel_starts": starts(rng(21), 12, 0.02),
     }
     made["simulated_mains"], made["simulated_mains_breaks"] = mains(rng(18), 600, 2005, 2024.99)
