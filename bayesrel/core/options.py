@@ -1,6 +1,7 @@
 """Validated, frozen options, and the registry through which models and policies are found by name."""
 
 import inspect
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
@@ -77,7 +78,7 @@ class Options(BaseModel):
         return f"{cls.label()}: {key} {complaint}, but is {problem['input']!r}."
 
     def with_options(self, **options: Any) -> Self:
-        """A copy with these options changed."""
+        """A copy with these `options` changed. Raises `InputError` if one is unknown or out of range."""
         return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | options)
 
     def __repr_args__(self) -> Any:
@@ -112,7 +113,13 @@ class Named(Options):
 
     @classmethod
     def named(cls, name: object) -> type[Self]:
-        """The member called `name`."""
+        """The class of the model, policy or criterion called `name`. Raises `InputError` if there is none."""
+        if isinstance(name, str) and re.fullmatch("[a-z-]{1,40}", name):
+            # Most of ours are in a module of their own name, and then no other need be imported.
+            discover(f"{cls.package.split()[0]}/{name.replace('-', '_')}")
+            load_plugins()
+            if (cls.family, name) in Named._members:
+                return Named._members[cls.family, name]
         members = cls.members()
         if not isinstance(name, str) or name not in members:
             raise InputError(unknown(cls.family, name, members))

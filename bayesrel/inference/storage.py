@@ -10,8 +10,6 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
-import h5py
 import numpy as np
 import pandas as pd
 
@@ -114,7 +112,22 @@ def is_fit(path: files.PathLike) -> bool:
 
 
 def load(path: files.PathLike) -> Fit:
-    """Read a fit that `Fit.save` or `bayesrel fit --out` wrote, or a system that was saved."""
+    """Read a saved fit or system.
+
+    Args:
+        path: A file that `Fit.save`, a report or `bayesrel fit --out` wrote, in this or any earlier version.
+
+    Returns:
+        The fit, with its records and its checks.
+
+    Raises:
+        InputError: The file is missing, damaged, or not a fit.
+
+    Examples:
+        >>> br.Weibull().fit(br.dataset("ball_bearings")).save("bearings.nc")
+        >>> br.load("bearings.nc").name
+        'weibull'
+    """
     return decoded(files.read_bytes(path), path)
 
 
@@ -132,6 +145,8 @@ def decoded(content: bytes, path: files.PathLike) -> Fit:
         _require_known(_stated_version(content), path)
     if seal != _SEAL + hashlib.sha256(body).hexdigest().encode():
         raise damaged
+    import h5netcdf
+
     try:
         with h5netcdf.File(io.BytesIO(content), "r", decode_vlen_strings=True) as file:
             _require_known(int(file.attrs["bayesrel_format"]), path)
@@ -171,6 +186,9 @@ def _require_known(version: int, path: files.PathLike) -> None:
 
 
 def _netcdf(groups: Groups, attributes: Mapping[str, Any]) -> bytes:
+    import h5netcdf
+    import h5py
+
     buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
         file.attrs.update(attributes)

@@ -44,11 +44,11 @@ class Process:
         return [self.take(index) for index in np.array_split(np.arange(self.size), -(-self.size // BATCH))]
 
     def lifetime(self) -> Any:
-        """The `Lifetime` from new to failure of a unit that has no maintenance."""
+        """The `Lifetime` from new to failure of a unit with no maintenance. Raises `InputError` if there is none."""
         raise InputError(f"This model describes {self.noun}, which has no single lifetime.")
 
     def repairs(self) -> Any:
-        """The `Repairs` of a unit that is repaired at each failure, and never replaced."""
+        """The `Repairs` of a unit that is never replaced. Raises `InputError` if the model counts no repairs."""
         raise InputError(f"This model describes {self.noun}, which has no count of repairs by age.")
 
     @property
@@ -57,7 +57,7 @@ class Process:
         return (self,)
 
     def view(self, of: Callable[["Process"], Any]) -> Any:
-        """The function `of` applied to this process or, in a mixture, to each of its members."""
+        """The result of the function `of` on this process or, in a mixture, on each of its members."""
         return of(self)
 
     def highlights(self) -> dict[str, Array]:
