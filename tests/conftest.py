@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from bayesrel.sampling import native
+
 # Compile into the checkout, so that a clean one starts cold and the user's own cache is left alone.
 os.environ["BAYESREL_CACHE_DIR"] = str(Path(__file__).parent.parent / ".pytest_cache" / "bayesrel")
 os.environ["MPLBACKEND"] = "agg"
@@ -26,3 +28,11 @@ def reference_data():
 @pytest.fixture
 def reference_studies():
     return _folder("BAYESREL_REFERENCE_STUDIES")
+
+
+@pytest.fixture(autouse=True)
+def no_slower_route():
+    """A fit that falls back gives the right answer, so no other test would notice."""
+    yield
+    given_up, native._given_up[:] = list(native._given_up), []
+    assert not given_up

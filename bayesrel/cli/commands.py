@@ -3,7 +3,6 @@
 Each imports the library itself, so that one command does not wait for the modules of another.
 """
 
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -25,7 +24,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": list(parsing.HELP)},
 )
-log = logging.getLogger("bayesrel")
 COMMANDS: list[Command] = []
 
 
@@ -285,7 +283,6 @@ def predict(
     if data is None and (unused := study.data.model_fields_set - {"file"}):
         raise InputError(f"{' and '.join(sorted(unused))} would say how to read DATA, but none is given.")
     records = study.data.read(estimate.model) if data else estimate.records
-    log.info("Predicting")
     table = estimate.predict(records, horizon=horizon)
     messages = [*estimate.warnings, *table.attrs["warnings"]]
     if earlier is not None:

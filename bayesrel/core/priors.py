@@ -82,6 +82,37 @@ FAMILIES: dict[str, tuple[tuple[str, ...], str, Callable[..., tuple[float, ...]]
 }
 
 
+_NORMAL_ON = {"Normal": REAL, "LogNormal": POSITIVE, "LogitNormal": SHARE}
+
+
+class _Normal(NamedTuple):
+    """Normal on the free scale of a domain. With this, most fits are spared the slow import of `scipy.stats`."""
+
+    domain: Domain
+    mu: float
+    sigma: float
+
+    def support(self) -> tuple[float, float]:
+        return self.domain[:2]
+
+    @np.errstate(divide="ignore")
+    def _free(self, values: Array) -> Array:
+        return self.domain.unconstrain(np.clip(values, *self.support()))
+
+    def cdf(self, values: Array) -> Array:
+        return special.ndtr((self._free(values) - self.mu) / self.sigma)
+
+    @np.errstate(over="ignore")
+    def ppf(self, shares: Array) -> Array:
+        return self.domain.constrain(self.mu + self.sigma * special.ndtri(shares))
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def logpdf(self, values: Array) -> Array:
+        free = self._free(values)
+        logs = -(((free - self.mu) / self.sigma) ** 2) / 2 - math.log(self.sigma * math.sqrt(2 * math.pi))
+        return np.where(np.isinf(free), -math.inf, logs - self.domain.log_jacobian(free))[()]
+
+
 @dataclass(frozen=True)
 class Prior:
     """A PyMC distribution by name and arguments, cut off outside `limits`."""
@@ -104,6 +135,8 @@ class Prior:
 
     @cached_property
     def _untruncated(self) -> Any:
+        if self.distribution in _NORMAL_ON:
+            return _Normal(_NORMAL_ON[self.distribution], *self.arguments)
         from scipy import stats
 
         _, name, translate = FAMILIES[self.distribution]

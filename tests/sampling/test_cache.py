@@ -42,7 +42,7 @@ def test_a_warm_fit_needs_no_pymc_even_for_new_data(filled):
 
 
 def test_it_is_private(filled):
-    (entry,) = (filled[0] / "compiled").iterdir()
+    entry = min((filled[0] / "compiled").iterdir())
     assert [stat.S_IMODE(path.stat().st_mode) for path in (filled[0], entry.parent, entry)] == [
         0o700,
         0o700,
@@ -52,8 +52,8 @@ def test_it_is_private(filled):
 
 def test_damage_costs_only_time_and_is_mended(filled, tmp_path):
     folder = shutil.copytree(filled[0], tmp_path / "copy")
-    (entry,) = (folder / "compiled").iterdir()
-    entry.write_bytes(entry.read_bytes()[:-500] + bytes(500))
+    for entry in (folder / "compiled").iterdir():
+        entry.write_bytes(entry.read_bytes()[:-500] + bytes(500))
     assert fit_with(folder) == (filled[1], True)
     assert fit_with(folder) == (filled[1], False)
 
@@ -106,3 +106,18 @@ def test_another_library_version_has_another_key(monkeypatch):
     monkeypatch.setattr(cache, "_surroundings", cache._surroundings.__wrapped__)
     monkeypatch.setattr(cache, "edition", cache.edition.__wrapped__)
     assert cache.key("model") != before
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "import platform; platform.system = lambda: 'Darwin'",
+        "from bayesrel.sampling import sampler; sampler._KNOWN_NUTPIE = '0.0.'",
+    ],
+)
+def test_without_the_private_parts_a_fit_takes_the_public_route_and_says_so_once(filled, fault):
+    done = python("-c", fault + 2 * FIT, 3, 5, 9, BAYESREL_CACHE_DIR=str(filled[0]))
+    assert done.stderr.count("slower route") == 1, done.stderr
+    assert [float(line.split()[0]) for line in done.stdout.splitlines()] == [
+        pytest.approx(filled[1], rel=1e-9)
+    ] * 2
