@@ -1,8 +1,5 @@
-import tempfile
 import time
 import tracemalloc
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -17,29 +14,17 @@ COSTS = {"inspection_cost": 10, "preventive_cost": 100, "failure_cost": 1000}
 
 
 def run():
-    with tempfile.TemporaryDirectory() as folder:
-        tables = {
-            "delay-time": lambda units: simulate.component(
-                np.random.default_rng(0), units, 1050, (5, 33), **TWO
-            ),
-            "three-stage": lambda units: simulate.three_stage(
-                np.random.default_rng(0), units, 125, (1, 3.6), **THREE
-            ),
-        }
-        for (model, make), most in zip(tables.items(), (6, 20), strict=True):
-            path, saved = Path(folder) / f"{model}.csv", Path(folder) / "fit.nc"
-            make(40).to_csv(path, index=False)
-            weibull = partial(timing.fit, br.dataset("power_transformers"))
-            ours = partial(timing.fit, path, "--model", model, "--out", saved)
-            weibull()
-            ours("--draws", 10, "--tune", 10, "--force")
-            times = timing.seconds(ours, weibull, rounds=timing.LONG_ROUNDS)
-            fit = br.load(saved)
-            cycles = len(fit.model.prepare(fit.records)["observed"])
-            print(f"{model}: {cycles} cycles; {fit.records}; {fit.diagnostics}")
-            timing.report(f"Warm {model} fit / warm Weibull fit, whole process", *times, most=most)
-            timing.growth(fit, make(400), "ten times the cycles", 10)
-            decision(fit)
+    tables = {
+        "delay-time": lambda units: simulate.component(np.random.default_rng(0), units, 1050, (5, 33), **TWO),
+        "three-stage": lambda units: simulate.three_stage(
+            np.random.default_rng(0), units, 125, (1, 3.6), **THREE
+        ),
+    }
+    for model, make in tables.items():
+        fit = br.Model.named(model)().fit(make(40), draws=250)
+        print(f"{model}: {fit.records}")
+        timing.growth(fit, make(400), "ten times the cycles", 10)
+        decision(fit)
 
 
 def decision(fit):

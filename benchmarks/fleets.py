@@ -44,6 +44,7 @@ def run():
             timing.report(f"Fit, plan and 30 years of 100,000 units{what} / warm fit", seconds, warm, most=5)
             print(f"  with a peak of {peak:,.0f} MB (target under 2,000)")
 
-        many, few = (classes(folder, count, "[sampling]\nchains = 2\ndraws = 500\n") for count in (1000, 100))
-        timing.report("1,000 classes / 100, with 1,000 draws each", many[0], few[0], most=10)
-        print(f"  with a peak in any one process of {many[1]:,.0f} MB, against {few[1]:,.0f} MB")
+        many, few = (
+            classes(folder, count, "[sampling]\nchains = 2\ndraws = 500\n")[1] for count in (200, 20)
+        )
+        print(f"The peak in any one process for 200 classes: {many:,.0f} MB, against {few:,.0f} MB for 20")

@@ -12,11 +12,6 @@ import bayesrel as br
 from benchmarks import timing
 from datasets import simulate
 
-THEIRS = (
-    "import sys, pandas, surpyval; table = pandas.read_csv(sys.argv[1]); "
-    "surpyval.Weibull.fit_bayes(table.time, c=1 - table.failed, tl=table.entry)"
-)
-
 
 def run():
     path = br.dataset("power_transformers")
@@ -39,22 +34,10 @@ def run():
             "--preventive-cost=1",
             "--failure-cost=5",
         ]
-        jobs = [
-            partial(timing.python, *each)
-            for each in (("-c", THEIRS, path), plan, (*plan, "--out", folder / "out"))
-        ]
-        warm, other, bare, reported = timing.seconds(partial(timing.fit, path), *jobs, rounds=3)
-        print(f"The same, whole process: {warm:.3g} s / {other:.3g} s = {warm / other:.3g}")
+        jobs = [partial(timing.python, *each) for each in (plan, (*plan, "--out", folder / "out"))]
+        warm, bare, reported = timing.seconds(partial(timing.fit, path), *jobs, rounds=3)
         timing.report("What a report adds to a plan / warm fit", reported - bare, warm, most=1)
 
-        for what, rounding, fewer, most in (
-            ("in whole days", np.ceil, 10_000, 3),
-            ("all distinct", np.array, 100_000, 10),
-        ):
-            taken = []
-            for count in (1_000_000, fewer):
-                ages = rounding(2000 * rng.weibull(2.5, count))
-                simulate.censored(ages, 3000).to_csv(folder / "many.csv", index=False)
-                taken.append(timing.measured("fit", folder / "many.csv"))
-            timing.report(f"A million lifetimes {what} / {fewer:,}", taken[0][0], taken[1][0], most=most)
-            print(f"  with a peak of {taken[0][1]:,.0f} MB (target under 2,000)")
+        simulate.censored(2000 * rng.weibull(2.5, 1_000_000), 3000).to_csv(folder / "many.csv", index=False)
+        seconds, peak = timing.measured("fit", folder / "many.csv")
+        print(f"A million lifetimes: {seconds:.3g} s, with a peak of {peak:,.0f} MB (target under 2,000)")

@@ -25,7 +25,7 @@ class Process:
     most_draws: ClassVar[int | None] = None
     """A process that is costly to evaluate is thinned to this many draws for a decision or a prediction."""
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of draws."""
         return max(map(_size, self._drawn().values()), default=1)

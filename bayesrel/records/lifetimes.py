@@ -149,8 +149,8 @@ class Lifetimes(Records):
         return f"{counted(totals['units'], 'unit')}: {failures}, {censored['right']:,} censored, {late}"
 
     def merged(self) -> Self:
-        informative = self.table[(self["count"] > 0) & (self.last_seen > self["entry"])]
-        if informative.empty:
+        rows = np.flatnonzero((self["count"] > 0) & (self.last_seen > self["entry"]))
+        if not len(rows):
             raise InputError(
                 f"{self.source}: no unit was watched for any time. Add units with an age above 0."
             )
@@ -158,8 +158,16 @@ class Lifetimes(Records):
             # How far a unit has aged depends on its earlier rows.
             return replace(self, table=self.table[self["count"] > 0])
         keys = [key for key in ("lower", "upper", "entry", "truncation", "mode") if key in self.table]
-        groups = informative.groupby([*keys, *self.covariate_keys], as_index=False)
-        return replace(self, table=groups["count"].sum())
+        columns = {key: self.table[key].array[rows] for key in (*keys, *self.covariate_keys)}
+        values = (np.asarray(each) for each in columns.values())
+        codes = [pd.factorize(each, sort=True)[0] if each.dtype == object else each for each in values]
+        order = np.lexsort(codes[::-1])
+        starts = np.flatnonzero(
+            np.append(True, np.any([each[order[1:]] != each[order[:-1]] for each in codes], axis=0))
+        )
+        counts = np.add.reduceat(self["count"][rows[order]], starts)
+        table = pd.DataFrame({key: each[order[starts]] for key, each in columns.items()} | {"count": counts})
+        return replace(self, table=table)
 
     def rescaled(self, factors: Array, shifts: Array = 0.0) -> Self:
         """The records with the ages of each row multiplied by its entry in `factors`, then moved by `shifts`."""

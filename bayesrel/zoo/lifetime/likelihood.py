@@ -162,7 +162,9 @@ class CensoredLifetimeModel(ModelWithEffects):
         }
 
     def _abridged(self, records: Lifetimes, data: Values) -> Values | None:
-        if self._effects.present or 2 * len(fewer := condensed(records)) > len(records):
+        # A hazard with `nodes` has a corner at each of those log ages.
+        corners = np.exp(data.get("nodes", ()))
+        if self._effects.present or 2 * len(fewer := condensed(records, corners)) > len(records):
             return None
         with np.errstate(all="ignore"):
             return {key: rows if np.ndim(rows) else data[key] for key, rows in self.prepare(fewer).items()}
