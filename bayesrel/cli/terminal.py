@@ -28,7 +28,7 @@ class _Log(logging.Handler):
         if record.levelno >= logging.WARNING:
             warn([record.getMessage()])
         else:
-            say([record.getMessage()], sys.stderr)
+            say([f"{record.getMessage()} ..."], sys.stderr)
 
 
 @contextlib.contextmanager
