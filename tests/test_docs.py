@@ -9,20 +9,37 @@ import pytest
 
 import bayesrel as br
 from bayesrel.study.study import SECTIONS, Study
+from manual import tutorials
 from tests.helpers import command, python
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+GUIDES = sorted(ROOT.glob("docs/*.md"))
+PAGES = [*tutorials.PAGES, *GUIDES]
 
 
 def blocks(page, language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
 
 
-def pages_with(language):
+def pages_with(language, pages=GUIDES):
     return pytest.mark.parametrize(
-        "page", [p for p in PAGES if blocks(p, language)], ids=lambda page: page.name
+        "page", [p for p in pages if blocks(p, language)], ids=lambda page: page.name
     )
+
+
+@pytest.mark.parametrize("page", tutorials.PAGES, ids=lambda page: page.name)
+def test_tutorials_reach_the_verdicts_shown(page, tmp_path):
+    """Sampled figures vary between machines, but the prose rests on which checks pass."""
+    verdicts = re.compile(r"contradict|consistent|unchecked|could not be checked").findall
+    assert verdicts(tutorials.rerun(page, tmp_path)) == verdicts(page.read_text())
+    assert [source for source in tutorials.pictures(page, tmp_path).values() if not source.exists()] == []
+
+
+@pages_with("csv", tutorials.PAGES)
+def test_tutorials_quote_rows_of_a_bundled_file(page):
+    files = [set(path.read_text().splitlines()) for path in ROOT.glob("datasets/*.csv")]
+    for text in blocks(page, "csv"):
+        assert any(set(text.splitlines()) <= rows for rows in files), text
 
 
 @pages_with("python")
@@ -48,7 +65,7 @@ def test_commands_print_what_is_shown(page, tmp_path):
             assert ours == pytest.approx(theirs, rel=0.03), expected
 
 
-@pages_with("toml")
+@pages_with("toml", PAGES)
 def test_studies_are_valid(page):
     for text in blocks(page, "toml"):
         assert Study.of(tomllib.loads(text)).policy
