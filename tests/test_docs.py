@@ -66,9 +66,11 @@ def test_commands_print_what_is_shown(page, tmp_path):
 
 
 @pages_with("toml", PAGES)
-def test_studies_are_valid(page):
+def test_studies_are_valid(page, monkeypatch):
+    monkeypatch.chdir(ROOT / "datasets")
     for text in blocks(page, "toml"):
-        assert Study.of(tomllib.loads(text)).policy
+        study = tomllib.loads(text)
+        assert bool(Study.of(study).policy) == ("policy" in study)
 
 
 @pytest.mark.parametrize(
