@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 
 test: lint
 	$(BIN)/python -m compileall -q bayesrel
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 calibrate: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 -m calibration

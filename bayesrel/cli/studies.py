@@ -33,6 +33,8 @@ def study(data: str | None, values: Mapping[str, Any], **others: Mapping[str, An
                 )
             known = priors.from_text if "(" in value else priors.numbers_in
             entries[name] = {"prior": priors.from_text, "parameter": known}.get(key, str)(value)
+    if "register" in given:
+        given["register"] = _data_file(given["register"])
     for key, value in given.items():
         sections.setdefault(_section_of(key, chosen, others), {})[key] = value
     tables = {name: {**others.get(name, {}), **sections.get(name, {})} for name in {*others, *sections}}

@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from bayesrel.core import progress
+from bayesrel.core import cores, progress
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.summary import Summary
 from bayesrel.decision import sensitivity
@@ -77,7 +77,7 @@ def decide(
         estimate.require_trust()
     estimate = estimate.at(**policy.conditions())
     pricing = priced(policy, estimate.records, estimate.conditions)
-    with progress.task(f"Choosing the {policy.name} settings") as task:
+    with progress.task(f"Choosing the {policy.name} settings") as task, cores.serial_algebra():
         problem = formulate(estimate, pricing.policy, risk, limits)
         # A search takes about 4 steps on all the draws for each setting, and 60 on a few.
         task.total = len(Search(problem).space) * (4 * problem.effort + 60) + problem.effort

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrel.core import progress
+from bayesrel.core import cores, progress
 from bayesrel.decision.policy import Settings, Span
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Criterion, quantile
@@ -33,7 +33,7 @@ class LossTable:
         for point in (start, *(() if problem.expensive or len(search.space) != 1 else search.grid())):
             candidates.add(search.settings(point), point, _FIRST_STEP)
         budget = len(candidates.rows) + (34 * len(search.space) - 4 if problem.expensive else 80)
-        with progress.task("Valuing information", budget * problem.effort):
+        with progress.task("Valuing information", budget * problem.effort), cores.serial_algebra():
             while len(candidates.rows) < budget and (row := candidates.most_promising()) is not None:
                 step, row.step = row.step, row.step / 2 * bool(search.spans)
                 for point in _around(search, row.point, step):

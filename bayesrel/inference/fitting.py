@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import numpy as np
 
-from bayesrel.core import progress
+from bayesrel.core import cores, progress
 from bayesrel.core.errors import warn
 from bayesrel.inference.checks.checker import checked
 from bayesrel.inference.density import PosteriorDensity
@@ -28,7 +28,7 @@ def fit(model: Model, source: Source | Records, **options: int) -> Fit:
     read = model.read(source)
     model = model.adapted(read)
     records, sampling = model.check(read), Sampling(**options)
-    with progress.task(f"Fitting the {model.name} model"):
+    with progress.task(f"Fitting the {model.name} model"), cores.serial_algebra():
         result = _fitted(model, records, sampling)
     warn(result.warnings)
     return result

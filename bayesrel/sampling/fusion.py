@@ -34,6 +34,7 @@ _FORMULAS = {
     **{name: f"math.{name.lower()}({{0}})" for name in ("Exp", "Log", "Expm1", "Log1p", "Sqrt")},
 }
 _RENAMINGS = ("DimShuffle", "ScalarFromTensor", "TensorFromScalar", "SpecifyShape")
+_functions: dict[tuple[Any, ...], Any] = {}
 
 
 def is_scalar(variable: Any) -> bool:
@@ -62,6 +63,10 @@ def kind_of(node: Any) -> str:
         and is_scalar(inputs[0])
     ):
         return "same"
+    if name == "SpecifyShape" and not is_scalar(result):
+        return "same"
+    if name == "Alloc" and is_scalar(inputs[0]) and not is_scalar(result):
+        return "fill"
     if name == "Elemwise" and (is_scalar(result) or is_vector(result)):
         return "scalar" if is_scalar(result) else "map"
     if name == "Shape_i" and not is_scalar(inputs[0]):
@@ -70,8 +75,6 @@ def kind_of(node: Any) -> str:
         return "sum"
     if not is_vector(result):
         return "call"
-    if name == "Alloc" and is_scalar(inputs[0]):
-        return "fill"
     if name.startswith("Advanced") and is_vector(inputs[0]) and is_vector(inputs[-1]):
         if inputs[-1].dtype.startswith("int") and len(inputs) == 2:
             return "gather"
@@ -152,9 +155,10 @@ class Program:
         elif kind == "length":
             self.lines.append(f"{result} = {inputs[0]}.shape[{node.op.i}]")
         elif kind == "fill":
+            shape = "".join(f"np.int64({length}), " for length in inputs[1:])
             self.lines += [
-                f"{result} = np.empty({inputs[1]}, np.{_dtype(node.outputs[0])})",
-                f"for i in range({inputs[1]}): {result}[i] = {inputs[0]}",
+                f"{result} = np.empty(({shape}), np.{_dtype(node.outputs[0])})",
+                f"{result}.fill({inputs[0]})",
             ]
         elif kind == "scatter":
             amount = inputs[1] + "[i]" * is_vector(node.inputs[1])
@@ -163,8 +167,7 @@ class Program:
                 f"for i in range(len({inputs[2]})): {result}[{inputs[2]}[i]] += {amount}",
             ]
         else:
-            function = getattr(node.op, "kernel", None) or numba_funcify(node.op, node=node)
-            self.call(function, node.inputs, node.outputs, len(node.outputs) > 1)
+            self.call(_function(node), node.inputs, node.outputs, len(node.outputs) > 1)
 
     def _loop(self, steps: list[Any], whole: set[Any]) -> None:
         made = {node.outputs[0] for node in steps}
@@ -210,13 +213,21 @@ class Program:
         name = f"f{abs(hash(op))}"
         if name not in self.scope:
             inner = op.make_node(*(get_scalar_type(each.dtype)() for each in node.inputs))
-            self.scope[name] = getattr(op, "kernel", None) or numba_funcify(op, node=inner)
+            self.scope[name] = _function(inner)
         return f"{name}({', '.join(inputs)})"
 
     def _boxed(self, variable: Any) -> str:
         if not _is_boxed(variable):
             return self.name(variable)
         return f"np.full({variable.type.shape}, {self.name(variable)}, np.{_dtype(variable)})"
+
+
+def _function(node: Any) -> Any:
+    """The Numba function of a node. Like nodes share one, so that it is compiled once."""
+    key = (node.op, *(each.type for each in (*node.inputs, *node.outputs)))
+    if key not in _functions:
+        _functions[key] = getattr(node.op, "kernel", None) or numba_funcify(node.op, node=node)
+    return _functions[key]
 
 
 def _dtype(variable: Any) -> str:
