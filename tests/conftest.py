@@ -4,13 +4,15 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from bayesrel.sampling import native
+from bayesrel.sampling import libraries, native
 
 # Compile into the checkout, so that a clean one starts cold and the user's own cache is left alone.
 os.environ["BAYESREL_CACHE_DIR"] = str(Path(__file__).parent.parent / ".pytest_cache" / "bayesrel")
 os.environ["MPLBACKEND"] = "agg"
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
+# ArviZ 0.23 writes a file at its first import of each day, and fails if two workers do so at once.
+libraries.import_arviz()
 
 
 def _folder(variable):
