@@ -12,6 +12,7 @@ from bayesrel.core import priors
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.options import Named
 from bayesrel.core.priors import Between, Domain, Prior
+from bayesrel.inference import other_kinds
 from bayesrel.inference.effects import Effects
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
@@ -195,7 +196,8 @@ class Model(Named):
         options = {**options, "columns": columns}
         table = source if isinstance(source, Table) else Table(source, ReadOptions.of(options))
         kind = next((kind for kind in self.reads[1:] if kind.recognises(table)), self.reads[0])
-        return self.check(kind.read(table, Effects.of(self).columns(), Effects.of(self).label_columns()))
+        with other_kinds.suggested(table, Model):
+            return self.check(kind.read(table, Effects.of(self).columns(), Effects.of(self).label_columns()))
 
     def build(self, records: Source | Records) -> Any:
         """The `pm.Model` that `fit` samples.

@@ -7,6 +7,8 @@ import pytest
 import bayesrel as br
 from bayesrel.records.kinds import read_any
 from bayesrel.study import catalogue
+from bayesrel.tables.read_options import ReadOptions
+from bayesrel.tables.table import Table
 
 LONG = [["Pump 1", 0, 0.5], ["Pump 1", 10, 1.5], ["Pump 2", 0, 0.25], ["Pump 2", 20, 2]]
 
@@ -74,9 +76,35 @@ def test_the_untidy_originals_match_their_tidy_twins(reference_data):
         pd.testing.assert_frame_equal(raw.table[["time", "level"]], tidy.table[["time", "level"]])
 
 
-@pytest.mark.parametrize("name", [name for name in catalogue.datasets() if "mains" not in name])
+OWN_MODELS = {
+    "simulated_diesel_starts.csv": "binomial",
+    "simulated_line_stops.csv": "availability",
+    "simulated_generators.csv": "markov",
+}
+
+
+@pytest.mark.parametrize(("name", "model"), OWN_MODELS.items())
+def test_tables_that_auto_does_not_take_read_under_their_own_model(name, model):
+    assert len(br.Model.named(model).reads[0].read(Table(br.dataset(name), ReadOptions()))) > 0
+
+
+@pytest.mark.parametrize("tried", ["weibull", "auto"])
+@pytest.mark.parametrize("name", list(OWN_MODELS)[:2])
+def test_a_table_with_no_ages_is_told_its_model(name, tried):
+    with pytest.raises(br.InputError, match=f"can be read by --model {OWN_MODELS[name]}\\.$"):
+        br.Model.named(tried)().read(br.dataset(name))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name in catalogue.datasets()
+        if "mains" not in name and name not in (*OWN_MODELS, "simulated_pump_bearings.csv")
+    ],
+)
 def test_every_bundled_table_reads_with_no_mapping(name):
-    """The log and the register of the mains need each other."""
+    """The log and the register of the mains need each other. A tutorial maps the words of the pumps."""
     records, table = read_any(br.dataset(name)), pd.read_csv(br.dataset(name))
     marks = {
         "grade": "grades",

@@ -11,6 +11,7 @@ from bayesrel.core import progress
 from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError, unknown, warn
 from bayesrel.core.options import Named
+from bayesrel.inference import other_kinds
 from bayesrel.inference.effects import Effects, columns_named
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit, Sampling
@@ -89,7 +90,8 @@ class Auto(Named):
         options = {**options, "columns": columns}
         table = source if isinstance(source, Table) else Table(source, ReadOptions.of(options))
         extras = columns_named(self._options)
-        found = read_any(table, extras=extras)
+        with other_kinds.suggested(table, Model):
+            found = read_any(table, extras=extras)
         first = Effects.of(self._models(found)[0])
         return type(found).read(table, first.columns(), first.label_columns())
 
