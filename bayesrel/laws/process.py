@@ -24,6 +24,7 @@ class Process:
     noun: ClassVar[str] = "a process"
     most_draws: ClassVar[int | None] = None
     """A process that is costly to evaluate is thinned to this many draws for a decision or a prediction."""
+    _batch: ClassVar[int] = BATCH
 
     @cached_property
     def size(self) -> int:
@@ -40,8 +41,8 @@ class Process:
 
     @cached_property
     def batches(self) -> list[Self]:
-        """The process split into batches of up to `BATCH` draws, which can share a grid and keep arrays small."""
-        return [self.take(index) for index in np.array_split(np.arange(self.size), -(-self.size // BATCH))]
+        """The process split into batches of some hundred draws, which can share a grid and keep arrays small."""
+        return [self.take(index) for index in np.array_split(np.arange(self.size), -(-self.size // self._batch))]
 
     def lifetime(self) -> Any:
         """The `Lifetime` from new to failure of a unit with no maintenance. Raises `InputError` if there is none."""

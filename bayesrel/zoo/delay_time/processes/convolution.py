@@ -21,7 +21,7 @@ from bayesrel.zoo.delay_time.processes import stages
 from bayesrel.zoo.delay_time.processes.stages import Panel, Stage, log_factor, node, panel, rest, stage
 
 COLUMNS = ("low", "high", "total", "extra", "density")
-_BATCH = 8000
+_BATCH = 16_000
 
 
 @maths.dual

@@ -42,6 +42,8 @@ class ThreeStage(Component):
     noun = "a component with two warning stages"
     offers = frozenset({"service"})
     detection, sudden_rate = 1.0, None
+    # The grids are small. With fewer draws at a time, threads would mostly wait for the interpreter.
+    _batch = 250
 
     normal: Weibull
     minor: Weibull
