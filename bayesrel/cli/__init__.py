@@ -7,8 +7,8 @@ import sys
 
 
 def main() -> None:
-    # Importing the scientific libraries makes a million lasting objects, and scanning them for garbage, on
-    # the way in and again on the way out, would be a quarter of a warm run.
+    # Importing the scientific libraries makes a million lasting objects. Scanning them for garbage would slow a
+    # first fit on the way in, and every run on the way out.
     gc.set_threshold(200_000, 50, 50)
     atexit.register(gc.freeze)
     # These may be set for other programs, such as a notebook. The command opens no window, and must compile.

@@ -42,7 +42,9 @@ class Process:
     @cached_property
     def batches(self) -> list[Self]:
         """The process split into batches of some hundred draws, which can share a grid and keep arrays small."""
-        return [self.take(index) for index in np.array_split(np.arange(self.size), -(-self.size // self._batch))]
+        return [
+            self.take(index) for index in np.array_split(np.arange(self.size), -(-self.size // self._batch))
+        ]
 
     def lifetime(self) -> Any:
         """The `Lifetime` from new to failure of a unit with no maintenance. Raises `InputError` if there is none."""
