@@ -104,7 +104,13 @@ def fits(now, before):
     if real := os.environ.get("BAYESREL_REFERENCE_DATA"):
         cells = Path(real).resolve() / "lithium_cells.csv"
         jobs["lithium cells"] = (
-            [cells, "--column=time=cycle", "--model=gamma-process", "--measurement-error"],
+            [
+                cells,
+                "--column=time=cycle",
+                "--column=level=capacity",
+                "--model=gamma-process",
+                "--measurement-error",
+            ],
             5,
             CELLS,
         )

@@ -101,6 +101,13 @@ def gammaln(x: float) -> float:
     return math.lgamma(x)
 
 
+@_special(lambda value, x, n: [psi(x + n) - psi(x) - n / x, psi(x + n) - ps.log(x)])
+def log_rising(x: float, n: float) -> float:
+    if x > 1e4:
+        return (x + n - 0.5) * math.log1p(n / x) - n - n / (x + n) / (12 * x)
+    return math.lgamma(x + n) - math.lgamma(x) - n * math.log(x)
+
+
 @_special(lambda value, x: [ps.exp(-0.5 * x * x - value) / math.sqrt(2 * math.pi)])
 def log_ndtr(x: float) -> float:
     return _log_ndtr(x, 0)
@@ -144,7 +151,7 @@ def _logaddexp(a: Array, b: Array) -> Array:
 def install() -> None:
     """Let `bayesrel.maths` take PyTensor variables. The `kernels` of each family add their own twins."""
     maths.SYMBOLIC.update({name: getattr(pt, name) for name in _BUILT_IN.split()})
-    for op in (gammaln, log_ndtr, log_gammainc, log_gammaincc, gammaincinv, ndtri_exp):
+    for op in (gammaln, log_rising, log_ndtr, log_gammainc, log_gammaincc, gammaincinv, ndtri_exp):
         maths.SYMBOLIC[op.name] = _elementwise(op)
     maths.SYMBOLIC["add_at"] = lambda vector, index, amounts: pt.as_tensor(vector)[index].inc(amounts)
     maths.SYMBOLIC["log_add_at"] = lambda *arguments: loops.LogAddAt()(*arguments)[0]

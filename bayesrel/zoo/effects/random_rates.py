@@ -10,13 +10,22 @@ from bayesrel import maths
 from bayesrel.maths import Array
 
 
+@maths.dual
+def log_rising(x: Array, n: Array) -> Array:
+    """The log of Gamma(x + n) / (Gamma(x) x^n).
+
+    For large x it is Stirling's series. The rounding error of a plain difference would be a false mode for the sampler.
+    """
+    series = (x + n - 0.5) * np.log1p(n / x) - n - n / (x + n) / (12 * x)
+    return np.where(x > 1e4, series, maths.gammaln(x + n) - maths.gammaln(x) - n * np.log(x))
+
+
 def log_mixing(count: Array, expected: Array, cv: Array) -> Array:
     """The log of the mean of z^count exp(-z expected), over the factors z: a unit's part in the likelihood."""
     if cv is None:
         return -expected
     shape = 1 / cv**2
-    rising = maths.gammaln(shape + count) - maths.gammaln(shape) - count * maths.log(shape)
-    return rising - (shape + count) * maths.log1p(expected / shape)
+    return log_rising(shape, count) - (shape + count) * maths.log1p(expected / shape)
 
 
 def random_factors(cv: Array, rng: np.random.Generator, count: Array = 0, expected: Array = 0) -> Array:

@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayesrel as br
+from bayesrel.zoo.repairable.processes.bursts import Variation
 from tests.helpers import example, log_likelihood, missed
 
 LOG = pd.DataFrame(
@@ -153,3 +154,19 @@ def test_a_dated_log_keeps_each_units_last_conditions_up_to_the_end():
     assert log_likelihood(model, records, shape=1, scale=1, load_effect=np.log(3)) == pytest.approx(
         -2 - 3 * 8
     )
+
+
+@pytest.mark.parametrize("dispersion", [None, 1e-15, 2.0, 4e11])
+def test_the_likelihood_reaches_its_limit_as_units_become_alike(dispersion):
+    """Rounding error out there would be a false mode, in which a chain can stick."""
+    count, expected = np.array([0.0, 3, 400]), np.array([2.5, 2.5, 380])
+    limit = Variation(None, dispersion).log_mixing(count, expected)
+    cv = 1e-6 if dispersion == 1e-15 else 1e-9
+    assert Variation(cv, dispersion).log_mixing(count, expected) == pytest.approx(limit, abs=0.01)
+
+
+def test_the_likelihood_reaches_its_limit_as_bursts_vanish():
+    count, expected = np.array([0.0, 3, 400]), np.array([2.5, 2.5, 380])
+    faint = Variation(0.5, 1e-15)
+    assert faint.log_mixing(count, expected) == pytest.approx(Variation(0.5).log_mixing(count, expected))
+    assert faint.log_bursts(count, expected) == pytest.approx(0, abs=1e-9)

@@ -15,6 +15,7 @@ from scipy import special
 from bayesrel import maths
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
+from bayesrel.zoo.effects.random_rates import log_rising
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 
@@ -113,7 +114,7 @@ class GammaIncrements(Increments):
             constant = a * maths.log(self.scale) + maths.gammaln(a)
             return (a - 1) * maths.log(step) - step / self.scale - constant
         shape, scale = self._posterior(past)
-        constant = maths.gammaln(shape + a) - maths.gammaln(shape) - maths.gammaln(a) - a * maths.log(scale)
+        constant = log_rising(shape, a) - maths.gammaln(a) + a * maths.log(shape / scale)
         return constant + (a - 1) * maths.log(step) - (shape + a) * maths.log1p(step / scale)
 
     def log_still(self, step: Array, span: Array, past: Past = NEW) -> Array:

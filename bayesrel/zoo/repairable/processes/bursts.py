@@ -17,6 +17,7 @@ from bayesrel.laws.lifetime import Lifetime
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 from bayesrel.zoo.effects import random_rates
+from bayesrel.zoo.effects.random_rates import log_rising
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,14 @@ class Variation(Process):
     period: float = math.inf
     period_sd: Array = None
 
-    def _beta_prime(self, count: Array, expected: Array) -> tuple[Array, Array]:
-        """The two shapes of the distribution of d z."""
+    def _shapes(self) -> tuple[Array, Array]:
+        """The two shapes of the distribution of d z, for a unit that has shown nothing."""
         tail = 2 + (1 + self.dispersion) / (self.dispersion * self.cv**2)
-        return self.dispersion * (tail - 1) + count, tail + expected / self.dispersion
+        return self.dispersion * (tail - 1), tail
+
+    def _beta_prime(self, count: Array, expected: Array) -> tuple[Array, Array]:
+        above, below = self._shapes()
+        return above + count, below + expected / self.dispersion
 
     def log_mixing(self, count: Array, expected: Array) -> Array:
         """A unit's part in the likelihood, apart from `log_bursts`."""
@@ -43,16 +48,15 @@ class Variation(Process):
             return random_rates.log_mixing(count, expected, self.cv)
         if self.cv is None:
             return -(count + expected / self.dispersion) * maths.log1p(self.dispersion)
-        logs = [
-            maths.gammaln(a) + maths.gammaln(b) - maths.gammaln(a + b)
-            for a, b in (self._beta_prime(count, expected), self._beta_prime(0.0, 0.0))
-        ]
-        return logs[0] - logs[1] - count * maths.log(self.dispersion)
+        # The log of B(a + count, b + gain) / B(a, b), in differences that stay small beside their terms.
+        (a, b), gain = self._shapes(), expected / self.dispersion
+        less, more = maths.minimum(a, gain), maths.maximum(a, gain)
+        rising = log_rising(a, count) + log_rising(b, less) - log_rising(b + more, less + count)
+        return rising + count * maths.log(a / self.dispersion / (b + more)) - less * maths.log1p(more / b)
 
     def log_bursts(self, count: Array, expected: Array) -> Array:
         """The part of a period in which a unit had more than one event."""
-        shape = maths.maximum(expected, 1e-9) / self.dispersion
-        return maths.gammaln(shape + count) - maths.gammaln(shape) - count * maths.log(shape)
+        return log_rising(maths.maximum(expected, 1e-9) / self.dispersion, count)
 
     def unit_factors(self, rng: np.random.Generator, count: Array, expected: Array = 0.0) -> Array:
         """Draws of z."""
