@@ -103,17 +103,8 @@ def fits(now, before):
     }
     if real := os.environ.get("BAYESREL_REFERENCE_DATA"):
         cells = Path(real).resolve() / "lithium_cells.csv"
-        jobs["lithium cells"] = (
-            [
-                cells,
-                "--column=time=cycle",
-                "--column=level=capacity",
-                "--model=gamma-process",
-                "--measurement-error",
-            ],
-            5,
-            CELLS,
-        )
+        columns = [f"--column={pair}" for pair in ("unit=cell", "time=cycle", "level=capacity")]
+        jobs["lithium cells"] = [cells, *columns, "--model=gamma-process", "--measurement-error"], 5, CELLS
     for name, (arguments, gain, policy) in jobs.items():
         for each in (now, before):
             each("fit", *arguments, "--draws=10", "--tune=10", "--chains=2", "--force")
