@@ -24,10 +24,12 @@ class Task:
     total: float | None
     done: float = 0
     began: float = field(default_factory=time.monotonic)
+    in_items: bool = False
 
     def state(self, bar: bool) -> str:
         taken = time.monotonic() - self.began
-        if not (self.total and self.done):
+        # A job that has outrun its estimate has no time left that could be told.
+        if not (self.total and 0 < self.done <= self.total):
             sweep = (" " * (int(4 * taken) % (_BAR - 2)) + "===").ljust(_BAR)
             return f"[{sweep}] " * bar + _duration(taken)
         share = min(self.done / self.total, 0.99)
@@ -88,15 +90,16 @@ def task(title: str, total: float | None = None) -> Iterator[Task]:
 def each(title: str, items: Collection[Item]) -> Iterator[Item]:
     """The items, as the steps of a task."""
     with task(title, len(items)) as own:
+        own.in_items = True
         for place, item in enumerate(items, 1):
             yield item
             own.done = place
 
 
 def advance(amount: float) -> None:
-    """Count some work towards the innermost task."""
+    """Count some work towards the innermost task, unless that counts its own items."""
     for own in _display.tasks[-1:]:
-        own.done += amount
+        own.done += amount * (not own.in_items)
 
 
 def clear() -> None:

@@ -60,3 +60,13 @@ def test_threads_keep_the_order_and_numpys_settings(monkeypatch):
         assert cores.each(lambda item: (item, np.geterr()["divide"]), range(9)) == [
             (n, "raise") for n in range(9)
         ]
+
+
+def test_no_time_left_is_told_of_a_job_that_has_outrun_its_estimate():
+    assert "left" not in progress.Task("Choosing", 10, 11).state(bar=True)
+
+
+def test_work_within_an_item_does_not_count_as_further_items():
+    for place, _ in enumerate(progress.each("Plotting", "abc")):
+        progress.advance(50)
+        assert progress._display.tasks[-1].done == place
