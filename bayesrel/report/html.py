@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Sequence
 from importlib.resources import files
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from bayesrel.report.plotting import Picture
@@ -31,14 +32,15 @@ def table(head: Sequence[str], rows: Sequence[Sequence[object]], wordy: int = 1)
 
 
 def printed(lines: list[str]) -> list[Block]:
-    """Lines as a terminal shows them. The indented ones are a table, with two spaces between its columns."""
-    rows = [
-        [cell.strip() for cell in line.split("  ") if cell.strip()] for line in lines if line.startswith("  ")
-    ]
-    return [
-        *text(*(line for line in lines if not line.startswith("  "))),
-        *(table(rows[0], rows[1:]) if rows else []),
-    ]
+    """Lines as a terminal shows them. Each run of indented ones is a table, with two spaces between its columns."""
+    blocks = []
+    for indented, run in groupby(lines, lambda line: line.startswith("  ")):
+        if indented:
+            head, *rows = ([cell.strip() for cell in line.split("  ") if cell.strip()] for line in run)
+            blocks += table(head, rows) or text(" ".join(head))
+        else:
+            blocks += text(*run)
+    return blocks
 
 
 def figures(pictures: Sequence[Picture]) -> list[Block]:
