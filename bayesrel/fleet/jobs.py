@@ -4,6 +4,7 @@ A replacement ends a unit's own costs of failure, and starts those of its succes
 unit in that place. So keeping a unit for a time t costs V(t) = c N(t) - g W(t) more than replacing it now, where N is
 its mean number of failures, c is the extra cost of each, and W is its mean time at work. The gain from a job at t is
 V(horizon) - V(t). For age replacement and for minimal repair, V is least just where those policies replace.
+A hidden failure leaves the place down, at d in unit time and not g, which adds (d - g)(t - W(t)) to V.
 """
 
 import contextlib
@@ -21,7 +22,7 @@ from bayesrel.decision.advice import Adviser
 from bayesrel.decision.cost_columns import priced
 from bayesrel.decision.costs import or_zero
 from bayesrel.decision.formulation import formulate
-from bayesrel.decision.policy import Policy, Settings
+from bayesrel.decision.policy import Policy, Renewals, Settings
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Constraints, Criterion
 from bayesrel.decision.search import best_settings
@@ -88,6 +89,11 @@ class Planner:
         problem = formulate(estimate, policy, self.risk, self.limits)
         return problem, best_settings(problem), estimate.process.members[0]
 
+    def _rule(self, settings: Settings) -> Renewals:
+        """The settings as a rule, with each unit's own costs."""
+        rule = Adviser.of(costs.with_costs(self.policy, self.own)).renewals(settings)
+        return rule.for_units(self.fleet.parts[0].repaired)
+
     def _classes(self, span: float) -> Array:
         """For each row, one that stands for it: itself or its equal or, of very many, one that is near in its
         hazard when new and in the ratios of its costs."""
@@ -123,8 +129,7 @@ class Planner:
         longest = EXTRAPOLATION * max(ages.max() + horizon, records.oldest if records else 0)
         decided = {0: self._decided(0)}
         problem, settings, _ = decided[0]
-        rule = Adviser.of(costs.with_costs(self.policy, self.own)).renewals(settings)
-        rule = rule.for_units(self.fleet.parts[0].repaired)
+        rule = self._rule(settings)
         alike = not (self.conditions or self.own) and not isinstance(
             self.fleet.records, Histories | Counts | Readings | Grades
         )
@@ -142,7 +147,11 @@ class Planner:
             notes.insert(0, f"The rule: {advice}" if len(decided) == 1 else apart)
         failure = rule.failure_cost(ages) + np.zeros(count)
         extra = failure if rule.repaired else failure - price
-        risk, failures, new, value = self._curves(times, longest, rule.repaired, price, extra, rates)
+        # One class may be worth inspecting where another is not.
+        visits = next(filter(None, (self._rule(own).inspections for _, own, _ in decided.values())), None)
+        risk, failures, new, value, down = self._curves(times, longest, rule.repaired, price, extra, rates)
+        down *= (visits.downtime_cost - rates)[:, None] if visits and visits.hidden else 0
+        value += down
         if by_gain:
             due = _least(value, times)
             action, waits = np.full(count, "replace", dtype=object), np.zeros(count)
@@ -159,17 +168,20 @@ class Planner:
         reached = self._failures_by(
             np.where(inspects[:, 0], np.minimum(due + waits, longest), 0), rule.repaired
         )
-        forestalled = inspects * np.maximum(reached[:, None] - failed, 0)
-        if rule.inspections is not None:
-            visit = np.where(
-                action == "inspect", or_zero(rule.inspections.cost), rule.inspections.service_cost
-            )
+        prevents = bool(visits and (visits.replaces or visits.services))
+        forestalled = prevents * inspects * np.maximum(reached[:, None] - failed, 0)
+        if visits:
+            visit = np.where(action == "inspect", or_zero(visits.cost), visits.service_cost)
             price = np.where(renews[:, 0], price, visit)
         price = np.where(action == "none", 0.0, price)
-        gains = np.where(renews, gains, (extra[:, None] * forestalled - price[:, None]) * inspects)
+        saved = extra[:, None] * forestalled + down[:, -1:] - _along(down, times, at)
+        gains = np.where(renews, gains, (saved - price[:, None]) * inspects)
         gains[(at >= horizon) | (gains == 0)] = 0
         unpriced = "What a service spares is not counted in the gains or the failures. A forecast counts it."
-        notes += [unpriced] * bool(np.any(action == "service"))
+        unpaid = (
+            "The rule calls for some jobs that gain less than they cost within the horizon. They go last."
+        )
+        notes += [unpriced] * bool(np.any(action == "service")) + [unpaid] * bool(np.any(gains[:, 0] < 0))
         spared = np.minimum(forestalled, failures[:, -1:] - failed)
         totals, warnings = (
             np.where(renews, totals, caused[:, -1:] - spared),
@@ -222,13 +234,13 @@ class Planner:
     def _curves(
         self, times: Array, longest: float, repaired: bool, price: Array, extra: Array, rates: Array
     ) -> tuple[Array, ...]:
-        """Each unit's risk; and at each time the mean failures of it and of a new unit, and V.
+        """Each unit's risk; and at each time the mean failures of it and of a new unit, V, and t - W.
 
         Unless the `rates` g are given, they are the least that a new unit reaches with a life of up to `longest`.
         """
         count, lags = len(self.table), self.table["lag"].to_numpy()
         lives = np.append(0, np.geomspace(longest / 300, longest, int(np.clip(2e5 / count, 20, 200))))
-        risk, (failures, new, value) = np.empty(count), np.empty((3, count, len(times)))
+        risk, (failures, new, value, down) = np.empty(count), np.empty((4, count, len(times)))
 
         def counted(each: list[UnitPrediction], lags: Array, times: Array) -> tuple[Array, Array]:
             """N and W, of shape (times, units, draws)."""
@@ -253,12 +265,10 @@ class Planner:
             else:
                 rate = rates[rows, None]
             events, working = counted(each, lags[rows], times)
-            failures[rows], value[rows] = (
-                events.mean(axis=-1).T,
-                (extra[rows, None] * events - rate * working).mean(axis=-1).T,
-            )
+            failures[rows], down[rows] = events.mean(axis=-1).T, times - working.mean(axis=-1).T
+            value[rows] = (extra[rows, None] * events - rate * working).mean(axis=-1).T
             new[rows] = counted(successors, 0 * rows, times)[0].mean(axis=-1).T
-        return risk, failures, new, value
+        return risk, failures, new, value, down
 
 
 def _with_renewals(first: Array, new: Array) -> tuple[Array, Array]:

@@ -120,12 +120,13 @@ class WorkPlan(FleetResult):
         ]
         if not total["put_off"]:
             return lines
-        late = work[work["put_off"]].nlargest(5, "added_failures")
+        late = work[work["put_off"]].nlargest(5, ["added_failures", "gain"])
+        lost = work["gain"].sum() - total["gain"]
         return [
             *lines,
             f"Put off: {counted(total['put_off'], 'job')}, of which {work['period'].isna().sum():,} past the end. "
-            f"That adds {number(total['failures'] - total['failures_with_all_work'])} failures, and loses a gain of "
-            f"{number(work['gain'].sum() - total['gain'])}. The most at stake: {some(late.index)}.",
+            f"That adds {number(total['failures'] - total['failures_with_all_work'])} failures, and loses "
+            f"{f'a gain of {number(lost)}' if lost > 0 else 'no gain'}. The most at stake: {some(late.index)}.",
             "With another budget for each period:",
             *_printed(self.curve.iloc[::2]),
         ]

@@ -198,3 +198,42 @@ def test_rounding_does_not_take_away_the_gain_of_an_inspection():
     policy = br.PeriodicInspection(inspection_cost=0.01, preventive_cost=1, failure_cost=10, interval=0.1)
     plan = br.schedule(known, policy, units=0.05 + 0.1 * np.arange(12), periods=2)
     assert plan.units.sort_index()["gain"].is_monotonic_increasing
+
+
+def test_a_proof_test_spares_time_down_and_no_failures():
+    policy = br.ProofTest(inspection_cost=1, downtime_cost=200, interval=0.5)
+    rate = br.decide(KNOWN, policy).cost_rate.mean
+    plan = br.schedule(KNOWN, policy, units=[9.25, 14.25], periods=4, jobs=1)
+
+    def down(age, start):
+        return integrate.quad(lambda time: 1 - LIFE.sf(age + time) / LIFE.sf(age), start, 4)[0]
+
+    assert plan.units["period"].to_dict() == {2: 1, 1: 2}
+    assert plan.total["gain"] == pytest.approx(
+        (200 - rate) * (down(14.25, 0.25) + down(9.25, 1)) - 2, rel=1e-3
+    )
+    assert plan.total["failures"] == pytest.approx(plan.total["failures_with_no_work"])
+
+
+def test_a_repair_spares_the_time_that_a_hidden_failure_would_be_down():
+    known = br.Condition().given(rate_1_2=0.2, rate_2_3=0.05)
+    costs = {"inspection_cost": 1, "preventive_cost": 20, "failure_cost": 25, "downtime_cost": 100}
+    policy = br.GradeLimit(**costs, hidden_failure=True, repair_grade=2, interval=2)
+    worn = br.read_grades(pd.DataFrame({"unit": "A", "time": [0, 3], "grade": [1, 2]}))
+    lives = np.random.default_rng(0).exponential(20, 1_000_000)
+    left_alone = np.mean(5 * (lives < 10) + 100 * np.maximum(10 - lives, 0))
+    gain = br.schedule(known, policy, units=worn).units["gain"]["A"]
+    assert gain == pytest.approx(left_alone - 10 * br.decide(known, policy).cost_rate.mean, rel=0.01)
+
+
+def test_an_inspection_has_its_own_price_where_the_first_unit_is_not_worth_one():
+    known = br.Condition().given(rate_1_2=0.25, rate_2_3=0.4)
+    table = pd.DataFrame({"unit": list("AABB"), "time": [0, 1] * 2, "grade": 1, "loss": [21, 21, 500, 500]})
+    policy = br.GradeLimit(inspection_cost=1, preventive_cost=20, failure_cost="column(loss)")
+    register = table.groupby("unit", as_index=False)["loss"].first()
+    units = br.read_grades(table.drop(columns="loss"), register=register, costs=["loss"])
+    plan = br.schedule(known, policy, units=units).units
+    assert plan[["action", "cost"]].to_dict("index") == {
+        "A": {"action": "none", "cost": 0},
+        "B": {"action": "inspect", "cost": 1},
+    }
