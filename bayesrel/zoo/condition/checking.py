@@ -20,9 +20,9 @@ _TITLES = ("Worse grades", "Drops of two grades", "Failures")
 _MOST_STEPS = 20_000
 _WORDS = {
     "the time already seen in the grade": (
-        "up to {} in a grade",
-        "after over {} in a grade",
-        "after {} to {} in a grade",
+        "up to a time {} in a grade",
+        "after a time over {} in a grade",
+        "after a time of {} to {} in a grade",
     ),
     "the gap between inspections": ("in gaps of up to {}", "in gaps of over {}", "in gaps from {} to {}"),
     "age": ("by age {}", "after age {}", "from age {} to {}"),

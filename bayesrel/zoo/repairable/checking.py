@@ -20,7 +20,7 @@ from bayesrel.zoo.repairable.models.poisson import Poisson
 from bayesrel.zoo.repairable.selection import burst_period
 
 _REPAIRS = Events("repair", "repairs came")
-_LAGS = "within {} of a repair", "over {} after the last repair", "from {} to {} after the last repair"
+_LAGS = "within a time {} of a repair", "over {} after the last repair", "from {} to {} after the last repair"
 _WORK = 200_000
 
 Accrued = Callable[[Array], Array]
