@@ -167,6 +167,8 @@ class Renewals(NamedTuple):
     running_cost: Array = 0.0
     if_repaired: Any = None
     """The rule for the units of a model whose failures are always repaired, if that is another."""
+    planned_cost_at: Callable[[Array], Array] | None = None
+    """The cost of a planned replacement at any ages, if it is `planned_cost` only when due."""
 
     def for_units(self, repaired: bool) -> "Renewals":
         return (repaired and self.if_repaired) or self

@@ -26,6 +26,7 @@ from bayesrel.records.base import Records
 from bayesrel.records.grades import Grades
 from bayesrel.records.histories import Histories
 from bayesrel.records.lifetimes import Lifetimes, running
+from bayesrel.records.readings import Readings
 from bayesrel.tables import dates
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
@@ -133,6 +134,8 @@ class InService:
         records = self.records
         if records is None:
             return self
+        # A unit may be known to have worked on after its last reading.
+        worked = records["time"][self.last_rows] - self.table["age"] if isinstance(records, Readings) else 0.0
         if records._days is None:
             times = records.table.get("time", pd.Series([0]))
             years = times.between(1900, 2100).all() and not (times % 1).any()
@@ -140,7 +143,8 @@ class InService:
                 "The times look like calendar years, but are taken as ages, so each unit's last row counts as now. "
                 "If they are years, name their column with --column date=HEADER (in Python, date='HEADER')."
             )
-            return replace(self, warnings=(*self.warnings, *[warning] * bool(years)))
+            warnings = (*self.warnings, *[warning] * bool(years))
+            return replace(self, table=self.table.assign(lag=worked), warnings=warnings)
         days = records._days[records.table.index].to_numpy()
         stated = dates.read([records.options.get("as_of", "")], records.options.get("date_order"))[0]
         today = float(np.fmax(days.max(), stated))
@@ -149,11 +153,11 @@ class InService:
         warning = (
             f"Last seen long before {dates.iso(today)}, and taken to be still in service: "
             f"{counted(len(stale), 'unit')} ({some(stale, 10)}). If not, give their dates of removal in a register. "
-            "A work plan takes them as working now. A forecast lets them fail unseen before now, and leaves that out."
+            "A work plan takes them as working now. A forecast lets them fail before now, which counts only if hidden."
         )
         return replace(
             self,
-            table=self.table.assign(lag=lags),
+            table=self.table.assign(lag=lags + worked),
             today=today,
             warnings=(*self.warnings, *[warning] * bool(stale)),
         )

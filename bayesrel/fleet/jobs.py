@@ -30,6 +30,7 @@ from bayesrel.fleet.in_service import InService, curves
 from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.prediction import EXTRAPOLATION, UnitPrediction
+from bayesrel.laws.futures import SUDDEN_FAILURE
 from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
 from bayesrel.records.base import covariate_key
@@ -94,7 +95,7 @@ class Planner:
         rule = Adviser.of(costs.with_costs(self.policy, self.own)).renewals(settings)
         return rule.for_units(self.fleet.parts[0].repaired)
 
-    def _classes(self, span: float) -> Array:
+    def _classes(self, span: float, limited: bool) -> Array:
         """For each row, one that stands for it: itself or its equal or, of very many, one that is near in its
         hazard when new and in the ratios of its costs."""
         traits = pd.DataFrame(
@@ -110,13 +111,16 @@ class Planner:
             ]
             or [1.0 + 0 * labels]
         )
-        hazards = np.log(np.maximum(self.fleet.hazards(np.array([span]), 40, new=True)[:, 0], 1e-12))
+        hazards = self.fleet.hazards(np.array([span / 30, span]), 40, new=True)
+        hazards = np.log(np.maximum(hazards, 1e-12)).mean(axis=1)
         points = np.column_stack([hazards, *(prices - prices.mean(axis=0))])
         from scipy.cluster import vq
 
         centres = vq.kmeans(points[evenly(len(points), 5000)], min(MOST_CLASSES, len(points)), rng=0)[0]
         rows = vq.vq(centres, points)[0]
-        return rows[vq.vq(points, points[rows])[0]]
+        classes = rows[vq.vq(points, points[rows])[0]]
+        # A limit that holds for the riskiest of a class holds for the rest.
+        return pd.Series(hazards).groupby(classes).transform("idxmax").to_numpy() if limited else classes
 
     @np.errstate(all="ignore")
     def jobs(self, starts: Array) -> tuple[Jobs, list[str], list[str]]:
@@ -133,25 +137,37 @@ class Planner:
         alike = not (self.conditions or self.own) and not isinstance(
             self.fleet.records, Histories | Counts | Readings | Grades
         )
-        free = problem.policy.may_do_nothing(problem.lead) and not self.limits.excesses(
-            problem.outcomes(settings)
-        )
+        outcomes = problem.outcomes(settings)
+        limited = bool(self.limits.excesses(outcomes))
+        free = problem.policy.may_do_nothing(problem.lead) and not limited
         by_gain = Adviser.of(self.policy)._due_by_gain and free and self.risk.name == "mean" and not alike
         rates, notes, price = None, list(self.pricing.notes), rule.planned_cost + np.zeros(count)
         if not by_gain:
-            classes = self._classes(longest / 2)
+            classes = self._classes(longest / 2, limited)
             decided = {row: decided.get(row) or self._decided(row) for row in np.unique(classes).tolist()}
             action, due, waits, price, rates = self._by_rule(decided, classes, price)
             advice = Adviser.of(self.policy).advice(decided[classes[0]][1], self.estimate.time_unit)
             apart = f"The rule was chosen apart for each of {len(decided)} classes of like units."
             notes.insert(0, f"The rule: {advice}" if len(decided) == 1 else apart)
-        failure = rule.failure_cost(ages) + np.zeros(count)
-        extra = failure if rule.repaired else failure - price
+        sudden = self._sudden_shares(horizon) if "sudden_failure_probability" in outcomes.details else 0.0
+
+        def extra_at(ahead: Array) -> Array:
+            """c, at these times from now."""
+            failure = (1 - sudden) * rule.failure_cost(ages + ahead) + sudden * or_zero(rule.sudden_cost)
+            return failure - price * (not rule.repaired) + 0 * ahead
+
         # One class may be worth inspecting where another is not.
         visits = next(filter(None, (self._rule(own).inspections for _, own, _ in decided.values())), None)
-        risk, failures, new, value, down = self._curves(times, longest, rule.repaired, price, extra, rates)
-        down *= (visits.downtime_cost - rates)[:, None] if visits and visits.hidden else 0
+        risk, failures, new, value, down = self._curves(
+            times, longest, rule.repaired, price, extra_at(0), rates
+        )
+        down *= ((1 - sudden) * (visits.downtime_cost - rates))[:, None] if visits and visits.hidden else 0
         value += down
+        value[:, 1:] += np.cumsum(
+            extra_at((times[1:, None] + times[:-1, None]) / 2).T * np.diff(failures), axis=1
+        )
+        if rule.planned_cost_at:
+            value += rule.planned_cost_at(ages + times[:, None]).T
         if by_gain:
             due = _least(value, times)
             action, waits = np.full(count, "replace", dtype=object), np.zeros(count)
@@ -170,11 +186,13 @@ class Planner:
         )
         prevents = bool(visits and (visits.replaces or visits.services))
         forestalled = prevents * inspects * np.maximum(reached[:, None] - failed, 0)
+        saved = extra_at(at[:, 0])[:, None] * forestalled + down[:, -1:] - _along(down, times, at)
+        if rule.planned_cost_at:
+            price = rule.planned_cost_at(ages + at[:, 0])
         if visits:
             visit = np.where(action == "inspect", or_zero(visits.cost), visits.service_cost)
             price = np.where(renews[:, 0], price, visit)
         price = np.where(action == "none", 0.0, price)
-        saved = extra[:, None] * forestalled + down[:, -1:] - _along(down, times, at)
         gains = np.where(renews, gains, (saved - price[:, None]) * inspects)
         gains[(at >= horizon) | (gains == 0)] = 0
         unpriced = "What a service spares is not counted in the gains or the failures. A forecast counts it."
@@ -188,6 +206,22 @@ class Planner:
             Adviser.of(problem.policy).warnings(problem.lead, settings),
         )
         return Jobs(action, due, price, risk, gains, totals), notes, warnings
+
+    def _sudden_shares(self, span: float) -> Array:
+        """The share of each unit's failures within the `span` that would be sudden, by one simulation for each draw."""
+        rng, shares = np.random.default_rng(0), np.zeros(len(self.table))
+        for rows, each in self.fleet.batches(self.draws):
+            ends = []
+            for futures in (
+                own.futures(np.arange(len(rows))[None], span, rng) for own in each if own.futures
+            ):
+                kinds, moving = np.zeros(len(futures.slots)), futures.slots
+                while len(moving := moving[(futures.due[moving] < span) & (kinds[moving] == 0)]):
+                    kinds[moving] = futures.step(moving)
+                ends.append(kinds.reshape(len(rows), -1))
+            kinds = np.hstack(ends)
+            shares[rows] = np.sum(kinds == SUDDEN_FAILURE, axis=1) / np.maximum(np.sum(kinds > 0, axis=1), 1)
+        return shares
 
     def _failures_by(self, times: Array, repaired: bool) -> Array:
         """N for each unit, at its own time from now."""
@@ -214,7 +248,7 @@ class Planner:
                 continue
             action = partial(advisers[row].action, process, settings)
             (what, age), wait = action(unit), 0.0
-            if idle and what != "service" and age > now:
+            if (idle or isinstance(self.fleet.records, Histories)) and what != "service" and age > now:
                 # An inspection is due one gap after the last that was really made.
                 last = max(unit["age"] - idle, 0)
                 if (following := action(unit | {"age": last})).what == "inspect":
@@ -234,7 +268,7 @@ class Planner:
     def _curves(
         self, times: Array, longest: float, repaired: bool, price: Array, extra: Array, rates: Array
     ) -> tuple[Array, ...]:
-        """Each unit's risk; and at each time the mean failures of it and of a new unit, V, and t - W.
+        """Each unit's risk; and at each time the mean failures of it and of a new unit, -g W, and t - W.
 
         Unless the `rates` g are given, they are the least that a new unit reaches with a life of up to `longest`.
         """
@@ -266,7 +300,7 @@ class Planner:
                 rate = rates[rows, None]
             events, working = counted(each, lags[rows], times)
             failures[rows], down[rows] = events.mean(axis=-1).T, times - working.mean(axis=-1).T
-            value[rows] = (extra[rows, None] * events - rate * working).mean(axis=-1).T
+            value[rows] = -(rate * working).mean(axis=-1).T
             new[rows] = counted(successors, 0 * rows, times)[0].mean(axis=-1).T
         return risk, failures, new, value, down
 

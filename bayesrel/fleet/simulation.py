@@ -83,6 +83,10 @@ class FleetSimulation:
         self._run_to(0.0)
         # What may have happened unseen since a unit's record ended is no part of the forecast.
         self.totals[:] = 0
+        if not self.left_failed and len(down := np.flatnonzero(np.isfinite(self.down_since))):
+            # But a hidden failure is yet to be paid for.
+            costs = self.rule_of(down).failure_cost(self.down_since[down] - self.installed[down])
+            self._count(down, np.zeros(len(down)), failures=1, cost=costs)
         self._begin()
         stepwise = budget is not None or bool(self.futures.census())
         stops = np.union1d(starts[1:] if stepwise else [], edges[-1:])
@@ -122,7 +126,7 @@ class FleetSimulation:
         self.planned = np.maximum(self.installed + self.rule.due, start)
         if budget is not None and len(due := np.flatnonzero(self.planned < stop)):
             risks = budget.risk(self.unit[due], start, start - self.installed[due])
-            prices = self.rule_of(due).planned_cost + np.zeros(len(due))
+            prices = self._prices(due, self.planned[due]) + np.zeros(len(due))
             self.planned[due[~funded(budget.amount, risks, prices, self.run[due])]] = math.inf
             self.events += len(due)
 
@@ -198,11 +202,15 @@ class FleetSimulation:
             prices = visits.replacement_cost(readings) if visits.replacement_cost else rule.planned_cost
             self._replace(slots[due], time[due], np.broadcast_to(prices, len(slots))[due])
 
+    def _prices(self, slots: Array, time: Array) -> Array:
+        rule = self.rule_of(slots)
+        return (
+            rule.planned_cost_at(time - self.installed[slots]) if rule.planned_cost_at else rule.planned_cost
+        )
+
     def _replace(self, slots: Array, time: Array, prices: Array = None) -> None:
         if len(slots):
-            self._count(
-                slots, time, planned=1, cost=self.rule_of(slots).planned_cost if prices is None else prices
-            )
+            self._count(slots, time, planned=1, cost=self._prices(slots, time) if prices is None else prices)
             self._renew(slots, time)
 
     def _renew(self, slots: Array, time: Array) -> None:

@@ -151,7 +151,7 @@ class Records(ABC):
         places = None
         if assets.ROW in attempt:
             places = "", frozenset[str](), pd.Series(attempt[assets.ROW].cells.to_numpy()[standard.index])
-            left = attempt[assets.REMOVED].cells.to_numpy(bool)[standard.index] & np.isinf(
+            left = np.isfinite(assets.removal_days(attempt)[standard.index]) & np.isinf(
                 standard.get("upper", np.inf)
             )
             standard["removed"] = left | standard.get("removed", False)

@@ -10,7 +10,7 @@ from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.wording import counted, label
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.readers import logs
+from bayesrel.records.readers import assets, logs, survival
 from bayesrel.records.readers.calendars import is_dated, reading_times
 from bayesrel.tables import vocabulary
 from bayesrel.tables.read_options import ReadOptions
@@ -92,7 +92,12 @@ class Grades(Records):
         if "day" in rows and "installed" not in table:
             # Such a unit's clock starts at its first row, but it was not new then.
             rows["event"] = rows["event"].mask(read & ~rows["unit"].duplicated(), "start")
-        return rows
+        # A unit that only the register names was never seen, so its failure would have told nothing.
+        seen = ~assets.is_added(table)[rows.index]
+        failed = rows["event"] == "failure"
+        return survival.watched_on(
+            table, rows, failed, (rows["event"] != "end") & seen, event="end", grade=""
+        )
 
     @property
     def opens(self) -> Array:

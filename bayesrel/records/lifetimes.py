@@ -50,6 +50,7 @@ class Lifetimes(Records):
             table.register is not None
             and "failure_date" in table
             and not table.has_any("failed", "removed", "date")
+            and not table["failure_date"].missing.any()
         ):
             # Beside a register, a list of failures is a log.
             table.reassign("failure_date", "date")

@@ -11,7 +11,7 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.wording import counted
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.readers import calendars, renewals, states, wide
+from bayesrel.records.readers import calendars, renewals, states, survival, wide
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
 
@@ -66,8 +66,8 @@ class Readings(Records):
             renewed, sudden = renewals.events(table)
             rows = renewals.split(table, rows.assign(failed=rows["failed"] | sudden), renewed)
             unit_id = pd.factorize(rows["unit"])[0]
-        # With a column of states, a row with no level still says that the unit was working.
-        skipped = (rows["level"].isna() & ~rows["failed"]).to_numpy() & ("failed" not in table)
+        # Where failures are on record, a row with no level still says that the unit was working.
+        skipped = rows["level"].isna().to_numpy() & (not ("failed" in table or rows["failed"].any()))
         if count := np.sum(skipped & ~renewed):
             table.notes.append(f"With no level, and so skipped: {counted(count, 'row')}.")
         time = rows["time"].to_numpy()
@@ -87,7 +87,9 @@ class Readings(Records):
         table.refuse(failed & (time == 0), role, "a unit cannot fail at age 0. Correct it.")
         if skipped.all() and not table.faulty.any():
             raise table.error("every level is empty. Enter the readings.")
-        return rows.iloc[order][~skipped[order]]
+        rows = rows.iloc[order][~skipped[order]]
+        running = rows["level"].notna() & ~rows["failed"] & ~rows.get("removed", np.False_)
+        return survival.watched_on(table, rows, rows["failed"], running, level=np.nan)
 
     def cautions(self) -> list[str]:
         return [*super().cautions(), *renewals.unexplained_drops(self.table)]

@@ -237,3 +237,89 @@ def test_an_inspection_has_its_own_price_where_the_first_unit_is_not_worth_one()
         "A": {"action": "none", "cost": 0},
         "B": {"action": "inspect", "cost": 1},
     }
+
+
+def test_a_finding_that_is_still_in_place_sets_the_next_job():
+    stages = {f"{name}_{key}": 2 for name in ("normal", "minor", "severe") for key in ("shape", "scale")}
+    three = br.ThreeStage(monitored=True).given(**stages, restoration=1)
+    two = br.DelayTime(monitored=True, defect="exponential", delay="exponential", detection=1)
+    costs = {"inspection_cost": 1, "preventive_cost": 10, "failure_cost": 60, "interval": 2}
+    for known, word, options, job in (
+        (two.given(defect_scale=8, delay_scale=3), "defect", {}, ["replace", 0]),
+        (two.given(defect_scale=8, delay_scale=3), "pass", {}, ["inspect", 2]),
+        (three, "minor", {"service_cost": 3}, ["service", 0]),
+        (three, "minor", {"halve_after_minor": True}, ["inspect", 1]),
+    ):
+        log = pd.DataFrame({"unit": "A", "time": [2, 3.9], "event": ["pass", word]})
+        plan = br.schedule(known, br.PeriodicInspection(**costs, **options), units=br.read_histories(log))
+        assert plan.units.loc["A", ["action", "due"]].tolist() == pytest.approx(job)
+
+
+def test_a_failure_is_priced_at_the_age_when_it_comes():
+    policy = replacement(warranty=6, warranty_cost=2)
+    rate = br.decide(KNOWN, policy).cost_rate.mean
+    unit = br.schedule(KNOWN, policy, units=[2]).units.iloc[0]
+    excess = integrate.quad(
+        lambda age: (1 if age < 6 else 4) * LIFE.pdf(age) - rate * LIFE.sf(age),
+        2 + unit["due"],
+        12,
+        points=[6],
+    )
+    assert unit["gain"] == pytest.approx(excess[0] / LIFE.sf(2), rel=0.01)
+
+
+def test_sudden_failures_count_at_their_own_cost():
+    """The wear is too slow to matter, so the failures are those of an exponential life."""
+    known = br.WearAndShock().given(shape_rate=1, scale=0.01, sudden_shape=1, sudden_scale=5, wear_effect=0)
+    costs = {"inspection_cost": 1, "preventive_cost": 10, "failure_cost": 60, "sudden_failure_cost": 2000}
+    policy = br.ControlLimit(**costs, failure_level=10, interval=2, limit=6)
+    worn = pd.DataFrame({"unit": "A", "time": [0, 6], "level": [0, 6.5], "failed": 0})
+    risk, rate = 1 - np.exp(-2), br.decide(known, policy).cost_rate.mean
+    gain = br.schedule(known, policy, units=br.read_readings(worn)).units["gain"]["A"]
+    assert gain == pytest.approx((1990 - 5 * rate) * risk, abs=1)
+
+
+def test_wear_that_was_never_read_is_inspected():
+    policy = br.ControlLimit(
+        inspection_cost=1, preventive_cost=5, failure_cost=30, failure_level=10, limit=7, interval=2
+    )
+    plan = br.schedule(br.GammaProcess().given(shape_rate=2, scale=0.5), policy, units=[2.5])
+    assert plan.units.iloc[0][["action", "due"]].tolist() == ["inspect", pytest.approx(1.5)]
+
+
+def test_a_limit_holds_for_every_unit_of_a_class():
+    loads = np.linspace(0, 5, 60)
+    known = br.Weibull(covariates=["load"], reference={"load": 0}).given(shape=2.5, scale=10, load_effect=0.5)
+    table = pd.DataFrame({"unit": range(100, 160), "time": 0.001, "failed": 0, "load": loads})
+    units = br.read_lifetimes(table, covariates=["load"])
+    due = (
+        br.schedule(known, replacement(), units=units, max_failure_probability=0.01).units["due"].sort_index()
+    )
+    assert LIFE.cdf((due + 0.001) * np.exp(0.5 * loads)).max() == pytest.approx(0.01, rel=1e-4)
+
+
+def test_an_overdue_unit_is_sold_for_what_it_is_worth_then():
+    known = br.PowerLaw().given(shape=2, scale=4)
+    policy = br.EconomicLife(price=100, resale_value=90, depreciation=0.1, repair_cost=30)
+    net = 100 - 90 * 0.9**20
+    assert br.schedule(known, policy, units=[20]).units["cost"].tolist() == pytest.approx([net])
+    ahead = br.forecast(br.decide(known, policy), [20], period=0.01, periods=1)
+    assert ahead.total["cost"].mean == pytest.approx(net, rel=1e-3)
+
+
+def test_a_hidden_failure_since_the_last_visit_is_paid_for():
+    known = br.Condition().given(rate_1_2=0.25, rate_2_3=0.4)
+    table = pd.DataFrame({"unit": "A", "date": ["2000-01-01", "2016-01-01"], "grade": [1, 2]})
+    units = br.read_grades(table, time_unit="years", as_of="2020-01-01")
+    costs = {"inspection_cost": 1, "preventive_cost": 10, "failure_cost": 60}
+    policy = br.GradeLimit(**costs, repair_grade=3, interval=4, hidden_failure=True)
+    ahead = br.forecast(br.decide(known, policy), units, period=0.01, periods=1)
+    assert ahead.total["cost"].mean == pytest.approx(1 + 60 * (1 - np.exp(-1.6)), rel=0.01)
+
+
+def test_a_unit_that_has_worked_on_since_its_last_reading_has_aged():
+    known = br.WearAndShock().given(shape_rate=1, scale=0.01, sudden_shape=2, sudden_scale=10, wear_effect=0)
+    table = pd.DataFrame({"unit": "A", "time": [0, 4, 9], "level": [0, 0.1, None], "failed": 0})
+    policy = replacement(failure_level=10)
+    unit = br.schedule(known, policy, units=br.read_readings(table), periods=1).units.iloc[0]
+    assert unit[["age", "risk"]].tolist() == pytest.approx([9, 1 - np.exp(0.81 - 1)], rel=0.01)

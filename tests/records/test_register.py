@@ -1,5 +1,7 @@
 """A register of assets, joined to their records."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -150,3 +152,68 @@ def test_what_would_make_a_unit_seem_other_than_it_is_brings_a_warning(change, w
     plain = REGISTER.drop(columns="removed")
     assert not read(register=plain.assign(Status="Active", Quantity=1)).warnings
     assert words in " ".join(read(register=plain.assign(**change)).warnings)
+
+
+def rows(text):
+    return pd.read_csv(io.StringIO(text.replace(";", "\n")))
+
+
+PLANT = rows("unit,installed,removed;A,2000-01-01,;B,2010-01-01,2018-01-01;C,2016-01-01,")
+UNTIL = {"as_of": "2020-01-01", "time_unit": "years"}
+
+
+@pytest.mark.parametrize(
+    ("read", "table"),
+    [
+        (
+            br.read_grades,
+            "unit,date,grade,event;A,2016-01-01,1,;B,2016-01-01,2,;C,2017-01-01,1,;C,2019-01-01,,failure",
+        ),
+        (
+            br.read_readings,
+            "unit,date,level,failed;A,2016-01-01,1,0;B,2016-01-01,2,0;C,2017-01-01,1,0;C,2019-01-01,,1",
+        ),
+    ],
+)
+def test_beside_dated_failures_the_survivors_count_up_to_their_removal_or_the_as_of_date(read, table):
+    watched = read(rows(table), register=PLANT, **UNTIL).table.groupby("unit")["time"].max()
+    assert watched[["A", "B"]].tolist() == pytest.approx([20, 8], abs=0.01)
+    with pytest.warns(br.ResultWarning, match="more frequent than they are. Give the date of the records"):
+        read(rows(table))
+
+
+def test_costs_under_one_header_in_both_tables_are_refused():
+    log = rows("unit,date,event,cost;A,2016-01-01,failure,5")
+    with pytest.raises(br.InputError, match="the register has a column 'cost' too"):
+        br.read_histories(log, register=PLANT.assign(cost=900), costs=["cost"], **UNTIL)
+
+
+def test_beside_ages_a_register_still_says_which_units_have_gone_and_must_share_their_unit():
+    lives = br.read_lifetimes(rows("unit,time,failed;A,16,1;B,8,0;C,4,0"), register=PLANT)
+    assert lives["unit"][lives.in_service].tolist() == ["C"]
+    with pytest.raises(br.InputError, match="is in days, but the records are in hours"):
+        br.read_histories(
+            rows("unit,time (hours),event;A,3000,failure"), register=rows("unit,age (days);A,6000")
+        )
+
+
+def test_a_removal_soon_after_a_failure_does_not_show_that_the_unit_was_renewed():
+    log = rows("unit,date,event;B,2017-12-01,failure")
+    with pytest.raises(br.InputError, match="may have been renewed then, or retired"):
+        br.read_lifetimes(log, register=PLANT, **UNTIL)
+    assert br.read_lifetimes(log, register=PLANT, after_failure="retired", **UNTIL).totals()["units"] == 3
+    assert br.Auto().read(log, register=PLANT, after_failure="renewed", **UNTIL).kind == "lifetimes"
+
+
+def test_a_list_of_failure_dates_may_leave_the_survivors_empty():
+    lives = br.read_lifetimes(rows("unit,failure date;A,2016-01-01;B,;C,"), register=PLANT, **UNTIL)
+    assert lives["lower"] == pytest.approx([16, 8, 4], abs=0.01)
+    assert lives.in_service.tolist() == [False, False, True]
+
+
+def test_a_removal_covers_its_day_and_a_bare_year_its_year():
+    log = rows("unit,date,event;B,2018-01-01 14:00,failure;C,2016-03-01,failure")
+    for register in (PLANT, rows("unit,installed,removed;B,2010,2018;C,2016,")):
+        assert br.read_histories(log, register=register, **UNTIL).totals()["failures"] == 2
+    with pytest.raises(br.InputError, match="after the unit's end"):
+        br.read_histories(rows("unit,date,event;B,2018-01-02,failure"), register=PLANT, **UNTIL)

@@ -1,5 +1,6 @@
 """The choice of models by the records: fit a shortlist, and stack those that pass their check."""
 
+import contextlib
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NoReturn
@@ -92,6 +93,10 @@ class Auto(Named):
         extras = columns_named(self._options)
         with other_kinds.suggested(table, Model):
             found = read_any(table, extras=extras)
+        if table.options.after_failure and isinstance(found, Histories):
+            # That option says that a failure ends a life.
+            with contextlib.suppress(InputError):
+                found = Lifetimes.read(table, extras, extras)
         first = Effects.of(self._models(found)[0])
         return type(found).read(table, first.columns(), first.label_columns())
 

@@ -1,26 +1,23 @@
 """Join a register of the assets to their records, by unit: their dates, covariates and costs, and the quiet units."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bayesrel.core.errors import InputError, unknown
-from bayesrel.core.wording import counted, label, some
+from bayesrel.core.wording import counted, some
 from bayesrel.maths import Array
-from bayesrel.records.readers import logs
+from bayesrel.records.readers import asset_rows, logs
 from bayesrel.records.readers.calendars import Calendar, is_dated
-from bayesrel.tables import dates, vocabulary
+from bayesrel.tables import dates
 from bayesrel.tables.faults import MissingInput
 from bayesrel.tables.read_options import option
 from bayesrel.tables.table import ANY_WORD, Table
 
 ROW, REMOVED = "(row of the register)", "(removed)"
-"""The roles that a joined table has for each row's place in the register, and for whether its unit has left service."""
-_ROLES = ("installed", "removed", "time")
-_GONE = re.compile(r"decommission|dispos|abandon|scrap|retire|remov|demolish|out.?of.?service", re.IGNORECASE)
+"""The roles that a joined table has for each row's place in the register, and for the day of its unit's removal."""
 _WORDS = {f"({word})": word for word in ("installed", "start", "end")}
 
 
@@ -33,10 +30,18 @@ def for_register(table: Table, extras: Mapping[str, str]) -> tuple[dict[str, str
         raise table.error(
             unknown("column here or in the register,", name, [*table.frame, *register.frame][:60])
         )
+    for name in (
+        name
+        for key, name in extras.items()
+        if key.startswith("cost_") and table.has(name) and register.has(name)
+    ):
+        raise table.error(
+            f"the register has a column '{name}' too, so either could hold the costs. Give one of them another header."
+        )
     moved = {
         role: name
         for role, name in named.items()
-        if role in _ROLES and register.has(name) and not table.has(name)
+        if role in asset_rows.ROLES and register.has(name) and not table.has(name)
     }
     table.options = table.options.with_options(
         columns={role: named[role] for role in named if role not in moved}
@@ -57,8 +62,10 @@ def joined(
     if table.register is None:
         return table
     table.require("unit", "the unit, by which the register is joined")
-    assets, register = _assets(table, named, extras, labels)
+    assets, register = asset_rows.read(table, named, extras, labels)
     table, place = _matched(table, assets, Path(register.source).name)
+    if "removed" in assets and "date" in table:
+        assets = asset_rows.widened(table, register, assets, place)
     frame = table.frame.assign(**{table.columns["unit"]: assets["unit"].to_numpy()[place]})
     for key, name in extras.items():
         if key in table and name in labels:
@@ -94,13 +101,14 @@ def joined(
         table.options = table.options.with_options(events={**table.options.events, **_WORDS})
     own, from_register = len(table), assets.iloc[np.append(place, added["place"])].set_axis(frame.index)
     columns = {key: name for key, name in extras.items() if key in assets}
-    if "installed" in assets and "installed" not in table and "installed" in table.roles and is_dated(table):
-        columns["installed"], from_register["installed"] = (
-            register.columns["installed"],
-            _iso(from_register["installed"]),
-        )
+    # A log has the removals as rows, and a table of lifetimes needs them as a column.
+    for role in ("installed", *["removed"] * (not opens and "date" not in table)):
+        if role in register and role not in table and role in table.roles and is_dated(table):
+            columns[role], from_register[role] = register.columns[role], _iso(from_register[role])
     for key, name in columns.items():
-        header = table.columns.setdefault(key, name + " (register)" * table.has(name) * (key == "installed"))
+        header = table.columns.setdefault(
+            key, name + " (register)" * table.has(name) * (key in asset_rows.ROLES)
+        )
         first = own if header in table.frame else 0
         frame[header] = (
             pd.concat([frame[header].iloc[:first], from_register[key].iloc[first:]])
@@ -115,75 +123,18 @@ def joined(
     return table
 
 
-def _assets(
-    table: Table, named: Mapping[str, str], extras: Mapping[str, str], labels: Sequence[str]
-) -> tuple[pd.DataFrame, Table]:
-    """The register's rows, checked. Those `watched` were in service during the records; some have since `left`."""
-    assert table.register is not None
-    register, dated = table.register.subset(), is_dated(table)
-    register.options = register.options.with_options(columns={**named, "unit": _unit_header(table, register)})
-    extras = {key: name for key, name in extras.items() if register.has(name)}
-    register.assign(("unit", *(_ROLES[:2] if dated else _ROLES[2:])), _ROLES, extras, {})
-    if (
-        dated
-        and register.is_open("installed")
-        and (name := vocabulary.fallback_header("installed", register.unused))
-    ):
-        register.columns["installed"] = name
-    gone = [name for name in register.unused if _GONE.search(name) and register.column(name).holds_dates]
-    if dated and register.is_open("removed") and len(gone) == 1:
-        register.columns["removed"] = gone[0]
-    register.require_calculated(register.columns.values())
-    assets = pd.DataFrame(
-        {"unit": register.units(), "row": register.row_names, "watched": True, "left": False}
+def is_added(table: Table) -> Array:
+    """Whether each row came from the register."""
+    return (
+        np.isin(table.text("event"), list(_WORDS))
+        if ROW in table and "event" in table
+        else np.zeros(len(table), bool)
     )
-    register.refuse(
-        assets["unit"].duplicated(), "unit", "the unit is in an earlier row too. Give each one row."
-    )
-    if dated:
-        register.options = register.options.with_options(**table.options.model_dump(include={"time_unit"}))
-        own, calendar = Calendar(register), Calendar(table.subset())
-        installed, removed = own.days("installed", planned=True), own.days("removed", planned=True)
-        register.refuse(
-            removed < installed, "removed", "this is before the installation. Correct one of the two."
-        )
-        removed[np.floor(removed) > calendar.as_of] = np.nan
-        watched = ~(np.floor(installed) > calendar.as_of) & ~(removed < calendar.began)
-        assets = assets.assign(removed=removed, watched=watched, left=np.isfinite(removed))
-        assets = assets.assign(installed=installed) if "installed" in register else assets
-        note = f"In service only before or after the records, and so left out: {counted(np.sum(~watched), 'unit')}."
-        table.notes += [note] * (not watched.all())
-    elif "time" in register:
-        assets["time"] = register.ages("time")
-    for key, name in extras.items():
-        text = key.startswith("covariate_") and (name in labels or register[key].is_text)
-        assets[key] = register.labels(key) if text else register.numbers(key)
-        if key.startswith("cost_"):
-            register.refuse(assets[key] < 0, key, "a cost cannot be negative. Correct it.")
-    register.options = register.options.with_options(
-        drop_bad_rows=True
-    )  # So that no message offers to drop them.
-    register.check()
-    roles = ", ".join(f"'{name}' as {role}" for role, name in register.columns.items() if role not in extras)
-    unused = f" Not used: {some(register.unused, 30)}." * bool(register.unused)
-    table.notes.append(f"Joined {Path(register.source).name}, with {roles}.{unused}")
-    table.warnings += [*register.warnings, *_overlooked(register)]
-    return assets, register
 
 
-def _overlooked(register: Table) -> Iterator[str]:
-    """Warnings about the unused columns that seem to say which units are in service, or how many."""
-    for name in register.unused:
-        words, cells = vocabulary.words(name), set(map(str, register.frame[name].dropna().unique())) - {""}
-        about = f"Column '{name}' of the register is not used, so"
-        if re.fullmatch("quantity|qty|count|number of units", words) and cells - {"1", "1.0"}:
-            yield f"{about} each row counts as one unit. Give each unit a row, or make the column an exposure."
-        elif (
-            cells
-            and register.is_open("removed")
-            and (_GONE.search(" ".join(cells) if "status" in words else words) or words == "replaced")
-        ):
-            yield f"{about} every unit is taken as in service. Name a column of dates {register.remedy('removed')}."
+def removal_days(table: Table) -> Array:
+    """For each row, the day on which the register has its unit removed, or NaN."""
+    return table[REMOVED].cells.to_numpy(float) if REMOVED in table else np.full(len(table), np.nan)
 
 
 def _warn_of_unknown_ages(table: Table, assets: pd.DataFrame, place: Array) -> None:
@@ -210,36 +161,14 @@ def _rows_of(table: Table, event: str) -> Array:
     return codes == choices.index(True)
 
 
-def _unit_header(table: Table, register: Table) -> str:
-    """The register's column of the same name as the records' or, failing that, the one that holds most of them."""
-    if register.has(table.columns["unit"]):
-        return table.columns["unit"]
-    names = _keys(table.subset().text("unit")).unique()
-    found = {
-        name: names.isin(_keys(register.column(name).mapped(label))).sum()
-        for name in list(register.frame)[:200]
-    }
-    if not any(found.values()):
-        raise register.error(
-            f"no column holds the units of {Path(table.source).name}, such as '{names[0]}'. Call the one that should "
-            f"'{table.columns['unit']}'."
-        )
-    return max(found, key=found.__getitem__)
-
-
-def _keys(names: Array) -> pd.Index:
-    """Names without the letter case and the leading zeros, which differ from one export to another."""
-    return pd.Index([name.casefold().lstrip("0") for name in names], dtype=object)
-
-
 def _matched(table: Table, assets: pd.DataFrame, name: str) -> tuple[Table, Array]:
     """The rows of the table whose units are in the register, and the place of each there."""
     table = table.subset()
     codes, units = table.coded("unit")
     table.check()
     place = pd.Index(assets["unit"]).get_indexer(units)
-    if np.any(place[codes] < 0) and (keys := _keys(assets["unit"])).is_unique:
-        loose = np.where(place < 0, keys.get_indexer(_keys(units)), place)
+    if np.any(place[codes] < 0) and (keys := asset_rows.keys(assets["unit"])).is_unique:
+        loose = np.where(place < 0, keys.get_indexer(asset_rows.keys(units)), place)
         if count := np.sum(loose != place):
             table.notes.append(
                 f"Matched to the register apart from case or leading zeros: {counted(count, 'unit')}."
@@ -285,7 +214,7 @@ def _added_rows(
             f"column of their present ages, and name it {table.remedy('time')}; or give the records dates."
         )
     if ends and (dated or "time" in assets):
-        ending = assets["left"] if dated else assets["watched"]
+        ending = assets["left"].notna() if dated else assets["watched"]
         last = np.setdiff1d(
             np.union1d(place, quiet), [*place[_rows_of(table, "end")], *np.flatnonzero(~ending)]
         )

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesrel.core.wording import counted
 from bayesrel.maths import Array
-from bayesrel.records.readers import logs, states
+from bayesrel.records.readers import assets, logs, states
 from bayesrel.tables import vocabulary
 from bayesrel.tables.read_options import option
 from bayesrel.tables.table import ANY_WORD, Table
@@ -56,9 +56,11 @@ def lifetimes(table: Table) -> pd.DataFrame:
     added, opens = log["added"].to_numpy(dtype=bool), np.diff(log["unit_id"].to_numpy(), prepend=-1) != 0
     after_failure = np.roll(failed, 1)
     follows = after_failure & (time > since)
-    renewed = _renewed(table, event[follows & ~added], (follows & added).any())
+    # A removal in the register does not show that the unit was renewed meanwhile.
+    assumed = added | ((event == "end") & assets.is_added(table)[log.index])
+    renewed = _renewed(table, event[follows & ~assumed], (follows & assumed).any())
     kept = (event != "start") & ((time > since) | failed)
-    kept &= ~(after_failure & ((event == "installed") | (added & (not renewed))))
+    kept &= ~(after_failure & ((event == "installed") | (assumed & (not renewed))))
     table.refuse(pd.Series(kept & after_failure & retires, log.index), "date", _FAULTS["retired"])
     table.refuse(pd.Series(kept & (time == since), log.index), "date", _FAULTS["zero_length"])
     made_new = np.isin(event, ["failure", "replacement", "installed"])

@@ -11,6 +11,7 @@ from bayesrel.inference.checks.checker import REMEDY, Checker, Evidence, Expecte
 from bayesrel.inference.checks.counting import Events
 from bayesrel.maths import Array
 from bayesrel.records.grades import Grades
+from bayesrel.records.readers import survival
 from bayesrel.zoo.condition.models.condition import Condition
 from bayesrel.zoo.condition.process import cumulative_hazard
 from bayesrel.zoo.condition.visits import DATED_FAILURE, first_weights, forward
@@ -126,7 +127,10 @@ class ConditionChecker(Checker):
         passed = [
             np.sum(moved & (visits.before <= rank) & (ranks > rank)) for rank in range(len(scale.grades))
         ]
-        return [
+        dated = self.model.dated_failures and fit.records._days is not None
+        unwatched = bool(dated) and not {"end", "failure"} & set(fit.records["event"])
+        remedy = "Write failure in a column 'event' for each, and give the as-of date."
+        return [f"{survival.UNWATCHED} {remedy}"] * unwatched + [
             f"Only {counted(count, 'unit')} {'was' if count == 1 else 'were'} seen to get worse than grade {name}, so "
             "the stay in it, and any plan that lets a unit reach it, rest much on the prior."
             for name, count in zip(scale.grades, passed, strict=True)

@@ -73,7 +73,10 @@ class ComponentPredictor(InspectionPredictor):
             )
 
         ages = [period.since + period.length for period in now]
-        return UnitsInService(pd.DataFrame({"unit": [period.unit for period in now], "age": ages}), given)
+        units = pd.DataFrame({"unit": [period.unit for period in now], "age": ages})
+        if (rules := self.model.rules).monitored:
+            units["finding"] = [rules.findings[0] if period.found else "" for period in now]
+        return UnitsInService(units, given)
 
     def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
         """Each unit has run from new with no inspection."""

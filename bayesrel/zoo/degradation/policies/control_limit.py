@@ -190,6 +190,8 @@ class ControlLimitAdviser(WearLimitAdviser):
         return advice + f" Once the wear has sped up, {' and '.join(late)}." * bool(late)
 
     def action(self, wear: Wear, settings: Settings, unit: UnitRow) -> Action:
+        if "level" not in unit:
+            return self._unread(settings, unit["age"])
         age, reading = unit["age"], Reading(unit["level"], unit.get("late_probability", 0) > 0.5, wear)
         limit = self.limit(settings, age, reading)
         if is_past(wear, unit["level"], limit) or is_past(wear, unit["level"], wear.gauge.failure or 0.0):

@@ -9,7 +9,17 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.options import Finite, NonNegative
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
-from bayesrel.decision.policy import Inspections, Outcomes, Policy, Renewals, Setting, Settings, Span, every
+from bayesrel.decision.policy import (
+    Action,
+    Inspections,
+    Outcomes,
+    Policy,
+    Renewals,
+    Setting,
+    Settings,
+    Span,
+    every,
+)
 from bayesrel.laws.first_passage import HORIZON
 from bayesrel.laws.process import Process
 from bayesrel.laws.wear import Wear
@@ -116,6 +126,15 @@ class WearLimitAdviser(Adviser):
     def next_age(self, settings: Settings, ages: Array, reading: Reading | None) -> Array:
         """The age at each unit's next inspection. With no reading, it is on the calendar from new."""
         return every(settings["interval"])(ages, None) if reading is None else ages + settings["interval"]
+
+    def _unread(self, settings: Settings, age: float) -> Action:
+        """The action for a unit of which only the age is known."""
+        due = (
+            float(self.next_age(settings, np.array(age), None))
+            if self.renewals(settings).inspections
+            else math.inf
+        )
+        return Action("inspect", due) if math.isfinite(due) else Action()
 
     def renewals(self, settings: Settings) -> Renewals:
         policy, inspects = (

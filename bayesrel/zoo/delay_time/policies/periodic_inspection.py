@@ -223,6 +223,10 @@ class PeriodicInspectionAdviser(Adviser):
 
     def action(self, process: Inspected, settings: Settings, unit: UnitRow) -> Action:
         schedule = self.policy._schedule(settings)
+        if (found := unit.get("finding")) and schedule.inspections:
+            if found != "minor" or not schedule.halve:
+                return Action("service" if found == "minor" else "replace", unit["age"])
+            schedule = schedule._replace(interval=schedule.interval / 2, first=schedule.interval / 2)
         due = schedule.first
         if (past := unit["age"] * (1 + 1e-9) - due) >= 0:
             due += schedule.interval * (1 + past // schedule.interval)

@@ -88,7 +88,7 @@ class EconomicLife(Policy):
     def resale(self, age: float) -> float:
         """The resale value of a unit of this `age`, in the currency of the price."""
         end = self.write_off_age
-        left = max(1 - age / end, 0) if end else (1 - (self.depreciation or 1)) ** age
+        left = np.maximum(1 - age / end, 0) if end else (1 - (self.depreciation or 1)) ** age
         new = self.price if self.resale_value is None else self.resale_value
         return self.scrap_value + (new - self.scrap_value) * left
 
@@ -130,7 +130,8 @@ class EconomicLifeAdviser(Adviser):
     def renewals(self, settings: Settings) -> Renewals:
         policy, age = self.policy, settings["age"]
         net, repair = policy.price - policy.resale(age), or_zero(policy.repair_cost)
-        return Renewals(age, net, lambda _: repair, repaired=True, running_cost=policy.running_cost)
+        rule = Renewals(age, net, lambda _: repair, repaired=True, running_cost=policy.running_cost)
+        return rule._replace(planned_cost_at=lambda ages: policy.price - policy.resale(ages))
 
     def reach(self, costs: RunningCosts, settings: Settings) -> float:
         return settings["age"] if math.isfinite(settings["age"]) else 0.0
