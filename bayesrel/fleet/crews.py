@@ -21,6 +21,10 @@ from bayesrel.systems.system import System
 
 _MOST_UNITS, _DRAWS, _ROUGH, _FINE, _FRESH = 20, 1000, 1000, 6000, 100_000
 _TIMES = ("down", "late", "early", "off_plan")
+_DEARER = (
+    "These dates cost more than waiting for each failure, which has no dates to miss and so pays no change_cost. "
+    "Follow them only if each job must have a date."
+)
 
 
 def _in_order(ends: tuple[float, ...]) -> tuple[float, ...]:
@@ -56,7 +60,7 @@ class Crews(Options):
     """The cost of the life before any defect that a renewal throws away."""
     change_cost: NonNegative = 0
     """The cost of the time by which a job starts before or after its date."""
-    cut_sets: tuple[tuple[Unit, ...], ...] | None = None
+    cut_sets: tuple[Annotated[tuple[Unit, ...], Field(min_length=1)], ...] | None = None
     """The sets of units that stop the network when all are out. By default, a system's own, or else each unit."""
     ages: Mapping[Unit, NonNegative] = Field(default_factory=dict)
     """For a system: the ages of the units that are not new."""
@@ -200,7 +204,8 @@ def plan_outages(estimate: Estimate, units: Any, options: Crews) -> OutagePlan:
     times, starts, ends = fresh.played(dates, options.crews, horizon, down)
     total = {
         "cost": np.mean(prices @ times),
-        "standard_error": np.std(prices @ times) / np.sqrt(times.shape[1]),
+        # The histories under one draw are not independent.
+        "standard_error": np.std((prices @ times).reshape(-1, _DRAWS).mean(axis=0)) / np.sqrt(_DRAWS),
     }
     total |= dict(zip(_TIMES, times.mean(axis=1), strict=True))
     waiting = fresh.played(0 * dates + horizon, options.crews, horizon, down)[0]
@@ -222,7 +227,8 @@ def plan_outages(estimate: Estimate, units: Any, options: Crews) -> OutagePlan:
         for fleet in fleets
         for message in (*fleet.warnings, *fleet.cautions(fleet.parts[0].estimate, horizon))
     )
-    warn(warnings := tuple(dict.fromkeys([*estimate.warnings, *messages])))
+    dearer = [_DEARER] * bool(total["cost"] > total["cost_with_no_plan"] + 3 * total["standard_error"])
+    warn(warnings := tuple(dict.fromkeys([*estimate.warnings, *messages, *dearer])))
     tables = {"schedule": options.model_dump(exclude_unset=True)}
     return OutagePlan(options, table, total, estimate.time_unit, warnings, _estimate=estimate, _tables=tables)
 
@@ -274,7 +280,7 @@ def _network(estimate: Estimate, units: Any, options: Crews) -> tuple[list[InSer
     return (
         fleets,
         names,
-        np.any([np.all([out[names.index(name)] for name in own], axis=0) for own in cuts if own], axis=0),
+        np.any([np.all([out[names.index(name)] for name in own], axis=0) for own in cuts], axis=0),
     )
 
 

@@ -6,9 +6,9 @@ import pandas as pd
 from bayesrel.core.wording import counted, label, number, slug, some
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.readers.calendars import Calendar, per_unit
-from bayesrel.tables import dates, durations, vocabulary
-from bayesrel.tables.read_options import option
+from bayesrel.records.readers.calendars import per_unit
+from bayesrel.records.readers.clocks import Clock, join_times_of_day
+from bayesrel.tables import vocabulary
 from bayesrel.tables.table import Table
 
 START, END = "start", "end"
@@ -35,7 +35,7 @@ class _Log(Records):
 
     @classmethod
     def _reshaped(cls, table: Table) -> Table:
-        _join_times_of_day(table)
+        join_times_of_day(table, *(_HEADERS[role].split(", ") for role in ("stopped", "restored")))
         for role in (role for role in cls.roles if role in _HEADERS and table.is_open(role)):
             headers = {vocabulary.words(name): name for name in reversed(table.unused)}
             if found := [headers[words] for words in _HEADERS[role].split(", ") if words in headers]:
@@ -68,7 +68,7 @@ class States(_Log):
             raise table.error(
                 "each unit is watched from its first row, so records_began has no effect. Leave it out."
             )
-        units, clock = table.units(), _Clock(table, role)
+        units, clock = table.units(), Clock(table, role)
         rows = pd.DataFrame({"unit": units, "time": clock.read(role), "state": _names(table, "state")})
         rows = rows.iloc[np.lexsort([rows["state"] == END, rows["time"], table.unit_ids])]
         earlier = rows.groupby("unit").shift()
@@ -119,10 +119,21 @@ class Stops(_Log):
         table.require("stopped", "the time or date of each stop")
         ending = table.first_of("restored", "duration")
         table.require(table.first_of("duration", "restored"), "the end of each stop, or its duration")
-        units, clock = table.units(), _Clock(table, "stopped")
+        units, clock = table.units(), Clock(table, "stopped")
         parts = _names(table, "part") if "part" in table else np.full(len(table), "unit", dtype=object)
         times, is_stop = clock.read("stopped"), ~np.isin(parts, [START, END])
         ends = clock.read(ending, False) if ending == "restored" else times + clock.lengths("duration")
+        if (
+            ending == "restored"
+            and "duration" in table
+            and np.any(np.isnan(ends) & ~table["duration"].missing)
+        ):
+            ends = np.where(np.isnan(ends), times + clock.lengths("duration"), ends)
+        for row in np.flatnonzero(~is_stop & (ends > times))[:1]:
+            table.warnings.append(
+                f"Row {table.row_names[row]} has a length, but '{parts[row]}' marks the window of watch. If it is a "
+                "stop, rename its cause."
+            )
         table.refuse(
             is_stop & (ends < times), ending, "the stop ends before it starts. Correct one of the two."
         )
@@ -193,27 +204,6 @@ class Stops(_Log):
         return f"{counted(len(self.windows), 'unit')}: {stops}, which last {down} in a time of {time}"
 
 
-def _join_times_of_day(table: Table) -> None:
-    """Put a column such as 'Start time' into that of the dates beside it, 'Start date'."""
-    headers = {vocabulary.words(name): name for name in table.frame}
-    pairs = [
-        (name, headers.get(words.replace("date", "time")))
-        for words, name in headers.items()
-        if "date" in words
-    ]
-    for days, hours in ((table.column(day), table.column(clock)) for day, clock in pairs if clock):
-        if days.holds_dates and not hours.holds_dates and any(":" in text for text in hours.spellings):
-            joined = [
-                f"{day} {hour}".strip() for day, hour in zip(days.mapped(str), hours.mapped(str), strict=True)
-            ]
-            table.frame = table.frame.assign(**{days.name: joined}).drop(columns=hours.name)
-            table.columns = {
-                role: days.name if name == hours.name else name for role, name in table.columns.items()
-            }
-            table.notes.append(f"The times of day in '{hours.name}' were joined to '{days.name}'.")
-            table.reset()
-
-
 def _in_turn(times: Array, lengths: Array, units: Array, day: float) -> Array:
     """Stops that have only a date are put one after another, if that keeps each within its day."""
     rows = pd.DataFrame({"time": times, "length": np.nan_to_num(lengths), "unit": units}).sort_values(
@@ -226,73 +216,11 @@ def _in_turn(times: Array, lengths: Array, units: Array, day: float) -> Array:
 
 def _names(table: Table, role: str) -> Array:
     codes, names = table.coded(role)
-    return np.array([slug(label(name)) for name in names], dtype=object)[codes]
-
-
-class _Clock:
-    """Reads times in one `unit`. Dates count from the first of them, or from when the records began."""
-
-    def __init__(self, table: Table, role: str) -> None:
-        self.table, self.calendar, self.origin, self.timed = table, None, 0.0, False
-        stated = vocabulary.unit_named(table.options.time_unit or "") or table.options.time_unit
-        self.unit = stated or table.time_unit(role)
-        if "date" in table:
-            self.calendar = Calendar(table)
-            days = self.calendar.days("date", True)
-            self.origin, self.timed = (
-                np.fmin.reduce(days, initial=self.calendar.began),
-                bool((days % 1 > 0).any()),
+    slugs = pd.Series([slug(label(name)) for name in names], dtype=object)
+    table.refuse((slugs == "").to_numpy()[codes], role, "{cell} is no name. Write one, such as unknown.")
+    for alike in pd.Series(names).groupby(slugs).agg(list).drop("", errors="ignore"):
+        if len({name.casefold() for name in alike}) > 1:
+            table.warnings.append(
+                f"In column '{table[role].name}', {some(alike)} are read as one. If they differ, rename them."
             )
-            self.unit = self.calendar.unit
-
-    def read(self, role: str, required: bool = True) -> Array:
-        if self.calendar is None:
-            return self.lengths(role, None if required else np.nan)
-        return self.calendar.age(self.calendar.days(role, required) - self.origin)
-
-    def lengths(self, role: str, empty: float | None = np.nan) -> Array:
-        own, header = (
-            durations.convert(self.table, (role,)) or self.table.time_unit(role),
-            self.table.columns[role],
-        )
-        if own is None and self.calendar and not self.table.options.time_unit:
-            raise self.table.error(
-                f"in what unit is '{header}'? Say so in its header, as in '{header} (hours)'."
-            )
-        self.unit = self.unit or own
-        if own in (None, self.unit):
-            return self.table.ages(role, empty)
-        if not {own, self.unit} <= dates.DAYS_IN.keys():
-            raise self.table.error(
-                f"'{header}' is in {own}, which cannot be turned into {self.unit}. Convert it."
-            )
-        self.table.notes.append(f"'{header}' was turned from {own} into {self.unit}.")
-        return self.table.ages(role, empty) * dates.DAYS_IN[str(own)] / dates.DAYS_IN[str(self.unit)]
-
-    def since(self, times: Array) -> float:
-        """When the watch began, for the units that have no row to say so."""
-        if self.calendar and not np.isnan(self.calendar.began):
-            return self.calendar.age(self.calendar.began - self.origin)
-        if self.calendar:
-            self.table.warnings.append(
-                f"The watch is taken to begin with the first stop, on {dates.iso(self.origin)}, which makes rates look "
-                f"higher than they are. Give its date {option('records_began', 'YYYY-MM-DD')}."
-            )
-        elif np.nanmin(times) > np.nanmax(times) / 2 and len(times) > 2:
-            self.table.warnings.append(
-                f"The watch is taken to begin at time 0, though the first stop is at {np.nanmin(times):g}. If it began "
-                "later, add a row with that time, and 'start' as its part."
-            )
-        return 0.0
-
-    def until(self) -> float:
-        """The as-of date. Beside times of day, it is the end of that day."""
-        assert self.calendar is not None
-        as_of = self.calendar.until("the units")
-        return self.calendar.age(as_of + (self.timed and not as_of % 1) - self.origin)
-
-    def stamped(self, rows: pd.DataFrame) -> pd.DataFrame:
-        if self.table.has_any("stopped", "time"):
-            self.table.columns.pop("date", None)
-        rows.attrs["time_unit"] = self.unit
-        return rows
+    return slugs.to_numpy()[codes]

@@ -92,13 +92,13 @@ class Allocation(FleetResult):
         def share(value: float) -> str:
             return number(value, 3 - math.ceil(math.log10(max(1 - value, 1e-9))))
 
-        used = listed([f"{key} {best[key]:g}" for key in resources])
+        used = listed([f"{key} {best[key]:,.10g}" for key in resources])
         doubt = f" (90% interval {share(best['lower'])} to {share(best['upper'])})" * bool(
             best["upper"] > best["lower"]
         )
         shown = self.frontier.iloc[np.union1d(evenly(len(self.frontier), 10), [self.chosen])]
         rows = [
-            [*(f"{row[key]:g}" for key in resources), share(row["reliability"]), row["design"]]
+            [*(f"{row[key]:,.10g}" for key in resources), share(row["reliability"]), row["design"]]
             for _, row in shown.iterrows()
         ]
         width = 3 if len(best["design"]) < 70 else 2
@@ -270,6 +270,10 @@ def _filled(node: Node, makes: list[str], failed: list[Array], design: Design) -
         ]
     ).T
     counts, uses = (own[np.isfinite(uses).all(axis=1)] for own in (counts, uses))
+    if not len(counts):
+        raise InputError(
+            f"{node.name:.80} needs {needed} units, but the lists of uses stop short of that. Extend them."
+        )
     # The probabilities that 0, 1, ... of the units work, short of those that are needed.
     short = np.zeros((needed, len(counts), len(failed[0])))
     short[0] = 1

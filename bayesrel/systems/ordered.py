@@ -103,6 +103,10 @@ def _tabulated(
         np.fmin(np.fmax(np.where(failed < 0.5, -np.log1p(-failed), -np.log(working)), 1e-300), 700)
     )
     hazards = np.maximum.accumulate(hazards) + 1e-9 * np.arange(len(logs))[:, None]
+    # The last knots may be level, from rounding. Unless a life can be endless, one more carries on their rise.
+    before = np.argmax(hazards > hazards[-1] - 0.5, axis=0).clip(1) - 1, np.arange(len(ones))
+    rise = np.where(tail > 0, (hazards[-1] - hazards[before]) / (logs[-1] - logs[before]), 1e-9)
+    logs, hazards = np.vstack([logs, logs[-1] + 1]), np.vstack([hazards, hazards[-1] + rise])
     widths = np.diff(logs, axis=0)
     chords = np.diff(hazards, axis=0) / widths
     inner = (chords[:-1] * widths[1:] + chords[1:] * widths[:-1]) / (widths[:-1] + widths[1:])

@@ -19,8 +19,17 @@ from bayesrel.inference.description import summary_lines
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
 from bayesrel.report.fleet_result import FleetResult
+from bayesrel.systems.system import System
+from bayesrel.zoo.states.processes import StateProcess
 
-_LOSSES = ("shortfall", "lost_output", "failure_probability", "unavailability", "unavailability_at_mission")
+_LOSSES: tuple[str, ...] = (
+    "shortfall",
+    "lost_output",
+    "failure_probability",
+    "unavailability",
+    "unavailability_at_mission",
+)
+_FOR_A_MISSION = _LOSSES[2::2]
 
 
 class Remedy(Options):
@@ -84,7 +93,7 @@ class Remedies(FleetResult):
     def lines(self) -> list[str]:
         """The result in words, without its warnings."""
         name, best = next(iter(self.remedies.items()))
-        rate = "" if self.measure in _LOSSES[2::2] else f" {per(self._estimate.time_unit)}"
+        rate = "" if self.measure in _FOR_A_MISSION else f" {per(self._estimate.time_unit)}"
         pays = f"The best remedy is {name}: it is worth {number(best['worth'].mean)}{rate} on average, after its cost."
         return [
             pays if best["worth"].mean > 0 else "No remedy pays on average.",
@@ -120,16 +129,13 @@ def remedies(
     if not force:
         estimate.require_trust()
     before = estimate.process.highlights()
-    # What ends up failed for good has no long run to improve.
-    losses = _LOSSES[2::2] if not np.any(before.get("availability", 1)) else _LOSSES
-    if (measure := next((key for key in losses if key in before), None)) is None:
-        raise InputError(
-            "Remedies need an availability or markov model, or a system with the time of its mission."
-        )
+    measure, cautions = _measure(estimate, before)
     size = estimate.size * (max(1000 // estimate.size, 1) if ranges_in(changes) else 1)
     priced, rows = with_costs(changes, drawn_costs(changes, size)), {}
     for remedy in priced.options:
         changed = _changed(estimate, remedy).process.highlights()
+        if measure not in changed:
+            raise InputError(f"{remedy.name} leaves no {measure} to compare. Give its conditions a value.")
         saved = before[measure] - changed[measure]
         # More output is a gain even where the loss stays the same.
         saved = (
@@ -143,12 +149,33 @@ def remedies(
             "worth": Summary.of(worth),
             "probability_pays": np.mean(worth > 0),
         }
-    warn(estimate.warnings)
+    warn(warnings := (*estimate.warnings, *cautions))
     ranked = dict(sorted(rows.items(), key=lambda pair: -pair[1]["worth"].mean))
     tables = {"remedies": changes.model_dump(exclude_unset=True)}
     return Remedies(
-        measure, Summary.of(before[measure]), ranked, estimate.warnings, _estimate=estimate, _tables=tables
+        measure, Summary.of(before[measure]), ranked, warnings, _estimate=estimate, _tables=tables
     )
+
+
+def _measure(estimate: Estimate, found: Mapping[str, Array]) -> tuple[str, list[str]]:
+    """The loss to weigh, among the highlights that were `found`, with any warning."""
+    process, losses, parts = estimate.process, _LOSSES, estimate.sources().values()
+    stated = any("output" in part.conditions or "states" in part.model.to_dict() for part in parts)
+    # What ends up in one state for good has no long run to improve.
+    if not np.any(found.get("availability", 1)):
+        losses = _FOR_A_MISSION
+    elif (
+        isinstance(process, StateProcess)
+        and process.has_long_run
+        and len(process.moves.closed_classes[0]) == 1
+    ):
+        losses = ("shortfall_at_mission", "lost_output_at_mission")
+    elif isinstance(estimate, System) and not stated:
+        losses = tuple(key for key in losses if key != "lost_output")
+    if (measure := next((key for key in losses if key in found), None)) is None:
+        raise InputError("Remedies need plant that is repaired, or else the time of the mission.")
+    unused = "The outputs do not add up in this structure, so value is taken as the cost of unit time down."
+    return measure, [unused] * (stated and measure == "unavailability")
 
 
 def _changed(estimate: Estimate, remedy: Remedy) -> Estimate:

@@ -1,7 +1,8 @@
 """A system of fitted or known components, as one estimate."""
 
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Self, cast
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from bayesrel.core import files
 from bayesrel.core.errors import InputError, unknown, warn
 from bayesrel.core.summary import Summary
+from bayesrel.core.wording import some
 from bayesrel.inference.checks.adequacy import worst
 from bayesrel.inference.estimate import Estimate, checked_ages
 from bayesrel.inference.fit import Fit
@@ -68,6 +70,25 @@ class System(Estimate):
     def parameters(self) -> dict[str, Summary]:
         positions = {f"{name}.{POSITION}" for name, part in self.sources().items() if part.members}
         return {name: own for name, own in super().parameters().items() if name not in positions}
+
+    def highlights(self) -> dict[str, Summary]:
+        """The lives, the probability of failure or the availability. A tree's mean is exact where it can be."""
+        found, process = super().highlights(), self._process
+        if "failure_probability" not in found or process.root.gates & {"phases", "graded", "effect"}:
+            return found
+        # A rare top event owes its mean to few combinations of draws. Independent units give it by their means.
+        (diagram,), parts = process.diagrams(), self.sources()
+        owners = [
+            owner
+            for each in diagram.variables
+            for owner in {id(parts[name].draws) for name in each.node.components if parts[name].size > 1}
+        ]
+        if len(set(owners)) == len(owners) > 1:
+            means = [np.mean(process.failed(each, process.use.mission)) for each in diagram.variables]
+            found["failure_probability"] = replace(
+                found["failure_probability"], mean=float(diagram.failure(means))
+            )
+        return found
 
     def unknowns(self) -> dict[str, Array]:
         models = prefixed(self.sources(), lambda part: part.unknowns() if part.members else {})
@@ -175,6 +196,7 @@ def system(structure: str, /, **components: Estimate | str) -> System:
     _require_outputs(parts)
     places = _paired({id(part.draws): part.size for part in parts.values()}, _most_draws(assembly))
     warnings = tuple(f"{name}: {message}" for name, part in parts.items() for message in part.warnings)
+    warnings += tuple(_doubts(assembly))
     adequacy = worst(part.adequacy for part in parts.values())
     return System(
         cast(Model, assembly),
@@ -184,6 +206,20 @@ def system(structure: str, /, **components: Estimate | str) -> System:
         next(iter(units), None),
         adequacy=adequacy,
     )
+
+
+def _doubts(assembly: Assembly) -> Iterator[str]:
+    for name in (name for name, part in assembly.parts.items() if "mission" in part.conditions):
+        yield f"The mission of {name} is not used: a component counts at that of the system."
+    root = assembly.parsed.root
+    copying = [
+        own.components for own in dict.fromkeys(root.inputs) if own.gate == "phase" and "*" in own.kind
+    ]
+    if again := sorted({name for one, other in itertools.combinations(copying, 2) for name in one & other}):
+        yield (
+            f"Copies of {some(again)} that are written in several phases are different units. If they are the same, "
+            'make them a component, such as pair = "parallel(2 * pump)", and name that in each phase.'
+        )
 
 
 def _require_outputs(parts: Mapping[str, Estimate]) -> None:

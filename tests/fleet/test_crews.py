@@ -91,3 +91,9 @@ def test_units_are_taken_from_their_records_and_cut_sets_name_them():
 def test_a_bad_plan_is_refused(options, message):
     with pytest.raises(br.InputError, match=message):
         br.schedule(two_stage(), **OPTIONS | {"units": [0, 5]} | options)
+
+
+def test_a_plan_that_is_dearer_than_none_says_so():
+    options = {"crews": 1, "horizon": 900, "duration": 30, "late_duration": 60, "downtime_cost": 400}
+    with pytest.warns(br.ResultWarning, match="cost more than waiting for each failure"):
+        br.schedule(br.Weibull().given(shape=3, scale=2000), units=[0, 0], change_cost=1000, **options)

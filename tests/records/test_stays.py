@@ -173,3 +173,28 @@ def test_stops_with_only_a_date_follow_each_other_within_the_day():
     assert records.table[["time", "length"]].to_numpy() == pytest.approx(
         np.array([[0, 720], [24, 2], [26, 30], [56, 1], [696, 4]])
     )
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [{"End time": ["09:30", "01:00"]}, {"End": ["9:30 AM", "1:00 AM"]}, {"Downtime (min)": [90, 180]}],
+)
+def test_one_column_of_dates_serves_the_times_of_day(ending):
+    table = pd.DataFrame({"Date": ["2024-01-02", "2024-01-13"], "Start time": ["08:00", "22:00"], **ending})
+    stops = br.Availability().read(table, **WINDOW).stops
+    assert stops[["time", "length"]].to_numpy() == pytest.approx(np.array([[32, 1.5], [310, 3]]))
+
+
+def test_a_duration_stands_in_for_a_missing_end():
+    table = pd.DataFrame(DATED | {"End": ["2024-01-13 07:30", None], "Downtime (h)": [1.5, 3]})
+    assert br.Availability().read(table, **WINDOW).stops["length"].tolist() == pytest.approx([1.5, 3])
+
+
+def test_causes_that_would_be_misread_are_named():
+    def read(*parts):
+        return br.Availability().read(pd.DataFrame({"part": parts, "stopped": [1, 5], "restored": [2, 7]}))
+
+    with pytest.raises(br.InputError, match=r"row 1.*'\?' is no name"):
+        read("pump", "?")
+    assert "'start' marks the window of watch" in " ".join(read("Start", "pump").warnings)
+    assert "Pump+, Pump- are read as one" in " ".join(read("Pump+", "Pump-").warnings)

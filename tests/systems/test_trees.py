@@ -276,3 +276,23 @@ def test_a_component_may_have_any_name():
     unit = br.Availability().given(rate_x=0.1, outage_x=1)
     system = br.system("parallel(output, steps, life)", output=unit, steps=unit, life=unit)
     assert system.highlights()["unavailability"].mean == pytest.approx(11**-3)
+
+
+def test_a_brief_spare_behind_a_sharp_life_adds_its_mean():
+    unit, battery = br.Weibull().given(shape=20, scale=1000), br.Exponential().given(scale=1)
+    mean = br.system("standby(unit, battery)", unit=unit, battery=battery).highlights()["mean_life"].mean
+    assert mean == pytest.approx(stats.weibull_min(20, scale=1000).mean() + 1, rel=1e-3)
+
+
+def test_the_mean_of_a_rare_top_event_is_exact():
+    tree = br.system("AND(a, b, c)", **{name: beta(0.1, 40) for name in "abc"})
+    assert tree.highlights()["failure_probability"].mean == pytest.approx((0.1 / 40.1) ** 3, rel=0.01)
+
+
+def test_what_a_system_does_not_take_as_written_is_named():
+    unit = br.Exponential().given(scale=100)
+    twice = br.system("phases(phase(50, parallel(2 * a)), phase(40, parallel(2 * a)))", a=unit)
+    assert "Copies of a that are written in several phases are different units" in twice.warnings[0]
+    assert not br.system("phases(phase(50, pair), phase(40, pair))", a=unit, pair="parallel(2 * a)").warnings
+    chain = br.Markov(states={"up": 1, "down": 0}).given(rate_up_down=1, rate_down_up=9).at(mission=1)
+    assert "The mission of a is not used" in br.system("OR(a, b)", a=chain, b=event(0.1)).warnings[0]

@@ -28,6 +28,11 @@ _VISITS = (
 )
 
 
+def _target(process: Any) -> Findings:
+    what = "availability at the mission" if process.use.mission else "availability"
+    return target_findings(process.use.target, lambda: process.down(process.use.mission), what)
+
+
 class MarkovDescriber(Describer):
     model: Markov
 
@@ -44,9 +49,7 @@ class MarkovDescriber(Describer):
             name: {key: Summary.of(own[at]) for key, own in columns.items()}
             for at, name in enumerate(process.names)
         }
-        met = target_findings(
-            process.use.target, lambda: process.down(None if process.has_long_run else process.use.mission)
-        )
+        met = _target(process)
         return Findings(
             {"states": table} | met.values, ["The states:", *summary_lines("state", table), *met.lines]
         )
@@ -90,7 +93,7 @@ class AvailabilityDescriber(Describer):
             | {"probability_worst": worst[at]}
             for at in np.argsort(-lost.mean(axis=1), kind="stable")
         }
-        met = target_findings(process.use.target, lambda: process.down(None))
+        met = _target(process)
         lines = [
             "The parts, by the output that each loses in unit time:",
             *summary_lines("part", table, probability),

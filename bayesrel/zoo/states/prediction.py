@@ -31,7 +31,7 @@ class MarkovPredictor(_Ageless):
             lives = {state: process.until_down(state) for state in np.unique(own)}
 
             def hazard(places: Array, times: Array) -> Array:
-                result = np.empty((len(places), estimate.size))
+                result = np.zeros((len(places), estimate.size))
                 for state, life in lives.items():
                     result[own[places] == state] = life.cumulative_hazard(
                         times[own[places] == state, None] + 0 * result[:1]

@@ -29,7 +29,7 @@ class Use(Options):
     mission: Positive | None = None
     """A time from the start at which to give the results too."""
     target: Share | None = None
-    """An availability, to give the probability that it is met."""
+    """An availability, to give the probability that it is met: at any mission, or else in the long run."""
 
     @classmethod
     def label(cls) -> str:

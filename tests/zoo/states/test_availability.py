@@ -176,3 +176,14 @@ def test_the_likelihood_of_many_outages(outage):
     assert log_likelihood(
         br.Availability(outage=outage), log, rate_a=0.02, outage_a=3, **shape
     ) == pytest.approx(expected)
+
+
+def test_a_system_with_no_outputs_weighs_remedies_by_its_time_down():
+    pump, spares = (
+        br.Availability().given(rate_p=0.01, outage_p=10),
+        {"name": "spares", "factors": {"a.outage_p": 0.5}},
+    )
+    found = br.remedies(br.system("parallel(2 * a)", a=pump), [spares])
+    assert found.table()["worth"]["spares"] == pytest.approx(1 / 11**2 - 1 / 21**2)
+    with pytest.warns(br.ResultWarning, match="The outputs do not add up"):
+        br.remedies(br.system("k_out_of_n(2, 3 * a)", a=pump.at(output=50)), [spares])

@@ -204,3 +204,11 @@ def test_a_move_that_depends_on_the_state_before_contradicts_the_model():
         **{f"rate_{key}": rate * rng.gamma(60, 1 / 60, 300) for key, rate in rates.items()}
     )
     assert ", after " in adequacy_of(br.Estimate(known.model, known.draws, known.model.read(log))).message
+
+
+def test_a_chain_that_ends_in_one_state_is_judged_at_its_mission():
+    failing = br.Markov(states={"ok": 1, "bad": 0}).given(rate_ok_bad=0.001).at(mission=10, target=0.9)
+    assert failing.to_dict()["probability_of_target"] == 1
+    wearing = br.Markov(states={"ok": 10, "worn": 5}).given(rate_ok_worn=0.01).at(mission=10)
+    found = br.remedies(wearing, [{"name": "coat", "factors": {"rate_ok_worn": 0.5}}])
+    assert found.table()["worth"]["coat"] == pytest.approx(5 * (np.exp(-0.05) - np.exp(-0.1)))

@@ -89,7 +89,8 @@ def _parts(estimate: Estimate) -> tuple[Lifetime, Steps | None, float, float]:
     """The lifetime, the records' own estimate, and the ages over which the two can be compared."""
     life = estimate.process.thinned(1000).lifetime()
     if not isinstance(estimate.records, Lifetimes):
-        return life, None, 0.0, float(np.median(life.quantile(0.99 * life.cdf(np.inf))))
+        with np.errstate(over="ignore"):
+            return life, None, 0.0, float(np.median(life.quantile(0.99 * life.cdf(np.float64(1e100)))))
     lead: Any = next((member for member, _ in estimate.members.values()), estimate)
     records = converted_records(lead)
     if "truncation" in records.table:
