@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse import csgraph
 
+from bayesrel.core import cores
 from bayesrel.core.errors import InputError
 from bayesrel.laws.chain import MarkovChain
 from bayesrel.laws.process import Process
@@ -75,7 +76,9 @@ class Moves(Process):
         cells = self.states**2 * (80 + 3 * len(times)) if dense else 8 * (len(self.sources) + self.states)
         batches = np.array_split(np.arange(self.size), min(math.ceil(cells * self.size / _CELLS), self.size))
         method = Moves._by_matrices if dense else Moves._by_products
-        return np.concatenate([method(self.take(own), times, start[:, own]) for own in batches], axis=-1)
+        return np.concatenate(
+            cores.each(lambda own: method(self.take(own), times, start[:, own]), batches), axis=-1
+        )
 
     def _by_matrices(self, times: Array, start: Array) -> Array:
         generator, every = np.zeros((self.states, self.states, self.size)), np.arange(self.states)
