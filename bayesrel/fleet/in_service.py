@@ -203,8 +203,8 @@ class InService:
             self.table["age"] + self.table["lag"] + horizon > EXTRAPOLATION * oldest
         ].sum()
         return messages + [
-            f"For {count:,} of {counted(len(self.rows), 'unit')}, the end of the horizon rests on extrapolation: the "
-            f"records end at age {duration(oldest, estimate.time_unit)}."
+            f"For {count:,} of {counted(len(self.rows), 'unit')}, the end of the horizon rests on extrapolation: it "
+            f"is over {EXTRAPOLATION} times the oldest age on record, {duration(oldest, estimate.time_unit)}."
         ] * bool(count)
 
     def shares(self, draws: int) -> list[tuple[Part, Estimate]]:

@@ -33,7 +33,7 @@ def rivals(decision: Decision) -> list[Block]:
         for name, own in found.items()
     ]
     price = (
-        f"Caution by cvar costs {_above(cautious.mean, plain.mean)} more on average than the mean's choice, and "
+        f"Caution by cvar costs {_size(cautious.mean / plain.mean - 1)} more on average than the mean's choice, and "
         f"saves {_size(1 - cautious.tail / plain.tail)} in the {worst} of cases."
         if 0 < cautious.tail < plain.tail < math.inf
         else "Here caution changes nothing."
@@ -127,7 +127,7 @@ def _on_draws(decision: Decision, count: int) -> str:
 
 def _above(value: float, least: float) -> str:
     return (
-        "0%" if not least or value == least else _size(value / least - 1) if value > 0.999 * least else "less"
+        "0%" if not least or value == least else _size(value / least - 1) if value > 0.99 * least else "less"
     )
 
 

@@ -47,6 +47,9 @@ def compiled(
         native.require_linux()
         if (code := built.code()) is not None and not write(name, code):
             log.info("Cannot keep the compiled model in %s: set BAYESREL_CACHE_DIR", folder())
+        # Numba's own copy may round differently, and then a seed would not give the draws of later runs.
+        if code is not None and sound(stored := native.load(code)):
+            return stored
     return built
 
 

@@ -21,10 +21,17 @@ class MissingInput(InputError):
 
 
 def raise_faults(lines: list[str], total: int, hint: str = "") -> None:
-    """If there are faults, raise one error that shows the first of them and counts the rest."""
+    """If there are faults, raise one error that shows the first of them and counts the rest.
+
+    What follows a fault's first sentence is advice, which is given once.
+    """
     if lines:
+        faults, advice = zip(*(line.partition(". ")[::2] for line in lines[:SHOWN]), strict=True)
+        lines = [
+            f"{faults[at]}." if own and own in advice[:at] else lines[at] for at, own in enumerate(advice)
+        ]
         more = [f"... and {counted(total - SHOWN, 'more bad row')}."] if total > SHOWN else []
-        raise InputError("\n".join([*lines[:SHOWN], *more, hint]).strip())
+        raise InputError("\n".join([*lines, *more, hint]).strip())
 
 
 def bias_of_dropping(outcomes: Array) -> str:

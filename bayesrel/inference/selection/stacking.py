@@ -16,7 +16,7 @@ from bayesrel.inference.selection.averaging import Average, average
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 
-_NO_BETTER = "Nothing else that auto tries passes either, so treat every result as rough."
+_NO_BETTER = "Nothing else that auto tries passes either, so treat every result as rough, and back-test it."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -118,6 +118,14 @@ class ConditionChecker(Checker):
             Expected(table["age"].to_numpy()[rows], seen[rows], means[rows])
             for rows, seen, means in kinds.values()
         ]
+        if counting.FAILURES in kinds:
+            # A dated failure can come at any time in its gap, so its mean is spread over that.
+            ages, seen, means = each[-1]
+            back = np.linspace(0, 1, 4, endpoint=False)[:, None]
+            gaps = table["the gap between inspections"].to_numpy()[kinds[counting.FAILURES][0]]
+            each[-1] = Expected(
+                (ages - back * gaps).ravel(), ((back == 0) * seen).ravel(), np.tile(means / 4, (4, 1))
+            )
         return dict(zip(["worse grades", "failures"], each[::2], strict=False))
 
     def warnings(self, fit: Any) -> list[str]:
