@@ -134,8 +134,6 @@ class InService:
         records = self.records
         if records is None:
             return self
-        # A unit may be known to have worked on after its last reading.
-        worked = records["time"][self.last_rows] - self.table["age"] if isinstance(records, Readings) else 0.0
         if records._days is None:
             times = records.table.get("time", pd.Series([0]))
             years = times.between(1900, 2100).all() and not (times % 1).any()
@@ -143,8 +141,7 @@ class InService:
                 "The times look like calendar years, but are taken as ages, so each unit's last row counts as now. "
                 "If they are years, name their column with --column date=HEADER (in Python, date='HEADER')."
             )
-            warnings = (*self.warnings, *[warning] * bool(years))
-            return replace(self, table=self.table.assign(lag=worked), warnings=warnings)
+            return replace(self, warnings=(*self.warnings, *[warning] * bool(years)))
         days = records._days[records.table.index].to_numpy()
         stated = dates.read([records.options.get("as_of", "")], records.options.get("date_order"))[0]
         today = float(np.fmax(days.max(), stated))
@@ -157,7 +154,7 @@ class InService:
         )
         return replace(
             self,
-            table=self.table.assign(lag=lags + worked),
+            table=self.table.assign(lag=lags),
             today=today,
             warnings=(*self.warnings, *[warning] * bool(stale)),
         )
@@ -175,11 +172,14 @@ class InService:
     def uninspected(self) -> Array:
         """For each unit, the time from its last inspection to the end of its record; inf if a log shows none."""
         records = self.records
-        if not isinstance(records, Histories | Grades):
-            return np.zeros(len(self.table))
-        visit = ~np.isin(records["event"], _NO_VISIT)
-        if isinstance(records, Grades):
+        if isinstance(records, Histories):
+            visit = ~np.isin(records["event"], _NO_VISIT)
+        elif isinstance(records, Grades):
             visit = (records["grade"] != "") | np.isin(records["event"], ["repair", "replacement"])
+        elif isinstance(records, Readings):
+            visit = ~np.isnan(records["level"])
+        else:
+            return np.zeros(len(self.table))
         last = pd.Series(np.where(visit, records["time"], -np.inf)).groupby(records["unit"]).cummax()
         return (records["time"] - last.to_numpy())[self.last_rows]
 

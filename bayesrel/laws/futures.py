@@ -74,19 +74,27 @@ class Futures(ABC):
 
     def aged(self, ages: Array) -> Self:
         """Make every slot a unit that has run from new to its age with no maintenance, and has not failed."""
-        failed, born = self.slots, -self.flat(ages).astype(float)
-        for _ in range(_MOST_TRIES):
-            self.renew(failed, born[failed])
-            moving, again = failed, [failed[:0]]
+        born = -self.flat(ages).astype(float)
+        failed = self._restarted(self.slots, lambda slots: self.renew(slots, born[slots]), _MOST_TRIES)
+        if len(failed):
+            raise InputError(
+                f"Under this model hardly any unit lasts to age {-born[failed].min():g}. Check the ages, or give the "
+                "units' records."
+            )
+        return self
+
+    def _restarted(self, slots: Array, start: Callable[[Array], None], tries: int) -> Array:
+        """`start` some slots in the past, again and again, until each lasts to time 0. Gives those that never did."""
+        for _ in range(tries):
+            if not len(slots):
+                break
+            start(slots)
+            moving, again = slots, [slots[:0]]
             while len(moving := moving[self.due[moving] < 0]):
                 over = self.step(moving) > 0
                 moving, again = moving[~over], [*again, moving[over]]
-            if not len(failed := np.concatenate(again)):
-                return self
-        raise InputError(
-            f"Under this model hardly any unit lasts to age {-born[failed].min():g}. Check the ages, or give the "
-            "units' records."
-        )
+            slots = np.concatenate(again)
+        return slots
 
 
 def service_effects(

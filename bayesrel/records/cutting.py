@@ -91,9 +91,18 @@ def _(records: Lifetimes, cuts: Array) -> Lifetimes:
 
 @before.register(Readings)
 @before.register(Grades)
-def _(records: Records, cuts: Array) -> Records:
-    table = records.table[records["time"] <= cuts]
-    return replace(records, table=table.drop(columns="removed", errors="ignore"))
+def _(records: Readings | Grades, cuts: Array) -> Records:
+    """Where failures are dated, a unit that is next seen at work, or failing, gets a row that says it worked then."""
+    table, known = records._with_origins(), records["time"] <= cuts
+    graded = isinstance(records, Grades)
+    failed = records["event"] == "failure" if graded else records["failed"]
+    crosses = ~known & np.roll((records["time"] < cuts) & ~failed, 1) & ~records.opens & failed[known].any()
+    if graded:
+        crosses &= records["event"] != "found failed"
+    blank = {"event": "end", "grade": ""} if graded else {"level": np.nan, "failed": False}
+    ends = table.assign(time=cuts, **blank)[crosses]
+    table = pd.concat([table[known], ends]).sort_index()
+    return records._of(table.drop(columns="removed", errors="ignore"))
 
 
 @before.register

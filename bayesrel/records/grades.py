@@ -94,10 +94,8 @@ class Grades(Records):
             rows["event"] = rows["event"].mask(read & ~rows["unit"].duplicated(), "start")
         # A unit that only the register names was never seen, so its failure would have told nothing.
         seen = ~assets.is_added(table)[rows.index]
-        failed = rows["event"] == "failure"
-        return survival.watched_on(
-            table, rows, failed, (rows["event"] != "end") & seen, event="end", grade=""
-        )
+        working = seen & ~rows["event"].isin(["end", "failure", "found failed"])
+        return survival.watched_on(table, rows, rows["event"] == "failure", working, event="end", grade="")
 
     @property
     def opens(self) -> Array:

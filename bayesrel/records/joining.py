@@ -14,6 +14,7 @@ from bayesrel.tables.faults import SHOWN, raise_faults
 
 _OPTIONAL = {"truncation": np.inf, "removed": False}
 """Columns that records have only if some row needs them, and what the other rows hold."""
+_COSTS = ("cost_", "bill_")
 _FAULTS = {
     "younger": "it was working at age {seen_old:g}, but is now {seen:g}. Add how that life ended, or rename the new "
     "unit.",
@@ -50,8 +51,13 @@ def joined(old: Records, new: Records) -> Joined:
     lone = set(old.table).symmetric_difference(new.table)
     dated, costs = (
         old._days is not None and new._days is not None,
-        [key for key in lone if key[:5] in ("cost_", "bill_")],
+        [key for key in lone if key[:5] in _COSTS],
     )
+    cautions = [
+        f"Only one of the old and the new records has the costs in '{key[5:]}', so they are no longer kept. Read both "
+        "with that column among their costs."
+        for key in sorted(costs)
+    ] + _left_behind(old, new)
     old, new = (replace(each, table=each.table.drop(columns=costs, errors="ignore")) for each in (old, new))
     for column in set(old.table).symmetric_difference(new.table) - {"unit", "row", *_OPTIONAL}:
         raise InputError(
@@ -59,6 +65,7 @@ def joined(old: Records, new: Records) -> Joined:
             f"{column.removeprefix('covariate_')}. Give both the same columns."
         )
     keys = [key for key in new.table if key not in ("row", *_OPTIONAL) and key in old.table]
+    keys = [key for key in keys if key[:5] not in _COSTS]
     optional = {key: empty for key, empty in _OPTIONAL.items() if key in old.table or key in new.table}
     parts = (
         each.table.assign(
@@ -101,7 +108,24 @@ def joined(old: Records, new: Records) -> Joined:
         _from_register=None,
         warnings=tuple(dict.fromkeys([*old.warnings, *new.warnings])),
     )
-    return Joined(records, warnings)
+    return Joined(records, [*warnings, *cautions])
+
+
+def _left_behind(old: Records, new: Records) -> list[str]:
+    """A warning if a later as-of date reaches only the units that have new rows."""
+    if (
+        not new.options.get("as_of")
+        or old._days is None
+        or old.kind not in ("histories", "readings", "grades")
+    ):
+        return []
+    last = old.current().table.drop_duplicates("unit", keep="last")
+    watched = last["event"] == "end" if "event" in last else last["level"].isna() & ~last["failed"]
+    watched, named = watched & (old._days[last.index] >= old._days.max()), last["unit"].isin(new["unit"])
+    return [
+        f"With no new row, and so watched only up to the old date: {counted(np.sum(watched & ~named), 'unit')}. If "
+        "they have worked on, failures look more frequent than they are: give the whole of the present table."
+    ] * bool(named.any() and np.any(watched & ~named))
 
 
 Merged = tuple[pd.DataFrame, list[str], list[str]]

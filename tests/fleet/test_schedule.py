@@ -323,3 +323,9 @@ def test_a_unit_that_has_worked_on_since_its_last_reading_has_aged():
     policy = replacement(failure_level=10)
     unit = br.schedule(known, policy, units=br.read_readings(table), periods=1).units.iloc[0]
     assert unit[["age", "risk"]].tolist() == pytest.approx([9, 1 - np.exp(0.81 - 1)], rel=0.01)
+    records = br.read_readings(table)
+    assert known.at(failure_level=10).predict(records, horizon=1)["failure_probability"][
+        "A"
+    ] == pytest.approx(unit["risk"])
+    ahead = br.forecast(known.at(failure_level=10), records, periods=1)
+    assert ahead.total["failures"].mean == pytest.approx(unit["risk"], rel=0.03)

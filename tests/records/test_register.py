@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
-from bayesrel.records import gaps
+from bayesrel.records import cutting, gaps
+from bayesrel.records.joining import joined
 
 REGISTER = pd.DataFrame(
     {
@@ -217,3 +218,32 @@ def test_a_removal_covers_its_day_and_a_bare_year_its_year():
         assert br.read_histories(log, register=register, **UNTIL).totals()["failures"] == 2
     with pytest.raises(br.InputError, match="after the unit's end"):
         br.read_histories(rows("unit,date,event;B,2018-01-02,failure"), register=PLANT, **UNTIL)
+
+
+GRADED = "unit,date,grade,event;A,2016-01-01,1,;B,2016-01-01,2,;B,2016-06-01,,failure;"
+GRADED += "C,2016-06-01,1,;C,2019-01-01,,failure"
+
+
+def test_a_cut_keeps_the_time_that_the_survivors_had_worked():
+    records = br.read_grades(rows(GRADED), register=PLANT, **UNTIL)
+    assert records.table.groupby("unit")["event"].last().tolist() == ["end", "failure", "failure"]
+    past = cutting.before(records, cutting.ages_at(records, "2018-01-01")).table.groupby("unit").last()
+    assert past["event"].tolist() == ["end", "failure", "end"]
+    assert past["time"][["A", "C"]].tolist() == pytest.approx([18, 2], abs=0.01)
+
+
+def test_an_update_says_which_units_its_later_date_does_not_reach():
+    old = br.read_grades(rows(GRADED + ";D,2016-01-01,1,"), **UNTIL)
+    new = br.read_grades(
+        rows("unit,date,grade,event;A,2016-01-01,1,;A,2020-06-01,,failure"),
+        as_of="2021-01-01",
+        time_unit="years",
+    )
+    (warning,) = joined(old, new).warnings
+    assert warning.startswith("With no new row, and so watched only up to the old date: 1 unit.")
+
+
+def test_an_update_matches_rows_whatever_their_bills_and_says_if_those_are_lost():
+    old, new = read(LOG[:2], as_of="2007-01-01", costs=["bill"]), pd.concat([LOG, LOG[2:].assign(unit="C")])
+    assert joined(old, read(new, costs=["bill"])).records.totals()["failures"] == 4
+    assert "the costs in 'bill'" in joined(old, read(new)).warnings[0]

@@ -18,25 +18,25 @@ UNWATCHED = (
 
 
 def watched_on(
-    table: Table, rows: pd.DataFrame, failed: pd.Series, open_: pd.Series, **cells: Any
+    table: Table, rows: pd.DataFrame, failed: pd.Series, working: pd.Series, **cells: Any
 ) -> pd.DataFrame:
-    """If some of the sorted `rows` have `failed`, each unit whose last is `open_` gets a further one.
+    """If some of the sorted `rows` have `failed`, each unit whose last is `working` gets a further one.
 
     That row has these `cells`, and is at the unit's removal, or else at the as-of date.
     """
     if not failed.any() or table.faulty.any():
         return rows
     closes = ~rows["unit"].duplicated(keep="last").to_numpy()
-    last, lasting = closes & open_.to_numpy(), ~failed.to_numpy()
+    last = closes & working.to_numpy()
     if closes.all() or not last.any():
         return rows
     if "day" not in rows:
-        if np.all(last[closes & lasting]) and np.any(last & lasting):
+        if np.all(last | ~closes | failed):
             table.notes.append(f"{UNWATCHED} Then add a row for the age up to which each has worked.")
         return rows
     calendar, days = Calendar(table), rows["day"].to_numpy()
     until = np.fmin(assets.removal_days(table)[rows.index], calendar.as_of)
-    if np.any(last & lasting & np.isnan(until) & (days < days[~lasting].max())):
+    if np.any(last & np.isnan(until) & (days < days[failed].max())):
         table.warnings.append(f"{UNWATCHED} Give the date of the records {option('as_of', 'YYYY-MM-DD')}.")
     if not (last := last & (until > days)).any():
         return rows

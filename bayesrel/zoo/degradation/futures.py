@@ -28,11 +28,19 @@ class WearFutures(Futures):
     The length of a stride therefore does not bias the wear.
 
     The `acceleration_factor` of `wear` has the shape (units, draws), and `places` picks the units. `state` is what is
-    known of them, in that shape too. No time is past `span`.
+    known of them, in that shape too, since when each has `worked` for some time. No time is past `span`.
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, wear: Wear, state: Any, places: Array, span: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        wear: Wear,
+        state: Any,
+        places: Array,
+        span: float,
+        rng: np.random.Generator,
+        worked: Array = 0.0,
+    ) -> None:
         factors = wear.acceleration_factor
         super().__init__((*places.shape, factors.shape[1]), rng)
         index = self.flat(places[..., None]), self.flat(np.arange(factors.shape[1]))
@@ -46,6 +54,17 @@ class WearFutures(Futures):
         self.last_read = np.full(len(self.slots), math.nan)
         """The wear that a sudden hazard follows once inspections have begun, as in the fit and the policies."""
         self._look_ahead(self.slots, self.wear, _at(self.now, self.slots))
+
+        def start(slots: Array) -> None:
+            own, known = (
+                self.wear.take(slots),
+                picked(state, tuple(each[slots] for each in index), factors.shape),
+            )
+            point = own.random_point(known, rng)
+            self._look_ahead(slots, own, PathPoint(*(each + np.zeros(len(slots)) for each in point)))
+
+        self.born -= (since := self.flat(worked))
+        self.due[self._restarted(np.flatnonzero(since), start, _MOST_TRIES)] = 0
 
     def step(self, slots: Array) -> Array:
         kinds = self.kind[slots]

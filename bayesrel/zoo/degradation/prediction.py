@@ -1,7 +1,6 @@
 """The future wear of each unit, given its own readings."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from bayesrel.zoo.degradation.futures import Reading, WearFutures, future_levels
 from bayesrel.zoo.degradation.likelihood import DegradationModel
 
 _OBSERVES = "one reading of each unit, at the end"
-_LEAST_SURVIVAL = 0.01
+_LEAST_SURVIVAL, _MOST_SPENT = 0.01, 30.0
 _CELLS = 300_000
 """The readings times the draws that are worked on at once. Some likelihoods hold 100 numbers for each."""
 
@@ -33,6 +32,12 @@ class DegradationPredictor(Predictor):
         readings = self.model.anchored(replace(records, table=working))
         edges = np.append(np.flatnonzero(readings.opens), len(readings))
         last = readings.table.iloc[edges[1:] - 1]
+        # A row with no level says that the unit has worked on since its last reading.
+        ages = np.fmax(
+            working[working["level"].isna()].groupby("unit")["time"].max().reindex(last["unit"]).to_numpy(),
+            last["time"],
+        )
+        worked = (ages - last["time"]).to_numpy()
 
         def states_of(estimate: Any, rows: Array) -> Any:
             some = replace(readings, table=readings.table.iloc[edges[rows[0]] : edges[rows[-1] + 1]])
@@ -51,9 +56,11 @@ class DegradationPredictor(Predictor):
                 estimate.draws, readings, estimate.conditions, closing
             )
             wear = _of_units(estimate.process, factors, (len(rows), estimate.size))
-            return _predicted(wear, states, self.model.facts(states), readings["level"][closing])
+            return _predicted(
+                wear, states, self.model.facts(states), readings["level"][closing], worked[rows]
+            )
 
-        return UnitsInService(last[["unit", "time", "level"]].rename(columns={"time": "age"}), given)
+        return UnitsInService(last.assign(age=ages)[["unit", "age", "level"]], given)
 
     def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
         process, unread = estimate.process, super().by_age(estimate, ages)
@@ -130,17 +137,26 @@ def _of_units(wear: Wear, factors: Array, shape: tuple[int, int]) -> Wear:
     )
 
 
-def _predicted(wear: Wear, states: Any, facts: dict[str, Array], last_levels: Array = None) -> UnitPrediction:
-    """The prediction for units in these `states`. `wear` is from `_of_units`."""
+def _predicted(
+    wear: Wear, states: Any, facts: dict[str, Array], last_levels: Array = None, worked: Array = None
+) -> UnitPrediction:
+    """The prediction for units that have `worked` since they were in these `states`. `wear` is from `_of_units`."""
     factors = wear.acceleration_factor
+    worked = np.zeros(len(factors)) if worked is None else worked
 
     @np.errstate(divide="ignore")
-    def hazard(places: Array, times: Array) -> Array:
+    def since_read(places: Array, times: Array) -> Array:
         units = replace(wear, acceleration_factor=factors[places])
         return -np.log1p(-np.minimum(units.failing(picked(states, places, factors.shape), times[:, None]), 1))
 
+    def hazard(places: Array, times: Array) -> Array:
+        if not (since := worked[places]).any():
+            return since_read(places, times)
+        spent = np.where(since[:, None] > 0, since_read(places, np.where(since > 0, since, times)), 0)
+        return since_read(places, since + times) - np.minimum(spent, _MOST_SPENT)
+
     def futures(places: Array, span: float, rng: np.random.Generator) -> Futures:
-        made = WearFutures(wear, states, places, span, rng)
+        made = WearFutures(wear, states, places, span, rng, worked[places, None])
         if last_levels is not None:
             late = np.broadcast_to(facts.get("late_probability", 0.0), factors.shape).mean(axis=1) > 0.5
             level, late = (made.flat(each[places, None]) for each in (last_levels, late))
@@ -152,5 +168,5 @@ def _predicted(wear: Wear, states: Any, facts: dict[str, Array], last_levels: Ar
         lambda: facts,
         renewed=lambda: _predicted(wear, wear.new(), {}),
         futures=futures,
-        levels=partial(future_levels, wear, states),
+        levels=lambda times, rng: future_levels(wear, states, times + worked, rng),
     )
