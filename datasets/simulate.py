@@ -277,7 +277,7 @@ def mains(rng, count, began, end):
         log += [(f"M{pipe:03}", date(laid + age), "repair", round(rng.lognormal(9, 0.6))) for age in ages]
     return (
         pd.DataFrame(register, columns=["unit", "installed", "removed", "material", "length"]),
-        pd.DataFrame(log, columns=["unit", "date", "event", "cost"]).sort_values("date"),
+        pd.DataFrame(log, columns=["unit", "date", "event", "cost"]).sort_values("date", kind="stable"),
     )
 
 

@@ -165,7 +165,7 @@ class Stops(_Log):
         if (endless := np.isnan(last)).any():
             latest = per_unit(np.fmax(times, ends), table.unit_ids, "max")
             last = np.where(endless, clock.until() if clock.calendar else latest, last)
-            table.warnings += [_NO_END.format(some(pd.unique(units[endless]), 10), "part")] * (
+            table.warnings += [_NO_END.format(some(pd.unique(np.asarray(units[endless])), 10), "part")] * (
                 not clock.calendar
             )
         # An end that has only a date covers that day.

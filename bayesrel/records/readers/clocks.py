@@ -48,9 +48,9 @@ def join_times_of_day(table: Table, start_headers: list[str], end_headers: list[
         )
         # A cell that is no time of day stays, so that its refusal can quote it.
         lengths = pd.Series(np.round((ends - starts) * 86400) % 86400 / 3600, table.frame.index, object)
-        table.frame = table.frame.assign(**{f"{end} (hours)": lengths.fillna(table.frame[end])}).drop(
-            columns=end
-        )
+        table.frame = table.frame.assign(
+            **{f"{end} (hours)": np.where(lengths.isna(), table.frame[end], lengths)}
+        ).drop(columns=end)
         table.columns = {role: name for role, name in table.columns.items() if name != end}
         table.columns.setdefault("duration", f"{end} (hours)")
         table.notes.append(f"'{end}' has no date, so each stop is taken to end within 24 hours.")
