@@ -214,7 +214,9 @@ def schedule(
     due = np.flatnonzero(first < never)
     # A job that a rule calls for is done if there is room, even at no gain: the riskiest first, and soon.
     floor = 1e-9 * (np.abs(jobs.gains).max() or 1) * (1e-3 + jobs.risk[due, None]) * np.arange(never, 0, -1)
-    programme = Programme(np.maximum(jobs.gains[due, :-1], 0) + floor, jobs.cost[due], first[due])
+    # Nor is a job put off because it would gain more later: the rule has set its date.
+    weights = np.maximum(np.minimum.accumulate(jobs.gains[due, :-1], axis=1), 0) + floor
+    programme = Programme(weights, jobs.cost[due], first[due])
     budget, most = (math.inf if limit is None else limit for limit in (planning.budget, planning.jobs))
 
     def outcome(chosen: Array) -> tuple[Array, dict[str, float]]:

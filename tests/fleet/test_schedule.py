@@ -329,3 +329,9 @@ def test_a_unit_that_has_worked_on_since_its_last_reading_has_aged():
     ] == pytest.approx(unit["risk"])
     ahead = br.forecast(known.at(failure_level=10), records, periods=1)
     assert ahead.total["failures"].mean == pytest.approx(unit["risk"], rel=0.03)
+
+
+def test_a_job_is_put_off_only_for_want_of_room():
+    """These would gain more by waiting, as the rule replaces them too soon."""
+    plan = br.schedule(KNOWN, replacement(age=3.5), units=[3.5, 3.5, 3.5], period=0.25, periods=40, jobs=2)
+    assert plan.periods["jobs"].tolist()[:2] == [2, 1]
