@@ -15,6 +15,7 @@ from bayesrel.core.summary import jsonable
 from bayesrel.core.wording import aligned, chance, counted, duration, label, number
 from bayesrel.fleet.in_service import InService
 from bayesrel.inference.estimate import Estimate
+from bayesrel.laws.futures import first_failures
 from bayesrel.maths import Array
 from bayesrel.report.fleet_result import FleetResult
 from bayesrel.systems.system import System
@@ -311,10 +312,7 @@ def _lives(fleet: InService, copies: int, horizon: float, rng: np.random.Generat
         prediction = part.predicted(draws, np.arange(len(fleet.table)))
         assert prediction.futures is not None
         futures = prediction.futures(np.tile(fleet.rows, (copies, 1)), horizon + lags.max(), rng)
-        defects, failures, moving = futures.defects(), np.full(len(futures.slots), np.inf), futures.slots
-        while len(moving := moving[futures.due[moving] < horizon + lags.max()]):
-            times, failed = futures.due[moving], futures.step(moving) > 0
-            failures[moving[failed]], moving = times[failed], moving[~failed]
+        defects, (failures, _) = futures.defects(), first_failures(futures, horizon + lags.max())
         both = np.reshape([np.minimum(defects, failures), failures], (2, *futures.shape))
         found.append(both.swapaxes(1, 2))
     return np.maximum(np.concatenate(found, axis=-1).reshape(2, len(lags), -1) - lags[:, None], 0)

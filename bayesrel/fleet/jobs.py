@@ -30,7 +30,7 @@ from bayesrel.fleet.in_service import InService, curves
 from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.prediction import EXTRAPOLATION, UnitPrediction
-from bayesrel.laws.futures import SUDDEN_FAILURE
+from bayesrel.laws.futures import SUDDEN_FAILURE, first_failures
 from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
 from bayesrel.records.base import covariate_key
@@ -211,15 +211,8 @@ class Planner:
         """The share of each unit's failures within the `span` that would be sudden, by one simulation for each draw."""
         rng, shares = np.random.default_rng(0), np.zeros(len(self.table))
         for rows, each in self.fleet.batches(self.draws):
-            ends = []
-            for futures in (
-                own.futures(np.arange(len(rows))[None], span, rng) for own in each if own.futures
-            ):
-                kinds, moving = np.zeros(len(futures.slots)), futures.slots
-                while len(moving := moving[(futures.due[moving] < span) & (kinds[moving] == 0)]):
-                    kinds[moving] = futures.step(moving)
-                ends.append(kinds.reshape(len(rows), -1))
-            kinds = np.hstack(ends)
+            paths = (own.futures(np.arange(len(rows))[None], span, rng) for own in each if own.futures)
+            kinds = np.hstack([first_failures(own, span)[1].reshape(len(rows), -1) for own in paths])
             shares[rows] = np.sum(kinds == SUDDEN_FAILURE, axis=1) / np.maximum(np.sum(kinds > 0, axis=1), 1)
         return shares
 

@@ -97,6 +97,17 @@ class Futures(ABC):
         return slots
 
 
+def first_failures(futures: Futures, until: float) -> tuple[Array, Array]:
+    """Leave the slots alone `until` some time. Gives the time and the kind of each one's failure, or inf and 0."""
+    moving = futures.slots
+    times, kinds = np.full(len(moving), np.inf), np.zeros(len(moving), int)
+    while len(moving := moving[futures.due[moving] < until]):
+        due, kinds[moving] = futures.due[moving], futures.step(moving)
+        failed = kinds[moving] > 0
+        times[moving[failed]], moving = due[failed], moving[~failed]
+    return times, kinds
+
+
 def service_effects(
     rng: np.random.Generator, count: int, restoration: Any, hazard_factor: Any
 ) -> list[Array]:

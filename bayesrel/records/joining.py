@@ -64,8 +64,11 @@ def joined(old: Records, new: Records) -> Joined:
             f"{new.source}: only one of the old and the new records has the column "
             f"{column.removeprefix('covariate_')}. Give both the same columns."
         )
-    keys = [key for key in new.table if key not in ("row", *_OPTIONAL) and key in old.table]
-    keys = [key for key in keys if key[:5] not in _COSTS]
+    keys = [
+        key
+        for key in new.table
+        if key not in ("row", *_OPTIONAL) and key in old.table and key[:5] not in _COSTS
+    ]
     optional = {key: empty for key, empty in _OPTIONAL.items() if key in old.table or key in new.table}
     parts = (
         each.table.assign(

@@ -36,13 +36,9 @@ def join_times_of_day(table: Table, start_headers: list[str], end_headers: list[
         table.columns = {role: day if name == hours else name for role, name in table.columns.items()}
         table.notes.append(f"The times of day in '{hours}' were joined to '{day}'.")
         table.reset()
-    if (
-        end
-        and end in table.frame
-        and any(":" in text for text in table.column(days[0]).mapped(dates.as_text))
-    ):
-        cells = table.column(days[0]).mapped(dates.as_text)
-        starts = np.fmax(dates.read(cells, "day-first"), dates.read(cells, "month-first"))
+    opened = table.column(days[0]).mapped(dates.as_text) if end in table.frame else []
+    if end and any(":" in text for text in opened):
+        starts = np.fmax(dates.read(opened, "day-first"), dates.read(opened, "month-first"))
         ends = dates.read(
             [f"1970-01-01 {text}" if text else "" for text in table.column(end).mapped(str)], None
         )

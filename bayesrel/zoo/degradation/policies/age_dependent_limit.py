@@ -86,8 +86,10 @@ class AgeDependentLimitAdviser(WearLimitAdviser):
 
     def action(self, wear: Wear, settings: Settings, unit: UnitRow) -> Action:
         interval, age = settings["interval"], unit["age"]
-        if math.isinf(interval) or "level" not in unit:
-            return self._unread(settings, age) if math.isfinite(interval) else Action()
+        if math.isinf(interval):
+            return Action()
+        if "level" not in unit:
+            return self._unread(settings, age)
         replace_now = is_past(
             wear, unit["level"], self.limit(settings, age, Reading(unit["level"], False, wear))
         )
