@@ -1,7 +1,6 @@
 """A back-test from start to finish, and its result."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -14,6 +13,7 @@ from scipy import special
 from bayesrel.backtesting import follow_up
 from bayesrel.core import notebook, progress
 from bayesrel.core.errors import InputError, ResultWarning, warn
+from bayesrel.core.filters import filtered
 from bayesrel.core.options import Options, Positive, split_commas
 from bayesrel.core.summary import QUANTILES, jsonable
 from bayesrel.core.wording import aligned, counted, duration, number
@@ -232,7 +232,7 @@ def backtest(
         try:
             if not len(past):
                 raise InputError("Nothing was recorded before it. Cut later.")
-            with warnings.catch_warnings(action="ignore", category=ResultWarning):
+            with filtered("ignore", ResultWarning):
                 fit = model.fit(past, **settings.model_dump())
                 if not force:
                     fit.require_trust()

@@ -15,10 +15,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
-from bayesrel.core import files, progress
+from bayesrel.core import files, mixed_integer, progress, replacing
 from bayesrel.core.errors import InputError, UntrustedFitError
 
 UNFORESEEN, BAD_INPUT, UNTRUSTED, FAILED_CHECK, INTERRUPTED = 1, 2, 3, 4, 130
+_STANDARD_OUTPUT = 1
 
 
 class _Log(logging.Handler):
@@ -37,6 +38,7 @@ def session() -> Iterator[None]:
     for closed in (name for name in ("stdout", "stderr") if getattr(sys, name) is None):
         setattr(sys, closed, io.StringIO())
     signal.signal(signal.SIGINT, _interrupt)
+    mixed_integer.surroundings = _no_native_output
     warnings.simplefilter("ignore")
     warnings.showwarning = lambda *_, **__: None
     handler = _Log()
@@ -52,6 +54,8 @@ def session() -> Iterator[None]:
             yield
         except SystemExit:
             raise
+        except _Interrupted:
+            _stop()
         # A panic in the sampler's Rust is no Exception.
         except BaseException as error:
             message, status = _message_and_status(error, inputs)
@@ -63,6 +67,20 @@ def session() -> Iterator[None]:
             with contextlib.suppress(OSError):
                 sys.stdout.close()
             sys.exit(status)
+
+
+@contextlib.contextmanager
+def _no_native_output() -> Iterator[None]:
+    """Discard what compiled code prints to standard output, where it would spoil --json."""
+    with contextlib.ExitStack() as restoring:
+        # Under pythonw there is no standard output to protect.
+        with contextlib.suppress(OSError):
+            kept = os.dup(_STANDARD_OUTPUT)
+            restoring.callback(os.close, kept)
+            restoring.callback(os.dup2, kept, _STANDARD_OUTPUT)
+            with Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), _STANDARD_OUTPUT)
+        yield
 
 
 def _message_and_status(error: BaseException, inputs: Iterable[Path]) -> tuple[str, int]:
@@ -99,8 +117,19 @@ def say(lines: Iterable[str], stream: TextIO | None = None) -> None:
         print(wrapped if stream.isatty() else line, file=stream, flush=True)
 
 
+class _Interrupted(BaseException):
+    """Ctrl-C in the middle of a write, which is undone as this passes through."""
+
+
 def _interrupt(*_: object) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if replacing.is_under_way():
+        raise _Interrupted
     # An exception raised inside a compiler's callback is printed and then ignored, so exit from here.
-    files.discard_unfinished()
-    os.write(2, b"\nStopped.\n")
+    _stop()
+
+
+def _stop() -> None:
+    with contextlib.suppress(OSError):
+        os.write(2, b"\nStopped.\n")
     os._exit(INTERRUPTED)

@@ -4,7 +4,8 @@ import contextlib
 import contextvars
 import importlib
 import os
-from collections.abc import Callable, Iterable, Iterator
+import threading
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, TypeVar
@@ -39,11 +40,33 @@ def each(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         pool.shutdown(cancel_futures=True)
 
 
-@contextlib.contextmanager
-def serial_algebra() -> Iterator[None]:
+class _SerialAlgebra:
+    """The limit holds for the whole process, so the first thread in sets it, and the last one out lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit = _blas().limit(limits=1)
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+_serial_algebra = _SerialAlgebra()
+
+
+def serial_algebra() -> contextlib.AbstractContextManager[None]:
     """Our matrices are small. BLAS's own threads would only spin, which on a busy machine can triple a fit's time."""
-    with _blas().limit(limits=1):
-        yield
+    return _serial_algebra
 
 
 @cache

@@ -1,17 +1,18 @@
 """Reading and writing whole files, with errors that say what to do."""
 
 import contextlib
+import contextvars
 import os
 import stat
-import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from bayesrel.core import replacing
 from bayesrel.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-_unfinished: set[Path] = set()
+_pending: contextvars.ContextVar[dict[Path, bytes]] = contextvars.ContextVar("pending")
 _inputs: list[set[Path]] = []
 
 
@@ -85,48 +86,54 @@ def read_bytes(path: PathLike, most: int = -1, limit: int | None = None) -> byte
 def write_bytes(path: PathLike, content: bytes) -> None:
     """Write a user's file. A link is followed, and a file that is there keeps its mode and its owner."""
     refuse_input(path)
+    with together():
+        _pending.get()[Path(path)] = content
+
+
+@contextlib.contextmanager
+def together() -> Iterator[None]:
+    """Hold back the files that are written in this block, and at its end write all of them or none."""
+    if _pending.get(None) is not None:
+        yield
+        return
+    contents: dict[Path, bytes] = {}
+    token = _pending.set(contents)
     try:
-        try:
-            old = Path(path).stat()
-        except FileNotFoundError:
-            old = None
-        if old is None or stat.S_ISREG(old.st_mode):
-            replace(Path(os.path.realpath(path)), content, 0o600 if old else 0o666, old)
-        else:
-            # Renaming would put a plain file in the place of a pipe or a device.
-            Path(path).write_bytes(content)
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be written ({reason}). Choose another place.") from None
-
-
-def replace(target: Path, content: bytes, mode: int, like: os.stat_result | None = None) -> None:
-    """Write under a temporary name and then rename, so that a reader finds the old file or the new.
-
-    The file is made with `mode`, and then takes the owner, group and mode of `like`, as far as is allowed.
-    """
-    temporary = target.parent / f".bayesrel-{uuid.uuid4().hex}.tmp"
-    target.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with open(temporary, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            _unfinished.add(temporary)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if like is not None:
-            for owners in ((-1, like.st_gid), (like.st_uid, -1)) if hasattr(os, "chown") else ():
-                with contextlib.suppress(OSError):
-                    os.chown(temporary, *owners)
-            with contextlib.suppress(OSError):
-                temporary.chmod(stat.S_IMODE(like.st_mode))
-        temporary.replace(target)
+        yield
     finally:
-        if temporary in _unfinished:
-            temporary.unlink(missing_ok=True)
-            _unfinished.discard(temporary)
+        _pending.reset(token)
+    _write_all(contents)
 
 
-def discard_unfinished() -> None:
-    """Remove the temporary files of writes under way, for a process that is about to be stopped."""
-    for path in list(_unfinished):
-        path.unlink(missing_ok=True)
+def _write_all(contents: Mapping[Path, bytes]) -> None:
+    names: dict[Path, Path] = {}
+    for path, content in contents.items():
+        try:
+            if _is_special(path):
+                path.write_bytes(content)
+            else:
+                names[Path(os.path.realpath(path))] = path
+        except (OSError, ValueError) as error:
+            raise _unwritable(path, error) from None
+    try:
+        replacing.replace({target: contents[path] for target, path in names.items()})
+    except replacing.ReplaceError as error:
+        if not error.in_use:
+            raise _unwritable(names[error.target], error) from None
+        raise InputError(
+            f"{names[error.target]}: cannot be replaced ({error.strerror}), so nothing was written. If it is open in "
+            "another program, such as Excel, close it and try again. Otherwise choose another place."
+        ) from None
+
+
+def _is_special(path: Path) -> bool:
+    """Whether it is a pipe or a device, say, in whose place renaming would put a plain file."""
+    try:
+        return not stat.S_ISREG(path.stat().st_mode)
+    except FileNotFoundError:
+        return False
+
+
+def _unwritable(path: Path, error: Exception) -> InputError:
+    reason = getattr(error, "strerror", None) or error
+    return InputError(f"{path}: cannot be written ({reason}). Choose another place.")

@@ -1,30 +1,14 @@
 """Choose the period of each job, under a limit on the spending or on the number of jobs in each."""
 
-import contextlib
-import os
-from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from bayesrel.core import mixed_integer
 from bayesrel.core.wording import counted, number
 from bayesrel.maths import Array
 
 _CORE, _NODES = 600, 300
-
-
-@contextlib.contextmanager
-def _silenced() -> Iterator[None]:
-    """Some builds of HiGHS print debugging lines to the process's standard output, which would spoil --json."""
-    with Path(os.devnull).open("w") as nowhere:
-        kept = os.dup(1)
-        os.dup2(nowhere.fileno(), 1)
-        try:
-            yield
-        finally:
-            os.dup2(kept, 1)
-            os.close(kept)
 
 
 class Programme(NamedTuple):
@@ -96,7 +80,7 @@ class Programme(NamedTuple):
             budget - np.bincount(held, self.costs, periods + 1)[:-1],
             most - np.bincount(held, minlength=periods + 1)[:-1],
         )
-        found = _silenced()(optimize.milp)(
+        taken = mixed_integer.minimise(
             -weights / weights.max(),
             integrality=1,
             bounds=optimize.Bounds(0, 1),
@@ -107,8 +91,8 @@ class Programme(NamedTuple):
             ],
             options={"node_limit": _NODES, "mip_rel_gap": 1e-7},
         )
-        if found.x is not None:
-            held[core[job[found.x > 0.5]]] = period[found.x > 0.5]
+        if taken is not None:
+            held[core[job[taken > 0.5]]] = period[taken > 0.5]
         # The solver meets a limit only to within its own tolerance.
         if np.bincount(held, self.costs, periods + 1)[:-1].max() > budget * (1 + 1e-9):
             return choice

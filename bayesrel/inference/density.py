@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.core import progress
+from bayesrel.core.discovery import is_ours
 from bayesrel.core.errors import InputError
 from bayesrel.core.priors import scale_deviations
 from bayesrel.inference.checks.checker import Checker
@@ -138,16 +139,18 @@ class PosteriorDensity(Target):
         priors = [(name, prior.distribution) for name, prior in self.priors.items()]
         inputs = [(name, str(array.dtype), array.ndim) for name, array in self._inputs.items()]
         key = cache.key([kind.__qualname__, self.model.structure(), priors, inputs])
-        if (kind, key) not in _in_process or not self._agrees(_in_process[kind, key]):
+        if (kind, key) in _in_process and self._agrees(_in_process[kind, key]):
+            return _in_process[kind, key]
+        with native.ONE_AT_A_TIME:
             # The key covers this package's source only, so other code is never taken from disk.
-            ours = kind.__module__.startswith("bayesrel.")
-            _in_process[kind, key] = (
-                cache.compiled(key, self._compile, self._agrees) if ours else self._compile()
-            )
-        return _in_process[kind, key]
+            compiled = cache.compiled(key, self._compile, self._agrees) if is_ours(kind) else self._compile()
+        _in_process[kind, key] = compiled
+        return compiled
 
     def _compile(self) -> native.Compiled:
-        with progress.task(f"Compiling the {self.model.name} model (once; later fits reuse it)"):
+        kept = is_ours(type(self.model)) and native.is_supported()
+        how_often = "once; later fits reuse it" if kept else "once in each run"
+        with progress.task(f"Compiling the {self.model.name} model ({how_often})"):
             libraries.prepare_for_pymc()
             from bayesrel.inference import graph
             from bayesrel.sampling import compiler

@@ -32,7 +32,8 @@ class _ModelWithInputs(pm.Model):
 
 def build(model: Model, free_priors: Mapping[str, Prior], data: Values) -> pm.Model:
     """No number from the records or the priors is a constant of the graph, so one compilation serves all."""
-    with _ModelWithInputs() as built:
+    # Without `model=None`, its variables would join any model that the user has open.
+    with _ModelWithInputs(model=None) as built:
         shared, free = built.shared("data", data), dict[str, Array]()
         for name, prior in free_priors.items():
             width = model.prior_widths({**free, name: None}, shared).get(name)

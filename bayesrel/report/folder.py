@@ -5,8 +5,9 @@ import contextlib
 import json
 import logging
 import stat
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from bayesrel.backtesting.scoring import Backtest
 from bayesrel.core import files, progress
@@ -57,7 +58,7 @@ def write_report(result: Result, folder: files.PathLike) -> list[Path]:
         The paths of the files, the page first.
 
     Raises:
-        InputError: A file cannot be written.
+        InputError: A file cannot be written. The folder is then as it was.
 
     Examples:
         >>> br.write_report(br.Weibull().given(shape=2, scale=100), "pumps")[0].name
@@ -71,21 +72,22 @@ def write_all(result: Result, folder: Path, source: str | None = None) -> list[P
     """If the `source` of the result is the folder's own fit.nc, that stays as it is."""
     require_folder(folder)
     estimate = plotting.estimate_of(result)
-    pictures, names = plotting.pictures(result), ["report.html", "result.json"]
-    contents = [page.of(result, pictures).encode(errors="replace"), f"{as_json(result)}\n".encode()]
+    pictures = plotting.pictures(result)
+    contents = {
+        "report.html": page.of(result, pictures).encode(errors="replace"),
+        "result.json": f"{as_json(result)}\n".encode(),
+    }
     if isinstance(result, FleetResult):
-        names.append(f"{result._key}.csv")
-        contents.append(sheets.as_csv(result.table().reset_index()))
+        contents[f"{result._key}.csv"] = sheets.as_csv(result.table().reset_index())
     whole = isinstance(estimate, Fit) or getattr(estimate, "_can_be_saved", False)
-    fit = estimate if whole and not files.same(folder / "fit.nc", source or "") else None
-    make_room(folder, [*names, *["fit.nc"] * (fit is not None), *_png(pictures)], source or "")
-    paths = [folder / name for name in names]
-    for path, content in zip(paths, contents, strict=True):
-        files.write_bytes(path, content)
-    if fit is not None:
-        paths.append(folder / "fit.nc")
-        fit.save(paths[-1])
-    return paths + _write(pictures, folder)
+    fit: Any = estimate if whole and not files.same(folder / "fit.nc", source or "") else None
+    plots = _plot_files(pictures)
+    names = [*contents, *plots] if fit is None else [*contents, "fit.nc", *plots]
+    with writing(folder, names, source or ""):
+        _write(contents | plots, folder)
+        if fit is not None:
+            fit.save(folder / "fit.nc")
+    return [folder / name for name in names]
 
 
 def require_folder(folder: Path) -> None:
@@ -93,21 +95,23 @@ def require_folder(folder: Path) -> None:
         raise InputError(f"{folder} is a file. Give a folder to write into.")
 
 
-def make_room(folder: Path, names: Collection[str], *inputs: files.PathLike) -> None:
-    """Check that all these files may be written, and deal with those of another run that they will not replace.
+@contextlib.contextmanager
+def writing(folder: Path, names: Collection[str], *inputs: files.PathLike) -> Iterator[None]:
+    """A block that writes all of these files or none, and then deals with those of another run that remain.
 
     The plots of a report that is replaced go with it. Anything else may be the only copy, and is just named.
     """
-    for name in names:
-        files.refuse_input(folder / name)
-    discover("plots")
-    report = "report.html" in names
-    others = [folder / name for name in (*_RESULTS * report, *_png(plotting._plots)) if name not in names]
-    stale = [path for path in others if files.is_file(path) and not files.is_input(path, *inputs)]
-    removed = [path for path in stale if report and _remove_plot(path, folder / "report.html")]
-    if removed:
-        log.warning("Removed from %s, as part of another run: %s.", folder, listed([p.name for p in removed]))
-    if left := [path.name for path in stale if path not in removed]:
+    stale = _stale(folder, names, inputs)
+    report = folder / "report.html"
+    superseded = [path for path in stale if report.name in names and _is_plot_of(report, path)]
+    with files.together():
+        yield
+    for path in superseded:
+        with contextlib.suppress(OSError):
+            path.unlink()
+    if removed := [path.name for path in stale if not files.is_file(path)]:
+        log.warning("Removed from %s, as part of another run: %s.", folder, listed(removed))
+    if left := [path.name for path in stale if files.is_file(path)]:
         log.warning(
             "Left in %s by another run, and no part of this result: %s. Delete what you do not need, or give "
             "each run its own folder.",
@@ -116,29 +120,35 @@ def make_room(folder: Path, names: Collection[str], *inputs: files.PathLike) -> 
         )
 
 
-def _remove_plot(path: Path, report: Path) -> bool:
-    """Remove a picture if the report holds the very same, and say whether it is gone."""
+def _stale(folder: Path, names: Collection[str], inputs: Collection[files.PathLike]) -> list[Path]:
+    """The files of another run that these names will not replace."""
+    discover("plots")
+    results = _RESULTS if "report.html" in names else ()
+    plots = [f"{kind}.png" for kind in plotting._plots]
+    others = [folder / name for name in (*results, *plots) if name not in names]
+    return [path for path in others if files.is_file(path) and not files.is_input(path, *inputs)]
+
+
+def _is_plot_of(report: Path, path: Path) -> bool:
+    """Whether it is a picture that may be removed, and the report holds the very same."""
     if path.suffix == ".png" and files.is_file(report) and not files.is_read_only(path):
         with contextlib.suppress(OSError):
-            if b'base64,%b"' % base64.b64encode(path.read_bytes()) in report.read_bytes():
-                path.unlink()
-                return True
+            return b'base64,%b"' % base64.b64encode(path.read_bytes()) in report.read_bytes()
     return False
 
 
 def write_plots(result: Result, folder: Path) -> list[Path]:
     """Every plot that applies, as a PNG named after it."""
-    pictures = plotting.pictures(result)
-    make_room(folder, _png(pictures))
-    return _write(pictures, folder)
+    plots = _plot_files(plotting.pictures(result))
+    with writing(folder, plots):
+        _write(plots, folder)
+    return [folder / name for name in plots]
 
 
-def _png(kinds: Iterable[str]) -> list[str]:
-    return [f"{kind}.png" for kind in kinds]
+def _plot_files(pictures: Mapping[str, plotting.Picture]) -> dict[str, bytes]:
+    return {f"{kind}.png": picture.png for kind, picture in pictures.items()}
 
 
-def _write(pictures: Mapping[str, plotting.Picture], folder: Path) -> list[Path]:
-    paths = [folder / name for name in _png(pictures)]
-    for path, picture in zip(paths, pictures.values(), strict=True):
-        files.write_bytes(path, picture.png)
-    return paths
+def _write(contents: Mapping[str, bytes], folder: Path) -> None:
+    for name, content in contents.items():
+        files.write_bytes(folder / name, content)

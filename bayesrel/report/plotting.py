@@ -2,7 +2,6 @@
 
 import io
 import textwrap
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import numpy as np
 from bayesrel.core import progress
 from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.filters import filtered
 from bayesrel.core.summary import QUANTILES, Summary
 from bayesrel.decision.result import Decision
 from bayesrel.inference.estimate import Estimate
@@ -82,8 +82,7 @@ def picture(draw: Callable[[Any], None]) -> Picture:
 
     figure, image = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
     draw(ax := figure.add_subplot())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with filtered("ignore", message="Glyph .* missing"):
         figure.savefig(image, format="png", dpi=130, pil_kwargs={"compress_level": 3})
     return Picture(ax.get_title(), image.getvalue())
 

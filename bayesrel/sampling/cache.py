@@ -16,7 +16,7 @@ from pathlib import Path
 
 import platformdirs
 
-from bayesrel.core import files
+from bayesrel.core import discovery, replacing
 from bayesrel.sampling import native
 
 log = logging.getLogger("bayesrel")
@@ -39,12 +39,12 @@ def compiled(
     """The code stored under `name` if it is `sound`; or else what `build` gives, which is then stored."""
     fault = "compiled models cannot be kept between runs"
     with native.optional(fault):
-        native.require_linux()
+        native.require_support()
         if (code := read(name)) is not None and sound(stored := native.load(code)):
             return stored
     built = build()
     with native.optional(fault):
-        native.require_linux()
+        native.require_support()
         if (code := built.code()) is not None and not write(name, code):
             log.info("Cannot keep the compiled model in %s: set BAYESREL_CACHE_DIR", folder())
         # Numba's own copy may round differently, and then a seed would not give the draws of later runs.
@@ -76,7 +76,7 @@ def write(name: str, code: native.Code) -> bool:
         if not _private(folder()):
             return False
         content = b"\n".join([_digest(name, header, code.image), header, code.image])
-        files.replace(folder() / name, content, mode=0o600)
+        replacing.replace({folder() / name: content}, mode=0o600, inherit=False)
     except OSError:
         return False
     prune(folder())
@@ -92,11 +92,12 @@ def prune(place: Path) -> None:
 
 
 @cache
-def edition(*patterns: str) -> list[str]:
-    """A hash of some of this package's source, or of all, and the versions of its libraries."""
-    source, package = hashlib.sha256(), Path(__file__).parent.parent
-    for path in (path for pattern in patterns or ("**/*.py",) for path in sorted(package.glob(pattern))):
-        source.update(path.read_bytes())
+def edition(*parts: str) -> list[str]:
+    """A hash of the source in some parts of this package, or of all, and the versions of its libraries."""
+    source = hashlib.sha256()
+    for path in discovery.sources():
+        if not parts or path.parts[0] in parts:
+            source.update((discovery.ROOT / path).read_bytes())
     return [source.hexdigest(), *map(version, _LIBRARIES)]
 
 
@@ -105,6 +106,7 @@ def _digest(name: str, header: bytes, image: bytes) -> bytes:
 
 
 def _private(path: Path) -> bool:
+    # Windows has no such owners and modes. Its cache folder lies in the user's profile, which is private.
     if not hasattr(os, "getuid"):
         return True
     status = path.stat()
@@ -113,7 +115,5 @@ def _private(path: Path) -> bool:
 
 @cache
 def _surroundings() -> list[object]:
-    source = edition(
-        "*.py", *(f"{part}/**/*.py" for part in ("core", "laws", "sampling", "pymc", "inference", "zoo"))
-    )
+    source = edition("maths.py", "core", "laws", "sampling", "pymc", "inference", "zoo")
     return [source, sys.version, platform.machine(), native.processor()]

@@ -1,6 +1,5 @@
 """Compile the log density of a PyMC model, and its gradient, to one C function."""
 
-import warnings
 from typing import Any
 
 import numba
@@ -11,6 +10,7 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import graph_inputs
 
+from bayesrel.core.filters import filtered
 from bayesrel.sampling import fusion, kernels, native
 from bayesrel.sampling.hoisting import Hoister
 
@@ -36,8 +36,7 @@ def standard_settings() -> Any:
 
 def compile_density(built: pm.Model, fused: bool) -> native.Compiled:
     """A function with `native.SIGNATURE`. Unless it is `fused`, its body is by PyTensor's own, slower, backend."""
-    with pytensor.config.change_flags(cxx="", numba__cache=False), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with pytensor.config.change_flags(cxx="", numba__cache=False), filtered("ignore"):
         program, (free, inputs, outputs) = fusion.Program(), _graph(built)
         _read_inputs(program, free, inputs)
         if fused:

@@ -21,7 +21,8 @@ def kernel(name: str) -> native.Compiled:
 
         return kernels.compile_kernel(name)
 
-    return store.compiled(store.key(name), build, lambda _: True)
+    with native.ONE_AT_A_TIME:
+        return store.compiled(store.key(name), build, lambda _: True)
 
 
 class Frame:

@@ -1,24 +1,24 @@
 """Importing ArviZ and PyMC on any machine, and the differences between ArviZ 0.23 and ArviZ 1."""
 
 import atexit
+import importlib
 import os
 import shutil
 import sys
 import tempfile
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bayesrel.core.filters import filtered
 from bayesrel.maths import Array
 
 
 def import_arviz() -> Any:
     """ArviZ, without the notice that version 0.23 prints."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with filtered("ignore"):
         try:
             import arviz
         except OSError:
@@ -33,15 +33,34 @@ def import_arviz() -> Any:
 def prepare_for_pymc() -> None:
     """Call this before importing PyMC. It imports ArviZ and PyTensor, and each needs a folder to write in."""
     import_arviz()
-    flags = os.environ.get("PYTENSOR_FLAGS", "")
-    if "pytensor" in sys.modules or "compiledir" in flags:
+    flags = os.environ.get("PYTENSOR_FLAGS")
+    if "pytensor" in sys.modules or "compiledir" in (flags or "") or _pytensor_can_write():
         return
+    # PyTensor reads the variable as it is imported. The user's own child processes should not inherit it.
+    os.environ["PYTENSOR_FLAGS"] = f"{flags or ''},base_compiledir='{_scratch_folder()}'"
     try:
-        (own := Path.home() / ".pytensor").mkdir(exist_ok=True)
-        for folder in (own, *own.glob("compiledir_*")):
+        importlib.import_module("pytensor")
+    finally:
+        os.environ.pop("PYTENSOR_FLAGS", None)
+        if flags is not None:
+            os.environ["PYTENSOR_FLAGS"] = flags
+
+
+def _pytensor_can_write() -> bool:
+    try:
+        base = _pytensor_folder()
+        base.mkdir(exist_ok=True)
+        for folder in (base, *base.glob("compiledir_*")):
             tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):
-        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir='{_scratch_folder()}'"
+        return False
+    return True
+
+
+def _pytensor_folder() -> Path:
+    if sys.platform == "win32" and "LOCALAPPDATA" in os.environ:
+        return Path(os.environ["LOCALAPPDATA"]) / "PyTensor"
+    return Path.home() / ".pytensor"
 
 
 def _scratch_folder() -> str:

@@ -11,6 +11,7 @@ import itertools
 import logging
 import platform
 import sys
+import threading
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -22,6 +23,8 @@ from llvmlite import binding as llvm
 from bayesrel.maths import Array
 
 log = logging.getLogger("bayesrel")
+ONE_AT_A_TIME = threading.RLock()
+"""Held to compile or to link. The settings of PyTensor and the state of LLVM are shared by all threads."""
 _SPECIAL = "bayesrel_scipy_"
 _libraries = itertools.count()
 _given_up: list[str] = []
@@ -70,15 +73,25 @@ def optional(what: str) -> Iterator[None]:
         _given_up.append(what)
 
 
-def require_linux() -> None:
-    if platform.system() != "Linux":
-        raise OSError("it is tested on Linux alone")
+def is_supported() -> bool:
+    """Whether these routes have been run on this system. On another, a fault might crash and not raise."""
+    return platform.system() in ("Linux", "Windows")
+
+
+def require_support() -> None:
+    if not is_supported():
+        raise OSError("it is tested on Linux and Windows alone")
 
 
 @cache
 def extension(name: str) -> Any:
     """A library's compiled module, without the second or two that the rest of that library takes to import."""
-    require_linux()
+    require_support()
+    with ONE_AT_A_TIME:
+        return _import_alone(name)
+
+
+def _import_alone(name: str) -> Any:
     package, *folders, _ = name.split(".")
     if package in sys.modules:
         return importlib.import_module(name)

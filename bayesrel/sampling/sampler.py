@@ -18,7 +18,8 @@ from bayesrel.sampling.target import Target
 
 _STATISTICS = {"diverging": "diverging", "energy": "energy", "depth": "tree_depth", "step_size": "step_size"}
 _KNOWN_NUTPIE = "0.16."
-"""The versions whose C interface is known. With another one, a call would crash and not raise."""
+"""The versions whose C interface is known. With another one, a call would crash and not raise.
+pyproject.toml admits no other, so the public route is for one that is installed in spite of that."""
 
 
 class Run(NamedTuple):

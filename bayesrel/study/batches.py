@@ -4,13 +4,13 @@ import contextlib
 import hashlib
 import json
 import threading
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from bayesrel.core import files, progress
 from bayesrel.core.errors import InputError, UntrustedFitError
+from bayesrel.core.filters import filtered
 from bayesrel.records.base import Records
 from bayesrel.report import folder
 from bayesrel.sampling import cache
@@ -92,8 +92,7 @@ def run_fleet(
 
 def run_class(study: Study, records: Records | Mapping[str, Records], force: bool) -> dict[str, Any]:
     """The JSON result of one class. All its input is in the arguments, so a worker needs no shared disk."""
-    with _ONE_AT_A_TIME, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with _ONE_AT_A_TIME, filtered("ignore"):
         try:
             estimate = study.fit(records)
             if not force:

@@ -70,6 +70,7 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     for path in targets:
         if path.exists():
             raise InputError(f"{path} exists already. Name a new folder.")
-    for path, content in targets.items():
-        files.write_bytes(path, content)
+    with files.together():
+        for path, content in targets.items():
+            files.write_bytes(path, content)
     return list(targets)

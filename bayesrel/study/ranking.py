@@ -140,10 +140,15 @@ def _row(name: str, result: Mapping[str, Any]) -> dict[str, Any]:
 
 def write(fleet: Fleet, out: Path) -> None:
     """Write the `FILES` into a folder."""
-    folder.make_room(out, FILES)
-    paths, rows = [out / name for name in FILES], fleet.table()
-    sheets.write(rows.reset_index(), paths[0])
-    files.write_bytes(paths[2], f"{folder.strict_json(fleet.to_dict())}\n".encode())
+    table_path, page_path, json_path = (out / name for name in FILES)
+    with folder.writing(out, FILES):
+        sheets.write(fleet.table().reset_index(), table_path)
+        files.write_bytes(page_path, _page(fleet).encode(errors="replace"))
+        files.write_bytes(json_path, f"{folder.strict_json(fleet.to_dict())}\n".encode())
+
+
+def _page(fleet: Fleet) -> str:
+    rows = fleet.table()
     head, *cells = fleet._cells()
     summary = [*text(fleet._headline(), kind="lead"), *text(*fleet.warnings, kind="warning")]
     if "fleet_saving" in rows:
@@ -158,8 +163,7 @@ def write(fleet: Fleet, out: Path) -> None:
         Section("How the records were read", text(*fleet._notes())),
     ]
     title, subtitle = f"Fleet plan from {fleet.source}", "ranking.csv and result.json have the details."
-    page = html.render(title, subtitle, [section for section in sections if section.blocks])
-    files.write_bytes(paths[1], page.encode(errors="replace"))
+    return html.render(title, subtitle, [section for section in sections if section.blocks])
 
 
 def _plot_savings(unit: str | None, rows: pd.DataFrame, ax: Any) -> None:

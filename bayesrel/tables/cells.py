@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
@@ -15,6 +14,7 @@ import pandas as pd
 
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
+from bayesrel.core.filters import filtered
 from bayesrel.tables import layout, numerals, workbook
 from bayesrel.tables.layout import Cells, Row
 from bayesrel.tables.read_options import ReadOptions, option
@@ -144,9 +144,7 @@ def _parse_long(
     path = Path(source).resolve() if content == stored and Path(source).is_file() else None
 
     def read(**settings: object) -> pd.DataFrame:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            warnings.simplefilter("error", pd.errors.DtypeWarning)
+        with filtered("error", pd.errors.ParserWarning), filtered("error", pd.errors.DtypeWarning):
             data = pd.read_csv(
                 path or io.BytesIO(content),
                 compression=None,

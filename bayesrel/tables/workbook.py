@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from typing import Any
 
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.filters import filtered
 from bayesrel.core.wording import counted, some
 from bayesrel.tables import dates, layout
 from bayesrel.tables.layout import Cells, Header, Row, filled
@@ -43,8 +43,7 @@ def parse(content: bytes, source: str, options: ReadOptions) -> Cells:
             raise InputError(
                 f"{source}: it unpacks to over {limits.WORKBOOK_BYTES // 10**6} MB. Save the sheet as CSV."
             )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with filtered("ignore"):
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             chosen = _choose_sheet(book.worksheets, options.sheet, source)
             rows = list(_rows(chosen, source))

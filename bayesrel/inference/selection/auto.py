@@ -1,7 +1,6 @@
 """The choice of models by the records: fit a shortlist, and stack those that pass their check."""
 
 import contextlib
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NoReturn
 
@@ -11,6 +10,7 @@ from pydantic import ConfigDict, model_validator
 from bayesrel.core import progress
 from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError, unknown, warn
+from bayesrel.core.filters import filtered
 from bayesrel.core.options import Named
 from bayesrel.inference import other_kinds
 from bayesrel.inference.effects import Effects, columns_named
@@ -145,7 +145,7 @@ class Auto(Named):
             ):
                 continue
             try:
-                with warnings.catch_warnings(action="ignore", category=ResultWarning):
+                with filtered("ignore", ResultWarning):
                     fit = model.fit(read, **each)
                     scores[name] = CrossValidator.of(fit.model).stacking_scores(fit)
                 fits[name] = fit

@@ -1,6 +1,5 @@
 """The comparison of models by how well each predicts a unit from the others."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +10,7 @@ from scipy import special
 
 from bayesrel.core import progress
 from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError, warn
+from bayesrel.core.filters import filtered
 from bayesrel.core.options import Named
 from bayesrel.core.summary import jsonable
 from bayesrel.core.wording import counted, listed
@@ -174,7 +174,7 @@ def ranked(models: Mapping[str, Model], read: Callable[[Model], Records], sampli
     scores, failed = dict[str, Score](), {}
     for name, model in progress.each("Comparing models", models.items()):
         try:
-            with warnings.catch_warnings(action="ignore", category=ResultWarning):
+            with filtered("ignore", ResultWarning):
                 fit = model.fit(read(model), **sampling.model_dump())
                 scores[name] = score(fit, CrossValidator.of(fit.model).left_out(fit.records))
         except FAILURES as error:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
-from scipy import optimize
 
+from bayesrel.core import mixed_integer
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import NonNegative, Options, Positive
 from bayesrel.decision.costs import Cost
@@ -108,14 +108,14 @@ def _linear(products: Sequence[Product], capacity: Array, slopes: Array, most: A
     maintenance = slopes[0].sum(axis=0) @ time
     prices = [maintenance, each("holding_cost") + last, each("backlog_cost") - last, each("setup_cost")]
     switch = np.arange(4 * size) >= 3 * size
-    found = optimize.milp(
+    best = mixed_integer.minimise(
         np.concatenate(prices),
         constraints=constraints,
         integrality=switch,
         bounds=(0, np.where(switch, 1, np.inf)),
         options={"mip_rel_gap": 1e-6},
     )
-    if found.x is None:
+    if best is None:
         return None
-    made = found.x[:size].reshape(count, periods)
-    return np.where((found.x[switch].reshape(count, periods) > 0.5) & (made > 1e-9 * demand.max()), made, 0.0)
+    made = best[:size].reshape(count, periods)
+    return np.where((best[switch].reshape(count, periods) > 0.5) & (made > 1e-9 * demand.max()), made, 0.0)
