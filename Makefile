@@ -1,16 +1,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test lint docs bench calibrate
+# Python then compiles just the modules that are used, as they are first imported. pip would compile them all.
+INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test test-wheel lint docs bench calibrate
 
 demo: $(VENV)/installed
 	$(BIN)/bayesrel plan datasets/power_transformers.csv --time-unit years --model auto \
 		--policy age-replacement --preventive-cost 1 --failure-cost 5
 
 test: lint
-	$(BIN)/python -m compileall -q bayesrel
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/python $(PYTEST)
+
+test-wheel:
+	$(PYTHON) scripts/from_wheel.py test $(PYTEST)
 
 calibrate: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 -m calibration
@@ -25,18 +32,17 @@ lint: $(VENV)/installed-test
 docs: $(VENV)/installed-docs
 	$(BIN)/python -m manual
 
-bench: $(VENV)/installed-bench
-	$(BIN)/python -m compileall -q bayesrel
-	$(BIN)/python -m benchmarks
+bench:
+	$(PYTHON) scripts/from_wheel.py bench -m benchmarks $(SUITES)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayesrel needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(INSTALL) '.[$*]'
 	touch $@ $(VENV)/installed

@@ -17,6 +17,7 @@ from datasets import simulate
 
 BEFORE = os.environ.get("BEFORE", "70cd6cb")
 ROOT = Path(__file__).parent.parent
+CHECKOUT = os.environ.get("BAYESREL_CHECKOUT", ROOT)
 SURPYVAL = (
     "import sys, pandas, surpyval; table = pandas.read_csv(sys.argv[1]); "
     "surpyval.Weibull.fit_bayes(table.time, c=1 - table.failed, tl=table.entry)"
@@ -28,7 +29,7 @@ STAGES = "--policy=periodic-inspection --inspection-cost=10 --service-cost=30 --
 
 
 class Version:
-    """The command from some source tree, with caches of its own."""
+    """The command from some source tree, or else the installed one, with caches of its own."""
 
     def __init__(self, source, folder):
         self.folder, self.source, self.output = folder, source, ""
@@ -61,12 +62,12 @@ def run():
         folder = Path(name)
         (folder / "before").mkdir()
         archive = subprocess.run(
-            ["git", "archive", BEFORE, "bayesrel"], cwd=ROOT, check=True, capture_output=True
+            ["git", "archive", BEFORE, "bayesrel"], cwd=CHECKOUT, check=True, capture_output=True
         )
         subprocess.run(["tar", "-x"], cwd=folder / "before", input=archive.stdout, check=True)
         timing.python("-m", "compileall", "-q", folder / "before")
         write_inputs(folder)
-        now, before = Version(ROOT, folder), Version(folder / "before", folder)
+        now, before = Version("", folder), Version(folder / "before", folder)
         weibull(now, before)
         fits(now, before)
         times = [each("fleet", "study.toml", "--by=class") for each in (now, before)]
