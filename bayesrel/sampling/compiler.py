@@ -28,6 +28,8 @@ def standard_settings() -> Any:
         "cast_policy": "custom",
         "compute_test_value": "off",
         "profile": False,
+        # Noting where each variable was made would add a twentieth to the time.
+        "traceback__limit": 0,
     }
     return pytensor.config.change_flags(
         **{name: value for name, value in settings.items() if hasattr(pytensor.config, name)}

@@ -48,3 +48,11 @@ def test_a_library_that_cannot_be_imported_is_one_line_from_the_command(tmp_path
     (line,) = done.stderr.splitlines()
     assert done.returncode == 1
     assert "ImportError: built for another Python" in line
+
+
+def test_ctrl_c_during_a_write_leaves_the_old_file_and_no_other(tmp_path):
+    (tmp_path / "fit.nc").write_bytes(b"old")
+    interrupt = "import os, signal; os.fsync = lambda _: signal.raise_signal(signal.SIGINT)"
+    done = failing(f"{interrupt}; files.write_bytes({str(tmp_path / 'fit.nc')!r}, b'new')")
+    assert (done.returncode, done.stderr.strip()) == (130, "Stopped.")
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"fit.nc": b"old"}

@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -38,7 +39,8 @@ def test_a_reused_folder_loses_the_old_plots_and_names_what_stays(used):
 
 
 def test_a_fit_that_is_the_source_is_not_stale(used, caplog):
-    folder.make_room(used, contents(used).keys() - {"fit.nc"}, used / "fit.nc")
+    with folder.writing(used, contents(used).keys() - {"fit.nc"}, used / "fit.nc"):
+        pass
     assert caplog.messages == []
 
 
@@ -46,5 +48,21 @@ def test_one_read_only_file_leaves_the_whole_folder_as_it_was(used):
     before = contents(used)
     (used / "survival.png").chmod(0o444)
     with pytest.raises(br.InputError, match=r"survival\.png is read-only"):
+        br.write_report(br.Weibull().given(shape=3, scale=10), used)
+    assert contents(used) == before
+
+
+@pytest.mark.parametrize("locked", ["result.json", "survival.png"])
+def test_one_file_that_is_open_elsewhere_leaves_the_whole_folder_as_it_was(used, monkeypatch, locked):
+    before = contents(used)
+    real = Path.replace
+
+    def replace(path, target):
+        if target.name == locked:
+            raise PermissionError(13, "Access is denied")
+        return real(path, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    with pytest.raises(br.InputError, match=f"{locked}: cannot be replaced.*close it"):
         br.write_report(br.Weibull().given(shape=3, scale=10), used)
     assert contents(used) == before

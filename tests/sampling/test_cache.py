@@ -1,12 +1,15 @@
 import shutil
 import stat
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import matplotlib
 import pytest
 
-from bayesrel.sampling import cache, native
-from tests.helpers import python
+import bayesrel as br
+from bayesrel.inference import density
+from bayesrel.sampling import cache, compiler, frame, native
+from tests.helpers import lifetimes, python
 
 FIT = """
 import sys, pandas, bayesrel
@@ -50,17 +53,32 @@ def test_it_is_private(filled):
     ]
 
 
-def test_damage_costs_only_time_and_is_mended(filled, tmp_path):
+@pytest.fixture
+def fit_here(monkeypatch):
+    """As `fit_with`, in this process, which is spared the import of PyMC."""
+
+    def fit(folder):
+        monkeypatch.setenv("BAYESREL_CACHE_DIR", str(folder))
+        monkeypatch.setattr(density, "_in_process", {})
+        frame.kernel.cache_clear()
+        with mock.patch.object(compiler, "compile_density", wraps=compiler.compile_density) as compiling:
+            fitted = br.Exponential().fit(lifetimes(time=[3.0, 5.0, 9.0]))
+        return fitted.draws["scale"].mean(), compiling.called
+
+    return fit
+
+
+def test_damage_costs_only_time_and_is_mended(filled, fit_here, tmp_path):
     folder = shutil.copytree(filled[0], tmp_path / "copy")
     for entry in (folder / "compiled").iterdir():
         entry.write_bytes(entry.read_bytes()[:-500] + bytes(500))
-    assert fit_with(folder) == (filled[1], True)
+    assert fit_here(folder) == (filled[1], True)
     assert fit_with(folder) == (filled[1], False)
 
 
-def test_an_unwritable_place_costs_only_time(filled, tmp_path):
+def test_an_unwritable_place_costs_only_time(filled, fit_here, tmp_path):
     (tmp_path / "file").touch()
-    assert fit_with(tmp_path / "file" / "cache") == (filled[1], True)
+    assert fit_here(tmp_path / "file" / "cache") == (filled[1], True)
 
 
 def unwritable_home(folder):
