@@ -22,9 +22,13 @@ from bayesrel.core import cores
 from bayesrel.inference import density
 from tests.helpers import fitted, five_units
 
+# Reading the default of `blas__ldflags` runs the C compiler, and itself changes the environment.
+SETTINGS = sorted(set(pytensor.config._config_var_dict) - {"blas__ldflags"})
+
 
 def state():
     return {
+        "pytensor": {name: getattr(pytensor.config, name) for name in SETTINGS},
         "variables": dict(os.environ),
         "folder": Path.cwd(),
         "outputs": [os.fstat(descriptor)[:3] for descriptor in (1, 2)],
@@ -32,7 +36,6 @@ def state():
         "ctrl-c": signal.getsignal(signal.SIGINT),
         "filters": list(warnings.filters),
         "logging": (logging.root.level, list(logging.root.handlers)),
-        "pytensor": str(pytensor.config),
         "threads": [library["num_threads"] for library in blas().info()],
         "numpy": (np.geterr(), np.get_printoptions()),
         "matplotlib": dict(matplotlib.rcParams),
@@ -104,6 +107,10 @@ def test_an_open_pymc_model_gains_nothing(cold, tmp_path):
         pm.LogNormal("scale", 0, 1)
         br.Exponential().fit(five_units()).save(tmp_path / "fit.nc")
         br.load(tmp_path / "fit.nc")
-        built = br.Weibull().build(five_units())
     assert list(mine.named_vars) == ["scale"]
-    assert [variable.name for variable in built.free_RVs] == ["shape", "scale"]
+
+
+def test_a_model_that_is_built_inside_another_joins_it():
+    with pm.Model() as mine:
+        br.Weibull().build(five_units())
+    assert {"shape", "scale", "records"} <= set(mine.named_vars)

@@ -156,7 +156,7 @@ class PosteriorDensity(Target):
             from bayesrel.sampling import compiler
 
             with compiler.standard_settings():
-                built = graph.build(self.model, self.priors, self.data)
+                built = graph.build(self.model, self.priors, self.data, nested=False)
                 with native.optional(f"the {self.model.name} model is compiled node by node"):
                     if self._agrees(compiled := compiler.compile_density(built, fused=True)):
                         return compiled

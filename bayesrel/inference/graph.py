@@ -30,10 +30,13 @@ class _ModelWithInputs(pm.Model):
         return variables
 
 
-def build(model: Model, free_priors: Mapping[str, Prior], data: Values) -> pm.Model:
-    """No number from the records or the priors is a constant of the graph, so one compilation serves all."""
-    # Without `model=None`, its variables would join any model that the user has open.
-    with _ModelWithInputs(model=None) as built:
+def build(model: Model, free_priors: Mapping[str, Prior], data: Values, *, nested: bool) -> pm.Model:
+    """No number from the records or the priors is a constant of the graph, so one compilation serves all.
+
+    If it is `nested`, its variables also join the model that the user has open, as those of any `pm.Model` do.
+    """
+    parent = pm.Model.get_context(error_if_none=False) if nested else None
+    with _ModelWithInputs(model=parent) as built:
         shared, free = built.shared("data", data), dict[str, Array]()
         for name, prior in free_priors.items():
             width = model.prior_widths({**free, name: None}, shared).get(name)

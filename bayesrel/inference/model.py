@@ -207,6 +207,7 @@ class Model(Named):
 
         Returns:
             The priors, and this model's block from `bayesrel.pymc` as the observed variable `records`.
+            As with any `pm.Model`, one that is built inside another adds its variables to that one too.
 
         Raises:
             InputError: The records cannot be read, or do not suit the model or its priors.
@@ -216,7 +217,7 @@ class Model(Named):
 
         read = self.read(records)
         model = self.adapted(read)
-        return graph.build(model, model.free_priors(read.merged()), model.prepare(read))
+        return graph.build(model, model.free_priors(read.merged()), model.prepare(read), nested=True)
 
     def fit(
         self,
