@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from filelock import FileLock
 from scipy import optimize
 
@@ -16,6 +17,10 @@ import bayesrel as br
 from bayesrel.study import catalogue
 from bayesrel.study.study import Study
 from benchmarks.replicates import short_fit
+
+posix_only = pytest.mark.skipif(
+    os.name == "nt", reason="on Windows, links need a privilege, and modes, pipes and signals differ"
+)
 
 
 def lifetimes(**columns):

@@ -18,7 +18,7 @@ PAGES = [*tutorials.PAGES, *GUIDES]
 
 
 def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
 
 
 def pages_with(language, pages=GUIDES):
@@ -31,13 +31,13 @@ def pages_with(language, pages=GUIDES):
 def test_tutorials_reach_the_verdicts_shown(page, tmp_path):
     """Sampled figures vary between machines, but the prose rests on which checks pass."""
     verdicts = re.compile(r"contradict|consistent|unchecked|could not be checked").findall
-    assert verdicts(tutorials.rerun(page, tmp_path)) == verdicts(page.read_text())
+    assert verdicts(tutorials.rerun(page, tmp_path)) == verdicts(page.read_text(encoding="utf-8"))
     assert [source for source in tutorials.pictures(page, tmp_path).values() if not source.exists()] == []
 
 
 @pages_with("csv", tutorials.PAGES)
 def test_tutorials_quote_rows_of_a_bundled_file(page):
-    files = [set(path.read_text().splitlines()) for path in ROOT.glob("datasets/*.csv")]
+    files = [set(path.read_text(encoding="utf-8").splitlines()) for path in ROOT.glob("datasets/*.csv")]
     for text in blocks(page, "csv"):
         assert any(set(text.splitlines()) <= rows for rows in files), text
 
@@ -77,11 +77,11 @@ def test_studies_are_valid(page, monkeypatch):
     "page", [*PAGES, *sorted(ROOT.glob("models/*/README.md"))], ids=lambda page: page.name
 )
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 def test_the_reference_has_every_public_name_and_section():
-    api, command = ((ROOT / "docs" / name).read_text() for name in ("api.md", "command.md"))
+    api, command = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "command.md"))
     assert [name for name in br.__all__ if f"`{name}" not in api] == []
     assert [name for name in SECTIONS if f"`[{name}" not in command] == []

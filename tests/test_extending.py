@@ -63,5 +63,5 @@ def test_they_go_through_fit_save_load_decide_and_report(tmp_path):
     decision = br.decide(fit.thinned(300), TradeIn(new_cost=2, damage_cost=br.between(6, 6.001), refund=0.5))
     same = br.decide(fit.thinned(300), br.AgeReplacement(preventive_cost=1, failure_cost=8))
     assert decision.settings == pytest.approx(same.settings, rel=1e-3)
-    page = br.write_report(decision, tmp_path)[0].read_text()
+    page = br.write_report(decision, tmp_path)[0].read_text(encoding="utf-8")
     assert all(words in page for words in ("The inverse Weibull.", "damage cost doubled", decision.advice))

@@ -112,4 +112,4 @@ def test_a_cut_that_cannot_be_made_is_refused(records, cut, words):
 def test_the_command_writes_json_and_a_report(tmp_path):
     done = command("backtest", "power_transformers.csv", "--cut", "40,50", "--json", "--out", tmp_path)
     assert [own["cut"] for own in strict_json(done.stdout)["rounds"]] == [40, 50]
-    assert "Back-test: predicted against actual" in (tmp_path / "report.html").read_text()
+    assert "Back-test: predicted against actual" in (tmp_path / "report.html").read_text(encoding="utf-8")

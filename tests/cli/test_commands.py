@@ -7,7 +7,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.inference.diagnostics import Diagnostics
-from tests.helpers import command, fitted, python, strict_json
+from tests.helpers import command, fitted, posix_only, python, strict_json
 
 POLICY = ["--policy", "age-replacement", "--preventive-cost", "1", "--failure-cost", "5"]
 
@@ -108,6 +108,7 @@ def test_an_example_is_copied_with_its_data_and_never_over_another(tmp_path):
     assert command("example", "weibull", "mine", cwd=tmp_path).returncode == 2
 
 
+@posix_only
 def test_ctrl_c_stops_sampling_cleanly(tmp_path):
     arguments = ["fit", br.dataset("power_transformers"), "--draws", "1000000", "--out", tmp_path / "fit.nc"]
     with subprocess.Popen(

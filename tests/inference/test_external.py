@@ -26,7 +26,7 @@ def test_it_decides_predicts_and_reports_as_the_same_draws_given(tmp_path):
     assert estimate.predict(five_units(), horizon=5).equals(given.predict(five_units(), horizon=5))
     assert (estimate.warnings, estimate.adequacy.verdict) == ((), "unchecked")
     assert estimate.to_dict()["diagnostics"]["r_hat"] < 1.01
-    page = br.write_report(decision, tmp_path)[0].read_text()
+    page = br.write_report(decision, tmp_path)[0].read_text(encoding="utf-8")
     assert (str(estimate.diagnostics) in page, "put together in Python" in page) == (True, True)
 
 

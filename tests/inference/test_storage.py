@@ -11,7 +11,7 @@ import xarray
 import bayesrel as br
 from bayesrel.inference import storage
 from bayesrel.tables import dates
-from tests.helpers import command, fitted, lifetimes, replacement, strict_json
+from tests.helpers import command, fitted, lifetimes, posix_only, replacement, strict_json
 
 
 @pytest.fixture
@@ -91,6 +91,7 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o666])
+@posix_only
 def test_saving_follows_a_link_and_keeps_the_mode(saved, mode):
     saved.chmod(mode)
     (link := saved.with_name("link.nc")).symlink_to(saved.name)
@@ -100,6 +101,7 @@ def test_saving_follows_a_link_and_keeps_the_mode(saved, mode):
     assert br.load(saved).mode == fitted("generator_fans").mode
 
 
+@posix_only
 def test_saving_keeps_the_owner(saved):
     saved.chmod(0o666)
     if os.getuid() == 0:
@@ -135,7 +137,7 @@ def test_a_failed_save_leaves_the_old_file_whole(saved, monkeypatch):
 )
 def test_fits_of_every_released_format_open_whole(path):
     """Each file lies beside what it held when it was saved. Never regenerate either."""
-    fit, then = br.load(path), strict_json(path.with_suffix(".json").read_text())
+    fit, then = br.load(path), strict_json(path.with_suffix(".json").read_text(encoding="utf-8"))
     now = fit.to_dict()
     for key in ("model", "records", "mode", "diagnostics", "seed", "time_unit", "warnings"):
         assert now.get(key) == then.get(key)

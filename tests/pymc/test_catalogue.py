@@ -25,13 +25,13 @@ def test_every_model_has_a_folder():
 def test_the_card_and_the_class_state_the_same_model(name):
     notation = inspect.getdoc(br.Model.named(name)).split("\n\n")[1]
     assert notation.startswith("    ")
-    assert f"\n\n{notation}\n\n" in (FOLDERS[name] / "README.md").read_text()
+    assert f"\n\n{notation}\n\n" in (FOLDERS[name] / "README.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", FOLDERS)
 def test_the_script_has_the_likelihood_of_its_class(name):
     script, fit = FOLDERS[name] / "model.py", example(name)
-    assert len(script.read_text().splitlines()) < 40
+    assert len(script.read_text(encoding="utf-8").splitlines()) < 40
     model = runpy.run_path(str(script))["model"]
     (observed,) = model.observed_RVs
     assert f"{observed.name} ~ {type(fit.model).__name__}(" in model.str_repr()

@@ -147,7 +147,7 @@ loaded = Spline(covariates=["load"], reference={"load": 0}).given(shape=2, scale
 rate = Constant().given(rate=[0.1, 0.3])
 counts = pd.DataFrame({"unit": ["a"], "count": [2], "exposure": [10]})
 swap = br.decide(fit.taken(np.arange(50)), Swap(preventive_cost=1, failure_cost=5))
-page = br.write_report(swap, "report")[0].read_text()
+page = br.write_report(swap, "report")[0].read_text(encoding="utf-8")
 seen = {
     "class": type(fit.model).__module__,
     "caution": "own caution" in fit.warnings,

@@ -27,7 +27,7 @@ def accepts(now, then):
 
 @pytest.mark.parametrize("release", sorted(Path(__file__).parent.glob("*.txt")), ids=lambda path: path.stem)
 def test_the_surface_of_a_release_is_kept(release):
-    now, then = parsed(surface.lines()), parsed(release.read_text().splitlines())
+    now, then = parsed(surface.lines()), parsed(release.read_text(encoding="utf-8").splitlines())
     assert [name for name in then if name not in now] == []
     # What needs a private argument is made by the package alone.
     callable_by_users = {name: words for name, words in then.items() if words and "*_problem" not in words}

@@ -27,7 +27,7 @@ def reported(tmp_path_factory):
         replace(fit, warnings=("Mind the <gap>.",)), replacement(failure_cost=br.between(4, 9)), br.CVaR(0.8)
     )
     br.write_report(decision, folder)
-    return decision, folder, (folder / "report.html").read_text()
+    return decision, folder, (folder / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_page_has_its_parts_in_order_and_needs_no_other_file(reported):
@@ -38,7 +38,7 @@ def test_the_page_has_its_parts_in_order_and_needs_no_other_file(reported):
     assert all(words in first for words in (decision.advice, "probability of a saving", "Mind the <gap>."))
     assert all(source.startswith("data:image/png") for source in re.findall('(?:src|href)="([^"]*)', page))
     assert base64.b64encode((folder / "priors.png").read_bytes()).decode() in page
-    assert strict_json((folder / "result.json").read_text()) == decision.to_dict()
+    assert strict_json((folder / "result.json").read_text(encoding="utf-8")) == decision.to_dict()
     assert br.load(folder / "fit.nc").mode == decision.estimate.mode
 
 
@@ -64,7 +64,7 @@ def test_that_study_has_any_forecast_and_trial(tmp_path):
         "trial = { test_units = 5, test_time = 9 }\n"
     )
     first = br.run(tmp_path / "study.toml")
-    page = br.write_report(first, tmp_path)[0].read_text()
+    page = br.write_report(first, tmp_path)[0].read_text(encoding="utf-8")
     (tmp_path / "again.toml").write_text(html.unescape(re.findall("(?s)<pre>(.*?)</pre>", page)[-1]))
     assert br.run(tmp_path / "again.toml").to_dict() == first.to_dict()
 
@@ -101,7 +101,7 @@ def test_in_a_browser_it_fits_wide_and_narrow_and_prints(reported):
     "name", [name for name, path in catalogue.examples().items() if "fleet" not in sections.read(path)]
 )
 def test_every_study_in_the_catalogue_has_a_report(name, tmp_path):
-    page = br.write_report(br.run(catalogue.examples()[name]), tmp_path)[0].read_text()
+    page = br.write_report(br.run(catalogue.examples()[name]), tmp_path)[0].read_text(encoding="utf-8")
     assert "had trouble" not in page
     assert "<img" in page
     assert not re.search(r">[^<]*\bnan\b", page)

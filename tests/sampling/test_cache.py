@@ -9,7 +9,7 @@ import pytest
 import bayesrel as br
 from bayesrel.inference import density
 from bayesrel.sampling import cache, compiler, frame, native
-from tests.helpers import lifetimes, python
+from tests.helpers import lifetimes, posix_only, python
 
 FIT = """
 import sys, pandas, bayesrel
@@ -44,6 +44,7 @@ def test_a_warm_fit_needs_no_pymc_even_for_new_data(filled):
     assert not compiled
 
 
+@posix_only
 def test_it_is_private(filled):
     entry = min((filled[0] / "compiled").iterdir())
     assert [stat.S_IMODE(path.stat().st_mode) for path in (filled[0], entry.parent, entry)] == [
@@ -105,13 +106,23 @@ def test_the_users_pytensor_settings_change_nothing(filled, tmp_path):
     assert fit_with(tmp_path / "cache", PYTENSORRC=str(tmp_path / "rc")) == (filled[1], True)
 
 
-def test_an_entry_is_refused_under_another_name_or_if_others_may_write_it(tmp_path, monkeypatch):
+@pytest.fixture
+def code(tmp_path, monkeypatch):
+    """That of an entry named "one", in a cache of its own."""
     monkeypatch.setenv("BAYESREL_CACHE_DIR", str(tmp_path))
     code = native.Code(b"\n\x00code", "entry", [], ["x"])
     assert cache.write("one", code)
+    return code
+
+
+def test_an_entry_is_refused_under_another_name(code):
     assert cache.read("one") == code
     shutil.copy(cache.folder() / "one", cache.folder() / "two")
     assert cache.read("two") is None
+
+
+@posix_only
+def test_an_entry_is_refused_if_others_may_write_it(code):
     (cache.folder() / "one").chmod(0o666)
     assert cache.read("one") is None
     assert cache.write("one", code)

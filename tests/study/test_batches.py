@@ -13,8 +13,10 @@ import pytest
 import bayesrel as br
 from bayesrel.study import workers
 from bayesrel.study.classes import Classes
-from tests.helpers import command, replacement, strict_json
+from tests.helpers import command, posix_only, replacement, strict_json
 
+# On Windows, the second ends a process just as abruptly.
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 STUDY = """
 [data]
 file = "plant.csv"
@@ -75,8 +77,8 @@ def test_a_fleet_resumes_after_a_kill_and_gives_the_same_on_dask_while_a_worker_
     ranking = pd.read_csv(out / "ranking.csv")
     assert ranking["fleet_saving"].dropna().is_monotonic_decreasing
     assert ranking["class"].tolist()[::8] == ["pumps-0", "'=broken<b>"]
-    assert "=broken&lt;b&gt;" in (out / "report.html").read_text()
-    assert ">Read column" in (out / "report.html").read_text()
+    assert "=broken&lt;b&gt;" in (out / "report.html").read_text(encoding="utf-8")
+    assert ">Read column" in (out / "report.html").read_text(encoding="utf-8")
 
     with (
         cluster(tmp_path / "elsewhere") as (address, processes),
@@ -113,8 +115,8 @@ def cluster(folder, count=2):
 
     try:
         start("scheduler", "--port", 0, "--scheduler-file", note)
-        wait_for(lambda: note.exists() and note.read_text().strip().endswith("}"))
-        address = json.loads(note.read_text())["address"]
+        wait_for(lambda: note.exists() and note.read_text(encoding="utf-8").strip().endswith("}"))
+        address = json.loads(note.read_text(encoding="utf-8"))["address"]
         for _ in range(count):
             start("worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", folder)
         from distributed import Client
@@ -129,7 +131,7 @@ def cluster(folder, count=2):
 
 
 @pytest.mark.parametrize(
-    "ending", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.calibration)]
+    "ending", [KILL, pytest.param(signal.SIGINT, marks=[pytest.mark.calibration, posix_only])]
 )
 def test_a_scheduler_with_no_workers_is_named_and_so_is_its_loss(tmp_path, ending):
     lay_out(tmp_path)
@@ -151,7 +153,7 @@ def test_a_scheduler_with_no_workers_is_named_and_so_is_its_loss(tmp_path, endin
 
 def test_a_job_that_kills_its_process_stops_no_other():
     def work(number):
-        return os.kill(os.getpid(), signal.SIGKILL) if number == 2 else -number
+        return os.kill(os.getpid(), KILL) if number == 2 else -number
 
     found = dict(workers.results(work, ((number, (number,)) for number in range(7)), None, 2))
     assert isinstance(found.pop(2), Exception)

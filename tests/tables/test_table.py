@@ -5,6 +5,7 @@ import pytest
 import bayesrel as br
 from bayesrel.core import files, limits
 from bayesrel.report import sheets
+from tests.helpers import posix_only
 
 CLEAN = "Time (h),failed\n1200.5,1\n30,0\n"
 
@@ -169,10 +170,11 @@ def test_written_text_is_never_a_formula(tmp_path):
     assert (cell.value, cell.data_type) == ("=1+1", "s")
 
 
+@posix_only
 def test_no_output_overwrites_an_input_even_through_a_link(tmp_path):
     (tmp_path / "a.csv").write_text(CLEAN)
     (tmp_path / "link").symlink_to(tmp_path / "a.csv")
     with files.sparing_inputs(), pytest.raises(br.InputError, match="is an input"):
         br.read_lifetimes(tmp_path / "link")
         files.write_bytes(tmp_path / "a.csv", b"")
-    assert (tmp_path / "a.csv").read_text() == CLEAN
+    assert (tmp_path / "a.csv").read_text(encoding="utf-8") == CLEAN

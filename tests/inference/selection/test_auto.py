@@ -66,7 +66,7 @@ def test_it_goes_through_the_commands(tmp_path):
     flags = ["--policy", "age-replacement", "--preventive-cost", 1, "--failure-cost", 5, "--model", "auto"]
     done = command("plan", "fit.nc", *flags, "--out", "plan", "--strict", cwd=tmp_path)
     assert (done.returncode, "auto uses" in done.stdout) == (0, True), done.stderr
-    assert "auto uses" in (tmp_path / "plan" / "report.html").read_text()
+    assert "auto uses" in (tmp_path / "plan" / "report.html").read_text(encoding="utf-8")
     done = command("predict", "plan/fit.nc", "--decision", "plan/result.json", "--json", cwd=tmp_path)
     assert strict_json(done.stdout)["model"] == "auto"
 

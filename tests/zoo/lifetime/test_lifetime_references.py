@@ -53,7 +53,7 @@ def test_bundled_sets(name, model):
 @pytest.mark.parametrize("model", KEYS)
 @pytest.mark.parametrize("name", ["bearing_cage", "shock_absorbers", "heat_exchanger_tubes"])
 def test_external_sets(reference_data, name, model):
-    reference = json.loads((reference_data / "reference.json").read_text())[name][model]
+    reference = json.loads((reference_data / "reference.json").read_text(encoding="utf-8"))[name][model]
     # Six failures among 1,703 cages leave a lognormal's median open by a factor of about 100, where the warning starts.
     borderline = (name, model) == ("bearing_cage", "lognormal")
     check(br.Model.named(model)().fit(reference_data / f"{name}.csv"), reference, borderline=borderline)
