@@ -7,6 +7,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 
 TIMINGS = (
+    "weibull_fit",
     "slow_jobs",
     "lifetimes",
     "checking",

@@ -21,7 +21,11 @@ def folder():
 def gathered(name, work, cases):
     """The result of `work(*case)` for each case, in order."""
     path, cases = folder() / f"{name}.jsonl", list(cases)
-    lines = [line for line in path.read_text().splitlines() if line.endswith("}]")] if path.exists() else []
+    lines = (
+        [line for line in path.read_text(encoding="utf-8").splitlines() if line.endswith("}]")]
+        if path.exists()
+        else []
+    )
     done = {tuple(case): result for case, result in map(json.loads, lines)}
     jobs = ((case, (work, *case)) for case in cases if case not in done)
     with path.open("a") as file:
