@@ -26,9 +26,15 @@ def _modules_in(package: Path) -> Iterator[Path]:
 def discover(role: str, within: str = "") -> None:
     """Import each module called `role`, and all in each package so called, in one subfolder or in all."""
     for path in sources():
-        plays_role = path.match(f"{role}.py") or path.match(f"{role}/[!_]*.py")
-        if plays_role and path.is_relative_to(within):
+        if _plays(path, role) and path.is_relative_to(within):
             importlib.import_module(".".join([ROOT.name, *path.with_suffix("").parts]))
+
+
+def _plays(path: Path, role: str) -> bool:
+    # `Path.match` would take several times as long, at the start of every command.
+    text = f"/{path.as_posix()}"
+    in_package = text.endswith(f"/{role}/{path.name}") and not path.name.startswith("_")
+    return in_package or text.endswith(f"/{role}.py")
 
 
 @cache

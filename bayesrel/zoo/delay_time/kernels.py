@@ -28,6 +28,7 @@ _NODES, _WEIGHTS = np.zeros((2, stages.MOST_NODES + 1, stages.MOST_NODES))
 for _order in range(1, stages.MOST_NODES + 1):
     _NODES[_order, :_order], _WEIGHTS[_order, :_order] = legendre(_order)
 _OPTIONS = {"error_model": "numpy", "fastmath": {"arcp", "contract"}, "no_cpython_wrapper": True}
+# Numba compiles a callee once more for a plain constant, so counters and flags start as NumPy scalars.
 _inlined, _jit = numba.njit(**_OPTIONS, forceinline=True), numba.njit(**_OPTIONS)
 
 _function: Any
@@ -140,7 +141,7 @@ def _integrate(work: Array, count: int, owners: Array, sums: Array) -> None:
     """
     _lay(work, count)
     ends, places = np.zeros(stages.MOST_NODES + 1, np.int64), np.empty(count, np.int64)
-    steep = False
+    steep = np.bool_(False)
     for i in range(count):
         steep |= work[_PANEL + 3 * _BLOCK + i] > 2
         ends[int(work[_PANEL + i])] += 1
@@ -189,7 +190,7 @@ def _queue(state: Any, count: int, row: int, slot: int, parts: Any, piece: Any, 
     (work, owners, sums), (low, high, total, density) = state, piece
     if count > _BLOCK - 2:
         _integrate(work, count, owners, sums)
-        count = 0
+        count = np.int64(0)
     for side in range(2):
         start, end = (total - high, total - low) if side else (low, high)
         if start < min(end, total / 2):
@@ -234,7 +235,8 @@ def _finished(
 
 @numba.njit(error_model="numpy")
 def _all_two(pieces: Array, ages: Array, parameters: Array, factors: Array) -> tuple[Array, Array]:
-    state, count = (np.zeros(_END), np.empty((_BLOCK, 8)), np.zeros((len(ages), 9))), 0
+    state = np.zeros(_END), np.empty((_BLOCK, 8)), np.zeros((len(ages), 9))
+    count = np.int64(0)
     parts, factor = (Stage(0.0, 0.0, -1.0, 0.0), Stage(0.0, 0.0, -1.0, 0.0)), 1.0
     for row, age in enumerate(ages):
         if age != parts[0].age or factors[row] != factor:
@@ -251,7 +253,8 @@ def _all_two(pieces: Array, ages: Array, parameters: Array, factors: Array) -> t
 
 @numba.njit(error_model="numpy")
 def _all_three(pieces: Array, ages: Array, parameters: Array, factors: Array) -> tuple[Array, Array]:
-    state, count = (np.zeros(_END), np.empty((_BLOCK, 8)), np.zeros((len(ages), 9))), 0
+    state = np.zeros(_END), np.empty((_BLOCK, 8)), np.zeros((len(ages), 9))
+    count = np.int64(0)
     for row, start in enumerate(ages):
         low, high, total, extra, density = pieces[row]
         first = stage(parameters[0], parameters[1] * factors[row], start)
