@@ -17,7 +17,7 @@ test: lint
 	$(BIN)/python $(PYTEST)
 
 test-wheel:
-	$(PYTHON) scripts/from_wheel.py test $(PYTEST)
+	BAYESREL_NEW_PROCESSES=1 $(PYTHON) scripts/from_wheel.py test $(PYTEST)
 
 calibrate: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 -m calibration

@@ -17,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 import textwrap
+from collections.abc import Callable
 from itertools import groupby
 from pathlib import Path
 
@@ -28,14 +29,26 @@ _BLOCK = re.compile(r"(?ms)^(?:<!-- show: (?P<show>[^\n]*) -->\n)?```(?P<languag
 _COMMAND = re.compile(r"(?m)^\$ bayesrel ((?:.*\\\n)*.*)\n")
 _PICTURE = re.compile(r"\]\(([\w/]*pictures/([\w/-]+\.png))\)")
 _WIDTH = 110
+Python = Callable[..., subprocess.CompletedProcess[str]]
 
 
-def rerun(page: Path, folder: Path) -> str:
-    """The page with the output that its examples now give, when they run in `folder`."""
+def _python(*arguments: str, cwd: Path, stderr: int) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        [sys.executable, "-u", *arguments],
+        stdout=subprocess.PIPE,
+        stderr=stderr,
+        encoding="utf-8",
+        cwd=cwd,
+        env=os.environ | {"MPLBACKEND": "agg", "PYTHONUTF8": "1"},
+        check=False,
+    )
+
+
+def rerun(page: Path, folder: Path, python: Python = _python) -> str:
+    """The page with the output that its examples now give, when `python` runs them in `folder`."""
     text = page.read_text(encoding="utf-8")
     sources = [block["body"] for block in _BLOCK.finditer(text) if block["language"] == "python"]
-    script = "print(end='\\f')\n".join(sources)
-    printed = iter(_run(["-c", script], folder, subprocess.PIPE).split("\f") if sources else [])
+    printed = iter(_script(sources, folder, python) if sources else [])
     latest = ""
 
     def rewritten(block: re.Match[str]) -> str:
@@ -47,7 +60,8 @@ def rerun(page: Path, folder: Path) -> str:
             body = _excerpt(latest, show)
         elif block["language"] == "console":
             body = "".join(
-                call[0] + _excerpt(_command(call[1], folder), show) for call in _COMMAND.finditer(body)
+                call[0] + _excerpt(_command(call[1], folder, python), show)
+                for call in _COMMAND.finditer(body)
             )
         return text[block.start() : block.start("body")] + body + "```"
 
@@ -60,26 +74,22 @@ def pictures(page: Path, folder: Path) -> dict[Path, Path]:
     return {page.parent / target: folder / source for target, source in found}
 
 
-def _command(line: str, folder: Path) -> str:
+def _script(sources: list[str], folder: Path, python: Python) -> list[str]:
+    """What each block prints, when they run as one script."""
+    (folder / "script.py").write_text("print(end='\\f')\n".join(sources), encoding="utf-8")
+    return _output(python("script.py", cwd=folder, stderr=subprocess.PIPE)).split("\f")
+
+
+def _command(line: str, folder: Path, python: Python) -> str:
     """What a command prints, with its warnings but without its progress."""
-    arguments = ["-u", "-m", "bayesrel", *shlex.split(line.replace("\\\n", ""))]
-    return re.sub(
-        r"(?m)^(.* \.\.\.|There is no \S+ here, .*)\n", "", _run(arguments, folder, subprocess.STDOUT)
-    )
+    words = shlex.split(line.replace("\\\n", ""))
+    done = python("-m", "bayesrel", *words, cwd=folder, stderr=subprocess.STDOUT)
+    return re.sub(r"(?m)^(.* \.\.\.|There is no \S+ here, .*)\n", "", _output(done))
 
 
-def _run(arguments: list[str], folder: Path, stderr: int) -> str:
-    done = subprocess.run(
-        [sys.executable, *arguments],
-        stdout=subprocess.PIPE,
-        stderr=stderr,
-        encoding="utf-8",
-        cwd=folder,
-        env=os.environ | {"MPLBACKEND": "agg", "PYTHONUTF8": "1"},
-        check=False,
-    )
+def _output(done: subprocess.CompletedProcess[str]) -> str:
     if done.returncode:
-        raise RuntimeError(f"python {shlex.join(arguments)} failed:\n{done.stdout}{done.stderr or ''}")
+        raise RuntimeError(f"{shlex.join(done.args)} failed:\n{done.stdout}{done.stderr or ''}")
     return done.stdout
 
 

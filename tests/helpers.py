@@ -2,8 +2,6 @@
 
 import json
 import os
-import subprocess
-import sys
 from functools import cache
 from pathlib import Path
 
@@ -39,17 +37,6 @@ def fitted(dataset, model="weibull"):
 
 def replacement(**options):
     return br.AgeReplacement(**{"preventive_cost": 1, "failure_cost": 5} | options)
-
-
-def python(*arguments, cwd=None, **environment):
-    command = [sys.executable, *map(str, arguments)]
-    return subprocess.run(
-        command, capture_output=True, text=True, cwd=cwd, env=os.environ | environment, check=False
-    )
-
-
-def command(*arguments, **options):
-    return python("-m", "bayesrel", *arguments, **options)
 
 
 def strict_json(text):

@@ -10,7 +10,7 @@ import pytest
 import bayesrel as br
 from bayesrel.study.study import SECTIONS, Study
 from manual import tutorials
-from tests.helpers import command, python
+from tests.processes import command, forked
 
 ROOT = Path(__file__).parent.parent
 GUIDES = sorted(ROOT.glob("docs/*.md"))
@@ -31,7 +31,7 @@ def pages_with(language, pages=GUIDES):
 def test_tutorials_reach_the_verdicts_shown(page, tmp_path):
     """Sampled figures vary between machines, but the prose rests on which checks pass."""
     verdicts = re.compile(r"contradict|consistent|unchecked|could not be checked").findall
-    assert verdicts(tutorials.rerun(page, tmp_path)) == verdicts(page.read_text(encoding="utf-8"))
+    assert verdicts(tutorials.rerun(page, tmp_path, forked)) == verdicts(page.read_text(encoding="utf-8"))
     assert [source for source in tutorials.pictures(page, tmp_path).values() if not source.exists()] == []
 
 
@@ -44,8 +44,8 @@ def test_tutorials_quote_rows_of_a_bundled_file(page):
 
 @pages_with("python")
 def test_python_examples_run(page, tmp_path):
-    (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
-    done = python("example.py", cwd=tmp_path)
+    (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    done = forked("example.py", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
 
 

@@ -9,7 +9,8 @@ import bayesrel as br
 from bayesrel.core import discovery
 from bayesrel.sampling import native, sampler
 from bayesrel.study import catalogue
-from tests.helpers import example, python
+from tests.helpers import example
+from tests.processes import python
 
 ONE_OF_EACH_FAMILY = (
     "weibull",

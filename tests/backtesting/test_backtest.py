@@ -7,7 +7,8 @@ import bayesrel as br
 from bayesrel.records import cutting
 from benchmarks import adequacy
 from datasets import simulate
-from tests.helpers import command, example, lifetimes, strict_json
+from tests.helpers import example, lifetimes, strict_json
+from tests.processes import command
 
 
 def rng():

@@ -7,7 +7,8 @@ import pytest
 
 import bayesrel as br
 from bayesrel.inference.diagnostics import Diagnostics
-from tests.helpers import command, fitted, posix_only, python, strict_json
+from tests.helpers import fitted, posix_only, strict_json
+from tests.processes import command, python
 
 POLICY = ["--policy", "age-replacement", "--preventive-cost", "1", "--failure-cost", "5"]
 
@@ -20,7 +21,9 @@ def saved(tmp_path_factory):
 
 
 def test_the_main_job_is_plain_and_quiet(saved, tmp_path):
-    done = command("plan", "power_transformers.csv", *POLICY, "--out", "result", cwd=tmp_path)
+    done = python(
+        "-m", "bayesrel", "plan", "power_transformers.csv", *POLICY, "--out", "result", cwd=tmp_path
+    )
     assert done.returncode == 0
     assert "1,650 units: 318 failures, 1,332 censored, 1,158 late entries" in done.stdout
     assert "Replace at age 42." in done.stdout

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.helpers import python
+from tests.processes import python
 
 FAILING = """
 import sys

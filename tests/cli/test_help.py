@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import bayesrel as br
 from bayesrel.cli import flags
 from bayesrel.cli.commands import COMMANDS, app
-from tests.helpers import python
+from tests.processes import python
 
 each_command = pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)
 

@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 from types import SimpleNamespace
 
@@ -6,7 +7,7 @@ import pytest
 from scipy import optimize
 
 from bayesrel.core import mixed_integer
-from tests.helpers import python
+from tests.processes import python
 
 CHATTY = """
 import os, types
@@ -20,7 +21,15 @@ with terminal.session():
 """
 
 
-def test_ctrl_c_does_not_wait_for_the_solver(monkeypatch):
+@pytest.fixture
+def interruptible():
+    """A shell starts a background job with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_does_not_wait_for_the_solver(monkeypatch, interruptible):
     released = threading.Event()
     ended = threading.Event()
 

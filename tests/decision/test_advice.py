@@ -4,7 +4,8 @@ import pytest
 
 import bayesrel as br
 from bayesrel.decision.advice import Adviser
-from tests.helpers import python, replacement
+from tests.helpers import replacement
+from tests.processes import python
 
 KNOWN = br.Weibull().given(shape=2.5, scale=10)
 COSTS = {"preventive_cost": 1, "failure_cost": 5, "age": 6}

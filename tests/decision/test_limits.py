@@ -9,7 +9,8 @@ from scipy import stats
 
 import bayesrel as br
 from datasets import simulate
-from tests.helpers import command, fitted, lifetimes, replacement, strict_json
+from tests.helpers import fitted, lifetimes, replacement, strict_json
+from tests.processes import command
 
 KNOWN = br.Weibull().given(shape=2.5, scale=1000)
 

@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from tests.helpers import command, example, replacement, strict_json
+from tests.helpers import example, replacement, strict_json
+from tests.processes import command
 
 KNOWN, LIFE = br.Weibull().given(shape=2.5, scale=10), stats.weibull_min(2.5, scale=10)
 

@@ -13,7 +13,8 @@ import bayesrel as br
 from bayesrel.fleet.budgeting import Programme
 from bayesrel.fleet.in_service import read_units
 from bayesrel.tables.read_options import ReadOptions
-from tests.helpers import command, example, replacement, strict_json
+from tests.helpers import example, replacement, strict_json
+from tests.processes import command
 
 KNOWN, LIFE = br.Weibull().given(shape=2.5, scale=10), stats.weibull_min(2.5, scale=10)
 

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
-from tests.helpers import command, example, lifetimes, strict_json
+from tests.helpers import example, lifetimes, strict_json
+from tests.processes import command
 
 
 def test_a_lifetime_fit_ranks_its_running_units():

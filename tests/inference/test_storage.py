@@ -11,7 +11,8 @@ import xarray
 import bayesrel as br
 from bayesrel.inference import storage
 from bayesrel.tables import dates
-from tests.helpers import command, fitted, lifetimes, posix_only, replacement, strict_json
+from tests.helpers import fitted, lifetimes, posix_only, replacement, strict_json
+from tests.processes import command, python
 
 
 @pytest.fixture
@@ -66,7 +67,7 @@ def test_a_cut_fit_ends_the_command_with_status_2(saved, sealed):
     """With a seal that matches, the cut file does reach HDF5."""
     cut = saved.read_bytes()[:5000]
     saved.write_bytes(cut + (storage._SEAL + hashlib.sha256(cut).hexdigest().encode()) * sealed)
-    done = command("predict", saved)
+    done = python("-m", "bayesrel", "predict", saved)
     assert done.returncode == 2
     assert done.stderr.startswith(f"Error: {saved}: the file is damaged")
 

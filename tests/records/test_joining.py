@@ -6,7 +6,8 @@ import pytest
 import bayesrel as br
 from bayesrel.records.joining import joined
 from bayesrel.report.folder import as_json
-from tests.helpers import command, histories, lifetimes, replacement, strict_json
+from tests.helpers import histories, lifetimes, replacement, strict_json
+from tests.processes import command
 
 
 def rows(records, *columns):

@@ -4,7 +4,7 @@ import json
 import math
 from pathlib import Path
 
-from tests.helpers import python
+from tests.processes import python
 
 
 def test_their_overrides_are_honoured(tmp_path):

@@ -5,7 +5,8 @@ import pytest
 
 import bayesrel as br
 from bayesrel.report import folder
-from tests.helpers import command, fitted
+from tests.helpers import fitted
+from tests.processes import command
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,8 @@ import pytest
 import bayesrel as br
 from bayesrel.inference import density
 from bayesrel.sampling import cache, compiler, frame, native
-from tests.helpers import lifetimes, posix_only, python
+from tests.helpers import lifetimes, posix_only
+from tests.processes import python
 
 FIT = """
 import sys, pandas, bayesrel

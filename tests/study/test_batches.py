@@ -13,7 +13,8 @@ import pytest
 import bayesrel as br
 from bayesrel.study import workers
 from bayesrel.study.classes import Classes
-from tests.helpers import command, posix_only, replacement, strict_json
+from tests.helpers import posix_only, replacement, strict_json
+from tests.processes import command
 
 # On Windows, the second ends a process just as abruptly.
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)

@@ -8,7 +8,8 @@ import bayesrel as br
 from bayesrel.inference.selection.stacking import stacking_weights
 from benchmarks import adequacy
 from benchmarks.laws import LAWS
-from tests.helpers import command, replacement, strict_json
+from tests.helpers import replacement, strict_json
+from tests.processes import command
 
 
 def table(law, seed=0, units=400):
