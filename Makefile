@@ -7,14 +7,17 @@ PYTEST = -m pytest -q -n 2 --dist worksteal
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-wheel lint docs bench calibrate
+.PHONY: demo test test-slow test-wheel lint docs bench calibrate
 
 demo: $(VENV)/installed
 	$(BIN)/bayesrel plan datasets/power_transformers.csv --time-unit years --model auto \
 		--policy age-replacement --preventive-cost 1 --failure-cost 5
 
 test: lint
-	$(BIN)/python $(PYTEST)
+	$(BIN)/python $(PYTEST) -m 'not slow and not calibration'
+
+test-slow: $(VENV)/installed-test
+	$(BIN)/python $(PYTEST) -m 'slow and not calibration'
 
 test-wheel:
 	BAYESREL_NEW_PROCESSES=1 $(PYTHON) scripts/from_wheel.py test $(PYTEST)

@@ -21,13 +21,19 @@ def blocks(page, language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
 
 
-def pages_with(language, pages=GUIDES):
-    return pytest.mark.parametrize(
-        "page", [p for p in pages if blocks(p, language)], ids=lambda page: page.name
-    )
+def each_page(pages, slow=()):
+    cases = [
+        pytest.param(page, id=page.name, marks=pytest.mark.slow if page.stem in slow else ())
+        for page in pages
+    ]
+    return pytest.mark.parametrize("page", cases)
 
 
-@pytest.mark.parametrize("page", tutorials.PAGES, ids=lambda page: page.name)
+def pages_with(language, pages=GUIDES, slow=()):
+    return each_page([page for page in pages if blocks(page, language)], slow)
+
+
+@each_page(tutorials.PAGES, slow=("how-often-to-inspect", "own-model", "remaining-life", "work-plan"))
 def test_tutorials_reach_the_verdicts_shown(page, tmp_path):
     """Sampled figures vary between machines, but the prose rests on which checks pass."""
     verdicts = re.compile(r"contradict|consistent|unchecked|could not be checked").findall
@@ -42,7 +48,7 @@ def test_tutorials_quote_rows_of_a_bundled_file(page):
         assert any(set(text.splitlines()) <= rows for rows in files), text
 
 
-@pages_with("python")
+@pages_with("python", slow=("condition", "extending"))
 def test_python_examples_run(page, tmp_path):
     (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
     done = forked("example.py", cwd=tmp_path)

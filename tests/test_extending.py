@@ -51,6 +51,7 @@ class TradeIn(br.Policy):
         return br.Outcomes(cost=cost, length=life.restricted_mean(age), failures=failed)
 
 
+@pytest.mark.slow
 def test_they_go_through_fit_save_load_decide_and_report(tmp_path):
     lines = [len(inspect.getsourcelines(each)[0]) for each in (FrechetLife, Frechet, TradeIn)]
     assert max(lines[0] + lines[1], lines[2]) < 40

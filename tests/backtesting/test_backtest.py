@@ -84,6 +84,7 @@ def test_repairs_are_counted_for_each_unit():
     assert own.intervals["predicted"].mean() == pytest.approx(expected, rel=0.03)
 
 
+@pytest.mark.slow
 def test_inspections_are_scored_on_findings_and_failures():
     fit = example("delay-time-system")
     (own,) = br.backtest(fit.records, fit.model, draws=100, chains=2, tune=100, force=True).rounds

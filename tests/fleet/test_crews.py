@@ -53,6 +53,7 @@ def test_the_cost_of_a_plan_for_zhang_2012(series, crews, cost, times):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("series", "crews", "cost"),
     [

@@ -109,6 +109,7 @@ def test_a_budget_that_buys_nothing_says_so():
         br.forecast(br.decide(KNOWN, replacement()), [9], budget=0.5, periods=1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_saved_fit_of_dated_records_gives_calendar_dates_a_workbook_and_a_report(tmp_path):
     example("power-law/mains").save(tmp_path / "fit.nc")

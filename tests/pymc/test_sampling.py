@@ -14,14 +14,14 @@ ONE_OF_EACH_FAMILY = ("weibull", "wiener-process", "delay-time", "power-law")
 NAMES = [name for name in catalogue.examples() if "/" not in name]
 
 
+def marks(name):
+    if name == "weibull":
+        return ()
+    return pytest.mark.slow if name in ONE_OF_EACH_FAMILY else pytest.mark.calibration
+
+
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=[pytest.mark.calibration] * (name not in ONE_OF_EACH_FAMILY))
-        for name in NAMES
-    ],
-)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=marks(name)) for name in NAMES])
 def test_the_script_samples_and_decides(name, monkeypatch, capsys):
     short = {"draws": 250, "tune": 300, "chains": 2, "cores": 1, "progressbar": False}
     monkeypatch.setattr(pm, "sample", partial(pm.sample, **short))

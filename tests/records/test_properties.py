@@ -77,6 +77,7 @@ def test_any_form_reads_back_equal(path, reader, ages, data):
     pd.testing.assert_frame_equal(ours, theirs)
 
 
+@pytest.mark.slow
 @given(ages=AGES, seed=st.integers(0, 99))
 def test_order_and_splitting_leave_the_likelihood_unchanged(ages, seed):
     counts, known = np.random.default_rng(seed).integers(1, 4, len(ages)), {"shape": 1.3, "scale": ages[-1]}
@@ -180,6 +181,7 @@ def read_or_refuse(path, content, options, readers=READERS):
             assert str(records) and isinstance(records.cautions(), list)
 
 
+@pytest.mark.slow
 @settings(max_examples=250 * EFFORT)
 @given(
     header=st.sampled_from(HEADERS),

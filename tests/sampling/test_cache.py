@@ -138,6 +138,7 @@ def test_another_library_version_has_another_key(monkeypatch):
     assert cache.key("model") != before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault",
     [

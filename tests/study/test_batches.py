@@ -58,6 +58,7 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_a_fleet_resumes_after_a_kill_and_gives_the_same_on_dask_while_a_worker_dies(tmp_path):
     table, out = lay_out(tmp_path), tmp_path / "out"
     with launch(tmp_path, "--out", "out", "--workers", "1") as first:

@@ -64,6 +64,7 @@ def test_the_monotone_policy_of_zhang_2012():
     assert papers_grid(system).values(actions, policy.prices())[0] == pytest.approx(19.5157, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_cost_over_draws_matches_a_simulation_of_continuous_wear():
     scales = np.array([[0.25, 0.3, 0.35, 0.45, 0.5], [0.2] * 5])
     system, policy = pair((scales[0], 0.2), (20, 20, 80), downtime_cost=60)
@@ -118,6 +119,7 @@ def test_qian_2016(lower, factor, rate):
         )
 
 
+@pytest.mark.slow
 def test_limits_that_follow_the_price_beat_a_constant_one_and_match_a_plain_simulation():
     system, policy = POWER_UNIT.estimate(), POWER_UNIT.policy
     decision, rng = br.decide(system, policy), np.random.default_rng(1)

@@ -168,6 +168,7 @@ def test_a_stay_of_several_phases_has_its_mean_and_scatter(phases, cv):
         assert life.median == pytest.approx(stats.gamma(cv**-2, scale=5 * cv**2).median(), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_compiled_likelihood_of_hidden_states_has_the_right_value_and_slopes():
     model = WITH_X.with_options(misread=True, phases=2, moves="1-2,2-1,2-3,2-4,3-4", failure_grade=4)
     records = model.read(pd.concat([FOUR, grades(E=[(7, 2), (8, 1), (9.5, 3), (11, 3)]).assign(x=0.3)]))

@@ -158,6 +158,7 @@ def test_constant_risk_holds_its_risk_and_its_cost_in_an_event_simulation():
     assert_matches(decision._problem.outcomes(decision.settings), cycles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("growth", "power", "change", "settings", "rate"),
     [
@@ -204,6 +205,7 @@ def test_tang_2015_recomputed():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hidden", [True, False])
 def test_age_dependent_limits_match_an_event_simulation(hidden):
     known = br.WearAndShock().given(**RATES, sudden_shape=2, sudden_scale=30, wear_effect=0.2)

@@ -86,6 +86,7 @@ def curve():
     return model.given(**PATH | {"rate": 0.2, "time_power": 2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", [path, curve, knee])
 def test_the_paths_of_a_plan_agree_with_the_life(known):
     estimate = known().at(failure_level=12)

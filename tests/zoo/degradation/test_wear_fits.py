@@ -36,6 +36,7 @@ def test_the_examples_hold_their_true_values(name, truth):
     assert missed(example(name), **truth) == []
 
 
+@pytest.mark.slow
 def test_recovers_measurement_error():
     table = simulate.readings(np.random.default_rng(0), 25, TIMES, simulate.gamma_steps(2, 0.5), noise=0.5)
     fit = br.GammaProcess().fit(table, draws=400)
@@ -129,6 +130,7 @@ def test_a_path_model_warns_when_units_wander():
     assert example("path/step-stress").adequacy.verdict == "consistent"
 
 
+@pytest.mark.slow
 def test_lu_2017_one_mechanism_or_two():
     fit = example("path/step-stress")
     assert missed(fit, start=1.05, time_power=0.38, rate=0.2155, kelvin_effect=27.12 / 96.485) == []

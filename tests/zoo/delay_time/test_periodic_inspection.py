@@ -106,6 +106,7 @@ def test_one_component_matches_an_event_simulation(truth, schedule):
     agrees(policy.outcomes(two_stage(**truth).process, **settings), cycles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("halve", [False, True])
 @pytest.mark.parametrize(
     ("stages", "restoration", "interval"),

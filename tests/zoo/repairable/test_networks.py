@@ -114,6 +114,7 @@ def test_the_fit_of_a_register_and_a_log_finds_the_truth():
     assert missed(fit, shape=1.8, rate_cv=1, **effect) == []
 
 
+@pytest.mark.slow
 def test_services_and_sales_cost_in_a_forecast_what_their_policies_say():
     known = br.PowerLaw().given(shape=2, scale=4)
     servicing = br.ImperfectPM(
