@@ -38,6 +38,7 @@ nav:
       - tutorials/work-plan.md
       - tutorials/own-model.md
   - How-to guides:
+      - installing.md
       - records.md
       - priors.md
       - checking.md
