@@ -45,12 +45,20 @@ def compiled(
     built = build()
     with native.optional(fault):
         native.require_support()
-        if (code := built.code()) is not None and not write(name, code):
-            log.info("Cannot keep the compiled model in %s: set BAYESREL_CACHE_DIR", folder())
-        # Numba's own copy may round differently, and then a seed would not give the draws of later runs.
-        if code is not None and sound(stored := native.load(code)):
-            return stored
+        if (code := built.code()) is not None:
+            # Numba's own copy may round differently, and then a seed would not give the draws of later runs.
+            return _kept(name, code, sound)
     return built
+
+
+def _kept(name: str, code: native.Code, sound: Callable[[native.Compiled], bool]) -> native.Compiled:
+    """Link the code as a later run will, and store it if it is then `sound`."""
+    linked = native.load(code)
+    if not sound(linked):
+        raise ArithmeticError("the code disagrees with NumPy once it is linked")
+    if not write(name, code):
+        log.info("Cannot keep the compiled model in %s: set BAYESREL_CACHE_DIR", folder())
+    return linked
 
 
 def read(name: str) -> native.Code | None:

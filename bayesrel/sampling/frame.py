@@ -14,15 +14,21 @@ from bayesrel.sampling import native
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
 
-@cache
 def kernel(name: str) -> native.Compiled:
+    """One of the C functions in `kernels`. Its address holds for the life of the process."""
+    # Two threads that both missed the cache would link a copy each, and one copy would be freed while in use.
+    with native.ONE_AT_A_TIME:
+        return _linked(name)
+
+
+@cache
+def _linked(name: str) -> native.Compiled:
     def build() -> native.Compiled:
         from bayesrel.sampling import kernels
 
         return kernels.compile_kernel(name)
 
-    with native.ONE_AT_A_TIME:
-        return store.compiled(store.key(name), build, lambda _: True)
+    return store.compiled(store.key(name), build, lambda _: True)
 
 
 class Frame:

@@ -26,6 +26,9 @@ log = logging.getLogger("bayesrel")
 ONE_AT_A_TIME = threading.RLock()
 """Held to compile or to link. The settings of PyTensor and the state of LLVM are shared by all threads."""
 _SPECIAL = "bayesrel_scipy_"
+_C_MATHS = (
+    "exp exp2 expm1 log log2 log10 log1p pow sqrt floor ceil fmod lgamma tgamma erf erfc sinh cosh tanh"
+)
 _libraries = itertools.count()
 _given_up: list[str] = []
 
@@ -83,7 +86,6 @@ def require_support() -> None:
         raise OSError("it is tested on Linux and Windows alone")
 
 
-@cache
 def extension(name: str) -> Any:
     """A library's compiled module, without the second or two that the rest of that library takes to import."""
     require_support()
@@ -91,6 +93,7 @@ def extension(name: str) -> Any:
         return _import_alone(name)
 
 
+@cache
 def _import_alone(name: str) -> Any:
     package, *folders, _ = name.split(".")
     if package in sys.modules:
@@ -129,6 +132,8 @@ def load(code: Code) -> Compiled:
         special = name.startswith(_SPECIAL)
         if address := _special_address(name.removeprefix(_SPECIAL)) if special else _runtime().get(name):
             builder.import_symbol(name, address)
+    for name, address in _c_maths().items():
+        builder.import_symbol(name, address)
     library = builder.link(_linker(), f"density{next(_libraries)}")
     return Compiled(library[code.entry], code.inputs, library)
 
@@ -144,6 +149,15 @@ def _runtime() -> dict[str, int]:
     memory, helpers = extension("numba.core.runtime._nrt_python"), extension("numba._helperlib")
     found = {name if name[0] == "_" else f"NRT_{name}": at for name, at in memory.c_helpers.items()}
     return found | {f"numba_{name}": at for name, at in helpers.c_helpers.items()}
+
+
+@cache
+def _c_maths() -> dict[str, int]:
+    """A Windows process may hold several C runtimes, and the first to be found can have another `exp`."""
+    if platform.system() != "Windows":
+        return {}
+    runtime = ctypes.CDLL("ucrtbase")
+    return {name: ctypes.cast(runtime[name], ctypes.c_void_p).value or 0 for name in _C_MATHS.split()}
 
 
 def _special_address(name: str) -> int:

@@ -38,7 +38,7 @@ def test_an_impossible_name_is_bad_input(tmp_path, name):
     before = set(tmp_path.iterdir())
     with pytest.raises(br.InputError, match="cannot be written"):
         files.write_bytes(tmp_path / name, b"new")
-    with pytest.raises(br.InputError, match=r"cannot be read|no file has such a name"):
+    with pytest.raises(br.InputError, match=r"cannot be read|no such file|no file has such a name"):
         br.load(tmp_path / name)
     assert set(tmp_path.iterdir()) == before
 

@@ -62,7 +62,7 @@ def fit_here(monkeypatch):
     def fit(folder):
         monkeypatch.setenv("BAYESREL_CACHE_DIR", str(folder))
         monkeypatch.setattr(density, "_in_process", {})
-        frame.kernel.cache_clear()
+        frame._linked.cache_clear()
         with mock.patch.object(compiler, "compile_density", wraps=compiler.compile_density) as compiling:
             fitted = br.Exponential().fit(lifetimes(time=[3.0, 5.0, 9.0]))
         return fitted.draws["scale"].mean(), compiling.called
@@ -81,6 +81,23 @@ def test_damage_costs_only_time_and_is_mended(filled, fit_here, tmp_path):
 def test_an_unwritable_place_costs_only_time(filled, fit_here, tmp_path):
     (tmp_path / "file").touch()
     assert fit_here(tmp_path / "file" / "cache") == (filled[1], True)
+
+
+def test_code_that_goes_wrong_once_linked_is_not_kept_and_the_user_is_told(code, monkeypatch, caplog):
+    monkeypatch.setattr(native, "load", lambda code: "linked")
+    built = mock.Mock(code=lambda: code)
+    assert cache.compiled("two", lambda: built, lambda linked: False) is built
+    assert cache.read("two") is None
+    assert "cannot be kept between runs" in caplog.text
+    native._given_up.clear()
+
+
+def test_threads_that_start_together_share_one_kernel(filled, monkeypatch):
+    monkeypatch.setenv("BAYESREL_CACHE_DIR", str(filled[0]))
+    frame._linked.cache_clear()
+    with ThreadPoolExecutor(4) as pool:
+        kernels = list(pool.map(frame.kernel, ["transformed"] * 4))
+    assert len({kernel.address for kernel in kernels}) == 1
 
 
 def unwritable_home(folder):
