@@ -185,7 +185,7 @@ def _integrate(work: Array, count: int, owners: Array, sums: Array) -> None:
 
 
 @_inlined
-def _queue(state: Any, count: int, row: int, slot: int, parts: Any, piece: Any, factor: Any) -> int:
+def _queue(state: Any, count: Any, row: int, slot: int, parts: Any, piece: Any, factor: Any) -> Any:
     """Put the halves of a two-stage integral in the block, and give how many it now holds."""
     (work, owners, sums), (low, high, total, density) = state, piece
     if count > _BLOCK - 2:
