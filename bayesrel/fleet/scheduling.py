@@ -314,6 +314,9 @@ def _when(times: Array, fleet: InService) -> Array:
         # A whole number of months keeps the day of the month.
         months, days = np.divmod(days, dates.DAYS_IN["months"])
         month = today.astype("datetime64[M]")
-        first, following = ((month + months.astype(int) + step).astype("datetime64[D]") for step in (0, 1))
-        day = np.minimum(first + (today - month), following - 1)
-    return np.where(np.isnan(times), np.array(None), (day + days.astype(int)).astype(datetime.date))
+        later = month + months.astype(int).astype("timedelta64[M]")
+        first = later.astype("datetime64[D]")
+        following = (later + np.timedelta64(1, "M")).astype("datetime64[D]")
+        day = np.minimum(first + (today - month), following - np.timedelta64(1, "D"))
+    due = day + days.astype(int).astype("timedelta64[D]")
+    return np.where(np.isnan(times), np.array(None), due.astype(datetime.date))
