@@ -141,14 +141,14 @@ def _row(name: str, result: Mapping[str, Any]) -> dict[str, Any]:
 def write(fleet: Fleet, out: Path) -> None:
     """Write the `FILES` into a folder."""
     table_path, page_path, json_path = (out / name for name in FILES)
+    rows = fleet.table()
     with folder.writing(out, FILES):
-        sheets.write(fleet.table().reset_index(), table_path)
-        files.write_bytes(page_path, _page(fleet).encode(errors="replace"))
+        sheets.write(rows.reset_index(), table_path)
+        files.write_bytes(page_path, _page(fleet, rows).encode(errors="replace"))
         files.write_bytes(json_path, f"{folder.strict_json(fleet.to_dict())}\n".encode())
 
 
-def _page(fleet: Fleet) -> str:
-    rows = fleet.table()
+def _page(fleet: Fleet, rows: pd.DataFrame) -> str:
     head, *cells = fleet._cells()
     summary = [*text(fleet._headline(), kind="lead"), *text(*fleet.warnings, kind="warning")]
     if "fleet_saving" in rows:
