@@ -20,8 +20,8 @@ from .decision.risk import Regret as Regret
 from .fleet.crews import OutagePlan as OutagePlan
 from .fleet.forecasting import Forecast as Forecast
 from .fleet.forecasting import forecast as forecast
-from .fleet.scheduling import WorkPlan as WorkPlan
 from .fleet.scheduling import schedule as schedule
+from .fleet.work_plan import WorkPlan as WorkPlan
 from .inference.checks.checker import Checker as Checker
 from .inference.checks.checker import Evidence as Evidence
 from .inference.description import Describer as Describer

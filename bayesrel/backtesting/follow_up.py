@@ -10,10 +10,10 @@ from bayesrel.core import limits
 from bayesrel.core.errors import InputError
 from bayesrel.core.pieces import Piece
 from bayesrel.core.summary import QUANTILES
-from bayesrel.inference import prediction
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.model import Model
-from bayesrel.inference.prediction import UnitsInService
+from bayesrel.inference.prediction import UnitPrediction, UnitsInService
+from bayesrel.inference.remaining_life import remaining
 from bayesrel.laws.process import evenly
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
@@ -84,7 +84,7 @@ def _steps(longest: float, horizon: float) -> Array:
     return min(longest, horizon) * np.arange(1, _STEPS + 1) / _STEPS
 
 
-def predicted_for(fit: Estimate, units: UnitsInService, most: int) -> prediction.UnitPrediction:
+def predicted_for(fit: Estimate, units: UnitsInService, most: int) -> UnitPrediction:
     """The prediction for all units up to the last of these, under at `most` so many draws."""
     return units.given(fit.thinned(most), np.arange(units.units["place"].max() + 1))
 
@@ -193,9 +193,7 @@ def _passages(
             level, age = stated, first_passages(replace(readings, table=own), sign, stated)["lower"][0]
         if age > unit.age and sign * level > max(sign * unit.level, *starts):
             predicted = units.given(few.at(failure_level=level), np.array([unit.place]))
-            lower, median, upper = (
-                unit.age + prediction.remaining(predicted, np.zeros(1, int), readings.oldest)[0]
-            )
+            lower, median, upper = unit.age + remaining(predicted, np.zeros(1, int), readings.oldest)[0]
             rows.append((unit.unit, age, median, lower, upper))
     return pd.DataFrame(rows, columns=["unit", "actual", "predicted", "lower", "upper"]).set_index("unit")
 

@@ -283,10 +283,11 @@ def predict(
     if data is None and (unused := study.data.model_fields_set - {"file"}):
         raise InputError(f"{' and '.join(sorted(unused))} would say how to read DATA, but none is given.")
     records = study.data.read(estimate.model) if data else estimate.records
-    table = estimate.predict(records, horizon=horizon)
+    if earlier is None:
+        table = estimate.predict(records, horizon=horizon)
+    else:
+        table = actions.predict_actions(estimate, earlier.terms, records, horizon)
     messages = [*estimate.warnings, *table.attrs["warnings"]]
-    if earlier is not None:
-        table = actions.with_actions(table, estimate, earlier.policy, earlier.settings)
     if output.json:
         result: dict[str, Any] = {"model": estimate.name, "time_unit": estimate.time_unit, "horizon": horizon}
         result |= {"adequacy": estimate.adequacy.to_dict()}
@@ -345,11 +346,13 @@ def schedule(
     units: Units = None,
     out: Annotated[
         Path | None,
-        option("DIR", "Write the report and schedule.csv here; or to FILE.csv or FILE.xlsx, the table."),
+        option(
+            "DIR", "Write the report and the tables here; or to FILE.xlsx, or FILE.csv for the next jobs."
+        ),
     ] = None,
     **given: Any,
 ) -> None:
-    """Plan the next job on each unit in service, from its own record, within a budget for each period."""
+    """Plan every job on the units in service, each from its own record, within a budget for each period."""
     from bayesrel.cli import studies
 
     data, units = _data_and_units(data, units, given)

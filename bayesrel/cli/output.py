@@ -9,6 +9,7 @@ from bayesrel.backtesting.scoring import Backtest
 from bayesrel.cli import terminal
 from bayesrel.core.errors import InputError, UntrustedFitError
 from bayesrel.decision.result import Decision
+from bayesrel.fleet.work_plan import WorkPlan
 from bayesrel.inference.estimate import Estimate
 from bayesrel.report import folder, sheets, text
 from bayesrel.report.fleet_result import FleetResult
@@ -36,7 +37,7 @@ class Output:
         result = study.run(self.force, self.require_trust)
         self.report(result, None if sheet else out, study.data.file)
         if sheet and isinstance(result, FleetResult):
-            sheets.write(result.table().reset_index(), sheet)
+            sheets.write(result.table().reset_index(), sheet, **result._more_tables())
             wrote([sheet])
         self.check(result)
 
@@ -73,6 +74,7 @@ class Output:
             self._fail_if(not result.feasible, "no setting meets the limits")
         elif self.strict:
             self._fail_if(estimate_of(result).adequacy.contradicted, "the records contradict the model")
+            self._fail_if(isinstance(result, WorkPlan) and not result.feasible, "the plan breaks a limit")
 
     def report_fleet(self, fleet: ranking.Fleet, out: Path | None) -> None:
         """Print the ranking of a fleet's classes, and apply --strict to each."""

@@ -6,6 +6,8 @@ WORKBOOK_BYTES = 500_000_000
 ROWS = 10_000_000
 COLUMNS = 20_000
 SIMULATED_UNITS = 20_000_000
+JOBS = 4_000_000
+"""The jobs in a work plan."""
 SEARCH_POINTS = 200_000
 """The size of the grid from which a search starts."""
 DRAWS = 8_000_000

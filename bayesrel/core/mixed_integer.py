@@ -14,11 +14,16 @@ _POLL_SECONDS = 0.1
 
 def minimise(prices: Any, **programme: Any) -> Any:
     """The best values that `scipy.optimize.milp` finds with these arguments, or None if it finds none."""
+    return solve(prices, **programme).x
+
+
+def solve(prices: Any, **programme: Any) -> Any:
+    """The whole result of `scipy.optimize.milp`."""
     from scipy import optimize
 
     outcome: futures.Future[Any] = futures.Future()
 
-    def solve() -> None:
+    def run() -> None:
         try:
             outcome.set_result(optimize.milp(prices, **programme))
         except BaseException as error:
@@ -26,8 +31,8 @@ def minimise(prices: Any, **programme: Any) -> Any:
 
     with surroundings():
         # Python acts on a signal only between its own steps. A solver that is abandoned must not delay the exit.
-        threading.Thread(target=solve, daemon=True).start()
+        threading.Thread(target=run, daemon=True).start()
         # On Windows, a wait with no limit cannot be interrupted.
         while not outcome.done():
             futures.wait([outcome], _POLL_SECONDS)
-    return outcome.result().x
+    return outcome.result()

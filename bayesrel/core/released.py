@@ -9,6 +9,7 @@ import importlib
 import inspect
 import operator
 import sys
+from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
@@ -85,6 +86,7 @@ _MODULES = {
 """The former modules from which a subclass had to import the types that its methods return."""
 
 _TYPES = {
+    "Action": "decision.released_rules.Action",
     "Adviser": "decision.advice.Adviser",
     "Chances": "inference.preposterior.StudyOutcomes",
     "Checker": "inference.checks.checker.Checker",
@@ -93,10 +95,15 @@ _TYPES = {
     "Effects": "inference.effects.Effects",
     "Expected": "inference.checks.checker.Expected",
     "Findings": "inference.description.Findings",
+    "Inspections": "decision.released_rules.Inspections",
     "LeftOut": "inference.selection.validation.LeftOut",
     "Outlook": "inference.prediction.UnitsInService",
     "Predictor": "inference.prediction.Predictor",
     "Prospect": "inference.prediction.UnitPrediction",
+    "Renewals": "decision.released_rules.Renewals",
+    "Rule": "decision.rule.Rule",
+    "every": "decision.released_rules.every",
+    "next_of": "decision.released_rules.next_of",
 }
 """Where to find the pieces, and the types that a former module held."""
 
@@ -104,7 +111,7 @@ _TYPES = {
 def keep_names(cls: type) -> None:
     """Give a class, as it is defined, the former names of its members, and honour its overrides of them."""
     overrides = {}
-    if cls.__module__ == "bayesrel.inference.model":
+    if cls.__module__ in ("bayesrel.inference.model", "bayesrel.decision.policy"):
         vars(sys.modules[cls.__module__])["__getattr__"] = former_type
     for owner in filter(is_ours, cls.__mro__):
         for former, present in _MEMBERS.get(owner.__name__, {}).items():
@@ -121,7 +128,11 @@ def keep_names(cls: type) -> None:
                 # One of our classes that comes before the override, and has its own version, still wins.
                 for ours in filter(is_ours, cls.__mro__[: cls.__mro__.index(nearest)]):
                     pieces = (_find(_TYPES[job]).class_for(base) for base in (ours, nearest))
-                    if len({getattr(piece, name) for piece in pieces}) > 1:
+                    has_rule = (
+                        name in ("action", "renewals")
+                        and _find(_TYPES["Rule"]).class_for(ours).__module__ == ours.__module__
+                    )
+                    if has_rule or len({getattr(piece, name) for piece in pieces}) > 1:
                         setattr(cls, former, _Moved(job, name))
             elif nearest and not job and not names <= vars(nearest).keys():
                 for each in names:
@@ -172,6 +183,25 @@ class _Moved:
         if not callable(member):
             return member
         return functools.wraps(member)(lambda own, *args, **options: member(job.of(own), *args, **options))
+
+
+class ThreeFunctions(Sequence[Any]):
+    """Lets a `UnitPrediction` act as the named tuple that it was."""
+
+    _fields = ("hazard", "facts", "counts")
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __getitem__(self, index: Any) -> Any:
+        return tuple(self._asdict().values())[index]
+
+    def _asdict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._fields}
+
+    def _replace(self, **changes: Any) -> Any:
+        others = {name: getattr(self, name) for name in ("mean_repairs", "renewed", "futures", "levels")}
+        return former_type("Prospect")(**self._asdict() | others | changes)
 
 
 def _find(path: str) -> Any:

@@ -1,5 +1,6 @@
 """The mean, median, sd and 90% interval, in which every uncertain quantity is reported."""
 
+import datetime
 import math
 from dataclasses import asdict, dataclass, is_dataclass
 from typing import Any, Self
@@ -50,6 +51,8 @@ def jsonable(value: Any) -> Any:
         value = asdict(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     if isinstance(value, dict):
         return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

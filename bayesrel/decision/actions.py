@@ -4,24 +4,56 @@ import json
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayesrel.core import files
 from bayesrel.core.errors import InputError
+from bayesrel.decision import released_rules
 from bayesrel.decision.advice import Adviser
+from bayesrel.decision.cost_columns import has_columns
+from bayesrel.decision.fleet_rule import FleetRule
 from bayesrel.decision.policy import Policy, Settings
+from bayesrel.decision.risk import Constraints, Criterion, read_risk
 from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.fleet_state import FleetState
+from bayesrel.inference.remaining_life import ranked
+from bayesrel.maths import Array
+from bayesrel.records.base import Records
+from bayesrel.tables.table import Source
 
 
-def with_actions(table: pd.DataFrame, estimate: Estimate, policy: Policy, settings: Settings) -> pd.DataFrame:
-    """A prediction, with each unit's next action and the age at which that is due."""
-    units, adviser = table.to_dict("records"), Adviser.of(policy)
-    actions = [adviser.action(estimate.process.members[0], settings, unit) for unit in units]
-    words = [
-        "replace now" if action.what == "replace" and action.age <= unit["age"] else action.what
-        for action, unit in zip(actions, units, strict=True)
-    ]
-    return table.assign(action=words, due=[action.age for action in actions])
+class Terms(NamedTuple):
+    """What a decision holds for single units. `stated` is the `policy` with any costs still as columns."""
+
+    policy: Policy
+    stated: Policy
+    risk: Criterion
+    limits: Constraints
+    settings: Settings
+
+
+def predict_actions(
+    estimate: Estimate, terms: Terms, records: Source | Records | None, horizon: float | None
+) -> pd.DataFrame:
+    """The table of `Estimate.predict`, with each unit's next action and when that is due."""
+    state, table = estimate._predictions(records, horizon)
+    actions, due = _next_actions(state, estimate, terms)
+    table["action"] = np.where((actions == "replace") & (due == 0), "replace now", actions)
+    table["due"] = state.ages + due
+    if state.calendar is not None:
+        table["due_date"] = state.when(due)
+    return ranked(table)
+
+
+def _next_actions(state: FleetState, estimate: Estimate, terms: Terms) -> tuple[Array, Array]:
+    adviser = Adviser.of(terms.policy)
+    if released_rules.gives_actions(adviser) or not released_rules.has_rule(terms.policy):
+        process = estimate.process.members[0]
+        return released_rules.actions_of(adviser, process, terms.settings, state.with_facts)
+    policy = terms.stated if has_columns(terms.stated, state.records) else terms.policy
+    rule = FleetRule.of(state, estimate, policy, terms.risk, terms.limits, terms.settings)
+    return rule.jobs.actions(rule.rule.renewal), rule.jobs.due
 
 
 class SavedDecision(NamedTuple):
@@ -30,11 +62,14 @@ class SavedDecision(NamedTuple):
     conditions: dict[str, Any]
     tables: dict[str, dict[str, Any]]
     settings: Settings
+    cost_columns: dict[str, Any]
 
     @property
-    def policy(self) -> Policy:
+    def terms(self) -> Terms:
         options = dict(self.tables["policy"])
-        return Policy.named(options.pop("name"))(**options)
+        kind = Policy.named(options.pop("name"))
+        stated = kind(**options | self.cost_columns)
+        return Terms(kind(**options), stated, *read_risk(self.tables["risk"]), self.settings)
 
 
 def read_decision(path: files.PathLike, estimate: Estimate) -> SavedDecision:
@@ -52,10 +87,11 @@ def read_decision(path: files.PathLike, estimate: Estimate) -> SavedDecision:
         settings = with_infinities(dict(decision["settings"]))
         options = {key: settings.get(key) if own is None else own for key, own in decision["options"].items()}
         tables = {"policy": {"name": decision["policy"], **options}, "risk": dict(decision["risk"])}
+        cost_columns = dict(decision.get("cost_columns", {}))
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
             f"{path}: this is not a decision. Give the result.json that `bayesrel plan --out` writes."
         ) from None
     if model != estimate.name:
         raise InputError(f"{path}: this decision is for a {model} model, but the fit is {estimate.name}.")
-    return SavedDecision(conditions, tables, settings)
+    return SavedDecision(conditions, tables, settings, cost_columns)

@@ -39,6 +39,16 @@ def columns_in(policy: Options | None) -> dict[str, FromColumn]:
     return {name: cost for name, cost in costs.items() if isinstance(cost, FromColumn)}
 
 
+def has_columns(policy: Policy, records: Records | None) -> bool:
+    """Whether the records hold every column that the policy names."""
+    return records is not None and all(_key(cost.column, records) for cost in columns_in(policy).values())
+
+
+def _key(column: str, records: Records) -> str:
+    keys = (f"{kind}_{slug(column)}" for kind in ("bill", "cost", "covariate"))
+    return next((key for key in keys if key in records.table), "")
+
+
 def priced(policy: Policy, records: Records | None, conditions: Mapping[str, Any]) -> Pricing:
     """A column that is among the `conditions` of use counts at its value there."""
     means, own, scatter, notes = dict[str, Any](), {}, 0.0, []
@@ -47,14 +57,7 @@ def priced(policy: Policy, records: Records | None, conditions: Mapping[str, Any
             raise InputError(
                 f"{name} comes from the column '{column}', but there are no records. Give a number."
             )
-        key = next(
-            (
-                key
-                for kind in ("bill", "cost", "covariate")
-                if (key := f"{kind}_{slug(column)}") in records.table
-            ),
-            "",
-        )
+        key = _key(column, records)
         if not key or records[key].dtype.kind != "f":
             raise InputError(
                 f"{records.source}: no column of numbers called '{column}' was read, for {name}. Keep it when "

@@ -9,7 +9,7 @@ from scipy import special
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.wording import duration, label, percent
-from bayesrel.decision.advice import Adviser
+from bayesrel.decision.advice import rule_for
 from bayesrel.decision.policy import Policy, Settings
 from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate
@@ -47,10 +47,10 @@ class ObservedFailures:
 def observed_failures(estimate: Estimate, policy: Policy, settings: Settings) -> ObservedFailures | None:
     """For a policy that replaces at an age or a date, if enough units like the one in use were observed that long."""
     try:
-        rule = Adviser.of(policy).renewals(settings)
+        rule = rule_for(policy, settings)
     except InputError:
         return None
-    age = math.inf if rule.inspections else rule.due
+    age = math.inf if rule.inspects else rule.replacement_age
     lifetimes = _comparable_lifetimes(estimate) if math.isfinite(age) else None
     if lifetimes is None or (found := share_failed(lifetimes, age)) is None or found[1] < _FEWEST_UNITS:
         return None

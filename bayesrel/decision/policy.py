@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -99,79 +99,6 @@ class Span:
     def coordinate(self, value: float) -> float:
         """The coordinate at which the setting has this `value`."""
         return abs(value - (self.origin or 0.0))
-
-
-class Action(NamedTuple):
-    """The next action for a unit, such as "inspect" or "replace", and the age at which it is due."""
-
-    what: str = "none"
-    age: float = math.inf
-
-    @classmethod
-    def replace_at(cls, age: float, unit: Mapping[str, Any]) -> "Action":
-        return cls("replace", max(age, unit["age"])) if math.isfinite(age) else cls()
-
-
-class Inspections(NamedTuple):
-    """Planned visits, each at `cost`, or uncounted if that is None. Each function works on many units at once.
-
-    The functions take the units' ages, and their readings in the form of `Futures.read`. The readings are None for
-    units that are new, or that have no reading on record. `next_age` gives the age at the next visit. `replaces` says
-    whether each unit is replaced at this one, at `replacement_cost(readings)` if there is such a function. `services`
-    gives the number of smaller jobs on each, at `service_cost`, whose `service_effects` go to `Futures.service`.
-    A `hidden` failure waits for the next visit, at `downtime_cost` for each unit of time.
-    """
-
-    cost: Array
-    next_age: Callable[[Array, Any], Array]
-    replaces: Callable[[Array, Any], Array] | None = None
-    replacement_cost: Callable[[Any], Array] | None = None
-    services: Callable[[Array, Any], Array] | None = None
-    service_cost: Array = 0.0
-    service_effects: Mapping[str, Any] = {}
-    hidden: bool = False
-    downtime_cost: Array = 0.0
-
-
-def next_of(dates: Sequence[float]) -> Callable[[Array, Any], Array]:
-    """`Inspections.next_age` for a list of ages."""
-    return lambda ages, _: np.append(dates, math.inf)[np.searchsorted(dates, ages * (1 + 1e-9), side="right")]
-
-
-def every(interval: float, first: float | None = None) -> Callable[[Array, Any], Array]:
-    """`Inspections.next_age` for visits at the age `first`, by default one interval, and then at each `interval`."""
-    start, gap = first or interval, min(interval, 1e300)
-
-    def next_age(ages: Array, _: Any) -> Array:
-        past = ages * (1 + 1e-9) - min(start, 1e300)
-        return np.where(past < 0, start, start + gap * (1 + np.maximum(past, 0) // gap))
-
-    return next_age
-
-
-class Renewals(NamedTuple):
-    """A planned replacement falls `due` at an age or, if `by_date`, at each multiple of that time from now.
-
-    A failed unit is replaced, unless it is `repaired` in place. `failure_cost` takes the ages at failure, and
-    `sudden_cost`, if given, is that of a sudden failure, which is then never hidden. `running_cost` is paid in each
-    unit of time. A cost may have an entry for each unit.
-    """
-
-    due: float
-    planned_cost: Array
-    failure_cost: Callable[[Array], Array]
-    by_date: bool = False
-    repaired: bool = False
-    inspections: Inspections | None = None
-    sudden_cost: Array = None
-    running_cost: Array = 0.0
-    if_repaired: Any = None
-    """The rule for the units of a model whose failures are always repaired, if that is another."""
-    planned_cost_at: Callable[[Array], Array] | None = None
-    """The cost of a planned replacement at any ages, if it is `planned_cost` only when due."""
-
-    def for_units(self, repaired: bool) -> "Renewals":
-        return (repaired and self.if_repaired) or self
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ from bayesrel.core import notebook, released
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.summary import Summary, jsonable
 from bayesrel.core.wording import duration, listed, number, per, percent, probability
-from bayesrel.decision.actions import with_actions
+from bayesrel.decision.actions import Terms, predict_actions
 from bayesrel.decision.advice import Adviser
+from bayesrel.decision.cost_columns import columns_in
 from bayesrel.decision.information import Information, StudyValue, Trial
 from bayesrel.decision.observed import ObservedFailures
 from bayesrel.decision.policy import Policy, Settings
@@ -251,13 +252,17 @@ class Decision:
             horizon: The time within which to give the probability of a failure, in the records' unit.
 
         Returns:
-            The table of predictions, with each unit's next `action` and the age at which it is `due`.
+            The table of predictions, with each unit's next `action` and the age at which it is `due`. Dated records
+            add its `due_date`. These are the jobs of `schedule`, so they suit each unit's own record and costs.
 
         Raises:
             InputError: There are no records, or the policy has no action for a single unit.
         """
-        table = self.estimate.predict(records, horizon=horizon)
-        return with_actions(table, self.estimate, self.policy, self.settings)
+        return predict_actions(self.estimate, self._terms, records, horizon)
+
+    @property
+    def _terms(self) -> Terms:
+        return Terms(self.policy, self._stated or self.policy, self.risk, self.constraints, self.settings)
 
     def to_dict(self) -> dict[str, Any]:
         """The fit and the decision as `--json` prints them."""
@@ -268,6 +273,8 @@ class Decision:
             "risk": self._risk_table,
             **{name: getattr(self, name) for name in _REPORTED},
         }
+        if columns := columns_in(self._stated):
+            decision["cost_columns"] = columns
         supplements = {key: supplement.to_dict() for key, supplement in self.supplements.items()}
         own = {"decision": decision, **supplements, "warnings": self.warnings}
         return self.estimate.to_dict() | jsonable(own)

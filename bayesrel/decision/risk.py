@@ -1,10 +1,12 @@
 """Risk criteria and limits. A criterion turns the loss under every draw into one number to minimise."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
+from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.options import Named, Options, Probability, Share
 from bayesrel.core.wording import percent
 from bayesrel.decision.policy import Outcomes
@@ -117,6 +119,19 @@ class Constraints(Options):
         """One of the limits, in words."""
         what = "on the chance of failure" if name == "max_failure_probability" else "on availability"
         return f"the limit of {100 * getattr(self, name):g}% {what}"
+
+
+def read_risk(table: Mapping[str, Any]) -> tuple[Criterion, Constraints]:
+    """The criterion and the limits in the [risk] table of a study."""
+    risk = dict(table)
+    for key in risk:
+        if key not in (keys := ("criterion", "level", *Constraints.model_fields)):
+            raise InputError(unknown("risk option", key, keys))
+    constraints = Constraints(**{key: risk.pop(key) for key in Constraints.model_fields if key in risk})
+    criterion = Criterion.named(risk.pop("criterion", "mean"))
+    if risk and not criterion.model_fields:
+        raise InputError(f"The {criterion.name} criterion has no level. Choose cvar, quantile or regret.")
+    return criterion(**risk), constraints
 
 
 def quantile(values: Array, level: float) -> float:

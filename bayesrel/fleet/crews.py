@@ -13,8 +13,9 @@ from bayesrel.core.errors import InputError, unknown, warn
 from bayesrel.core.options import NonNegative, Options, Positive
 from bayesrel.core.summary import jsonable
 from bayesrel.core.wording import aligned, chance, counted, duration, label, number
-from bayesrel.fleet.in_service import InService
+from bayesrel.fleet.units import horizon_warnings, in_service, state_warnings
 from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.fleet_state import FleetState
 from bayesrel.laws.futures import first_failures
 from bayesrel.maths import Array
 from bayesrel.report.fleet_result import FleetResult
@@ -226,7 +227,7 @@ def plan_outages(estimate: Estimate, units: Any, options: Crews) -> OutagePlan:
     messages = (
         message
         for fleet in fleets
-        for message in (*fleet.warnings, *fleet.cautions(fleet.parts[0].estimate, horizon))
+        for message in (*state_warnings(fleet), *horizon_warnings(fleet, fleet.lead, horizon))
     )
     dearer = [_DEARER] * bool(total["cost"] > total["cost_with_no_plan"] + 3 * total["standard_error"])
     warn(warnings := tuple(dict.fromkeys([*estimate.warnings, *messages, *dearer])))
@@ -247,7 +248,7 @@ def _neighbour(dates: Array, length: float, horizon: float, rng: np.random.Gener
     return trial
 
 
-def _network(estimate: Estimate, units: Any, options: Crews) -> tuple[list[InService], list[str], Array]:
+def _network(estimate: Estimate, units: Any, options: Crews) -> tuple[list[FleetState], list[str], Array]:
     """The units, their names, and whether the network is down for each set of them that may be out."""
     if isinstance(estimate, System):
         root = estimate._process.root
@@ -261,10 +262,10 @@ def _network(estimate: Estimate, units: Any, options: Crews) -> tuple[list[InSer
             if (part := estimate.sources()[node.kind]).members:
                 raise InputError(f"With crews, {node.kind} cannot be a mixture of models. Use one of them.")
             own = part._with({key: estimate.draws[f"{node.kind}.{key}"] for key in part.draws})
-            fleets.append(InService.of(own, [options.ages.get(node.name, 0)]))
+            fleets.append(in_service(own, [options.ages.get(node.name, 0)]))
     else:
-        fleets = [InService.of(estimate, units)]
-        names = [label(name) for name in fleets[0].table["unit"].iloc[fleets[0].rows]]
+        fleets = [in_service(estimate, units)]
+        names = [label(name) for name in fleets[0].units["unit"].repeat(fleets[0].counts)]
     if len(names) > _MOST_UNITS or len(set(names)) < len(names):
         raise InputError(
             f"A plan for crews takes up to {_MOST_UNITS} units, each with a name, but there are {len(names):,}."
@@ -285,7 +286,7 @@ def _network(estimate: Estimate, units: Any, options: Crews) -> tuple[list[InSer
     )
 
 
-def _histories(fleets: list[InService], count: int, options: Crews, rng: np.random.Generator) -> Samples:
+def _histories(fleets: list[FleetState], count: int, options: Crews, rng: np.random.Generator) -> Samples:
     """Each history has one draw for all the units."""
     defects, failures = (
         np.hstack([_lives(fleet, count // _DRAWS, options.horizon, rng) for fleet in fleets])
@@ -305,13 +306,15 @@ def _histories(fleets: list[InService], count: int, options: Crews, rng: np.rand
     )
 
 
-def _lives(fleet: InService, copies: int, horizon: float, rng: np.random.Generator) -> Array:
+def _lives(fleet: FleetState, copies: int, horizon: float, rng: np.random.Generator) -> Array:
     """The times from now to each unit's defect and to its failure, of shape (2, units, histories)."""
-    lags, found = fleet.table["lag"].to_numpy()[fleet.rows], []
+    rows = np.repeat(np.arange(len(fleet)), fleet.counts)
+    lags = fleet.lags[rows]
+    found = []
     for part, draws in fleet.shares(_DRAWS):
-        prediction = part.predicted(draws, np.arange(len(fleet.table)))
-        assert prediction.futures is not None
-        futures = prediction.futures(np.tile(fleet.rows, (copies, 1)), horizon + lags.max(), rng)
+        prediction = fleet.predicted(part, draws, np.arange(len(fleet)))
+        futures = prediction.futures(np.tile(rows, (copies, 1)), horizon, rng)
+        futures.working_at(futures.flat(lags[:, None]))
         defects, (failures, _) = futures.defects(), first_failures(futures, horizon + lags.max())
         both = np.reshape([np.minimum(defects, failures), failures], (2, *futures.shape))
         found.append(both.swapaxes(1, 2))

@@ -1,53 +1,44 @@
 """The failures, replacements, cost and spares of the units in service, period by period."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, Field
 
-from bayesrel.core import limits, progress
+from bayesrel.core import progress
 from bayesrel.core.errors import InputError, warn
-from bayesrel.core.options import NonNegative, Options, Positive, Share, refuse_bool
+from bayesrel.core.options import Positive, Share
 from bayesrel.core.summary import QUANTILES, Summary, jsonable
 from bayesrel.core.wording import aligned, counted, duration, number, percent
-from bayesrel.decision import costs
-from bayesrel.decision.advice import Adviser
-from bayesrel.decision.cost_columns import Pricing, priced
-from bayesrel.decision.policy import Renewals
+from bayesrel.decision.fleet_rule import FleetRule
 from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import quantile
-from bayesrel.fleet.budgeting import unaffordable
-from bayesrel.fleet.in_service import InService, Part
-from bayesrel.fleet.simulation import QUANTITIES, Budget, FleetSimulation, funded
+from bayesrel.fleet.runs import Runs, Simulator, flattened, summary, with_interval
+from bayesrel.fleet.simulation import Scenario
+from bayesrel.fleet.timeline import Periods, Timeline
+from bayesrel.fleet.units import horizon_warnings, in_service, state_warnings
+from bayesrel.fleet.work import LeftAlone, Plan, Works
 from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.fleet_state import FleetState
 from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.report.fleet_result import FleetResult
 from bayesrel.tables.table import Source
 
-_EVENTS, _FEWEST_RUNS, _MOST_RUNS, _MOST_DRAWS = 1.5e7, 200, 100_000, 1000
-_SLOTS, _MOST_LEVELS = 100_000, 20_000
+_MOST_LEVELS = 20_000
 
 
-class Horizon(Options):
+class Horizon(Periods):
     """The options of a forecast."""
 
-    period: Positive = 1
-    """The length of one period of the forecast, such as a year, in the unit of the records."""
-    periods: Annotated[int, BeforeValidator(refuse_bool), Field(ge=1, le=2000)] = 10
-    """The number of periods to forecast."""
     lead_time: Positive | None = None
     """The time to get a spare. With it, the forecast says how many to stock."""
     service_level: Share = 0.95
     """The probability with which the spares must last for a lead time."""
-    budget: NonNegative | None = None
-    """The most to spend on planned replacements in each period."""
 
     @classmethod
     def label(cls) -> str:
@@ -62,7 +53,8 @@ class Forecast(FleetResult):
     start of each period, the stock that covers only the `failures` and that for `all` replacements. `replace_first`
     ranks the units that fall due in the first period. `horizon` holds the options, whose times are in `time_unit`.
 
-    A policy with `inspections` or `services` adds those to each period. With no policy there are only the failures.
+    A policy with `inspections` or `services` adds those to each period, and discounting adds the
+    `present_value` of the cost. With no policy there are only the failures.
     `warnings` are caveats to read before acting.
     For graded condition, `grades` has the number of units in each grade at the end of each period. For wear, `levels`
     has a row for each unit and period: the median `level` by its end if the unit is left alone, and its 90% interval.
@@ -81,38 +73,44 @@ class Forecast(FleetResult):
     warnings: tuple[str, ...] = ()
     grades: list[dict[str, Summary]] | None = None
     levels: pd.DataFrame | None = None
+    _dates: list[Any] | None = field(default=None, kw_only=True)
+    _notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     def table(self) -> pd.DataFrame:
-        """A row for each period: the means, the ends of the 90% intervals, and any spares."""
-        ends, length = {"": "mean", "_lower": "lower", "_upper": "upper"}, self.horizon.period
-        rows = [
-            {"start": at * length, "end": (at + 1) * length}
-            | {key + end: getattr(own[key], field) for key in own for end, field in ends.items()}
-            for at, own in enumerate(self.periods)
-        ]
-        spares = {f"spares_for_{key}": stock for key, stock in (self.spares or {}).items()}
-        for row, grades in zip(rows, self.grades or (), strict=False):
-            row |= {f"grade_{name}": count.mean for name, count in grades.items()}
-        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="period")).assign(**spares)
+        """A row for each period: any date of its start, the means, the ends of the 90% intervals, and any spares."""
+        edges = self.horizon.period * np.arange(len(self.periods) + 1)
+        rows = pd.DataFrame([flattened(summaries) for summaries in self.periods], range(len(self.periods)))
+        rows.insert(0, "start", edges[:-1])
+        rows.insert(1, "end", edges[1:])
+        for name in self.grades[0] if self.grades else ():
+            rows[f"grade_{name}"] = [counts[name].mean for counts in self.grades or ()]
+        for key, stock in (self.spares or {}).items():
+            rows[f"spares_for_{key}"] = stock
+        if self._dates is not None:
+            rows["date"] = self._dates
+        return rows.set_axis(pd.RangeIndex(1, len(rows) + 1, name="period"))
 
     def to_dict(self) -> dict[str, Any]:
         """The forecast as `--json` prints it."""
-        about = {"options": self.horizon.model_dump(), "units": self.units, "runs": self.runs}
-        results = {"periods": self.periods, "total": self.total, "spares": self.spares}
-        results |= {} if self.grades is None else {"grades": self.grades}
-        results |= {} if self.levels is None else {"levels": self.levels.to_dict("records")}
-        first = self.replace_first.reset_index().to_dict("records")
-        return jsonable({**about, **results, "replace_first": first})
+        result = {"options": self.horizon.model_dump(), "units": self.units, "runs": self.runs}
+        result |= {"periods": self.periods, "total": self.total, "spares": self.spares}
+        if self._dates is not None:
+            result["dates"] = self._dates
+        if self.grades is not None:
+            result["grades"] = self.grades
+        if self.levels is not None:
+            result["levels"] = self.levels.to_dict("records")
+        return jsonable(result | {"replace_first": self.replace_first.reset_index().to_dict("records")})
 
     def lines(self) -> list[str]:
         """The forecast in words, without its warnings."""
-        horizon, first, rows = self.horizon, self.replace_first, [["period", *self.total]]
-        for name, own in (*enumerate(self.periods[:40], 1), ("all", self.total)):
-            rows.append([str(name), *(_cell(own[key], is_count=key != "cost") for key in own)])
+        horizon = self.horizon
+        work = "" if "cost" in self.total else " with no planned work"
         lines = [
-            f"Forecast for {counted(self.units, 'unit')}{' with no planned work' * ('cost' not in self.total)}, in "
-            f"periods of {duration(horizon.period, self.time_unit)}: mean (90% interval).",
-            *(f"  {row}" for row in aligned(rows) if self.total),
+            f"Forecast for {counted(self.units, 'unit')}{work}, in periods of "
+            f"{duration(horizon.period, self.time_unit)}: mean (90% interval).",
+            *self._period_lines(),
+            *self._notes,
             *self._state_lines(),
         ]
         if self.spares and horizon.lead_time:
@@ -121,17 +119,32 @@ class Forecast(FleetResult):
                 f"{percent(horizon.service_level)}, stock {counted(self.spares['failures'][0], 'spare')} for "
                 f"failures, or {self.spares['all'][0]:,} for the planned work too."
             )
-        if len(first):
-            due, names = counted(first["count"].sum(), "unit"), ", ".join(map(str, first.index[:8]))
-            funded = f", of which the budget covers {first['funded'].sum():,}" * (horizon.budget is not None)
-            lines.append(f"Due in the first period: {due}{funded}. The most at risk: {names}.")
+        if len(first := self.replace_first):
+            due = counted(first["count"].sum(), "unit")
+            if horizon.budget is not None:
+                due += f", of which the budget covers {first['funded'].sum():,}"
+            lines.append(
+                f"Due in the first period: {due}. The most at risk: {', '.join(map(str, first.index[:8]))}."
+            )
         return lines
+
+    def _period_lines(self) -> list[str]:
+        if not self.total:
+            return []
+        names = self._dates or range(1, len(self.periods) + 1)
+        rows = [["period", *(key.replace("_", " ") for key in self.total)]]
+        for name, summaries in (*zip(names, self.periods[:40], strict=False), ("all", self.total)):
+            cells = (
+                with_interval(value, key not in ("cost", "present_value")) for key, value in summaries.items()
+            )
+            rows.append([str(name), *cells])
+        return [f"  {row}" for row in aligned(rows)]
 
     def _state_lines(self) -> Iterator[str]:
         if self.grades:
             rows = [
-                [str(at), *(_cell(each, True) for each in own.values())]
-                for at, own in enumerate(self.grades, 1)
+                [str(at), *(with_interval(count, True) for count in counts.values())]
+                for at, counts in enumerate(self.grades, 1)
             ]
             yield "Units in each grade, at the end of each period:"
             yield from (f"  {row}" for row in aligned([["period", *self.grades[0]], *rows[:40]]))
@@ -146,11 +159,6 @@ class Forecast(FleetResult):
             yield from (f"  {row}" for row in aligned(rows))
 
 
-def _cell(summary: Summary, is_count: bool) -> str:
-    lower, upper = (f"{end:,.0f}" if is_count else number(end) for end in (summary.lower, summary.upper))
-    return f"{number(summary.mean)} ({lower} to {upper})"
-
-
 @progress.task("Forecasting")
 def forecast(
     decision: Decision | Estimate,
@@ -162,12 +170,13 @@ def forecast(
     """Simulate the units in service, each from its own record. All of them share each draw of the parameters.
 
     Args:
-        decision: The decision to follow. For settings of your own, decide with them held fixed. Give a fit in its
-            place to see what happens with no planned work.
+        decision: The decision to follow, as `schedule` would: a unit with its own conditions or costs gets the settings
+            that suit them, unless those were held fixed. Give a fit in its place for a forecast with no planned work.
         units: Their present ages, or records in which they are still running. By default, those of the fit.
         seed: The seed of the simulation.
         options: The length of a `period` and the number of `periods`; the `lead_time` and `service_level` for
-            spares; and a `budget` for planned replacements in each period. Times are in the records' unit.
+            spares; and the `budget`, `shutdowns` and `discount_rate` that `schedule` takes. Times are in the
+            records' unit.
 
     Returns:
         The failures, planned work, cost and spares in each period, with 90% predictive intervals.
@@ -185,69 +194,55 @@ def forecast(
         raise InputError(
             "forecast needs a fit, or a decision such as decide(fit, AgeReplacement(...)) gives."
         )
-    plan, estimate = (decision, decision.estimate) if isinstance(decision, Decision) else (None, decision)
-    horizon, rng = Horizon(**options), np.random.default_rng(seed)
-    rule = None if plan is None else Adviser.of(plan._problem.policy).renewals(plan.settings)
-    fleet = InService.of(estimate, units)
-    rule = rule and rule.for_units(any(part.repaired for part in fleet.parts))
-    starts = horizon.period * np.arange(horizon.periods + 1)
-    leads = starts[:-1] + (horizon.lead_time or 0)
-    edges = np.union1d(starts, leads)
-    budget = _budget(horizon, rule, fleet, edges[-1])
-    pricing = (
-        None if plan is None else priced(plan._stated or plan.policy, fleet.records or estimate.records, {})
-    )
-    totals, censuses = _simulate(fleet, plan, pricing, edges, starts, budget, rng)
-    so_far = np.concatenate([np.zeros((*totals.shape[:2], 1)), totals.cumsum(axis=-1)], axis=-1)
-    at_starts, at_leads = (so_far[..., np.searchsorted(edges, times)] for times in (starts, leads))
-    within = at_leads - at_starts[..., :-1]
-    spares = {
-        key: [round(quantile(each, horizon.service_level)) for each in demand.T]
-        for key, demand in (("failures", within[0]), ("all", within[0] + within[1]))
-    }
-    runs, warnings = totals.shape[1], [*decision.warnings, *fleet.warnings]
-    warnings += [] if plan else fleet.cautions(estimate, starts[-1])
-    if horizon.lead_time and runs * (1 - horizon.service_level) < 8:
+    horizon = Horizon(**options)
+    estimate = decision.estimate if isinstance(decision, Decision) else decision
+    state = in_service(estimate, units)
+    timeline = Timeline.of(horizon, state, lead_time=horizon.lead_time)
+    levels = _levels(state, timeline.starts[1 : horizon.periods + 1], np.random.default_rng(seed))
+    warnings = [*decision.warnings, *state_warnings(state)]
+    if isinstance(decision, Decision):
+        plan = Plan(Works(_rule(decision, state, horizon), timeline, seed), timeline)
+        runs = plan.runs
+        quantities = [*plan.works.counted, "cost"]
+        if plan.works.rule.chooser.discount_rate:
+            quantities.append("present_value")
+        warnings += plan.warnings()
+    else:
+        plan = None
+        runs = _left_alone(state, timeline, horizon, seed)
+        quantities = ["failures"]
+        warnings += horizon_warnings(state, estimate, timeline.horizon)
+    if levels is not None and "failure_level" not in estimate.conditions:
         warnings.append(
-            f"The spares rest on {runs:,} simulated futures, which are few for this service level. Stock a margin."
+            "With no failure level, units that wear out are not counted. Give one with --use failure_level=LEVEL."
         )
-    if budget and rule and math.isfinite(rule.due):
-        warnings += unaffordable(_prices(fleet, rule, pricing), budget.amount)
-    visits, levels = rule and rule.inspections, _levels(fleet, starts[1:], rng)
-    unworn = "level" in fleet.table and "failure_level" not in estimate.conditions and levels is not None
-    warnings += [
-        "With no failure level, units that wear out are not counted. Give one with --use failure_level=LEVEL."
-    ] * unworn
-    shown = (
-        not unworn or totals[0].any(),
-        rule,
-        visits and visits.cost is not None,
-        visits and visits.services,
-        rule,
-    )
-
-    def summaries(counts: Array) -> dict[str, Summary]:
-        return {
-            key: _summary(own) for key, own, wanted in zip(QUANTITIES, counts, shown, strict=True) if wanted
-        }
-
+        if not runs.total("failures").any():
+            quantities.remove("failures")
+    if horizon.lead_time and len(runs) * (1 - horizon.service_level) < 8:
+        warnings.append(
+            f"The spares rest on {len(runs):,} simulated futures, which are few for this service level. Stock a margin."
+        )
+    by_period = {name: runs.by_period(name) for name in quantities}
+    grades = [
+        {grade: summary(counts) for grade, counts in census.items()} for census in runs.censuses if census
+    ]
     result = Forecast(
         horizon=horizon,
-        units=len(fleet.rows),
-        runs=runs,
-        periods=[summaries(own) for own in np.moveaxis(np.diff(at_starts), -1, 0)],
-        total=summaries(at_starts[..., -1]),
-        spares=spares if horizon.lead_time else None,
-        replace_first=_first_due(fleet, rule, pricing, horizon),
+        units=len(state.rows),
+        runs=len(runs),
+        periods=[
+            {name: summary(by_period[name][period]) for name in quantities}
+            for period in range(horizon.periods)
+        ],
+        total={name: summary(runs.total(name)) for name in quantities},
+        spares=_spares(runs, horizon.service_level) if horizon.lead_time else None,
+        replace_first=_first_due(state, plan),
         time_unit=estimate.time_unit,
         warnings=tuple(dict.fromkeys(warnings)),
-        grades=[
-            {name: _summary(own) for name, own in each.items()}
-            for each in censuses[: horizon.periods]
-            if each
-        ]
-        or None,
+        grades=grades or None,
         levels=levels,
+        _dates=None if state.calendar is None else state.when(timeline.starts[: horizon.periods]).tolist(),
+        _notes=() if plan is None else tuple(plan.works.rule.departures()),
         _estimate=estimate,
         _tables={"forecast": horizon.model_dump()},
     )
@@ -255,147 +250,68 @@ def forecast(
     return result
 
 
-def _summary(runs: Array) -> Summary:
-    """The ends of the interval are simulated values, so those on a count are whole numbers."""
-    return replace(Summary.of(runs), lower=quantile(runs, 0.05), upper=quantile(runs, 0.95))
+def _rule(decision: Decision, state: FleetState, horizon: Horizon) -> FleetRule:
+    _, policy, risk, limits, settings = decision._terms
+    rate = horizon.discounting(policy)
+    discounted = horizon.discounted(policy)
+    usual = settings if discounted is policy else None
+    return FleetRule.of(state, decision.estimate, discounted, risk, limits, usual, rate)
 
 
-def _budget(horizon: Horizon, rule: Renewals | None, fleet: InService, span: float) -> Budget | None:
-    if horizon.budget is None:
-        return None
-    if rule is None or rule.by_date or rule.inspections or rule.due < horizon.period:
-        raise InputError(
-            "A budget needs replacement by age, at an age of one period or more. Shorten the period, or drop it. For "
-            "other policies, use schedule."
-        )
-    times = np.unique(np.round(np.linspace(0, span / horizon.period, 40))) * horizon.period
-    ends, rows = np.union1d(times, times + horizon.period), fleet.rows
-    hazards = np.array(
-        [fleet.hazards(ends, int(np.clip(500_000 // len(fleet.table), 8, 100)), new) for new in (False, True)]
+def _left_alone(state: FleetState, timeline: Timeline, horizon: Horizon, seed: int) -> Runs:
+    for key in ("budget", "shutdowns", "discount_rate"):
+        if getattr(horizon, key) is not None:
+            raise InputError(
+                f"With no policy there is no planned work or cost, so {key} would have no effect. Add one."
+            )
+    if state.has_running_costs:
+        raise InputError("A model of running costs has no failures to count. Forecast under economic-life.")
+    scenario = Scenario(state, timeline, LeftAlone(state))
+    simulator = Simulator(None, seed)
+    return simulator.simulate(scenario, simulator.runs_for(scenario))
+
+
+def _spares(runs: Runs, service_level: float) -> dict[str, list[int]]:
+    failures = runs.in_lead_time("failures")
+    demands = {"failures": failures, "all": failures + runs.in_lead_time("planned")}
+    return {
+        key: [round(quantile(demand, service_level)) for demand in periods]
+        for key, periods in demands.items()
+    }
+
+
+def _first_due(state: FleetState, plan: Plan | None) -> pd.DataFrame:
+    """The rows whose replacement is due in the first period, the most at risk first, and how many are `funded`."""
+    table = state.units[["unit", "age"]].assign(
+        count=state.counts, failure_probability=0.0, funded=state.counts
     )
-    table = (
-        hazards[..., np.searchsorted(ends, times + horizon.period)]
-        - hazards[..., np.searchsorted(ends, times)]
-    )
-    table = -np.expm1(-table)
-
-    def risk(units: Array, time: float, ages: Array) -> Array:
-        place = np.searchsorted((times[1:] + times[:-1]) / 2, np.minimum(ages, time))
-        return table[(ages < time).astype(int), rows[units], place]
-
-    return Budget(horizon.period, horizon.budget, risk)
-
-
-def _prices(fleet: InService, rule: Renewals, pricing: Pricing | None) -> Array:
-    """The cost of a planned replacement, for each row."""
-    own = {} if pricing is None or fleet.records is None else pricing.own
-    key = next((key for key in ("preventive_cost", "price") if key in own), None)
-    return own[key][fleet.last_rows] if key else np.full(len(fleet.table), rule.planned_cost)
-
-
-def _first_due(
-    fleet: InService, rule: Renewals | None, pricing: Pricing | None, horizon: Horizon
-) -> pd.DataFrame:
-    """The rows that fall due by age in the first period, the most at risk first, with how many of each are `funded`."""
-    table = fleet.table[["unit", "age", "count"]].assign(failure_probability=0.0, funded=0)
-    due = table["age"] + fleet.table["lag"] > (
-        math.inf if rule is None or rule.by_date else rule.due - horizon.period
-    )
-    if rule is None or not due.any():
-        return table[due].set_index("unit")
-    table["failure_probability"] = risks = -np.expm1(-fleet.hazards(np.array([horizon.period]), 100)[:, 0])
-    prices = _prices(fleet, rule, pricing)
-    rows = fleet.rows[due[fleet.rows]]
-    chosen = funded(
-        math.inf if horizon.budget is None else horizon.budget, risks[rows], prices[rows], 0 * rows
-    )
-    table["funded"] = np.bincount(rows, chosen, len(table)).astype(int)
+    if plan is None:
+        return table.head(0).set_index("unit")
+    timeline = plan.timeline
+    due = plan.works.rule.jobs.replaces & (timeline.period_of(plan.works.first_dates) == 0)
+    if due.any():
+        table["failure_probability"] = state.risks(timeline.starts[1])
+    if timeline.is_limited:
+        table["funded"] = np.bincount(state.rows[plan.choice.chosen == 0], minlength=len(state))
     return table[due].sort_values("failure_probability", ascending=False, kind="stable").set_index("unit")
 
 
-def _simulate(
-    fleet: InService,
-    plan: Decision | None,
-    pricing: Pricing | None,
-    edges: Array,
-    starts: Array,
-    budget: Budget | None,
-    rng: np.random.Generator,
-) -> tuple[Array, list[dict[str, Array]]]:
-    """The totals and the censuses of as many runs as a fixed amount of work allows. A small trial sizes that."""
-    rows, lead = fleet.rows, fleet.parts[0]
-    ages, lags = (fleet.table[key].to_numpy(float)[rows] for key in ("age", "lag"))
-    idle = fleet.uninspected[rows]
-    own = {} if pricing is None or fleet.records is None else pricing.own
-    own = {name: each[fleet.last_rows][rows, None] for name, each in own.items()}
-
-    def run(
-        part: Part, draws: Estimate, copies: int, prices: dict[str, Array]
-    ) -> tuple[Array, FleetSimulation]:
-        simulate = part.predicted(draws, np.arange(len(fleet.table))).futures
-        assert simulate is not None
-        futures = simulate(np.tile(rows, (copies, 1)), edges[-1] + lags.max(), rng)
-        by_slot = {name: futures.flat(each) for name, each in (prices | own).items()}
-
-        def rule_of(slots: Array) -> Renewals:
-            assert plan is not None and pricing is not None
-            policy = costs.with_costs(pricing.policy, {name: each[slots] for name, each in by_slot.items()})
-            return Adviser.of(policy).renewals(plan.settings).for_units(futures.repaired)
-
-        simulation = FleetSimulation(
-            futures, ages, lags, idle, rule_of if plan else None, pricing.scatter if pricing else 0.0
-        )
-        return simulation.totals_between(edges, starts, budget), simulation
-
-    def drawn(size: int) -> dict[str, Array]:
-        return {} if pricing is None else costs.drawn_costs(pricing.policy, size)
-
-    trial = lead.estimate.repeated(2)
-    events = run(lead, trial, 1, drawn(2))[1].events / 2
-    if events > 5 * limits.SIMULATED_UNITS:
-        raise InputError(
-            "These units would have too many events to simulate. Forecast for fewer, or for a shorter time."
-        )
-    runs = int(np.clip(_EVENTS / events, _FEWEST_RUNS, max(min(_MOST_RUNS, 4e6 / len(edges)), _FEWEST_RUNS)))
-    size, most = (
-        sum(part.estimate.size for part in fleet.parts),
-        min(runs, lead.estimate.process.most_draws or _MOST_DRAWS, _MOST_DRAWS),
-    )
-    # Known parameters are repeated too, so that they meet the draws of uncertain costs.
-    most = most if size >= most else most // size * size
-    copies, prices, done, totals, censuses = -(-runs // most), drawn(most), 0, [], []
-    for part, draws in fleet.shares(most):
-        batches = min(draws.size, math.ceil(draws.size * copies * len(rows) / _SLOTS))
-        for index in progress.each("Simulating the fleet", np.array_split(np.arange(draws.size), batches)):
-            found, simulation = run(
-                part, draws.subset(index), copies, {k: v[done + index] for k, v in prices.items()}
-            )
-            totals.append(found)
-            censuses.append(simulation.censuses)
-        done += draws.size
-    joined = [
-        {key: np.concatenate([own[key] for own in each]) for key in each[0]}
-        for each in zip(*censuses, strict=True)
-    ]
-    return np.concatenate(totals, axis=1), joined
-
-
-def _levels(fleet: InService, times: Array, rng: np.random.Generator) -> pd.DataFrame | None:
+def _levels(state: FleetState, times: Array, rng: np.random.Generator) -> pd.DataFrame | None:
     """Each unit's level of wear at these times from now, if its model has one."""
-    if "level" not in fleet.table:
+    if "level" not in state.units:
         return None
-    periods = evenly(len(times), max(_MOST_LEVELS // len(fleet.table), 2))
-    tables, lags = [], fleet.table["lag"].to_numpy()
-    most = fleet.parts[0].estimate.process.most_draws or 4000
-    for rows, predictions in fleet.batches(
-        int(np.clip(4_000_000 // len(lags) // len(periods), 200, max(most, 200))), len(periods)
-    ):
-        if not all(own.levels for own in predictions):
+    periods = evenly(len(times), max(_MOST_LEVELS // len(state), 2))
+    most = max(state.lead.process.most_draws or 4000, 200)
+    draws = int(np.clip(4_000_000 // len(state) // len(periods), 200, most))
+    tables = []
+    for rows, prediction in state.batches(draws, len(periods)):
+        simulations = [member.prediction.levels for member in prediction.members]
+        if not all(simulations):
             return None
-        later = lags[rows] + times[periods, None]
-        paths = np.concatenate([own.levels(later, rng) for own in predictions if own.levels], axis=-1)
+        later = state.lags[rows] + times[periods, None]
+        paths = np.concatenate([simulate(later, rng) for simulate in simulations], axis=-1)
         lower, level, upper = np.quantile(paths, QUANTILES, axis=-1).transpose(0, 2, 1).reshape(3, -1)
-        units = np.repeat(fleet.table["unit"].to_numpy()[rows], len(periods))
+        units = np.repeat(state.units["unit"].to_numpy()[rows], len(periods))
         columns = {"period": np.tile(periods + 1, len(rows)), "level": level, "lower": lower, "upper": upper}
         tables.append(pd.DataFrame({"unit": units, **columns}))
     return pd.concat(tables, ignore_index=True)

@@ -9,7 +9,7 @@ from bayesrel.core.wording import duration
 from bayesrel.decision.result import Decision
 from bayesrel.fleet.crews import OutagePlan
 from bayesrel.fleet.forecasting import Forecast
-from bayesrel.fleet.scheduling import WorkPlan
+from bayesrel.fleet.work_plan import WorkPlan
 from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, register, with_unit
 from bayesrel.zoo.condition.plots import grade_colours
 

@@ -16,8 +16,10 @@ from bayesrel.core.wording import listed
 from bayesrel.inference.description import Describer
 from bayesrel.inference.draws import ParameterDraws
 from bayesrel.inference.effects import Effects
-from bayesrel.inference.prediction import Predictor, UnitsInService, predictions, repair_counts
+from bayesrel.inference.fleet_state import FleetState
+from bayesrel.inference.prediction import Predictor, UnitsInService
 from bayesrel.inference.preposterior import StudyOutcomes
+from bayesrel.inference.remaining_life import predictions, ranked, repair_counts
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
@@ -194,7 +196,7 @@ class Estimate(ParameterDraws):
         """The number of repairs to come, of all the units in service.
 
         Args:
-            horizon: The time from the end of each unit's record, or a list of times.
+            horizon: The time from now, or a list of times.
             records: The units' records. By default, those of the fit.
 
         Returns:
@@ -203,9 +205,9 @@ class Estimate(ParameterDraws):
         Raises:
             InputError: There are no records, a horizon is negative, or the model does not count repairs.
         """
-        units = self.units_in_service(self._records(records))
+        state = FleetState.of_records(self, self._records(records))
         warn(self.warnings)
-        return self._each("horizon", horizon, lambda time: repair_counts(units, self, time)[1])
+        return self._each("horizon", horizon, lambda time: repair_counts(state, time)[1])
 
     def units_in_service(self, records: Records) -> UnitsInService:
         """The units in service at the end of the `records`."""
@@ -223,7 +225,6 @@ class Estimate(ParameterDraws):
         """The draws of each quantity that has a prior, on the scale on which that prior is a standard normal."""
         return {}
 
-    @progress.task("Predicting")
     def predict(
         self,
         records: Source | Records | None = None,
@@ -240,9 +241,9 @@ class Estimate(ParameterDraws):
             failure_level: For wear, the level at which a unit has failed, or one for each indicator.
 
         Returns:
-            A row for each unit, the most at risk first: its `age`, its `failure_probability` if left alone, and its
-                median
-            `remaining_life` with the 90% predictive interval. A model may add more, such as `defect_probability`.
+            A row for each unit, the most at risk first: its `age` now, its `failure_probability` if left alone, and its
+            median `remaining_life` with the 90% predictive interval. A model may add more, such as
+            `defect_probability`. Now is the as-of date, or else the last date on record.
 
         Raises:
             InputError: There are no records, or the model predicts no single units.
@@ -255,12 +256,24 @@ class Estimate(ParameterDraws):
         """
         if failure_level is not None:
             return self.at(failure_level=failure_level).predict(records, horizon=horizon)
+        return ranked(self._predictions(records, horizon)[1])
+
+    @progress.task("Predicting")
+    def _predictions(
+        self, records: Source | Records | None, horizon: float | None
+    ) -> tuple[FleetState, pd.DataFrame]:
+        """The units in service, and a row of predictions for each in their own order."""
         if horizon is not None and (checked_ages("horizon", horizon).ndim or not horizon):
             raise InputError(f"horizon must be one number above 0, but is {horizon!r}.")
-        read = self._records(records)
-        table = predictions(self, self.units_in_service(read), read, horizon)
+        state = FleetState.of_records(self, self._records(records))
+        table = predictions(self, state, horizon)
         warn([*self.warnings, *table.attrs["warnings"]])
-        return table
+        return state, table
+
+    @property
+    def _runs(self) -> "list[Estimate]":
+        """The draws of each model."""
+        return [self]
 
     def log_likelihood(self, records: Source | Records | None = None) -> Array:
         """The log-likelihood of each observation under each draw, of shape (draws, observations).

@@ -1,39 +1,31 @@
-"""Predictions for the units in service, each given its own record."""
+"""What a model says of the units in service, each given its own record."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayesrel.core import released
 from bayesrel.core.errors import InputError
 from bayesrel.core.pieces import Piece
-from bayesrel.core.summary import QUANTILES, Summary
-from bayesrel.core.wording import counted, duration
-from bayesrel.inference.description import Describer
 from bayesrel.inference.draws import ParameterDraws
 from bayesrel.inference.model import Model
 from bayesrel.inference.preposterior import StudyOutcomes, failures
-from bayesrel.laws.futures import Futures, LifeFutures
-from bayesrel.laws.lifetime import Lifetime, Remaining, pooled_root
+from bayesrel.laws.futures import Futures, HazardFutures, LifeFutures
+from bayesrel.laws.lifetime import Lifetime, Remaining
 from bayesrel.maths import Array
-from bayesrel.records.base import Records
 
-LIVES = ("remaining_life", "remaining_life_lower", "remaining_life_upper")
 EXTRAPOLATION = 1.2
 """A result that depends on ages beyond this multiple of the oldest on record is flagged."""
-REPAIRS = ("repairs", "repairs_lower", "repairs_upper")
+_CERTAIN, _MOST_SPENT = 1e300, 1e6
 
 
-class _Essentials(NamedTuple):
-    hazard: Callable[..., Array]
-    facts: Callable[[], dict[str, Array]] = dict
-    counts: Callable[[float, np.random.Generator], Array] | None = None
-
-
-class UnitPrediction(_Essentials):
-    """The future of a run of units, under some draws.
+class UnitPrediction(released.ThreeFunctions):
+    """The future of a run of units, under some draws. Write these as the methods of a subclass, or pass functions.
 
     `hazard(places, times)` is the cumulative hazard of the units at those places in the run, each over its further
     time. `facts()` gives other quantities to report for all of them. If the units are repaired when they fail,
@@ -45,16 +37,23 @@ class UnitPrediction(_Essentials):
     at `places`, which has the shape (copies, units), for a time of up to `span`. `levels(times, rng)` simulates their
     wear, from rising times of shape (times, units) to levels of shape (times, units, draws).
 
-    As a tuple, it holds only `hazard`, `facts` and `counts`.
+    What a model does not give is None.
     """
 
-    mean_repairs: Callable[..., Array] | None = None
-    renewed: Callable[[], "UnitPrediction"] | None = None
-    futures: Callable[[Array, float, np.random.Generator], Futures] | None = None
-    levels: Callable[[Array, np.random.Generator], Array] | None = None
+    hazard: Any = None
+    facts: Any = dict
+    counts: Any = None
+    mean_repairs: Any = None
+    renewed: Any = None
+    futures: Any = None
+    levels: Any = None
+    _running_costs: Any = None
+    """Like `mean_repairs`, for a model of running costs."""
+    _simulates_means: Any = False
+    """Whether `mean_repairs` comes from one random path for each draw."""
 
-    def __new__(
-        cls,
+    def __init__(
+        self,
         hazard: Callable[..., Array],
         facts: Callable[[], dict[str, Array]] = dict,
         counts: Any = None,
@@ -62,13 +61,14 @@ class UnitPrediction(_Essentials):
         renewed: Any = None,
         futures: Any = None,
         levels: Any = None,
-    ) -> "UnitPrediction":
-        made = super().__new__(cls, hazard, facts, counts)
-        vars(made).update(mean_repairs=mean_repairs, renewed=renewed, futures=futures, levels=levels)
-        return made
-
-    def _replace(self, **changes: Any) -> "UnitPrediction":
-        return UnitPrediction(**self._asdict() | vars(self) | changes)
+    ) -> None:
+        self.hazard = hazard
+        self.facts = facts
+        self.counts = counts
+        self.mean_repairs = mean_repairs
+        self.renewed = renewed
+        self.futures = futures
+        self.levels = levels
 
 
 class UnitsInService(NamedTuple):
@@ -94,7 +94,7 @@ class Predictor(Piece):
 
     def by_age(self, estimate: ParameterDraws, ages: Array) -> UnitPrediction:
         """The prediction from `estimate` for working units of which only the `ages` are known."""
-        return of_lifetime(estimate.process.lifetime(), ages[:, None], estimate.size)
+        return OfLifetime(estimate.process.lifetime(), ages[:, None], estimate.size)
 
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
         """What `estimate` expects a study to show within `time`: of so many new `units`, or those in service."""
@@ -109,103 +109,121 @@ class Predictor(Piece):
         return self.oldest(estimate)
 
 
-def of_lifetime(life: Lifetime, ages: Array, draws: int) -> UnitPrediction:
-    """The prediction for units with one lifetime distribution, whose `ages` are a column."""
-    return UnitPrediction(
-        lambda places, times: Remaining(life, ages[places]).cumulative_hazard(times[:, None]),
-        renewed=lambda: of_lifetime(life, 0 * ages, draws),
-        futures=lambda places, span, rng: LifeFutures((*places.shape, draws), rng, span, life, ages[places]),
-    )
+@dataclass(eq=False)
+class OfLifetime(UnitPrediction):
+    """Units with one lifetime distribution, whose `ages` are a column."""
+
+    life: Lifetime
+    ages: Array
+    draws: int
+
+    def hazard(self, places: Array, times: Array) -> Array:
+        return Remaining(self.life, self.ages[places]).cumulative_hazard(times[:, None])
+
+    def renewed(self) -> UnitPrediction:
+        return OfLifetime(self.life, np.zeros_like(self.ages), self.draws)
+
+    def futures(self, places: Array, span: float, rng: np.random.Generator) -> Futures:
+        return LifeFutures((*places.shape, self.draws), rng, span, self.life, self.ages[places])
 
 
-def predictions(
-    estimate: ParameterDraws, units: UnitsInService, records: Records, horizon: float | None
-) -> pd.DataFrame:
-    """The table of `Estimate.predict`, with the warnings that are its own in `attrs`."""
-    if units.units.empty:
-        raise InputError(f"{records.source}: every unit has failed. Give the records of units in service.")
-    oldest = Predictor.of(estimate.model).oldest_by_unit(estimate, records)
-    units = units._replace(units=units.units.assign(oldest=oldest))
-    table = ranked(units, estimate, horizon, (estimate.records or records).oldest or 1.0)
-    assumed = Describer.of(estimate.model).assumptions(records, of_state=True)
-    table.attrs["warnings"] = [
-        *(message for message in assumed if message not in estimate.warnings),
-        *_beyond_records(table.pop("oldest"), table, horizon, estimate.time_unit),
-    ]
-    return table
+@dataclass(eq=False)
+class FromNow:
+    """A model's `prediction` under some `draws`, for units that still work `lags` after the ends of their records.
+
+    Times count from now, and must be above 0. It has every ability, by a default where the model gives none.
+    """
+
+    prediction: UnitPrediction
+    draws: ParameterDraws
+    lags: Array
+
+    @property
+    def repaired(self) -> bool:
+        """Whether the model repairs a failed unit in place."""
+        return bool(self.prediction.mean_repairs or self.prediction.counts)
+
+    def hazard(self, places: Array, times: Array) -> Array:
+        return self._rise(self.prediction.hazard, places, times)
+
+    def mean_repairs(self, places: Array, times: Array) -> Array:
+        """Unless the model says otherwise, a repair is minimal."""
+        return self._rise(self.prediction.mean_repairs or self.prediction.hazard, places, times)
+
+    def running_costs(self, places: Array, times: Array) -> Array:
+        if self.prediction._running_costs is None:
+            return np.zeros((len(places), self.draws.size))
+        return self._rise(self.prediction._running_costs, places, times)
+
+    def counts(self, time: float, rng: np.random.Generator) -> Array:
+        """Random numbers of repairs. Of all since a record ended, each is kept with the chance that it is to come."""
+        if self.prediction.counts is None:
+            raise InputError(f"The {self.draws.model.name} model does not count repairs. Use predict.")
+        if not self.lags.any():
+            return self.prediction.counts(time, rng)
+        places = np.arange(len(self.lags))
+        mean_count = self.prediction.mean_repairs or self.prediction.hazard
+        to_come = self.mean_repairs(places, np.full(len(places), time)) / mean_count(places, self.lags + time)
+        counts = self.prediction.counts((self.lags + time)[:, None], rng)
+        return rng.binomial(counts.astype(np.int64), np.clip(np.nan_to_num(to_come), 0, 1))
+
+    @cached_property
+    def successor(self) -> "FromNow":
+        """A new unit in the place of each."""
+        zeros = np.zeros(len(self.lags))
+        if self.prediction.renewed is None:
+            return FromNow(Predictor.of(self.draws.model).by_age(self.draws, zeros), self.draws, zeros)
+        return FromNow(self.prediction.renewed(), self.draws, zeros)
+
+    def futures(self, places: Array, span: float, rng: np.random.Generator) -> Futures:
+        """Sample paths for a `span` from now. Their own times count from the ends of the records."""
+        span += self.lags.max()
+        if self.prediction.futures is not None:
+            return self.prediction.futures(places, span, rng)
+        every = np.arange(len(self.lags))
+
+        def first_hazard(time: float) -> Array:
+            return self.prediction.hazard(every, np.full(len(every), time))[places]
+
+        life = self.draws.process.lifetime()
+        return HazardFutures((*places.shape, self.draws.size), rng, span, life, first_hazard)
+
+    @np.errstate(all="ignore")
+    def _rise(self, cumulative: Callable[..., Array], places: Array, times: Array) -> Array:
+        lags = self.lags[places]
+        later = np.fmin(cumulative(places, lags + times), _CERTAIN)
+        if len(stale := np.flatnonzero(lags)):
+            later[stale] -= np.fmin(cumulative(places[stale], lags[stale]), _MOST_SPENT)
+        return np.broadcast_to(np.maximum(later, 0), (len(places), self.draws.size))
 
 
-@np.errstate(all="ignore")
-def ranked(
-    units: UnitsInService, estimate: ParameterDraws, horizon: float | None, time_scale: float
-) -> pd.DataFrame:
-    """A row for each unit, the most at risk first."""
-    count, most = len(units.units), estimate.process.most_draws or 10_000
-    whole = estimate.thinned(min(most, max(4_000_000 // count, 400)))
-    # The scatter between units dwarfs what thinning adds to a predictive quantile.
-    few, batches = whole.thinned(min(most // 4, max(400_000 // count, 40))), []
-    for rows in np.array_split(np.arange(count), min(count, math.ceil(count * whole.size / 200_000))):
-        prediction, places = units.given(whole, rows), np.arange(len(rows))
-        columns = {name: draws.mean(axis=1) for name, draws in prediction.facts().items()}
-        if horizon is not None:
-            failed = -np.expm1(-prediction.hazard(places, np.full(len(rows), horizon)))
-            columns["failure_probability"] = np.maximum(failed.mean(axis=1), 0)
-        lives = remaining(units.given(few, rows), places, time_scale)
-        batches.append(pd.DataFrame(columns | dict(zip(LIVES, lives.T[[1, 0, 2]], strict=True))))
-    table = units.units.reset_index(drop=True).join(pd.concat(batches, ignore_index=True))
-    if horizon is not None and prediction.counts is not None:
-        each, total = repair_counts(units, estimate, horizon)
-        table = table.join(each)
-        table.attrs["repairs"] = Summary.of(total)
-    table = table.sort_values("remaining_life_lower", kind="stable")
-    if horizon is not None:
-        table = table.sort_values("failure_probability", ascending=False, kind="stable")
-    return table.set_index("unit")
+@dataclass(eq=False)
+class Pooled(UnitPrediction):
+    """The predictions of several models for the same units, with their draws side by side."""
 
+    members: Sequence[Any]
 
-def _beyond_records(
-    oldest: pd.Series, table: pd.DataFrame, horizon: float | None, unit: str | None
-) -> list[str]:
-    """A warning if some rows of a prediction depend on ages past the `oldest` on record for such a unit."""
-    reaches = {"remaining life": table["age"] + table[LIVES[0]]}
-    if horizon is not None:
-        reaches = {"chance of failure": table["age"] + np.minimum(horizon, table[LIVES[2]]), **reaches}
-    beyond = {what: (reach > EXTRAPOLATION * oldest).to_numpy() for what, reach in reaches.items()}
-    counts = table["count"].to_numpy() if "count" in table else np.ones(len(table))
-    for what, rows in ((what, rows) for what, rows in beyond.items() if rows.any()):
-        row = int(np.argmax(rows))
-        return [
-            f"For {counts @ rows:,.0f} of {counted(counts.sum(), 'unit')}, the {what} rests on extrapolation. That of "
-            f"'{table.index[row]}' depends on ages near {duration(reaches[what].iloc[row], unit)}, and the records of "
-            f"such units end at {duration(oldest.iloc[row], unit)}."
-        ]
-    return []
+    def hazard(self, places: Array, times: Array) -> Array:
+        return self._joined("hazard", places, times)
 
+    def mean_repairs(self, places: Array, times: Array) -> Array:
+        return self._joined("mean_repairs", places, times)
 
-def repair_counts(
-    units: UnitsInService, estimate: ParameterDraws, horizon: float
-) -> tuple[pd.DataFrame, Array]:
-    """Simulated repairs within the horizon: the mean and 90% interval of each unit's, and draws of their total."""
-    count, rng = len(units.units), np.random.default_rng(0)
-    many = estimate.repeated(int(np.clip(4_000_000 // count, 1000, 20_000)))
-    each, total = [], np.zeros(many.size)
-    for rows in np.array_split(np.arange(count), math.ceil(count * many.size / 400_000)):
-        simulate = units.given(many, rows).counts
-        if simulate is None:
-            raise InputError(f"The {estimate.model.name} model does not count repairs. Use predict.")
-        counts = simulate(horizon, rng)
-        ends = np.quantile(counts, QUANTILES[::2], axis=1, method="inverted_cdf")
-        each.append(np.column_stack([counts.mean(axis=1), *ends]))
-        total += counts.sum(axis=0)
-    return pd.DataFrame(np.vstack(each), columns=list(REPAIRS)), total
+    def running_costs(self, places: Array, times: Array) -> Array:
+        return self._joined("running_costs", places, times)
 
+    def counts(self, time: float, rng: np.random.Generator) -> Array:
+        return self._joined("counts", time, rng)
 
-def remaining(prediction: UnitPrediction, places: Array, time_scale: float) -> Array:
-    """The `QUANTILES` of the remaining life, of shape (places, 3)."""
+    def facts(self) -> dict[str, Array]:
+        """Those that all the models give."""
+        by_model = [member.prediction.facts() for member in self.members]
+        shared = [name for name in by_model[0] if all(name in facts for facts in by_model)]
+        return {name: np.hstack([facts[name] for facts in by_model]) for name in shared}
 
-    def hazards(times: Array, places: Array) -> Array:
-        flat = np.broadcast_to(places, times.shape).ravel().astype(int)
-        return prediction.hazard(flat, times.ravel()).reshape(*times.shape, -1)
+    def renewed(self) -> "Pooled":
+        return Pooled([member.successor for member in self.members])
 
-    targets = -np.log1p(-np.array(QUANTILES))
-    return pooled_root(hazards, targets, time_scale * targets**0.3 / 2, places[:, None], tolerance=1e-5)
+    def _joined(self, method: str, *arguments: Any) -> Array:
+        results = [getattr(member, method)(*arguments) for member in self.members]
+        return results[0] if len(results) == 1 else np.hstack(results)

@@ -1,5 +1,6 @@
 """Simulated futures of units in service: what a forecast needs of each family, and its form for a lifetime."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
@@ -11,7 +12,7 @@ from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 
 FAILURE, SUDDEN_FAILURE = 1, 2
-_MOST_TRIES, _MOST_HAZARD, _BAND = 2000, 1e12, 30.0
+_MOST_TRIES, _MOST_RESTARTS, _MOST_HAZARD, _BAND = 2000, 200, 1e12, 30.0
 _GRID = np.append(0, np.geomspace(1e-6, 1 + 1e-9, 1200))
 _WIDTHS = np.diff(_GRID)
 
@@ -30,8 +31,6 @@ class Futures(ABC):
     """Whether, with no policy, a failed unit is left as it is."""
 
     due: Array
-    last_readings: Any = None
-    """What each slot's last inspection on record showed, in the form that `read` gives."""
 
     def __init__(self, shape: tuple[int, ...], rng: np.random.Generator) -> None:
         self.shape, self.rng = shape, rng
@@ -64,6 +63,24 @@ class Futures(ABC):
         """What an inspection of these working units shows."""
         return None
 
+    def risk_once_found(self, slots: Array, time: float) -> Array:
+        """For units that were just read and call for work: roughly their probability of a failure within `time`."""
+        return np.full(len(slots), 0.5)
+
+    def running_costs(self, slots: Array, start: Array, end: Array) -> Array:
+        """What the model says that these units cost to run between two times."""
+        return 0.0
+
+    def restart(self, slots: Array) -> None:
+        """Draw these slots afresh from the ends of their records. By default they go on as if mended."""
+        self.repair(slots, self.due[slots])
+
+    def working_at(self, times: Array) -> None:
+        """Bring each slot to its time, given that it has not failed by then. One that hardly could fails then."""
+        slots = np.flatnonzero(times > 0)
+        failed = self._restarted(self.failing(slots, times), self.restart, _MOST_RESTARTS, times)
+        self.due[failed] = times[failed]
+
     def defects(self) -> Array:
         """The time at which each slot's unit first shows a defect, if the model has such a stage."""
         return np.inf
@@ -75,7 +92,8 @@ class Futures(ABC):
     def aged(self, ages: Array) -> Self:
         """Make every slot a unit that has run from new to its age with no maintenance, and has not failed."""
         born = -self.flat(ages).astype(float)
-        failed = self._restarted(self.slots, lambda slots: self.renew(slots, born[slots]), _MOST_TRIES)
+        now = np.zeros(len(self.slots))
+        failed = self._restarted(self.slots, lambda slots: self.renew(slots, born[slots]), _MOST_TRIES, now)
         if len(failed):
             raise InputError(
                 f"Under this model hardly any unit lasts to age {-born[failed].min():g}. Check the ages, or give the "
@@ -83,18 +101,23 @@ class Futures(ABC):
             )
         return self
 
-    def _restarted(self, slots: Array, start: Callable[[Array], None], tries: int) -> Array:
-        """`start` some slots in the past, again and again, until each lasts to time 0. Gives those that never did."""
+    def _restarted(self, slots: Array, start: Callable[[Array], None], tries: int, times: Array) -> Array:
+        """`start` some slots again and again, until each lasts to its time. Gives those that never did."""
         for _ in range(tries):
             if not len(slots):
                 break
             start(slots)
-            moving, again = slots, [slots[:0]]
-            while len(moving := moving[self.due[moving] < 0]):
-                over = self.step(moving) > 0
-                moving, again = moving[~over], [*again, moving[over]]
-            slots = np.concatenate(again)
+            slots = self.failing(slots, times)
         return slots
+
+    def failing(self, slots: Array, times: Array) -> Array:
+        """Leave some slots alone up to their times, and give those that fail."""
+        failed = [slots[:0]]
+        while len(slots := slots[self.due[slots] < times[slots]]):
+            fails = self.step(slots) > 0
+            failed.append(slots[fails])
+            slots = slots[~fails]
+        return np.concatenate(failed)
 
 
 def first_failures(futures: Futures, until: float) -> tuple[Array, Array]:
@@ -167,6 +190,10 @@ class LifeFutures(Futures):
         logs = lower + (self.logs[cell + 1] - lower) * step - _BAND * column
         self._schedule(slots, time, np.expm1(logs))
 
+    def working_at(self, times: Array) -> None:
+        slots = np.flatnonzero(self.due < times)
+        self.repair(slots, times[slots])
+
     def service(self, slots: Array, time: Array, **effects: Any) -> None:
         """It takes away a share of the age that was gained since the last."""
         restoration, factor = service_effects(self.rng, len(slots), **effects)
@@ -184,14 +211,44 @@ class LifeFutures(Futures):
         due = self.origin[slots] + share * self.oldest[column] / self.acceleration[slots]
         self.due[slots] = np.where(share > _GRID[-1], np.inf, np.maximum(due, time))
 
+
+class HazardFutures(LifeFutures):
+    """Units of which a model gives only the cumulative hazard. Their successors have the lifetime `life`.
+
+    `first_hazard(time)` broadcasts to `shape`.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        rng: np.random.Generator,
+        span: float,
+        life: Lifetime,
+        first_hazard: Callable[[float], Array],
+    ) -> None:
+        super().__init__(shape, rng, span, life, 0.0)
+        self.first_hazard = first_hazard
+        self.times = span * np.linspace(0, 1, 61) ** 2
+        self._draw_first(np.zeros(len(self.slots)))
+
+    def working_at(self, times: Array) -> None:
+        if times.any():
+            self._draw_first(times)
+
     @np.errstate(all="ignore")
-    def first_failing(self, hazard: Callable[[float], Array], span: float) -> Self:
-        """Take each slot's first failure from its own cumulative hazard, which broadcasts to `shape`."""
-        needed, before, reached = self.rng.standard_exponential(len(self.slots)), 0.0, 0.0
+    def _draw_first(self, since: Array) -> None:
+        """Draw each slot's first failure after its time `since`. The hazard is level between two of the `times`."""
+        needed = self.rng.standard_exponential(len(self.slots))
+        reached = np.zeros(len(self.slots))
         self.due[:] = np.inf
-        for time in span * np.linspace(0, 1, 61)[1:] ** 2:
-            later = np.maximum(np.fmin(self.flat(hazard(time)), _MOST_HAZARD), reached)
-            between = before + (time - before) * (needed - reached) / (later - reached)
-            self.due = np.where((reached < needed) & (needed <= later), between, self.due)
-            before, reached = time, later
-        return self
+        for start, end in itertools.pairwise(self.times):
+            later = np.maximum(np.fmin(self.flat(self.first_hazard(end)), _MOST_HAZARD), reached)
+            rate = (later - reached) / (end - start)
+            opens = np.clip(since, start, end)
+            gained = rate * (end - opens)
+            fails = np.isinf(self.due) & (gained >= needed)
+            self.due[fails] = (opens + needed / rate)[fails]
+            needed -= gained
+            reached = later
+        # A unit that was sure to fail before `since` fails then.
+        self.due = np.where(np.isinf(self.due) & (reached >= _MOST_HAZARD), since, self.due)

@@ -13,6 +13,7 @@ import pandas as pd
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.wording import counted, slug, some
 from bayesrel.maths import Array
+from bayesrel.records.present import Calendar, Present
 from bayesrel.records.readers import assets, calendars, ignored, roles, wide
 from bayesrel.tables import dates, durations, vocabulary
 from bayesrel.tables.faults import SHOWN, MissingInput, bias_of_dropping, raise_faults
@@ -237,12 +238,40 @@ class Records(ABC):
         """The records from which to predict: without the units that are known to have left service unfailed."""
         return replace(self, table=self.table[~self["removed"]]) if "removed" in self.table else self
 
+    def _present(self, units: pd.Series) -> Present:
+        """Where the `units` in service, by name, stand at the ends of their records."""
+        if "unit" not in self.table:
+            zeros = np.zeros(len(units))
+            return Present(zeros.astype(int), zeros + np.nan, zeros)
+        return Present.of_log(self.table, units, self._failures(), self._inspections())
+
+    def _failures(self) -> Array:
+        """The number of failures in each row."""
+        return np.zeros(len(self))
+
+    def _inspections(self) -> Array:
+        """Whether each row is an inspection, or None if such records do not show inspections."""
+        return None
+
+    @property
+    def _row_days(self) -> Array:
+        assert self._days is not None
+        return self._days[self.table.index].to_numpy()
+
+    def _calendar(self) -> Calendar | None:
+        """If the records have dates, today is the as-of date, or else the last day on record."""
+        if self._days is None:
+            return None
+        as_of = dates.read([self.options.get("as_of", "")], self.options.get("date_order"))[0]
+        return Calendar(float(np.fmax(self._row_days.max(), as_of)), self.time_unit or "days")
+
     def _with_origins(self) -> pd.DataFrame:
         """The table and, if it is dated, the day on which each row's `time` was 0, as `origin`. See `_of`."""
         if self._days is None:
             return self.table
-        days = self._days[self.table.index].to_numpy()
-        return self.table.assign(origin=days - self["time"] * dates.DAYS_IN[self.time_unit or "days"])
+        return self.table.assign(
+            origin=self._row_days - self["time"] * dates.DAYS_IN[self.time_unit or "days"]
+        )
 
     def _of(self, table: pd.DataFrame, **fields: Any) -> Self:
         """Records with other rows, which were made from `_with_origins` and so keep their dates."""

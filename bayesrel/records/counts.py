@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.core.wording import counted, number
+from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.tables import vocabulary
 from bayesrel.tables.read_options import ReadOptions
@@ -49,6 +50,9 @@ class Counts(Records):
         fault = "there are events but no exposure. Enter the time watched."
         table.refuse((exposure == 0) & (counts > 0), "exposure", fault)
         return pd.DataFrame({"unit": units, "exposure": exposure, "count": counts}, copy=False)
+
+    def _failures(self) -> Array:
+        return self["count"]
 
     @property
     def oldest(self) -> float:

@@ -97,6 +97,13 @@ class Grades(Records):
         working = seen & ~rows["event"].isin(["end", "failure", "found failed"])
         return survival.watched_on(table, rows, rows["event"] == "failure", working, event="end", grade="")
 
+    def _failures(self) -> Array:
+        return self.table["event"].isin(["failure", "found failed"]).to_numpy()
+
+    def _inspections(self) -> Array:
+        """A unit's grade is known after work on it, too."""
+        return (self["grade"] != "") | self.table["event"].isin(["repair", "replacement"])
+
     @property
     def opens(self) -> Array:
         """Whether each row is its unit's first."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.core.wording import counted
+from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.readers import logs
 from bayesrel.records.readers.logs import FINDINGS, READINGS
@@ -93,6 +94,12 @@ class Histories(Records):
             f"the {model} model cannot know what happened while the unit was not watched. Give this window a unit "
             "name of its own, and begin it at its first renewal.",
         )
+
+    def _failures(self) -> Array:
+        return np.where(self.table["event"].isin(["failure", "repair"]), self["count"], 0)
+
+    def _inspections(self) -> Array:
+        return ~self.table["event"].isin(["start", "installed", "end", "failure", "repair", "replacement"])
 
     @property
     def has_findings(self) -> bool:

@@ -14,6 +14,7 @@ from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.episodes import Episodes
 from bayesrel.records.histories import Histories
+from bayesrel.records.present import Present
 from bayesrel.records.readers import ages, grouped, log_lifetimes, registers, returns, truncation, unused
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import ANY_WORD, Source, Table
@@ -100,6 +101,17 @@ class Lifetimes(Records):
         """Whether each row is the last of some units that are still running."""
         removed = self["removed"] if "removed" in self.table else False
         return ~(self.failed | removed) & (self["count"] > 0) & self.episodes.last
+
+    def _present(self, units: pd.Series) -> Present:
+        """The failures of the units that went before under the same name count as a unit's past."""
+        rows = np.flatnonzero(self.in_service)
+        if len(rows) != len(units):
+            return super()._present(units)
+        past_failures = np.zeros(len(self))
+        if "unit" in self.table:
+            names = pd.factorize(self.table["unit"])[0]
+            past_failures = np.bincount(names, self.failed)[names]
+        return Present(rows, np.full(len(rows), np.nan), past_failures[rows])
 
     def with_history(self, rows: Array) -> tuple[Self, Array]:
         """Some rows with all other episodes of their lifetimes, and their positions there. `rows` must be sorted."""

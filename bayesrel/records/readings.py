@@ -94,6 +94,9 @@ class Readings(Records):
     def cautions(self) -> list[str]:
         return [*super().cautions(), *renewals.unexplained_drops(self.table)]
 
+    def _inspections(self) -> Array:
+        return ~np.isnan(self["level"])
+
     def measured(self) -> Self:
         """Only the rows with a level. Raises `InputError` if there are none."""
         if np.isnan(self["level"]).all():

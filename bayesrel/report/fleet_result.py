@@ -32,6 +32,10 @@ class FleetResult(ABC):
     def table(self) -> pd.DataFrame:
         """The main table of the result."""
 
+    def _more_tables(self) -> dict[str, pd.DataFrame]:
+        """Further tables to write beside the main one, by name."""
+        return {}
+
     @abstractmethod
     def lines(self) -> list[str]:
         """The result in words, without its warnings."""

@@ -30,6 +30,8 @@ _RESULTS = (
     "ranking.csv",
     "forecast.csv",
     "schedule.csv",
+    "jobs.csv",
+    "periods.csv",
     "allocation.csv",
     "remedies.csv",
 )
@@ -79,6 +81,7 @@ def write_all(result: Result, folder: Path, source: str | None = None) -> list[P
     }
     if isinstance(result, FleetResult):
         contents[f"{result._key}.csv"] = sheets.as_csv(result.table().reset_index())
+        contents |= {f"{name}.csv": sheets.as_csv(table) for name, table in result._more_tables().items()}
     whole = isinstance(estimate, Fit) or getattr(estimate, "_can_be_saved", False)
     fit: Any = estimate if whole and not files.same(folder / "fit.nc", source or "") else None
     plots = _plot_files(pictures)

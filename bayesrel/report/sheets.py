@@ -9,11 +9,22 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.core import files
+from bayesrel.core.errors import InputError
+
+_MOST_ROWS = 1_048_575
 
 
-def write(table: pd.DataFrame, path: Path) -> None:
-    """A workbook if the name ends in .xlsx, and otherwise CSV. Text stays text, and is never a formula."""
-    files.write_bytes(path, _workbook(table) if path.suffix.lower() == ".xlsx" else as_csv(table))
+def write(table: pd.DataFrame, path: Path, **more: pd.DataFrame) -> None:
+    """A workbook if the name ends in .xlsx, and otherwise CSV. Text stays text, and is never a formula.
+
+    A workbook has a further sheet for each of any `more` tables.
+    """
+    if path.suffix.lower() != ".xlsx":
+        return files.write_bytes(path, as_csv(table))
+    tables = {"bayesrel": table, **more}
+    if (rows := max(map(len, tables.values()))) > _MOST_ROWS:
+        raise InputError(f"{path}: a workbook cannot hold {rows:,} rows. Name a folder or a .csv file.")
+    return files.write_bytes(path, _workbook(tables))
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
@@ -24,13 +35,12 @@ def as_csv(table: pd.DataFrame) -> bytes:
     return table.assign(**words).rename(columns=inert).to_csv(index=False).encode()
 
 
-def _workbook(table: pd.DataFrame) -> bytes:
+def _workbook(tables: dict[str, pd.DataFrame]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     book, content = Workbook(write_only=True), io.BytesIO()
-    sheet = book.create_sheet("bayesrel")
 
     def cell(value: Any) -> Any:
         if value is pd.NA:
@@ -43,7 +53,9 @@ def _workbook(table: pd.DataFrame) -> bytes:
         text.data_type = "s"
         return text
 
-    for row in (table.columns, *table.itertuples(index=False)):
-        sheet.append(list(map(cell, row)))
+    for name, table in tables.items():
+        sheet = book.create_sheet(name)
+        for row in (table.columns, *table.itertuples(index=False)):
+            sheet.append(list(map(cell, row)))
     book.save(content)
     return content.getvalue()

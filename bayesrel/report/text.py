@@ -9,7 +9,7 @@ from bayesrel.core.wording import aligned, chance, counted, listed, number
 from bayesrel.inference.description import Describer
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit, Posterior
-from bayesrel.inference.prediction import LIVES, REPAIRS
+from bayesrel.inference.remaining_life import LIVES, REPAIRS
 from bayesrel.inference.selection.stacking import Stack
 from bayesrel.records.base import Records
 
@@ -117,10 +117,12 @@ def prediction_lines(table: pd.DataFrame, records: Records | None, horizon: floa
             f"{number(mean, 2)} ({low:,.0f} to {high:,.0f})" for mean, low, high in counts
         ]
     if "action" in shown:
-        pairs = zip(shown["action"], shown["due"], strict=True)
+        when = "at " + shown["due"].map(lambda age: number(age, 4))
+        if "due_date" in shown:
+            when = "on " + shown["due_date"].map(str)
         columns["action"] = [
-            f"{what} at {number(due, 4)}" if what in ("inspect", "replace", "service") else what
-            for what, due in pairs
+            f"{what} {due}" if what in ("inspect", "replace", "service") else what
+            for what, due in zip(shown["action"], when, strict=True)
         ]
     lines = records_lines(records, records.time_unit if records else None)
     lines += aligned([list(columns), *zip(*columns.values(), strict=True)])

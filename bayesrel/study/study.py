@@ -14,10 +14,10 @@ from bayesrel.decision.decide import decide
 from bayesrel.decision.information import Trial
 from bayesrel.decision.policy import Policy
 from bayesrel.decision.result import Decision
-from bayesrel.decision.risk import Constraints, Criterion
+from bayesrel.decision.risk import Constraints, Criterion, read_risk
 from bayesrel.fleet.forecasting import Forecast, forecast
-from bayesrel.fleet.in_service import read_units
 from bayesrel.fleet.scheduling import schedule
+from bayesrel.fleet.units import read_units
 from bayesrel.inference import storage
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Sampling
@@ -151,7 +151,7 @@ class Study:
             raise InputError(f"[{name}] has no effect without a [policy]. Add one, or remove it.")
         if "backtest" in tables and (source.file is None or rivals):
             raise InputError("A back-test needs a file of records, and one model. For several, use auto.")
-        criterion, constraints = _risk_options(dict(tables.get("risk", {})))
+        criterion, constraints = read_risk(tables.get("risk", {}))
         chosen_policy = _policy(policy, source) if policy else None
         if columns := [cost.column for cost in columns_in(chosen_policy).values()]:
             source = source.with_options(costs=tuple(dict.fromkeys([*(source.costs or ()), *columns])))
@@ -243,7 +243,12 @@ class Study:
         if self.work is not None:
             units, options = self._units(estimate, self.work)
             rule = (
-                {"policy": self.policy, "risk": self.risk, **self.constraints.model_dump()}
+                {
+                    "policy": self.policy,
+                    "risk": self.risk,
+                    "seed": self.sampling.seed,
+                    **self.constraints.model_dump(),
+                }
                 if self.policy
                 else {}
             )
@@ -406,17 +411,6 @@ def with_seed(tables: Mapping[str, Any], seed: int | None) -> dict[str, Any]:
     check_sections(tables)
     sampling = {} if seed is None else {"sampling": {**tables.get("sampling", {}), "seed": seed}}
     return {**tables, **sampling}
-
-
-def _risk_options(risk: dict[str, Any]) -> tuple[Criterion, Constraints]:
-    for key in risk:
-        if key not in (keys := ("criterion", "level", *Constraints.model_fields)):
-            raise InputError(unknown("risk option", key, keys))
-    constraints = Constraints(**{key: risk.pop(key) for key in Constraints.model_fields if key in risk})
-    criterion = Criterion.named(risk.pop("criterion", "mean"))
-    if risk and not criterion.model_fields:
-        raise InputError(f"The {criterion.name} criterion has no level. Choose cvar, quantile or regret.")
-    return criterion(**risk), constraints
 
 
 def run(study: files.PathLike, *, seed: int | None = None, force: bool = False) -> Result:

@@ -1,6 +1,6 @@
 """Several estimates as one, each with the probability that its model is the right one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -77,14 +77,8 @@ class Average(Estimate):
 
     def units_in_service(self, records: Records) -> UnitsInService:
         def given(estimate: Any, rows: Array) -> UnitPrediction:
-            each = [run.units_in_service(records).given(run, rows) for run in estimate._runs]
-            joined, counts = estimate.process.joined, [prediction.counts for prediction in each]
-            return UnitPrediction(
-                lambda places, times: joined([prediction.hazard(places, times) for prediction in each]),
-                counts=(lambda time, rng: joined([own(time, rng) for own in counts]))
-                if all(counts)
-                else None,
-            )
+            members = [run.units_in_service(records).given(run, rows) for run in estimate._runs]
+            return _Averaged(members, estimate.process.joined)
 
         return super().units_in_service(records)._replace(given=given)
 
@@ -114,6 +108,22 @@ class Average(Estimate):
 
     def __repr__(self) -> str:
         return f"<Average of {', '.join(f'{name} {weight:.2f}' for name, weight in self.weights.items())}>"
+
+
+@dataclass(eq=False)
+class _Averaged(UnitPrediction):
+    members: list[UnitPrediction]
+    joined: Callable[[list[Array]], Array]
+
+    def __post_init__(self) -> None:
+        if all(member.counts for member in self.members):
+            self.counts = self._counts
+
+    def hazard(self, places: Array, times: Array) -> Array:
+        return self.joined([member.hazard(places, times) for member in self.members])
+
+    def _counts(self, time: Array, rng: np.random.Generator) -> Array:
+        return self.joined([member.counts(time, rng) for member in self.members])
 
 
 def average(estimates: Mapping[str, Estimate] | Sequence[Estimate], weights: Sequence[float]) -> Average:

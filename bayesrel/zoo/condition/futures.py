@@ -22,19 +22,30 @@ class GradesRead(NamedTuple):
 
 
 class GradeFutures(Futures):
-    """Units in the hidden `states`, whose moves are faster by their `accelerations`."""
+    """The units at `places`, whose moves are faster by their `accelerations`.
+
+    `states` has the probabilities of the hidden states at the ends of their records: (units, draws, states).
+    """
 
     stays_failed = True
 
     def __init__(
-        self, process: Graded, states: Array, accelerations: Array, rng: np.random.Generator
+        self, process: Graded, states: Array, places: Array, accelerations: Array, rng: np.random.Generator
     ) -> None:
-        super().__init__(states.shape, rng)
-        self.process, self.draw = process, self.flat(np.arange(process.size))
+        super().__init__((*places.shape, states.shape[1]), rng)
+        self.process = process
+        self.first_states = states
+        self.place = self.flat(places[..., None])
+        self.draw = self.flat(np.arange(process.size))
         self.moves = np.maximum(np.moveaxis(process.generator, -1, 0), 0)
-        self.rates, self.acceleration = self.moves.sum(axis=-1), self.flat(1.0 * accelerations)
-        self.state, self.due = self.flat(states), np.empty(len(self.slots))
-        self.enter(self.slots, self.state, 0.0)
+        self.rates = self.moves.sum(axis=-1)
+        self.acceleration = self.flat(1.0 * accelerations)
+        self.state = np.empty(len(self.slots), int)
+        self.due = np.empty(len(self.slots))
+        self.restart(self.slots)
+
+    def restart(self, slots: Array) -> None:
+        self.enter(slots, chosen(self.first_states[self.place[slots], self.draw[slots]], self.rng), 0.0)
 
     @np.errstate(divide="ignore")
     def enter(self, slots: Array, states: Array, time: Array) -> None:
@@ -53,6 +64,10 @@ class GradeFutures(Futures):
         ranks = chosen(self.process.reading[self.state[slots], :, self.draw[slots]], self.rng)
         return GradesRead(ranks, self.process.scale)
 
+    def risk_once_found(self, slots: Array, time: float) -> Array:
+        risks = self.process.transitions(np.array([[time]]))[0, :, :, -1].mean(axis=0)
+        return 1 - (1 - np.minimum(risks[self.state[slots]], 1)) ** self.acceleration[slots]
+
     def census(self) -> dict[str, Array]:
         ranks = self.process.scale.ranks[self.state]
         return {name: ranks == rank for rank, name in enumerate(self.process.scale.names)}
@@ -70,7 +85,8 @@ def simulated(
 
     If a failure `renews` the unit, a new one takes its place at once.
     """
-    paths = GradeFutures(process, np.zeros((1, visits.unit[-1] + 1, 1), int), 1.0, rng)
+    new = np.eye(process.states)[None, :1]
+    paths = GradeFutures(process, new, np.zeros((1, visits.unit[-1] + 1), int), 1.0, rng)
     shows = showing(process.reading, process.generator)[..., 0].T
     ranks, failure = np.empty(len(visits.gap), int), len(process.scale.grades)
     failures = [(np.empty(0, int), np.empty(0))]

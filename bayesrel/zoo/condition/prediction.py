@@ -1,6 +1,7 @@
 """The future grades and the remaining life of each unit, given its own grades."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from bayesrel.inference.preposterior import StudyOutcomes, in_service
 from bayesrel.laws.futures import Futures
 from bayesrel.maths import Array
 from bayesrel.records.grades import Grades
-from bayesrel.zoo.condition.futures import GradeFutures, GradesRead, chosen
+from bayesrel.zoo.condition.futures import GradeFutures
 from bayesrel.zoo.condition.models.condition import Condition
 from bayesrel.zoo.condition.process import Graded, cumulative_hazard
 from bayesrel.zoo.condition.visits import GOES_ON, first_weights, forward
@@ -64,10 +65,9 @@ class ConditionPredictor(Predictor):
 
     def units_in_service(self, records: Grades) -> UnitsInService:
         table, present = self.present_states(records)
-        ranks = pd.Index(self.model._scale.grades).get_indexer(table["grade"])
 
         def given(estimate: Any, rows: Array) -> UnitPrediction:
-            return _predicted(self.model.process(estimate.draws), *present(estimate, rows), ranks[rows])
+            return _InStates(self.model.process(estimate.draws), *present(estimate, rows))
 
         return UnitsInService(table, given)
 
@@ -76,7 +76,7 @@ class ConditionPredictor(Predictor):
         states = process.transitions(1.0 * ages[:, None])[:, :, 0] * (
             np.arange(process.states) < process.states - 1
         )
-        return _predicted(process, states / states.sum(axis=-1, keepdims=True), np.ones((len(ages), 1)), None)
+        return _InStates(process, states / states.sum(axis=-1, keepdims=True), np.ones((len(ages), 1)))
 
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
         observes, process = "the grade of each unit at the end", self.model.process(estimate.draws)
@@ -101,18 +101,20 @@ class ConditionPredictor(Predictor):
         return np.inf
 
 
-def _predicted(process: Graded, states: Array, factors: Array, ranks: Array) -> UnitPrediction:
-    def hazard(places: Array, times: Array) -> Array:
-        return cumulative_hazard(ahead(process, states[places], times[:, None] * factors[places]))
+@dataclass(eq=False)
+class _InStates(UnitPrediction):
+    """Units with these probabilities of the hidden `states`, whose moves are faster by their `factors`."""
 
-    def renewed() -> UnitPrediction:
-        return _predicted(process, np.broadcast_to(np.eye(process.states)[0], states.shape), factors, None)
+    process: Graded
+    states: Array
+    factors: Array
 
-    def futures(places: Array, span: float, rng: np.random.Generator) -> Futures:
-        paths = GradeFutures(process, chosen(states[places], rng), factors[places], rng)
-        paths.last_readings = (
-            None if ranks is None else GradesRead(paths.flat(ranks[places, None]), process.scale)
-        )
-        return paths
+    def hazard(self, places: Array, times: Array) -> Array:
+        later = ahead(self.process, self.states[places], times[:, None] * self.factors[places])
+        return cumulative_hazard(later)
 
-    return UnitPrediction(hazard, renewed=renewed, futures=futures)
+    def renewed(self) -> UnitPrediction:
+        return replace(self, states=np.broadcast_to(np.eye(self.process.states)[0], self.states.shape))
+
+    def futures(self, places: Array, span: float, rng: np.random.Generator) -> Futures:
+        return GradeFutures(self.process, self.states, places, self.factors[places], rng)

@@ -54,17 +54,26 @@ class WearFutures(Futures):
         self.last_read = np.full(len(self.slots), math.nan)
         """The wear that a sudden hazard follows once inspections have begun, as in the fit and the policies."""
         self._look_ahead(self.slots, self.wear, _at(self.now, self.slots))
+        self.state = state
+        self.index = index
+        self.state_shape = factors.shape
+        since = self.flat(worked)
+        self.born -= since
+        self.due[self._restarted(np.flatnonzero(since), self.restart, _MOST_TRIES, 0.0 * since)] = 0
 
-        def start(slots: Array) -> None:
-            own, known = (
-                self.wear.take(slots),
-                picked(state, tuple(each[slots] for each in index), factors.shape),
-            )
-            point = own.random_point(known, rng)
-            self._look_ahead(slots, own, PathPoint(*(each + np.zeros(len(slots)) for each in point)))
+    def restart(self, slots: Array) -> None:
+        wear = self.wear.take(slots)
+        known = picked(self.state, tuple(axis[slots] for axis in self.index), self.state_shape)
+        point = wear.random_point(known, self.rng)
+        self._look_ahead(slots, wear, PathPoint(*(value + np.zeros(len(slots)) for value in point)))
 
-        self.born -= (since := self.flat(worked))
-        self.due[self._restarted(np.flatnonzero(since), start, _MOST_TRIES)] = 0
+    @np.errstate(all="ignore")
+    def risk_once_found(self, slots: Array, time: float) -> Array:
+        if self.wear.gauge.failure is None:
+            return super().risk_once_found(slots, time)
+        wear = self.wear.take(slots)
+        now = _at(self.now, slots)
+        return np.fmin(wear.wearing_out(now, now.time + time, _clock(wear, now, now.time + time)), 1)
 
     def step(self, slots: Array) -> Array:
         kinds = self.kind[slots]

@@ -8,8 +8,9 @@ import numpy as np
 
 from bayesrel.core.summary import QUANTILES
 from bayesrel.decision.result import Decision
-from bayesrel.inference import prediction
 from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.fleet_state import FleetState
+from bayesrel.inference.remaining_life import LIVES, ranked, remaining, remaining_lives
 from bayesrel.laws.wear import Wear
 from bayesrel.records.readings import Readings
 from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, RECORDS, register, with_unit
@@ -51,7 +52,7 @@ def paths(estimate: Estimate, ax: Any) -> None:
         for index, row in enumerate({*short[:1], *short[len(short) // 2 :][:1], *short[-1:]}):
             levels = now[row] + (failure - now[row]) * np.linspace(0.02, 1, 7) ** 2
             futures = (units.given(few.at(failure_level=level), np.array([row])) for level in levels)
-            times = [prediction.remaining(future, np.zeros(1, int), records.oldest)[0] for future in futures]
+            times = [remaining(future, np.zeros(1, int), records.oldest)[0] for future in futures]
             reached = units.units["age"].iloc[row] + np.array(times)
             _fan(ax, levels, reached, CHOICE, None if index else "a unit in service")
     ax.set_xlim(0, min(ax.get_xlim()[1], 4 * records.oldest))
@@ -67,19 +68,21 @@ def _fan(ax: Any, levels: Any, ages: Any, colour: str, label: str | None) -> Non
 @register("remaining-life", _can_predict)
 def remaining_life(estimate: Estimate, ax: Any) -> None:
     assert estimate.records is not None
-    few, units = estimate.thinned(100), estimate.units_in_service(estimate.records)
-    table = prediction.ranked(units, few.thinned(20), None, estimate.records.oldest)
+    state = FleetState.of_records(estimate.thinned(60), estimate.records)
+    table = state.units.assign(row=np.arange(len(state)))
+    table[list(LIVES)] = remaining_lives(state, estimate.records.oldest)
+    table = ranked(table)
     table = table[table["remaining_life"] > 0]
     shown = table.iloc[np.unique(np.linspace(0, len(table) - 1, min(len(table), 7)).astype(int))]
     ends = np.minimum(shown["remaining_life_upper"], 2 * shown["remaining_life"])
     end = 1.15 * max(ends[np.isfinite(ends)], default=estimate.records.oldest)
     times = np.linspace(0, end, 121)[1:]
-    for unit in shown.index:
-        future = units.given(few, np.flatnonzero(units.units["unit"] == unit))
+    for unit, row in shown["row"].items():
+        future = state.prediction(np.array([row]), state.shares(state.draws))
         failed = -np.expm1(-future.hazard(np.zeros(len(times), int), times))
         ax.plot(times, failed.mean(axis=1), label=f"unit {unit}")
     ax.set(
-        xlabel=with_unit("Time after the last reading", estimate.time_unit),
+        xlabel=with_unit("Time from now", estimate.time_unit),
         ylabel="Probability of having failed",
     )
     ax.set(xlim=(0, end), ylim=(0, 1.02), title="Remaining life, from the unit most at risk to the least")

@@ -1,19 +1,19 @@
 """The future wear of each unit, given its own readings."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayesrel.core.errors import InputError
-from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService
+from bayesrel.inference.prediction import OfLifetime, Predictor, UnitPrediction, UnitsInService
 from bayesrel.inference.preposterior import StudyOutcomes, between, in_service
 from bayesrel.laws.futures import Futures, LifeFutures
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
 from bayesrel.records.readings import Readings
-from bayesrel.zoo.degradation.futures import Reading, WearFutures, future_levels, picked
+from bayesrel.zoo.degradation.futures import WearFutures, future_levels, picked
 from bayesrel.zoo.degradation.likelihood import DegradationModel
 
 _OBSERVES = "one reading of each unit, at the end"
@@ -56,23 +56,15 @@ class DegradationPredictor(Predictor):
                 estimate.draws, readings, estimate.conditions, closing
             )
             wear = _of_units(estimate.process, factors, (len(rows), estimate.size))
-            return _predicted(
-                wear, states, self.model.facts(states), readings["level"][closing], worked[rows]
-            )
+            return _Wearing(wear, states, self.model.facts(states), worked[rows])
 
         return UnitsInService(last.assign(age=ages)[["unit", "age", "level"]], given)
 
     def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
-        process, unread = estimate.process, super().by_age(estimate, ages)
+        process = estimate.process
+        life = process.lifetime()
         wear = _of_units(process, process.acceleration_factor, (len(ages), estimate.size))
-
-        def futures(places: Array, span: float, rng: np.random.Generator) -> Futures:
-            life, own = process.lifetime(), ages[places, None]
-            if life.survival(ages.max()).min() < _LEAST_SURVIVAL:
-                return _TooOld((*places.shape, estimate.size), rng, span, life, own)
-            return WearFutures(wear, wear.new(), places, span, rng).aged(own)
-
-        return unread._replace(futures=futures, renewed=lambda: self.by_age(estimate, 0 * ages))
+        return _NeverRead(life, ages[:, None], estimate.size, wear)
 
     @np.errstate(all="ignore")
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
@@ -137,36 +129,52 @@ def _of_units(wear: Wear, factors: Array, shape: tuple[int, int]) -> Wear:
     )
 
 
-def _predicted(
-    wear: Wear, states: Any, facts: dict[str, Array], last_levels: Array = None, worked: Array = None
-) -> UnitPrediction:
-    """The prediction for units that have `worked` since they were in these `states`. `wear` is from `_of_units`."""
-    factors = wear.acceleration_factor
-    worked = np.zeros(len(factors)) if worked is None else worked
+@dataclass(eq=False)
+class _Wearing(UnitPrediction):
+    """Units that have `worked` for some time since they were in these `states`. `wear` is from `_of_units`."""
+
+    wear: Wear
+    states: Any
+    inferred: dict[str, Array]
+    worked: Array
+
+    def hazard(self, places: Array, times: Array) -> Array:
+        since = self.worked[places]
+        if not since.any():
+            return self._since_read(places, times)
+        spent = np.where(since[:, None] > 0, self._since_read(places, np.where(since > 0, since, times)), 0)
+        return self._since_read(places, since + times) - np.minimum(spent, _MOST_SPENT)
 
     @np.errstate(divide="ignore")
-    def since_read(places: Array, times: Array) -> Array:
-        units = replace(wear, acceleration_factor=factors[places])
-        return -np.log1p(-np.minimum(units.failing(picked(states, places, factors.shape), times[:, None]), 1))
+    def _since_read(self, places: Array, times: Array) -> Array:
+        factors = self.wear.acceleration_factor
+        units = replace(self.wear, acceleration_factor=factors[places])
+        failing = units.failing(picked(self.states, places, factors.shape), times[:, None])
+        return -np.log1p(-np.minimum(failing, 1))
 
-    def hazard(places: Array, times: Array) -> Array:
-        if not (since := worked[places]).any():
-            return since_read(places, times)
-        spent = np.where(since[:, None] > 0, since_read(places, np.where(since > 0, since, times)), 0)
-        return since_read(places, since + times) - np.minimum(spent, _MOST_SPENT)
+    def facts(self) -> dict[str, Array]:
+        return self.inferred
 
-    def futures(places: Array, span: float, rng: np.random.Generator) -> Futures:
-        made = WearFutures(wear, states, places, span, rng, worked[places, None])
-        if last_levels is not None:
-            late = np.broadcast_to(facts.get("late_probability", 0.0), factors.shape).mean(axis=1) > 0.5
-            level, late = (made.flat(each[places, None]) for each in (last_levels, late))
-            made.last_readings = Reading(level, late, made.typical)
-        return made
+    def renewed(self) -> UnitPrediction:
+        return _Wearing(self.wear, self.wear.new(), {}, np.zeros(len(self.worked)))
 
-    return UnitPrediction(
-        hazard,
-        lambda: facts,
-        renewed=lambda: _predicted(wear, wear.new(), {}),
-        futures=futures,
-        levels=lambda times, rng: future_levels(wear, states, times + worked, rng),
-    )
+    def futures(self, places: Array, span: float, rng: np.random.Generator) -> Futures:
+        return WearFutures(self.wear, self.states, places, span, rng, self.worked[places, None])
+
+    def levels(self, times: Array, rng: np.random.Generator) -> Array:
+        return future_levels(self.wear, self.states, times + self.worked, rng)
+
+
+@dataclass(eq=False)
+class _NeverRead(OfLifetime):
+    """Units of which only the ages are known. `wear` is from `_of_units`."""
+
+    wear: Wear
+
+    def renewed(self) -> UnitPrediction:
+        return replace(self, ages=np.zeros_like(self.ages))
+
+    def futures(self, places: Array, span: float, rng: np.random.Generator) -> Futures:
+        if self.life.survival(self.ages.max()).min() < _LEAST_SURVIVAL:
+            return _TooOld((*places.shape, self.draws), rng, span, self.life, self.ages[places])
+        return WearFutures(self.wear, self.wear.new(), places, span, rng).aged(self.ages[places])

@@ -46,16 +46,31 @@ class ComponentFutures(_InspectedFutures):
         self, model: Model, parameters: Values, places: Array, rng: np.random.Generator, periods: list[Period]
     ) -> None:
         super().__init__(model, parameters, len(periods), places, rng)
-        ends = np.empty((len(self.process.stages), places.size, self.shape[-1]))
-        for place, copies in pd.Series(places.ravel()).groupby(places.ravel()).indices.items():
-            process = model.process({name: own[place] for name, own in self.parameters.items()})
-            ends[:, copies] = stage_ends(process, periods[place], len(copies), rng) - periods[place].length
-        ages, found = np.array([(period.since + period.length, period.found) for period in periods]).T
-        self.ends, self.born = ends.reshape(len(ends), -1), -self.flat(ages[places, None])
-        self.findings = np.array([0, MINOR, WORST] if len(ends) == 3 else [0, WORST])
-        self.last_readings = self.findings[self.flat(found[places, None]).astype(int)]
-        self.shock = self._until_shock(self.slots)
-        self.due = np.minimum(self.ends[-1], self.shock)
+        self.model = model
+        self.periods = periods
+        self.places = places.ravel()
+        stages = len(self.process.stages)
+        ages = np.array([period.since + period.length for period in periods])
+        self.born = -self.flat(ages[places, None])
+        self.findings = np.array([0, MINOR, WORST] if stages == 3 else [0, WORST])
+        self.ends = np.empty((stages, len(self.slots)))
+        self.shock = np.empty(len(self.slots))
+        self.due = np.empty(len(self.slots))
+        self.restart(self.slots)
+
+    def restart(self, slots: Array) -> None:
+        """All draws of a unit are made together, so those of the other slots are made too, and not used."""
+        draws = self.shape[-1]
+        copies, of_slot = np.unique(slots // draws, return_inverse=True)
+        places = self.places[copies]
+        ends = np.empty((len(self.ends), len(copies), draws))
+        for place, positions in pd.Series(places).groupby(places, sort=False).indices.items():
+            process = self.model.process({name: values[place] for name, values in self.parameters.items()})
+            period = self.periods[place]
+            ends[:, positions] = stage_ends(process, period, len(positions), self.rng) - period.length
+        self.ends[:, slots] = ends[:, of_slot, slots % draws]
+        self.shock[slots] = self._until_shock(slots)
+        self.due[slots] = np.minimum(self.ends[-1, slots], self.shock[slots])
 
     def defects(self) -> Array:
         return self.ends[0]

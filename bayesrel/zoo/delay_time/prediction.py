@@ -3,15 +3,12 @@
 A unit's past is in its own conditions. Any that are stated hold from now on, though not in its `futures`.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesrel.inference.model import Values
 from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService
 from bayesrel.inference.preposterior import StudyOutcomes, between, in_service
 from bayesrel.maths import Array
@@ -19,7 +16,6 @@ from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
 from bayesrel.zoo.delay_time.component import ComponentModel
 from bayesrel.zoo.delay_time.effects import RowParameters
-from bayesrel.zoo.delay_time.futures import ComponentFutures, MachineFutures
 from bayesrel.zoo.delay_time.intervals import Interval
 from bayesrel.zoo.delay_time.models.delay_time_system import (
     DelayTimeSystem,
@@ -28,7 +24,7 @@ from bayesrel.zoo.delay_time.models.delay_time_system import (
 )
 from bayesrel.zoo.delay_time.periods import Period, enters_late
 from bayesrel.zoo.delay_time.stages import InspectionModel
-from bayesrel.zoo.effects.random_rates import cumulative_hazard, mean_factor
+from bayesrel.zoo.delay_time.units import Components, Machines, MovedComponents
 
 
 class InspectionPredictor(Predictor):
@@ -57,20 +53,15 @@ class ComponentPredictor(InspectionPredictor):
         now, effects = self._present(records), self.model._effects
 
         def given(estimate: Any, rows: Array) -> UnitPrediction:
-            periods, own = [now[row] for row in rows], effects.by_row(estimate.draws, records)
-            prediction = self._prediction(own, periods)
+            periods = [now[row] for row in rows]
+            recorded = effects.by_row(estimate.draws, records)
             if not estimate.conditions:
-                return prediction
+                return Components(self.model, recorded, periods)
             stated = effects.by_row(estimate.draws, records, estimate.conditions)
-            factor = partial(
-                effects.row_accelerations, estimate.draws, records, rows=[s.row for s in periods]
-            )
-            return prediction._replace(
-                hazard=self._moved(
-                    prediction, periods, own, stated, factor({}) / factor(estimate.conditions)
-                ),
-                renewed=self._prediction(stated, periods).renewed,
-            )
+            last_rows = [period.row for period in periods]
+            factor = partial(effects.row_accelerations, estimate.draws, records, rows=last_rows)
+            ratio = factor({}) / factor(estimate.conditions)
+            return MovedComponents(self.model, recorded, periods, stated, ratio)
 
         ages = [period.since + period.length for period in now]
         units = pd.DataFrame({"unit": [period.unit for period in now], "age": ages})
@@ -80,59 +71,8 @@ class ComponentPredictor(InspectionPredictor):
 
     def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
         """Each unit has run from new with no inspection."""
-        return self._prediction(self._in_use(estimate), [Period("", 0, 0.0, length=age) for age in ages])
-
-    def _prediction(self, parameters: RowParameters, periods: list[Period]) -> UnitPrediction:
-        model, own = self.model, parameters([period.row for period in periods])
-        so_far = cache(lambda: model._logs(parameters, periods))
-
-        def hazard(places: Array, times: Array) -> Array:
-            pairs = zip((periods[place] for place in places), times, strict=True)
-            later = [period.until(period.length + time, period.readings) for period, time in pairs]
-            return so_far()[places] - model._logs(parameters, later)
-
-        def facts() -> dict[str, Array]:
-            found = model._findings(parameters, periods)
-            defective = np.minimum(sum(found.values()) / getattr(model.process(own), "detection", 1), 1)
-            worst = {f"{word}_probability": found[word] for word in model.rules.findings[1:]}
-            return {"defect_probability": defective, **worst}
-
-        return UnitPrediction(
-            hazard,
-            facts,
-            renewed=lambda: self._prediction(
-                parameters, [Period(s.unit, 0, 0.0, row=s.row) for s in periods]
-            ),
-            futures=lambda places, _, rng: ComponentFutures(model, own, places, rng, periods),
-        )
-
-    def _moved(
-        self,
-        staying: UnitPrediction,
-        periods: list[Period],
-        own: RowParameters,
-        stated: RowParameters,
-        ratio: Array,
-    ) -> Callable[[Array, Array], Array]:
-        """The hazard in the `stated` conditions, which matter only to a unit that is still sound.
-
-        The age of its first stage is `ratio` times as great in those conditions.
-        """
-        sound = 1 - staying.facts()["defect_probability"]
-        rows, ratio = np.array([period.row for period in periods]), np.broadcast_to(ratio, sound.shape)
-        since, length = np.array([(period.since, period.length) for period in periods]).T[..., None]
-
-        @np.errstate(all="ignore")
-        def hazard(places: Array, times: Array) -> Array:
-            def survival(parameters: RowParameters, ratio: Array) -> Array:
-                process: Any = self.model.process(parameters(rows[places]))
-                age = (1 - process.restoration) * since[places]
-                return process.survival_if_sound(age, (age + length[places]) * ratio, times[:, None])
-
-            gain = survival(stated, ratio[places]) - survival(own, 1.0)
-            return -np.log(np.clip(np.exp(-staying.hazard(places, times)) + sound[places] * gain, 1e-300, 1))
-
-        return hazard
+        periods = [Period("", 0, 0.0, length=age) for age in ages]
+        return Components(self.model, self._in_use(estimate), periods)
 
     @np.errstate(all="ignore")
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
@@ -176,54 +116,17 @@ class MachinePredictor(InspectionPredictor):
             by_row, firsts = self.model._effects.by_row, [part.row for part in parts]
             own = by_row(estimate.draws, records)(firsts)
             stated = by_row(estimate.draws, records, estimate.conditions)(firsts)
-            return self._prediction(own, stated["defect_rate"], parts, data["observed"][rows, None], exposure)
+            return Machines(
+                self.model, own, stated["defect_rate"], parts, data["observed"][rows, None], exposure
+            )
 
         return UnitsInService(pd.DataFrame({"unit": [part.unit for part in now], "age": ages}), given)
 
     def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
         """Each machine has run from new with no inspection."""
         own, nothing = self._in_use(estimate)([]), np.zeros((len(ages), 1))
-        return self._prediction(
-            own, own["defect_rate"], [Interval("", [0.0], age) for age in ages], nothing, nothing
-        )
-
-    def _prediction(
-        self, own: Values, rate: Array, parts: list[Interval], count: Array, exposure: Array
-    ) -> UnitPrediction:
-        """Defects arise at `rate` from now on. Each has shown `count` events, where a unit rate gives `exposure`."""
-        process = self.model.process(own)
-        past, future = (np.broadcast_to(each, (len(parts), process.size)) for each in (process.rate, rate))
-        cv, expected = process.rate_cv, past * exposure
-
-        def breakdowns(places: Array, times: Array) -> Array:
-            pairs = zip((parts[place] for place in places), times, strict=True)
-            mean = process.at_lags(
-                1, [breakdowns_between(part, part.end, part.end + time) for part, time in pairs]
-            )
-            if not (change := (future - past)[places]).any():
-                return past[places] * mean
-            return past[places] * mean + change * process.at_lags(1, [[([0.0], time, 1)] for time in times])
-
-        def facts() -> dict[str, Array]:
-            defects = past * process.at_lags(0, [[(part.clean, part.end, 1)] for part in parts])
-            return {
-                "defect_rate": future * mean_factor(cv, count, expected),
-                "defect_probability": -np.expm1(-cumulative_hazard(defects, cv, count, expected)),
-            }
-
-        def renewed() -> UnitPrediction:
-            """As in the records, a machine keeps its own rate through a replacement."""
-            cleared = [replace(part, clean=[part.end]) for part in parts]
-            return self._prediction(own, rate, cleared, count, exposure)
-
-        return UnitPrediction(
-            lambda at, times: cumulative_hazard(breakdowns(at, times), cv, count[at], expected[at]),
-            facts,
-            mean_repairs=lambda at, times: breakdowns(at, times) * mean_factor(cv, count[at], expected[at]),
-            renewed=renewed,
-            futures=lambda places, _, rng: MachineFutures(
-                self.model, own, places, rng, parts, count, expected
-            ),
+        return Machines(
+            self.model, own, own["defect_rate"], [Interval("", [0.0], age) for age in ages], nothing, nothing
         )
 
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:

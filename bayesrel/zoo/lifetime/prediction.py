@@ -1,6 +1,7 @@
 """The remaining life of the units that have not yet failed."""
 
 import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,31 @@ from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes, running
 from bayesrel.zoo.effects import groups
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
+
+
+@dataclass(eq=False)
+class _InOwnConditions(UnitPrediction):
+    """Units at equivalent `ages`, with the `acceleration`, hazard `ratio` and `columns` that `LifeFutures` takes."""
+
+    life: Lifetime
+    ages: Array
+    acceleration: Array
+    ratio: Array
+    columns: Array
+    draws: int
+
+    def hazard(self, places: Array, times: Array) -> Array:
+        life = self.life if self.columns is None else self.life.take(self.columns[places])
+        further = times[:, None] * self.acceleration[places]
+        return Remaining(life, self.ages[places]).cumulative_hazard(further) * self.ratio[places]
+
+    def renewed(self) -> UnitPrediction:
+        return replace(self, ages=np.zeros((len(self.ages), 1)))
+
+    def futures(self, places: Array, span: float, rng: np.random.Generator) -> LifeFutures:
+        columns = None if self.columns is None else self.columns[places]
+        conditions = self.ages[places], self.acceleration[places], self.ratio[places], columns
+        return LifeFutures((*places.shape, self.draws), rng, span, self.life, *conditions)
 
 
 class LifetimePredictor(Predictor):
@@ -30,25 +56,8 @@ class LifetimePredictor(Predictor):
                 np.broadcast_to(each, (len(some), np.shape(each)[-1]))[places]
                 for each in (*effects.accelerations(estimate, some), columns, ratio)
             )
-
-            def predicted(ages: Array) -> UnitPrediction:
-                def hazard(places: Array, times: Array) -> Array:
-                    own = life.take(columns[places]) if effects.shape_by else life
-                    further = Remaining(own, ages[places]).cumulative_hazard(times[:, None] * future[places])
-                    return further * ratio[places] if effects.multiplies_hazard else further
-
-                def futures(places: Array, span: float, rng: np.random.Generator) -> LifeFutures:
-                    own = (
-                        ages[places],
-                        future[places],
-                        ratio[places],
-                        columns[places] if effects.shape_by else None,
-                    )
-                    return LifeFutures((*places.shape, estimate.size), rng, span, life, *own)
-
-                return UnitPrediction(hazard, renewed=lambda: predicted(0 * ages), futures=futures)
-
-            return predicted(ages * past)
+            own_columns = columns if effects.shape_by else None
+            return _InOwnConditions(life, ages * past, future, ratio, own_columns, estimate.size)
 
         return UnitsInService(running(records), given)
 

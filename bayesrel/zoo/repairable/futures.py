@@ -1,4 +1,4 @@
-"""Simulated repairs of the units in service."""
+"""Simulated repairs and running costs of the units in service."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from bayesrel.laws.futures import FAILURE, Futures, service_effects
 from bayesrel.maths import Array
 from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
+from bayesrel.zoo.repairable.processes.running_costs import RunningCosts
 
 
 class RepairFutures(Futures):
@@ -100,3 +101,25 @@ class RepairFutures(Futures):
             time,
             self.flat(self.process.service_restoration)[slots] if restoration is None else restoration,
         )
+
+
+class CostFutures(Futures):
+    """Units that never fail, and cost their mean to run: what is usual at their `ages`, and their `offsets`."""
+
+    repaired = True
+
+    def __init__(self, costs: RunningCosts, ages: Array, offsets: Array, rng: np.random.Generator) -> None:
+        super().__init__(offsets.shape, rng)
+        self.costs = RunningCosts(self.flat(costs.initial_rate), self.flat(costs.rise))
+        self.born = -self.flat(1.0 * ages)
+        self.offsets = self.flat(offsets)
+        self.due = np.full(len(self.slots), np.inf)
+
+    def renew(self, slots: Array, time: Array) -> None:
+        self.born[slots] = time
+        self.offsets[slots] = 0
+
+    def running_costs(self, slots: Array, start: Array, end: Array) -> Array:
+        costs = self.costs.take(slots)
+        usual = costs.total(end - self.born[slots]) - costs.total(start - self.born[slots])
+        return usual + self.offsets[slots] * (end - start)

@@ -1,7 +1,8 @@
 """The next failure and the further repairs of each unit, given its own history."""
 
 import math
-from functools import cache
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,13 @@ from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
-from bayesrel.zoo.repairable.futures import RepairFutures
+from bayesrel.records.readings import Readings
+from bayesrel.zoo.repairable.futures import CostFutures, RepairFutures
 from bayesrel.zoo.repairable.likelihood import NEW, RecurrentModel
 from bayesrel.zoo.repairable.models.poisson import Poisson
+from bayesrel.zoo.repairable.models.running_cost import RunningCost
 from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
+from bayesrel.zoo.repairable.processes.running_costs import RunningCosts
 
 _MOST_PERIODS = 2000
 
@@ -43,7 +47,7 @@ class RecurrentPredictor(Predictor):
                 estimate.draws, records, estimate.conditions, last["place"].to_numpy()[rows]
             )
             state = (reached - terms["length"])[ends], reached[ends], rates, *shown
-            return _predicted(self.model.process(estimate.draws), (len(rows), estimate.size), *state)
+            return _Repaired(self.model.process(estimate.draws), (len(rows), estimate.size), *state)
 
         return UnitsInService(
             pd.DataFrame({"unit": last["unit"], "age": last["age"] + last["length"]}), given
@@ -55,7 +59,7 @@ class RecurrentPredictor(Predictor):
             raise InputError(
                 "A unit's virtual age depends on its past repairs. Give the units' histories, not their ages."
             )
-        return _predicted(process, (len(ages), estimate.size), ages[:, None], ages[:, None], 1.0, 0.0, 0.0)
+        return _Repaired(process, (len(ages), estimate.size), ages[:, None], ages[:, None])
 
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
         process = self.model.process(estimate.draws)
@@ -72,63 +76,98 @@ class RecurrentPredictor(Predictor):
         return float(gaps.cut(estimate.records)[["age", "length"]].sum(axis=1).max())
 
 
-def _predicted(process: Repairable, shape: tuple[int, int], *state: Array) -> UnitPrediction:
-    """The `state` is each unit's virtual age after its last work and now, the factor on its rate, and the repairs that
-    it has had and that were to be expected."""
-    opened, age, rates, count, expected = (np.broadcast_to(each, shape) for each in state)
-    # Where the age is the same under every draw, its log is then taken once.
-    ages = age[:, : np.shape(np.atleast_1d(state[1]))[-1]]
-    spent = cache(lambda: process.life.cumulative_hazard(ages + NEW))
-    variation, minimal = process.variation, process.repair_restoration is None
+class _Repaired(UnitPrediction):
+    """Units of a repairable `process`, with arrays that broadcast to the `shape` (units, draws).
 
-    mean_rates = cache(lambda: rates * variation.mean_factor(count, expected))
+    Each had the virtual age `opened` after its last work, and has `age` now. `rates` are the factors of its conditions.
+    It has had `count` repairs, where those conditions alone would give `expected`.
+    """
 
-    def steady(places: Array, times: Array) -> Array:
-        """The mean count, were the unit's own factor 1 and its repairs minimal."""
-        return rates[places] * Remaining(process.life, ages[places]).cumulative_hazard(times)
+    def __init__(
+        self,
+        process: Repairable,
+        shape: tuple[int, int],
+        opened: Array = 0.0,
+        age: Array = 0.0,
+        rates: Array = 1.0,
+        count: Array = 0.0,
+        expected: Array = 0.0,
+    ) -> None:
+        self.process = process
+        self._simulates_means = process.repair_restoration is not None
+        self.shape = shape
+        self.opened = np.broadcast_to(opened, shape)
+        self.age = np.broadcast_to(age, shape)
+        self.rates = np.broadcast_to(rates, shape)
+        self.seen = np.broadcast_to(count, shape)
+        self.expected = np.broadcast_to(expected, shape)
+        # Where the age is the same under every draw, its log is then taken once.
+        self.narrow_age = self.age[:, : np.shape(np.atleast_1d(age))[-1]]
 
-    def hazard(places: Array, times: Array) -> Array:
-        return variation.cumulative_hazard(steady(places, times[:, None]), count[places], expected[places])
+    def hazard(self, places: Array, times: Array) -> Array:
+        steady = self._steady(places, times[:, None])
+        return self.process.variation.cumulative_hazard(steady, self.seen[places], self.expected[places])
 
-    @np.errstate(all="ignore")
-    def simulated(places: Array, time: Array, rng: np.random.Generator) -> Units:
-        factors = rates[places] * variation.unit_factors(rng, count[places], expected[places])
-        units = Units(process, opened[places], age[places], factors, rng)
-        units.run_to(time)
-        return units
-
-    def counts(time: Array, rng: np.random.Generator) -> Array:
-        if not minimal:
-            return simulated(slice(None), time, rng).count.reshape(shape)
-        means = steady(slice(None), time)
+    def counts(self, time: Array, rng: np.random.Generator) -> Array:
+        if self.process.repair_restoration is not None:
+            return self._simulated(slice(None), time, rng).count.reshape(self.shape)
+        variation = self.process.variation
+        means = self._steady(slice(None), time)
         if variation.period_sd is not None:
-            # Every run of units must meet the same good and bad periods, so those have a seed of their own.
-            steps = min(math.ceil(np.max(time) / variation.period), _MOST_PERIODS)
-            for step, factor in enumerate(
-                variation.fleet_factors(np.random.default_rng(0), (steps, shape[1]))
-            ):
-                start, end = (
-                    steady(slice(None), np.minimum(time, variation.period * at)) for at in (step, step + 1)
-                )
-                means = means + (factor - 1) * (end - start)
-        factors = variation.period_factors(rng, variation.unit_factors(rng, count, expected), means)
+            means = means + self._fleet_bursts(time)
+        factors = variation.period_factors(rng, self._unit_factors(slice(None), rng), means)
         return rng.poisson(np.clip(means * factors, 0, 1e15))
 
-    def mean_repairs(places: Array, times: Array) -> Array:
-        if minimal:
-            gained = process.life.cumulative_hazard(ages[places] + times[:, None] + NEW) - spent()[places]
-            return gained * mean_rates()[places]
-        units = simulated(places, times[:, None], np.random.default_rng(0))
+    def mean_repairs(self, places: Array, times: Array) -> Array:
+        if self.process.repair_restoration is None:
+            reached = self.process.life.cumulative_hazard(self.narrow_age[places] + times[:, None] + NEW)
+            return (reached - self._spent[places]) * self._mean_rates[places]
+        units = self._simulated(places, times[:, None], np.random.default_rng(0))
         return units.integrated(times[:, None])[0].reshape(len(places), -1)
 
-    def futures(places: Array, span: float, rng: np.random.Generator) -> Futures:
-        factors = variation.unit_factors(rng, count[places], expected[places])
-        return RepairFutures(process, opened[places], age[places], rates[places], factors, rng)
+    def renewed(self) -> UnitPrediction:
+        return _Repaired(self.process, self.shape, rates=self.rates)
 
-    def renewed() -> UnitPrediction:
-        return _predicted(process, shape, 0.0, 0.0, rates, 0.0, 0.0)
+    def futures(self, places: Array, span: float, rng: np.random.Generator) -> Futures:
+        factors = self._unit_factors(places, rng)
+        return RepairFutures(
+            self.process, self.opened[places], self.age[places], self.rates[places], factors, rng
+        )
 
-    return UnitPrediction(hazard, counts=counts, mean_repairs=mean_repairs, renewed=renewed, futures=futures)
+    @cached_property
+    def _spent(self) -> Array:
+        return self.process.life.cumulative_hazard(self.narrow_age + NEW)
+
+    @cached_property
+    def _mean_rates(self) -> Array:
+        return self.rates * self.process.variation.mean_factor(self.seen, self.expected)
+
+    def _unit_factors(self, places: Array, rng: np.random.Generator) -> Array:
+        return self.process.variation.unit_factors(rng, self.seen[places], self.expected[places])
+
+    def _steady(self, places: Array, times: Array) -> Array:
+        """The mean count, were the unit's own factor 1 and its repairs minimal."""
+        ahead = Remaining(self.process.life, self.narrow_age[places])
+        return self.rates[places] * ahead.cumulative_hazard(times)
+
+    def _fleet_bursts(self, time: Array) -> Array:
+        """What the fleet's good and bad periods add. Every run of units must meet the same, so they have one seed."""
+        variation = self.process.variation
+        steps = min(math.ceil(np.max(time) / variation.period), _MOST_PERIODS)
+        factors = variation.fleet_factors(np.random.default_rng(0), (steps, self.shape[1]))
+        added = np.zeros(self.shape)
+        for step, factor in enumerate(factors):
+            start = self._steady(slice(None), np.minimum(time, variation.period * step))
+            end = self._steady(slice(None), np.minimum(time, variation.period * (step + 1)))
+            added += (factor - 1) * (end - start)
+        return added
+
+    @np.errstate(all="ignore")
+    def _simulated(self, places: Array, time: Array, rng: np.random.Generator) -> Units:
+        factors = self.rates[places] * self._unit_factors(places, rng)
+        units = Units(self.process, self.opened[places], self.age[places], factors, rng)
+        units.run_to(time)
+        return units
 
 
 class PoissonPredictor(Predictor):
@@ -146,13 +185,13 @@ class PoissonPredictor(Predictor):
             )
             # A factor that is a unit's own goes with the unit, and that of a group stays with its place.
             new = estimate.draws["rate"] * plain if self.model.random_effects else rates
-            return _steady(rates, new, estimate.draws.get("rate_cv") if self.model.random_effects else None)
+            return _Steady(rates, new, estimate.draws.get("rate_cv") if self.model.random_effects else None)
 
         return UnitsInService(units[["unit", "age"]], given)
 
     def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
         rates = np.ones((len(ages), estimate.size)) / estimate.process.lifetime().scale
-        return _steady(rates, rates, None)
+        return _Steady(rates, rates, None)
 
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
         return failures(estimate, time, units, counted=True)
@@ -161,15 +200,76 @@ class PoissonPredictor(Predictor):
         return np.inf
 
 
-def _steady(rates: Array, new: Array, cv: Array) -> UnitPrediction:
+class _Steady(UnitPrediction):
     """Units with constant `rates`, whose successors have `new` rates that vary by `cv`."""
-    process, new = Repairable(Weibull(1.0, 1.0), cv), np.broadcast_to(new, rates.shape)
-    return UnitPrediction(
-        lambda places, times: rates[places] * times[:, None],
-        lambda: {"rate": rates},
-        lambda time, rng: rng.poisson(np.minimum(rates * time, 1e15)),
-        renewed=lambda: _predicted(process, rates.shape, 0.0, 0.0, new, 0.0, 0.0),
-        futures=lambda places, span, rng: RepairFutures(
-            process, 0.0, 0.0, new[places], (rates / new)[places], rng
-        ),
-    )
+
+    def __init__(self, rates: Array, new: Array, cv: Array) -> None:
+        self.rates = rates
+        self.new = np.broadcast_to(new, rates.shape)
+        self.process = Repairable(Weibull(1.0, 1.0), cv)
+
+    def hazard(self, places: Array, times: Array) -> Array:
+        return self.rates[places] * times[:, None]
+
+    def facts(self) -> dict[str, Array]:
+        return {"rate": self.rates}
+
+    def counts(self, time: Array, rng: np.random.Generator) -> Array:
+        return rng.poisson(np.minimum(self.rates * time, 1e15))
+
+    def renewed(self) -> UnitPrediction:
+        return _Repaired(self.process, self.rates.shape, rates=self.new)
+
+    def futures(self, places: Array, span: float, rng: np.random.Generator) -> Futures:
+        return RepairFutures(self.process, 0.0, 0.0, self.new[places], (self.rates / self.new)[places], rng)
+
+
+class RunningCostPredictor(Predictor):
+    model: RunningCost
+
+    def units_in_service(self, records: Readings) -> UnitsInService:
+        data = self.model.prepare(records)
+        mean_ages = np.bincount(data["unit"], data["age"]) / data["rows"]
+        units = pd.DataFrame({"unit": records["unit"], "age": records["time"]})[records.closes]
+        ages = units["age"].to_numpy()
+
+        @np.errstate(invalid="ignore")
+        def given(estimate: Any, rows: Array) -> UnitPrediction:
+            draws = estimate.draws
+            usual = draws["initial_rate"] + draws["rise"] * mean_ages[rows, None]
+            between = data["rows"][rows, None] * draws["unit_sd"] ** 2
+            trust = np.nan_to_num(between / (between + draws["noise_sd"] ** 2))
+            offsets = trust * (data["observed"][rows, None] - usual)
+            return _Running(estimate.process, ages[rows, None], offsets)
+
+        return UnitsInService(units, given)
+
+    def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
+        return _Running(estimate.process, ages[:, None], np.zeros((len(ages), estimate.size)))
+
+
+@dataclass(eq=False)
+class _Running(UnitPrediction):
+    """Units that never fail. Each is taken to cost its mean `offsets` more to run than is usual at its age."""
+
+    costs: RunningCosts
+    ages: Array
+    offsets: Array
+
+    def hazard(self, places: Array, times: Array) -> Array:
+        return np.zeros_like(self.offsets[places])
+
+    def facts(self) -> dict[str, Array]:
+        usual = self.costs.initial_rate + self.costs.rise * self.ages
+        return {"cost_rate": np.maximum(usual, 0) + self.offsets}
+
+    def _running_costs(self, places: Array, times: Array) -> Array:
+        ages = self.ages[places]
+        usual = self.costs.total(ages + times[:, None]) - self.costs.total(ages)
+        return usual + self.offsets[places] * times[:, None]
+
+    def renewed(self) -> UnitPrediction:
+        return _Running(self.costs, np.zeros_like(self.ages), np.zeros_like(self.offsets))
+
+    def futures(self, places: Array, span: float, rng: np.random.Generator) -> Futures:
+        return CostFutures(self.costs, self.ages[places], self.offsets[places], rng)

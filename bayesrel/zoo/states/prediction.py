@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService, of_lifetime
+from bayesrel.inference.prediction import OfLifetime, Predictor, UnitPrediction, UnitsInService
 from bayesrel.maths import Array
 from bayesrel.records.stays import States, Stops
 from bayesrel.zoo.states.models.availability import Availability
@@ -54,7 +54,7 @@ class AvailabilityPredictor(_Ageless):
         windows = records.windows
 
         def given(estimate: Any, rows: Array) -> UnitPrediction:
-            return of_lifetime(estimate.process.lifetime(), np.zeros((len(rows), 1)), estimate.size)
+            return OfLifetime(estimate.process.lifetime(), np.zeros((len(rows), 1)), estimate.size)
 
         return UnitsInService(
             windows[["unit"]].assign(age=windows["time"] + windows["length"]).reset_index(drop=True), given

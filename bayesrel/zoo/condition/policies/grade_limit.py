@@ -3,27 +3,27 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 from pydantic import BeforeValidator, model_validator
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Level, NonNegative
 from bayesrel.core.wording import duration, label, listed, some
-from bayesrel.decision.advice import Adviser, UnitRow
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import (
-    Action,
     Choice,
-    Inspections,
     Outcomes,
     Policy,
-    Renewals,
     Setting,
     Settings,
     Space,
     Span,
 )
+from bayesrel.decision.rule import Rule, Work, next_multiple
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
+from bayesrel.zoo.condition.futures import GradesRead
 from bayesrel.zoo.condition.process import Grade, Graded, Scale
 from bayesrel.zoo.lifetime.policies.age_replacement import AgeReplacement
 
@@ -200,61 +200,12 @@ class GradeLimit(Policy):
 class GradeLimitAdviser(Adviser):
     policy: GradeLimit
 
-    @staticmethod
-    def _waits(settings: Settings) -> dict[str, float]:
-        """The intervals in use by grade, from the best. One for all grades has an empty name."""
-        return {
-            key[len("grade_") : -len("_interval")]: wait
-            for key, wait in settings.items()
-            if key != "repair_grade" and math.isfinite(wait)
-        }
-
     def advice(self, settings: Settings, time_unit: str | None) -> str:
-        if not (waits := self._waits(settings)):
+        if not (waits := _waits(settings)):
             return "Do not inspect: it does not pay." if self.policy.interval is None else "Do not inspect."
         each = [f"{duration(wait, time_unit)} after grade {name}" for name, wait in waits.items()]
         timing = f"every {duration(waits[''], time_unit)}" if "" in waits else f"again {listed(each)}"
         return f"Repair at grade {settings['repair_grade']} or worse. Inspect {timing}."
-
-    def action(self, process: Graded, settings: Settings, unit: UnitRow) -> Action:
-        if not (waits := self._waits(settings)):
-            return Action()
-        grade = unit.get("grade", process.scale.grades[0])
-        if process.scale.rank(grade) >= process.scale.rank(settings["repair_grade"]):
-            return Action("repair", unit["age"])
-        return Action("inspect", unit["age"] * ("grade" in unit) + waits.get(grade, waits.get("", math.inf)))
-
-    def _replacement_cost(self, unit: UnitRow) -> float:
-        return self.policy._by_grade("grade_costs").get(unit.get("grade", ""), math.nan)
-
-    def renewals(self, settings: Settings) -> Renewals:
-        policy, waits = self.policy, list(self._waits(settings).values())
-        rule = Renewals(math.inf, policy.preventive_cost, lambda _: policy.failure_cost)
-        if not waits and policy.hidden_failure:
-            raise InputError(
-                "With no inspections, a hidden failure is never put right. Forecast with no policy."
-            )
-        if not waits:
-            return rule
-
-        def limit(readings: Any) -> int:
-            return readings.scale.rank(settings["repair_grade"])
-
-        def next_age(ages: Array, readings: Any) -> Array:
-            return ages + np.take(waits, 0 if readings is None else readings.ranks, mode="clip")
-
-        def replacement_cost(readings: Any) -> Array:
-            return np.choose(readings.ranks, policy._prices(readings.scale.grades), mode="clip")
-
-        visits = Inspections(
-            policy.inspection_cost,
-            next_age,
-            lambda _, readings: readings.ranks >= limit(readings),
-            replacement_cost,
-            hidden=policy.hidden_failure,
-            downtime_cost=policy.downtime_cost,
-        )
-        return rule._replace(inspections=visits)
 
     def reach(self, process: Graded, settings: Settings) -> float:
         return 0.0
@@ -264,3 +215,60 @@ class GradeLimitAdviser(Adviser):
             f"This plan takes grade {process.scale.failure} to show itself at once, but in the records it was only "
             "ever found at inspections. If it has to be looked for, use --hidden-failure with --downtime-cost."
         ] * (process.dated is False and not self.policy.hidden_failure)
+
+
+class GradeLimitRule(Rule):
+    policy: GradeLimit
+    renewal = "repair"
+
+    @property
+    def inspects(self) -> bool:
+        return bool(_waits(self.settings))
+
+    @property
+    def replaces_findings(self) -> bool:
+        return self.inspects
+
+    @property
+    def hides_failures(self) -> bool:
+        return self.policy.hidden_failure
+
+    @property
+    def downtime_cost(self) -> Array:
+        return self.policy.downtime_cost
+
+    def inspection(self) -> Work:
+        return Work(self.policy.inspection_cost)
+
+    def failure(self, ages: Array, sudden: Array) -> Work:
+        return Work(self.policy.failure_cost)
+
+    def replacement(self, ages: Array, readings: GradesRead | None = None) -> Work:
+        if readings is None:
+            return Work(self.policy.preventive_cost)
+        return Work(np.choose(readings.ranks, self.policy._prices(readings.scale.grades), mode="clip"))
+
+    def calendar_inspection(self, ages: Array) -> Array:
+        return next_multiple(ages, next(iter(_waits(self.settings).values()), math.inf))
+
+    def next_inspection(self, ages: Array, readings: GradesRead | None) -> Array:
+        ranks = 0 if readings is None else readings.ranks
+        return ages + np.take(list(_waits(self.settings).values()), ranks, mode="clip")
+
+    def calls_for_replacement(self, ages: Array, readings: GradesRead) -> Array:
+        return readings.ranks >= readings.scale.rank(self.settings["repair_grade"])
+
+    def recorded_readings(self, units: pd.DataFrame, process: Graded) -> GradesRead | None:
+        if "grade" not in units:
+            return None
+        codes, grades = pd.factorize(units["grade"])
+        return GradesRead(np.array([process.scale.rank(grade) for grade in grades])[codes], process.scale)
+
+
+def _waits(settings: Settings) -> dict[str, float]:
+    """The intervals in use by grade, from the best. One for all grades has an empty name."""
+    return {
+        key[len("grade_") : -len("_interval")]: wait
+        for key, wait in settings.items()
+        if key != "repair_grade" and math.isfinite(wait)
+    }

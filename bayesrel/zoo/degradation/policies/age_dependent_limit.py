@@ -7,16 +7,14 @@ import numpy as np
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.wording import duration, number
-from bayesrel.decision.advice import UnitRow
-from bayesrel.decision.policy import Action, Outcomes, Settings, Space, Span
+from bayesrel.decision.policy import Outcomes, Settings, Space, Span
 from bayesrel.laws.process import Process
 from bayesrel.laws.quadrature import legendre
-from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.futures import Reading
-from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, is_past
+from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, WearLimitRule
 from bayesrel.zoo.degradation.processes.increments import Past
-from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Rule
+from bayesrel.zoo.degradation.processes.lattice import InspectedWear, WearLimits
 from bayesrel.zoo.degradation.processes.wear import IncrementWear, State
 
 _MOST_LIMITS, _INDEX_DRAWS = 400, 150
@@ -70,7 +68,7 @@ class AgeDependentLimit(WearLimitPolicy):
         return {"interval": self.interval or math.inf, "limits": [math.inf]}
 
     def outcomes(self, watched: InspectedWear, interval: float, limits: list[float]) -> Outcomes:
-        return self.priced(watched, Rule(interval, tuple(limits), self.hidden_failure))
+        return self.priced(watched, WearLimits(interval, tuple(limits), self.hidden_failure))
 
 
 class AgeDependentLimitAdviser(WearLimitAdviser):
@@ -84,20 +82,13 @@ class AgeDependentLimitAdviser(WearLimitAdviser):
         steps = "; ".join(f"{number(limits[n])} at {number((n + 1) * interval)}" for n in shown)
         return f"Inspect every {duration(interval, time_unit)}. Replace past the limit for the unit's age: {steps}."
 
-    def action(self, wear: Wear, settings: Settings, unit: UnitRow) -> Action:
-        interval, age = settings["interval"], unit["age"]
-        if math.isinf(interval):
-            return Action()
-        if "level" not in unit:
-            return self._unread(settings, age)
-        replace_now = is_past(
-            wear, unit["level"], self.limit(settings, age, Reading(unit["level"], False, wear))
-        )
-        return Action("replace", age) if replace_now else Action("inspect", age + interval)
 
-    def limit(self, settings: Settings, ages: Array, reading: Reading) -> Array:
-        limits = settings["limits"]
-        return np.interp(ages / settings["interval"], np.arange(1, len(limits) + 1), limits)
+class AgeDependentLimitRule(WearLimitRule):
+    policy: AgeDependentLimit
+
+    def limit(self, ages: Array, reading: Reading) -> Array:
+        limits = self.settings["limits"]
+        return np.interp(ages / self.settings["interval"], np.arange(1, len(limits) + 1), limits)
 
 
 @lru_cache(maxsize=8)

@@ -7,9 +7,7 @@ from pydantic import model_validator
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Finite, NonNegative
 from bayesrel.core.wording import duration, number, percent
-from bayesrel.decision.advice import UnitRow
 from bayesrel.decision.policy import (
-    Action,
     Extra,
     ExtraLevel,
     Outcomes,
@@ -23,8 +21,8 @@ from bayesrel.laws.process import Process
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.futures import Reading
-from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, is_past
-from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Rule
+from bayesrel.zoo.degradation.policies.wear_limit import WearLimitAdviser, WearLimitPolicy, WearLimitRule
+from bayesrel.zoo.degradation.processes.lattice import InspectedWear, WearLimits
 from bayesrel.zoo.degradation.processes.simulated import FINEST, Simulated
 from bayesrel.zoo.degradation.processes.two_phase import TwoPhaseWear
 from bayesrel.zoo.lifetime.policies.age_replacement import AgeReplacement
@@ -158,7 +156,7 @@ class ControlLimit(WearLimitPolicy):
             given["schedule"] = self._schedule(watched, risk)
             interval = given["schedule"][1][0]
         least = self._least_gap(self.intervals(watched).lower)
-        rule = Rule(interval, (limit,), self.hidden_failure, min_interval=least, **given)
+        rule = WearLimits(interval, (limit,), self.hidden_failure, min_interval=least, **given)
         return self.priced(watched, rule)
 
     def alternative(self, watched: InspectedWear) -> Policy | None:
@@ -189,37 +187,44 @@ class ControlLimitAdviser(WearLimitAdviser):
         advice = f"Inspect {timing}. Replace at a reading past {number(settings['limit'], 4)}."
         return advice + f" Once the wear has sped up, {' and '.join(late)}." * bool(late)
 
-    def action(self, wear: Wear, settings: Settings, unit: UnitRow) -> Action:
-        if "level" not in unit:
-            return self._unread(settings, unit["age"])
-        age, reading = unit["age"], Reading(unit["level"], unit.get("late_probability", 0) > 0.5, wear)
-        limit = self.limit(settings, age, reading)
-        if is_past(wear, unit["level"], limit) or is_past(wear, unit["level"], wear.gauge.failure or 0.0):
-            return Action("replace", age)
-        return (
-            Action() if math.isinf(limit) else Action("inspect", float(self.next_age(settings, age, reading)))
-        )
 
-    def limit(self, settings: Settings, ages: Array, reading: Reading) -> Array:
-        return np.where(reading.late, settings.get("late_limit", settings["limit"]), settings["limit"])
+class ControlLimitRule(WearLimitRule):
+    policy: ControlLimit
 
-    def next_age(self, settings: Settings, ages: Array, reading: Reading | None) -> Array:
+    def limit(self, ages: Array, reading: Reading) -> Array:
+        limit = self.settings["limit"]
+        return np.where(reading.late, self.settings.get("late_limit", limit), limit)
+
+    def calendar_inspection(self, ages: Array) -> Array:
         """Where the gaps are uneven, a unit that is past its first inspection with no reading is read at once."""
-        policy = self.policy
-        if "schedule" in settings:
-            levels, gaps = map(np.array, settings["schedule"].values())
-            if reading is None:
-                return np.maximum(ages, gaps[0])
-            sign = reading.wear.gauge.sign
-            return ages + np.interp(sign * reading.level, sign * levels, gaps)
-        first, shrink = settings["interval"], settings.get("shrink", math.inf)
-        if reading is None:
-            return np.maximum(ages, first) if shrink < 1 else super().next_age(settings, ages, None)
+        if "schedule" in self.settings:
+            return np.maximum(ages, self.settings["schedule"]["gaps"][0])
+        if self._shrink < 1:
+            return np.maximum(ages, self.settings["interval"])
+        return super().calendar_inspection(ages)
+
+    def next_inspection(self, ages: Array, readings: Reading | None) -> Array:
+        if "schedule" in self.settings:
+            return ages + self._gap_by_level(readings)
+        first = self.settings["interval"]
+        gap: Array = first
         # In the baseline the optional settings are infinite.
-        late = settings.get("late_interval", math.inf)
-        gap: Array = np.where(reading.late & math.isfinite(late), late, first)
-        if shrink < 1:
+        if readings is not None and math.isfinite(late := self.settings.get("late_interval", math.inf)):
+            gap = np.where(readings.late, late, first)
+        if self._shrink < 1:
             # On the shrinking calendar, the gap that opens at an age is the first less (1 - shrink) times that age.
-            least = policy._least_gap(FINEST * median_life(reading.wear))
-            gap = np.maximum((1 - (1 - shrink) * ages / first) * gap, least)
-        return ages + np.maximum(gap, policy.min_interval)
+            life = first / (1 - self._shrink) if readings is None else median_life(readings.wear)
+            shrunk = (1 - (1 - self._shrink) * ages / first) * gap
+            gap = np.maximum(shrunk, self.policy._least_gap(FINEST * life))
+        return ages + np.maximum(gap, self.policy.min_interval)
+
+    @property
+    def _shrink(self) -> float:
+        return self.settings.get("shrink", math.inf)
+
+    def _gap_by_level(self, readings: Reading | None) -> Array:
+        levels, gaps = map(np.array, self.settings["schedule"].values())
+        if readings is None:
+            return gaps[0]
+        sign = readings.wear.gauge.sign
+        return np.interp(sign * readings.level, sign * levels, gaps)

@@ -1,31 +1,29 @@
 """The costs and the renewal cycle of the policies that replace a unit at a level of wear."""
 
 import math
-from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Finite, NonNegative
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import (
-    Action,
-    Inspections,
     Outcomes,
     Policy,
-    Renewals,
     Setting,
     Settings,
     Span,
-    every,
 )
+from bayesrel.decision.rule import Rule, Work, next_multiple
 from bayesrel.laws.first_passage import HORIZON
 from bayesrel.laws.process import Process
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.futures import Reading
-from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Lattice, Rule
+from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Lattice, WearLimits
 from bayesrel.zoo.degradation.processes.simulated import FINEST, Simulated
 
 
@@ -94,7 +92,7 @@ class WearLimitPolicy(Policy):
         shortest = life * (FINEST if isinstance(watched, Simulated) else FINEST / 4)
         return Span(life * np.geomspace(0.04, 1, 7), lower=shortest, upper=longest)
 
-    def priced(self, watched: InspectedWear, rule: Rule) -> Outcomes:
+    def priced(self, watched: InspectedWear, rule: WearLimits) -> Outcomes:
         """The outcomes of one renewal cycle of the `watched` wear under a `rule`."""
         if rule.hidden and np.isinf(rule.interval):
             return Outcomes(self.downtime_cost, 1.0, 1.0, 1.0)
@@ -119,51 +117,60 @@ class WearLimitPolicy(Policy):
 class WearLimitAdviser(Adviser):
     policy: WearLimitPolicy
 
-    def limit(self, settings: Settings, ages: Array, reading: Reading) -> Array:
-        """The level past which each unit is replaced."""
-        return settings["limit"]
-
-    def next_age(self, settings: Settings, ages: Array, reading: Reading | None) -> Array:
-        """The age at each unit's next inspection. With no reading, it is on the calendar from new."""
-        return every(settings["interval"])(ages, None) if reading is None else ages + settings["interval"]
-
-    def _unread(self, settings: Settings, age: float) -> Action:
-        """The action for a unit of which only the age is known."""
-        due = (
-            float(self.next_age(settings, np.array(age), None))
-            if self.renewals(settings).inspections
-            else math.inf
-        )
-        return Action("inspect", due) if math.isfinite(due) else Action()
-
-    def renewals(self, settings: Settings) -> Renewals:
-        policy, inspects = (
-            self.policy,
-            "schedule" in settings or math.isfinite(settings.get("interval", math.inf)),
-        )
-        if policy.hidden_failure and not inspects:
-            raise InputError(
-                "This plan never inspects, so a unit that fails stays down for good, and there is no work to forecast. "
-                "Fix the interval, or forecast from the fit."
-            )
-        visits = Inspections(
-            policy.inspection_cost,
-            partial(self.next_age, settings),
-            lambda ages, reading: is_past(reading.wear, reading.level, self.limit(settings, ages, reading)),
-            hidden=policy.hidden_failure,
-            downtime_cost=policy.downtime_cost,
-        )
-        stopped = policy.downtime_cost * policy.failure_downtime
-        return Renewals(
-            math.inf,
-            policy.preventive_cost + policy.downtime_cost * policy.preventive_downtime,
-            lambda ages: policy.failure_cost + stopped + 0 * ages,
-            inspections=visits if inspects else None,
-            sudden_cost=policy._sudden_cost + stopped,
-        )
-
     def reach(self, watched: InspectedWear, settings: Settings) -> float:
         return float(np.median(watched.life))
+
+
+class WearLimitRule(Rule):
+    policy: WearLimitPolicy
+    shows_sudden_failures = True
+
+    @property
+    def inspects(self) -> bool:
+        return "schedule" in self.settings or math.isfinite(self.settings.get("interval", math.inf))
+
+    @property
+    def replaces_findings(self) -> bool:
+        return self.inspects
+
+    @property
+    def hides_failures(self) -> bool:
+        return self.policy.hidden_failure
+
+    @property
+    def downtime_cost(self) -> Array:
+        return self.policy.downtime_cost
+
+    def inspection(self) -> Work:
+        return Work(self.policy.inspection_cost)
+
+    def replacement(self, ages: Array, readings: Any = None) -> Work:
+        downtime = self.policy.preventive_downtime
+        return Work(self.policy.preventive_cost + self.downtime_cost * downtime, downtime)
+
+    def failure(self, ages: Array, sudden: Array) -> Work:
+        cost = np.where(sudden, self.policy._sudden_cost, self.policy.failure_cost)
+        downtime = self.policy.failure_downtime
+        return Work(cost + self.downtime_cost * downtime, downtime)
+
+    def limit(self, ages: Array, reading: Reading) -> Array:
+        """The level past which each unit is replaced."""
+        return self.settings["limit"]
+
+    def calendar_inspection(self, ages: Array) -> Array:
+        return next_multiple(ages, self.settings["interval"])
+
+    def next_inspection(self, ages: Array, readings: Reading | None) -> Array:
+        return ages + self.settings["interval"]
+
+    def calls_for_replacement(self, ages: Array, readings: Reading) -> Array:
+        return is_past(readings.wear, readings.level, self.limit(ages, readings))
+
+    def recorded_readings(self, units: pd.DataFrame, process: Wear) -> Reading | None:
+        if "level" not in units:
+            return None
+        late = np.asarray(units.get("late_probability", np.zeros(len(units)))) > 0.5
+        return Reading(units["level"].to_numpy(float), late, process)
 
 
 def _averaged(cycles: Outcomes) -> Outcomes:

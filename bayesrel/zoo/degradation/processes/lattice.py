@@ -22,7 +22,7 @@ from bayesrel.maths import Array
 from bayesrel.zoo.degradation.processes.wear import IncrementWear
 
 
-class Rule(NamedTuple):
+class WearLimits(NamedTuple):
     """Inspect at every `interval`, and replace at a reading past its limit. The last of the `limits` then repeats.
 
     Limits are levels. The other fields need simulation: a late phase has its own limit and interval; each gap is
@@ -51,7 +51,7 @@ class WearCycleMeans(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class InspectedWear(Process, ABC):
-    """Wear under inspection, with a method that evaluates a `Rule`. `life` is the median life under each draw."""
+    """Wear under inspection, with a method that evaluates `WearLimits`. `life` is the median life under each draw."""
 
     wear: Wear
     life: Array
@@ -59,7 +59,7 @@ class InspectedWear(Process, ABC):
     """A few draws that stay the same however the others are thinned, for a policy to build its rule on."""
 
     @abstractmethod
-    def tally(self, rule: Rule) -> WearCycleMeans:
+    def tally(self, rule: WearLimits) -> WearCycleMeans:
         """The means under each draw. A simulation gives each of its cycles, on a first axis."""
 
 
@@ -89,9 +89,9 @@ class Lattice(InspectedWear):
         return scores[weights > 1e-6], weights[weights > 1e-6] / weights[weights > 1e-6].sum()
 
     @np.errstate(all="ignore")
-    def tally(self, rule: Rule) -> WearCycleMeans:
+    def tally(self, rule: WearLimits) -> WearCycleMeans:
         if math.isinf(rule.interval):
-            no_limit = Rule(np.median(self.life) / 40, (math.inf,))
+            no_limit = WearLimits(np.median(self.life) / 40, (math.inf,))
             sudden = 0 if self.wear.shocks is None else self.tally(no_limit).sudden
             return WearCycleMeans(self._mean_life, 0, 0, 1 - sudden, sudden)
         return WearCycleMeans(
@@ -110,7 +110,7 @@ class Lattice(InspectedWear):
         steps = every.wear.steps.at_score(np.repeat(scores, self.size))
         return replace(every, wear=replace(every.wear, steps=steps))
 
-    def _extrapolated(self, rule: Rule) -> Array:
+    def _extrapolated(self, rule: WearLimits) -> Array:
         units, weights = self._units, self._scores[1]
         span = units.wear.clock(np.maximum(units.life, rule.interval))
         span = span - units.wear.clock(np.maximum(units.life - rule.interval, 0))
@@ -160,7 +160,7 @@ def _transitions(
     return _Transitions(moves, lowest, worn[-1], worn[:-1], variance, 1 - worn[-1], {})
 
 
-def _propagate(units: Lattice, rule: Rule, cells: int, weights: Array) -> Array:
+def _propagate(units: Lattice, rule: WearLimits, cells: int, weights: Array) -> Array:
     """The fields of a `WearCycleMeans`, from one lattice with so many `cells`."""
     wear, gap = units.wear, rule.interval
     spacing, depth = wear.distance / cells, 0

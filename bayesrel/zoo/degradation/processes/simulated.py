@@ -10,7 +10,7 @@ import numpy as np
 from bayesrel.laws.first_passage import HORIZON
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
-from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Rule, WearCycleMeans
+from bayesrel.zoo.degradation.processes.lattice import InspectedWear, WearCycleMeans, WearLimits
 
 _PATHS, _DRAWS, _TIMES, _BANDS, _SINGLY = 200_000, 200, 240, 24, 80
 FINEST = 0.02
@@ -105,10 +105,10 @@ class Simulated(InspectedWear):
         return RemainingLives(levels, [failure, *(left[band == index] for index in range(_BANDS))])
 
     @np.errstate(all="ignore")
-    def tally(self, rule: Rule) -> WearCycleMeans:
+    def tally(self, rule: WearLimits) -> WearCycleMeans:
         wear, (unit, draw) = self.wear, np.indices(self.failure.shape).reshape(2, -1)
         if math.isinf(rule.interval) and wear.shocks is not None:
-            blind = self.tally(Rule(FINEST * float(np.median(self.life)), (math.inf,)))
+            blind = self.tally(WearLimits(FINEST * float(np.median(self.life)), (math.inf,)))
             return blind._replace(inspections=0 * blind.inspections)
         results, alive, count = np.zeros((5, len(unit))), np.arange(len(unit)), 0
         time, gap, level = np.zeros(len(unit)), np.full(len(unit), rule.interval), np.zeros(len(unit))

@@ -2,27 +2,25 @@ import math
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import model_validator
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import NonNegative
 from bayesrel.core.wording import counted, duration
-from bayesrel.decision.advice import Adviser, UnitRow
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost, or_zero
 from bayesrel.decision.policy import (
-    Action,
     Choice,
     Extra,
-    Inspections,
     Outcomes,
     Policy,
-    Renewals,
     Setting,
     Settings,
     Space,
     Span,
-    every,
 )
+from bayesrel.decision.rule import Rule, Work, next_multiple
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 from bayesrel.zoo.delay_time.futures import MINOR, WORST
@@ -221,42 +219,74 @@ class PeriodicInspectionAdviser(Adviser):
             advice += " Replacing at a set age does not pay."
         return advice + " After a minor finding, halve the interval." * self.policy.halve_after_minor
 
-    def action(self, process: Inspected, settings: Settings, unit: UnitRow) -> Action:
-        schedule = self.policy._schedule(settings)
-        if (found := unit.get("finding")) and schedule.inspections:
-            if found != "minor" or not schedule.halve:
-                return Action("service" if found == "minor" else "replace", unit["age"])
-            schedule = schedule._replace(interval=schedule.interval / 2, first=schedule.interval / 2)
-        due = schedule.first
-        if (past := unit["age"] * (1 + 1e-9) - due) >= 0:
-            due += schedule.interval * (1 + past // schedule.interval)
-        inspect = due < schedule.age * (1 - 1e-9)
-        return Action("inspect", due) if inspect else Action.replace_at(schedule.age, unit)
-
-    def renewals(self, settings: Settings) -> Renewals:
-        """A machine is repaired at each breakdown, and each defect that is mended counts as a service."""
-        policy, schedule = self.policy, self.policy._schedule(settings)
-        inspection, service, planned, failed = (
-            or_zero(getattr(policy, f"{event}_cost"))
-            + policy.downtime_cost * getattr(policy, f"{event}_downtime")
-            for event in ("inspection", "service", "preventive", "failure")
-        )
-        usual, halved = every(schedule.interval, schedule.first), every(schedule.interval / 2)
-        visits = Inspections(inspection, usual, replaces=lambda _, found: found == WORST)
-        if schedule.halve:
-            visits = visits._replace(
-                next_age=lambda ages, found: np.where(found == MINOR, halved(ages, None), usual(ages, None))
-            )
-        elif policy.service_cost is not None or policy.failure_cost is None:
-            visits = visits._replace(services=lambda _, found: found == MINOR, service_cost=service)
-        mending = Inspections(inspection, usual, services=lambda _, found: found, service_cost=planned)
-        component, machine = (
-            Renewals(
-                schedule.age, planned, lambda _: failed, inspections=each if schedule.inspections else None
-            )
-            for each in (visits, mending)
-        )
-        return component._replace(if_repaired=machine._replace(repaired=True))
-
     def reach(self, process: Inspected, settings: Settings) -> float:
         return max((value for value in settings.values() if math.isfinite(value)), default=0.0)
+
+
+class PeriodicInspectionRule(Rule):
+    """A machine is repaired at each breakdown, and each of its defects that is mended counts as a service."""
+
+    policy: PeriodicInspection
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.policy._schedule(self.settings)
+
+    @property
+    def replacement_age(self) -> float:
+        return self.schedule.age
+
+    @property
+    def repairs_failures(self) -> bool:
+        return self.repaired
+
+    @property
+    def inspects(self) -> bool:
+        return bool(self.schedule.inspections)
+
+    @property
+    def replaces_findings(self) -> bool:
+        return self.inspects and not self.repaired
+
+    @property
+    def services(self) -> bool:
+        priced = self.policy.service_cost is not None or self.policy.failure_cost is None
+        return self.inspects and (self.repaired or (priced and not self.schedule.halve))
+
+    def inspection(self) -> Work:
+        return self._work(self.policy.inspection_cost, self.policy.inspection_downtime)
+
+    def replacement(self, ages: Array, readings: Any = None) -> Work:
+        return self._work(self.policy.preventive_cost, self.policy.preventive_downtime)
+
+    def service(self) -> Work:
+        if self.repaired:
+            return self._work(self.policy.preventive_cost, self.policy.preventive_downtime)
+        return self._work(self.policy.service_cost, self.policy.service_downtime)
+
+    def failure(self, ages: Array, sudden: Array) -> Work:
+        """A machine's breakdown does not stop the clock of its inspections."""
+        work = self._work(self.policy.failure_cost, self.policy.failure_downtime)
+        return Work(work.cost) if self.repaired else work
+
+    def _work(self, cost: Array, downtime: float) -> Work:
+        return Work(or_zero(cost) + self.policy.downtime_cost * downtime, downtime)
+
+    def calendar_inspection(self, ages: Array) -> Array:
+        return next_multiple(ages, self.schedule.interval, self.schedule.first)
+
+    def next_inspection(self, ages: Array, readings: Any) -> Array:
+        interval, first, _, halve = self.schedule
+        usual = np.where(ages > 0, np.maximum(ages + interval, first), first)
+        return np.where(readings == MINOR, ages + interval / 2, usual) if halve else usual
+
+    def calls_for_replacement(self, ages: Array, readings: Any) -> Array:
+        return (readings == WORST) & self.replaces_findings
+
+    def services_called_for(self, ages: Array, readings: Any) -> Array:
+        return readings if self.repaired else (readings == MINOR) & self.services
+
+    def recorded_readings(self, units: pd.DataFrame, process: Any) -> Any:
+        if "finding" not in units:
+            return None
+        return np.select([units["finding"] == "", units["finding"] == "minor"], [0, MINOR], WORST)

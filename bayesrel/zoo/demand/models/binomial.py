@@ -10,7 +10,7 @@ from bayesrel.inference.checks.checker import Checker, Evidence
 from bayesrel.inference.checks.dispersion import dispersion
 from bayesrel.inference.description import Describer
 from bayesrel.inference.model import Model, Values
-from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService, of_lifetime
+from bayesrel.inference.prediction import OfLifetime, Predictor, UnitPrediction, UnitsInService
 from bayesrel.laws.demand import Demand
 from bayesrel.laws.distributions import Weibull
 from bayesrel.maths import Array
@@ -100,7 +100,7 @@ class BinomialPredictor(Predictor):
 
     def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
         life = Weibull(1.0, -1 / np.log1p(-estimate.draws["probability"]))
-        return of_lifetime(life, 0 * ages[:, None], estimate.size)
+        return OfLifetime(life, 0 * ages[:, None], estimate.size)
 
     def oldest(self, estimate: Any) -> float:
         return np.inf

@@ -7,19 +7,18 @@ from pydantic import model_validator
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Level, NonNegative
 from bayesrel.core.wording import duration
-from bayesrel.decision.advice import Adviser, UnitRow
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost, or_zero
 from bayesrel.decision.policy import (
-    Action,
     Outcomes,
     Policy,
-    Renewals,
     Setting,
     Settings,
     Space,
     Span,
     median_life,
 )
+from bayesrel.decision.rule import Rule, Work
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 
@@ -82,13 +81,16 @@ class AgeReplacement(Policy):
         cost = sum(share * price for share, price, _ in endings) + self.downtime_cost * downtime
         return Outcomes(cost, length, failed, downtime)
 
+    @property
+    def _warranty_downtime(self) -> float:
+        return self.failure_downtime if self.warranty_downtime is None else self.warranty_downtime
+
     def _endings(self, planned: Array, failed: Array, covered: Array) -> list[tuple[Array, float, float]]:
         """Each way in which a cycle can end: its probability, its cost and its downtime."""
-        stop = self.failure_downtime if self.warranty_downtime is None else self.warranty_downtime
         return [
             (planned, self.preventive_cost, self.preventive_downtime),
             (failed - covered, self.failure_cost, self.failure_downtime),
-            (covered, or_zero(self.warranty_cost), stop),
+            (covered, or_zero(self.warranty_cost), self._warranty_downtime),
         ]
 
     def _discounted(self, life: Lifetime, age: float) -> tuple[Array, Array]:
@@ -107,22 +109,36 @@ class AgeReplacement(Policy):
 class AgeReplacementAdviser(Adviser):
     policy: AgeReplacement
 
-    @property
-    def _due_by_gain(self) -> bool:
-        return not (self.policy.discount_rate or self.policy.warranty)
-
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isinf(settings["age"]):
             return "Run to failure." if self.policy.age else "Run to failure: replacing early does not pay."
         return f"Replace at age {duration(settings['age'], time_unit)}, or at failure if that comes first."
 
-    def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
-        return Action.replace_at(settings["age"], unit)
-
-    def renewals(self, settings: Settings) -> Renewals:
-        policy, due, endings = self.policy, settings["age"], self.policy._endings(0, 0, 0)
-        planned, failed, covered = (cost + policy.downtime_cost * stop for _, cost, stop in endings)
-        return Renewals(due, planned, lambda ages: np.where(ages < policy.warranty, covered, failed))
-
     def reach(self, life: Lifetime, settings: Settings) -> float:
         return settings["age"] if math.isfinite(settings["age"]) else median_life(life)
+
+
+class AgeReplacementRule(Rule):
+    policy: AgeReplacement
+
+    @property
+    def replacement_age(self) -> float:
+        return self.settings["age"]
+
+    @property
+    def weighs_each_unit(self) -> bool:
+        return self.policy.age is None
+
+    def replacement(self, ages: Array, readings: Any = None) -> Work:
+        return self._work(self.policy.preventive_cost, self.policy.preventive_downtime)
+
+    def failure(self, ages: Array, sudden: Array) -> Work:
+        policy = self.policy
+        if not policy.warranty:
+            return self._work(policy.failure_cost, policy.failure_downtime)
+        covered = ages < policy.warranty
+        cost = np.where(covered, policy.warranty_cost, policy.failure_cost)
+        return self._work(cost, np.where(covered, policy._warranty_downtime, policy.failure_downtime))
+
+    def _work(self, cost: Array, downtime: Array) -> Work:
+        return Work(cost + self.policy.downtime_cost * downtime, downtime)

@@ -1,12 +1,15 @@
 import math
+from typing import Any
 
 from bayesrel.core.options import Level
 from bayesrel.core.wording import duration
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
-from bayesrel.decision.policy import Outcomes, Policy, Renewals, Setting, Settings, Space, Span, median_life
+from bayesrel.decision.policy import Outcomes, Policy, Setting, Settings, Space, Span, median_life
+from bayesrel.decision.rule import Rule, Work
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.laws.renewal import renewals
+from bayesrel.maths import Array
 
 
 class BlockReplacement(Policy):
@@ -50,9 +53,20 @@ class BlockReplacementAdviser(Adviser):
             return f"Run to failure{reason}."
         return f"Replace every {duration(settings['interval'], time_unit)}, and at each failure in between."
 
-    def renewals(self, settings: Settings) -> Renewals:
-        planned, failed = self.policy.preventive_cost, self.policy.failure_cost
-        return Renewals(settings["interval"], planned, lambda _: failed, by_date=True)
-
     def reach(self, life: Lifetime, settings: Settings) -> float:
         return settings["interval"] if math.isfinite(settings["interval"]) else median_life(life)
+
+
+class BlockReplacementRule(Rule):
+    policy: BlockReplacement
+    by_date = True
+
+    @property
+    def replacement_age(self) -> float:
+        return self.settings["interval"]
+
+    def replacement(self, ages: Array, readings: Any = None) -> Work:
+        return Work(self.policy.preventive_cost)
+
+    def failure(self, ages: Array, sudden: Array) -> Work:
+        return Work(self.policy.failure_cost)

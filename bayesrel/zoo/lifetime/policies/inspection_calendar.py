@@ -7,9 +7,11 @@ from scipy import special
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Level, NonNegative, Positive, Share
 from bayesrel.core.wording import counted, duration, number
-from bayesrel.decision.advice import Adviser, UnitRow
-from bayesrel.decision.policy import Action, Inspections, Outcomes, Policy, Renewals, Settings, Space, next_of
+from bayesrel.decision.advice import Adviser
+from bayesrel.decision.policy import Outcomes, Policy, Settings, Space
+from bayesrel.decision.rule import Rule, next_date
 from bayesrel.laws.lifetime import Lifetime
+from bayesrel.maths import Array
 
 _MOST_DATES, _SHOWN = 2000, 24
 
@@ -83,14 +85,18 @@ class InspectionCalendarAdviser(Adviser):
             advice += f" After {age} the rule asks for gaps below the minimum, so consider an overhaul then."
         return advice
 
-    def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
-        return next((Action("inspect", date) for date in settings["dates"] if date > unit["age"]), Action())
-
-    def renewals(self, settings: Settings) -> Renewals:
-        """A unit is replaced when it fails, and the new one starts the calendar afresh."""
-        return Renewals(
-            math.inf, 0.0, np.zeros_like, inspections=Inspections(0.0, next_of(settings["dates"]))
-        )
-
     def reach(self, life: Lifetime, settings: Settings) -> float:
         return max(settings["dates"], default=0.0)
+
+
+class InspectionCalendarRule(Rule):
+    """A unit is replaced when it fails, and the new one starts the calendar afresh."""
+
+    policy: InspectionCalendar
+
+    @property
+    def inspects(self) -> bool:
+        return True
+
+    def calendar_inspection(self, ages: Array) -> Array:
+        return next_date(ages, self.settings["dates"])

@@ -3,24 +3,20 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.core.errors import InputError
 from bayesrel.core.options import Level, NonNegative
 from bayesrel.core.wording import duration
-from bayesrel.decision.advice import Adviser, UnitRow
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import (
-    Action,
-    Inspections,
     Outcomes,
     Policy,
-    Renewals,
     Setting,
     Settings,
     Space,
     Span,
-    every,
     median_life,
 )
+from bayesrel.decision.rule import Rule, Work, next_multiple
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 
@@ -87,38 +83,50 @@ class ProofTestAdviser(Adviser):
             "Nothing here makes a test pay. Limit the time down with min_availability, or give downtime_cost."
         )
 
-    def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
-        age = float(self._next_test(settings["interval"], np.array(unit["age"])))
-        return Action("inspect", age) if math.isfinite(age) else Action()
-
-    def renewals(self, settings: Settings) -> Renewals:
-        policy, interval = self.policy, settings["interval"]
-        if math.isinf(interval) and np.any(policy.downtime_cost):
-            raise InputError(
-                "With no tests a failed unit stays down for good, and a forecast cannot price that. Give an interval, "
-                "or leave out downtime_cost."
-            )
-        tests = Inspections(
-            policy.inspection_cost + policy.downtime_cost * policy.inspection_downtime,
-            lambda ages, _: self._next_test(interval, ages),
-            (lambda ages, _: ages >= interval * (1 - 1e-9)) if policy.renews else None,
-            hidden=True,
-            downtime_cost=policy.downtime_cost,
-        )
-        # A failure that is never found is never paid for.
-        failure = (policy.failure_cost + policy.downtime_cost * policy.failure_downtime) * math.isfinite(
-            interval
-        )
-        return Renewals(math.inf, 0.0, lambda _: failure, inspections=tests)
-
-    def _next_test(self, interval: float, ages: Array) -> Array:
-        """If tests renew, a unit that is older than the interval is overdue."""
-        return np.maximum(ages, interval) if self.policy.renews else every(interval)(ages, None)
-
     def reach(self, life: Lifetime, settings: Settings) -> float:
         if math.isinf(settings["interval"]):
             return 0.0
         return settings["interval"] if self.policy.renews else median_life(life)
+
+
+class ProofTestRule(Rule):
+    policy: ProofTest
+
+    @property
+    def inspects(self) -> bool:
+        return math.isfinite(self.settings["interval"])
+
+    @property
+    def hides_failures(self) -> bool:
+        return True
+
+    @property
+    def replaces_findings(self) -> bool:
+        return self.policy.renews
+
+    @property
+    def renews_at_inspection(self) -> bool:
+        return self.policy.renews
+
+    @property
+    def downtime_cost(self) -> Array:
+        return self.policy.downtime_cost
+
+    def inspection(self) -> Work:
+        downtime = self.policy.inspection_downtime
+        return Work(self.policy.inspection_cost + self.downtime_cost * downtime, downtime)
+
+    def failure(self, ages: Array, sudden: Array) -> Work:
+        downtime = self.policy.failure_downtime
+        return Work(self.policy.failure_cost + self.downtime_cost * downtime, downtime)
+
+    def calendar_inspection(self, ages: Array) -> Array:
+        """If tests renew, a unit that is older than the interval is overdue."""
+        interval = self.settings["interval"]
+        return np.maximum(ages, interval) if self.policy.renews else next_multiple(ages, interval)
+
+    def next_inspection(self, ages: Array, readings: Any) -> Array:
+        return self.calendar_inspection(ages) if self.policy.renews else ages + self.settings["interval"]
 
 
 def _wait(life: Lifetime, interval: float) -> Array:

@@ -8,20 +8,20 @@ from pydantic import model_validator
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import NonNegative, Positive, Share
 from bayesrel.core.wording import duration
-from bayesrel.decision.advice import Adviser, UnitRow
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost, mean_of, or_zero
 from bayesrel.decision.policy import (
-    Action,
     Choice,
     Outcomes,
     Policy,
-    Renewals,
     Setting,
     Settings,
     Space,
     Span,
 )
+from bayesrel.decision.rule import Rule, Work
 from bayesrel.laws.process import Process
+from bayesrel.maths import Array
 from bayesrel.zoo.repairable.processes.running_costs import RunningCosts
 
 
@@ -124,14 +124,31 @@ class EconomicLifeAdviser(Adviser):
             return f"Keep the unit{reason}."
         return f"Replace at age {duration(settings['age'], time_unit)}."
 
-    def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
-        return Action.replace_at(settings["age"], unit)
-
-    def renewals(self, settings: Settings) -> Renewals:
-        policy, age = self.policy, settings["age"]
-        net, repair = policy.price - policy.resale(age), or_zero(policy.repair_cost)
-        rule = Renewals(age, net, lambda _: repair, repaired=True, running_cost=policy.running_cost)
-        return rule._replace(planned_cost_at=lambda ages: policy.price - policy.resale(ages))
-
     def reach(self, costs: RunningCosts, settings: Settings) -> float:
         return settings["age"] if math.isfinite(settings["age"]) else 0.0
+
+
+class EconomicLifeRule(Rule):
+    policy: EconomicLife
+
+    @property
+    def replacement_age(self) -> float:
+        return self.settings["age"]
+
+    @property
+    def weighs_each_unit(self) -> bool:
+        return self.policy.age is None and self.policy.step is None
+
+    @property
+    def repairs_failures(self) -> bool:
+        return True
+
+    @property
+    def running_cost(self) -> Array:
+        return self.policy.running_cost
+
+    def replacement(self, ages: Array, readings: Any = None) -> Work:
+        return Work(self.policy.price - self.policy.resale(ages))
+
+    def failure(self, ages: Array, sudden: Array) -> Work:
+        return Work(or_zero(self.policy.repair_cost))

@@ -10,22 +10,20 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.options import Positive, split_commas
 from bayesrel.core.priors import POSITIVE, Domain
 from bayesrel.core.wording import duration, listed, number
-from bayesrel.decision.advice import Adviser, UnitRow
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost, Uncertain, quadrature_of
 from bayesrel.decision.policy import (
-    Action,
     Choice,
-    Inspections,
     Outcomes,
     Policy,
-    Renewals,
     Settings,
     Space,
-    next_of,
 )
+from bayesrel.decision.rule import Rule, Work, next_date
 from bayesrel.laws.process import Process
+from bayesrel.maths import Array
 from bayesrel.zoo.repairable.processes.repairable import Repairable
-from bayesrel.zoo.repairable.processes.servicing import Rule, Serviced
+from bayesrel.zoo.repairable.processes.servicing import Quadrature, Serviced
 
 _DOMAINS = {"restoration": Domain(0, 1, closed=(0, 1)), "hazard_factor": POSITIVE}
 _MOST_STOPS, _MOST_LISTED = 200, 11
@@ -74,7 +72,7 @@ class ImperfectPM(Policy):
 
     def _rule(self, name: str) -> Any:
         value = getattr(self, name)
-        return None if value is None else Rule(*quadrature_of(name, value, _DOMAINS[name]))
+        return None if value is None else Quadrature(*quadrature_of(name, value, _DOMAINS[name]))
 
     @property
     def _stops(self) -> range:
@@ -143,19 +141,30 @@ class ImperfectPMAdviser(Adviser):
         *early, last = settings["services"]
         return f"Service at age {listed([*map(number, early), duration(last, time_unit)])}."
 
-    def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
-        return next((Action("service", age) for age in settings["services"] if age > unit["age"]), Action())
-
-    def renewals(self, settings: Settings) -> Renewals:
-        policy, effects = self.policy, {name: self.policy._rule(name) for name in _DOMAINS}
-        services = Inspections(
-            None,
-            next_of(settings["services"]),
-            services=lambda *_: 1,
-            service_cost=policy.service_cost,
-            service_effects=effects,
-        )
-        return Renewals(math.inf, 0.0, lambda _: policy.repair_cost, repaired=True, inspections=services)
-
     def reach(self, unit: Serviced, settings: Settings) -> float:
         return self.policy.horizon
+
+
+class ImperfectPMRule(Rule):
+    policy: ImperfectPM
+
+    @property
+    def repairs_failures(self) -> bool:
+        return True
+
+    @property
+    def services(self) -> bool:
+        return True
+
+    @property
+    def service_effects(self) -> dict[str, Any]:
+        return {name: self.policy._rule(name) for name in _DOMAINS}
+
+    def next_service(self, ages: Array) -> Array:
+        return next_date(ages, self.settings["services"])
+
+    def service(self) -> Work:
+        return Work(self.policy.service_cost)
+
+    def failure(self, ages: Array, sudden: Array) -> Work:
+        return Work(self.policy.repair_cost)

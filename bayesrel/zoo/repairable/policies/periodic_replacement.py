@@ -4,11 +4,13 @@ from typing import Any
 import numpy as np
 
 from bayesrel.core.wording import duration
-from bayesrel.decision.advice import Adviser, UnitRow
+from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
-from bayesrel.decision.policy import Action, Outcomes, Policy, Renewals, Setting, Settings, Space, Span
+from bayesrel.decision.policy import Outcomes, Policy, Setting, Settings, Space, Span
+from bayesrel.decision.rule import Rule, Work
 from bayesrel.laws.process import Process
 from bayesrel.laws.repairs import Repairs
+from bayesrel.maths import Array
 
 
 class PeriodicReplacement(Policy):
@@ -52,19 +54,33 @@ class PeriodicReplacement(Policy):
 
 class PeriodicReplacementAdviser(Adviser):
     policy: PeriodicReplacement
-    _due_by_gain = True
 
     def advice(self, settings: Settings, time_unit: str | None) -> str:
         if math.isinf(settings["interval"]):
             return "Keep repairing." if self.policy.interval else "Keep repairing: replacing does not pay."
         return f"Replace every {duration(settings['interval'], time_unit)}, and repair failures in between."
 
-    def action(self, process: Any, settings: Settings, unit: UnitRow) -> Action:
-        return Action.replace_at(settings["interval"], unit)
-
-    def renewals(self, settings: Settings) -> Renewals:
-        planned, repair = self.policy.preventive_cost, self.policy.repair_cost
-        return Renewals(settings["interval"], planned, lambda _: repair, repaired=True)
-
     def reach(self, repairs: Repairs, settings: Settings) -> float:
         return settings["interval"] if math.isfinite(settings["interval"]) else 0.0
+
+
+class PeriodicReplacementRule(Rule):
+    policy: PeriodicReplacement
+
+    @property
+    def replacement_age(self) -> float:
+        return self.settings["interval"]
+
+    @property
+    def weighs_each_unit(self) -> bool:
+        return self.policy.interval is None
+
+    @property
+    def repairs_failures(self) -> bool:
+        return True
+
+    def replacement(self, ages: Array, readings: Any = None) -> Work:
+        return Work(self.policy.preventive_cost)
+
+    def failure(self, ages: Array, sudden: Array) -> Work:
+        return Work(self.policy.repair_cost)

@@ -17,15 +17,15 @@ from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
 _NODES, _PATHS = 6, 20_000
 
 
-class Rule(NamedTuple):
+class Quadrature(NamedTuple):
     """A distribution, as values and their probabilities."""
 
     values: Array
     weights: Array
 
-    def reduced(self) -> "Rule":
+    def reduced(self) -> "Quadrature":
         """A distribution of a few values with the same first moments."""
-        return Rule(*compressed(self.values, self.weights, _NODES))
+        return Quadrature(*compressed(self.values, self.weights, _NODES))
 
     def draws(self, size: int, rng: np.random.Generator) -> Array:
         return rng.choice(self.values, size, p=self.weights / self.weights.sum())
@@ -43,8 +43,8 @@ class Serviced(Process):
 
     life: Lifetime
     system: Repairable | None
-    restoration: Rule | None
-    factor: Rule
+    restoration: Quadrature | None
+    factor: Quadrature
 
     @property
     def simulated(self) -> bool:
@@ -74,25 +74,29 @@ class Serviced(Process):
             self._cache[key] = self.minimal_count(dates[:-1]) + factor ** (len(dates) - 1) * gained
         return self._cache[key]
 
-    def _ages(self, dates: tuple[float, ...]) -> Rule:
+    def _ages(self, dates: tuple[float, ...]) -> Quadrature:
         """The virtual age after the last of these services. The values have a last axis for the draws."""
         if not dates:
-            return Rule(np.zeros((1, 1)), np.ones(1))
+            return Quadrature(np.zeros((1, 1)), np.ones(1))
         if dates not in self._cache:
             before, length = self._ages(dates[:-1]), dates[-1] - (0, *dates)[-2]
             undone = length + before.values * (self.system is not None and self.system.kijima == 2)
             if self.restoration is None:
                 assert self.system is not None
-                ages = Rule(before.values + length - self.system.service_restoration * undone, before.weights)
+                ages = Quadrature(
+                    before.values + length - self.system.service_restoration * undone, before.weights
+                )
             else:
                 values = before.values + length - self._shares.values * undone
-                ages = Rule(values.ravel(), np.outer(before.weights, self._shares.weights).ravel()).reduced()
+                ages = Quadrature(
+                    values.ravel(), np.outer(before.weights, self._shares.weights).ravel()
+                ).reduced()
                 ages = ages._replace(values=np.maximum(ages.values, 0)[:, None])
             self._cache[dates] = ages
         return self._cache[dates]
 
     @cached_property
-    def _shares(self) -> Rule:
+    def _shares(self) -> Quadrature:
         assert self.restoration is not None
         return self.restoration.reduced()
 
