@@ -15,7 +15,7 @@ from bayesrel.fleet.simulation import Scenario
 from bayesrel.fleet.work import LeftAlone, Plan, Works
 from bayesrel.maths import Array
 
-_UNIT_FUTURES, _BUDGETS = 150_000, 6
+_UNIT_FUTURES, _BUDGETS = 60_000, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +126,7 @@ class Alternatives:
         return self._few(self.plan.scenario())
 
     def _few(self, scenario: Scenario) -> Runs:
-        runs = min(_UNIT_FUTURES // len(scenario.state.rows), self.works.run_count // 4)
+        runs = min(_UNIT_FUTURES // len(scenario.state.rows), self.works.run_count // 8)
         return self.works.simulate(scenario, max(runs, 2))
 
 

@@ -23,6 +23,8 @@ from bayesrel.inference.fleet_state import FleetState
 from bayesrel.maths import Array
 
 _MOST_JOBS_ON_ONE, _MOST_CELLS = 20_000, 20_000_000
+_LARGE = 0.2
+"""The share of a period's budget from which a job is large."""
 
 
 class LeftAlone(Rule):
@@ -188,18 +190,25 @@ class Plan:
         gains += np.where(survival > 0, 1e-7 * (gains.max(initial=0) or 1.0), 0.0)
         return np.where(survival > 0, np.cumsum(gains[:, ::-1], axis=1)[:, ::-1], 0.0)
 
-    def scenario(self, firm_periods: float = 1) -> Scenario:
-        """The choice is followed for some periods. After those, each is ranked afresh on what has happened."""
+    def scenario(self, as_listed: bool = False) -> Scenario:
+        """The first period follows the choice, and so do large jobs, which had to be fitted in.
+
+        Unless all is to go `as_listed`, the rest of each period is ranked afresh on what has happened by then.
+        """
         scenario = self.works.scenario(self.timeline)
         if not self.timeline.is_limited:
             return scenario
-        chosen = np.where(self.choice.chosen < firm_periods, self.choice.chosen, -1)
+        chosen = self.choice.chosen
+        if not as_listed:
+            rule = self.works.rule
+            is_large = rule.prices[rule.state.rows] > _LARGE * np.append(self.timeline.budgets, 0)[chosen]
+            chosen = np.where((chosen == 0) | is_large, chosen, -1)
         return scenario._replace(ranking=self.works.ranking.choosing(chosen))
 
     @cached_property
     def jobs(self) -> Listed:
         self.works.require_listable()
-        return listed(self.scenario(math.inf))
+        return listed(self.scenario(as_listed=True))
 
     @cached_property
     def runs(self) -> Runs:

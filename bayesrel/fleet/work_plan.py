@@ -150,15 +150,17 @@ class WorkPlan(FleetResult):
         if len(late):
             added = max(total["failures"] - total["failures_with_all_work"], 0)
             effect = f" The limits add {number(added)} failures." if self.sorts is not None and added else ""
+            never = late["period"].isna().sum()
+            beyond = f", for {never:,} of them past the end" if never else ""
             yield (
-                f"Put off: the next job on {counted(len(late), 'unit')}, for {late['period'].isna().sum():,} of them "
-                f"past the end.{effect} The most at stake: {some(late.nlargest(5, ['added_failures', 'gain']).index)}."
+                f"Put off: the next job on {counted(len(late), 'unit')}{beyond}.{effect} "
+                f"The most at stake: {some(late.nlargest(5, ['added_failures', 'gain']).index)}."
             )
         if self.sorts is None:
             return
         yield f"No choice of the next jobs can do over {percent(max(total['gap'], 0.001))} better than this one."
-        error = number(2 * self.sorts["standard_error"].max(), 2)
-        yield f"The same money, with the jobs that are due taken in another order. Gains within {error} are level."
+        error = number(max(2 * self.sorts["standard_error"].max(), 0.001 * abs(total["gain"])), 2)
+        yield f"The same money, with the jobs that are due taken in another order (gains are good to about {error}):"
         sorts = self.sorts.drop(columns="standard_error").rename(index={"plan": "this plan", **SORTS})
         yield from _printed(sorts.reset_index(), digits=4)
         yield "With another budget for each period:"

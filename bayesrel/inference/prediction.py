@@ -37,7 +37,7 @@ class UnitPrediction(released.ThreeFunctions):
     at `places`, which has the shape (copies, units), for a time of up to `span`. `levels(times, rng)` simulates their
     wear, from rising times of shape (times, units) to levels of shape (times, units, draws).
 
-    What a model does not give is None.
+    What a model does not give is None. It unpacks as `hazard`, `facts` and `counts`.
     """
 
     hazard: Any = None

@@ -15,7 +15,7 @@ KNOWN, LIFE = br.Weibull().given(shape=2.5, scale=10), stats.weibull_min(2.5, sc
 
 @pytest.fixture(autouse=True)
 def less_work(monkeypatch):
-    monkeypatch.setattr("bayesrel.fleet.forecasting._MOST_DRAWS", 200)
+    monkeypatch.setattr("bayesrel.fleet.runs._MOST_DRAWS", 200)
 
 
 def renewal_equation(age, due, end, step=0.005):

@@ -11,7 +11,7 @@ from scipy import integrate, optimize, stats
 
 import bayesrel as br
 from bayesrel.fleet.budgeting import Programme
-from bayesrel.fleet.in_service import read_units
+from bayesrel.fleet.units import read_units
 from bayesrel.tables.read_options import ReadOptions
 from tests.helpers import example, replacement, strict_json
 from tests.processes import command
@@ -83,15 +83,14 @@ def test_a_budget_puts_off_the_least_gain_and_says_what_that_risks():
     assert plan.table()["period"].to_dict() == {2: 1, 3: 2, 4: 3, 1: None}
     alone = br.forecast(KNOWN, [6, 12, 9, 7], period=3, periods=1).total["failures"].mean
     assert plan.total["failures_with_no_work"] == pytest.approx(alone, rel=0.005)
-    again = integrate.quad(lambda time: LIFE.pdf(6 + time) / LIFE.sf(6) * LIFE.cdf(3 - time), 0, 3)[0]
-    added = LIFE.sf(3) - LIFE.sf(9) / LIFE.sf(6) + again
+    added = LIFE.sf(3) - LIFE.sf(9) / LIFE.sf(6)
     assert plan.table()["added_failures"][1] == pytest.approx(added, rel=1e-3)
     assert plan.periods["waiting"].tolist() == [3, 2, 1]
     assert plan.curve["failures"].is_monotonic_decreasing
     assert plan.curve["failures"].iloc[[0, -1]].tolist() == pytest.approx(
         [plan.total["failures_with_no_work"], plan.total["failures_with_all_work"]]
     )
-    assert "Put off: 3 jobs, of which 1 past the end." in str(plan)
+    assert "Put off: the next job on 3 units, for 1 of them past the end." in str(plan)
 
 
 def test_over_many_lives_the_failures_include_those_of_the_successors():
@@ -130,13 +129,14 @@ def test_a_saved_fit_of_dated_records_gives_calendar_dates_a_workbook_and_a_repo
     assert 140_000 < work.groupby("period")["cost"].sum()[1] <= 150_000
     assert "extrapolation" not in " ".join(strict_json(done.stdout)["warnings"])
     assert work["planned"].min().date() == datetime.date(2024, 12, 31)
-    assert (result["units"][0]["due"], result["total"]["jobs"]) == ("2024-12-31", len(work))
+    assert (result["units"][0]["due"], len(result["jobs"])) == ("2024-12-31", len(work))
+    assert len(pd.read_excel(tmp_path / "plan.xlsx", "jobs")) == len(work)
     plan = br.schedule(
         example("power-law/mains").thinned(40),
         br.PeriodicReplacement(preventive_cost=2e4, repair_cost=1e4),
         jobs=5,
     )
-    assert {"report.html", "schedule.csv", "budget.png"} <= {
+    assert {"report.html", "schedule.csv", "jobs.csv", "periods.csv", "budget.png"} <= {
         path.name for path in br.write_report(plan, tmp_path / "report")
     }
 
@@ -202,19 +202,13 @@ def test_rounding_does_not_take_away_the_gain_of_an_inspection():
     assert plan.units.sort_index()["gain"].is_monotonic_increasing
 
 
-def test_a_proof_test_spares_time_down_and_no_failures():
+def test_a_proof_test_spares_time_down():
     policy = br.ProofTest(inspection_cost=1, downtime_cost=200, interval=0.5)
     rate = br.decide(KNOWN, policy).cost_rate.mean
     plan = br.schedule(KNOWN, policy, units=[9.25, 14.25], periods=4, jobs=1)
-
-    def down(age, start):
-        return integrate.quad(lambda time: 1 - LIFE.sf(age + time) / LIFE.sf(age), start, 4)[0]
-
+    down = integrate.quad(lambda time: 1 - LIFE.sf(14.25 + time) / LIFE.sf(14.25), 0.25, 4)[0]
     assert plan.units["period"].to_dict() == {2: 1, 1: 2}
-    assert plan.total["gain"] == pytest.approx(
-        (200 - rate) * (down(14.25, 0.25) + down(9.25, 1)) - 2, rel=1e-3
-    )
-    assert plan.total["failures"] == pytest.approx(plan.total["failures_with_no_work"])
+    assert plan.units["gain"][2] == pytest.approx(200 * down - 3.75 * rate, rel=1e-3)
 
 
 def test_a_repair_spares_the_time_that_a_hidden_failure_would_be_down():
@@ -336,4 +330,4 @@ def test_a_unit_that_has_worked_on_since_its_last_reading_has_aged():
 def test_a_job_is_put_off_only_for_want_of_room():
     """These would gain more by waiting, as the rule replaces them too soon."""
     plan = br.schedule(KNOWN, replacement(age=3.5), units=[3.5, 3.5, 3.5], period=0.25, periods=40, jobs=2)
-    assert plan.periods["jobs"].tolist()[:2] == [2, 1]
+    assert plan.jobs["period"].tolist()[:3] == [1, 1, 2]

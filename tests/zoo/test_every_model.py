@@ -89,10 +89,6 @@ def test_ranks_the_units_in_service(name):
         with pytest.raises(br.InputError, match="every unit has failed"):
             fit.predict()
         return
-    if isinstance(fit.model, br.RunningCost):
-        with pytest.raises(br.InputError, match="no predictions"):
-            fit.predict()
-        return
     study = Study.read(catalogue.examples()[name])
     table = fit.at(**study.policy.conditions() if study.policy else {}).predict(
         horizon=fit.records.oldest / 50

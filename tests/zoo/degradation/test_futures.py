@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.decision.advice import Adviser
-from bayesrel.fleet import forecasting
+from bayesrel.fleet import runs
 from bayesrel.inference.prediction import Predictor
 
 pytestmark = pytest.mark.usefixtures("few_runs")
@@ -52,7 +52,7 @@ READINGS = br.read_readings(TABLE)
 
 @pytest.fixture
 def few_runs(monkeypatch):
-    monkeypatch.setattr(forecasting, "_EVENTS", 3e5)
+    monkeypatch.setattr(runs, "_EVENTS", 3e5)
 
 
 def first_failures(prediction, units, span, copies=20_000):
@@ -164,7 +164,7 @@ def test_a_last_reading_past_the_limit_is_acted_on_at_once_with_its_downtime():
     assert (total["planned"].median, total["inspections"].median, total["cost"].median) == (1, 0, 23)
 
 
-def test_a_plan_that_never_finds_a_failure_has_no_forecast():
-    adviser = Adviser.of(control_limit(hidden_failure=True, downtime_cost=0.01))
-    with pytest.raises(br.InputError, match="never inspects"):
-        adviser.renewals({"interval": np.inf, "limit": np.inf})
+def test_a_plan_that_never_inspects_leaves_each_failed_unit_down():
+    decision = br.decide(GAMMA, control_limit(hidden_failure=True, downtime_cost=0.01))
+    total = br.forecast(decision, READINGS, period=100, periods=1).total
+    assert (total["failures"].mean, total["planned"].mean) == (2, 0)

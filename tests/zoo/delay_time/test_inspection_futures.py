@@ -4,7 +4,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.decision.advice import Adviser
-from bayesrel.fleet import forecasting
+from bayesrel.fleet import runs
 from bayesrel.inference.prediction import Predictor
 from tests.helpers import histories, machine, three_stage, two_stage
 
@@ -20,7 +20,7 @@ STOPS = {
 
 @pytest.fixture(autouse=True)
 def _short_forecasts(monkeypatch):
-    monkeypatch.setattr(forecasting, "_EVENTS", 1.5e5)
+    monkeypatch.setattr(runs, "_EVENTS", 1.5e5)
 
 
 def log(*rows):
@@ -100,7 +100,6 @@ def test_a_machines_first_period_is_what_is_predicted(known):
 def test_a_long_forecast_has_the_rates_of_the_policy(known, options):
     decision = br.decide(known, br.PeriodicInspection(interval=20, **COSTS, **STOPS, **options))
     result = br.forecast(decision, [0.0, 33.0], period=600, periods=2)
-    # A forecast does not stop the clock for downtime, which is here at most 0.2% of the time.
     for key, rate in (
         ("cost", decision.cost_rate),
         ("failures", decision.details["failure_rate"]),

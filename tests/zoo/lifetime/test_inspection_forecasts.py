@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from scipy import integrate
 
 import bayesrel as br
 from bayesrel.decision.advice import Adviser
@@ -12,7 +13,7 @@ KNOWN = br.Weibull().given(shape=2, scale=10)
 
 @pytest.fixture(autouse=True)
 def _fewer_runs(monkeypatch):
-    monkeypatch.setattr("bayesrel.fleet.forecasting._EVENTS", 1e6)
+    monkeypatch.setattr("bayesrel.fleet.runs._EVENTS", 1e6)
 
 
 @pytest.mark.parametrize("renews", [False, True])
@@ -21,10 +22,10 @@ def test_a_long_forecast_of_proof_tests_approaches_their_cost_rate(renews):
     policy = br.ProofTest(**costs, interval=4, renews=renews, inspection_downtime=0.02, failure_downtime=0.05)
     outcomes = policy.outcomes(KNOWN.process, 4.0)
     later = br.forecast(br.decide(KNOWN, policy), [1.0], period=400, periods=2).periods[1]
-    assert later["inspections"].mean == 100
-    # A forecast prices the stops, but does not lengthen the interval by them.
-    assert later["cost"].mean / 100 == pytest.approx(outcomes.cost.item(), rel=0.01)
-    assert later["failures"].mean / 100 == pytest.approx(outcomes.failures.item(), rel=0.02)
+    cycles = 400 / outcomes.length.item()
+    assert later["inspections"].mean == pytest.approx(cycles, abs=1)
+    assert later["cost"].mean == pytest.approx(cycles * outcomes.cost.item(), rel=0.01)
+    assert later["failures"].mean == pytest.approx(cycles * outcomes.failures.item(), rel=0.02)
 
 
 def test_costs_of_a_proof_test_may_be_ranges():
@@ -32,10 +33,10 @@ def test_costs_of_a_proof_test_may_be_ranges():
     assert br.forecast(br.decide(KNOWN, policy), [1.0, 2.0], periods=4).total["inspections"].mean == 2
 
 
-def test_downtime_that_no_test_ends_is_refused():
+def test_downtime_that_no_test_ends_is_paid_for():
     decision = br.decide(KNOWN, br.ProofTest(inspection_cost=1, downtime_cost=1, interval=math.inf))
-    with pytest.raises(br.InputError, match="stays down for good"):
-        br.forecast(decision, [1.0])
+    down = 10 - integrate.quad(lambda time: KNOWN.reliability(time, age=1).mean, 0, 10)[0]
+    assert br.forecast(decision, [1.0]).total["cost"].mean == pytest.approx(down, rel=0.02)
 
 
 @pytest.mark.parametrize(
