@@ -263,11 +263,13 @@ class Keeping:
             return shares
         rng = np.random.default_rng(0)
         for rows, prediction in self.state.batches(int(np.clip(2e5 // len(self.state), 20, 2000)), depth=10):
-            places = np.arange(len(rows))
+            places = np.argsort(np.argsort(self.state.order)[rows])
             span = float(time_to(prediction, places, 3.0, np.full(len(rows), LONGEST)).max())
             paths = (member.futures(places[None], span, rng) for member in prediction.members)
             kinds = np.hstack([first_failures(path, span)[1].reshape(len(rows), -1) for path in paths])
-            shares[rows] = np.sum(kinds == SUDDEN_FAILURE, axis=1) / np.maximum(np.sum(kinds > 0, axis=1), 1)
+            shares[rows[places]] = np.sum(kinds == SUDDEN_FAILURE, axis=1) / np.maximum(
+                np.sum(kinds > 0, axis=1), 1
+            )
         return shares
 
 

@@ -11,7 +11,7 @@ from bayesrel.maths import Array
 class Purse:
     def __init__(self, runs: int, budget: float, jobs: float) -> None:
         self.money = np.full(runs, budget * (1 + TIE))
-        self.room = np.full(runs, jobs)
+        self.room = np.full(runs, jobs, float)
 
     def pay(self, runs: Array, prices: Array, jobs: Array, priority: Callable[[Array], Array]) -> Array:
         """Whether each request is met. It is in one of the `runs`, and takes the room of so many `jobs`.
@@ -26,7 +26,7 @@ class Purse:
             return paid
         priorities = priority(rivals)
         # Of a long queue, only the head need be sorted. By the time that it is served, little else can fit.
-        enough = min(self.money.sum() / max(prices[rivals].mean(), 1e-300), self.room.sum())
+        enough = min(np.maximum(self.money, 0).sum() / max(prices[rivals].mean(), 1e-100), self.room.sum())
         head = np.ones(len(rivals), bool)
         if 4 * enough + 4 < len(rivals):
             rank = len(rivals) - int(2 * enough) - 1

@@ -247,7 +247,11 @@ class FleetSimulation:
             costs = np.broadcast_to(self._rule_at(some).replacement(ages, readings).cost, len(some))
             self._call_for_replacement(some[found], time[found], costs[found])
         services = np.broadcast_to(rule.services_called_for(ages, readings), len(some)).astype(float)
-        if (needed := services > 0).any():
+        needed = services > 0
+        if not rule.repairs_failures:
+            slots.service_at[some[needed]] = time[needed]
+            slots.same_visit[some[needed]] = True
+        elif needed.any():
             self._service(some[needed], time[needed], services[needed])
 
     def _call_for_replacement(self, some: Array, time: Array, costs: Array) -> None:
@@ -260,7 +264,7 @@ class FleetSimulation:
             slots.found_risk[some] = self.futures.risk_once_found(some, self.timeline.starts[1])
 
     def _service(self, some: Array, time: Array, found: Array = None) -> None:
-        """A service of the calendar, or so many as an inspection `found` the need for. Those cannot wait for money."""
+        """One service each, or the mending of the defects that were `found` in machines, which cannot wait."""
         slots = self.slots
         rule = self._rule_at(some)
         count = np.ones(len(some)) if found is None else found

@@ -45,7 +45,7 @@ class Slots:
         self.found_risk = np.full(count, np.nan)
         """Its risk in a period, if the finding was simulated."""
         self.same_visit = np.zeros(count, bool)
-        """Whether that replacement follows at once, as a part of the same job."""
+        """Whether the work that was found follows at once, as a part of the same job."""
 
         self.job = np.full(count, REPLACE, np.int8)
         self.job_at = np.full(count, math.inf)

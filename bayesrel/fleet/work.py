@@ -220,7 +220,15 @@ class Plan:
     def warnings(self) -> list[str]:
         rule = self.works.rule
         prices = np.repeat(rule.prices, np.where(rule.jobs.due < self.timeline.horizon, rule.state.counts, 0))
-        return unaffordable(prices, self.timeline.budgets.max(), self.timeline.job_limits.max())
+        warnings = unaffordable(prices, self.timeline.budgets.max(), self.timeline.job_limits.max())
+        budgets = self.timeline.budgets[: self.timeline.periods]
+        overrun = np.max(self.runs.by_period("work_cost").mean(axis=1) - budgets * (1 + 1e-6))
+        if overrun > 0:
+            warnings.append(
+                f"The defects that are found in a machine are mended at once, and take a period up to "
+                f"{number(overrun)} over its budget on average. Keep that much in reserve."
+            )
+        return warnings
 
 
 def _inspections_by(rule: Rule, time: float) -> float:

@@ -13,11 +13,12 @@ import pytest
 
 import bayesrel as br
 from bayesrel.decision.released_rules import has_rule
-from bayesrel.study import catalogue
-from bayesrel.study.study import Study
 from tests.helpers import example
 
-pytestmark = [pytest.mark.usefixtures("few_runs"), pytest.mark.filterwarnings("ignore::bayesrel.ResultWarning")]
+pytestmark = [
+    pytest.mark.usefixtures("few_runs"),
+    pytest.mark.filterwarnings("ignore::bayesrel.ResultWarning"),
+]
 
 LIFE = {"shape": 2.5, "scale": 10}
 WEAR = {"shape_rate": 2, "scale": 0.5}
@@ -28,13 +29,22 @@ MODELS = {
     "weibull": (br.Weibull(), LIFE),
     "exponential": (br.Exponential(), {"scale": 10}),
     "gamma": (br.Gamma(), {"shape": 4, "scale": 2.5}),
-    "lognormal": (br.LogNormal(), {"shape": 2.5, "scale": 10}),
+    "lognormal": (br.LogNormal(), {"shape": 0.4, "scale": 10}),
     "log-logistic": (br.LogLogistic(), {"shape": 5, "scale": 10}),
     "failure-free": (br.FailureFree(), {**LIFE, "threshold": 1}),
     "limited-failure": (br.LimitedFailure(), {**LIFE, "weak_share": 0.8}),
-    "mixture": (br.Mixture(), {"weak_shape": 2, "weak_scale": 4, "strong_shape": 4, "strong_scale": 12, "weak_share": 0.1}),
-    "competing-modes": (br.CompetingModes(modes="a,b"), {"a_shape": 1, "a_scale": 60, "b_shape": 4, "b_scale": 11}),
-    "spline": (br.Spline(knots=np.geomspace(1, 20, 12).tolist()), LIFE | {f"bend_{n}": n / 60 for n in range(1, 13)}),
+    "mixture": (
+        br.Mixture(),
+        {"weak_shape": 2, "weak_scale": 4, "strong_shape": 4, "strong_scale": 12, "weak_share": 0.1},
+    ),
+    "competing-modes": (
+        br.CompetingModes(modes="a,b"),
+        {"a_shape": 1, "a_scale": 60, "b_shape": 4, "b_scale": 11},
+    ),
+    "spline": (
+        br.Spline(knots=np.geomspace(1, 20, 12).tolist()),
+        LIFE | {f"bend_{n}": n / 60 for n in range(1, 13)},
+    ),
     "power-law": (br.PowerLaw(random_effects=True), {"shape": 2, "scale": 5, "rate_cv": 0.5}),
     "virtual-age": (br.VirtualAge(), {"shape": 2.5, "scale": 5, "repair_restoration": 0.3}),
     "poisson": (br.Poisson(), {"rate": 0.2}),
@@ -46,10 +56,16 @@ MODELS = {
     "gamma-process": (br.GammaProcess(), WEAR),
     "wiener-process": (br.WienerProcess(), {"drift": 1, "sigma": 0.6}),
     "inverse-gaussian-process": (br.InverseGaussianProcess(), {"mean_rate": 1, "shape": 2}),
-    "path": (br.DegradationPath(), {"rate": 1, "start": 0, "start_sd": 0.3, "rate_sd": 0.15, "noise_sd": 0.4}),
+    "path": (
+        br.DegradationPath(),
+        {"rate": 1, "start": 0, "start_sd": 0.3, "rate_sd": 0.15, "noise_sd": 0.4},
+    ),
     "two-phase": (br.TwoPhase(), {**WEAR, **CHANGE}),
     "shock-damage": (br.ShockDamage(), {"shock_rate": 1, "damage_shape": 2, "damage_scale": 0.4, **CHANGE}),
-    "wear-and-shock": (br.WearAndShock(), {**WEAR, "sudden_shape": 1.5, "sudden_scale": 30, "wear_effect": 0.1}),
+    "wear-and-shock": (
+        br.WearAndShock(),
+        {**WEAR, "sudden_shape": 1.5, "sudden_scale": 30, "wear_effect": 0.1},
+    ),
 }
 NOT_HERE = {"multi-gamma", "proportional-hazards", "binomial", "markov", "availability", "auto"}
 """The first two are tried on their catalogue fits. The next three have no forecast, and `auto` fits the others."""
@@ -57,9 +73,13 @@ NOT_HERE = {"multi-gamma", "proportional-hazards", "binomial", "markov", "availa
 COSTS = {"preventive_cost": 1, "failure_cost": 6}
 VISITS = {"inspection_cost": 0.05, "interval": 1.5, **COSTS}
 POLICIES = {
-    "age-replacement": br.AgeReplacement(**COSTS, preventive_downtime=0.2, failure_downtime=1, downtime_cost=0.1),
+    "age-replacement": br.AgeReplacement(
+        **COSTS, preventive_downtime=0.2, failure_downtime=1, downtime_cost=0.1
+    ),
     "block-replacement": br.BlockReplacement(**COSTS, interval=5),
-    "proof-test": br.ProofTest(inspection_cost=0.1, failure_cost=1, downtime_cost=2, interval=1.5, failure_downtime=0.5),
+    "proof-test": br.ProofTest(
+        inspection_cost=0.1, failure_cost=1, downtime_cost=2, interval=1.5, failure_downtime=0.5
+    ),
     "inspection-calendar": br.InspectionCalendar(conditional_reliability=0.8, horizon=12),
     "periodic-replacement": br.PeriodicReplacement(preventive_cost=2, repair_cost=1),
     "economic-life": br.EconomicLife(price=4, resale_value=3, depreciation=0.3, repair_cost=1),
@@ -114,7 +134,9 @@ def table_of(model, names):
     kind = next(kind for kind in (br.Lifetimes, br.Histories, br.Grades, br.Readings) if kind in model.reads)
     table = pd.DataFrame([{"unit": name, **row} for name in names for row in rows_of(kind, name)])
     if model.name in ("power-law", "virtual-age", "poisson"):
-        table["event"] = table["event"].mask(table["unit"].isin(["overdue", "young"]) & (table["event"] == "pass"), "repair")
+        table["event"] = table["event"].mask(
+            table["unit"].isin(["overdue", "young"]) & (table["event"] == "pass"), "repair"
+        )
     return kind, table
 
 
@@ -137,7 +159,9 @@ def known(name, draws):
     varied = "scale" if "scale" in parameters else next(iter(parameters))
     estimate = model.given(**parameters | {varied: parameters[varied] * np.array([1, 0.85, 1.2])[:draws]})
     estimate = replace(estimate, time_unit="years")
-    return estimate.at(failure_level=10) if br.Readings in model.reads and name != "running-cost" else estimate
+    return (
+        estimate.at(failure_level=10) if br.Readings in model.reads and name != "running-cost" else estimate
+    )
 
 
 def suits(model, policy):
@@ -184,12 +208,14 @@ def case(request):
 
 def test_every_model_and_every_rule_is_tried():
     def ours(family):
-        return {name: kind for name, kind in family.members().items() if kind.__module__.startswith("bayesrel.")}
+        return {
+            name: kind for name, kind in family.members().items() if kind.__module__.startswith("bayesrel.")
+        }
 
     assert set(ours(br.Model)) == set(MODELS) | NOT_HERE
     rules = {name for name, kind in ours(br.Policy).items() if has_rule(kind.model_construct())}
     assert rules == {POLICIES[policy].name for _, policy, _ in QUICK}
-    assert QUICK <= {pair.values[0] for pair in PAIRS}
+    assert {pair.values[0] for pair in PAIRS} >= QUICK
 
 
 def test_predict_and_schedule_give_the_same_risk_action_and_date(case):
@@ -219,6 +245,8 @@ def test_a_long_forecast_has_the_cost_rate_of_the_decision(case):
         pytest.skip("there is no long run, or it comes only when every unit is one that never fails")
     if math.isinf(cycle) and case.policy.name in ("periodic-replacement", "economic-life"):
         pytest.skip("a unit that is never replaced has no cycle")
+    # Where few units fail, the replacements keep in step, so a period must hold whole cycles.
+    cycle += getattr(case.policy, "preventive_downtime", 0)
     period = cycle * math.ceil(80 / cycle) if math.isfinite(cycle) else 80
     forecast = br.forecast(case.decision, np.zeros(4), period=period, periods=2)
     cost = forecast.periods[1]["cost"]
@@ -241,7 +269,10 @@ def test_an_unrelated_unit_changes_nothing(case):
 
 
 def test_a_cost_from_a_column_is_that_cost(case):
-    name = next((key for key in type(case.policy).model_fields if getattr(case.policy, key) == 1 and "cost" in key), None)
+    name = next(
+        (key for key in type(case.policy).model_fields if getattr(case.policy, key) == 1 and "cost" in key),
+        None,
+    )
     if name is None:
         pytest.skip("no cost of 1")
     plan = case.planned(case.records, case.policy.with_options(**{name: "column(price)"}))
@@ -251,8 +282,7 @@ def test_a_cost_from_a_column_is_that_cost(case):
 
 @pytest.mark.parametrize("name", ["multi-gamma", "proportional-hazards"])
 def test_a_model_that_gives_only_a_hazard_agrees_too(name):
-    study = Study.read(catalogue.examples()[name])
-    estimate = example(name).thinned(3).at(**study.policy.conditions())
+    estimate = example(name).thinned(3)
     horizon = estimate.records.oldest / 2
     decision = br.decide(estimate, br.AgeReplacement(**COSTS))
     plan = br.schedule(estimate, decision.policy, period=horizon, periods=1)

@@ -23,7 +23,7 @@ from bayesrel.zoo.repairable.futures import CostFutures, RepairFutures
 from bayesrel.zoo.repairable.likelihood import NEW, RecurrentModel
 from bayesrel.zoo.repairable.models.poisson import Poisson
 from bayesrel.zoo.repairable.models.running_cost import RunningCost
-from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
+from bayesrel.zoo.repairable.processes.repairable import CommonNumbers, Repairable, Units
 from bayesrel.zoo.repairable.processes.running_costs import RunningCosts
 
 _MOST_PERIODS = 2000
@@ -122,7 +122,7 @@ class _Repaired(UnitPrediction):
         if self.process.repair_restoration is None:
             reached = self.process.life.cumulative_hazard(self.narrow_age[places] + times[:, None] + NEW)
             return (reached - self._spent[places]) * self._mean_rates[places]
-        units = self._simulated(places, times[:, None], np.random.default_rng(0))
+        units = self._simulated(places, times[:, None], CommonNumbers(self.shape[1]))
         return units.integrated(times[:, None])[0].reshape(len(places), -1)
 
     def renewed(self) -> UnitPrediction:
@@ -163,7 +163,7 @@ class _Repaired(UnitPrediction):
         return added
 
     @np.errstate(all="ignore")
-    def _simulated(self, places: Array, time: Array, rng: np.random.Generator) -> Units:
+    def _simulated(self, places: Array, time: Array, rng: Any) -> Units:
         factors = self.rates[places] * self._unit_factors(places, rng)
         units = Units(self.process, self.opened[places], self.age[places], factors, rng)
         units.run_to(time)

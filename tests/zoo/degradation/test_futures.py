@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.decision.advice import Adviser
 from bayesrel.fleet import runs
 from bayesrel.inference.prediction import Predictor
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from bayesrel import maths
 from bayesrel.core.errors import InputError
@@ -125,11 +126,40 @@ class Repairable(Process):
         return Repairs(few.first, table, cvs.max(axis=0) / math.sqrt(shape[0]))
 
 
+class CommonNumbers:
+    """Takes the place of a generator, and gives all units the same luck under one of so many `draws`.
+
+    A mean over the draws is then the same for a unit whichever others are simulated with it.
+    """
+
+    def __init__(self, draws: int) -> None:
+        self.rng = np.random.default_rng(0)
+        self.draws = draws
+        self.exponentials = np.empty((0, draws))
+
+    def standard_gamma(self, shape: Array) -> Array:
+        return special.gammaincinv(shape, (self.rng.permutation(self.draws) + 0.5) / self.draws)
+
+    def gamma(self, shape: Array, scale: Array) -> Array:
+        return self.standard_gamma(shape) * scale
+
+    def nth_exponential(self, units: Array, repairs: Array) -> Array:
+        """For `Units` that have had so many `repairs`."""
+        while len(self.exponentials) <= repairs.max(initial=0):
+            self.exponentials = np.vstack([self.exponentials, self.rng.exponential(size=(64, self.draws))])
+        return self.exponentials[repairs.astype(int), units % self.draws]
+
+
 class Units:
     """Simulated units, of the shape of `factors`, in flat arrays. Each has a clock that starts at 0."""
 
     def __init__(
-        self, process: Repairable, opened: Array, age: Array, factors: Array, rng: np.random.Generator
+        self,
+        process: Repairable,
+        opened: Array,
+        age: Array,
+        factors: Array,
+        rng: np.random.Generator | CommonNumbers,
     ) -> None:
         self.process, self.rng, self.shape = process, rng, factors.shape
         restoration = 0.0 if process.repair_restoration is None else process.repair_restoration
@@ -173,7 +203,11 @@ class Units:
     @np.errstate(divide="ignore", over="ignore")
     def _schedule(self, units: Array) -> None:
         life, age = self.life.take(units), self.age[units]
-        self.needed[units] = needed = self.rng.exponential(size=len(units))
+        if isinstance(self.rng, CommonNumbers):
+            needed = self.rng.nth_exponential(units, self.count[units])
+        else:
+            needed = self.rng.exponential(size=len(units))
+        self.needed[units] = needed
         reached = life.age_at(life.cumulative_hazard(age) + needed / self.factor[units])
         self.due[units] = self.time[units] + maths.maximum(reached - age, 0)
 
