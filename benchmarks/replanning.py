@@ -95,7 +95,7 @@ class Grades(Logged):
 
     def life(self, rng, load):
         entries = np.cumsum(rng.exponential([50, 40, 100 / 3]))
-        return Life(entries[-1:], lambda age: str(1 + np.sum(entries <= age)))
+        return Life(entries[-1:], lambda age: str(1 + np.sum(entries <= age)), lambda age: 0.03 * max(age - entries[1], 0))
 
     def rows(self, unit):
         return [
@@ -114,7 +114,11 @@ class Defects(Logged):
 
     def life(self, rng, load):
         defect = 70 * rng.weibull(2)
-        return Life([defect + 40 * rng.weibull(2)], lambda age: "defect" if age > defect else "pass")
+        return Life(
+            [defect + 40 * rng.weibull(2)],
+            lambda age: "defect" if age > defect else "pass",
+            lambda age: (max(age - defect, 0) / 40) ** 2,
+        )
 
     def rows(self, unit):
         return [*unit.readings, (unit.age + 1e-6, "end")]

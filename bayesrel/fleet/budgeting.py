@@ -52,26 +52,28 @@ class Programme(NamedTuple):
     def best(self, budget: Array, most: Array) -> Array:
         return self.solve(budget, most).choice
 
-    def solve(self, budget: Array, most: Array) -> Solution:
+    def solve(self, budget: Array, most: Array, firm: Array = False) -> Solution:
         """The best of three choices, within a `budget` and so many jobs: one number for all periods, or one for each.
 
         The first ranks by what waiting loses. The second also counts what money is worth later, by the linear
         relaxation, which gives the bound too. The third solves exactly for the jobs that are nearest to the margins.
+        In each, the jobs that are `firm` are done in the first period.
         """
         limits = Limits(*(np.broadcast_to(limit, self.never).astype(float) for limit in (budget, most)))
         programme = self._within(limits)
         free = Limits(*np.zeros((2, self.never)))
-        choice = programme._ranked(limits, free)
+        held = np.where(np.broadcast_to(firm, len(self.costs)), 0, self.never)
+        choice = programme._ranked(limits, free, held)
         bound = programme._bound(limits, free)
         if self.total(choice) >= bound * (1 - TIE):
             return Solution(choice, bound)
         worth = programme._worth(limits)
         bound = min(bound, programme._bound(limits, worth))
-        choice = max(choice, programme._ranked(limits, worth), key=self.total)
+        choice = max(choice, programme._ranked(limits, worth, held), key=self.total)
         is_small = np.count_nonzero(programme.weights) <= _EXACT_PAIRS
         if not is_small and self.total(choice) >= bound * (1 - _CLOSE_ENOUGH):
             return Solution(choice, bound)
-        exact = programme._exact(limits, worth, choice)
+        exact = programme._exact(limits, worth, choice, held == 0)
         return Solution(max(choice, exact.choice, key=self.total), min(bound, exact.bound))
 
     def _within(self, limits: Limits) -> "Programme":
@@ -91,9 +93,9 @@ class Programme(NamedTuple):
         bought = np.nan_to_num(np.concatenate(limits), posinf=0) @ np.concatenate(worth)
         return float(bought + self._net(worth).max(axis=1, initial=0).sum())
 
-    def _ranked(self, limits: Limits, worth: Limits, held: Array = None) -> Array:
+    def _ranked(self, limits: Limits, worth: Limits, held: Array) -> Array:
         """In each period in turn, after any jobs that are `held` there, those that would lose most by waiting."""
-        choice = np.full(len(self.costs), self.never) if held is None else held.copy()
+        choice = held.copy()
         net = np.pad(self._net(worth), ((0, 0), (0, 1)))
         best_from = np.maximum.accumulate(net[:, ::-1], axis=1)[:, ::-1]
         for period, (money, room) in enumerate(zip(*limits, strict=True)):
@@ -126,11 +128,13 @@ class Programme(NamedTuple):
         worth = np.maximum(-solved.ineqlin.marginals[len(sample) :], 0) * model.unit / model.scales
         return Limits(*worth.reshape(2, -1))
 
-    def _exact(self, limits: Limits, worth: Limits, choice: Array) -> Solution:
+    def _exact(self, limits: Limits, worth: Limits, choice: Array, firm: Array) -> Solution:
         """Choose afresh for the jobs whose best two periods are nearest in net weight. The others keep theirs."""
         from scipy import optimize
 
-        able = np.flatnonzero(self.weights.any(axis=1))
+        able = np.flatnonzero(self.weights.any(axis=1) & ~firm)
+        if not len(able):
+            return Solution(choice, np.inf)
         net = np.pad(self._net(worth)[able], ((0, 0), (0, 1)))
         regret = net.max(axis=1) - net[np.arange(len(able)), choice[able]]
         margin = np.where(regret > 0, 0, np.diff(np.sort(net, axis=1)[:, -2:])[:, 0])
@@ -152,7 +156,7 @@ class Programme(NamedTuple):
             return Solution(choice, np.inf)
         taken = solved.x > 0.5
         held[model.jobs[taken]] = model.periods[taken]
-        bound = -solved.mip_dual_bound * model.unit if len(core) == len(able) else np.inf
+        bound = -solved.mip_dual_bound * model.unit if len(core) == len(able) and not firm.any() else np.inf
         # The solver meets a limit only to within its own tolerance.
         if np.any(self._spent(held).money > limits.money * (1 + TIE)):
             return Solution(choice, bound)

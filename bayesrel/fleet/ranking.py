@@ -38,7 +38,7 @@ class NextJobs(NamedTuple):
             time = np.maximum(due, start)
             time = np.where(replaces, timeline.shutdown_from(time), time)
             able = np.flatnonzero(timeline.period_of(time) == period)
-            waits = timeline.next_chance(period, replaces[able]) - time[able]
+            waits = timeline.waits(period, time[able], replaces[able])
             waiting = stakes.waiting(stakes.present, rows[able], time[able], waits, replaces[able])
             loss[period, able] = stakes.urgency(waiting, rows[able], rule.prices[rows[able]], replaces[able])
             survival[period, able] = np.maximum(waiting.survival, 1e-12)

@@ -99,7 +99,7 @@ class Stakes:
         rows = slots.row[some]
         time = np.full(len(some), timeline.starts[period]) if whole_period else slots.job_at[some]
         replaces = slots.job[some] == REPLACE
-        waits = timeline.next_chance(period, replaces) - time
+        waits = timeline.waits(period, time, replaces)
         ages = time - slots.installed[some]
         as_recorded = slots.original[some] & (replaces | (slots.inspected_at[some] <= slots.installed[some]))
         clocks = np.where(replaces, ages, (ages + time - slots.inspected_at[some]) / 2)

@@ -182,10 +182,13 @@ class Timeline:
     def shutdown_before(self, times: Array) -> Array:
         return np.append(-math.inf, self.shutdowns)[np.searchsorted(self.shutdowns, times * (1 - TIE))]
 
-    def next_chance(self, period: int, replaces: Array) -> Array:
-        """How long a job that misses a period must wait."""
-        end = self.starts[period + 1]
-        return np.where(replaces, min(self.shutdown_from(np.array([end]))[0], self.span), end)
+    def waits(self, period: int, times: Array, replaces: Array) -> Array:
+        """What missing a period delays jobs by, if they could be done at these `times` in it.
+
+        The work that a visit finds may get its money only in the period that follows, so it slips by a whole one.
+        """
+        next_shutdown = self.shutdown_from(self.starts[[period + 1]])[0]
+        return np.where(replaces, min(next_shutdown, self.span) - times, self.starts[1])
 
     def shares(self, prices: Array, period: int) -> Array:
         """The share of a period's limits that each job takes."""

@@ -162,7 +162,11 @@ class Plan:
 
     @cached_property
     def choice(self) -> Choice:
-        """The units' next jobs share whatever the ranking does not give to later ones."""
+        """The units' next jobs share whatever the ranking does not give to later ones.
+
+        The ranking's small jobs of the first period stand. A choice for the whole horizon would count on never changing
+        its dates, and does a little worse when the plan is made again in each period.
+        """
         self.works.require_listable()
         timeline = self.timeline
         never = len(timeline.budgets)
@@ -174,7 +178,9 @@ class Plan:
         units = np.flatnonzero(self.works.stakes.has_job[rule.state.rows])
         rows = rule.state.rows[units]
         programme = Programme(self._weights(rows), rule.prices[rows], np.zeros(len(rows), int))
-        solution = programme.solve(np.maximum(money, 0), np.maximum(room, 0))
+        ranked_first = jobs.unit[jobs.is_next & (timeline.period_of(jobs.time) == 0)]
+        firm = np.isin(units, ranked_first) & (timeline.shares(rule.prices[rows], 0) <= _LARGE)
+        solution = programme.solve(np.maximum(money, 0), np.maximum(room, 0), firm)
         chosen = np.full(len(rule.state.rows), never)
         chosen[units] = solution.choice
         return Choice(
