@@ -95,7 +95,11 @@ class Grades(Logged):
 
     def life(self, rng, load):
         entries = np.cumsum(rng.exponential([50, 40, 100 / 3]))
-        return Life(entries[-1:], lambda age: str(1 + np.sum(entries <= age)), lambda age: 0.03 * max(age - entries[1], 0))
+        return Life(
+            entries[-1:],
+            lambda age: str(1 + np.sum(entries <= age)),
+            lambda age: 0.03 * max(age - entries[1], 0),
+        )
 
     def rows(self, unit):
         return [

@@ -127,7 +127,7 @@ class Alternatives:
 
     def _few(self, scenario: Scenario) -> Runs:
         runs = min(_UNIT_FUTURES // len(scenario.state.rows), self.works.run_count // 8)
-        return self.works.simulate(scenario, max(runs, 2))
+        return self.works.simulate(scenario._replace(scatter=0.0), max(runs, 2))
 
 
 def _burden(runs: Runs) -> Array:

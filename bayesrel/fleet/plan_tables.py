@@ -55,10 +55,6 @@ def jobs_table(plan: Plan) -> pd.DataFrame:
     state = rule.state
     jobs = plan.jobs
     periods = plan.timeline.period_of(jobs.time) + 1
-    is_fixed = (rule.rule.repairs_failures or rule.rule.by_date) and not rule.rule.replaces_findings
-    if plan.timeline.is_limited:
-        # Failures and findings would change the ranking.
-        is_fixed = is_fixed and not (rule.visits or rule.rule.by_date)
     columns = {
         "unit": state.units["unit"].to_numpy()[state.rows[jobs.unit]],
         "action": np.array([rule.rule.renewal, "inspect", "service"], object)[jobs.job],
@@ -66,7 +62,7 @@ def jobs_table(plan: Plan) -> pd.DataFrame:
         "period": periods,
         "planned": state.when(jobs.time),
         "cost": jobs.price,
-        "firm": is_fixed | (jobs.is_next & (periods == 1)),
+        "firm": plan.is_fixed | (jobs.is_next & (periods == 1)),
     }
     return pd.DataFrame(columns)
 

@@ -21,7 +21,7 @@ from bayesrel.maths import Array
 _UNIT_FUTURES, _EVENTS = 5e5, 4e6
 """How many futures of single units to simulate, and at most how many events."""
 _AMPLE_RUNS, _MOST_RUNS, _MOST_DRAWS = 1000, 100_000, 1000
-_SLOTS, _MOST_TOTALS = 250_000, 2e6
+_SLOTS, _MOST_TOTALS = 400_000, 2e6
 
 
 @dataclass(frozen=True, eq=False)

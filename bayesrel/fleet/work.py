@@ -196,6 +196,15 @@ class Plan:
         gains += np.where(survival > 0, 1e-7 * (gains.max(initial=0) or 1.0), 0.0)
         return np.where(survival > 0, np.cumsum(gains[:, ::-1], axis=1)[:, ::-1], 0.0)
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether no failure or finding can move a job. Under limits, those that change the ranking would."""
+        fleet_rule = self.works.rule
+        rule = fleet_rule.rule
+        if self.timeline.is_limited:
+            return rule.repairs_failures and not any(rule.inspects for rule in fleet_rule.rules)
+        return (rule.repairs_failures or rule.by_date) and not rule.replaces_findings
+
     def scenario(self, as_listed: bool = False) -> Scenario:
         """The first period follows the choice, and so do large jobs, which had to be fitted in.
 
@@ -205,7 +214,7 @@ class Plan:
         if not self.timeline.is_limited:
             return scenario
         chosen = self.choice.chosen
-        if not as_listed:
+        if not (as_listed or self.is_fixed):
             rule = self.works.rule
             is_large = rule.prices[rule.state.rows] > _LARGE * np.append(self.timeline.budgets, 0)[chosen]
             chosen = np.where((chosen == 0) | is_large, chosen, -1)

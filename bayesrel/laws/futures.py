@@ -3,12 +3,14 @@
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bayesrel.core.errors import InputError
 from bayesrel.laws.lifetime import Lifetime
+from bayesrel.laws.luck import Luck
 from bayesrel.maths import Array
 
 FAILURE, SUDDEN_FAILURE = 1, 2
@@ -35,6 +37,10 @@ class Futures(ABC):
     def __init__(self, shape: tuple[int, ...], rng: np.random.Generator) -> None:
         self.shape, self.rng = shape, rng
         self.slots = np.arange(np.prod(shape))
+
+    @cached_property
+    def luck(self) -> Luck:
+        return Luck.drawn(self.rng, len(self.slots))
 
     def flat(self, values: Array) -> Array:
         """A new array with an entry for each slot, from one that broadcasts to `shape`."""
@@ -204,9 +210,7 @@ class LifeFutures(Futures):
     def _schedule(self, slots: Array, time: Array, accrued: Array) -> None:
         column = self.column[slots]
         bands = _BAND * column
-        hazard = np.minimum(
-            accrued + self.rng.standard_exponential(len(slots)) / self.ratio[slots], _MOST_HAZARD
-        )
+        hazard = np.minimum(accrued + self.luck.exponential(slots) / self.ratio[slots], _MOST_HAZARD)
         share = np.interp(np.log1p(hazard) + bands, self.logs, self.ages) - bands
         due = self.origin[slots] + share * self.oldest[column] / self.acceleration[slots]
         self.due[slots] = np.where(share > _GRID[-1], np.inf, np.maximum(due, time))

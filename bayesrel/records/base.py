@@ -315,9 +315,13 @@ class Records(ABC):
 
     def covariate(self, name: str) -> Array:
         """The values of the covariate whose header is `name`. Raises `InputError` if it was not read."""
+        return self._covariate_at(name, slice(None))
+
+    def _covariate_at(self, name: str, rows: Array) -> Array:
+        """Text is slow to turn into an array, so only these rows are turned."""
         if covariate_key(name) not in self.table:
             raise InputError(f"{self.source}: the column '{name}' was not read. Pass covariates=[{name!r}].")
-        return self[covariate_key(name)]
+        return np.asarray(self.table[covariate_key(name)].array[rows])
 
     @property
     def covariate_keys(self) -> list[str]:

@@ -10,10 +10,10 @@ from bayesrel.zoo.condition.process import Graded, Scale
 from bayesrel.zoo.condition.visits import IN_SERVICE, Visits, showing
 
 
-def chosen(weights: Array, rng: np.random.Generator) -> Array:
-    """A random position on the last axis, by these weights."""
+def chosen(weights: Array, uniforms: Array) -> Array:
+    """For each row of weights, the position on which its uniform random number falls."""
     sums = np.cumsum(weights, axis=-1)
-    return (sums[..., :-1] <= rng.random((*sums.shape[:-1], 1)) * sums[..., -1:]).sum(axis=-1)
+    return (sums[..., :-1] <= uniforms[:, None] * sums[..., -1:]).sum(axis=-1)
 
 
 class GradesRead(NamedTuple):
@@ -45,23 +45,33 @@ class GradeFutures(Futures):
         self.restart(self.slots)
 
     def restart(self, slots: Array) -> None:
-        self.enter(slots, chosen(self.first_states[self.place[slots], self.draw[slots]], self.rng), 0.0)
+        self.enter(
+            slots,
+            chosen(self.first_states[self.place[slots], self.draw[slots]], self.luck.uniform(slots)),
+            0.0,
+        )
 
     @np.errstate(divide="ignore")
     def enter(self, slots: Array, states: Array, time: Array) -> None:
         self.state[slots] = states
         rates = self.rates[self.draw[slots], states] * self.acceleration[slots]
-        self.due[slots] = time + self.rng.standard_exponential(len(slots)) / rates
+        self.due[slots] = time + self.luck.exponential(slots) / rates
 
     def step(self, slots: Array) -> Array:
-        self.enter(slots, chosen(self.moves[self.draw[slots], self.state[slots]], self.rng), self.due[slots])
+        self.enter(
+            slots,
+            chosen(self.moves[self.draw[slots], self.state[slots]], self.luck.uniform(slots)),
+            self.due[slots],
+        )
         return (self.state[slots] == self.process.states - 1) * FAILURE
 
     def renew(self, slots: Array, time: Array) -> None:
         self.enter(slots, 0, time)
 
     def read(self, slots: Array, time: Array) -> GradesRead:
-        ranks = chosen(self.process.reading[self.state[slots], :, self.draw[slots]], self.rng)
+        ranks = chosen(
+            self.process.reading[self.state[slots], :, self.draw[slots]], self.rng.random(len(slots))
+        )
         return GradesRead(ranks, self.process.scale)
 
     def risk_once_found(self, slots: Array, time: float) -> Array:
@@ -94,7 +104,7 @@ def simulated(
     steps = np.flatnonzero(~goes_on[:-1])
     while len(steps):
         units, met, span = visits.unit[steps], visits.start[steps] == IN_SERVICE, np.zeros(len(paths.slots))
-        paths.state[units[met]] = chosen(first * shows[visits.seen[steps[met]]], rng)
+        paths.state[units[met]] = chosen(first * shows[visits.seen[steps[met]]], rng.random(met.sum()))
         paths.acceleration[units], span[units] = accelerations[steps, 0], visits.gap[steps]
         paths.enter(units, paths.state[units], 0.0)
         moving = units

@@ -93,7 +93,7 @@ class ComponentFutures(_InspectedFutures):
     def service(self, slots: Array, time: Array, **effects: Any) -> None:
         process = self.process.take(slots)
         parts = process.aged((1 - process.restoration) * (time - self.born[slots]))
-        lengths = [time_at(part, self.rng.standard_exponential(len(slots))) for part in parts]
+        lengths = [time_at(part, self.luck.exponential(slots)) for part in parts]
         self.ends[:, slots] = time + np.cumsum(lengths, axis=0)
         self.due[slots] = np.minimum(self.ends[-1, slots], self.shock[slots])
 

@@ -213,7 +213,7 @@ class Covariates(Effects):
         self, records: Records, conditions: Mapping[str, Any], rows: Array = slice(None)
     ) -> dict[str, Array]:
         """The `scores` of these rows as columns: in their own conditions, apart from those that are stated."""
-        values = {name: records.covariate(name)[rows] for name in self.columns()}
+        values = {name: records._covariate_at(name, rows) for name in self.columns()}
         stated = {
             name: np.full(len(own), conditions[name]) for name, own in values.items() if name in conditions
         }

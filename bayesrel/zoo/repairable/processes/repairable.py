@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,7 @@ from bayesrel import maths
 from bayesrel.core.errors import InputError
 from bayesrel.laws.distributions import Weibull
 from bayesrel.laws.lifetime import Lifetime
+from bayesrel.laws.luck import Luck
 from bayesrel.laws.process import Process
 from bayesrel.laws.repairs import Repairs
 from bayesrel.laws.tabulated import Tabulated
@@ -135,7 +136,6 @@ class CommonNumbers:
     def __init__(self, draws: int) -> None:
         self.rng = np.random.default_rng(0)
         self.draws = draws
-        self.exponentials = np.empty((0, draws))
 
     def standard_gamma(self, shape: Array) -> Array:
         return special.gammaincinv(shape, (self.rng.permutation(self.draws) + 0.5) / self.draws)
@@ -143,11 +143,8 @@ class CommonNumbers:
     def gamma(self, shape: Array, scale: Array) -> Array:
         return self.standard_gamma(shape) * scale
 
-    def nth_exponential(self, units: Array, repairs: Array) -> Array:
-        """For `Units` that have had so many `repairs`."""
-        while len(self.exponentials) <= repairs.max(initial=0):
-            self.exponentials = np.vstack([self.exponentials, self.rng.exponential(size=(64, self.draws))])
-        return self.exponentials[repairs.astype(int), units % self.draws]
+    def integers(self, low: int, high: int, count: int, kind: Any) -> Array:
+        return np.tile(self.rng.integers(low, high, self.draws, kind), count // self.draws)
 
 
 class Units:
@@ -159,9 +156,11 @@ class Units:
         opened: Array,
         age: Array,
         factors: Array,
-        rng: np.random.Generator | CommonNumbers,
+        rng: Any,
     ) -> None:
-        self.process, self.rng, self.shape = process, rng, factors.shape
+        self.process = process
+        self.luck = Luck.drawn(rng, factors.size)
+        self.shape = factors.shape
         restoration = 0.0 if process.repair_restoration is None else process.repair_restoration
         self.opened, self.age, self.factor = self.flat(opened), self.flat(age), self.flat(factors)
         self.life = Weibull(self.flat(process.life.shape), self.flat(process.life.scale))
@@ -203,10 +202,7 @@ class Units:
     @np.errstate(divide="ignore", over="ignore")
     def _schedule(self, units: Array) -> None:
         life, age = self.life.take(units), self.age[units]
-        if isinstance(self.rng, CommonNumbers):
-            needed = self.rng.nth_exponential(units, self.count[units])
-        else:
-            needed = self.rng.exponential(size=len(units))
+        needed = self.luck.exponential(units)
         self.needed[units] = needed
         reached = life.age_at(life.cumulative_hazard(age) + needed / self.factor[units])
         self.due[units] = self.time[units] + maths.maximum(reached - age, 0)
