@@ -44,6 +44,14 @@ def run():
             timing.report(f"Fit, plan and 30 years of 100,000 units{what} / warm fit", seconds, warm, most=5)
             print(f"  with a peak of {peak:,.0f} MB (target under 2,000)")
 
+        pd.read_csv(folder / "ages.csv").head(10_000).to_csv(folder / "tenth.csv", index=False)
+        plan = [*FLAGS, "--periods=30", "--out", folder / "plan.csv"]
+        seconds, peak = timing.measured("schedule", transformers, folder / "ages.csv", "--budget=2000", *plan)
+        tenth, _ = timing.measured("schedule", transformers, folder / "tenth.csv", "--budget=200", *plan)
+        timing.report("A work plan for the same / warm fit", seconds, warm, most=10)
+        print(f"  with a peak of {peak:,.0f} MB (target under 2,000)")
+        timing.report("That plan / one for a tenth of the units", seconds, tenth, most=10)
+
         many, few = (
             classes(folder, count, "[sampling]\nchains = 2\ndraws = 500\n")[1] for count in (200, 20)
         )

@@ -32,16 +32,15 @@ def water_mains(data, folder):
     table = fit.predict(horizon=10)
     top = later.reindex(table.nlargest(round(0.05 * len(table)), "repairs").index).sum()
     print(
-        f"Kitchener: {table.attrs['repairs']} breaks predicted, {later.sum()} came, {top:.0f} in the top 5% of pipes"
+        f"Kitchener, {data.name}: {table.attrs['repairs']} breaks predicted, {later.sum()} came, "
+        f"{top:.0f} in the top 5% of pipes"
     )
 
     pipes = register.loc[table.index].assign(past=past["unit"].value_counts(), later=later).fillna(0)
     budget = pipes["length_m"].sum() / 10
     for ratio in (50, 200):
         policy = br.PeriodicReplacement(preventive_cost="column(length_m)", repair_cost=ratio)
-        chosen = (
-            br.schedule(fit, policy, period=10, periods=1, budget=budget).table().query("period == 1").index
-        )
+        chosen = br.schedule(fit, policy, period=10, periods=1, budget=budget).jobs["unit"].unique()
         share = pipes["length_m"][chosen].sum() / budget / 10
         print(
             f"  A break costs {ratio} m of pipe: {share:.1%} is chosen, with {pipes['later'][chosen].sum():.0f}"
@@ -49,17 +48,15 @@ def water_mains(data, folder):
     orders = {
         "oldest": pipes["installed"],
         "most breaks": -pipes["past"],
+        "risk x cost / price": -table["failure_probability"] / pipes["length_m"],
         "most breaks a metre": -pipes["past"] / pipes["length_m"],
     }
     for name, order in orders.items():
         # Ties are broken at random, so the mean over many orders is given.
-        ranks = (
-            pipes.loc[order.sample(frac=1, random_state=seed).sort_values(kind="stable").index]
-            for seed in range(100)
-        )
-        print(
-            f"  {name} first: {np.mean([own['later'][own['length_m'].cumsum() <= budget].sum() for own in ranks]):.0f}"
-        )
+        shuffled = (order.sample(frac=1, random_state=seed) for seed in range(100))
+        ranked = (pipes.loc[scores.sort_values(kind="stable").index] for scores in shuffled)
+        breaks = [ranks["later"][ranks["length_m"].cumsum() <= budget].sum() for ranks in ranked]
+        print(f"  {name} first: {np.mean(breaks):.0f}")
     return command
 
 
@@ -89,7 +86,9 @@ def run():
     data = Path(os.environ["BAYESREL_REFERENCE_DATA"])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        weibull, mains = ["fit", br.dataset("power_transformers")], water_mains(data, folder)
+        weibull = ["fit", br.dataset("power_transformers")]
+        water_mains(data / "second-halves", folder)
+        mains = water_mains(data, folder)
         decks = ["fit", data / "ny_bridge_decks.csv", "--model=condition", "--failure-grade=4"]
         register, log = simulate.mains(np.random.default_rng(0), 100_000, 1997.01, 2012.99)
         register.rename(columns={"length": "length_m"}).replace({"cast": "CI", "ductile": "DI"}).to_csv(
@@ -105,7 +104,7 @@ def run():
             *DATES,
         ]
         plan += ["--policy=periodic-replacement", "--preventive-cost=column(length_m)", "--repair-cost=200"]
-        plan += [f"--budget={register['length'].sum() / 100}", "--out", folder / "plan.csv"]
+        plan += ["--periods=30", f"--budget={register['length'].sum() / 100}", "--out", folder / "plan.csv"]
         for command in (weibull, decks):
             timing.measured(*command)
         runs = [
@@ -113,7 +112,7 @@ def run():
             for _ in range(timing.LONG_ROUNDS)
         ]
         (warm, _), *others = np.median(runs, axis=0)
-        names = "The decks", "Kitchener", "A work plan for 100,000 simulated pipes"
-        for what, (seconds, peak), most in zip(names, others, (4, 6, 15), strict=True):
+        names = "The decks", "Kitchener", "30 years of 100,000 simulated pipes"
+        for what, (seconds, peak), most in zip(names, others, (4, 6, 10), strict=True):
             timing.report(f"{what}, with a peak of {peak:,.0f} MB / warm fit", seconds, warm, most)
     back_tests(data)

@@ -75,7 +75,7 @@ PAIRS = {
 SWITCHES = {
     "json": "Print one JSON object in place of the text.",
     "force": "Go on even if the sampler did not converge.",
-    "strict": "Exit with 4 if the records contradict the model, or no setting meets the limits.",
+    "strict": "Exit with 4 if the records contradict the model, or a limit is not met.",
 }
 CHOOSERS = {"model": "model", "policy": "policy", "risk": "criterion"}
 """For each section that chooses a member of a family, the flag that names it."""

@@ -62,7 +62,7 @@ def future_levels(ahead: Any, ax: Any) -> None:
 
 
 def _has_work(subject: Any) -> bool:
-    return isinstance(subject, WorkPlan) and len(subject.curve) > 2
+    return isinstance(subject, WorkPlan) and len(subject.curve) > 1
 
 
 @register("budget", _has_work)
@@ -72,10 +72,11 @@ def budget(plan: WorkPlan, ax: Any) -> None:
         plan.curve["failures"],
         marker=".",
         color=MODEL,
-        label="work chosen by gain over cost",
+        label="work ranked by what waiting loses",
     )
-    ax.axhline(plan.total["failures_with_no_work"], color=BASELINE, linestyle="--", label="no planned work")
-    spent = plan.periods["cost"].max() if plan.options.budget is None else plan.options.budget
+    ax.axhline(plan.curve["failures"].iloc[0], color=BASELINE, linestyle="--", label="no planned work")
+    budget = plan.total.get("least_budget", plan.options.budget)
+    spent = plan.curve["budget"].max() if budget is None else np.mean(budget)
     ax.plot(spent, plan.total["failures"], "o", color=CHOICE, label="this plan")
     horizon = duration(plan.options.period * plan.options.periods, plan.time_unit)
     ax.set(
@@ -84,22 +85,21 @@ def budget(plan: WorkPlan, ax: Any) -> None:
         xlim=(0, None),
         ylim=(0, None),
     )
+    ax.xaxis.set_major_formatter(lambda amount, _: f"{amount:,.10g}")
+    ax.locator_params(axis="x", nbins=5)
     ax.set_title("Risk against budget")
 
 
 @register("work", _has_work)
 def work(plan: WorkPlan, ax: Any) -> None:
-    ax.bar(plan.periods.index, plan.periods["jobs"], color=MODEL, label="done")
-    if plan.total["put_off"]:
-        ax.bar(
-            plan.periods.index,
-            plan.periods["waiting"],
-            bottom=plan.periods["jobs"],
-            color=_COLOURS[1],
-            label="due, but put off",
-        )
+    periods = plan.periods
+    jobs = periods["jobs"]
+    ax.bar(periods.index, jobs, color=MODEL, label="jobs to expect")
+    if periods["waiting"].any():
+        ax.bar(periods.index, periods["waiting"], bottom=jobs, color=_COLOURS[1], label="due, but put off")
+    ax.vlines(periods.index, periods["jobs_lower"], periods["jobs_upper"], color="black", linewidth=1)
     ax.locator_params(integer=True)
-    ax.set(xlabel="Period", ylabel="Jobs", title="Work in each period")
+    ax.set(xlabel="Period", ylabel="Jobs", title="Work in each period, with 90% intervals")
 
 
 @register("actions", _with("actions"))

@@ -1,7 +1,7 @@
 """Common random numbers: a stream of its own for each simulated unit.
 
 Two plans then give a unit the same life unless they treat it differently, so their difference has little noise. NumPy's
-generators serve one stream each, so this takes the mixing function of SplitMix64 (Steele, Lea and Flood, 2014) to arrays.
+generators serve one stream each, so this applies the mixing steps of SplitMix64 to arrays.
 """
 
 import numpy as np
