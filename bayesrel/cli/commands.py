@@ -177,9 +177,7 @@ def backtest(
     from bayesrel.cli import studies
 
     tables = {"backtest": {"cuts": flags.items(cut), "horizon": horizon}}
-    if given["policy"] is None and (level := given.pop("failure_level", None)) is not None:
-        tables["use"] = {"failure_level": level}
-    output.run(studies.study(data, given, **tables), out)
+    output.run(studies.study(data, given, **tables, **_level_in_use(given)), out)
 
 
 @command(example="run weibull/study.toml --out report")
@@ -286,7 +284,7 @@ def predict(
     if earlier is None:
         table = estimate.predict(records, horizon=horizon)
     else:
-        table = actions.predict_actions(estimate, earlier.terms, records, horizon)
+        table = actions.predict_actions(estimate, earlier.terms, records, horizon, kept=study.use)
     messages = [*estimate.warnings, *table.attrs["warnings"]]
     if output.json:
         result: dict[str, Any] = {"model": estimate.name, "time_unit": estimate.time_unit, "horizon": horizon}
@@ -325,7 +323,7 @@ def forecast(
     from bayesrel.cli import studies
 
     data, units = _data_and_units(data, units, given)
-    output.run(studies.study(data, given, forecast={"units": units}), out)
+    output.run(studies.study(data, given, forecast={"units": units}, **_level_in_use(given)), out)
 
 
 @command(
@@ -405,6 +403,13 @@ def example(
         paths = catalogue.copy_example(name, directory or Path(name.replace("/", "-")))
         runner = "python" if paths[0].suffix == ".py" else "bayesrel run"
         terminal.say([f"Wrote {', '.join(map(str, paths))}.", f"Run it with: {runner} {paths[0]}"])
+
+
+def _level_in_use(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """With no policy to hold it, --failure-level is taken out of the flags, and is a condition of use."""
+    if given["policy"] is None and (level := given.pop("failure_level", None)) is not None:
+        return {"use": {"failure_level": level}}
+    return {}
 
 
 def _data_and_units(

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,10 +35,17 @@ class Terms(NamedTuple):
 
 
 def predict_actions(
-    estimate: Estimate, terms: Terms, records: Source | Records | None, horizon: float | None
+    estimate: Estimate,
+    terms: Terms,
+    records: Source | Records | None,
+    horizon: float | None,
+    kept: Collection[str] = (),
 ) -> pd.DataFrame:
-    """The table of `Estimate.predict`, with each unit's next action and when that is due."""
-    state, table = estimate._predictions(records, horizon)
+    """The table of `Estimate.predict`, with each unit's next action and when that is due.
+
+    A decision must state the conditions of use. But as in a work plan, each unit is taken in its own, unless `kept`.
+    """
+    state, table = estimate._in_own_conditions(kept)._predictions(records, horizon)
     actions, due = _next_actions(state, estimate, terms)
     table["action"] = np.where((actions == "replace") & (due == 0), "replace now", actions)
     table["due"] = state.ages + due

@@ -204,7 +204,7 @@ class FleetRule:
 
     def _thresholds(self) -> Array:
         """What keeping a usual unit costs in unit time when it is due. At the least mean cost, it is the cost rate."""
-        if not self.chooser.is_cautious:
+        if self.chooser.policy_has_the_rate and not self.chooser.is_cautious:
             return self.cost_rates
         cost, length = self._cycles
         marginal = np.diff(cost)[:, 0] / np.diff(length)[:, 0]

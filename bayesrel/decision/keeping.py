@@ -134,12 +134,11 @@ class Keeping:
         """The curves of the `wanted` rows, or of `new` units in their places, as means with `weights` on the draws."""
         spans = np.broadcast_to(spans, len(self.state))
         shares = _shares(self.steps + 1)[:, None]
+        costs_go_on = self.rule.repairs_failures or self.rule.hides_failures
 
         def tabulate(rows: Array, places: Array, prediction: Pooled) -> tuple[Array, Course]:
             prediction = prediction.renewed() if new else prediction
-            reach = (
-                spans[rows] if self.rule.repairs_failures else time_to(prediction, places, _GONE, spans[rows])
-            )
+            reach = spans[rows] if costs_go_on else time_to(prediction, places, _GONE, spans[rows])
             times = shares * reach
             means = (mean(draws) for draws in self._events(prediction, places, times))
             return reach, self._priced(rows, times, new, *means)

@@ -253,7 +253,8 @@ class Decision:
 
         Returns:
             The table of predictions, with each unit's next `action` and the age at which it is `due`. Dated records
-            add its `due_date`. These are the jobs of `schedule`, so they suit each unit's own record and costs.
+            add its `due_date`. These are the jobs of `schedule`, so they suit each unit's own record, costs and
+            covariates, whatever conditions the decision was made for.
 
         Raises:
             InputError: There are no records, or the policy has no action for a single unit.

@@ -87,6 +87,11 @@ class Chooser:
     def is_cautious(self) -> bool:
         return self.is_limited or self.risk.name != "mean"
 
+    @property
+    def policy_has_the_rate(self) -> bool:
+        """Whether the policy's own search discounts as the plan does."""
+        return getattr(self.policy, "discount_rate", 0.0) == self.discount_rate
+
     def keeping(self, rule: Rule) -> Keeping:
         return Keeping(self.state, rule, self.own_costs, self.discount_rate)
 
@@ -98,14 +103,18 @@ class Chooser:
         row = int(self.state.order[0])
         alike = np.zeros(len(self.state), int)
         if usual is not None and not (self.state.conditions or self.own_costs):
-            return self._by_class([Chosen(row, self._problem(row), usual)], alike)
-        first = self._chosen(row)
+            first = Chosen(row, self._problem(row), usual)
+        else:
+            first = self._chosen(row)
         rule = self.rule(first.settings)
+        if self._can_weigh_at_once(rule) and (self.kinds.sum() > _FEW_KINDS or not self.policy_has_the_rate):
+            ages = self.keeping(rule).best_ages(self.kinds)[self.stand_ins]
+            return UnitSettings(
+                [first._replace(settings=dict.fromkeys(first.settings, ages[row]))], alike, ages
+            )
         only_replaces = not (rule.inspects or rule.services or rule.hides_failures or rule.replaces_findings)
         if self.kinds.sum() == 1 or (only_replaces and not Search(first.problem).space):
             return self._by_class([first], alike)
-        if self.kinds.sum() > _FEW_KINDS and self._can_weigh_at_once(rule):
-            return UnitSettings([first], alike, self.keeping(rule).best_ages(self.kinds)[self.stand_ins])
         most = _MOST_KINDS if rule.weighs_each_unit else _MOST_INSPECTED_KINDS
         leaders = self._leaders(rule, _FEW_KINDS if first.problem.expensive else most)
         rows, classes = np.unique(leaders, return_inverse=True)

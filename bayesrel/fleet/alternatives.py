@@ -11,7 +11,7 @@ from bayesrel.core import progress
 from bayesrel.core.wording import number
 from bayesrel.fleet.ranking import SORTS, sort
 from bayesrel.fleet.runs import Runs
-from bayesrel.fleet.simulation import Scenario
+from bayesrel.fleet.scenario import Scenario
 from bayesrel.fleet.work import LeftAlone, Plan, Works
 from bayesrel.maths import Array
 

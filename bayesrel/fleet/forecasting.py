@@ -17,7 +17,7 @@ from bayesrel.decision.fleet_rule import FleetRule
 from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import quantile
 from bayesrel.fleet.runs import Runs, Simulator, flattened, summary, with_interval
-from bayesrel.fleet.simulation import Scenario
+from bayesrel.fleet.scenario import Scenario
 from bayesrel.fleet.timeline import Periods, Timeline
 from bayesrel.fleet.units import horizon_warnings, in_service, state_warnings
 from bayesrel.fleet.work import LeftAlone, Plan, Works

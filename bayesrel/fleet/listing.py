@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrel.decision.rule import Rule
-from bayesrel.fleet.simulation import FleetSimulation, Scenario
+from bayesrel.fleet.scenario import Scenario
+from bayesrel.fleet.simulation import FleetSimulation
 from bayesrel.laws.futures import Futures
 from bayesrel.maths import Array
 
@@ -65,7 +66,7 @@ class _Listing(FleetSimulation):
         slots = self.slots
         job = slots.job[some]
         due = np.choose(job, [self.replacement_due[some], slots.inspect_at[some], slots.service_at[some]])
-        self.log.append((some, job, due, slots.job_at[some], self._prices(some), slots.untouched[some]))
+        self.log.append((some, job, due, slots.job_at[some], self.ledger.prices(some), slots.untouched[some]))
         super()._started(some)
 
     def _read(self, rule: Rule, some: Array, time: Array) -> None:
@@ -79,7 +80,7 @@ class _Listing(FleetSimulation):
             following[original] = rule.next_inspection(ages[original], readings)
         slots.inspect_at[some] = slots.installed[some] + following
         if rule.renews_at_inspection:
-            self._call_for_replacement(some, time, self._rule_at(some).replacement(ages).cost)
+            self._call_for_replacement(some, time, self.ledger.rule_at(some).replacement(ages).cost)
 
     def _close_period(self, end: float) -> None:
         self.waiting.append(int(self.slots.waits.sum()))

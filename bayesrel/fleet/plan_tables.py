@@ -31,8 +31,7 @@ def units_table(plan: Plan) -> pd.DataFrame:
     put_off = periods > timeline.period_of(due)
     added_failures = np.zeros(len(rows))
     if put_off.any():
-        until = np.minimum(planned[put_off], timeline.horizon)
-        added_failures[put_off] = plan.works.mean_stakes.added_failures(rows[put_off], until)
+        added_failures[put_off] = plan.works.valuation.added_failures(rows[put_off], planned[put_off])
     table = state.units.filter(["unit", "grade", "level", "age"]).iloc[rows]
     table = table.assign(
         action=np.where(has_job, rule.jobs.actions(rule.rule.renewal)[rows], "none"),
@@ -41,7 +40,7 @@ def units_table(plan: Plan) -> pd.DataFrame:
         planned=state.when(planned),
         risk=state.risks(timeline.horizon)[rows],
         cost=np.where(has_job, rule.prices[rows], 0.0),
-        gain=plan.works.mean_stakes.gains(timeline.horizon)[rows],
+        gain=plan.works.valuation.gains()[rows],
         put_off=put_off,
         added_failures=added_failures,
     )

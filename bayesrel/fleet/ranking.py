@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.fleet.simulation import Ranking
+from bayesrel.fleet.scenario import Ranking
 from bayesrel.fleet.slots import REPLACE, Slots
 from bayesrel.fleet.stakes import Stakes
 from bayesrel.fleet.timeline import Timeline

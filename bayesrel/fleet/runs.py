@@ -13,7 +13,9 @@ from bayesrel.core.wording import number
 from bayesrel.decision import costs
 from bayesrel.decision.policy import Policy
 from bayesrel.decision.risk import quantile
-from bayesrel.fleet.simulation import QUANTITIES, FleetSimulation, Scenario
+from bayesrel.fleet.ledger import QUANTITIES
+from bayesrel.fleet.scenario import Scenario
+from bayesrel.fleet.simulation import FleetSimulation
 from bayesrel.fleet.timeline import Timeline
 from bayesrel.inference.fleet_state import Part
 from bayesrel.maths import Array
@@ -124,7 +126,7 @@ class Simulator:
             places = np.tile(state.rows, (copies, 1))
             futures = prediction.futures(places, scenario.timeline.edges[-1], generators[place])
             done = FleetSimulation(scenario, futures, drawn_costs).run()
-            return _Outcome(done.totals, done.censuses, done.liability, done.events)
+            return _Outcome(done.ledger.totals, done.censuses, done.liability, done.events)
 
         return cores.each(simulate, range(len(batches)))
 

@@ -1,58 +1,21 @@
 """The one simulation: a rule, run event by event on the units in service, within any budget and dates."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesrel.core.errors import InputError
-from bayesrel.decision.fleet_rule import FleetRule
 from bayesrel.decision.rule import TIE, Rule, Work
+from bayesrel.fleet.ledger import Ledger
 from bayesrel.fleet.purse import Purse
+from bayesrel.fleet.scenario import Scenario
 from bayesrel.fleet.slots import INSPECT, REPLACE, SERVICE, Slots
-from bayesrel.fleet.stakes import Stakes
-from bayesrel.fleet.timeline import Timeline
-from bayesrel.inference.fleet_state import FleetState
 from bayesrel.laws.futures import SUDDEN_FAILURE, Futures
 from bayesrel.maths import Array
 
-QUANTITIES = (
-    "failures",
-    "planned",
-    "inspections",
-    "services",
-    "jobs",
-    "work_cost",
-    "cost",
-    "present_value",
-    "downtime",
-)
-"""`planned` counts replacements. A visit and the work that it finds, if done at once, are one of the `jobs`."""
 _MOST_ROUNDS = 50_000
-
-Ranking = Callable[[Slots, Array, Array, Timeline, int], Array]
-"""The priority of the next jobs of some slots, from those slots, the prices, the timeline and the period."""
-
-
-class Scenario(NamedTuple):
-    """What to simulate. Failures are dealt with as `on_failure` says. With no `rule`, no planned work is done.
-
-    The `ranking` serves a limited `timeline`, and the `stakes` serve shutdowns. Any `valuation` gives what
-    the units are worth at the horizon. `scatter` is the coefficient of variation of the bills for failures.
-    """
-
-    state: FleetState
-    timeline: Timeline
-    on_failure: Rule
-    own_costs: Mapping[str, Array] = {}
-    discount_rate: float = 0.0
-    scatter: float = 0.0
-    rule: FleetRule | None = None
-    stakes: Stakes | None = None
-    ranking: Ranking | None = None
-    valuation: Stakes | None = None
 
 
 class FleetSimulation:
@@ -63,12 +26,10 @@ class FleetSimulation:
         self.timeline = scenario.timeline
         self.futures = futures
         self.slots = Slots(scenario.state, futures)
-        self.drawn_costs = {name: futures.flat(draws) for name, draws in drawn_costs.items()}
+        self.ledger = Ledger(scenario, futures, self.slots, drawn_costs)
         self.period = 0
-        self.step = 0
+        self.offered_at = 0.0
         self.purse: Purse | None = None
-        self.totals = {name: np.zeros((len(self.timeline.edges) - 1, self.slots.runs)) for name in QUANTITIES}
-        """For each quantity, its amount between each two edges of the timeline, in each run."""
         self.censuses: list[dict[str, Array]] = []
         """For the end of each period, the number of units in each state in each run."""
         self.liability: Array = np.zeros(self.slots.runs)
@@ -81,26 +42,25 @@ class FleetSimulation:
         self._come_to_now()
         self._begin()
         for step, (start, end) in enumerate(pairwise(self.timeline.edges)):
-            self.step = step
+            self.ledger.step = step
             self.period = int(self.timeline.period_of(start))
-            if start == self.timeline.starts[self.period] and self.scenario.rule and self.timeline.is_limited:
-                self._open_period()
+            if self.scenario.rule and self.timeline.is_limited:
+                self._offer_money(start)
             self._run_to(end)
-            self._charge_for_time(start, end)
+            self.ledger.charge_for_time(start, end)
             if end == self.timeline.starts[self.period + 1] and end <= self.timeline.horizon:
                 self._close_period(end)
         return self
 
     def _come_to_now(self) -> None:
-        """A unit whose record ended earlier is taken to be working now, unless its failure would be hidden."""
         slots = self.slots
         if not slots.lag.any():
             return
-        if not self.scenario.on_failure.hides_failures:
+        if not self.scenario.may_be_down:
             self.futures.working_at(slots.lag)
             return
         failed = self.futures.failing(np.flatnonzero(slots.lag), slots.lag)
-        self._count(failed, failures=1)
+        self.ledger.count(failed, failures=1)
         self._stay_down(failed, np.zeros(len(failed)))
 
     def _begin(self) -> None:
@@ -114,14 +74,21 @@ class FleetSimulation:
             self._plan_replacement(every, jobs.replacement[slots.row])
         self._update(every)
 
-    def _open_period(self) -> None:
-        """The jobs that are known by now are booked in the order of their priority. The others wait."""
+    def _offer_money(self, time: float) -> None:
+        """As a period opens, the jobs that are known are booked in the order of their priority. The others wait.
+
+        At a shutdown they ask again, for the money of any unit that has failed in the meantime.
+        """
         slots = self.slots
-        self.purse = Purse(
-            slots.runs, self.timeline.budgets[self.period], self.timeline.job_limits[self.period]
-        )
+        timeline = self.timeline
+        if time == timeline.starts[self.period]:
+            self.purse = Purse(slots.runs, timeline.budgets[self.period], timeline.job_limits[self.period])
+        elif timeline.shutdowns is None or time not in timeline.shutdowns:
+            return
+        self.offered_at = time
         end = self.timeline.starts[self.period + 1] * (1 - TIE)
         due = np.flatnonzero(slots.job_at < end)
+        due = due[np.isnan(slots.booked[due])]
         self._date_jobs(due)
         due = due[slots.job_at[due] < end]
         slots.same_visit[due] = False
@@ -133,7 +100,7 @@ class FleetSimulation:
         slots = self.slots
         ranking = self.scenario.ranking
         assert self.purse is not None and ranking is not None
-        prices = self._prices(some)
+        prices = self.ledger.prices(some)
 
         def priority(places: Array) -> Array:
             return ranking(slots, some[places], prices[places], self.timeline, self.period)
@@ -170,7 +137,7 @@ class FleetSimulation:
 
     def _fail(self, some: Array, time: Array, sudden: Array) -> None:
         rule = self.scenario.on_failure
-        self._count(some, failures=1)
+        self.ledger.count(some, failures=1)
         self.slots.past_failures[some] += 1
         if rule.hides_failures:
             seen = sudden & rule.shows_sudden_failures
@@ -187,11 +154,11 @@ class FleetSimulation:
         if not len(some):
             return
         slots = self.slots
-        rule = self._rule_at(some)
+        rule = self.ledger.rule_at(some)
         work = rule.failure(time - slots.installed[some], sudden)
         if scatter := self.scenario.scatter:
             work = work._replace(cost=work.cost * self.futures.rng.gamma(scatter**-2, scatter**2, len(some)))
-        self._spend(some, time, work)
+        self.ledger.spend(some, time, work)
         if rule.repairs_failures:
             self.futures.repair(some, time + slots.lag[some])
         else:
@@ -215,21 +182,21 @@ class FleetSimulation:
         self._update(some)
 
     def _started(self, some: Array) -> None:
-        self._count(some[~self.slots.same_visit[some]], jobs=1)
+        self.ledger.count(some[~self.slots.same_visit[some]], jobs=1)
         self.slots.same_visit[some] = False
 
     def _replace(self, some: Array, time: Array) -> None:
         some, time = self._find_failed(some, time)
-        work = self._replacement(some, time)
-        self._count(some, planned=1)
-        self._spend(some, time, work, is_planned=True)
+        work = self.ledger.replacement(some, time)
+        self.ledger.count(some, planned=1)
+        self.ledger.spend(some, time, work, is_planned=True)
         self.slots.past_failures[some] = 0
         self._renew(some, time + work.downtime)
 
     def _inspect(self, some: Array, time: Array) -> None:
-        work = self._rule_at(some).inspection()
-        self._count(some, inspections=1)
-        self._spend(some, time, work, is_planned=True)
+        work = self.ledger.rule_at(some).inspection()
+        self.ledger.count(some, inspections=1)
+        self.ledger.spend(some, time, work, is_planned=True)
         self._pause(some, work.downtime)
         some, time = self._find_failed(some, time + work.downtime)
         self.slots.inspected_at[some] = time
@@ -244,7 +211,7 @@ class FleetSimulation:
         slots.inspect_at[some] = slots.installed[some] + rule.next_inspection(ages, readings)
         found = rule.calls_for_replacement(ages, readings)
         if found.any():
-            costs = np.broadcast_to(self._rule_at(some).replacement(ages, readings).cost, len(some))
+            costs = np.broadcast_to(self.ledger.rule_at(some).replacement(ages, readings).cost, len(some))
             self._call_for_replacement(some[found], time[found], costs[found])
         services = np.broadcast_to(rule.services_called_for(ages, readings), len(some)).astype(float)
         needed = services > 0
@@ -266,11 +233,11 @@ class FleetSimulation:
     def _service(self, some: Array, time: Array, found: Array = None) -> None:
         """One service each, or the mending of the defects that were `found` in machines, which cannot wait."""
         slots = self.slots
-        rule = self._rule_at(some)
+        rule = self.ledger.rule_at(some)
         count = np.ones(len(some)) if found is None else found
         work = Work(count * rule.service().cost, count * rule.service().downtime)
-        self._count(some, services=count)
-        self._spend(some, time, work, is_planned=True)
+        self.ledger.count(some, services=count)
+        self.ledger.spend(some, time, work, is_planned=True)
         if found is not None and self.purse is not None:
             self.purse.spend(slots.run[some], work.cost, 0 * count)
         self.futures.service(some, time + slots.lag[some], **rule.service_effects)
@@ -284,13 +251,13 @@ class FleetSimulation:
         if not self.scenario.on_failure.hides_failures:
             return some, time
         down = np.isfinite(self.slots.down_since[some])
-        self._charge_for_time_down(some[down], time[down])
+        self.ledger.charge_for_time_down(some[down], time[down])
         self._put_right(some[down], time[down])
         return some[~down], time[~down]
 
     def _renew(self, some: Array, time: Array, keeps_date: bool = False) -> None:
         slots = self.slots
-        self._charge_for_running(some, time)
+        self.ledger.charge_for_running(some, time)
         self.futures.renew(some, time + slots.lag[some])
         slots.renew(some, time)
         if (fleet_rule := self.scenario.rule) is None or keeps_date:
@@ -343,7 +310,7 @@ class FleetSimulation:
         """A job that is overdue is done as soon as it can be. A replacement makes another job of that date needless."""
         assert self.scenario.rule is not None
         slots = self.slots
-        opened = self.timeline.starts[self.period]
+        opened = self.offered_at
         replacement = self.timeline.shutdown_from(np.maximum(slots.replace_at[some], opened))
         if not self.scenario.rule.visits:
             slots.job_at[some] = replacement
@@ -364,73 +331,13 @@ class FleetSimulation:
         if self.scenario.rule is not None and len(some):
             yield from self.scenario.rule.by_class(self.slots.row[some])
 
-    def _rule_at(self, some: Array) -> Rule:
-        """The rule with the costs of these slots."""
-        costs = {name: values[some] for name, values in self.drawn_costs.items()}
-        costs |= {name: values[self.slots.row[some]] for name, values in self.scenario.own_costs.items()}
-        return self.scenario.on_failure.with_costs(costs)
-
-    def _replacement(self, some: Array, time: Array) -> Work:
-        work = self._rule_at(some).replacement(time - self.slots.installed[some])
-        found_cost = self.slots.found_cost[some]
-        return work._replace(cost=np.where(np.isnan(found_cost), work.cost, found_cost))
-
-    def _prices(self, some: Array) -> Array:
-        """The cost of the next job of each."""
-        slots = self.slots
-        replacement = self._replacement(some, slots.job_at[some]).cost
-        if self.scenario.rule is None or not self.scenario.rule.visits:
-            return replacement
-        rule = self._rule_at(some)
-        return np.choose(slots.job[some], [replacement, rule.inspection().cost, rule.service().cost])
-
-    def _charge_for_time(self, start: float, end: float) -> None:
-        every = self.futures.slots
-        if self.scenario.on_failure.hides_failures:
-            down = np.flatnonzero(self.slots.down_since < end)
-            self._charge_for_time_down(down, np.full(len(down), end))
-        if np.any(self.scenario.on_failure.running_cost) or "running_cost" in self.scenario.own_costs:
-            self._spend(every, (start + end) / 2, Work(self._rule_at(every).running_cost * (end - start)))
-        self._charge_for_running(every, end)
-
-    def _charge_for_time_down(self, some: Array, time: Array) -> None:
-        since = self.slots.down_since[some]
-        lost = time - since
-        self._spend(some, (since + time) / 2, Work(self._rule_at(some).downtime_cost * lost, lost))
-        self.slots.down_since[some] = time
-
-    def _charge_for_running(self, some: Array, time: Array) -> None:
-        if not self.scenario.state.has_running_costs:
-            return
-        since = self.slots.costed_to[some]
-        lags = self.slots.lag[some]
-        self._spend(
-            some, (since + time) / 2, Work(self.futures.running_costs(some, since + lags, time + lags))
-        )
-        self.slots.costed_to[some] = time
-
     def _close_period(self, end: float) -> None:
         slots = self.slots
         census = self.futures.census()
         self.censuses.append(
             {state: np.bincount(slots.run, has, slots.runs) for state, has in census.items()}
         )
-        stakes = self.scenario.valuation
-        if end == self.timeline.horizon and stakes is not None:
+        valuation = self.scenario.valuation
+        if end == self.timeline.horizon and valuation is not None:
             discount = math.exp(-self.scenario.discount_rate * end)
-            self.liability = discount * np.bincount(slots.run, stakes.liabilities(slots, end), slots.runs)
-
-    def _spend(self, some: Array, time: Array, work: Work, is_planned: bool = False) -> None:
-        self._count(some, cost=work.cost, downtime=work.downtime)
-        if is_planned:
-            self._count(some, work_cost=work.cost)
-        if rate := self.scenario.discount_rate:
-            self._count(some, present_value=work.cost * np.exp(-rate * time))
-
-    def _count(self, some: Array, **amounts: Any) -> None:
-        runs = self.slots.run[some]
-        for name, amount in amounts.items():
-            if np.ndim(amount):
-                self.totals[name][self.step] += np.bincount(runs, amount, self.slots.runs)
-            elif amount:
-                self.totals[name][self.step] += amount * np.bincount(runs, minlength=self.slots.runs)
+            self.liability = discount * np.bincount(slots.run, valuation.liabilities(slots), slots.runs)

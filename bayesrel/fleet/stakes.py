@@ -13,6 +13,11 @@ from bayesrel.fleet.slots import REPLACE, Slots
 from bayesrel.fleet.timeline import Timeline
 from bayesrel.maths import Array
 
+_FINDINGS_FOR_A_FAILURE = 3
+"""Roughly, an inspection calls for so many replacements for each failure that the next period would have had."""
+_URGENT = 1000
+"""How many times its price a job is taken to save, for each unit of risk, if a limit calls for it."""
+
 
 class Waiting(NamedTuple):
     """What comes of putting off some jobs, if their units have not failed by the time of them.
@@ -69,7 +74,8 @@ class Stakes:
         A replacement that waits loses the rise in V. A visit that waits lets the harm of failures go on.
         """
         rule = self.rule.rule
-        start = np.maximum(np.minimum(curves.within_life(rows, clocks), self.span - waits), 0)
+        start = clocks if rule.hides_failures else curves.within_life(rows, clocks)
+        start = np.maximum(np.minimum(start, self.span - waits), 0)
         before = curves.course(rows, start)
         after = curves.course(rows, start + waits)
         value = after.cost - before.cost - self.rule.cost_rates[rows] * (after.length - before.length)
@@ -103,30 +109,23 @@ class Stakes:
         ages = time - slots.installed[some]
         as_recorded = slots.original[some] & (replaces | (slots.inspected_at[some] <= slots.installed[some]))
         clocks = np.where(replaces, ages, (ages + time - slots.inspected_at[some]) / 2)
-        clocks[as_recorded] = time[as_recorded]
-        waiting = Waiting(*np.zeros((4, len(some))))
-        for uses_record in np.unique(as_recorded):
-            curves = self.present if uses_record else self.new
-            part = as_recorded == uses_record
-            for whole, values in zip(
-                waiting,
-                self.waiting(curves, rows[part], clocks[part], waits[part], replaces[part]),
-                strict=True,
-            ):
-                whole[part] = values
-        found = np.flatnonzero(~np.isnan(slots.found_risk[some]))
-        if len(found):
-            risk = slots.found_risk[some[found]]
-            rule = self.rule.keeping.rule_at(rows[found])
-            harm = (
-                rule.failure(ages[found], False).cost - prices[found] + rule.downtime_cost * waits[found] / 2
-            )
-            waiting.loss[found] = risk * harm - self.rule.cost_rates[rows[found]] * waits[found] * (
-                1 - risk / 2
-            )
-            waiting.risk[found] = risk
-            waiting.failed[found] = risk
-        return waiting
+        is_found = ~np.isnan(slots.found_risk[some])
+        table = np.empty((len(Waiting._fields), len(some)))
+        if (part := as_recorded & ~is_found).any():
+            table[:, part] = self.waiting(self.present, rows[part], time[part], waits[part], replaces[part])
+        if (part := ~as_recorded & ~is_found).any():
+            table[:, part] = self.waiting(self.new, rows[part], clocks[part], waits[part], replaces[part])
+        if (part := is_found).any():
+            risks = slots.found_risk[some[part]]
+            table[:, part] = self._once_found(rows[part], ages[part], risks, waits[part], prices[part])
+        return Waiting(*table)
+
+    def _once_found(self, rows: Array, ages: Array, risks: Array, waits: Array, prices: Array) -> Waiting:
+        """Any failure is taken to come halfway through the wait."""
+        rule = self.rule.keeping.rule_at(rows)
+        harm = rule.failure(ages, False).cost - prices + rule.downtime_cost * waits / 2
+        spared = self.rule.cost_rates[rows] * waits * (1 - risks / 2)
+        return Waiting(risks * harm - spared, risks, np.ones(len(rows)), risks)
 
     def urgency(self, waiting: Waiting, rows: Array, prices: Array, replaces: Array) -> Array:
         """The loss by which a job is ranked against its price.
@@ -136,12 +135,14 @@ class Stakes:
         """
         loss = waiting.loss + 1e-12 * waiting.risk
         if self.rule.rule.replaces_findings:
-            follow_on = waiting.risk * self.rule.keeping.rule_at(rows).replacement(0.0).cost
-            loss = np.where(
-                replaces | (prices == 0), loss, loss * prices / np.maximum(prices + follow_on, 1e-100)
-            )
+            finding = np.minimum(_FINDINGS_FOR_A_FAILURE * waiting.risk, 1)
+            follow_on = finding * self.rule.keeping.rule_at(rows).replacement(0.0).cost
+            own_share = prices / np.maximum(prices + follow_on, 1e-100)
+            loss = np.where(replaces | (prices == 0), loss, loss * own_share)
         if (limit := self.rule.chooser.limits.max_failure_probability) is not None:
-            loss = np.where(waiting.failed > limit, np.maximum(loss, 0) + 100 * prices * waiting.risk, loss)
+            loss = np.where(
+                waiting.failed > limit, np.maximum(loss, 0) + _URGENT * prices * waiting.risk, loss
+            )
         return loss
 
     def best_shutdown(
@@ -174,52 +175,3 @@ class Stakes:
         return self.best_shutdown(
             rows, self.rule.jobs.replacement, -state.ages, np.ones(len(state), bool), timeline
         )
-
-    def liabilities(self, slots: Slots, time: float) -> Array:
-        """What replacing each unit at this time would cost, less the worth of its life until it is due.
-
-        A unit that is in service now and has no job is the same with or without a plan, so its life is not valued.
-        """
-        rows = slots.row
-        ages = time - slots.installed
-        worth = np.zeros(len(rows))
-        new = np.flatnonzero(~slots.original & (ages < self.rule.settings.replacement_ages[rows]))
-        if len(new):
-            worth[new] = self._value_given_survival(self.new, rows[new], ages[new], 0.0)
-        kept = np.flatnonzero(slots.original & (self.has_job & (self.rule.jobs.due > time))[rows])
-        if len(kept):
-            at_best = self.present.value(
-                rows[kept], self.rule.jobs.due[rows[kept]], self.rule.cost_rates[rows[kept]]
-            )
-            worth[kept] = self._value_given_survival(
-                self.present, rows[kept], np.full(len(kept), time), at_best
-            )
-        return self.rule.keeping.rule_at(rows).replacement(np.maximum(ages, 0)).cost - worth
-
-    def _value_given_survival(self, curves: Curves, rows: Array, clocks: Array, at_best: Array) -> Array:
-        clocks = curves.within_life(rows, clocks)
-        value = curves.value(rows, clocks, self.rule.cost_rates[rows]) - at_best
-        (survival,) = curves.at(rows, clocks, "survival")
-        return np.maximum(value, 0) / np.maximum(
-            survival * np.exp(-self.rule.chooser.discount_rate * clocks), 1e-12
-        )
-
-    def gains(self, horizon: float) -> Array:
-        """What each row's next job saves when it is due, against leaving the unit alone to the `horizon`."""
-        jobs = self.rule.jobs
-        rows = np.flatnonzero((jobs.due < horizon) & ~jobs.services)
-        gains = np.zeros(len(jobs.due))
-        if len(rows):
-            rates = self.rule.cost_rates[rows]
-            gains[rows] = self.present.value(rows, np.full(len(rows), horizon), rates)
-            gains[rows] -= self.present.value(rows, jobs.due[rows], rates)
-        return gains
-
-    def added_failures(self, rows: Array, planned: Array) -> Array:
-        """The failures that come between the due and the planned times of the rows' next jobs, less a new unit's."""
-        due = self.rule.jobs.due[rows]
-        planned = np.maximum(planned, due)
-        before = self.present.course(rows, due)
-        (later,) = self.present.at(rows, planned, "failures")
-        (of_new,) = self.new.at(rows, planned - due, "failures")
-        return np.maximum(later - before.failures - before.survival * of_new, 0)

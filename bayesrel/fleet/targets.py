@@ -70,9 +70,13 @@ def within_least_budget(plan: Plan, targets: Targets) -> Plan:
     works = plan.works
     runs = plan.runs
     if missed := targets.missed(runs):
+        remedy = "make the rule itself stricter, as max_failure_probability does"
+        if plan.timeline.is_limited:
+            remedy = "allow more jobs in each period"
+        elif plan.timeline.shutdowns is not None:
+            remedy = f"add shutdowns, or {remedy}"
         raise InputError(
-            f"No budget meets the limit: with every job done when it is due, {missed[0]}. Raise the limit, or make the "
-            "rule itself stricter, as max_failure_probability does."
+            f"No budget meets the limit: with no shortage of money, {missed[0]}. Raise it, or {remedy}."
         )
     low = 0.0
     high = _most_spent(runs)

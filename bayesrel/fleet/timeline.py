@@ -134,6 +134,8 @@ class Timeline:
         budgets = np.pad(budgets, (0, count - options.periods), "edge")
         job_limits = np.full(count, math.inf if jobs is None else float(jobs))
         shutdowns = _shutdown_times(options.shutdowns, state, starts[options.periods])
+        if shutdowns is not None:
+            shutdowns = np.unique(_snapped(shutdowns, options.period))
         return cls(starts, options.periods, budgets, job_limits, shutdowns, lead_time or 0.0)
 
     def with_budget(self, budget: float) -> "Timeline":
@@ -153,14 +155,13 @@ class Timeline:
     @cached_property
     def lead_ends(self) -> Array:
         """The end of a lead time from the start of each period."""
-        ends = self.starts[: self.periods] + self.lead_time
-        nearest = self.starts[np.round(ends / self.starts[1]).astype(int)]
-        return np.where(np.isclose(ends, nearest, rtol=TIE, atol=0), nearest, ends)
+        return _snapped(self.starts[: self.periods] + self.lead_time, self.starts[1])
 
     @cached_property
     def edges(self) -> Array:
         """The times between which events are counted."""
-        return np.union1d(self.starts, self.lead_ends)
+        shutdowns = [] if self.shutdowns is None else self.shutdowns[self.shutdowns < self.starts[-1]]
+        return np.unique(np.concatenate([self.starts, self.lead_ends, shutdowns]))
 
     @cached_property
     def span(self) -> float:
@@ -196,6 +197,12 @@ class Timeline:
         return np.maximum(prices / budget + 1 / max(self.job_limits[period], 1), 1e-100)
 
 
+def _snapped(times: Array, period: float) -> Array:
+    """A time that misses the start of a period only by rounding is put on it."""
+    nearest = period * np.round(times / period)
+    return np.where(np.isclose(times, nearest, rtol=10 * TIE, atol=0), nearest, times)
+
+
 def _shutdown_times(moments: tuple[str | float, ...] | None, state: FleetState, horizon: float) -> Array:
     if moments is None:
         return None
@@ -204,7 +211,8 @@ def _shutdown_times(moments: tuple[str | float, ...] | None, state: FleetState, 
         end = state.when(np.array([horizon]))[0]
         until = end if state.calendar else f"{duration(horizon, state.lead.time_unit)} from now"
         raise InputError(
-            f"No shutdown comes before the horizon ends, at {until}. Check them, or add periods."
+            f"No shutdown comes before the horizon ends, at {until}. A bare number "
+            "counts from now. Check them, or add periods."
         )
     return times
 

@@ -59,7 +59,7 @@ def _of_records(estimate: Estimate, records: Records) -> FleetState:
     has_conditions = records.covariate_keys or not Effects.of(estimate.model).columns()
     if isinstance(records, Lifetimes) and not (_is_own_kind(estimate, records) and has_conditions):
         return FleetState.of_ages(estimate, running(records), records)
-    return FleetState.of_records(estimate, estimate.model.read(records)).in_own_conditions()
+    return FleetState.of_records(estimate._in_own_conditions(), estimate.model.read(records))
 
 
 def _is_own_kind(estimate: Estimate, records: Records) -> bool:

@@ -9,16 +9,17 @@ import numpy as np
 
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
-from bayesrel.core.wording import number
+from bayesrel.core.wording import counted, number
 from bayesrel.decision.fleet_rule import FleetRule
 from bayesrel.decision.rule import Rule
 from bayesrel.fleet.budgeting import Programme, unaffordable
 from bayesrel.fleet.listing import Listed, listed
 from bayesrel.fleet.ranking import ByLoss, NextJobs
 from bayesrel.fleet.runs import Runs, Simulator
-from bayesrel.fleet.simulation import Scenario
+from bayesrel.fleet.scenario import Scenario
 from bayesrel.fleet.stakes import Stakes
 from bayesrel.fleet.timeline import Timeline
+from bayesrel.fleet.valuation import Valuation
 from bayesrel.inference.fleet_state import FleetState
 from bayesrel.maths import Array
 
@@ -120,6 +121,10 @@ class Works:
     def stakes(self) -> Stakes:
         return self.mean_stakes.under_criterion()
 
+    @property
+    def valuation(self) -> Valuation:
+        return Valuation(self.mean_stakes, self.timeline.horizon)
+
     @cached_property
     def ranking(self) -> ByLoss:
         return ByLoss(self.stakes, NextJobs.of(self.stakes, self.timeline, self.first_dates))
@@ -146,7 +151,8 @@ class Works:
             rule,
             self.stakes if needs_stakes else None,
             self.ranking if timeline.is_limited else None,
-            self.mean_stakes if self.is_valued and not (rule.visits or rule.rule.hides_failures) else None,
+            self.valuation if self.is_valued and not (rule.visits or rule.rule.hides_failures) else None,
+            may_be_down=rule.rule.hides_failures,
         )
 
     def simulate(self, scenario: Scenario, runs: int = 0) -> Runs:
@@ -236,6 +242,11 @@ class Plan:
         rule = self.works.rule
         prices = np.repeat(rule.prices, np.where(rule.jobs.due < self.timeline.horizon, rule.state.counts, 0))
         warnings = unaffordable(prices, self.timeline.budgets.max(), self.timeline.job_limits.max())
+        if rule.rule.hides_failures and (stale := int(np.count_nonzero(rule.state.lags))):
+            warnings.append(
+                f"Failures are hidden, and {counted(stale, 'unit')} may have failed since last seen. The first period "
+                "counts those failures. Each unit's risk is that if it is still working."
+            )
         budgets = self.timeline.budgets[: self.timeline.periods]
         overrun = np.max(self.runs.by_period("work_cost").mean(axis=1) - budgets * (1 + 1e-6))
         if overrun > 0:

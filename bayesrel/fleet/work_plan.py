@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesrel.core.summary import jsonable
-from bayesrel.core.wording import aligned, chance, counted, duration, listed, number, percent, some
+from bayesrel.core.wording import aligned, chance, counted, duration, listed, number, some
 from bayesrel.decision.policy import Policy
 from bayesrel.fleet.ranking import SORTS
 from bayesrel.fleet.runs import with_interval
@@ -63,7 +64,8 @@ class WorkPlan(FleetResult):
         return self.units
 
     def _more_tables(self) -> dict[str, pd.DataFrame]:
-        return {"jobs": self.jobs, "periods": self.periods.reset_index()}
+        tables = {"jobs": self.jobs, "periods": self.periods.reset_index()}
+        return tables if self.sorts is None else tables | {"sorts": self.sorts.reset_index()}
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as `--json` prints it."""
@@ -111,10 +113,13 @@ class WorkPlan(FleetResult):
             alone = number(total["failures_with_no_work"])
             yield f"Expect {_summary(total, 'failures')} failures, against {alone} with no planned work."
         value = " at present value" if "present_value" in total else ""
-        effect = "saves" if total["saving"] >= 0 else "adds"
-        line = (
-            f"Within the horizon, the work {effect} {number(abs(total['saving']))}{value}, net of its cost."
+        amount = number(abs(total["saving"])) + value
+        effect = (
+            f"saves {amount} more than it costs"
+            if total["saving"] >= 0
+            else f"costs {amount} more than it saves"
         )
+        line = f"Within the horizon, the work {effect}."
         if number(total["gain"]) != number(total["saving"]):
             line += f" With the life that the units have left at the end, the net gain is {number(total['gain'])}."
         yield line
@@ -158,11 +163,16 @@ class WorkPlan(FleetResult):
             )
         if self.sorts is None:
             return
-        yield f"No choice of the next jobs can do over {percent(max(total['gap'], 0.001))} better than this one."
+        yield f"By what waiting loses, the dates of the next jobs are within {max(total['gap'], 0.001):.1%} of a bound."
         error = number(max(2 * self.sorts["standard_error"].max(), 0.001 * abs(total["gain"])), 2)
         yield f"The same money, with the jobs that are due taken in another order (gains are good to about {error}):"
         sorts = self.sorts.drop(columns="standard_error").rename(index={"plan": "this plan", **SORTS})
         yield from _printed(sorts.reset_index(), digits=4)
+        leads = self.sorts["gain"] - total["gain"]
+        if len(
+            better := leads[leads > np.maximum(3 * self.sorts["standard_error"], 0.01 * abs(total["gain"]))]
+        ):
+            yield f"Here the order '{SORTS[str(better.idxmax())]}' gains {number(better.max(), 2)} more than this plan."
         yield "With another budget for each period:"
         yield from _printed(self.curve)
 

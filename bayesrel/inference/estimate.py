@@ -1,7 +1,7 @@
 """`Estimate`: summaries and predictions from a model's parameters, whether known or fitted."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
@@ -269,6 +269,15 @@ class Estimate(ParameterDraws):
         table = predictions(self, state, horizon)
         warn([*self.warnings, *table.attrs["warnings"]])
         return state, table
+
+    def _in_own_conditions(self, kept: Collection[str] = ()) -> Self:
+        """With no stated value for any covariate or group but those `kept`, so that each unit is taken at its own."""
+        columns = set(Effects.of(self.model).columns()) - set(kept)
+        if columns.isdisjoint(self.conditions):
+            return self
+        return replace(
+            self, conditions={name: value for name, value in self.conditions.items() if name not in columns}
+        )
 
     @property
     def _runs(self) -> "list[Estimate]":

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -74,14 +74,6 @@ class FleetState:
         if calendar is not None:
             lags = (calendar.today - records._row_days[present.row]) / dates.DAYS_IN[calendar.time_unit]
         return cls(units.assign(age=units["age"] + lags), parts, lags, present, records, calendar)
-
-    def in_own_conditions(self) -> "FleetState":
-        """The state with no stated value for any covariate or group that the records give for each unit."""
-        parts = []
-        for estimate, given in self.parts:
-            kept = {name: value for name, value in estimate.conditions.items() if name not in self._recorded}
-            parts.append(Part(replace(estimate, conditions=kept), given))
-        return replace(self, parts=parts)
 
     def __len__(self) -> int:
         return len(self.units)
@@ -213,7 +205,7 @@ class FleetState:
 
         def risk(rows: Array, prediction: Pooled) -> Array:
             hazards = prediction.hazard(np.arange(len(rows)), np.full(len(rows), horizon))
-            return -np.expm1(-hazards).mean(axis=1)
+            return np.abs(np.expm1(-hazards)).mean(axis=1)
 
         return np.concatenate(self.by_batch(risk, self.affordable_draws(4e6, 200, draws), depth=8))
 

@@ -32,6 +32,7 @@ _RESULTS = (
     "schedule.csv",
     "jobs.csv",
     "periods.csv",
+    "sorts.csv",
     "allocation.csv",
     "remedies.csv",
 )

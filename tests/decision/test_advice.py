@@ -4,6 +4,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.decision.advice import Adviser
+from bayesrel.decision.policy import Action, Inspections, Renewals, every
 from tests.helpers import replacement
 from tests.processes import python
 
@@ -71,3 +72,48 @@ def test_the_order_of_base_classes_still_says_whose_advice_is_given():
 def test_a_prediction_unpacks_into_three_and_keeps_the_rest():
     prediction = br.UnitPrediction(abs, mean_repairs=max)._replace(counts=min)
     assert (*prediction, prediction.mean_repairs) == (abs, dict, min, max)
+
+
+class Patrol(br.Policy):
+    """A program's own policy, whose adviser has only the released methods."""
+
+    name = "patrol"
+
+    def space(self, life):
+        return {}
+
+    def outcomes(self, life):
+        return br.Outcomes(cost=1.0, length=1.0, failures=0.0)
+
+
+class PatrolAdviser(br.Adviser):
+    policy: Patrol
+
+    def action(self, process, settings, unit):
+        return Action("inspect", unit["age"] + 0.5)
+
+    def renewals(self, settings):
+        return Renewals(6, 10, lambda ages: 100 + 0 * ages, inspections=Inspections(1, every(2)))
+
+
+def test_an_adviser_of_a_released_form_gives_a_plan_and_a_forecast():
+    sound = br.Weibull().given(shape=2.5, scale=1e6)
+    plan = br.schedule(sound, Patrol(), units=[3], periods=6)
+    jobs = [["inspect", 0.5, 1], ["inspect", 1, 1], ["replace", 3, 10], ["inspect", 5, 1]]
+    assert plan.jobs[["action", "planned", "cost"]].to_numpy().tolist() == jobs
+    assert br.forecast(br.decide(sound, Patrol()), [3], periods=6).total["cost"].mean == 13
+
+
+def test_our_rules_still_come_as_renewals():
+    policy = br.GradeLimit(inspection_cost=1, preventive_cost=5, failure_cost=9, interval=2, repair_grade=3)
+
+    class Unchanged(br.GradeLimit):
+        def renewals(self, settings):
+            return super().renewals(settings)
+
+    chain = br.Condition().given(rate_1_2=0.25, rate_2_3=0.4, rate_3_4=0.8)
+    ours, theirs = (
+        br.forecast(br.decide(chain, kind), [1.0] * 500, periods=5).total
+        for kind in (policy, Unchanged(**policy.model_dump(exclude_unset=True)))
+    )
+    assert ours == theirs

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
+from bayesrel.fleet import runs
 from tests.helpers import example, replacement, strict_json
 from tests.processes import command
 
@@ -35,7 +36,10 @@ def renewal_equation(age, due, end, step=0.005):
 
 
 @pytest.mark.parametrize("due", [7, math.inf])
-def test_the_mean_solves_the_renewal_equation(due):
+def test_the_mean_solves_the_renewal_equation(due, monkeypatch):
+    monkeypatch.setattr(runs, "_UNIT_FUTURES", 1e6)
+    monkeypatch.setattr(runs, "_EVENTS", 1.5e7)
+    monkeypatch.setattr(runs, "_MOST_TOTALS", 4e6)
     table = br.forecast(br.decide(KNOWN, replacement(age=due)), [0, 4.5] * 5, periods=25).table()
     exact = 5 * sum(renewal_equation(age, due, 25) for age in (0, 4.5))
     assert table["failures"].cumsum().to_numpy()[2:] == pytest.approx(exact[3:], rel=0.01)

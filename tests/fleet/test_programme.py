@@ -61,6 +61,13 @@ def test_the_gain_credits_the_life_that_is_left():
     assert plan.total["gain"] == pytest.approx(plan.units["gain"].sum(), abs=3)
 
 
+def test_a_hidden_failure_costs_for_as_long_as_the_horizon_lasts():
+    policy = br.ProofTest(inspection_cost=1, downtime_cost=10, interval=1)
+    rate = br.decide(KNOWN, policy).cost_rate.mean
+    gain = br.schedule(KNOWN, policy, units=[0.999], period=20, periods=5).units["gain"][1]
+    assert gain == pytest.approx(10 * (100 - KNOWN.mean_life(age=1).mean) - 100 * rate, rel=1e-3)
+
+
 def test_the_work_that_inspections_find_stays_within_the_budget():
     plan = br.schedule(CHAIN, GRADING, units=np.linspace(2, 9, 40), periods=6, budget=4)
     assert plan.periods["cost_upper"].max() <= 4 + 1e-6
@@ -112,6 +119,11 @@ def test_each_unit_takes_this_shutdown_or_the_next(age, planned):
     assert plan.periods["jobs"][planned + 1] == 1
 
 
+def test_the_money_for_a_unit_that_fails_before_its_shutdown_goes_to_the_next():
+    plan = br.schedule(KNOWN, replacement(), units=[12] * 30, period=2, periods=1, shutdowns=[1.5], budget=5)
+    assert (plan.total["jobs_lower"], plan.total["jobs_upper"]) == (5, 5)
+
+
 def test_work_that_is_found_waits_for_a_shutdown_and_inspections_do_not():
     periods = br.schedule(CHAIN, GRADING, units=[5.5] * 10, periods=6, shutdowns=[2.2, 4.7]).periods
     assert (periods["planned"] > 0).tolist() == [False, False, True, False, True, False]
@@ -153,6 +165,25 @@ def test_a_rate_for_the_plan_is_the_rate_of_its_policy():
     there = br.schedule(KNOWN, replacement(discount_rate=0.2), units=[1])
     assert here.total == there.total
     assert here.units["due"][1] > br.decide(KNOWN, replacement()).settings["age"] - 1
+
+
+def test_the_rate_sets_the_age_of_a_policy_that_has_no_rate_of_its_own():
+    discounted = br.decide(PIPES, br.EconomicLife(price=4, repair_cost=1, discount_rate=0.1)).settings["age"]
+    # That policy pays for a unit at the start of its life and this one at the end, which gives the same age.
+    due = br.schedule(PIPES, RENEWAL, units=[1], periods=15, discount_rate=0.1).units["due"][1]
+    assert due == pytest.approx(discounted - 1, rel=1e-3)
+    assert discounted > 11
+
+
+def test_a_graded_unit_that_was_last_seen_long_ago_is_taken_to_be_working():
+    table = pd.DataFrame(
+        {"unit": np.repeat(range(20), 2), "date": ["2000-01-01", "2005-01-01"] * 20, "grade": [1, 2] * 20}
+    )
+    units = br.read_grades(table, as_of="2015-01-01", time_unit="years")
+    with pytest.warns(br.ResultWarning, match="Last seen long before"):
+        risk = CHAIN.predict(units, horizon=1)["failure_probability"].sum()
+        plan = br.schedule(CHAIN, GRADING, units=units, periods=1)
+    assert plan.total["failures_with_no_work"] == pytest.approx(risk, abs=0.15)
 
 
 def test_economic_life_on_running_costs():
@@ -223,8 +254,9 @@ def test_a_saved_decision_gives_each_unit_its_own_date(tmp_path):
     (tmp_path / "plan.json").write_text(json.dumps(decision.to_dict()), encoding="utf-8")
     done = command("predict", "fit.nc", "--decision", "plan.json", "--json", cwd=tmp_path)
     dates = {row["unit"]: row["due_date"] for row in strict_json(done.stdout)["units"]}
-    assert dates["M301"] == "2024-12-31"
-    assert len(set(dates.values())) > 100
+    planned = br.schedule(fit, policy).units["due"].dropna()
+    assert len(planned) > 100
+    assert {unit: dates[unit] for unit in planned.index} == planned.map(str).to_dict()
 
 
 @pytest.mark.parametrize(

@@ -93,10 +93,12 @@ def test_a_budget_puts_off_the_least_gain_and_says_what_that_risks():
     assert "Put off: the next job on 3 units, for 1 of them past the end." in str(plan)
 
 
-def test_over_many_lives_the_failures_include_those_of_the_successors():
+def test_over_many_lives_the_failures_include_those_of_the_successors(monkeypatch):
     """relife 3.0.0 gives the renewal function as 2.9728 at the time 30."""
-    plan = br.schedule(KNOWN, replacement(), units=[0], periods=30)
-    assert plan.total["failures_with_no_work"] == pytest.approx(2.9728, rel=1e-3)
+    monkeypatch.setattr("bayesrel.fleet.runs._UNIT_FUTURES", 1e6)
+    monkeypatch.setattr("bayesrel.fleet.runs._EVENTS", 1e7)
+    plan = br.schedule(KNOWN, replacement(), units=[0] * 10, period=30, periods=1)
+    assert plan.total["failures_with_no_work"] == pytest.approx(29.728, rel=1e-3)
 
 
 def test_a_budget_that_buys_nothing_says_so():

@@ -1,6 +1,6 @@
 """Several estimates as one, each with the probability that its model is the right one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -57,6 +57,10 @@ class Average(Estimate):
         own = [message for message in self.warnings if message not in _warnings(self.parts, self.weights)]
         stated = next(iter(parts.values())).conditions
         return replace(self, parts=parts, conditions=stated, warnings=(*own, *_warnings(parts, self.weights)))
+
+    def _in_own_conditions(self, kept: Collection[str] = ()) -> Self:
+        parts = {name: part._in_own_conditions(kept) for name, part in self.parts.items()}
+        return replace(self, parts=parts, conditions=next(iter(parts.values())).conditions)
 
     def thinned(self, most: int) -> Self:
         return self.repeated(min(most, self.total))
