@@ -261,7 +261,7 @@ def history(kind, share, order, seed, count=300):
 
 def run():
     first = int(os.environ.get("FIRST_SEED", "1000"))
-    seeds = range(first, first + int(os.environ.get("HISTORIES", "8")))
+    seeds = range(first, first + int(os.environ.get("HISTORIES", "16")))
     gains = []
     for name, (kind, share) in FLEETS.items():
         if os.environ.get("FLEET", name) not in name:

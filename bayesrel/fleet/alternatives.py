@@ -15,7 +15,9 @@ from bayesrel.fleet.scenario import Scenario
 from bayesrel.fleet.work import LeftAlone, Plan, Works
 from bayesrel.maths import Array
 
-_UNIT_FUTURES, _BUDGETS = 60_000, 6
+_BUDGETS = 6
+_CURVE_FUTURES, _SORT_FUTURES = 60_000, 300_000
+"""How many futures of single units to simulate for each. The sorts differ less, and so need more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,14 +85,15 @@ class Alternatives:
             cheapest = rule.prices[rule.prices > 0].min(initial=enough)
             usual = min(spending.mean(), timeline.budgets.mean() or math.inf)
             least = min(max(usual / 4, cheapest), enough)
+            few = self._few(_CURVE_FUTURES, self.works.run_count // 8)
             for budget in progress.each(
                 "Trying other budgets", np.unique(np.geomspace(least, enough, _BUDGETS + 1))
             ):
                 if budget == enough and np.isinf(timeline.job_limits).all():
                     rows.append({"budget": budget, **self._means(self.all_work)})
                 else:
-                    runs = self._few(self.works.scenario(timeline.with_budget(budget)))
-                    rows.append({"budget": budget, **self._beside_plan(runs)})
+                    runs = few.simulate(self.works.scenario(timeline.with_budget(budget)))
+                    rows.append({"budget": budget, **self._beside_plan(runs, few)})
         return pd.DataFrame(rows)[["budget", "failures", "gain"]]
 
     def sorts(self) -> pd.DataFrame:
@@ -100,11 +103,12 @@ class Alternatives:
         """
         scenario = self.works.scenario(self.plan.timeline)
         rows = {"plan": {**self._means(self.plan.runs), "standard_error": 0.0}}
+        few = self._few(_SORT_FUTURES, self.works.run_count // 4)
         for key in progress.each("Trying the usual sorts", SORTS):
-            runs = self._few(scenario._replace(ranking=sort(key, self.works.mean_stakes)))
-            differences = _burden(runs) - _burden(self._few_of_plan)
+            runs = few.simulate(scenario._replace(ranking=sort(key, self.works.mean_stakes)))
+            differences = _burden(runs) - _burden(few.of_plan)
             error = differences.std(ddof=1) / math.sqrt(len(differences))
-            rows[key] = {**self._beside_plan(runs), "standard_error": error}
+            rows[key] = {**self._beside_plan(runs, few), "standard_error": error}
         return pd.DataFrame.from_dict(rows, "index").rename_axis("order")
 
     def _means(self, runs: Runs) -> dict[str, float]:
@@ -115,19 +119,30 @@ class Alternatives:
             "gain": self.gain(runs),
         }
 
-    def _beside_plan(self, runs: Runs) -> dict[str, float]:
-        """The plan's means, moved by the difference that a few runs show. Those share their draws."""
-        plan, few_of_plan, few = map(self._means, (self.plan.runs, self._few_of_plan, runs))
-        means = {name: plan[name] + few[name] - few_of_plan[name] for name in plan}
+    def _beside_plan(self, runs: Runs, few: "_FewRuns") -> dict[str, float]:
+        """The plan's means, moved by the difference that a few runs show."""
+        plan, before, after = map(self._means, (self.plan.runs, few.of_plan, runs))
+        means = {name: plan[name] + after[name] - before[name] for name in plan}
         return {name: mean if name == "gain" else max(mean, 0.0) for name, mean in means.items()}
 
-    @cached_property
-    def _few_of_plan(self) -> Runs:
-        return self._few(self.plan.scenario())
+    def _few(self, unit_futures: int, most: int) -> "_FewRuns":
+        runs = min(unit_futures // len(self.works.rule.state.rows), most)
+        return _FewRuns(self.plan, max(runs, 2))
 
-    def _few(self, scenario: Scenario) -> Runs:
-        runs = min(_UNIT_FUTURES // len(scenario.state.rows), self.works.run_count // 8)
-        return self.works.simulate(scenario._replace(scatter=0.0), max(runs, 2))
+
+@dataclass(frozen=True, eq=False)
+class _FewRuns:
+    """So many runs of a `plan` and of its alternatives, with the same draws and luck, and each bill at its mean."""
+
+    plan: Plan
+    count: int
+
+    @cached_property
+    def of_plan(self) -> Runs:
+        return self.simulate(self.plan.scenario())
+
+    def simulate(self, scenario: Scenario) -> Runs:
+        return self.plan.works.simulate(scenario._replace(scatter=0.0), self.count)
 
 
 def _burden(runs: Runs) -> Array:

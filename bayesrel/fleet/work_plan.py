@@ -112,14 +112,16 @@ class WorkPlan(FleetResult):
         if total["failures_with_no_work"]:
             alone = number(total["failures_with_no_work"])
             yield f"Expect {_summary(total, 'failures')} failures, against {alone} with no planned work."
-        value = " at present value" if "present_value" in total else ""
-        amount = number(abs(total["saving"])) + value
+        if not total["jobs"]:
+            return
+        value = " and at present value" if "present_value" in total else ""
+        amount = number(abs(total["saving"]))
         effect = (
             f"saves {amount} more than it costs"
             if total["saving"] >= 0
             else f"costs {amount} more than it saves"
         )
-        line = f"Within the horizon, the work {effect}."
+        line = f"Within the horizon{value}, the work {effect}."
         if number(total["gain"]) != number(total["saving"]):
             line += f" With the life that the units have left at the end, the net gain is {number(total['gain'])}."
         yield line
@@ -163,18 +165,21 @@ class WorkPlan(FleetResult):
             )
         if self.sorts is None:
             return
-        yield f"By what waiting loses, the dates of the next jobs are within {max(total['gap'], 0.001):.1%} of a bound."
-        error = number(max(2 * self.sorts["standard_error"].max(), 0.001 * abs(total["gain"])), 2)
-        yield f"The same money, with the jobs that are due taken in another order (gains are good to about {error}):"
-        sorts = self.sorts.drop(columns="standard_error").rename(index={"plan": "this plan", **SORTS})
-        yield from _printed(sorts.reset_index(), digits=4)
-        leads = self.sorts["gain"] - total["gain"]
-        if len(
-            better := leads[leads > np.maximum(3 * self.sorts["standard_error"], 0.01 * abs(total["gain"]))]
-        ):
-            yield f"Here the order '{SORTS[str(better.idxmax())]}' gains {number(better.max(), 2)} more than this plan."
+        if total["jobs"]:
+            yield from self._sort_lines(self.sorts)
         yield "With another budget for each period:"
         yield from _printed(self.curve)
+
+    def _sort_lines(self, sorts: pd.DataFrame) -> Iterator[str]:
+        total = self.total
+        yield f"By what waiting loses, the dates of the next jobs are within {max(total['gap'], 0.001):.1%} of a bound."
+        error = number(max(2 * sorts["standard_error"].max(), 0.001 * abs(total["gain"])), 2)
+        yield f"The same money, with the jobs that are due taken in another order (gains are good to about {error}):"
+        shown = sorts.drop(columns="standard_error").rename(index={"plan": "this plan", **SORTS})
+        yield from _printed(shown.reset_index(), digits=4)
+        leads = sorts["gain"] - total["gain"]
+        if len(better := leads[leads > np.maximum(3 * sorts["standard_error"], 0.01 * abs(total["gain"]))]):
+            yield f"Here the order '{SORTS[str(better.idxmax())]}' gains {number(better.max(), 2)} more than this plan."
 
 
 def _summary(row: Any, key: str) -> str:
