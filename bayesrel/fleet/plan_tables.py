@@ -81,13 +81,8 @@ def totals(plan: Plan, alternatives: Alternatives, units: pd.DataFrame) -> dict[
     total = flattened({name: summary(runs) for name, runs in _amounts(plan, plan.runs.total).items()})
     if total["jobs"].is_integer():
         total["jobs"] = int(total["jobs"])
-    total |= {
-        "saving": alternatives.saving(plan.runs),
-        "gain": alternatives.gain(plan.runs),
-        "put_off": int(units["put_off"].sum()),
-        "failures_with_no_work": alternatives.failures_with_no_work(),
-        "failures_with_all_work": float(alternatives.all_work.total("failures").mean()),
-    }
+    total |= alternatives.totals()
+    total["put_off"] = int(units["put_off"].sum())
     if plan.timeline.is_limited:
         total["gap"] = plan.choice.gap
     return total

@@ -95,7 +95,7 @@ class Simulator:
             raise InputError(
                 "These units would have too many events to simulate. Take fewer, or a shorter horizon."
             )
-        fewest = np.clip(4e6 / units, 40, 200)
+        fewest = np.clip(3e6 / units, 30, 200)
         most = min(_MOST_RUNS, _MOST_TOTALS / len(scenario.timeline.edges))
         return int(max(min(max(_UNIT_FUTURES / units, _AMPLE_RUNS), _EVENTS / events, most), fewest))
 
