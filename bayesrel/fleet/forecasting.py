@@ -218,6 +218,7 @@ def forecast(
         )
         if not runs.total("failures").any():
             quantities.remove("failures")
+    warnings += runs.warnings()
     if horizon.lead_time and len(runs) * (1 - horizon.service_level) < 8:
         warnings.append(
             f"The spares rest on {len(runs):,} simulated futures, which are few for this service level. Stock a margin."

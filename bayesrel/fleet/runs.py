@@ -38,6 +38,14 @@ class Runs:
     def __len__(self) -> int:
         return len(self.liability)
 
+    def warnings(self) -> list[str]:
+        if len(self) >= 100:
+            return []
+        return [
+            f"So large a fleet is simulated only {len(self)} times. Where the parameters are in doubt, a mean may be "
+            "out by a few percent, and the ends of the intervals by more."
+        ]
+
     def up_to(self, name: str, times: Array) -> Array:
         return self.so_far[name][np.searchsorted(self.timeline.edges, times)]
 

@@ -140,6 +140,7 @@ def _work_plan(plan: Plan, policy: Policy, planning: Planning) -> WorkPlan:
         *state_warnings(rule.state),
         *horizon_warnings(rule.state, estimate, plan.timeline.horizon),
         *rule.warnings(),
+        *plan.runs.warnings(),
         *([] if least_budget.get("least_budget") == 0 else plan.warnings()),
         *(f"This plan breaks a limit: {how}. Allow more work, or sooner." for how in broken),
     ]

@@ -159,15 +159,18 @@ class FleetState:
 
     @cached_property
     def _draw_orders(self) -> list[Array]:
-        """A large fleet affords few draws. Sorted by the risk of a middling unit, a few still span the doubt."""
+        """A large fleet affords few draws. Sorted by the hazard of a sample of its units, a few still span the doubt."""
         if len(self) < _LARGE:
             return [np.arange(part.estimate.size) for part in self.parts]
-        row = self.order[[len(self) // 2]]
-        time = np.array([self.ages.mean() / 4 or 1.0])
+        sample = self.order[(np.linspace(0.05, 0.95, 7) * len(self)).astype(int)]
+        time = np.array([self.ages.mean() / 2 or 1.0])
         orders = []
         for part in self.parts:
-            hazards = self.predicted(part, part.estimate, row).hazard(np.zeros(1, int), time)
-            orders.append(np.argsort(hazards[0], kind="stable"))
+            predictions = (self.predicted(part, part.estimate, row) for row in sample[:, None])
+            hazards = sum(
+                np.minimum(prediction.hazard(np.zeros(1, int), time)[0], 10) for prediction in predictions
+            )
+            orders.append(np.argsort(hazards, kind="stable"))
         return orders
 
     def predicted(self, part: Part, draws: Any, rows: Array) -> FromNow:
