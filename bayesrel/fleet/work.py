@@ -63,10 +63,6 @@ class Works:
     """Whether to value the life that units have left at the horizon. That of a unit under inspection is not."""
 
     def __post_init__(self) -> None:
-        if self.timeline.is_limited and len(self.rule.state.rows) * len(self.timeline.budgets) > _MOST_CELLS:
-            raise InputError(
-                f"Units times periods is at most {_MOST_CELLS:,}. Take fewer and longer periods."
-            )
         rule = self.rule.rule
         if self.timeline.shutdowns is not None and rule.only_visits:
             raise InputError(
@@ -89,6 +85,10 @@ class Works:
         return replacements + visits[self.rule.settings.classes]
 
     def require_listable(self) -> None:
+        if len(self.rule.state.rows) * len(self.timeline.budgets) > _MOST_CELLS:
+            raise InputError(
+                f"Units times periods is at most {_MOST_CELLS:,}. Take fewer and longer periods."
+            )
         if (jobs := self.jobs_by_row @ self.rule.state.counts) > limits.JOBS:
             raise InputError(
                 f"The horizon would hold about {number(jobs, 2)} jobs, and a plan lists at most {limits.JOBS:,}. "

@@ -159,7 +159,7 @@ class FleetState:
 
     @cached_property
     def _draw_orders(self) -> list[Array]:
-        """A large fleet affords few draws. Sorted by the hazard of a sample of its units, a few still span the doubt."""
+        """A large fleet affords few draws. Sorted by the hazard of some of its units, a few still span the doubt."""
         if len(self) < _LARGE:
             return [np.arange(part.estimate.size) for part in self.parts]
         sample = self.order[(np.linspace(0.05, 0.95, 7) * len(self)).astype(int)]
