@@ -12,7 +12,7 @@ import pandas as pd
 from bayesrel.decision import released_rules
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.cost_columns import Pricing, priced
-from bayesrel.decision.keeping import LONGEST, Keeping, least, time_to
+from bayesrel.decision.keeping import Keeping, least
 from bayesrel.decision.policy import Policy, Settings
 from bayesrel.decision.risk import Constraints, Criterion
 from bayesrel.decision.rule import Jobs, Rule
@@ -172,15 +172,11 @@ class FleetRule:
         records = self.chooser.estimate.records
         if self.rule.repairs_failures and records is not None:
             return np.where(np.isfinite(ages), ages, EXTRAPOLATION * records.oldest)
-
-        def long_life(rows: Array, places: Array, prediction: Pooled) -> Array:
-            return time_to(prediction.renewed(), places, 10.0, np.full(len(rows), LONGEST))
-
-        def many_failures(rows: Array, places: Array, prediction: Pooled) -> Array:
-            return 10 * time_to(prediction.renewed(), places, math.log(2), np.full(len(rows), LONGEST))
-
-        life = many_failures if self.rule.repairs_failures else long_life
-        lives = self.keeping.by_row(life, self.chooser.kinds & np.isinf(ages))
+        never_due = self.chooser.kinds & np.isinf(ages)
+        if self.rule.repairs_failures:
+            lives = 10 * self.keeping.time_when_new(math.log(2), never_due)
+        else:
+            lives = self.keeping.time_when_new(10.0, never_due)
         return np.where(np.isfinite(ages), ages, lives[self.chooser.stand_ins])
 
     @cached_property

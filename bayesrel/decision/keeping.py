@@ -130,6 +130,14 @@ class Keeping:
             numbers[wanted] = np.concatenate(self.each_row(work, wanted, draws))
         return numbers
 
+    def time_when_new(self, hazard: float, wanted: Array) -> Array:
+        """The `time_to` a cumulative hazard, for a new unit in the place of each wanted row."""
+
+        def time(rows: Array, places: Array, prediction: Pooled) -> Array:
+            return time_to(prediction.renewed(), places, hazard, np.full(len(rows), LONGEST))
+
+        return self.by_row(time, wanted)
+
     def curves(self, wanted: Array, spans: Array, new: bool, weights: Array = None) -> Curves:
         """The curves of the `wanted` rows, or of `new` units in their places, as means with `weights` on the draws."""
         spans = np.broadcast_to(spans, len(self.state))

@@ -16,7 +16,7 @@ from bayesrel.core.errors import InputError
 from bayesrel.decision import costs
 from bayesrel.decision.advice import rule_for
 from bayesrel.decision.formulation import formulate
-from bayesrel.decision.keeping import LONGEST, Keeping, time_to
+from bayesrel.decision.keeping import Keeping
 from bayesrel.decision.policy import Policy, Settings
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Constraints, Criterion
@@ -24,7 +24,6 @@ from bayesrel.decision.rule import Rule
 from bayesrel.decision.search import Search, best_settings
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fleet_state import FleetState
-from bayesrel.inference.prediction import Pooled
 from bayesrel.maths import Array
 
 _FEW_KINDS, _MOST_INSPECTED_KINDS, _MOST_KINDS = 8, 24, 200
@@ -171,11 +170,7 @@ class Chooser:
 
     def _traits(self, rule: Rule) -> Array:
         """The logs of each kind's median life when new, and of the ratios of its costs."""
-
-        def median_life(rows: Array, places: Array, prediction: Pooled) -> Array:
-            return time_to(prediction.renewed(), places, math.log(2), np.full(len(rows), LONGEST))
-
-        lives = np.log(self.keeping(rule).by_row(median_life, self.kinds))
+        lives = np.log(self.keeping(rule).time_when_new(math.log(2), self.kinds))
         prices = self.log_prices()
         return np.column_stack([lives, *(prices - prices.mean(axis=0))])
 

@@ -95,8 +95,8 @@ class FleetSimulation:
         self._book(due)
         self.events += len(due) / 3
 
-    def _book(self, some: Array) -> Array:
-        """Ask the purse for the next jobs of these slots. Gives whether each was booked."""
+    def _book(self, some: Array) -> None:
+        """Ask the purse for the next jobs of these slots."""
         slots = self.slots
         ranking = self.scenario.ranking
         assert self.purse is not None and ranking is not None
@@ -109,7 +109,6 @@ class FleetSimulation:
         slots.booked[some[paid]] = prices[paid]
         slots.waits[some] = ~paid
         self._find_next(some)
-        return paid
 
     def _run_to(self, stop: float) -> None:
         slots = self.slots

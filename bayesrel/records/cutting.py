@@ -26,7 +26,7 @@ def ages_at(records: Records, cut: float | str) -> Array:
         raise InputError(f"A cut is an age, or a date such as 2020-12-31, but is {cut!r}.")
     if records._days is None:
         raise InputError(f"{records.source}: these records were not read from dates. Cut them at an age.")
-    later = (day - records._days[records.table.index].to_numpy()) / dates.DAYS_IN[records.time_unit or "days"]
+    later = (day - records._row_days) / dates.DAYS_IN[records.time_unit or "days"]
     return records["lower" if isinstance(records, Lifetimes) else "time"] + later
 
 
@@ -47,7 +47,7 @@ def default_cut(records: Records) -> float | str:
         raise _no_times(records)
     if records._days is not None:
         early = isinstance(records, Readings | Grades) * times * dates.DAYS_IN[records.time_unit or "days"]
-        times = records._days[records.table.index].to_numpy() - early
+        times = records._row_days - early
     rows = rows if rows.any() else ~rows
     middle = float(np.quantile(times[rows], 0.5, weights=counts[rows], method="inverted_cdf"))
     if records._days is not None:
