@@ -38,7 +38,9 @@ from .inference.selection.comparison import compare as compare
 from .inference.storage import load as load
 from .laws.lifetime import Lifetime as Lifetime
 from .records.counts import Counts as Counts
+from .records.counts import Demands as Demands
 from .records.counts import read_counts as read_counts
+from .records.counts import read_demands as read_demands
 from .records.grades import Grades as Grades
 from .records.grades import read_grades as read_grades
 from .records.histories import Histories as Histories
@@ -47,6 +49,10 @@ from .records.lifetimes import Lifetimes as Lifetimes
 from .records.lifetimes import read_lifetimes as read_lifetimes
 from .records.readings import Readings as Readings
 from .records.readings import read_readings as read_readings
+from .records.states import States as States
+from .records.states import read_states as read_states
+from .records.stops import Stops as Stops
+from .records.stops import read_stops as read_stops
 from .report.folder import write_report as write_report
 from .report.plotting import plot as plot
 from .study.batches import run_fleet as run_fleet

@@ -72,6 +72,8 @@ PAIRS = {
         "A known parameter, in place of records: a number, a list of draws, or between(1,4).",
     ),
 }
+_REPEATED = {"where": "COLUMN=VALUE"}
+"""The keys that hold a list, whose flag is given once for each entry; and the word for such an entry."""
 SWITCHES = {
     "json": "Print one JSON object in place of the text.",
     "force": "Go on even if the sampler did not converge.",
@@ -144,7 +146,10 @@ def of_section(section: str, chosen: Chosen | None = None) -> dict[str, Flag]:
     is_merged, own = chosen is None and section not in _OPTIONS, fields(section, chosen)
     for key in sorted(own) if is_merged else own:
         metavar = None if own[key].annotation in (bool, bool | None) else placeholder(key)
-        found.setdefault(key, Flag(key, metavar, described(own[key], not is_merged), section))
+        repeats = key in _REPEATED
+        found.setdefault(
+            key, Flag(key, _REPEATED.get(key, metavar), described(own[key], not is_merged), section, repeats)
+        )
     for key, each in PAIRS.items():
         if each.section == section:
             # It replaces any field of the same name, which could take only one value.

@@ -12,13 +12,11 @@ from bayesrel.core import priors
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.options import Named
 from bayesrel.core.priors import Between, Domain, Prior
-from bayesrel.inference import other_kinds
-from bayesrel.inference.effects import Effects
+from bayesrel.inference import reading
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.sampling import libraries
-from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
 
 if TYPE_CHECKING:
@@ -177,7 +175,7 @@ class Model(Named):
         """Read records of a kind that this model fits, with the covariates that it names.
 
         Args:
-            source: The path of a CSV file or an .xlsx workbook, a DataFrame, or records that have been read.
+            source: The path of a CSV, .xlsx or Parquet file, a data frame, or records that have been read.
             columns: The header of the column that plays each role, where that is not recognised.
             **options: The keys of [data] in a study, such as `time_unit`, `events` and `as_of`.
 
@@ -193,11 +191,8 @@ class Model(Named):
                 kinds = " or ".join(kind.kind for kind in self.reads)
                 raise InputError(f"The {self.name} model fits {kinds}, but these records are {source.kind}.")
             return self.check(source)
-        options = {**options, "columns": columns}
-        table = source if isinstance(source, Table) else Table(source, ReadOptions.of(options))
-        kind = next((kind for kind in self.reads[1:] if kind.recognises(table)), self.reads[0])
-        with other_kinds.suggested(table, Model):
-            return self.check(kind.read(table, Effects.of(self).columns(), Effects.of(self).label_columns()))
+        with reading.opened(self, source, columns, options) as table:
+            return reading.checked(self, table)
 
     def build(self, records: Source | Records) -> Any:
         """The `pm.Model` that `fit` samples.

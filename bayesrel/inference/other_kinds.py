@@ -1,13 +1,13 @@
 """When a table lacks a column, the models that could read it as it stands."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from bayesrel.core.errors import InputError
-from bayesrel.tables.faults import MissingInput
+from bayesrel.tables.questions import Question, Remedy
 from bayesrel.tables.table import Table
 
 _SAMPLE = 2000
@@ -18,17 +18,19 @@ def suggested(table: Table, models: Any) -> Iterator[None]:
     """Add to the error of a missing column of times the members of the family `models` that need none."""
     try:
         yield
-    except MissingInput as error:
-        if error.key != "time":
+    except Question as question:
+        if question.cause != "time" or any(remedy.likely for remedy in question.remedies):
             raise
-        members = models.members()
-        for kind in dict.fromkeys(kind for member in members.values() for kind in member.reads):
-            with contextlib.suppress(InputError):
-                kind.read(table.subset(np.arange(min(len(table), _SAMPLE))))
-                names = [name for name, member in members.items() if kind in member.reads]
-                break
-        else:
+        names = _able_to_read(table.subset(np.arange(min(len(table), _SAMPLE))), models.members())
+        if not names:
             raise
-        raise InputError(
-            f"{error}\nAs it stands, the table can be read by --model {' or '.join(names)}."
-        ) from None
+        message = f"{question}\nAs it stands, the table can be read by --model {' or '.join(names)}."
+        raise question.reworded(message, *(Remedy(model={"name": name}) for name in names)) from None
+
+
+def _able_to_read(table: Table, members: Mapping[str, Any]) -> list[str]:
+    for kind in dict.fromkeys(kind for member in members.values() for kind in member.reads):
+        with contextlib.suppress(InputError):
+            kind._read_as_asked(table, (), ())
+            return [name for name, member in members.items() if kind in member.reads]
+    return []

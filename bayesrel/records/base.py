@@ -2,8 +2,9 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -11,15 +12,33 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.core.errors import InputError, warn
-from bayesrel.core.wording import counted, slug, some
+from bayesrel.core.wording import counted, some
 from bayesrel.maths import Array
 from bayesrel.records.present import Calendar, Present
-from bayesrel.records.readers import assets, calendars, ignored, roles, wide
-from bayesrel.tables import dates, durations, vocabulary
-from bayesrel.tables.faults import SHOWN, MissingInput, bias_of_dropping, raise_faults
-from bayesrel.tables.table import ANY_WORD, Table
+from bayesrel.records.readers import (
+    advice,
+    applicable,
+    assets,
+    calendars,
+    continuation,
+    extras,
+    left_out,
+    logs,
+    roles,
+    spare,
+    times_of_day,
+    watch,
+    wide,
+    words,
+)
+from bayesrel.records.readers.extras import covariate_key as covariate_key
+from bayesrel.tables import dates, durations, sources, vocabulary
+from bayesrel.tables.faults import DROP, MAY_DROP, SHOWN, bias_of_dropping, raise_faults
+from bayesrel.tables.questions import MissingInput, Question, Remedy
+from bayesrel.tables.table import Table
 
-_OWN_OPTIONS = ("failures_only", "warranty_length", "own_windows", "merge_within")
+CELLS = "cells"
+"""The cause of a question from a model about rows that may be dropped, as those that a reader finds bad may."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,10 +61,12 @@ class Records(ABC):
     """If they were read from dates: the day of each row, by the index of `table`."""
     _from_register: tuple[str, frozenset[str], pd.Series] | None = field(default=None, kw_only=True)
     """The name of any register, the columns that it gave, and its row for each by the index. It is not saved."""
+    _settled: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    """What the table itself settled: the `columns` by role, and such things as the order of day and month."""
 
     kind: ClassVar[str]
     roles: ClassVar[tuple[str, ...]]
-    named_roles: ClassVar[tuple[str, ...]] = ()
+    named_roles: ClassVar[tuple[str, ...]] = ("time_of_day",)
     """Further roles, which only some layouts of the table have."""
     time_roles: ClassVar[tuple[str, ...]]
     cell_roles: ClassVar[tuple[str, ...]] = ("time",)
@@ -57,6 +78,11 @@ class Records(ABC):
     keeps_rows: ClassVar[bool] = False
     needs: ClassVar[str]
     """The columns that this kind needs, in a sentence."""
+    _word_roles: ClassVar[tuple[str, ...]] = ("event", "failed", "censored")
+    """The roles of the columns whose words the option `events` maps."""
+    _own_words: ClassVar[Collection[str]] = logs.MEANINGS
+    _doubts: ClassVar[tuple[spare.Doubt, ...]] = (spare.VOID,)
+    """What a spare column may say of some rows."""
 
     @classmethod
     def read(cls, table: Table, covariates: Sequence[str] = (), labels: Sequence[str] = ()) -> Self:
@@ -64,80 +90,94 @@ class Records(ABC):
 
         Raises `InputError` if a column is missing, or a row cannot be read.
         """
-        extras = {covariate_key(name): name for name in covariates}
-        extras |= {f"cost_{slug(name)}": name for name in table.options.costs or ()}
-
-        def read(table: Table, seen: list[Table]) -> Any:
-            try:
-                return cls._read(cls._assigned(table, extras, labels, False, seen), extras, labels)
-            except MissingInput:
-                return cls._read(cls._assigned(table, extras, labels, True, seen), extras, labels)
-
+        attempt = partial(cls._read_as_asked, covariates=covariates, labels=labels)
         try:
-            records = read(table, [])
-        except MissingInput as error:
-            raise roles.explained(error, table, read) from None
-        options = table.options.model_dump(exclude_defaults=True, exclude={"register"})
-        if table.register is not None and records._from_register is not None:
-            given = frozenset(name for name in covariates if not table.has(name))
-            records = replace(
-                records, _from_register=(table.register.source, given, records._from_register[2])
-            )
-            options["register"] = (
-                not isinstance(table.options.register, pd.DataFrame) and Path(table.register.source).name
-            )
-        return replace(records, options={key: value for key, value in options.items() if value})
+            return attempt(table)
+        except Question as question:
+            raise advice.completed(question, table, attempt) from None
 
     @classmethod
-    def _assigned(
-        cls, table: Table, extras: dict[str, str], labels: Sequence[str], last_resort: bool, seen: list[Table]
-    ) -> Table:
-        """A copy of the table with its roles, made long if it was wide. It is added to `seen`."""
-        table = table.subset()
-        of_register, own = assets.for_register(table, extras)
-        table.assign(cls.roles, (*cls.named_roles, "uom"), own, cls.aliases)
+    def _read_as_asked(cls, table: Table, covariates: Sequence[str], labels: Sequence[str]) -> Self:
+        """As `read`, but it stops at the first question."""
+        further = extras.wanted(table, covariates)
+        try:
+            return cls._typed(
+                cls._prepared(table, further, labels, last_resort=False), table, further, labels
+            )
+        except MissingInput:
+            return cls._typed(cls._prepared(table, further, labels, last_resort=True), table, further, labels)
+
+    @classmethod
+    def _with_roles(cls, table: Table, further: Mapping[str, str], last_resort: bool) -> Table:
+        """The table with its roles, made long if it was wide."""
+        table.assign(cls.roles, (*cls.named_roles, "uom"), further, cls.aliases)
         roles.settle(table, last_resort)
         if table.has_any(*cls.time_roles):
             durations.find(table)
-        seen.append(table.subset())
-        table = ignored.dropped(cls._reshaped(table))
-        seen.append(table.subset())
-        table.require_calculated(table.columns.values())
-        table = assets.joined(table, of_register, extras, labels, *cls._takes_from_register(table))
-        cls._check_options(table)
+        table = cls._reshaped(table)
+        times_of_day.find(table)
         return table
 
     @classmethod
-    def _takes_from_register(cls, table: Table) -> tuple[bool, bool]:
-        """Whether a register can add the units that the table lacks, and the ends of those that were removed."""
-        return False, False
+    def _prepared(
+        cls, table: Table, further: Mapping[str, str], labels: Sequence[str], last_resort: bool
+    ) -> Table:
+        """A copy of the table with its roles, with only the rows that count, and joined to what is known of its units."""
+        table = table.subset()
+        of_register = assets.roles_of_register(table)
+        table = cls._with_roles(table, extras.in_table(table, further), last_resort)
+        left_out.after_where(table)
+        table = words.without_ignored(table, cls._word_roles, cls._own_words)
+        table.require_calculated(table.columns.values())
+        spare.question(table, cls._doubts)
+        keeps_quiet = cls._keeps_quiet_units(table)
+        table = assets.joined(table, of_register, further, labels, keeps_quiet)
+        table = continuation.continued(table, further)
+        applicable.check(table, cls.kind, cls.own_options, has_ages=table.has_any(*cls.time_roles, "shipped"))
+        return table
 
     @classmethod
-    def _check_options(cls, table: Table) -> None:
-        for key in _OWN_OPTIONS:
-            if getattr(table.options, key) and key not in cls.own_options:
-                raise table.error(f"{key} has no effect on {cls.kind}. Leave it out.")
-        for key in ("date_order", "as_of", "records_began", "after_failure"):
-            used = table.is_dated or (key == "date_order" and table.options.wide)
-            if getattr(table.options, key) and not used:
-                ages = table.has_any(*cls.time_roles, "shipped")
-                raise MissingInput(
-                    f"{table.source}: no column is known to hold dates, so {key} would have no effect. The columns "
-                    f"are: {some(table.frame.columns, 30)}.",
-                    "" if ages else "date",
-                    "Leave it out." if ages else f"Name one {table.remedy('date')}, or as installed.",
-                )
+    def _keeps_quiet_units(cls, table: Table) -> bool:
+        """Whether a unit that only the register names can be placed. A kind may settle further roles here."""
+        return False
 
     @classmethod
-    def _read(cls, table: Table, extras: Mapping[str, str], labels: Sequence[str]) -> Self:
+    def _typed(cls, table: Table, given: Table, further: Mapping[str, str], labels: Sequence[str]) -> Self:
+        """The records in a prepared `table`, which was made from the one that was `given`."""
         converted = durations.convert(table, cls.time_roles)
-        dropped, outcomes = list[str](), list[float]()
+        table, standard = cls._sound_rows(table, further, labels)
+        words.account(table, cls._word_roles)
+        if standard.empty:
+            raise table.error("no unit was watched for any time. Add some records.")
+        unit = _time_unit(table, cls.time_roles, standard.attrs.pop("time_unit", converted))
+        if further or cls.keeps_rows:
+            standard["row"] = watch.row_names(table)[standard.index]
+        _mark_removed(table, standard)
+        days = standard.pop("day").reset_index(drop=True) if "day" in standard else None
+        return cls(
+            standard.reset_index(drop=True),
+            unit,
+            table.source,
+            _notes(table, further),
+            _options(given),
+            tuple(dict.fromkeys(table.warnings)),
+            _days=days,
+            _from_register=_register_rows(table, further, standard.index),
+            _settled=_settled(table, further),
+        )
+
+    @classmethod
+    def _sound_rows(
+        cls, table: Table, further: Mapping[str, str], labels: Sequence[str]
+    ) -> tuple[Table, pd.DataFrame]:
+        """The table as it was read, and its standard columns. Bad rows are refused, or dropped if that was asked."""
+        dropped: list[str] = []
+        outcomes: list[float] = []
         while True:
             attempt = table.subset()
             standard = cls._standardise(attempt)
-            unit = standard.attrs.pop("time_unit", converted)
-            for key, name in extras.items():
-                key, values = _extra(attempt, key, name in labels)
+            for key, name in further.items():
+                key, values = extras.read(attempt, key, name in labels)
                 standard[key] = values[standard.index]
             if not (table.options.drop_bad_rows and attempt.faulty.any()) or attempt.faulty.all():
                 break
@@ -145,34 +185,11 @@ class Records(ABC):
             outcomes += attempt.outcomes[attempt.faulty].tolist()
             table = table.subset(np.flatnonzero(~attempt.faulty))
         attempt.check()
-        if standard.empty:
-            raise table.error("no unit was watched for any time. Add some records.")
-        if extras or cls.keeps_rows:
-            standard["row"] = attempt.row_names[standard.index]
-        places = None
-        if assets.ROW in attempt:
-            places = "", frozenset[str](), pd.Series(attempt[assets.ROW].cells.to_numpy()[standard.index])
-            left = np.isfinite(assets.removal_days(attempt)[standard.index]) & np.isinf(
-                standard.get("upper", np.inf)
-            )
-            standard["removed"] = left | standard.get("removed", False)
-        if "removed" in standard and not standard["removed"].any():
-            del standard["removed"]
-        stated = None if table.is_dated else table.time_unit(*cls.time_roles)
-        unit = calendars.time_unit(table) if table.is_dated else table.options.time_unit or unit or stated
+        if dropped:
+            attempt.notes.append(dropped_note(dropped))
         if bias := bias_of_dropping(np.array(outcomes)):
             attempt.warnings.append(f"Bad rows were dropped, as asked. {bias} Correct the rows instead.")
-        days = standard.pop("day").reset_index(drop=True) if "day" in standard else None
-        notes, warnings = _notes(attempt, extras, dropped), tuple(dict.fromkeys(attempt.warnings))
-        return cls(
-            standard.reset_index(drop=True),
-            unit,
-            table.source,
-            notes,
-            warnings=warnings,
-            _days=days,
-            _from_register=places,
-        )
+        return attempt, standard
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
@@ -189,13 +206,16 @@ class Records(ABC):
     def _reshaped(cls, table: Table) -> Table:
         """The table made long, if it is wide. A kind of records may settle further roles here."""
         if table.options.wide == "returns":
-            raise table.error(f"warranty returns are lifetimes, not {cls.kind}. Choose a lifetime model.")
+            problem = (
+                f"warranty returns are lifetimes, not {cls.kind}. Choose a lifetime model, or leave out wide."
+            )
+            raise table.error(problem, Remedy(model={"name": "weibull"}), Remedy.of(wide=None), cause="wide")
         return wide.to_long(table, table.options.wide, cls.cell_roles) if table.options.wide else table
 
     @classmethod
     @abstractmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
-        """The standard columns, indexed by the position of the row that gave each. Faults are noted on `table`."""
+        """The standard columns, indexed by the position of the source of each: see `watch`. Faults are noted on `table`."""
 
     @property
     @abstractmethod
@@ -295,11 +315,22 @@ class Records(ABC):
 
     def refuse(self, faults: Mapping[int, str]) -> None:
         """Raise one `InputError` for the `faults` that a model has found, by the position of their rows."""
+        self._refuse(faults)
+
+    def _refuse_cells(self, faults: Mapping[int, str], *remedies: Remedy) -> None:
+        """The same, for faults that say nothing of the unit, so that their rows may be dropped."""
+        self._refuse(faults, [*remedies, DROP], MAY_DROP, CELLS)
+
+    def _refuse(
+        self, faults: Mapping[int, str], remedies: Sequence[Remedy] = (), hint: str = "", cause: str = "model"
+    ) -> None:
+        if not faults:
+            return
         lines = []
         for at in sorted(faults)[:SHOWN]:
             unit = f", unit '{self['unit'][at]}'" if "unit" in self.table else ""
             lines.append(f"{self.source}, row {self['row'][at]}{unit}: {faults[at]}")
-        raise_faults(lines, len(faults))
+        raise_faults(lines, self["row"][sorted(faults)].tolist(), remedies, hint, cause)
 
     def refuse_where(self, faulty: Array, fault: str) -> None:
         """Raise one `InputError` that gives the same `fault` for each row at which `faulty` is true."""
@@ -338,35 +369,69 @@ class Records(ABC):
         return f"<{type(self).__name__}: {self}>"
 
 
-def _extra(table: Table, key: str, is_label: bool) -> tuple[str, Array]:
-    """The standard name and the values of a further column. Costs in a log are bills, which a row may lack."""
-    if key.startswith("covariate_"):
-        return key, table.labels(key) if is_label or table[key].is_text else table.numbers(key)
-    logged = "event" in table or ANY_WORD in table.options.events
-    if not logged or (table.register is not None and table.register.has(table.columns[key])):
-        costs = table.numbers(key)
-        table.refuse(costs < 0, key, "a cost cannot be negative. Correct it.")
-        return key, costs
-    bills = table.numbers(key, empty=np.nan)
-    sums, known = (
-        np.bincount(table.merged_into, each, len(table)) for each in (np.nan_to_num(bills), ~np.isnan(bills))
+def dropped_note(rows: Sequence[object]) -> str:
+    return f"Dropped, as asked: {counted(len(rows), 'bad row')} ({some(rows, SHOWN)})."
+
+
+def _time_unit(table: Table, time_roles: Sequence[str], converted: str | None) -> str | None:
+    """The unit of the records: that into which their times were `converted`, or else the one that is named."""
+    if table.is_dated:
+        return calendars.time_unit(table)
+    named = table.options.time_unit
+    stated = table.time_unit(*time_roles)
+    if converted or not (named and stated) or vocabulary.unit_named(named) in (None, stated):
+        return named or converted or stated
+    if table.usual.get("time_unit") == named:
+        return stated
+    table.warnings.append(
+        f"The header says that the times are in {stated}, but they are taken to be in {named}, as plain numbers are "
+        "never converted. Convert them, or leave out time_unit."
     )
-    return key.replace("cost_", "bill_", 1), np.where(known > 0, sums, np.nan)
+    return named
 
 
-def _notes(table: Table, extras: Mapping[str, str], dropped: list[str]) -> tuple[str, ...]:
+def _mark_removed(table: Table, standard: pd.DataFrame) -> None:
+    """Keep the column `removed` only if some unit left service unfailed, as the rows or a register say."""
+    if watch.gives(table, "removed") and table.assets is not None:
+        left = np.isfinite(watch.removal_days(table)[standard.index]) & np.isinf(
+            standard.get("upper", np.inf)
+        )
+        standard["removed"] = left | standard.get("removed", False)
+    if "removed" in standard and not standard["removed"].any():
+        del standard["removed"]
+
+
+def _register_rows(
+    table: Table, further: Mapping[str, str], positions: pd.Index
+) -> tuple[str, frozenset[str], pd.Series] | None:
+    if table.register is None or table.assets is None:
+        return None
+    of_quiet = None if table.quiet is None else table.quiet["row"].to_numpy()
+    rows = watch.by_position(table, table.assets["row"].to_numpy(), of_quiet)
+    headers = frozenset(name for key, name in further.items() if key not in table)
+    return table.register.source, headers, pd.Series(rows[positions])
+
+
+def _options(table: Table) -> dict[str, Any]:
+    """The options as a study would give them. A register is kept by the name of its file."""
+    options = table.options.given()
+    register = options.pop("register", None)
+    if register is not None and not sources.is_frame(register):
+        options["register"] = Path(register).name
+    return options
+
+
+def _settled(table: Table, further: Mapping[str, str]) -> dict[str, Any]:
+    columns = {
+        role: name for role, name in table.columns.items() if role not in (*further, *table.wide_headers)
+    }
+    joined = {"register": True} if table.register is not None else {}
+    return table.settled | joined | {"columns": columns}
+
+
+def _notes(table: Table, further: Mapping[str, str]) -> tuple[str, ...]:
     """The notes on how a table was read, after one that says which column had which role."""
     shown = {role: name if role in table.wide_headers else repr(name) for role, name in table.columns.items()}
-    mapping = ", ".join(
-        f"{name} as {role}" for role, name in shown.items() if role not in extras and name[:2] != "'("
-    )
-    unused = [f"Columns not used: {some(table.unused, 30)}."] if table.unused else []
-    notes = [f"Read column {mapping}.", *unused, *table.notes]
-    if dropped:
-        notes.append(f"Dropped, as asked: {counted(len(dropped), 'bad row')} ({some(dropped, SHOWN)}).")
-    return tuple(dict.fromkeys(notes))
-
-
-def covariate_key(name: str) -> str:
-    """The standard column that holds a covariate."""
-    return "covariate_" + slug(name)
+    mapping = ", ".join(f"{name} as {role}" for role, name in shown.items() if role not in further)
+    unused = [f"Columns not used: {some(table.spare, 30)}."] if table.spare else []
+    return tuple(dict.fromkeys([f"Read column {mapping}.", *unused, *table.notes]))

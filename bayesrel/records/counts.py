@@ -9,9 +9,12 @@ import pandas as pd
 from bayesrel.core.wording import counted, number
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
+from bayesrel.records.readers import applicable
 from bayesrel.tables import vocabulary
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
+
+_NO_WORDS = "a table of totals has no event words to map, so events has no effect."
 
 
 class Counts(Records):
@@ -26,6 +29,8 @@ class Counts(Records):
     cell_roles = ("count",)
     aliases: ClassVar[Mapping[str, str]] = {"exposure": "time", "count": "events"}
     needs = "columns exposure and count; optionally unit"
+    named_roles = ()
+    _word_roles = ()
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
@@ -38,8 +43,7 @@ class Counts(Records):
     def _standardise(cls, table: Table) -> pd.DataFrame:
         table.require("exposure", "the time for which each unit was watched")
         table.require("count", "the number of events")
-        if table.options.events:
-            raise table.error("a table of totals has no event words to map. Leave them out.")
+        applicable.refuse(table, "events", _NO_WORDS)
         if "unit" in table:
             units = table.units()
         else:
@@ -73,7 +77,10 @@ class Counts(Records):
 
 
 class Demands(Counts):
-    """Totals of failures on demand. The `exposure` of a row is its number of demands."""
+    """Totals of failures on demand, as `read_demands` returns them.
+
+    Each row of `table` is `count` failures of one `unit`, and its `exposure` is the number of demands.
+    """
 
     roles = ("unit", "demands", "count")
     time_roles = ()
@@ -95,6 +102,7 @@ class Demands(Counts):
     def _standardise(cls, table: Table) -> pd.DataFrame:
         table.require("demands", "the number of demands or tests")
         table.require("count", "the number of failures")
+        applicable.refuse(table, "events", _NO_WORDS)
         units = table.units() if "unit" in table else [f"row {row}" for row in table.row_names.tolist()]
         demands, counts = table.counts("demands"), table.counts()
         table.refuse(
@@ -114,7 +122,7 @@ def read_counts(source: Source, *, covariates: Sequence[str] = (), **options: An
     """Read totals of events over an exposure.
 
     Args:
-        source: The path of a CSV file or an .xlsx workbook, or a DataFrame.
+        source: The path of a CSV, .xlsx or Parquet file, or a data frame.
         covariates: The headers of further columns to keep.
         **options: The keys of [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`.
             Any other keyword is a role, and names its column, as in `exposure="km"`.
@@ -127,3 +135,25 @@ def read_counts(source: Source, *, covariates: Sequence[str] = (), **options: An
         InputError: A column is missing, or a row cannot be read. The message names it.
     """
     return Counts.read(Table(source, ReadOptions.of(options)), covariates).warned()
+
+
+def read_demands(source: Source, **options: Any) -> Demands:
+    """Read totals of failures on demand, for the `Binomial` model.
+
+    Args:
+        source: The path of a CSV, .xlsx or Parquet file, or a data frame.
+        **options: The keys of [data] in a study, such as `where` and `sheet`. Any other keyword is a role, and names
+            its column, as in `demands="starts"`. The roles are `demands`, `count` and `unit`. With no `unit`, each row
+            is a unit.
+
+    Returns:
+        The checked totals.
+
+    Raises:
+        InputError: A column is missing, or a row cannot be read. The message names it.
+
+    Examples:
+        >>> print(br.read_demands(pd.DataFrame({"tests": [120, 80], "failures": [2, 1]})))
+        2 units: 3 failures in 200 demands
+    """
+    return Demands.read(Table(source, ReadOptions.of(options))).warned()

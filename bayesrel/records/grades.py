@@ -1,18 +1,19 @@
 """Graded condition: what each inspection of a unit found, with its repairs and failures."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.wording import counted, label
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.readers import assets, logs, survival
-from bayesrel.records.readers.calendars import is_dated, reading_times
-from bayesrel.tables import vocabulary
+from bayesrel.records.readers import logs, spare, survival
+from bayesrel.records.readers.calendars import is_dated
+from bayesrel.records.readers.watch import Watch, date_by_year, gives
+from bayesrel.tables import numerals, vocabulary
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
 
@@ -38,6 +39,8 @@ class Grades(Records):
     keeps_rows = True
     time_roles = ("time",)
     needs = "columns unit, time and grade; optionally event and covariates"
+    _word_roles = ("event", "grade")
+    _doubts = (spare.VOID, spare.NOT_SEEN)
 
     @classmethod
     def suits(cls, table: Table) -> Any:
@@ -60,25 +63,20 @@ class Grades(Records):
         return super()._reshaped(table)
 
     @classmethod
-    def _takes_from_register(cls, table: Table) -> tuple[bool, bool]:
+    def _keeps_quiet_units(cls, table: Table) -> bool:
         if (table.register is not None or "installed" in table) and "time" in table and is_dated(table):
             table.reassign("time", "date")
-        return table.has_any("time", "date"), False
+        return table.has_any("time", "date")
 
     @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
+        date_by_year(table)
         role = table.first_of("date", "time")
         table.require(role, "the time or date of each inspection")
         table.require("grade", "the grade")
-        rows = pd.DataFrame({"unit": table.units(), **reading_times(table), "event": _events(table)})
-        rows["grade"] = np.where(
-            table["grade"].missing, "", table["grade"].mapped(lambda text: label(text).casefold())
-        )
-        if (count := rows["grade"][rows["grade"] != ""].nunique()) > _MOST_GRADES or not count:
-            raise table.error(
-                f"column '{table['grade'].name}' has {counted(count, 'distinct value')}, and grades take from 1 to "
-                f"{_MOST_GRADES}. Put them into bands, or fit a model of wear, such as wiener-process."
-            )
+        watch = Watch(table)
+        rows = pd.DataFrame({"unit": watch.names, **watch.reading_times(), "event": _events(table)})
+        rows["grade"] = _grades(table)
         table.outcomes = np.where(rows["event"].isin(["failure", "found failed"]), 1, np.nan)
         rows = rows.iloc[np.lexsort([rows["event"].cat.codes, rows["time"], table.unit_ids])]
         rows = rows.assign(event=rows["event"].astype(str))
@@ -89,13 +87,15 @@ class Grades(Records):
             role,
             "the unit has another grade at this time. Keep one; or mark a repair in a column 'event'.",
         )
-        if "day" in rows and "installed" not in table:
+        if "day" in rows and not gives(table, "installed"):
             # Such a unit's clock starts at its first row, but it was not new then.
-            rows["event"] = rows["event"].mask(read & ~rows["unit"].duplicated(), "start")
+            rows["event"] = rows["event"].mask(
+                read & ~rows["unit"].duplicated() & (rows["time"] == 0), "start"
+            )
+        working = ~rows["event"].isin(["end", "failure", "found failed"])
+        rows = survival.watched_on(table, rows, rows["event"] == "failure", working, event="end", grade="")
         # A unit that only the register names was never seen, so its failure would have told nothing.
-        seen = ~assets.is_added(table)[rows.index]
-        working = seen & ~rows["event"].isin(["end", "failure", "found failed"])
-        return survival.watched_on(table, rows, rows["event"] == "failure", working, event="end", grade="")
+        return rows if table.quiet is None else pd.concat([rows, _unseen(watch)])
 
     def _failures(self) -> Array:
         return self.table["event"].isin(["failure", "found failed"]).to_numpy()
@@ -127,22 +127,56 @@ class Grades(Records):
         return f"{counted(units, 'unit')}: {', '.join(counted(count, key[:-1]) for key, count in others if count)}"
 
 
+def _grades(table: Table) -> Array:
+    """The grade in each row as a name, or ''. A number has the same name with either decimal mark."""
+
+    def name(text: str) -> str:
+        if re.fullmatch(r"-?\d+[.,]\d{1,2}|-?\d+[.,]0+", text):
+            return f"{float(text.replace(',', '.')):g}"
+        return label(text).casefold()
+
+    column = table["grade"]
+    grades = np.where(column.missing, "", column.mapped(name))
+    count = len(set(grades) - {""})
+    if not 0 < count <= _MOST_GRADES:
+        raise table.error(
+            f"column '{column.name}' has {counted(count, 'distinct value')}, and grades take from 1 to "
+            f"{_MOST_GRADES}. Put them into bands, or fit a model of wear, such as wiener-process."
+        )
+    categories = getattr(column.cells.dtype, "ordered", False) and column.cells.dtype.categories
+    if categories is not False:
+        names = dict.fromkeys(name(str(category)) for category in categories)
+        left_out = {*numerals.MISSING, *table.settled.get("ignored", ())}
+        table.settled["grades"] = [grade for grade in names if grade not in left_out]
+    return grades
+
+
+def _unseen(watch: Watch) -> pd.DataFrame:
+    """A row for each quiet unit, which has not been seen since it was new, or since the records began."""
+    quiet = watch.units[watch.units["quiet"]]
+    rows = quiet[["unit"]].assign(time=0.0, event="installed", grade="")
+    if watch.calendar is not None:
+        rows["day"] = watch.quiet_origins()
+        rows["event"] = rows["event"].mask(quiet["installed"].isna(), "start")
+    return rows.set_axis(quiet["first"].to_numpy())
+
+
 def _events(table: Table) -> pd.Categorical:
-    own = {word: ours for word, ours in table.options.events.items() if ours != "ignore"}
-    for ours in (ours for ours in own.values() if ours not in _MEANINGS):
-        raise InputError(unknown("event", ours, _EVENTS))
+    logs.require_meanings(table, _MEANINGS, _EVENTS)
     if "event" not in table:
         return pd.Categorical(["pass"] * len(table), _EVENTS)
     advice = f"Leave it empty, or write one of {', '.join(_EVENTS[2:])}; or map it with --event WORD=EVENT."
-    known = _MEANINGS | {word: _MEANINGS[ours] for word, ours in own.items()}
-    return pd.Categorical.from_codes(*table.categorise("event", known, advice)).set_categories(_EVENTS)
+    known = _MEANINGS | {word: _MEANINGS[ours] for word, ours in table.options.events.items()}
+    return pd.Categorical.from_codes(
+        *table.categorise("event", known, advice, ("pass", "failure", "repair"))
+    ).set_categories(_EVENTS)
 
 
 def read_grades(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Grades:
     """Read condition grades.
 
     Args:
-        source: The path of a CSV file or an .xlsx workbook, or a DataFrame.
+        source: The path of a CSV, .xlsx or Parquet file, or a data frame.
         covariates: The headers of further columns to keep.
         **options: The keys of [data] in a study, such as `time_unit`, `events`, `register` and `as_of`.
             Any other keyword is a role, and names its column, as in `grade="rating"`.

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesrel.core.wording import counted
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.readers import logs
+from bayesrel.records.readers import logs, spare
 from bayesrel.records.readers.logs import FINDINGS, READINGS
 from bayesrel.tables import vocabulary
 from bayesrel.tables.read_options import ReadOptions
@@ -49,6 +49,8 @@ class Histories(Records):
     keeps_rows = True
     time_roles = ("time",)
     needs = "columns unit, time and event; optionally count"
+    _word_roles = ("event",)
+    _doubts = (spare.VOID, spare.NOT_DONE, spare.PLANNED)
 
     @classmethod
     def recognises(cls, table: Table) -> bool:
@@ -58,12 +60,12 @@ class Histories(Records):
         return bool(logged or named or vocabulary.candidates("event", table.frame))
 
     @classmethod
-    def _takes_from_register(cls, table: Table) -> tuple[bool, bool]:
+    def _keeps_quiet_units(cls, table: Table) -> bool:
         if table.register is not None:
             table.require(table.first_of("date", "time"), "the time or date of each event")
             if ANY_WORD not in table.options.events:
                 table.require("event", "what happened")
-        return True, True
+        return True
 
     @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
@@ -133,7 +135,7 @@ def read_histories(source: Source, *, covariates: Sequence[str] = (), **options:
     """Read histories of inspections and repairs.
 
     Args:
-        source: The path of a CSV file or an .xlsx workbook, or a DataFrame.
+        source: The path of a CSV, .xlsx or Parquet file, or a data frame.
         covariates: The headers of further columns to keep.
         **options: The keys of [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`.
             Any other keyword is a role, and names its column, as in `event="code"`.

@@ -217,7 +217,9 @@ def _in_order(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def _refuse(rows: pd.DataFrame, source: str, key: str) -> None:
     shown, fault = rows.head(SHOWN).to_dict("records"), _FAULTS[key]
-    raise_faults([f"{source}, unit '{row['unit']}': {fault.format(**row)}" for row in shown], len(rows))
+    raise_faults(
+        [f"{source}, unit '{row['unit']}': {fault.format(**row)}" for row in shown], rows["unit"].tolist()
+    )
 
 
 _KINDS = {

@@ -17,22 +17,28 @@ def read_any(
     source: Source | Table, options: ReadOptions | None = None, extras: Sequence[str] = ()
 ) -> Records:
     """Read the kind that explains most columns. If none can be read, raise the error of the nearest kind."""
-    found, errors = list[tuple[int, Records]](), []
     table = source if isinstance(source, Table) else Table(source, options or ReadOptions())
-    for kind in (Counts, Histories, Readings, Lifetimes, *[Grades] * (Grades.suits(table) > 0)):
+    kinds: list[type[Records]] = [Counts, Histories, Readings, Lifetimes]
+    if Grades.suits(table) > 0:
+        kinds.append(Grades)
+    readable, unreadable = [], []
+    for kind in kinds:
         try:
-            records = kind.read(table, extras, extras)
-        except InputError as error:
-            errors.append((kind.suits(table), error))
+            records = kind._read_as_asked(table, extras, extras)
+        except InputError:
+            unreadable.append(kind)
             continue
-        # The other kinds follow a unit over several rows, and a grade must change.
-        rows = (
-            records.table.query("grade != ''").drop_duplicates(["unit", "grade"])
-            if kind is Grades
-            else records
-        )
-        if kind in (Counts, Lifetimes) or len(rows) > records.totals()["units"]:
-            found.append((kind.suits(table), records))
-    if not found:
-        raise max(reversed(errors), key=lambda pair: pair[0])[1]
-    return max(found, key=lambda pair: pair[0])[1]
+        if kind in (Counts, Lifetimes) or _follows_units(records):
+            readable.append(records)
+    if readable:
+        return max(readable, key=lambda records: records.suits(table))
+    # This raises the error again, with its advice.
+    return max(reversed(unreadable), key=lambda kind: kind.suits(table)).read(table, extras, extras)
+
+
+def _follows_units(records: Records) -> bool:
+    """Whether some unit has several rows. Those of grades must differ."""
+    rows = records.table
+    if isinstance(records, Grades):
+        rows = rows.query("grade != ''").drop_duplicates(["unit", "grade"])
+    return len(rows) > records.totals()["units"]

@@ -15,7 +15,18 @@ from bayesrel.records.base import Records
 from bayesrel.records.episodes import Episodes
 from bayesrel.records.histories import Histories
 from bayesrel.records.present import Present
-from bayesrel.records.readers import ages, grouped, log_lifetimes, registers, returns, truncation, unused
+from bayesrel.records.readers import (
+    ages,
+    applicable,
+    grouped,
+    log_lifetimes,
+    registers,
+    returns,
+    spare,
+    truncation,
+    unused,
+    watch,
+)
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import ANY_WORD, Source, Table
 from bayesrel.tables.vocabulary import DATE_ROLES
@@ -32,10 +43,11 @@ class Lifetimes(Records):
 
     kind = "lifetimes"
     roles = ("time", "failed", "censored", "lower", "upper", "entry", "count", "unit", "mode", *DATE_ROLES)
-    named_roles = ("event", "shipped", "truncation", *grouped.ROLES)
-    own_options = ("failures_only", "warranty_length", "own_windows", "merge_within")
+    named_roles = ("event", "shipped", "truncation", "time_of_day", *grouped.ROLES)
+    own_options = ("failures_only", "warranty_length", "own_windows", "merge_within", "after_failure")
     time_roles = ("time", "lower", "upper", "entry", "truncation")
     needs = "columns time and failed, or lower and upper; optionally entry, truncation, count and unit"
+    _doubts = (spare.VOID, spare.PLANNED)
 
     @classmethod
     def _reshaped(cls, table: Table) -> Table:
@@ -46,7 +58,7 @@ class Lifetimes(Records):
         return super()._reshaped(table)
 
     @classmethod
-    def _takes_from_register(cls, table: Table) -> tuple[bool, bool]:
+    def _keeps_quiet_units(cls, table: Table) -> bool:
         if (
             table.register is not None
             and "failure_date" in table
@@ -56,7 +68,7 @@ class Lifetimes(Records):
             # Beside a register, a list of failures is a log.
             table.reassign("failure_date", "date")
             table.options = table.options.with_options(events={ANY_WORD: "failure"})
-        return Histories._takes_from_register(table) if log_lifetimes.recognises(table) else (False, False)
+        return log_lifetimes.recognises(table) and Histories._keeps_quiet_units(table)
 
     def current(self) -> Self:
         """`in_service` picks the rows."""
@@ -64,10 +76,10 @@ class Lifetimes(Records):
 
     @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
-        logged, unit = log_lifetimes.recognises(table), None
-        for key in ("own_windows", "merge_within"):
-            if getattr(table.options, key) and not logged:
-                raise table.error(f"{key} is for a dated log of events, and this is not one. Leave it out.")
+        logged = log_lifetimes.recognises(table)
+        unit = None
+        for key in () if logged else ("own_windows", "merge_within", "after_failure"):
+            applicable.refuse(table, key, f"{key} is for a dated log of events, and this is not one.")
         if table.options.wide == "returns":
             rows, unit = returns.lifetimes(table)
         elif logged:
@@ -84,7 +96,7 @@ class Lifetimes(Records):
             failed = np.isfinite(rows["upper"].to_numpy())
             unused.check(table, np.where(failed, rows["upper"], rows["lower"]), failed)
         if "mode" in table:
-            rows["mode"] = table.text("mode")[rows.index]
+            rows["mode"] = watch.by_position(table, table.text("mode"), "")[rows.index]
             if table.columns["mode"] in (table.columns.get("failed"), table.columns.get("event")):
                 rows["mode"] = rows["mode"].where(np.isfinite(rows["upper"]), "")
         rows = truncation.within_warranty(table, truncation.truncated(table, rows))
@@ -200,7 +212,7 @@ def read_lifetimes(source: Source, *, covariates: Sequence[str] = (), **options:
     """Read ages at failure or censoring: from a list, a life table, a register, a dated log or warranty returns.
 
     Args:
-        source: The path of a CSV file or an .xlsx workbook, or a DataFrame.
+        source: The path of a CSV, .xlsx or Parquet file, or a data frame.
         covariates: The headers of further columns to keep.
         **options: The keys of [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`.
             Any other keyword is a role, and names its column, as in `time="hours"`.

@@ -11,9 +11,11 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.wording import counted
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.readers import calendars, renewals, states, survival, wide
+from bayesrel.records.readers import renewals, spare, states, survival, wide
+from bayesrel.records.readers.watch import Watch, date_by_year
+from bayesrel.tables.questions import Remedy
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source, Table
+from bayesrel.tables.table import ROW_NUMBER, Source, Table
 
 _FAULTS = {
     "repeated": "there is already a reading at {time}. Keep one; or give each position that is measured a unit name "
@@ -34,11 +36,13 @@ class Readings(Records):
 
     kind = "readings"
     roles = ("unit", "time", "level", "failed", "indicator", "date", "installed")
-    named_roles = ("event",)
+    named_roles = ("event", "time_of_day")
     cell_roles = ("level", "time")
     keeps_rows = True
     time_roles = ("time",)
     needs = "columns unit, time and level; optionally failed, event, indicator and covariates"
+    _word_roles = ("event", "failed", "indicator", "level")
+    _doubts = (spare.VOID, spare.NOT_SEEN)
 
     @classmethod
     def _reshaped(cls, table: Table) -> Table:
@@ -48,12 +52,16 @@ class Readings(Records):
 
     @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
+        date_by_year(table)
         role = table.first_of("date", "time")
-        table.require(role, "the age at each reading", wide.HINT)
-        if "level" not in table and "unit" in table and len(table.unused) == 1:
-            table.columns["level"] = table.unused[0]
-        table.require("level", "the wear that was measured", wide.HINT * ("unit" not in table))
-        rows = pd.DataFrame({"unit": table.units(), **calendars.reading_times(table)})
+        table.require(role, "the age at each reading", wide.HINT, *wide.REMEDIES)
+        if "level" not in table and "unit" in table and len(table.spare) == 1:
+            table.columns["level"] = table.spare[0]
+        if "unit" not in table:
+            table.require("level", "the wear that was measured", wide.HINT, *wide.REMEDIES)
+        table.require("level", "the wear that was measured")
+        watch = Watch(table)
+        rows = pd.DataFrame({"unit": watch.names, **watch.reading_times()})
         rows["level"] = table.numbers("level", empty=np.nan)
         rows["failed"] = states.failure_flags(table) if "failed" in table else False
         table.outcomes = np.where(rows["failed"], 1, np.nan)
@@ -66,6 +74,8 @@ class Readings(Records):
             renewed, sudden = renewals.events(table)
             rows = renewals.split(table, rows.assign(failed=rows["failed"] | sudden), renewed)
             unit_id = pd.factorize(rows["unit"])[0]
+        else:
+            rows["unit"] = renewals.life_names(table, rows["unit"])
         # Where failures are on record, a row with no level still says that the unit was working.
         skipped = rows["level"].isna().to_numpy() & (not ("failed" in table or rows["failed"].any()))
         if count := np.sum(skipped & ~renewed):
@@ -80,7 +90,13 @@ class Readings(Records):
             again = pd.DataFrame(dict(enumerate([unit_id, time, kinds, unread]))).duplicated().to_numpy()
             hint = " To number the rows, use --column unit=#." if table.wide_headers else ""
             fault = _FAULTS["repeated"] + hint
-            table.refuse(again & ~skipped, role, lambda row: fault.format(time=table[role].quoted(row)[1:-1]))
+            remedies = [Remedy.column("unit", ROW_NUMBER)] if table.wide_headers else []
+            table.refuse(
+                again & ~skipped,
+                role,
+                lambda row: fault.format(time=table[role].quoted(row)[1:-1]),
+                *remedies,
+            )
         end = np.full(unit_id.max() + 1, np.inf)
         np.fmin.at(end, unit_id[failed], time[failed])
         table.refuse((time > end[unit_id]) & ~skipped, role, _FAULTS["after_failure"], end=end[unit_id])
@@ -150,7 +166,7 @@ def read_readings(source: Source, *, covariates: Sequence[str] = (), **options: 
     """Read measurements of wear.
 
     Args:
-        source: The path of a CSV file or an .xlsx workbook, or a DataFrame.
+        source: The path of a CSV, .xlsx or Parquet file, or a data frame.
         covariates: The headers of further columns to keep.
         **options: The keys of [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`.
             Any other keyword is a role, and names its column, as in `level="depth"`.

@@ -1,4 +1,4 @@
-"""Parse the bytes of a text file or a workbook into a header and cells."""
+"""Parse the bytes of a text file into a header and cells."""
 
 import codecs
 import csv
@@ -15,9 +15,10 @@ import pandas as pd
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
 from bayesrel.core.filters import filtered
-from bayesrel.tables import layout, numerals, workbook
+from bayesrel.tables import layout, numerals
 from bayesrel.tables.layout import Cells, Row
-from bayesrel.tables.read_options import ReadOptions, option
+from bayesrel.tables.questions import Question, Remedy
+from bayesrel.tables.read_options import ReadOptions
 
 _DELIMITERS = ("\t", ";", ",", "|")
 _BYTE_ORDER_MARKS = {
@@ -29,14 +30,10 @@ _HEAD = 200_000
 """A longer text is split by pandas, once its beginning has shown its layout."""
 
 
-def parse(content: bytes, source: str, options: ReadOptions) -> Cells:
+def parse(content: bytes, source: str, options: ReadOptions, usual_encoding: str | None) -> Cells:
     """Find the encoding, the delimiter and the header, and split the rest into cells."""
-    if workbook.is_workbook(content, source):
-        return workbook.parse(content, source, options)
-    if options.sheet:
-        raise InputError(f"{source}: this is not a workbook, so it has no sheets. Leave out sheet.")
     layout.require_narrow(_least_width(content), source)
-    text, notes = _decode(content, source, options.encoding)
+    text, notes = _decode(content, source, options.encoding, usual_encoding)
     stated = re.match(r'"?sep=(.)"?(?=[\r\n])', text)
     text = text[stated.end() :] if stated else text
     delimiter = stated[1] if stated else _delimiter(text)
@@ -50,7 +47,7 @@ def parse(content: bytes, source: str, options: ReadOptions) -> Cells:
         return quick
     rows = list(_rows(text, delimiter, source))
     header = layout.find_header(rows, source, options.header_row)
-    return layout.from_rows(rows, header, source, delimiter, notes)
+    return layout.from_rows(rows, header, source, delimiter, notes, options.drop_bad_rows)
 
 
 def _least_width(content: bytes) -> int:
@@ -63,11 +60,11 @@ def _least_width(content: bytes) -> int:
     return 1 + max(counts, default=0)
 
 
-def _decode(content: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
+def _decode(content: bytes, source: str, encoding: str | None, usual: str | None) -> tuple[str, list[str]]:
     marked = [name for name, marks in _BYTE_ORDER_MARKS.items() if content.startswith(marks)][:1]
     if not marked and content[:200].count(0) > len(content[:200]) / 3:
         marked = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    for name in [encoding] if encoding else marked or _likely_encodings(content):
+    for name in [encoding] if encoding else marked or _likely_encodings(content, usual):
         try:
             text = content.decode(name).removeprefix("\ufeff").removesuffix("\x1a")
         except UnicodeError:
@@ -75,13 +72,23 @@ def _decode(content: bytes, source: str, encoding: str | None) -> tuple[str, lis
         if not re.search(r"[\x00-\x08]", text[:20_000]) and "\0" not in text:
             guessed = not (encoding or name.startswith("utf"))
             return text, [f"The text was read as {name}. If names look wrong, give the encoding."] * guessed
-    remedy = f"Save it as CSV in UTF-8, or name its encoding {option('encoding', 'cp1250')}."
-    raise InputError(f"{source}: this is not a text table{f' in {encoding}' * bool(encoding)}. {remedy}")
+    if not encoding:
+        # Every likely encoding has been tried, so naming one would not help.
+        raise Question(
+            f"{source}: this is not a text table. Save it as CSV in UTF-8, as .xlsx or as Parquet."
+        )
+    raise Question(
+        f"{source}: this is not a text table in {encoding}. Leave out encoding, and it is detected.",
+        Remedy.of(encoding=None),
+        cause="encoding",
+    )
 
 
-def _likely_encodings(content: bytes) -> Iterator[str]:
+def _likely_encodings(content: bytes, usual: str | None) -> Iterator[str]:
     """Encodings to try, in order. Detection does badly on Western text, which has few accents, so that is assumed."""
     yield "utf-8"
+    if usual:
+        yield usual
     head = content[:_HEAD]
     # Letters of Central Europe, which as Western text would be signs such as the pound inside a word.
     central = re.search(rb"[a-zA-Z][\xa3\xa5\xb3\xb9\xbe\xbf][a-z]|[\xa3\xb3][aeiouy\xf3][a-z\xb3\xbf]", head)

@@ -3,7 +3,8 @@
 import datetime
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,27 @@ _FORMATS = [
 ]
 
 
+_ISO = r"(?:19|20)\d\d-\d\d-\d\d(?:[ T](?:[01]\d|2[0-3]):\d\d(?::[0-5]\d)?)?"
+_TIME_OF_DAY = re.compile(
+    r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?|(\d\d?) ?([ap])m"
+)
+_MANY = 200
+"""From so many cells, those in ISO format are read all at once."""
+FIRST_YEAR, LAST_YEAR = 1850, 2100
+
+
+class Moments(NamedTuple):
+    """Dates as they are written, in `days` since 1970; and the `offsets` from UTC that they state, in days, or NaN."""
+
+    days: Array
+    offsets: Array
+
+
+def is_year(values: Array) -> Array:
+    """Whether each number could be a calendar year."""
+    return (values >= FIRST_YEAR) & (values <= LAST_YEAR) & (values == np.floor(values))
+
+
 def as_text(cell: Any) -> str:
     """A cell as text, with a date in ISO format."""
     return str(cell).removesuffix(" 00:00:00") if isinstance(cell, datetime.date) else str(cell)
@@ -54,7 +76,7 @@ def day_month_order(cells: Iterable[Any]) -> tuple[str | None, str | None]:
     """The order of day and month that most of these dates prove, and one date that is ambiguous."""
     votes, doubtful = {"day-first": 0, "month-first": 0}, None
     for cell in cells:
-        if isinstance(cell, str) and (parts := _parse(cell)) and "a" in parts[0]:
+        if isinstance(cell, str) and not cell[:4].isdecimal() and (parts := _parse(cell)) and "a" in parts[0]:
             a, b = parts[0]["a"], parts[0]["b"]
             if max(a, b) > 12 >= min(a, b):
                 votes["day-first" if a > 12 else "month-first"] += 1
@@ -64,14 +86,53 @@ def day_month_order(cells: Iterable[Any]) -> tuple[str | None, str | None]:
 
 
 def read(cells: Sequence[Any], order: str | None, epoch: int = EXCEL_EPOCH) -> Array:
-    """Days since 1970, with NaN for what is not a date. A quarter or a week is its first day.
+    """Days since 1970 as they are written, with NaN for what is not a date. See `moments`."""
+    return moments(cells, order, epoch).days
+
+
+def moments(cells: Sequence[Any], order: str | None, epoch: int = EXCEL_EPOCH) -> Moments:
+    """The dates in some cells. A quarter or a week is its first day.
 
     A number is the middle of that year, or yyyymmdd, or a count of days from `epoch`, or of milliseconds from 1970.
     """
     if isinstance(cells, pd.DatetimeIndex):
-        naive = cells if cells.tz is None else cells.tz_convert(None)
-        return (naive - _EPOCH).total_seconds().to_numpy() / 86400
-    return np.array([_days(cell, order == "month-first", epoch) for cell in cells], dtype=float)
+        local = _since_1970(cells.tz_localize(None))
+        if cells.tz is None:
+            return Moments(local, np.full(len(cells), np.nan))
+        return Moments(local, np.round((local - _since_1970(cells.tz_convert(None))) * 1440) / 1440)
+    days = _iso_days(cells) if len(cells) >= _MANY else np.full(len(cells), np.nan)
+    offsets = np.full(len(cells), np.nan)
+    for at in np.flatnonzero(np.isnan(days)).tolist():
+        days[at], offsets[at] = _moment(cells[at], order == "month-first", epoch)
+    return Moments(days, offsets)
+
+
+def time_of_day(cell: Any) -> float:
+    """A time such as 14:30 or 2:30 PM as a share of the day, or NaN if the cell is none."""
+    if isinstance(cell, datetime.datetime) and cell.year <= 1900:
+        # A spreadsheet dates a bare time on its day 0.
+        cell = cell.time()
+    if isinstance(cell, datetime.timedelta):
+        seconds = cell.total_seconds()
+    elif parts := _TIME_OF_DAY.fullmatch(str(cell).strip().lower()):
+        hours = int(parts[1] or parts[5])
+        if half := parts[4] or parts[6]:
+            hours = hours % 12 + (12 if half == "p" else 0)
+        seconds = 3600 * hours + 60 * int(parts[2] or 0) + float((parts[3] or "0").replace(",", "."))
+    else:
+        return np.nan
+    return seconds / 86_400 if 0 <= seconds <= 86_400 else np.nan
+
+
+def _since_1970(stamps: pd.DatetimeIndex) -> Array:
+    return (stamps - _EPOCH).total_seconds().to_numpy() / 86_400
+
+
+def _iso_days(cells: Sequence[Any]) -> Array:
+    """The days of the cells that are plain ISO dates, and NaN for the others."""
+    texts = pd.Series([cell if isinstance(cell, str) else "" for cell in cells], dtype="string[pyarrow]")
+    plain = texts.where(texts.str.fullmatch(_ISO))
+    return _since_1970(pd.DatetimeIndex(pd.to_datetime(plain, format="ISO8601", errors="coerce")))
 
 
 def placeholders(cells: Sequence[Any], days: Array, early: bool) -> Array:
@@ -113,6 +174,7 @@ def iso(days: float) -> str:
     return str(np.datetime64(int(np.floor(days)), "D"))
 
 
+@lru_cache(maxsize=65_536)
 def _parse(text: str) -> tuple[dict[str, int], tuple] | None:
     """The numbers in a date, by their letters in `_FORMATS`, and the parts of its time of day."""
     text = text.strip().lower()
@@ -132,21 +194,25 @@ def _parse(text: str) -> tuple[dict[str, int], tuple] | None:
     return None
 
 
-def _days(cell: Any, month_first: bool, epoch: int) -> float:
+def _moment(cell: Any, month_first: bool, epoch: int) -> tuple[float, float]:
+    """The day as it is written, and its offset from UTC."""
     try:
         if isinstance(cell, datetime.date):
             cell = cell.isoformat()
         elif numerals.is_number(cell) or re.fullmatch(r"\d+([.,]\d+)?|-\d{12,13}", str(cell).strip()):
             value = float(str(cell).replace(",", "."))
             if 1e11 < abs(value) < 7e12:
-                return value / 86_400_000
-            if not (value.is_integer() and (1850 <= value <= 2100 or value > 1e7)):
-                return value + epoch if 2100 < value < 80_000 else np.nan
+                return value / 86_400_000, np.nan
+            if not (is_year(value) or (value.is_integer() and value > 1e7)):
+                # A day number holds its time of day only roughly.
+                day = round((value + epoch) * 86_400) / 86_400
+                return (day if LAST_YEAR < value < 80_000 else np.nan), np.nan
             digits = f"{value:.0f}"
             cell = f"{digits}-07-01" if value < 1e7 else re.sub(r"(\d\d)(\d\d)$", r"-\1-\2", digits)
         if (found := _parse(str(cell))) is None:
-            return np.nan
-        parts, (hour, minute, second, half, zone) = found
+            return np.nan, np.nan
+        parts = dict(found[0])
+        hour, minute, second, half, zone = found[1]
         if "a" in parts:
             parts["m"], parts["d"] = (parts["a"], parts["b"]) if month_first else (parts["b"], parts["a"])
         if "q" in parts:
@@ -161,8 +227,16 @@ def _days(cell: Any, month_first: bool, epoch: int) -> float:
         clock = datetime.time(23, 59, 59) if midnight else datetime.time(hours, int(minute or 0))
         moment = datetime.datetime.combine(day, clock)
     except (ValueError, OverflowError):
+        return np.nan, np.nan
+    days = ((moment - _EPOCH).total_seconds() + float(second or 0)) / 86_400
+    return (days if 1800 <= parts["y"] <= 2200 else np.nan), _offset(zone)
+
+
+def _offset(zone: str | None) -> float:
+    """The offset from UTC of a zone such as +01:00, in days."""
+    if not zone:
         return np.nan
-    signed = zone and zone[0] in "+-"
-    offset = int(f"{zone[0]}1") * (60 * int(zone[1:3]) + int(zone[3:].strip(":") or 0)) if signed else 0
-    days = ((moment - _EPOCH).total_seconds() + float(second or 0) - 60 * offset) / 86400
-    return days if 1800 <= parts["y"] <= 2200 else np.nan
+    if zone[0] not in "+-":
+        return 0.0
+    minutes = 60 * int(zone[1:3]) + int(zone[3:].strip(":") or 0)
+    return minutes / 1440 if zone[0] == "+" else -minutes / 1440

@@ -6,20 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.core.errors import InputError
 from bayesrel.core.wording import listed, some
 from bayesrel.maths import Array
 from bayesrel.tables import dates, numerals, vocabulary
 from bayesrel.tables.column import Column
-from bayesrel.tables.table import Table
+from bayesrel.tables.questions import Question, Remedy
+from bayesrel.tables.table import NO_COLUMN, Table
 
 _USAGE_SIZES = {"km": 1.0, "miles": 1.609344}, {"cycles": 1.0, "kilocycles": 1e3, "megacycles": 1e6}
 _OF_UNITS = re.compile(
     r"\b(uom|u m|units?( of \w+)?|measure|einheit|meins|unité|unidad)$|^(uom|unit of|\w+uom$)"
 )
 _ABOUT_UNITS = set("uom u m unit units of measure measurement time age life meter".split())  # noqa: SIM905
-_OR_DECLINE = f"or, if the column is of something else, say so {Table.remedy('uom', 'none')}."
-_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_DECLINE = Remedy.column("uom", NO_COLUMN)
+_OR_DECLINE = f"or, if the column is of something else, say so {_DECLINE}."
+_CLOCK = re.compile(
+    r"(?:(?P<days>\d+) ?d(?:ays?)?,? )?(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d+)?))?"
+)
 
 
 def find(table: Table) -> None:
@@ -29,10 +32,8 @@ def find(table: Table) -> None:
     spare = [*table.unused, *[table.columns.get("unit", "")] * (not table.is_named("unit"))]
     found = [name for name in spare[:200] if name and _holds_units(table, name)]
     if len(found) > 1:
-        raise table.error(
-            f"columns {listed(list(map(repr, found)))} could each give the unit of the times. Choose "
-            f"one {table.remedy('uom', found[0])}, or say uom=none."
-        )
+        question = table.choice("uom", found, "give the unit of the times")
+        raise question.reworded(f"{question} Or say {_DECLINE.flags}.", _DECLINE)
     if found:
         table.columns["uom"] = found[0]
         if table.columns.get("unit") == found[0]:
@@ -64,7 +65,7 @@ def _holds_units(table: Table, name: str) -> bool:
 def convert(table: Table, roles: tuple[str, ...]) -> str | None:
     """Turn the columns of these roles into plain numbers in one unit. Return it, or None if there was no need."""
     roles = tuple(role for role in roles if role in table)
-    timed = [role for role in roles if _holds_durations(table[role])]
+    timed = [role for role in roles if holds_durations(table[role])]
     if not roles or not (timed or "uom" in table):
         return None
     stated = table.time_unit(*roles)
@@ -82,9 +83,11 @@ def convert(table: Table, roles: tuple[str, ...]) -> str | None:
     sizes = next(sizes for sizes in (dates.DAYS_IN, *_USAGE_SIZES) if own[0] in sizes)
     unit = wanted or min(present, key=lambda name: sizes.get(name, np.inf))
     if not {unit, *present} <= sizes.keys():
-        raise InputError(
+        raise Question(
             f"{table.source}, column '{table['uom'].name}': {listed(sorted({unit, *present}))} cannot be converted "
-            f"into each other. Give every time in one of them; {_OR_DECLINE}"
+            f"into each other. Give every time in one of them; {_OR_DECLINE}",
+            _DECLINE,
+            cause="uom",
         )
     if present != {unit}:
         factors = np.array([sizes[name] / sizes[unit] for name in own])
@@ -101,14 +104,16 @@ def _row_units(table: Table) -> Array:
     if len(named := set(units) - {""}) == 1:
         units[column.missing] = named.pop()
     if (strange := np.flatnonzero(units == "")).size:
-        raise InputError(
+        raise Question(
             f"{table.locate('uom', strange[0])}: {column.quoted(strange[0])} is not a unit of time or use. Write "
-            f"one such as hours, days, km or cycles; {_OR_DECLINE}"
+            f"one such as hours, days, km or cycles; {_OR_DECLINE}",
+            _DECLINE,
+            cause="uom",
         )
     return units
 
 
-def _holds_durations(column: Column) -> bool:
+def holds_durations(column: Column) -> bool:
     """A few durations among plain numbers are faults, unless the header gives the unit of the numbers."""
     if column.kind in "iufbM":
         return False
@@ -124,14 +129,15 @@ def _from_durations(table: Table, role: str, stated: str | None, unit: str) -> N
             return cell.total_seconds()
         if not (found := _CLOCK.fullmatch(str(cell))):
             return np.nan
-        total = 3600 * float(found[1]) + 60 * float(found[2]) + float(found[3] or 0)
-        return total / 60 if stated in ("minutes", "seconds") and not found[3] else total
+        hours = 24 * float(found["days"] or 0) + float(found["hours"])
+        total = 3600 * hours + 60 * float(found["minutes"]) + float(found["seconds"] or 0)
+        return total / 60 if stated in ("minutes", "seconds") and not found["seconds"] else total
 
     codes, cells = table[role].distinct
     days = np.array([*map(seconds, cells), np.nan])[codes] / 86400
     plain = table.subset().numbers(role, np.nan, infinite=True)
     if (bare := np.flatnonzero(np.isfinite(plain) & (plain != 0))).size and stated not in dates.DAYS_IN:
-        raise InputError(
+        raise Question(
             f"{table.locate(role, bare[0])}: {table[role].quoted(bare[0])} has no unit, but other times are "
             "durations. Write it as one, such as 230:30, or give its unit in the header, as in 'Age (h)'."
         )
@@ -142,5 +148,4 @@ def _from_durations(table: Table, role: str, stated: str | None, unit: str) -> N
 def _replace(table: Table, role: str, values: Array) -> None:
     """Put numbers in a column. A cell that gave none stays, so that its refusal can quote it."""
     cells = np.where(np.isnan(values), table[role].cells.astype(object).to_numpy(), values.astype(object))
-    table.frame = table.frame.assign(**{table[role].name: cells})
-    table.reset()
+    table.put(table[role].name, cells)

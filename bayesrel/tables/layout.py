@@ -9,9 +9,11 @@ import pandas as pd
 
 from bayesrel.core import limits
 from bayesrel.core.errors import InputError
+from bayesrel.core.wording import counted, some
 from bayesrel.tables import dates, numerals, vocabulary
 from bayesrel.tables.column import Column
-from bayesrel.tables.read_options import option
+from bayesrel.tables.faults import DROP, MAY_DROP
+from bayesrel.tables.questions import Question, Remedy
 
 _TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|somme|suma|razem)\b( of .*|.{0,2})", re.I
@@ -36,6 +38,8 @@ class Cells(NamedTuple):
     notes: list[str]
     as_written: Callable[[str], pd.Series | None] | None = None
     epoch: int = dates.EXCEL_EPOCH
+    is_text: bool = True
+    is_workbook: bool = False
     uncalculated: Mapping[str, tuple[int, str]] = {}
     merged: Mapping[str, list[int]] = {}
 
@@ -53,18 +57,36 @@ def filled(cells: list[Any]) -> list[Any]:
     return [cell for cell in cells if cell != ""]
 
 
-def from_rows(rows: list[Row], header: Header, source: str, delimiter: str, notes: list[str]) -> Cells:
+def from_rows(
+    rows: list[Row], header: Header, source: str, delimiter: str, notes: list[str], drop_bad_rows: bool
+) -> Cells:
     """The table that the rows below the header hold."""
-    body, width = [row for row in rows if row.number > header.last_row], len(header.names)
-    if long := [str(row.number) for row in body if len(row.cells) > width and filled(row.cells[width:])]:
-        others = f" The same holds in {len(long) - 1:,} more: {', '.join(long[1:20])}." * (len(long) > 1)
-        raise InputError(
-            f"{source}, row {long[0]}: there are more cells than the {width} that the header names. "
-            f"Name every column, and put quotes around a cell that holds {delimiter!r}.{others}"
-        )
+    body = [row for row in rows if row.number > header.last_row]
+    width = len(header.names)
+    long = [row.number for row in body if len(row.cells) > width and filled(row.cells[width:])]
+    if long and drop_bad_rows and len(long) < len(body):
+        body = [row for row in body if not filled(row.cells[width:])]
+        notes = [
+            *notes,
+            f"Dropped, as asked: {counted(len(long), 'row')} with too many cells ({some(long)}).",
+        ]
+    elif long:
+        raise _too_many_cells(long, width, source, delimiter, may_drop=len(long) < len(body))
     cells = [row.cells[:width] + [""] * (width - len(row.cells)) for row in body]
     data = pd.DataFrame(cells, [row.number for row in body], range(width), dtype=object)
     return from_grid(data.mask(data == ""), header, delimiter, notes)
+
+
+def _too_many_cells(rows: list[int], width: int, source: str, delimiter: str, may_drop: bool) -> Question:
+    message = (
+        f"{source}, row {rows[0]}: there are more cells than the {width} that the header names. "
+        f"Name every column, and put quotes around a cell that holds {delimiter!r}."
+    )
+    if len(rows) > 1:
+        message += f" The same holds in {len(rows) - 1:,} more: {some(rows[1:], 19)}."
+    if not may_drop:
+        return Question(message, cause="rows", rows=rows)
+    return Question(f"{message}\n{MAY_DROP}", DROP, cause="rows", rows=rows)
 
 
 def find_header(rows: list[Row], source: str, header_row: int | None) -> Header:
@@ -76,12 +98,16 @@ def find_header(rows: list[Row], source: str, header_row: int | None) -> Header:
     numbered = {row.number: at for at, row in enumerate(rows)}
     start = numbered.get(first) if header_row else _header_position(rows[:50])
     if start is None:
-        raise InputError(f"{source}, row {first}: it is empty, so it cannot be the header. Check header_row.")
+        message = f"{source}, row {first}: it is empty, so it cannot be the header. Check header_row, or leave it out."
+        raise Question(message, Remedy.of(header_row=None), cause="header_row")
     line, cells = rows[start]
     if _is_data(filled(cells)[0]) and not header_row:
-        raise InputError(
+        remedy = Remedy.of(header_row=line)
+        raise Question(
             f"{source}, row {line}: this is data. Add a row above it that names the columns; or, if it does, say so "
-            f"{option('header_row', str(line))}."
+            f"{remedy}.",
+            remedy,
+            cause="header_row",
         )
     names = [" ".join(dates.as_text(cell).split()) for cell in cells]
     names = names[: max(at for at, name in enumerate(names) if name) + 1]

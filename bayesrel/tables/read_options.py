@@ -1,8 +1,7 @@
 """The options for reading a table, and how a message shows them."""
 
 import codecs
-import re
-import shlex
+import zoneinfo
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn, Self
 
@@ -10,6 +9,8 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Options, Positive, split_commas
+from bayesrel.tables import selection
+from bayesrel.tables.questions import Remedy
 
 Text = Annotated[str | None, BeforeValidator(lambda value: value if value is None else str(value))]
 
@@ -46,6 +47,8 @@ class ReadOptions(_Base):
     """The header for each role, or none."""
     events: Mapping[str, str] = Field(default_factory=dict)
     """Our word for each of the table's own."""
+    where: Annotated[list[str] | None, BeforeValidator(selection.written)] = None
+    """Keep only the rows with COLUMN=VALUE, or with COLUMN!=VALUE. It may be repeated, and takes lists with commas."""
     sheet: Text = None
     """The sheet of a workbook, by name or from 1."""
     encoding: str | None = None
@@ -56,6 +59,8 @@ class ReadOptions(_Base):
     """A table with a column for each unit, for each time, or for each period of warranty returns."""
     date_order: Literal["day-first", "month-first"] | None = None
     """day-first or month-first, where the dates leave it in doubt."""
+    time_zone: str | None = None
+    """The zone of local times, such as Europe/Berlin, so that a change of the clocks is allowed for."""
     as_of: Text = None
     """The date up to which the units in service were watched."""
     records_began: Text = None
@@ -69,7 +74,7 @@ class ReadOptions(_Base):
     own_windows: bool = False
     """In a log: each unit was watched from its own first row to its own last."""
     merge_within: Positive | None = None
-    """In a log: notices of a unit's failure or repair within this time of the first are of one event."""
+    """In a log: a unit's failures within this time of the first are one event, as are stops with no more between them."""
     register: Any = None
     """A table of the assets, with their dates, covariates and costs. It is joined to the records by unit."""
     costs: Annotated[tuple[str, ...] | None, BeforeValidator(split_commas)] = None
@@ -88,6 +93,17 @@ class ReadOptions(_Base):
         own: dict[str, Any] = {key: given.pop(key) for key in cls.model_fields if key in given}
         return cls(columns={**own.pop("columns", {}), **given}, **own)
 
+    def given(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        fields = ReadOptions.model_fields
+        values = {key: getattr(self, key) for key in fields if key != "register"}
+        given = {key: value for key, value in values.items() if value}
+        return given if self.register is None else given | {"register": self.register}
+
+    def remedied(self, remedy: Remedy) -> "ReadOptions":
+        """These options, with a `remedy` applied."""
+        return ReadOptions(**remedy.applied_to(self.given()))
+
     @field_validator("columns", "events", mode="before")
     @classmethod
     def _as_text(cls, given: Any) -> Any:
@@ -102,6 +118,16 @@ class ReadOptions(_Base):
             raise InputError(f"decimal must be '.' or ',', but is {mark!r}.")
         return mark
 
+    @field_validator("time_zone")
+    @classmethod
+    def _check_time_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and zoneinfo.ZoneInfo(name).key
+        except (LookupError, ValueError, OSError):
+            raise InputError(
+                f"The time zone '{name}' is not known. Give one such as Europe/Berlin, America/Chicago or UTC."
+            ) from None
+
     @field_validator("encoding")
     @classmethod
     def _check_encoding(cls, name: str | None) -> str | None:
@@ -115,11 +141,5 @@ class ReadOptions(_Base):
 
 
 def option(key: str, value: str | float | bool) -> str:
-    """How to give an option, in a message."""
-    return f"with {flag(key, value)} (in a study or Python, {key}={value!r})"
-
-
-def flag(key: str, value: str | float | bool) -> str:
-    """An option as it is typed in a shell."""
-    text = str(value) if re.fullmatch(r"[-=#.\w]+", str(value)) else shlex.quote(str(value))
-    return f"--{key.replace('_', '-')}" + f" {text}" * (value is not True)
+    """How to give an option, in a warning. A question has a `Remedy` for that."""
+    return str(Remedy({key: value}))

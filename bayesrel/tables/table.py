@@ -1,24 +1,24 @@
 """A table whose columns are found by their role, and whose faults are reported by row."""
 
 import copy
-import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bayesrel.core import files, limits
-from bayesrel.core.errors import InputError, unknown
-from bayesrel.core.wording import label, some, spaced
+from bayesrel.core.errors import unknown
+from bayesrel.core.wording import counted, some, spaced
 from bayesrel.maths import Array
-from bayesrel.tables import cells, dates, layout, numerals, vocabulary, workbook
+from bayesrel.tables import decimals, layout, numerals, selection, sources, vocabulary, workbook
 from bayesrel.tables.column import Column, normalised
-from bayesrel.tables.faults import SHOWN, MissingInput, bias_of_dropping, not_a_number, raise_faults
-from bayesrel.tables.read_options import ReadOptions, flag
+from bayesrel.tables.faults import Faults, not_a_number
+from bayesrel.tables.questions import MissingInput, Question, Remedy
+from bayesrel.tables.read_options import ReadOptions
+from bayesrel.tables.selection import Condition, Selection
+from bayesrel.tables.sources import Source as Source
 
-Source: TypeAlias = files.PathLike | pd.DataFrame
 Roles: TypeAlias = tuple[str, ...]
 ROW_NUMBER = "#"
 """In place of a header: the number of each record, from 1."""
@@ -26,6 +26,7 @@ ANY_WORD = "*"
 """In a mapping of event words: every word that has no other meaning."""
 NO_COLUMN = "none"
 """In place of a header: no column plays the role."""
+_SHARED_WITH_REGISTER = ("decimal", "date_order", "time_zone", "encoding")
 
 
 class Table:
@@ -33,50 +34,152 @@ class Table:
 
     `columns` gives the header for each role. If a wide table has been made long, `wide_headers` gives, by role, the
     header under which each cell stood. `notes` say how the table was read, and `warnings` what may be wrong in that.
+
+    What the cells settle, such as the order of day and month, goes into `settled`. Where they leave it in doubt, what
+    was settled for the `usual` tables of a fit holds.
     """
 
-    def __init__(self, source: Source, options: ReadOptions) -> None:
-        self.source = "DataFrame" if isinstance(source, pd.DataFrame) else str(source)
-        self.options, self.parsed = options, _load(source, options)
+    def __init__(self, source: Source, options: ReadOptions, usual: Mapping[str, Any] | None = None) -> None:
+        self.source = sources.name_of(source)
+        self.options = options
+        self.usual = dict(usual or {})
+        self.settled: dict[str, Any] = {}
+        self.parsed = sources.load(source, options, self.usual.get("encoding"))
+        self.notes = list(self.parsed.notes)
+        self.warnings: list[str] = []
+        self.columns: dict[str, str] = {}
+        self.roles: Roles = ()
+        self.wide_headers: dict[str, Array] = {}
+        self.consulted: list[str] = []
+        """The headers of the columns by which rows were chosen."""
+        self.silent_units: list[str] = []
+        """The units that were watched, but all of whose rows were left out."""
+        self.assets: pd.DataFrame | None = None
+        """For each row, the typed columns that a register or an earlier fit has for its unit."""
+        self.quiet: pd.DataFrame | None = None
+        """The same for the units of a register that have no row."""
+        self.past: pd.DataFrame | None = None
+        """By unit, what the records of an earlier fit say, if this table goes on from them."""
+        self.frame = self._records()
+        self.selection = Selection(self.frame, {})
+        self.register = self._register()
+        if options.encoding and not (self.parsed.is_text or self.register):
+            self.warnings.append("The table is not a text file, so encoding has no effect. Leave it out.")
+        self.reset()
+        self._select(selection.conditions(options.where or ()))
+
+    def _records(self) -> pd.DataFrame:
         data = self.parsed.data
         if len(twice := data.columns[data.columns.duplicated()]):
             raise self.error(f"two columns are called '{twice[0]}'. Rename one.")
         if data.empty:
             raise self.error("there are no records. Add a row for each below the header.")
-        self.frame, totals = layout.without_totals(data)
-        if ROW_NUMBER in options.columns.values() and ROW_NUMBER not in data:
-            self.frame = self.frame.assign(**{ROW_NUMBER: np.arange(1, len(self.frame) + 1)})
-        self.notes, self.warnings = [*self.parsed.notes, *totals], list[str]()
-        self.columns: dict[str, str] = {}
-        self.roles: Roles = ()
-        self.wide_headers: dict[str, Array] = {}
-        self.register: Table | None = None
-        if options.register is not None:
-            shared = options.model_dump(include={"decimal", "date_order", "encoding"})
-            self.register = Table(options.register, ReadOptions(**shared))
-            self.register.source += " of the register" * isinstance(options.register, pd.DataFrame)
+        frame, notes = layout.without_totals(data)
+        self.notes += notes
+        if ROW_NUMBER in self.options.columns.values() and ROW_NUMBER not in data:
+            return frame.assign(**{ROW_NUMBER: np.arange(1, len(frame) + 1)})
+        return frame
+
+    def _register(self) -> "Table | None":
+        if self.options.register is None:
+            return None
+        shared = {key: getattr(self.options, key) for key in _SHARED_WITH_REGISTER}
+        register = Table(self.options.register, ReadOptions(**shared), self.usual)
+        if sources.is_frame(self.options.register):
+            register.source += " of the register"
+        return register
+
+    def _select(self, conditions: Sequence[Condition]) -> None:
+        """Keep the rows that pass. A condition holds for the register too, if that has the same column."""
+        for condition in conditions:
+            in_register = self.register is not None and self._concerns(self.register, condition.header)
+            if self.register is not None and in_register:
+                self.register._select([condition])
+            if self.has(condition.header) or not in_register:
+                self._keep(condition)
+
+    def _concerns(self, register: "Table", name: str) -> bool:
+        """Two columns of one name may still be of different things, as the status of an order and of an asset are."""
+        if not (register.has(name) and self.has(name)):
+            return register.has(name)
+        ours, theirs = self.column(self.header(name)), register.column(register.header(name))
+        return bool(ours.spellings & theirs.spellings)
+
+    def _keep(self, condition: Condition) -> None:
+        everything = Remedy.of(where=None)
+        condition = condition._replace(header=self.header(condition.header, everything))
+        self.require_calculated([condition.header])
+        strangers = condition.strangers(Column(condition.header, self.selection.rows[condition.header]))
+        self.selection = self.selection.narrowed(condition)
+        kept = self.selection.kept
+        if not kept.any():
+            raise self.error(
+                f"no row is left where {condition}. {strangers}".strip(), everything, cause="where"
+            )
+        if strangers and not self.usual:
+            self.warnings.append(strangers)
+        dropped = len(self) - kept.sum()
+        self.notes.append(f"Where {condition}: {counted(kept.sum(), 'row')} kept, and {dropped:,} left out.")
+        self.consulted.append(condition.header)
+        self.frame = self.selection.rows[kept]
         self.reset()
 
+    @property
+    def frame(self) -> pd.DataFrame:
+        return self._frame
+
+    @frame.setter
+    def frame(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+        # The copies of a table share its typed columns, for as long as they share its cells.
+        self._typed: dict[str, Column] = {}
+
+    def put(self, header: str, cells: Any) -> None:
+        """Set the cells of one column."""
+        others = {name: column for name, column in self._typed.items() if name != header}
+        self.frame = self.frame.assign(**{header: cells})
+        self._typed |= others
+
     def reset(self) -> None:
-        """Forget what has been read from the cells, and any faults."""
-        self.faulty = np.zeros(len(self.frame), dtype=bool)
-        self._problems: list[tuple[int, str]] = []
-        self._cache: dict[str, Column] = {}
+        """Forget the units that have been read, and any faults."""
+        self._faults = Faults(len(self))
         self._units: Array = None
-        self.unit_ids = np.zeros(len(self.frame), dtype=int)
+        self.unit_ids = np.zeros(len(self), dtype=int)
         """A number for each row's unit, once `units` has read them."""
-        self.merged_into = np.arange(len(self.frame))
+        self.merged_into = np.arange(len(self))
         """The position of the row that stands for each: an earlier notice of the same event, or else itself."""
-        self.outcomes = np.full(len(self.frame), np.nan)
+        self.outcomes = np.full(len(self), np.nan)
         """Of each row: 1 for a failure, 0 for a survivor, -1 for an unknown word, and NaN if it does not say."""
+
+    @property
+    def faulty(self) -> Array:
+        return self._faults.faulty
 
     def subset(self, rows: Array = None) -> Self:
         """A copy of the table, or of the rows at these positions, with no faults noted."""
         other = copy.copy(self)
-        other.notes, other.warnings, other.columns = list(self.notes), list(self.warnings), dict(self.columns)
+        for name in ("notes", "warnings", "columns", "settled", "consulted", "silent_units"):
+            setattr(other, name, copy.copy(getattr(self, name)))
         if rows is not None:
             other.frame = self.frame.iloc[rows]
             other.wide_headers = {role: headers[rows] for role, headers in self.wide_headers.items()}
+            other.assets = None if self.assets is None else self.assets.iloc[rows].reset_index(drop=True)
+        other.reset()
+        return other
+
+    def where(self, conditions: Iterable[str]) -> Self:
+        """A copy with only the rows that pass these further conditions."""
+        other = self.subset()
+        other.register = self.register and self.register.subset()
+        other._select(selection.conditions(conditions))
+        return other
+
+    def part(self, rows: Array, without: Sequence[str]) -> Self:
+        """A table of its own, from the rows of the `selection` where `rows` is true, and `without` some columns."""
+        other = self.subset()
+        passed = {condition: mask[rows] for condition, mask in self.selection.passed.items()}
+        other.selection = Selection(self.selection.rows[rows].drop(columns=without), passed)
+        other.frame = other.selection.rows[other.selection.kept]
         other.reset()
         return other
 
@@ -91,9 +194,9 @@ class Table:
 
     def column(self, name: str) -> Column:
         """The column with this header, whether or not it has a role."""
-        if name not in self._cache:
-            self._cache[name] = Column(name, self.frame[name])
-        return self._cache[name]
+        if name not in self._typed:
+            self._typed[name] = Column(name, self.frame[name])
+        return self._typed[name]
 
     def has_any(self, *roles: str) -> bool:
         return any(role in self for role in roles)
@@ -112,8 +215,23 @@ class Table:
         return [name for name in self.frame if name not in self.columns.values()]
 
     @property
+    def spare(self) -> list[str]:
+        """Those by which no rows were chosen either."""
+        return [name for name in self.unused if name not in self.consulted]
+
+    @property
     def is_dated(self) -> bool:
-        return self.has_any(*vocabulary.DATE_ROLES)
+        return self.has_any(*vocabulary.DATE_ROLES) or (
+            "stopped" in self and self.holds_dates(self.columns["stopped"])
+        )
+
+    def holds_dates(self, name: str) -> bool:
+        """A spreadsheet's day numbers could be hours on a meter, so they are dates only beside an option for dates."""
+        column = self.column(name)
+        expects_dates = self.options.as_of or self.options.records_began
+        return column.holds_dates or bool(
+            expects_dates and not vocabulary.unit(name) and column.holds_day_numbers
+        )
 
     @property
     def repeats_units(self) -> bool:
@@ -138,14 +256,17 @@ class Table:
         for role, name in self.options.columns.items():
             if role not in (*roles, *others):
                 known = [*roles, *others, *ReadOptions.model_fields]
-                raise InputError(unknown("column role or option", role, known))
+                raise Question(
+                    unknown("column role or option", role, known), Remedy.column(role, None), cause=role
+                )
             if self.declines(role):
                 continue
-            column = self.header(name)
+            column = self.header(name, Remedy.column(role, None))
             shared = {role, *(other for other, own in self.columns.items() if own == column)}
             # One column may say both whether a unit failed, and of what.
             if len(shared) > 1 and shared not in ({"failed", "mode"}, {"event", "mode"}):
-                raise self.error(f"column '{column}' is given two roles. Give it one.")
+                choices = [Remedy.column(rival, None) for rival in sorted(shared)]
+                raise self.error(f"column '{column}' is given two roles. Give it one.", *choices, cause=role)
             self.columns[role] = column
         for key, name in extras.items():
             self.columns[key] = self.header(name)
@@ -175,40 +296,45 @@ class Table:
             return
         found = vocabulary.candidates(role, self.unused) or vocabulary.candidates(alias or role, self.unused)
         if len(found) > 1:
-            names, remedy = " and ".join(map(repr, found)), self.remedy(role, found[0])
-            raise self.error(f"columns {names} could each be the {role}. Choose one {remedy}.")
+            raise self.choice(role, found, f"be the {role}")
         if found:
             self.columns[role] = found[0]
+
+    def choice(self, role: str, headers: Sequence[str], doing: str) -> Question:
+        """The question of which among some columns has a role."""
+        names = " and ".join(map(repr, headers))
+        choices = [Remedy.column(role, header) for header in headers]
+        return self.error(
+            f"columns {names} could each {doing}. Choose one {choices[0]}.", *choices, cause=role
+        )
 
     def has(self, name: str) -> bool:
         """Whether there is a column of this name, in any letter case."""
         return any(column.strip().casefold() == name.casefold() for column in self.frame)
 
-    def header(self, name: str) -> str:
+    def header(self, name: str, *remedies: Remedy) -> str:
         """The column that the user means, in any letter case."""
         wanted = " ".join(str(name).split()).casefold()
         alike = [column for column in self.frame if column.strip().casefold() == wanted]
         if name not in self.frame and len(alike) != 1:
-            raise self.error(unknown("column", name, self.frame.columns[:60]))
+            raise self.error(unknown("column", name, self.frame.columns[:60]), *remedies, cause="column")
         return name if name in self.frame else alike[0]
 
-    def require(self, role: str, meaning: str, hint: str = "") -> None:
-        """Raise `MissingInput` unless a role has a column."""
+    def require(self, role: str, meaning: str, hint: str = "", *others: Remedy) -> None:
+        """Raise `MissingInput` unless a role has a column. A `hint` words any `others` among its remedies."""
         if role not in self:
             problem = f"no column gives {meaning}. The columns are: {some(self.frame.columns, 30)}. {hint}"
-            remedy = f"Call one '{role}', or name it {self.remedy(role)}."
-            raise MissingInput(f"{self.source}: {problem}".strip(), role, remedy)
+            remedy = Remedy.column(role)
+            advice = f"Call one '{role}', or name it {remedy}."
+            raise MissingInput(
+                f"{self.source}: {problem}".strip(), advice, remedy, *others, cause=role, table=self
+            )
 
     def require_calculated(self, names: Iterable[str]) -> None:
         """Refuse a formula with no result among the records of these columns."""
         for row, cell in filter(None, map(self.parsed.uncalculated.get, names)):
             if row <= self.frame.index.max():
                 raise workbook.never_calculated(self.source, cell, "0")
-
-    @staticmethod
-    def remedy(role: str, column: str = "NAME") -> str:
-        """How to give a role to a column, in a message."""
-        return f"with {flag('column', f'{role}={column}')} (in Python, {role}={column!r})"
 
     def time_unit(self, *roles: str) -> str | None:
         """The unit that the headers of these roles state."""
@@ -228,8 +354,7 @@ class Table:
         name, reread = self.columns[role], self.parsed.as_written
         numeric = self[role].kind in "if" and name != ROW_NUMBER and role not in self.wide_headers
         if numeric and reread and (written := reread(name)) is not None:
-            self.frame = self.frame.assign(**{name: written.loc[self.frame.index].to_numpy()})
-            del self._cache[name]
+            self.put(name, written.loc[self.frame.index].to_numpy())
         return self[role]
 
     def numbers(self, role: str, empty: float | None = None, infinite: bool = False) -> Array:
@@ -240,7 +365,7 @@ class Table:
             missing = np.isnan(values)
         else:
             (codes, distinct), missing = column.distinct, column.missing
-            values = np.append(numerals.read(distinct, self._decimal_mark(role)), np.nan)[codes]
+            values = np.append(numerals.read(distinct, decimals.mark(self, role)), np.nan)[codes]
         unreadable = ~missing & (np.isnan(values) if infinite else ~np.isfinite(values))
         self.refuse(unreadable, role, lambda row: not_a_number(column.quoted(row)))
         if empty is None:
@@ -265,8 +390,11 @@ class Table:
     def units(self) -> Array:
         """The unit of each row, which each later fault then names. With no such column, all rows are one unit."""
         if "unit" not in self:
-            if self.unused and not self.declines("unit"):
-                self.require("unit", "the unit to which each row belongs")
+            if self.spare and not self.declines("unit"):
+                one = Remedy.column("unit", NO_COLUMN)
+                self.require(
+                    "unit", "the unit to which each row belongs", f"If all are of one, say {one.flags}.", one
+                )
             self.notes.append("No column names the unit, so all rows are taken to be of one.")
             return from_codes(["1"], self.unit_ids)
         self.unit_ids, names = self.coded("unit")
@@ -281,16 +409,15 @@ class Table:
     def coded(self, role: str) -> tuple[Array, Array]:
         """The position of each row's name among the distinct names, and those names. No cell may be empty."""
         column = self._as_written(role)
-        codes, cells = column.distinct
-        if column.kind == "i" and codes.min() >= 0:
-            return codes, np.array(list(map(str, cells)), dtype=object)
-        texts = [spaced(text) if text[-2:] != ".0" else label(text) for text in map(dates.as_text, cells)]
-        merged, names = pd.factorize(np.array([*texts, ""], dtype=object))
-        self.refuse(merged[codes] == merged[-1], role, "the cell is empty. Give every row a name here.")
-        folded = pd.Index([name.casefold() for name in names] if len(names) < 100_000 else [])
-        for twin in names[np.flatnonzero(folded.duplicated())[:1]]:
-            self.notes.append(f"In column '{column.name}', '{twin}' differs from another name only in case.")
-        return merged[codes], names
+        codes, names = column.names
+        self.refuse((names == "")[codes], role, "the cell is empty. Give every row a name here.")
+        if column.kind != "i" and len(names) < 100_000:
+            folded = pd.Index([name.casefold() for name in names], dtype=object)
+            for twin in names[np.flatnonzero(folded.duplicated())[:1]]:
+                self.notes.append(
+                    f"In column '{column.name}', '{twin}' differs from another name only in case."
+                )
+        return codes, names
 
     def counts(self, role: str = "count", empty: float | None = None) -> Array:
         """A column of whole numbers, or ones if there is no such column."""
@@ -308,19 +435,32 @@ class Table:
             fault = "this cell is merged with another, so it would count twice. Unmerge it, and give each its share."
             self.refuse(self.frame.index.isin(rows), role, fault)
 
-    def categorise(self, role: str, meanings: Mapping[str, Any], advice: str = "") -> tuple[Array, list[Any]]:
+    def categorise(
+        self,
+        role: str,
+        meanings: Mapping[str, Any],
+        advice: str = "",
+        offered: Iterable[str] = (),
+        remedies: Sequence[Remedy] = (),
+    ) -> tuple[Array, list[Any]]:
         """The position of each row's meaning among the distinct meanings, and those meanings.
 
-        A word that is not in `meanings` gets -1. It is refused too, if there is `advice` to give.
+        A word that is not in `meanings` gets -1. It is refused too, if there is `advice` to give. Beside any other
+        `remedies`, one maps the words that are not known to each of the `offered` meanings.
         """
-        column, choices = self[role], list(dict.fromkeys(meanings.values()))
+        column = self[role]
+        choices = list(dict.fromkeys(meanings.values()))
         known = {normalised(word): choices.index(meaning) for word, meaning in meanings.items()}
         codes = column.mapped(lambda text: known.get(normalised(text), known.get(ANY_WORD, -1)), np.int8)
         if advice and np.any(codes < 0):
             strange = sorted(column.spellings - set(known) - {""})
-            advice += f" The words not known are: {some(strange, 12)}." * (len(strange) > 1)
+            if len(strange) > 1:
+                advice += f" The words not known are: {some(strange, 12)}."
+            if column.missing.any() and "" not in known:
+                strange.append("")
+            remedies = [*remedies, *(Remedy.words(strange, meaning) for meaning in offered)]
             first = np.arange(len(self)) == np.argmax((codes < 0) & ~self.faulty)
-            self.refuse(first & (codes < 0), role, "{cell} is not known. {advice}", advice=advice)
+            self.refuse(first & (codes < 0), role, "{cell} is not known. {advice}", *remedies, advice=advice)
             self.refuse(codes < 0, role, "{cell} is not known.")
         return codes, choices
 
@@ -329,11 +469,13 @@ class Table:
         header = self.wide_headers[role][row] if role in self.wide_headers else self.columns[role]
         return f"{self.source}, row {self.frame.index[row]}, column '{header}'"
 
-    def error(self, problem: str) -> InputError:
-        """An error about the table as a whole."""
-        return InputError(f"{self.source}: {problem}")
+    def error(self, problem: str, *remedies: Remedy, cause: str = "table") -> Question:
+        """A question about the table as a whole."""
+        return Question(f"{self.source}: {problem}", *remedies, cause=cause)
 
-    def refuse(self, rows: Array, role: str, reason: str | Callable[[int], str], **fields: Array) -> None:
+    def refuse(
+        self, rows: Array, role: str, reason: str | Callable[[int], str], *remedies: Remedy, **fields: Array
+    ) -> None:
         """Note a fault in each row where `rows` is true. A row is reported for its first fault only.
 
         `rows` may be a Series that is indexed by the positions of some rows. `reason` is a function of the position, or
@@ -343,59 +485,19 @@ class Table:
             return
         if isinstance(rows, pd.Series):
             rows = np.isin(np.arange(len(self)), rows.index[rows.to_numpy()])
-        fresh = np.flatnonzero(rows & ~self.faulty)
-        self.faulty[fresh] = True
-        for row in fresh[:SHOWN]:
-            own = {key: value if isinstance(value, str) else value[row] for key, value in fields.items()}
-            text = reason(row) if callable(reason) else reason.format(cell=self[role].quoted(row), **own)
+
+        def line(row: int) -> str:
+            values = {key: value if isinstance(value, str) else value[row] for key, value in fields.items()}
+            text = reason(row) if callable(reason) else reason.format(cell=self[role].quoted(row), **values)
             unit = "" if self._units is None else f", unit '{self._units[row]}'"
-            self._problems.append((row, f"{self.locate(role, row)}{unit}: {text}"))
+            return f"{self.locate(role, row)}{unit}: {text}"
 
-    def check(self) -> None:
-        """Raise one error for all the faults noted so far."""
-        if not self._problems:
-            return
-        bias, option = bias_of_dropping(self.outcomes[self.faulty]), "--drop-bad-rows (drop_bad_rows=True)"
-        hint = f"{bias} So correct the table, and do not use {option}." if bias else ""
-        hint = hint or f"To leave bad rows out, use {option}. That is sound only if they are like the rest."
-        hint *= not (self.faulty.all() or self.options.drop_bad_rows)
-        raise_faults([line for _, line in sorted(self._problems)], self.faulty.sum(), hint)
+        self._faults.add(rows, line, remedies)
 
-    def _decimal_mark(self, role: str) -> str:
-        """The decimal mark that the column proves or, failing that, that the other columns do."""
-        texts = self._texts(role)
-        joined = "".join(texts)
-        in_doubt = "," in joined or (self.parsed.delimiter == ";" and "." in joined)
-        if self.options.decimal or not in_doubt:
-            return self.options.decimal or "."
-        others = (text for other in self.columns if other != "unit" for text in self._texts(other))
-        if mark := numerals.proven_mark(texts) or numerals.proven_mark(others):
-            return mark
-        if doubtful := next(filter(numerals.DOUBTFUL.fullmatch, texts), None):
-            row = int(np.argmax(self.text(role) == doubtful))
-            raise InputError(
-                f"{self.locate(role, row)}: the mark in {self[role].quoted(row)} could set off decimals or thousands. "
-                "Say which mark is the decimal one, with --decimal . or --decimal , (in Python, decimal=',')."
-            )
-        return "."
-
-    def _texts(self, role: str) -> list[str]:
-        """The cells of a column that may show a decimal mark."""
-        if self[role].kind == "f" and self.parsed.as_written:
-            return [repr(cell) for cell in self[role].cells.iloc[:1000].tolist() if not cell.is_integer()]
-        return [cell for cell in self[role].distinct[1] if isinstance(cell, str)]
-
-
-def _load(source: Source, options: ReadOptions) -> layout.Cells:
-    if isinstance(source, pd.DataFrame):
-        return layout.Cells(source.rename(columns=dates.as_text), ",", [])
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Records come from a path or a DataFrame, not from a {type(source).__name__}.")
-    try:
-        return cells.parse(files.read_bytes(source, limit=limits.FILE_BYTES), str(source), options)
-    except MemoryError:
-        problem = "the table does not fit in memory. Leave out columns, or merge equal rows."
-        raise InputError(f"{source}: {problem}") from None
+    def check(self, may_drop: bool = True) -> None:
+        """Raise one question for all the faults noted so far."""
+        if self.faulty.any():
+            self._faults.check(self.row_names, self.outcomes, may_drop and not self.options.drop_bad_rows)
 
 
 def from_codes(words: Any, codes: Array) -> Array:

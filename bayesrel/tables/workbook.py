@@ -13,7 +13,8 @@ from bayesrel.core.filters import filtered
 from bayesrel.core.wording import counted, some
 from bayesrel.tables import dates, layout
 from bayesrel.tables.layout import Cells, Header, Row, filled
-from bayesrel.tables.read_options import ReadOptions, option
+from bayesrel.tables.questions import Question, Remedy
+from bayesrel.tables.read_options import ReadOptions
 
 _MOST_CELLS = 5 * limits.ROWS
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError)
@@ -62,7 +63,9 @@ def parse(content: bytes, source: str, options: ReadOptions) -> Cells:
     merged, unmerged = _unmerge(rows, header, ranges)
     if unmerged:
         notes.append(f"Merged cells hold for each row and column that they cover: {some(unmerged, 10)}.")
-    return layout.from_rows(rows, header, source, ",", notes)._replace(
+    return layout.from_rows(rows, header, source, ",", notes, options.drop_bad_rows)._replace(
+        is_text=False,
+        is_workbook=True,
         epoch=dates.EXCEL_EPOCH + 1462 * (book.epoch.year == 1904),
         uncalculated=_by_column(stale, header),
         merged=merged,
@@ -136,14 +139,16 @@ def _choose_sheet(sheets: list[Any], name: str | None, source: str) -> Any:
         used = [each for each in sheets if each.sheet_state == "visible" and next(_rows(each, source), None)]
         if len(used) > 1:
             titles = ", ".join(repr(each.title) for each in used)
-            raise InputError(
-                f"{source}: the sheets {titles} all hold something. Choose one {option('sheet', used[0].title)}."
-            )
+            choices = [Remedy.of(sheet=sheet.title) for sheet in used]
+            message = f"{source}: the sheets {titles} all hold something. Choose one {choices[0]}."
+            raise Question(message, *choices, cause="sheet")
         return (used or sheets)[0]
     known = {str(number): each for number, each in enumerate(sheets, 1)}
     known |= {each.title.casefold(): each for each in sheets}
     if name.casefold() not in known:
-        raise InputError(f"{source}: {unknown('sheet', name, [each.title for each in sheets])}")
+        names = [sheet.title for sheet in sheets]
+        choices = [Remedy.of(sheet=title) for title in names]
+        raise Question(f"{source}: {unknown('sheet', name, names)}", *choices, cause="sheet")
     return known[name.casefold()]
 
 

@@ -5,7 +5,8 @@ import pandas as pd
 
 from bayesrel.maths import Array
 from bayesrel.records.readers import states
-from bayesrel.tables.table import Table
+from bayesrel.tables.questions import Remedy
+from bayesrel.tables.table import NO_COLUMN, Table
 
 _FAULTS = {
     "zero_age": "a failure at age 0 is not a lifetime. If it failed before some age t, give lower 0 and upper t "
@@ -47,10 +48,9 @@ def _bounds(table: Table) -> tuple[Array, Array]:
     table.require("lower", "the age at which a unit was last known to work")
     table.require("upper", "the age by which it had failed")
     if "time" in table:
-        raise table.error(
-            f"column '{table['time'].name}' may contradict lower and upper. To use the "
-            f"bounds alone, name them {table.remedy('lower', table.columns['lower'])}."
-        )
+        remedy = Remedy.column("time", NO_COLUMN)
+        problem = f"column '{table['time'].name}' may contradict lower and upper."
+        raise table.error(f"{problem} To use the bounds alone, say so {remedy}.", remedy, cause="time")
     lower, upper = table.ages("lower", empty=np.nan), table.ages("upper", empty=np.inf, infinite=True)
     table.refuse(np.isnan(lower) & np.isinf(upper), "lower", "both bounds are empty. Enter one.")
     refuse_swapped(table, lower, upper, "upper")

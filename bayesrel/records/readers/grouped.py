@@ -9,7 +9,8 @@ from bayesrel.maths import Array
 from bayesrel.records.readers import ages
 from bayesrel.tables import vocabulary
 from bayesrel.tables.column import Column
-from bayesrel.tables.table import Table
+from bayesrel.tables.questions import Remedy
+from bayesrel.tables.table import NO_COLUMN, Table
 
 ROLES = ("tested", "passed", "at_risk")
 _FAULTS = {
@@ -26,7 +27,7 @@ def whole_numbers(column: Column) -> Array | None:
     if column.is_text or column.holds_dates or column.missing.all():
         return None
     values = np.nan_to_num(column.rough_numbers, posinf=0, neginf=0)
-    years = np.all((values >= 1950) & (values <= 2100)) and np.any(values % 100)
+    years = column.holds_years and np.any(values % 100)
     return values if np.mean(values == np.floor(values)) > 0.9 and not years else None
 
 
@@ -75,10 +76,9 @@ def _find_interval(table: Table) -> None:
 def lifetimes(table: Table) -> pd.DataFrame:
     """Rows of `lower`, `upper`, `entry` and `count`: each row's failures, and then its survivors."""
     if "count" in table:
-        raise table.error(
-            f"the rows count failures and survivors, so '{table['count'].name}' cannot count "
-            "them too. Say --column count=none."
-        )
+        remedy = Remedy.column("count", NO_COLUMN)
+        problem = f"the rows count failures and survivors, so '{table['count'].name}' cannot count them too."
+        raise table.error(f"{problem} Say {remedy.flags}.", remedy, cause="count")
     if "failed" not in table and not ("tested" in table and "passed" in table):
         table.require("failed", "the number of units that failed")
     end_role = table.first_of("upper", "time")

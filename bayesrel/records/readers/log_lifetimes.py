@@ -5,9 +5,11 @@ import pandas as pd
 
 from bayesrel.core.wording import counted
 from bayesrel.maths import Array
-from bayesrel.records.readers import assets, logs, states
-from bayesrel.tables import vocabulary
-from bayesrel.tables.read_options import option
+from bayesrel.records.readers import logs, states
+from bayesrel.records.readers.calendars import time_unit
+from bayesrel.tables import dates, vocabulary
+from bayesrel.tables.column import normalised
+from bayesrel.tables.questions import Remedy
 from bayesrel.tables.table import ANY_WORD, Table
 
 _FAULTS = {
@@ -15,8 +17,10 @@ _FAULTS = {
     "WORD=failure, or choose a model of histories, such as power-law or delay-time.",
     "several": "one unit has one life at a time. Give each event a row.",
     "retired": "the unit had failed and was retired. Add an installed row before this one.",
-    "zero_length": "the unit failed at the moment at which this life or its watch began. If it is a second notice of "
-    f"one breakdown, merge them {option('merge_within', 0.5)}. If not, add the times of day.",
+    "zero_length": "the unit failed at the moment at which this life or its watch began. Add the times of day; or, if "
+    "the watch began earlier, correct its date.",
+    "again": "the unit failed at the moment at which this life began. If it is a second notice of "
+    "one breakdown, merge them {remedy}. If not, add the times of day.",
 }
 
 
@@ -44,7 +48,7 @@ def recognises(table: Table) -> bool:
 def lifetimes(table: Table) -> pd.DataFrame:
     """The columns `lower`, `upper`, `entry`, `count`, `unit` and `removed`, and `day` if the log is dated."""
     log = logs.events(table, renews=True)
-    table.refuse(log["event"].isin(["repair", *logs.FINDINGS]), "event", _FAULTS["no_lifetime"])
+    _refuse_other_events(table, log)
     table.refuse(table.counts(empty=1) != 1, "count", _FAULTS["several"])
     if table.faulty.any():
         return log
@@ -57,12 +61,14 @@ def lifetimes(table: Table) -> pd.DataFrame:
     after_failure = np.roll(failed, 1)
     follows = after_failure & (time > since)
     # A removal in the register does not show that the unit was renewed meanwhile.
-    assumed = added | ((event == "end") & assets.is_added(table)[log.index])
+    assumed = added | log["from_register"].to_numpy(dtype=bool)
     renewed = _renewed(table, event[follows & ~assumed], (follows & assumed).any())
     kept = (event != "start") & ((time > since) | failed)
     kept &= ~(after_failure & ((event == "installed") | (assumed & (not renewed))))
-    table.refuse(pd.Series(kept & after_failure & retires, log.index), "date", _FAULTS["retired"])
-    table.refuse(pd.Series(kept & (time == since), log.index), "date", _FAULTS["zero_length"])
+    role = table.first_of("date", "time")
+    goes_on = pd.Series(kept & after_failure & retires, log.index)
+    table.refuse(goes_on, role, _FAULTS["retired"], Remedy.of(after_failure="renewed"))
+    _refuse_instant_lives(table, pd.Series(kept & (time == since), log.index), after_failure)
     made_new = np.isin(event, ["failure", "replacement", "installed"])
     born = np.roll(pd.Series(np.where(made_new, time, np.where(opens, 0, np.nan))).ffill().to_numpy(), 1)
     # What happened before a later window, or before a unit's own first row, is not known.
@@ -71,7 +77,7 @@ def lifetimes(table: Table) -> pd.DataFrame:
         count = counted(unknown_age, "life", "lives")
         note = f"Under way when a window of watch opened, and so of unknown age and left out: {count}."
         table.notes.append(note)
-    if late := np.sum(opens & ~blind & (time > 0)):
+    if (late := np.sum(opens & ~blind & (time > 0))) and table.past is None:
         count = counted(late, "unit")
         table.notes.append(f"Taken never to have been renewed before the records began: {count}.")
     age = time - born
@@ -83,16 +89,38 @@ def lifetimes(table: Table) -> pd.DataFrame:
     return pd.DataFrame(columns, log.index)[kept & ~np.roll(blind, 1)]
 
 
+def _refuse_other_events(table: Table, log: pd.DataFrame) -> None:
+    others = log["event"].isin(["repair", *logs.FINDINGS])
+    if not others.any():
+        return
+    if "event" not in table:
+        raise table.error(_FAULTS["no_lifetime"], Remedy.words([ANY_WORD], "failure"), cause="events")
+    words = np.unique(table["event"].mapped(normalised)[log.index[others]]).tolist()
+    remedies = Remedy.words(words, "failure"), Remedy(model={"name": "power-law"})
+    table.refuse(others, "event", _FAULTS["no_lifetime"], *remedies)
+
+
+def _refuse_instant_lives(table: Table, instant: pd.Series, after_failure: Array) -> None:
+    """Merging helps only where a failure follows another."""
+    role = table.first_of("date", "time")
+    half_a_day = float(f"{0.5 / dates.DAYS_IN[time_unit(table)]:.2g}") if role == "date" else 1e-06
+    merge = Remedy.of(merge_within=half_a_day).advised(
+        "Failures of a unit within half a day then count as one."
+    )
+    table.refuse(instant & after_failure, role, _FAULTS["again"], merge, remedy=str(merge))
+    table.refuse(instant, role, _FAULTS["zero_length"])
+
+
 def _renewed(table: Table, after_failures: Array, matters: bool) -> bool:
     """Whether a unit whose last event is a failure has been running since."""
-    stated = table.options.after_failure
+    stated = table.options.after_failure or table.usual.get("after_failure")
     if matters and stated is None and not len(after_failures):
-        raise table.error(
-            f"no unit has an event after its failure, so it may have been renewed then, or retired. "
-            f"Say which {option('after_failure', 'renewed')} or retired."
-        )
+        choices = [Remedy.of(after_failure="renewed"), Remedy.of(after_failure="retired")]
+        problem = "no unit has an event after its failure, so it may have been renewed then, or retired."
+        raise table.error(f"{problem} Say which {choices[0]} or retired.", *choices, cause="after_failure")
     renewed = stated == "renewed" if stated else bool(np.any(after_failures != "installed"))
     if matters or len(after_failures):
+        table.settled["after_failure"] = "renewed" if renewed else "retired"
         retired = "leaves the unit out of service until it is installed again"
         table.notes.append(f"A failure {'renews the unit at once' if renewed else retired}.")
     return renewed

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.maths import Array
-from bayesrel.records.readers import states
+from bayesrel.records.readers import states, watch
 from bayesrel.records.readers.calendars import Calendar
 from bayesrel.tables import dates
+from bayesrel.tables.questions import Remedy
 from bayesrel.tables.read_options import option
 from bayesrel.tables.table import Table
 
@@ -25,20 +26,32 @@ _FAULTS = {
 
 def lifetimes(table: Table) -> pd.DataFrame:
     """The columns `lower`, `upper`, `entry`, `removed` and `day`, and any `truncation`."""
-    table.require("installed", "the date of installation")
+    if not watch.gives(table, "installed"):
+        table.require("installed", "the date of installation")
     flags = states.failure_flags(table) if table.has_any("failed", "censored") else None
-    calendar, withdrawals = Calendar(table), "removed" in table
+    calendar = Calendar(table)
+    withdrawals = "removed" in table or (watch.gives(table, "removed") and "date" not in table)
     if "date" in table and not withdrawals:
         table.reassign("date", "removed")
+        table.columns.pop("time_of_day", None)
     if flags is None and "failure_date" not in table:
         table.require("removed", "the date of failure or removal")
+        all_failures = Remedy.of(
+            columns={"failure_date": table.columns["removed"], "removed": None, "date": None}
+        )
+        by_state = Remedy.column("failed")
         raise table.error(
             f"nothing says whether a date in '{table['removed'].name}' is a failure. If each "
-            f"is, say so {table.remedy('failure_date', table.columns['removed'])}; otherwise name a column of states "
-            f"{table.remedy('failed')}."
+            f"is, say so {all_failures}; otherwise name a column of states {by_state}.",
+            all_failures,
+            by_state,
+            cause="failed",
         )
-    installed, failure = calendar.days("installed", True), calendar.days("failure_date")
+    installed = _installations(calendar)
+    failure = calendar.days("failure_date")
     removed = calendar.days("removed", planned=True if flags is None else ~flags)
+    if "removed" not in table:
+        removed = watch.of_assets(table, "removed")
     end: Array = np.where(np.isnan(failure), removed, failure)
     failed = ~np.isnan(failure) if flags is None else flags
     table.outcomes = (failed | (flags is None) & calendar.unreadable.get("failure_date", False)).astype(float)
@@ -66,14 +79,25 @@ def lifetimes(table: Table) -> pd.DataFrame:
     return rows
 
 
+def _installations(calendar: Calendar) -> Array:
+    table = calendar.table
+    if "installed" in table:
+        return calendar.days("installed", True)
+    installed = watch.of_assets(table, "installed")
+    table.refuse(
+        np.isnan(installed), "unit", "the register has no date of installation for this unit. Enter one."
+    )
+    return installed
+
+
 def _check(calendar: Calendar, installed: Array, failure: Array, removed: Array, failed: Array) -> None:
     """Refuse the rows whose dates contradict each other, or the unit's state."""
     table, end = calendar.table, np.where(np.isnan(failure), removed, failure)
-    role = table.first_of("failure_date", "removed", "installed")
+    role = table.first_of("failure_date", "removed", "installed", "unit")
     table.refuse(failed & np.isnan(end), role, "the unit failed, but there is no date. Enter it.")
     table.refuse(~np.isnan(failure) & ~failed, role, _FAULTS["not_failed"])
     table.refuse(failure > removed, role, "the failure is after the removal. Correct one of the two.")
-    for name, days in (("failure_date", failure), ("removed", removed)):
+    for name, days in (("failure_date", failure), (table.first_of("removed", "unit"), removed)):
         table.refuse(days < installed, name, _FAULTS["before_installation"], day=dates.stamps(installed))
         table.refuse((days < calendar.began) & (days == end), name, _FAULTS["before_records"])
     table.refuse(failed & (end == np.fmax(installed, calendar.began)), role, _FAULTS["zero_length"])

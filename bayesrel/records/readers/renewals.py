@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesrel.core.wording import counted, some
 from bayesrel.maths import Array
-from bayesrel.records.readers import logs, states
+from bayesrel.records.readers import logs, states, watch
 from bayesrel.tables import vocabulary
 from bayesrel.tables.table import Table
 
@@ -42,7 +42,7 @@ def events(table: Table) -> tuple[Array, Array]:
     kinds |= {word: ours for word, ours in logs.MEANINGS.items() if ours in ("pass", "failure")}
     kinds |= {word: kinds[ours] for word, ours in table.options.events.items() if ours in kinds}
     advice = "Say whether it made the unit new, with --event WORD=replacement or --event WORD=pass."
-    codes, choices = table.categorise("event", kinds, advice)
+    codes, choices = table.categorise("event", kinds, advice, ("pass", "replacement"))
     meanings = np.array([*choices, ""])[codes]
     return meanings == "replacement", meanings == "failure"
 
@@ -75,8 +75,16 @@ def split(table: Table, readings: pd.DataFrame, renewed: Array) -> pd.DataFrame:
     if len(marks):
         count = counted(len(marks), "renewal")
         table.notes.append(f"Each later life is named as in 'A #2', and is aged from its renewal: {count}.")
-    names = readings["unit"].mask(life > 0, readings["unit"] + " #" + (life + 1).astype(str))
+    names = life_names(table, readings["unit"], life)
     return readings.assign(unit=names, time=readings["time"] - chosen["born"], removed=life < last_life)
+
+
+def life_names(table: Table, units: pd.Series, renewals: Array = 0) -> pd.Series:
+    """The name of each row's life, after so many `renewals` in this table, and any in the records before it."""
+    number = 1 + renewals + np.nan_to_num(watch.of_assets(table, "renewals")).astype(int)
+    if not np.any(number > 1):
+        return units
+    return units.mask(number > 1, units + " #" + pd.Series(number, units.index).astype(str))
 
 
 def unexplained_drops(readings: pd.DataFrame) -> list[str]:

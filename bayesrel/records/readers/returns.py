@@ -11,6 +11,7 @@ from bayesrel.core.wording import counted
 from bayesrel.maths import Array
 from bayesrel.records.readers import wide
 from bayesrel.tables import dates, numerals, vocabulary
+from bayesrel.tables.questions import Remedy
 from bayesrel.tables.read_options import option
 from bayesrel.tables.table import Table
 
@@ -64,7 +65,8 @@ def lifetimes(table: Table) -> tuple[pd.DataFrame, str | None]:
     table.require("shipped", "the period in which each row's units were shipped")
     table.require("count", "the number of units shipped")
     if not names:
-        raise table.error("no header is a period or a number, so there are no returns. Leave out wide.")
+        problem = "no header is a period or a number, so there are no returns. Leave out wide."
+        raise table.error(problem, Remedy.of(wide=None), cause="wide")
     table.require_calculated(names)
     counts, shipped = np.empty((len(table), len(names)), dtype=np.int64), table.counts()
     blank = np.empty(counts.shape, dtype=bool)

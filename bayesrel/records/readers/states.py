@@ -4,14 +4,16 @@ import re
 
 import numpy as np
 
-from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.errors import unknown
 from bayesrel.core.wording import some
 from bayesrel.maths import Array
 from bayesrel.tables import vocabulary
-from bayesrel.tables.table import ANY_WORD, Table
+from bayesrel.tables.questions import Question, Remedy
+from bayesrel.tables.table import ANY_WORD, NO_COLUMN, Table
 
 FAILED, RUNNING, LEFT, INTERVAL = range(4)
 _ROLES = ("failed", "censored")
+_OFFERED = ("failed", "censored")
 YES = ("1", "true", "yes", "y", "wahr", "vrai", "ja")
 NO = ("0", "false", "no", "n", "falsch", "faux", "nein")
 _WORDS = {
@@ -22,7 +24,7 @@ _WORDS = {
     INTERVAL: "interval, interval censored, interval-censored",
 }
 _STATES = {word: state for state, words in _WORDS.items() for word in words.split(", ")}
-_ALL_FAILED = "If every unit failed, say --column failed=none."
+_ALL_FAILED = Remedy.column("failed", NO_COLUMN)
 _WORDS_ADVICE = (
     "Write 1 or 0, or 'failed' or 'running'; or map the word with --event WORD=failed or WORD=censored."
 )
@@ -49,13 +51,16 @@ def failure_flags(table: Table) -> Array:
 def states(table: Table) -> Array:
     """`FAILED`, `RUNNING`, `LEFT` or `INTERVAL` for each row."""
     if "failed" in table and "censored" in table:
-        raise table.error(
-            f"both '{table['failed'].name}' and '{table['censored'].name}' say which "
-            f"units failed. Choose one {table.remedy('failed', table.columns['failed'])}."
-        )
+        choices = [Remedy.column(role, NO_COLUMN) for role in reversed(_ROLES)]
+        problem = f"both '{table['failed'].name}' and '{table['censored'].name}' say which units failed."
+        raise table.error(f"{problem} To use the first, say so {choices[0]}.", *choices, cause="failed")
     if not table.has_any(*_ROLES):
-        if (table.unused or "mode" in table) and not table.declines("failed"):
-            table.require("failed", "1 for a failure and 0 for a unit still running", _ALL_FAILED)
+        if (table.spare or "mode" in table) and not table.declines("failed"):
+            hint = (
+                f"If 1 marks a survivor, its role is censored. If every unit failed, say {_ALL_FAILED.flags}."
+            )
+            meaning = "1 for a failure and 0 for a unit still running"
+            table.require("failed", meaning, hint, Remedy.column("censored"), _ALL_FAILED)
         table.notes.append("No column says which units failed, so all are taken to have failed.")
         table.outcomes = np.ones(len(table))
         return np.full(len(table), FAILED)
@@ -76,16 +81,32 @@ def states(table: Table) -> Array:
     letters = {"t": yes, "f": no} if "t" in used else {"s": RUNNING, "c": RUNNING}
     if "t" not in used and (used & {"s", "c"} or role == "failed"):
         letters["f"] = FAILED
-    for ours in events.values():
+    for word, ours in events.items():
         if ours not in _STATES:
-            raise InputError(unknown("state", ours, ["failed", "censored", "ignore"]))
+            remedies = [Remedy.words([word], meaning) for meaning in _OFFERED]
+            raise Question(unknown("state", ours, [*_OFFERED, "ignore"]), *remedies, cause="events")
     meanings |= _STATES | letters | {word: _STATES[ours] for word, ours in events.items()}
     numeric = all(word.isdecimal() for word in used) and not used <= meanings.keys()
-    advice = _NUMBERS_ADVICE.format(name=table[role].name) if numeric else _WORDS_ADVICE
-    codes, choices = table.categorise(role, meanings, advice)
+    if numeric:
+        advice = _NUMBERS_ADVICE.format(name=table[role].name)
+        codes, choices = table.categorise(
+            role, meanings, advice, remedies=_roles_for_numbers(table[role].name)
+        )
+    else:
+        codes, choices = table.categorise(role, meanings, _WORDS_ADVICE, _OFFERED)
     found = np.array([*choices, RUNNING], dtype=np.int8)[codes]
     table.outcomes = np.where(codes < 0, -1.0, found != RUNNING)
     return found
+
+
+def _roles_for_numbers(header: str) -> list[Remedy]:
+    """What a column of numbers other than 1 and 0 may be: counts beside others, counts alone, or causes."""
+    return [
+        Remedy.column("censored"),
+        Remedy.column("tested"),
+        Remedy.of(columns={"count": header, "failed": NO_COLUMN}),
+        Remedy.of(columns={"failed": header, "mode": header}),
+    ]
 
 
 def _causes(table: Table, used: set[str]) -> dict[str, int]:
@@ -96,9 +117,12 @@ def _causes(table: Table, used: set[str]) -> dict[str, int]:
     if ANY_WORD in stated or not causes:
         return running
     if used <= set(causes) and not table["failed"].missing.any():
-        raise InputError(
+        raise Question(
             f"{table.source}, column '{table['failed'].name}': nothing says which of {some(causes)} is a survivor. "
-            "Say so with --event WORD=censored; or, if all failed, with --event '*=failed'."
+            "Say so with --event WORD=censored; or, if all failed, with --event '*=failed'.",
+            *(Remedy.words([word], "censored") for word in causes),
+            Remedy.words([ANY_WORD], "failed"),
+            cause="events",
         )
     table.notes.append(f"Taken as causes of failure: {some(causes)}.")
     return running | dict.fromkeys(causes, FAILED)
@@ -115,12 +139,19 @@ def holds_states(table: Table) -> bool:
 def _require_clarity(table: Table, role: str, unmapped: set[str], with_twos: bool) -> None:
     name = table.columns[role]
     if with_twos and "1" in unmapped:
-        raise InputError(
+        raise Question(
             f"{table.source}, column '{name}': either 1 or 2 could mean failed. Say what each means, as with "
-            "--event 2=failed --event 1=censored (in a study or Python, under events)."
+            "--event 2=failed --event 1=censored (in a study or Python, under events).",
+            Remedy.of(events={"2": "failed", "1": "censored"}),
+            Remedy.of(events={"1": "failed", "2": "censored"}),
+            cause="events",
         )
     if unmapped and vocabulary.is_ambiguous(name) and not table.is_named(role):
-        raise InputError(
-            f"{table.source}, column '{name}': 1 could mean failed or working. If it means failed, say so "
-            f"{table.remedy('failed', name)}; if it means working, {table.remedy('censored', name)}."
+        failed, working = Remedy.column("failed", name), Remedy.column("censored", name)
+        raise Question(
+            f"{table.source}, column '{name}': 1 could mean failed or working. If it means failed, say so {failed}; if "
+            f"it means working, {working}.",
+            failed,
+            working,
+            cause="failed",
         )

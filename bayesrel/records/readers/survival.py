@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.core.wording import counted
-from bayesrel.records.readers import assets
+from bayesrel.records.readers import watch
 from bayesrel.records.readers.calendars import Calendar
 from bayesrel.tables.read_options import option
 from bayesrel.tables.table import Table
@@ -35,7 +35,7 @@ def watched_on(
             table.notes.append(f"{UNWATCHED} Then add a row for the age up to which each has worked.")
         return rows
     calendar, days = Calendar(table), rows["day"].to_numpy()
-    until = np.fmin(assets.removal_days(table)[rows.index], calendar.as_of)
+    until = np.fmin(watch.removal_days(table)[rows.index], calendar.as_of)
     if np.any(last & np.isnan(until) & (days < days[failed].max())):
         table.warnings.append(f"{UNWATCHED} Give the date of the records {option('as_of', 'YYYY-MM-DD')}.")
     if not (last := last & (until > days)).any():

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.records.episodes import Episodes
+from bayesrel.records.readers import watch
 from bayesrel.tables.table import Table
 
 _FAULTS = {
@@ -17,12 +18,13 @@ _FAULTS = {
 def truncated(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     """Add the column `truncation` and check it, if any row is right-truncated."""
     if "truncation" in table and "truncation" not in rows:
-        rows = rows.assign(truncation=table.ages("truncation", empty=np.inf, infinite=True)[rows.index])
+        limits = table.ages("truncation", empty=np.inf, infinite=True)
+        rows = rows.assign(truncation=watch.by_position(table, limits, np.inf)[rows.index])
     if table.options.failures_only and "truncation" not in rows:
         table.require("truncation", "the age by which each unit had to fail to be in the table")
     if "truncation" not in rows or np.isinf(rows["truncation"]).all():
         return rows.drop(columns="truncation", errors="ignore")
-    role, limit, upper = table.first_of("truncation", "installed"), rows["truncation"], rows["upper"]
+    role, limit, upper = table.first_of("truncation", "installed", "unit"), rows["truncation"], rows["upper"]
     table.refuse(np.isfinite(limit) & np.isinf(upper), role, _FAULTS["survivor"])
     table.refuse(upper > limit, role, _FAULTS["late"])
     table.refuse(np.isfinite(limit) & (Episodes.of(rows).before >= 0), role, _FAULTS["episodes"])

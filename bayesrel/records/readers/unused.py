@@ -7,7 +7,8 @@ import numpy as np
 from bayesrel.maths import Array
 from bayesrel.records.readers import grouped
 from bayesrel.tables import vocabulary
-from bayesrel.tables.table import Table
+from bayesrel.tables.questions import Remedy
+from bayesrel.tables.table import NO_COLUMN, Table
 
 _SIZE = re.compile(
     r"(n|nb|num|nr|number|total|units|items|parts|pieces|pcs|samples|specimens|population|fleet|weights?|multiplicity"
@@ -46,7 +47,7 @@ def check(table: Table, ages: Array, failed: Array) -> None:
     `ages` are those at which the rows were last seen.
     """
     _warn_of_episodes(table, failed)
-    for name in table.unused[:200]:
+    for name in table.spare[:200]:
         header = vocabulary.words(name)
         tally = any(vocabulary.count_headers(role, [name]) for role in (*grouped.ROLES, "failed", "censored"))
         sized = (tally or _SIZE.fullmatch(header)) and "count" not in table
@@ -81,18 +82,21 @@ def _warn_of_episodes(table: Table, failed: Array) -> None:
 
 def _query(table: Table, name: str, role: str, stop: bool) -> None:
     """Ask whether a column has a role: in an error if `stop`, or else in a warning."""
+    as_count, as_role = Remedy.column("count", name), Remedy.column(role, name)
+    as_nothing = Remedy.column(role, NO_COLUMN)
     question = {
         "tested": f"column '{name}' looks like a number of units, but each row would be read as one unit. If a row "
-        f"stands for so many, say so {table.remedy('count', name)}. If so many were tested at that age, and the state "
+        f"stands for so many, say so {as_count}. If so many were tested at that age, and the state "
         f"counts those found failed, use tested={name!r}. If it counts units that are not listed, add a row for those "
         "survivors, with its count.",
         "truncation": f"every failure came by the age in column '{name}'. If units that fail later are left out, life "
-        f"looks shorter than it is, unless you say so {table.remedy('truncation', name)}.",
+        f"looks shorter than it is, unless you say so {as_role}.",
         "entry": f"column '{name}' looks like the age at which each unit came under watch. If so, life looks longer "
-        f"than it is, unless you say so {table.remedy('entry', name)}.",
-    }[role] + f" If the column means nothing of the kind, say --column {role}=none."
+        f"than it is, unless you say so {as_role}.",
+    }[role] + f" If the column means nothing of the kind, say {as_nothing.flags}."
     if stop:
-        raise table.error(f"{question}")
+        remedies = [as_count, as_role] if role == "tested" else [as_role]
+        raise table.error(question, *remedies, as_nothing, cause="spare column")
     table.warnings.append(question[0].upper() + question[1:])
 
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.tables import dates, numerals
-from bayesrel.tables.read_options import option
+from bayesrel.tables.questions import Remedy
 from bayesrel.tables.table import Table
 
-HINT = f"If there is a column for each unit, say so {option('wide', 'unit')}; for each time, wide='time'."
+REMEDIES = (Remedy.of(wide="unit"), Remedy.of(wide="time"))
+HINT = f"If there is a column for each unit, say so {REMEDIES[0]}; for each time, wide='time'."
 _HEADERS, _CELLS = "the headers", "the cells"
 
 
@@ -32,21 +33,20 @@ def detected(table: Table) -> str | None:
     timed = table.has_any("time", "date")
     if "unit" in table:
         return "time" if not timed and len(time_columns(table)) > 1 else None
-    stems = {re.sub(r"\d+$|(?<=[ _-])[A-Z]$", "#", name) for name in table.unused}
-    numbered = len(table.unused) > 1 and len(stems) == 1
+    stems = {re.sub(r"\d+$|(?<=[ _-])[A-Z]$", "#", name) for name in table.spare}
+    numbered = len(table.spare) > 1 and len(stems) == 1
     return "unit" if numbered and timed != ("level" in table) else None
 
 
 def to_long(table: Table, by: str, roles: tuple[str, ...]) -> Table:
     """A table with a row for each filled cell. The cells get the first of `roles` that has no column."""
-    names = time_columns(table) if by == "time" else table.unused
+    names = time_columns(table) if by == "time" else table.spare
     key = "date" if by == "time" and any(map(dates.looks_like, names)) else by
     filled = {by, *table.columns, *["time"] * ("date" in table)}
     free = [role for role in roles if role not in filled]
     if not names or not free or key in table:
-        raise table.error(
-            f"there is no column for each {by} here. Leave out wide, or name the other columns."
-        )
+        problem = f"there is no column for each {by} here. Leave out wide, or name the other columns."
+        raise table.error(problem, Remedy.of(wide=None), cause="wide")
     table.require_calculated(names)
     cells = table.frame[names].to_numpy(dtype=object)
     present = ~pd.isna(cells) & ~np.isin(np.char.strip(np.char.lower(cells.astype(str))), numerals.MISSING)

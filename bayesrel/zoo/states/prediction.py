@@ -6,7 +6,8 @@ import numpy as np
 
 from bayesrel.inference.prediction import OfLifetime, Predictor, UnitPrediction, UnitsInService
 from bayesrel.maths import Array
-from bayesrel.records.stays import States, Stops
+from bayesrel.records.states import States
+from bayesrel.records.stops import Stops
 from bayesrel.zoo.states.models.availability import Availability
 from bayesrel.zoo.states.models.markov import Markov
 

@@ -16,10 +16,16 @@ from bayesrel.laws.distributions import LogNormal, Weibull
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.stays import Stops
+from bayesrel.records.stops import Stops
+from bayesrel.tables.questions import NAME, Remedy
 from bayesrel.zoo.states.processes import NON_NEGATIVE, Machine, MachineUse, Name
 
 _SHAPE_PRIOR = log_normal(1.0, 0.45)
+_TIMES_OF_DAY = Remedy.of(columns={"time_of_day": NAME, "end_time_of_day": NAME})
+_INSTANT = (
+    f"the stop takes no time. Give the times of day, or a duration; if other columns have those, name them with "
+    f"{_TIMES_OF_DAY.flags}, or {Remedy.column('duration').flags}. Do not leave it out: it was a stop."
+)
 _MOST_FITTED, _MOST_SIMULATED = 30, 200_000
 
 
@@ -82,15 +88,17 @@ class Availability(Model):
         )
 
     def check(self, records: Stops) -> Records:
-        table, is_stop = records.table, records["part"] != ""
+        if not self.independent:
+            records = records._one_at_a_time()
+        is_stop = records["part"] != ""
         if self.parts is not None:
             strange = np.flatnonzero(is_stop & ~np.isin(records["part"], self.parts))
-            records.refuse({at: unknown("part", records["part"][at], self.parts) for at in strange.tolist()})
+            records._refuse_cells(
+                {at: unknown("part", records["part"][at], self.parts) for at in strange.tolist()}
+            )
         ended, lengths = is_stop & ~records["open"], records["length"]
-        instant = (
-            "the stop takes no time. Give the time of day, or a duration. Do not leave it out: it was a stop."
-        )
-        records.refuse_where(ended & (lengths == 0), instant)
+        instant = np.flatnonzero(ended & (lengths == 0)).tolist()
+        records._refuse(dict.fromkeys(instant, _INSTANT), [_TIMES_OF_DAY, Remedy.column("duration")])
         short = ended & (lengths < self.shortest_stop * (1 - 1e-9))
         records.refuse_where(short, "the stop is shorter than shortest_stop. Lower that, or remove the row.")
         if np.sum(ended & np.isclose(lengths, self.shortest_stop, rtol=1e-6, atol=0)) > max(
@@ -100,16 +108,6 @@ class Availability(Model):
                 f"{records.source}: many stops last exactly shortest_stop, so the durations have been rounded. Give "
                 "the shortest true length that would have been recorded, such as 0.5 where they are rounded to 1."
             )
-        keys = [table["unit"], table["part"] if self.independent else is_stop]
-        overlaps = is_stop & (table["time"].groupby(keys).shift(-1) < table["time"] + lengths * (1 - 1e-9))
-        records.refuse_where(
-            overlaps & records["open"], "this stop has no end, but a later one begins. Enter its end."
-        )
-        fault = "the next stop begins before this one ends. If they are one stop, or the row is repeated, keep one."
-        others = " If parts run on while another is mended, say so with --independent." * (
-            not self.independent
-        )
-        records.refuse_where(overlaps, fault + others)
         return records
 
     def adapted(self, records: Stops) -> Self:

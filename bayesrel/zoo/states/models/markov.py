@@ -17,10 +17,15 @@ from bayesrel.inference.model import Model, Values
 from bayesrel.laws.moves import MOST_STATES, Moves
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.stays import END, States
+from bayesrel.records.readers.spells import END
+from bayesrel.records.states import States
+from bayesrel.tables.questions import Remedy
 from bayesrel.zoo.states.processes import NON_NEGATIVE, ChainUse, Name, StateProcess
 
 _MOST_FITTED, _MOST_SIMULATED = 60, 20_000
+
+
+_MAP = "Or say which it is, with --event WORD=STATE."
 
 
 class Markov(Model):
@@ -115,7 +120,11 @@ class Markov(Model):
                 "states). The first is the start, and one with an output of 0 is down."
             )
         strange = np.flatnonzero(~np.isin(records["state"], list(self.states)))
-        records.refuse({at: unknown("state", records["state"][at], self.states) for at in strange.tolist()})
+        faults = {
+            at: f"{unknown('state', records['state'][at], self.states)} {_MAP}" for at in strange.tolist()
+        }
+        words = pd.unique(records["state"][strange])
+        records._refuse_cells(faults, *(Remedy.words(words, state) for state in self.states))
         if self.moves is not None:
             barred = (records["next"] != "") & ~np.isin(records["state"] + "_" + records["next"], self.moves)
             records.refuse_where(barred, "the move out of this state is not one of the moves. Add it there.")
