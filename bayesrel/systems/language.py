@@ -10,6 +10,7 @@ from typing import Any
 
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.laws.copulas import TAU, require_copula
+from bayesrel.systems.copies import Mentions, Place, split_names
 
 _VOTES = ("series", "parallel", "k_out_of_n", "AND", "OR", "VOTE")
 _FORMS = {
@@ -77,10 +78,11 @@ class Node:
 
 @dataclass(frozen=True, eq=False)
 class Parsed:
-    """The `root` of a structure, and the node of each block that it names."""
+    """The `root` of a structure, the node of each block that it names, and `warnings` of what may not be meant."""
 
     root: Node
     blocks: Mapping[str, Node]
+    warnings: tuple[str, ...]
 
 
 def parse(structure: str, components: Iterable[str], blocks: Mapping[str, str]) -> Parsed:
@@ -101,7 +103,8 @@ def parse(structure: str, components: Iterable[str], blocks: Mapping[str, str]) 
             "A load is shared within a mission. Write phases(phase(100, k_out_of_n(2, shared_load(3 * a))))."
         )
     _require_apart(root, set())
-    return Parsed(root, {name: named[name] for name in blocks if named.get(name) in root.scope})
+    nodes = {name: named[name] for name in blocks if named.get(name) in root.scope}
+    return Parsed(root, nodes, tuple(split_names(parser.scopes)))
 
 
 def _require_apart(top: Node, seen: set[Node]) -> None:
@@ -136,23 +139,30 @@ class _Parser:
         self._expanding: list[str] = []
         self._copies: Counter[str] = Counter()
         self._units = 0
+        self._scope = Mentions()
+        self.scopes = [self._scope]
+        self._open_modules = 0
 
-    def one(self, tree: ast.expr, named: dict[str, Node], depth: int, listed: bool = False) -> Node:
+    def one(
+        self, tree: ast.expr, named: dict[str, Node], depth: int, listed: bool = False, copied: bool = False
+    ) -> Node:
+        """A name that is itself `copied`, as in `2 * pump`, plainly means further units."""
         if depth > _MOST_DEPTH:
             raise InputError(_TOO_DEEP)
         if _copies(tree) == 1:
-            return self.one(getattr(tree, "right", tree), {}, depth, listed)
+            return self._copy(tree, depth, listed)
         if isinstance(tree, ast.Name):
             self.used.add(name := tree.id)
             if name in self._expanding:
                 raise InputError(
                     f"The structure of {name} holds {name} itself. Give the inner one another name."
                 )
+            if not copied:
+                self._note(tree)
             if name in self.blocks and name not in named:
                 self._expanding.append(name)
-                named[name] = self._called(
-                    name, self.one(_tree(self.blocks[name]), named, depth, True), named
-                )
+                block = self.one(_tree(self.blocks[name]), named, depth, True, copied)
+                named[name] = self._called(name, block, named)
                 self._expanding.pop()
             node = named[name] = named.get(name) or self._unit(name)
         elif isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name) and tree.args:
@@ -164,6 +174,20 @@ class _Parser:
         if node.gate == "shared_load" and not listed:
             raise InputError(f"Say how many must work, as in k_out_of_n(2, {node.name}).")
         return node
+
+    def _copy(self, product: ast.expr, depth: int, listed: bool) -> Node:
+        """One of the copies in `n * x`. No name within it is the unit of that name outside."""
+        assert isinstance(product, ast.BinOp)
+        outer = self._scope
+        self._scope = Mentions(ast.unparse(product), self._open_modules > 0)
+        self.scopes.append(self._scope)
+        node = self.one(product.right, {}, depth, listed, copied=True)
+        self._scope = outer
+        return node
+
+    def _note(self, name: ast.Name) -> None:
+        block = self._expanding[-1] if self._expanding else None
+        self._scope.places[name.id].add(Place(block, name.lineno, name.col_offset))
 
     def _unit(self, name: str) -> Node:
         if name not in self.components:
@@ -191,7 +215,7 @@ class _Parser:
         nodes = list[Node]()
         for tree in trees:
             if count := _copies(tree):
-                nodes += [self.one(getattr(tree, "right", tree), {}, depth, True) for _ in range(count)]
+                nodes += [self._copy(tree, depth, True) for _ in range(count)]
             elif (node := self.one(tree, named, depth, True)) in nodes:
                 name = ast.unparse(tree)
                 raise InputError(
@@ -237,6 +261,10 @@ class _Parser:
                 [self.one(each, named, depth) for each in arguments],
                 math.inf if gate == "phases" else 1,
             )
+        elif gate in MODULES or options.get("tau"):
+            self._open_modules += 1
+            inputs = self._many(arguments, named, depth)
+            self._open_modules -= 1
         else:
             inputs = self._many(arguments, named, depth)
         if len(inputs) > most or not _is_sound(gate, inputs, value, options):

@@ -159,7 +159,8 @@ def system(structure: str, /, **components: Estimate | str) -> System:
     Args:
         structure: A block diagram, of `series`, `parallel`, `k_out_of_n`, `standby`, `paths` and `cuts`; a fault
             tree, of `OR`, `AND`, `VOTE`, `PAND` and `graded` events; or the `phases` of a mission. A name is one unit
-            wherever it stands, and `2 * valve` is two further ones that share its draw.
+            wherever it stands, and `2 * valve` is two further ones that share its draw. A copy of a structure has new
+            units throughout, so a warning names any of them that also stands elsewhere.
         **components: For each name, a fit or given parameters, all in one unit of time; or text, which is a structure.
 
     Returns:
@@ -196,7 +197,9 @@ def system(structure: str, /, **components: Estimate | str) -> System:
     _require_outputs(parts)
     places = _paired({id(part.draws): part.size for part in parts.values()}, _most_draws(assembly))
     warnings = tuple(f"{name}: {message}" for name, part in parts.items() for message in part.warnings)
-    warnings += tuple(_doubts(assembly))
+    doubts = tuple(_doubts(assembly))
+    warn(doubts)
+    warnings += doubts
     adequacy = worst(part.adequacy for part in parts.values())
     return System(
         cast(Model, assembly),
@@ -211,6 +214,7 @@ def system(structure: str, /, **components: Estimate | str) -> System:
 def _doubts(assembly: Assembly) -> Iterator[str]:
     for name in (name for name, part in assembly.parts.items() if "mission" in part.conditions):
         yield f"The mission of {name} is not used: a component counts at that of the system."
+    yield from assembly.parsed.warnings
     root = assembly.parsed.root
     copying = [
         own.components for own in dict.fromkeys(root.inputs) if own.gate == "phase" and "*" in own.kind
