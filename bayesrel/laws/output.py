@@ -1,18 +1,14 @@
 """Equipment that is repaired, and so moves among levels of output for good."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.core.errors import InputError
 from bayesrel.laws.moves import Moves
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
-
-_MOST_LEVELS = 1000
 
 
 class Capacity(NamedTuple):
@@ -20,19 +16,6 @@ class Capacity(NamedTuple):
 
     levels: Array
     shares: Array
-
-    def joined(self, other: "Capacity", rule: Callable[[Array, Array], Array]) -> "Capacity":
-        """The capacity of two independent units, where `rule` gives it from theirs."""
-        levels = np.vectorize(lambda level: float(f"{level:.12g}"))(rule(self.levels[:, None], other.levels))
-        levels, places = np.unique(levels, return_inverse=True)
-        if len(levels) > _MOST_LEVELS:
-            raise InputError(
-                f"A system has at most {_MOST_LEVELS:,} levels of output. Round those of its units."
-            )
-        shares = np.zeros((len(levels), self.shares.shape[1]))
-        for own, share in zip(places.reshape(len(self.levels), -1), self.shares, strict=True):
-            np.add.at(shares, own, share * other.shares)
-        return Capacity(levels, shares)
 
     def measures(self, demand: float | None) -> dict[str, Array]:
         down = is_down(self.levels, demand)
@@ -52,6 +35,10 @@ def is_down(levels: Array, demand: float | None) -> Array:
 @dataclass(frozen=True, eq=False)
 class Repaired(Process, ABC):
     """In a system, such a unit counts by the probability that it is down, and not by its first failure."""
+
+    @abstractmethod
+    def levels(self) -> Array:
+        """The levels of its `capacity`, which are the same at every time and under every draw."""
 
     @abstractmethod
     def capacity(self, time: float | None) -> Capacity:

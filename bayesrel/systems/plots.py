@@ -6,15 +6,19 @@ import numpy as np
 
 from bayesrel.core.summary import Summary
 from bayesrel.inference.estimate import Estimate
+from bayesrel.laws.process import evenly
 from bayesrel.report.plotting import CHOICE, MODEL, band, bars, register, with_unit
 from bayesrel.systems.allocation import Allocation
 from bayesrel.systems.description import age_of
 from bayesrel.systems.importance import has_importances, importances
+from bayesrel.systems.outputs import at_least
 from bayesrel.systems.process import Assembled, SystemProcess
 from bayesrel.systems.remedies import Remedies
 from bayesrel.zoo.lifetime.plots import survival
 
 survival.PLOTTED.append(SystemProcess)
+
+_MOST_LEVELS_SHOWN = 1000
 
 
 def _where(test: Any) -> Any:
@@ -77,9 +81,10 @@ def risk(estimate: Any, ax: Any) -> None:
 @register("capacity", _where(lambda own: own.use.demand))
 def capacity(estimate: Any, ax: Any) -> None:
     process = estimate.process
-    levels, shares = process.capacity(process.root, process.use.mission)
-    at_least = np.cumsum(shares[::-1], axis=0)[::-1]
-    band(ax, np.repeat(np.append(0, levels), 2)[1:-1], np.repeat(at_least, 2, axis=0), "the system")
+    shown = evenly(len(process.layout.levels), _MOST_LEVELS_SHOWN)
+    levels = process.layout.levels[shown]
+    shares = np.hstack([at_least(batch.shares)[shown] for batch in process.capacities(process.use.mission)])
+    band(ax, np.repeat(np.append(0, levels), 2)[1:-1], np.repeat(shares, 2, axis=0), "the system")
     ax.axvline(process.use.demand, color=CHOICE, label="the demand")
     ax.set(
         xlabel="Output",

@@ -1,7 +1,7 @@
 """What a structure does under each draw: the probability of its top event, its output, and its life if it has one."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any, cast
@@ -21,6 +21,7 @@ from bayesrel.systems import ordered
 from bayesrel.systems.diagrams import Compiler, Diagram, Variable
 from bayesrel.systems.language import Node
 from bayesrel.systems.missions import Mission, load_on, spans_until
+from bayesrel.systems.outputs import Layout
 from bayesrel.systems.structures import Structure
 from bayesrel.zoo.states.processes import Machine
 
@@ -196,30 +197,40 @@ class Assembled(Process):
         lives = tuple(map(self.life, kinds.values()))
         return Structure(lives, tuple(places[each.node.kind] for each in diagram.variables), diagram)
 
-    def _output(self, age: float | None) -> dict[str, Array]:
-        """The measures of a repaired system. Outputs add up only where each unit stands once, in series or parallel."""
-        inputs = [each for node in self.root.scope for each in node.inputs]
+    @cached_property
+    def has_output(self) -> bool:
+        """Outputs add up only where each unit stands once, in series or parallel."""
+        inputs = [part for node in self.root.scope for part in node.inputs]
         plain = all(node.value in (1, len(node.inputs)) for node in self.root.scope if node.inputs)
-        adds_up = self.is_repaired and plain and len(set(inputs)) == len(inputs)
-        if self.use.demand and not adds_up:
+        return self.is_repaired and plain and len(set(inputs)) == len(inputs)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.root, {name: part.levels() for name, part in self._repaired().items()})
+
+    def capacities(self, age: float | None) -> Iterator[Capacity]:
+        """The output under each batch of the draws in turn."""
+        shares = {name: part.capacity(age).shares for name, part in self._repaired().items()}
+        return self.layout.capacities(shares)
+
+    def _repaired(self) -> dict[str, Repaired]:
+        return {name: cast(Repaired, self._part(name)) for name in self.names}
+
+    def _output(self, age: float | None) -> dict[str, Array]:
+        """The measures of a repaired system."""
+        if self.use.demand and not self.has_output:
             raise InputError(
                 "A demand needs markov or availability components, each once, in series and parallel."
             )
-        found = self.capacity(self.root, age).measures(self.use.demand) if adds_up else {}
+        measures = self._known(("output", age), lambda: self._measures(age)) if self.has_output else {}
         if self.use.demand:
-            return found
+            return measures
         # A component may have a demand of its own, below which it is down.
-        return found | {"availability": 1 - self.failure(age), "unavailability": self.failure(age)}
+        return measures | {"availability": 1 - self.failure(age), "unavailability": self.failure(age)}
 
-    def capacity(self, node: Node, age: float | None) -> Capacity:
-        if node.gate == "unit":
-            part = cast(Repaired, self._part(node.kind))
-            return self._known(("capacity", node.kind, age), lambda: part.capacity(age))
-        rule, each = (
-            np.add if node.value == 1 else np.minimum,
-            (self.capacity(own, age) for own in node.inputs),
-        )
-        return reduce(lambda one, other: one.joined(other, rule), each)
+    def _measures(self, age: float | None) -> dict[str, Array]:
+        batches = [capacity.measures(self.use.demand) for capacity in self.capacities(age)]
+        return {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
 
 
 class SystemProcess(Assembled):

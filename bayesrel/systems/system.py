@@ -1,5 +1,6 @@
 """A system of fitted or known components, as one estimate."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -29,6 +30,8 @@ from bayesrel.systems.importance import importances
 from bayesrel.systems.process import Assembled, SystemProcess, SystemUse
 
 _MOST_DRAWS, _MOST_WITH_ORDER, _MOST_RATES = 4000, 1000, 4_500_000
+_FEWEST_DRAWS = 200
+_MOST_PRODUCTS = 2_000_000_000
 
 
 class System(Estimate):
@@ -260,9 +263,13 @@ def _most_draws(assembly: Assembly) -> int:
     trial, root = assembly.process_at(_draws(assembly.parts, first), {}), assembly.parsed.root
     most = _MOST_WITH_ORDER if root.gates & {"standby", "PAND", "copula"} else _MOST_DRAWS
     if trial.mission:
-        most = min(most, max(_MOST_RATES // max(trial.mission.moves, 1), 200))
+        most = min(most, max(_MOST_RATES // max(trial.mission.moves, 1), _FEWEST_DRAWS))
     else:
         trial.diagrams()
+    if trial.has_output:
+        # With too many levels there are still importances, so only a question about the output is refused.
+        with contextlib.suppress(InputError):
+            most = min(most, max(_MOST_PRODUCTS // trial.layout.work, _FEWEST_DRAWS))
     return min(most, trial.most_draws or most)
 
 

@@ -71,6 +71,9 @@ class StateProcess(Repaired):
     def chain(self) -> tuple[Moves, Array]:
         return self.moves, is_down(self.outputs, self.use.demand)
 
+    def levels(self) -> Array:
+        return self.outputs
+
     def capacity(self, time: float | None) -> Capacity:
         if time is None and not self.has_long_run:
             ends = [f"({some([self.names[at] for at in own], 4)})" for own in self.moves.closed_classes[:4]]
@@ -186,9 +189,12 @@ class Machine(Repaired):
         # It was down by the same part one tolerance ago, and has not been mended since.
         return (self._moves.after([max(time - grace, 0)])[0, 1:] * np.exp(-grace / self.means)).sum(axis=0)
 
+    def levels(self) -> Array:
+        return np.array([self.use.output, 0])
+
     def capacity(self, time: float | None) -> Capacity:
         down = self.down(time)
-        return Capacity(np.array([self.use.output, 0]), np.array([1 - down, down]))
+        return Capacity(self.levels(), np.array([1 - down, down]))
 
     def highlights(self) -> dict[str, Array]:
         found, rate = self.capacity(None).measures(None), self.by_part[1].sum(axis=0)
