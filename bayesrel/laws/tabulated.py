@@ -47,7 +47,7 @@ class Tabulated(Lifetime):
 def _hermite(x: Array, xs: Array, ys: Array, slopes: Array) -> tuple[Array, Array]:
     """The value and slope at `x`. SciPy's splines cannot give each draw knots of its own."""
     inside, draw = np.clip(x, xs[0], xs[-1]), np.arange(xs.shape[1])
-    row = sum((knot <= inside for knot in xs[1:-1]), np.zeros(inside.shape, dtype=np.int16))
+    row = _knots_passed(inside, xs[1:-1])
     width = np.maximum(xs[row + 1, draw] - xs[row, draw], 1e-12)
     share, chord = (inside - xs[row, draw]) / width, (ys[row + 1, draw] - ys[row, draw]) / width
     # Slopes of at most three times the chord's keep a cubic monotone.
@@ -56,3 +56,10 @@ def _hermite(x: Array, xs: Array, ys: Array, slopes: Array) -> tuple[Array, Arra
     slope = left + share * (2 * square + 3 * share * cube)
     value = ys[row, draw] + width * share * (left + share * (square + share * cube))
     return value + slope * (x - inside), slope
+
+
+def _knots_passed(x: Array, knots: Array) -> Array:
+    """How many of each draw's rising `knots` lie at or below `x`."""
+    if knots.shape[1] == 1:
+        return np.searchsorted(knots[:, 0], x, side="right")
+    return sum((knot <= x for knot in knots), np.zeros(x.shape, dtype=np.int16))

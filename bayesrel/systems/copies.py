@@ -25,7 +25,6 @@ class Place(NamedTuple):
     """Where a name is written: in a `block`, or for None in the structure itself."""
 
     block: str | None
-    line: int
     column: int
 
 

@@ -1,7 +1,9 @@
 """The language of structures: block diagrams, fault trees and missions, read into a graph of gates."""
 
 import ast
+import itertools
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -120,11 +122,18 @@ def _require_apart(top: Node, seen: set[Node]) -> None:
 
 
 def _tree(text: object) -> ast.expr:
+    # On one line it needs no brackets around it, which would use up one of the 200 levels that Python reads.
+    line = " ".join(re.sub(r"#.*|\\\n", " ", str(text)).split())
+    steps = [1 if bracket in "([" else -1 for bracket in re.findall(r"[][()]", line)]
+    if max(itertools.accumulate(steps), default=0) > _MOST_DEPTH:
+        raise InputError(_TOO_DEEP)
     try:
-        tree = ast.parse(f"({text}\n)", mode="eval").body
+        tree = ast.parse(line, mode="eval").body
         # Messages quote its parts, so refuse now what cannot be written out.
         ast.unparse(tree)
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
+    except (RecursionError, MemoryError):
+        raise InputError(_TOO_DEEP) from None
+    except (SyntaxError, ValueError):
         raise InputError(
             f"The structure {text!r:.80} cannot be read. Write it like series(pump, parallel(2 * valve)), or like "
             "OR(pump, AND(2 * valve))."
@@ -187,7 +196,7 @@ class _Parser:
 
     def _note(self, name: ast.Name) -> None:
         block = self._expanding[-1] if self._expanding else None
-        self._scope.places[name.id].add(Place(block, name.lineno, name.col_offset))
+        self._scope.places[name.id].add(Place(block, name.col_offset))
 
     def _unit(self, name: str) -> Node:
         if name not in self.components:
@@ -215,7 +224,8 @@ class _Parser:
         nodes = list[Node]()
         for tree in trees:
             if count := _copies(tree):
-                nodes += [self._copy(tree, depth, True) for _ in range(count)]
+                for _ in range(count):
+                    nodes.append(self._copy(tree, depth, True))
             elif (node := self.one(tree, named, depth, True)) in nodes:
                 name = ast.unparse(tree)
                 raise InputError(

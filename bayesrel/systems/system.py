@@ -23,7 +23,7 @@ from bayesrel.inference.unfitted import Judged
 from bayesrel.laws.demand import Demand
 from bayesrel.laws.output import Repaired
 from bayesrel.maths import Array
-from bayesrel.systems import language
+from bayesrel.systems import effort, language
 from bayesrel.systems.assembly import POSITION, Assembly, prefixed
 from bayesrel.systems.description import age_of
 from bayesrel.systems.importance import importances
@@ -32,6 +32,7 @@ from bayesrel.systems.process import Assembled, SystemProcess, SystemUse
 _MOST_DRAWS, _MOST_WITH_ORDER, _MOST_RATES = 4000, 1000, 4_500_000
 _FEWEST_DRAWS = 200
 _MOST_PRODUCTS = 2_000_000_000
+_MOST_INTEGRALS = 20_000
 
 
 class System(Estimate):
@@ -262,6 +263,8 @@ def _most_draws(assembly: Assembly) -> int:
     first = {id(part.draws): np.zeros(1, int) for part in assembly.parts.values()}
     trial, root = assembly.process_at(_draws(assembly.parts, first), {}), assembly.parsed.root
     most = _MOST_WITH_ORDER if root.gates & {"standby", "PAND", "copula"} else _MOST_DRAWS
+    effort.require_feasible(root, assembly.compilers)
+    most = min(most, _MOST_INTEGRALS // max(effort.integrals(root), 1))
     if trial.mission:
         most = min(most, max(_MOST_RATES // max(trial.mission.moves, 1), _FEWEST_DRAWS))
     else:
