@@ -36,7 +36,7 @@ def warnings_for(estimate: Estimate, problem: Problem, settings: Settings, chose
 
 def disagreement(estimate: Estimate, seen: ObservedFailures | None, failure: Summary) -> Iterator[str]:
     """A warning if the records contradict the model's probability of a `failure`."""
-    hint = "" if estimate.name == "auto" else " Try --model auto."
+    hint = "" if estimate.members else " Try --model auto."
     if seen is not None and seen.contradicts(failure.median):
         yield (
             "The records disagree with the model where this plan acts: by age "

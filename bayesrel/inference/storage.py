@@ -20,6 +20,7 @@ from bayesrel.inference.checks.adequacy import Adequacy
 from bayesrel.inference.diagnostics import Diagnostics
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.model import Model
+from bayesrel.inference.selection.advice import advises_auto
 from bayesrel.inference.selection.stacking import Stack, stacked
 from bayesrel.maths import Array
 
@@ -269,4 +270,6 @@ def _stack(description: Mapping[str, Any], groups: Groups, path: files.PathLike)
     chooser = Model.named(options.pop("name"))(**options)
     parts = dict(zip(about["weights"], fits, strict=True))
     stack = stacked(chooser, parts, about["weights"], about["left_out"], Sampling(**about["sampling"]))
-    return replace(stack, warnings=tuple(about["warnings"]))
+    # An older file may advise the very choice of models that it holds.
+    warnings = [stack.adequacy.message if advises_auto(text) else text for text in about["warnings"]]
+    return replace(stack, warnings=tuple(warnings))

@@ -1,5 +1,6 @@
 """The comparison of models by how well each predicts a unit from the others."""
 
+import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +17,7 @@ from bayesrel.core.summary import jsonable
 from bayesrel.core.wording import counted, listed
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.model import Model
+from bayesrel.inference.selection import advice
 from bayesrel.inference.selection.averaging import Average, average
 from bayesrel.inference.selection.validation import CrossValidator, Score, score
 from bayesrel.maths import Array
@@ -199,8 +201,30 @@ def ranked(models: Mapping[str, Model], read: Callable[[Model], Records], sampli
         *(f"{name} is left out. {reason}" for name, reason in failed.items()),
         *_doubts(table, counts),
     )
-    warn((*messages, *scores[table.index[0]].fit.adequacy.warnings))
-    return Comparison(table, {name: scores[name].fit for name in table.index}, failed, messages)
+    fits = _advised({name: scores[name].fit for name in table.index}, list(models.values()))
+    warn((*messages, *fits[table.index[0]].adequacy.warnings))
+    return Comparison(table, fits, failed, messages)
+
+
+def _advised(fits: Mapping[str, Fit], tried: Sequence[Model]) -> dict[str, Fit]:
+    """The fits, of which any that is contradicted advises only what the comparison has not `tried`."""
+    if not all(fit.adequacy.contradicted for fit in fits.values()):
+        return {name: advice.with_advice(fit, advice.OTHERS_PASS) for name, fit in fits.items()}
+    models = _untried_models(next(iter(fits.values())).own_records(), tried)
+    advised = {}
+    for name, fit in fits.items():
+        untried = [*advice.untried_options(fit, tried), *models]
+        advised[name] = advice.with_advice(fit, advice.when_none_passes(fit, tried, untried))
+    return advised
+
+
+def _untried_models(records: Records, tried: Sequence[Model]) -> list[str]:
+    """Those of auto's candidates that the comparison lacks, as flags."""
+    shortlist = []
+    with contextlib.suppress(InputError):
+        shortlist = in_place_of("auto", {}, records)
+    names = {model.name for model in shortlist} - {model.name for model in tried}
+    return [f"--model {name}" for name in sorted(names)]
 
 
 def _table(scores: Mapping[str, Score], counts: Array) -> pd.DataFrame:

@@ -9,14 +9,12 @@ from scipy import optimize, special
 
 from bayesrel.core.summary import jsonable
 from bayesrel.core.wording import listed
-from bayesrel.inference.checks.checker import with_remedy
 from bayesrel.inference.diagnostics import Diagnostics
 from bayesrel.inference.fit import Fit, Sampling
+from bayesrel.inference.selection import advice
 from bayesrel.inference.selection.averaging import Average, average
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-
-_NO_BETTER = "Nothing else that auto tries passes either, so treat every result as rough, and back-test it."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,13 +75,16 @@ def stacked(
     sampling: Sampling,
 ) -> Stack:
     """If the parts are contradicted, the mixture says so once."""
+    # Auto tries every option that a check suggests, and gives the user's own options to all its candidates.
+    tried = [fit.model for fit in fits.values()]
+    fits = {name: advice.with_advice(fit, advice.when_none_passes(fit, tried)) for name, fit in fits.items()}
     quiet = {
         name: replace(fit, warnings=tuple(text for text in fit.warnings if text not in fit.adequacy.warnings))
         for name, fit in fits.items()
     }
     mixture = average(quiet, [weights[name] for name in quiet])
     lead, each = quiet[next(iter(mixture.parts))], [fit.diagnostics for fit in fits.values()]
-    adequacy = with_remedy(lead.adequacy, _NO_BETTER)
+    adequacy = lead.adequacy
     own: dict[str, Any] = {
         "adequacy": adequacy,
         "warnings": (*adequacy.warnings, *mixture.warnings),
