@@ -8,6 +8,7 @@ from typing import Any
 from bayesrel.cli import flags, terminal
 from bayesrel.core import priors
 from bayesrel.core.errors import InputError
+from bayesrel.core.options import takers_of
 from bayesrel.study import catalogue
 from bayesrel.study.study import Study
 
@@ -49,13 +50,26 @@ def study_with_policy(data: str | None, values: Mapping[str, Any], **others: Map
 
 
 def _section_of(key: str, chosen: flags.Chosen, others: Mapping[str, Any]) -> str:
-    """A key that several sections have goes to the chosen policy, if that has it."""
+    """A key that several sections have goes to the chosen policy, if that has it.
+
+    One that the chosen policy and model both lack goes where its refusal will make sense.
+    """
     if any(key in policy.model_fields for policy in flags.members("policy", chosen)):
         return "policy"
     for section in (*others.keys() & {"forecast", "schedule"}, "data", "model", "sampling", "risk"):
         if key in flags.fields(section, chosen):
             return section
-    return next(section for section in ("model", "policy", "trial") if key in flags.fields(section))
+    if key not in flags.fields("policy"):
+        return "model" if key in flags.fields("model") else "trial"
+    has_policy = "policy" in chosen or "policy" in others
+    has_candidates = "auto" in chosen["model"] or "compare" in others
+    if key in flags.fields("model") and (has_candidates or not has_policy):
+        return "model"
+    if not has_policy:
+        raise InputError(
+            f"{flags.spelling(key)} needs a policy, but none is named with --policy. {takers_of(key)}"
+        )
+    return "policy"
 
 
 def _data_file(data: str) -> str:

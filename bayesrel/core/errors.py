@@ -27,10 +27,11 @@ def warn(messages: Iterable[str]) -> None:
         warnings.warn(message, ResultWarning, stacklevel=level)
 
 
-def unknown(what: str, name: object, known: Iterable[str]) -> str:
-    """A message for a name that is not known, with the nearest one that is."""
+def unknown(what: str, name: object, known: Iterable[str], note: str = "") -> str:
+    """A message for a name that is not known, with any `note` on it, and the nearest name that is known."""
     names = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     choices = f" Choose from: {', '.join(names)}." if names else " There are none to choose from."
-    return f"Unknown {what} '{name}'.{hint}{choices}"
+    opening = f"Unknown {what} '{name}'. {note}".strip()
+    return f"{opening}{hint}{choices}"

@@ -10,6 +10,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from bayesrel.core import released
 from bayesrel.core.discovery import discover, is_ours, load_plugins
 from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.wording import listed
+
+_PLURALS = {"policy": "policies", "model": "models"}
+"""The families whose options are given side by side. The plural is also the name of their packages."""
 
 
 def refuse_bool(value: Any) -> Any:
@@ -71,11 +75,16 @@ class Options(BaseModel):
         if isinstance(cause, InputError) or key is None:
             return str(cause or problem["msg"])
         if problem["type"] == "extra_forbidden":
-            return unknown(f"{cls.label()} option", key, cls.model_fields)
+            return unknown(f"{cls.label()} option", key, cls.model_fields, cls._where_known(key))
         if problem["type"] == "missing":
             return f"{cls.label()} needs {key}. {cls.model_fields[key].description or ''}".strip()
         complaint = str(cause or problem["msg"].removeprefix("Input "))
         return f"{cls.label()}: {key} {complaint}, but is {problem['input']!r}."
+
+    @classmethod
+    def _where_known(cls, key: str) -> str:
+        """A sentence on where an option that is unknown here belongs."""
+        return ""
 
     def with_options(self, **options: Any) -> Self:
         """A copy with these `options` changed. Raises `InputError` if one is unknown or out of range."""
@@ -107,6 +116,10 @@ class Named(Options):
             Named._members[cls.family, cls.name] = cls
 
     @classmethod
+    def _where_known(cls, key: str) -> str:
+        return takers_of(key) if cls.family in _PLURALS else ""
+
+    @classmethod
     def members(cls) -> dict[str, type[Self]]:
         """Every member by name: ours, those of installed plug-ins, and those defined in this process."""
         return members_of(cls.family, cls.package)
@@ -136,3 +149,13 @@ def members_of(family: str, package: str) -> dict[str, Any]:
         discover(role)
     load_plugins()
     return {name: member for (own, name), member in sorted(Named._members.items()) if own == family}
+
+
+def takers_of(key: str) -> str:
+    """A sentence that names the policies and models with this option. It is empty if there are none."""
+    groups = []
+    for family, plural in _PLURALS.items():
+        names = [name for name, member in members_of(family, plural).items() if key in member.model_fields]
+        if names:
+            groups.append(f"the {family if len(names) == 1 else plural} {listed(names)}")
+    return f"It is an option of {', and of '.join(groups)}." if groups else ""

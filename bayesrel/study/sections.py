@@ -12,7 +12,7 @@ from pydantic import Field
 
 from bayesrel.core import files, limits
 from bayesrel.core.errors import InputError, unknown
-from bayesrel.core.options import NonNegative, Options
+from bayesrel.core.options import NonNegative, Options, takers_of
 from bayesrel.fleet.crews import Crews
 from bayesrel.fleet.forecasting import Horizon
 from bayesrel.fleet.scheduling import Planning
@@ -63,7 +63,7 @@ class Compare(Options):
             tables += [table for table in added if table not in tables]
         kinds = [Model.named(table.pop("name", None)) for table in tables]
         for key in shared.keys() - (known := {key for kind in kinds for key in kind.model_fields}):
-            raise InputError(unknown("option of these models", key, sorted(known)))
+            raise InputError(unknown("option of these models", key, sorted(known), takers_of(key)))
         options = [{key: shared[key] for key in shared if key in kind.model_fields} for kind in kinds]
         each = zip(kinds, options, tables, strict=True)
         return comparison.named([kind(**common | table) for kind, common, table in each])

@@ -70,6 +70,33 @@ def test_a_flag_of_another_policy_is_refused_by_the_study():
         run("plan", "fans.csv", "--policy", "age-replacement", "--limit", "3")
 
 
+PLAN = "plan ball_bearings.csv --policy age-replacement --preventive-cost 1 --failure-cost 5"
+STEP = "policies economic-life and joint-replacement, and of the model proportional-hazards"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"{PLAN} --step 2", f"age-replacement option 'step'.*{STEP}"),
+        (f"{PLAN} --step 2 --model lognormal", f"age-replacement option 'step'.*{STEP}"),
+        (f"{PLAN} --step 2 --model auto", STEP),
+        (f"{PLAN} --restoration 0.5", "policy imperfect-pm, and of the model three-stage"),
+        (f"{PLAN} --limit 3", "option of the polic.* control-limit"),
+        (
+            f"{PLAN} --burst-period 3",
+            "weibull option 'burst_period'. It is an option of the model.* power-law",
+        ),
+        ("fit ball_bearings.csv --phases 2", "option of the model condition"),
+        ("fit ball_bearings.csv --model markov --covariate load", "option of the models .*weibull"),
+        ("compare ball_bearings.csv --model weibull,gamma --phases 2", "option of the model condition"),
+        ("forecast ball_bearings.csv --limit 3", "--limit needs a policy.*control-limit"),
+    ],
+)
+def test_a_misplaced_flag_is_refused_with_those_that_take_it(line, message):
+    with pytest.raises(br.InputError, match=message):
+        run(*line.split())
+
+
 @pytest.mark.parametrize("policy", ["control-limit", "periodic-inspection"])
 def test_missing_costs_are_all_named_in_a_whole_command(policy):
     typed = f"plan 'my wear.csv' --policy {policy} --preventive-cost 2"

@@ -11,7 +11,7 @@ from bayesrel.core import progress
 from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError, unknown, warn
 from bayesrel.core.filters import filtered
-from bayesrel.core.options import Named
+from bayesrel.core.options import Named, takers_of
 from bayesrel.inference import other_kinds
 from bayesrel.inference.effects import Effects, columns_named
 from bayesrel.inference.estimate import Estimate
@@ -188,6 +188,12 @@ class Auto(Named):
             kind(**options | given) for kind, options in tried if given.keys() <= kind.model_fields.keys()
         ]:
             return suited
+        known = {key for kind, _ in tried for key in kind.model_fields}
+        for key in (key for key in given if key not in known):
+            raise InputError(
+                f"No model that auto tries on {records.kind} has the option {key}. Leave it out, or name a model. "
+                f"{takers_of(key)}"
+            )
         raise InputError(
             f"No model that auto tries on {records.kind} has the option {' and '.join(given)}. Leave it out, or name "
             "a model."
