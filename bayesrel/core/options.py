@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
@@ -20,6 +21,15 @@ def refuse_bool(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("should be a number")
     return value
+
+
+def _is_too_large(value: Any) -> bool:
+    """Whether it is, or lists, a whole number that would overflow a float."""
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return any(map(_is_too_large, value))
+    return isinstance(value, int) and abs(value) > sys.float_info.max
 
 
 Number = Annotated[float, BeforeValidator(refuse_bool)]
@@ -57,11 +67,20 @@ class Options(BaseModel):
     )
 
     def __init__(self, /, **options: Any) -> None:
+        self._require_floats_can_hold(options)
         try:
             super().__init__(**options)
         except ValidationError as error:
             problems = {problem["loc"][:1]: self._explain(problem) for problem in reversed(error.errors())}
             raise InputError("\n".join(reversed(problems.values()))) from None
+        # A flag gives its number as text, which has only now been read.
+        self._require_floats_can_hold(vars(self))
+
+    @classmethod
+    def _require_floats_can_hold(cls, options: Mapping[str, Any]) -> None:
+        for key, value in options.items():
+            if _is_too_large(value):
+                raise InputError(f"{cls.label()}: {key} is too large. No number may be over 1e308.")
 
     @classmethod
     def label(cls) -> str:

@@ -12,6 +12,8 @@ def number(value: float, digits: int = 3) -> str:
         return "infinite"
     if value == 0 or math.isnan(value):
         return f"{value:g}"
+    # A float holds no more.
+    digits = min(digits, 17)
     rounded = float(f"{value:.{digits}g}")
     if not 1e-4 <= abs(rounded) < 1e9:
         return f"{rounded:.{digits}g}"

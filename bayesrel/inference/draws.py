@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesrel.core import released
+from bayesrel.core import limits, released
 from bayesrel.core.errors import InputError
 from bayesrel.inference.checks.adequacy import Adequacy
 from bayesrel.inference.model import Model
@@ -61,6 +61,7 @@ class ParameterDraws(ABC):
 
     def repeated(self, count: int) -> Self:
         """An estimate of exactly `count` draws, evenly spaced. If there are fewer, each is repeated."""
+        limits.require_at_most("count", count, limits.DRAWS)
         return self.subset(np.arange(count) * self.size // count)
 
     def each_draw(self) -> Iterator[dict[str, Array]]:

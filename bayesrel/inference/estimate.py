@@ -394,6 +394,8 @@ def predictive_summary(life: Lifetime) -> Summary:
 def checked_ages(name: str, values: ArrayLike) -> Array:
     try:
         numbers = np.asarray(values, dtype=float)
+    except OverflowError:
+        raise InputError(f"{name} is too large. No number may be over 1e308.") from None
     except (TypeError, ValueError):
         numbers = np.array(math.nan)
     if numbers.ndim > 1 or not np.all(np.isfinite(numbers) & (numbers >= 0)):

@@ -252,7 +252,7 @@ class Model(Named):
 
         Args:
             records: They set only the time scale of the default priors.
-            draws: The number of draws.
+            draws: The number of draws, at most 8,000,000.
             seed: The same seed gives the same draws.
 
         Returns:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesrel.core import priors
+from bayesrel.core import limits, priors
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.priors import Between, Domain, Prior
 from bayesrel.inference.effects import Effects
@@ -20,6 +20,7 @@ _SHARES = (np.arange(4000) + 0.5) / 4000
 
 
 def from_prior(model: Model, records: Records, draws: int, rng: np.random.Generator) -> Estimate:
+    limits.require_at_most("draws", draws, limits.DRAWS)
     model, merged = model.adapted(records), records.merged()
     free_priors, data = model.free_priors(merged), model.prepare(merged)
     free = {name: prior.quantile(rng.random(draws)) for name, prior in free_priors.items()}

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from bayesrel import maths
+from bayesrel.core import limits
 from bayesrel.laws.process import Process
 from bayesrel.laws.quadrature import legendre
 from bayesrel.laws.repairs import Repairs
@@ -149,7 +150,7 @@ class Lifetime(Process, ABC):
         hazards = np.concatenate([np.geomspace(1e-4, 0.3, 12), np.geomspace(0.5, 12, 6)])
         with np.errstate(over="ignore"):
             ages = np.log(np.clip(self.thinned(32).rough_age_at(hazards[:, None]), 1e-150, 1e150))
-        return np.exp(np.unique(np.quantile(ages, np.linspace(0, 1, count))))
+        return np.exp(np.unique(np.quantile(ages, np.linspace(0, 1, min(count, limits.SEARCH_POINTS)))))
 
     @cached_property
     def _integrals(self) -> dict[float, "_SurvivalIntegral"]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from bayesrel.core import files, progress
+from bayesrel.core import files, limits, progress
 from bayesrel.core.errors import InputError, UntrustedFitError
 from bayesrel.core.filters import filtered
 from bayesrel.records.base import Records
@@ -52,6 +52,7 @@ def run_fleet(
     """
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("workers is the number of local processes, from 1. With a scheduler, leave it out.")
+    limits.require_at_most("workers", workers or 1, limits.WORKERS)
     if out is not None:
         folder.require_folder(Path(out))
     tables = sections.read(study)
@@ -71,6 +72,9 @@ def run_fleet(
             else:
                 yield (name, path), (*job, force)
 
+    if workers is not None:
+        # A pool starts all its processes, whether or not they have work.
+        workers = min(workers, len(classes.rows))
     with progress.task("Planning the classes", len(classes.rows)) as task:
         for (name, path), result in pools.results(run_class, jobs(), scheduler, workers):
             if not isinstance(result, dict):

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayesrel.core import limits
 from bayesrel.core.errors import InputError
 from bayesrel.core.summary import jsonable
 from bayesrel.inference.estimate import Estimate
@@ -66,6 +67,7 @@ class Average(Estimate):
         return self.repeated(min(most, self.total))
 
     def repeated(self, count: int) -> Self:
+        limits.require_at_most("count", count, limits.DRAWS)
         return replace(self, total=count)
 
     def at_point(self) -> Any:

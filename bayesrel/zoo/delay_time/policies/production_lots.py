@@ -87,7 +87,7 @@ class ProductionLots(Policy):
 
         It is maintained once in so many `periods`, and `running` is the production time of each.
         """
-        inspected = np.arange(1, self._horizon + 1) % periods == 0
+        inspected = np.arange(1, self._horizon + 1) % float(periods) == 0
         (found, failed), inspections = line.over(np.cumsum(running), inspected), inspected[:, None]
         cost = self.inspection_cost * inspections + self.preventive_cost * found + self.failure_cost * failed
         lost = self.inspection_downtime * inspections + self.preventive_downtime * found
