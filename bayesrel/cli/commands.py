@@ -207,7 +207,7 @@ def update(
     output: "Output",
     /,
     fit: SavedFit,
-    data: Annotated[str, argument("DATA", "The new records.")],
+    data: Annotated[str, argument("DATA", "The new records, read as those of the fit were.")],
     decision: Annotated[
         Path | None, option("FILE", "The JSON of the plan in force, in place of --policy.")
     ] = None,
@@ -233,7 +233,8 @@ def update(
     if out is not None:
         files.refuse_input(fit_file or out / "fit.nc")
     old = old.at(**{**(earlier.conditions if earlier else {}), **study.use})
-    new = old.update(study.data.read(old.model))
+    assert study.data.file is not None
+    new = old.update(study.data.file, **study.data.keywords)
     output.require_trust(new)
     result = study.decide(new, output.force)
     if result is not None and (before := earlier or study.decide(old, output.force)):
@@ -280,7 +281,7 @@ def predict(
         files.refuse_input(out, study.data.file or fit)
     if data is None and (unused := study.data.model_fields_set - {"file"}):
         raise InputError(f"{' and '.join(sorted(unused))} would say how to read DATA, but none is given.")
-    records = study.data.read(estimate.model) if data else estimate.records
+    records = estimate._records(study.data.file, **study.data.keywords) if data else estimate.records
     if earlier is None:
         table = estimate.predict(records, horizon=horizon)
     else:

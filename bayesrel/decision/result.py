@@ -207,10 +207,11 @@ class Decision:
         warn(value.warnings)
         return value
 
-    def update(self, records: Source | Records) -> "Decision":
-        """Decide again, after `Fit.update` with the new `records`. Raises `InputError` unless there was one fit.
+    def update(self, records: Source | Records, **options: Any) -> "Decision":
+        """Decide again, after `Fit.update` with the new `records` and any `options` for reading them.
 
-        The result's `change` says whether this decision should be given up.
+        The result's `change` says whether this decision should be given up. Raises `InputError` unless there was one
+        fit.
         """
         from bayesrel.decision.decide import decide
 
@@ -218,7 +219,7 @@ class Decision:
         if refit is None:
             raise InputError("Only a decision from one fit can be updated. Fit all the records afresh.")
         updated = decide(
-            refit(records), self._stated or self.policy, self.risk, **self.constraints.model_dump()
+            refit(records, **options), self._stated or self.policy, self.risk, **self.constraints.model_dump()
         )
         return updated.after(self.settings)
 

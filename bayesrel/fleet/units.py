@@ -2,7 +2,6 @@
 
 import logging
 import math
-import os
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,11 @@ from bayesrel.inference.fleet_state import FleetState
 from bayesrel.inference.prediction import EXTRAPOLATION
 from bayesrel.laws.demand import Demand
 from bayesrel.laws.output import Repaired
+from bayesrel.records import memory
 from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
 from bayesrel.records.lifetimes import Lifetimes, running
-from bayesrel.tables import dates
+from bayesrel.tables import dates, sources
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
 
@@ -37,7 +37,7 @@ def in_service(estimate: Estimate, given: Any) -> FleetState:
         )
     if given is None and estimate.records is None:
         raise InputError("There are no records to say which units are in service. Give their ages.")
-    if isinstance(given, str | os.PathLike | pd.DataFrame):
+    if sources.is_source(given):
         given = read_units(estimate, given, ReadOptions())
     if given is None or isinstance(given, Records):
         state = _of_records(
@@ -123,12 +123,20 @@ def horizon_warnings(state: FleetState, estimate: Estimate, horizon: float) -> l
 
 def read_units(estimate: Estimate, source: Source, form: ReadOptions) -> Records:
     """Read the units in service, with any dates in the estimate's unit of time."""
-    units = _read(estimate, Table(source, form))
+    units = _read(estimate, _opened(estimate, source, form))
     convertible = units._days is not None and form.time_unit is None and estimate.time_unit in dates.DAYS_IN
     if convertible and units.time_unit != estimate.time_unit:
-        units = _read(estimate, Table(source, form.with_options(time_unit=estimate.time_unit)))
+        units = _read(estimate, _opened(estimate, source, form.with_options(time_unit=estimate.time_unit)))
     log.info(" ".join([f"Units in service, from {units.name}: {units}.", *units.notes]))
     return units
+
+
+def _opened(estimate: Estimate, source: Source, form: ReadOptions) -> Table:
+    return (
+        Table(source, form)
+        if estimate.records is None
+        else memory.opened(estimate.records, source, form, None)
+    )
 
 
 def _read(estimate: Estimate, table: Table) -> Records:

@@ -13,6 +13,7 @@ from bayesrel.core import notebook, progress
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.summary import QUANTILES, Summary, jsonable
 from bayesrel.core.wording import listed
+from bayesrel.inference import reading
 from bayesrel.inference.description import Describer
 from bayesrel.inference.draws import ParameterDraws
 from bayesrel.inference.effects import Effects
@@ -22,7 +23,9 @@ from bayesrel.inference.preposterior import StudyOutcomes
 from bayesrel.inference.remaining_life import predictions, ranked, repair_counts
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
+from bayesrel.records import memory
 from bayesrel.records.base import Records
+from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source
 
 
@@ -358,8 +361,15 @@ class Estimate(ParameterDraws):
         about = self.records, self.warnings, self.time_unit, self.conditions
         return Estimate(self.model, draws, *about, adequacy=self.adequacy)
 
-    def _records(self, records: Source | Records | None) -> Records:
-        return self.own_records() if records is None else self.require_unit(self.model.read(records))
+    def _records(self, records: Source | Records | None, **options: Any) -> Records:
+        """The estimate's own records, or others. A table is read as its own were, but for these `options`."""
+        if records is None:
+            return self.own_records()
+        if isinstance(records, Records) or self.records is None:
+            return self.require_unit(self.model.read(records, **options))
+        with reading.answered_by(self.model, options):
+            table = memory.opened(self.records, records, ReadOptions.of(options), self.time_unit)
+            return self.require_unit(self.model.read(table))
 
     def require_unit(self, records: Records) -> Records:
         """The same `records`. Raises `InputError` if their times are in another unit than the estimate's."""

@@ -14,12 +14,15 @@ from bayesrel.core.errors import InputError, UntrustedFitError, warn
 from bayesrel.core.options import Options, refuse_bool
 from bayesrel.core.priors import Prior
 from bayesrel.core.summary import jsonable
+from bayesrel.inference import reading
 from bayesrel.inference.diagnostics import R_HAT_USABLE, Diagnostics
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
+from bayesrel.records import memory
 from bayesrel.records.base import Records
 from bayesrel.records.joining import joined, require_joinable
 from bayesrel.sampling import libraries
+from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source
 
 Whole = Annotated[int, BeforeValidator(refuse_bool)]
@@ -107,11 +110,13 @@ class Fit(Posterior):
             )
         return scores
 
-    def update(self, records: Source | Records) -> "Fit":
+    def update(self, records: Source | Records, **options: Any) -> "Fit":
         """Fit again, on the old records and new ones together, with the same options, priors and seed.
 
         Args:
-            records: The new records. A unit that both name is counted once.
+            records: The new records: only those since the old ones, or all of them again. A table is read as the old
+                one was. A row that both have is counted once.
+            **options: The keys of [data] in a study that differ for this table, such as `as_of`.
 
         Returns:
             A new fit. `Decision.update` also says whether a choice should change.
@@ -120,12 +125,25 @@ class Fit(Posterior):
             InputError: The new records cannot be read, or cannot be joined to the old.
         """
         require_joinable(self.own_records())
-        both = joined(self.own_records(), self._records(records))
+        both = joined(self.own_records(), self._sequel(records, options))
         fit = self._refitted(both.records).at(**self.conditions)
         warn(both.warnings)
         return replace(
             fit, time_unit=fit.time_unit or self.time_unit, warnings=(*fit.warnings, *both.warnings)
         )
+
+    def _sequel(self, records: Source | Records, options: Mapping[str, Any]) -> Records:
+        if isinstance(records, Records):
+            if options:
+                raise InputError(
+                    f"These records have been read, so {' and '.join(options)} would have no effect."
+                )
+            return self._records(records)
+        with reading.answered_in("update(table, {})", options):
+            table = memory.opened_as_sequel(
+                self.own_records(), records, ReadOptions.of(options), self.time_unit
+            )
+            return self.require_unit(self.model.read(table))
 
     def _refitted(self, records: Records) -> "Fit":
         return self.model.fit(records, **self.sampling.model_dump())

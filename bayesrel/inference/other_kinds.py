@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.core.errors import InputError
+from bayesrel.core.options import members_of
 from bayesrel.tables.questions import Question, Remedy
 from bayesrel.tables.table import Table
 
@@ -14,14 +15,16 @@ _SAMPLE = 2000
 
 
 @contextlib.contextmanager
-def suggested(table: Table, models: Any) -> Iterator[None]:
-    """Add to the error of a missing column of times the members of the family `models` that need none."""
+def suggested(table: Table) -> Iterator[None]:
+    """Add to the error of a missing column of times the models that need none."""
     try:
         yield
     except Question as question:
         if question.cause != "time" or any(remedy.likely for remedy in question.remedies):
             raise
-        names = _able_to_read(table.subset(np.arange(min(len(table), _SAMPLE))), models.members())
+        names = _able_to_read(
+            table.subset(np.arange(min(len(table), _SAMPLE))), members_of("model", "models auto")
+        )
         if not names:
             raise
         message = f"{question}\nAs it stands, the table can be read by --model {' or '.join(names)}."

@@ -19,37 +19,41 @@ if TYPE_CHECKING:
 
 @contextlib.contextmanager
 def opened(
-    model: "Model", source: Source | Table, columns: Mapping[str, str] | None, options: Mapping[str, Any]
+    model: Any, source: Source | Table, columns: Mapping[str, str] | None, options: Mapping[str, Any]
 ) -> Iterator[Table]:
     """The table of a source. A question about it gains the models that could read it, and the call to answer it in."""
-    try:
+    with answered_by(model, options or columns or isinstance(source, Table)):
         table = (
             source
             if isinstance(source, Table)
             else Table(source, ReadOptions.of({**options, "columns": columns}))
         )
-        with other_kinds.suggested(table, type(model)):
+        with other_kinds.suggested(table):
             yield table
-    except Question as question:
-        # A command or a study passes every option. A call such as `fit` has none to pass.
-        if options or columns or isinstance(source, Table):
-            raise
-        raise with_call(
-            question,
-            f"br.{type(model).__name__}().read(table, {{}})",
-            "and pass what that gives in place of the table",
-        ) from None
 
 
-def with_call(question: Question, call: str, then: str = "") -> Question:
-    """The question, with the `call` in Python that takes its first remedy. That has {} in place of the keywords."""
-    keywords = next(
-        (remedy.keywords for remedy in question.remedies if remedy.flags and not remedy.model), None
+def answered_by(model: Any, has_options: object) -> contextlib.AbstractContextManager[None]:
+    """A call such as `fit` takes no options for reading, so a question names the model's reader, which does."""
+    return answered_in(
+        f"br.{type(model).__name__}().read(table, {{}}), and pass on what that gives", has_options
     )
-    if keywords is None:
-        return question
-    advice = ", ".join(filter(None, [call.replace("{}", keywords), then]))
-    return question.reworded(f"{question}\nIn Python, call {advice}.")
+
+
+@contextlib.contextmanager
+def answered_in(call: str, has_options: object) -> Iterator[None]:
+    """End a question with the `call` that takes its first remedy, in place of {}; unless the caller `has_options`.
+
+    A command or a study always has: it passes every one.
+    """
+    try:
+        yield
+    except Question as question:
+        remedies = [remedy for remedy in question.remedies if remedy.flags]
+        if has_options or not remedies or any(remedy.model for remedy in remedies):
+            raise
+        raise question.reworded(
+            f"{question}\nIn Python, call {call.replace('{}', remedies[0].keywords)}."
+        ) from None
 
 
 def kind_for(model: "Model", table: Table) -> type[Records]:

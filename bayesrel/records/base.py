@@ -426,7 +426,7 @@ def _settled(table: Table, further: Mapping[str, str]) -> dict[str, Any]:
         role: name for role, name in table.columns.items() if role not in (*further, *table.wide_headers)
     }
     joined = {"register": True} if table.register is not None else {}
-    return table.settled | joined | {"columns": columns}
+    return table.settled | joined | {"columns": columns, "headers": list(table.parsed.data.columns[:200])}
 
 
 def _notes(table: Table, further: Mapping[str, str]) -> tuple[str, ...]:

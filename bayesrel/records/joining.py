@@ -1,15 +1,18 @@
 """Join new records to the old ones of a fit, so that nothing is counted twice."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.wording import counted
+from bayesrel.records import advancing, memory, spell_joins
 from bayesrel.records.base import Records
 from bayesrel.records.episodes import Episodes
+from bayesrel.records.spell_joins import Merged
+from bayesrel.tables import dates
 from bayesrel.tables.faults import SHOWN, raise_faults
 
 _OPTIONAL = {"truncation": np.inf, "removed": False}
@@ -20,6 +23,9 @@ _FAULTS = {
     "unit.",
     "other_count": "it stood for {count_old:g} units, and now for {count:g}. Fit the whole of the present table "
     "afresh.",
+    "overlap": "the new log reaches back into the old records, but does not tell the same lives. Give only the rows "
+    "since the old ones ended, or else the whole log.",
+    "after_renewal": "that life had ended before {time:g}. Give the whole of its history, with its renewals.",
     "other_reading": "the fit has another reading at {time:g}. Correct it, or rename the unit.",
     "after_failure": "it had failed before {time:g}. Give its replacement a new name, and count its age from 0.",
     "inserted_event": "its {event} at {time:g} is not in the old records, which run to {end:g}. Use the same clock in "
@@ -35,10 +41,9 @@ class Joined(NamedTuple):
 
 
 def require_joinable(old: Records | None) -> None:
-    if old is None or old.kind not in _KINDS:
-        what = "A system" if old is None else f"A fit of a log of {old.kind}"
+    if old is None:
         raise InputError(
-            f"{what} cannot be updated. Add the new rows to the old records, and fit them afresh."
+            "A system cannot be updated. Add the new rows to the old records, and fit them afresh."
         )
 
 
@@ -48,90 +53,114 @@ def joined(old: Records, new: Records) -> Joined:
         raise InputError(
             f"{new.source}: these are {new.kind}, but the fit is of {old.kind}. Give the same kind."
         )
-    lone = set(old.table).symmetric_difference(new.table)
-    dated, costs = (
-        old._days is not None and new._days is not None,
-        [key for key in lone if key[:5] in _COSTS],
+    old, new, cautions = _with_same_columns(old, new)
+    is_spells = old.kind in ("stops", "states")
+    table, notes, warnings = spell_joins.joined(old, new) if is_spells else _rows(old, new)
+    table = table.reset_index(drop=True)
+    still_true = [warning for warning in old.warnings if not warning.startswith(memory.NO_AS_OF)]
+    records = replace(
+        old,
+        table=table.drop(columns="day"),
+        source=f"{old.name} and {new.name}",
+        time_unit=old.time_unit or new.time_unit,
+        notes=tuple(dict.fromkeys([*old.notes, *new.notes, f"Added {new.name}: {new}.", *notes])),
+        options=_options(old, new),
+        warnings=tuple(dict.fromkeys([*still_true, *new.warnings])),
+        _days=None if old._days is None or new._days is None else table["day"],
+        _from_register=None,
+        _settled={**old._settled, **new._settled},
     )
-    cautions = [
-        f"Only one of the old and the new records has the costs in '{key[5:]}', so they are no longer kept. Read both "
-        "with that column among their costs."
-        for key in sorted(costs)
-    ] + _left_behind(old, new)
-    old, new = (replace(each, table=each.table.drop(columns=costs, errors="ignore")) for each in (old, new))
-    for column in set(old.table).symmetric_difference(new.table) - {"unit", "row", *_OPTIONAL}:
+    if not is_spells and advancing.reaches_old_units(old, new):
+        records = advancing.advanced(records, advancing.as_of(old), advancing.as_of(new))
+    return Joined(records, [*warnings, *cautions])
+
+
+def _options(old: Records, new: Records) -> dict[str, Any]:
+    """The options for a further table. The records began with the old ones, and reach as far as the later do."""
+    same_layout = old._settled.get("columns", {}).items() >= new._settled.get("columns", {}).items()
+    options = {**old.options, **new.options} if same_layout else dict(new.options)
+    options |= {key: old.options[key] for key in ("records_began",) if key in old.options}
+    if advancing.as_of(old) > advancing.as_of(new):
+        options["as_of"] = old.options["as_of"]
+    return options
+
+
+def _with_same_columns(old: Records, new: Records) -> tuple[Records, Records, list[str]]:
+    """Both without the costs that only one has, and warnings of those. Any other lone column is refused."""
+    lone = set(old.table).symmetric_difference(new.table)
+    costs = sorted(key for key in lone if key.startswith(_COSTS))
+    for column in lone - {"unit", "row", *_OPTIONAL, *costs}:
         raise InputError(
             f"{new.source}: only one of the old and the new records has the column "
             f"{column.removeprefix('covariate_')}. Give both the same columns."
         )
+    cautions = [
+        f"Only one of the old and the new records has the costs in '{key[5:]}', so they are no longer kept. Read both "
+        "with that column among their costs."
+        for key in costs
+    ]
+    old = replace(old, table=old.table.drop(columns=costs, errors="ignore"))
+    new = replace(new, table=new.table.drop(columns=costs, errors="ignore"))
+    return old, new, cautions
+
+
+def _rows(old: Records, new: Records) -> Merged:
+    """The rows of both, each with any `day`; and notes and warnings."""
     keys = [
         key
         for key in new.table
-        if key not in ("row", *_OPTIONAL) and key in old.table and key[:5] not in _COSTS
+        if key in old.table and key not in ("row", *_OPTIONAL) and not key.startswith(_COSTS)
     ]
-    optional = {key: empty for key, empty in _OPTIONAL.items() if key in old.table or key in new.table}
-    parts = (
-        each.table.assign(
-            new=at > 0, day=each._days, **{k: v for k, v in optional.items() if k not in each.table}
-        )
-        for at, each in enumerate((old, new))
-    )
-    table = pd.concat(parts, ignore_index=True)
-    table["unit"] = table["unit"].fillna("") if "unit" in table else ""
-    if "row" in table:
-        table["row"] = table["row"].fillna("").astype(str)
+    table = _stacked(old, new)
     # Equal rows within one table are different events, so the nth of them matches the nth in the other.
     turn = table.groupby([*keys, "new"], dropna=False, sort=False).cumcount()
     matches = table[keys].assign(turn=turn)
-    repeated, named, totals = matches.duplicated(), table["unit"] != "", new.kind == "counts"
-    if repeated.sum() == len(new) and (len(new) == len(old) or (named.all() and not totals)):
-        known = "the fit already has all of these records. Give only a table with new ones."
-        problem = "these are the records of the fit. Give the totals since then." if totals else known
-        raise InputError(f"{new.source}: {problem}")
-    repeated &= named & (not totals)
+    repeated = matches.duplicated()
+    named = table["unit"] != ""
+    are_totals = new.kind == "counts"
+    if repeated.sum() == len(new) and are_totals and len(new) == len(old):
+        raise InputError(f"{new.source}: these are the records of the fit. Give the totals since then.")
+    if repeated.sum() == len(new) and not are_totals and (len(new) == len(old) or named.all()):
+        raise InputError(
+            f"{new.source}: the fit already has all of these records. Give only a table with new ones."
+        )
+    repeated &= named & (not are_totals)
     table["confirmed"] = matches.duplicated(keep="last") & named
     # What a later table says of a row that both have is the newer.
     same = matches.groupby([*keys, "turn"], dropna=False, sort=False).ngroup()
-    for key in optional:
+    for key in _OPTIONAL.keys() & table.keys():
         table[key] = table[key].mask(table["confirmed"], table[key].groupby(same).transform("last"))
     table, notes, warnings = _KINDS[new.kind](table[~repeated], new.source)
     if "removed" in table and new.kind != "lifetimes":
         table = table.assign(removed=table.groupby("unit")["removed"].transform("any"))
     if repeated.any():
         notes.append(f"Kept once, as both tables have them: {counted(repeated.sum(), 'row')}.")
-    unnamed = ["unit"] * ("unit" not in old.table and "unit" not in new.table)
-    records = replace(
-        old,
-        table=table.drop(columns=["new", "confirmed", "day", *unnamed]).reset_index(drop=True),
-        source=f"{old.name} and {new.name}",
-        time_unit=old.time_unit or new.time_unit,
-        notes=tuple(dict.fromkeys([*old.notes, *new.notes, f"Added {new.name}: {new}.", *notes])),
-        options={},
-        _days=table["day"].reset_index(drop=True) if dated else None,
-        _from_register=None,
-        warnings=tuple(dict.fromkeys([*old.warnings, *new.warnings])),
+    unnamed = [] if "unit" in old.table or "unit" in new.table else ["unit"]
+    return (
+        table.drop(columns=["new", "confirmed", "born", "opened", *unnamed], errors="ignore"),
+        notes,
+        warnings,
     )
-    return Joined(records, [*warnings, *cautions])
 
 
-def _left_behind(old: Records, new: Records) -> list[str]:
-    """A warning if a later as-of date reaches only the units that have new rows."""
-    if (
-        not new.options.get("as_of")
-        or old._days is None
-        or old.kind not in ("histories", "readings", "grades")
-    ):
-        return []
-    last = old.current().table.drop_duplicates("unit", keep="last")
-    watched = last["event"] == "end" if "event" in last else last["level"].isna() & ~last["failed"]
-    watched, named = watched & (old._days[last.index] >= old._days.max()), last["unit"].isin(new["unit"])
-    return [
-        f"With no new row, and so watched only up to the old date: {counted(np.sum(watched & ~named), 'unit')}. If "
-        "they have worked on, failures look more frequent than they are: give the whole of the present table."
-    ] * bool(named.any() and np.any(watched & ~named))
-
-
-Merged = tuple[pd.DataFrame, list[str], list[str]]
+def _stacked(old: Records, new: Records) -> pd.DataFrame:
+    """The old rows above the `new`. The lives of a dated log get the days on which they were `born` and `opened`."""
+    optional = {key: empty for key, empty in _OPTIONAL.items() if key in old.table or key in new.table}
+    are_logged_lives = (
+        old.kind == "lifetimes" and old._days is not None and "date" in new._settled.get("columns", ())
+    )
+    parts = []
+    for records in (old, new):
+        rows = records.table.assign(new=records is new, day=records._days)
+        if are_logged_lives:
+            rows["born"] = memory.origins(records)
+            rows["opened"] = rows["born"] + rows["entry"] * dates.DAYS_IN[records.time_unit or "days"]
+        parts.append(rows.assign(**{key: empty for key, empty in optional.items() if key not in rows}))
+    table = pd.concat(parts, ignore_index=True)
+    table["unit"] = table["unit"].fillna("") if "unit" in table else ""
+    if "row" in table:
+        table["row"] = table["row"].fillna("").astype(str)
+    return table
 
 
 def _lifetimes(table: pd.DataFrame, source: str) -> Merged:
@@ -142,7 +171,13 @@ def _lifetimes(table: pd.DataFrame, source: str) -> Merged:
     current = Episodes.of(old).last & ~old.get("removed", np.False_) & ~old["confirmed"]
     last = old[current & named[old.index] & running[old.index]].drop_duplicates("unit", keep="last")
     pairs = last.reset_index().merge(table[table["new"]].reset_index(), on="unit", suffixes=("_old", ""))
-    updates = pairs[pairs["seen"] >= pairs["seen_old"]]
+    updates = pairs[pairs["seen"] >= pairs["seen_old"] * (1 - 1e-12)]
+    if "born" in table:
+        # The clocks of two exports may differ by the hour of summer time.
+        updates = updates[np.abs(updates["born"] - updates["born_old"]) < 0.05]
+        ended = table["unit"].map(old.groupby("unit")["day"].max())
+        overlaps = table["new"] & (table["opened"] < ended - 0.05) & ~table.index.isin(updates["index"])
+        _refuse(table[overlaps].drop_duplicates("unit"), source, "overlap")
     updates = updates.sort_values("entry", kind="stable").drop_duplicates("unit")
     _refuse(pairs[~pairs["unit"].isin(updates["unit"])].drop_duplicates("unit"), source, "younger")
     _refuse(updates[updates["count"] != updates["count_old"]], source, "other_count")
@@ -150,7 +185,7 @@ def _lifetimes(table: pd.DataFrame, source: str) -> Merged:
     keys = [key for key in table if key.startswith("covariate_")]
     alike = (updates[keys].to_numpy() == updates[[f"{key}_old" for key in keys]].to_numpy()).all(axis=1)
     entry, seen = updates["entry"], updates["seen_old"]
-    updates = updates[(entry < seen) | ((entry == seen) & alike)]
+    updates = updates[(entry < seen) | (np.isclose(entry, seen, rtol=1e-9, atol=0) & alike)]
     table.loc[updates["index"], "entry"] = np.minimum(updates["entry"], updates["entry_old"]).to_numpy()
     table.loc[updates["index"], "lower"] = np.maximum(updates["lower"], updates["seen_old"]).to_numpy()
     notes, warnings = [], []
@@ -176,6 +211,11 @@ def _readings(table: pd.DataFrame, source: str) -> Merged:
     _refuse(read[read.duplicated(keys)], source, "other_reading")
     end = table["time"].where(table["failed"]).groupby(table["unit"]).transform("min")
     _refuse(table[table["time"] > end], source, "after_failure")
+    if "removed" in table:
+        renewed = (
+            table["time"].where(table["removed"] & ~table["new"]).groupby(table["unit"]).transform("max")
+        )
+        _refuse(table[table["new"] & ~table["removed"] & (table["time"] > renewed)], source, "after_renewal")
     return table, [], []
 
 
@@ -189,7 +229,8 @@ def _grades(table: pd.DataFrame, source: str) -> Merged:
 def _histories(table: pd.DataFrame, source: str) -> Merged:
     """A unit's new events follow on from its old ones."""
     end = table["time"].where(~table["new"]).groupby(table["unit"]).transform("max")
-    table = table.assign(end=end)
+    at_end = np.isclose(table["time"], end, rtol=1e-12, atol=0)
+    table = table.assign(end=end, time=table["time"].mask(at_end, end))
     known, starts = table["new"] & end.notna(), table["event"] == "start"
     final = (table["event"] == "end") & (table["time"] == end)
     # A start opens a further observation window, if the new table has the end before it.

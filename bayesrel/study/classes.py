@@ -1,23 +1,37 @@
 """Splits one table of many asset classes into a study and records for each."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesrel.core.errors import InputError, unknown
-from bayesrel.core.wording import listed, slug, some
+from bayesrel.core.wording import counted, label, listed, some
 from bayesrel.decision.policy import Policy
 from bayesrel.inference import storage
 from bayesrel.inference.model import Model
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
+from bayesrel.records.readers import extras
 from bayesrel.study.sections import Data, Fleet, resolve_path
 from bayesrel.study.study import Study
+from bayesrel.tables.column import Column
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Table
+
+
+class Split(NamedTuple):
+    """A `table` for one `model`, with the positions of each class's `rows` among all those of the table's selection.
+
+    The columns that are `spent` name the classes or give their costs, and are no part of the records.
+    """
+
+    model: Model
+    table: Table
+    rows: dict[str, Array]
+    spent: list[str]
 
 
 class Classes:
@@ -44,26 +58,24 @@ class Classes:
             },
             folder,
         )
-        self.split = {
-            name: found
-            for name, own in (shared.components or {"": shared}).items()
-            if (found := self._split(name, own))
-        }
+        self.warnings: list[str] = []
+        components = shared.components or {"": shared}
+        splits = {name: self._split(name, study) for name, study in components.items()}
+        self.split = {name: split for name, split in splits.items() if split is not None}
         if not self.split:
             raise InputError(
                 f"No component has records with the column '{self.section.by}', which names the classes."
             )
-        self.rows = {name: None for _, _, rows in self.split.values() for name in rows}
+        self.rows = {name: None for split in self.split.values() for name in split.rows}
         self.source = listed(
-            list(dict.fromkeys(Path(table.source).name for _, table, _ in self.split.values()))
+            list(dict.fromkeys(Path(split.table.source).name for split in self.split.values()))
         )
         self.options: dict[str, dict[str, Any]] = {name: {} for name in self.rows}
         self.faults: dict[str, str] = {}
-        self.warnings: list[str] = []
         if "policy" in tables or self.section.costs or self.section.classes:
             self._read_costs(Policy.named(tables.get("policy", {}).get("name")), data)
 
-    def _split(self, component: str, study: Study | str) -> tuple[Model, Table, dict[str, Array]] | None:
+    def _split(self, component: str, study: Study | str) -> Split | None:
         """The model, the table and its rows by class. A component with no column of classes is the same in all."""
         if (
             isinstance(study, str)
@@ -79,18 +91,23 @@ class Classes:
                 "A register does not go with a fleet. Fit all the classes at once, with their column as a covariate "
                 "or a group, and use schedule."
             )
-        return study.model_or_default, table, _rows_by_class(table, self.section.by)
+        rows = _rows_by_class(table, self.section.by, self.warnings)
+        return Split(study.model_or_default, table, rows, [table.header(self.section.by)])
 
-    def _records(self, name: str) -> Records | dict[str, Records]:
+    def _records(self, name: str, study: Study) -> Records | dict[str, Records]:
         """Those of a class or, for a system, of each of its components that differs by class."""
-        found = {}
-        for component, (model, table, rows) in self.split.items():
-            if name not in rows:
+        records = {}
+        for component, split in self.split.items():
+            if name not in split.rows:
                 raise InputError(
-                    f"{table.source} has no rows of this class, so its {component} cannot be fitted."
+                    f"{split.table.source} has no rows of this class, so its {component} cannot be fitted."
                 )
-            found[component] = model.read(table.subset(rows[name]))
-        return found.get("", found)
+            table = split.table.part(split.rows[name], split.spent)
+            if not component:
+                # The class's policy may take its costs from columns.
+                table.options = table.options.with_options(costs=study.data.costs)
+            records[component] = split.model.read(table)
+        return records.get("", records)
 
     def jobs(self) -> Iterator[tuple[str, dict[str, Any], tuple[Study, Any] | InputError]]:
         """Each class's name, its tables, and its study and records, or the error that prevents them."""
@@ -101,26 +118,35 @@ class Classes:
             try:
                 if name in self.faults:
                     raise InputError(self.faults[name])
-                yield name, tables, (Study.of(tables, self.folder), self._records(name))
+                study = Study.of(tables, self.folder)
+                yield name, tables, (study, self._records(name, study))
             except InputError as error:
                 yield name, tables, error
 
     def _read_costs(self, policy: type[Policy], data: Data) -> None:
         cost_keys = [key for key in policy.model_fields if key.endswith("_cost")]
-        for _, records, classes in self.split.values():
-            self._read_options(records, classes, cost_keys)
+        named = {
+            cost.get("column") for cost in self.tables.get("policy", {}).values() if isinstance(cost, Mapping)
+        }
+        for split in self.split.values():
+            headers = [name for name in split.table.frame if name not in named]
+            columns = extras.by_key(headers, cost_keys, split.table.source)
+            self._read_options(split.table, split.rows, columns)
+            split.spent.extend(columns.values())
         if self.section.costs is not None:
-            table = Table(self.section.costs, ReadOptions(decimal=data.decimal))
-            rows = _rows_by_class(table, self.section.by)
-            used = [column for column in table.frame if slug(column) in policy.model_fields]
-            for column in table.frame.columns.difference(used):
+            table = Table(
+                self.section.costs, ReadOptions(decimal=data.decimal, drop_bad_rows=data.drop_bad_rows)
+            )
+            rows = _rows_by_class(table, self.section.by, self.warnings)
+            columns = extras.by_key(table.frame, policy.model_fields, table.source)
+            for column in table.frame.columns.difference([*columns.values(), table.header(self.section.by)]):
                 # Numbers may be a misspelt cost. Words are only remarks.
                 if table.frame[column].astype(str).str.fullmatch(r"\W*\d[\d\W]*").any():
                     raise InputError(
                         f"{table.source}: {unknown(f'{policy.name} option', column, policy.model_fields)}"
                     )
                 self.warnings.append(f"In {Path(table.source).name}, the column '{column}' was not used.")
-            self._read_options(table, rows, policy.model_fields)
+            self._read_options(table, rows, columns)
             for names, fault in (
                 (rows.keys() - self.rows.keys(), "no records for"),
                 (self.rows.keys() - rows.keys(), "no row for"),
@@ -133,29 +159,49 @@ class Classes:
                 raise InputError(unknown("class", name, list(self.rows)[:60]))
             self.options[name] |= options
 
-    def _read_options(self, table: Table, rows: Mapping[str, Array], keys: Container[str]) -> None:
-        """Move the columns that these option keys name out of the table. An empty cell leaves the option as it was."""
-        for column, key in [(column, slug(column)) for column in table.frame if slug(column) in keys]:
-            probe = table.subset()
-            probe.columns = {key: column}
-            values = probe.numbers(key, empty=np.nan)
-            probe.check()
-            table.frame = table.frame.drop(columns=column)
-            for name in rows.keys() & self.rows.keys():
-                found = np.unique(values[rows[name]][~np.isnan(values[rows[name]])])
-                if len(found) > 1:
-                    self.faults[name] = (
-                        f"{table.source}, column '{column}': the rows of this class differ. Give it one value."
-                    )
-                elif len(found):
-                    self.options[name][key] = float(found[0])
+    def _read_options(self, table: Table, rows: Mapping[str, Array], columns: Mapping[str, str]) -> None:
+        """Take options from their `columns`. An empty cell leaves one as it was, and a bad one stops only its class."""
+        for name in (name for name in rows if columns and name in self.rows):
+            part = table.part(rows[name], [])
+            part.columns = dict(columns)
+            try:
+                self.options[name] |= _one_value_each(part, self.warnings)
+            except InputError as error:
+                self.faults[name] = str(error)
 
 
-def _rows_by_class(table: Table, by: str) -> dict[str, Array]:
-    """The positions of each class's rows. The column is then removed from the table."""
-    probe, header = table.subset(), table.header(by)
-    probe.columns = {"class": header}
-    names = probe.labels("class")
-    probe.check()
-    table.frame, table.notes = table.frame.drop(columns=header), probe.notes
-    return {str(name): rows for name, rows in pd.Series(names).groupby(names, sort=False).indices.items()}
+def _one_value_each(table: Table, warnings: list[str]) -> dict[str, float]:
+    """The number that each column with a role has in all the rows of a class."""
+    columns = {key: table.numbers(key, empty=np.nan) for key in table.columns}
+    if table.faulty.any() and table.options.drop_bad_rows:
+        rows = some(table.row_names[table.faulty])
+        warnings.append(f"In {Path(table.source).name}, a cost that is no number was not used: row {rows}.")
+    else:
+        table.check()
+    values = {}
+    for key, cells in columns.items():
+        distinct = np.unique(cells[~np.isnan(cells)])
+        if len(distinct) > 1:
+            raise InputError(
+                f"{table.source}, column '{table[key].name}': the rows of this class differ. Give it one value."
+            )
+        if len(distinct):
+            values[key] = float(distinct[0])
+    return values
+
+
+def _rows_by_class(table: Table, by: str, warnings: list[str]) -> dict[str, Array]:
+    """The positions of each class's rows among all those of the table's selection. A class needs one that was kept."""
+    probe = table.subset()
+    probe.columns = {"class": table.header(by)}
+    names = pd.Series(probe.labels("class"))
+    if probe.faulty.any() and table.options.drop_bad_rows and not probe.faulty.all():
+        rows = f"{counted(probe.faulty.sum(), 'row')} ({some(table.row_names[probe.faulty])})"
+        warnings.append(f"In {Path(table.source).name}, with no class, and so dropped as asked: {rows}.")
+    else:
+        probe.check()
+    table.notes = probe.notes
+    every_name = Column(by, table.selection.rows[probe.columns["class"]]).mapped(label)
+    every_name[table.selection.kept] = names
+    positions = pd.Series(every_name).groupby(every_name, sort=False).indices
+    return {str(name): positions[name] for name in names[~probe.faulty].unique()}

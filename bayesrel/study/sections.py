@@ -22,6 +22,7 @@ from bayesrel.inference.selection import comparison
 from bayesrel.records.base import Records
 from bayesrel.records.kinds import read_any
 from bayesrel.systems.process import SystemUse
+from bayesrel.tables.questions import Question
 from bayesrel.tables.read_options import ReadOptions
 
 _MAX_DEPTH = 30
@@ -40,7 +41,12 @@ class Data(ReadOptions):
     def read(self, model: Model) -> Records:
         """The records in the file, as the kind that this model fits."""
         assert self.file is not None
-        return model.read(self.file, **self.model_dump(exclude={"file"}))
+        return model.read(self.file, **self.keywords)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Every option, as a reader takes it."""
+        return self.model_dump(exclude={"file"})
 
 
 class Compare(Options):
@@ -145,6 +151,8 @@ def errors_at(place: object) -> Iterator[None]:
     """Put `place` before the message of any `InputError`."""
     try:
         yield
+    except Question as question:
+        raise question.reworded(f"{place}: {question}") from None
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 

@@ -8,7 +8,6 @@ from typing import Any, Self, cast
 from bayesrel.backtesting.scoring import Backtest, Cuts, backtest
 from bayesrel.core import files
 from bayesrel.core.errors import InputError, unknown
-from bayesrel.core.wording import slug
 from bayesrel.decision.cost_columns import columns_in
 from bayesrel.decision.decide import decide
 from bayesrel.decision.information import Trial
@@ -24,6 +23,7 @@ from bayesrel.inference.fit import Sampling
 from bayesrel.inference.model import Model
 from bayesrel.inference.selection import comparison
 from bayesrel.records.base import Records
+from bayesrel.records.readers import extras
 from bayesrel.report.folder import Result
 from bayesrel.study import sections
 from bayesrel.study.sections import (
@@ -269,7 +269,7 @@ class Study:
         """
         if not isinstance(section.units, str):
             return section.units, section.model_dump()
-        shared = {"time_unit", "decimal", "date_order", "as_of", "costs"}
+        shared = {"time_unit", "decimal", "date_order", "time_zone", "as_of", "costs"}
         keys = (
             set(ReadOptions.model_fields)
             if self.data.file is None or storage.is_fit(self.data.file)
@@ -395,8 +395,9 @@ def _policy(options: dict[str, Any], data: Data) -> Policy:
     """A cost that is left out comes from the register, if that has a column of its name."""
     kind = Policy.named(options.pop("name"))
     headers = [] if data.register is None else Table(data.register, ReadOptions(encoding=data.encoding)).frame
-    costs = {slug(name): {"column": name} for name in headers if slug(name).endswith("_cost")}
-    return kind(**{key: cost for key, cost in costs.items() if key in kind.model_fields} | options)
+    wanted = [key for key in kind.model_fields if key.endswith("_cost") and key not in options]
+    columns = extras.by_key(headers, wanted, str(data.register))
+    return kind(**{key: {"column": name} for key, name in columns.items()} | options)
 
 
 def check_sections(tables: Mapping[str, Any]) -> None:

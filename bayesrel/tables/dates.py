@@ -205,8 +205,8 @@ def _moment(cell: Any, month_first: bool, epoch: int) -> tuple[float, float]:
                 return value / 86_400_000, np.nan
             if not (is_year(value) or (value.is_integer() and value > 1e7)):
                 # A day number holds its time of day only roughly.
-                day = round((value + epoch) * 86_400) / 86_400
-                return (day if LAST_YEAR < value < 80_000 else np.nan), np.nan
+                days = round((value + epoch) * 86_400) / 86_400
+                return (days if LAST_YEAR < value < 80_000 else np.nan), np.nan
             digits = f"{value:.0f}"
             cell = f"{digits}-07-01" if value < 1e7 else re.sub(r"(\d\d)(\d\d)$", r"-\1-\2", digits)
         if (found := _parse(str(cell))) is None:

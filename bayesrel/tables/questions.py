@@ -10,8 +10,8 @@ from bayesrel.core.errors import InputError
 
 DATE = "YYYY-MM-DD"
 NAME = "NAME"
-BLANKS = (DATE, NAME)
-"""What stands in a remedy for a value that only the user knows."""
+GRADES = "BEST,...,WORST"
+"""These stand in a remedy for a value that only the user knows."""
 _PAIR_FLAGS = {"columns": "column", "events": "event"}
 
 

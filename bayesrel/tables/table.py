@@ -175,10 +175,10 @@ class Table:
         return other
 
     def part(self, rows: Array, without: Sequence[str]) -> Self:
-        """A table of its own, from the rows of the `selection` where `rows` is true, and `without` some columns."""
+        """A table of its own, from the `selection`'s rows at these positions, and `without` some columns."""
         other = self.subset()
         passed = {condition: mask[rows] for condition, mask in self.selection.passed.items()}
-        other.selection = Selection(self.selection.rows[rows].drop(columns=without), passed)
+        other.selection = Selection(self.selection.rows.iloc[rows].drop(columns=without), passed)
         other.frame = other.selection.rows[other.selection.kept]
         other.reset()
         return other
@@ -323,12 +323,10 @@ class Table:
     def require(self, role: str, meaning: str, hint: str = "", *others: Remedy) -> None:
         """Raise `MissingInput` unless a role has a column. A `hint` words any `others` among its remedies."""
         if role not in self:
-            problem = f"no column gives {meaning}. The columns are: {some(self.frame.columns, 30)}. {hint}"
+            problem = f"no column gives {meaning}. The columns are: {some(self.frame.columns, 30)}."
             remedy = Remedy.column(role)
-            advice = f"Call one '{role}', or name it {remedy}."
-            raise MissingInput(
-                f"{self.source}: {problem}".strip(), advice, remedy, *others, cause=role, table=self
-            )
+            advice = f"Call one '{role}', or name it {remedy}. {hint}"
+            raise MissingInput(f"{self.source}: {problem}", advice, remedy, *others, cause=role, table=self)
 
     def require_calculated(self, names: Iterable[str]) -> None:
         """Refuse a formula with no result among the records of these columns."""

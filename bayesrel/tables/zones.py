@@ -9,10 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.maths import Array
+from bayesrel.tables import dates
 from bayesrel.tables.dates import Moments
 
 HOUR = 1 / 24
-_MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
+SUNDAY = 3
+"""The first Sunday of 1970, from its first day."""
+_WEEKS_OF_CHANGE = ((3, 8), (3, 25), (4, 1), (9, 24), (10, 1), (10, 25), (11, 1))
+"""The month and the first day of each week in which Europe, North America, Australia or New Zealand change the clocks."""
 
 
 @dataclass(frozen=True)
@@ -68,11 +72,15 @@ class Zone:
 
 
 def clocks_may_change(days: Array) -> Array:
-    """Whether each time is in the small hours of a Sunday in spring or autumn, when clocks are changed."""
-    whole = np.floor(np.nan_to_num(days))
-    is_sunday = whole % 7 == 3
-    month = whole.astype("int64").astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12 + 1
-    return is_sunday & np.isin(month, _MONTHS_OF_CHANGE) & (days - whole < 4 * HOUR)
+    """Whether each time is in the small hours of a Sunday on which clocks are changed somewhere."""
+    stamps = dates.stamps(days)
+    months = stamps.astype("datetime64[M]")
+    month = months.astype(int) % 12 + 1
+    day = (stamps - months).astype(int) + 1
+    in_week = np.any(
+        [(month == start[0]) & (day >= start[1]) & (day < start[1] + 7) for start in _WEEKS_OF_CHANGE], axis=0
+    )
+    return in_week & (np.floor(days) % 7 == SUNDAY) & (days % 1 < 4 * HOUR)
 
 
 def went_back(earlier: Array, later: Array) -> Array:

@@ -1,6 +1,5 @@
 """The choice of models by the records: fit a shortlist, and stack those that pass their check."""
 
-import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NoReturn
 
@@ -12,7 +11,7 @@ from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError, unknown, warn
 from bayesrel.core.filters import filtered
 from bayesrel.core.options import Named, takers_of
-from bayesrel.inference import other_kinds
+from bayesrel.inference import reading
 from bayesrel.inference.effects import Effects, columns_named
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit, Sampling
@@ -27,7 +26,6 @@ from bayesrel.records.histories import Histories
 from bayesrel.records.kinds import read_any
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
-from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.table import Source, Table
 
 Shortlist = Iterator[tuple[str, dict[str, Any]]]
@@ -88,17 +86,10 @@ class Auto(Named):
         """
         if isinstance(source, Records):
             return source
-        options = {**options, "columns": columns}
-        table = source if isinstance(source, Table) else Table(source, ReadOptions.of(options))
-        extras = columns_named(self._options)
-        with other_kinds.suggested(table, Model):
-            found = read_any(table, extras=extras)
-        if table.options.after_failure and isinstance(found, Histories):
-            # That option says that a failure ends a life.
-            with contextlib.suppress(InputError):
-                found = Lifetimes.read(table, extras, extras)
-        first = Effects.of(self._models(found)[0])
-        return type(found).read(table, first.columns(), first.label_columns())
+        with reading.opened(self, source, columns, options) as table:
+            records = read_any(table, extras=columns_named(self._options))
+            first = Effects.of(self._models(records)[0])
+            return type(records).read(table, first.columns(), first.label_columns())
 
     def prior(self, records: Source | Records, **options: Any) -> Estimate:
         """Draws from the prior of the first candidate for the `records`, with the `options` of `Model.prior`."""

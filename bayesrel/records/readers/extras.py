@@ -1,6 +1,6 @@
 """The further columns that records keep: covariates, and costs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from bayesrel.core.errors import unknown
 from bayesrel.core.wording import label, slug
 from bayesrel.maths import Array
 from bayesrel.records.readers import watch
-from bayesrel.tables.questions import Remedy
+from bayesrel.tables.questions import Question, Remedy
 from bayesrel.tables.table import ANY_WORD, Table
 
 
@@ -25,12 +25,22 @@ def wanted(table: Table, covariates: Sequence[str]) -> dict[str, str]:
     for key, name in pairs:
         earlier = headers.setdefault(key, name)
         if earlier != name and _header(table, earlier) != _header(table, name):
-            raise table.error(
-                f"columns '{earlier}' and '{name}' differ only in their marks or their case, so results could not tell "
-                "them apart. Rename one.",
-                cause="column",
-            )
+            raise _twins(table.source, earlier, name)
     return headers
+
+
+def by_key(headers: Iterable[str], keys: Container[str], source: str) -> dict[str, str]:
+    """The header that spells each of some `keys`, as 'Failure cost' spells failure_cost."""
+    spelt: dict[str, str] = {}
+    for name in (name for name in headers if slug(name) in keys):
+        if spelt.setdefault(slug(name), name) != name:
+            raise _twins(source, spelt[slug(name)], name)
+    return spelt
+
+
+def _twins(source: str, first: str, second: str) -> Question:
+    problem = f"columns '{first}' and '{second}' differ only in their marks or their case, so they would count as one."
+    return Question(f"{source}: {problem} Rename one.", cause="column")
 
 
 def _header(table: Table, name: str) -> str:

@@ -32,6 +32,7 @@ _NOT_OF_UNITS = re.compile(
 _OF_ESTIMATES = re.compile(
     r"estimat|\best\b|expect|plan|schedul|due|target|forecast|\beta\b|updated|modified|created"
 )
+_OF_CAUSES = re.compile(r"reason|cause|alarm|symptom|problem|(fault|failure) (mode|code|type|text)")
 _DENSE = 30
 """With so many days on record, the first and the last lie within a few percent of the ends of the watch."""
 
@@ -140,7 +141,13 @@ def _dated(columns: _Columns, role: str) -> Remedy | None:
         return None
     if role == "stopped":
         starts = [name for name in dated if times_of_day.side(name) == "start"]
-        return Remedy.column(role, columns.by_median_day(starts or dated)[0]).advised()
+        name = columns.by_median_day(starts or dated)[0]
+        proviso = (
+            f"If '{name}' is when a stop ended, add a column of its start."
+            if times_of_day.side(name) == "end"
+            else ""
+        )
+        return Remedy.column(role, name).advised(proviso)
     if role in ("time", "date") and "date" in table.roles:
         repeats = table.repeats_units or ("unit" not in table and _names_units(columns, at_least=3))
         if len(dated) == 1 or repeats or table.options.events or "failure_date" not in table.roles:
@@ -233,11 +240,15 @@ def _event(columns: _Columns) -> Remedy | None:
             )
             return Remedy.of(columns={"event": name}, events=events).advised(proviso)
     texts = [name for name in reversed(columns.texts) if not columns.is_flag(name)]
+    # A column of causes says why each row's unit failed, and not whether.
+    texts = [name for name in texts if not _OF_CAUSES.search(vocabulary.words(name))]
     telling = [name for name in texts if holds_event_words(table, name)]
     if names := telling or [name for name in texts if 1 < columns.distinct[name] <= 12]:
         proviso = f"If every row is a failure, whatever '{names[0]}' says, add --event '*=failure'."
         return Remedy.column("event", names[0]).advised(proviso)
-    return Remedy.words([ANY_WORD], "failure").advised("Give --event only if every row is a failure.")
+    return Remedy.words([ANY_WORD], "failure").advised(
+        "Give --event only if every row is a failure; leave any others out with --where."
+    )
 
 
 def _amount(columns: _Columns, role: str) -> Remedy | None:

@@ -80,9 +80,9 @@ def _durations(table: Table, clock: Clock, ends: Ends) -> Array:
         stated = clock.lengths("duration", table=copy)
     except Question:
         stated = unknown
-    if unread := np.sum(np.isnan(stated) & ~table["duration"].missing):
+    if unread := np.count_nonzero(np.isnan(stated) & ~table["duration"].missing):
         table.warnings.append(
-            f"Column '{table['duration'].name}' could not be compared with the ends in {counted(unread, 'row')}. Write "
+            f"Column '{table['duration'].name}' could not be compared with the ends in {counted(int(unread), 'row')}. Write "
             "it as numbers, with their unit in the header."
         )
     return stated
@@ -127,7 +127,7 @@ def _spans_a_change(clock: Clock, stop_lengths: Array) -> Array:
     """Whether each stop runs through the small hours of a night on which the clocks may have been changed."""
     if clock.calendar is None or clock.calendar.zone:
         return np.zeros(len(stop_lengths), dtype=bool)
-    sunday = np.floor(clock.days) + (3 - np.floor(clock.days)) % 7
+    sunday = np.floor(clock.days) + (zones.SUNDAY - np.floor(clock.days)) % 7
     last = clock.days + stop_lengths * dates.DAYS_IN[clock.calendar.unit]
     return (
         zones.clocks_may_change(sunday)
@@ -149,9 +149,9 @@ def _warn_of_disagreement(table: Table, clock: Clock, ends: Ends, stated: Array,
         day = clock.span(86_400)
         whole_days = np.where(ends.no_date, np.maximum(np.round(gaps / day), 0), 0)
         gaps = gaps - whole_days * day
-        if longer := np.sum(whole_days > 0):
+        if longer := np.count_nonzero(whole_days > 0):
             table.notes.append(
-                f"By '{table['duration'].name}', longer than a day: {counted(longer, 'stop')}."
+                f"By '{table['duration'].name}', longer than a day: {counted(int(longer), 'stop')}."
             )
     rows = np.flatnonzero(np.abs(gaps) > _rounding(table, clock, stated))
     if not len(rows):

@@ -7,7 +7,7 @@ import numpy as np
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import aligned, counted, some
 from bayesrel.inference.description import Describer, Findings
-from bayesrel.zoo.condition.grading import FAILED
+from bayesrel.zoo.condition.grading import FAILED, possible_codes
 from bayesrel.zoo.condition.models.condition import Condition
 
 
@@ -37,7 +37,11 @@ class ConditionDescriber(Describer):
             messages += [
                 f"{words}, and so left out here: {counted(len(names), 'unit')} ({some(names, 10)})."
             ] * (of_state and len(names) > 0)
-        return messages
+        return (
+            messages
+            if of_state
+            else [*messages, *possible_codes(records, self.model.grades or (), self.model._scale.failure)]
+        )
 
     def findings(self, estimate: Any) -> Findings:
         """In the conditions of use, or else at the reference."""

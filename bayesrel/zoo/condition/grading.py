@@ -1,15 +1,16 @@
 """Which grades there are, and in what order: from the records, or from the names of known rates."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.wording import some
+from bayesrel.maths import Array
 from bayesrel.records.grades import Grades
-from bayesrel.tables.read_options import option
+from bayesrel.tables.questions import GRADES, Question, Remedy
 
 FAILED = "failed"
 """The name of failure, where it is an event and not a grade."""
@@ -23,47 +24,87 @@ _ORDERS = (
     ["green", "amber", "red"],
 )
 _NUMBER, _MOST = re.compile(r"-?\d+(\.\d+)?"), 20
-_REMEDY = f"List them from the best to the worst {option('grades', 'good,fair,poor')}."
+_LIST = Remedy(model={"grades": GRADES})
+_REMEDY = f"List them from the best to the worst {_LIST}."
 
 
 def order_in(records: Grades) -> tuple[str, ...]:
     """The grades from the best. Numbers run in the direction in which most units move between repairs."""
     seen = pd.unique(records["grade"][records["grade"] != ""])
+    if declared := records._settled.get("grades"):
+        return _in_declared_order(records, declared)
     for order in (order for order in _ORDERS if set(seen) <= set(order)):
         return tuple(word for word in order if word in seen)
     numbers = [name for name in seen if _NUMBER.fullmatch(name)]
     if words := sorted(set(seen) - {*numbers, FAILED}):
         if len(numbers) > len(words):
-            fault = (
-                f"this grade is not a number, as the others are. Correct it, or empty the cell. Or: {_REMEDY}"
-            )
-            records.refuse_where(np.isin(records["grade"], words), f"column 'grade': {fault}")
-        raise InputError(
-            f"{records.source}: the order of the grades {some(sorted(seen))} is not known. {_REMEDY}"
-        )
+            refuse_strangers(records, np.isin(records["grade"], words), "is not a number, as the others are")
+        message = f"{records.source}: the order of the grades {some(sorted(seen))} is not known. {_REMEDY}"
+        raise Question(message, _LIST, cause="grades")
     values = records.table["grade"].map({name: float(name) for name in numbers})
-    work = records.table["event"].isin(["repair", "replacement", "failure", "found failed"])
-    spell = np.cumsum(records.opens | work | work.shift(fill_value=False))
-    moves = np.sign(values.dropna().groupby(spell[values.notna()]).diff())
-    if not (net := moves.sum()):
-        raise InputError(
+    if not (net := _net_moves(records, values)):
+        raise Question(
             f"{records.source}: the grades move no more often one way than the other, so nothing shows which is the "
-            f"best. {_REMEDY}"
+            f"best. {_REMEDY}",
+            _LIST,
+            cause="grades",
         )
     whole = values.dropna().unique()
     step = np.gcd.reduce(np.diff(np.sort(whole)).astype(int)) if np.all(whole == np.round(whole)) else 0
     if step and np.ptp(whole) / step >= max(_MOST, 3 * len(whole)):
         odd = whole[np.abs(whole - values.median()).argmax()]
-        records.refuse_where(
-            values == odd,
-            f"the grade {odd:g} lies far from the rest. If it stands for unknown, empty the cell. Or: {_REMEDY}",
-        )
+        refuse_strangers(records, (values == odd).to_numpy(), "lies far from the rest")
     names = (
         [f"{value:.0f}" for value in np.arange(whole.min(), whole.max() + 1, step)]
         if step
         else sorted(numbers, key=float)
     )
     return (*names[:: int(np.sign(net))], *[FAILED] * (FAILED in seen))
+
+
+def _in_declared_order(records: Grades, declared: Sequence[str]) -> tuple[str, ...]:
+    """An ordered categorical may run either way, so the moves say which end is the best. It starts at the best seen."""
+    ranks = records.table["grade"].map({name: float(rank) for rank, name in enumerate(declared)})
+    if _net_moves(records, ranks) < 0:
+        return tuple(declared[int(ranks.max()) :: -1])
+    return tuple(declared[int(ranks.min()) :])
+
+
+def _net_moves(records: Grades, values: pd.Series) -> float:
+    """How many more moves between repairs go up the `values` of the grades than down."""
+    work = records.table["event"].isin(["repair", "replacement", "failure", "found failed"])
+    spell = np.cumsum(records.opens | work | work.shift(fill_value=False))
+    return np.sign(values.dropna().groupby(spell[values.notna()]).diff()).sum()
+
+
+def refuse_strangers(records: Grades, rows: Array, fault: str) -> None:
+    """Refuse the rows whose grades are not on the scale. They may be codes for "not rated"."""
+    if not np.any(rows):
+        return
+    unrated = Remedy.words(pd.unique(records["grade"][rows]), "ignore")
+    advice = (
+        f"If it stands for not rated, say so {unrated}. Otherwise correct it, or list all the grades {_LIST}."
+    )
+    faults = {
+        int(row): f"the grade '{records['grade'][row]}' {fault}. {advice}" for row in np.flatnonzero(rows)
+    }
+    records._refuse_cells(faults, unrated, _LIST)
+
+
+def possible_codes(records: Grades, grades: tuple[str, ...], failure: str) -> list[str]:
+    """A warning if the grade at either end of the scale is 0, 9 or 99, and units jump to it, as to a code for "not rated"."""
+    ranks = records.table["grade"].map({name: float(rank) for rank, name in enumerate(grades)}).dropna()
+    steps = ranks.groupby(records.table["unit"]).diff().abs()
+    warnings = []
+    for code in {"0", "9", "99"} & {*grades[:1], *grades[-1:]} - {failure}:
+        jumps = steps[(ranks == grades.index(code)) & (steps > 0)]
+        if len(jumps) > 2 and jumps.median() >= 2 and steps[steps > 0].median() < 2:
+            unrated = Remedy.words([code], "ignore")
+            warnings.append(
+                f"Units jump to the grade {code} from far along the scale, and it counts like any other. If it stands "
+                f"for not rated, say so {unrated}."
+            )
+    return warnings
 
 
 def failure_in(records: Grades, grades: tuple[str, ...]) -> str:

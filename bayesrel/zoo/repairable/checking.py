@@ -43,7 +43,7 @@ class RecurrentChecker(Checker):
             count, means = (pd.DataFrame(each).groupby(terms["cell"]).sum().to_numpy() for each in shown)
             firsts = np.unique(terms["cell"], return_index=True)[1]
             factors = variation.period_factors(rng, factors[firsts], means, count)[terms["cell"]]
-        found = _compared(table, lambda time: factors * accrued(time), rng)
+        found = _compared(table, lambda time: factors * accrued(time), _merged_within(estimate), rng)
         return (
             found if "cell" in terms else found + _by_period(estimate.records, table, factors * shown[1], rng)
         )
@@ -83,7 +83,9 @@ class PoissonChecker(Checker):
         if isinstance(estimate.records, Histories):
             table = table.rename(columns={"exposure": "length"})
             periods = _by_period(estimate.records, table, rates * table[["length"]].to_numpy(), rng)
-            return _compared(table, lambda time: rates * time[:, None], rng) + periods
+            return (
+                _compared(table, lambda time: rates * time[:, None], _merged_within(estimate), rng) + periods
+            )
         return dispersion(
             table["unit"], table["count"].to_numpy(), rates * table[["exposure"]].to_numpy(), rng
         )
@@ -93,6 +95,11 @@ class PoissonChecker(Checker):
         means = self.model._rates(estimate.draws, estimate.records, table) * table[["exposure"]].to_numpy()
         ages = (table["age"] + table["exposure"]).to_numpy()
         return {"repairs": Expected(ages, table["count"].to_numpy(), means)}
+
+
+def _merged_within(estimate: Estimate) -> float:
+    """The time after a repair within which any other was merged with it, so that none can be on record."""
+    return estimate.own_records().options.get("merge_within", 0.0)
 
 
 def _thinned(estimate: Estimate, table: pd.DataFrame) -> Estimate:
@@ -115,7 +122,9 @@ def _by_period(
     return [each._replace(remedy=remedy) for each in found]
 
 
-def _compared(table: pd.DataFrame, accrued: Accrued, rng: np.random.Generator) -> list[Evidence]:
+def _compared(
+    table: pd.DataFrame, accrued: Accrued, merged_within: float, rng: np.random.Generator
+) -> list[Evidence]:
     age, length, count = (table[key].to_numpy(dtype=float) for key in ("age", "length", "count"))
     means, closed = accrued(length), (count > 0) & (length > 0)
     if not closed.any():
@@ -124,7 +133,7 @@ def _compared(table: pd.DataFrame, accrued: Accrued, rng: np.random.Generator) -
     periods = count[closed].mean() > 1.3 and np.median(length[closed]) < 1.5 * length[closed].min()
 
     def cells(
-        start: Array, rows: Array, seen: Array, times: Array, early: bool
+        start: Array, rows: Array, seen: Array, times: Array, early: bool, blind: float = 0.0
     ) -> tuple[Array, Array, Array]:
         """The counts, their means and the edges, on a clock that reads `start` as each of some gaps begins."""
         grid = np.quantile(times, np.linspace(0, 1, 100))
@@ -136,9 +145,14 @@ def _compared(table: pd.DataFrame, accrued: Accrued, rng: np.random.Generator) -
             edges = np.unique(times[np.abs(times - edges[:, None]).argmin(axis=1)]) * (1 + 1e-9)
         else:
             edges = counting.off_ties(edges, times, seen)
-        so_far = [rows @ accrued(np.clip(edge - start, 0, length)) for edge in (*edges, np.inf)]
+        edges = edges[edges > 1.5 * blind]
+        so_far = np.array(
+            [rows @ accrued(np.clip(edge - start, 0, length)) for edge in (blind, *edges, np.inf)]
+        )
+        # The fit has spread over all the time the repairs that can only have come after the `blind` part of it.
+        stretch = so_far[-1] / np.maximum(so_far[-1] - so_far[0], 1e-300)
         counts = np.bincount(np.searchsorted(edges, times), seen, len(edges) + 1)
-        return counts[:, None], np.diff(so_far, axis=0, prepend=0), edges
+        return counts[:, None], stretch * np.diff(so_far, axis=0), edges
 
     seen, due, edges = cells(age, np.ones(len(age), bool), count, age + length, False)
     found = counting.compared("Repairs by age", [Cells(seen, due, counting.by_age(edges))], _REPAIRS, rng)
@@ -150,7 +164,12 @@ def _compared(table: pd.DataFrame, accrued: Accrued, rng: np.random.Generator) -
         events = np.append(np.minimum(count, 1)[again], np.maximum(count - 1, 0).sum())
         since = np.asarray(table.get("since", 0 * age))
         seen, due, edges = cells(
-            since, again, events[events > 0], np.append((since + length)[again], 0)[events > 0], True
+            since,
+            again,
+            events[events > 0],
+            np.append((since + length)[again], 0)[events > 0],
+            True,
+            merged_within,
         )
         lags = counting.between(edges, *_LAGS)
         found += counting.compared(

@@ -12,6 +12,8 @@ from bayesrel.inference.checks.counting import Cells, Events, between, compared
 from bayesrel.inference.checks.dispersion import dispersion
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
+from bayesrel.records import outages
+from bayesrel.records.stops import Stops
 from bayesrel.zoo.states.models.availability import Availability
 from bayesrel.zoo.states.models.markov import Markov
 
@@ -70,18 +72,47 @@ class AvailabilityChecker(Checker):
         rates, (_, means, shapes) = model.recorded(draws, data["shortest"]), model.by_part(draws)
         times, lengths, ended = (own.to_numpy() for own in (stops["time"], stops["length"], ~stops["open"]))
         starts, spans = windows["time"].to_numpy(), windows["length"].to_numpy()
-        edges, outages, periods = _periods(starts + spans, starts.min(), False), [], []
+        edges = _periods(starts + spans, starts.min(), False)
+        by_length, periods = [], []
         for name in stops["part"].value_counts().index[:_MOST_RUNS]:
             own, part = (stops["part"] == name).to_numpy(), (model.parts or ()).index(name)
             hazard = partial(_past, model.law(means[part], shapes[part]), model.shortest_stop)
-            outages.append(_stays(lengths[own], ended[own], hazard, f"in outages of {name}"))
+            by_length.append(_stays(lengths[own], ended[own], hazard, f"in outages of {name}"))
             out = own | (not model.independent)
             running = _within(starts, spans, edges) - _within(times[out], lengths[out], edges)
             periods.append(_cells(times[own], edges, running[:, None] * rates[part], f"for {name}"))
         remedy = "Try another distribution of outages, with --outage. Are durations rounded, or short stops unrecorded?"
-        found = _tested("Outages by their length", outages, Events("stop", "outages ended"), rng, remedy)
+        found = _tested("Outages by their length", by_length, Events("stop", "outages ended"), rng, remedy)
         events = Events("stop", "stops came")
+        if model.independent:
+            together = "The parts do not stop independently. Leave out --independent: overlapping rows are then one stop."
+            found += _tested(
+                "Stops while another part is down", _by_overlap(model, records, rates), events, rng, together
+            )
         return found + _steady(periods, events, windows["unit"], data, data["running"] @ rates, rng)
+
+
+def _by_overlap(model: Availability, records: Stops, rates: Array) -> list[Cells]:
+    """Each part's stops that began while its unit was down, and the others. Independent parts take no notice of that."""
+    stops = records.stops
+    overlaps = outages.gaps(stops, ["unit"]) < 0
+    down = outages.joined(stops, ["unit"], overlaps)["length"].sum()
+    running = records.windows["length"].sum() - down
+    names = stops["part"].value_counts().index[:_MOST_RUNS]
+    runs = []
+    for name in names if len(names) > 1 else ():
+        of_part = stops["part"] == name
+        seen = [[np.sum(of_part & overlaps)], [np.sum(of_part & ~overlaps)]]
+        times = [max(down - stops["length"][of_part].sum(), 0), running]
+        means = np.outer(times, rates[(model.parts or ()).index(name)])
+        runs.append(Cells(np.array(seen), means, partial(_while, name)))
+    return runs
+
+
+def _while(part: str, first: int, last: int) -> str:
+    if first != last:
+        return f"for {part}"
+    return f"for {part}, while {'no other' if first else 'another'} part was down"
 
 
 def _past(law: Lifetime, shortest: float, times: Array) -> Array:

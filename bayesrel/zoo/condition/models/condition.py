@@ -186,14 +186,7 @@ class Condition(ModelWithEffects):
         """The rank of each row's grade, or -1 for none."""
         known = {name: min(rank, len(self._scale.grades)) for rank, name in enumerate(self.grades or ())}
         ranks = records.table["grade"].map({"": -1, self._scale.failure: len(self._scale.grades), **known})
-        faults = {
-            int(
-                row
-            ): f"the grade '{records['grade'][row]}' is not one of {', '.join(known)}. Correct it, empty the "
-            "cell if the unit was not graded, or add it to grades."
-            for row in np.flatnonzero(ranks.isna())
-        }
-        records.refuse(faults)
+        grading.refuse_strangers(records, ranks.isna().to_numpy(), f"is not one of {', '.join(known)}")
         return ranks.to_numpy(int)
 
     def _visits(self, records: Grades) -> Visits:
@@ -207,6 +200,9 @@ class Condition(ModelWithEffects):
     def check(self, records: Grades) -> Grades:
         self._effects.check(records)
         if not self._settled:
+            if self.grades:
+                strangers = ~np.isin(records["grade"], ["", grading.FAILED, *self.grades])
+                grading.refuse_strangers(records, strangers, f"is not one of {', '.join(self.grades)}")
             return records
         visits, names = self._visits(records), self._scale.names
         logs = forward(

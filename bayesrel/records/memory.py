@@ -1,0 +1,206 @@
+"""Open a table as the records of a fit were read, so that their options need not be given again."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.records.base import Records
+from bayesrel.records.readers.calendars import AS_OF, Calendar
+from bayesrel.tables import dates, selection, vocabulary
+from bayesrel.tables.questions import Question, Remedy
+from bayesrel.tables.read_options import ReadOptions
+from bayesrel.tables.table import NO_COLUMN, ROW_NUMBER, Source, Table
+
+NO_AS_OF = "No as-of date came with the new records"
+_IN_DOUBT = ("date_order", "decimal", "encoding", "after_failure", "register")
+"""These hold only where a table leaves them in doubt."""
+_OF_FILE = ("sheet", "header_row")
+_OF_LAYOUT = ("events", "wide", "time_zone")
+_OF_WATCH = (
+    "records_began",
+    "own_windows",
+    "merge_within",
+    "after_failure",
+    "failures_only",
+    "warranty_length",
+)
+_OF_DATES = ("time_zone", "as_of", "records_began", "after_failure")
+
+
+def opened(old: Records, source: Source, given: ReadOptions, time_unit: str | None) -> Table:
+    """A table of other units, or of the same. What is `given` wins over what the `old` records remember."""
+    table = _with_usual_header(old, source, given, time_unit)
+    remembered: dict[str, Any] = {"time_unit": time_unit, "columns": _columns(old, table, given)}
+    # Units in service have not failed, even if all those of the fit had.
+    remembered["columns"] = {
+        role: name for role, name in remembered["columns"].items() if (role, name) != ("failed", NO_COLUMN)
+    }
+    if _has_same_layout(old, table):
+        remembered |= {key: old.options.get(key) for key in _OF_LAYOUT}
+    return _with_options(old, table, remembered)
+
+
+def opened_as_sequel(old: Records, source: Source, given: ReadOptions, time_unit: str | None) -> Table:
+    """A table that goes on from the `old` records. It may hold only the rows since then, or all of them again."""
+    table = _with_usual_header(old, source, given, time_unit)
+    table.past = _past(old)
+    costs = [
+        name for name in old.options.get("costs", ()) if _has(table, name) or old._settled.get("register")
+    ]
+    remembered = {"time_unit": time_unit, "columns": _columns(old, table, given), "costs": costs}
+    if _has_same_layout(old, table):
+        remembered |= {
+            key: old.options.get(key) for key in (*_OF_LAYOUT, *_OF_WATCH, "as_of", "drop_bad_rows")
+        }
+    table = _with_options(old, table, remembered)
+    return table if given.as_of or not table.options.as_of else _up_to_last_row(old, table)
+
+
+def _with_usual_header(old: Records, source: Source, given: ReadOptions, time_unit: str | None) -> Table:
+    """The old sheet and row of the header hold if they lead to the old columns."""
+    usual = {key: old.options.get(key) or old._settled.get(key) for key in _IN_DOUBT} | {
+        "time_unit": time_unit
+    }
+    numbered = {role: name for role, name in old.options.get("columns", {}).items() if name == ROW_NUMBER}
+    given = given.with_options(columns={**numbered, **given.columns})
+    if place := {key: old.options[key] for key in _OF_FILE if key in old.options and not getattr(given, key)}:
+        with contextlib.suppress(Question):
+            table = Table(source, given.with_options(**place), usual)
+            if _has_same_layout(old, table):
+                return table
+    if old.options.get("drop_bad_rows"):
+        given = given.with_options(drop_bad_rows=True)
+    return Table(source, given, usual)
+
+
+def _has(table: Table, header: str) -> bool:
+    return table.has(header) or (table.register is not None and table.register.has(header))
+
+
+def _has_same_layout(old: Records, table: Table) -> bool:
+    """Whether the table has the columns that gave the old records their times and their words."""
+    columns = old._settled.get("columns") or old.options.get("columns", {})
+    telling = (
+        name for role, name in columns.items() if role not in ("installed", "count") and name != NO_COLUMN
+    )
+    return all(_has(table, name) for name in telling)
+
+
+def _columns(old: Records, table: Table, given: ReadOptions) -> dict[str, str]:
+    """The roles that were named, as far as they suit this table."""
+    new_headers = [name for name in table.frame if name not in old._settled.get("headers", ())]
+    taken = {name.casefold() for name in given.columns.values()}
+
+    def suits(role: str, name: str) -> bool:
+        if name.casefold() == NO_COLUMN:
+            return not vocabulary.candidates(role, new_headers)
+        return _has(table, name) and name.casefold() not in taken
+
+    return {role: name for role, name in old.options.get("columns", {}).items() if suits(role, name)}
+
+
+def _with_options(old: Records, table: Table, remembered: Mapping[str, Any]) -> Table:
+    """The table with the options that are `remembered` beneath its own, and with the old choice of rows."""
+    own = table.options.given()
+    options = Remedy({key: value for key, value in remembered.items() if value}) | Remedy(own)
+    table.options = ReadOptions(**options.options)
+    if not _is_dated(old, table):
+        table.options = table.options.remedied(Remedy({key: None for key in _OF_DATES if key not in own}))
+    for condition in () if "where" in own else selection.conditions(old.options.get("where", ())):
+        if _has(table, condition.header):
+            table = table.where([str(condition)])
+            table.options = table.options.remedied(Remedy.of(where=[str(condition)]))
+        elif table.past is not None:
+            table.warnings.append(
+                f"The fit has only the rows where {condition}, but the new table has no such column. All of its rows count."
+            )
+    if recalled := sorted(table.options.given().keys() - own.keys() - {"time_unit", "as_of"}):
+        table.notes.append(f"As for the records of the fit: {', '.join(recalled)}.")
+    return table
+
+
+def _with_roles(old: Records, table: Table) -> Table | None:
+    probe = table.subset()
+    named = {
+        role: name for role, name in probe.options.columns.items() if table.has(name) or name == NO_COLUMN
+    }
+    probe.options = probe.options.with_options(columns=named)
+    with contextlib.suppress(Question):
+        probe = old._with_roles(probe, {}, last_resort=False)
+        return probe if probe.is_dated else old._with_roles(probe, {}, last_resort=True)
+    return None
+
+
+def _is_dated(old: Records, table: Table) -> bool:
+    probe = _with_roles(old, table)
+    return (
+        probe is None
+        or probe.is_dated
+        or (old._days is not None and "time" in probe and probe["time"].holds_years)
+    )
+
+
+def _up_to_last_row(old: Records, table: Table) -> Table:
+    """With no as-of date of its own, a table reaches as far as its last row, or as the old records did."""
+    probe = _with_roles(old, table)
+    if probe is None:
+        return table
+    if "time" in probe and probe["time"].holds_years:
+        probe.reassign("time", "date")
+    calendar = Calendar(probe)
+    roles = [role for role in (*vocabulary.DATE_ROLES, "stopped") if role in probe]
+    days = np.concatenate([[], *(calendar.written(role).days for role in roles)])
+    last = np.max(days, initial=-np.inf, where=days < dates.today() + 1)
+    if np.floor(last) > calendar.as_of:
+        table.options = table.options.with_options(as_of=dates.iso(last))
+    table.warnings.append(
+        f"{NO_AS_OF}, so the units are taken to have been watched up to {table.options.as_of}, the last date on "
+        f"record. If they were watched for longer, give that date {AS_OF}."
+    )
+    return table
+
+
+def _past(old: Records) -> pd.DataFrame:
+    """By unit: its covariates and costs and, if the records are dated, where its watch stood when they ended."""
+    if "unit" not in old.table:
+        return pd.DataFrame({"known": []})
+    rows = old.table.assign(known=True, renewals=0)
+    if old.kind == "readings":
+        lives = rows["unit"].str.extract(r"^(.*) #(\d+)$")
+        is_later = lives[0].isin(rows["unit"])
+        rows["renewals"] = lives[1].where(is_later, "1").astype(int) - 1
+        rows["unit"] = rows["unit"].mask(is_later, lives[0])
+    kept = ["known", *(key for key in rows if key.startswith("cost_") or key in old.covariate_keys)]
+    if old._days is None or old.kind in ("stops", "states"):
+        return rows.drop_duplicates("unit", keep="last").set_index("unit")[kept]
+    rows = rows.assign(ended=old._row_days, origin=origins(old)).sort_values(
+        ["ended", "renewals"], kind="stable"
+    )
+    last = rows.drop_duplicates("unit", keep="last").set_index("unit")
+    last = last.assign(resumes=last["ended"], first_origin=rows.groupby("unit")["origin"].min())
+    is_removed = last.get("removed", np.False_) & bool(
+        old._settled.get("register", old.options.get("register"))
+    )
+    last["removed"] = last["ended"].where(pd.Series(is_removed, last.index))
+    if old.kind == "lifetimes":
+        last = _of_present_lives(old, last)
+    return last[[*kept, "ended", "origin", "first_origin", "resumes", "renewals", "removed"]]
+
+
+def _of_present_lives(old: Records, last: pd.DataFrame) -> pd.DataFrame:
+    """A life that has ended does not go on. The first life may not be on record, unless a register dated it."""
+    failed = np.isfinite(last["upper"])
+    renewed = old._settled.get("after_failure") == "renewed"
+    origin = last["origin"].mask(failed, last["ended"] if renewed else np.nan)
+    first_origin = last["first_origin"] if old._settled.get("register") else np.nan
+    return last.assign(origin=origin, resumes=last["resumes"].mask(origin.isna()), first_origin=first_origin)
+
+
+def origins(records: Records) -> np.ndarray:
+    """For each row of dated records, the day on which its clock read 0, to the second."""
+    ages = records["lower" if records.kind == "lifetimes" else "time"]
+    days = records._row_days - ages * dates.DAYS_IN[records.time_unit or "days"]
+    return np.round(days * 86_400) / 86_400
