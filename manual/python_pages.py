@@ -13,8 +13,8 @@ from manual import command_pages, surface
 from manual.markup import code, docstring, joined, table
 
 _PAGES = {
-    "records": "read_lifetimes read_readings read_histories read_grades read_counts dataset Lifetimes Readings "
-    "Histories Grades Counts Records",
+    "records": "read_lifetimes read_readings read_histories read_grades read_counts read_stops read_states "
+    "read_demands dataset Lifetimes Readings Histories Grades Counts Stops States Demands Records",
     "fitting": "Model between Estimate Fit Summary Adequacy load compare Comparison average Stack backtest Backtest "
     "Posterior ParameterDraws",
     "decisions": "decide Decision Mean CVaR Quantile Regret StudyValue",

@@ -24,12 +24,12 @@ TITLES = {
     "trial": "The value of more data",
 }
 _COMMON = {
-    "fit": "time_unit sheet as_of register drop_bad_rows column event model prior fixed covariate use seed draws",
+    "fit": "time_unit sheet as_of register drop_bad_rows column event where model prior fixed covariate use seed draws",
     "plan": "policy preventive_cost failure_cost inspection_cost failure_level criterion max_failure_probability "
     "min_availability time_unit register column event model prior parameter use",
     "compare": "time_unit register column event covariate use policy seed",
     "backtest": "time_unit as_of register column event model prior use policy seed",
-    "update": "time_unit as_of column event use policy preventive_cost failure_cost",
+    "update": "as_of register use policy preventive_cost failure_cost",
     "predict": "time_unit as_of register column event use",
     "forecast": "period periods lead_time service_level budget policy preventive_cost failure_cost time_unit as_of "
     "register column model parameter",

@@ -69,7 +69,10 @@ def checked(model: "Model", table: Table) -> Records:
             return model.check(kind.read(table, effects.columns(), effects.label_columns()))
         except Question as question:
             if question.cause == "model" and table.options.drop_bad_rows:
-                reason = "drop_bad_rows keeps these rows, as they tell of what happened, and a fit without them is biased."
+                reason = (
+                    "drop_bad_rows keeps these rows, as they tell of what happened, and a fit without "
+                    "them is biased."
+                )
                 raise question.reworded(f"{question}\n{reason}") from None
             bad = np.isin(table.row_names.astype(str), list(map(str, question.rows)))
             if question.cause != CELLS or not table.options.drop_bad_rows or bad.all() or not bad.any():

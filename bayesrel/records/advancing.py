@@ -48,7 +48,10 @@ def advanced(records: Records, since: float, until: float) -> Records:
 
 
 def note(count: int, until: float) -> str:
-    return f"With no later row, and so taken to have gone on as they were up to {dates.iso(until)}: {counted(count, 'unit')}."
+    return (
+        f"With no later row, and so taken to have gone on as they were up to {dates.iso(until)}: "
+        f"{counted(count, 'unit')}."
+    )
 
 
 def _moved(table: pd.DataFrame, ends: pd.Series, since: float, until: float) -> tuple[pd.DataFrame, int]:

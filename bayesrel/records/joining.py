@@ -11,6 +11,7 @@ from bayesrel.core.wording import counted
 from bayesrel.records import advancing, memory, spell_joins
 from bayesrel.records.base import Records
 from bayesrel.records.episodes import Episodes
+from bayesrel.records.readers import renewals
 from bayesrel.records.spell_joins import Merged
 from bayesrel.tables import dates
 from bayesrel.tables.faults import SHOWN, raise_faults
@@ -211,11 +212,15 @@ def _readings(table: pd.DataFrame, source: str) -> Merged:
     _refuse(read[read.duplicated(keys)], source, "other_reading")
     end = table["time"].where(table["failed"]).groupby(table["unit"]).transform("min")
     _refuse(table[table["time"] > end], source, "after_failure")
+    lives = renewals.lives(table["unit"])
+    is_renewed = lives["renewals"] < lives.groupby("unit")["renewals"].transform("max")
     if "removed" in table:
         renewed = (
             table["time"].where(table["removed"] & ~table["new"]).groupby(table["unit"]).transform("max")
         )
         _refuse(table[table["new"] & ~table["removed"] & (table["time"] > renewed)], source, "after_renewal")
+    if is_renewed.any():
+        table = table.assign(removed=table.get("removed", False) | is_renewed)
     return table, [], []
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.records.base import Records
+from bayesrel.records.readers import continuation, renewals
 from bayesrel.records.readers.calendars import AS_OF, Calendar
 from bayesrel.tables import dates, selection, vocabulary
 from bayesrel.tables.questions import Question, Remedy
@@ -81,12 +82,11 @@ def _has(table: Table, header: str) -> bool:
 
 
 def _has_same_layout(old: Records, table: Table) -> bool:
-    """Whether the table has the columns that gave the old records their times and their words."""
+    """Whether the table has the columns of the old records' words or, if they had none, all of their columns."""
     columns = old._settled.get("columns") or old.options.get("columns", {})
-    telling = (
-        name for role, name in columns.items() if role not in ("installed", "count") and name != NO_COLUMN
-    )
-    return all(_has(table, name) for name in telling)
+    headers = {role: name for role, name in columns.items() if role != "installed" and name != NO_COLUMN}
+    of_words = [name for role, name in headers.items() if role in old._word_roles]
+    return all(_has(table, name) for name in of_words or headers.values())
 
 
 def _columns(old: Records, table: Table, given: ReadOptions) -> dict[str, str]:
@@ -115,7 +115,8 @@ def _with_options(old: Records, table: Table, remembered: Mapping[str, Any]) -> 
             table.options = table.options.remedied(Remedy.of(where=[str(condition)]))
         elif table.past is not None:
             table.warnings.append(
-                f"The fit has only the rows where {condition}, but the new table has no such column. All of its rows count."
+                f"The fit has only the rows where {condition}, but the new table has no such column. "
+                "All of its rows count."
             )
     if recalled := sorted(table.options.given().keys() - own.keys() - {"time_unit", "as_of"}):
         table.notes.append(f"As for the records of the fit: {', '.join(recalled)}.")
@@ -169,10 +170,7 @@ def _past(old: Records) -> pd.DataFrame:
         return pd.DataFrame({"known": []})
     rows = old.table.assign(known=True, renewals=0)
     if old.kind == "readings":
-        lives = rows["unit"].str.extract(r"^(.*) #(\d+)$")
-        is_later = lives[0].isin(rows["unit"])
-        rows["renewals"] = lives[1].where(is_later, "1").astype(int) - 1
-        rows["unit"] = rows["unit"].mask(is_later, lives[0])
+        rows = rows.assign(**_levels(rows), **renewals.lives(rows["unit"]))
     kept = ["known", *(key for key in rows if key.startswith("cost_") or key in old.covariate_keys)]
     if old._days is None or old.kind in ("stops", "states"):
         return rows.drop_duplicates("unit", keep="last").set_index("unit")[kept]
@@ -187,7 +185,15 @@ def _past(old: Records) -> pd.DataFrame:
     last["removed"] = last["ended"].where(pd.Series(is_removed, last.index))
     if old.kind == "lifetimes":
         last = _of_present_lives(old, last)
-    return last[[*kept, "ended", "origin", "first_origin", "resumes", "renewals", "removed"]]
+    return last.filter([*kept, "ended", "first_origin", "removed", *continuation.RESUMED])
+
+
+def _levels(readings: pd.DataFrame) -> dict[str, Any]:
+    """The last level of each life, and the usual first one. Several indicators have no such one number."""
+    if "indicator" in readings:
+        return {}
+    levels = readings.groupby("unit")["level"]
+    return {"last_level": levels.transform("last"), "first_level": levels.first().median()}
 
 
 def _of_present_lives(old: Records, last: pd.DataFrame) -> pd.DataFrame:

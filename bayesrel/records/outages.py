@@ -31,7 +31,10 @@ def endless(stops: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
 
 
 def joined(stops: pd.DataFrame, keys: Sequence[str], goes_on: pd.Series) -> pd.DataFrame:
-    """Each row that `goes_on` becomes part of the stop before it with the same `keys`. That keeps its part and its row."""
+    """Each row that `goes_on` becomes part of the stop before it with the same `keys`.
+
+    That keeps its part and its row.
+    """
     if not goes_on.any():
         return stops
     groups = stops.groupby(list(keys), sort=False).ngroup()

@@ -19,7 +19,8 @@ def joined(old: Records, new: Records) -> Merged:
     """The rows of both on the clock of the old, with any `day`; and notes and warnings."""
     if (old._days is None) != (new._days is None):
         raise InputError(
-            f"{new.source}: only one of the old and the new records has dates, so they have no clock in common. Add the "
+            f"{new.source}: only one of the old and the new records has dates, so they have no clock "
+            "in common. Add the "
             "new rows to the old records, and fit them afresh."
         )
     size = 1.0 if old._days is None else dates.DAYS_IN[old.time_unit or "days"]

@@ -86,7 +86,10 @@ class States(SpellLog):
 
 
 def stays(changes: pd.DataFrame, closes: pd.Series) -> pd.DataFrame:
-    """The stays between some `changes` of state, which are in order. Each unit's last lasts until its watch `closes`."""
+    """The stays between some `changes` of state, which are in order.
+
+    Each unit's last lasts until its watch `closes`.
+    """
     later = changes.groupby("unit")[["time", "state"]].shift(-1)
     rows = changes.assign(length=later["time"].fillna(closes) - changes["time"])
     rows["next"] = later["state"].fillna("").replace(END, "")
@@ -113,7 +116,8 @@ def _times(table: Table, clock: Clock) -> Array:
     if not clock.calendar.zone:
         zone = Remedy.of(time_zone="Europe/Berlin")
         table.warnings.append(
-            f"Row {rows} is before the one above it, on a night when clocks go back. The rows were sorted by time, which "
+            f"Row {rows} is before the one above it, on a night when clocks go back. The rows were "
+            "sorted by time, which "
             f"may swap states. Name the zone of the times, as {zone}."
         )
         return clock.times

@@ -141,7 +141,10 @@ def _as_outages(
 
 
 def _pieces(clock: Clock, stops: pd.DataFrame, keys: tuple[str, ...], watched: float) -> pd.Series:
-    """The rows that begin as another ends, if they are too many for chance. A shift may end a minute before the next."""
+    """The rows that begin as another ends, if they are too many for chance.
+
+    A shift may end a minute before the next.
+    """
     gaps = outages.gaps(stops, keys)
     at_shift = stop_logs.on_the_half_hour(clock, stops["time"].to_numpy()) & gaps.between(0, clock.span(60.5))
     touching = (gaps == 0) | at_shift
@@ -161,7 +164,8 @@ def read_stops(source: Source, **options: Any) -> Stops:
 
     Args:
         source: The path of a CSV, .xlsx or Parquet file, or a data frame.
-        **options: The keys of [data] in a study, such as `time_unit`, `records_began`, `as_of`, `time_zone` and `where`.
+        **options: The keys of [data] in a study, such as `time_unit`, `records_began`, `as_of`, `time_zone`
+        and `where`.
             Any other keyword is a role, and names its column, as in `stopped="From"`.
             The roles are `stopped` with `restored` or `duration`; `unit` and `part`; and `time_of_day` and
             `end_time_of_day`, where those stand apart from the dates.

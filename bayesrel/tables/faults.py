@@ -13,7 +13,10 @@ from bayesrel.tables.questions import Question, Remedy
 SHOWN = 20
 """The most bad rows that one error lists."""
 DROP = Remedy.of(drop_bad_rows=True)
-MAY_DROP = "To leave bad rows out, use --drop-bad-rows (drop_bad_rows=True). That is sound only if they are like the rest."
+MAY_DROP = (
+    "To leave bad rows out, use --drop-bad-rows (drop_bad_rows=True). That is sound only if they are "
+    "like the rest."
+)
 
 
 class Faults:

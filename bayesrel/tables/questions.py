@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bayesrel.core.errors import InputError
+from bayesrel.tables import selection
 
 DATE = "YYYY-MM-DD"
 NAME = "NAME"
@@ -87,7 +88,9 @@ class Remedy:
 
 
 class Question(InputError):
-    """The records cannot be read as they stand. Any one of the `remedies` answers that; with none, the table must change.
+    """The records cannot be read as they stand.
+
+    Any one of the `remedies` answers that; with none, the table must change.
 
     `cause` is a word for what is wrong: for a missing column or option, its name. `rows` are those at fault, as the
     message numbers them.
@@ -131,9 +134,12 @@ def _merged(key: str, old: Any, new: Any) -> Any:
     if old is None or new is None:
         return new
     if key in _PAIR_FLAGS:
-        return {**old, **new}
+        replaced = {str(name).casefold() for name in new}
+        return {name: value for name, value in old.items() if str(name).casefold() not in replaced} | dict(
+            new
+        )
     if key == "where":
-        return [*old, *new]
+        return [*selection.written(old), *new]
     return new
 
 

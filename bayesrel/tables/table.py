@@ -51,7 +51,7 @@ class Table:
         self.roles: Roles = ()
         self.wide_headers: dict[str, Array] = {}
         self.consulted: list[str] = []
-        """The headers of the columns by which rows were chosen."""
+        """The headers of the columns by which rows were chosen, or that the user has set aside."""
         self.silent_units: list[str] = []
         """The units that were watched, but all of whose rows were left out."""
         self.assets: pd.DataFrame | None = None
@@ -216,8 +216,18 @@ class Table:
 
     @property
     def spare(self) -> list[str]:
-        """Those by which no rows were chosen either."""
+        """Those that have not been consulted either."""
         return [name for name in self.unused if name not in self.consulted]
+
+    @property
+    def unexplained(self) -> list[str]:
+        """The unused columns that may yet have a role: the spare ones, and those in which `where` left several
+        values.
+        """
+        chosen_by = [
+            condition.header for condition in self.selection.passed if condition.header in self.unused
+        ]
+        return [*self.spare, *(name for name in chosen_by if len(self.column(name).spellings) > 1)]
 
     @property
     def is_dated(self) -> bool:
@@ -388,7 +398,7 @@ class Table:
     def units(self) -> Array:
         """The unit of each row, which each later fault then names. With no such column, all rows are one unit."""
         if "unit" not in self:
-            if self.spare and not self.declines("unit"):
+            if not self.declines("unit") and not all(map(self.holds_dates, self.unexplained[:200])):
                 one = Remedy.column("unit", NO_COLUMN)
                 self.require(
                     "unit", "the unit to which each row belongs", f"If all are of one, say {one.flags}.", one

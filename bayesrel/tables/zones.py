@@ -16,7 +16,9 @@ HOUR = 1 / 24
 SUNDAY = 3
 """The first Sunday of 1970, from its first day."""
 _WEEKS_OF_CHANGE = ((3, 8), (3, 25), (4, 1), (9, 24), (10, 1), (10, 25), (11, 1))
-"""The month and the first day of each week in which Europe, North America, Australia or New Zealand change the clocks."""
+"""The month and the first day of each week in which Europe, North America, Australia or New Zealand change the
+clocks.
+"""
 
 
 @dataclass(frozen=True)

@@ -157,9 +157,10 @@ def test_a_date_in_the_future_is_never_a_silent_failure():
 
 @pytest.mark.parametrize(
     "cell",
-    ["2017/12/01 12:00:00+00", "2017-12-01T13:00:00+01", "1512129600000", "01-DEC-17 12.00.00.000000 PM"],
+    ["2017/12/01 12:00:00+00", "2017-12-01T12:00:00+01", "1512129600000", "01-DEC-17 12.00.00.000000 PM"],
 )
 def test_the_dates_of_exports(cell):
+    """A bare date is in the zone of the other cells."""
     assert lives(f"installed,failure date | 2017-11-30,{cell}")["upper"].tolist() == [1.5]
 
 

@@ -186,3 +186,34 @@ def test_a_costs_table_may_carry_remarks_but_no_misspelt_cost(tmp_path):
     (tmp_path / "costs.csv").write_text("class,failur_cost\npumps-0,12\n")
     with pytest.raises(br.InputError, match="Did you mean 'failure_cost'"):
         br.run_fleet(tmp_path / "study.toml", by="class")
+
+
+def class_jobs(folder, rows, data=(), **policy):
+    (folder / "plant.csv").write_text("\n".join(["class,hours,failed,Cost,failure cost", *rows]))
+    policy = {"name": "age-replacement", "preventive_cost": 1, "failure_cost": 5} | policy
+    tables = {"data": {"file": "plant.csv", **dict(data)}, "policy": policy, "fleet": {"by": "class"}}
+    classes = Classes(tables, folder)
+    return {name: job for name, _, job in classes.jobs()}, classes.warnings
+
+
+SOUND = ["a,5,1,2,9", "a,7,0,4,9", "b,3,1,6,", "b,8,0,8,"]
+
+
+@pytest.mark.parametrize("row", ["a,6,1,2,9,stray", ",6,1,2,9"])
+def test_a_malformed_row_or_an_empty_class_is_dropped_if_asked(tmp_path, row):
+    with pytest.raises(br.InputError, match=r"(?s)row 6.*--drop-bad-rows"):
+        class_jobs(tmp_path, [*SOUND, row])
+    jobs, warnings = class_jobs(tmp_path, [*SOUND, row], {"drop_bad_rows": True})
+    assert [len(records) for _, records in jobs.values()] == [2, 2]
+    assert "(6)" in " ".join([*warnings, *jobs["a"][1].notes])
+
+
+def test_a_bad_cost_stops_only_its_class(tmp_path):
+    jobs, _ = class_jobs(tmp_path, [*SOUND, "b,6,1,2,lots"])
+    assert jobs["a"][0].policy.failure_cost == 9
+    assert "'lots' is not a number" in str(jobs["b"])
+
+
+def test_a_cost_may_come_from_a_column_and_where_may_choose_the_classes(tmp_path):
+    jobs, _ = class_jobs(tmp_path, SOUND, {"where": "class!=a"}, preventive_cost={"column": "Cost"})
+    assert {name: records["cost_cost"].tolist() for name, (_, records) in jobs.items()} == {"b": [6, 8]}

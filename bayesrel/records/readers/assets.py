@@ -121,7 +121,9 @@ def _places(table: Table, units: Array, listed: pd.Series) -> Array:
 
 
 def _chosen(table: Table, register: Table, quiet: pd.DataFrame) -> pd.DataFrame:
-    """The quiet units that pass the conditions which choose whole units, and which the register has not been held to."""
+    """The quiet units that pass the conditions which choose whole units, and which the register has not been
+    held to.
+    """
     applied = {condition.header.casefold() for condition in register.selection.passed}
     unit_header = table.columns["unit"]
     for condition in left_out.conditions_on_units(table):

@@ -89,7 +89,8 @@ class Clock:
         """The as-of date. Beside times of day, it is the end of that day."""
         assert self.calendar is not None
         as_of = self.calendar.until("the units")
-        return self.time_of(self.calendar.closes if self.timed else as_of)
+        has_timed_ends = "restored" in self.table and np.any(self.calendar.written("restored").days % 1 > 0)
+        return self.time_of(self.calendar.closes if self.timed or has_timed_ends else as_of)
 
     def stamped(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows with their unit of time and, if there are dates, the `day` of each."""

@@ -11,6 +11,9 @@ from bayesrel.records.readers.calendars import Calendar
 from bayesrel.tables.questions import NAME, Remedy
 from bayesrel.tables.table import Table
 
+RESUMED = ("origin", "resumes", "renewals", "last_level", "first_level")
+"""What holds for a unit whose watch is resumed: where its clock, its watch, its lives and its wear stood."""
+
 
 def continued(table: Table, extras: Mapping[str, str]) -> Table:
     """The table, with what its `past` says of each row's unit among its `assets`."""
@@ -36,7 +39,7 @@ def _bounds(table: Table, past: pd.DataFrame) -> dict[str, pd.Series]:
     days = Calendar(table.subset()).days("date")
     columns = {} if watch.gives(table, "removed") else {"removed": past["removed"]}
     if not np.any(days < past["ended"]):
-        return columns | {"origin": past["origin"], "resumes": past["resumes"], "renewals": past["renewals"]}
+        return columns | {key: past[key] for key in RESUMED if key in past}
     if watch.gives(table, "installed"):
         return columns
     return columns | {"origin": past["first_origin"]}

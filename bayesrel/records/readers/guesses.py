@@ -55,7 +55,10 @@ def for_missing(missing: MissingInput, whole: Table) -> Remedy | None:
 
 
 class _Columns:
-    """The unused columns of a table by what they hold. Those that are not `dated` have the most distinct cells first."""
+    """The unused columns of a table by what they hold.
+
+    Those that are not `dated` have the most distinct cells first.
+    """
 
     def __init__(self, table: Table) -> None:
         self.table = table

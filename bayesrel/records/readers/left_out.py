@@ -67,6 +67,7 @@ def warn_of_lost_time(table: Table, remedy: str) -> None:
     has_ages = table.assets is not None and "age" in table.assets
     if (names := list(dict.fromkeys(table.silent_units))) and not has_ages:
         table.warnings.append(
-            f"Rows that were left out are the last that is known of {counted(len(names), 'unit')} ({some(names, 5)}), so "
+            f"Rows that were left out are the last that is known of {counted(len(names), 'unit')} "
+            f"({some(names, 5)}), so "
             f"time without a failure is lost, and failures look more frequent than they are. To keep it, {remedy}."
         )

@@ -24,7 +24,9 @@ _FAULTS = {
     "before_records": "this is before the records began. Correct records_began only if all events were recorded from "
     "then. Otherwise remove the row; and if it made the unit new, give its date as that of the installation.",
     "before_start": "this is before the unit's records began. Give it a unit name of its own, or remove the row.",
-    "after_removal": "this comes after the unit's end at {day}, when the register has it removed. Correct one of the two.",
+    "after_removal": (
+        "this comes after the unit's end at {day}, when the register has it removed. Correct one of the two."
+    ),
 }
 
 

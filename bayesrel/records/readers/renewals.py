@@ -67,7 +67,12 @@ def split(table: Table, readings: pd.DataFrame, renewed: Array) -> pd.DataFrame:
     at_renewal, levels = before["life"] < after["life"], rows["level"]
     earlier = levels.mask(at_renewal).groupby([rows["unit_id"], rows["kind"]])
     firsts = earlier.transform("first").groupby(rows["kind"]).transform("median")
-    old = (levels - earlier.ffill()).abs() < (levels - firsts).abs()
+    # A table that goes on from earlier records may open with the renewal.
+    last_before, new_before = (
+        pd.Series(watch.of_assets(table, key)) for key in ("last_level", "first_level")
+    )
+    firsts = new_before[rows.index].fillna(firsts)
+    old = (levels - earlier.ffill().fillna(last_before)).abs() < (levels - firsts).abs()
     of_old_part = at_renewal & (old | rows["failed"] | levels.isna())
     chosen = after.mask(of_old_part, before, axis=0).reindex(readings.index)
     life = chosen["life"].fillna(0).astype(int)
@@ -85,6 +90,15 @@ def life_names(table: Table, units: pd.Series, renewals: Array = 0) -> pd.Series
     if not np.any(number > 1):
         return units
     return units.mask(number > 1, units + " #" + pd.Series(number, units.index).astype(str))
+
+
+def lives(names: pd.Series) -> pd.DataFrame:
+    """The `unit` of each life that has one of these names, and the number of `renewals` before it."""
+    parts = names.str.extract(r"^(.*) #(\d+)$")
+    is_later = parts[0].isin(names)
+    return pd.DataFrame(
+        {"unit": names.mask(is_later, parts[0]), "renewals": parts[1].where(is_later, "1").astype(int) - 1}
+    )
 
 
 def unexplained_drops(readings: pd.DataFrame) -> list[str]:

@@ -17,6 +17,7 @@ from bayesrel.tables.table import Table
 
 _UNLIKELY = 5
 """If so many returns are to be expected in some cells, the chance of none is under 1%."""
+_IF_NOT = "If these are no warranty returns, leave out wide."
 _FAULTS = {
     "before_shipment": "these returns are before the shipment. Move them.",
     "not_a_period": "{cell} is not a period. Write it as 2024-01, 2024-Q1 or 2024-01-08.",
@@ -62,8 +63,10 @@ def lifetimes(table: Table) -> tuple[pd.DataFrame, str | None]:
     """The columns `lower`, `upper`, `entry` and `count`, and their unit of time."""
     names = wide.time_columns(table)
     _find_roles(table, [name for name in table.unused if name not in names])
-    table.require("shipped", "the period in which each row's units were shipped")
-    table.require("count", "the number of units shipped")
+    table.require(
+        "shipped", "the period in which each row's units were shipped", _IF_NOT, Remedy.of(wide=None)
+    )
+    table.require("count", "the number of units shipped", _IF_NOT, Remedy.of(wide=None))
     if not names:
         problem = "no header is a period or a number, so there are no returns. Leave out wide."
         raise table.error(problem, Remedy.of(wide=None), cause="wide")

@@ -60,7 +60,10 @@ NOT_STOPPED = Doubt(
 PLANNED = Doubt(
     "are planned, and not failures",
     False,
-    words=r"(planned|scheduled|preventive|preventative)( \w+)?|pm|change ?over|set ?up|(routine )?maintenance|inspection|cleaning",
+    words=(
+        r"(planned|scheduled|preventive|preventative)( \w+)?|pm|change ?over|set ?up|"
+        r"(routine )?maintenance|inspection|cleaning"
+    ),
     if_yes=r"(planned|scheduled|preventive|preventative)( \w+)?|pm",
     if_no=r"unplanned|unscheduled|breakdown|corrective",
 )

@@ -27,15 +27,18 @@ _SIDE_WORDS = re.compile(r"\b(start|begin|end|finish|from|to|on|off)\w*|\s")
 
 def find_roles(table: Table) -> None:
     """Give the roles their columns, and each column of times of day its column of dates."""
-    for role in (role for role in table.roles if role in _HEADERS and table.is_open(role)):
+    for role in (role for role in table.roles if role in _HEADERS and role not in table):
         headers = (
             name
             for words in _HEADERS[role].split(", ")
             for name in table.unused
             if vocabulary.words(name) == words
         )
-        if header := next(headers, None):
+        header = next(headers, None)
+        if header and table.is_open(role):
             table.columns[role] = header
+        elif header and table.declines(role):
+            table.consulted.append(header)
     if "stopped" not in table.roles:
         _date_times_of_day(table, "time", "date", "time_of_day", ("start", None))
         return

@@ -55,7 +55,7 @@ def states(table: Table) -> Array:
         problem = f"both '{table['failed'].name}' and '{table['censored'].name}' say which units failed."
         raise table.error(f"{problem} To use the first, say so {choices[0]}.", *choices, cause="failed")
     if not table.has_any(*_ROLES):
-        if (table.spare or "mode" in table) and not table.declines("failed"):
+        if (table.unexplained or "mode" in table) and not table.declines("failed"):
             hint = (
                 f"If 1 marks a survivor, its role is censored. If every unit failed, say {_ALL_FAILED.flags}."
             )

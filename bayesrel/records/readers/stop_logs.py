@@ -104,7 +104,9 @@ def in_turn(table: Table, clock: Clock, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def windows(watch: Watch, clock: Clock, rows: pd.DataFrame) -> pd.DataFrame:
-    """By `unit_id`: the `unit`, the position of its `first` row, and the times at which its watch `opens` and `closes`."""
+    """By `unit_id`: the `unit`, the position of its `first` row, and the times at which its watch `opens` and
+    `closes`.
+    """
     table, units = watch.table, watch.units
     marked = {
         word: rows[rows["part"] == word].groupby("unit_id")["time"].min().reindex(units.index)
@@ -137,7 +139,8 @@ def within(
     outside = ((rows["time"] < opens) & ~under_way) | (rows["time"] > closes)
     table.refuse(outside, "stopped", "this is outside the window of watch. Correct it, or remove the row.")
     if under_way.any():
-        # A stop is the likelier to span a date the longer it lasts, so these would make stops look longer than they are.
+        # A stop is the likelier to span a date the longer it lasts, so these would make stops look longer than
+        # they are.
         table.notes.append(
             f"Under way when the watch opened, which opens after them: {counted(under_way.sum(), 'stop')}."
         )

@@ -75,7 +75,8 @@ class Watch:
         if origins.isna().any():
             source = (self.table.register or self.table).source
             raise MissingInput(
-                f"{source}: nothing says since when unit '{quiet['unit'][origins.isna()].iloc[0]}' has been in service.",
+                f"{source}: nothing says since when unit '{quiet['unit'][origins.isna()].iloc[0]}' "
+                "has been in service.",
                 f"Give its date of installation, or that of the first records {RECORDS_BEGAN}.",
                 RECORDS_BEGAN,
                 cause="records_began",

@@ -33,12 +33,11 @@ def order_in(records: Grades) -> tuple[str, ...]:
     seen = pd.unique(records["grade"][records["grade"] != ""])
     if declared := records._settled.get("grades"):
         return _in_declared_order(records, declared)
+    refuse_codes(records)
     for order in (order for order in _ORDERS if set(seen) <= set(order)):
         return tuple(word for word in order if word in seen)
     numbers = [name for name in seen if _NUMBER.fullmatch(name)]
-    if words := sorted(set(seen) - {*numbers, FAILED}):
-        if len(numbers) > len(words):
-            refuse_strangers(records, np.isin(records["grade"], words), "is not a number, as the others are")
+    if set(seen) - {*numbers, FAILED}:
         message = f"{records.source}: the order of the grades {some(sorted(seen))} is not known. {_REMEDY}"
         raise Question(message, _LIST, cause="grades")
     values = records.table["grade"].map({name: float(name) for name in numbers})
@@ -50,16 +49,36 @@ def order_in(records: Grades) -> tuple[str, ...]:
             cause="grades",
         )
     whole = values.dropna().unique()
-    step = np.gcd.reduce(np.diff(np.sort(whole)).astype(int)) if np.all(whole == np.round(whole)) else 0
-    if step and np.ptp(whole) / step >= max(_MOST, 3 * len(whole)):
-        odd = whole[np.abs(whole - values.median()).argmax()]
-        refuse_strangers(records, (values == odd).to_numpy(), "lies far from the rest")
+    step = _step(whole)
     names = (
         [f"{value:.0f}" for value in np.arange(whole.min(), whole.max() + 1, step)]
         if step
         else sorted(numbers, key=float)
     )
     return (*names[:: int(np.sign(net))], *[FAILED] * (FAILED in seen))
+
+
+def _step(grades: Array) -> int:
+    """The step between whole grades, or 0 if they are not whole."""
+    return (
+        int(np.gcd.reduce(np.diff(np.sort(grades)).astype(int))) if np.all(grades == np.round(grades)) else 0
+    )
+
+
+def refuse_codes(records: Grades) -> None:
+    """Where the grades are numbers, refuse a word among them, and a number that lies far from the rest."""
+    seen = set(records["grade"]) - {"", FAILED}
+    numbers = {name: float(name) for name in seen if _NUMBER.fullmatch(name)}
+    if 2 * len(numbers) <= len(seen) or records._settled.get("grades"):
+        return
+    refuse_strangers(
+        records, np.isin(records["grade"], list(seen - set(numbers))), "is not a number, as the others are"
+    )
+    values = records.table["grade"].map(numbers)
+    distinct = values.dropna().unique()
+    if (step := _step(distinct)) and np.ptp(distinct) / step >= max(_MOST, 3 * len(distinct)):
+        odd = distinct[np.abs(distinct - values.median()).argmax()]
+        refuse_strangers(records, (values == odd).to_numpy(), "lies far from the rest")
 
 
 def _in_declared_order(records: Grades, declared: Sequence[str]) -> tuple[str, ...]:
@@ -92,7 +111,9 @@ def refuse_strangers(records: Grades, rows: Array, fault: str) -> None:
 
 
 def possible_codes(records: Grades, grades: tuple[str, ...], failure: str) -> list[str]:
-    """A warning if the grade at either end of the scale is 0, 9 or 99, and units jump to it, as to a code for "not rated"."""
+    """A warning if the grade at either end of the scale is 0, 9 or 99, and units jump to it, as to a code for
+    "not rated".
+    """
     ranks = records.table["grade"].map({name: float(rank) for rank, name in enumerate(grades)}).dropna()
     steps = ranks.groupby(records.table["unit"]).diff().abs()
     warnings = []

@@ -85,7 +85,10 @@ class AvailabilityChecker(Checker):
         found = _tested("Outages by their length", by_length, Events("stop", "outages ended"), rng, remedy)
         events = Events("stop", "stops came")
         if model.independent:
-            together = "The parts do not stop independently. Leave out --independent: overlapping rows are then one stop."
+            together = (
+                "The parts do not stop independently. Leave out --independent: overlapping rows are then "
+                "one stop."
+            )
             found += _tested(
                 "Stops while another part is down", _by_overlap(model, records, rates), events, rng, together
             )
@@ -93,7 +96,10 @@ class AvailabilityChecker(Checker):
 
 
 def _by_overlap(model: Availability, records: Stops, rates: Array) -> list[Cells]:
-    """Each part's stops that began while its unit was down, and the others. Independent parts take no notice of that."""
+    """Each part's stops that began while its unit was down, and the others.
+
+    Independent parts take no notice of that.
+    """
     stops = records.stops
     overlaps = outages.gaps(stops, ["unit"]) < 0
     down = outages.joined(stops, ["unit"], overlaps)["length"].sum()

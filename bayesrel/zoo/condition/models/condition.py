@@ -203,6 +203,8 @@ class Condition(ModelWithEffects):
             if self.grades:
                 strangers = ~np.isin(records["grade"], ["", grading.FAILED, *self.grades])
                 grading.refuse_strangers(records, strangers, f"is not one of {', '.join(self.grades)}")
+            else:
+                grading.refuse_codes(records)
             return records
         visits, names = self._visits(records), self._scale.names
         logs = forward(

@@ -61,12 +61,6 @@ def test_a_window_that_is_guessed_is_warned_of(columns, options, message):
     ("model", "columns", "options", "message"),
     [
         (br.Availability(), {"stopped": [1, 5], "restored": [2, 4]}, {}, "row 1.*ends before"),
-        (
-            br.Availability(),
-            {"part": ["a", "b"], "stopped": [1, 2], "restored": [3, 4]},
-            {},
-            "row 0.*--independent",
-        ),
         (br.Availability(), {"stopped": [1, 5], "restored": [None, 6]}, {}, "row 0.*has no end"),
         (
             br.Availability(),

@@ -1,0 +1,326 @@
+"""Logs as plants export them. All but the two reference sets are simulated, so the true totals are known."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesrel as br
+from tests.helpers import strict_json
+from tests.processes import command
+
+LOGS = Path(__file__).parent / "logs"
+HALF_YEAR = {"time_unit": "hours", "records_began": "2024-01-01", "as_of": "2024-07-01"}
+YEAR = HALF_YEAR | {"as_of": "2024-12-31"}
+SUMMER = HALF_YEAR | {"records_began": "2024-03-01", "as_of": "2024-11-01"}
+TURBINE = {"stopped": "Timestamp start", "unit": "none"}
+
+
+def stops(source, **options):
+    return br.Availability().read(br.read_stops(source, **HALF_YEAR | options))
+
+
+def totals(records):
+    return len(records.stops), pytest.approx(records.stops["length"].sum(), abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "count", "hours"),
+    [
+        ("clock_end_and_duration.csv", {}, 35, 575.70),
+        ("clock_end_and_duration.csv", {"duration": "Downtime (min)"}, 35, 575.70),
+        ("malfunction_times.csv", {}, 35, 575.70),
+        ("planned_stops.csv", {"events": {"planned": "ignore"}}, 58, 158.68),
+        ("planned_stops.csv", {"where": "part!=planned"}, 58, 158.68),
+        ("status_log.csv", TURBINE | {"part": "Status", "events": {"Warning": "ignore"}}, 39, 111.40),
+        ("status_log.csv", TURBINE | {"events": {"Stop": "stop", "*": "ignore"}}, 39, 111.40),
+        ("split_at_shifts.csv", {}, 46, 503.03),
+        ("running_rows.csv", {"events": {"Running": "running"}}, 69, 177.38),
+        ("overlapping_alarms.csv", {"merge_within": 0.01}, 49, 186.67),
+        ("clocks_go_back.csv", SUMMER | {"time_zone": "Europe/Berlin"}, 30, 15.15),
+        ("stops_zone.csv", YEAR, 2, 4.5),
+        ("stops_day_numbers.csv", {"records_began": "2023-01-01", "as_of": "2023-12-31"}, 5, 8.65),
+    ],
+)
+def test_the_true_stops_are_read_with_no_warning(name, options, count, hours):
+    records = stops(LOGS / name, **options)
+    assert totals(records) == (count, hours)
+    assert records.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "count", "hours", "warning"),
+    [
+        ("overlapping_alarms.csv", {}, 49, 186.67, r"already down: 34 rows \(3, 6, "),
+        (
+            "clocks_go_back.csv",
+            SUMMER,
+            30,
+            16.15,
+            "in row 31, on a night when clocks go back.* row 7.*--time-zone",
+        ),
+        ("planned_stops.csv", {}, 74, 210.37, "'planned' in 16 rows.*part!=planned"),
+        ("planned_stops.csv", {"events": {"planed": "ignore"}}, 74, 210.37, "No row has the word 'planed'"),
+    ],
+)
+def test_a_doubtful_reading_names_its_rows(name, options, count, hours, warning):
+    records = stops(LOGS / name, **options)
+    assert totals(records) == (count, hours)
+    assert re.search(warning, " ".join(records.warnings))
+
+
+@pytest.mark.slow
+def test_independence_is_checked_against_the_overlaps():
+    records = br.read_stops(LOGS / "overlapping_alarms.csv", **HALF_YEAR)
+    model = br.Availability(independent=True)
+    fit = model.fit(records)
+    assert fit.adequacy.verdict == "contradicted"
+    assert "while another part was down" in " ".join(fit.warnings)
+    apart = model.replicate(fit.point, records, np.random.default_rng(0))
+    assert model.fit(apart).adequacy.verdict == "consistent"
+
+
+def log(*rows, columns=("stopped", "restored")):
+    return pd.DataFrame(rows, columns=columns)
+
+
+def test_an_end_and_a_duration_that_disagree_are_named_and_either_can_be_chosen():
+    table = log(
+        ("2024-01-02 08:00", "2024-01-02 09:30", 90),
+        ("2024-01-05 08:00", "2024-01-05 09:00", 240),
+        ("2024-01-09 08:00", "2024-01-09 08:20", 20.4),
+        columns=("stopped", "restored", "Downtime (min)"),
+    )
+    (warning,) = stops(table).warnings
+    assert "disagree in 1 row (1)" in warning
+    assert "--column restored=none" in warning
+    assert stops(table).stops["length"].tolist() == pytest.approx([1.5, 1, 1 / 3])
+    assert stops(table, restored="none").stops["length"].tolist() == pytest.approx([1.5, 4, 0.34])
+
+
+def test_the_ends_show_the_unit_of_a_plain_duration():
+    table = log(
+        ("2024-01-02 08:00", "2024-01-02 09:30", 90),
+        ("2024-01-05 08:00", None, 30),
+        columns=("stopped", "restored", "duration"),
+    )
+    assert stops(table).stops["length"].tolist() == pytest.approx([1.5, 0.5])
+
+
+def test_an_end_just_before_its_start_is_named():
+    assert (
+        "row 0, so the stop counts as nearly a day" in stops(log(("2024-02-06 10:15", "10:05"))).warnings[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "zone", "hours"),
+    [
+        ("2024-03-10 01:30", "2024-03-10 03:15", "America/Chicago", 0.75),
+        ("2024-11-03 01:50", "2024-11-03 01:10", "America/Chicago", 1 / 3),
+        ("2024-10-26 23:00", "05:00", "Europe/London", 7),
+        ("2024-10-27T02:50+02:00", "2024-10-27T02:20+01:00", None, 0.5),
+    ],
+)
+def test_a_stop_lasts_the_time_that_passed_whatever_the_clocks_did(start, end, zone, hours):
+    assert stops(log((start, end)), **YEAR, time_zone=zone).stops["length"].tolist() == pytest.approx([hours])
+
+
+def test_the_window_is_in_the_zone_of_the_cells():
+    table = log(("2024-01-01T00:10+01:00", "2024-01-01T00:40+01:00"), ("2024-07-01T23:30+02:00", None))
+    records = stops(table)
+    assert records.table[["time", "length"]].to_numpy() == pytest.approx(
+        np.array([[0, 4391], [1 / 6, 0.5], [4390.5, 0.5]])
+    )
+    assert br.read_histories(LOGS / "log_zone.csv", **YEAR)["time"].tolist() == pytest.approx(
+        [0, 1447, 8777, 8777]
+    )
+
+
+def test_states_keep_their_order_through_the_hour_that_comes_twice():
+    times = ["2024-10-27 00:00", "2024-10-27 02:50", "2024-10-27 02:20", "2024-10-27 05:00"]
+    table = pd.DataFrame({"date": times, "state": ["up", "down", "up", "end"]})
+    records = br.read_states(table, time_zone="Europe/Berlin", time_unit="minutes")
+    assert records["length"].tolist() == pytest.approx([170, 30, 160])
+    assert "may swap states" in br.read_states(table).warnings[0]
+
+
+def test_a_shift_may_end_a_minute_before_the_next_and_rounded_times_may_touch_by_chance():
+    cut = log(("2024-01-02 12:10", "2024-01-02 13:59"), ("2024-01-02 14:00", "2024-01-02 15:10"))
+    assert totals(stops(cut)) == (1, 3)
+    starts = [2, 3, 9, 14, 20, 21, 27, 33]
+    rounded = pd.DataFrame(
+        {"part": [*"a" * 8, "end"], "stopped": [*starts, 40], "duration": [*[1] * 8, None]}
+    )
+    assert len(br.read_stops(rounded).stops) == 8
+
+
+def test_a_stop_that_spans_either_end_of_the_watch():
+    records = stops(log(("2023-12-31 20:00", "2024-01-01 06:00"), ("2024-07-01 22:00", "2024-07-02 09:00")))
+    assert records.table[["time", "length", "open"]].to_numpy(float) == pytest.approx(
+        np.array([[10, 4386, 0], [4394, 2, 1]])
+    )
+
+
+def test_spells_that_fill_all_the_time_are_refused_in_any_language():
+    table = pd.read_csv(LOGS / "running_rows.csv").replace({"Running": "Betrieb", "Breakdown": "Panne"})
+    with pytest.raises(br.InputError, match=r"State!=Betrieb.*--model markov"):
+        stops(table)
+
+
+def test_a_machine_with_no_stop_left_was_still_watched():
+    table = log(
+        ("a", "seal", "2024-01-02 08:00", 1, "north"),
+        ("b", "oiling", "2024-01-03 08:00", 1, "north"),
+        ("c", "seal", "2024-01-04 08:00", 1, "south"),
+        columns=("unit", "part", "stopped", "duration", "site"),
+    )
+    assert stops(table, events={"oiling": "ignore"}).totals() == {"units": 3, "stops": 2}
+    assert stops(table, where=["part=seal", "site=north"]).windows["unit"].tolist() == ["a", "b"]
+    register = pd.DataFrame({"unit": [*"abcd"], "installed": ["2020-01-01"] * 3 + ["2024-07-01"]})
+    assert stops(table, register=register).windows["length"].tolist() == pytest.approx([4392] * 3 + [24])
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (br.Condition(), {"events": {0: "ignore"}}),
+        (br.Condition(), {"where": "condition!=0"}),
+        (br.Condition(grades="5,4,3,2,1"), {"drop_bad_rows": True}),
+    ],
+)
+def test_a_code_for_not_rated(model, options):
+    assert model.read(LOGS / "grade_zero.csv", **options).totals()["grades"] == 366
+
+
+def test_an_undeclared_code_for_not_rated_is_suspected():
+    records = br.read_grades(LOGS / "grade_zero.csv")
+    model = br.Condition(failure_grade="1").adapted(records)
+    assert "--event 0=ignore" in " ".join(br.Describer.of(model).assumptions(records))
+
+
+def test_a_repair_stays_though_its_grade_is_not_rated():
+    table = pd.DataFrame(
+        {"unit": "a", "time": [0, 1, 2, 3], "grade": [1, 9, 9, 1], "event": ["", "", "repair", ""]}
+    )
+    records = br.read_grades(table, events={9: "ignore"})
+    assert records.table[["event", "grade"]].to_numpy().tolist() == [
+        ["pass", "1"],
+        ["repair", ""],
+        ["pass", "1"],
+    ]
+
+
+def test_rows_that_are_no_inspection_are_asked_about():
+    with pytest.raises(br.InputError, match=r"'inspected' has 'No' in 62 rows"):
+        br.read_grades(LOGS / "not_inspected.csv", unit="pipe")
+    assert (
+        br.read_grades(LOGS / "not_inspected.csv", unit="pipe", where="inspected=Yes").totals()["grades"]
+        == 225
+    )
+
+
+def test_a_failure_is_no_inspection_and_raises_no_doubt():
+    table = pd.DataFrame(
+        {"unit": "a", "time": [1, 2], "event": ["pass", "failure"], "inspected": ["yes", "no"]}
+    )
+    assert br.read_histories(table).warnings == ()
+
+
+def test_grades_with_a_decimal_comma():
+    assert br.Condition().adapted(br.read_grades(LOGS / "grades_comma.csv")).grades == ("1", "2", "3")
+
+
+@pytest.mark.parametrize(
+    "order", [["sound", "worn", "cracked", "broken"], ["broken", "cracked", "worn", "sound"]]
+)
+def test_an_ordered_categorical_gives_the_order_of_the_grades(order):
+    grades = pd.Categorical(["sound", "worn", "worn", "cracked"], order, ordered=True)
+    records = br.read_grades(pd.DataFrame({"unit": [*"aabb"], "time": [0, 3, 0, 3], "grade": grades}))
+    assert br.Condition().adapted(records).grades == ("sound", "worn", "cracked", "broken")
+
+
+def test_two_columns_never_become_one():
+    with pytest.raises(br.InputError, match=r"'Load \(%\)' and 'Load' differ only in their marks"):
+        br.read_lifetimes(LOGS / "covariate_twins.csv", covariates=["Load (%)", "Load"])
+
+
+def test_a_point_in_the_text_of_a_workbook_is_asked_about():
+    options = {
+        "register": LOGS / "bills_register.csv",
+        "costs": ["cost"],
+        "records_began": "2005-01-01",
+        "as_of": "2024-12-31",
+    }
+    with pytest.raises(br.InputError, match=r"'31\.140' could set off decimals or thousands"):
+        br.read_histories(LOGS / "bills_points.xlsx", **options)
+    bills = [
+        br.read_histories(LOGS / name, **options, decimal=",")
+        .table.query("event == 'repair'")["bill_cost"]
+        .tolist()
+        for name in ("bills_points.xlsx", "log.parquet")
+    ]
+    assert bills[0] == bills[1]
+    assert 31_140 in bills[0]
+
+
+def test_a_replacement_that_opens_a_log_says_when_its_unit_was_new():
+    table = pd.DataFrame(
+        {"unit": "a", "date": ["2020-01-01", "2020-01-21"], "event": ["replacement", "failure"]}
+    )
+    assert br.read_lifetimes(table, as_of="2020-01-31", after_failure="renewed")["lower"].tolist() == [20, 10]
+
+
+def test_the_times_of_day_of_any_log_are_no_ages():
+    table = pd.DataFrame(
+        {"unit": "a", "Date": ["2020-01-02", "2020-01-03"], "Time": ["18:00", "06:00"], "wear": [1, 2]}
+    )
+    assert br.read_readings(table)["time"].tolist() == [0, 0.5]
+
+
+def test_an_error_in_python_names_the_call_that_takes_its_option():
+    with pytest.raises(br.InputError, match=r"call br\.Availability\(\)\.read\(table, as_of='YYYY-MM-DD'\)"):
+        br.Availability().fit(log(("2024-01-05 08:00", "2024-01-05 10:00")))
+
+
+def advised(stderr):
+    return shlex.split(re.search(r"Going by the cells, try: (.*)", stderr)[1])
+
+
+def test_the_second_command_is_what_the_first_advised():
+    first = ["fit", LOGS / "status_log.csv", "--model", "availability", "--time-unit", "hours", "--json"]
+    flags = advised(command(*first).stderr)
+    assert {"stopped=Timestamp start", "unit=none", "Status!=Warning"} <= set(flags)
+    assert strict_json(command(*first, *flags).stdout)["records"]["stops"] == 39
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "key", "count"),
+    [
+        ("chiller_work_orders.csv", br.PowerLaw(), "failures", 720),
+        ("chiller_work_orders.csv", br.Auto(), "units", 11),
+        ("chiller_work_orders.csv", br.Weibull(), "late_entries", 0),
+        ("lift_outages.csv", br.Availability(), "units", 280),
+        ("lift_outages.csv", br.Availability(independent=True), "units", 280),
+        ("lift_outages.csv", br.PowerLaw(), "failures", 4359),
+    ],
+)
+def test_real_logs_read_as_advised(reference_data, name, model, key, count):
+    with pytest.raises(br.InputError) as error:
+        model.read(reference_data / name)
+    assert "failed=preventive" not in str(error.value)
+    assert model.read(reference_data / name, **error.value.remedies[0].options).totals()[key] == count
+
+
+@pytest.mark.slow
+def test_the_check_allows_for_the_gap_that_merging_makes():
+    rng = np.random.default_rng(0)
+    times = np.sort(rng.uniform(0, 90, (150, 15)), axis=1)
+    table = pd.DataFrame(
+        {"unit": np.repeat(np.arange(150), 16), "time": np.c_[times, np.full(150, 90)].ravel()}
+    )
+    table["event"] = np.where(table["time"] == 90, "end", "repair")
+    assert br.PowerLaw().fit(br.read_histories(table, merge_within=0.5)).adequacy.verdict == "consistent"
