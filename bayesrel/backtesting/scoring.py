@@ -21,7 +21,7 @@ from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.model import Model
 from bayesrel.records import cutting
 from bayesrel.records.base import Records
-from bayesrel.tables.table import Source
+from bayesrel.tables.sources import Source
 
 
 def _ages_or_dates(given: Any) -> tuple[float | str, ...]:

@@ -363,6 +363,9 @@ def fleet(
     output: "Output",
     study: Annotated[Path, argument("STUDY.toml", "A study whose records hold many classes.")],
     by: Annotated[str | None, option("COLUMN", "The column that names each row's class.")] = None,
+    where: Annotated[
+        list[str] | None, option("COLUMN=VALUE", "Keep only these rows, or with != drop them.")
+    ] = None,
     out: Annotated[Path | None, option("DIR", "Write ranking.csv, report.html and result.json here.")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler.")] = None,
     workers: Annotated[
@@ -374,7 +377,14 @@ def fleet(
     from bayesrel.study import batches
 
     result = batches.run_fleet(
-        study, by=by, out=out, scheduler=scheduler, workers=workers, seed=seed, force=output.force
+        study,
+        by=by,
+        where=where,
+        out=out,
+        scheduler=scheduler,
+        workers=workers,
+        seed=seed,
+        force=output.force,
     )
     output.report_fleet(result, out)
 

@@ -21,7 +21,7 @@ from bayesrel.inference.fleet_state import FleetState
 from bayesrel.inference.remaining_life import ranked
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.tables.table import Source
+from bayesrel.tables.sources import Source
 
 
 class Terms(NamedTuple):

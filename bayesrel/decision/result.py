@@ -24,7 +24,7 @@ from bayesrel.decision.search import Point
 from bayesrel.decision.sensitivity import NEAR, Change, shortfall
 from bayesrel.inference.estimate import Estimate
 from bayesrel.records.base import Records
-from bayesrel.tables.table import Source
+from bayesrel.tables.sources import Source
 
 _REPORTED = (
     "settings",

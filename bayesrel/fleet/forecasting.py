@@ -27,7 +27,7 @@ from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.report.fleet_result import FleetResult
-from bayesrel.tables.table import Source
+from bayesrel.tables.sources import Source
 
 _MOST_LEVELS = 20_000
 

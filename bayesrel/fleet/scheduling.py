@@ -22,7 +22,7 @@ from bayesrel.fleet.work import Plan, Works
 from bayesrel.fleet.work_plan import WorkPlan
 from bayesrel.inference.estimate import Estimate
 from bayesrel.records.base import Records
-from bayesrel.tables.table import Source
+from bayesrel.tables.sources import Source
 
 
 class Planning(Periods):

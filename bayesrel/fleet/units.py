@@ -23,7 +23,8 @@ from bayesrel.records.histories import Histories
 from bayesrel.records.lifetimes import Lifetimes, running
 from bayesrel.tables import dates, sources
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source, Table
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import Table
 
 log = logging.getLogger("bayesrel")
 _MOST_UNITS = limits.SIMULATED_UNITS // 10

@@ -26,7 +26,7 @@ from bayesrel.maths import Array
 from bayesrel.records import memory
 from bayesrel.records.base import Records
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source
+from bayesrel.tables.sources import Source
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -16,7 +16,7 @@ from bayesrel.inference.fit import Posterior
 from bayesrel.inference.model import Model, Values
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.tables.table import Source
+from bayesrel.tables.sources import Source
 
 _RECORDS = "Pass the records too, as in from_idata(idata, records)."
 _REMEDY = "Check the units, names and options of the draws, or change the model."

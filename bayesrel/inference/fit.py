@@ -23,7 +23,7 @@ from bayesrel.records.base import Records
 from bayesrel.records.joining import joined, require_joinable
 from bayesrel.sampling import libraries
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source
+from bayesrel.tables.sources import Source
 
 Whole = Annotated[int, BeforeValidator(refuse_bool)]
 _MOST_POINTWISE = 20_000_000

@@ -18,7 +18,7 @@ from bayesrel.records.base import Records
 from bayesrel.sampling import sampler
 from bayesrel.sampling.hierarchical import HierarchicalReparameterisation, find_hierarchical_mode
 from bayesrel.sampling.reparameterisation import Reparameterisation, find_mode, reported_mode
-from bayesrel.tables.table import Source
+from bayesrel.tables.sources import Source
 
 _LIBRARIES = ("bayesrel", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
 _RETRY_THINNING = 2

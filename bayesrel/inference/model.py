@@ -17,7 +17,8 @@ from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.sampling import libraries
-from bayesrel.tables.table import Source, Table
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import Table
 
 if TYPE_CHECKING:
     from bayesrel.inference.estimate import Estimate

@@ -11,7 +11,8 @@ from bayesrel.inference.effects import Effects
 from bayesrel.records.base import CELLS, Records, dropped_note
 from bayesrel.tables.questions import Question
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source, Table
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import Table
 
 if TYPE_CHECKING:
     from bayesrel.inference.model import Model

@@ -115,6 +115,8 @@ class Records(ABC):
         if table.has_any(*cls.time_roles):
             durations.find(table)
         table = cls._reshaped(table)
+        if table.has_any(*cls.time_roles, "level"):
+            durations.warn_of_mixed_units(table)
         times_of_day.find(table)
         return table
 
@@ -177,10 +179,7 @@ class Records(ABC):
         outcomes: list[float] = []
         while True:
             attempt = table.subset()
-            standard = cls._standardise(attempt)
-            for key, name in further.items():
-                key, values = extras.read(attempt, key, name in labels)
-                standard[key] = values[standard.index]
+            standard = extras.added(attempt, cls._standardise(attempt), further, labels)
             if not (table.options.drop_bad_rows and attempt.faulty.any()) or attempt.faulty.all():
                 break
             dropped += map(str, table.row_names[attempt.faulty])

@@ -12,7 +12,8 @@ from bayesrel.records.base import Records
 from bayesrel.records.readers import applicable
 from bayesrel.tables import vocabulary
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source, Table
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import Table
 
 _NO_WORDS = "a table of totals has no event words to map, so events has no effect."
 

@@ -15,7 +15,8 @@ from bayesrel.records.readers.calendars import is_dated
 from bayesrel.records.readers.watch import Watch, date_by_year, gives
 from bayesrel.tables import numerals, vocabulary
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source, Table
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import Table
 
 _EVENTS = ("installed", "start", "pass", "found failed", "failure", "repair", "replacement", "end")
 """In the order in which those of one time are taken."""

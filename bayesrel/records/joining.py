@@ -131,6 +131,7 @@ def _rows(old: Records, new: Records) -> Merged:
     same = matches.groupby([*keys, "turn"], dropna=False, sort=False).ngroup()
     for key in _OPTIONAL.keys() & table.keys():
         table[key] = table[key].mask(table["confirmed"], table[key].groupby(same).transform("last"))
+    lacking = spell_joins.withdrawn(_withdrawn(table))
     table, notes, warnings = _KINDS[new.kind](table[~repeated], new.source)
     if "removed" in table and new.kind != "lifetimes":
         table = table.assign(removed=table.groupby("unit")["removed"].transform("any"))
@@ -140,8 +141,17 @@ def _rows(old: Records, new: Records) -> Merged:
     return (
         table.drop(columns=["new", "confirmed", "born", "opened", *unnamed], errors="ignore"),
         notes,
-        warnings,
+        [*warnings, *lacking],
     )
+
+
+def _withdrawn(table: pd.DataFrame) -> pd.DataFrame:
+    """The old events and readings that the new table lacks, though it has earlier ones of their units."""
+    if "time" not in table:
+        return table[:0]
+    is_record = table["level"].notna() if "level" in table else ~table["event"].isin(["start", "end"])
+    retold_from = table["time"].where(table["new"] & is_record).groupby(table["unit"]).transform("min")
+    return table[~table["new"] & ~table["confirmed"] & is_record & (table["time"] > retold_from)]
 
 
 def _stacked(old: Records, new: Records) -> pd.DataFrame:

@@ -10,7 +10,8 @@ from bayesrel.records.histories import Histories
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source, Table
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import Table
 
 
 def read_any(

@@ -28,7 +28,8 @@ from bayesrel.records.readers import (
     watch,
 )
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import ANY_WORD, Source, Table
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import ANY_WORD, Table
 from bayesrel.tables.vocabulary import DATE_ROLES
 
 

@@ -13,7 +13,9 @@ from bayesrel.records.readers.calendars import AS_OF, Calendar
 from bayesrel.tables import dates, selection, vocabulary
 from bayesrel.tables.questions import Question, Remedy
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import NO_COLUMN, ROW_NUMBER, Source, Table
+from bayesrel.tables.rows import ROW_NUMBER
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import NO_COLUMN, Table
 
 NO_AS_OF = "No as-of date came with the new records"
 _IN_DOUBT = ("date_order", "decimal", "encoding", "after_failure", "register")

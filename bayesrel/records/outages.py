@@ -12,7 +12,7 @@ from scipy import special
 from bayesrel.core.wording import counted, some
 from bayesrel.maths import Array
 
-ENDLESS = "this stop has no end, but a later one begins. Enter its end."
+ENDLESS = "this stop has no end within the watch, but a later one begins. Enter its end, or correct it."
 
 
 def gaps(stops: pd.DataFrame, keys: Sequence[str]) -> pd.Series:

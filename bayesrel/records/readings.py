@@ -15,7 +15,9 @@ from bayesrel.records.readers import renewals, spare, states, survival, wide
 from bayesrel.records.readers.watch import Watch, date_by_year
 from bayesrel.tables.questions import Remedy
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import ROW_NUMBER, Source, Table
+from bayesrel.tables.rows import ROW_NUMBER
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import Table
 
 _FAULTS = {
     "repeated": "there is already a reading at {time}. Keep one; or give each position that is measured a unit name "

@@ -38,7 +38,12 @@ def joined(old: Records, new: Records) -> Merged:
         table, warnings = _stops(earlier, later, slack, day + slack if has_start else np.inf, new.source)
     if len(table) == len(earlier) and np.isclose(table["length"].sum(), earlier["length"].sum(), rtol=1e-9):
         raise InputError(
-            f"{new.source}: the fit already has all of these records. Give only a table with new ones."
+            " ".join(
+                [
+                    f"{new.source}: the fit already has all of these records. Give only a table with new ones.",
+                    *warnings,
+                ]
+            )
         )
     notes = []
     if advancing.reaches_old_units(old, new) and (count := _advance(table, earlier, later, slack)):
@@ -62,6 +67,8 @@ def _stops(
     windows = outages.joined(windows, ["unit"], gaps.notna())
     starts = stops.groupby(["unit", "part"])["time"]
     retold = (starts.diff().abs() <= slack) | (starts.diff(-1).abs() <= slack)
+    retold_from = stops["time"].where(stops["new"]).groupby(stops["unit"]).transform("min")
+    warnings = withdrawn(stops[~stops["new"] & ~retold & (stops["time"] > retold_from)])
     stops = stops[stops["new"] | ~retold]
     # One that was cut at the old date goes on in a row that starts there.
     goes_on = outages.gaps(stops, ["unit", "part"]).abs() <= slack
@@ -75,7 +82,19 @@ def _stops(
         f"({some(unended['unit'].tolist(), 10)}). Each counts as over by then. Give its row again, with its end."
     )
     table = pd.concat([windows, stops]).sort_values(["order", "time"], kind="stable")
-    return table.drop(columns=["new", "order"]).reset_index(drop=True), [warning] if len(unended) else []
+    return table.drop(columns=["new", "order"]).reset_index(drop=True), [*warnings, warning] if len(
+        unended
+    ) else warnings
+
+
+def withdrawn(rows: pd.DataFrame) -> list[str]:
+    """A warning of any old `rows` that a new table lacks, though it goes back to before them."""
+    if rows.empty:
+        return []
+    return [
+        f"The new table goes back into the old records, but lacks {counted(len(rows), 'row')} of them "
+        f"({some(rows['row'].tolist(), 10)}), which still count. If they were withdrawn, fit the present table afresh."
+    ]
 
 
 def _states(earlier: pd.DataFrame, later: pd.DataFrame, slack: float) -> pd.DataFrame:

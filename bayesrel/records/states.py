@@ -15,7 +15,8 @@ from bayesrel.records.readers.watch import Watch, of_assets
 from bayesrel.tables import zones
 from bayesrel.tables.questions import Remedy
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source, Table
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import Table
 
 
 class SpellLog(Records):

@@ -15,7 +15,8 @@ from bayesrel.records.readers.watch import Watch
 from bayesrel.records.states import SpellLog
 from bayesrel.tables.questions import Remedy
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source, Table
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import Table
 
 _OF_PART, _OF_UNIT = ("unit", "part"), ("unit",)
 
@@ -120,18 +121,16 @@ def _as_outages(
         table.notes.append(f"Merged with an earlier stop, as asked: {_rows(table, goes_on)}.")
         return outages.joined(stops, _OF_UNIT, goes_on)
     table.refuse(outages.endless(stops, _OF_PART), "stopped", outages.ENDLESS)
+    _warn_of_forgotten_ends(table, stops)
+    if has_times and (pieces := _pieces(clock, stops, _OF_PART, watched)).any():
+        table.notes.append(f"Joined to the stop that ends as they begin: {_rows(table, pieces)}.")
+        stops = outages.joined(stops, _OF_PART, pieces)
     overlaps = outages.gaps(stops, _OF_PART) < 0
     if overlaps.any():
         whose = "the same part" if "part" in table else "their unit"
         table.warnings.append(outages.overlap_warning(table.row_names[stops.index[overlaps]], whose))
         stops = outages.joined(stops, _OF_PART, overlaps)
-    if not has_times:
-        return stops
-    pieces = _pieces(clock, stops, _OF_PART, watched)
-    if pieces.any():
-        table.notes.append(f"Joined to the stop that ends as they begin: {_rows(table, pieces)}.")
-        stops = outages.joined(stops, _OF_PART, pieces)
-    if (recoded := _pieces(clock, stops, _OF_UNIT, watched)).any():
+    if has_times and (recoded := _pieces(clock, stops, _OF_UNIT, watched)).any():
         remedy = Remedy.of(merge_within=float(f"{clock.span(90) or 1e-6:.2g}"))
         table.warnings.append(
             f"Some stops begin just as one of another part ends: {_rows(table, recoded)}. Each counts as a stop of its "
@@ -143,15 +142,36 @@ def _as_outages(
 def _pieces(clock: Clock, stops: pd.DataFrame, keys: tuple[str, ...], watched: float) -> pd.Series:
     """The rows that begin as another ends, if they are too many for chance.
 
-    A shift may end a minute before the next.
+    At a change of shift, they may miss by their rounding.
     """
     gaps = outages.gaps(stops, keys)
-    at_shift = stop_logs.on_the_half_hour(clock, stops["time"].to_numpy()) & gaps.between(0, clock.span(60.5))
+    at_shift = stop_logs.on_the_half_hour(clock, stops["time"].to_numpy()) & (
+        gaps.abs() <= _rounding(clock, stops)
+    )
     touching = (gaps == 0) | at_shift
     least_step = clock.span(1) or 10.0 ** np.floor(np.log10(max(watched, 1e-200)) - 9)
     return touching & outages.beyond_chance(
         touching.sum(), stops, watched - stops["length"].sum(), least_step
     )
+
+
+def _rounding(clock: Clock, stops: pd.DataFrame) -> float:
+    """A minute, or the step to which the lengths are rounded, up to a quarter of an hour."""
+    if clock.calendar is None:
+        return 0.0
+    seconds = np.round(stops["length"][~stops["open"]] / clock.span(1)).astype(np.int64)
+    return clock.span(np.clip(np.gcd.reduce(seconds.to_numpy()), 60, 900 if len(seconds) > 9 else 60) + 0.5)
+
+
+def _warn_of_forgotten_ends(table: Table, stops: pd.DataFrame) -> None:
+    ended = stops["length"][~stops["open"]]
+    forgotten = stops["open"] & (stops["length"] > 10 * ended.max())
+    if len(ended) > 4 and forgotten.any():
+        table.warnings.append(
+            "Not ended, though over ten times as long as any stop that has: "
+            f"{_rows(table, forgotten)}. The unit counts "
+            "as down all that time. If the end was not entered, enter it."
+        )
 
 
 def _rows(table: Table, chosen: pd.Series) -> str:
@@ -164,8 +184,7 @@ def read_stops(source: Source, **options: Any) -> Stops:
 
     Args:
         source: The path of a CSV, .xlsx or Parquet file, or a data frame.
-        **options: The keys of [data] in a study, such as `time_unit`, `records_began`, `as_of`, `time_zone`
-        and `where`.
+        **options: The keys of [data] in a study, such as `time_unit`, `records_began`, `as_of` and `time_zone`.
             Any other keyword is a role, and names its column, as in `stopped="From"`.
             The roles are `stopped` with `restored` or `duration`; `unit` and `part`; and `time_of_day` and
             `end_time_of_day`, where those stand apart from the dates.

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ from bayesrel.study import workers as pools
 from bayesrel.study.classes import Classes
 from bayesrel.study.ranking import Fleet
 from bayesrel.study.study import Study, with_seed
+from bayesrel.tables import selection
+from bayesrel.tables.questions import Remedy
 
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -27,6 +29,7 @@ def run_fleet(
     study: files.PathLike,
     *,
     by: str | None = None,
+    where: str | Sequence[str] | None = None,
     out: files.PathLike | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -38,6 +41,7 @@ def run_fleet(
     Args:
         study: The path of the TOML file.
         by: The column that names each row's class. By default, that of the study's [fleet] table.
+        where: Keep only the rows with COLUMN=VALUE, or COLUMN!=VALUE, among those that the study keeps.
         out: A folder for ranking.csv, report.html, result.json and the finished classes.
         scheduler: The address of a Dask scheduler to run on, in place of local processes.
         workers: The number of local processes. By default, one a core.
@@ -58,6 +62,8 @@ def run_fleet(
     tables = sections.read(study)
     with sections.errors_at(study):
         tables = with_seed(tables, seed)
+        if where:
+            tables["data"] = Remedy.of(where=selection.written(where)).applied_to(tables.get("data", {}))
         section = tables.get("fleet", {}) | ({"by": by} if by else {})
         classes = Classes(tables | {"fleet": section}, Path(study).parent)
     store = cache.folder().with_name("classes") if out is None else Path(out) / "classes"

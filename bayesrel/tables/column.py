@@ -26,6 +26,8 @@ class Column:
     def distinct(self) -> tuple[Array, Any]:
         """The position of each row's cell among the distinct cells, or -1 if it is empty; and those cells."""
         codes, values = pd.factorize(self.cells)
+        if values.dtype == np.float32:
+            return codes, [float(str(value)) for value in values.to_numpy()]
         if values.dtype.kind in "iuf":
             return codes, values.tolist()
         if not isinstance(values, pd.DatetimeIndex):
@@ -113,14 +115,23 @@ class Column:
     @property
     def holds_years(self) -> bool:
         """Whether every cell is a bare calendar year."""
-        return bool(dates.is_year(self.rough_numbers).all())
+        first = numerals.read(self.cells.iloc[:1].tolist(), ".")
+        return bool(
+            (dates.is_year(first) | np.isnan(first)).all() and dates.is_year(self.rough_numbers).all()
+        )
 
     @cached_property
     def holds_day_numbers(self) -> bool:
-        """Whether every number could be a spreadsheet's number for a day from 1990 until today."""
+        """Whether every number could be a day from 1990 until today: as a spreadsheet numbers it, or as YYYYMMDD."""
         if self.is_text:
             return False
-        days = self.rough_numbers[np.isfinite(self.rough_numbers)] + dates.EXCEL_EPOCH
+        values = self.rough_numbers[self.rough_numbers != 0]
+        values = values[np.isfinite(values)]
+        if len(values) and np.all(values > 1e7):
+            return bool(
+                np.isfinite(dates.read(np.unique(values)[:300].tolist(), None)).all() and values.max() < 1e8
+            )
+        days = values + dates.EXCEL_EPOCH
         return bool(len(days) and np.all((days > 7300) & (days < dates.today() + 2)))
 
     @cached_property

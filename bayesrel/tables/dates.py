@@ -16,9 +16,23 @@ DAYS_IN = {"seconds": 1 / 86400, "minutes": 1 / 1440, "hours": 1 / 24, "kilohour
 DAYS_IN |= {"weeks": 7.0, "months": 30.4375, "quarters": 91.3125, "years": 365.25}
 _EPOCH, EXCEL_EPOCH = datetime.datetime(1970, 1, 1), -25569
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+_ZONES |= {
+    "est": -5,
+    "edt": -4,
+    "cst": -6,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+    "aest": 10,
+    "aedt": 11,
+}
+"""The hours east of UTC. Where a name has two meanings, only its difference from its summer time matters."""
 _CLOCK = (
     r"(?:(?:[ t,]+|-(?=\d\d\.))(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))? ?([ap]m)?"
-    r" ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
+    r" ?(" + "|".join(_ZONES) + r"|[-+]\d\d(?::?\d\d)?)?)?"
 )
 _NAME = r"([a-z]{3,9})\.?"
 # Each format's groups, by letter: year, month, day, quarter and week; a and b are a day and a month in either order.
@@ -236,7 +250,7 @@ def _offset(zone: str | None) -> float:
     """The offset from UTC of a zone such as +01:00, in days."""
     if not zone:
         return np.nan
-    if zone[0] not in "+-":
-        return 0.0
+    if zone in _ZONES:
+        return _ZONES[zone] / 24
     minutes = 60 * int(zone[1:3]) + int(zone[3:].strip(":") or 0)
     return minutes / 1440 if zone[0] == "+" else -minutes / 1440

@@ -41,21 +41,44 @@ def find(table: Table) -> None:
             table.find("unit")
 
 
+def names_units(column: Column) -> bool:
+    """Whether every cell names a unit of time."""
+    words = column.few_words() - set(numerals.MISSING)
+    return bool(words) and all(vocabulary.unit_named(word) in dates.DAYS_IN for word in words)
+
+
+def warn_of_mixed_units(table: Table) -> None:
+    """Warn of a spare column that names several units of measure, such as mm and inches."""
+    if "indicator" in table:
+        return
+    for name in table.spare[:200]:
+        header = vocabulary.words(name)
+        if not _OF_UNITS.search(header) or header == "unit" or _is_about_unused(table, name):
+            continue
+        words = table.column(name).few_words() - set(numerals.MISSING)
+        if len(words) > 1 and not any(map(vocabulary.unit_named, words)):
+            table.warnings.append(
+                f"Column '{name}' names several units of measure ({some(sorted(words), 5)}), and nothing was "
+                "converted. If they are those of a column that was read, convert it to one."
+            )
+
+
+def _is_about_unused(table: Table, name: str) -> bool:
+    """Whether a column gives the unit of an unused one, as 'downtime unit' does beside 'downtime'."""
+    stem = set(vocabulary.words(name).split()) - _ABOUT_UNITS
+    others = (set(vocabulary.words(other).split()) for other in table.unused if other != name)
+    return bool(stem) and any(stem <= words for words in others)
+
+
 def _holds_units(table: Table, name: str) -> bool:
     column, header = table.column(name), vocabulary.words(name)
     if column.kind in "iufbmM" or column.cells.iloc[:200].nunique() > 12:
         return False
     words = column.spellings - set(numerals.MISSING)
     units = [word for word in words if vocabulary.unit_named(word)]
-    stem, others = set(header.split()) - _ABOUT_UNITS, (other for other in table.unused if other != name)
-    if stem and any(stem <= set(vocabulary.words(other).split()) for other in others):
-        return False  # Such as "downtime unit" beside "downtime".
+    if _is_about_unused(table, name):
+        return False
     if _OF_UNITS.search(header) and header != "unit" and name not in table.columns.values():
-        if len(words) > 1 and not units and "indicator" not in table:
-            table.warnings.append(
-                f"Column '{name}' names several units of measure ({some(sorted(words), 5)}), and nothing was "
-                "converted. If they are those of a column that was read, convert it to one."
-            )
         return bool(units)
     # A lone letter, such as H or D, is as likely a grade or a name.
     plain = any(len(word) > 1 for word in units) or (header == "unit" and len(words) > 1 and len(table) > 5)
@@ -124,6 +147,10 @@ def holds_durations(column: Column) -> bool:
 
 
 def _from_durations(table: Table, role: str, stated: str | None, unit: str) -> None:
+    counts_minutes = stated in ("minutes", "seconds") or re.search(
+        r"(?<![:\w])mm?:ss", table[role].name.casefold()
+    )
+
     def seconds(cell: Any) -> float:
         if isinstance(cell, datetime.timedelta):
             return cell.total_seconds()
@@ -131,7 +158,7 @@ def _from_durations(table: Table, role: str, stated: str | None, unit: str) -> N
             return np.nan
         hours = 24 * float(found["days"] or 0) + float(found["hours"])
         total = 3600 * hours + 60 * float(found["minutes"]) + float(found["seconds"] or 0)
-        return total / 60 if stated in ("minutes", "seconds") and not found["seconds"] else total
+        return total / 60 if counts_minutes and not found["seconds"] else total
 
     codes, cells = table[role].distinct
     days = np.array([*map(seconds, cells), np.nan])[codes] / 86400

@@ -126,6 +126,8 @@ def flag(key: str, value: str | float | bool) -> str:
     spelling = f"--{key.replace('_', '-')}"
     if value is True:
         return spelling
+    if str(value).startswith("-"):
+        return shlex.quote(f"{spelling}={value}")
     is_plain = re.fullmatch(r"[-=#.\w]+", str(value))
     return f"{spelling} {value if is_plain else shlex.quote(str(value))}"
 

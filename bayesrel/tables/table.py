@@ -1,6 +1,5 @@
 """A table whose columns are found by their role, and whose faults are reported by row."""
 
-import copy
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
@@ -9,136 +8,43 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.core.errors import unknown
-from bayesrel.core.wording import counted, some, spaced
+from bayesrel.core.wording import some, spaced
 from bayesrel.maths import Array
-from bayesrel.tables import decimals, layout, numerals, selection, sources, vocabulary, workbook
+from bayesrel.tables import decimals, numerals, vocabulary
 from bayesrel.tables.column import Column, normalised
 from bayesrel.tables.faults import Faults, not_a_number
 from bayesrel.tables.questions import MissingInput, Question, Remedy
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.selection import Condition, Selection
-from bayesrel.tables.sources import Source as Source
+from bayesrel.tables.rows import ROW_NUMBER, Rows
+from bayesrel.tables.sources import Source
 
 Roles: TypeAlias = tuple[str, ...]
-ROW_NUMBER = "#"
-"""In place of a header: the number of each record, from 1."""
 ANY_WORD = "*"
 """In a mapping of event words: every word that has no other meaning."""
 NO_COLUMN = "none"
 """In place of a header: no column plays the role."""
-_SHARED_WITH_REGISTER = ("decimal", "date_order", "time_zone", "encoding")
 
 
-class Table:
-    """The cells of a file or a DataFrame. A role, such as `time` or `failed`, is what a column means.
+class Table(Rows):
+    """Rows whose columns are read by role. A role, such as `time` or `failed`, is what a column means.
 
     `columns` gives the header for each role. If a wide table has been made long, `wide_headers` gives, by role, the
-    header under which each cell stood. `notes` say how the table was read, and `warnings` what may be wrong in that.
-
-    What the cells settle, such as the order of day and month, goes into `settled`. Where they leave it in doubt, what
-    was settled for the `usual` tables of a fit holds.
+    header under which each cell stood.
     """
 
     def __init__(self, source: Source, options: ReadOptions, usual: Mapping[str, Any] | None = None) -> None:
-        self.source = sources.name_of(source)
-        self.options = options
-        self.usual = dict(usual or {})
-        self.settled: dict[str, Any] = {}
-        self.parsed = sources.load(source, options, self.usual.get("encoding"))
-        self.notes = list(self.parsed.notes)
-        self.warnings: list[str] = []
+        super().__init__(source, options, usual)
         self.columns: dict[str, str] = {}
         self.roles: Roles = ()
         self.wide_headers: dict[str, Array] = {}
-        self.consulted: list[str] = []
-        """The headers of the columns by which rows were chosen, or that the user has set aside."""
         self.silent_units: list[str] = []
         """The units that were watched, but all of whose rows were left out."""
         self.assets: pd.DataFrame | None = None
         """For each row, the typed columns that a register or an earlier fit has for its unit."""
         self.quiet: pd.DataFrame | None = None
-        """The same for the units of a register that have no row."""
+        """The same for the units that have no row."""
         self.past: pd.DataFrame | None = None
         """By unit, what the records of an earlier fit say, if this table goes on from them."""
-        self.frame = self._records()
-        self.selection = Selection(self.frame, {})
-        self.register = self._register()
-        if options.encoding and not (self.parsed.is_text or self.register):
-            self.warnings.append("The table is not a text file, so encoding has no effect. Leave it out.")
-        self.reset()
-        self._select(selection.conditions(options.where or ()))
-
-    def _records(self) -> pd.DataFrame:
-        data = self.parsed.data
-        if len(twice := data.columns[data.columns.duplicated()]):
-            raise self.error(f"two columns are called '{twice[0]}'. Rename one.")
-        if data.empty:
-            raise self.error("there are no records. Add a row for each below the header.")
-        frame, notes = layout.without_totals(data)
-        self.notes += notes
-        if ROW_NUMBER in self.options.columns.values() and ROW_NUMBER not in data:
-            return frame.assign(**{ROW_NUMBER: np.arange(1, len(frame) + 1)})
-        return frame
-
-    def _register(self) -> "Table | None":
-        if self.options.register is None:
-            return None
-        shared = {key: getattr(self.options, key) for key in _SHARED_WITH_REGISTER}
-        register = Table(self.options.register, ReadOptions(**shared), self.usual)
-        if sources.is_frame(self.options.register):
-            register.source += " of the register"
-        return register
-
-    def _select(self, conditions: Sequence[Condition]) -> None:
-        """Keep the rows that pass. A condition holds for the register too, if that has the same column."""
-        for condition in conditions:
-            in_register = self.register is not None and self._concerns(self.register, condition.header)
-            if self.register is not None and in_register:
-                self.register._select([condition])
-            if self.has(condition.header) or not in_register:
-                self._keep(condition)
-
-    def _concerns(self, register: "Table", name: str) -> bool:
-        """Two columns of one name may still be of different things, as the status of an order and of an asset are."""
-        if not (register.has(name) and self.has(name)):
-            return register.has(name)
-        ours, theirs = self.column(self.header(name)), register.column(register.header(name))
-        return bool(ours.spellings & theirs.spellings)
-
-    def _keep(self, condition: Condition) -> None:
-        everything = Remedy.of(where=None)
-        condition = condition._replace(header=self.header(condition.header, everything))
-        self.require_calculated([condition.header])
-        strangers = condition.strangers(Column(condition.header, self.selection.rows[condition.header]))
-        self.selection = self.selection.narrowed(condition)
-        kept = self.selection.kept
-        if not kept.any():
-            raise self.error(
-                f"no row is left where {condition}. {strangers}".strip(), everything, cause="where"
-            )
-        if strangers and not self.usual:
-            self.warnings.append(strangers)
-        dropped = len(self) - kept.sum()
-        self.notes.append(f"Where {condition}: {counted(kept.sum(), 'row')} kept, and {dropped:,} left out.")
-        self.consulted.append(condition.header)
-        self.frame = self.selection.rows[kept]
-        self.reset()
-
-    @property
-    def frame(self) -> pd.DataFrame:
-        return self._frame
-
-    @frame.setter
-    def frame(self, frame: pd.DataFrame) -> None:
-        self._frame = frame
-        # The copies of a table share its typed columns, for as long as they share its cells.
-        self._typed: dict[str, Column] = {}
-
-    def put(self, header: str, cells: Any) -> None:
-        """Set the cells of one column."""
-        others = {name: column for name, column in self._typed.items() if name != header}
-        self.frame = self.frame.assign(**{header: cells})
-        self._typed |= others
 
     def reset(self) -> None:
         """Forget the units that have been read, and any faults."""
@@ -157,46 +63,19 @@ class Table:
 
     def subset(self, rows: Array = None) -> Self:
         """A copy of the table, or of the rows at these positions, with no faults noted."""
-        other = copy.copy(self)
-        for name in ("notes", "warnings", "columns", "settled", "consulted", "silent_units"):
-            setattr(other, name, copy.copy(getattr(self, name)))
+        other = super().subset(rows)
+        other.columns = dict(self.columns)
+        other.silent_units = list(self.silent_units)
         if rows is not None:
-            other.frame = self.frame.iloc[rows]
             other.wide_headers = {role: headers[rows] for role, headers in self.wide_headers.items()}
             other.assets = None if self.assets is None else self.assets.iloc[rows].reset_index(drop=True)
-        other.reset()
         return other
-
-    def where(self, conditions: Iterable[str]) -> Self:
-        """A copy with only the rows that pass these further conditions."""
-        other = self.subset()
-        other.register = self.register and self.register.subset()
-        other._select(selection.conditions(conditions))
-        return other
-
-    def part(self, rows: Array, without: Sequence[str]) -> Self:
-        """A table of its own, from the `selection`'s rows at these positions, and `without` some columns."""
-        other = self.subset()
-        passed = {condition: mask[rows] for condition, mask in self.selection.passed.items()}
-        other.selection = Selection(self.selection.rows.iloc[rows].drop(columns=without), passed)
-        other.frame = other.selection.rows[other.selection.kept]
-        other.reset()
-        return other
-
-    def __len__(self) -> int:
-        return len(self.frame)
 
     def __contains__(self, role: str) -> bool:
         return role in self.columns
 
     def __getitem__(self, role: str) -> Column:
         return self.column(self.columns[role])
-
-    def column(self, name: str) -> Column:
-        """The column with this header, whether or not it has a role."""
-        if name not in self._typed:
-            self._typed[name] = Column(name, self.frame[name])
-        return self._typed[name]
 
     def has_any(self, *roles: str) -> bool:
         return any(role in self for role in roles)
@@ -235,24 +114,10 @@ class Table:
             "stopped" in self and self.holds_dates(self.columns["stopped"])
         )
 
-    def holds_dates(self, name: str) -> bool:
-        """A spreadsheet's day numbers could be hours on a meter, so they are dates only beside an option for dates."""
-        column = self.column(name)
-        expects_dates = self.options.as_of or self.options.records_began
-        return column.holds_dates or bool(
-            expects_dates and not vocabulary.unit(name) and column.holds_day_numbers
-        )
-
     @property
     def repeats_units(self) -> bool:
         """Whether some unit has more than one row."""
         return "unit" in self and self["unit"].cells.duplicated().any()
-
-    @property
-    def row_names(self) -> Array:
-        """What a message calls each row."""
-        index = self.frame.index
-        return index.to_numpy() if index.dtype.kind == "i" else np.array(list(map(str, index)), dtype=object)
 
     def assign(
         self, roles: Roles, others: Roles, extras: Mapping[str, str], aliases: Mapping[str, str]
@@ -318,18 +183,6 @@ class Table:
             f"columns {names} could each {doing}. Choose one {choices[0]}.", *choices, cause=role
         )
 
-    def has(self, name: str) -> bool:
-        """Whether there is a column of this name, in any letter case."""
-        return any(column.strip().casefold() == name.casefold() for column in self.frame)
-
-    def header(self, name: str, *remedies: Remedy) -> str:
-        """The column that the user means, in any letter case."""
-        wanted = " ".join(str(name).split()).casefold()
-        alike = [column for column in self.frame if column.strip().casefold() == wanted]
-        if name not in self.frame and len(alike) != 1:
-            raise self.error(unknown("column", name, self.frame.columns[:60]), *remedies, cause="column")
-        return name if name in self.frame else alike[0]
-
     def require(self, role: str, meaning: str, hint: str = "", *others: Remedy) -> None:
         """Raise `MissingInput` unless a role has a column. A `hint` words any `others` among its remedies."""
         if role not in self:
@@ -337,12 +190,6 @@ class Table:
             remedy = Remedy.column(role)
             advice = f"Call one '{role}', or name it {remedy}. {hint}"
             raise MissingInput(f"{self.source}: {problem}", advice, remedy, *others, cause=role, table=self)
-
-    def require_calculated(self, names: Iterable[str]) -> None:
-        """Refuse a formula with no result among the records of these columns."""
-        for row, cell in filter(None, map(self.parsed.uncalculated.get, names)):
-            if row <= self.frame.index.max():
-                raise workbook.never_calculated(self.source, cell, "0")
 
     def time_unit(self, *roles: str) -> str | None:
         """The unit that the headers of these roles state."""
@@ -418,7 +265,8 @@ class Table:
         """The position of each row's name among the distinct names, and those names. No cell may be empty."""
         column = self._as_written(role)
         codes, names = column.names
-        self.refuse((names == "")[codes], role, "the cell is empty. Give every row a name here.")
+        if (is_empty := names == "").any():
+            self.refuse(is_empty[codes], role, "the cell is empty. Give every row a name here.")
         if column.kind != "i" and len(names) < 100_000:
             folded = pd.Index([name.casefold() for name in names], dtype=object)
             for twin in names[np.flatnonzero(folded.duplicated())[:1]]:
@@ -476,10 +324,6 @@ class Table:
         """Where a cell is, for a message."""
         header = self.wide_headers[role][row] if role in self.wide_headers else self.columns[role]
         return f"{self.source}, row {self.frame.index[row]}, column '{header}'"
-
-    def error(self, problem: str, *remedies: Remedy, cause: str = "table") -> Question:
-        """A question about the table as a whole."""
-        return Question(f"{self.source}: {problem}", *remedies, cause=cause)
 
     def refuse(
         self, rows: Array, role: str, reason: str | Callable[[int], str], *remedies: Remedy, **fields: Array

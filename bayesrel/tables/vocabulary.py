@@ -109,6 +109,8 @@ RIVALS = {
 def _split(header: str) -> tuple[str, str | None]:
     """The words of a header, and the unit with which they end."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header).casefold())
+    if len(words) > 1 and words[-1] in ("utc", "gmt", "local"):
+        words.pop()
     if words and words[-1] in _UNIT_OF and words[-2:] not in (["f", "s"], ["or", "s"]):
         if len(words) > 1:
             return " ".join(words[:-1]).removesuffix(" in"), _UNIT_OF[words[-1]]

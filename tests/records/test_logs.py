@@ -78,8 +78,8 @@ def test_independence_is_checked_against_the_overlaps():
     model = br.Availability(independent=True)
     fit = model.fit(records)
     assert fit.adequacy.verdict == "contradicted"
-    assert "while another part was down" in " ".join(fit.warnings)
-    apart = model.replicate(fit.point, records, np.random.default_rng(0))
+    assert "For feeder, while no other part was down, 0 stops came" in " ".join(fit.warnings)
+    apart = fit.model.replicate(fit.point, records, np.random.default_rng(0))
     assert model.fit(apart).adequacy.verdict == "consistent"
 
 
@@ -324,3 +324,74 @@ def test_the_check_allows_for_the_gap_that_merging_makes():
     )
     table["event"] = np.where(table["time"] == 90, "end", "repair")
     assert br.PowerLaw().fit(br.read_histories(table, merge_within=0.5)).adequacy.verdict == "consistent"
+
+
+DAYS = pd.date_range("2024-01-02 08:00", periods=12, freq="3D")
+
+
+def test_bare_durations_that_look_like_minutes():
+    assert "'Duration' has no unit" in stops(pd.DataFrame({"stopped": DAYS, "Duration": 45})).warnings[0]
+    with pytest.raises(br.InputError, match="Most stops then last past the start of the next"):
+        stops(pd.DataFrame({"stopped": DAYS, "Duration": 150}))
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Duration": 90, "Unit": "MIN", "Equipment": "a"},
+        {"Duration (mm:ss)": "90:00"},
+        {"duration": "0 days 01:30:00"},
+    ],
+)
+def test_a_duration_is_read_in_its_own_unit(columns):
+    header = next(iter(columns))
+    assert totals(stops(pd.DataFrame({"stopped": DAYS, **columns}), duration=header)) == (12, 18)
+
+
+def test_a_second_column_of_durations_is_named():
+    table = pd.DataFrame(
+        {"unit": "a", "stopped": DAYS, "Duration": [0.5, 1] * 6, "Downtime (h)": [3, 2, 1] * 4}
+    )
+    assert "--column 'duration=Downtime (h)'" in stops(table).warnings[0]
+
+
+def test_among_lifetimes_a_cancellation_may_be_the_failure():
+    table = pd.DataFrame({"months": [3, 9, 12], "plan": ["cancelled", "active", "active"]})
+    with pytest.raises(br.InputError, match="--column failed=plan"):
+        br.read_lifetimes(table)
+
+
+@pytest.mark.parametrize(
+    ("columns", "zone"),
+    [
+        ({"Start (UTC)": "2024-03-31 01:30", "End (UTC)": "2024-03-31 03:30"}, "Europe/Berlin"),
+        ({"Start": "2024-03-31 01:30 CET", "End": "2024-03-31 04:30 CEST"}, None),
+        ({"Start date": 20240105, "Start time": 2330, "End date": 20240106, "End time": 130}, None),
+    ],
+)
+def test_other_ways_to_write_a_time(columns, zone):
+    assert totals(stops(pd.DataFrame([columns]), time_zone=zone)) == (1, 2)
+
+
+def test_pieces_with_rounded_durations_are_joined_at_the_change_of_shift():
+    first = pd.DataFrame({"stopped": DAYS + pd.Timedelta("5h 10min"), "duration (h)": 0.8})
+    second = pd.DataFrame({"stopped": DAYS + pd.Timedelta("6h"), "duration (h)": 1.1})
+    assert len(stops(pd.concat([first, second], ignore_index=True)).stops) == 12
+
+
+def test_an_end_that_was_forgotten_is_named():
+    table = pd.DataFrame({"stopped": DAYS, "duration (h)": [*[2] * 11, None]})
+    assert "ten times as long as any stop that has: 1 row (11)" in stops(table).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [
+        ("Status", ["CLOSE", "CAN"]),
+        ("IsCancelled", [0, 1]),
+        ("Category", ["Forced outage", "Full Performance"]),
+    ],
+)
+def test_the_codes_of_exports_for_rows_that_are_no_stop(header, words):
+    with pytest.raises(br.InputError, match=f"{header}!={words[1]}"):
+        stops(pd.DataFrame({"unit": "a", "stopped": DAYS, "duration (h)": 1, header: words * 6}))

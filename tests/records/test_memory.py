@@ -179,6 +179,7 @@ def test_a_list_of_the_new_failures_alone_brings_the_survivors_up_to_date():
         br.Weibull(), old, fleet[1:2].assign(**{"failure date": "2020-02-10"}), as_of="2020-03-01"
     )
     assert comparable(records)[["unit", "lower"]].to_numpy().tolist() == [["a", 10], ["b", 40], ["c", 60]]
+    assert records.warnings == ()
 
 
 def test_a_table_of_another_layout_is_not_read_by_the_old_words():
@@ -233,3 +234,34 @@ def test_the_commands_need_no_flags_again(tmp_path):
         "predict", "fit.nc", "old.csv", "--records-began", BEGAN, "--as-of", CUT, "--json", cwd=tmp_path
     )
     assert len(strict_json(ranked.stdout)["units"]) == 11
+
+
+@pytest.mark.parametrize("kind", ["registered", "registered lifetimes"])
+def test_a_register_that_is_given_again_brings_its_removals_and_its_new_units(kind):
+    model, _, options = KINDS[kind]
+    table = log(plant(0))
+    options = ReadOptions.of(options).given()
+    old = model.read(table[table["Noted"] < "2024-12-01"], **options, as_of=CUT)
+    newcomer = pd.DataFrame({"Asset": ["new"], "installed": pd.Timestamp("2024-12-05"), "length": 5.0})
+    register = pd.concat([REGISTER, newcomer], ignore_index=True)
+    register["removed"] = np.where(register["Asset"] == "quiet", "2024-12-20", "")
+    records = updated(model, old, table[table["Noted"] >= "2024-12-01"], as_of=AS_OF, register=register)
+    whole = model.read(table, **options | {"register": register}, as_of=AS_OF)
+    pd.testing.assert_frame_equal(comparable(records), comparable(whole), check_dtype=False, atol=1e-5)
+
+
+def stop_log(units, days):
+    return pd.DataFrame({"unit": units, "stopped": [f"2024-{day} 08:00" for day in days], "duration (h)": 2})
+
+
+def test_units_keep_their_names_if_an_export_changes_case_or_zeros_and_a_withdrawn_row_is_named():
+    old = br.read_stops(
+        stop_log(["0101", "p2", "p2"], ["01-05", "01-06", "01-20"]),
+        records_began="2024-01-01",
+        as_of="2024-01-31",
+    )
+    new = stop_log(["101", "P2", "P2"], ["02-05", "01-06", "02-20"])
+    table = memory.opened_as_sequel(old, new, ReadOptions(as_of="2024-02-29"), old.time_unit)
+    both = joined(old, br.Availability().read(table))
+    assert both.records.totals() == {"units": 2, "stops": 5}
+    assert "lacks 1 row of them (2)" in both.warnings[0]

@@ -206,6 +206,12 @@ def test_a_removal_soon_after_a_failure_does_not_show_that_the_unit_was_renewed(
     assert br.Auto().read(log, register=PLANT, after_failure="renewed", **UNTIL).kind == "lifetimes"
 
 
+def test_a_removal_in_the_register_has_no_bill():
+    log = rows("unit,date,event,cost;B,2017-12-01,failure,5")
+    lives = br.read_lifetimes(log, register=PLANT, after_failure="renewed", costs=["cost"], **UNTIL)
+    assert np.isfinite(lives["bill_cost"]).tolist() == lives.failed.tolist()
+
+
 def test_a_list_of_failure_dates_may_leave_the_survivors_empty():
     lives = br.read_lifetimes(rows("unit,failure date;A,2016-01-01;B,;C,"), register=PLANT, **UNTIL)
     assert lives["lower"] == pytest.approx([16, 8, 4], abs=0.01)
@@ -232,15 +238,15 @@ def test_a_cut_keeps_the_time_that_the_survivors_had_worked():
     assert past["time"][["A", "C"]].tolist() == pytest.approx([18, 2], abs=0.01)
 
 
-def test_an_update_says_which_units_its_later_date_does_not_reach():
+def test_an_update_brings_the_units_with_no_new_row_up_to_its_date():
     old = br.read_grades(rows(GRADED + ";D,2016-01-01,1,"), **UNTIL)
     new = br.read_grades(
         rows("unit,date,grade,event;A,2016-01-01,1,;A,2020-06-01,,failure"),
         as_of="2021-01-01",
         time_unit="years",
     )
-    (warning,) = joined(old, new).warnings
-    assert warning.startswith("With no new row, and so watched only up to the old date: 1 unit.")
+    rows_of_d = joined(old, new).records.table.query("unit == 'D'")
+    assert rows_of_d["time"].tolist() == pytest.approx([0, 5], abs=0.01)
 
 
 def test_an_update_matches_rows_whatever_their_bills_and_says_if_those_are_lost():

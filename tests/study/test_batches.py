@@ -208,6 +208,12 @@ def test_a_malformed_row_or_an_empty_class_is_dropped_if_asked(tmp_path, row):
     assert "(6)" in " ".join([*warnings, *jobs["a"][1].notes])
 
 
+def test_where_may_come_from_the_caller(tmp_path):
+    (tmp_path / "plant.csv").write_text("class,hours,failed\na,5,1\nb,-3,1")
+    (tmp_path / "study.toml").write_text('[data]\nfile = "plant.csv"')
+    assert list(br.run_fleet(tmp_path / "study.toml", by="class", where="class=b").groups) == ["b"]
+
+
 def test_a_bad_cost_stops_only_its_class(tmp_path):
     jobs, _ = class_jobs(tmp_path, [*SOUND, "b,6,1,2,lots"])
     assert jobs["a"][0].policy.failure_cost == 9

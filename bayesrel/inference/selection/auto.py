@@ -26,7 +26,8 @@ from bayesrel.records.histories import Histories
 from bayesrel.records.kinds import read_any
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
-from bayesrel.tables.table import Source, Table
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import Table
 
 Shortlist = Iterator[tuple[str, dict[str, Any]]]
 """The name and the options of each model that `Auto` is to try. The first must suit any such records."""

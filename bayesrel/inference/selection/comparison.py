@@ -24,7 +24,8 @@ from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.kinds import read_any
 from bayesrel.tables.read_options import ReadOptions
-from bayesrel.tables.table import Source, Table
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import Table
 
 _MOST_K, _SMALL_DIFFERENCE, _FEW_UNITS = 0.7, 4.0, 5
 FAILURES = (InputError, UntrustedFitError, ArithmeticError, RuntimeError, np.linalg.LinAlgError)

@@ -33,6 +33,12 @@ def _no_dates(table: Table, key: str, has_ages: bool) -> MissingInput:
         f"{some(table.frame.columns, 30)}."
     )
     role = next((role for role in ("stopped", "date") if role in table.roles), None)
+    for timed in (name for name in ("stopped", "time") if name in table and table[name].is_text):
+        if not table[timed].holds_times_of_day:
+            problem = f"{table.locate(timed, 0)}: {table[timed].quoted(0)} is not a date that can be read."
+            return MissingInput(
+                problem, "Write it as YYYY-MM-DD, with any time as 14:30.", cause="rows", table=table
+            )
     if has_ages or role is None or role in table:
         return MissingInput(problem, "Leave it out.", Remedy({key: None}), cause=key, table=table)
     remedy = Remedy.column(role)

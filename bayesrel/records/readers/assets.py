@@ -73,7 +73,7 @@ def _matched(table: Table, register: Table, assets: pd.DataFrame) -> tuple[Table
     table = table.subset()
     codes, units = table.coded("unit")
     table.check()
-    place = _places(table, units, assets["unit"])
+    place = places(table, units, assets["unit"], "the register")
     missing = place[codes] < 0
     if missing.any() and register.selection.passed:
         listed = Column("unit", register.selection.rows[register.columns["unit"]]).names[1]
@@ -104,7 +104,7 @@ def _matched(table: Table, register: Table, assets: pd.DataFrame) -> tuple[Table
     return table.subset(np.flatnonzero(~missing)), place[codes][~missing]
 
 
-def _places(table: Table, units: Array, listed: pd.Series) -> Array:
+def places(table: Table, units: Array, listed: pd.Series | pd.Index, where: str) -> Array:
     """The place of each unit among those `listed`, or -1."""
     place = pd.Index(listed).get_indexer(units)
     if not np.any((place < 0) & (units != "")):
@@ -114,9 +114,7 @@ def _places(table: Table, units: Array, listed: pd.Series) -> Array:
         return place
     loose = np.where((place < 0) & (units != ""), keys.get_indexer(asset_rows.keys(units)), place)
     if count := np.sum(loose != place):
-        table.notes.append(
-            f"Matched to the register apart from case or leading zeros: {counted(count, 'unit')}."
-        )
+        table.notes.append(f"Matched to {where} apart from case or leading zeros: {counted(count, 'unit')}.")
     return loose
 
 

@@ -1,5 +1,6 @@
 """The dates of a table, on one clock."""
 
+import re
 from functools import cached_property
 
 import numpy as np
@@ -114,7 +115,11 @@ class Calendar:
         return moment
 
     def _distinct(self, role: str) -> Moments:
-        return self.table[role].moments(self.order, self.table.parsed.epoch)
+        moments = self.table[role].moments(self.order, self.table.parsed.epoch)
+        headers = [self.table.columns[key] for key in (role, TIME_OF_DAY.get(role, "")) if key in self.table]
+        if re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+] ?\d)", " ".join(headers).casefold()):
+            return Moments(moments.days, np.nan_to_num(moments.offsets))
+        return moments
 
     def written(self, role: str) -> Moments:
         """Each row's date as it is written, with any time of day that another column has."""

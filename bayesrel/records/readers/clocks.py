@@ -19,6 +19,8 @@ class Clock:
     def __init__(self, table: Table, calendar: Calendar | None, role: str) -> None:
         self.table = table
         self.calendar = calendar
+        self.had_durations = "duration" in table and durations.holds_durations(table["duration"])
+        """Whether the durations are written like 1:30. Once read, they are plain numbers."""
         if calendar is None:
             stated = vocabulary.unit_named(table.options.time_unit or "") or table.options.time_unit
             self.unit = stated or table.time_unit(role)

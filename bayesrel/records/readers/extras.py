@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterable, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayesrel.core.errors import unknown
 from bayesrel.core.wording import label, slug
@@ -67,7 +68,19 @@ def in_table(table: Table, extras: Mapping[str, str]) -> dict[str, str]:
     return {key: name for key, name in extras.items() if table.has(name)}
 
 
-def read(table: Table, key: str, is_label: bool) -> tuple[str, Array]:
+def added(
+    table: Table, standard: pd.DataFrame, extras: Mapping[str, str], labels: Sequence[str]
+) -> pd.DataFrame:
+    """The `standard` columns with the `extras`. A record that is `unbilled` has no bill, though its source has."""
+    unbilled = standard.pop("unbilled").to_numpy() if "unbilled" in standard else False
+    for key, name in extras.items():
+        key, values = _read(table, key, name in labels)
+        values = values[standard.index]
+        standard[key] = np.where(unbilled, np.nan, values) if key.startswith("bill_") else values
+    return standard
+
+
+def _read(table: Table, key: str, is_label: bool) -> tuple[str, Array]:
     """The standard name of a further column, and its values by position. Costs in a log are bills."""
     of_quiet = None if table.quiet is None or key not in table.quiet else table.quiet[key].to_numpy()
     if key not in table:

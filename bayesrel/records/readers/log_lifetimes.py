@@ -46,7 +46,9 @@ def recognises(table: Table) -> bool:
 
 
 def lifetimes(table: Table) -> pd.DataFrame:
-    """The columns `lower`, `upper`, `entry`, `count`, `unit` and `removed`, and `day` if the log is dated."""
+    """The columns `lower`, `upper`, `entry`, `count`, `unit` and `removed`, `unbilled` where no row of the log
+    ends the life, and `day` if the log is dated.
+    """
     log = logs.events(table, renews=True)
     _refuse_other_events(table, log)
     table.refuse(table.counts(empty=1) != 1, "count", _FAULTS["several"])
@@ -84,7 +86,7 @@ def lifetimes(table: Table) -> pd.DataFrame:
     # If no unit runs on to the as-of date, the end rows may mark only the end of observation.
     current = np.roll(opens, -1) & (added | (not np.any(added & (event == "end"))))
     columns = {"lower": age, "upper": np.where(failed, age, np.inf), "entry": since - born, "count": 1}
-    columns |= {"unit": log["unit"].to_numpy(), "removed": ~failed & ~current}
+    columns |= {"unit": log["unit"].to_numpy(), "removed": ~failed & ~current, "unbilled": assumed}
     columns |= {"day": log["day"].to_numpy()} if "day" in log else {}
     return pd.DataFrame(columns, log.index)[kept & ~np.roll(blind, 1)]
 

@@ -70,7 +70,7 @@ def lifetimes(table: Table) -> pd.DataFrame:
         rows["truncation"] = np.nan_to_num(calendar.age(cutoff - installed), nan=np.inf)
     elif table.options.failures_only and "truncation" not in table:
         rows["truncation"] = calendar.age(np.fmax(calendar.until("the units"), end) - installed)
-    elif failed.all() and "truncation" not in table:
+    elif failed.all() and "truncation" not in table and table.past is None:
         table.warnings.append(
             "Every unit in this register has failed. If it leaves out those that are still running, as a list of "
             "claims does, life looks far shorter than it is. Add the survivors, which is best; or allow for the right "

@@ -1,7 +1,7 @@
 """Correct the roles that the headers gave, by what the columns hold and by the headers of exports."""
 
 from bayesrel.records.readers import logs, states, times_of_day
-from bayesrel.tables import vocabulary
+from bayesrel.tables import durations, vocabulary
 from bayesrel.tables.table import Table
 
 
@@ -19,8 +19,18 @@ def settle(table: Table, last_resort: bool) -> None:
         if is_free and table.holds_dates(table.columns[age]):
             table.reassign(age, date)
     times_of_day.settle_date(table)
+    _prefer_equipment(table)
     if last_resort:
         _take_fallbacks(table)
+
+
+def _prefer_equipment(table: Table) -> None:
+    """SAP heads the unit of a duration 'Unit', and the machine 'Equipment'."""
+    if "unit" not in table or table.is_named("unit") or not durations.names_units(table["unit"]):
+        return
+    others = vocabulary.candidates("unit", table.unused)
+    if other := others[0] if len(others) == 1 else vocabulary.fallback_header("unit", table.unused):
+        table.columns["unit"] = other
 
 
 def _take_fallbacks(table: Table) -> None:

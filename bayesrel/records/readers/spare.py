@@ -24,25 +24,30 @@ class Doubt(NamedTuple):
     words: str = "(?!)"
     if_yes: str = "(?!)"
     if_no: str = "(?!)"
+    by_header: tuple[str, ...] = ()
+    """A part of a header, and words that mark such rows only under that."""
 
 
 VOID = Doubt(
     "are not real records",
     True,
-    words=r"cancell?ed|void(ed)?|deleted|duplicate|false alarm|entered in error|invalid",
-    if_yes=r"cancell?ed|void(ed)?|deleted|deletion flag|duplicate|false alarm|invalid|excluded?",
+    words=r"cancell?ed|void(ed)?|deleted|duplicate|false alarm|entered in error|invalid|dlfl",
+    if_yes=r"cancell?ed|void(ed)?|deleted|deletion (flag|indicator)|duplicate|false alarm|invalid|excluded?",
     if_no=r"valid",
+    by_header=("status", "can", "canc", "cxl", "rejected"),
 )
 NOT_SEEN = Doubt(
     "are not of a real inspection",
     True,
     words=r"(not|un) ?(inspected|surveyed|measured|rated|assessed|visited|observed|done|performed|accessible)"
-    r"|no (access|inspection|survey)|inaccessible|skipped|missed|estimated?|interpolated|imputed|assumed|copied"
+    r"|no (access|inspection|survey)|(survey |inspection )(abandoned|aborted)|inaccessible|skipped|"
+    r"missed|estimated?|interpolated|imputed|assumed|copied"
     r"|(carried|brought|rolled) (forward|over)|forecast|predicted|projected|modell?ed",
     if_yes=r"(not|un) ?(inspected|surveyed|measured|rated)|no access|skipped|missed|estimated?|interpolated|imputed"
     r"|assumed|copied|carried (forward|over)|forecast|predicted|projected",
     if_no=r"(inspection |survey )?(inspected|surveyed|measured|rated|assessed|visited|observed|checked|examined|done"
     r"|performed|carried out)|(inspection|survey) completed?|inspection|survey|actual",
+    by_header=("quality", "bad", "uncertain", "suspect", "substituted", "stale"),
 )
 NOT_DONE = NOT_SEEN._replace(
     says="tell of work that was not done",
@@ -52,7 +57,8 @@ NOT_DONE = NOT_SEEN._replace(
 NOT_STOPPED = Doubt(
     "are not stops",
     True,
-    words=r"run(ning)?|up(time)?|operating|in operation|producing|in production|productive|in service|available|online"
+    words=r"run(ning)?|up(time)?|operating|in operation|producing|in production|productive|in service|"
+    r"available|online|(full|partial) performance|generating"
     r"|warning|info(rmation(al)?)?|advisory",
     if_yes=r"running|up|available|warning( only)?",
     if_no=r"(machine |line |unit )?(stop|stopped|down|tripped|caused stop|causes stop)",
@@ -69,8 +75,20 @@ PLANNED = Doubt(
 )
 
 
+_OF_LOGS = ("date", "stopped", "event", "grade", "level", "state")
+
+
+def is_flag(column: Column) -> bool:
+    return column.few_words() <= {*YES, *NO, "x", "t", "f"}
+
+
 def question(table: Table, doubts: tuple[Doubt, ...]) -> None:
     """Stop at the rows that a column surely sets apart, and warn of those that it may."""
+    if "failed" in table.roles and not table.has_any(
+        *_OF_LOGS, "failed", "censored", "upper", "failure_date"
+    ):
+        # Any spare column may yet prove to be the one that says which units failed.
+        return
     headers = [table.columns["part"]] if "part" in table else []
     for header in (*headers, *table.spare[:200]):
         if header in table.consulted:
@@ -82,17 +100,18 @@ def question(table: Table, doubts: tuple[Doubt, ...]) -> None:
 def _doubted(table: Table, column: Column, doubts: tuple[Doubt, ...]) -> Iterator[tuple[Doubt, set[str]]]:
     """Each doubt that a column raises about some of the rows, and the words that mark those."""
     words = column.few_words(30)
-    header = re.sub(r"^(is|was) | (flag|y n|yn|yes no)$", "", vocabulary.words(column.name))
-    is_flag = words <= {*YES, *NO, "x", "t", "f"}
+    header = re.sub(r"^(is|was) ?| (flag|y n|yn|yes no)$", "", vocabulary.words(column.name))
     for doubt in doubts:
         if doubt is PLANNED and "stopped" not in table and ANY_WORD not in table.options.events:
             continue
-        if is_flag and re.fullmatch(doubt.if_yes, header):
+        if is_flag(column) and re.fullmatch(doubt.if_yes, header):
             marked = words - {*NO, "f"}
-        elif is_flag and re.fullmatch(doubt.if_no, header):
-            marked = words & {*NO, "f"}
+        elif is_flag(column) and re.fullmatch(doubt.if_no, header):
+            marked = words & {*NO, "f"} or ({""} if words == {"x"} and column.missing.any() else set())
         else:
             marked = {word for word in words if re.fullmatch(doubt.words, word.replace("_", " "))}
+        if doubt.by_header and re.search(doubt.by_header[0], header):
+            marked |= words & set(doubt.by_header[1:])
         marked -= set(table.options.events)
         if marked and (marked != words or column.missing.any()):
             yield doubt, marked
@@ -106,7 +125,7 @@ def _ask(table: Table, column: Column, doubt: Doubt, words: set[str]) -> None:
     if not rows.any():
         return
     cells = {normalised(text): text for text in map(dates.as_text, column.distinct[1])}
-    marked = [cells[word] for word in sorted(words)]
+    marked = [cells.get(word, word) for word in sorted(words)]
     leave_out = Remedy.of(where=[f"{column.name}!={','.join(marked)}"])
     every_word = [*cells.values(), *([""] if column.missing.any() else [])]
     keep = Remedy.of(where=[f"{column.name}={','.join(every_word)}"])
@@ -114,12 +133,14 @@ def _ask(table: Table, column: Column, doubt: Doubt, words: set[str]) -> None:
         f"'{column.name}' has {listed(list(map(repr, marked)))} in {counted(rows.sum(), 'row')}, such as row "
         f"{table.row_names[rows][0]}, which suggests that they {doubt.says}."
     )
+    # Among lifetimes, a word such as 'cancelled' or 'void' may tell how a life ended.
+    is_sure = doubt.sure and not must_stay.any() and (is_flag(column) or table.has_any(*_OF_LOGS))
     if must_stay.any():
         advice = "If so, remove them, but keep the failures and the work that it marks too."
     else:
         advice = f"If so, leave them out {leave_out}."
     advice += f" If they count like the rest, say so with {keep.flags}."
-    if not doubt.sure or must_stay.any():
+    if not is_sure:
         table.warnings.append(f"Column {about} {advice}")
         return
     likely = leave_out.advised(f"Keep the rows of {listed(marked)} if they count like the rest.")

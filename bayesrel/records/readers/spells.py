@@ -8,8 +8,9 @@ import pandas as pd
 from bayesrel.core.wording import label, slug, some
 from bayesrel.maths import Array
 from bayesrel.records.readers import times_of_day
-from bayesrel.tables import vocabulary
+from bayesrel.tables import durations, vocabulary
 from bayesrel.tables.column import normalised
+from bayesrel.tables.questions import Remedy
 from bayesrel.tables.table import ANY_WORD, Table
 
 START, END = "start", "end"
@@ -48,6 +49,32 @@ def find_roles(table: Table) -> None:
     if table.is_dated and table.is_open("restored") and (header := _counterpart(table)):
         table.columns["restored"] = header
     _date_times_of_day(table, "restored", "restored", "end_time_of_day", ("end",))
+    if "duration" in table:
+        _warn_of_other_durations(table)
+        _find_unit_of_durations(table)
+
+
+def _warn_of_other_durations(table: Table) -> None:
+    """The hours of a job are not those for which the machine stood. The same lengths in another unit are no rival."""
+    if table.is_named("duration"):
+        return
+    ours = table["duration"].rough_numbers
+    for name in (name for name in table.unused if vocabulary.words(name) in _HEADERS["duration"].split(", ")):
+        both = pd.DataFrame({"ours": ours, "theirs": table.column(name).rough_numbers}).dropna()
+        if len(both) > 2 and not both.corr().iloc[0, 1] > 0.999:
+            table.warnings.append(
+                f"'{table['duration'].name}' is taken as the time down, and not '{name}'. If that is the wrong way "
+                f"round, say so {Remedy.column('duration', name)}."
+            )
+
+
+def _find_unit_of_durations(table: Table) -> None:
+    """Beside dates, a column of words such as H or MIN can only be the unit of the durations."""
+    if not table.is_dated or not table.is_open("uom") or table.time_unit("duration"):
+        return
+    headers = [name for name in table.unused[:200] if re.search(r"\b(unit|uom)\b", vocabulary.words(name))]
+    if headers := [name for name in headers if durations.names_units(table.column(name))]:
+        table.columns["uom"] = headers[0]
 
 
 def _date_times_of_day(

@@ -28,7 +28,9 @@ class Ends(NamedTuple):
 def lengths(table: Table, clock: Clock) -> Array:
     """The length of each stop, or NaN if it has not ended."""
     if "restored" not in table:
-        return clock.lengths("duration")
+        stated = clock.lengths("duration")
+        _question_bare_numbers(table, clock, stated)
+        return stated
     ends = _stated_ends(table, clock)
     stated = _durations(table, clock, ends)
     # A duration knows what a bare date or a bare time of day cannot.
@@ -39,6 +41,31 @@ def lengths(table: Table, clock: Clock) -> Array:
     _warn_of_disagreement(table, clock, ends, stated, by_duration)
     _account_for_days(table, clock, ends, ~by_duration)
     return np.where(by_duration, stated, ends.lengths)
+
+
+def _question_bare_numbers(table: Table, clock: Clock, stated: Array) -> None:
+    """Beside dates, durations with no unit are taken to be in that of the results. Many exports mean minutes."""
+    column = table["duration"]
+    has_unit = table.time_unit("duration") or "uom" in table or clock.had_durations
+    if clock.calendar is None or has_unit or np.isnan(stated).all():
+        return
+    taken = f"'{column.name}' has no unit, so it is taken to be in {clock.unit}."
+    advice = f"If it is in another, say so in its header, as in '{column.name} (min)'."
+    order = np.lexsort([clock.times, table.unit_ids])
+    has_next = np.diff(table.unit_ids[order]) == 0
+    swallows_next = (stated[order][:-1] > np.diff(clock.times[order]))[has_next]
+    if clock.timed and len(swallows_next) > 9 and swallows_next.mean() > 0.6 and clock.unit != "seconds":
+        finer = Remedy.of(time_unit="seconds" if clock.unit == "minutes" else "minutes")
+        problem = (
+            f"{taken} Most stops then last past the start of the next. {advice} Or give every time in "
+            f"that unit, as {finer}."
+        )
+        raise table.error(problem, finer, cause="time_unit")
+    known = stated[np.isfinite(stated)]
+    if clock.span(3600) <= 1 and np.all(known % 1 == 0) and np.median(known) >= 10:
+        table.warnings.append(f"{taken} {advice}")
+    else:
+        table.notes.append(taken)
 
 
 def _stated_ends(table: Table, clock: Clock) -> Ends:
@@ -96,6 +123,7 @@ def _in_unit_of_ends(table: Table, clock: Clock, ends: Ends) -> Array | None:
         clock.calendar is None
         or not clock.timed
         or table.time_unit("duration")
+        or "uom" in table
         or durations.holds_durations(column)
     ):
         return None

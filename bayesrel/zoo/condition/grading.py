@@ -24,6 +24,7 @@ _ORDERS = (
     ["green", "amber", "red"],
 )
 _NUMBER, _MOST = re.compile(r"-?\d+(\.\d+)?"), 20
+_CODES = {"-1", "0", "9", "99"}
 _LIST = Remedy(model={"grades": GRADES})
 _REMEDY = f"List them from the best to the worst {_LIST}."
 
@@ -110,14 +111,24 @@ def refuse_strangers(records: Grades, rows: Array, fault: str) -> None:
     records._refuse_cells(faults, unrated, _LIST)
 
 
+def code_hint(grades: Iterable[str]) -> str:
+    """A sentence to end a fault with, if one of its grades could be a code for "not rated"."""
+    codes = sorted(_CODES.intersection(grades))
+    return (
+        f" If {codes[0]} stands for not rated, say so with {Remedy.words(codes[:1], 'ignore').flags}."
+        if codes
+        else ""
+    )
+
+
 def possible_codes(records: Grades, grades: tuple[str, ...], failure: str) -> list[str]:
-    """A warning if the grade at either end of the scale is 0, 9 or 99, and units jump to it, as to a code for
+    """A warning if the grade at either end of the scale is one such as 0 or 9, and units jump to it, as to a code for
     "not rated".
     """
     ranks = records.table["grade"].map({name: float(rank) for rank, name in enumerate(grades)}).dropna()
     steps = ranks.groupby(records.table["unit"]).diff().abs()
     warnings = []
-    for code in {"0", "9", "99"} & {*grades[:1], *grades[-1:]} - {failure}:
+    for code in _CODES & {*grades[:1], *grades[-1:]} - {failure}:
         jumps = steps[(ranks == grades.index(code)) & (steps > 0)]
         if len(jumps) > 2 and jumps.median() >= 2 and steps[steps > 0].median() < 2:
             unrated = Remedy.words([code], "ignore")

@@ -224,6 +224,7 @@ class Condition(ModelWithEffects):
             return (
                 f"the grade improves from {was} to {now} with no repair. If there was one, add its row, with repair in "
                 f"a column 'event'. {misread}If units do recover, allow that with --moves."
+                f"{grading.code_hint(records['grade'][[row - 1, row]])}"
             )
 
         records.refuse({row: fault(row) for row in np.flatnonzero(np.isinf(logs[:, 0])).tolist()})
