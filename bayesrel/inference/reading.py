@@ -8,7 +8,8 @@ import numpy as np
 
 from bayesrel.inference import other_kinds
 from bayesrel.inference.effects import Effects
-from bayesrel.records.base import CELLS, Records, dropped_note
+from bayesrel.records.base import CELLS, Records
+from bayesrel.records.readers.provenance import dropped_note
 from bayesrel.tables.questions import Question
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.sources import Source
@@ -53,8 +54,12 @@ def answered_in(call: str, has_options: object) -> Iterator[None]:
         if has_options or not remedies or any(remedy.model for remedy in remedies):
             raise
         raise question.reworded(
-            f"{question}\nIn Python, call {call.replace('{}', remedies[0].keywords)}."
+            _ended(str(question), f"In Python, call {call.replace('{}', remedies[0].keywords)}.")
         ) from None
+
+
+def _ended(message: str, sentence: str) -> str:
+    return f"{message}\n{sentence}" if "\n" in message else f"{message} {sentence}"
 
 
 def kind_for(model: "Model", table: Table) -> type[Records]:

@@ -12,18 +12,17 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.core.errors import InputError, warn
-from bayesrel.core.wording import counted, some
 from bayesrel.maths import Array
 from bayesrel.records.present import Calendar, Present
 from bayesrel.records.readers import (
     advice,
     applicable,
     assets,
-    calendars,
     continuation,
     extras,
     left_out,
     logs,
+    provenance,
     roles,
     spare,
     times_of_day,
@@ -32,7 +31,7 @@ from bayesrel.records.readers import (
     words,
 )
 from bayesrel.records.readers.extras import covariate_key as covariate_key
-from bayesrel.tables import dates, durations, sources, vocabulary
+from bayesrel.tables import dates, durations, vocabulary
 from bayesrel.tables.faults import DROP, MAY_DROP, SHOWN, bias_of_dropping, raise_faults
 from bayesrel.tables.questions import MissingInput, Question, Remedy
 from bayesrel.tables.table import Table
@@ -153,21 +152,21 @@ class Records(ABC):
         words.account(table, cls._word_roles)
         if standard.empty:
             raise table.error("no unit was watched for any time. Add some records.")
-        unit = _time_unit(table, cls.time_roles, standard.attrs.pop("time_unit", converted))
+        unit = provenance.time_unit(table, cls.time_roles, standard.attrs.pop("time_unit", converted))
         if further or cls.keeps_rows:
             standard["row"] = watch.row_names(table)[standard.index]
-        _mark_removed(table, standard)
+        watch.mark_removed(table, standard)
         days = standard.pop("day").reset_index(drop=True) if "day" in standard else None
         return cls(
             standard.reset_index(drop=True),
             unit,
             table.source,
-            _notes(table, further),
-            _options(given),
+            provenance.notes(table, further),
+            provenance.options(given),
             tuple(dict.fromkeys(table.warnings)),
             _days=days,
-            _from_register=_register_rows(table, further, standard.index),
-            _settled=_settled(table, further),
+            _from_register=provenance.register_rows(table, further, standard.index),
+            _settled=provenance.settled(table, further),
         )
 
     @classmethod
@@ -187,7 +186,7 @@ class Records(ABC):
             table = table.subset(np.flatnonzero(~attempt.faulty))
         attempt.check()
         if dropped:
-            attempt.notes.append(dropped_note(dropped))
+            attempt.notes.append(provenance.dropped_note(dropped))
         if bias := bias_of_dropping(np.array(outcomes)):
             attempt.warnings.append(f"Bad rows were dropped, as asked. {bias} Correct the rows instead.")
         return attempt, standard
@@ -371,71 +370,3 @@ class Records(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self}>"
-
-
-def dropped_note(rows: Sequence[object]) -> str:
-    return f"Dropped, as asked: {counted(len(rows), 'bad row')} ({some(rows, SHOWN)})."
-
-
-def _time_unit(table: Table, time_roles: Sequence[str], converted: str | None) -> str | None:
-    """The unit of the records: that into which their times were `converted`, or else the one that is named."""
-    if table.is_dated:
-        return calendars.time_unit(table)
-    named = table.options.time_unit
-    stated = table.time_unit(*time_roles)
-    if converted or not (named and stated) or vocabulary.unit_named(named) in (None, stated):
-        return named or converted or stated
-    if table.usual.get("time_unit") == named:
-        return stated
-    table.warnings.append(
-        f"The header says that the times are in {stated}, but they are taken to be in {named}, as plain numbers are "
-        "never converted. Convert them, or leave out time_unit."
-    )
-    return named
-
-
-def _mark_removed(table: Table, standard: pd.DataFrame) -> None:
-    """Keep the column `removed` only if some unit left service unfailed, as the rows or a register say."""
-    if watch.gives(table, "removed") and table.assets is not None:
-        left = np.isfinite(watch.removal_days(table)[standard.index]) & np.isinf(
-            standard.get("upper", np.inf)
-        )
-        standard["removed"] = left | standard.get("removed", False)
-    if "removed" in standard and not standard["removed"].any():
-        del standard["removed"]
-
-
-def _register_rows(
-    table: Table, further: Mapping[str, str], positions: pd.Index
-) -> tuple[str, frozenset[str], pd.Series] | None:
-    if table.register is None or table.assets is None:
-        return None
-    of_quiet = None if table.quiet is None else table.quiet["row"].to_numpy()
-    rows = watch.by_position(table, table.assets["row"].to_numpy(), of_quiet)
-    headers = frozenset(name for key, name in further.items() if key not in table)
-    return table.register.source, headers, pd.Series(rows[positions])
-
-
-def _options(table: Table) -> dict[str, Any]:
-    """The options as a study would give them. A register is kept by the name of its file."""
-    options = table.options.given()
-    register = options.pop("register", None)
-    if register is not None and not sources.is_frame(register):
-        options["register"] = Path(register).name
-    return options
-
-
-def _settled(table: Table, further: Mapping[str, str]) -> dict[str, Any]:
-    columns = {
-        role: name for role, name in table.columns.items() if role not in (*further, *table.wide_headers)
-    }
-    joined = {"register": True} if table.register is not None else {}
-    return table.settled | joined | {"columns": columns, "headers": list(table.parsed.data.columns[:200])}
-
-
-def _notes(table: Table, further: Mapping[str, str]) -> tuple[str, ...]:
-    """The notes on how a table was read, after one that says which column had which role."""
-    shown = {role: name if role in table.wide_headers else repr(name) for role, name in table.columns.items()}
-    mapping = ", ".join(f"{name} as {role}" for role, name in shown.items() if role not in further)
-    unused = [f"Columns not used: {some(table.spare, 30)}."] if table.spare else []
-    return tuple(dict.fromkeys([f"Read column {mapping}.", *unused, *table.notes]))

@@ -16,10 +16,12 @@ class Episodes(NamedTuple):
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Episodes":
-        """The episodes in a table of lifetimes. Only rows of one named unit are linked."""
+        """The episodes in a table of lifetimes. Only rows of one named unit are linked, in the order of any `day`."""
         before, first = np.full(len(table), -1), np.arange(len(table))
         if "unit" in table and table["entry"].any():
-            rows = table[["unit", "entry", "lower", "upper", "count"]].reset_index(drop=True)
+            rows = table.reindex(columns=["unit", "entry", "lower", "upper", "count", "day"]).reset_index(
+                drop=True
+            )
             rows = rows[(rows["unit"] != "") & (rows["count"] == 1)]
             later, earlier = _links(rows[rows["unit"].duplicated(keep=False)])
             before[later] = first[later] = earlier
@@ -50,7 +52,8 @@ def _links(rows: pd.DataFrame) -> tuple[Array, Array]:
     earlier = ordered.assign(position=ordered.index).shift()
     same = ordered["unit"] == earlier["unit"]
     follows = same & np.isinf(earlier["upper"]) & (ordered["entry"] >= earlier["lower"] * (1 - 1e-9))
-    follows &= ordered["entry"] > 0
+    # The young successor of a unit that entered late is no earlier episode of it.
+    follows &= (ordered["entry"] > 0) & ~(ordered["day"] < earlier["day"])
     single = (follows | ~same).groupby(ordered["unit"]).transform("all")
     rest = rows[~single.reindex(rows.index).to_numpy(dtype=bool)]
 

@@ -107,7 +107,9 @@ class Lifetimes(Records):
     @cached_property
     def episodes(self) -> Episodes:
         """Which rows are episodes of one lifetime."""
-        return Episodes.of(self.table)
+        if self._days is None:
+            return Episodes.of(self.table)
+        return Episodes.of(self.table.assign(day=self._days.reindex(self.table.index)))
 
     @property
     def in_service(self) -> Array:

@@ -130,10 +130,7 @@ class Table(Rows):
         self.columns, self.roles = {}, roles
         for role, name in self.options.columns.items():
             if role not in (*roles, *others):
-                known = [*roles, *others, *ReadOptions.model_fields]
-                raise Question(
-                    unknown("column role or option", role, known), Remedy.column(role, None), cause=role
-                )
+                raise _unknown_role(role, name, [*roles, *others])
             if self.declines(role):
                 continue
             column = self.header(name, Remedy.column(role, None))
@@ -350,6 +347,15 @@ class Table(Rows):
         """Raise one question for all the faults noted so far."""
         if self.faulty.any():
             self._faults.check(self.row_names, self.outcomes, may_drop and not self.options.drop_bad_rows)
+
+
+def _unknown_role(role: str, header: str, roles: Sequence[str]) -> Question:
+    if role in ("date", "time") and "stopped" in roles:
+        remedy = Remedy.of(columns={role: None, "stopped": header})
+        message = f"A log of stops has no role '{role}'. In its place, name the start of each stop {remedy}."
+        return Question(message, remedy.advised(), cause=role)
+    message = unknown("column role or option", role, [*roles, *ReadOptions.model_fields])
+    return Question(message, Remedy.column(role, None), cause=role)
 
 
 def from_codes(words: Any, codes: Array) -> Array:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
-from tests.helpers import strict_json
+from tests.helpers import peak, strict_json
 from tests.processes import command
 
 LOGS = Path(__file__).parent / "logs"
@@ -302,7 +302,9 @@ def test_the_second_command_is_what_the_first_advised():
     [
         ("chiller_work_orders.csv", br.PowerLaw(), "failures", 720),
         ("chiller_work_orders.csv", br.Auto(), "units", 11),
-        ("chiller_work_orders.csv", br.Weibull(), "late_entries", 0),
+        ("chiller_work_orders.csv", br.Weibull(), "right_censored", 11),
+        ("lift_outages.csv", br.Weibull(), "right_censored", 280),
+        ("lift_outages.csv", br.Auto(), "units", 280),
         ("lift_outages.csv", br.Availability(), "units", 280),
         ("lift_outages.csv", br.Availability(independent=True), "units", 280),
         ("lift_outages.csv", br.PowerLaw(), "failures", 4359),
@@ -395,3 +397,25 @@ def test_an_end_that_was_forgotten_is_named():
 def test_the_codes_of_exports_for_rows_that_are_no_stop(header, words):
     with pytest.raises(br.InputError, match=f"{header}!={words[1]}"):
         stops(pd.DataFrame({"unit": "a", "stopped": DAYS, "duration (h)": 1, header: words * 6}))
+
+
+def test_a_misspelt_machine_is_named():
+    table = pd.DataFrame({"unit": ["Oven", "oven", "oven."] * 4, "stopped": DAYS, "duration (h)": 1})
+    assert "differ only in case or in a last mark: Oven, oven, oven." in stops(table).warnings[0]
+
+
+def test_merging_does_not_bias_the_shape_of_a_life():
+    rng = np.random.default_rng(1)
+    times = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(1, 90 * 86_400, 6000), "s")
+    table = pd.DataFrame({"unit": rng.integers(400, size=6000), "date": times, "event": "failure"})
+    records = br.read_lifetimes(table, records_began="2024-01-01", as_of="2024-03-31", merge_within=0.5)
+    assert peak(br.Weibull(), records, shape=2, scale=5)[0]["shape"] == pytest.approx(1, abs=0.04)
+    assert records.in_service.sum() == 400
+
+
+def test_the_successor_of_a_unit_that_entered_late_is_in_service():
+    table = pd.DataFrame({"unit": ["a"], "installed": "1990-01-01", "date": "2008-01-01", "event": "failure"})
+    records = br.read_lifetimes(
+        table, records_began="2000-01-01", as_of="2010-01-01", after_failure="renewed"
+    )
+    assert (records.totals()["units"], records["lower"][records.in_service].tolist()) == (2, [731])

@@ -83,6 +83,7 @@ TABLES = [
     (GRADED, "unit,time,grade | a,0,1 | a,1,2 | a,2,3 | b,0,1 | b,3,99", {}),
     (GRADED, "unit,time,grade,event | a,0,1, | a,1,2,painted", {}),
     (PLANT, STOPS, {}),
+    (PLANT, STOPS, WATCH | {"columns": {"date": "stopped"}}),
     (PLANT, STOPS, WATCH | {"wide": "unit"}),
     (PLANT, STOPS, WATCH | {"own_windows": True}),
     (PLANT, STOPS, WATCH | {"events": {"a": "failure", "b": "replacement"}}),

@@ -65,12 +65,14 @@ def lifetimes(table: Table) -> pd.DataFrame:
     # A removal in the register does not show that the unit was renewed meanwhile.
     assumed = added | log["from_register"].to_numpy(dtype=bool)
     renewed = _renewed(table, event[follows & ~assumed], (follows & assumed).any())
-    kept = (event != "start") & ((time > since) | failed)
+    # A unit that was renewed on the as-of date is in service, though its new life has no length yet.
+    just_renewed = added & after_failure & (renewed and not table.options.own_windows)
+    kept = (event != "start") & ((time > since) | failed | just_renewed)
     kept &= ~(after_failure & ((event == "installed") | (assumed & (not renewed))))
     role = table.first_of("date", "time")
     goes_on = pd.Series(kept & after_failure & retires, log.index)
     table.refuse(goes_on, role, _FAULTS["retired"], Remedy.of(after_failure="renewed"))
-    _refuse_instant_lives(table, pd.Series(kept & (time == since), log.index), after_failure)
+    _refuse_instant_lives(table, pd.Series(kept & failed & (time == since), log.index), after_failure)
     made_new = np.isin(event, ["failure", "replacement", "installed"])
     born = np.roll(pd.Series(np.where(made_new, time, np.where(opens, 0, np.nan))).ffill().to_numpy(), 1)
     # What happened before a later window, or before a unit's own first row, is not known.
@@ -83,9 +85,16 @@ def lifetimes(table: Table) -> pd.DataFrame:
         count = counted(late, "unit")
         table.notes.append(f"Taken never to have been renewed before the records began: {count}.")
     age = time - born
+    entry = since - born
+    if (within := table.options.merge_within) and np.any(kept & after_failure):
+        # Any failure so soon after another was merged with it. Were that time counted, early failures would look rare.
+        entry = np.where(after_failure, np.minimum(within, age), entry)
+        table.notes.append(
+            f"No failure is on record within {within:g} of another, so a life after one enters at that age."
+        )
     # If no unit runs on to the as-of date, the end rows may mark only the end of observation.
     current = np.roll(opens, -1) & (added | (not np.any(added & (event == "end"))))
-    columns = {"lower": age, "upper": np.where(failed, age, np.inf), "entry": since - born, "count": 1}
+    columns = {"lower": age, "upper": np.where(failed, age, np.inf), "entry": entry, "count": 1}
     columns |= {"unit": log["unit"].to_numpy(), "removed": ~failed & ~current, "unbilled": assumed}
     columns |= {"day": log["day"].to_numpy()} if "day" in log else {}
     return pd.DataFrame(columns, log.index)[kept & ~np.roll(blind, 1)]

@@ -128,7 +128,9 @@ def _ask(table: Table, column: Column, doubt: Doubt, words: set[str]) -> None:
     marked = [cells.get(word, word) for word in sorted(words)]
     leave_out = Remedy.of(where=[f"{column.name}!={','.join(marked)}"])
     every_word = [*cells.values(), *([""] if column.missing.any() else [])]
-    keep = Remedy.of(where=[f"{column.name}={','.join(every_word)}"])
+    # That no cell is empty is a shorter way to keep them all.
+    is_long = len(every_word) > 5 and "" not in every_word
+    keep = Remedy.of(where=[f"{column.name}!=" if is_long else f"{column.name}={','.join(every_word)}"])
     about = (
         f"'{column.name}' has {listed(list(map(repr, marked)))} in {counted(rows.sum(), 'row')}, such as row "
         f"{table.row_names[rows][0]}, which suggests that they {doubt.says}."

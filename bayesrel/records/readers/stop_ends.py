@@ -96,11 +96,8 @@ def _durations(table: Table, clock: Clock, ends: Ends) -> Array:
         return unknown
     if (inferred := _in_unit_of_ends(table, clock, ends)) is not None:
         return inferred
-    if (
-        table.is_named("duration")
-        or not clock.timed
-        or np.any(np.isnan(ends.lengths) & ~table["duration"].missing)
-    ):
+    is_needed = (np.isnan(ends.lengths) | ends.no_date) & ~table["duration"].missing
+    if table.is_named("duration") or not clock.timed or is_needed.any():
         return clock.lengths("duration")
     copy = table.subset()
     try:

@@ -3,13 +3,14 @@
 A *position* stands for the source of a record: a row of the table or, past its last row, a quiet unit.
 """
 
+import unicodedata
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.wording import counted
+from bayesrel.core.wording import counted, some
 from bayesrel.maths import Array
 from bayesrel.records.readers.calendars import RECORDS_BEGAN, Calendar, per_unit
 from bayesrel.tables import dates
@@ -17,6 +18,7 @@ from bayesrel.tables.questions import MissingInput, Remedy
 from bayesrel.tables.table import Table
 
 _BOUNDS = ("installed", "removed", "age", "resumes")
+_MOST_COMPARED = 10_000
 _FAULTS = {
     "two_installations": "the unit has another installation date in an earlier row. Give the first in both, and a "
     "replacement row for each renewal.",
@@ -34,6 +36,8 @@ class Watch:
         self.table = table
         self.names = table.units()
         self.calendar = Calendar(table) if table.is_dated else None
+        if self.calendar is not None and "unit" in table and table.register is None:
+            _warn_of_twins(table)
 
     @cached_property
     def units(self) -> pd.DataFrame:
@@ -143,6 +147,15 @@ def removal_days(table: Table) -> Array:
     return by_position(table, of_assets(table, "removed"), of_quiet)
 
 
+def mark_removed(table: Table, standard: pd.DataFrame) -> None:
+    """Keep the column `removed` only if some unit left service unfailed, as the rows or a register say."""
+    if gives(table, "removed") and table.assets is not None:
+        left = np.isfinite(removal_days(table)[standard.index]) & np.isinf(standard.get("upper", np.inf))
+        standard["removed"] = left | standard.get("removed", False)
+    if "removed" in standard and not standard["removed"].any():
+        del standard["removed"]
+
+
 def row_names(table: Table) -> Array:
     """By position, what a message calls the source of a record."""
     if table.quiet is None:
@@ -154,6 +167,20 @@ def row_names(table: Table) -> Array:
 def note_undated(table: Table, when: str, count: int) -> None:
     units = counted(count, "unit")
     table.notes.append(f"With no date of installation, and so taken to be new {when}: {units}.")
+
+
+def _warn_of_twins(table: Table) -> None:
+    """Dates give each name a whole watch, so a misspelt one adds time in which nothing happened."""
+    names = table["unit"].names[1]
+    if table["unit"].kind == "i" or len(names) > _MOST_COMPARED:
+        return
+    bare = pd.Series([unicodedata.normalize("NFKC", name).casefold().rstrip(".,; ") for name in names])
+    twins = names[bare.duplicated(keep=False) & (bare != "")]
+    if len(twins):
+        table.warnings.append(
+            f"Some names of units differ only in case or in a last mark: {some(sorted(twins, key=str.casefold), 6)}. "
+            "Each counts as a unit of its own. If they are one, spell them alike."
+        )
 
 
 def _first_known(*choices: Array) -> Array:
