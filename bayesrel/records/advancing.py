@@ -77,7 +77,8 @@ def _readings(table: pd.DataFrame, since: float, until: float) -> tuple[pd.DataF
 def _grades(table: pd.DataFrame, since: float, until: float) -> tuple[pd.DataFrame, int]:
     never_seen = table["row"].str.endswith("of the register")
     working = ~table["event"].isin(["end", "failure", "found failed"]) & ~never_seen
-    failed, ends = table["event"] == "failure", table["event"] == "end"
+    failed = table["event"] == "failure"
+    ends = table["event"] == "end"
     return _watched_on(table, failed, ends, working, since, until, event="end", grade="")
 
 

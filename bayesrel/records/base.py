@@ -123,9 +123,7 @@ class Records(ABC):
     def _prepared(
         cls, table: Table, further: Mapping[str, str], labels: Sequence[str], last_resort: bool
     ) -> Table:
-        """A copy of the table with its roles, with only the rows that count, and joined to what is known of
-        its units.
-        """
+        """A copy of the table with its roles and the rows that count, joined to what is known of its units."""
         table = table.subset()
         of_register = assets.roles_of_register(table)
         table = cls._with_roles(table, extras.in_table(table, further), last_resort)

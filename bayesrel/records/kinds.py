@@ -22,7 +22,8 @@ def read_any(
     kinds: list[type[Records]] = [Counts, Histories, Readings, Lifetimes]
     if Grades.suits(table) > 0:
         kinds.append(Grades)
-    readable, unreadable = [], []
+    readable = []
+    unreadable = []
     for kind in kinds:
         try:
             records = kind._read_as_asked(table, extras, extras)

@@ -29,6 +29,8 @@ _OF_WATCH = (
     "after_failure",
     "failures_only",
     "warranty_length",
+    "as_of",
+    "drop_bad_rows",
 )
 _OF_DATES = ("time_zone", "as_of", "records_began", "after_failure")
 
@@ -36,11 +38,11 @@ _OF_DATES = ("time_zone", "as_of", "records_began", "after_failure")
 def opened(old: Records, source: Source, given: ReadOptions, time_unit: str | None) -> Table:
     """A table of other units, or of the same. What is `given` wins over what the `old` records remember."""
     table = _with_usual_header(old, source, given, time_unit)
-    remembered: dict[str, Any] = {"time_unit": time_unit, "columns": _columns(old, table, given)}
-    # Units in service have not failed, even if all those of the fit had.
-    remembered["columns"] = {
-        role: name for role, name in remembered["columns"].items() if (role, name) != ("failed", NO_COLUMN)
-    }
+    columns = _columns(old, table, given)
+    if columns.get("failed") == NO_COLUMN:
+        # Units in service have not failed, even if all those of the fit had.
+        del columns["failed"]
+    remembered = {"time_unit": time_unit, "columns": columns}
     if _has_same_layout(old, table):
         remembered |= {key: old.options.get(key) for key in _OF_LAYOUT}
     return _with_options(old, table, remembered)
@@ -50,23 +52,18 @@ def opened_as_sequel(old: Records, source: Source, given: ReadOptions, time_unit
     """A table that goes on from the `old` records. It may hold only the rows since then, or all of them again."""
     table = _with_usual_header(old, source, given, time_unit)
     table.past = _past(old)
-    costs = [
-        name for name in old.options.get("costs", ()) if _has(table, name) or old._settled.get("register")
-    ]
+    costs = [name for name in old.options.get("costs", ()) if _has(table, name) or _had_register(old)]
     remembered = {"time_unit": time_unit, "columns": _columns(old, table, given), "costs": costs}
     if _has_same_layout(old, table):
-        remembered |= {
-            key: old.options.get(key) for key in (*_OF_LAYOUT, *_OF_WATCH, "as_of", "drop_bad_rows")
-        }
+        remembered |= {key: old.options.get(key) for key in (*_OF_LAYOUT, *_OF_WATCH)}
     table = _with_options(old, table, remembered)
     return table if given.as_of or not table.options.as_of else _up_to_last_row(old, table)
 
 
 def _with_usual_header(old: Records, source: Source, given: ReadOptions, time_unit: str | None) -> Table:
     """The old sheet and row of the header hold if they lead to the old columns."""
-    usual = {key: old.options.get(key) or old._settled.get(key) for key in _IN_DOUBT} | {
-        "time_unit": time_unit
-    }
+    usual = {key: old.options.get(key) or old._settled.get(key) for key in _IN_DOUBT}
+    usual["time_unit"] = time_unit
     numbered = {role: name for role, name in old.options.get("columns", {}).items() if name == ROW_NUMBER}
     given = given.with_options(columns={**numbered, **given.columns})
     if place := {key: old.options[key] for key in _OF_FILE if key in old.options and not getattr(given, key)}:
@@ -77,6 +74,10 @@ def _with_usual_header(old: Records, source: Source, given: ReadOptions, time_un
     if old.options.get("drop_bad_rows"):
         given = given.with_options(drop_bad_rows=True)
     return Table(source, given, usual)
+
+
+def _had_register(old: Records) -> bool:
+    return bool(old._settled.get("register") or old.options.get("register"))
 
 
 def _has(table: Table, header: str) -> bool:
@@ -106,12 +107,12 @@ def _columns(old: Records, table: Table, given: ReadOptions) -> dict[str, str]:
 
 def _with_options(old: Records, table: Table, remembered: Mapping[str, Any]) -> Table:
     """The table with the options that are `remembered` beneath its own, and with the old choice of rows."""
-    own = table.options.given()
-    options = Remedy({key: value for key, value in remembered.items() if value}) | Remedy(own)
+    stated = table.options.given()
+    options = Remedy({key: value for key, value in remembered.items() if value}) | Remedy(stated)
     table.options = ReadOptions(**options.options)
     if not _is_dated(old, table):
-        table.options = table.options.remedied(Remedy({key: None for key in _OF_DATES if key not in own}))
-    for condition in () if "where" in own else selection.conditions(old.options.get("where", ())):
+        table.options = table.options.remedied(Remedy({key: None for key in _OF_DATES if key not in stated}))
+    for condition in () if "where" in stated else selection.conditions(old.options.get("where", ())):
         if _has(table, condition.header):
             table = table.where([str(condition)])
             table.options = table.options.remedied(Remedy.of(where=[str(condition)]))
@@ -120,7 +121,7 @@ def _with_options(old: Records, table: Table, remembered: Mapping[str, Any]) -> 
                 f"The fit has only the rows where {condition}, but the new table has no such column. "
                 "All of its rows count."
             )
-    if recalled := sorted(table.options.given().keys() - own.keys() - {"time_unit", "as_of"}):
+    if recalled := sorted(table.options.given().keys() - stated.keys() - {"time_unit", "as_of"}):
         table.notes.append(f"As for the records of the fit: {', '.join(recalled)}.")
     return table
 
@@ -181,10 +182,8 @@ def _past(old: Records) -> pd.DataFrame:
     )
     last = rows.drop_duplicates("unit", keep="last").set_index("unit")
     last = last.assign(resumes=last["ended"], first_origin=rows.groupby("unit")["origin"].min())
-    is_removed = last.get("removed", np.False_) & bool(
-        old._settled.get("register", old.options.get("register"))
-    )
-    last["removed"] = last["ended"].where(pd.Series(is_removed, last.index))
+    by_register = "removed" in last and _had_register(old)
+    last["removed"] = last["ended"].where(last["removed"]) if by_register else np.nan
     if old.kind == "lifetimes":
         last = _of_present_lives(old, last)
     return last.filter([*kept, "ended", "first_origin", "removed", *continuation.RESUMED])
@@ -203,7 +202,7 @@ def _of_present_lives(old: Records, last: pd.DataFrame) -> pd.DataFrame:
     failed = np.isfinite(last["upper"])
     renewed = old._settled.get("after_failure") == "renewed"
     origin = last["origin"].mask(failed, last["ended"] if renewed else np.nan)
-    first_origin = last["first_origin"] if old._settled.get("register") else np.nan
+    first_origin = last["first_origin"] if _had_register(old) else np.nan
     return last.assign(origin=origin, resumes=last["resumes"].mask(origin.isna()), first_origin=first_origin)
 
 

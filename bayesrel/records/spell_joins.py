@@ -13,42 +13,52 @@ from bayesrel.records.states import stays
 from bayesrel.tables import dates
 
 Merged = tuple[pd.DataFrame, list[str], list[str]]
+_OF_PART = ["unit", "part"]
 
 
 def joined(old: Records, new: Records) -> Merged:
     """The rows of both on the clock of the old, with any `day`; and notes and warnings."""
-    if (old._days is None) != (new._days is None):
-        raise InputError(
-            f"{new.source}: only one of the old and the new records has dates, so they have no clock "
-            "in common. Add the "
-            "new rows to the old records, and fit them afresh."
-        )
-    size = 1.0 if old._days is None else dates.DAYS_IN[old.time_unit or "days"]
-    origin = 0.0 if old._days is None else origins(old)[0]
-    shift = 0.0 if old._days is None else (origins(new)[0] - origin) / size
+    origin, days_in_unit = _clock(old)
     earlier = old.table.assign(row=old.table["row"].astype(str))
-    later = new.table.assign(time=new["time"] + shift, row=new.table["row"].astype(str))
+    later = new.table.assign(time=new["time"] + _shift(old, new), row=new.table["row"].astype(str))
     slack = 1e-9 * (earlier["time"] + earlier["length"]).max()
     if old.kind == "states":
-        table, warnings = _states(earlier, later, slack), list[str]()
+        table = _states(earlier, later, slack)
+        warnings: list[str] = []
     else:
-        # A watch that closes on a bare date covers that day.
-        day = 0.0 if old._days is None else 1 / size
-        has_start = old._days is None or "records_began" in new.options
-        table, warnings = _stops(earlier, later, slack, day + slack if has_start else np.inf, new.source)
+        table, warnings = _stops(earlier, later, slack, slack + _longest_gap(old, new), new.source)
     if len(table) == len(earlier) and np.isclose(table["length"].sum(), earlier["length"].sum(), rtol=1e-9):
-        raise InputError(
-            " ".join(
-                [
-                    f"{new.source}: the fit already has all of these records. Give only a table with new ones.",
-                    *warnings,
-                ]
-            )
-        )
+        problem = f"{new.source}: the fit already has all of these records. Give only a table with new ones."
+        raise InputError(" ".join([problem, *warnings]))
     notes = []
     if advancing.reaches_old_units(old, new) and (count := _advance(table, earlier, later, slack)):
         notes.append(advancing.note(count, advancing.as_of(new)))
-    return table.assign(day=origin + table["time"] * size), notes, warnings
+    return table.assign(day=origin + table["time"] * days_in_unit), notes, warnings
+
+
+def _clock(records: Records) -> tuple[float, float]:
+    """The day from which the times count, and the days in their unit. Plain times count from 0, in themselves."""
+    if records._days is None:
+        return 0.0, 1.0
+    return origins(records)[0], dates.DAYS_IN[records.time_unit or "days"]
+
+
+def _shift(old: Records, new: Records) -> float:
+    """The time on the old clock at which the new one reads 0."""
+    if (old._days is None) != (new._days is None):
+        raise InputError(
+            f"{new.source}: only one of the old and the new records has dates, so they have no clock in common. Add "
+            "the new rows to the old records, and fit them afresh."
+        )
+    origin, days_in_unit = _clock(old)
+    return (_clock(new)[0] - origin) / days_in_unit
+
+
+def _longest_gap(old: Records, new: Records) -> float:
+    """A watch that closes on a bare date covers that day. One with no stated start goes on from the old one."""
+    if old._days is None:
+        return 0.0
+    return 1 / _clock(old)[1] if "records_began" in new.options else np.inf
 
 
 def _stops(
@@ -57,34 +67,40 @@ def _stops(
     """A unit's windows become one. A stop that both logs have is as the later tells it."""
     both = pd.concat([earlier.assign(new=False), later.assign(new=True)], ignore_index=True)
     both = both.assign(order=pd.factorize(both["unit"])[0]).sort_values(["order", "time"], kind="stable")
-    windows, stops = both[both["part"] == ""], both[both["part"] != ""]
+    windows = _one_window_each(both[both["part"] == ""], longest_gap, source)
+    stops = both[both["part"] != ""]
+    starts = stops.groupby(_OF_PART)["time"]
+    retold = (starts.diff().abs() <= slack) | (starts.diff(-1).abs() <= slack)
+    retold_from = stops["time"].where(stops["new"]).groupby(stops["unit"]).transform("min")
+    warnings = withdrawn(stops[~stops["new"] & ~retold & (stops["time"] > retold_from)])
+    stops = _across_the_cut(stops[stops["new"] | ~retold], slack)
+    unended = stops[stops["open"] & ~stops["new"]]
+    if len(unended):
+        warnings.append(
+            f"Still down when the old records ended, and not in the new ones: {counted(len(unended), 'stop')} "
+            f"({some(unended['unit'].tolist(), 10)}). Each counts as over by then. Give its row again, with its end."
+        )
+    table = pd.concat([windows, stops]).sort_values(["order", "time"], kind="stable")
+    return table.drop(columns=["new", "order"]).reset_index(drop=True), warnings
+
+
+def _one_window_each(windows: pd.DataFrame, longest_gap: float, source: str) -> pd.DataFrame:
     gaps = outages.gaps(windows, ["unit"])
     if (apart := gaps > longest_gap).any():
         raise InputError(
             f"{source}, unit '{windows['unit'][apart].iloc[0]}': nothing is known between the old records and these. "
             "Give the stops of that time too."
         )
-    windows = outages.joined(windows, ["unit"], gaps.notna())
-    starts = stops.groupby(["unit", "part"])["time"]
-    retold = (starts.diff().abs() <= slack) | (starts.diff(-1).abs() <= slack)
-    retold_from = stops["time"].where(stops["new"]).groupby(stops["unit"]).transform("min")
-    warnings = withdrawn(stops[~stops["new"] & ~retold & (stops["time"] > retold_from)])
-    stops = stops[stops["new"] | ~retold]
-    # One that was cut at the old date goes on in a row that starts there.
-    goes_on = outages.gaps(stops, ["unit", "part"]).abs() <= slack
-    goes_on &= stops["new"] & ~stops.groupby(["unit", "part"])["new"].shift(fill_value=True).astype(bool)
-    is_continued = goes_on.groupby([stops["unit"], stops["part"]]).shift(-1, fill_value=False).astype(bool)
-    stops = outages.joined(stops.assign(open=stops["open"] & ~is_continued), ["unit", "part"], goes_on)
-    stops = outages.joined(stops, ["unit", "part"], outages.gaps(stops, ["unit", "part"]) < 0)
-    unended = stops[stops["open"] & ~stops["new"]]
-    warning = (
-        f"Still down when the old records ended, and not in the new ones: {counted(len(unended), 'stop')} "
-        f"({some(unended['unit'].tolist(), 10)}). Each counts as over by then. Give its row again, with its end."
-    )
-    table = pd.concat([windows, stops]).sort_values(["order", "time"], kind="stable")
-    return table.drop(columns=["new", "order"]).reset_index(drop=True), [*warnings, warning] if len(
-        unended
-    ) else warnings
+    return outages.joined(windows, ["unit"], gaps.notna())
+
+
+def _across_the_cut(stops: pd.DataFrame, slack: float) -> pd.DataFrame:
+    """A stop that was cut at the old date goes on in a new row that starts there, or within it."""
+    parts = stops.groupby(_OF_PART, sort=False).ngroup()
+    follows_old = ~stops["new"].groupby(parts).shift(fill_value=True)
+    goes_on = stops["new"] & follows_old & (outages.gaps(stops, _OF_PART) <= slack)
+    is_continued = goes_on.groupby(parts).shift(-1, fill_value=False)
+    return outages.joined(stops.assign(open=stops["open"] & ~is_continued), _OF_PART, goes_on)
 
 
 def withdrawn(rows: pd.DataFrame) -> list[str]:

@@ -117,9 +117,8 @@ def _times(table: Table, clock: Clock) -> Array:
     if not clock.calendar.zone:
         zone = Remedy.of(time_zone="Europe/Berlin")
         table.warnings.append(
-            f"Row {rows} is before the one above it, on a night when clocks go back. The rows were "
-            "sorted by time, which "
-            f"may swap states. Name the zone of the times, as {zone}."
+            f"Row {rows} is before the one above it, on a night when clocks go back. The rows were sorted by time, "
+            f"which may swap states. Name the zone of the times, as {zone}."
         )
         return clock.times
     table.notes.append(f"The clocks are taken to have gone back before row {rows}.")

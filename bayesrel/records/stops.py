@@ -168,9 +168,8 @@ def _warn_of_forgotten_ends(table: Table, stops: pd.DataFrame) -> None:
     forgotten = stops["open"] & (stops["length"] > 10 * ended.max())
     if len(ended) > 4 and forgotten.any():
         table.warnings.append(
-            "Not ended, though over ten times as long as any stop that has: "
-            f"{_rows(table, forgotten)}. The unit counts "
-            "as down all that time. If the end was not entered, enter it."
+            f"Not ended, though over ten times as long as any stop that has: {_rows(table, forgotten)}. The unit "
+            "counts as down all that time. If the end was not entered, enter it."
         )
 
 

@@ -74,9 +74,7 @@ class ReadOptions(_Base):
     own_windows: bool = False
     """In a log: each unit was watched from its own first row to its own last."""
     merge_within: Positive | None = None
-    """In a log: a unit's failures within this time of the first are one event, as are stops with no more
-    between them.
-    """
+    """In a log: failures within this time of the first are one event. So are stops with no longer between."""
     register: Any = None
     """A table of the assets, with their dates, covariates and costs. It is joined to the records by unit."""
     costs: Annotated[tuple[str, ...] | None, BeforeValidator(split_commas)] = None

@@ -83,7 +83,8 @@ class Rows:
         """Two columns of one name may still be of different things, as the status of an order and of an asset are."""
         if not (register.has(name) and self.has(name)):
             return register.has(name)
-        ours, theirs = self.column(self.header(name)), register.column(register.header(name))
+        ours = self.column(self.header(name))
+        theirs = register.column(register.header(name))
         return bool(ours.spellings & theirs.spellings)
 
     def _keep(self, condition: Condition) -> None:

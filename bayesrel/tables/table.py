@@ -100,9 +100,7 @@ class Table(Rows):
 
     @property
     def unexplained(self) -> list[str]:
-        """The unused columns that may yet have a role: the spare ones, and those in which `where` left several
-        values.
-        """
+        """The columns that may yet have a role: spare ones, and those in which `where` left several values."""
         chosen_by = [
             condition.header for condition in self.selection.passed if condition.header in self.unused
         ]

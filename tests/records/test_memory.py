@@ -265,3 +265,12 @@ def test_units_keep_their_names_if_an_export_changes_case_or_zeros_and_a_withdra
     both = joined(old, br.Availability().read(table))
     assert both.records.totals() == {"units": 2, "stops": 5}
     assert "lacks 1 row of them (2)" in both.warnings[0]
+
+
+def test_a_saved_fit_of_stops_takes_the_next_month(tmp_path):
+    window = {"records_began": "2024-01-01", "as_of": "2024-01-31"}
+    january = stop_log(["a", "a", "b"], ["01-05", "01-16", "01-20"])
+    br.Availability().fit(br.read_stops(january, **window)).save(tmp_path / "fit.nc")
+    records = br.load(tmp_path / "fit.nc").update(stop_log(["a"], ["02-10"]), as_of="2024-02-29").records
+    assert records.windows["length"].tolist() == pytest.approx([60, 60])
+    assert len(records.stops) == 4

@@ -119,9 +119,7 @@ def places(table: Table, units: Array, listed: pd.Series | pd.Index, where: str)
 
 
 def _chosen(table: Table, register: Table, quiet: pd.DataFrame) -> pd.DataFrame:
-    """The quiet units that pass the conditions which choose whole units, and which the register has not been
-    held to.
-    """
+    """The quiet units that pass those conditions on whole units for which the register has no column."""
     applied = {condition.header.casefold() for condition in register.selection.passed}
     unit_header = table.columns["unit"]
     for condition in left_out.conditions_on_units(table):

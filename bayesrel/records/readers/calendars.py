@@ -56,7 +56,8 @@ class Calendar:
         """By role, the rows in which `days` found something that is no date."""
         self._placeholder_notes: list[str] = []
         self.zone = zone or Zone.of(table.options.time_zone, map(self._distinct, self._roles))
-        began, as_of = self._stated("records_began"), self._stated("as_of")
+        began = self._stated("records_began")
+        as_of = self._stated("as_of")
         self.began = float(self.zone.on_clock(began)[0])
         last_day = float(as_of.days[0])
         has_time = last_day % 1 > 0 or np.isfinite(as_of.offsets[0])

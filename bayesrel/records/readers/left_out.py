@@ -68,6 +68,6 @@ def warn_of_lost_time(table: Table, remedy: str) -> None:
     if (names := list(dict.fromkeys(table.silent_units))) and not has_ages:
         table.warnings.append(
             f"Rows that were left out are the last that is known of {counted(len(names), 'unit')} "
-            f"({some(names, 5)}), so "
-            f"time without a failure is lost, and failures look more frequent than they are. To keep it, {remedy}."
+            f"({some(names, 5)}), so time without a failure is lost, and failures look more frequent than they are. "
+            f"To keep it, {remedy}."
         )

@@ -68,10 +68,8 @@ def split(table: Table, readings: pd.DataFrame, renewed: Array) -> pd.DataFrame:
     earlier = levels.mask(at_renewal).groupby([rows["unit_id"], rows["kind"]])
     firsts = earlier.transform("first").groupby(rows["kind"]).transform("median")
     # A table that goes on from earlier records may open with the renewal.
-    last_before, new_before = (
-        pd.Series(watch.of_assets(table, key)) for key in ("last_level", "first_level")
-    )
-    firsts = new_before[rows.index].fillna(firsts)
+    last_before = pd.Series(watch.of_assets(table, "last_level"))
+    firsts = pd.Series(watch.of_assets(table, "first_level"))[rows.index].fillna(firsts)
     old = (levels - earlier.ffill().fillna(last_before)).abs() < (levels - firsts).abs()
     of_old_part = at_renewal & (old | rows["failed"] | levels.isna())
     chosen = after.mask(of_old_part, before, axis=0).reindex(readings.index)

@@ -1,7 +1,7 @@
 """Spare columns that change what some rows mean, as `inspected = No` does."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from bayesrel.core.wording import counted, listed
@@ -24,8 +24,8 @@ class Doubt(NamedTuple):
     words: str = "(?!)"
     if_yes: str = "(?!)"
     if_no: str = "(?!)"
-    by_header: tuple[str, ...] = ()
-    """A part of a header, and words that mark such rows only under that."""
+    codes: Mapping[str, set[str]] = {}
+    """By a word of a header, the codes that mark such rows only under that."""
 
 
 VOID = Doubt(
@@ -34,7 +34,7 @@ VOID = Doubt(
     words=r"cancell?ed|void(ed)?|deleted|duplicate|false alarm|entered in error|invalid|dlfl",
     if_yes=r"cancell?ed|void(ed)?|deleted|deletion (flag|indicator)|duplicate|false alarm|invalid|excluded?",
     if_no=r"valid",
-    by_header=("status", "can", "canc", "cxl", "rejected"),
+    codes={"status": {"can", "canc", "cxl", "rejected"}},
 )
 NOT_SEEN = Doubt(
     "are not of a real inspection",
@@ -47,7 +47,7 @@ NOT_SEEN = Doubt(
     r"|assumed|copied|carried (forward|over)|forecast|predicted|projected",
     if_no=r"(inspection |survey )?(inspected|surveyed|measured|rated|assessed|visited|observed|checked|examined|done"
     r"|performed|carried out)|(inspection|survey) completed?|inspection|survey|actual",
-    by_header=("quality", "bad", "uncertain", "suspect", "substituted", "stale"),
+    codes={"quality": {"bad", "uncertain", "suspect", "substituted", "stale"}},
 )
 NOT_DONE = NOT_SEEN._replace(
     says="tell of work that was not done",
@@ -110,8 +110,8 @@ def _doubted(table: Table, column: Column, doubts: tuple[Doubt, ...]) -> Iterato
             marked = words & {*NO, "f"} or ({""} if words == {"x"} and column.missing.any() else set())
         else:
             marked = {word for word in words if re.fullmatch(doubt.words, word.replace("_", " "))}
-        if doubt.by_header and re.search(doubt.by_header[0], header):
-            marked |= words & set(doubt.by_header[1:])
+        for header_word, codes in doubt.codes.items():
+            marked |= words & codes if header_word in header else set()
         marked -= set(table.options.events)
         if marked and (marked != words or column.missing.any()):
             yield doubt, marked

@@ -147,7 +147,8 @@ def _require_clarity(table: Table, role: str, unmapped: set[str], with_twos: boo
             cause="events",
         )
     if unmapped and vocabulary.is_ambiguous(name) and not table.is_named(role):
-        failed, working = Remedy.column("failed", name), Remedy.column("censored", name)
+        failed = Remedy.column("failed", name)
+        working = Remedy.column("censored", name)
         raise Question(
             f"{table.source}, column '{name}': 1 could mean failed or working. If it means failed, say so {failed}; if "
             f"it means working, {working}.",

@@ -107,8 +107,7 @@ def _durations(table: Table, clock: Clock, ends: Ends) -> Array:
     if unread := np.count_nonzero(np.isnan(stated) & ~table["duration"].missing):
         table.warnings.append(
             f"Column '{table['duration'].name}' could not be compared with the ends in "
-            f"{counted(int(unread), 'row')}. Write "
-            "it as numbers, with their unit in the header."
+            f"{counted(int(unread), 'row')}. Write it as numbers, with their unit in the header."
         )
     return stated
 

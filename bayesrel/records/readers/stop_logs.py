@@ -104,15 +104,14 @@ def in_turn(table: Table, clock: Clock, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def windows(watch: Watch, clock: Clock, rows: pd.DataFrame) -> pd.DataFrame:
-    """By `unit_id`: the `unit`, the position of its `first` row, and the times at which its watch `opens` and
-    `closes`.
-    """
+    """By `unit_id`: the `unit`, the position of its `first` row, and when its watch `opens` and `closes`."""
     table, units = watch.table, watch.units
     marked = {
         word: rows[rows["part"] == word].groupby("unit_id")["time"].min().reindex(units.index)
         for word in (START, END)
     }
-    opens, closes = marked[START], marked[END].fillna(units["age"])
+    opens = marked[START]
+    closes = marked[END].fillna(units["age"])
     if opens.isna().any():
         installed = clock.time_of(units["installed"]) if clock.calendar else np.nan
         opens = opens.fillna(pd.Series(np.fmax(clock.since(), installed), units.index))

@@ -24,7 +24,9 @@ def truncated(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
         table.require("truncation", "the age by which each unit had to fail to be in the table")
     if "truncation" not in rows or np.isinf(rows["truncation"]).all():
         return rows.drop(columns="truncation", errors="ignore")
-    role, limit, upper = table.first_of("truncation", "installed", "unit"), rows["truncation"], rows["upper"]
+    role = table.first_of("truncation", "installed", "unit")
+    limit = rows["truncation"]
+    upper = rows["upper"]
     table.refuse(np.isfinite(limit) & np.isinf(upper), role, _FAULTS["survivor"])
     table.refuse(upper > limit, role, _FAULTS["late"])
     table.refuse(np.isfinite(limit) & (Episodes.of(rows).before >= 0), role, _FAULTS["episodes"])

@@ -82,7 +82,8 @@ def _warn_of_episodes(table: Table, failed: Array) -> None:
 
 def _query(table: Table, name: str, role: str, stop: bool) -> None:
     """Ask whether a column has a role: in an error if `stop`, or else in a warning."""
-    as_count, as_role = Remedy.column("count", name), Remedy.column(role, name)
+    as_count = Remedy.column("count", name)
+    as_role = Remedy.column(role, name)
     as_nothing = Remedy.column(role, NO_COLUMN)
     question = {
         "tested": f"column '{name}' looks like a number of units, but each row would be read as one unit. If a row "

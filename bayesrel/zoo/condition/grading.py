@@ -122,9 +122,7 @@ def code_hint(grades: Iterable[str]) -> str:
 
 
 def possible_codes(records: Grades, grades: tuple[str, ...], failure: str) -> list[str]:
-    """A warning if the grade at either end of the scale is one such as 0 or 9, and units jump to it, as to a code for
-    "not rated".
-    """
+    """A warning if units jump to a grade such as 0 or 9 at an end of the scale: it may mean "not rated"."""
     ranks = records.table["grade"].map({name: float(rank) for rank, name in enumerate(grades)}).dropna()
     steps = ranks.groupby(records.table["unit"]).diff().abs()
     warnings = []
