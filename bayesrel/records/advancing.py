@@ -40,7 +40,7 @@ def advanced(records: Records, since: float, until: float) -> Records:
     table = records.table.assign(day=records._row_days, origin=origins(records))
     table, count = _KINDS[records.kind](table, np.floor(since), until)
     ages = (table["day"] - table["origin"]) / dates.DAYS_IN[records.time_unit or "days"]
-    key = "lower" if records.kind == "lifetimes" else "time"
+    key = records._age_key
     table[key] = table[key].mask(table["moved"], ages)
     table = table.reset_index(drop=True)
     records = replace(records, table=table.drop(columns=["day", "origin", "moved"]), _days=table["day"])

@@ -77,6 +77,8 @@ class Records(ABC):
     keeps_rows: ClassVar[bool] = False
     needs: ClassVar[str]
     """The columns that this kind needs, in a sentence."""
+    _age_key: ClassVar[str] = "time"
+    """The column of `table` with the age of each row."""
     _word_roles: ClassVar[tuple[str, ...]] = ("event", "failed", "censored")
     """The roles of the columns whose words the option `events` maps."""
     _own_words: ClassVar[Collection[str]] = logs.MEANINGS
@@ -296,7 +298,8 @@ class Records(ABC):
 
     def _of(self, table: pd.DataFrame, **fields: Any) -> Self:
         """Records with other rows, which were made from `_with_origins` and so keep their dates."""
-        table, days = table.reset_index(drop=True), None
+        table = table.reset_index(drop=True)
+        days = None
         if "origin" in table:
             days = (table.pop("origin") + table["time"] * dates.DAYS_IN[self.time_unit or "days"]).round(6)
         return replace(self, table=table, _days=days, _from_register=None, **fields)

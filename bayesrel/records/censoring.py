@@ -33,16 +33,21 @@ class CensoringScheme:
         bounds, each unit was inspected once, at its own age.
         """
         row = np.repeat(np.arange(len(records)), records["count"])
-        failed, exact = records.failed[row], records.exact[row]
-        entry, seen = records["entry"][row], records.last_seen[row]
+        failed = records.failed[row]
+        exact = records.exact[row]
+        entry = records["entry"][row]
+        seen = records.last_seen[row]
         bounded = failed & ~exact
         continuous = exact | (~failed & (rng.random(len(row)) >= bounded.sum() / max(failed.sum(), 1)))
-        lower, ends = records["lower"][row], seen.copy()
+        lower = records["lower"][row]
+        ends = seen.copy()
         # A lifetime is censored as a whole. Its rows before the last end when its conditions changed.
-        first, last = records.episodes.first[row], np.flatnonzero(records.episodes.last[row])
+        first = records.episodes.first[row]
+        last = np.flatnonzero(records.episodes.last[row])
         for alike in (last[stratum] for stratum in _strata(records, first[last])):
             ends[alike] = _ends(records["entry"][first[alike]], seen[alike], failed[alike], rng)
-        inspections, end = np.empty(0), np.where(exact, ends, seen)
+        inspections = np.empty(0)
+        end = np.where(exact, ends, seen)
         if np.any(bounded & (lower > entry)):
             inspections = np.unique(np.append(lower[bounded], seen[bounded]))
             end = np.where(failed, ends, seen)

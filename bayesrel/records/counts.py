@@ -49,7 +49,8 @@ class Counts(Records):
             units = table.units()
         else:
             units = np.array([f"row {row}" for row in table.row_names.tolist()], dtype=object)
-        exposure, counts = table.ages("exposure"), table.counts()
+        exposure = table.ages("exposure")
+        counts = table.counts()
         table.refuse_merged("exposure")
         table.outcomes = np.where(table.faulty & (counts == 1), np.nan, counts > 0)
         fault = "there are events but no exposure. Enter the time watched."
@@ -73,7 +74,8 @@ class Counts(Records):
         return {"units": self.table["unit"].nunique(), "events": int(self["count"].sum())}
 
     def __str__(self) -> str:
-        totals, exposure = self.totals(), number(self["exposure"].sum(), 5)
+        totals = self.totals()
+        exposure = number(self["exposure"].sum(), 5)
         return f"{counted(totals['units'], 'unit')}: {counted(totals['events'], 'event')} in an exposure of {exposure}"
 
 
@@ -105,7 +107,8 @@ class Demands(Counts):
         table.require("count", "the number of failures")
         applicable.refuse(table, "events", _NO_WORDS)
         units = table.units() if "unit" in table else [f"row {row}" for row in table.row_names.tolist()]
-        demands, counts = table.counts("demands"), table.counts()
+        demands = table.counts("demands")
+        counts = table.counts()
         table.refuse(
             counts > demands, "count", "there are more failures than demands. Correct one of the two."
         )
@@ -115,7 +118,8 @@ class Demands(Counts):
         return self.cautions()
 
     def __str__(self) -> str:
-        failures, demands = counted(self["count"].sum(), "failure"), counted(self["exposure"].sum(), "demand")
+        failures = counted(self["count"].sum(), "failure")
+        demands = counted(self["exposure"].sum(), "demand")
         return f"{counted(self.totals()['units'], 'unit')}: {failures} in {demands}"
 
 

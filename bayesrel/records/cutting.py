@@ -37,12 +37,16 @@ def default_cut(records: Records) -> float | str:
     """
     if isinstance(records, Lifetimes):
         rows = records.failed if records.failed.any() else records["count"] > 0
-        times, counts = records.last_seen, records["count"]
+        times = records.last_seen
+        counts = records["count"]
     elif isinstance(records, Histories):
         rows = ~np.isin(records["event"], ["start", "end", "pass"]) | (records["event"] == "end").all()
-        times, counts = records["time"], records["count"]
+        times = records["time"]
+        counts = records["count"]
     elif isinstance(records, Readings | Grades):
-        rows, times, counts = np.roll(records.opens, -1), records["time"] / 2, np.ones(len(records))
+        rows = np.roll(records.opens, -1)
+        times = records["time"] / 2
+        counts = np.ones(len(records))
     else:
         raise _no_times(records)
     if records._days is not None:
@@ -75,14 +79,16 @@ def _(records: Lifetimes, cuts: Array) -> Lifetimes:
         raise InputError(
             f"{records.source}: a back-test needs the survivors too, and these records are truncated."
         )
-    over, bounded = records.last_seen > cuts, records.failed & ~records.exact
+    over = records.last_seen > cuts
+    bounded = records.failed & ~records.exact
     if np.any(spans := bounded & over & (records["lower"] < cuts)):
         row = int(np.argmax(spans))
         raise InputError(
             f"{records.source}: a unit failed between ages {records['lower'][row]:g} and {records['upper'][row]:g}, "
             "which may be on either side of the cut. Cut at an age at which every unit was inspected."
         )
-    lower, upper = np.minimum(records["lower"], cuts), np.where(over, np.inf, records["upper"])
+    lower = np.minimum(records["lower"], cuts)
+    upper = np.where(over, np.inf, records["upper"])
     table = records.table.assign(lower=lower, upper=upper, removed=~over)
     if "mode" in table:
         table["mode"] = table["mode"].mask(over, "")
@@ -93,7 +99,8 @@ def _(records: Lifetimes, cuts: Array) -> Lifetimes:
 @before.register(Grades)
 def _(records: Readings | Grades, cuts: Array) -> Records:
     """Where failures are dated, a unit that is next seen at work, or failing, gets a row that says it worked then."""
-    table, known = records._with_origins(), records["time"] <= cuts
+    table = records._with_origins()
+    known = records["time"] <= cuts
     graded = isinstance(records, Grades)
     failed = records["event"] == "failure" if graded else records["failed"]
     crosses = ~known & np.roll((records["time"] < cuts) & ~failed, 1) & ~records.opens & failed[known].any()

@@ -17,7 +17,8 @@ class Episodes(NamedTuple):
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Episodes":
         """The episodes in a table of lifetimes. Only rows of one named unit are linked, in the order of any `day`."""
-        before, first = np.full(len(table), -1), np.arange(len(table))
+        before = np.full(len(table), -1)
+        first = np.arange(len(table))
         if "unit" in table and table["entry"].any():
             rows = table.reindex(columns=["unit", "entry", "lower", "upper", "count", "day"]).reset_index(
                 drop=True

@@ -31,12 +31,19 @@ def _cut(records: Histories) -> pd.DataFrame:
     records.refuse_where(np.isin(words, FINDINGS), fault)
     if "replacement" in words and not np.isin(words, REPAIRS).any():
         raise InputError(f"{records.source}: there are replacements but no failures or repairs. {PARTS}")
-    rows, faults, life = list[list](), {}, -1
+    rows = list[list]()
+    faults = {}
+    life = -1
     for unit, time, events in records.by_unit():
-        born, opener, life, first = 0.0, "start" if time else "replacement", life + 1, len(rows)
+        born = 0.0
+        opener = "start" if time else "replacement"
+        life = life + 1
+        first = len(rows)
         for place, now, word, number in events:
             if word == "start" and now > time:
-                time, opener, first = now, word, len(rows)
+                time = now
+                opener = word
+                first = len(rows)
             repairs = number * (word in REPAIRS)
             if repairs and now == 0:
                 faults[place] = (
@@ -45,14 +52,17 @@ def _cut(records: Histories) -> pd.DataFrame:
                 )
             if now > time or (repairs and len(rows) == first):
                 rows.append([unit, life, time, time - born, now - time, 0, opener, place])
-                time, opener = now, "none"
+                time = now
+                opener = "none"
             if repairs:
                 rows[-1][5] += repairs
                 opener = "repair" if opener == "none" else opener
             elif word == "service" and opener != "replacement":
                 opener = word
             elif word == "replacement":
-                born, opener, life = now, word, life + 1
+                born = now
+                opener = word
+                life = life + 1
         rows.append([unit, life, time, time - born, 0.0, 0, opener, events[-1].place])
     records.refuse(faults)
     table = pd.DataFrame(rows, columns=["unit", "life", "time", "age", "length", "count", "opener", "place"])
@@ -100,11 +110,13 @@ def by_period(records: Histories, period: float) -> pd.DataFrame:
     Periods follow the calendar or, with no dates, the units' clocks. `period` is the number of each piece's, `cell`
     numbers the pairs of a life and a period, and `since` is the time from the start of the gap to that of the piece.
     """
-    gaps, origins = cut(records), records._with_origins().get("origin")
+    gaps = cut(records)
+    origins = records._with_origins().get("origin")
     shift = (
         0.0 if origins is None else origins.to_numpy()[gaps["place"]] / DAYS_IN[records.time_unit or "days"]
     )
-    start, length = (gaps["time"].to_numpy() + shift) / period, gaps["length"].to_numpy() / period
+    start = (gaps["time"].to_numpy() + shift) / period
+    length = gaps["length"].to_numpy() / period
     last = np.ceil(start + length - 1e-9) - 1
     first = np.minimum(np.floor(start + 1e-9), last)
     if (last - first).sum() > _MOST_PIECES:

@@ -176,7 +176,8 @@ def _stacked(old: Records, new: Records) -> pd.DataFrame:
 
 def _lifetimes(table: pd.DataFrame, source: str) -> Merged:
     """A unit that was running is superseded by the first of its new rows that reaches its age."""
-    named, running = table["unit"] != "", np.isinf(table["upper"])
+    named = table["unit"] != ""
+    running = np.isinf(table["upper"])
     table = table.assign(seen=np.where(running, table["lower"], table["upper"]))
     old = table[~table["new"]]
     current = Episodes.of(old).last & ~old.get("removed", np.False_) & ~old["confirmed"]
@@ -195,11 +196,13 @@ def _lifetimes(table: pd.DataFrame, source: str) -> Merged:
     # A row that goes on in other conditions is a further episode of the lifetime, and leaves the old one as it was.
     keys = [key for key in table if key.startswith("covariate_")]
     alike = (updates[keys].to_numpy() == updates[[f"{key}_old" for key in keys]].to_numpy()).all(axis=1)
-    entry, seen = updates["entry"], updates["seen_old"]
+    entry = updates["entry"]
+    seen = updates["seen_old"]
     updates = updates[(entry < seen) | (np.isclose(entry, seen, rtol=1e-9, atol=0) & alike)]
     table.loc[updates["index"], "entry"] = np.minimum(updates["entry"], updates["entry_old"]).to_numpy()
     table.loc[updates["index"], "lower"] = np.maximum(updates["lower"], updates["seen_old"]).to_numpy()
-    notes, warnings = [], []
+    notes = []
+    warnings = []
     if len(updates):
         notes.append(f"Brought up to date by name: {counted(len(updates), 'unit')} that had been running.")
     if (running & ~table["new"]).any() and not named.all():
@@ -246,7 +249,8 @@ def _histories(table: pd.DataFrame, source: str) -> Merged:
     end = table["time"].where(~table["new"]).groupby(table["unit"]).transform("max")
     at_end = np.isclose(table["time"], end, rtol=1e-12, atol=0)
     table = table.assign(end=end, time=table["time"].mask(at_end, end))
-    known, starts = table["new"] & end.notna(), table["event"] == "start"
+    known = table["new"] & end.notna()
+    starts = table["event"] == "start"
     final = (table["event"] == "end") & (table["time"] == end)
     # A start opens a further observation window, if the new table has the end before it.
     closed = table["unit"].isin(table["unit"][table["confirmed"] & final])
@@ -264,7 +268,7 @@ def _counts(table: pd.DataFrame, source: str) -> Merged:
     table = table.assign(unit=table["unit"].mask(numbered, table["unit"] + suffix))
     shared = table["unit"][table["new"]].isin(table["unit"][~table["new"]]).any()
     note = "The new totals of a unit are added to its old ones, so they must cover only the time since."
-    return table, [], [note] * bool(shared)
+    return table, [], [note] if shared else []
 
 
 def _in_order(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -272,7 +276,8 @@ def _in_order(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def _refuse(rows: pd.DataFrame, source: str, key: str) -> None:
-    shown, fault = rows.head(SHOWN).to_dict("records"), _FAULTS[key]
+    shown = rows.head(SHOWN).to_dict("records")
+    fault = _FAULTS[key]
     raise_faults(
         [f"{source}, unit '{row['unit']}': {fault.format(**row)}" for row in shown], rows["unit"].tolist()
     )

@@ -43,6 +43,7 @@ class Lifetimes(Records):
     """
 
     kind = "lifetimes"
+    _age_key = "lower"
     roles = ("time", "failed", "censored", "lower", "upper", "entry", "count", "unit", "mode", *DATE_ROLES)
     named_roles = ("event", "shipped", "truncation", "time_of_day", *grouped.ROLES)
     own_options = ("failures_only", "warranty_length", "own_windows", "merge_within", "after_failure")
@@ -154,7 +155,8 @@ class Lifetimes(Records):
         return float(self.last_seen[self["count"] > 0].max(initial=0))
 
     def totals(self) -> dict[str, int]:
-        bounded, from_entry = self.failed & ~self.exact, self["lower"] == self["entry"]
+        bounded = self.failed & ~self.exact
+        from_entry = self["lower"] == self["entry"]
         last = self.episodes.last
         rows = {
             "units": last,
@@ -208,7 +210,10 @@ def running(records: Lifetimes) -> pd.DataFrame:
     table = records.table.assign(age=records["lower"])
     if "unit" not in table:
         table = table.assign(unit=[f"record {place + 1}" for place in range(len(table))])
-    return table.loc[records.in_service, ["unit", "age", *["count"] * bool(np.any(records["count"] != 1))]]
+    keys = ["unit", "age"]
+    if np.any(records["count"] != 1):
+        keys.append("count")
+    return table.loc[records.in_service, keys]
 
 
 def read_lifetimes(source: Source, *, covariates: Sequence[str] = (), **options: Any) -> Lifetimes:

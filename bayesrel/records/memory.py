@@ -208,6 +208,6 @@ def _of_present_lives(old: Records, last: pd.DataFrame) -> pd.DataFrame:
 
 def origins(records: Records) -> np.ndarray:
     """For each row of dated records, the day on which its clock read 0, to the second."""
-    ages = records["lower" if records.kind == "lifetimes" else "time"]
+    ages = records[records._age_key]
     days = records._row_days - ages * dates.DAYS_IN[records.time_unit or "days"]
     return np.round(days * 86_400) / 86_400

@@ -27,7 +27,9 @@ def survival_curve(records: Lifetimes) -> Steps:
     Each round of EM shares every failure among the steps in its interval, and takes the product limit.
     """
     records = records.merged()
-    failed, count, entry = records.failed, records["count"], records["entry"]
+    failed = records.failed
+    count = records["count"]
+    entry = records["entry"]
     # An exact failure at t is the interval from just before t.
     opens = np.where(records.exact, np.nextafter(records["lower"], 0), records["lower"])
     lower, upper = _innermost(opens, records["upper"][failed], entry)
@@ -64,7 +66,8 @@ def share_failed(records: Lifetimes, age: float) -> tuple[float, float] | None:
     if many failed in an interval around it, or if they are on record only because they failed.
     """
     records = records.merged()
-    count, entry = records["count"], records["entry"]
+    count = records["count"]
+    entry = records["entry"]
     watched = [count @ ((entry < at) & (records.last_seen >= at)) for at in age * np.linspace(0.1, 1, 10)]
     if not all(watched) or "truncation" in records.table:
         return None
@@ -90,10 +93,12 @@ def first_passages(readings: Readings, sign: float, level: float) -> Lifetimes:
     units = table.groupby("unit", sort=False)
     table = table.assign(earlier=units["time"].shift(), was=units["room"].shift())
     ends = table[(table["room"] <= 0) | table["failed"] | readings.closes].drop_duplicates("unit")
-    time, worn = ends["time"].to_numpy(), (ends["room"] <= 0).to_numpy()
+    time = ends["time"].to_numpy()
+    worn = (ends["room"] <= 0).to_numpy()
     crossed = (time + (time - ends["earlier"]) * ends["room"] / (ends["was"] - ends["room"])).to_numpy()
     age = np.where(worn & ~np.isnan(crossed), crossed, time)
-    lower, upper = np.where(worn & np.isnan(crossed), 0, age), np.where(worn | ends["failed"], age, np.inf)
+    lower = np.where(worn & np.isnan(crossed), 0, age)
+    upper = np.where(worn | ends["failed"], age, np.inf)
     columns = {"lower": lower, "upper": upper, "entry": 0.0, "count": 1, "unit": ends["unit"].to_numpy()}
     return Lifetimes(pd.DataFrame(columns), readings.time_unit)
 
@@ -103,7 +108,8 @@ def _innermost(opens: Array, closes: Array, entries: Array) -> tuple[Array, Arra
     if not len(closes):
         return np.empty(0), np.empty(0)
     # A late entry closes an interval too: failures just before it cost the entrant nothing.
-    opens, closes = np.unique(opens), np.unique(np.append(closes, entries[entries < closes.max()]))
+    opens = np.unique(opens)
+    closes = np.unique(np.append(closes, entries[entries < closes.max()]))
     closes = closes[closes > opens[0]]
     before: Array = np.searchsorted(opens, closes, side="left") - 1
     fresh = np.append(True, np.diff(before) > 0)

@@ -67,7 +67,8 @@ class Readings(Records):
         rows["level"] = table.numbers("level", empty=np.nan)
         rows["failed"] = states.failure_flags(table) if "failed" in table else False
         table.outcomes = np.where(rows["failed"], 1, np.nan)
-        kinds, unit_id = np.zeros(len(rows), dtype=int), table.unit_ids
+        kinds = np.zeros(len(rows), dtype=int)
+        unit_id = table.unit_ids
         if "indicator" in table:
             kinds, names = table.coded("indicator")
             rows["indicator"] = names[kinds]
@@ -83,7 +84,8 @@ class Readings(Records):
         if count := np.sum(skipped & ~renewed):
             table.notes.append(f"With no level, and so skipped: {counted(count, 'row')}.")
         time = rows["time"].to_numpy()
-        failed, unread = rows["failed"].to_numpy(), rows["level"].isna().to_numpy()
+        failed = rows["failed"].to_numpy()
+        unread = rows["level"].isna().to_numpy()
         steps = np.diff(unit_id)
         if np.all((steps > 0) | ((steps == 0) & (np.diff(time) > 0))):
             order: Array = slice(None)
@@ -141,7 +143,8 @@ class Readings(Records):
         return float(self["time"].max())
 
     def totals(self) -> dict[str, int]:
-        units, readings = self.table["unit"], int(self.table["level"].count())
+        units = self.table["unit"]
+        readings = int(self.table["level"].count())
         failures = units[self.table["failed"]].nunique()
         return {"units": units.nunique(), "readings": readings, "sudden_failures": failures}
 
@@ -156,7 +159,8 @@ def gauge_step(levels: Array) -> float:
 
     Failing that, as after a change of unit, it is the finest difference that the readings show.
     """
-    gaps, least = np.diff(np.unique(levels)), 1e-7 * (np.abs(levels).max() or 1.0)
+    gaps = np.diff(np.unique(levels))
+    least = 1e-7 * (np.abs(levels).max() or 1.0)
     finest = max(gaps.min(initial=np.ptp(levels)), least)
     for step in np.outer(10.0 ** (np.floor(np.log10(finest) + 1e-6) - np.arange(2)), [5, 2.5, 2, 1]).ravel():
         if np.all(np.abs(gaps / step - np.round(gaps / step)) < 1e-4) and step <= finest * (1 + 1e-6):

@@ -18,7 +18,8 @@ from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.sources import Source
 from bayesrel.tables.table import Table
 
-_OF_PART, _OF_UNIT = ("unit", "part"), ("unit",)
+_OF_PART = ("unit", "part")
+_OF_UNIT = ("unit",)
 
 
 class Stops(SpellLog):

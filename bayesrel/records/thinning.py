@@ -16,7 +16,9 @@ def key_readings(readings: Readings) -> Array:
 
 def spaced(readings: Readings, gap: float) -> Readings:
     """The `key_readings`, and other readings about `gap` apart."""
-    time, unit = readings["time"], np.cumsum(readings.opens) - 1
-    start, end = time[readings.opens][unit], time[readings.closes][unit]
+    time = readings["time"]
+    unit = np.cumsum(readings.opens) - 1
+    start = time[readings.opens][unit]
+    end = time[readings.closes][unit]
     fresh = np.append(True, np.diff(np.floor((time - start) / gap + 1e-9)) != 0) & (end - time >= gap / 2)
     return replace(readings, table=readings.table[key_readings(readings) | fresh])

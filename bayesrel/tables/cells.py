@@ -70,8 +70,9 @@ def _decode(content: bytes, source: str, encoding: str | None, usual: str | None
         except UnicodeError:
             continue
         if not re.search(r"[\x00-\x08]", text[:20_000]) and "\0" not in text:
-            guessed = not (encoding or name.startswith("utf"))
-            return text, [f"The text was read as {name}. If names look wrong, give the encoding."] * guessed
+            if encoding or name.startswith("utf"):
+                return text, []
+            return text, [f"The text was read as {name}. If names look wrong, give the encoding."]
     if not encoding:
         # Every likely encoding has been tried, so naming one would not help.
         raise Question(
@@ -127,7 +128,9 @@ def _delimiter(text: str) -> str:
 def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
     lines = io.StringIO(text, newline=None)
     split = (f"{line.strip()}\n" for line in lines) if delimiter == " " else lines
-    reader, number, opened = csv.reader(split, delimiter=delimiter, skipinitialspace=True), 0, 0
+    reader = csv.reader(split, delimiter=delimiter, skipinitialspace=True)
+    number = 0
+    opened = 0
     try:
         for number, cells in enumerate(reader, 1):
             opened = number if cells and "\n" in cells[-1] else opened
@@ -145,7 +148,8 @@ def _parse_long(
     head = list(islice(_rows(text[:_HEAD], delimiter, source), 60))
     if delimiter == " " or len(head) < 60 or (options.header_row or 0) > 50:
         return None
-    header, content = layout.find_header(head, source, options.header_row), text.encode()
+    header = layout.find_header(head, source, options.header_row)
+    content = text.encode()
     plain = delimiter != ";" and options.decimal != ","
     # From version 3.1, pandas reads on several cores, but only from a file.
     path = Path(source).resolve() if content == stored and Path(source).is_file() else None
@@ -190,7 +194,8 @@ def _parse_long(
 
 def _zero_padded(content: bytes) -> bool:
     """Whether any number in the text starts with a needless zero, as 007 does."""
-    whole, size = np.frombuffer(content, np.uint8), 2**17
+    whole = np.frombuffer(content, np.uint8)
+    size = 2**17
     # In pieces that stay in the processor's cache.
     for codes in (whole[start : start + size + 2] for start in range(0, len(whole), size)):
         other = codes - ord("0") > 9

@@ -14,7 +14,8 @@ from bayesrel.tables import numerals
 
 DAYS_IN = {"seconds": 1 / 86400, "minutes": 1 / 1440, "hours": 1 / 24, "kilohours": 1000 / 24, "days": 1.0}
 DAYS_IN |= {"weeks": 7.0, "months": 30.4375, "quarters": 91.3125, "years": 365.25}
-_EPOCH, EXCEL_EPOCH = datetime.datetime(1970, 1, 1), -25569
+_EPOCH = datetime.datetime(1970, 1, 1)
+EXCEL_EPOCH = -25569
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONES |= {
@@ -62,7 +63,8 @@ _TIME_OF_DAY = re.compile(
 )
 _MANY = 200
 """From so many cells, those in ISO format are read all at once."""
-FIRST_YEAR, LAST_YEAR = 1850, 2100
+FIRST_YEAR = 1850
+LAST_YEAR = 2100
 
 
 class Moments(NamedTuple):
@@ -88,10 +90,12 @@ def looks_like(cell: Any) -> bool:
 
 def day_month_order(cells: Iterable[Any]) -> tuple[str | None, str | None]:
     """The order of day and month that most of these dates prove, and one date that is ambiguous."""
-    votes, doubtful = {"day-first": 0, "month-first": 0}, None
+    votes = {"day-first": 0, "month-first": 0}
+    doubtful = None
     for cell in cells:
         if isinstance(cell, str) and not cell[:4].isdecimal() and (parts := _parse(cell)) and "a" in parts[0]:
-            a, b = parts[0]["a"], parts[0]["b"]
+            a = parts[0]["a"]
+            b = parts[0]["b"]
             if max(a, b) > 12 >= min(a, b):
                 votes["day-first" if a > 12 else "month-first"] += 1
             elif a != b and min(a, b) > 0:
@@ -160,7 +164,8 @@ def placeholders(cells: Sequence[Any], days: Array, early: bool) -> Array:
         if re.fullmatch(r"[0:./ -]*0|#|295846[35](\.\d+)?", text):
             return True
         parts = (_parse(text) or [{}])[0]
-        year, day = parts.get("y", 2000), sorted(parts[key] for key in "abmd" if key in parts)
+        year = parts.get("y", 2000)
+        day = sorted(parts[key] for key in "abmd" if key in parts)
         far = year >= 2099 or year <= (1900 if early else 1799)
         return year in (0, 9999) or (far and day in ([12, 31], [12, 30], [1, 1], [0, 1]))
 

@@ -29,7 +29,9 @@ def find(table: Table) -> None:
     """Give the role `uom` to a column that says in which unit each row's time is."""
     if table.is_named("uom"):
         return
-    spare = [*table.unused, *[table.columns.get("unit", "")] * (not table.is_named("unit"))]
+    spare = list(table.unused)
+    if not table.is_named("unit"):
+        spare.append(table.columns.get("unit", ""))
     found = [name for name in spare[:200] if name and _holds_units(table, name)]
     if len(found) > 1:
         question = table.choice("uom", found, "give the unit of the times")
@@ -71,7 +73,8 @@ def _is_about_unused(table: Table, name: str) -> bool:
 
 
 def _holds_units(table: Table, name: str) -> bool:
-    column, header = table.column(name), vocabulary.words(name)
+    column = table.column(name)
+    header = vocabulary.words(name)
     if column.kind in "iufbmM" or column.cells.iloc[:200].nunique() > 12:
         return False
     words = column.spellings - set(numerals.MISSING)

@@ -112,7 +112,7 @@ def find_header(rows: list[Row], source: str, header_row: int | None) -> Header:
     names = [" ".join(dates.as_text(cell).split()) for cell in cells]
     names = names[: max(at for at, name in enumerate(names) if name) + 1]
     require_narrow(len(names), source)
-    notes = [f"The header is in row {line}; the rows above it were taken as a title."] * bool(start)
+    notes = [f"The header is in row {line}; the rows above it were taken as a title."] if start else []
     below = rows[start + 1].cells if start + 2 < len(rows) else []
     if filled(below) and all(isinstance(cell, str) and vocabulary.is_unit(cell) for cell in filled(below)):
         units = [cell.strip("()[]- ") for cell in below + [""] * len(names)]
@@ -132,7 +132,8 @@ def require_narrow(columns: int, source: str) -> None:
 
 def from_grid(data: pd.DataFrame, header: Header, delimiter: str, notes: list[str]) -> Cells:
     """Name the columns, and leave out what holds no record: empty rows and columns, and repeated headers."""
-    notes, present = [*notes, *header.notes], data.notna().to_numpy()
+    notes = [*notes, *header.notes]
+    present = data.notna().to_numpy()
     kept = present.any(axis=1)
     if data.shape[1] > 1 and not pd.api.types.is_numeric_dtype(data.iloc[:, -1]):
         last, previous = (data.iloc[:, at].eq(header.names[at]).to_numpy() for at in (-1, -2))
@@ -168,7 +169,8 @@ def _ends_in_sums(data: pd.DataFrame) -> bool:
     # A few rows are enough to rule most tables out.
     for rows in (data.tail(20), data):
         values = np.column_stack([Column(name, rows[name]).rough_numbers for name in rows])
-        above, last = np.nan_to_num(values[:-1]), values[-1]
+        above = np.nan_to_num(values[:-1])
+        last = values[-1]
         if np.isnan(last).any() or np.any(last < above.max(axis=0)) or np.sum(last > above.max(axis=0)) < 2:
             return False
     return bool(np.allclose(above.sum(axis=0), last, rtol=1e-6))

@@ -37,7 +37,8 @@ def proven_mark(texts: Iterable[str]) -> str | None:
 
 def read(cells: Iterable[Any], mark: str) -> Array:
     """Correctly rounded numbers, with NaN for what is not one. Those that are numbers already stay as they are."""
-    grouped, separator = re.compile(_pattern(_GROUPED, mark)), re.compile(_pattern("{o}|{s}", mark))
+    grouped = re.compile(_pattern(_GROUPED, mark))
+    separator = re.compile(_pattern("{o}|{s}", mark))
     other = "," if mark == "." else "."
 
     def one(cell: Any) -> float:

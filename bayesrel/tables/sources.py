@@ -12,7 +12,8 @@ from bayesrel.tables.layout import Cells
 from bayesrel.tables.questions import Question, Remedy
 from bayesrel.tables.read_options import ReadOptions
 
-_PARQUET, _FEATHER = b"PAR1", b"ARROW1"
+_PARQUET = b"PAR1"
+_FEATHER = b"ARROW1"
 
 
 @runtime_checkable

@@ -125,7 +125,8 @@ class Table(Rows):
         `others` are roles that only the user can assign. `aliases` names a role whose headers will do for another.
         `extras` are further columns, by key. They take a role too only where the header is that role's own name.
         """
-        self.columns, self.roles = {}, roles
+        self.columns = {}
+        self.roles = roles
         for role, name in self.options.columns.items():
             if role not in (*roles, *others):
                 raise _unknown_role(role, name, [*roles, *others])
@@ -201,7 +202,8 @@ class Table(Rows):
 
     def _as_written(self, role: str) -> Column:
         """The column as the file spells it. Names such as 007 and 1.10 are not numbers."""
-        name, reread = self.columns[role], self.parsed.as_written
+        name = self.columns[role]
+        reread = self.parsed.as_written
         numeric = self[role].kind in "if" and name != ROW_NUMBER and role not in self.wide_headers
         if numeric and reread and (written := reread(name)) is not None:
             self.put(name, written.loc[self.frame.index].to_numpy())
@@ -214,7 +216,8 @@ class Table(Rows):
             values = column.cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
             missing = np.isnan(values)
         else:
-            (codes, distinct), missing = column.distinct, column.missing
+            codes, distinct = column.distinct
+            missing = column.missing
             values = np.append(numerals.read(distinct, decimals.mark(self, role)), np.nan)[codes]
         unreadable = ~missing & (np.isnan(values) if infinite else ~np.isfinite(values))
         self.refuse(unreadable, role, lambda row: not_a_number(column.quoted(row)))

@@ -55,7 +55,7 @@ def parse(content: bytes, source: str, options: ReadOptions) -> Cells:
     except (*_ZIP_ERRORS, *_PARSING_ERRORS):
         problem = "this is not a text table or a sound .xlsx workbook. Save it as one."
         raise InputError(f"{source}: {problem}") from None
-    notes = [f"Read sheet '{chosen.title}'."] * (len(book.worksheets) > 1)
+    notes = [f"Read sheet '{chosen.title}'."] if len(book.worksheets) > 1 else []
     if b" hidden=" in markup and (hidden := len(_HIDDEN.findall(markup))):
         notes.append(f"Hidden or filtered out, and read with the rest: {counted(hidden, 'row')}.")
     header = layout.find_header(rows, source, options.header_row)
@@ -86,7 +86,8 @@ def _uncalculated(markup: bytes, settings: bytes, source: str) -> list[str]:
     """
     if not re.search(rb"<(\w+:)?f\b", markup):
         return []
-    zeros, results = [], False
+    zeros = []
+    results = False
     for attributes, value in _FORMULA.findall(markup):
         cell = found[1].decode() if (found := re.search(rb'\br="([A-Z]{1,3}\d+)"', attributes)) else "A1"
         if not value and b't="str"' not in attributes:
@@ -113,7 +114,8 @@ def _unmerge(rows: list[Row], header: Header, ranges: list[str]) -> tuple[dict[s
     from openpyxl.utils.cell import range_boundaries
 
     body = {row.number: row.cells for row in rows if row.number > header.last_row}
-    merged, unmerged = dict[str, list[int]](), []
+    merged = dict[str, list[int]]()
+    unmerged = []
     for ref in ranges:
         left, first, right, last = range_boundaries(ref)
         own = body.get(first, [])
@@ -130,7 +132,8 @@ def _unmerge(rows: list[Row], header: Header, ranges: list[str]) -> tuple[dict[s
             body[number] += [""] * (column + 1 - len(body[number]))
             body[number][column] = own[left - 1]
             merged.setdefault(header.names[column], []).append(number)
-        unmerged += [ref] * bool(places)
+        if places:
+            unmerged.append(ref)
     return merged, unmerged
 
 

@@ -24,7 +24,8 @@ def lifetimes(table: Table) -> pd.DataFrame:
     """The columns `lower`, `upper` and `entry`."""
     bounded = table.has_any("lower", "upper")
     lower, upper = _bounds(table) if bounded else _times(table)
-    entry, last = entries(table), np.where(np.isfinite(upper), upper, lower)
+    entry = entries(table)
+    last = np.where(np.isfinite(upper), upper, lower)
     table.refuse(upper == 0, "upper" if bounded else "time", _FAULTS["zero_age"])
     table.refuse(entry > last, "entry", _FAULTS["entry_after_age"], entry=entry, age=last, total=entry + last)
     table.refuse(entry == upper, "entry", _FAULTS["failed_at_entry"])
@@ -51,7 +52,8 @@ def _bounds(table: Table) -> tuple[Array, Array]:
         remedy = Remedy.column("time", NO_COLUMN)
         problem = f"column '{table['time'].name}' may contradict lower and upper."
         raise table.error(f"{problem} To use the bounds alone, say so {remedy}.", remedy, cause="time")
-    lower, upper = table.ages("lower", empty=np.nan), table.ages("upper", empty=np.inf, infinite=True)
+    lower = table.ages("lower", empty=np.nan)
+    upper = table.ages("upper", empty=np.inf, infinite=True)
     table.refuse(np.isnan(lower) & np.isinf(upper), "lower", "both bounds are empty. Enter one.")
     refuse_swapped(table, lower, upper, "upper")
     lower = np.nan_to_num(lower)
@@ -59,9 +61,12 @@ def _bounds(table: Table) -> tuple[Array, Array]:
         table.outcomes = np.where(table["lower"].missing & np.isinf(upper), np.nan, ~np.isinf(upper))
         return lower, upper
     # Some write the one age of a left- or right-censored unit as both bounds.
-    state, open_ended = states.states(table), np.isinf(upper)
-    age, single = np.where(open_ended, lower, upper), open_ended | (lower == upper) | (lower == 0)
-    running, left = state == states.RUNNING, state == states.LEFT
+    state = states.states(table)
+    open_ended = np.isinf(upper)
+    age = np.where(open_ended, lower, upper)
+    single = open_ended | (lower == upper) | (lower == 0)
+    running = state == states.RUNNING
+    left = state == states.LEFT
     fits = np.where(running, single, ~open_ended & (single | ~left))
     fits &= (state != states.INTERVAL) | (lower != upper)
     table.refuse(~fits, "upper", "the bounds contradict the state. Correct one of them.")
@@ -70,7 +75,8 @@ def _bounds(table: Table) -> tuple[Array, Array]:
 
 def _times(table: Table) -> tuple[Array, Array]:
     table.require("time", "the ages, or the dates of installation")
-    time, state = table.ages("time"), states.states(table)
+    time = table.ages("time")
+    state = states.states(table)
     interval = state == states.INTERVAL
     table.refuse(interval, "time", "a failure in an interval needs the columns lower and upper.")
     return np.where(state == states.LEFT, 0, time), np.where(state == states.RUNNING, np.inf, time)

@@ -24,16 +24,19 @@ def merged(table: Table, log: pd.DataFrame, unit: str | None) -> pd.DataFrame:
     positions = np.flatnonzero(log["event"].isin(["failure", "repair"]))
     kinds = 2 * log["unit_id"].to_numpy()[positions] + log["event"].eq("repair").to_numpy()[positions]
     order = np.argsort(kinds, kind="stable")
-    positions, time = positions[order], log["time"].to_numpy()[positions[order]]
+    positions = positions[order]
+    time = log["time"].to_numpy()[positions]
     gaps = np.where(np.diff(kinds[order], prepend=-1) == 0, np.diff(time, prepend=0), np.nan)
     rows = table.row_names[log.index[positions]]
     if within := table.options.merge_within:
-        later, firsts = np.zeros(len(log), dtype=bool), time.copy()
+        later = np.zeros(len(log), dtype=bool)
+        firsts = time.copy()
         for at in np.flatnonzero(gaps <= within * (1 + 1e-9)):
             if time[at] - firsts[at - 1] <= within * (1 + 1e-9):
-                later[positions[at]], firsts[at] = True, firsts[at - 1]
+                later[positions[at]] = True
+                firsts[at] = firsts[at - 1]
                 table.merged_into[log.index[positions[at]]] = table.merged_into[log.index[positions[at - 1]]]
-        which = f" ({some(rows[later[positions]])})" * bool(later.any())
+        which = f" ({some(rows[later[positions]])})" if later.any() else ""
         table.notes.append(f"Merged with an earlier notice, as asked: {counted(later.sum(), 'row')}{which}.")
         return log[~later]
     spans = np.where(np.isnan(gaps), time, gaps)
@@ -44,7 +47,8 @@ def merged(table: Table, log: pd.DataFrame, unit: str | None) -> pd.DataFrame:
         short = np.flatnonzero(gaps <= min(limit, _LONGEST_DAYS / dates.DAYS_IN[unit]))
     else:
         # On a clock with no dates, equal times are meant; and short gaps come by chance unless they stand apart.
-        short, near = np.flatnonzero((gaps > 0) & (gaps <= limit)), np.sum((gaps > 0) & (gaps <= 10 * limit))
+        short = np.flatnonzero((gaps > 0) & (gaps <= limit))
+        near = np.sum((gaps > 0) & (gaps <= 10 * limit))
         short = short if len(short) and special.bdtrc(len(short) - 1, near, 0.3) < 0.01 else short[:0]
     if len(short):
         longest = gaps[short].max()

@@ -84,7 +84,8 @@ def lifetimes(table: Table) -> pd.DataFrame:
     end_role = table.first_of("upper", "time")
     table.require(end_role, "the age of the units in each row")
     end = table.ages(end_role, empty=np.inf if end_role == "upper" else None, infinite=end_role == "upper")
-    entry, tests = ages.entries(table), table.has_any("tested", "passed")
+    entry = ages.entries(table)
+    tests = table.has_any("tested", "passed")
     failed, survived, begin = _pass_fail_tests(table, end) if tests else _life_table(table, end)
     if "lower" in table:
         begin = table.ages("lower", empty=0)
@@ -127,8 +128,10 @@ def _pass_fail_tests(table: Table, end: Array) -> tuple[Array, Array, Array]:
     table.refuse((failed > tested) | (failed < 0), total, _FAULTS["over_tested"])
     if passed is not None:
         table.refuse(failed + passed != tested, total, _FAULTS["wrong_sum"])
-    left, after = tested - failed, _next_rows(table, end, tested)
-    follows, begin = after >= 0, np.zeros(len(table))
+    left = tested - failed
+    after = _next_rows(table, end, tested)
+    follows = after >= 0
+    begin = np.zeros(len(table))
     gone = table.counts("censored", empty=0) if "censored" in table else 0 * left
     if follows.any() and failed[follows].any() and np.all((tested[after] == left - gone)[follows]):
         table.notes.append("Each row's survivors are the units of the next, so they count as the same units.")
@@ -145,6 +148,7 @@ def _next_rows(table: Table, end: Array, size: Array) -> Array:
     """The position of the row that goes on from each, at the next age in the same conditions; or -1."""
     names = [name for role, name in table.columns.items() if role.startswith("covariate_") or role == "entry"]
     kinds = table.frame.groupby(names, dropna=False, observed=True).ngroup().to_numpy() if names else 0 * size
-    order, after = np.lexsort([-size, end, kinds]), np.full(len(table), -1)
+    order = np.lexsort([-size, end, kinds])
+    after = np.full(len(table), -1)
     after[order[:-1]] = np.where(np.diff(kinds[order]) == 0, order[1:], -1)
     return after

@@ -39,7 +39,8 @@ _DENSE = 30
 
 def for_missing(missing: MissingInput, whole: Table) -> Remedy | None:
     """What the table most likely needs. The question may have come from a sample of the `whole` table."""
-    table, role = missing.table, missing.cause
+    table = missing.table
+    role = missing.cause
     if role in ("as_of", "records_began"):
         return _bound(table, whole, role) if Remedy({role: DATE}) in missing.remedies else None
     if table.options.wide:

@@ -75,7 +75,8 @@ def _with_present_ages(watch: Watch, log: pd.DataFrame) -> pd.DataFrame:
 
 def from_dates(watch: Watch, log: pd.DataFrame) -> pd.DataFrame:
     """Sort the rows, and count each unit's time from the day on which it was new."""
-    table, calendar = watch.table, watch.calendar
+    table = watch.table
+    calendar = watch.calendar
     assert calendar is not None
     log = _dated(watch, calendar, log)
     if table.faulty.any():
@@ -120,7 +121,8 @@ def _dated(watch: Watch, calendar: Calendar, log: pd.DataFrame) -> pd.DataFrame:
 
 def _starts(watch: Watch, calendar: Calendar, log: pd.DataFrame, opening: pd.Series) -> pd.DataFrame:
     """A start row for each unit, with the day of its `origin`."""
-    table, units = watch.table, watch.units
+    table = watch.table
+    units = watch.units
     firsts = log.drop_duplicates("unit_id").set_index("unit_id").reindex(units.index)
     origins = firsts["origin"].fillna(watch.quiet_origins())
     resumes = units["resumes"].notna()
@@ -173,7 +175,8 @@ def _bounds(units: pd.DataFrame, log: pd.DataFrame, event: str, position: str) -
 
 def _account_for_undated(watch: Watch, calendar: Calendar, undated: pd.Series) -> None:
     """Ask, or else say, when the units with no date of installation were new."""
-    table, units = watch.table, watch.units
+    table = watch.table
+    units = watch.units
     if table.register is not None and "installed" not in table:
         _warn_of_unknown_ages(table, units["unit"][undated | (units["quiet"] & units["installed"].isna())])
     if not undated.any():

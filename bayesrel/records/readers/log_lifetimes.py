@@ -56,10 +56,14 @@ def lifetimes(table: Table) -> pd.DataFrame:
         return log
     if (idle := log["event"].isin(["pass", "service"])).any():
         table.notes.append(f"Inspections and services do not end a life: {counted(idle.sum(), 'row')}.")
-    log, retires = log[~idle], table.options.after_failure == "retired"
-    event, time = log["event"].to_numpy(), log["time"].to_numpy()
-    failed, since = event == "failure", np.roll(time, 1)
-    added, opens = log["added"].to_numpy(dtype=bool), np.diff(log["unit_id"].to_numpy(), prepend=-1) != 0
+    log = log[~idle]
+    retires = table.options.after_failure == "retired"
+    event = log["event"].to_numpy()
+    time = log["time"].to_numpy()
+    failed = event == "failure"
+    since = np.roll(time, 1)
+    added = log["added"].to_numpy(dtype=bool)
+    opens = np.diff(log["unit_id"].to_numpy(), prepend=-1) != 0
     after_failure = np.roll(failed, 1)
     follows = after_failure & (time > since)
     # A removal in the register does not show that the unit was renewed meanwhile.

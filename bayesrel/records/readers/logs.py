@@ -45,9 +45,11 @@ def events(table: Table, renews: bool = False) -> pd.DataFrame:
     watch = Watch(table)
     words = _words(table)
     counts = table.counts(empty=1)
-    failed, ended = words.isin(["failure", "repair"]), words.isin(["end"])
+    failed = words.isin(["failure", "repair"])
+    ended = words.isin(["end"])
     table.outcomes = np.select([failed, ended, words.isna()], [1, 0, -1], np.nan)
-    several, fault = (counts > 1) & ~words.isin(_COUNTED), _FAULTS["not_countable"]
+    several = (counts > 1) & ~words.isin(_COUNTED)
+    fault = _FAULTS["not_countable"]
     as_repairs = Remedy.words(["replacement"], "repair")
     table.refuse(
         several & (words == "replacement"), "count", f"{fault} {PARTS}", as_repairs, event=words, count=counts

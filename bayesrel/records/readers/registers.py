@@ -92,7 +92,8 @@ def _installations(calendar: Calendar) -> Array:
 
 def _check(calendar: Calendar, installed: Array, failure: Array, removed: Array, failed: Array) -> None:
     """Refuse the rows whose dates contradict each other, or the unit's state."""
-    table, end = calendar.table, np.where(np.isnan(failure), removed, failure)
+    table = calendar.table
+    end = np.where(np.isnan(failure), removed, failure)
     role = table.first_of("failure_date", "removed", "installed", "unit")
     table.refuse(failed & np.isnan(end), role, "the unit failed, but there is no date. Enter it.")
     table.refuse(~np.isnan(failure) & ~failed, role, _FAULTS["not_failed"])

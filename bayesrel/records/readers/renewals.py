@@ -23,7 +23,8 @@ def find(table: Table) -> None:
     mapped = {word for word, ours in table.options.events.items() if ours in _WORDS}
     claimed = [table.columns["failed"]] if "failed" in table and not table.is_named("failed") else []
     for name in [*claimed, *table.unused[:200]]:
-        headed, column = name in claimed or vocabulary.candidates("event", [name]), table.column(name)
+        headed = name in claimed or vocabulary.candidates("event", [name])
+        column = table.column(name)
         words = column.spellings if headed or mapped else set()
         # A column of states has one in every row.
         sparse = name.casefold() == "event" and column.missing.any() and not words & _FLAGS
@@ -64,7 +65,8 @@ def split(table: Table, readings: pd.DataFrame, renewed: Array) -> pd.DataFrame:
         .fillna(0)
         for exact in (False, True)
     )
-    at_renewal, levels = before["life"] < after["life"], rows["level"]
+    at_renewal = before["life"] < after["life"]
+    levels = rows["level"]
     earlier = levels.mask(at_renewal).groupby([rows["unit_id"], rows["kind"]])
     firsts = earlier.transform("first").groupby(rows["kind"]).transform("median")
     # A table that goes on from earlier records may open with the renewal.
@@ -101,15 +103,19 @@ def lives(names: pd.Series) -> pd.DataFrame:
 
 def unexplained_drops(readings: pd.DataFrame) -> list[str]:
     """A warning that names each drop of over half of a unit's wear, if that is far beyond the noise."""
-    read, found = readings[readings["level"].notna()], []
+    read = readings[readings["level"].notna()]
+    found = []
     for _, rows in read.groupby("indicator") if "indicator" in read else [("", read)]:
-        level, opens = rows["level"].to_numpy(), rows["unit"].ne(rows["unit"].shift()).to_numpy()
+        level = rows["level"].to_numpy()
+        opens = rows["unit"].ne(rows["unit"].shift()).to_numpy()
         steps = np.where(opens, 0, np.diff(level, prepend=0))
         if np.count_nonzero(steps) < 3:
             continue
         sign = np.sign(np.median(steps[steps != 0])) or 1.0
-        steps, firsts = sign * steps, sign * level[opens]
-        moves, starts = steps[steps != 0], np.flatnonzero(opens)
+        steps = sign * steps
+        firsts = sign * level[opens]
+        moves = steps[steps != 0]
+        starts = np.flatnonzero(opens)
         typical = np.median(moves)
         scatter = 1.4826 * np.median(np.abs(moves - typical))
         worn = np.roll(sign * level, 1) - np.minimum(firsts, np.median(firsts))[np.cumsum(opens) - 1]

@@ -71,11 +71,13 @@ def lifetimes(table: Table) -> tuple[pd.DataFrame, str | None]:
         problem = "no header is a period or a number, so there are no returns. Leave out wide."
         raise table.error(problem, Remedy.of(wide=None), cause="wide")
     table.require_calculated(names)
-    counts, shipped = np.empty((len(table), len(names)), dtype=np.int64), table.counts()
+    counts = np.empty((len(table), len(names)), dtype=np.int64)
+    shipped = table.counts()
     blank = np.empty(counts.shape, dtype=bool)
     for at, name in enumerate(names):
         table.columns["returns"] = name
-        counts[:, at], blank[:, at] = table.counts("returns", empty=0), table["returns"].missing
+        counts[:, at] = table.counts("returns", empty=0)
+        blank[:, at] = table["returns"].missing
     ages, unit = _periods(table, names, blank)
     for at, name in enumerate(names):
         table.columns["returns"] = name
@@ -114,17 +116,21 @@ def _find_roles(table: Table, unused: list[str]) -> None:
 
 def _censoring_ages(table: Table, ages: Array, counts: Array, blank: Array, shipped: Array) -> Array:
     """The age up to which each row's returns were recorded. Empty cells that end a row may be 0, or not observed."""
-    whole, inside = ages.max(axis=1), ages > 0
+    whole = ages.max(axis=1)
+    inside = ages > 0
     filled = np.where(blank, 0, ages).max(axis=1)
-    trailing, latest = inside & (ages > filled[:, None]), ages[counts > 0].max(initial=0)
+    trailing = inside & (ages > filled[:, None])
+    latest = ages[counts > 0].max(initial=0)
     if not latest:
         return whole
     exposed = shipped[:, None] * inside
-    holes, zeros = np.any(inside & blank & ~trailing), np.any(inside & ~blank & (counts == 0))
+    holes = np.any(inside & blank & ~trailing)
+    zeros = np.any(inside & ~blank & (counts == 0))
     # The returns to be expected in each cell, at the rate of the oldest units that are known to have been observed.
     recent = (ages <= latest) & (ages > latest / 2) & (holes | ~trailing)
     expected = exposed * counts[recent].sum() / max(exposed[recent].sum(), 1)
-    observed, past = whole, ages > filled.max()
+    observed = whole
+    past = ages > filled.max()
     if not holes and expected[trailing].sum() > _UNLIKELY:
         # In a table with no zeros, a lone empty cell among the young may still be one.
         sure = zeros | ((expected * trailing).sum(axis=1) > 1) | (filled >= latest)
@@ -152,12 +158,15 @@ def _censoring_ages(table: Table, ages: Array, counts: Array, blank: Array, ship
 
 def _periods(table: Table, names: list[str], blank: Array) -> tuple[Array, str | None]:
     """For each cell, the number of periods from shipment to return; and the name of the period."""
-    headers, dated = [str(wide.time_in(name)) for name in names], table["shipped"].holds_dates
+    headers = [str(wide.time_in(name)) for name in names]
+    dated = table["shipped"].holds_dates
     by_date = dated and all(map(dates.looks_like, headers))
     if dated:
         start, ends, period = _number_periods(table, names, headers, by_date)
     else:
-        start, ends, period = table.numbers("shipped"), numerals.read(headers, "."), None
+        start = table.numbers("shipped")
+        ends = numerals.read(headers, ".")
+        period = None
     if not _consecutive(ends) or np.isnan(ends).any():
         raise table.error(
             f"the columns of returns, '{names[0]}' to '{names[-1]}', must be consecutive days, weeks, "
@@ -200,10 +209,12 @@ def _number_periods(
         readings = itertools.product(_PERIODS, orders) if len(headers) > 1 else ()
         fitting = ((p, o) for p, o in readings if _consecutive(p.number(days[o], days[o].min())))
         period, order = next(fitting, (period, order))
-        origin, shipments = days[order].min(), dates.read(cells, order)
+        origin = days[order].min()
+        shipments = dates.read(cells, order)
         ends = period.number(days[order], origin)
     else:
-        shipments, ends = dates.read(cells, order), numerals.read(headers, ".")
+        shipments = dates.read(cells, order)
+        ends = numerals.read(headers, ".")
         origin = np.nanmin(shipments, initial=np.inf if np.isfinite(shipments).any() else 0)
     table.refuse(np.isnan(np.append(shipments, np.nan)[codes]), "shipped", _FAULTS["not_a_period"])
     numbers = period.number(shipments, origin)

@@ -13,7 +13,8 @@ from bayesrel.tables.column import normalised
 from bayesrel.tables.questions import Remedy
 from bayesrel.tables.table import ANY_WORD, Table
 
-START, END = "start", "end"
+START = "start"
+END = "end"
 _HEADERS = {
     "state": "state, new state, operating state, status, mode, event",
     "part": "part, component, subsystem, assembly, cause, reason, failure mode, mode",

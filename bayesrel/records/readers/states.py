@@ -68,7 +68,8 @@ def states(table: Table) -> Array:
     role = table.first_of(*_ROLES)
     given = table.options.events
     events = {word: given[word] for word in given if given[word] in _STATES or "event" not in table}
-    used, (yes, no) = table[role].spellings, (FAILED, RUNNING) if role == "failed" else (RUNNING, FAILED)
+    used = table[role].spellings
+    yes, no = (FAILED, RUNNING) if role == "failed" else (RUNNING, FAILED)
     meanings = dict.fromkeys(YES, yes) | dict.fromkeys(NO, no)
     if table.columns.get("mode") == table.columns[role]:
         meanings = _causes(table, used)

@@ -105,7 +105,8 @@ def in_turn(table: Table, clock: Clock, rows: pd.DataFrame) -> pd.DataFrame:
 
 def windows(watch: Watch, clock: Clock, rows: pd.DataFrame) -> pd.DataFrame:
     """By `unit_id`: the `unit`, the position of its `first` row, and when its watch `opens` and `closes`."""
-    table, units = watch.table, watch.units
+    table = watch.table
+    units = watch.units
     marked = {
         word: rows[rows["part"] == word].groupby("unit_id")["time"].min().reindex(units.index)
         for word in (START, END)

@@ -34,7 +34,8 @@ def watched_on(
         if np.all(last | ~closes | failed):
             table.notes.append(f"{UNWATCHED} Then add a row for the age up to which each has worked.")
         return rows
-    calendar, days = Calendar(table), rows["day"].to_numpy()
+    calendar = Calendar(table)
+    days = rows["day"].to_numpy()
     until = np.fmin(watch.removal_days(table)[rows.index], calendar.as_of)
     if np.any(last & np.isnan(until) & (days < days[failed].max())):
         table.warnings.append(f"{UNWATCHED} Give the date of the records {option('as_of', 'YYYY-MM-DD')}.")
@@ -44,6 +45,7 @@ def watched_on(
         f"Failures are dated, so watched up to removal or the as-of date: {counted(last.sum(), 'unit')}."
     )
     places = np.repeat(np.arange(len(rows)), 1 + last)
-    rows, added = rows.iloc[places], np.append(False, np.diff(places) == 0)
+    rows = rows.iloc[places]
+    added = np.append(False, np.diff(places) == 0)
     cells |= {"day": until[places], "time": rows["time"].to_numpy() + calendar.age(until - days)[places]}
     return rows.assign(**{key: np.where(added, value, rows[key]) for key, value in cells.items()})

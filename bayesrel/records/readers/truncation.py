@@ -37,7 +37,8 @@ def within_warranty(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     """Censor every unit at the end of the warranty, past which only some failures are reported."""
     if not (length := table.options.warranty_length):
         return rows
-    lower, upper = rows["lower"], rows["upper"]
+    lower = rows["lower"]
+    upper = rows["upper"]
     if np.any((lower < length) & (upper > length) & np.isfinite(upper)):
         raise table.error(
             f"some failures may lie on either side of warranty_length {length:g}. Give the end of "
@@ -45,10 +46,10 @@ def within_warranty(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
         )
     past = upper > length
     late = rows["count"][past & np.isfinite(upper)].sum()
-    table.notes.append(
-        f"Watched up to the end of the warranty, at age {length:g}."
-        + f" Failures after it are not counted: {late:,}." * bool(late)
-    )
+    note = f"Watched up to the end of the warranty, at age {length:g}."
+    if late:
+        note += f" Failures after it are not counted: {late:,}."
+    table.notes.append(note)
     kept = rows["entry"] < length
     if "truncation" in rows:
         kept &= ~(past & np.isfinite(rows["truncation"]))

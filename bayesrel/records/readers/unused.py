@@ -57,7 +57,9 @@ def check(table: Table, ages: Array, failed: Array) -> None:
             continue
         values = table.column(name).rough_numbers
         known = np.isfinite(values) & np.isfinite(ages)
-        values, seen, sure = values[known], ages[known], "trunc" in header
+        values = values[known]
+        seen = ages[known]
+        sure = "trunc" in header
         free = {role for role in ("truncation", "entry") if role not in table and not table.declines(role)}
         late = "truncation" in free and not table.options.failures_only and (sure or failed.all())
         if late and _LATE.fullmatch(header) and np.all(values >= seen) and np.any(values > seen):

@@ -11,7 +11,8 @@ from bayesrel.tables.table import Table
 
 REMEDIES = (Remedy.of(wide="unit"), Remedy.of(wide="time"))
 HINT = f"If there is a column for each unit, say so {REMEDIES[0]}; for each time, wide='time'."
-_HEADERS, _CELLS = "the headers", "the cells"
+_HEADERS = "the headers"
+_CELLS = "the cells"
 
 
 def time_columns(table: Table) -> list[str]:
@@ -23,7 +24,8 @@ def time_in(header: str) -> str | None:
     """The time or the date that a header gives."""
     if numerals.looks_like(header) or dates.looks_like(header):
         return header
-    period, unit = r"(?:year|quarter|month|week|day)[ _]?", r"h|hrs?|hours|d|days|km|cycles"
+    period = r"(?:year|quarter|month|week|day)[ _]?"
+    unit = r"h|hrs?|hours|d|days|km|cycles"
     found = re.fullmatch(rf"(?:t ?= ?|{period})?(\d[\d.,]*) ?(?:{unit})?", header, re.I)
     return found and found[1]
 
@@ -42,7 +44,9 @@ def to_long(table: Table, by: str, roles: tuple[str, ...]) -> Table:
     """A table with a row for each filled cell. The cells get the first of `roles` that has no column."""
     names = time_columns(table) if by == "time" else table.spare
     key = "date" if by == "time" and any(map(dates.looks_like, names)) else by
-    filled = {by, *table.columns, *["time"] * ("date" in table)}
+    filled = {by, *table.columns}
+    if "date" in table:
+        filled.add("time")
     free = [role for role in roles if role not in filled]
     if not names or not free or key in table:
         problem = f"there is no column for each {by} here. Leave out wide, or name the other columns."
@@ -54,7 +58,8 @@ def to_long(table: Table, by: str, roles: tuple[str, ...]) -> Table:
     rows, columns = np.nonzero(present) if by == "time" else np.nonzero(present.T)[::-1]
     if not len(rows):
         raise table.error(f"every column for a {by} is empty. Enter the records.")
-    long, headers = table.subset(rows), np.array(names, dtype=object)[columns]
+    long = table.subset(rows)
+    headers = np.array(names, dtype=object)[columns]
     values = np.array([time_in(name) for name in names], dtype=object)[columns] if by == "time" else headers
     long.frame = long.frame.drop(columns=names).assign(**{_HEADERS: values, _CELLS: cells[rows, columns]})
     long.columns |= {key: _HEADERS, free[0]: _CELLS}

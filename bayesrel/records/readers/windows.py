@@ -33,8 +33,11 @@ def checked(table: Table, log: pd.DataFrame, first: Array, written: Callable[[fl
         goes_on = log["time"] < log.groupby("unit_id")["time"].transform("max")
         touching = log["event"].eq("end") & keys.isin(keys[reopens]) & goes_on
         log = log[~(touching | (reopens & log["event"].eq("start") & keys.isin(keys[touching])))]
-    unit_id, event, time = log["unit_id"], log["event"], log["time"]
-    ends, opens = event.eq("end"), event.isin(OPENERS)
+    unit_id = log["unit_id"]
+    event = log["event"]
+    time = log["time"]
+    ends = event.eq("end")
+    opens = event.isin(OPENERS)
     marks = time.where(ends).mask(opens, np.inf)
     ended = marks.groupby(unit_id).ffill().groupby(unit_id).shift()
     closed = np.isfinite(ended)
@@ -49,7 +52,8 @@ def with_starts(log: pd.DataFrame, chosen: Array) -> pd.DataFrame:
     if not chosen.any():
         return log
     rows = np.repeat(np.arange(len(log)), 1 + np.asarray(chosen))
-    whole, added = log.iloc[rows], np.append(np.diff(rows) == 0, False)
+    whole = log.iloc[rows]
+    added = np.append(np.diff(rows) == 0, False)
     return whole.assign(event=whole["event"].mask(added, "start"), count=np.where(added, 1, whole["count"]))
 
 
@@ -66,7 +70,9 @@ def warn_of_silence(table: Table, log: pd.DataFrame, unit: str) -> None:
     """
     own = log[~log["added"] & ~log["event"].isin([*OPENERS, "end"])].drop_duplicates(["unit_id", "time"])
     times = own.groupby("unit_id")["time"]
-    count, first, last = times.size(), times.min(), times.max()
+    count = times.size()
+    first = times.min()
+    last = times.max()
     longest = times.diff().groupby(own["unit_id"]).max()
     # At a steady rate, a silence of ten mean gaps has a chance of 1 in 20,000.
     threshold = np.maximum(10 * (last - first) / (count - 1), 1.5 * longest).where(count >= 10)
