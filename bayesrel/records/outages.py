@@ -44,6 +44,17 @@ def joined(stops: pd.DataFrame, keys: Sequence[str], goes_on: pd.Series) -> pd.D
     return whole[~goes_on]
 
 
+def a_day_apart(stops: pd.DataFrame, keys: Sequence[str], second: float) -> pd.Series:
+    """Whether each stop begins just a day before or after one with the same `keys` ends. A `second` is so long."""
+    groups = stops.groupby(list(keys), sort=False).ngroup().to_numpy()
+    starts = np.round(stops["time"].to_numpy() / second)
+    ends = np.round((stops["time"] + stops["length"]).to_numpy() / second)
+    # Each group gets a stretch of one line to itself.
+    offsets = groups * (ends.max() - starts.min() + 2 * 86_400)
+    a_day_off = np.concatenate([offsets + ends - 86_400, offsets + ends + 86_400])
+    return pd.Series(offsets + starts, stops.index).isin(a_day_off)
+
+
 def beyond_chance(count: int, stops: pd.DataFrame, running_time: float, least_step: float) -> bool:
     """Whether so many stops would hardly begin just as another ends, were that only for the rounding of the times."""
     times = np.append(stops["time"], stops["time"] + stops["length"])

@@ -20,6 +20,7 @@ from bayesrel.tables.table import Table
 
 _OF_PART = ("unit", "part")
 _OF_UNIT = ("unit",)
+_LATEST_MORNING_SHIFT = 8 * 3600
 
 
 class Stops(SpellLog):
@@ -137,6 +138,8 @@ def _as_outages(
             f"Some stops begin just as one of another part ends: {_rows(table, recoded)}. Each counts as a stop of its "
             f"own. If the two are one outage, merge them {remedy}."
         )
+    if has_times and clock.calendar and "time_of_day" in table:
+        _warn_of_shift_dates(table, clock, stops, watched)
     return stops
 
 
@@ -154,6 +157,19 @@ def _pieces(clock: Clock, stops: pd.DataFrame, keys: tuple[str, ...], watched: f
     return touching & outages.beyond_chance(
         touching.sum(), stops, watched - stops["length"].sum(), least_step
     )
+
+
+def _warn_of_shift_dates(table: Table, clock: Clock, stops: pd.DataFrame, watched: float) -> None:
+    """Where a night shift keeps the date on which it began, the pieces of a stop miss each other by just a day."""
+    second = clock.span(1)
+    is_early = stop_logs.seconds_of_day(clock, stops["time"].to_numpy()) <= _LATEST_MORNING_SHIFT
+    missing_by_a_day = outages.a_day_apart(stops, _OF_PART, second) & is_early
+    if outages.beyond_chance(missing_by_a_day.sum() // 2, stops, watched - stops["length"].sum(), second):
+        table.warnings.append(
+            f"Some stops begin exactly a day from the end of another: {_rows(table, missing_by_a_day)}. If "
+            f"'{table['stopped'].name}' is the date on which the shift began, they are pieces of one stop, which now "
+            "counts as several. Add a day to the dates of the rows that begin after midnight."
+        )
 
 
 def _rounding(clock: Clock, stops: pd.DataFrame) -> float:

@@ -381,6 +381,17 @@ def test_pieces_with_rounded_durations_are_joined_at_the_change_of_shift():
     assert len(stops(pd.concat([first, second], ignore_index=True)).stops) == 12
 
 
+def test_a_night_shift_that_keeps_its_date_is_named():
+    pieces = pd.read_csv(LOGS / "split_at_shifts.csv")
+    starts = pd.to_datetime(pieces["stopped"])
+    times = {"Start time": starts.dt.strftime("%H:%M"), "End time": pieces["restored"].str[11:16]}
+    by_calendar = stops(pd.DataFrame({"Date": starts.dt.date, **times}))
+    assert totals(by_calendar) == (46, 503.03)
+    assert by_calendar.warnings == ()
+    by_shift = stops(pd.DataFrame({"Date": (starts - pd.Timedelta(hours=6)).dt.date, **times}))
+    assert any("'Date' is the date on which the shift began" in warning for warning in by_shift.warnings)
+
+
 def test_an_end_that_was_forgotten_is_named():
     table = pd.DataFrame({"stopped": DAYS, "duration (h)": [*[2] * 11, None]})
     assert "ten times as long as any stop that has: 1 row (11)" in stops(table).warnings[0]

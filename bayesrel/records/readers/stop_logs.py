@@ -10,7 +10,6 @@ from bayesrel.records.readers.clocks import Clock
 from bayesrel.records.readers.spells import END, START
 from bayesrel.records.readers.watch import Watch
 from bayesrel.records.readers.words import IGNORE
-from bayesrel.tables import dates
 from bayesrel.tables.questions import Remedy
 from bayesrel.tables.table import Table
 
@@ -156,5 +155,9 @@ def on_the_half_hour(clock: Clock, times: Array) -> Array:
     """Whether each time is one at which a shift could change."""
     if clock.calendar is None:
         return np.zeros(len(times), dtype=bool)
-    days = clock.origin + times * dates.DAYS_IN[clock.calendar.unit]
-    return np.round(days * 86_400) % 1800 == 0
+    return seconds_of_day(clock, times) % 1800 == 0
+
+
+def seconds_of_day(clock: Clock, times: Array) -> Array:
+    """How long after midnight each time of a dated log is."""
+    return np.round(clock.origin * 86_400 + times / clock.span(1)) % 86_400
