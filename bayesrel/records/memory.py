@@ -32,6 +32,8 @@ _OF_WATCH = (
     "as_of",
     "drop_bad_rows",
 )
+_OF_ROWS = ("events", "merge_within", "time_zone")
+"""A table may well read without these, but wrongly."""
 _OF_DATES = ("time_zone", "as_of", "records_began", "after_failure")
 
 
@@ -56,6 +58,11 @@ def opened_as_sequel(old: Records, source: Source, given: ReadOptions, time_unit
     remembered = {"time_unit": time_unit, "columns": _columns(old, table, given), "costs": costs}
     if _has_same_layout(old, table):
         remembered |= {key: old.options.get(key) for key in (*_OF_LAYOUT, *_OF_WATCH)}
+    elif lapsed := [key for key in _OF_ROWS if old.options.get(key) and not getattr(given, key)]:
+        table.warnings.append(
+            f"The new table has other columns than the old, so these options of the fit were not applied to it: "
+            f"{', '.join(lapsed)}. Give again any that hold."
+        )
     table = _with_options(old, table, remembered)
     return table if given.as_of or not table.options.as_of else _up_to_last_row(old, table)
 
@@ -89,6 +96,7 @@ def _has_same_layout(old: Records, table: Table) -> bool:
     columns = old._settled.get("columns") or old.options.get("columns", {})
     headers = {role: name for role, name in columns.items() if role != "installed" and name != NO_COLUMN}
     of_words = [name for role, name in headers.items() if role in old._word_roles]
+    of_words += old._settled.get("ignored_in", [])
     return all(_has(table, name) for name in of_words or headers.values())
 
 

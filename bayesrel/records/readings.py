@@ -1,6 +1,6 @@
 """Readings of degradation: each unit's level of wear at several ages."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -11,7 +11,7 @@ from bayesrel.core.errors import InputError
 from bayesrel.core.wording import counted
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.readers import renewals, spare, states, survival, wide
+from bayesrel.records.readers import level_codes, renewals, spare, states, survival, wide
 from bayesrel.records.readers.watch import Watch, date_by_year
 from bayesrel.tables.questions import Remedy
 from bayesrel.tables.read_options import ReadOptions
@@ -53,12 +53,20 @@ class Readings(Records):
         return wide.to_long(table, by, cls.cell_roles) if by else super()._reshaped(table)
 
     @classmethod
+    def _with_roles(cls, table: Table, further: Mapping[str, str], last_resort: bool) -> Table:
+        """The level is looked for before any rows are left out, as its cells may say which."""
+        table = super()._with_roles(table, further, last_resort)
+        leftover = table.spare or table.unexplained
+        if table.has_any("time", "date") and not any(table.column(name).is_text for name in leftover[:2]):
+            _leftover_as_level(table, leftover)
+        return table
+
+    @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
         date_by_year(table)
         role = table.first_of("date", "time")
         table.require(role, "the age at each reading", wide.HINT, *wide.REMEDIES)
-        if "level" not in table and "unit" in table and len(table.spare) == 1:
-            table.columns["level"] = table.spare[0]
+        _leftover_as_level(table, table.spare)
         if "unit" not in table:
             table.require("level", "the wear that was measured", wide.HINT, *wide.REMEDIES)
         table.require("level", "the wear that was measured")
@@ -72,6 +80,7 @@ class Readings(Records):
         if "indicator" in table:
             kinds, names = table.coded("indicator")
             rows["indicator"] = names[kinds]
+        level_codes.warn(table, rows)
         renewed = np.zeros(len(rows), dtype=bool)
         if "event" in table:
             renewed, sudden = renewals.events(table)
@@ -152,6 +161,11 @@ class Readings(Records):
         units, readings, failures = self.totals().values()
         sudden = f", {counted(failures, 'sudden failure')}" if failures else ""
         return f"{counted(units, 'unit')}: {counted(readings, 'reading')}{sudden}"
+
+
+def _leftover_as_level(table: Table, leftover: Sequence[str]) -> None:
+    if "level" not in table and "unit" in table and len(leftover) == 1:
+        table.columns["level"] = leftover[0]
 
 
 def gauge_step(levels: Array) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesrel.core.wording import counted, number, some
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.readers import applicable, spells
+from bayesrel.records.readers import applicable, spells, state_ends
 from bayesrel.records.readers.clocks import Clock
 from bayesrel.records.readers.spells import END
 from bayesrel.records.readers.watch import Watch, of_assets
@@ -67,7 +67,10 @@ class States(SpellLog):
         clock = Clock(table, watch.calendar, role)
         states = spells.names(table, "state", dict(table.options.events))
         changes = pd.DataFrame({"unit": watch.names, "time": _times(table, clock), "state": states})
-        changes = changes.iloc[np.lexsort([states == END, changes["time"], table.unit_ids])]
+        changes = changes.iloc[
+            np.lexsort([_turns(table, changes), states == END, changes["time"], table.unit_ids])
+        ]
+        state_ends.warn_of_gaps(table, clock, changes)
         is_last = ~changes["unit"].duplicated(keep="last")
         if np.mean(_repeats(changes) & ~is_last) > 0.3:
             table.notes.append("Many rows repeat the state before them.")
@@ -99,6 +102,13 @@ def stays(changes: pd.DataFrame, closes: pd.Series) -> pd.DataFrame:
     rows["length"] = rows["length"].groupby(stay).transform("sum")
     rows["next"] = rows["next"].groupby(stay).transform("last")
     return rows[~repeats & (rows["state"] != END)]
+
+
+def _turns(table: Table, changes: pd.DataFrame) -> Array:
+    """The order of the rows that share a time: that of the table, or its reverse if the newest come first."""
+    steps = changes["time"].groupby(table.unit_ids).diff()
+    positions = np.arange(len(changes))
+    return -positions if np.sum(steps < 0) > 9 * np.sum(steps > 0) else positions
 
 
 def _repeats(changes: pd.DataFrame) -> pd.Series:

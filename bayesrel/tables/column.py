@@ -12,6 +12,8 @@ from bayesrel.core.wording import label, spaced
 from bayesrel.maths import Array
 from bayesrel.tables import dates, numerals
 
+_OF_MOMENTS = re.compile(r"start|stop|restored|(?<![a-z])end|time|date|epoch", re.IGNORECASE)
+
 
 class Column:
     """The cells under one header. Text is worked on once for each distinct cell."""
@@ -122,11 +124,15 @@ class Column:
 
     @cached_property
     def holds_day_numbers(self) -> bool:
-        """Whether every number could be a day from 1990 until today: as a spreadsheet numbers it, or as YYYYMMDD."""
+        """Whether every number could be a day from 1990 until today: as Excel counts, as YYYYMMDD or in Unix time."""
         if self.is_text:
             return False
         values = self.rough_numbers[self.rough_numbers != 0]
         values = values[np.isfinite(values)]
+        if len(values) and np.all(values > dates.FIRST_UNIX_TIME):
+            # The numbers of assets and of orders are often as long.
+            days = dates.read([values.min(), values.max()], None)
+            return bool(_OF_MOMENTS.search(self.name) and np.all(days < dates.today() + 2))
         if len(values) and np.all(values > 1e7):
             return bool(
                 np.isfinite(dates.read(np.unique(values)[:300].tolist(), None)).all() and values.max() < 1e8
@@ -155,4 +161,4 @@ class Column:
 
 def normalised(text: str) -> str:
     """A word as it is looked up: in lower case, with single spaces, and with 1.0 written as 1."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", spaced(text).lower())
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", spaced(text).lower())

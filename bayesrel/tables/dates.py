@@ -65,6 +65,8 @@ _MANY = 200
 """From so many cells, those in ISO format are read all at once."""
 FIRST_YEAR = 1850
 LAST_YEAR = 2100
+FIRST_UNIX_TIME = 6.3e8
+"""The seconds from 1970 to about 1990."""
 
 
 class Moments(NamedTuple):
@@ -111,7 +113,8 @@ def read(cells: Sequence[Any], order: str | None, epoch: int = EXCEL_EPOCH) -> A
 def moments(cells: Sequence[Any], order: str | None, epoch: int = EXCEL_EPOCH) -> Moments:
     """The dates in some cells. A quarter or a week is its first day.
 
-    A number is the middle of that year, or yyyymmdd, or a count of days from `epoch`, or of milliseconds from 1970.
+    A number is the middle of that year, or yyyymmdd, or a count of days from `epoch`, or of seconds or milliseconds
+    from 1970.
     """
     if isinstance(cells, pd.DatetimeIndex):
         local = _since_1970(cells.tz_localize(None))
@@ -222,6 +225,8 @@ def _moment(cell: Any, month_first: bool, epoch: int) -> tuple[float, float]:
             value = float(str(cell).replace(",", "."))
             if 1e11 < abs(value) < 7e12:
                 return value / 86_400_000, np.nan
+            if FIRST_UNIX_TIME < value < 7e9:
+                return value / 86_400, np.nan
             if not (is_year(value) or (value.is_integer() and value > 1e7)):
                 # A day number holds its time of day only roughly.
                 days = round((value + epoch) * 86_400) / 86_400

@@ -1,6 +1,5 @@
-"""Find the records in a grid of cells: below any title and the header, and above any totals."""
+"""Find the records in a grid of cells, below any title and the header."""
 
-import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,13 +10,8 @@ from bayesrel.core import limits
 from bayesrel.core.errors import InputError
 from bayesrel.core.wording import counted, some
 from bayesrel.tables import dates, numerals, vocabulary
-from bayesrel.tables.column import Column
 from bayesrel.tables.faults import DROP, MAY_DROP
 from bayesrel.tables.questions import Question, Remedy
-
-_TOTAL = re.compile(
-    r"(grand |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|somme|suma|razem)\b( of .*|.{0,2})", re.I
-)
 
 
 class Row(NamedTuple):
@@ -101,7 +95,7 @@ def find_header(rows: list[Row], source: str, header_row: int | None) -> Header:
         message = f"{source}, row {first}: it is empty, so it cannot be the header. Check header_row, or leave it out."
         raise Question(message, Remedy.of(header_row=None), cause="header_row")
     line, cells = rows[start]
-    if _is_data(filled(cells)[0]) and not header_row:
+    if is_data(filled(cells)[0]) and not header_row:
         remedy = Remedy.of(header_row=line)
         raise Question(
             f"{source}, row {line}: this is data. Add a row above it that names the columns; or, if it does, say so "
@@ -145,45 +139,14 @@ def from_grid(data: pd.DataFrame, header: Header, delimiter: str, notes: list[st
     return Cells(data if kept.all() and used.all() else data.loc[kept, used], delimiter, notes)
 
 
-_CHANCE_SUMS = 6
-"""In a table of so few rows, the last may be the sum of the others by chance."""
-
-
-def without_totals(data: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Drop a last row of totals: one that says so, or that has no name and holds the sum of each column."""
-    last = data.iloc[-1].dropna() if len(data) > 1 else pd.Series()
-    words = last[[isinstance(cell, str) and not _is_data(cell) and bool(cell.strip()) for cell in last]]
-    firsts = words.iloc[:2].items()
-    labelled = any(_TOTAL.fullmatch(text.strip()) and data[name].eq(text).sum() == 1 for name, text in firsts)
-    may_be_sums = words.empty and len(data) > 3 and len(last) > 1
-    if not (labelled or (may_be_sums and _ends_in_sums(data[last.index]))):
-        return data, []
-    nameless = any(not _is_data(cell) for cell in data.iloc[0].drop(last.index))
-    if not (labelled or nameless) and len(data) <= _CHANCE_SUMS:
-        note = f"Row {data.index[-1]} is the sum of those above, but was read as a record. If not, remove it."
-        return data, [note]
-    return data.iloc[:-1], [f"Row {data.index[-1]} holds totals, and was not read as a record."]
-
-
-def _ends_in_sums(data: pd.DataFrame) -> bool:
-    # A few rows are enough to rule most tables out.
-    for rows in (data.tail(20), data):
-        values = np.column_stack([Column(name, rows[name]).rough_numbers for name in rows])
-        above = np.nan_to_num(values[:-1])
-        last = values[-1]
-        if np.isnan(last).any() or np.any(last < above.max(axis=0)) or np.sum(last > above.max(axis=0)) < 2:
-            return False
-    return bool(np.allclose(above.sum(axis=0), last, rtol=1e-6))
-
-
-def _is_data(cell: Any) -> bool:
+def is_data(cell: Any) -> bool:
     return not isinstance(cell, str) or numerals.looks_like(cell) or dates.looks_like(cell)
 
 
 def _header_position(rows: list[Row]) -> int:
     """The row of words that names most roles; failing that, the first that is nearly as full as the records."""
     cells = [filled(row.cells) for row in rows]
-    has_data = [any(map(_is_data, row)) for row in cells]
+    has_data = [any(map(is_data, row)) for row in cells]
     width = np.median([len(row) for row in cells[len(cells) // 2 :]])
     # A pair such as "Printed:, 2024-05-01" is part of a title, and so is what stands above an empty row near the top.
     after_empty = [at for at in range(1, min(len(rows), 12)) if rows[at].number > rows[at - 1].number + 1]
@@ -191,7 +154,7 @@ def _header_position(rows: list[Row]) -> int:
     full = [at for at, row in enumerate(cells) if len(row) > 0.6 * width]
     records = [at for at in full if at >= start and has_data[at] and not str(cells[at][0]).endswith(":")]
     end = records[0] if records else len(rows)
-    if records and sum(map(_is_data, cells[end])) > 1 and not _is_data(cells[end][0]):
+    if records and sum(map(is_data, cells[end])) > 1 and not is_data(cells[end][0]):
         # The header of a wide table has times for names.
         wide = vocabulary.score(cells[end]) and not any(len(row) >= len(cells[end]) for row in cells[:end])
         if wide or end == full[0]:

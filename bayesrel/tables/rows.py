@@ -10,7 +10,7 @@ import pandas as pd
 from bayesrel.core.errors import unknown
 from bayesrel.core.wording import counted
 from bayesrel.maths import Array
-from bayesrel.tables import layout, selection, sources, vocabulary, workbook
+from bayesrel.tables import selection, sources, totals, vocabulary, workbook
 from bayesrel.tables.column import Column
 from bayesrel.tables.questions import Question, Remedy
 from bayesrel.tables.read_options import ReadOptions
@@ -55,7 +55,7 @@ class Rows:
             raise self.error(f"two columns are called '{twice[0]}'. Rename one.")
         if data.empty:
             raise self.error("there are no records. Add a row for each below the header.")
-        frame, notes = layout.without_totals(data)
+        frame, notes = totals.without_totals(data)
         self.notes += notes
         if ROW_NUMBER in self.options.columns.values() and ROW_NUMBER not in data:
             return frame.assign(**{ROW_NUMBER: np.arange(1, len(frame) + 1)})

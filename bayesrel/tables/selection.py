@@ -11,7 +11,7 @@ import pandas as pd
 from bayesrel.core.errors import InputError
 from bayesrel.core.wording import some
 from bayesrel.maths import Array
-from bayesrel.tables import dates
+from bayesrel.tables import dates, numerals
 from bayesrel.tables.column import Column, normalised
 
 _CONDITION = re.compile(r"(.*?[^<>=!\s])\s*(!?=)=?\s*(.*)", re.DOTALL)
@@ -53,7 +53,19 @@ class Condition(NamedTuple):
             length = next((run for run in runs if normalised(",".join(parts[:run])) in with_commas), 1)
             values.append(normalised(",".join(parts[:length])))
             parts = parts[length:]
-        return values
+        return [spelling for value in values for spelling in _as_spelt(value, column)]
+
+
+def _as_spelt(value: str, column: Column) -> list[str]:
+    """A number that no cell spells so stands for the cells of its value, as 1.5 does for 1.50."""
+    if value in column.spellings or not numerals.looks_like(value):
+        return [value]
+    wanted = numerals.read([value], ".")[0]
+    # Beyond this, different serial numbers are one float.
+    if not abs(wanted) < 1e15:
+        return [value]
+    equal = column.mapped(normalised)[column.rough_numbers == wanted]
+    return sorted(set(equal)) or [value]
 
 
 class Selection(NamedTuple):

@@ -43,7 +43,9 @@ def load(source: Source, options: ReadOptions, usual_encoding: str | None = None
     """The cells of a source. Text that is not Unicode is tried in any `usual_encoding` before one is guessed."""
     if is_frame(source):
         _refuse_options(options, "DataFrame", "a data frame", "sheet", "header_row")
-        frame = source if isinstance(source, pd.DataFrame) else _from_arrow(source, "DataFrame")
+        frame = (
+            _with_flat_cells(source) if isinstance(source, pd.DataFrame) else _from_arrow(source, "DataFrame")
+        )
         return Cells(frame.rename(columns=dates.as_text), ",", [], is_text=False)
     if not isinstance(source, str | os.PathLike):
         kind = f"{type(source).__module__.partition('.')[0]}.{type(source).__name__}"
@@ -75,6 +77,18 @@ def _refuse_options(options: ReadOptions, source: str, form: str, *keys: str) ->
         if getattr(options, key):
             message = f"{source}: this is {form}, so {key} would have no effect. Leave out {key}."
             raise Question(message, Remedy({key: None}), cause=key)
+
+
+def _with_flat_cells(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with any column of lists or of mappings as text, so that its cells can be compared."""
+    for position, kind in enumerate(frame.dtypes):
+        if kind.kind not in "OV" or isinstance(kind, pd.StringDtype | pd.CategoricalDtype):
+            continue
+        cells = frame.iloc[:, position]
+        if any(map(pd.api.types.is_list_like, cells.iloc[:1000].tolist())):
+            frame = frame.copy(deep=False)
+            frame.isetitem(position, cells.astype(object).map(str, na_action="ignore").to_numpy())
+    return frame
 
 
 def _from_arrow(given: Any, source: str) -> pd.DataFrame:

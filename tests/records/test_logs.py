@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
+from bayesrel.zoo.condition import grading
 from tests.helpers import peak, strict_json
 from tests.processes import command
 
@@ -402,6 +403,9 @@ def test_an_end_that_was_forgotten_is_named():
     [
         ("Status", ["CLOSE", "CAN"]),
         ("IsCancelled", [0, 1]),
+        ("Deletion flag", ["", "X"]),
+        ("System status", ["NOCO", "NOCO DLFL"]),
+        ("State", ["Stopped", "Execute"]),
         ("Category", ["Forced outage", "Full Performance"]),
     ],
 )
@@ -430,3 +434,116 @@ def test_the_successor_of_a_unit_that_entered_late_is_in_service():
         table, records_began="2000-01-01", as_of="2010-01-01", after_failure="renewed"
     )
     assert (records.totals()["units"], records["lower"][records.in_service].tolist()) == (2, [731])
+
+
+@pytest.mark.parametrize(
+    ("starts", "ends", "hours"),
+    [
+        (["22:00", "00:00", "00:00"], ["00:00", "00:00", "03:00"], 29),
+        (["22:00", "00:00", "00:00"], ["24:00", "24:00", "03:00"], 29),
+        (["20:00", "06:00", "06:00"], ["06:00", "06:00", "09:00"], 37),
+    ],
+)
+def test_a_piece_may_fill_a_whole_day(starts, ends, hours):
+    days = ["2024-02-05", "2024-02-06", "2024-02-07"]
+    records = stops(pd.DataFrame({"Date": days, "Start time": starts, "End time": ends}))
+    assert totals(records) == (1, hours)
+    assert records.warnings == ()
+
+
+def test_a_stop_that_has_not_ended_may_have_a_duration_of_zero():
+    rows = [("2024-01-15 08:00", "2024-01-15 10:00", 2), ("2024-07-01 08:00", None, 0)]
+    records = stops(log(*rows, columns=("Start", "End", "Duration (h)")))
+    assert totals(records) == (2, 18)
+    assert records.stops["open"].tolist() == [False, True]
+
+
+@pytest.mark.parametrize("per_second", [1, 1000])
+def test_unix_times(per_second):
+    seconds = np.array([[1704264780, 1704271980], [1705599000, 1705602600]])
+    assert totals(stops(log(*seconds * per_second, columns=("Start", "End")))) == (2, 3)
+
+
+@pytest.mark.parametrize(
+    ("columns", "advice"),
+    [
+        ({"Date": "2024-01-05", "Start time": [8.30], "End time": 9.15}, "Write times of day as 14:30"),
+        ({"Start": "2024-01-05 08:00", "Duration (hh.mm)": [1.15]}, "Write them as 1:30"),
+        ({"Start": "2024-01-05 08:00", "Duration (ms)": [60_000]}, "Divide it by 1,000"),
+    ],
+)
+def test_numbers_that_are_not_what_they_seem_are_refused(columns, advice):
+    with pytest.raises(br.InputError, match=advice):
+        stops(pd.DataFrame(columns))
+
+
+def test_the_format_in_a_header_does_not_hide_its_role():
+    table = pd.DataFrame({"Start": ["2024-01-05 08:00"], "Duration (mm:ss)": ["90:00"]})
+    assert totals(stops(table)) == (1, 1.5)
+
+
+def test_states_that_share_a_time_keep_their_order_when_the_newest_come_first():
+    table = pd.DataFrame(
+        {"time": [0, 10, 10, 20, 21, 30], "state": ["up", "down", "up", "down", "up", "end"]}
+    )
+    for rows in (table, table[::-1]):
+        assert br.read_states(rows)["length"].tolist() == [10, 0, 10, 1, 9]
+
+
+@pytest.mark.parametrize(
+    "column", [{"End": ["2024-01-10", "2024-01-11", "2024-01-25"]}, {"Duration (days)": [9, 1, 5]}]
+)
+def test_a_gap_between_states_is_named(column):
+    table = pd.DataFrame({"Date": ["2024-01-01", "2024-01-10", "2024-01-20"], "State": ["up", "down", "up"]})
+    with pytest.warns(br.ResultWarning, match=r"ended before the next row began: 1 row \(1\)"):
+        br.read_states(table.assign(**column), date="Date", unit="none", as_of="2024-01-25")
+
+
+def test_the_durations_of_states_are_not_their_times():
+    with pytest.raises(br.InputError, match="how long each state lasted"):
+        br.read_states(pd.DataFrame({"Duration (h)": [90, 2, 50, 1], "State": ["up", "down"] * 2}))
+
+
+@pytest.mark.parametrize("code", [-999, 0, 9999])
+def test_a_code_for_no_reading_is_named_and_can_be_declared(code):
+    walls = [12.0, 11.6, 11.1, code, 12.1, 11.8, 11.3, 10.9]
+    table = pd.DataFrame({"unit": np.repeat(["a", "b"], 4), "hours": [1, 2, 3, 4] * 2, "Wall": walls})
+    with pytest.warns(br.ResultWarning, match=f"The level {code} lies far from all the others"):
+        br.read_readings(table)
+    for remedy in ({"events": {str(code): "ignore"}}, {"where": f"Wall!={code}"}):
+        records = br.read_readings(table, **remedy)
+        assert (len(records), records.warnings) == (7, ())
+
+
+def test_a_code_that_only_ends_histories_is_suspected_though_it_looks_like_failure():
+    paths = [[1, 2, 3], [1, 1, 2], [2, 3, 4], [3, 4, 5], [2, 2, 9], [3, 4, 4]]
+    rows = [(unit, 2 * visit, grade) for unit, path in enumerate(paths) for visit, grade in enumerate(path)]
+    records = br.read_grades(pd.DataFrame(rows, columns=["unit", "time", "grade"]))
+    (warning,) = grading.possible_codes(records, grading.order_in(records), failure="9")
+    assert "--event 9=ignore" in warning
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [("a", 2, 900), ("b", 1, 2000), ("North Total", 3, 2900), ("c", 4, 500), ("South Total", 4, 500)],
+        [("a", 2, 900), ("b", 1, 2000), ("Subtotal", 3, 2900), ("c", 4, 500), ("Subtotal", 4, 500)],
+        [("Grand Total", 7, 3400), ("a", 2, 900), ("b", 1, 2000), ("c", 4, 500)],
+        [("Total", 2, 900), ("b", 1, 2000), ("c", 4, 500)],
+    ],
+)
+def test_subtotals_are_no_units_but_a_unit_may_be_called_total(rows):
+    records = br.read_counts(log(*rows, columns=("unit", "failures", "hours")))
+    assert (len(records), records["count"].sum()) == (3, 7)
+
+
+def test_where_takes_a_number_however_it_is_written():
+    table = pd.DataFrame({"hours": [450, 1150, 980], "failed": [1, 0, 1], "bore": ["1.50", "2.25", "1.50"]})
+    assert len(br.read_lifetimes(table, where="bore=1.5")) == 2
+    assert len(br.read_lifetimes(table.astype({"bore": float}), where="bore=1.50")) == 2
+
+
+def test_a_column_of_lists_is_only_a_spare_column():
+    table = log(("2024-01-05 08:00", "2024-01-05 09:00")).assign(unit="fan", tags=[["wet", "cold"]])
+    assert totals(stops(table)) == (1, 1)
+    assert table["tags"][0] == ["wet", "cold"]

@@ -274,3 +274,17 @@ def test_a_saved_fit_of_stops_takes_the_next_month(tmp_path):
     records = br.load(tmp_path / "fit.nc").update(stop_log(["a"], ["02-10"]), as_of="2024-02-29").records
     assert records.windows["length"].tolist() == pytest.approx([60, 60])
     assert len(records.stops) == 4
+
+
+def next_month(**renamed):
+    """Stops whose planned rows were ignored, and a further table of them with some headers `renamed`."""
+    days = ["2024-01-05", "2024-01-12", "2024-02-05", "2024-02-12"]
+    log = pd.DataFrame({"Machine": "fan", "Start": days, "Downtime (h)": 2, "Type": ["P", "U"] * 2})
+    old = br.read_stops(log[:2], records_began="2024-01-01", as_of="2024-01-31", events={"P": "ignore"})
+    new = log[2:].rename(columns=renamed)
+    return br.Stops.read(memory.opened_as_sequel(old, new, ReadOptions(as_of="2024-02-29"), "days"))
+
+
+def test_ignored_words_hold_while_their_column_does_and_are_not_dropped_in_silence():
+    assert len(next_month(Machine="Equipment").stops) == 1
+    assert "were not applied to it: events" in next_month(Type="Kind").warnings[0]

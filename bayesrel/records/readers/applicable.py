@@ -2,6 +2,8 @@
 
 from collections.abc import Container
 
+import numpy as np
+
 from bayesrel.core.wording import some
 from bayesrel.tables.questions import MissingInput, Remedy
 from bayesrel.tables.table import Table
@@ -39,6 +41,10 @@ def _no_dates(table: Table, key: str, has_ages: bool) -> MissingInput:
             return MissingInput(
                 problem, "Write it as YYYY-MM-DD, with any time as 14:30.", cause="rows", table=table
             )
+    dated = [name for name in table.unused[:200] if table.column(name).holds_dates]
+    if "stopped" in table and dated and np.nanmax(table["stopped"].rough_numbers, initial=0) <= 24:
+        problem = f"{table.source}: '{table['stopped'].name}' holds plain numbers, beside the dates in '{dated[0]}'."
+        return MissingInput(problem, "Write times of day as 14:30.", cause="rows", table=table)
     if has_ages or role is None or role in table:
         return MissingInput(problem, "Leave it out.", Remedy({key: None}), cause=key, table=table)
     remedy = Remedy.column(role)

@@ -28,11 +28,12 @@ class Doubt(NamedTuple):
     """By a word of a header, the codes that mark such rows only under that."""
 
 
+_GIVEN_UP = {"abandoned", "aborted", "incomplete", "postponed"}
 VOID = Doubt(
     "are not real records",
     True,
-    words=r"cancell?ed|void(ed)?|deleted|duplicate|false alarm|entered in error|invalid|dlfl",
-    if_yes=r"cancell?ed|void(ed)?|deleted|deletion (flag|indicator)|duplicate|false alarm|invalid|excluded?",
+    words=r"cancell?ed|void(ed)?|deleted|duplicate|false alarm|entered in error|invalid|(.* )?dlfl( .*)?",
+    if_yes=r"cancell?ed|void(ed)?|deleted|deletion( indicator)?|duplicate|false alarm|invalid|excluded?",
     if_no=r"valid",
     codes={"status": {"can", "canc", "cxl", "rejected"}},
 )
@@ -46,8 +47,12 @@ NOT_SEEN = Doubt(
     if_yes=r"(not|un) ?(inspected|surveyed|measured|rated)|no access|skipped|missed|estimated?|interpolated|imputed"
     r"|assumed|copied|carried (forward|over)|forecast|predicted|projected",
     if_no=r"(inspection |survey )?(inspected|surveyed|measured|rated|assessed|visited|observed|checked|examined|done"
-    r"|performed|carried out)|(inspection|survey) completed?|inspection|survey|actual",
-    codes={"quality": {"bad", "uncertain", "suspect", "substituted", "stale"}},
+    r"|performed|carried out)|(inspection|survey) completed?|inspection|survey|actual|access(ible)?",
+    codes={
+        "quality": {"bad", "uncertain", "suspect", "substituted", "stale"},
+        "survey": _GIVEN_UP,
+        "inspection": _GIVEN_UP,
+    },
 )
 NOT_DONE = NOT_SEEN._replace(
     says="tell of work that was not done",
@@ -58,7 +63,7 @@ NOT_STOPPED = Doubt(
     "are not stops",
     True,
     words=r"run(ning)?|up(time)?|operating|in operation|producing|in production|productive|in service|"
-    r"available|online|(full|partial) performance|generating"
+    r"available|online|(full|partial) performance|generating|execute|derated?"
     r"|warning|info(rmation(al)?)?|advisory",
     if_yes=r"running|up|available|warning( only)?",
     if_no=r"(machine |line |unit )?(stop|stopped|down|tripped|caused stop|causes stop)",

@@ -31,10 +31,7 @@ def find_roles(table: Table) -> None:
     """Give the roles their columns, and each column of times of day its column of dates."""
     for role in (role for role in table.roles if role in _HEADERS and role not in table):
         headers = (
-            name
-            for words in _HEADERS[role].split(", ")
-            for name in table.unused
-            if vocabulary.words(name) == words
+            name for words in _HEADERS[role].split(", ") for name in table.unused if _stem(name) == words
         )
         header = next(headers, None)
         if header and table.is_open(role):
@@ -42,6 +39,7 @@ def find_roles(table: Table) -> None:
         elif header and table.declines(role):
             table.consulted.append(header)
     if "stopped" not in table.roles:
+        _release_durations(table)
         _date_times_of_day(table, "time", "date", "time_of_day", ("start", None))
         return
     _date_times_of_day(table, "stopped", "stopped", "time_of_day", ("start", None))
@@ -53,6 +51,29 @@ def find_roles(table: Table) -> None:
     if "duration" in table:
         _warn_of_other_durations(table)
         _find_unit_of_durations(table)
+
+
+def _release_durations(table: Table) -> None:
+    """How long a state lasted is not when it was entered. Numbers that only grow may be either."""
+    if "time" not in table or table.is_named("time") or _stem(table["time"].name) != "duration":
+        return
+    units = table["unit"].distinct[0] if "unit" in table else np.zeros(len(table))
+    steps = pd.Series(table["time"].rough_numbers).groupby(units).diff()
+    if not table["time"].is_text and not np.any(steps < 0):
+        return
+    header = table.columns.pop("time")
+    if table.is_open("date"):
+        table.find("date")
+    if not any(map(table.holds_dates, [*table.unused[:200], *table.columns.values()])):
+        raise table.error(
+            f"'{header}' says how long each state lasted, and not when it was entered. Add a column 'time' with the "
+            "sum of each unit's earlier durations, and a last row with the state 'end'."
+        )
+
+
+def _stem(header: str) -> str:
+    """The words of a header, without a format such as (hh:mm)."""
+    return re.sub(r"( (d+|h+|m+|s+|ms|msec|hh?mm))+$", "", vocabulary.words(header))
 
 
 def _warn_of_other_durations(table: Table) -> None:

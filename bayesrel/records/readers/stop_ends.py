@@ -1,8 +1,10 @@
 """When each stop ended: from a date, a time of day or a duration, each checked against the others."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesrel.core.wording import counted, duration, some
 from bayesrel.maths import Array
@@ -18,21 +20,25 @@ _NAME_THE_ZONE = f"Name the zone of the times, as {Remedy.of(time_zone='Europe/B
 
 
 class Ends(NamedTuple):
-    """The `lengths` of the stops by their stated ends; which of those have `no_date`, and which `clocks_went_back`."""
+    """The `lengths` of the stops by their stated ends, and what had to be assumed of each end."""
 
     lengths: Array
     no_date: Array
+    past_midnight: Array
     clocks_went_back: Array
 
 
 def lengths(table: Table, clock: Clock) -> Array:
     """The length of each stop, or NaN if it has not ended."""
     if "restored" not in table:
+        _refuse_other_scales(table, clock)
         stated = clock.lengths("duration")
         _question_bare_numbers(table, clock, stated)
         return stated
     ends = _stated_ends(table, clock)
     stated = _durations(table, clock, ends)
+    # Many systems write a duration of 0 until the stop has ended.
+    stated = np.where(np.isnan(ends.lengths) & (stated == 0), np.nan, stated)
     # A duration knows what a bare date or a bare time of day cannot.
     prefers_duration = table.is_named("duration") and not table.is_named("restored")
     by_duration = np.isnan(ends.lengths) | ends.no_date | (not clock.timed or prefers_duration)
@@ -41,6 +47,16 @@ def lengths(table: Table, clock: Clock) -> Array:
     _warn_of_disagreement(table, clock, ends, stated, by_duration)
     _account_for_days(table, clock, ends, ~by_duration)
     return np.where(by_duration, stated, ends.lengths)
+
+
+def _refuse_other_scales(table: Table, clock: Clock) -> None:
+    header = table["duration"].name
+    if clock.calendar is None or clock.had_durations:
+        return
+    if re.search(r"\bhh?[.,]?mm\b", header.casefold()):
+        raise table.error(f"'{header}' is in hours and minutes, written as one number. Write them as 1:30.")
+    if re.search(r"(?<![a-z])(ms|msec|milliseconds?)(?![a-z])", header.casefold()):
+        raise table.error(f"'{header}' is in milliseconds. Divide it by 1,000, and call it 'Duration (s)'.")
 
 
 def _question_bare_numbers(table: Table, clock: Clock, stated: Array) -> None:
@@ -71,16 +87,34 @@ def _question_bare_numbers(table: Table, clock: Clock, stated: Array) -> None:
 def _stated_ends(table: Table, clock: Clock) -> Ends:
     none = np.zeros(len(table), dtype=bool)
     if clock.calendar is None:
-        return Ends(clock.lengths("restored") - clock.times, none, none)
+        return Ends(clock.lengths("restored") - clock.times, none, none, none)
     shares = table["restored"].times_of_day
     no_date = np.isfinite(shares) & clock.timed
     days = clock.calendar.any_days("restored", planned=True, skip=no_date)
     days = np.where(no_date, _on_day_of_start(clock.calendar, shares, 0), days)
     went_back = zones.went_back(clock.days, days)
     next_day = no_date & (days < clock.days) & ~went_back
-    days = np.where(next_day, _on_day_of_start(clock.calendar, shares, 1), days)
+    a_day_later = _on_day_of_start(clock.calendar, shares, 1)
+    whole_day = _goes_on(table, clock, no_date & (days == clock.days), a_day_later)
+    days = np.where(next_day | whole_day, a_day_later, days)
     days = np.where(went_back, days + zones.HOUR, days)
-    return Ends(clock.calendar.age(np.round((days - clock.days) * 86_400, 3) / 86_400), no_date, went_back)
+    stop_lengths = clock.calendar.age(np.round((days - clock.days) * 86_400, 3) / 86_400)
+    return Ends(stop_lengths, no_date, next_day & (shares > 0), went_back)
+
+
+def _goes_on(table: Table, clock: Clock, same_time: Array, a_day_later: Array) -> Array:
+    """Which rows that start and end at the `same_time` fill a day: another row of their unit begins as that ends.
+
+    So does one from midnight to midnight.
+    """
+    if not same_time.any():
+        return same_time
+    starts = pd.MultiIndex.from_arrays([table.unit_ids, np.round(clock.days * 86_400)])
+    ends = pd.MultiIndex.from_arrays([table.unit_ids, np.round(a_day_later * 86_400)])
+    whole_day = same_time & (ends.isin(starts) | (table["restored"].times_of_day == 0))
+    if whole_day.any():
+        table.notes.append(f"Taken to fill a whole day: row {some(table.row_names[whole_day], 10)}.")
+    return whole_day
 
 
 def _on_day_of_start(calendar: Calendar, shares: Array, days_later: int) -> Array:
@@ -197,7 +231,7 @@ def _account_for_days(table: Table, clock: Clock, ends: Ends, used: Array) -> No
         table.notes.append(
             f"'{table['restored'].name}' has no date, so each stop is taken to end within 24 hours."
         )
-    if np.any(nearly_a_day := ends.no_date & used & (ends.lengths > clock.span(_NEARLY_A_DAY))):
+    if np.any(nearly_a_day := ends.past_midnight & used & (ends.lengths > clock.span(_NEARLY_A_DAY))):
         table.warnings.append(
             f"The end is just before the start in row {some(table.row_names[nearly_a_day], 10)}, so the stop counts as "
             "nearly a day. If a time is mistyped, correct it."

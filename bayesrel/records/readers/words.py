@@ -107,6 +107,7 @@ def _is_among(column: Column, words: Collection[str]) -> Array:
 def _ignore(table: Table, header: str, rows: Array) -> Array:
     """The rows to drop. One whose grade or level is ignored stays without it, if it tells of a failure or of work."""
     table.consulted.append(header)
+    table.settled["ignored_in"] = [*table.settled.get("ignored_in", ()), header]
     if header not in [table.columns.get(role) for role in _MEASURES]:
         return rows
     tells = tell_of_events(table)

@@ -126,9 +126,12 @@ def possible_codes(records: Grades, grades: tuple[str, ...], failure: str) -> li
     ranks = records.table["grade"].map({name: float(rank) for rank, name in enumerate(grades)}).dropna()
     steps = ranks.groupby(records.table["unit"]).diff().abs()
     warnings = []
-    for code in _CODES & {*grades[:1], *grades[-1:]} - {failure}:
-        jumps = steps[(ranks == grades.index(code)) & (steps > 0)]
-        if len(jumps) > 2 and jumps.median() >= 2 and steps[steps > 0].median() < 2:
+    for code in _CODES & {*grades[:1], *grades[-1:]}:
+        distances = (ranks - grades.index(code)).abs()
+        jumps = steps[(distances == 0) & (steps > 0)]
+        leaps = code != failure and len(jumps) > 2 and jumps.median() >= 2 and steps[steps > 0].median() < 2
+        stands_alone = len(jumps) > 0 and distances[distances > 0].min() > 2
+        if leaps or stands_alone:
             unrated = Remedy.words([code], "ignore")
             warnings.append(
                 f"Units jump to the grade {code} from far along the scale, and it counts like any other. If it stands "
