@@ -41,12 +41,20 @@ def _no_dates(table: Table, key: str, has_ages: bool) -> MissingInput:
             return MissingInput(
                 problem, "Write it as YYYY-MM-DD, with any time as 14:30.", cause="rows", table=table
             )
-    dated = [name for name in table.unused[:200] if table.column(name).holds_dates]
-    if "stopped" in table and dated and np.nanmax(table["stopped"].rough_numbers, initial=0) <= 24:
-        problem = f"{table.source}: '{table['stopped'].name}' holds plain numbers, beside the dates in '{dated[0]}'."
+    if dated := _dates_beside_hours(table):
+        problem = (
+            f"{table.source}: '{table['stopped'].name}' holds plain numbers, beside the dates in '{dated}'."
+        )
         return MissingInput(problem, "Write times of day as 14:30.", cause="rows", table=table)
     if has_ages or role is None or role in table:
         return MissingInput(problem, "Leave it out.", Remedy({key: None}), cause=key, table=table)
     remedy = Remedy.column(role)
     other = ", or as installed" if "installed" in table.roles else ""
     return MissingInput(problem, f"Name one {remedy}{other}.", remedy, cause=role, table=table)
+
+
+def _dates_beside_hours(table: Table) -> str | None:
+    """A spare column of dates, if the stops begin at numbers such as 8.30: a time of day, or else a decimal."""
+    if "stopped" not in table or not 1 < np.nanmax(table["stopped"].rough_numbers, initial=0) <= 24:
+        return None
+    return next((name for name in table.unused[:200] if table.column(name).holds_dates), None)

@@ -28,7 +28,7 @@ def _stands_apart(readings: pd.DataFrame, code: float) -> bool:
     if code == 0 and not np.any(readings["time"][is_code] > 0):
         return False
     others = readings["level"][~is_code].dropna()
-    if len(others) < max(_FEWEST_OTHERS, is_code.sum()):
+    if len(others) < max(_FEWEST_OTHERS, 4 * is_code.sum()):
         return False
     return bool((others - code).abs().min() > others.max() - others.min() > 0)
 
