@@ -132,7 +132,7 @@ class Calendar:
         column = table[clock_role]
         shares = column.times_of_day if column.holds_times_of_day else column.numbered_times
         # The length of a stop rests on its times, where the day is enough for an event.
-        may_be_empty = column.missing if role == "date" else False
+        may_be_empty = column.missing if role == "date" else np.False_
         table.refuse(np.isfinite(days) & np.isnan(shares) & ~may_be_empty, clock_role, _FAULTS["not_a_time"])
         seconds = np.floor(days) * 86_400 + np.round(np.nan_to_num(shares) * 86_400)
         return Moments(seconds / 86_400, offsets)
