@@ -2,10 +2,10 @@
 
 from bayesrel.core.errors import InputError
 from bayesrel.systems.language import Node
-from bayesrel.systems.process import Compilers
 
 _ORDERED = ("standby", "PAND")
-_MOST_INTEGRALS, _MOST_INTEGRATED_NODES, _MOST_NESTED_COPULAS = 100, 5000, 8
+_MOST_INTEGRALS = 300
+_MOST_NESTED_COPULAS = 20
 
 
 def integrals(root: Node) -> int:
@@ -13,7 +13,7 @@ def integrals(root: Node) -> int:
     return sum(len(gate.inputs) - 1 for gate in _ordered_gates(root))
 
 
-def require_feasible(root: Node, compilers: Compilers) -> None:
+def require_feasible(root: Node) -> None:
     if (count := integrals(root)) > _MOST_INTEGRALS:
         raise InputError(
             f"The standby and PAND gates of a structure have at most {_MOST_INTEGRALS} inputs in all, besides the "
@@ -24,12 +24,6 @@ def require_feasible(root: Node, compilers: Compilers) -> None:
         raise InputError(
             f"Copulas are nested at most {_MOST_NESTED_COPULAS} deep, but these are {depth} deep. Each doubles the "
             "work, so join up to 5 inputs in one gate, or fit a group as one component."
-        )
-    nodes = sum(_diagram_nodes(part, compilers) for gate in _ordered_gates(root) for part in gate.inputs)
-    if nodes > _MOST_INTEGRATED_NODES:
-        raise InputError(
-            f"The structures under standby and PAND gates have at most {_MOST_INTEGRATED_NODES:,} nodes in their "
-            f"diagrams, but these have {nodes:,}. Give a large group a lifetime of its own, as one component."
         )
 
 
@@ -54,13 +48,3 @@ def _nested_copulas(node: Node) -> int:
         deepest = max(deepest, depth)
         waiting += [(inner, depth) for part in leaf.inputs for inner in part.leaves]
     return deepest
-
-
-def _diagram_nodes(node: Node, compilers: Compilers) -> int:
-    """The nodes that one evaluation of a life passes through. A copula evaluates its inputs twice."""
-    if node.gate == "copula":
-        return 2 * sum(1 + _diagram_nodes(part, compilers) for part in node.inputs)
-    if node.gate != "vote":
-        return 0
-    (diagram,) = compilers[node].diagrams(node)
-    return len(diagram.nodes) + sum(_diagram_nodes(leaf, compilers) for leaf in node.leaves)

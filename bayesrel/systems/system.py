@@ -263,8 +263,9 @@ def _most_draws(assembly: Assembly) -> int:
     first = {id(part.draws): np.zeros(1, int) for part in assembly.parts.values()}
     trial, root = assembly.process_at(_draws(assembly.parts, first), {}), assembly.parsed.root
     most = _MOST_WITH_ORDER if root.gates & {"standby", "PAND", "copula"} else _MOST_DRAWS
-    effort.require_feasible(root, assembly.compilers)
-    most = min(most, _MOST_INTEGRALS // max(effort.integrals(root), 1))
+    effort.require_feasible(root)
+    affordable = _MOST_INTEGRALS // max(effort.integrals(root), 1)
+    most = min(most, max(affordable, _FEWEST_DRAWS))
     if trial.mission:
         most = min(most, max(_MOST_RATES // max(trial.mission.moves, 1), _FEWEST_DRAWS))
     else:

@@ -27,20 +27,27 @@ def test_gates_in_one_text_nest_up_to_their_limit():
     [
         (nested("series(X)", 201), "at most 200 gates"),
         (nested("series(X)", 5000), "at most 200 gates"),
-        ("standby(400 * a)", "at most 100 inputs"),
-        ("PAND(400 * a)", "at most 100 inputs"),
-        ("series(standby(60 * a), standby(60 * a, dormancy=0.1))", "at most 100 inputs"),
-        ("phases(phase(1, standby(400 * a)))", "at most 100 inputs"),
-        (nested("standby(X, 1 * a)", 150), "at most 100 inputs"),
-        (nested(COPULA, 30), "at most 8 deep"),
-        (nested(COPULA.replace("X", "series(X, 1 * a)"), 30), "at most 8 deep"),
-        ("standby(k_out_of_n(100, 200 * a), a)", "at most 5,000 nodes"),
+        ("standby(400 * a)", "at most 300 inputs"),
+        ("PAND(400 * a)", "at most 300 inputs"),
+        ("series(standby(160 * a), standby(160 * a, dormancy=0.1))", "at most 300 inputs"),
+        ("phases(phase(1, standby(400 * a)))", "at most 300 inputs"),
+        (nested("standby(X, 2 * a)", 160), "at most 300 inputs"),
+        (nested(COPULA, 30), "at most 20 deep"),
+        (nested(COPULA.replace("X", "series(X, 1 * a)"), 30), "at most 20 deep"),
     ],
     ids=lambda text: text[:40],
 )
 def test_a_structure_past_a_limit_is_refused_with_it(structure, limit):
     with pytest.raises(br.InputError, match=limit):
         of_units(structure)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "structure", [nested(COPULA, 9), "standby(k_out_of_n(75, 150 * a), a)", "standby(150 * a)"]
+)
+def test_a_structure_that_takes_some_seconds_is_still_worked_out(structure):
+    assert of_units(structure).reliability(100).mean > br.Exponential().given(scale=100).reliability(100).mean
 
 
 def test_gates_that_are_alike_count_once():
