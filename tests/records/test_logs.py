@@ -477,6 +477,15 @@ def test_numbers_that_are_not_what_they_seem_are_refused(columns, advice):
         stops(pd.DataFrame(columns))
 
 
+@pytest.mark.parametrize("column", [{"Duration (ms)": 4_500_000}, {"Duration (hh.mm)": 1.15}])
+def test_beside_the_ends_such_durations_are_not_used(column):
+    table = pd.DataFrame({"unit": ["fan"], "Start": "2024-01-05 08:00", "End": "09:15", **column})
+    assert totals(stops(table)) == (1, 1.25)
+    assert stops(table).warnings == ()
+    with pytest.raises(br.InputError, match="is in"):
+        stops(table, duration=next(iter(column)))
+
+
 def test_the_format_in_a_header_does_not_hide_its_role():
     table = pd.DataFrame({"Start": ["2024-01-05 08:00"], "Duration (mm:ss)": ["90:00"]})
     assert totals(stops(table)) == (1, 1.5)

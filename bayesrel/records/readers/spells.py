@@ -24,6 +24,11 @@ _HEADERS = {
     "outage end, downtime end, malfunction end, malfunct end",
     "duration": "duration, downtime, down time, outage, repair time, time to repair, ttr, breakdown duration",
 }
+_OTHER_SCALES = {
+    r"\bhh?[.,]?mm\b": "is in hours and minutes, written as one number. Write them as 1:30.",
+    r"(?<![a-z])(ms|msec|milliseconds?)(?![a-z])": "is in milliseconds. Divide it by 1,000, and call it "
+    "'Duration (s)'.",
+}
 _SIDE_WORDS = re.compile(r"\b(start|begin|end|finish|from|to|on|off)\w*|\s")
 
 
@@ -48,6 +53,7 @@ def find_roles(table: Table) -> None:
     if table.is_dated and table.is_open("restored") and (header := _counterpart(table)):
         table.columns["restored"] = header
     _date_times_of_day(table, "restored", "restored", "end_time_of_day", ("end",))
+    _decline_other_scales(table)
     if "duration" in table:
         _warn_of_other_durations(table)
         _find_unit_of_durations(table)
@@ -69,6 +75,19 @@ def _release_durations(table: Table) -> None:
             f"'{header}' says how long each state lasted, and not when it was entered. Add a column 'time' with the "
             "sum of each unit's earlier durations, and a last row with the state 'end'."
         )
+
+
+def _decline_other_scales(table: Table) -> None:
+    """Durations on a scale that is not converted stay unused beside the ends, and are otherwise refused."""
+    if "duration" not in table or not table.is_dated:
+        return
+    header = table["duration"].name
+    fault = next((text for scale, text in _OTHER_SCALES.items() if re.search(scale, header.casefold())), None)
+    if fault is None or durations.holds_durations(table["duration"]):
+        return
+    if "restored" not in table or table.is_named("duration"):
+        raise table.error(f"'{header}' {fault}")
+    del table.columns["duration"]
 
 
 def _stem(header: str) -> str:

@@ -1,6 +1,5 @@
 """When each stop ended: from a date, a time of day or a duration, each checked against the others."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +30,6 @@ class Ends(NamedTuple):
 def lengths(table: Table, clock: Clock) -> Array:
     """The length of each stop, or NaN if it has not ended."""
     if "restored" not in table:
-        _refuse_other_scales(table, clock)
         stated = clock.lengths("duration")
         _question_bare_numbers(table, clock, stated)
         return stated
@@ -47,16 +45,6 @@ def lengths(table: Table, clock: Clock) -> Array:
     _warn_of_disagreement(table, clock, ends, stated, by_duration)
     _account_for_days(table, clock, ends, ~by_duration)
     return np.where(by_duration, stated, ends.lengths)
-
-
-def _refuse_other_scales(table: Table, clock: Clock) -> None:
-    header = table["duration"].name
-    if clock.calendar is None or clock.had_durations:
-        return
-    if re.search(r"\bhh?[.,]?mm\b", header.casefold()):
-        raise table.error(f"'{header}' is in hours and minutes, written as one number. Write them as 1:30.")
-    if re.search(r"(?<![a-z])(ms|msec|milliseconds?)(?![a-z])", header.casefold()):
-        raise table.error(f"'{header}' is in milliseconds. Divide it by 1,000, and call it 'Duration (s)'.")
 
 
 def _question_bare_numbers(table: Table, clock: Clock, stated: Array) -> None:
