@@ -64,6 +64,11 @@ def spaced(name: str) -> str:
     return " ".join(name.split())
 
 
+def rows_named(names: Sequence[object]) -> str:
+    """'2 rows (4, 9)', with the first ten of their names."""
+    return f"{counted(len(names), 'row')} ({some(names, 10)})" if len(names) else "0 rows"
+
+
 def some(names: Sequence[object], most: int = 20) -> str:
     """'a, b, c', or the first few and ', ...'."""
     return ", ".join(map(str, names[:most])) + ", ..." * (len(names) > most)

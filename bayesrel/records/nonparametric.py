@@ -52,7 +52,8 @@ def survival_curve(records: Lifetimes) -> Steps:
         failures = mass * np.maximum(running(first[failed], share) - running(end, share), 0)
         failures += np.bincount(first[failed][alone], count[failed][alone], size)
         at_risk = present - (np.cumsum(failures) - failures)
-        hazard, before = np.clip(failures / np.maximum(at_risk, 1e-300), 0, 1), hazard
+        before = hazard
+        hazard = np.clip(failures / np.maximum(at_risk, 1e-300), 0, 1)
         if np.allclose(hazard, before, rtol=0, atol=1e-9):
             break
     name = "Kaplan-Meier" if np.array_equal(failed, records.exact) else "Turnbull"

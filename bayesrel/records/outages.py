@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesrel.core.wording import counted, some
+from bayesrel.core.wording import rows_named
 from bayesrel.maths import Array
 
 ENDLESS = "this stop has no end within the watch, but a later one begins. Enter its end, or correct it."
@@ -49,10 +49,8 @@ def a_day_apart(stops: pd.DataFrame, keys: Sequence[str], second: float) -> pd.S
     groups = stops.groupby(list(keys), sort=False).ngroup().to_numpy()
     starts = np.round(stops["time"].to_numpy() / second)
     ends = np.round((stops["time"] + stops["length"]).to_numpy() / second)
-    # Each group gets a stretch of one line to itself.
-    offsets = groups * (ends.max() - starts.min() + 2 * 86_400)
-    a_day_off = np.concatenate([offsets + ends - 86_400, offsets + ends + 86_400])
-    return pd.Series(offsets + starts, stops.index).isin(a_day_off)
+    a_day_off = pd.MultiIndex.from_arrays([np.tile(groups, 2), np.append(ends - 86_400, ends + 86_400)])
+    return pd.Series(pd.MultiIndex.from_arrays([groups, starts]).isin(a_day_off), stops.index)
 
 
 def beyond_chance(count: int, stops: pd.DataFrame, running_time: float, least_step: float) -> bool:
@@ -66,6 +64,6 @@ def beyond_chance(count: int, stops: pd.DataFrame, running_time: float, least_st
 
 def overlap_warning(rows: Array, whose: str) -> str:
     return (
-        f"Some stops begin while {whose} is already down: {counted(len(rows), 'row')} ({some(rows, 10)}). Each is read "
+        f"Some stops begin while {whose} is already down: {rows_named(rows)}. Each is read "
         "as part of the stop that began first. If an end is mistyped, correct it."
     )

@@ -63,13 +63,7 @@ class Readings(Records):
 
     @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
-        date_by_year(table)
-        role = table.first_of("date", "time")
-        table.require(role, "the age at each reading", wide.HINT, *wide.REMEDIES)
-        _leftover_as_level(table, table.spare)
-        if "unit" not in table:
-            table.require("level", "the wear that was measured", wide.HINT, *wide.REMEDIES)
-        table.require("level", "the wear that was measured")
+        role = _required_roles(table)
         watch = Watch(table)
         rows = pd.DataFrame({"unit": watch.names, **watch.reading_times()})
         rows["level"] = table.numbers("level", empty=np.nan)
@@ -92,28 +86,8 @@ class Readings(Records):
         skipped = rows["level"].isna().to_numpy() & (not ("failed" in table or rows["failed"].any()))
         if count := np.sum(skipped & ~renewed):
             table.notes.append(f"With no level, and so skipped: {counted(count, 'row')}.")
-        time = rows["time"].to_numpy()
-        failed = rows["failed"].to_numpy()
-        unread = rows["level"].isna().to_numpy()
-        steps = np.diff(unit_id)
-        if np.all((steps > 0) | ((steps == 0) & (np.diff(time) > 0))):
-            order: Array = slice(None)
-        else:
-            order = np.lexsort([failed, unread, time, unit_id])
-            again = pd.DataFrame(dict(enumerate([unit_id, time, kinds, unread]))).duplicated().to_numpy()
-            hint = " To number the rows, use --column unit=#." if table.wide_headers else ""
-            fault = _FAULTS["repeated"] + hint
-            remedies = [Remedy.column("unit", ROW_NUMBER)] if table.wide_headers else []
-            table.refuse(
-                again & ~skipped,
-                role,
-                lambda row: fault.format(time=table[role].quoted(row)[1:-1]),
-                *remedies,
-            )
-        end = np.full(unit_id.max() + 1, np.inf)
-        np.fmin.at(end, unit_id[failed], time[failed])
-        table.refuse((time > end[unit_id]) & ~skipped, role, _FAULTS["after_failure"], end=end[unit_id])
-        table.refuse(failed & (time == 0), role, "a unit cannot fail at age 0. Correct it.")
+        order = _order(table, role, rows, unit_id, kinds, skipped)
+        _refuse_after_failure(table, role, rows, unit_id, skipped)
         if skipped.all() and not table.faulty.any():
             raise table.error("every level is empty. Enter the readings.")
         rows = rows.iloc[order][~skipped[order]]
@@ -161,6 +135,51 @@ class Readings(Records):
         units, readings, failures = self.totals().values()
         sudden = f", {counted(failures, 'sudden failure')}" if failures else ""
         return f"{counted(units, 'unit')}: {counted(readings, 'reading')}{sudden}"
+
+
+def _required_roles(table: Table) -> str:
+    """Ask for the columns that are missing. Returns the role that says when each reading was taken."""
+    date_by_year(table)
+    role = table.first_of("date", "time")
+    table.require(role, "the age at each reading", wide.HINT, *wide.REMEDIES)
+    _leftover_as_level(table, table.spare)
+    if "unit" not in table:
+        table.require("level", "the wear that was measured", wide.HINT, *wide.REMEDIES)
+    table.require("level", "the wear that was measured")
+    return role
+
+
+def _order(
+    table: Table, role: str, rows: pd.DataFrame, unit_id: Array, kinds: Array, skipped: Array
+) -> Array:
+    """The positions of the rows by unit and age. A second reading of one kind at one age is refused."""
+    time = rows["time"].to_numpy()
+    steps = np.diff(unit_id)
+    if np.all((steps > 0) | ((steps == 0) & (np.diff(time) > 0))):
+        return slice(None)
+    unread = rows["level"].isna().to_numpy()
+    again = pd.DataFrame(dict(enumerate([unit_id, time, kinds, unread]))).duplicated().to_numpy()
+    fault = _FAULTS["repeated"]
+    remedies = []
+    if table.wide_headers:
+        fault += " To number the rows, use --column unit=#."
+        remedies.append(Remedy.column("unit", ROW_NUMBER))
+    table.refuse(
+        again & ~skipped, role, lambda row: fault.format(time=table[role].quoted(row)[1:-1]), *remedies
+    )
+    return np.lexsort([rows["failed"].to_numpy(), unread, time, unit_id])
+
+
+def _refuse_after_failure(
+    table: Table, role: str, rows: pd.DataFrame, unit_id: Array, skipped: Array
+) -> None:
+    """A failure ends its unit's record, and cannot open it."""
+    time = rows["time"].to_numpy()
+    failed = rows["failed"].to_numpy()
+    end = np.full(unit_id.max() + 1, np.inf)
+    np.fmin.at(end, unit_id[failed], time[failed])
+    table.refuse((time > end[unit_id]) & ~skipped, role, _FAULTS["after_failure"], end=end[unit_id])
+    table.refuse(failed & (time == 0), role, "a unit cannot fail at age 0. Correct it.")
 
 
 def _leftover_as_level(table: Table, leftover: Sequence[str]) -> None:

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.wording import counted, number, some
+from bayesrel.core.wording import counted, number, rows_named
 from bayesrel.records import outages
 from bayesrel.records.readers import left_out, spare, stop_ends, stop_logs
 from bayesrel.records.readers.clocks import Clock
@@ -191,8 +191,7 @@ def _warn_of_forgotten_ends(table: Table, stops: pd.DataFrame) -> None:
 
 
 def _rows(table: Table, chosen: pd.Series) -> str:
-    names = table.row_names[chosen.index[chosen]]
-    return f"{counted(len(names), 'row')} ({some(names, 10)})" if len(names) else "0 rows"
+    return rows_named(table.row_names[chosen.index[chosen]])
 
 
 def read_stops(source: Source, **options: Any) -> Stops:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.wording import counted, some
+from bayesrel.core.wording import rows_named
 from bayesrel.tables.column import Column
 from bayesrel.tables.layout import is_data
 
@@ -37,10 +37,7 @@ def _without_subtotals(data: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             labelled |= column.mapped(lambda text: bool(_SUBTOTAL.fullmatch(text)), bool)
     if not labelled.any() or not _add_up(data, labelled):
         return data, []
-    rows = data.index[labelled].tolist()
-    return data[~labelled], [
-        f"Totals, and not read as records: {counted(len(rows), 'row')} ({some(rows, 10)})."
-    ]
+    return data[~labelled], [f"Totals, and not read as records: {rows_named(data.index[labelled].tolist())}."]
 
 
 def _add_up(data: pd.DataFrame, labelled: np.ndarray) -> bool:

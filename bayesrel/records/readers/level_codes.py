@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.wording import counted, some
+from bayesrel.core.wording import rows_named
 from bayesrel.tables.questions import Remedy
 from bayesrel.tables.table import Table
 
@@ -34,8 +34,8 @@ def _stands_apart(readings: pd.DataFrame, code: float) -> bool:
 
 
 def _name(table: Table, positions: pd.Index, code: str) -> None:
-    names = table.row_names[positions]
+    rows = rows_named(table.row_names[positions])
     table.warnings.append(
-        f"The level {code} lies far from all the others, and counts as a reading: {counted(len(names), 'row')} "
-        f"({some(names, 10)}). If it stands for no reading, say so {Remedy.words([code], 'ignore')}."
+        f"The level {code} lies far from all the others, and counts as a reading: {rows}. "
+        f"If it stands for no reading, say so {Remedy.words([code], 'ignore')}."
     )

@@ -1,5 +1,7 @@
 """The lifetimes in a log of events. A failure ends a lifetime, and a replacement or the unit's end censors it."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -57,51 +59,101 @@ def lifetimes(table: Table) -> pd.DataFrame:
     if (idle := log["event"].isin(["pass", "service"])).any():
         table.notes.append(f"Inspections and services do not end a life: {counted(idle.sum(), 'row')}.")
     log = log[~idle]
-    retires = table.options.after_failure == "retired"
-    event = log["event"].to_numpy()
-    time = log["time"].to_numpy()
-    failed = event == "failure"
-    since = np.roll(time, 1)
-    added = log["added"].to_numpy(dtype=bool)
-    opens = np.diff(log["unit_id"].to_numpy(), prepend=-1) != 0
-    after_failure = np.roll(failed, 1)
-    follows = after_failure & (time > since)
+    spans = _Spans.of(log)
+    kept = _of_lives(table, spans)
+    _refuse_impossible_lives(table, spans, kept, log.index)
+    of_unknown_age = _of_unknown_age(table, spans, kept)
+    age, entry = _ages(table, spans, kept)
+    # If no unit runs on to the as-of date, the end rows may mark only the end of observation.
+    current = np.roll(spans.opens, -1) & (spans.added | (not np.any(spans.added & (spans.event == "end"))))
+    columns = {"lower": age, "upper": np.where(spans.failed, age, np.inf), "entry": entry, "count": 1}
+    columns |= {
+        "unit": log["unit"].to_numpy(),
+        "removed": ~spans.failed & ~current,
+        "unbilled": spans.assumed,
+    }
+    columns |= {"day": log["day"].to_numpy()} if "day" in log else {}
+    return pd.DataFrame(columns, log.index)[kept & ~of_unknown_age]
+
+
+class _Spans(NamedTuple):
+    """For each row of a log, the span from the row before it, at `since`, to its own `event` at `time`.
+
+    A row `opens` its unit's log, was `added` to bound the watch, or is `assumed`: added, or from the register.
+    """
+
+    event: Array
+    time: Array
+    since: Array
+    failed: Array
+    after_failure: Array
+    opens: Array
+    added: Array
+    assumed: Array
+
+    @classmethod
+    def of(cls, log: pd.DataFrame) -> "_Spans":
+        event = log["event"].to_numpy()
+        time = log["time"].to_numpy()
+        failed = event == "failure"
+        opens = np.diff(log["unit_id"].to_numpy(), prepend=-1) != 0
+        added = log["added"].to_numpy(dtype=bool)
+        assumed = added | log["from_register"].to_numpy(dtype=bool)
+        return cls(event, time, np.roll(time, 1), failed, np.roll(failed, 1), opens, added, assumed)
+
+
+def _of_lives(table: Table, spans: _Spans) -> Array:
+    """Whether each span is part of a life."""
+    has_length = spans.time > spans.since
+    follows = spans.after_failure & has_length
     # A removal in the register does not show that the unit was renewed meanwhile.
-    assumed = added | log["from_register"].to_numpy(dtype=bool)
-    renewed = _renewed(table, event[follows & ~assumed], (follows & assumed).any())
+    renewed = _renewed(table, spans.event[follows & ~spans.assumed], (follows & spans.assumed).any())
     # A unit that was renewed on the as-of date is in service, though its new life has no length yet.
-    just_renewed = added & after_failure & (renewed and not table.options.own_windows)
-    kept = (event != "start") & ((time > since) | failed | just_renewed)
-    kept &= ~(after_failure & ((event == "installed") | (assumed & (not renewed))))
-    role = table.first_of("date", "time")
-    goes_on = pd.Series(kept & after_failure & retires, log.index)
-    table.refuse(goes_on, role, _FAULTS["retired"], Remedy.of(after_failure="renewed"))
-    _refuse_instant_lives(table, pd.Series(kept & failed & (time == since), log.index), after_failure)
-    made_new = np.isin(event, ["failure", "replacement", "installed"])
-    born = np.roll(pd.Series(np.where(made_new, time, np.where(opens, 0, np.nan))).ffill().to_numpy(), 1)
-    # What happened before a later window, or before a unit's own first row, is not known.
-    blind = (event == "start") & (~opens | (added & table.options.own_windows)) & (not retires)
-    if unknown_age := np.sum(kept & np.roll(blind, 1)):
+    just_renewed = spans.added & spans.after_failure & (renewed and not table.options.own_windows)
+    lay_failed = spans.after_failure & ((spans.event == "installed") | (spans.assumed & (not renewed)))
+    return (spans.event != "start") & (has_length | spans.failed | just_renewed) & ~lay_failed
+
+
+def _refuse_impossible_lives(table: Table, spans: _Spans, kept: Array, positions: pd.Index) -> None:
+    if table.options.after_failure == "retired":
+        goes_on = pd.Series(kept & spans.after_failure, positions)
+        role = table.first_of("date", "time")
+        table.refuse(goes_on, role, _FAULTS["retired"], Remedy.of(after_failure="renewed"))
+    instant = pd.Series(kept & spans.failed & (spans.time == spans.since), positions)
+    _refuse_instant_lives(table, instant, spans.after_failure)
+
+
+def _of_unknown_age(table: Table, spans: _Spans, kept: Array) -> Array:
+    """What happened before a later window, or before a unit's own first row, is not known."""
+    retires = table.options.after_failure == "retired"
+    blind = (
+        (spans.event == "start") & (~spans.opens | (spans.added & table.options.own_windows)) & (not retires)
+    )
+    under_way = np.roll(blind, 1)
+    if unknown_age := np.sum(kept & under_way):
         count = counted(unknown_age, "life", "lives")
         note = f"Under way when a window of watch opened, and so of unknown age and left out: {count}."
         table.notes.append(note)
-    if (late := np.sum(opens & ~blind & (time > 0))) and table.past is None:
+    if (late := np.sum(spans.opens & ~blind & (spans.time > 0))) and table.past is None:
         count = counted(late, "unit")
         table.notes.append(f"Taken never to have been renewed before the records began: {count}.")
-    age = time - born
-    entry = since - born
-    if (within := table.options.merge_within) and np.any(kept & after_failure):
+    return under_way
+
+
+def _ages(table: Table, spans: _Spans, kept: Array) -> tuple[Array, Array]:
+    """The age at which each span ends, and that at which it enters the records."""
+    made_new = np.isin(spans.event, ["failure", "replacement", "installed"])
+    births = pd.Series(np.where(made_new, spans.time, np.where(spans.opens, 0, np.nan)))
+    born = np.roll(births.ffill().to_numpy(), 1)
+    age = spans.time - born
+    entry = spans.since - born
+    if (within := table.options.merge_within) and np.any(kept & spans.after_failure):
         # Any failure so soon after another was merged with it. Were that time counted, early failures would look rare.
-        entry = np.where(after_failure, np.minimum(within, age), entry)
+        entry = np.where(spans.after_failure, np.minimum(within, age), entry)
         table.notes.append(
             f"No failure is on record within {within:g} of another, so a life after one enters at that age."
         )
-    # If no unit runs on to the as-of date, the end rows may mark only the end of observation.
-    current = np.roll(opens, -1) & (added | (not np.any(added & (event == "end"))))
-    columns = {"lower": age, "upper": np.where(failed, age, np.inf), "entry": entry, "count": 1}
-    columns |= {"unit": log["unit"].to_numpy(), "removed": ~failed & ~current, "unbilled": assumed}
-    columns |= {"day": log["day"].to_numpy()} if "day" in log else {}
-    return pd.DataFrame(columns, log.index)[kept & ~np.roll(blind, 1)]
+    return age, entry
 
 
 def _refuse_other_events(table: Table, log: pd.DataFrame) -> None:

@@ -104,28 +104,8 @@ def lives(names: pd.Series) -> pd.DataFrame:
 def unexplained_drops(readings: pd.DataFrame) -> list[str]:
     """A warning that names each drop of over half of a unit's wear, if that is far beyond the noise."""
     read = readings[readings["level"].notna()]
-    found = []
-    for _, rows in read.groupby("indicator") if "indicator" in read else [("", read)]:
-        level = rows["level"].to_numpy()
-        opens = rows["unit"].ne(rows["unit"].shift()).to_numpy()
-        steps = np.where(opens, 0, np.diff(level, prepend=0))
-        if np.count_nonzero(steps) < 3:
-            continue
-        sign = np.sign(np.median(steps[steps != 0])) or 1.0
-        steps = sign * steps
-        firsts = sign * level[opens]
-        moves = steps[steps != 0]
-        starts = np.flatnonzero(opens)
-        typical = np.median(moves)
-        scatter = 1.4826 * np.median(np.abs(moves - typical))
-        worn = np.roll(sign * level, 1) - np.minimum(firsts, np.median(firsts))[np.cumsum(opens) - 1]
-        # Early in a life, half of the wear may be a mere flicker of the gauge.
-        extent = np.median(np.maximum.reduceat(level, starts) - np.minimum.reduceat(level, starts))
-        large = -steps > np.maximum(worn / 2, max(np.median(np.abs(moves)), 0.15 * extent))
-        beyond_noise = (typical - steps > 5 * scatter) & (worn > 2 * scatter)
-        # A flicker is undone by the next reading, and a renewal is not.
-        lasting = np.roll(steps, -1) < np.maximum(-steps / 2, typical + 5 * scatter)
-        found.append(rows[large & beyond_noise & lasting])
+    by_indicator = [rows for _, rows in read.groupby("indicator")] if "indicator" in read else [read]
+    found = [_drops(rows) for rows in by_indicator]
     if not sum(map(len, found)):
         return []
     drops = pd.concat(found).sort_index()
@@ -135,3 +115,27 @@ def unexplained_drops(readings: pd.DataFrame) -> list[str]:
         "noise, which makes wear look slower than it is. If a part was renewed, write replacement in a "
         "column 'event', in a row at that time."
     ]
+
+
+def _drops(rows: pd.DataFrame) -> pd.DataFrame:
+    """The readings of one indicator that drop so far."""
+    level = rows["level"].to_numpy()
+    opens = rows["unit"].ne(rows["unit"].shift()).to_numpy()
+    steps = np.where(opens, 0, np.diff(level, prepend=0))
+    if np.count_nonzero(steps) < 3:
+        return rows[:0]
+    sign = np.sign(np.median(steps[steps != 0])) or 1.0
+    steps = sign * steps
+    firsts = sign * level[opens]
+    moves = steps[steps != 0]
+    starts = np.flatnonzero(opens)
+    typical = np.median(moves)
+    scatter = 1.4826 * np.median(np.abs(moves - typical))
+    worn = np.roll(sign * level, 1) - np.minimum(firsts, np.median(firsts))[np.cumsum(opens) - 1]
+    # Early in a life, half of the wear may be a mere flicker of the gauge.
+    extent = np.median(np.maximum.reduceat(level, starts) - np.minimum.reduceat(level, starts))
+    large = -steps > np.maximum(worn / 2, max(np.median(np.abs(moves)), 0.15 * extent))
+    beyond_noise = (typical - steps > 5 * scatter) & (worn > 2 * scatter)
+    # A flicker is undone by the next reading, and a renewal is not.
+    lasting = np.roll(steps, -1) < np.maximum(-steps / 2, typical + 5 * scatter)
+    return rows[large & beyond_noise & lasting]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.wording import counted, some
+from bayesrel.core.wording import rows_named
 from bayesrel.maths import Array
 from bayesrel.records.readers import times_of_day
 from bayesrel.records.readers.clocks import Clock
@@ -15,7 +15,7 @@ _HOUR = 3600
 
 def warn_of_gaps(table: Table, clock: Clock, changes: pd.DataFrame) -> None:
     """The `changes` of state are in order, and indexed by the positions of their rows."""
-    if clock.calendar is None:
+    if clock.calendar is None or not table.spare:
         return
     stays = changes.groupby("unit")["time"].shift(-1) - changes["time"]
     for header in table.spare[:200]:
@@ -25,9 +25,9 @@ def warn_of_gaps(table: Table, clock: Clock, changes: pd.DataFrame) -> None:
         rows = table.row_names[stays.index[stays > longest[stays.index]]]
         if len(rows):
             table.warnings.append(
-                f"By '{header}', some states ended before the next row began: {counted(len(rows), 'row')} "
-                f"({some(rows, 10)}). Each is taken to last until then. Add a row for the time between: with its "
-                "state, or with 'end' if the unit was not watched."
+                f"By '{header}', some states ended before the next row began: {rows_named(rows)}. Each is taken "
+                "to last until then. Add a row for the time between: with its state, or with 'end' if the unit was "
+                "not watched."
             )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.wording import counted, duration, some
+from bayesrel.core.wording import counted, duration, rows_named, some
 from bayesrel.maths import Array
 from bayesrel.records.readers.calendars import Calendar
 from bayesrel.records.readers.clocks import Clock
@@ -206,8 +206,8 @@ def _warn_of_disagreement(table: Table, clock: Clock, ends: Ends, stated: Array,
     first = rows[0]
     used, other = ("duration", "restored") if by_duration[first] else ("restored", "duration")
     table.warnings.append(
-        f"'{table['restored'].name}' and '{table['duration'].name}' disagree in {counted(len(rows), 'row')} "
-        f"({some(table.row_names[rows], 10)}). The first lasts {duration(ends.lengths[first], clock.unit)} by its end, "
+        f"'{table['restored'].name}' and '{table['duration'].name}' disagree in "
+        f"{rows_named(table.row_names[rows])}. The first lasts {duration(ends.lengths[first], clock.unit)} by its end, "
         f"and {duration(stated[first], clock.unit)} by its duration, and '{table[used].name}' was used. To use only "
         f"'{table[other].name}', say so {Remedy.column(used, NO_COLUMN)}."
     )
