@@ -1,11 +1,12 @@
 """Rows of totals, which are no records."""
 
+import itertools
 import re
 
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.wording import rows_named
+from bayesrel.core.wording import rows_named, spaced
 from bayesrel.tables.column import Column
 from bayesrel.tables.layout import is_data
 
@@ -31,10 +32,10 @@ def _without_subtotals(data: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     if len(data) > _LONGEST_REPORT:
         return data, []
     labelled = np.zeros(len(data), dtype=bool)
-    for name in data.columns[:2]:
-        column = Column(name, data[name])
-        if column.kind == "O":
-            labelled |= column.mapped(lambda text: bool(_SUBTOTAL.fullmatch(text)), bool)
+    columns = (Column(name, data[name]) for name in data.columns[:200])
+    texts = (column for column in columns if column.kind == "O" and column.is_text)
+    for column in itertools.islice(texts, 2):
+        labelled |= column.mapped(lambda text: bool(_SUBTOTAL.fullmatch(spaced(text))), bool)
     if not labelled.any() or not _add_up(data, labelled):
         return data, []
     return data[~labelled], [f"Totals, and not read as records: {rows_named(data.index[labelled].tolist())}."]

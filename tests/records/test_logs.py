@@ -135,6 +135,18 @@ def test_subtotals_are_no_units_but_a_unit_may_be_called_total(rows):
     assert (len(records), records["count"].sum()) == (3, 7)
 
 
+def test_the_label_of_a_subtotal_may_stand_last_and_have_any_space():
+    rows = [
+        (2, 900, "a"),
+        (1, 2000, "b"),
+        (3, 2900, "North\u00a0Total"),
+        (4, 500, "c"),
+        (4, 500, "South Total"),
+    ]
+    records = br.read_counts(log(*rows, columns=("failures", "hours", "unit")))
+    assert (len(records), records["count"].sum()) == (3, 7)
+
+
 def test_where_takes_a_number_however_it_is_written():
     table = pd.DataFrame({"hours": [450, 1150, 980], "failed": [1, 0, 1], "bore": ["1.50", "2.25", "1.50"]})
     assert len(br.read_lifetimes(table, where="bore=1.5")) == 2
