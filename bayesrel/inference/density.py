@@ -31,7 +31,7 @@ class PosteriorDensity(Target):
     """
 
     def __init__(self, model: Model, records: Records, abridge: bool = False) -> None:
-        merged = records.merged()
+        merged = model._merged(records)
         self.model, self.priors, self.data = model, model.free_priors(merged), model.prepare(merged)
         self._whole = self.data
         self.data = dict((abridge and model._abridged(merged, self.data)) or self.data)
@@ -111,7 +111,11 @@ class PosteriorDensity(Target):
         )
         for coordinate, (name, prior) in zip(position, self.priors.items(), strict=False):
             total += prior.log_density(plain[name]) + prior.support.log_jacobian(coordinate)
-        return float(total - np.sum(free.get("latent", np.empty(0)) ** 2 + math.log(2 * math.pi)) / 2)
+        normals = free.get("latent", np.empty(0))
+        if (widths := self.model._latent_widths(free, self.data)) is not None:
+            normals = normals / widths
+            total -= np.log(widths).sum()
+        return float(total - np.sum(normals**2 + math.log(2 * math.pi)) / 2)
 
     @np.errstate(all="ignore")
     def _input(self, name: str) -> Array:

@@ -12,10 +12,12 @@ from bayesrel.inference.checks.checker import checked
 from bayesrel.inference.density import PosteriorDensity
 from bayesrel.inference.description import Describer
 from bayesrel.inference.diagnostics import Diagnostics, prior_warnings
+from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.model import Model
 from bayesrel.records.base import Records
 from bayesrel.sampling import sampler
+from bayesrel.sampling.correlated import find_correlated_mode
 from bayesrel.sampling.hierarchical import HierarchicalReparameterisation, find_hierarchical_mode
 from bayesrel.sampling.reparameterisation import Reparameterisation, find_mode, reported_mode
 from bayesrel.tables.sources import Source
@@ -36,7 +38,7 @@ def fit(model: Model, source: Source | Records, **options: int) -> Fit:
 
 def _fitted(model: Model, records: Records, sampling: Sampling, abridge: bool = True) -> Fit:
     posterior = PosteriorDensity(model, records, abridge)
-    laplace, starts = (find_hierarchical_mode if posterior.latent else find_mode)(posterior)
+    laplace, starts = _coordinates(posterior)
     settings = sampler.Settings(**sampling.model_dump(), target_accept=0.9)
     run = sampler.sample(posterior, laplace, starts, settings, "Sampling")
     diagnostics = Diagnostics.of(run.positions, run.statistics["diverging"])
@@ -70,6 +72,30 @@ def _fitted(model: Model, records: Records, sampling: Sampling, abridge: bool = 
         name: prior for name, prior in posterior.priors.items() if name not in Describer.of(model).hidden
     }
     return replace(result, warnings=(*result.warnings, *prior_warnings(model, shown, free)))
+
+
+def rough_estimate(model: Model, records: Records, seed: int) -> Estimate:
+    """A few hundred draws from a short run, with no check: enough to score a forecast."""
+    model = model.adapted(records)
+    posterior = PosteriorDensity(model, model.check(records), abridge=True)
+    settings = sampler.Settings(seed, draws=100, chains=2, tune=60, target_accept=0.8)
+    with cores.serial_algebra():
+        run = sampler.sample(posterior, *_coordinates(posterior), settings, "Sampling")
+    free = posterior.free(run.positions.reshape(-1, posterior.size))
+    rng = np.random.default_rng(seed)
+    draws = model.completed(model.reported(free, posterior.data), posterior.data, rng, seen=True)
+    return Estimate(model, draws, records)
+
+
+def _coordinates(
+    posterior: PosteriorDensity,
+) -> tuple[Reparameterisation | HierarchicalReparameterisation, list]:
+    """Those in which the sampler moves, and the modes from which it starts."""
+    if not posterior.latent:
+        return find_mode(posterior)
+    if posterior.model._latent_widths(posterior.free(np.zeros(posterior.size)), posterior.data) is not None:
+        return find_correlated_mode(posterior)
+    return find_hierarchical_mode(posterior)
 
 
 @cache

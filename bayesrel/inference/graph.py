@@ -44,7 +44,10 @@ def build(model: Model, free_priors: Mapping[str, Prior], data: Values, *, neste
                 name, prior, built.shared(f"prior_{name}", prior.constants), width
             )
         if Effects.of(model).latent_count(data):
-            free["latent"] = pm.Normal("latent", shape=shared["group_sizes"].shape)
+            widths = model._latent_widths(free, shared)
+            free["latent"] = pm.Normal(
+                "latent", 0, 1 if widths is None else widths, shape=shared["group_sizes"].shape
+            )
         parameters = model.parameters(free, shared)
         named = {
             name: value if name in free else pm.Deterministic(name, value)

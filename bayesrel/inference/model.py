@@ -67,6 +67,14 @@ class Model(Named):
     def prepare(self, records: Any) -> dict[str, Array]:
         """The `records` as arrays, with `observed` and `weight` holding an entry for each observation."""
 
+    def _latent_widths(self, free: Values, data: Values) -> Array:
+        """The sd of each latent effect's prior, for `sampling.correlated`. None if they are standard normals."""
+        return None
+
+    def _merged(self, records: Any) -> Records:
+        """Records with the same likelihood under this model, in as few rows as possible."""
+        return records.merged()
+
     def _abridged(self, records: Any, data: Values) -> Values | None:
         """Shorter `data` for the sampler, with nearly the same log-likelihood, if there are such."""
         return None
@@ -213,7 +221,7 @@ class Model(Named):
 
         read = self.read(records)
         model = self.adapted(read)
-        return graph.build(model, model.free_priors(read.merged()), model.prepare(read), nested=True)
+        return graph.build(model, model.free_priors(model._merged(read)), model.prepare(read), nested=True)
 
     def fit(
         self,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayesrel.core.pieces import Piece
 from bayesrel.inference.draws import ParameterDraws
 from bayesrel.inference.model import Model
 from bayesrel.inference.preposterior import StudyOutcomes, failures
+from bayesrel.laws.drift import SlotRates
 from bayesrel.laws.futures import Futures, HazardFutures, LifeFutures
 from bayesrel.laws.lifetime import Lifetime, Remaining
 from bayesrel.maths import Array
@@ -51,6 +52,8 @@ class UnitPrediction(released.ThreeFunctions):
     """Like `mean_repairs`, for a model of running costs."""
     _simulates_means: Any = False
     """Whether `mean_repairs` comes from one random path for each draw."""
+    _drift: Any = None
+    """The `Drift` of the whole fleet's rate, if it has one. `hazard` and `mean_repairs` keep to today's level."""
 
     def __init__(
         self,
@@ -69,6 +72,19 @@ class UnitPrediction(released.ThreeFunctions):
         self.renewed = renewed
         self.futures = futures
         self.levels = levels
+
+    def _drifting_hazard(self, places: Array, times: Array) -> Array:
+        """`hazard`, in one future of the fleet's rate under each draw."""
+        if self._drift is None:
+            return self.hazard(places, times)
+        return self._drift.paths(times.max()).accrued(partial(self.hazard, places), times)
+
+    def _fleet_rates(self, places: Array, span: float, rng: np.random.Generator) -> SlotRates | None:
+        """For `futures`: a future of the fleet's rate for each copy and draw."""
+        if self._drift is None:
+            return None
+        paths = self._drift.paths(span, rng, copies=len(places))
+        return paths.for_slots((*places.shape, paths.factors.shape[-1]))
 
 
 class UnitsInService(NamedTuple):

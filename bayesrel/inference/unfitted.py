@@ -21,12 +21,14 @@ _SHARES = (np.arange(4000) + 0.5) / 4000
 
 def from_prior(model: Model, records: Records, draws: int, rng: np.random.Generator) -> Estimate:
     limits.require_at_most("draws", draws, limits.DRAWS)
-    model, merged = model.adapted(records), records.merged()
+    model = model.adapted(records)
+    merged = model._merged(records)
     free_priors, data = model.free_priors(merged), model.prepare(merged)
     free = {name: prior.quantile(rng.random(draws)) for name, prior in free_priors.items()}
     free = priors.scale_deviations(free, free_priors, model.prior_widths(free, data))
     if count := Effects.of(model).latent_count(data):
-        free["latent"] = rng.standard_normal((count, draws))
+        widths = model._latent_widths(free, data)
+        free["latent"] = rng.normal(0, 1 if widths is None else widths, (count, draws))
     return Estimate(model, model.completed(model.reported(free, data), data, rng, seen=False), records)
 
 

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bayesrel.core.errors import InputError
+from bayesrel.laws.drift import SlotRates
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.laws.luck import Luck
 from bayesrel.maths import Array
@@ -151,7 +152,8 @@ class LifeFutures(Futures):
     """Units with a lifetime distribution, whose cumulative hazard is tabulated once and then inverted.
 
     A unit has the equivalent age `age` now, gains `acceleration` of it in unit time, and has `ratio` times the
-    hazard of the draw `column` of `life`. Each broadcasts to `shape`. No time is past `span`.
+    hazard of the draw `column` of `life`. Each broadcasts to `shape`. Any `fleet_rates` multiply the hazard too.
+    No time is past `span`.
     """
 
     @np.errstate(all="ignore")
@@ -165,8 +167,10 @@ class LifeFutures(Futures):
         acceleration: Array = 1.0,
         ratio: Array = 1.0,
         column: Array = None,
+        fleet_rates: SlotRates | None = None,
     ) -> None:
         super().__init__(shape, rng)
+        self.fleet_rates = fleet_rates
         self.column = self.flat(np.arange(life.size) if column is None else column)
         self.acceleration, self.ratio, age = self.flat(acceleration), self.flat(1.0 * ratio), self.flat(age)
         self.origin, self.oldest = -age / self.acceleration, np.full(life.size, 1e-300)
@@ -185,6 +189,10 @@ class LifeFutures(Futures):
         self._schedule(slots, time, 0.0)
 
     def repair(self, slots: Array, time: Array) -> None:
+        self._schedule(slots, time, self._accrued(slots, time))
+
+    def _accrued(self, slots: Array, time: Array) -> Array:
+        """The cumulative hazard of the table at the ages that these units have then."""
         column = self.column[slots]
         share = self.acceleration[slots] * (time - self.origin[slots]) / self.oldest[column]
         # The ages are geometric, so their row needs no search.
@@ -194,7 +202,7 @@ class LifeFutures(Futures):
         cell = column * (len(_GRID) + 1) + row
         lower, step = self.logs[cell], (share - _GRID[row]) / _WIDTHS[row]
         logs = lower + (self.logs[cell + 1] - lower) * step - _BAND * column
-        self._schedule(slots, time, np.expm1(logs))
+        return np.expm1(logs)
 
     def working_at(self, times: Array) -> None:
         slots = np.flatnonzero(self.due < times)
@@ -210,7 +218,13 @@ class LifeFutures(Futures):
     def _schedule(self, slots: Array, time: Array, accrued: Array) -> None:
         column = self.column[slots]
         bands = _BAND * column
-        hazard = np.minimum(accrued + self.luck.exponential(slots) / self.ratio[slots], _MOST_HAZARD)
+        needed = self.luck.exponential(slots) / self.ratio[slots]
+        hazard = accrued + needed
+        if self.fleet_rates is not None:
+            hazard = self.fleet_rates.steady_hazard(
+                slots, time, needed, lambda places, times: self._accrued(slots[places], times)
+            )
+        hazard = np.minimum(hazard, _MOST_HAZARD)
         share = np.interp(np.log1p(hazard) + bands, self.logs, self.ages) - bands
         due = self.origin[slots] + share * self.oldest[column] / self.acceleration[slots]
         self.due[slots] = np.where(share > _GRID[-1], np.inf, np.maximum(due, time))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.tables import dates
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ class CensoringScheme:
         last = np.flatnonzero(records.episodes.last[row])
         for alike in (last[stratum] for stratum in _strata(records, first[last])):
             ends[alike] = _ends(records["entry"][first[alike]], seen[alike], failed[alike], rng)
+        if records._days is not None:
+            # No unit can have been watched past the last day on record.
+            days_left = records._row_days.max() - records._row_days[row]
+            ends = np.minimum(ends, seen + days_left / dates.DAYS_IN[records.time_unit or "days"])
         inspections = np.empty(0)
         end = np.where(exact, ends, seen)
         if np.any(bounded & (lower > entry)):

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesrel.core.wording import counted, number
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
-from bayesrel.records.readers import applicable
+from bayesrel.records.readers import applicable, total_dates
 from bayesrel.tables import vocabulary
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.sources import Source
@@ -29,8 +29,8 @@ class Counts(Records):
     time_roles: ClassVar[tuple[str, ...]] = ("exposure",)
     cell_roles = ("count",)
     aliases: ClassVar[Mapping[str, str]] = {"exposure": "time", "count": "events"}
-    needs = "columns exposure and count; optionally unit"
-    named_roles = ()
+    needs = "columns exposure and count; optionally unit and date"
+    named_roles: ClassVar[tuple[str, ...]] = ("date",)
     _word_roles = ()
 
     @classmethod
@@ -55,7 +55,12 @@ class Counts(Records):
         table.outcomes = np.where(table.faulty & (counts == 1), np.nan, counts > 0)
         fault = "there are events but no exposure. Enter the time watched."
         table.refuse((exposure == 0) & (counts > 0), "exposure", fault)
-        return pd.DataFrame({"unit": units, "exposure": exposure, "count": counts}, copy=False)
+        rows = pd.DataFrame({"unit": units, "exposure": exposure, "count": counts}, copy=False)
+        days = total_dates.days(table)
+        return rows if days is None else rows.assign(day=days)
+
+    def _calendar(self) -> None:
+        """An exposure need not be calendar time, so nothing that is counted in it has a date."""
 
     def _failures(self) -> Array:
         return self["count"]
@@ -86,6 +91,7 @@ class Demands(Counts):
     """
 
     roles = ("unit", "demands", "count")
+    named_roles = ()
     time_roles = ()
     needs = "columns demands and failures; optionally unit"
 
@@ -131,7 +137,7 @@ def read_counts(source: Source, *, covariates: Sequence[str] = (), **options: An
         covariates: The headers of further columns to keep.
         **options: The keys of [data] in a study, such as `time_unit`, `decimal`, `events`, `sheet` and `as_of`.
             Any other keyword is a role, and names its column, as in `exposure="km"`.
-            The roles are `exposure`, `count` and `unit`. With no `unit`, each row is a unit.
+            The roles are `exposure`, `count`, `unit` and `date`. With no `unit`, each row is a unit.
 
     Returns:
         The checked totals. The exposure is in the table's own unit, which `time_unit` or the header names.

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesrel.core.wording import counted
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
+from bayesrel.records.counts import Counts
 from bayesrel.records.readers import logs, spare
 from bayesrel.records.readers.logs import FINDINGS, READINGS
 from bayesrel.tables import vocabulary
@@ -56,7 +57,7 @@ class Histories(Records):
     def recognises(cls, table: Table) -> bool:
         options = table.options
         logged = options.events or options.as_of or options.records_began or options.own_windows
-        named = {"event", "date"} & options.columns.keys()
+        named = "event" in options.columns or ("date" in options.columns and not Counts.recognises(table))
         return bool(logged or named or vocabulary.candidates("event", table.frame))
 
     @classmethod

@@ -55,6 +55,7 @@ class Lifetimes(Records):
     def _reshaped(cls, table: Table) -> Table:
         if returns.recognises(table):
             return returns.prepare(table)
+        ages.find_beside_dates(table)
         log_lifetimes.settle_events(table)
         unused.find_truncation(table)
         return super()._reshaped(table)
@@ -91,7 +92,8 @@ class Lifetimes(Records):
         elif not table.is_dated and grouped.find(table):
             rows = grouped.lifetimes(table)
         else:
-            rows = registers.lifetimes(table) if table.is_dated else ages.lifetimes(table)
+            is_register = table.is_dated and not ages.have_dates(table)
+            rows = registers.lifetimes(table) if is_register else ages.lifetimes(table)
             rows.insert(3, "count", table.counts())
             if "unit" in table:
                 rows.insert(4, "unit", table.text("unit"))
@@ -179,6 +181,10 @@ class Lifetimes(Records):
         return f"{counted(totals['units'], 'unit')}: {failures}, {censored['right']:,} censored, {late}"
 
     def merged(self) -> Self:
+        return self._merged(by_date=False)
+
+    def _merged(self, by_date: bool) -> Self:
+        """With `by_date`, rows of different dates stay apart, and keep their dates."""
         rows = np.flatnonzero((self["count"] > 0) & (self.last_seen > self["entry"]))
         if not len(rows):
             raise InputError(
@@ -189,6 +195,8 @@ class Lifetimes(Records):
             return replace(self, table=self.table[self["count"] > 0])
         keys = [key for key in ("lower", "upper", "entry", "truncation", "mode") if key in self.table]
         columns = {key: self.table[key].array[rows] for key in (*keys, *self.covariate_keys)}
+        if by_date:
+            columns["day"] = self._row_days[rows]
         values = (np.asarray(each) for each in columns.values())
         codes = [pd.factorize(each, sort=True)[0] if each.dtype == object else each for each in values]
         order = np.lexsort(codes[::-1])
@@ -197,7 +205,8 @@ class Lifetimes(Records):
         )
         counts = np.add.reduceat(self["count"][rows[order]], starts)
         table = pd.DataFrame({key: each[order[starts]] for key, each in columns.items()} | {"count": counts})
-        return replace(self, table=table)
+        days = table.pop("day") if by_date else None
+        return replace(self, table=table, _days=days)
 
     def rescaled(self, factors: Array, shifts: Array = 0.0) -> Self:
         """The records with the ages of each row multiplied by its entry in `factors`, then moved by `shifts`."""

@@ -128,6 +128,9 @@ class _Averaged(UnitPrediction):
     def hazard(self, places: Array, times: Array) -> Array:
         return self.joined([member.hazard(places, times) for member in self.members])
 
+    def _drifting_hazard(self, places: Array, times: Array) -> Array:
+        return self.joined([member._drifting_hazard(places, times) for member in self.members])
+
     def _counts(self, time: Array, rng: np.random.Generator) -> Array:
         return self.joined([member.counts(time, rng) for member in self.members])
 

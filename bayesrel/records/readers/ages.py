@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.maths import Array
-from bayesrel.records.readers import states
+from bayesrel.records.readers import applicable, states, total_dates
+from bayesrel.records.readers.calendars import Calendar
+from bayesrel.tables import dates, vocabulary
 from bayesrel.tables.questions import Remedy
 from bayesrel.tables.table import NO_COLUMN, Table
 
@@ -20,8 +22,24 @@ _FAULTS = {
 }
 
 
+def find_beside_dates(table: Table) -> None:
+    """With no unit and no date of installation, a table with a date is no log and no register: it needs its ages."""
+    is_open = "time" not in table and not table.is_named("time") and table.register is None
+    if is_open and "date" in table and not table.has_any("unit", "installed", "event"):
+        table.find("time")
+        if "time" not in table and (name := vocabulary.fallback_header("time", table.unused)):
+            table.columns["time"] = name
+
+
+def have_dates(table: Table) -> bool:
+    """Whether each row is a whole life, with its age and state, and the `date` on which it had that age."""
+    if "time" not in table or "date" not in table or table.has_any("installed", "failure_date", "removed"):
+        return False
+    return table.has_any("failed", "censored") and not table.repeats_units and not table["time"].holds_dates
+
+
 def lifetimes(table: Table) -> pd.DataFrame:
-    """The columns `lower`, `upper` and `entry`."""
+    """The columns `lower`, `upper` and `entry`, and any `day`."""
     bounded = table.has_any("lower", "upper")
     lower, upper = _bounds(table) if bounded else _times(table)
     entry = entries(table)
@@ -31,7 +49,26 @@ def lifetimes(table: Table) -> pd.DataFrame:
     table.refuse(entry == upper, "entry", _FAULTS["failed_at_entry"])
     inside = (lower > 0) & (lower < entry) & (entry < upper)
     table.refuse(inside, "entry", _FAULTS["entry_after_lower"], entry=entry, lower=lower)
-    return pd.DataFrame({"lower": np.maximum(lower, entry), "upper": upper, "entry": entry}, copy=False)
+    rows = pd.DataFrame({"lower": np.maximum(lower, entry), "upper": upper, "entry": entry}, copy=False)
+    return _with_days(table, rows) if have_dates(table) else rows
+
+
+def _with_days(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """The ages must be in calendar time, so that each date also tells when the unit was new."""
+    unit = vocabulary.unit(f"time {table.options.time_unit}") if table.options.time_unit else None
+    unit = unit or vocabulary.unit(table["time"].name)
+    if unit not in dates.DAYS_IN:
+        in_days = Remedy.of(time_unit="days")
+        problem = f"beside dates, the ages in '{table['time'].name}' must be in calendar time."
+        raise table.error(
+            f"{problem} Give their unit {in_days}, or leave out the dates.", in_days, cause="time_unit"
+        )
+    for key in ("as_of", "records_began"):
+        applicable.refuse(table, key, f"{key} has no effect where the ages are given.")
+    rows["day"] = Calendar(table).days("date", required=True)
+    rows.attrs["time_unit"] = unit
+    total_dates.set_aside(table)
+    return rows
 
 
 def entries(table: Table) -> Array:

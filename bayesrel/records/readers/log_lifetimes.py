@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesrel.core.wording import counted
 from bayesrel.maths import Array
-from bayesrel.records.readers import logs, states
+from bayesrel.records.readers import ages, logs, states
 from bayesrel.records.readers.calendars import time_unit
 from bayesrel.tables import dates, vocabulary
 from bayesrel.tables.column import normalised
@@ -28,7 +28,7 @@ _FAULTS = {
 
 def settle_events(table: Table) -> None:
     """Give the column of words the role `event` if dated rows are events, and `failed` if each row is a unit."""
-    dated = "date" in table and not table.has_any("failure_date", "removed")
+    dated = "date" in table and not table.has_any("failure_date", "removed") and not ages.have_dates(table)
     has_state = "failed" in table and "event" not in table
     if not dated or (has_state and "installed" in table and states.holds_states(table)):
         if "event" in table and "failed" not in table:

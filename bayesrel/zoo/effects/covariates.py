@@ -42,11 +42,12 @@ class Covariates(Effects):
         self.takes_names = hasattr(model, "levels")
         self.group: Any = getattr(model, "group", None)
         self.levels: Levels = getattr(model, "levels", {})
+        self.drifts = getattr(model, "drift", False)
 
     @property
     def present(self) -> bool:
-        """Whether there are any covariates or groups."""
-        return bool(self.covariates or self.group)
+        """Whether there are any covariates or groups, or a level of today that differs from the usual one."""
+        return bool(self.covariates or self.group or self.drifts)
 
     @property
     def laws(self) -> dict[str, str]:
@@ -166,8 +167,8 @@ class Covariates(Effects):
         return effects
 
     def latent_count(self, data: Values) -> int:
-        """One for each group, and one for a group that is yet to be seen."""
-        return len(data["group_sizes"]) if self.group else 0
+        """One for each group, and one for a group that is yet to be seen. Those of any drift follow."""
+        return len(data["group_sizes"]) if self.group or self.drifts else 0
 
     def scores(self, values: Values) -> dict[str, Array]:
         """From the values of the columns: what each effect multiplies, the `offset`, and the place of any `group`."""
@@ -194,7 +195,7 @@ class Covariates(Effects):
             return {}
         values = {name: records.covariate(name)[rows] for name in self.columns()}
         terms = self.scores(values)
-        terms["offset"] = terms["offset"] + np.zeros(len(values[self.columns()[0]]))
+        terms["offset"] = terms["offset"] + np.zeros(len(records))[rows]
         for key in (key for key in list(terms) if key != "group"):
             terms[f"middle_{key}"] = np.average(terms[key], weights=weights)
         if self.group:
@@ -230,8 +231,16 @@ class Covariates(Effects):
 
     def log_acceleration(self, parameters: Values, terms: Values) -> Array:
         """The log of the acceleration factor, from `terms` that hold the `scores`."""
+        total = self._summed(parameters, terms)
+        return total + self._log_level_today(parameters) if self.drifts else total
+
+    def _summed(self, parameters: Values, terms: Values) -> Array:
+        """The effects of the covariates and the group."""
         total = terms["offset"] + sum(parameters[name] * terms[name] for name in self.names())
         return total + parameters["group_effect"][terms["group"]] if self.group else total
+
+    def _log_level_today(self, parameters: Values) -> Array:
+        return maths.log(parameters["level_today"]) if self.drifts else 0.0
 
     def conditions(self, given: Mapping[str, Any]) -> dict[str, Any]:
         spelt = {name.casefold(): name for name in self.columns()}

@@ -1,7 +1,7 @@
 """The check of a lifetime model: failures by age, in all and within each category, group and band of a covariate."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,14 +11,18 @@ import pandas as pd
 
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import duration, label, number
-from bayesrel.inference.checks import counting
+from bayesrel.inference.checks import calendar, counting
 from bayesrel.inference.checks.checker import Checker, Evidence
 from bayesrel.inference.checks.counting import Cells, Events
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.model import Values
 from bayesrel.laws.lifetime import Lifetime
+from bayesrel.laws.process import evenly
 from bayesrel.maths import Array
 from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.records.periods import days_in_unit, watch_of
+from bayesrel.zoo.drift import accrual
+from bayesrel.zoo.drift.accrual import Accrual
 from bayesrel.zoo.lifetime import exposure, ties, weibayes
 from bayesrel.zoo.lifetime.condensing import condensed
 from bayesrel.zoo.lifetime.effects import rows_of
@@ -26,6 +30,7 @@ from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
 from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
 
 _FAILURES = Events("failure", "failed", least=0.005)
+_MOST_DATED_ROWS = 10_000
 _MOST_STRATA, _FEWEST_IN_STRATUM, _WORK = 8, 15, 1_000_000
 
 
@@ -33,7 +38,7 @@ class LifetimeChecker(Checker):
     model: CensoredLifetimeModel
 
     def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
-        return _failures_by_age(self.model, estimate, rng)
+        return _failures_by_age(self.model, estimate, rng) + _failures_by_date(self.model, estimate, rng)
 
     def check_mode(self, parameters: Values, data: Values) -> None:
         """Refuse a posterior mode at which the life has shrunk onto one age, where no sampler can move."""
@@ -91,7 +96,8 @@ def _failures_by_age(
 ) -> list[Evidence]:
     """Ages are converted to the reference conditions, so that every unit is at the same stage of life in a cell."""
     assert isinstance(estimate.records, Lifetimes)
-    records, estimate = estimate.records.merged(), replace(estimate, conditions={})
+    records = model._merged(estimate.records)
+    estimate = replace(estimate, conditions={})
     point, effects = estimate.at_point(), model._effects
     converted = effects.on_age and bool(model.covariates.keys() - {model.shape_by})
     # A small group's effect follows its own failures, so cells that moved with it would lack early ones.
@@ -150,6 +156,27 @@ def _failures_by_age(
         weight = 1.0 if whole else 1 / (len(stratifications) - 1)
         found += [one._replace(weight=weight) for one in counting.compared(each.title, runs, _FAILURES, rng)]
     return found
+
+
+def _failures_by_date(
+    model: CensoredLifetimeModel, estimate: Any, rng: np.random.Generator
+) -> list[Evidence]:
+    """Of very many rows, an even sample is enough."""
+    records = estimate.records
+    if model.drift or watch_of(records) is None:
+        return []
+    records = replace(records, table=records.table[records["count"] > 0])
+    if len(records) > _MOST_DATED_ROWS and not records.episodes.several:
+        records = replace(records, table=records.table.iloc[evenly(len(records), _MOST_DATED_ROWS)])
+    periods = calendar.periods_to_check(watch_of(records))
+    if periods is None:
+        return []
+    days_ahead = periods.edges[1:, None] + 1e-6 - records._row_days
+    marks = records["lower"] + days_ahead / days_in_unit(records)
+    few = replace(estimate, conditions={}).thinned(60)
+    seen, means, _ = _tallies(few, records, marks, records["count"][None].astype(float))
+    by_period = np.diff(seen[0, :, 0], prepend=0), np.diff(means[0], axis=0, prepend=0)
+    return calendar.change(periods, *by_period, counting.FAILURES, rng)
 
 
 def _without(estimate: Estimate, effects: Collection[str]) -> Estimate:
@@ -240,7 +267,12 @@ def _tallies(
         limit = hazard(some["truncation"]) if "truncation" in some.table else None
         hazard, marks = partial(hazard, limit=limit), marks.T
         entry, lower, reached = hazard(some["entry"]), hazard(some["lower"]), hazard(marks)
-        means += np.swapaxes(share @ (np.clip(reached, entry, lower) - entry), 0, 1)
+        reached_in_watch = np.clip(reached, entry, lower)
+        if estimate.model.drift:
+            run_up = _at_past_rates(estimate, some, marks, hazard, (entry, reached_in_watch))
+        else:
+            run_up = reached_in_watch - entry
+        means += np.swapaxes(share @ run_up, 0, 1)
         seen += (share @ (some.exact & (some["lower"] <= marks)).T)[..., None]
         if (bounded := some.failed & ~some.exact).any():
             width = np.clip(hazard(some.last_seen) - lower, 1e-12, 50)[bounded]
@@ -252,6 +284,29 @@ def _tallies(
                 share[:, bounded], _unseen(failed.mean(axis=-1).T, into.mean(axis=-1).T), 1
             )
     return seen, means, withheld
+
+
+def _at_past_rates(
+    estimate: Any,
+    records: Lifetimes,
+    marks: Array,
+    hazard: Callable[[Array], Array],
+    steady: tuple[Array, Array],
+) -> Array:
+    """The hazard that each row runs up by each of the ages `marks`, under drift.
+
+    `steady` has the cumulative `hazard` at today's rate: at each row's entry, and at those ages.
+    """
+    periods = estimate.model._drift_periods
+    watch = watch_of(records)
+    assert watch is not None
+    days = days_in_unit(records)
+    terms = accrual.as_columns(accrual.terms(periods, watch, np.arange(len(records)), days))
+    edge_ages = records["entry"] + (periods.edges[:, None] - watch.opens) / days
+    at_crossings = hazard(edge_ages)[terms["crossing_next"], terms["crossing_row"]]
+    past = Accrual(estimate.draws["drift_effect"], terms, at_crossings)
+    reached = periods.closing(watch.opens + (marks - records["entry"]) * days)
+    return past.partial(*steady, reached)
 
 
 def _unseen(failed: Array, hazard: Array) -> Array:

@@ -116,7 +116,7 @@ class CompositeChecker(LifetimeChecker):
     def warnings(self, fit: Any) -> list[str]:
         """The sampler may find a collapse that the search for the mode did not."""
         middle = {name: np.median(values, axis=-1) for name, values in fit.draws.items()}
-        data = self.model.prepare(fit.records.merged())
+        data = self.model.prepare(self.model._merged(fit.records))
         found = (
             ties.tie(self.model, self.model.part(middle, each), middle, data, _NARROW)
             for each in self.model.unlabelled_parts

@@ -39,7 +39,7 @@ class LifetimeEffects(Covariates):
         self.covariates |= {self.shape_by: "categorical"} if self.shape_by else {}
         fitted = bool(model.covariates or self.shape_by or self.group)
         self.on_age, self.on_hazard = (fitted and model.effects_on == each for each in ("age", "hazard"))
-        self.multiplies_hazard = self.on_hazard or bool(self.exposure)
+        self.multiplies_hazard = self.on_hazard or bool(self.exposure) or self.drifts
 
     def shape_effects(self) -> dict[str, str]:
         """For each effect on the log of the shape, the name of the same category's other effect."""
@@ -74,12 +74,12 @@ class LifetimeEffects(Covariates):
         return terms | exposure.terms(records) if self.on_age and isinstance(records, Lifetimes) else terms
 
     def log_acceleration(self, parameters: Values, terms: Values) -> Array:
-        return super().log_acceleration(parameters, terms) if self.on_age else 0.0 * terms["offset"]
+        return self._summed(parameters, terms) if self.on_age else 0.0 * terms["offset"]
 
     def log_ratio(self, parameters: Values, scores: Values) -> Array:
         """The log of the hazard ratio against the reference conditions."""
-        fitted = super().log_acceleration(parameters, scores) if self.on_hazard else 0.0
-        return fitted + scores.get("log_exposure", 0.0)
+        fitted = self._summed(parameters, scores) if self.on_hazard else 0.0
+        return fitted + scores.get("log_exposure", 0.0) + self._log_level_today(parameters)
 
     def middle_acceleration(self, effects: Values, data: Values) -> Array:
         return super().middle_acceleration(effects, data) if self.on_age else 1.0

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
 from bayesrel import maths
@@ -21,9 +22,12 @@ from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.censoring import CensoringScheme
 from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.records.periods import days_in_unit
+from bayesrel.zoo.drift import accrual
+from bayesrel.zoo.drift.accrual import Accrual
+from bayesrel.zoo.drift.option import DriftingModel
 from bayesrel.zoo.effects import fixed as fixed_values
 from bayesrel.zoo.effects.fixed import Fixed
-from bayesrel.zoo.effects.options import ModelWithEffects
 from bayesrel.zoo.lifetime import exposure
 from bayesrel.zoo.lifetime.condensing import condensed
 from bayesrel.zoo.lifetime.effects import LifetimeEffects
@@ -34,7 +38,7 @@ _ONE_SHAPE = (
 )
 
 
-class CensoredLifetimeModel(ModelWithEffects):
+class CensoredLifetimeModel(DriftingModel):
     """Independent lifetimes, with any censoring and truncation. An observation is a row."""
 
     reads: ClassVar[tuple[type[Records], ...]] = (Lifetimes,)
@@ -103,7 +107,7 @@ class CensoredLifetimeModel(ModelWithEffects):
 
     def free_priors(self, records: Lifetimes) -> dict[str, Prior]:
         stated = self.stated_priors() | fixed_values.as_priors(self.fixed)
-        effects = self._effects.priors(records)
+        effects = self._effects.priors(records) | self._drift_priors()
         own = self.life_priors(
             {name: prior for name, prior in stated.items() if name not in effects}, records
         )
@@ -113,7 +117,7 @@ class CensoredLifetimeModel(ModelWithEffects):
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
         free = fixed_values.beside(self.fixed, free, data)
-        effects = self._effects.parameters(free)
+        effects = self._all_effects(free, data)
         acceleration = self._effects.middle_acceleration(effects, data)
         ages = {key: age * acceleration for key, age in data.items() if key.startswith("reference")}
         own = {name: value for name, value in free.items() if name not in (*effects, "latent")}
@@ -149,7 +153,7 @@ class CensoredLifetimeModel(ModelWithEffects):
             }
             # An infinite age would spoil the gradient, even in a row that does not use it.
             limits["limit"] = np.where(cut, limits["truncation"], 0)
-        return {
+        data = {
             **limits,
             **fixed_values.as_data(self.fixed),
             **{kind: np.flatnonzero(chosen) for kind, chosen in rows.items()},
@@ -159,7 +163,29 @@ class CensoredLifetimeModel(ModelWithEffects):
             "weight": records["count"].astype(float),
             **self.reference_ages(records),
             **self._effects.terms(records),
+            **self._drift_terms(records),
         }
+        return self._with_walk(data, records["count"] * failed)
+
+    def _merged(self, records: Lifetimes) -> Lifetimes:
+        return records._merged(by_date=self.drift)
+
+    def _drift_terms(self, records: Lifetimes) -> dict[str, Array]:
+        """Where the rows lie on the calendar. Those of a cohort were new on one day, and have the same conditions.
+
+        `birth_time` counts from 1970, in units of `days_in_unit` days.
+        """
+        if not self.drift:
+            return {}
+        watch = self._watch(records)
+        days = days_in_unit(records)
+        births = watch.opens - records["entry"] * days
+        conditions = [pd.factorize(records.covariate(name))[0] for name in self._effects.columns()]
+        cohorts = accrual.cohorts_by(np.round(births, 4), *conditions)
+        if self._effects.on_age and records.episodes.several:
+            cohorts = np.arange(len(records))
+        terms = accrual.terms(self._drift_periods, watch, cohorts, days)
+        return terms | {"birth_time": births / days, "days_in_unit": np.array(days)}
 
     def _abridged(self, records: Lifetimes, data: Values) -> Values | None:
         # A hazard with `nodes` has a corner at each of those log ages.
@@ -172,22 +198,25 @@ class CensoredLifetimeModel(ModelWithEffects):
     def pointwise(self, parameters: Values, data: Values) -> Array:
         total, effects = 0 * data["weight"], self._effects
         ages = {key: data[key] for key in ("observed", "lower", "entry", "limit") if key in data}
+        if self.drift:
+            ages["crossing_age"] = data["entry"][data["crossing_row"]] + data["crossing_time"]
         if effects.on_age:
             log_factor = effects.log_acceleration(parameters, data)
             total = maths.add_at(total, data["exact"], log_factor[data["exact"]])
-            acceleration = maths.exp(log_factor)
-            ages = {key: values * acceleration for key, values in ages.items()}
-            if "episode_order" in data:
-                shifts = exposure.shifts(acceleration, data)
-                ages = {key: values + shifts for key, values in ages.items()}
+            ages = _equivalent_ages(ages, maths.exp(log_factor), data)
         own = effects.own_parameters(parameters, data)
         by_row = [name for name in (*self.domains(), "log_ratio") if np.ndim(own.get(name, 0))]
 
         def life(kind: str) -> Lifetime:
             return effects.own_life(own | {name: own[name][data[kind]] for name in by_row})
 
-        for kind, term in self.terms(life if by_row else effects.own_life(own), {**data, **ages}).items():
+        lives = life if by_row else effects.own_life(own)
+        terms = self.terms(lives, {**data, **ages})
+        for kind, term in terms.items():
             total = maths.add_at(total, data[kind], term)
+        if self.drift:
+            at_crossings = by_key(lives)("crossing_row").cumulative_hazard(ages["crossing_age"])
+            total = total + _added_by_drift(parameters["drift_effect"], terms, at_crossings, data)
         return total
 
     def terms(self, life: Any, data: Values) -> dict[str, Array]:
@@ -234,8 +263,23 @@ class CensoredLifetimeModel(ModelWithEffects):
                 np.isinf(limit), math.inf, life.cumulative_hazard(np.minimum(limit, 1e300)) - spent
             )
             further = -np.log1p(np.expm1(-room) * -np.expm1(-further))
-        ages = np.maximum(life.age_at(spent + further), np.nextafter(entry, math.inf))
+        hazard = self._steady_hazard(parameters, data, life, further) if self.drift else spent + further
+        ages = np.maximum(life.age_at(hazard), np.nextafter(entry, math.inf))
         return ages if limit is None else np.fmin(ages, limit)
+
+    def _steady_hazard(self, parameters: Values, data: Values, life: Lifetime, needed: Array) -> Array:
+        """The cumulative hazard of `life` once each row has run up what is `needed`, at the fleet's past rates."""
+        entry = data["entry"]
+
+        def cumulative(places: Array, ages: Array) -> Array:
+            of_all_rows = entry.copy()
+            of_all_rows[places] = ages
+            return life.cumulative_hazard(of_all_rows)[places]
+
+        rates = self._past_rates(parameters, float(data["days_in_unit"])).for_slots(
+            entry.shape, data["birth_time"]
+        )
+        return rates.steady_hazard(np.arange(len(entry)), entry, needed, cumulative)
 
     def replicate(self, parameters: Values, records: Lifetimes, rng: np.random.Generator) -> Lifetimes:
         if records["count"].sum() > limits.SIMULATED_UNITS:
@@ -249,20 +293,23 @@ class CensoredLifetimeModel(ModelWithEffects):
         observation = CensoringScheme.like(records, rng)
         rows = np.repeat(np.arange(len(records)), records["count"])
         units = replace(records, table=records.table.iloc[rows])
-        terms = self._effects.terms(units) | {"entry": observation.entry}
+        terms = self._effects.terms(units) | self._drift_terms(units) | {"entry": observation.entry}
         terms |= {} if observation.truncation is None else {"truncation": observation.truncation}
         ages = self.draw(parameters, terms, rng)
         kept = {key: units[key] for key in (*units.covariate_keys, *["row"] * bool(units.covariate_keys))}
         table = observation.of(ages).assign(**kept, **self.replicate_labels(parameters, terms, ages, rng))
+        if records._days is not None:
+            last_seen = np.where(np.isfinite(table["upper"]), table["upper"], table["lower"])
+            table["day"] = units._row_days + (last_seen - units.last_seen) * days_in_unit(records)
         if records.episodes.several:
             # A life ends with the first of its rows in which it fails.
             life, failed = records.episodes.first[rows], np.isfinite(table["upper"])
             linked = np.isin(life, life[records.episodes.before[rows] >= 0])
             ended = table["entry"].where(failed).groupby(life).transform("min")
             table = table.assign(unit=np.where(linked, life.astype(str), ""))[~(table["entry"] > ended)]
-        return replace(
-            records, table=table.reset_index(drop=True), source="simulated records", notes=(), warnings=()
-        )
+        table = table.reset_index(drop=True)
+        days = table.pop("day") if "day" in table else None
+        return replace(records, table=table, source="simulated records", notes=(), warnings=(), _days=days)
 
     def replicate_labels(
         self, parameters: Values, terms: Values, ages: Array, rng: np.random.Generator
@@ -276,6 +323,27 @@ LifetimeEffects.serve(CensoredLifetimeModel)
 
 def by_key(life: Any) -> Callable[[str], Lifetime]:
     return life if callable(life) else lambda _: life
+
+
+def _equivalent_ages(ages: Values, acceleration: Array, data: Values) -> dict[str, Array]:
+    """Each of the `ages` at the reference conditions, from the `acceleration` of each row."""
+    shifts = exposure.shifts(acceleration, data) if "episode_order" in data else None
+    equivalent = {}
+    for key, values in ages.items():
+        rows = data["crossing_row"] if key == "crossing_age" else None
+        equivalent[key] = values * (acceleration if rows is None else acceleration[rows])
+        if shifts is not None:
+            equivalent[key] = equivalent[key] + (shifts if rows is None else shifts[rows])
+    return equivalent
+
+
+def _added_by_drift(effect: Array, terms: Values, at_crossings: Array, data: Values) -> Array:
+    """What the fleet's past rates add to each row's log-likelihood, whose `terms` are at today's rate."""
+    zeros = 0 * data["weight"]
+    opening = maths.add_at(zeros, data["late"], terms["late"]) if "late" in terms else zeros
+    closing = maths.add_at(zeros, data["survived"], -terms["survived"])
+    further = Accrual(effect, data, at_crossings).whole(opening, closing) - (closing - opening)
+    return maths.add_at(-further, data["exact"], effect[data["last_period"][data["exact"]]])
 
 
 def reference_age(records: Lifetimes, of_failures: bool = False) -> float:

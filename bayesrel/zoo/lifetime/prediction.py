@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService
 from bayesrel.laws.compound import Proportional
+from bayesrel.laws.drift import Drift
 from bayesrel.laws.futures import LifeFutures
 from bayesrel.laws.lifetime import Lifetime, Remaining
 from bayesrel.maths import Array
@@ -27,6 +28,7 @@ class _InOwnConditions(UnitPrediction):
     ratio: Array
     columns: Array
     draws: int
+    _drift: Drift | None = None
 
     def hazard(self, places: Array, times: Array) -> Array:
         life = self.life if self.columns is None else self.life.take(self.columns[places])
@@ -39,7 +41,8 @@ class _InOwnConditions(UnitPrediction):
     def futures(self, places: Array, span: float, rng: np.random.Generator) -> LifeFutures:
         columns = None if self.columns is None else self.columns[places]
         conditions = self.ages[places], self.acceleration[places], self.ratio[places], columns
-        return LifeFutures((*places.shape, self.draws), rng, span, self.life, *conditions)
+        fleet_rates = self._fleet_rates(places, span, rng)
+        return LifeFutures((*places.shape, self.draws), rng, span, self.life, *conditions, fleet_rates)
 
 
 class LifetimePredictor(Predictor):
@@ -57,9 +60,19 @@ class LifetimePredictor(Predictor):
                 for each in (*effects.accelerations(estimate, some), columns, ratio)
             )
             own_columns = columns if effects.shape_by else None
-            return _InOwnConditions(life, ages * past, future, ratio, own_columns, estimate.size)
+            drift = self.model._drift_ahead(estimate.draws)
+            return _InOwnConditions(life, ages * past, future, ratio, own_columns, estimate.size, drift)
 
         return UnitsInService(running(records), given)
+
+    def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
+        if not self.model.drift:
+            return super().by_age(estimate, ages)
+        ones = np.ones((len(ages), 1))
+        drift = self.model._drift_ahead(estimate.draws)
+        return _InOwnConditions(
+            estimate.process.lifetime(), ages[:, None], ones, ones, None, estimate.size, drift
+        )
 
     def _lives(self, estimate: Any, records: Lifetimes) -> tuple[Lifetime, Array, Array]:
         """A lifetime with a run of the draws for each shape. Then each row's columns in it, and its hazard ratios."""
@@ -94,7 +107,8 @@ class LifetimePredictor(Predictor):
         reached = pd.Series(fitted.last_seen * self.model._effects.accelerations(point, fitted)[0].ravel())
         some, places = records.with_history(np.flatnonzero(records.in_service))
         limits = np.full(len(some), reached.max())
-        for name, levels in self.model.levels.items():
+        for name in self.model._effects.label_columns():
+            levels = self.model.levels[name]
             ours, theirs = (groups.places(own.covariate(name), levels) for own in (some, fitted))
             if name == self.model.shape_by:
                 ours = self.model._effects.shape_places(some, estimate.conditions)

@@ -13,6 +13,7 @@ from bayesrel.core.priors import POSITIVE, Between, Domain, Prior, describe
 from bayesrel.inference.model import Values
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.maths import Array
+from bayesrel.zoo.drift import walk
 from bayesrel.zoo.effects.covariates import CATEGORY_PRIOR
 from bayesrel.zoo.lifetime.effects import for_hazard
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
@@ -59,7 +60,7 @@ class LifetimeModel(CensoredLifetimeModel):
 
     def prior_domain(self, name: str) -> Domain:
         b_life = B_LIFE.fullmatch(name)
-        if name.endswith("_effect") or name == "group_sd":
+        if name.endswith("_effect") or name in ("group_sd", *walk.DOMAINS):
             return super().prior_domain(name)
         if name not in (*self.domains(), "rate") and not (b_life and float(b_life[1]) > 0):
             raise InputError(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrel.inference.checks import counting
+from bayesrel.inference.checks import calendar, counting
 from bayesrel.inference.checks.checker import Checker, Evidence, Expected
 from bayesrel.inference.checks.counting import Cells, Events
 from bayesrel.inference.checks.dispersion import dispersion
@@ -14,12 +14,16 @@ from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 from bayesrel.records import gaps
+from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
+from bayesrel.records.periods import days_in_unit, watch_of, watch_of_gaps
 from bayesrel.zoo.repairable.likelihood import NEW, RecurrentModel
 from bayesrel.zoo.repairable.models.poisson import Poisson
+from bayesrel.zoo.repairable.processes.bursts import Variation
 from bayesrel.zoo.repairable.selection import burst_period
 
 _REPAIRS = Events("repair", "repairs came")
+_EVENTS = Events("event", "events came")
 _LAGS = "within a time {} of a repair", "over {} after the last repair", "from {} to {} after the last repair"
 _WORK = 200_000
 
@@ -31,31 +35,43 @@ class RecurrentChecker(Checker):
     model: RecurrentModel
 
     def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
-        table = self.model._gaps(estimate.records)
+        records = estimate.records
+        table = self.model._gaps(records)
         draws = _thinned(estimate, table).draws
-        terms, variation = self.model._by_draw(estimate.records, table), self.model.process(draws).variation
-        accrued, lives = self._accrued(draws, terms), np.flatnonzero(terms["carried"][:, 0] == 0)
-        shown = terms["count"], accrued(table["length"].to_numpy())
-        factors = variation.unit_factors(rng, *(np.add.reduceat(each, lives) for each in shown))[
-            terms["life"]
-        ]
-        if "cell" in terms:
-            count, means = (pd.DataFrame(each).groupby(terms["cell"]).sum().to_numpy() for each in shown)
-            firsts = np.unique(terms["cell"], return_index=True)[1]
-            factors = variation.period_factors(rng, factors[firsts], means, count)[terms["cell"]]
-        found = _compared(table, lambda time: factors * accrued(time), _merged_within(estimate), rng)
-        return (
-            found if "cell" in terms else found + _by_period(estimate.records, table, factors * shown[1], rng)
-        )
+        terms = self.model._by_draw(records, table)
+        variation = self.model.process(draws).variation
+        accrued = self._accrued(draws, terms)
+        means = accrued(table["length"].to_numpy())
+        lives = np.flatnonzero(terms["carried"][:, 0] == 0)
+        shown = np.add.reduceat(terms["count"], lives), np.add.reduceat(means, lives)
+        unit_factors = variation.unit_factors(rng, *shown)[terms["life"]]
+        in_bursts = "cell" in terms
+        factors = _with_bursts(variation, unit_factors, means, terms, rng) if in_bursts else unit_factors
+        evidence = _compared(table, lambda time: factors * accrued(time), _merged_within(estimate), rng)
+        if self.model.drift:
+            return evidence
+        if "period_effect" in draws:
+            # Those effects would take up a lasting change too.
+            accrued = self._accrued({name: draws[name] for name in draws if name != "period_effect"}, terms)
+        evidence += _by_date(records, table, lambda time: unit_factors * accrued(time), in_bursts, rng)
+        return evidence if in_bursts else evidence + _by_period(records, table, factors * means, rng)
 
     def _accrued(self, draws: Values, terms: Values) -> Accrued:
-        life, log_rates = self.model.process(draws).life, self.model._log_rates(draws, terms)
-        opened, rates = (
-            self.model.opening_ages(draws, terms) + NEW,
-            1.0 if log_rates is None else np.exp(log_rates),
-        )
+        life = self.model.process(draws).life
+        log_rates = self.model._log_rates(draws, terms)
+        rates = 1.0 if log_rates is None else np.exp(log_rates)
+        opened = self.model.opening_ages(draws, terms) + NEW
         before = life.cumulative_hazard(opened)
-        return lambda time: rates * (life.cumulative_hazard(opened + time[:, None]) - before)
+        past = self.model._accrual(draws, terms) if self.model.drift else None
+
+        def accrued(time: Array) -> Array:
+            reached = life.cumulative_hazard(opened + time[:, None])
+            if past is None:
+                return rates * (reached - before)
+            days = (terms["opening_time"][:, 0] + time) * terms["days_in_unit"]
+            return rates * past.partial(before, reached, self.model._drift_periods.closing(days))
+
+        return accrued
 
     def expected_events(self, estimate: Any) -> dict[str, Expected]:
         """Each gap is cut into pieces, so that its mean count is spread over its ages."""
@@ -78,23 +94,61 @@ class PoissonChecker(Checker):
     model: Poisson
 
     def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
-        table = self.model._tallies(estimate.own_records())
-        rates = self.model._rates(_thinned(estimate, table).draws, estimate.records, table)
-        if isinstance(estimate.records, Histories):
-            table = table.rename(columns={"exposure": "length"})
-            periods = _by_period(estimate.records, table, rates * table[["length"]].to_numpy(), rng)
-            return (
-                _compared(table, lambda time: rates * time[:, None], _merged_within(estimate), rng) + periods
-            )
-        return dispersion(
-            table["unit"], table["count"].to_numpy(), rates * table[["exposure"]].to_numpy(), rng
-        )
+        records = estimate.own_records()
+        table = self.model._tallies(records)
+        draws = _thinned(estimate, table).draws
+        rates = self.model._rates(draws, records, table)
+        means = rates * self.model._exposures(draws, records, table)
+        if not isinstance(records, Histories):
+            by_date = [] if self.model.drift else _totals_by_date(records, means, rng)
+            return dispersion(table["unit"], table["count"].to_numpy(), means, rng) + by_date
+
+        def accrued(time: Array) -> Array:
+            return rates * self.model._exposures(draws, records, table.assign(exposure=time))
+
+        table = table.rename(columns={"exposure": "length"})
+        periods = [] if self.model.drift else _by_period(records, table, means, rng)
+        evidence = _compared(table, accrued, _merged_within(estimate), rng) + periods
+        return evidence if self.model.drift else evidence + _by_date(records, table, accrued, False, rng)
 
     def expected_events(self, estimate: Any) -> dict[str, Expected]:
         table = self.model._tallies(estimate.records)
-        means = self.model._rates(estimate.draws, estimate.records, table) * table[["exposure"]].to_numpy()
+        rates = self.model._rates(estimate.draws, estimate.records, table)
+        means = rates * self.model._exposures(estimate.draws, estimate.records, table)
         ages = (table["age"] + table["exposure"]).to_numpy()
         return {"repairs": Expected(ages, table["count"].to_numpy(), means)}
+
+
+def _with_bursts(
+    variation: Variation, factors: Array, means: Array, terms: Values, rng: np.random.Generator
+) -> Array:
+    """The factor of each gap's unit times that of its burst, given the count there."""
+    cell = terms["cell"]
+    counts = pd.DataFrame(terms["count"]).groupby(cell).sum().to_numpy()
+    means = pd.DataFrame(means).groupby(cell).sum().to_numpy()
+    firsts = np.unique(cell, return_index=True)[1]
+    return variation.period_factors(rng, factors[firsts], means, counts)[cell]
+
+
+def _by_date(
+    records: Histories, table: pd.DataFrame, accrued: Accrued, in_bursts: bool, rng: np.random.Generator
+) -> list[Evidence]:
+    periods = calendar.periods_to_check(watch_of(records))
+    if periods is None:
+        return []
+    watch = watch_of_gaps(records, table)
+    times = (periods.edges[1:, None] - watch.opens) / days_in_unit(records)
+    so_far = np.array([accrued(np.clip(time, 0, watch.exposure)).sum(axis=0) for time in times])
+    seen = periods.totals(watch.closes, watch.events)
+    return calendar.change(periods, seen, np.diff(so_far, axis=0, prepend=0), _REPAIRS, rng, in_bursts)
+
+
+def _totals_by_date(records: Records, means: Array, rng: np.random.Generator) -> list[Evidence]:
+    periods = calendar.periods_to_check(watch_of(records))
+    if periods is None:
+        return []
+    seen = periods.totals(records._row_days, records["count"])
+    return calendar.change(periods, seen, periods.totals(records._row_days, means), _EVENTS, rng)
 
 
 def _merged_within(estimate: Estimate) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.laws.drift import SlotRates
 from bayesrel.laws.futures import FAILURE, Futures, service_effects
 from bayesrel.maths import Array
 from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
@@ -14,7 +15,8 @@ from bayesrel.zoo.repairable.processes.running_costs import RunningCosts
 class RepairFutures(Futures):
     """Units at the virtual `age`, which was `opened` after their last work, and with their own random `factors`.
 
-    `rates` multiply the rate of each unit and of its successors. With bursts, the end of each period is an event.
+    `rates` multiply the rate of each unit and of its successors, and so do any `fleet_rates`. With bursts, the end
+    of each period is an event.
     """
 
     repaired = True
@@ -27,22 +29,17 @@ class RepairFutures(Futures):
         rates: Array,
         factors: Array,
         rng: np.random.Generator,
+        fleet_rates: SlotRates | None = None,
     ) -> None:
         super().__init__(factors.shape, rng)
         self.process, self.rates, self.factors = process, self.flat(rates), self.flat(factors)
-        self.units, self.due = Units(process, opened, age, rates * factors, rng), np.empty(len(self.slots))
+        self.units = Units(process, opened, age, rates * factors, rng, fleet_rates)
+        self.due = np.empty(len(self.slots))
         variation = process.variation
         self.variation = replace(
-            variation,
-            cv=self._by_slot(variation.cv),
-            dispersion=self._by_slot(variation.dispersion),
-            period_sd=None,
+            variation, cv=self._by_slot(variation.cv), dispersion=self._by_slot(variation.dispersion)
         )
-        self.period_end, self.fleet = (
-            np.full(len(self.slots), variation.period),
-            np.empty((0, self.shape[0] * self.shape[2])),
-        )
-        self.run = self.flat(np.arange(self.fleet.shape[1]).reshape(self.shape[0], 1, -1))
+        self.period_end = np.full(len(self.slots), variation.period)
         self._restart(self.slots, np.zeros(len(self.slots)))
 
     def _by_slot(self, values: Array) -> Array:
@@ -63,18 +60,13 @@ class RepairFutures(Futures):
         """The random part of each unit's rate, for the rest of its period."""
         if self.process.bursts is None or not len(slots):
             return self.factors[slots]
-        number = np.round(self.period_end[slots] / self.variation.period).astype(int) - 1
-        more = self.process.bursts.fleet_factors(
-            self.rng, (max(number.max() + 1 - len(self.fleet), 0), *self.shape[::2])
-        )
-        self.fleet = (
-            np.vstack([self.fleet, more.reshape(len(more), self.fleet.shape[1])]) if len(more) else self.fleet
-        )
-        fleet, life = self.fleet[number, self.run[slots]], self.units.life.take(slots)
+        life = self.units.life.take(slots)
         age = self.units.age[slots] + time - self.units.time[slots]
         means = life.cumulative_hazard(age + self.period_end[slots] - time) - life.cumulative_hazard(age)
-        return fleet * self.variation.take(slots).period_factors(
-            self.rng, self.factors[slots], self.rates[slots] * fleet * means
+        if self.units.fleet_rates is not None:
+            means = means * self.units.fleet_rates.at(slots, (time + self.period_end[slots]) / 2)
+        return self.variation.take(slots).period_factors(
+            self.rng, self.factors[slots], self.rates[slots] * means
         )
 
     def step(self, slots: Array) -> Array:

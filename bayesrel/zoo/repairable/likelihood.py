@@ -14,21 +14,25 @@ from bayesrel.core.priors import POSITIVE, Domain, Prior, describe, log_normal
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.model import Values
 from bayesrel.laws.distributions import Weibull
+from bayesrel.laws.drift import SlotRates
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
+from bayesrel.records.periods import days_in_unit, watch_of_gaps
+from bayesrel.zoo.drift import accrual
+from bayesrel.zoo.drift.accrual import Accrual
+from bayesrel.zoo.drift.option import DriftingModel
 from bayesrel.zoo.effects import fixed as fixed_values
 from bayesrel.zoo.effects.fixed import Fixed
-from bayesrel.zoo.effects.options import ModelWithEffects
 from bayesrel.zoo.repairable.processes.repairable import Repairable, Units
 
 NEW = 1e-200
 """Stands for age 0, whose log has no slope."""
 
 
-class RecurrentModel(ModelWithEffects):
+class RecurrentModel(DriftingModel):
     """Repairs at a power law in the virtual age. An observation is a life, from a start or replacement to the next.
 
     Covariates, groups and exposure multiply the rate. A row's values hold for the time up to that row.
@@ -49,7 +53,7 @@ class RecurrentModel(ModelWithEffects):
     _check_fixed = model_validator(mode="after")(fixed_values.checked)
 
     def structure(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"fixed", *ModelWithEffects.model_fields, *self.fixable})
+        return self.model_dump(exclude={"fixed", *DriftingModel.model_fields, *self.fixable})
 
     def given(self, /, **parameters: Any) -> Estimate:
         fixed_values.refuse(self.fixed)
@@ -85,7 +89,7 @@ class RecurrentModel(ModelWithEffects):
         return records
 
     def free_priors(self, records: Histories) -> dict[str, Prior]:
-        priors = self.unit_free_priors | self._effects.priors(records)
+        priors = self.unit_free_priors | self._effects.priors(records) | self._drift_priors()
         priors |= self.stated_priors() | fixed_values.as_priors(self.fixed)
         position = Prior("Normal", (0.0, 4.0))
         return fixed_values.left_to_fit(
@@ -98,7 +102,7 @@ class RecurrentModel(ModelWithEffects):
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
         values = fixed_values.beside(self.fixed, free, data)
-        effects = self._effects.parameters(values)
+        effects = self._all_effects(values, data)
         if "position" in values:
             log_count = values.pop("position") + data["log_count"]
             if self._effects.covariates:
@@ -113,9 +117,10 @@ class RecurrentModel(ModelWithEffects):
         shrink = max(count, 1) ** self.rejuvenation
         # Effects are centred where the repairs are, so that the position is nearly independent of them.
         weights = table["count"] / max(counts.sum(), 1) + 0.01 * table["length"] / table["length"].sum()
-        return {
+        data = {
             **self._effects.terms(records, table["place"].to_numpy(), weights),
             **self._terms(table),
+            **self._drift_terms(records, table),
             "observed": counts,
             "weight": np.ones(len(counts)),
             "reference": oldest / shrink,
@@ -123,6 +128,22 @@ class RecurrentModel(ModelWithEffects):
             **self.fixed_values(),
             **fixed_values.as_data(self.fixed),
         }
+        return self._with_walk(data, table["count"])
+
+    def _drift_terms(self, records: Histories, table: pd.DataFrame) -> dict[str, Array]:
+        """Where some gaps lie on the calendar. `opening_time` counts from 1970, in units of `days_in_unit` days."""
+        if not self.drift:
+            return {}
+        self._watch(records)
+        watch = watch_of_gaps(records, table)
+        days = days_in_unit(records)
+        cohorts = self._cohorts(watch.opens - table["age"].to_numpy() * days)
+        terms = accrual.terms(self._drift_periods, watch, cohorts, days)
+        return terms | {"opening_time": watch.opens / days, "days_in_unit": np.array(days)}
+
+    def _cohorts(self, births: Array) -> Array:
+        """The gaps that have the same virtual age on any one day, from the day on which each one's life began."""
+        return np.arange(len(births))
 
     def _terms(self, table: pd.DataFrame) -> dict[str, Array]:
         carried = table["life"].duplicated().to_numpy()
@@ -146,15 +167,32 @@ class RecurrentModel(ModelWithEffects):
         reached, log_rates = opened + data["length"], self._log_rates(parameters, data)
         if "ages" in data:
             hazards = life.cumulative_hazard(data["ages"])
-            means = hazards[data["closing_age"]] - hazards[data["opening_age"]]
+            opening = hazards[data["opening_age"]]
+            closing = hazards[data["closing_age"]]
         else:
-            means = life.cumulative_hazard(reached) - life.cumulative_hazard(opened)
+            opening = life.cumulative_hazard(opened)
+            closing = life.cumulative_hazard(reached)
+        means = self._accrual(parameters, data).whole(opening, closing) if self.drift else closing - opening
         return reached, means if log_rates is None else means * maths.exp(log_rates)
+
+    def _accrual(self, parameters: Values, data: Values) -> Accrual:
+        life = Weibull(parameters["shape"], parameters["scale"])
+        ages = self.opening_ages(parameters, data)[data["crossing_row"]] + data["crossing_time"] + NEW
+        return Accrual(parameters["drift_effect"], data, life.cumulative_hazard(ages))
+
+    def _rates_from(self, parameters: Values, data: Values, rows: Array) -> SlotRates | None:
+        """The fleet's past factors under one draw, for units whose clocks start as these gaps open."""
+        if not self.drift:
+            return None
+        paths = self._past_rates(parameters, float(data["days_in_unit"]))
+        return paths.for_slots((len(rows),), data["opening_time"][rows])
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
         (reached, means), none, rows = self._means(parameters, data), 0 * data["weight"], data["repaired"]
         process, log_rates = self.process(parameters), self._log_rates(parameters, data)
         logs = process.life.log_hazard(reached[rows]) + (0.0 if log_rates is None else log_rates[rows])
+        if self.drift:
+            logs = logs + parameters["drift_effect"][data["last_period"][rows]]
         total = process.variation.log_mixing(data["observed"], maths.add_at(none, data["life"], means))
         if process.bursts is not None:
             expected = maths.add_at(0 * data["burst_count"], data["burst_of_gap"], means[data["burst_gaps"]])
@@ -182,9 +220,9 @@ class RecurrentModel(ModelWithEffects):
         first = np.flatnonzero(data["carried"] == 0)
         opened, since = self.opening_ages(parameters, data)[first], data["age"] - data["age"][first][life]
         log_rates, factors = self._log_rates(parameters, data), process.variation.unit_factors(rng, 0 * first)
-        units = Units(
-            process, opened, opened, factors if log_rates is None else factors * np.exp(log_rates[first]), rng
-        )
+        if log_rates is not None:
+            factors = factors * np.exp(log_rates[first])
+        units = Units(process, opened, opened, factors, rng, self._rates_from(parameters, data, first))
         units.log, ends = [], np.maximum.reduceat(since + data["length"], first)
         services = np.flatnonzero(
             data["serviced"] * data["carried"] * (process.service_restoration is not None)
@@ -209,15 +247,33 @@ class RecurrentModel(ModelWithEffects):
                 np.arange(len(since)),
                 gaps.checked_counts(rng.poisson(self._random_means(parameters, data, rng))),
             )
-            opened, ends = data["age"][gap], (data["age"] + data["length"])[gap]
-            ages = ends * rng.uniform((opened / ends) ** process.life.shape, 1) ** (1 / process.life.shape)
-            return data["life"][gap], since[gap] + np.maximum(ages, 1e-12 * ends) - opened
+            return data["life"][gap], since[gap] + self._times_within(parameters, data, gap, rng)
         log = self._simulate(parameters, data, rng).log or [(np.empty(0, int), np.empty(0))]
         life, times = map(np.concatenate, zip(*log, strict=True))
         ends, seen = since + data["length"], np.ones(len(life), dtype=bool)
         for row in np.flatnonzero((data["carried"] > 0) & (since > np.roll(ends, 1) * (1 + 1e-9))):
             seen &= ~((life == data["life"][row]) & (times > ends[row - 1]) & (times <= since[row]))
         return life[seen], times[seen]
+
+    def _times_within(self, parameters: Values, data: Values, rows: Array, rng: np.random.Generator) -> Array:
+        """How far into each of these gaps a minimal repair comes, given that it comes there."""
+        life = self.process(parameters).life
+        opened = data["age"][rows]
+        ends = opened + data["length"][rows]
+        if (rates := self._rates_from(parameters, data, rows)) is None:
+            ages = ends * rng.uniform((opened / ends) ** life.shape, 1) ** (1 / life.shape)
+        else:
+            opening = life.cumulative_hazard(data["age"] + NEW)
+            closing = life.cumulative_hazard(data["age"] + data["length"] + NEW)
+            needed = self._accrual(parameters, data).whole(opening, closing)[rows] * rng.random(len(rows))
+            hazards = rates.steady_hazard(
+                np.arange(len(rows)),
+                0.0,
+                needed,
+                lambda places, times: life.cumulative_hazard(opened[places] + times + NEW),
+            )
+            ages = np.minimum(life.age_at(hazards), ends)
+        return np.maximum(ages, 1e-12 * ends) - opened
 
     def draw(self, parameters: Values, data: Values, rng: np.random.Generator) -> Array:
         """The number of repairs in each life."""
@@ -241,10 +297,7 @@ class RecurrentModel(ModelWithEffects):
 
     def _by_draw(self, records: Histories, table: pd.DataFrame) -> dict[str, Array]:
         """The terms of some gaps, as columns that broadcast over draws."""
-        terms = {
-            key: array if array.dtype.kind == "i" else array[:, None]
-            for key, array in self._terms(table).items()
-        }
+        terms = accrual.as_columns(self._terms(table) | self._drift_terms(records, table))
         scores = (
             self._effects.row_scores(records, {}, table["place"].to_numpy()) if self._effects.present else {}
         )

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from bayesrel.core.errors import InputError
 from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService
 from bayesrel.inference.preposterior import StudyOutcomes, failures
 from bayesrel.laws.distributions import Weibull
+from bayesrel.laws.drift import Drift, SlotRates
 from bayesrel.laws.futures import Futures
 from bayesrel.laws.lifetime import Remaining
 from bayesrel.maths import Array
@@ -25,8 +26,6 @@ from bayesrel.zoo.repairable.models.poisson import Poisson
 from bayesrel.zoo.repairable.models.running_cost import RunningCost
 from bayesrel.zoo.repairable.processes.repairable import CommonNumbers, Repairable, Units
 from bayesrel.zoo.repairable.processes.running_costs import RunningCosts
-
-_MOST_PERIODS = 2000
 
 
 class RecurrentPredictor(Predictor):
@@ -47,7 +46,10 @@ class RecurrentPredictor(Predictor):
                 estimate.draws, records, estimate.conditions, last["place"].to_numpy()[rows]
             )
             state = (reached - terms["length"])[ends], reached[ends], rates, *shown
-            return _Repaired(self.model.process(estimate.draws), (len(rows), estimate.size), *state)
+            drift = self.model._drift_ahead(estimate.draws)
+            return _Repaired(
+                self.model.process(estimate.draws), (len(rows), estimate.size), *state, drift=drift
+            )
 
         return UnitsInService(
             pd.DataFrame({"unit": last["unit"], "age": last["age"] + last["length"]}), given
@@ -59,7 +61,8 @@ class RecurrentPredictor(Predictor):
             raise InputError(
                 "A unit's virtual age depends on its past repairs. Give the units' histories, not their ages."
             )
-        return _Repaired(process, (len(ages), estimate.size), ages[:, None], ages[:, None])
+        drift = self.model._drift_ahead(estimate.draws)
+        return _Repaired(process, (len(ages), estimate.size), ages[:, None], ages[:, None], drift=drift)
 
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
         process = self.model.process(estimate.draws)
@@ -92,8 +95,10 @@ class _Repaired(UnitPrediction):
         rates: Array = 1.0,
         count: Array = 0.0,
         expected: Array = 0.0,
+        drift: Drift | None = None,
     ) -> None:
         self.process = process
+        self._drift = drift
         self._simulates_means = process.repair_restoration is not None
         self.shape = shape
         self.opened = np.broadcast_to(opened, shape)
@@ -109,13 +114,13 @@ class _Repaired(UnitPrediction):
         return self.process.variation.cumulative_hazard(steady, self.seen[places], self.expected[places])
 
     def counts(self, time: Array, rng: np.random.Generator) -> Array:
+        paths = None if self._drift is None else self._drift.paths(np.max(time))
         if self.process.repair_restoration is not None:
-            return self._simulated(slice(None), time, rng).count.reshape(self.shape)
-        variation = self.process.variation
-        means = self._steady(slice(None), time)
-        if variation.period_sd is not None:
-            means = means + self._fleet_bursts(time)
-        factors = variation.period_factors(rng, self._unit_factors(slice(None), rng), means)
+            fleet_rates = None if paths is None else paths.for_slots(self.shape)
+            return self._simulated(slice(None), time, rng, fleet_rates).count.reshape(self.shape)
+        steady = partial(self._steady, slice(None))
+        means = steady(time) if paths is None else paths.accrued(steady, time)
+        factors = self.process.variation.period_factors(rng, self._unit_factors(slice(None), rng), means)
         return rng.poisson(np.clip(means * factors, 0, 1e15))
 
     def mean_repairs(self, places: Array, times: Array) -> Array:
@@ -126,13 +131,12 @@ class _Repaired(UnitPrediction):
         return units.integrated(times[:, None])[0].reshape(len(places), -1)
 
     def renewed(self) -> UnitPrediction:
-        return _Repaired(self.process, self.shape, rates=self.rates)
+        return _Repaired(self.process, self.shape, rates=self.rates, drift=self._drift)
 
     def futures(self, places: Array, span: float, rng: np.random.Generator) -> Futures:
         factors = self._unit_factors(places, rng)
-        return RepairFutures(
-            self.process, self.opened[places], self.age[places], self.rates[places], factors, rng
-        )
+        state = self.opened[places], self.age[places], self.rates[places]
+        return RepairFutures(self.process, *state, factors, rng, self._fleet_rates(places, span, rng))
 
     @cached_property
     def _spent(self) -> Array:
@@ -150,22 +154,10 @@ class _Repaired(UnitPrediction):
         ahead = Remaining(self.process.life, self.narrow_age[places])
         return self.rates[places] * ahead.cumulative_hazard(times)
 
-    def _fleet_bursts(self, time: Array) -> Array:
-        """What the fleet's good and bad periods add. Every run of units must meet the same, so they have one seed."""
-        variation = self.process.variation
-        steps = min(math.ceil(np.max(time) / variation.period), _MOST_PERIODS)
-        factors = variation.fleet_factors(np.random.default_rng(0), (steps, self.shape[1]))
-        added = np.zeros(self.shape)
-        for step, factor in enumerate(factors):
-            start = self._steady(slice(None), np.minimum(time, variation.period * step))
-            end = self._steady(slice(None), np.minimum(time, variation.period * (step + 1)))
-            added += (factor - 1) * (end - start)
-        return added
-
     @np.errstate(all="ignore")
-    def _simulated(self, places: Array, time: Array, rng: Any) -> Units:
+    def _simulated(self, places: Array, time: Array, rng: Any, fleet_rates: SlotRates | None = None) -> Units:
         factors = self.rates[places] * self._unit_factors(places, rng)
-        units = Units(self.process, self.opened[places], self.age[places], factors, rng)
+        units = Units(self.process, self.opened[places], self.age[places], factors, rng, fleet_rates)
         units.run_to(time)
         return units
 
@@ -185,13 +177,14 @@ class PoissonPredictor(Predictor):
             )
             # A factor that is a unit's own goes with the unit, and that of a group stays with its place.
             new = estimate.draws["rate"] * plain if self.model.random_effects else rates
-            return _Steady(rates, new, estimate.draws.get("rate_cv") if self.model.random_effects else None)
+            cv = estimate.draws["rate_cv"] if self.model.random_effects else None
+            return _Steady(rates, new, cv, self.model._drift_ahead(estimate.draws))
 
         return UnitsInService(units[["unit", "age"]], given)
 
     def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
         rates = np.ones((len(ages), estimate.size)) / estimate.process.lifetime().scale
-        return _Steady(rates, rates, None)
+        return _Steady(rates, rates, None, self.model._drift_ahead(estimate.draws))
 
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
         return failures(estimate, time, units, counted=True)
@@ -203,8 +196,9 @@ class PoissonPredictor(Predictor):
 class _Steady(UnitPrediction):
     """Units with constant `rates`, whose successors have `new` rates that vary by `cv`."""
 
-    def __init__(self, rates: Array, new: Array, cv: Array) -> None:
+    def __init__(self, rates: Array, new: Array, cv: Array, drift: Drift | None) -> None:
         self.rates = rates
+        self._drift = drift
         self.new = np.broadcast_to(new, rates.shape)
         self.process = Repairable(Weibull(1.0, 1.0), cv)
 
@@ -215,13 +209,17 @@ class _Steady(UnitPrediction):
         return {"rate": self.rates}
 
     def counts(self, time: Array, rng: np.random.Generator) -> Array:
+        if self._drift is not None:
+            time = self._drift.paths(np.max(time)).accrued(np.asarray, time)
         return rng.poisson(np.minimum(self.rates * time, 1e15))
 
     def renewed(self) -> UnitPrediction:
-        return _Repaired(self.process, self.rates.shape, rates=self.new)
+        return _Repaired(self.process, self.rates.shape, rates=self.new, drift=self._drift)
 
     def futures(self, places: Array, span: float, rng: np.random.Generator) -> Futures:
-        return RepairFutures(self.process, 0.0, 0.0, self.new[places], (self.rates / self.new)[places], rng)
+        factors = (self.rates / self.new)[places]
+        fleet_rates = self._fleet_rates(places, span, rng)
+        return RepairFutures(self.process, 0.0, 0.0, self.new[places], factors, rng, fleet_rates)
 
 
 class RunningCostPredictor(Predictor):

@@ -21,16 +21,19 @@ from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
+from bayesrel.records.periods import Watch, days_in_unit, watch_of_gaps
+from bayesrel.zoo.drift import accrual
+from bayesrel.zoo.drift.accrual import Accrual
+from bayesrel.zoo.drift.option import DriftingModel
 from bayesrel.zoo.effects import groups
 from bayesrel.zoo.effects.covariates import Covariates
-from bayesrel.zoo.effects.options import ModelWithEffects
 from bayesrel.zoo.effects.random_rates import log_mixing, random_factors
 
 _CV_PRIOR = log_normal(0.6, 0.9)
 _ONLY_A_LIMIT = "give only an upper limit on the rate. The rest comes from"
 
 
-class Poisson(ModelWithEffects):
+class Poisson(DriftingModel):
     """Failures at a constant `rate`, from counts and exposure or from a history of repairs.
 
         factor of a group ~ Gamma(mean 1, cv rate_cv), if pooled; otherwise 1
@@ -114,12 +117,38 @@ class Poisson(ModelWithEffects):
         return table.assign(owner=groups.places(table["label"], groups.names_in(table["label"])))
 
     def prepare(self, records: Records) -> dict[str, Array]:
-        return self._totals(records, self._tallies(records), "owner")
+        table = self._tallies(records)
+        return self._with_walk(self._totals(records, table, "owner"), table["count"])
+
+    def parameters(self, free: Values, data: Values) -> dict[str, Array]:
+        return {name: free[name] for name in self.domains()} | self._all_effects(free, data)
+
+    def _drift_terms(self, records: Records, watch: Watch) -> dict[str, Array]:
+        """A steady hazard is the time itself, so one cohort serves all. `opening_time` counts from its first day."""
+        if isinstance(records, Counts):
+            terms = accrual.terms(self._drift_periods, watch, np.arange(len(watch.opens)), 1.0)
+            return terms | {"opening_time": np.zeros(len(watch.opens))}
+        days = days_in_unit(records)
+        terms = accrual.terms(self._drift_periods, watch, np.zeros(len(watch.opens), int), days)
+        return terms | {"opening_time": (watch.opens - watch.opens.min()) / days}
+
+    def _exposures(self, draws: Values, records: Records, table: pd.DataFrame) -> Array:
+        """The exposure of each of the tallies, as a column; with drift, at today's level under each draw."""
+        exposure = table[["exposure"]].to_numpy()
+        if not self.drift:
+            return exposure
+        watch = self._watch(records)
+        if isinstance(records, Histories):
+            watch = watch_of_gaps(records, table.assign(length=table["exposure"]))
+        terms = accrual.as_columns(self._drift_terms(records, watch))
+        return _at_level_of_today(draws, terms, exposure)
 
     def _totals(self, records: Records, table: pd.DataFrame, by: str) -> dict[str, Array]:
-        """The sums of the tallies by one of their columns, and with covariates, the tallies themselves."""
+        """The sums of the tallies by one of their columns, and with covariates or drift, the tallies themselves."""
         sums = table.groupby(by)[["count", "exposure", "constant"]].sum()
         arrays = {key: sums[key].to_numpy(dtype=float) for key in sums}
+        if self.drift:
+            arrays |= self._drift_terms(records, self._watch(records))
         if self._effects.present:
             arrays |= self._effects.terms(records, table["place"].to_numpy(), table["count"] + 1e-3)
             arrays |= {f"row_{key}": table[key].to_numpy(float) for key in ("count", "exposure")}
@@ -127,12 +156,17 @@ class Poisson(ModelWithEffects):
         return {"observed": arrays.pop("count"), "weight": np.ones(len(sums)), **arrays}
 
     def _weighted(self, parameters: Values, data: Values) -> tuple[Array, Array]:
-        """Each observation's exposure and `constant`, once every row counts by its covariates."""
+        """Each observation's exposure and `constant`, once every row counts by its covariates and its dates."""
         if not self._effects.present:
             return data["exposure"], data["constant"]
-        logs, rows = self._effects.log_acceleration(parameters, data), data["row_owner"]
-        exposure = maths.add_at(0 * data["exposure"], rows, data["row_exposure"] * maths.exp(logs))
-        return exposure, maths.add_at(data["constant"], rows, data["row_count"] * logs)
+        logs = self._effects.log_acceleration(parameters, data)
+        exposures = data["row_exposure"]
+        if self.drift:
+            exposures = _at_level_of_today(parameters, data, exposures)
+        exposure = maths.add_at(0 * data["exposure"], data["row_owner"], exposures * maths.exp(logs))
+        if self.drift:
+            logs = logs + parameters["drift_effect"][data["last_period"]]
+        return exposure, maths.add_at(data["constant"], data["row_owner"], data["row_count"] * logs)
 
     def owners(self, records: Records) -> Array:
         return np.array(groups.names_in(self._labels(records)), dtype=object)
@@ -140,7 +174,8 @@ class Poisson(ModelWithEffects):
     def free_priors(self, records: Records) -> dict[str, Prior]:
         data = self.prepare(records)
         rate = log_normal((data["observed"].sum() + 0.5) / data["exposure"].sum(), 3.0)
-        priors = {"rate": rate, "rate_cv": _CV_PRIOR} | self._effects.priors(records) | self.stated_priors()
+        priors = {"rate": rate, "rate_cv": _CV_PRIOR} | self._effects.priors(records)
+        priors |= self._drift_priors() | self.stated_priors()
         return {name: priors[name] for name in self.all_domains()}
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
@@ -158,7 +193,9 @@ class Poisson(ModelWithEffects):
         if not self._pool:
             return dict(draws)
         size = len(draws["rate"]) if self._effects.present else 1
-        each = [self._weighted({key: own[at] for key, own in draws.items()}, data)[0] for at in range(size)]
+        each = [
+            self._weighted({key: own[..., at] for key, own in draws.items()}, data)[0] for at in range(size)
+        ]
         count, exposure = (
             seen * np.pad(own, ((0, 1), (0, 0))) for own in (data["observed"][:, None], np.transpose(each))
         )
@@ -201,19 +238,28 @@ class Poisson(ModelWithEffects):
         """Groups that the fit knows keep their rates."""
         table = self._tallies(records)
         draws = {name: np.asarray(value)[..., None] for name, value in parameters.items()}
-        means = self._rates(draws, records, table)[:, 0] * table["exposure"]
+        exposures = self._exposures(draws, records, table)[:, 0]
+        means = self._rates(draws, records, table)[:, 0] * exposures
         counts = rng.poisson(np.minimum(means, 1e15))
         if not isinstance(records, Histories):
             table = records.table.assign(count=counts)
             return replace(records, table=table, source="simulated records", notes=(), warnings=())
         gap = np.repeat(np.arange(len(table)), gaps.checked_counts(counts))
-        times = table["time"].to_numpy()[gap] + table["exposure"].to_numpy()[gap] * rng.random(len(gap))
-        return gaps.with_repairs(records, table["place"].to_numpy()[gap], times)
+        times = exposures[gap] * rng.random(len(gap))
+        if self.drift:
+            days = days_in_unit(records)
+            rates = self._past_rates(parameters, days).for_slots(
+                gap.shape, self._watch(records).opens[gap] / days
+            )
+            times = rates.steady_hazard(np.arange(len(gap)), 0.0, times, lambda _, times: times)
+        return gaps.with_repairs(
+            records, table["place"].to_numpy()[gap], table["time"].to_numpy()[gap] + times
+        )
 
     def _rates(
         self, draws: Values, records: Records, table: pd.DataFrame, rows: Array = slice(None), use: Any = None
     ) -> Array:
-        """The rate in some rows of the tallies, in any conditions of `use`.
+        """The rate in some rows of the tallies, in any conditions of `use`, and at today's level of any drift.
 
         That of a group which the fit has not seen follows its rows there.
         """
@@ -227,14 +273,23 @@ class Poisson(ModelWithEffects):
             return plain(rows, use or {})
         places = groups.places(table["label"].to_numpy()[rows], self._names)
         factors, owners = np.exp(draws["group_effect"][places]), table["owner"].to_numpy()
-        for owner in np.unique(owners[rows][places == len(self._names)]):
+        strangers = np.unique(owners[rows][places == len(self._names)])
+        exposures: Array = self._exposures(draws, records, table) if len(strangers) else None
+        for owner in strangers:
             own = table[owners == owner]
             rng = np.random.default_rng(zlib.crc32(str(own["label"].iloc[0]).encode()))
-            expected = own["exposure"].to_numpy() @ plain(owners == owner, {})
+            expected = np.sum(exposures[owners == owner] * plain(owners == owner, {}), axis=0)
             factors[owners[rows] == owner] = random_factors(
                 draws["rate_cv"], rng, own["count"].sum(), expected
             )
         return plain(rows, use or {}) * factors
+
+
+def _at_level_of_today(parameters: Values, terms: Values, exposures: Array) -> Array:
+    """The time that each exposure is worth at today's rate."""
+    opening = terms["opening_time"]
+    at_crossings = opening[terms["crossing_row"]] + terms["crossing_time"]
+    return Accrual(parameters["drift_effect"], terms, at_crossings).whole(opening, opening + exposures)
 
 
 class PoissonEffects(Covariates):

@@ -10,10 +10,12 @@ from bayesrel.core.options import Positive
 from bayesrel.core.priors import POSITIVE, Domain, Prior, log_normal
 from bayesrel.core.wording import counted
 from bayesrel.inference.model import Values
+from bayesrel.laws.drift import Drift
 from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
+from bayesrel.zoo.drift.accrual import cohorts_by
 from bayesrel.zoo.effects import groups
 from bayesrel.zoo.effects.covariates import Covariates
 from bayesrel.zoo.repairable.likelihood import NEW, RecurrentModel
@@ -51,6 +53,10 @@ class PowerLaw(RecurrentModel):
     def _needs_period(self) -> "PowerLaw":
         if self.shared_bursts and not self.burst_period:
             raise InputError("shared_bursts needs burst_period: the length of a period.")
+        if self.shared_bursts and self.drift:
+            raise InputError(
+                "drift already gives the whole fleet good and bad periods. Leave out shared_bursts."
+            )
         return self
 
     @classmethod
@@ -72,7 +78,7 @@ class PowerLaw(RecurrentModel):
         assert isinstance(records, Histories)
         shared = self.shared_bursts
         if shared is None:
-            shared = records._days is not None and records.totals()["units"] > 2
+            shared = records._days is not None and records.totals()["units"] > 2 and not self.drift
         periods = np.unique(self._gaps(records)["period"]).astype(str)
         if len(periods) < 3 or (shared and len(periods) > groups.MOST_GROUPS):
             raise InputError(
@@ -86,10 +92,18 @@ class PowerLaw(RecurrentModel):
         process = super().process(parameters)
         if not self.burst_period:
             return process
-        bursts = Variation(
-            process.rate_cv, parameters["dispersion"], self.burst_period, parameters.get("period_sd")
+        return replace(
+            process, bursts=Variation(process.rate_cv, parameters["dispersion"], self.burst_period)
         )
-        return replace(process, bursts=bursts)
+
+    def _drift_ahead(self, draws: Values) -> Drift | None:
+        """Shared bursts are a drift of which nothing lasts."""
+        if self.shared_bursts and self.burst_period:
+            return Drift(0 * draws["period_sd"], draws["period_sd"], self.burst_period)
+        return super()._drift_ahead(draws)
+
+    def _cohorts(self, births: Array) -> Array:
+        return cohorts_by(np.round(births, 4))
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
         if not self.shared_bursts:

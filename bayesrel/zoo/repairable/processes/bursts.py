@@ -24,14 +24,12 @@ from bayesrel.zoo.effects.random_rates import log_rising
 class Variation(Process):
     """`cv` is that of z, and `dispersion` is d, for periods of the length `period`. None leaves each out.
 
-    In each period the whole fleet has a lognormal factor of mean 1 too, whose log has the sd `period_sd`. A unit has
-    shown `count` events, where z = 1 would have given `expected`.
+    A unit has shown `count` events, where z = 1 would have given `expected`.
     """
 
     cv: Array = None
     dispersion: Array = None
     period: float = math.inf
-    period_sd: Array = None
 
     def _shapes(self) -> tuple[Array, Array]:
         """The two shapes of the distribution of d z, for a unit that has shown nothing."""
@@ -80,11 +78,6 @@ class Variation(Process):
         shape, scale = np.maximum(expected, 1e-300) / self.dispersion, self.dispersion * factors
         mean = rng.gamma(shape, scale) if count is None else rng.gamma(shape + count, scale / (1 + scale))
         return np.maximum(mean / np.maximum(expected, 1e-300), 1e-200)
-
-    def fleet_factors(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Draws of the factor that all units share in a period. The draws of the parameters are on the last axis."""
-        sd = 0.0 if self.period_sd is None else self.period_sd
-        return np.exp(sd * rng.standard_normal(shape) - sd**2 / 2)
 
     def cumulative_hazard(self, further: Array, count: Array = 0.0, expected: Array = 0.0) -> Array:
         """Minus the log of the probability of no event in a time in which z = 1 would give `further` events."""

@@ -11,6 +11,7 @@ from scipy import special
 from bayesrel import maths
 from bayesrel.core.errors import InputError
 from bayesrel.laws.distributions import Weibull
+from bayesrel.laws.drift import SlotRates
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.laws.luck import Luck
 from bayesrel.laws.process import Process
@@ -148,7 +149,10 @@ class CommonNumbers:
 
 
 class Units:
-    """Simulated units, of the shape of `factors`, in flat arrays. Each has a clock that starts at 0."""
+    """Simulated units, of the shape of `factors`, in flat arrays. Each has a clock that starts at 0.
+
+    Any `fleet_rates` multiply their rates too.
+    """
 
     def __init__(
         self,
@@ -157,8 +161,10 @@ class Units:
         age: Array,
         factors: Array,
         rng: Any,
+        fleet_rates: SlotRates | None = None,
     ) -> None:
         self.process = process
+        self.fleet_rates = fleet_rates
         self.luck = Luck.drawn(rng, factors.size)
         self.shape = factors.shape
         restoration = 0.0 if process.repair_restoration is None else process.repair_restoration
@@ -204,8 +210,16 @@ class Units:
         life, age = self.life.take(units), self.age[units]
         needed = self.luck.exponential(units)
         self.needed[units] = needed
-        reached = life.age_at(life.cumulative_hazard(age) + needed / self.factor[units])
-        self.due[units] = self.time[units] + maths.maximum(reached - age, 0)
+        now = self.time[units]
+
+        def cumulative(places: Array, times: Array) -> Array:
+            return life.take(places).cumulative_hazard(age[places] + times - now[places])
+
+        if self.fleet_rates is None:
+            hazard = life.cumulative_hazard(age) + needed / self.factor[units]
+        else:
+            hazard = self.fleet_rates.steady_hazard(units, now, needed / self.factor[units], cumulative)
+        self.due[units] = now + maths.maximum(life.age_at(hazard) - age, 0)
 
     def flat(self, values: Array) -> Array:
         return np.broadcast_to(values, self.shape).astype(float).ravel()
