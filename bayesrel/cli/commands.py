@@ -266,7 +266,7 @@ def predict(
 ) -> None:
     """Rank the units in service by their risk of failure, with the remaining life of each."""
     from bayesrel.cli import studies
-    from bayesrel.cli.output import wrote
+    from bayesrel.cli.output import led_by_doubt, wrote
     from bayesrel.decision import actions
     from bayesrel.inference import storage
     from bayesrel.report import folder, sheets, text
@@ -294,12 +294,13 @@ def predict(
         result |= {"units": table.reset_index().to_dict("records"), "warnings": messages}
         terminal.print_json(folder.strict_json(result))
     else:
-        terminal.say(text.prediction_lines(table, records, horizon))
+        terminal.say(led_by_doubt(text.prediction_lines(table, records, horizon), messages))
     terminal.warn(messages)
     if out is not None:
-        sheets.write(table.reset_index(), out)
+        sheets.write(table.reset_index(), out, **sheets.doubt(messages))
         wrote([out])
     output.check(estimate)
+    output.check_premise(messages)
 
 
 @command(

@@ -1,12 +1,13 @@
 """How a command prints its results, writes its files and sets its exit status."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from bayesrel.backtesting.scoring import Backtest
 from bayesrel.cli import terminal
+from bayesrel.core import doubts
 from bayesrel.core.errors import InputError, UntrustedFitError
 from bayesrel.decision.result import Decision
 from bayesrel.fleet.work_plan import WorkPlan
@@ -37,7 +38,9 @@ class Output:
         result = study.run(self.force, self.require_trust)
         self.report(result, None if sheet else out, study.data.file)
         if sheet and isinstance(result, FleetResult):
-            sheets.write(result.table().reset_index(), sheet, **result._more_tables())
+            sheets.write(
+                result.table().reset_index(), sheet, **result._more_tables(), **sheets.doubt(result.warnings)
+            )
             wrote([sheet])
         self.check(result)
 
@@ -54,12 +57,8 @@ class Output:
         """Print a result, and write its files into the folder `out`. `source` is the file that it came from."""
         if self.json:
             terminal.print_json(folder.as_json(result))
-        elif isinstance(result, Backtest):
-            terminal.say([*text.records_lines(result.records, result.records.time_unit), *result.lines()])
-        elif isinstance(result, Decision | FleetResult):
-            terminal.say([*text.estimate_lines(estimate_of(result)), "", *result.lines()])
         else:
-            terminal.say(text.estimate_lines(result))
+            terminal.say(led_by_doubt(_lines(result), result.warnings))
         terminal.warn(result.warnings)
         if out is not None:
             wrote(folder.write_all(result, out, source))
@@ -71,10 +70,16 @@ class Output:
                 self.check(each.fit)
         elif isinstance(result, Decision):
             self.check(result.estimate)
+            self.check_premise(result.warnings)
             self._fail_if(not result.feasible, "no setting meets the limits")
         elif self.strict:
             self._fail_if(estimate_of(result).adequacy.contradicted, "the records contradict the model")
+            self.check_premise(result.warnings)
             self._fail_if(isinstance(result, WorkPlan) and not result.feasible, "the plan breaks a limit")
+
+    def check_premise(self, warnings: Iterable[str]) -> None:
+        """Apply --strict to the test of what an inspection plan rests on, which shows in its warnings."""
+        self._fail_if(doubts.lacks_growth(warnings), doubts.NO_GROWTH_REASON)
 
     def report_fleet(self, fleet: ranking.Fleet, out: Path | None) -> None:
         """Print the ranking of a fleet's classes, and apply --strict to each."""
@@ -91,12 +96,28 @@ class Output:
         for name, result in fleet.groups.items():
             verdict, decision = result.get("adequacy", {}).get("verdict"), result.get("decision", {})
             self._fail_if(verdict == "contradicted", f"the records of {name} contradict the model")
+            no_growth = doubts.lacks_growth(result.get("warnings", ()))
+            self._fail_if(no_growth, f"for {name} {doubts.NO_GROWTH_REASON}")
             self._fail_if(not decision.get("feasible", True), f"no setting meets the limits for {name}")
 
     def _fail_if(self, failed: bool, why: str) -> None:
         if self.strict and failed:
             terminal.say([f"Error: --strict was asked for, and {why}."], sys.stderr)
             sys.exit(terminal.FAILED_CHECK)
+
+
+def _lines(result: Result) -> list[str]:
+    if isinstance(result, Backtest):
+        return [*text.records_lines(result.records, result.records.time_unit), *result.lines()]
+    if isinstance(result, Decision | FleetResult):
+        return [*text.estimate_lines(estimate_of(result)), "", *result.lines()]
+    return text.estimate_lines(result)
+
+
+def led_by_doubt(lines: list[str], warnings: Sequence[str]) -> list[str]:
+    """The lines of a result, after what its warnings put in doubt."""
+    lead = doubts.lead(warnings)
+    return [*lead, "", *lines] if lead else lines
 
 
 def wrote(paths: Iterable[Path]) -> None:

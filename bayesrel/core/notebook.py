@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from html import escape
 
+from bayesrel.core import doubts
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import number
 
@@ -10,8 +11,9 @@ _WARNING_STYLE = "border-left: 3px solid #c98a00; padding-left: .6em"
 
 
 def card(title: str, lines: Sequence[str], rows: Mapping[str, Summary], warnings: Sequence[str]) -> str:
-    """A heading, sentences, a table of summaries, and warnings. MathJax is told to ignore dollar signs."""
-    parts = [f"<p><strong>{escape(title)}</strong></p>", *(f"<p>{escape(line)}</p>" for line in lines)]
+    """Any doubt, a heading, sentences, warnings and a table of summaries. MathJax is told to ignore dollar signs."""
+    parts = [f'<p style="{_WARNING_STYLE}">{escape(line)}</p>' for line in doubts.lead(warnings)]
+    parts += [f"<p><strong>{escape(title)}</strong></p>", *(f"<p>{escape(line)}</p>" for line in lines)]
     parts += [f'<p style="{_WARNING_STYLE}">Warning: {escape(message)}</p>' for message in warnings]
     if rows:
         body = "".join(_row(name, summary) for name, summary in rows.items())

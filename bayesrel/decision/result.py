@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from bayesrel.core import notebook, released
+from bayesrel.core import doubts, notebook, released
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.summary import Summary, jsonable
 from bayesrel.core.wording import duration, listed, number, per, percent, probability
@@ -113,7 +113,8 @@ class Decision:
         baseline_availability: The availability of doing nothing.
         saving: The baseline's loss less the choice's: a cost rate, unless the policy minimises downtime.
         relative_saving: The saving as a share of the baseline's loss.
-        probability_of_saving: The posterior probability that the choice beats doing nothing.
+        probability_of_saving: The posterior probability that the choice beats doing nothing. It holds only if the
+            model does, so the text leaves it out where that is in doubt.
         details: Whatever else the policy counts, by name.
         draws: The number of draws used.
         monte_carlo_error: The standard error of the cost rate, if it was simulated.
@@ -350,7 +351,8 @@ class Decision:
             yield f"With {name} alone (weight {choice.weight:.0%}): {choice.advice}"
 
     def __str__(self) -> str:
-        return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])
+        warnings = [f"Warning: {message}" for message in self.warnings]
+        return "\n".join([*doubts.lead(self.warnings), *self.lines(), *warnings])
 
     def __repr__(self) -> str:
         return str(self)
@@ -375,12 +377,19 @@ class Decision:
             return f"That is the cheapest way to meet the limits, which {baseline} would break."
         if math.isinf(self.baseline_cost_rate.median):
             return f"The {measure} of {baseline} grows without limit."
-        likely = probability(self.probability_of_saving)
-        sure = f" The probability of a saving is {likely}." if self.draws > 1 else ""
+        in_doubt = bool(doubts.reasons(self.warnings))
+        sure = ""
+        if self.draws > 1 and not in_doubt:
+            sure = f" The probability of a saving is {probability(self.probability_of_saving)}."
         if self.saving.mean <= 0:
             return f"This does not pay: the mean {measure} is higher than for {baseline}.{sure}"
         if self.saving.mean < 0.01 * self._problem.losses(self._baseline).mean():
             return f"This hardly pays: on average it saves under 1% of the {measure} of {baseline}.{sure}"
+        if in_doubt:
+            return (
+                f"If the model held, this would save about {percent(share.median)} of the {measure} of {baseline}. "
+                "As it is in doubt, there is no telling how likely that is."
+            )
         return f"This saves {_percents(share)} of the {measure} of {baseline}.{sure}"
 
 

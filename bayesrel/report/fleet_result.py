@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
-from bayesrel.core import notebook
+from bayesrel.core import doubts, notebook
 from bayesrel.core.wording import number
 
 
@@ -45,7 +45,8 @@ class FleetResult(ABC):
         """The result as `--json` prints it."""
 
     def __repr__(self) -> str:
-        return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])
+        warnings = [f"Warning: {message}" for message in self.warnings]
+        return "\n".join([*doubts.lead(self.warnings), *self.lines(), *warnings])
 
     def _repr_html_(self) -> str:
         title, *lines = (line for line in self.lines() if not line.startswith("  "))

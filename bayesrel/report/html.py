@@ -22,7 +22,7 @@ class Section(NamedTuple):
 
 
 def text(*lines: str, kind: str = "text") -> list[Block]:
-    """Paragraphs, or blocks of the kind "lead", "warning", "heading" or "code"."""
+    """Paragraphs, or blocks of the kind "lead", "doubt", "warning", "heading" or "code"."""
     return [Block(kind, line) for line in lines if line]
 
 

@@ -6,6 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 from bayesrel.backtesting.scoring import Backtest
+from bayesrel.core import doubts
 from bayesrel.core.priors import describe
 from bayesrel.core.wording import counted, listed, number
 from bayesrel.decision.result import Decision
@@ -34,13 +35,14 @@ def of(result: Decision | Estimate | Backtest | FleetResult, pictures: Mapping[s
     evidence = Section("The records and the model" if names else "The model", blocks)
     repeat = Section("Diagnostics, and how to repeat this", [*_sampler(estimate), *_recipe(result, estimate)])
     warnings = [*text(*adequacy_lines(estimate)), *text(*result.warnings, kind="warning")]
+    doubt = text(*doubts.lead(result.warnings), kind="doubt")
     about = f"Model: {estimate.title}."
     name = listed(list(names)) or "given parameters"
     own = [picture for kind, picture in pictures.items() if kind not in of_fit]
     if isinstance(result, FleetResult):
         headline, *rest = result.lines()
         outcome = Section(
-            "The result", [*text(headline, kind="lead"), *warnings, *figures(own), *printed(rest)]
+            "The result", [*doubt, *text(headline, kind="lead"), *warnings, *figures(own), *printed(rest)]
         )
         return html.render(f"{result._title} from {name}", about, [outcome, evidence, repeat])
     if not isinstance(result, Decision):
@@ -50,11 +52,13 @@ def of(result: Decision | Estimate | Backtest | FleetResult, pictures: Mapping[s
         lead += [f"Times are in {estimate.time_unit}."] if lead and estimate.time_unit else []
         first = text(" ".join(lead) or f"The {estimate.title} model was fitted.", kind="lead")
         return html.render(
-            f"Reliability from {name}", about, [Section("The result", first + warnings), evidence, repeat]
+            f"Reliability from {name}",
+            about,
+            [Section("The result", doubt + first + warnings), evidence, repeat],
         )
     lines = result.own_lines()
     sections = [
-        Section("The recommendation", [*text(*lines[:2], kind="lead"), *warnings]),
+        Section("The recommendation", [*doubt, *text(*lines[:2], kind="lead"), *warnings]),
         Section(
             "The cost, and the other choices", [*figures(own), *text(*lines[2:]), *choice.rivals(result)]
         ),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.core import progress
+from bayesrel.core import doubts, progress
 from bayesrel.core.discovery import discover
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.filters import filtered
@@ -66,6 +66,12 @@ def available(subject: object) -> dict[str, Callable[[Any], None]]:
             if kind not in found and entry.applies(each):
                 found[kind] = partial(draw_on, entry.draw, each)
     return found
+
+
+def _mark_doubt(subject: object, ax: Any) -> None:
+    """A plot of a plan or a forecast may be passed on alone, so its title says if the result is in doubt."""
+    if isinstance(subject, Decision | FleetResult) and doubts.reasons(subject.warnings):
+        ax.set_title(f"In doubt: the records do not bear out the model\n{ax.get_title()}")
 
 
 class Picture(NamedTuple):
@@ -149,6 +155,7 @@ def with_unit(label: str, unit: str | None) -> str:
 def draw_on(draw: Callable[[Any, Any], None], subject: object, ax: Any) -> None:
     with np.errstate(all="ignore"):
         draw(subject, ax)
+    _mark_doubt(subject, ax)
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend() is None and ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small", edgecolor="none", framealpha=0.9)

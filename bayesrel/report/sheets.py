@@ -2,13 +2,14 @@
 
 import io
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesrel.core import files
+from bayesrel.core import doubts, files
 from bayesrel.core.errors import InputError
 
 _MOST_ROWS = 1_048_575
@@ -25,6 +26,12 @@ def write(table: pd.DataFrame, path: Path, **more: pd.DataFrame) -> None:
     if (rows := max(map(len, tables.values()))) > _MOST_ROWS:
         raise InputError(f"{path}: a workbook cannot hold {rows:,} rows. Name a folder or a .csv file.")
     return files.write_bytes(path, _workbook(tables))
+
+
+def doubt(warnings: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """A further sheet for a workbook, if these warnings put its result in doubt."""
+    lead = doubts.lead(warnings)
+    return {"in doubt": pd.DataFrame({"warnings": [*lead, *warnings]})} if lead else {}
 
 
 def as_csv(table: pd.DataFrame) -> bytes:

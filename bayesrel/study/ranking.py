@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from html import escape
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayesrel.core import files
+from bayesrel.core import doubts, files
 from bayesrel.core.wording import aligned, counted, number, per, probability, some
 from bayesrel.report import folder, html, plotting, sheets
 from bayesrel.report.html import Section, figures, table, text
@@ -21,7 +22,7 @@ _PLAN_FORMATS: dict[str, Any] = {
     "advice": str,
     "in_service": "{:,}".format,
     "fleet_saving": number,
-    "probability_of_saving": probability,
+    "probability_of_saving": lambda share: "in doubt" if math.isnan(share) else probability(share),
 }
 
 
@@ -49,6 +50,7 @@ class Fleet:
         """A row for each class, the greatest `fleet_saving` first: the mean saving times the units in service.
 
         With no policy, the shortest B10 life or the greatest risk comes first. Classes that failed come last.
+        The `probability_of_saving` of a class is empty if its records put its model in doubt.
         """
         rows = pd.DataFrame([_row(name, result) for name, result in self.groups.items()])
         order = {
@@ -64,7 +66,7 @@ class Fleet:
     def lines(self) -> list[str]:
         """The ranking in words, without its warnings."""
         head, *rows = self._cells()
-        lines = [*self._notes()[:_SHOWN], self._headline(), *aligned([head, *rows[:_SHOWN]])]
+        lines = [*self._doubt(), *self._notes()[:_SHOWN], self._headline(), *aligned([head, *rows[:_SHOWN]])]
         if len(rows) > _SHOWN:
             lines.append(f"... and {len(rows) - _SHOWN:,} more, which --out and --json give.")
         return lines
@@ -78,7 +80,21 @@ class Fleet:
         return "\n".join([*self.lines(), *errors])
 
     def _repr_html_(self) -> str:
-        return f'<div class="tex2jax_ignore mathjax_ignore">{self.table().to_html(max_rows=60)}</div>'
+        doubt = "".join(f"<p><strong>{escape(line)}</strong></p>" for line in self._doubt())
+        return f'<div class="tex2jax_ignore mathjax_ignore">{doubt}{self.table().to_html(max_rows=60)}</div>'
+
+    def _doubted(self) -> list[str]:
+        return [name for name, result in self._finished().items() if doubts.reasons(result["warnings"])]
+
+    def _doubt(self) -> list[str]:
+        """The line that leads the ranking, if any class is in doubt."""
+        names = self._doubted()
+        if not names:
+            return []
+        return [
+            f"In doubt: the records do not bear out the model of {counted(len(names), 'class', 'classes')} "
+            f"({some(names, 10)}). Treat the figures of each as rough, and read its warnings first."
+        ]
 
     def _finished(self) -> dict[str, dict[str, Any]]:
         return {name: result for name, result in self.groups.items() if "error" not in result}
@@ -134,6 +150,8 @@ def _row(name: str, result: Mapping[str, Any]) -> dict[str, Any]:
         row["fleet_saving"] = row["saving"] * running if running else 0.0
         for key in ("probability_of_saving", "value_of_perfect_information"):
             row[key] = value(decision[key])
+        if doubts.reasons(result["warnings"]):
+            row["probability_of_saving"] = math.nan
     row |= {key: value(own["median"]) for key, own in result["highlights"].items()}
     return row | {"warnings": " ".join(result["warnings"])}
 
@@ -150,9 +168,10 @@ def write(fleet: Fleet, out: Path) -> None:
 
 def _page(fleet: Fleet, rows: pd.DataFrame) -> str:
     head, *cells = fleet._cells()
-    summary = [*text(fleet._headline(), kind="lead"), *text(*fleet.warnings, kind="warning")]
+    summary = text(*fleet._doubt(), kind="doubt")
+    summary += [*text(fleet._headline(), kind="lead"), *text(*fleet.warnings, kind="warning")]
     if "fleet_saving" in rows:
-        plot = partial(plotting.draw_on, partial(_plot_savings, fleet.time_unit), rows)
+        plot = partial(plotting.draw_on, _plot_savings, fleet)
         summary += figures([plotting.picture(plot)])
     notes = [(name, " ".join(own["warnings"])) for name, own in fleet.groups.items() if own.get("warnings")]
     sections = [
@@ -166,12 +185,17 @@ def _page(fleet: Fleet, rows: pd.DataFrame) -> str:
     return html.render(title, subtitle, [section for section in sections if section.blocks])
 
 
-def _plot_savings(unit: str | None, rows: pd.DataFrame, ax: Any) -> None:
+def _plot_savings(fleet: Fleet, ax: Any) -> None:
+    rows = fleet.table()
+    doubted = set(fleet._doubted())
     top = rows[rows["fleet_saving"].abs() < math.inf].head(20)
     places = range(len(top))
     ends = [top[f"saving_{end}"] * top["in_service"].astype(float) for end in ("lower", "upper")]
     ax.barh(places, top["fleet_saving"], color=plotting.MODEL, alpha=0.5, label="mean")
     ax.hlines(places, *ends, color=plotting.RECORDS, linewidth=1, label="90% interval")
-    ax.set_yticks(places, [name[:30] for name in top.index], fontsize="small", parse_math=False)
-    ax.set(xlabel=f"Saving {per(unit)}, over the units in service", title="Where planning saves most")
+    labels = [f"{name[:30]} (in doubt)" if name in doubted else name[:30] for name in top.index]
+    ax.set_yticks(places, labels, fontsize="small", parse_math=False)
+    ax.set(
+        xlabel=f"Saving {per(fleet.time_unit)}, over the units in service", title="Where planning saves most"
+    )
     ax.invert_yaxis()

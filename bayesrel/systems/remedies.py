@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from bayesrel.core import progress
+from bayesrel.core import doubts, progress
 from bayesrel.core.errors import InputError, unknown, warn
 from bayesrel.core.options import NonNegative, Options
 from bayesrel.core.summary import Summary, jsonable
@@ -74,7 +74,10 @@ class Remedies(FleetResult):
     warnings: tuple[str, ...] = ()
 
     def table(self) -> pd.DataFrame:
-        """A row for each remedy, with the mean loss, and the mean worth with its 90% interval."""
+        """A row for each remedy: the mean loss, the mean worth with its 90% interval, and the probability that it pays.
+
+        That probability is empty where the records contradict the model.
+        """
         rows = {
             name: {
                 self.measure: own[self.measure].mean,
@@ -84,7 +87,8 @@ class Remedies(FleetResult):
             | {"worth_upper": own["worth"].upper, "probability_pays": own["probability_pays"]}
             for name, own in self.remedies.items()
         }
-        return pd.DataFrame(rows).T.rename_axis("remedy")
+        table = pd.DataFrame(rows).T.rename_axis("remedy")
+        return table.assign(probability_pays=np.nan) if doubts.reasons(self.warnings) else table
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
@@ -95,10 +99,13 @@ class Remedies(FleetResult):
         name, best = next(iter(self.remedies.items()))
         rate = "" if self.measure in _FOR_A_MISSION else f" {per(self._estimate.time_unit)}"
         pays = f"The best remedy is {name}: it is worth {number(best['worth'].mean)}{rate} on average, after its cost."
+        rows = self.remedies
+        if doubts.reasons(self.warnings):
+            rows = {name: {key: row[key] for key in (self.measure, "worth")} for name, row in rows.items()}
         return [
             pays if best["worth"].mean > 0 else "No remedy pays on average.",
             f"With none, the {self.measure.replace('_', ' ')} is {self.baseline}. Each is weighed alone:",
-            *summary_lines("remedy", self.remedies, probability),
+            *summary_lines("remedy", rows, probability),
         ]
 
 

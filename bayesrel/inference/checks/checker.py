@@ -1,11 +1,13 @@
 """The posterior predictive check of a fit: gather each family's evidence, and give one verdict."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.core import progress
+from bayesrel.core import doubts, progress
 from bayesrel.core.pieces import Piece
 from bayesrel.core.wording import counted
 from bayesrel.inference.checks.adequacy import Adequacy, Contrast
@@ -16,7 +18,9 @@ from bayesrel.maths import Array
 
 SIGNIFICANCE = 0.05
 REMEDY = "Try --model auto."
-_TOO_FEW, _FEW = 5, 30
+_TOO_FEW = 5
+_FEW = 30
+_OPTIONS_OR_AUTO = re.compile(r"Try (?:(?P<options>.*), or )?--model auto\.")
 
 
 class Evidence(NamedTuple):
@@ -80,31 +84,65 @@ def adequacy_of(estimate: Estimate, seed: int = 0) -> Adequacy:
     """The verdict on a fit's own records. The comparisons are combined by Bonferroni's rule."""
     name = estimate.model.name
     try:
-        found = Checker.of(estimate.model).evidence(estimate, np.random.default_rng(seed))
+        comparisons = Checker.of(estimate.model).evidence(estimate, np.random.default_rng(seed))
     except (ArithmeticError, LookupError, ValueError) as error:
         # The fit stands without its check, but must not pass for one that had it.
         return Adequacy(message=f"The check of the {name} model could not be worked out ({error!r:.200}).")
-    if not found:
+    if not comparisons:
         return Adequacy(message=f"These records allow no check of the {name} model.")
-    whole = sum(each.weight for each in found)
-    found = sorted(
-        (each._replace(p_value=min(each.p_value * whole / each.weight, 1.0)) for each in found),
-        key=lambda each: each.p_value,
-    )
-    first, largest = found[0], max(found, key=lambda each: each.size)
+    comparisons = _adjusted(comparisons)
+    nearest = comparisons[0]
+    misfits = [evidence for evidence in comparisons if evidence.misfit and evidence.p_value < SIGNIFICANCE]
+    if misfits:
+        message = _contradiction(name, misfits)
+        return Adequacy("contradicted", nearest.p_value, message, misfits[0].title, misfits[0].contrasts)
+    largest = max(comparisons, key=lambda evidence: evidence.size)
     few = f"With only {counted(round(largest.size), largest.noun)}, little could have been found."
-    for each in (each for each in found if each.misfit and each.p_value < SIGNIFICANCE):
-        message = f"The records contradict the {name} model. {each.misfit} {each.remedy}"
-        return Adequacy("contradicted", first.p_value, message, each.title, each.contrasts)
     if largest.size < _TOO_FEW:
         return Adequacy(message=f"The {name} model could not be checked. {few}")
-    message = (
-        f"The records differ from the {name} model, but by too little to matter."
-        if first.p_value < SIGNIFICANCE
-        else f"The records are consistent with the {name} model."
-    )
-    message += f" {few}" * (round(largest.size) < _FEW)
-    return Adequacy("consistent", first.p_value, message, first.title, first.contrasts)
+    message = f"The records are consistent with the {name} model."
+    if nearest.p_value < SIGNIFICANCE:
+        message = f"The records differ from the {name} model, but by too little to matter."
+    if round(largest.size) < _FEW:
+        message += f" {few}"
+    return Adequacy("consistent", nearest.p_value, message, nearest.title, nearest.contrasts)
+
+
+def _adjusted(comparisons: Sequence[Evidence]) -> list[Evidence]:
+    """The comparisons with p-values that allow for their number, the most telling first."""
+    total_weight = sum(evidence.weight for evidence in comparisons)
+    adjusted = [
+        evidence._replace(p_value=min(evidence.p_value * total_weight / evidence.weight, 1.0))
+        for evidence in comparisons
+    ]
+    return sorted(adjusted, key=lambda evidence: evidence.p_value)
+
+
+def _contradiction(model: str, misfits: Sequence[Evidence]) -> str:
+    """Each misfit, and then each remedy, once."""
+    sentences = dict.fromkeys(evidence.misfit for evidence in misfits)
+    remedies = _merged([evidence.remedy for evidence in misfits])
+    return " ".join([doubts.CONTRADICTION.format(model=model), *sentences, *remedies])
+
+
+def _merged(remedies: Sequence[str]) -> list[str]:
+    """Those that end by advising auto become one sentence. It comes last, where a choice among models rewords it."""
+    sentences = []
+    options = []
+    advises_auto = False
+    for remedy in filter(None, dict.fromkeys(remedies)):
+        match = _OPTIONS_OR_AUTO.fullmatch(remedy)
+        if match is None:
+            sentences.append(remedy)
+            continue
+        advises_auto = True
+        if match["options"]:
+            options += match["options"].split(", ")
+    if options:
+        sentences.append(f"Try {', '.join(dict.fromkeys(options))}, or --model auto.")
+    elif advises_auto:
+        sentences.append(REMEDY)
+    return sentences
 
 
 def with_remedy(adequacy: Adequacy, remedy: str) -> Adequacy:
