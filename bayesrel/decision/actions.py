@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.core import files
-from bayesrel.core.errors import InputError
+from bayesrel.core.errors import InputError, warn
 from bayesrel.decision import released_rules
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.cost_columns import has_columns
 from bayesrel.decision.fleet_rule import FleetRule
 from bayesrel.decision.policy import Policy, Settings
+from bayesrel.decision.premise import premise_warnings
 from bayesrel.decision.risk import Constraints, Criterion, read_risk
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fleet_state import FleetState
@@ -46,6 +47,9 @@ def predict_actions(
     A decision must state the conditions of use. But as in a work plan, each unit is taken in its own, unless `kept`.
     """
     state, table = estimate._in_own_conditions(kept)._predictions(records, horizon)
+    premise = premise_warnings(estimate, terms.policy, terms.settings)
+    warn(premise)
+    table.attrs["warnings"] = [*premise, *table.attrs["warnings"]]
     actions, due = _next_actions(state, estimate, terms)
     table["action"] = np.where((actions == "replace") & (due == 0), "replace now", actions)
     table["due"] = state.ages + due

@@ -9,6 +9,7 @@ from bayesrel.core.wording import duration, percent
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.observed import ObservedFailures
 from bayesrel.decision.policy import Outcomes, Settings
+from bayesrel.decision.premise import premise_warnings
 from bayesrel.decision.problem import Problem
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.prediction import EXTRAPOLATION
@@ -21,6 +22,7 @@ _NEGLIGIBLE_SHARE = 0.005
 
 def warnings_for(estimate: Estimate, problem: Problem, settings: Settings, chosen: Outcomes) -> Iterator[str]:
     """The warnings about the `settings`, whose outcomes are `chosen`."""
+    yield from premise_warnings(estimate, problem.policy, settings)
     yield from _unmet_limits(problem, chosen)
     yield from _at_a_bound(problem, settings)
     error = chosen.error if problem.process.size > 1 else None

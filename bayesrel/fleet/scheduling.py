@@ -11,6 +11,7 @@ from bayesrel.core.options import NonNegative, Share, refuse_bool
 from bayesrel.core.wording import label
 from bayesrel.decision.fleet_rule import FleetRule
 from bayesrel.decision.policy import Policy
+from bayesrel.decision.premise import premise_warnings
 from bayesrel.decision.risk import Constraints, Criterion, Mean
 from bayesrel.fleet import plan_tables
 from bayesrel.fleet.alternatives import Alternatives
@@ -137,6 +138,7 @@ def _work_plan(plan: Plan, policy: Policy, planning: Planning) -> WorkPlan:
     broken = [*targets.missed(plan.runs), *broken_limits(plan, plan_tables.planned_times(plan))]
     warnings = [
         *estimate.warnings,
+        *premise_warnings(estimate, policy, rule.rule.settings),
         *state_warnings(rule.state),
         *horizon_warnings(rule.state, estimate, plan.timeline.horizon),
         *rule.warnings(),

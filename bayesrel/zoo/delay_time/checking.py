@@ -19,6 +19,7 @@ from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
 from bayesrel.records.readers.logs import READINGS
 from bayesrel.zoo.delay_time.component import ComponentModel
+from bayesrel.zoo.delay_time.intervals import Interval
 from bayesrel.zoo.delay_time.models.delay_time_system import (
     DelayTimeSystem,
     breakdowns_between,
@@ -32,7 +33,9 @@ from bayesrel.zoo.delay_time.processes.lags import MEMORY
 from bayesrel.zoo.delay_time.stages import DETECTION_PRIOR, weibull_stage
 from bayesrel.zoo.effects.random_rates import random_factors
 
-DRAWS, _MOST_PIECES, _MOST_PLOTTED = 40, 20_000, 60_000
+DRAWS = 40
+MOST_PIECES = 20_000
+_MOST_PLOTTED = 60_000
 _LAGS = (
     "within {} of the last inspection",
     "over {} after the last inspection",
@@ -44,7 +47,8 @@ class Exposure(NamedTuple):
     """Pieces of watching in which one kind of event could happen, each with what was `seen` and its `means` by draw.
 
     A piece lies at `time` on its unit's clock, at `age`, and `lag` after the last inspection. With `single`, it is
-    an inspection that finds one thing at most.
+    an inspection that finds one thing at most. A piece in which failures could come has a `length`, and its place
+    among the checker's gaps as `gap`.
     """
 
     events: Events
@@ -55,6 +59,8 @@ class Exposure(NamedTuple):
     seen: Array
     means: Array
     single: bool = False
+    length: Array = None
+    gap: Array = None
 
 
 def _lag_edges(lengths: Array) -> Array:
@@ -103,12 +109,12 @@ class ComponentChecker(InspectionChecker):
     model: ComponentModel
 
     def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
-        return compared(self.exposures(estimate.thinned(DRAWS), estimate.records, _MOST_PIECES), rng)
+        return compared(self.exposures(estimate.thinned(DRAWS), estimate.records, MOST_PIECES), rng)
 
     def exposures(self, estimate: Any, records: Histories, most: int | None = None) -> list[Exposure]:
         """Each gap and inspection is predicted from the period up to then."""
         model, own = self.model, self.model._effects.by_row(estimate.draws, records)
-        opened, closed, words = self._gaps(records, most)
+        opened, closed, words = self.gaps(records, most)
         lengths = np.array([end.length - start.length for start, end in zip(opened, closed, strict=True)])
         starts = [(each.unit, each.start + each.length, each.since + each.length) for each in opened]
         unit, time, age = map(np.array, zip(*starts, strict=True))
@@ -128,12 +134,15 @@ class ComponentChecker(InspectionChecker):
         before = np.where((start == 0)[:, None], model._logs(own, opened)[gap], np.roll(logs, 1, axis=0))
         seen = (words[gap] == "failure") & (end >= lengths[gap])
         pieces = unit[gap], time[gap] + start, age[gap] + start, start, seen, np.maximum(before - logs, 0)
-        return [*findings, Exposure(counting.FAILURES, *pieces)]
+        return [
+            *findings,
+            Exposure(counting.FAILURES, *pieces, length=np.minimum(end, lengths[gap]) - start, gap=gap),
+        ]
 
     def expected_events(self, estimate: Any) -> dict[str, Expected]:
         """By the age since renewal. Each gap and inspection is predicted from the period up to then."""
         own = self.model._effects.by_row(estimate.draws, estimate.records)
-        opened, closed, seen = self._gaps(estimate.records, _MOST_PLOTTED)
+        opened, closed, seen = self.gaps(estimate.records, _MOST_PLOTTED)
         ages = np.array([period.since + period.length for period in closed])
         read = np.isin(seen, READINGS)
         found = self.model._findings(own, list(itertools.compress(closed, read)))
@@ -143,7 +152,7 @@ class ComponentChecker(InspectionChecker):
             "failures": Expected(ages, seen == "failure", hazards),
         }
 
-    def _gaps(self, records: Histories, most: int | None) -> tuple[list[Period], list[Period], Array]:
+    def gaps(self, records: Histories, most: int | None) -> tuple[list[Period], list[Period], Array]:
         """For each gap between inspections: the period as it opens and as it closes, and the word that closes it.
 
         If they would take over `most` integrals, evenly spaced periods stand for all.
@@ -196,19 +205,22 @@ class MachineChecker(InspectionChecker):
                 np.concatenate(own) for own in zip(*((k.unit, k.seen, k.means) for k in kinds), strict=True)
             )
             return compared(kinds, rng) + dispersion(units, seen, means, rng)
-        data, process = self.model.prepare(records), self._process(few, records, self.model._rows(records))
+        data, process = self.model.prepare(records), self.process(few, records, self.model._rows(records))
         count, exposure = data["observed"][:, None], machine_exposure(process, data)[0][:, None]
         return dispersion(np.arange(len(count)), count, process.rate_after(count, exposure) * exposure, rng)
 
-    def _process(self, estimate: Any, records: Histories | Counts, rows: Array) -> Defects:
+    def process(self, estimate: Any, records: Histories | Counts, rows: Array) -> Defects:
         return self.model.process(self.model._effects.by_row(estimate.draws, records)(rows))
+
+    def gaps(self, records: Histories) -> list[Interval]:
+        return [part for part in self.model._cut(records) if part.end > part.start]
 
     def exposures(
         self, estimate: Any, records: Histories, rng: np.random.Generator | None = None
     ) -> list[Exposure]:
         """With `rng`, each machine of a pooled fit gets a random rate that suits its own records."""
-        parts = [part for part in self.model._cut(records) if part.end > part.start]
-        process = self._process(estimate, records, [part.row for part in parts])
+        parts = self.gaps(records)
+        process = self.process(estimate, records, [part.row for part in parts])
         unit, opens, ends = (
             np.array(column) for column in zip(*((p.unit, p.start, p.end) for p in parts), strict=True)
         )
@@ -230,9 +242,10 @@ class MachineChecker(InspectionChecker):
             rates = rates * random_factors(process.rate_cv, rng, events[:, None], expected)[machine]
         places = unit[read], ends[read], ends[read], (ends - opens)[read]
         times = opens[gap] + start
+        failures = Exposure(counting.FAILURES, unit[gap], times, times, start, seen, rates[gap] * failed)
         return [
             Exposure(Events("finding", "defects were found"), *places, counts[read], (rates * found)[read]),
-            Exposure(counting.FAILURES, unit[gap], times, times, start, seen, rates[gap] * failed),
+            failures._replace(length=closes - times, gap=gap),
         ]
 
     def expected_events(self, estimate: Any) -> dict[str, Expected]:
@@ -240,7 +253,7 @@ class MachineChecker(InspectionChecker):
         if isinstance(records := estimate.records, Counts):
             return {}
         parts = self.model._cut(records)
-        process = self._process(estimate, records, list({part.unit: part.row for part in parts}.values()))
+        process = self.process(estimate, records, list({part.unit: part.row for part in parts}.values()))
         data, ends, means = interval_terms(parts), np.array([part.end for part in parts]), []
         for draw in range(process.size):
             one = process.take(np.int64(draw))
