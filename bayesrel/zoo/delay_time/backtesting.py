@@ -8,8 +8,10 @@ import pandas as pd
 from bayesrel.backtesting.follow_up import FUTURES, Backtester, FollowUp, predicted_for, watched_later
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
-from bayesrel.zoo.delay_time.checking import InspectionChecker
+from bayesrel.zoo.delay_time.checking import DRAWS, Exposure, InspectionChecker, MachineChecker
+from bayesrel.zoo.delay_time.models.delay_time_system import DelayTimeSystem
 from bayesrel.zoo.delay_time.stages import InspectionModel
+from bayesrel.zoo.effects.random_rates import random_factors
 
 
 class InspectionBacktester(Backtester):
@@ -20,26 +22,53 @@ class InspectionBacktester(Backtester):
     ) -> FollowUp:
         """What follows depends on the inspections, so each gap between two is predicted from the history up to it."""
         _, units, within = watched_later(fit, records, cuts, horizon)
+        names = pd.Index(units.units["unit"])
         cut = pd.Series(cuts).groupby(records["unit"]).first()
-        kinds: dict[str, list] = {}
+        actual: dict[str, Array] = {}
+        futures: dict[str, list[Array]] = {}
         for part, weight in fit.members.values() or [(fit, 1.0)]:
-            few = part.thinned(40)
-            found = InspectionChecker.of(part.model).exposures(few, records)
-            for noun in dict.fromkeys(kind.events.noun for kind in found):
-                own = [kind for kind in found if kind.events.noun == noun]
-                unit, time, seen, means = (
-                    np.concatenate(each)
-                    for each in zip(*((k.unit, k.time, k.seen, k.means) for k in own), strict=True)
-                )
-                since = time - cut[unit].to_numpy()
-                counted = (since > 0) & (since <= within[:, None]) & np.isin(unit, units.units["unit"])
-                futures = rng.poisson(
-                    np.minimum(counted @ means, 1e12)[:, np.arange(round(weight * FUTURES)) % few.size]
-                )
-                kinds.setdefault(f"{noun}s", [counted @ seen.astype(int)]).append(futures)
-                if noun == "failure":
-                    failed = np.isin(units.units["unit"], unit[counted[-1] & (seen > 0)])
+            few = part.thinned(DRAWS)
+            draws = np.arange(round(weight * FUTURES)) % few.size
+            factors = InspectionBacktester.of(part.model).rate_factors(few, names, draws, rng)
+            exposures = InspectionChecker.of(part.model).exposures(few, records)
+            for noun in dict.fromkeys(kind.events.noun for kind in exposures):
+                kinds = [kind for kind in exposures if kind.events.noun == noun]
+                seen, means = _by_unit(kinds, names, cut, within)
+                expected = np.array([np.sum(step[:, draws] * factors, axis=0) for step in means])
+                actual.setdefault(f"{noun}s", seen)
+                futures.setdefault(f"{noun}s", []).append(rng.poisson(np.minimum(expected, 1e12)))
         place = units.units["place"].to_numpy()
-        risk = predicted_for(fit, units, 40).hazard(place, np.full(len(place), within[0])).mean(axis=1)
-        totals = {noun: (actual, np.hstack(futures)) for noun, (actual, *futures) in kinds.items()}
+        risk = predicted_for(fit, units, DRAWS).hazard(place, np.full(len(place), within[0])).mean(axis=1)
+        totals = {noun: (seen.sum(axis=1), np.hstack(futures[noun])) for noun, seen in actual.items()}
+        failed = actual["failures"][-1] > 0
         return FollowUp(within, totals, pd.DataFrame({"count": 1, "failed": failed, "risk": risk}))
+
+    def rate_factors(self, fit: Estimate, names: pd.Index, draws: Array, rng: np.random.Generator) -> Array:
+        """Each named unit's rate over the fleet's, under each of these `draws` of a `fit` of the past."""
+        return 1.0
+
+
+class MachineBacktester(InspectionBacktester):
+    model: DelayTimeSystem
+
+    def rate_factors(self, fit: Estimate, names: pd.Index, draws: Array, rng: np.random.Generator) -> Array:
+        """A pooled fit learns each machine's rate from that machine's records before the cut, and from no later one."""
+        if not self.model.pooled:
+            return 1.0
+        exposures = MachineChecker(self.model).exposures(fit, fit.own_records())
+        seen, means = _by_unit(exposures, names, pd.Series(-np.inf, names), np.array([np.inf]))
+        return random_factors(fit.draws["rate_cv"][draws], rng, seen[0][:, None], means[0][:, draws])
+
+
+def _by_unit(kinds: list[Exposure], names: pd.Index, cut: pd.Series, within: Array) -> tuple[Array, Array]:
+    """The events of each named unit `within` each time of its `cut`: (times, units), and their means by draw."""
+    seen = np.zeros((len(within), len(names)), int)
+    means = np.zeros((*seen.shape, kinds[0].means.shape[1]))
+    for kind in kinds:
+        places = names.get_indexer(kind.unit)
+        since = kind.time - cut.reindex(kind.unit).to_numpy()
+        for step, longest in enumerate(within):
+            rows = (places >= 0) & (since > 0) & (since <= longest)
+            np.add.at(seen[step], places[rows], kind.seen[rows].astype(int))
+            np.add.at(means[step], places[rows], kind.means[rows])
+    return seen, means
