@@ -14,6 +14,8 @@ from bayesrel.decision.policy import Policy, Settings
 from bayesrel.inference.effects import Effects
 from bayesrel.inference.estimate import Estimate
 from bayesrel.laws.wear import Wear
+from bayesrel.maths import Array
+from bayesrel.records.base import Records
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.nonparametric import first_passages, share_failed
 from bayesrel.records.readings import Readings
@@ -64,11 +66,8 @@ def _interval(share: float, units: float, mass: float) -> tuple[float, float]:
     return float(lower) * (share > 0), float(upper) if share < 1 else 1.0
 
 
-def _comparable_lifetimes(estimate: Estimate) -> Lifetimes | None:
-    """The lifetimes of the units that worked in the conditions of use throughout."""
-    records, process = estimate.records, estimate.process.members[0]
-    if not isinstance(records, Lifetimes | Readings):
-        return None
+def in_conditions_of_use(estimate: Estimate, records: Records) -> Array:
+    """Whether each row of the `records` has every covariate and group that the `estimate` states."""
     alike = np.ones(len(records), bool)
     for name in Effects.of(estimate.model).columns():
         values, stated = records.covariate(name), estimate.conditions.get(name)
@@ -77,6 +76,15 @@ def _comparable_lifetimes(estimate: Estimate) -> Lifetimes | None:
         elif stated is not None:
             places, names = pd.factorize(values)
             alike &= np.array([label(each).casefold() == label(stated).casefold() for each in names])[places]
+    return alike
+
+
+def _comparable_lifetimes(estimate: Estimate) -> Lifetimes | None:
+    """The lifetimes of the units that worked in the conditions of use throughout."""
+    records, process = estimate.records, estimate.process.members[0]
+    if not isinstance(records, Lifetimes | Readings):
+        return None
+    alike = in_conditions_of_use(estimate, records)
     if "unit" in records.table and not alike.all():
         alike &= ~np.isin(records["unit"], records["unit"][~alike & (records["unit"] != "")])
     subset = replace(records, table=records.table[alike])

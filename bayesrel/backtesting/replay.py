@@ -1,0 +1,186 @@
+"""The replay of a policy: choose its settings without some units, apply them to those units, and add up the cost."""
+
+import math
+
+import numpy as np
+
+from bayesrel.backtesting.cycles import Cycles, cycles_under
+from bayesrel.backtesting.folds import FOLDS, Brief, Fold, dealt, rows_in_use
+from bayesrel.backtesting.hindsight import best_in_hindsight
+from bayesrel.backtesting.lives import Lives, NotReplayableError, Replayer
+from bayesrel.backtesting.replay_result import Replay
+from bayesrel.core import progress
+from bayesrel.core.errors import InputError, ResultWarning
+from bayesrel.core.filters import filtered
+from bayesrel.core.wording import counted, duration, percent
+from bayesrel.decision.advice import Adviser, rule_for
+from bayesrel.decision.policy import Policy
+from bayesrel.decision.rule import Rule
+from bayesrel.inference.fit import Sampling
+from bayesrel.inference.model import Model
+from bayesrel.maths import Array
+from bayesrel.records.base import Records
+
+_RESAMPLES = 400
+
+
+def replay(records: Records, model: Model, brief: Brief, sampling: Sampling, force: bool) -> Replay:
+    """Raises `NotReplayableError` if these records cannot show what the policy would have cost."""
+    rng = np.random.default_rng(sampling.seed)
+    with filtered("ignore", ResultWarning):
+        folds = _folds(records, model, brief, sampling, force, rng)
+    with progress.task("Replaying the policy"), np.errstate(divide="ignore", invalid="ignore"):
+        return _replayed(folds, records.time_unit, rng)
+
+
+def _folds(
+    records: Records, model: Model, brief: Brief, sampling: Sampling, force: bool, rng: np.random.Generator
+) -> list[Fold]:
+    # The prior shows, before any fit, whether the policy and the conditions suit the model.
+    prior = model.prior(records, draws=2).at(**brief.conditions)
+    replayer = Replayer.of(prior.model)
+    owners = replayer.owners(records)
+    prior.process.view(brief.policy.check)
+    counts = replayer.counts(records)
+    shares = dealt(owners, counts, rows_in_use(prior, records, owners), rng)
+    if not shares.any(axis=1).all():
+        where = " that worked in the conditions of use" if shares.sum() < counts.sum() else ""
+        raise NotReplayableError(f"{records.source} has fewer than {FOLDS} units{where}, one for each fold.")
+    folds = []
+    for left_out in progress.each("Choosing without each fold", list(shares)):
+        try:
+            fit = model.fit(replayer.with_counts(records, counts - left_out), **sampling.model_dump())
+            if not force:
+                fit.require_trust()
+            folds.append(Fold.of(fit.at(**brief.conditions), replayer.with_counts(records, left_out), brief))
+        except NotReplayableError:
+            raise
+        except InputError as error:
+            raise NotReplayableError(f"one fold of units was left out, and then: {error}") from None
+    return folds
+
+
+def _replayed(folds: list[Fold], time_unit: str | None, rng: np.random.Generator) -> Replay:
+    first = folds[0]
+    policy = first.problem.policy
+    lives = first.lives.joined([fold.lives for fold in folds[1:]])
+    came = Cycles.joined([_cycles(fold.rule, fold.lives) for fold in folds])
+    _require_known(came, time_unit)
+    idle = Cycles.joined([_idle_cycles(fold) for fold in folds])
+    baseline_known = idle.is_known and _unwatched_age(idle) is None
+    resamples = [came.resampled_counts(rng) for _ in range(min(_RESAMPLES, 40_000_000 // len(came.age)))]
+    resampled = np.array([came.rates(counts).cost_rate for counts in resamples])
+    savings = np.array([idle.rates(counts).cost_rate for counts in resamples]) - resampled
+    sizes = [_units(fold.lives) for fold in folds]
+    claimed_failures = None
+    if policy.cycle == Policy.cycle:
+        claimed_failures = float(
+            np.average([fold.claimed_failure_probability for fold in folds], weights=sizes)
+        )
+    error, claim_error = _errors(came, first.rule, float(resampled.std()), claimed_failures or 0.0)
+    rivals = [fold.settings for fold in folds]
+    if policy.may_do_nothing(first.problem.lead):
+        rivals.append(first.problem.baseline)
+    best = best_in_hindsight(first.problem, first.point, rivals, lives)
+    return Replay(
+        policy=policy.name,
+        units=sum(sizes),
+        settings=tuple(fold.settings for fold in folds),
+        cost_rate=came.rates().cost_rate,
+        standard_error=error,
+        claimed_cost_rate=float(np.average([fold.claimed_cost_rate for fold in folds], weights=sizes)),
+        failure_probability=came.rates().failure,
+        claimed_failure_probability=claimed_failures,
+        hindsight_cost_rate=best.cost_rate if best else None,
+        hindsight_settings=best.settings if best else None,
+        baseline_cost_rate=idle.rates().cost_rate if baseline_known else None,
+        _baseline_name=policy.baseline_name,
+        _hindsight_advice=Adviser.of(policy).advice(best.settings, time_unit) if best else "",
+        _time_unit=time_unit,
+        _acts=any(fold.settings != fold.problem.baseline for fold in folds),
+        _unfinished=_units(lives) - _units(lives, came.finished),
+        _claim_error=claim_error,
+        _saving_error=math.hypot(float(savings.std()), _one_more_failure(came, first.rule)),
+        _caveats=tuple(lives.warnings(min(map(_first_inspection, folds)))),
+    )
+
+
+def _cycles(rule: Rule, lives: Lives) -> Cycles:
+    if rule.hides_failures and not rule.inspects:
+        raise NotReplayableError(
+            "the plan never looks for a failure that is hidden, so its cycles never end."
+        )
+    return cycles_under(rule, lives)
+
+
+def _idle_cycles(fold: Fold) -> Cycles:
+    """Under doing nothing. A failure that is never found leaves its unit down for good, whatever its life."""
+    rule = rule_for(fold.problem.policy, fold.problem.baseline)
+    if rule.inspects or not rule.hides_failures:
+        return cycles_under(rule, fold.lives)
+    ones = np.ones(len(fold.lives.end))
+    ended = ones.astype(bool)
+    return Cycles(
+        fold.lives.owner, fold.lives.count, 0 * ones, ones, ended, ended, rule.downtime_cost * ones, ones
+    )
+
+
+def _units(lives: Lives, rows: Array = slice(None)) -> int:
+    """The number of units that these rows belong to."""
+    firsts = np.unique(lives.owner[rows], return_index=True)[1]
+    return int(lives.count[rows][firsts].sum())
+
+
+def _first_inspection(fold: Fold) -> float:
+    return float(fold.rule.calendar_inspection(np.zeros(1))[0]) if fold.rule.inspects else math.inf
+
+
+def _require_known(cycles: Cycles, time_unit: str | None) -> None:
+    if not cycles.is_known:
+        raise NotReplayableError(
+            f"{percent(cycles.unknown_share)} of its cycles would outlast the records, which end at age "
+            f"{duration(float(cycles.age.max()), time_unit)}. To leave out the units that still run would overstate "
+            "the cost. Replay it when more have failed, or hold its settings so that it acts sooner."
+        )
+    if (age := _unwatched_age(cycles)) is not None:
+        raise NotReplayableError(
+            f"fewer than {counted(FOLDS, 'unit')} were watched at age {duration(age, time_unit)}, so the records do "
+            "not show how many fail that young. Add units that were watched from new."
+        )
+
+
+def _unwatched_age(cycles: Cycles) -> float | None:
+    """With late entries: an age in the first half of a cycle at which too few were watched to show the failures."""
+    if not cycles.entry.any():
+        return None
+    usual_end = np.median(cycles.age[cycles.finished])
+    for age in usual_end * np.linspace(0.05, 0.5, 10):
+        if cycles.count @ ((cycles.entry < age) & (cycles.age >= age)) < FOLDS:
+            return float(age)
+    return None
+
+
+def _effective_size(cycles: Cycles) -> float:
+    """Kish's number of equally weighted cycles that would tell as much."""
+    weights = cycles.weights(cycles.count)
+    return float(weights.sum() ** 2 / np.sum(weights**2 / cycles.count))
+
+
+def _one_more_failure(cycles: Cycles, rule: Rule) -> float:
+    """What the cost rate would gain if one planned replacement had been a failure."""
+    weights = cycles.weights(cycles.count)
+    length = np.array([np.average(cycles.length, weights=weights)])
+    extra_cost = np.mean(rule.failure(length, np.zeros(1, bool)).cost - rule.replacement(length).cost)
+    planned_share = 1 - cycles.rates().failure
+    return float(abs(extra_cost) * planned_share / length[0] / _effective_size(cycles))
+
+
+def _errors(cycles: Cycles, rule: Rule, resampled_sd: float, claimed_failures: float) -> tuple[float, float]:
+    """The standard error of the cost rate that came, and what that would be were the claim true.
+
+    A bootstrap knows nothing of failures where none came, so each allows for some: one more, or as many as claimed.
+    """
+    one_failure = _one_more_failure(cycles, rule)
+    error = math.hypot(resampled_sd, one_failure)
+    failures_sd = math.sqrt(_effective_size(cycles) * claimed_failures * max(1 - claimed_failures, 0))
+    return error, max(error, one_failure * failures_sd)
