@@ -11,12 +11,17 @@ from pydantic import BeforeValidator
 from scipy import special
 
 from bayesrel.backtesting import follow_up
+from bayesrel.backtesting.folds import Brief
+from bayesrel.backtesting.replay import replay
+from bayesrel.backtesting.replay_result import Replay
 from bayesrel.core import notebook, progress
 from bayesrel.core.errors import InputError, ResultWarning, warn
 from bayesrel.core.filters import filtered
 from bayesrel.core.options import Options, Positive, split_commas
 from bayesrel.core.summary import QUANTILES, jsonable
 from bayesrel.core.wording import aligned, counted, duration, number
+from bayesrel.decision.policy import Policy
+from bayesrel.decision.result import Decision
 from bayesrel.inference.fit import Fit, Sampling
 from bayesrel.inference.model import Model
 from bayesrel.records import cutting
@@ -139,6 +144,8 @@ class Backtest:
     records: Records
     rounds: tuple[Round, ...]
     warnings: tuple[str, ...]
+    replay: Replay | None = None
+    """What a policy would have cost on units that were left out, if one was given."""
 
     def table(self) -> pd.DataFrame:
         """A row for each `cut`, kind of event and span: the count predicted, the `actual` one, and if it `held`."""
@@ -152,7 +159,8 @@ class Backtest:
     def to_dict(self) -> dict[str, Any]:
         """The result in the types of strict JSON."""
         rounds = [own.to_dict() for own in self.rounds]
-        about = {"model": self.model, "time_unit": self.records.time_unit}
+        about: dict[str, Any] = {"model": self.model, "time_unit": self.records.time_unit}
+        about |= {"replay": self.replay.to_dict() if self.replay else None}
         return jsonable(about | {"rounds": rounds, "coverage": self.coverage, "warnings": self.warnings})
 
     def lines(self) -> list[str]:
@@ -174,7 +182,12 @@ class Backtest:
         title = (
             f"Back-test of {self.model}: the 90% intervals held {held.sum()} of {len(held)} running totals."
         )
-        return [title, *(f"  {row}" for row in table), *(line for own in self.rounds for line in own.lines())]
+        lines = [
+            title,
+            *(f"  {row}" for row in table),
+            *(line for own in self.rounds for line in own.lines()),
+        ]
+        return lines + self.replay.lines() if self.replay else lines
 
     def __repr__(self) -> str:
         return "\n".join([*self.lines(), *(f"Warning: {message}" for message in self.warnings)])
@@ -196,6 +209,7 @@ def backtest(
     *,
     horizon: float | None = None,
     failure_level: float | None = None,
+    policy: Policy | Decision | None = None,
     force: bool = False,
     **sampling: int,
 ) -> Backtest:
@@ -208,6 +222,8 @@ def backtest(
             half of the events had come.
         horizon: How long after a cut to predict, in the records' unit. By default, as long as the records run.
         failure_level: For wear, the level that counts as a failure.
+        policy: A policy to replay on units that are left out in folds. A decision lends its policy, criterion, limits
+            and conditions of use.
         force: Go on even from a fit whose chains disagree.
         **sampling: The `seed`, `draws`, `chains` and `tune` of each fit.
 
@@ -215,7 +231,7 @@ def backtest(
         The predicted and the actual counts after each cut.
 
     Raises:
-        InputError: A cut leaves nothing to fit, or nothing to predict.
+        InputError: A cut leaves nothing to fit, or nothing to predict; or the policy cannot be replayed.
         UntrustedFitError: A fit did not converge.
 
     Examples:
@@ -226,6 +242,11 @@ def backtest(
     asked, settings = Cuts(cuts=_ages_or_dates(cuts), horizon=horizon), Sampling(**sampling)
     model = Model.named(model)() if isinstance(model, str) else model
     read, rounds = model.read(records), []
+    replayed = None
+    if policy is not None:
+        brief = Brief.of(policy, failure_level)
+        failure_level = brief.failure_level
+        replayed = replay(read, model, brief, settings, force)
     for cut in progress.each("Back-testing", asked.cuts or [cutting.default_cut(read)]):
         ages = cutting.ages_at(read, cut)
         past = cutting.before(read, ages)
@@ -244,9 +265,9 @@ def backtest(
                 )
         except InputError as error:
             raise InputError(f"The cut at {cut if isinstance(cut, str) else f'{cut:g}'}: {error}") from None
-    result = Backtest(
-        model.name, read, tuple(rounds), (*read.warnings, *(text for own in rounds for text in own.misses()))
-    )
+    warnings = [*read.warnings, *(text for own in rounds for text in own.misses())]
+    warnings += replayed.warnings if replayed else ()
+    result = Backtest(model.name, read, tuple(rounds), tuple(warnings), replayed)
     warn(result.warnings)
     return result
 
