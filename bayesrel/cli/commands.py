@@ -173,7 +173,7 @@ def backtest(
     out: Out = None,
     **given: Any,
 ) -> None:
-    """Fit the past, predict what followed, and score it. With --policy, add that to the report of a plan."""
+    """Fit the past, predict what followed, and score it. With --policy, plan too, and replay that on unseen units."""
     from bayesrel.cli import studies
 
     tables = {"backtest": {"cuts": flags.items(cut), "horizon": horizon}}

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self, cast
 
+from bayesrel.backtesting.lives import NotReplayableError
 from bayesrel.backtesting.scoring import Backtest, Cuts, backtest
 from bayesrel.core import files
-from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.errors import InputError, unknown, warn
 from bayesrel.decision.cost_columns import columns_in
 from bayesrel.decision.decide import decide
 from bayesrel.decision.information import Trial
@@ -357,12 +358,26 @@ class Study:
             result = self._forecast(decision, decision.estimate, self.ahead)
             decision = decision.with_supplement("forecast", result, **result._tables)
         if self.cuts is not None:
-            tested = self.backtest(force, decision.estimate)
+            tested = self._backtest_of(decision, force)
             decision = decision.with_supplement("backtest", tested, backtest=self.cuts.model_dump())
         return decision
 
-    def backtest(self, force: bool = False, estimate: Estimate | None = None) -> Backtest:
-        """The back-test of the study's records. An `estimate` supplies them, if they have been fitted already."""
+    def _backtest_of(self, decision: Decision, force: bool) -> Backtest:
+        """With the replay of its policy. If there can be none, the plan and the cuts stand, with a warning."""
+        try:
+            return self.backtest(force, decision.estimate, decision)
+        except NotReplayableError as refusal:
+            tested = self.backtest(force, decision.estimate)
+            warn([str(refusal)])
+            return replace(tested, warnings=(*tested.warnings, str(refusal)))
+
+    def backtest(
+        self, force: bool = False, estimate: Estimate | None = None, decision: Decision | None = None
+    ) -> Backtest:
+        """The back-test of the study's records, and the replay of any `decision`.
+
+        An `estimate` supplies the records, if they have been fitted already.
+        """
         assert self.cuts is not None and self.data.file is not None
         if storage.is_fit(self.data.file):
             raise InputError(f"{self.data.file} is a finished fit. A back-test starts from the records.")
@@ -370,7 +385,7 @@ class Study:
         records = self.data.read(model) if estimate is None else estimate.own_records()
         level = (self.use if estimate is None else estimate.conditions).get("failure_level")
         options = self.cuts.model_dump() | self.sampling.model_dump()
-        return backtest(records, model, failure_level=level, force=force, **options)
+        return backtest(records, model, failure_level=level, policy=decision, force=force, **options)
 
     def _saved_fit(self, file: str) -> Estimate:
         fit = storage.load(file)
