@@ -1,19 +1,21 @@
 """What a rule would have done to each real life, event by event, and the cost per unit time that follows."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 from bayesrel.backtesting.lives import Lives, NotReplayableError
 from bayesrel.decision.rule import TIE, Rule, Work
 from bayesrel.maths import Array
 
 _MOST_INSPECTIONS = 20_000
-_MOST_UNKNOWN = 0.02
+_RENEWAL_STEPS = 1000
+_MOST_UNKNOWN = 0.05
 """The greatest share of cycles that may outlast the records. The other cycles stand in for them."""
 
 
@@ -146,6 +148,28 @@ class _Replay:
         self.downtime[rows] += work.downtime
 
 
-def cycles_under(rule: Rule, lives: Lives) -> Cycles:
-    """The one renewal cycle that each of the `lives` would have had under the `rule`."""
-    return _Replay(rule, lives).run()
+def cycles_under(rule: Rule, lives: Lives, successors: Lives) -> Cycles:
+    """The one renewal cycle that each of the `lives` would have begun under the `rule`.
+
+    If that replaces by date, a cycle goes on after a failure, with units that last as the `successors` did.
+    """
+    cycles = _Replay(rule, lives).run()
+    date = rule.replacement_age
+    if not (rule.by_date and math.isfinite(date)):
+        return cycles
+    time_left = np.where(cycles.failed, date - cycles.age, 0)
+    rest = (
+        _cost_of_failures(_Replay(rule, successors).run(), date, time_left) + rule.replacement(time_left).cost
+    )
+    cost = cycles.cost + np.where(cycles.failed, rest, 0)
+    return replace(cycles, cost=cost, length=cycles.length + time_left)
+
+
+def _cost_of_failures(successors: Cycles, longest: float, spans: Array) -> Array:
+    """The mean cost of all failures within each of the `spans` from new, by the renewal equation on even steps."""
+    weights = np.where(successors.failed, successors.weights(successors.count), 0)
+    steps = np.clip(np.rint(successors.age / longest * _RENEWAL_STEPS), 1, _RENEWAL_STEPS).astype(int)
+    first_failures = np.bincount(steps, weights, _RENEWAL_STEPS + 1)
+    first_costs = np.bincount(steps, weights * successors.cost, _RENEWAL_STEPS + 1)
+    costs = signal.lfilter([1.0], np.append(1, -first_failures[1:]), first_costs)
+    return np.interp(spans, np.linspace(0, longest, _RENEWAL_STEPS + 1), np.cumsum(costs))

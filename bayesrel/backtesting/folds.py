@@ -103,7 +103,7 @@ def _replayable_rule(problem: Problem, settings: Settings) -> Rule:
         rule = rule_for(policy, settings)
     except InputError:
         raise NotReplayableError(f"{policy.name} is no rule for one unit at a time.") from None
-    if rule.by_date or rule.repairs_failures or rule.services:
+    if rule.repairs_failures or rule.services:
         raise NotReplayableError(
             f"a cycle of {policy.name} is not one unit's life from new, which is what the records hold. Replay "
             "age-replacement or a control limit."

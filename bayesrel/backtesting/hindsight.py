@@ -58,7 +58,7 @@ def best_in_hindsight(
 
 
 def _replayed(problem: Problem, settings: Settings, lives: Lives) -> Hindsight:
-    cycles = cycles_under(rule_for(problem.policy, settings), lives)
+    cycles = cycles_under(rule_for(problem.policy, settings), lives, lives)
     return Hindsight(cycles.rates().cost_rate if cycles.is_known else math.inf, settings)
 
 

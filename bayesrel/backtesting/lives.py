@@ -62,8 +62,9 @@ class Replayer(Piece):
         """A code for each row. Rows that share one stay together, in the fit or out of it."""
         if not isinstance(records, Lifetimes):
             raise NotReplayableError(
-                f"the {records.kind} of {records.source} do not show what a unit would have done under another "
-                f"rule. A replay needs lifetimes, or readings of one measure of wear, of units that ran to failure."
+                f"{records.source} holds {records.kind} for the {self.model.name} model, which do not show what a unit "
+                "would have done under another rule. A replay needs units that ran to failure: their lifetimes, or "
+                "one measure of their wear under a model such as gamma-process or path."
             )
         _require_known_ages(records)
         return records.episodes.first

@@ -10,7 +10,7 @@ from bayesrel.backtesting.hindsight import best_in_hindsight
 from bayesrel.backtesting.lives import Lives, NotReplayableError, Replayer
 from bayesrel.backtesting.replay_result import Replay
 from bayesrel.core import progress
-from bayesrel.core.errors import InputError, ResultWarning
+from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError
 from bayesrel.core.filters import filtered
 from bayesrel.core.wording import counted, duration, percent
 from bayesrel.decision.advice import Adviser, rule_for
@@ -22,6 +22,7 @@ from bayesrel.maths import Array
 from bayesrel.records.base import Records
 
 _RESAMPLES = 400
+_NEGLIGIBLE_SHARE = 0.01
 
 
 def replay(records: Records, model: Model, brief: Brief, sampling: Sampling, force: bool) -> Replay:
@@ -55,6 +56,10 @@ def _folds(
             folds.append(Fold.of(fit.at(**brief.conditions), replayer.with_counts(records, left_out), brief))
         except NotReplayableError:
             raise
+        except UntrustedFitError as error:
+            raise UntrustedFitError(
+                f"The policy was not replayed, as a fit that left out some units failed. {error}"
+            ) from None
         except InputError as error:
             raise NotReplayableError(f"one fold of units was left out, and then: {error}") from None
     return folds
@@ -64,7 +69,7 @@ def _replayed(folds: list[Fold], time_unit: str | None, rng: np.random.Generator
     first = folds[0]
     policy = first.problem.policy
     lives = first.lives.joined([fold.lives for fold in folds[1:]])
-    came = Cycles.joined([_cycles(fold.rule, fold.lives) for fold in folds])
+    came = Cycles.joined([_cycles(fold, lives) for fold in folds])
     _require_known(came, time_unit)
     idle = Cycles.joined([_idle_cycles(fold) for fold in folds])
     baseline_known = idle.is_known and _unwatched_age(idle) is None
@@ -82,6 +87,9 @@ def _replayed(folds: list[Fold], time_unit: str | None, rng: np.random.Generator
     if policy.may_do_nothing(first.problem.lead):
         rivals.append(first.problem.baseline)
     best = best_in_hindsight(first.problem, first.point, rivals, lives)
+    caveats = [*lives.warnings(min(map(_first_inspection, folds))), *_outlasting(came, "the rule")]
+    if baseline_known:
+        caveats += _outlasting(idle, policy.baseline_name)
     return Replay(
         policy=policy.name,
         units=sum(sizes),
@@ -101,23 +109,23 @@ def _replayed(folds: list[Fold], time_unit: str | None, rng: np.random.Generator
         _unfinished=_units(lives) - _units(lives, came.finished),
         _claim_error=claim_error,
         _saving_error=math.hypot(float(savings.std()), _one_more_failure(came, first.rule)),
-        _caveats=tuple(lives.warnings(min(map(_first_inspection, folds)))),
+        _caveats=tuple(caveats),
     )
 
 
-def _cycles(rule: Rule, lives: Lives) -> Cycles:
-    if rule.hides_failures and not rule.inspects:
+def _cycles(fold: Fold, all_lives: Lives) -> Cycles:
+    if fold.rule.hides_failures and not fold.rule.inspects:
         raise NotReplayableError(
             "the plan never looks for a failure that is hidden, so its cycles never end."
         )
-    return cycles_under(rule, lives)
+    return cycles_under(fold.rule, fold.lives, all_lives)
 
 
 def _idle_cycles(fold: Fold) -> Cycles:
     """Under doing nothing. A failure that is never found leaves its unit down for good, whatever its life."""
     rule = rule_for(fold.problem.policy, fold.problem.baseline)
     if rule.inspects or not rule.hides_failures:
-        return cycles_under(rule, fold.lives)
+        return cycles_under(rule, fold.lives, fold.lives)
     ones = np.ones(len(fold.lives.end))
     ended = ones.astype(bool)
     return Cycles(
@@ -147,6 +155,15 @@ def _require_known(cycles: Cycles, time_unit: str | None) -> None:
             f"fewer than {counted(FOLDS, 'unit')} were watched at age {duration(age, time_unit)}, so the records do "
             "not show how many fail that young. Add units that were watched from new."
         )
+
+
+def _outlasting(cycles: Cycles, name: str) -> list[str]:
+    if cycles.unknown_share < _NEGLIGIBLE_SHARE:
+        return []
+    return [
+        f"In the replay, the longest {percent(cycles.unknown_share)} of the cycles of {name} outlast all records. They "
+        "are left out, so that cost may be a few percent high."
+    ]
 
 
 def _unwatched_age(cycles: Cycles) -> float | None:

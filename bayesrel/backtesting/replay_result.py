@@ -89,8 +89,8 @@ class Replay:
     def _verdict_lines(self) -> Iterator[str]:
         verdict = "so the claim missed" if self._missed_claim() else self._why_no_miss()
         yield (
-            f"The cost that came has a standard error of {number(self.standard_error, 2)}. It is {self._excess()} the "
-            f"claim, {verdict}."
+            f"The cost came to {number(self.cost_rate)}, with a standard error of {number(self.standard_error, 2)}. "
+            f"That is {self._excess()} the claim, {verdict}."
         )
         yield self._saving_line()
         if self.hindsight_cost_rate is not None:
@@ -107,9 +107,13 @@ class Replay:
         return f"{size} {'above' if excess > 0 else 'below'}"
 
     def _why_no_miss(self) -> str:
-        if abs(self.cost_rate - self.claimed_cost_rate) <= _SURE * self._claim_error:
-            return "which chance can explain"
-        return "which is too little to matter"
+        return "which is too little to matter" if self._is_beyond_chance else "which chance can explain"
+
+    @property
+    def _is_beyond_chance(self) -> bool:
+        """Few failures scatter little, so a cost below the claim is judged by the scatter of those claimed."""
+        excess = self.cost_rate - self.claimed_cost_rate
+        return excess > _SURE * self.standard_error or -excess > _SURE * self._claim_error
 
     def _saving_line(self) -> str:
         if not self._acts:
@@ -126,7 +130,7 @@ class Replay:
 
     def _missed_claim(self) -> list[str]:
         difference = abs(self.cost_rate - self.claimed_cost_rate)
-        if difference <= max(_SURE * self._claim_error, _LEAST_MISS * self.claimed_cost_rate):
+        if not self._is_beyond_chance or difference <= _LEAST_MISS * self.claimed_cost_rate:
             return []
         return [
             f"The claim missed in the replay. On units that were left out, {self.policy} cost {number(self.cost_rate)} "

@@ -8,7 +8,7 @@ from typing import Any, Self, cast
 from bayesrel.backtesting.lives import NotReplayableError
 from bayesrel.backtesting.scoring import Backtest, Cuts, backtest
 from bayesrel.core import files
-from bayesrel.core.errors import InputError, unknown, warn
+from bayesrel.core.errors import InputError, UntrustedFitError, unknown, warn
 from bayesrel.decision.cost_columns import columns_in
 from bayesrel.decision.decide import decide
 from bayesrel.decision.information import Trial
@@ -366,7 +366,7 @@ class Study:
         """With the replay of its policy. If there can be none, the plan and the cuts stand, with a warning."""
         try:
             return self.backtest(force, decision.estimate, decision)
-        except NotReplayableError as refusal:
+        except (NotReplayableError, UntrustedFitError) as refusal:
             tested = self.backtest(force, decision.estimate)
             warn([str(refusal)])
             return replace(tested, warnings=(*tested.warnings, str(refusal)))

@@ -128,7 +128,7 @@ def _contradiction(model: str, misfits: Sequence[Evidence]) -> str:
 def _merged(remedies: Sequence[str]) -> list[str]:
     """Those that end by advising auto become one sentence. It comes last, where a choice among models rewords it."""
     sentences = []
-    options = []
+    options: list[str] = []
     advises_auto = False
     for remedy in filter(None, dict.fromkeys(remedies)):
         match = _OPTIONS_OR_AUTO.fullmatch(remedy)

@@ -148,7 +148,7 @@ def _figures(counts: GapCounts, time_unit: str | None) -> str:
     distinct = np.unique(counts.gap)
     thirds = np.quantile(counts.gap, [1 / 3, 2 / 3], method="inverted_cdf")
     short_edge = min(thirds[0], distinct[-2])
-    long_edge = max(thirds[1], distinct[distinct > short_edge][0])
+    long_edge = distinct[distinct > thirds[1]].min(initial=distinct[-1])
     short = counts.gap <= short_edge
     long = counts.gap >= long_edge
     if counts.kind == "dated failures":

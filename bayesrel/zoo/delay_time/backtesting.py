@@ -8,6 +8,7 @@ import pandas as pd
 from bayesrel.backtesting.follow_up import FUTURES, Backtester, FollowUp, predicted_for, watched_later
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
+from bayesrel.records.histories import Histories
 from bayesrel.zoo.delay_time.checking import DRAWS, Exposure, InspectionChecker, MachineChecker
 from bayesrel.zoo.delay_time.models.delay_time_system import DelayTimeSystem
 from bayesrel.zoo.delay_time.stages import InspectionModel
@@ -55,7 +56,9 @@ class MachineBacktester(InspectionBacktester):
         """A pooled fit learns each machine's rate from that machine's records before the cut, and from no later one."""
         if not self.model.pooled:
             return 1.0
-        exposures = MachineChecker(self.model).exposures(fit, fit.own_records())
+        past = fit.own_records()
+        assert isinstance(past, Histories)
+        exposures = MachineChecker(self.model).exposures(fit, past)
         seen, means = _by_unit(exposures, names, pd.Series(-np.inf, names), np.array([np.inf]))
         return random_factors(fit.draws["rate_cv"][draws], rng, seen[0][:, None], means[0][:, draws])
 
