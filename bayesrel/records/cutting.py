@@ -10,6 +10,7 @@ from bayesrel.core.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.base import Records
+from bayesrel.records.counts import Counts
 from bayesrel.records.grades import Grades
 from bayesrel.records.histories import Histories
 from bayesrel.records.lifetimes import Lifetimes
@@ -18,7 +19,9 @@ from bayesrel.tables import dates
 
 
 def ages_at(records: Records, cut: float | str) -> Array:
-    """The age of each row's unit at a cut-off, which is an age or a date."""
+    """The age of each row's unit at a cut-off, which is an age or a date. For totals, the days from each row to it."""
+    if isinstance(records, Counts) and (records._days is None or not isinstance(cut, str)):
+        raise _no_times(records)
     if not isinstance(cut, str):
         return np.full(len(records), cut)
     (day,) = dates.read([cut], records.options.get("date_order"))
@@ -26,37 +29,56 @@ def ages_at(records: Records, cut: float | str) -> Array:
         raise InputError(f"A cut is an age, or a date such as 2020-12-31, but is {cut!r}.")
     if records._days is None:
         raise InputError(f"{records.source}: these records were not read from dates. Cut them at an age.")
+    if isinstance(records, Counts):
+        return day - np.floor(records._row_days)
     later = (day - records._row_days) / dates.DAYS_IN[records.time_unit or "days"]
     return records["lower" if isinstance(records, Lifetimes) else "time"] + later
 
 
-def default_cut(records: Records) -> float | str:
-    """The default cut-off: the date or age by which half of the events had come.
+def to_follow(records: Records) -> Records:
+    """The records as a back-test follows them. Dated totals that name no units are those of one fleet."""
+    if isinstance(records, Counts) and records._days is not None and records.table["unit"].is_unique:
+        return replace(records, table=records.table.assign(unit="all"))
+    return records
 
-    For readings, it is half of the median time for which a unit was observed.
-    """
+
+def events(records: Records) -> tuple[Array, Array]:
+    """The days of the events or, with no dates, their ages; and how many came at each. With none, those of all rows."""
     if isinstance(records, Lifetimes):
-        rows = records.failed if records.failed.any() else records["count"] > 0
-        times = records.last_seen
-        counts = records["count"]
+        counts = records["count"] * records.failed
     elif isinstance(records, Histories):
-        rows = ~np.isin(records["event"], ["start", "end", "pass"]) | (records["event"] == "end").all()
-        times = records["time"]
+        counts = records["count"] * ~np.isin(records["event"], ["start", "end", "pass"])
+    elif isinstance(records, Counts) and records._days is not None:
         counts = records["count"]
-    elif isinstance(records, Readings | Grades):
-        rows = np.roll(records.opens, -1)
-        times = records["time"] / 2
-        counts = np.ones(len(records))
     else:
         raise _no_times(records)
+    if not counts.any():
+        counts = records["count"] if records["count"].any() else np.ones(len(records))
     if records._days is not None:
-        early = isinstance(records, Readings | Grades) * times * dates.DAYS_IN[records.time_unit or "days"]
-        times = records._row_days - early
-    rows = rows if rows.any() else ~rows
-    middle = float(np.quantile(times[rows], 0.5, weights=counts[rows], method="inverted_cdf"))
+        times = records._row_days
+    else:
+        times = records.last_seen if isinstance(records, Lifetimes) else records["time"]
+    return times[counts > 0], counts[counts > 0]
+
+
+def default_cut(records: Records) -> float | str:
+    """The date or age by which half of the events had come."""
+    times, counts = events(records)
+    middle = float(np.quantile(times, 0.5, weights=counts, method="inverted_cdf"))
+    is_inspection = isinstance(records, Lifetimes) and not records.exact.any() and records._days is None
+    return middle if is_inspection else _rounded(records, middle)
+
+
+def part_way(records: Readings | Grades, share: float) -> float | str:
+    """The median date or age at which a unit was this `share` of the way to its last reading."""
+    times = records["time"] * share
     if records._days is not None:
-        return dates.iso(np.floor(middle))
-    return middle if isinstance(records, Lifetimes) and not records.exact.any() else float(f"{middle:.3g}")
+        times = records._row_days - (records["time"] - times) * dates.DAYS_IN[records.time_unit or "days"]
+    return _rounded(records, np.quantile(times[np.roll(records.opens, -1)], 0.5, method="inverted_cdf"))
+
+
+def _rounded(records: Records, cut: float) -> float | str:
+    return float(f"{cut:.3g}") if records._days is None else dates.iso(np.floor(cut))
 
 
 @singledispatch
@@ -66,7 +88,7 @@ def before(records: Records, cuts: Array) -> Records:
 
 
 def _no_times(records: Records) -> InputError:
-    totals = "totals do not say when anything happened, so they cannot be cut"
+    totals = "totals can be cut only at a date, and only if each has one, which --column date=HEADER names"
     return InputError(
         f"{records.source}: {totals if records.kind == 'counts' else f'a log of {records.kind} has no back-test'}."
     )
@@ -92,7 +114,17 @@ def _(records: Lifetimes, cuts: Array) -> Lifetimes:
     table = records.table.assign(lower=lower, upper=upper, removed=~over)
     if "mode" in table:
         table["mode"] = table["mode"].mask(over, "")
-    return replace(records, table=table[records["entry"] < cuts])
+    days = records._days
+    if days is not None:
+        undone = np.maximum(records.last_seen - cuts, 0) * dates.DAYS_IN[records.time_unit or "days"]
+        days = pd.Series(records._row_days - undone, table.index).round(6)
+    return replace(records, table=table[records["entry"] < cuts], _days=days)
+
+
+@before.register
+def _(records: Counts, cuts: Array) -> Counts:
+    """A total belongs to the past if its date does."""
+    return replace(records, table=records.table[cuts >= 0])
 
 
 @before.register(Readings)

@@ -104,6 +104,11 @@ class Periods(NamedTuple):
         days = next((days for days in _NAMES if days >= shortest), max(_NAMES))
         return cls.back_from(np.ceil(last - _SLACK), days, int(np.ceil((last - first) / days - 0.1)))
 
+    @staticmethod
+    def natural_length(days: float) -> float:
+        """The longest of a day, a week, a month and so on that is within so many `days`."""
+        return max((length for length in _NAMES if length <= days), default=1.0)
+
     @classmethod
     def back_from(cls, last: float, days: float, count: int) -> "Periods":
         """Whole months keep the day of the month, so that dates on the first of each all fall alike."""

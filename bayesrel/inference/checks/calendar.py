@@ -5,11 +5,13 @@ from scipy import special
 
 from bayesrel.core.wording import counted
 from bayesrel.inference.checks import counting
+from bayesrel.inference.checks.adequacy import Adequacy
 from bayesrel.inference.checks.checker import Evidence
 from bayesrel.inference.checks.counting import Cells, Events
 from bayesrel.maths import Array
 from bayesrel.records.periods import Periods, Watch
 
+_OPENING = "The fleet's rate"
 TITLE = "Events by the calendar"
 _REMEDY = "Try --drift, or --model auto."
 _MOST_CELLS, _FEWEST_CELLS, _FEWEST_EVENTS = 24, 4, 15
@@ -23,6 +25,11 @@ def periods_to_check(watch: Watch | None) -> Periods | None:
         return None
     periods = Periods.covering(watch, _MOST_CELLS)
     return periods if periods.number >= _FEWEST_CELLS else None
+
+
+def was_missed(adequacy: Adequacy) -> bool:
+    """Whether such a change is among the misfits of a check."""
+    return _OPENING in adequacy.message
 
 
 def change(
@@ -76,7 +83,7 @@ def _in_words(periods: Periods, seen: Array, expected: Array, events: Events) ->
     lasts = after == len(seen)
     run = int(np.argmax(np.where(lasts, gains, _ONE_CHANGE * gains)))
     direction = "rose" if inside[run] / due[run] > outside[run] / rest[run] else "fell"
-    when = f"The fleet's rate {direction} about {periods.date(first[run])}"
+    when = f"{_OPENING} {direction} about {periods.date(first[run])}"
     came = f"{counted(round(inside[run]), events.noun)} came"
     if not lasts[run]:
         return (

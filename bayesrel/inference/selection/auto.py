@@ -1,7 +1,7 @@
 """The choice of models by the records: fit a shortlist, and stack those that pass their check."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
 from pydantic import ConfigDict, model_validator
@@ -12,6 +12,7 @@ from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError, u
 from bayesrel.core.filters import filtered
 from bayesrel.core.options import Named, takers_of
 from bayesrel.inference import reading
+from bayesrel.inference.checks import calendar
 from bayesrel.inference.effects import Effects, columns_named
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit, Sampling
@@ -19,6 +20,7 @@ from bayesrel.inference.model import DEFAULT_SEED, Model
 from bayesrel.inference.selection import comparison
 from bayesrel.inference.selection.stacking import Stack, stacked, stacking_weights
 from bayesrel.inference.selection.validation import CrossValidator
+from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.counts import Counts
 from bayesrel.records.grades import Grades
@@ -32,6 +34,8 @@ from bayesrel.tables.table import Table
 Shortlist = Iterator[tuple[str, dict[str, Any]]]
 """The name and the options of each model that `Auto` is to try. The first must suit any such records."""
 _LEAST_WEIGHT = 0.05
+_FEWEST_CUTS, _WORTH_OF_CUTS = 3, 20
+"""In the stacking, all the cuts together count as so many units."""
 _shortlists: list[Callable[[Records], Shortlist]] = []
 
 
@@ -47,6 +51,9 @@ class Auto(Named):
     Lifetimes get weibull, spline and, if few have failed, lognormal. Repairs get power-law, virtual-age and poisson,
     and many repairs get bursts too. Inspections get the delay-time models. Wear gets a gamma process, paths and, if
     those fail, a knee. Grades get the condition model, with stays that are exponential and that are not.
+
+    Dated lifetimes, repairs and totals are also tried with `drift`. Their candidates are scored forward in time, on
+    what followed several past dates. Others are scored on each unit, as if it had been left out.
 
     Any option, such as `covariates`, `group` or `start_level`, goes to the candidates that have it, and rules out the
     others.
@@ -125,38 +132,29 @@ class Auto(Named):
         Raises:
             InputError: The records cannot be read, or suit no candidate.
         """
-        sampling, read = Sampling(seed=seed, draws=draws, chains=chains, tune=tune), self.read(records)
-        each = sampling.model_dump() | {
-            "draws": min(draws, max(draws // 2, 400)),
-            "tune": min(tune, max(tune // 2, 150)),
-        }
-        fits, scores, left_out, errors = dict[str, Fit](), {}, {}, []
-        for name, model in progress.each("Trying models", comparison.named(self._models(read)).items()):
-            if CrossValidator.of(model).last_resort and any(
-                not fit.adequacy.contradicted for fit in fits.values()
-            ):
-                continue
-            try:
-                with filtered("ignore", ResultWarning):
-                    fit = model.fit(read, **each)
-                    scores[name] = CrossValidator.of(fit.model).stacking_scores(fit)
-                fits[name] = fit
-            except comparison.FAILURES as error:
-                left_out[name] = (
-                    "does not fit these records" if isinstance(error, InputError) else "did not converge"
-                )
-                errors.append(error)
-        if not fits:
-            raise errors[0] if isinstance(errors[0], InputError) else UntrustedFitError(str(errors[0]))
-        passed = [name for name, fit in fits.items() if not fit.adequacy.contradicted] or list(fits)
-        alike = [name for name in passed if scores[name][2] == scores[passed[0]][2]]
-        shares = stacking_weights(np.array([scores[name][0] for name in alike]), scores[alike[0]][1])
+        sampling = Sampling(seed=seed, draws=draws, chains=chains, tune=tune)
+        read = self.read(records)
+        models = comparison.named(self._models(read))
+        fits, scores, left_out = _tried(models, read, sampling)
+        passed = _least_contradicted(fits)
+        alike = [name for name in passed if scores[name].target == scores[passed[0]].target]
+        forward = _forward_scores([models[name] for name in alike], read, seed)
+        if forward is None:
+            shares = stacking_weights(
+                np.array([scores[name].logs for name in alike]), scores[alike[0]].counts
+            )
+        else:
+            shares = stacking_weights(forward, np.full(forward.shape[1], _WORTH_OF_CUTS / forward.shape[1]))
         kept = {
             name: share for name, share in zip(alike, shares.tolist(), strict=True) if share >= _LEAST_WEIGHT
         }
         for name in (name for name in fits if name not in kept):
-            reason = "predicts worse" if name in alike else "predicts something else"
-            left_out[name] = reason if name in passed else "contradicted"
+            if name not in passed:
+                left_out[name] = "contradicted"
+            elif name not in alike:
+                left_out[name] = "predicts something else"
+            else:
+                left_out[name] = "predicts worse" if forward is None else "predicts later periods worse"
         weights = {name: share / sum(kept.values()) for name, share in kept.items()}
         result = stacked(self, {name: fits[name] for name in kept}, weights, left_out, sampling)
         warn(result.warnings)
@@ -176,10 +174,12 @@ class Auto(Named):
         given = {key: value for key, value in self._options.items() if key != "priors"}
         discover(CrossValidator.module, "zoo")
         tried = [(Model.named(name), options) for each in _shortlists for name, options in each(records)]
-        if suited := [
+        suited = [
             kind(**options | given) for kind, options in tried if given.keys() <= kind.model_fields.keys()
-        ]:
-            return suited
+        ]
+        if suited:
+            # An option that the user gives to all may make two candidates the same.
+            return [model for place, model in enumerate(suited) if model not in suited[:place]]
         known = {key for kind, _ in tried for key in kind.model_fields}
         for key in (key for key in given if key not in known):
             raise InputError(
@@ -190,3 +190,64 @@ class Auto(Named):
             f"No model that auto tries on {records.kind} has the option {' and '.join(given)}. Leave it out, or name "
             "a model."
         )
+
+
+class _Scores(NamedTuple):
+    logs: Array
+    counts: Array
+    target: str
+
+
+def _tried(
+    models: Mapping[str, Model], records: Records, sampling: Sampling
+) -> tuple[dict[str, Fit], dict[str, _Scores], dict[str, str]]:
+    """The fits by name, their scores on units that are left out, and why any other model has no fit."""
+    shorter = {
+        "draws": min(sampling.draws, max(sampling.draws // 2, 400)),
+        "tune": min(sampling.tune, max(sampling.tune // 2, 150)),
+    }
+    fits: dict[str, Fit] = {}
+    scores = {}
+    left_out = {}
+    errors = []
+    for name, model in progress.each("Trying models", models.items()):
+        if CrossValidator.of(model).last_resort and any(
+            not fit.adequacy.contradicted for fit in fits.values()
+        ):
+            continue
+        try:
+            with filtered("ignore", ResultWarning):
+                fit = model.fit(records, **sampling.model_dump() | shorter)
+                scores[name] = _Scores(*CrossValidator.of(fit.model).stacking_scores(fit))
+            fits[name] = fit
+        except comparison.FAILURES as error:
+            left_out[name] = (
+                "does not fit these records" if isinstance(error, InputError) else "did not converge"
+            )
+            errors.append(error)
+    if not fits:
+        raise errors[0] if isinstance(errors[0], InputError) else UntrustedFitError(str(errors[0]))
+    return fits, scores, left_out
+
+
+def _least_contradicted(fits: Mapping[str, Fit]) -> list[str]:
+    """Those that pass their check. If none does, a model that misses a change with the calendar is the worse off."""
+    passed = [name for name, fit in fits.items() if not fit.adequacy.contradicted]
+    return (
+        passed or [name for name, fit in fits.items() if not calendar.was_missed(fit.adequacy)] or list(fits)
+    )
+
+
+def _forward_scores(models: list[Model], records: Records, seed: int) -> Array:
+    """By model and cut. None unless there is a choice, and all the models could be scored at enough cuts."""
+    if len(models) < 2:
+        return None
+    rows = []
+    for model in models:
+        with filtered("ignore", ResultWarning):
+            rows.append(CrossValidator.of(model)._forward_scores(records, seed))
+        if rows[-1] is None:
+            return None
+    scores = np.array(rows)
+    scores = scores[:, np.isfinite(scores).all(axis=0)]
+    return scores if scores.shape[1] >= _FEWEST_CUTS else None

@@ -56,6 +56,10 @@ class CrossValidator(Piece):
         left_out = self.left_out(fit.own_records())
         return score(fit, left_out, STACKING_DRAWS).elpd, left_out.counts.to_numpy(float), left_out.target
 
+    def _forward_scores(self, records: Any, seed: int) -> Array:
+        """The log scores of forecasts from several past dates, with NaN for any that failed. None with no dates."""
+        return None
+
 
 class Score(NamedTuple):
     fit: Fit

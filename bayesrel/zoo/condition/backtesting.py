@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesrel.backtesting.baselines import Stretches
 from bayesrel.backtesting.follow_up import FUTURES, Backtester, FollowUp
 from bayesrel.core.errors import InputError
 from bayesrel.maths import Array
@@ -40,10 +41,13 @@ class ConditionBacktester(Backtester):
             "worse grades": ended,
             "failures": known & (opened >= 0) & (opened < within[:, None]) if dated else ended,
         }
+        watch = Stretches.of_log(records, cuts)
+        free_totals = {}
         for part, weight in fit.members.values() or [(fit, 1.0)]:
             worse, _, failures = ConditionChecker(part.model).gaps(part, records, None)[1].values()
             for noun, (rows, seen, means) in (("worse grades", worse), ("failures", failures)):
                 counted = counts_in[noun]
+                free_totals[noun] = watch.as_last_period(since, rows & seen, known, within)
                 expected = (counted[:, rows] @ means[rows])[
                     :, np.arange(round(weight * FUTURES)) % means.shape[1]
                 ]
@@ -55,9 +59,9 @@ class ConditionBacktester(Backtester):
         )
         failed = names.iloc[places].isin(records["unit"][followed & failures[0] & failures[1]]).to_numpy()
         counts = {noun: (actual, np.hstack(futures)) for noun, (actual, *futures) in totals.items()}
-        return FollowUp(
-            within, counts, pd.DataFrame({"count": 1, "failed": failed, "risk": risk.mean(axis=1)})
-        )
+        ranked = pd.DataFrame({"count": 1, "failed": failed, "risk": risk.mean(axis=1)})
+        outcome = FollowUp(within, counts, ranked, baseline_totals=free_totals)
+        return outcome.ranked_by_record(fit.own_records(), units.units.iloc[places])
 
     def _with_known_grades(self, records: Grades) -> Grades:
         """A grade beyond those that the past had shown counts as the nearest of them."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesrel.backtesting.baselines import Stretches
 from bayesrel.backtesting.follow_up import FUTURES, Backtester, FollowUp, predicted_for, watched_later
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
@@ -27,6 +28,7 @@ class InspectionBacktester(Backtester):
         cut = pd.Series(cuts).groupby(records["unit"]).first()
         actual: dict[str, Array] = {}
         futures: dict[str, list[Array]] = {}
+        free_totals: dict[str, Array] = {}
         for part, weight in fit.members.values() or [(fit, 1.0)]:
             few = part.thinned(DRAWS)
             draws = np.arange(round(weight * FUTURES)) % few.size
@@ -37,12 +39,15 @@ class InspectionBacktester(Backtester):
                 seen, means = _by_unit(kinds, names, cut, within)
                 expected = np.array([np.sum(step[:, draws] * factors, axis=0) for step in means])
                 actual.setdefault(f"{noun}s", seen)
+                free_totals[f"{noun}s"] = _as_last_period(kinds, records, cuts, names, within)
                 futures.setdefault(f"{noun}s", []).append(rng.poisson(np.minimum(expected, 1e12)))
         place = units.units["place"].to_numpy()
         risk = predicted_for(fit, units, DRAWS).hazard(place, np.full(len(place), within[0])).mean(axis=1)
         totals = {noun: (seen.sum(axis=1), np.hstack(futures[noun])) for noun, seen in actual.items()}
         failed = actual["failures"][-1] > 0
-        return FollowUp(within, totals, pd.DataFrame({"count": 1, "failed": failed, "risk": risk}))
+        ranked = pd.DataFrame({"count": 1, "failed": failed, "risk": risk})
+        outcome = FollowUp(within, totals, ranked, baseline_totals=free_totals)
+        return outcome.ranked_by_record(fit.own_records(), units.units)
 
     def rate_factors(self, fit: Estimate, names: pd.Index, draws: Array, rng: np.random.Generator) -> Array:
         """Each named unit's rate over the fleet's, under each of these `draws` of a `fit` of the past."""
@@ -61,6 +66,16 @@ class MachineBacktester(InspectionBacktester):
         exposures = MachineChecker(self.model).exposures(fit, past)
         seen, means = _by_unit(exposures, names, pd.Series(-np.inf, names), np.array([np.inf]))
         return random_factors(fit.draws["rate_cv"][draws], rng, seen[0][:, None], means[0][:, draws])
+
+
+def _as_last_period(
+    kinds: list[Exposure], records: Histories, cuts: Array, names: pd.Index, within: Array
+) -> Array:
+    cut = pd.Series(cuts).groupby(records["unit"]).first()
+    times = np.concatenate([kind.time - cut.reindex(kind.unit).to_numpy() for kind in kinds])
+    events = np.concatenate([kind.seen for kind in kinds])
+    followed = records.table["unit"].isin(names).to_numpy()
+    return Stretches.of_log(records, cuts).as_last_period(times, events, followed, within)
 
 
 def _by_unit(kinds: list[Exposure], names: pd.Index, cut: pd.Series, within: Array) -> tuple[Array, Array]:

@@ -3,18 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from bayesrel.backtesting.forward import periods_to_score
 from bayesrel.inference.model import Values
 from bayesrel.inference.selection.auto import Shortlist, shortlist
-from bayesrel.inference.selection.validation import CrossValidator, LeftOut
+from bayesrel.inference.selection.validation import LeftOut
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.zoo.drift.selection import DriftingValidator
 from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
 
 _MANY_FAILURES = 100
 
 
-class LifetimeValidator(CrossValidator):
+class LifetimeValidator(DriftingValidator):
     model: CensoredLifetimeModel
 
     def left_out(self, records: Lifetimes) -> LeftOut:
@@ -40,3 +42,5 @@ def _for_lifetimes(records: Records) -> Shortlist:
         # A spline leans to a Weibull until it has many failures, so up to then a lognormal offers other tails.
         names = ["weibull", *["lognormal"] * (0 < failures < _MANY_FAILURES), *["spline"] * (failures > 0)]
         yield from ((name, {}) for name in names)
+        if periods_to_score(records):
+            yield "weibull", {"drift": True}

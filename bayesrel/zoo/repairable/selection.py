@@ -3,21 +3,23 @@
 import numpy as np
 import pandas as pd
 
+from bayesrel.backtesting.forward import periods_to_score
 from bayesrel.inference.model import Values
 from bayesrel.inference.selection.auto import Shortlist, shortlist
-from bayesrel.inference.selection.validation import CrossValidator, LeftOut
+from bayesrel.inference.selection.validation import LeftOut
 from bayesrel.maths import Array
 from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
 from bayesrel.tables.dates import DAYS_IN
+from bayesrel.zoo.drift.selection import DriftingValidator
 from bayesrel.zoo.repairable.models.poisson import Poisson
 
 _MANY_REPAIRS, _FEWEST_PERIODS, _MOST_CELLS = 100, 8, 200_000
 
 
-class PoissonValidator(CrossValidator):
+class PoissonValidator(DriftingValidator):
     model: Poisson
 
     def left_out(self, records: Records) -> LeftOut:
@@ -42,13 +44,23 @@ class PoissonValidator(CrossValidator):
 def _for_repairs(records: Records) -> Shortlist:
     several = records.totals()["units"] > 2
     pooling = [{}, *[{"random_effects": True}] * several]
+    drifting = {"random_effects": several, "drift": True}
     if isinstance(records, Counts):
         yield from (("poisson", options) for options in pooling)
+        if periods_to_score(records):
+            yield "poisson", drifting
     elif isinstance(records, Histories) and not records.has_findings:
         yield from (("power-law", options) for options in pooling)
         yield from (("virtual-age", {"random_effects": several}), ("poisson", {}))
         if period := burst_period(records):
             yield "power-law", {"random_effects": several, "burst_period": period}
+        if periods_to_score(records):
+            yield "poisson", drifting
+            yield "power-law", drifting
+            # Where most of a unit's periods are empty, its bursts hardly move a forecast, and are slow to fit.
+            table = gaps.cut(records)
+            if period and table["count"].sum() > table["length"].sum() / period:
+                yield "power-law", drifting | {"burst_period": period}
 
 
 def burst_period(records: Histories) -> float | None:
