@@ -50,7 +50,7 @@ class Noted(dict):
 
 
 def example(name):
-    path = replicates.folder() / f"{name}.nc"
+    path = replicates.folder() / f"{name.replace('/', '-')}.nc"
     if not path.exists():
         Study.read(catalogue.examples()[name]).estimate().save(path)
     return br.load(path)
@@ -83,8 +83,11 @@ def setting(name):
     model, template = type(fit.model)() if plain else fit.model, cut(fit.records, name)
     source = (template if plain else fit.records).merged()
     priors, data = model.free_priors(source), Noted(model.prepare(source))
+    middle = {key: prior.quantile(0.5) for key, prior in priors.items()}
+    if (widths := model._latent_widths(middle, data)) is not None:
+        middle["latent"] = 0 * widths
     for reader in (model.parameters, model.prior_widths):
-        reader({key: prior.quantile(0.5) for key, prior in priors.items()}, data)
+        reader(middle, data)
     if not plain:
         priors = {key: narrowed(prior, {**fit.draws, **fit.auxiliary}[key]) for key, prior in priors.items()}
     return model, template, priors, {key: data[key] for key in list(getattr(data, "read", ()))}
@@ -119,6 +122,8 @@ def replicate(name, seed):
             with frozen(model, priors, constants):
                 data = model.prepare(template)
                 free = {key: prior.quantile(rng.random(1)) for key, prior in priors.items()}
+                if (widths := model._latent_widths(free, data)) is not None:
+                    free["latent"] = rng.normal(0, widths)
                 truth = model.reported(scale_deviations(free, priors, model.prior_widths(free, data)), data)
                 truth = model.completed(truth, data, rng, seen=False)
                 records = br.Estimate(model, truth, template).simulate(seed=seed + 1000 * attempt)
@@ -129,14 +134,15 @@ def replicate(name, seed):
             fit = replicates.short_fit(model, records, seed, 200 if name in COSTLY else 500)
     except br.InputError as error:
         return {"refused": str(error)[:200]}
-    draws = fit.thinned(RANKS).unknowns()
+    few = fit.thinned(RANKS)
+    draws = few.unknowns() | {key: values for key, values in few.draws.items() if key == "level_today"}
     ranks = {key: (np.sum(values < truth[key]) + rng.random()) / (RANKS + 1) for key, values in draws.items()}
     return {"ranks": ranks, "diverged": fit.diagnostics.divergences > 0}
 
 
 def run():
     names = os.environ.get("MODELS", "").split() or sorted(
-        br.Model.members().keys() - {"auto"}, key=lambda name: (name in COSTLY, name)
+        br.Model.members().keys() - {"auto"} | {"power-law/drift"}, key=lambda name: (name in COSTLY, name)
     )
     for name in names:
         example(name)

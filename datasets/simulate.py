@@ -281,6 +281,25 @@ def mains(rng, count, began, end):
     )
 
 
+def drifting_repairs(rng, count, rates):
+    """A dated log of machines that were new at unlike dates, watched for a month for each of the fleet's `rates`.
+
+    A machine has a steady rate of repairs, times that of the fleet, and a gamma factor with a coefficient of variation
+    of 0.5.
+    """
+    months = pd.date_range("2021-01-01", periods=len(rates) + 1, freq="MS")
+    log = []
+    for machine in range(1, count + 1):
+        installed = months[0] - pd.Timedelta(days=rng.integers(30, 3000))
+        counts = rng.poisson(rng.gamma(4, 1 / 4) * np.array(rates))
+        starts = months[:-1].repeat(counts)
+        days = starts + pd.to_timedelta(1 + rng.integers(0, starts.days_in_month - 1), "D")
+        log += [(f"L{machine:02}", installed.date(), day.date(), "repair") for day in days.unique()]
+    return pd.DataFrame(log, columns=["unit", "installed", "date", "event"]).sort_values(
+        "date", kind="stable"
+    )
+
+
 def stops(rng, units, end, parts):
     """Machines that rest while a part is mended.
 
@@ -383,6 +402,7 @@ def tables():
                 "down": {"full": 0.4},
             },
         ),
+        "simulated_looms": drifting_repairs(rng(27), 40, [0.5] * 20 + [0.4, 0.3] + [0.2] * 26),
         "simulated_pump_bearings": bearing_log(rng(22)),
         "simulated_diesel_starts": starts(rng(21), 12, 0.02),
     }

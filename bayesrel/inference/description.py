@@ -26,6 +26,8 @@ class Describer(Piece):
     model: Model
     hidden: ClassVar[tuple[str, ...]] = ()
     """Coefficients that mean nothing one by one, and that text, plots and warnings therefore leave out."""
+    _rest_on_priors: ClassVar[tuple[str, ...]] = ()
+    """Parameters whose default priors are meant to speak where the records do not, and so bring no warning."""
 
     def notes(self) -> list[str]:
         """What the options of a fitted model say, where a reader needs to know."""

@@ -55,7 +55,9 @@ def from_idata(
                 f"The model fixes {name}, but the posterior has draws of it. Leave out that option."
             )
     for name in (
-        name for name in offered if name.endswith("_effect") and name not in (*domains, "group_effect")
+        name
+        for name in offered
+        if name.endswith("_effect") and name not in (*domains, "group_effect", "drift_effect")
     ):
         messages.append(
             f"The posterior's {name} is left out. If it is that of a covariate, give the model its covariates."
@@ -151,7 +153,11 @@ def _alone(model: Model, draws: Values) -> Values:
 def _completed(model: Model, draws: Values, data: Values, posterior: Any) -> Values:
     """With what the likelihood integrated out, and with any group effects, which `Model.build` names."""
     draws = {**draws, **model.derived(draws)}
-    if count := Effects.of(model).latent_count(data):
+    count = Effects.of(model).latent_count(data)
+    if "is_period" in data:
+        draws |= _of_drift(posterior, len(data["is_period"]))
+        count = len(data["group_latent"])
+    if count:
         if "group_effect" not in posterior.data_vars or posterior["group_effect"].shape[2:] != (count,):
             raise InputError(
                 f"A pooled model needs the variable group_effect, with an entry for each of {count - 1} groups and "
@@ -159,3 +165,14 @@ def _completed(model: Model, draws: Values, data: Values, posterior: Any) -> Val
             )
         draws["group_effect"] = posterior["group_effect"].to_numpy().reshape(-1, count).T
     return model.completed(draws, data, np.random.default_rng(0), seen=True)
+
+
+def _of_drift(posterior: Any, count: int) -> Values:
+    has_both = {"level_today", "drift_effect"} <= set(posterior.data_vars)
+    if not has_both or posterior["drift_effect"].shape[2:] != (count,):
+        raise InputError(
+            "A model with drift needs the variables level_today and drift_effect, as its block gives them for these "
+            "records. Pass the records that were sampled, or leave out drift."
+        )
+    effect = posterior["drift_effect"].to_numpy().reshape(-1, count).T
+    return {"level_today": posterior["level_today"].to_numpy().ravel(), "drift_effect": effect}

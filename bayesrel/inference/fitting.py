@@ -68,9 +68,9 @@ def _fitted(model: Model, records: Records, sampling: Sampling, abridge: bool = 
         versions=_versions(),
     )
     result = checked(result, sampling.seed)
-    shown = {
-        name: prior for name, prior in posterior.priors.items() if name not in Describer.of(model).hidden
-    }
+    describer = Describer.of(model)
+    quiet = {*describer.hidden, *describer._rest_on_priors - model.priors.keys()}
+    shown = {name: prior for name, prior in posterior.priors.items() if name not in quiet}
     return replace(result, warnings=(*result.warnings, *prior_warnings(model, shown, free)))
 
 

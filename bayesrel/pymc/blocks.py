@@ -53,6 +53,7 @@ class Block(pm.Distribution):
             )
         context = pm.modelcontext(None)
         likelihood, values = _bound(cls.model_class, context.name_for(name), records, parameters)
+        values = _with_drift(name, likelihood, values)
         count = len(likelihood.observed.get_value())
         for dim in (dims,) if isinstance(dims, str) else dims or ():
             if dim in context.dim_lengths and context.dim_lengths[dim].eval(mode="FAST_COMPILE") != count:
@@ -67,7 +68,10 @@ class Block(pm.Distribution):
 
         The log-probability is at the observed values.
         """
-        return unobserved(*_bound(cls.model_class, f"block_{next(_unnamed)}", records, parameters))
+        likelihood, values = _bound(cls.model_class, f"block_{next(_unnamed)}", records, parameters)
+        if getattr(likelihood.model, "drift", False):
+            raise InputError("A block with drift has latent variables, so it must be named, inside a model.")
+        return unobserved(likelihood, values)
 
 
 def models() -> dict[str, Any]:
@@ -93,12 +97,27 @@ def _bound(model_class: Any, prefix: str, source: Any, given: Mapping[str, Any])
     likelihood = Likelihood(model, shared_variables(prefix, data), domains)
     if not (varying := [name for name, value in parameters.items() if value.ndim]):
         return likelihood, parameters
+    if getattr(model, "drift", False):
+        raise InputError(
+            f"With drift, {varying[0]} must be a scalar. Let units differ by the option covariates."
+        )
     units = entries.of_observations
     if model._elementwise and np.array_equal(units, np.arange(len(entries.labels))):
         return likelihood, parameters
     return UnitLikelihood(
         likelihood, varying, units, _parts(model, records, data, units, entries.of_rows)
     ), parameters
+
+
+def _with_drift(name: str, likelihood: Likelihood, values: Values) -> Values:
+    """With drift, a block adds its latent walk to the model, and the variables `level_today` and `drift_effect`."""
+    model = likelihood.model
+    widths = model._latent_widths(values, likelihood.data)
+    if widths is None:
+        return values
+    latent = pm.Normal(f"{name}_walk", 0, widths, shape=likelihood.data["group_sizes"].get_value().shape)
+    effects = model._all_effects({**values, "latent": latent}, likelihood.data)
+    return {**values, **{key: pm.Deterministic(key, effects[key]) for key in effects if key not in values}}
 
 
 def _settled(model_class: Any, source: Any, given: Mapping[str, Any]) -> tuple[Any, Records, dict[str, Any]]:

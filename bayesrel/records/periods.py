@@ -17,11 +17,11 @@ from bayesrel.tables import dates
 MOST_PERIODS = 48
 _MONTH = dates.DAYS_IN["months"]
 _NAMES = {
-    1.0: "day",
-    7.0: "week",
-    _MONTH: "month",
-    3 * _MONTH: "quarter",
-    12 * _MONTH: "year",
+    1.0: "a day",
+    7.0: "a week",
+    _MONTH: "a month",
+    3 * _MONTH: "a quarter",
+    12 * _MONTH: "a year",
     24 * _MONTH: "2 years",
     60 * _MONTH: "5 years",
     240 * _MONTH: "20 years",
@@ -131,7 +131,7 @@ class Periods(NamedTuple):
 
     @property
     def name(self) -> str:
-        """What one is called, such as "month"."""
+        """The length of one in words, such as "a month"."""
         return _NAMES[self.days]
 
     def opening(self, days: Array) -> Array:

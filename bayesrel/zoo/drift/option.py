@@ -71,6 +71,11 @@ class DriftingModel(ModelWithEffects):
         return watch
 
     @property
+    def _has_periods(self) -> bool:
+        """Whether it has drift, and records have settled the periods."""
+        return self.drift and _EDGES in self.levels
+
+    @property
     def _drift_periods(self) -> Periods:
         return Periods(np.array(self.levels[_EDGES], "datetime64[D]").astype(float))
 

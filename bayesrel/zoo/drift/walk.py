@@ -19,7 +19,7 @@ from bayesrel.inference.model import Values
 from bayesrel.maths import Array
 
 DOMAINS = {"drift_sd": POSITIVE, "lasting_share": Domain(0, 1)}
-PRIORS = {"drift_sd": log_normal(0.02, 2.0), "lasting_share": Prior("Beta", (1.0, 1.0))}
+PRIORS = {"drift_sd": log_normal(0.003, 3.0), "lasting_share": Prior("Beta", (1.0, 1.0))}
 """That of the sd is wide in its log: it allows any drift that the records show, and otherwise next to none."""
 
 

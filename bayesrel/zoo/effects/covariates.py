@@ -170,6 +170,9 @@ class Covariates(Effects):
         """One for each group, and one for a group that is yet to be seen. Those of any drift follow."""
         return len(data["group_sizes"]) if self.group or self.drifts else 0
 
+    def latent_sds(self, data: Values) -> list[str]:
+        return ["group_sd", "drift_sd"] if self.drifts else super().latent_sds(data)
+
     def scores(self, values: Values) -> dict[str, Array]:
         """From the values of the columns: what each effect multiplies, the `offset`, and the place of any `group`."""
         if missing := [name for name in self.laws if name not in self.reference]:

@@ -23,6 +23,7 @@ from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.periods import days_in_unit, watch_of
 from bayesrel.zoo.drift import accrual
 from bayesrel.zoo.drift.accrual import Accrual
+from bayesrel.zoo.drift.description import drift_warnings
 from bayesrel.zoo.lifetime import exposure, ties, weibayes
 from bayesrel.zoo.lifetime.condensing import condensed
 from bayesrel.zoo.lifetime.effects import rows_of
@@ -47,6 +48,10 @@ class LifetimeChecker(Checker):
             raise ties.collapse(self.model, *tie)
 
     def warnings(self, fit: Any) -> list[str]:
+        has_ageing = set(self.model.domains()) - set(self.model.fixed) != {"scale"}
+        return self._of_little_known(fit) + drift_warnings(fit, fit.records["lower"] if has_ageing else None)
+
+    def _of_little_known(self, fit: Any) -> list[str]:
         if not fit.records.totals()["failures"]:
             return [
                 "No unit has failed, so the records give only a lower limit on life. The rest is the prior."

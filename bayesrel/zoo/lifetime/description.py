@@ -6,8 +6,9 @@ import numpy as np
 
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import aligned, listed, number
-from bayesrel.inference.description import Describer, Findings
+from bayesrel.inference.description import Findings
 from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.zoo.drift.description import DriftingDescriber
 from bayesrel.zoo.effects import stress
 from bayesrel.zoo.lifetime import weibayes
 from bayesrel.zoo.lifetime.effects import rows_of
@@ -15,7 +16,7 @@ from bayesrel.zoo.lifetime.likelihood import CensoredLifetimeModel
 from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
 
 
-class LifetimeDescriber(Describer):
+class LifetimeDescriber(DriftingDescriber):
     model: CensoredLifetimeModel
 
     def notes(self) -> list[str]:
@@ -23,6 +24,7 @@ class LifetimeDescriber(Describer):
         notes = effects.notes("raises the hazard" if effects.on_hazard else "shortens the life")
         return [
             *notes,
+            *super().notes(),
             *["Effects are the logs of hazard ratios (proportional hazards)."] * effects.on_hazard,
             *[f"Each {effects.shape_by} has its own shape. A shape effect adds to its log."]
             * bool(effects.shape_by),

@@ -17,6 +17,7 @@ from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
 from bayesrel.records.periods import days_in_unit, watch_of, watch_of_gaps
+from bayesrel.zoo.drift.description import drift_warnings
 from bayesrel.zoo.repairable.likelihood import NEW, RecurrentModel
 from bayesrel.zoo.repairable.models.poisson import Poisson
 from bayesrel.zoo.repairable.processes.bursts import Variation
@@ -86,8 +87,12 @@ class RecurrentChecker(Checker):
         return {"repairs": Expected(ages.ravel(), seen.ravel(), means.reshape(ages.size, -1))}
 
     def warnings(self, fit: Any) -> list[str]:
-        none = not np.isin(fit.records["event"], gaps.REPAIRS).any()
-        return ["No unit has needed a repair, so the records give only an upper limit on the rate."] * none
+        if not np.isin(fit.records["event"], gaps.REPAIRS).any():
+            return ["No unit has needed a repair, so the records give only an upper limit on the rate."]
+        table = gaps.cut(fit.records)
+        return drift_warnings(
+            fit, None if "shape" in self.model.fixed else (table["age"] + table["length"]).to_numpy()
+        )
 
 
 class PoissonChecker(Checker):
@@ -117,6 +122,9 @@ class PoissonChecker(Checker):
         means = rates * self.model._exposures(estimate.draws, estimate.records, table)
         ages = (table["age"] + table["exposure"]).to_numpy()
         return {"repairs": Expected(ages, table["count"].to_numpy(), means)}
+
+    def warnings(self, fit: Any) -> list[str]:
+        return drift_warnings(fit)
 
 
 def _with_bursts(

@@ -6,13 +6,14 @@ import numpy as np
 
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import duration, probability
-from bayesrel.inference.description import Describer, Findings
+from bayesrel.inference.description import Findings
 from bayesrel.records.histories import Histories
+from bayesrel.zoo.drift.description import DriftingDescriber
 from bayesrel.zoo.repairable.likelihood import RecurrentModel
 from bayesrel.zoo.repairable.processes.repairable import Repairable
 
 
-class RecurrentDescriber(Describer):
+class RecurrentDescriber(DriftingDescriber):
     model: RecurrentModel
 
     def notes(self) -> list[str]:
@@ -22,7 +23,7 @@ class RecurrentDescriber(Describer):
         )
         whose = "each unit, and of the whole fleet," if shared else "each unit"
         bursts = [f"The rate of {whose} varies between periods of {period:g}."] if period else []
-        return self.model._effects.notes("raises the rate") + bursts
+        return self.model._effects.notes("raises the rate") + bursts + super().notes()
 
     def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
         return list(records.warnings)

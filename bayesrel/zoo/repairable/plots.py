@@ -22,8 +22,9 @@ def mean_cumulative(estimate: Estimate, ax: Any) -> None:
     ages = np.linspace(0, 1.1 * end, 200)[1:]
     serviced = isinstance(records, Histories) and "service" in records["event"]
     name = f"{estimate.model.name} model{', never serviced' * serviced}"
-    band(ax, ages, repairs.mean_count(ages[:, None]), name)
-    if isinstance(records, Histories) and not Effects.of(estimate.model).columns():
+    drifts = "level_today" in estimate.draws
+    band(ax, ages, repairs.mean_count(ages[:, None]), f"{name}, at today's level" if drifts else name)
+    if isinstance(records, Histories) and not (drifts or Effects.of(estimate.model).columns()):
         at, means = gaps.mean_cumulative(gaps.cut(records))
         steps = [0, *at, end], [0, *means, max(means, default=0)]
         name = "Nelson's estimate" + ", as serviced" * serviced

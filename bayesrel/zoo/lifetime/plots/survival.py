@@ -93,8 +93,8 @@ def _parts(estimate: Estimate) -> tuple[Lifetime, Steps | None, float, float]:
             return life, None, 0.0, float(np.median(life.quantile(0.99 * life.cdf(np.float64(1e100)))))
     lead: Any = next((member for member, _ in estimate.members.values()), estimate)
     records = converted_records(lead)
-    if "truncation" in records.table:
-        # The product limit would take the units on record for all that there are.
+    if "truncation" in records.table or _drifts(estimate):
+        # The product limit would take the units on record for all that there are, or mix the levels of the past.
         return life, None, 0.0, records.oldest
     steps = survival_curve(records)
     name = steps.name + ", ages converted to these conditions" * lead.model._effects.present
@@ -102,7 +102,12 @@ def _parts(estimate: Estimate) -> tuple[Lifetime, Steps | None, float, float]:
 
 
 def _name(estimate: Estimate) -> str:
-    return "average of the models" if estimate.members else f"{estimate.model.name} model"
+    name = "average of the models" if estimate.members else f"{estimate.model.name} model"
+    return f"{name}, at today's level" if _drifts(estimate) else name
+
+
+def _drifts(estimate: Estimate) -> bool:
+    return "level_today" in estimate.draws
 
 
 def _hazards(life: Lifetime, ages: Array, start: float) -> Array:

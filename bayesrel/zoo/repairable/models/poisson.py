@@ -12,7 +12,6 @@ from bayesrel import maths
 from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.priors import POSITIVE, Domain, Prior, describe, log_normal
 from bayesrel.core.wording import label
-from bayesrel.inference.description import Describer
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.model import Values
 from bayesrel.laws.distributions import Weibull
@@ -24,6 +23,7 @@ from bayesrel.records.histories import Histories
 from bayesrel.records.periods import Watch, days_in_unit, watch_of_gaps
 from bayesrel.zoo.drift import accrual
 from bayesrel.zoo.drift.accrual import Accrual
+from bayesrel.zoo.drift.description import DriftingDescriber
 from bayesrel.zoo.drift.option import DriftingModel
 from bayesrel.zoo.effects import groups
 from bayesrel.zoo.effects.covariates import Covariates
@@ -326,13 +326,12 @@ class PoissonEffects(Covariates):
         }
 
 
-class PoissonDescriber(Describer):
+class PoissonDescriber(DriftingDescriber):
     model: Poisson
 
     def notes(self) -> list[str]:
-        return self.model._effects.notes("raises the rate") + groups.notes(
-            self.model._pool, self.model._names
-        )
+        pooled = groups.notes(self.model._pool, self.model._names)
+        return self.model._effects.notes("raises the rate") + pooled + super().notes()
 
     def assumptions(self, records: Any, of_state: bool = False) -> list[str]:
         none = not (of_state or self.model._tallies(records)["count"].any())

@@ -1,0 +1,83 @@
+"""Forecasts of real dated records by `auto`, on rolling cuts, against the last period's count.
+
+Each set is cut six times, in equal windows that end with its records. The first, third and fifth cuts were at hand
+when the priors of `drift` were chosen. The others were held out.
+"""
+
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayesrel as br
+from bayesrel.records import cutting
+from bayesrel.records.periods import Periods, days_in_unit, watch_of
+from bayesrel.tables import dates
+
+CUTS = 6
+MONTHS = {"LANL": 6, "Kitchener": 24, "excavators": 12, "Titan": 6}
+
+
+def read(data, name):
+    if name == "LANL":
+        return br.read_histories(
+            data / "lanl_faults.csv", register=data / "lanl_nodes.csv", as_of="2005-09-09"
+        )
+    if name == "Kitchener":
+        watched = {"records_began": "1997-01-01", "as_of": "2022-12-31", "time_unit": "years"}
+        return br.read_histories(
+            data / "kitchener_breaks.csv", register=data / "kitchener_register.csv", **watched
+        )
+    if name == "Titan":
+        return br.read_lifetimes(data / "titan_gpus.csv", date="last_date")
+    columns = {
+        "unit": "Asset",
+        "date": "BscStartDate",
+        "event": "PMType",
+        "events": {"PM01": "repair", "*": "pass"},
+    }
+    return br.read_histories(
+        data / "excavator_work_orders.csv", **columns, own_windows=True, merge_within=0.01
+    )
+
+
+def windows(records, months):
+    """The day of each cut, and the length of a window in days."""
+    days = months * dates.DAYS_IN["months"]
+    last = np.ceil(cutting.events(records)[0].max())
+    return Periods.back_from(max(last, np.floor(records._row_days.max())), days, CUTS).edges[:-1], days
+
+
+def rows_of(data, name, model):
+    records = read(data, name)
+    watch = watch_of(records)
+    cuts, days = windows(records, MONTHS[name])
+    for place, cut in enumerate(cuts):
+        tested = br.backtest(records, model, dates.iso(cut), horizon=days / days_in_unit(records)).rounds[0]
+        row = tested.counts.iloc[-1].to_dict()
+        row["plain_count"] = watch.events[(watch.closes > cut - days) & (watch.closes <= cut)].sum()
+        row |= {"concordance": tested.concordance, "free_concordance": tested.baseline_concordance}
+        row |= {"set": name, "cut": tested.cut, "half": ("at hand", "held out")[place % 2]}
+        print(row, tested.fit.weights, flush=True)
+        yield row
+
+
+def summary(rows):
+    errors = rows[["predicted", "baseline", "plain_count"]].sub(rows["actual"], axis=0).abs()
+    means = errors.div(rows["actual"], axis=0).mean().add_suffix(" error")
+    scores = rows[["score", "baseline_score"]].div(rows["actual"], axis=0).mean()
+    rankings = rows[["concordance", "free_concordance"]].astype(float).mean()
+    return pd.concat([pd.Series({"cuts": len(rows), "held": rows["held"].sum()}), means, scores, rankings])
+
+
+def run():
+    if not os.environ.get("BAYESREL_REFERENCE_DATA"):
+        print("Forecasts: skipped, as BAYESREL_REFERENCE_DATA is not set")
+        return
+    warnings.simplefilter("ignore", br.ResultWarning)
+    data = Path(os.environ["BAYESREL_REFERENCE_DATA"])
+    rows = pd.DataFrame([row for name in MONTHS for row in rows_of(data, name, br.Auto())])
+    parts = dict([*rows.groupby("set", sort=False), *rows.groupby("half"), ("all", rows)])
+    print(pd.DataFrame({name: summary(part) for name, part in parts.items()}).T.round(3).to_string())
