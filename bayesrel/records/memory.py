@@ -183,7 +183,7 @@ def _past(old: Records) -> pd.DataFrame:
     if old.kind == "readings":
         rows = rows.assign(**_levels(rows), **renewals.lives(rows["unit"]))
     kept = ["known", *(key for key in rows if key.startswith("cost_") or key in old.covariate_keys)]
-    if old._days is None or old.kind in ("stops", "states"):
+    if old._days is None or old.kind in ("stops", "states", "counts"):
         return rows.drop_duplicates("unit", keep="last").set_index("unit")[kept]
     rows = rows.assign(ended=old._row_days, origin=origins(old)).sort_values(
         ["ended", "renewals"], kind="stable"

@@ -117,6 +117,8 @@ class Periods(NamedTuple):
             return cls(last - days * steps)
         end = pd.Timestamp(dates.iso(last))
         stamps = [end - pd.DateOffset(months=round(step * days / _MONTH)) for step in steps]
+        if end.is_month_end:
+            stamps = [stamp + pd.offsets.MonthEnd(0) for stamp in stamps]
         return cls(dates.read(stamps, None))
 
     @property
@@ -149,9 +151,9 @@ class Periods(NamedTuple):
         return sums[:-1]
 
     def date(self, edge: int) -> str:
-        """The day of an edge or, where periods are long, its month."""
-        day = dates.iso(self.edges[edge])
-        return day if self.days < _MONTH else day[:-3]
+        """The day of an edge or, where periods are long, the month whose start is nearest."""
+        day = self.edges[edge]
+        return dates.iso(day) if self.days < _MONTH else dates.iso(day + 16)[:-3]
 
 
 def _spacing(watch: Watch) -> float:

@@ -48,8 +48,9 @@ def set_aside(table: Table) -> None:
 
 
 def _likely_header(table: Table) -> str | None:
-    """Where each unit has a single row, a year is as likely to be that in which it was built."""
-    if table.is_named("date") or ("unit" in table and not table.repeats_units):
+    """Where each unit has a single row and no earlier one, a year is as likely to be that in which it was built."""
+    is_snapshot = "unit" in table and not table.repeats_units and table.past is None
+    if table.is_named("date") or is_snapshot:
         return None
     headers = [name for name in table.unused if name.casefold().strip() in _HEADERS]
     dated = [name for name in headers if table.column(name).holds_dates or table.column(name).holds_years]
