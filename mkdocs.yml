@@ -54,6 +54,7 @@ nav:
       - models.md
       - lifetimes.md
       - repairable.md
+      - drift.md
       - delay-time.md
       - degradation.md
       - control-limits.md
