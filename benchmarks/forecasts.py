@@ -1,7 +1,7 @@
 """Forecasts of real dated records by `auto`, on rolling cuts, against the last period's count.
 
 Each set is cut six times, in equal windows that end with its records. The first, third and fifth cuts were at hand
-when the priors of `drift` were chosen. The others were held out.
+when the priors of `drift` were chosen. The others were held out, as were all the cuts of Kitchener's other pipes.
 """
 
 import os
@@ -16,6 +16,7 @@ from bayesrel.records import cutting
 from bayesrel.records.periods import Periods, days_in_unit, watch_of
 from bayesrel.tables import dates
 
+_LINE = "{set} {cut}: {predicted:.0f} ({lower} to {upper}), last period {baseline:.0f}, and {actual} came"
 CUTS = 6
 MONTHS = {"LANL": 6, "Kitchener": 24, "excavators": 12, "Titan": 6}
 
@@ -60,7 +61,7 @@ def rows_of(data, name, model):
         row["plain_count"] = watch.events[(watch.closes > cut - days) & (watch.closes <= cut)].sum()
         row |= {"concordance": tested.concordance, "free_concordance": tested.baseline_concordance}
         row |= {"set": name, "cut": tested.cut, "half": ("at hand", "held out")[place % 2]}
-        print(row, tested.fit.weights, flush=True)
+        print(_LINE.format(**row), flush=True)
         yield row
 
 
@@ -79,5 +80,8 @@ def run():
     warnings.simplefilter("ignore", br.ResultWarning)
     data = Path(os.environ["BAYESREL_REFERENCE_DATA"])
     rows = pd.DataFrame([row for name in MONTHS for row in rows_of(data, name, br.Auto())])
-    parts = dict([*rows.groupby("set", sort=False), *rows.groupby("half"), ("all", rows)])
+    others = pd.DataFrame(rows_of(data / "second-halves", "Kitchener", br.Auto()))
+    parts = dict(
+        [*rows.groupby("set", sort=False), *rows.groupby("half"), ("all", rows), ("other pipes", others)]
+    )
     print(pd.DataFrame({name: summary(part) for name, part in parts.items()}).T.round(3).to_string())

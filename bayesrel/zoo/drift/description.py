@@ -12,7 +12,7 @@ from bayesrel.records.periods import Periods, Watch
 from bayesrel.zoo.drift import walk
 from bayesrel.zoo.drift.option import DriftingModel
 
-_LEAST_CHANGE = 1.15
+_LEAST_CHANGE, _LEAST_RANGE = 1.15, 1.5
 _LEAST_SPREAD_OF_AGES = 0.1
 """As a share of their whole variance."""
 _SILENT_SHARE, _FEWEST_MISSED = 0.2, 10
@@ -32,13 +32,16 @@ class DriftingDescriber(Describer):
 
 
 def drift_warnings(fit: Any, ages: Array = None) -> list[str]:
-    """If the model's hazard depends on age, `ages` has that at the close of each stretch of watch."""
+    """If the records have `ages`, they are those at the close of each stretch of watch."""
     if not fit.model.drift:
         return []
     watch = fit.model._watch(fit.records)
     periods = fit.model._drift_periods
     messages = [*_moved(fit), *_fell_silent(periods, watch)]
-    return messages if ages is None else messages + _one_cohort(periods, watch, ages)
+    levels = np.median(fit.draws["drift_effect"], axis=1)
+    if ages is not None and np.ptp(levels) > np.log(_LEAST_RANGE):
+        messages += _one_cohort(periods, watch, ages)
+    return messages
 
 
 def _moved(fit: Any) -> list[str]:
@@ -79,5 +82,5 @@ def _one_cohort(periods: Periods, watch: Watch, ages: Array) -> list[str]:
         return []
     return [
         "At any one date the units are all of about one age, so these records cannot tell ageing from drift. Near "
-        "forecasts hold either way. The shape, level_today and any age at which to replace do not: do not act on them."
+        "forecasts hold either way. Do not act on what the fit says of age, nor on its choice of when to replace."
     ]

@@ -48,8 +48,7 @@ class LifetimeChecker(Checker):
             raise ties.collapse(self.model, *tie)
 
     def warnings(self, fit: Any) -> list[str]:
-        has_ageing = set(self.model.domains()) - set(self.model.fixed) != {"scale"}
-        return self._of_little_known(fit) + drift_warnings(fit, fit.records["lower"] if has_ageing else None)
+        return self._of_little_known(fit) + drift_warnings(fit, fit.records["lower"])
 
     def _of_little_known(self, fit: Any) -> list[str]:
         if not fit.records.totals()["failures"]:

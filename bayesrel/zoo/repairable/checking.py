@@ -89,10 +89,7 @@ class RecurrentChecker(Checker):
     def warnings(self, fit: Any) -> list[str]:
         if not np.isin(fit.records["event"], gaps.REPAIRS).any():
             return ["No unit has needed a repair, so the records give only an upper limit on the rate."]
-        table = gaps.cut(fit.records)
-        return drift_warnings(
-            fit, None if "shape" in self.model.fixed else (table["age"] + table["length"]).to_numpy()
-        )
+        return drift_warnings(fit, _closing_ages(fit.records))
 
 
 class PoissonChecker(Checker):
@@ -124,7 +121,12 @@ class PoissonChecker(Checker):
         return {"repairs": Expected(ages, table["count"].to_numpy(), means)}
 
     def warnings(self, fit: Any) -> list[str]:
-        return drift_warnings(fit)
+        return drift_warnings(fit, _closing_ages(fit.records) if isinstance(fit.records, Histories) else None)
+
+
+def _closing_ages(records: Histories) -> Array:
+    table = gaps.cut(records)
+    return (table["age"] + table["length"]).to_numpy()
 
 
 def _with_bursts(

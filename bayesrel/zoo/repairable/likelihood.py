@@ -83,6 +83,10 @@ class RecurrentModel(DriftingModel):
     def _gaps(self, records: Histories) -> pd.DataFrame:
         return gaps.cut(records)
 
+    def _fewest_gaps(self, records: Histories) -> pd.DataFrame:
+        """Gaps with the same likelihood for each life, which are quicker to work on."""
+        return self._gaps(records)
+
     def check(self, records: Histories) -> Histories:
         self._gaps(records)
         self._effects.check(records)
@@ -111,7 +115,9 @@ class RecurrentModel(DriftingModel):
         return {name: values[name] for name in self.domains()} | effects
 
     def prepare(self, records: Histories) -> dict[str, Array]:
-        table = self._gaps(records)
+        return self._prepared(records, self._gaps(records))
+
+    def _prepared(self, records: Histories, table: pd.DataFrame) -> dict[str, Array]:
         oldest, counts = (table["age"] + table["length"]).max(), np.bincount(table["life"], table["count"])
         count = (counts.sum() + 0.5) / table["length"].sum() * oldest
         shrink = max(count, 1) ** self.rejuvenation

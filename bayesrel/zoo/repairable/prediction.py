@@ -32,7 +32,7 @@ class RecurrentPredictor(Predictor):
     model: RecurrentModel
 
     def units_in_service(self, records: Histories) -> UnitsInService:
-        table, effects = self.model._gaps(records), self.model._effects
+        table, effects = self.model._fewest_gaps(records), self.model._effects
         table = table[table["life"] == table.groupby("unit")["life"].transform("max")]
         edges = np.append(np.flatnonzero(~table["life"].duplicated()), len(table))
         last = table.iloc[edges[1:] - 1]

@@ -52,15 +52,14 @@ def _for_repairs(records: Records) -> Shortlist:
     elif isinstance(records, Histories) and not records.has_findings:
         yield from (("power-law", options) for options in pooling)
         yield from (("virtual-age", {"random_effects": several}), ("poisson", {}))
-        if period := burst_period(records):
-            yield "power-law", {"random_effects": several, "burst_period": period}
-        if periods_to_score(records):
+        may_drift = periods_to_score(records) is not None
+        if may_drift:
             yield "poisson", drifting
             yield "power-law", drifting
-            # Where most of a unit's periods are empty, its bursts hardly move a forecast, and are slow to fit.
-            table = gaps.cut(records)
-            if period and table["count"].sum() > table["length"].sum() / period:
-                yield "power-law", drifting | {"burst_period": period}
+        if period := burst_period(records):
+            # Drift holds the good and bad periods of a whole fleet too, and is not misled by a change that lasts.
+            options = drifting if may_drift else {"random_effects": several}
+            yield "power-law", options | {"burst_period": period}
 
 
 def burst_period(records: Histories) -> float | None:

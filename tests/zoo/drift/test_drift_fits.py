@@ -159,14 +159,30 @@ def test_a_log_that_falls_silent_is_a_warning():
     assert any("not yet entered" in warning for warning in drift_warnings(prior))
 
 
-def test_one_cohort_cannot_tell_ageing_from_drift():
+@pytest.mark.parametrize(
+    ("one_cohort", "fall", "warns"), [(True, 3, True), (True, 1.1, False), (False, 3, False)]
+)
+def test_one_cohort_cannot_tell_ageing_from_drift(one_cohort, fall, warns):
     table = pd.read_csv(br.dataset("simulated_looms"))
-    for installed, warns in ((table["installed"], False), ("2020-12-01", True)):
-        prior = br.PowerLaw(drift=True).prior(
-            br.read_histories(table.assign(installed=installed), **LOOMS), draws=10
-        )
-        warnings = br.Checker.of(prior.model).warnings(prior)
-        assert any("cannot tell ageing from drift" in warning for warning in warnings) == warns
+    if one_cohort:
+        table["installed"] = "2020-12-01"
+    prior = br.PowerLaw(drift=True).prior(br.read_histories(table, **LOOMS), draws=1)
+    prior.draws["drift_effect"][:, 0] = np.linspace(np.log(fall), 0, 49)
+    warnings = br.Checker.of(prior.model).warnings(prior)
+    assert any("cannot tell ageing from drift" in warning for warning in warnings) == warns
+
+
+@pytest.mark.parametrize("drift", [False, True])
+def test_the_joined_pieces_of_a_model_with_bursts_have_its_likelihood(drift):
+    records = br.read_histories(br.dataset("simulated_looms"), **LOOMS)
+    prior = br.PowerLaw(random_effects=True, burst_period=3, shared_bursts=False, drift=drift).prior(
+        records, draws=1
+    )
+    draw = next(prior.each_draw()) | {"shape": 1.3, "scale": 6.0}
+    whole = prior.model.prepare(records)
+    joined = prior.model._abridged(records, whole)
+    assert len(joined["age"]) < len(whole["age"])
+    assert prior.model.pointwise(draw, joined) == pytest.approx(prior.model.pointwise(draw, whole))
 
 
 def test_ages_beside_their_dates_are_read_as_a_register_is():

@@ -129,6 +129,21 @@ class PowerLaw(RecurrentModel):
             }
         return data
 
+    def _fewest_gaps(self, records: Histories) -> pd.DataFrame:
+        """Only a period with several repairs of one unit has a term of its own, so other pieces of a gap can join."""
+        if not self.burst_period or self.shared_bursts:
+            return self._gaps(records)
+        pieces = self._gaps(records)
+        in_burst = pieces.groupby("cell")["count"].transform("sum") > 1
+        joined = pieces.groupby(
+            (in_burst | in_burst.shift(fill_value=False) | (pieces["since"] == 0)).cumsum()
+        )
+        table = joined.first().assign(**joined[["length", "count"]].sum(), cell=joined["cell"].last())
+        return table.reset_index(drop=True)
+
+    def _abridged(self, records: Histories, data: Values) -> Values | None:
+        return self._prepared(records, self._fewest_gaps(records)) if self.burst_period else None
+
     @property
     def _periods(self) -> tuple[str, ...]:
         return self.levels.get(PERIODS, ())
