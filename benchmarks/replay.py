@@ -86,7 +86,7 @@ def limit_totals(rng, settings):
 
 
 def of_lives(policy, totals, records, units, lives=wearing_out):
-    return br.Weibull(), policy, partial(records, lives=lives, units=units), partial(totals, lives=lives), 100
+    return br.Weibull(), policy, partial(records, lives=lives, units=units), partial(totals, lives=lives), 80
 
 
 # The model, the policy, the records, the true totals, and the number of samples.
@@ -100,7 +100,7 @@ CASES = {
         LIMIT,
         worn,
         limit_totals,
-        40,
+        30,
     ),
     "a wrong model: 200 lives, 30% weak, replaced at 70": of_lives(
         br.AgeReplacement(preventive_cost=1, failure_cost=5, age=70),

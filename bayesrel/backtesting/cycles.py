@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import signal
 
 from bayesrel.backtesting.lives import Lives, NotReplayableError
 from bayesrel.decision.rule import TIE, Rule, Work
@@ -44,7 +43,17 @@ class Cycles:
 
     @classmethod
     def joined(cls, parts: list["Cycles"]) -> "Cycles":
-        return cls(*(np.concatenate([getattr(part, key.name) for part in parts]) for key in fields(cls)))
+        """The cycles of different units, whatever their owners were called in each part."""
+        columns = {
+            key.name: np.concatenate([getattr(part, key.name) for part in parts]) for key in fields(cls)
+        }
+        owners = [pd.factorize(part.owner)[0] * len(parts) + place for place, part in enumerate(parts)]
+        return cls(**columns | {"owner": np.concatenate(owners)})
+
+    def units(self, rows: Array = slice(None)) -> int:
+        """The number of units to which these rows belong."""
+        firsts = np.unique(self.owner[rows], return_index=True)[1]
+        return int(self.count[rows][firsts].sum())
 
     @cached_property
     def _places(self) -> tuple[Array, Array, int]:
@@ -167,6 +176,8 @@ def cycles_under(rule: Rule, lives: Lives, successors: Lives) -> Cycles:
 
 def _cost_of_failures(successors: Cycles, longest: float, spans: Array) -> Array:
     """The mean cost of all failures within each of the `spans` from new, by the renewal equation on even steps."""
+    from scipy import signal  # It is slow to import, and every command would wait for it.
+
     weights = np.where(successors.failed, successors.weights(successors.count), 0)
     steps = np.clip(np.rint(successors.age / longest * _RENEWAL_STEPS), 1, _RENEWAL_STEPS).astype(int)
     first_failures = np.bincount(steps, weights, _RENEWAL_STEPS + 1)

@@ -42,11 +42,9 @@ def best_in_hindsight(
         return min(tried[-1].cost_rate, 1e100)
 
     bounds = [_log_bounds(span, point[name]) for name, span in search.spans.items()]
-    start = np.clip(np.log([point[name] for name in search.spans]), *np.transpose(bounds))
     optimize.differential_evolution(
         cost_rate,
         bounds,
-        x0=start,
         popsize=math.ceil(_POPULATION / len(bounds)),
         maxiter=_GENERATIONS,
         tol=0,

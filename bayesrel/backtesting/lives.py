@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.pieces import Piece
@@ -82,9 +81,9 @@ class Replayer(Piece):
 
     def lives(self, fit: Estimate, records: Any) -> Lives:
         """The lives in some `records` that the `fit` has not seen."""
-        names = pd.Series(records.table.index[records.episodes.first]).to_numpy()
+        owners = records.episodes.first
         sudden = np.zeros(len(records), bool)
-        return Lives(names, records["count"], records["entry"], records.last_seen, records.failed, sudden)
+        return Lives(owners, records["count"], records["entry"], records.last_seen, records.failed, sudden)
 
 
 def _require_known_ages(records: Lifetimes) -> None:

@@ -9,19 +9,17 @@ from bayesrel.backtesting.folds import FOLDS, Brief, Fold, dealt, rows_in_use
 from bayesrel.backtesting.hindsight import best_in_hindsight
 from bayesrel.backtesting.lives import Lives, NotReplayableError, Replayer
 from bayesrel.backtesting.replay_result import Replay
+from bayesrel.backtesting.sampling_errors import sampling_errors
 from bayesrel.core import progress
 from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError
 from bayesrel.core.filters import filtered
 from bayesrel.core.wording import counted, duration, percent
 from bayesrel.decision.advice import Adviser, rule_for
 from bayesrel.decision.policy import Policy
-from bayesrel.decision.rule import Rule
 from bayesrel.inference.fit import Sampling
 from bayesrel.inference.model import Model
-from bayesrel.maths import Array
 from bayesrel.records.base import Records
 
-_RESAMPLES = 400
 _NEGLIGIBLE_SHARE = 0.01
 
 
@@ -69,20 +67,18 @@ def _replayed(folds: list[Fold], time_unit: str | None, rng: np.random.Generator
     first = folds[0]
     policy = first.problem.policy
     lives = first.lives.joined([fold.lives for fold in folds[1:]])
-    came = Cycles.joined([_cycles(fold, lives) for fold in folds])
+    by_fold = [_cycles(fold, lives) for fold in folds]
+    came = Cycles.joined(by_fold)
     _require_known(came, time_unit)
     idle = Cycles.joined([_idle_cycles(fold) for fold in folds])
     baseline_known = idle.is_known and _unwatched_age(idle) is None
-    resamples = [came.resampled_counts(rng) for _ in range(min(_RESAMPLES, 40_000_000 // len(came.age)))]
-    resampled = np.array([came.rates(counts).cost_rate for counts in resamples])
-    savings = np.array([idle.rates(counts).cost_rate for counts in resamples]) - resampled
-    sizes = [_units(fold.lives) for fold in folds]
+    sizes = [cycles.units() for cycles in by_fold]
     claimed_failures = None
     if policy.cycle == Policy.cycle:
         claimed_failures = float(
             np.average([fold.claimed_failure_probability for fold in folds], weights=sizes)
         )
-    error, claim_error = _errors(came, first.rule, float(resampled.std()), claimed_failures or 0.0)
+    errors = sampling_errors(came, idle, first.rule, claimed_failures, rng)
     rivals = [fold.settings for fold in folds]
     if policy.may_do_nothing(first.problem.lead):
         rivals.append(first.problem.baseline)
@@ -95,7 +91,7 @@ def _replayed(folds: list[Fold], time_unit: str | None, rng: np.random.Generator
         units=sum(sizes),
         settings=tuple(fold.settings for fold in folds),
         cost_rate=came.rates().cost_rate,
-        standard_error=error,
+        standard_error=errors.cost_rate,
         claimed_cost_rate=float(np.average([fold.claimed_cost_rate for fold in folds], weights=sizes)),
         failure_probability=came.rates().failure,
         claimed_failure_probability=claimed_failures,
@@ -106,9 +102,9 @@ def _replayed(folds: list[Fold], time_unit: str | None, rng: np.random.Generator
         _hindsight_advice=Adviser.of(policy).advice(best.settings, time_unit) if best else "",
         _time_unit=time_unit,
         _acts=any(fold.settings != fold.problem.baseline for fold in folds),
-        _unfinished=_units(lives) - _units(lives, came.finished),
-        _claim_error=claim_error,
-        _saving_error=math.hypot(float(savings.std()), _one_more_failure(came, first.rule)),
+        _unfinished=came.units() - came.units(came.finished),
+        _claim_error=errors.if_as_claimed,
+        _saving_error=errors.saving,
         _caveats=tuple(caveats),
     )
 
@@ -131,12 +127,6 @@ def _idle_cycles(fold: Fold) -> Cycles:
     return Cycles(
         fold.lives.owner, fold.lives.count, 0 * ones, ones, ended, ended, rule.downtime_cost * ones, ones
     )
-
-
-def _units(lives: Lives, rows: Array = slice(None)) -> int:
-    """The number of units that these rows belong to."""
-    firsts = np.unique(lives.owner[rows], return_index=True)[1]
-    return int(lives.count[rows][firsts].sum())
 
 
 def _first_inspection(fold: Fold) -> float:
@@ -175,29 +165,3 @@ def _unwatched_age(cycles: Cycles) -> float | None:
         if cycles.count @ ((cycles.entry < age) & (cycles.age >= age)) < FOLDS:
             return float(age)
     return None
-
-
-def _effective_size(cycles: Cycles) -> float:
-    """Kish's number of equally weighted cycles that would tell as much."""
-    weights = cycles.weights(cycles.count)
-    return float(weights.sum() ** 2 / np.sum(weights**2 / cycles.count))
-
-
-def _one_more_failure(cycles: Cycles, rule: Rule) -> float:
-    """What the cost rate would gain if one planned replacement had been a failure."""
-    weights = cycles.weights(cycles.count)
-    length = np.array([np.average(cycles.length, weights=weights)])
-    extra_cost = np.mean(rule.failure(length, np.zeros(1, bool)).cost - rule.replacement(length).cost)
-    planned_share = 1 - cycles.rates().failure
-    return float(abs(extra_cost) * planned_share / length[0] / _effective_size(cycles))
-
-
-def _errors(cycles: Cycles, rule: Rule, resampled_sd: float, claimed_failures: float) -> tuple[float, float]:
-    """The standard error of the cost rate that came, and what that would be were the claim true.
-
-    A bootstrap knows nothing of failures where none came, so each allows for some: one more, or as many as claimed.
-    """
-    one_failure = _one_more_failure(cycles, rule)
-    error = math.hypot(resampled_sd, one_failure)
-    failures_sd = math.sqrt(_effective_size(cycles) * claimed_failures * max(1 - claimed_failures, 0))
-    return error, max(error, one_failure * failures_sd)

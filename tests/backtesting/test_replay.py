@@ -140,6 +140,16 @@ def test_no_unit_has_a_say_in_its_own_settings(monkeypatch):
     assert result.warnings == ()
 
 
+def test_rows_with_counts_give_the_error_of_single_units():
+    ages = np.repeat(np.ceil(simulated.wearing_out(rng(), 12)), 25)
+    single = pd.DataFrame({"time": ages})
+    grouped = single.value_counts().reset_index()
+    results = [replayed(br.Weibull(), replacement(age=80), table) for table in (single, grouped)]
+    assert results[1].units == 300
+    assert results[1].cost_rate == pytest.approx(results[0].cost_rate)
+    assert results[1].standard_error == pytest.approx(results[0].standard_error, rel=0.15)
+
+
 def test_a_claim_that_missed_and_a_rule_that_added_nothing_are_told():
     ages = simulated.with_a_weak_batch(rng(), 600)
     result = replayed(br.Weibull(), replacement(age=22), pd.DataFrame({"time": ages}))

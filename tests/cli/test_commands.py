@@ -27,7 +27,7 @@ def test_the_main_job_is_plain_and_quiet(saved, tmp_path):
     assert done.returncode == 0
     assert "1,650 units: 318 failures, 1,332 censored, 1,158 late entries" in done.stdout
     assert "Replace at age 42." in done.stdout
-    assert "probability of a saving" in done.stdout
+    assert "If the model held, this would save about 50%" in done.stdout
     expected = ("There is no", "Wrote", "Warning: The records contradict the weibull model.")
     assert all(line.endswith("...") or line.startswith(expected) for line in done.stderr.splitlines())
     assert "Check: contradicted" in done.stdout

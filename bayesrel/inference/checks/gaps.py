@@ -108,9 +108,13 @@ def gap_warnings(estimate: Estimate) -> list[str]:
     lead = next((member for member, _ in estimate.members.values()), estimate)
     if lead.records is None:
         return []
-    with progress.task("Testing the gaps between inspections"):
-        all_counts = GapCounter.of(lead.model).counts(lead)
-        return _verdict(all_counts, estimate.time_unit) if all_counts else []
+    try:
+        with progress.task("Testing the gaps between inspections"):
+            all_counts = GapCounter.of(lead.model).counts(lead)
+            return _verdict(all_counts, estimate.time_unit) if all_counts else []
+    except (ArithmeticError, LookupError, ValueError) as error:
+        # The plan stands without this test, but must not pass for one that had it.
+        return [f"The test that findings grow with the gap could not be worked out ({error!r:.200})."]
 
 
 def _verdict(all_counts: list[GapCounts], time_unit: str | None) -> list[str]:
