@@ -1,7 +1,7 @@
 """The settings that would have cost least on some real lives."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,9 @@ from bayesrel.decision.search import Point, Search
 from bayesrel.maths import Array
 
 _POPULATION = 24
-_GENERATIONS = 20
+_GENERATIONS = 12
+_NEAR = 0.1
+"""After the whole range, the search looks within this share of it around its best, and around the choice."""
 
 
 class Hindsight(NamedTuple):
@@ -41,18 +43,21 @@ def best_in_hindsight(
         tried.append(_replayed(problem, search.settings(point | values), lives))
         return min(tried[-1].cost_rate, 1e100)
 
-    bounds = [_log_bounds(span, point[name]) for name, span in search.spans.items()]
-    optimize.differential_evolution(
-        cost_rate,
-        bounds,
-        popsize=math.ceil(_POPULATION / len(bounds)),
-        maxiter=_GENERATIONS,
-        tol=0,
-        polish=False,
-        seed=0,
-    )
+    bounds = np.array([_log_bounds(span, point[name]) for name, span in search.spans.items()])
+    best_logs = _evolved(cost_rate, bounds)
+    reach = _NEAR * np.ptp(bounds, axis=1, keepdims=True) * [-1, 1]
+    chosen_logs = np.clip(np.log([point[name] for name in search.spans]), *bounds.T)
+    for centre in (best_logs, chosen_logs):
+        _evolved(cost_rate, np.clip(centre[:, None] + reach, bounds[:, :1], bounds[:, 1:]))
     best = min(tried, key=lambda candidate: candidate.cost_rate)
     return best if math.isfinite(best.cost_rate) else None
+
+
+def _evolved(cost_rate: Callable[[Array], float], bounds: Array) -> Array:
+    """The best point that a short run of differential evolution finds within the `bounds`."""
+    size = math.ceil(_POPULATION / len(bounds))
+    options = {"popsize": size, "maxiter": _GENERATIONS, "tol": 0, "polish": False, "seed": 0}
+    return optimize.differential_evolution(cost_rate, bounds.tolist(), **options).x
 
 
 def _replayed(problem: Problem, settings: Settings, lives: Lives) -> Hindsight:
