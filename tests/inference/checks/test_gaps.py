@@ -99,6 +99,7 @@ def test_a_short_delay_is_told_but_is_no_doubt():
     assert doubts.reasons([warning]) == []
 
 
+@pytest.mark.slow
 def test_every_use_of_an_inspection_plan_has_the_warning():
     estimate = on(MACHINE, partial(gaps.machines, mended=False, units=6)).repeated(3)
     decision = br.decide(estimate, INSPECTION)
