@@ -160,7 +160,7 @@ def off_ties(edges: Array, times: Array, counts: Array) -> Array:
 
 
 def between(
-    edges: Array, first_words: str, last_words: str, span: str, factor: float = 1.0
+    edges: Array, first_words: str, last_words: str, span: str, factor: float = 1.0, whole: str = "in all"
 ) -> Callable[[int, int], str]:
     """Names for runs of the cells that these edges part. Each template has a place for a number or two."""
 
@@ -170,7 +170,7 @@ def between(
         )
         if lower and upper:
             return span.format(lower, upper)
-        return last_words.format(lower) if lower else first_words.format(upper) if upper else "in all"
+        return last_words.format(lower) if lower else first_words.format(upper) if upper else whole
 
     return where
 

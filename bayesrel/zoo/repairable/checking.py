@@ -235,7 +235,7 @@ def _compared(
             True,
             merged_within,
         )
-        lags = counting.between(edges, *_LAGS)
+        lags = counting.between(edges, *_LAGS, whole="among units that had been repaired before")
         found += counting.compared(
             "Repairs by the time since the last", [Cells(seen, due, lags)], _REPAIRS, rng
         )
