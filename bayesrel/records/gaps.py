@@ -77,6 +77,12 @@ def _cut(records: Histories) -> pd.DataFrame:
     return table.assign(life=pd.factorize(table["life"])[0]).reset_index(drop=True)
 
 
+def closing_ages(records: Histories) -> Array:
+    """The age at which each gap ends."""
+    table = cut(records)
+    return (table["age"] + table["length"]).to_numpy()
+
+
 def mean_cumulative(gaps: pd.DataFrame) -> tuple[Array, Array]:
     """Nelson's mean cumulative function: the ages of the repairs, and the mean number per unit by each."""
     begins, ends = np.array([gaps["age"], gaps["age"] + gaps["length"]], dtype="float32").astype(float)

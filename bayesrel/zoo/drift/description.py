@@ -15,6 +15,10 @@ from bayesrel.zoo.drift.option import DriftingModel
 _LEAST_CHANGE, _LEAST_RANGE = 1.15, 1.5
 _LEAST_SPREAD_OF_AGES = 0.1
 """As a share of their whole variance."""
+_ONE_COHORT = (
+    "At any one date the units are all of about one age, so these records cannot tell ageing from drift. Use this fit "
+    "for near forecasts. Do not act on what it says of age, nor on its choice of when to replace."
+)
 _SILENT_SHARE, _FEWEST_MISSED = 0.2, 10
 
 
@@ -39,8 +43,8 @@ def drift_warnings(fit: Any, ages: Array = None) -> list[str]:
     periods = fit.model._drift_periods
     messages = [*_moved(fit), *_fell_silent(periods, watch)]
     levels = np.median(fit.draws["drift_effect"], axis=1)
-    if ages is not None and np.ptp(levels) > np.log(_LEAST_RANGE):
-        messages += _one_cohort(periods, watch, ages)
+    if ages is not None and np.ptp(levels) > np.log(_LEAST_RANGE) and is_one_cohort(periods, watch, ages):
+        messages.append(_ONE_COHORT)
     return messages
 
 
@@ -68,19 +72,14 @@ def _fell_silent(periods: Periods, watch: Watch) -> list[str]:
     return []
 
 
-def _one_cohort(periods: Periods, watch: Watch, ages: Array) -> list[str]:
-    """Age is told from the calendar by units of different ages that fail at one time."""
+def is_one_cohort(periods: Periods, watch: Watch, ages: Array) -> bool:
+    """Whether the units that fail at any one date have about one age. Only unlike ages tell ageing from drift."""
     has_events = watch.events > 0
     weights = watch.events[has_events]
     if weights.sum() < 2:
-        return []
+        return False
     ages = ages[has_events]
     days = watch.closes[has_events]
     period_means = periods.totals(days, weights * ages) / np.maximum(periods.totals(days, weights), 1)
     within = weights @ (ages - period_means[periods.closing(days)]) ** 2
-    if within > _LEAST_SPREAD_OF_AGES * (weights @ (ages - np.average(ages, weights=weights)) ** 2):
-        return []
-    return [
-        "At any one date the units are all of about one age, so these records cannot tell ageing from drift. Near "
-        "forecasts hold either way. Do not act on what the fit says of age, nor on its choice of when to replace."
-    ]
+    return bool(within < _LEAST_SPREAD_OF_AGES * (weights @ (ages - np.average(ages, weights=weights)) ** 2))

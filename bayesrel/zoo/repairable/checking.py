@@ -89,7 +89,7 @@ class RecurrentChecker(Checker):
     def warnings(self, fit: Any) -> list[str]:
         if not np.isin(fit.records["event"], gaps.REPAIRS).any():
             return ["No unit has needed a repair, so the records give only an upper limit on the rate."]
-        return drift_warnings(fit, _closing_ages(fit.records))
+        return drift_warnings(fit, gaps.closing_ages(fit.records))
 
 
 class PoissonChecker(Checker):
@@ -121,12 +121,9 @@ class PoissonChecker(Checker):
         return {"repairs": Expected(ages, table["count"].to_numpy(), means)}
 
     def warnings(self, fit: Any) -> list[str]:
-        return drift_warnings(fit, _closing_ages(fit.records) if isinstance(fit.records, Histories) else None)
-
-
-def _closing_ages(records: Histories) -> Array:
-    table = gaps.cut(records)
-    return (table["age"] + table["length"]).to_numpy()
+        return drift_warnings(
+            fit, gaps.closing_ages(fit.records) if isinstance(fit.records, Histories) else None
+        )
 
 
 def _with_bursts(

@@ -1,5 +1,7 @@
 """How models of repairs are scored against each other, and which of them `Auto` tries."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -12,7 +14,9 @@ from bayesrel.records import gaps
 from bayesrel.records.base import Records
 from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
+from bayesrel.records.periods import watch_of_gaps
 from bayesrel.tables.dates import DAYS_IN
+from bayesrel.zoo.drift.description import is_one_cohort
 from bayesrel.zoo.drift.selection import DriftingValidator
 from bayesrel.zoo.repairable.models.poisson import Poisson
 
@@ -44,22 +48,33 @@ class PoissonValidator(DriftingValidator):
 def _for_repairs(records: Records) -> Shortlist:
     several = records.totals()["units"] > 2
     pooling = [{}, *[{"random_effects": True}] * several]
-    drifting = {"random_effects": several, "drift": True}
     if isinstance(records, Counts):
         yield from (("poisson", options) for options in pooling)
         if periods_to_score(records):
-            yield "poisson", drifting
+            yield "poisson", {"random_effects": several, "drift": True}
     elif isinstance(records, Histories) and not records.has_findings:
         yield from (("power-law", options) for options in pooling)
         yield from (("virtual-age", {"random_effects": several}), ("poisson", {}))
-        may_drift = periods_to_score(records) is not None
-        if may_drift:
-            yield "poisson", drifting
-            yield "power-law", drifting
-        if period := burst_period(records):
-            # Drift holds the good and bad periods of a whole fleet too, and is not misled by a change that lasts.
-            options = drifting if may_drift else {"random_effects": several}
-            yield "power-law", options | {"burst_period": period}
+        yield from _varying_in_time(records, several)
+
+
+def _varying_in_time(records: Histories, several: bool) -> Shortlist:
+    """Drift holds a whole fleet's good and bad periods too, so it takes the place of the shared bursts.
+
+    In one cohort a rise with age and a fall with the calendar would cancel in the fit, and the forecast would keep only
+    the rise. So there the models with drift do not age.
+    """
+    options: dict[str, Any] = {"random_effects": several}
+    periods = periods_to_score(records)
+    if periods is not None:
+        options["drift"] = True
+        yield "poisson", dict(options)
+        if is_one_cohort(periods, watch_of_gaps(records, gaps.cut(records)), gaps.closing_ages(records)):
+            options["fixed"] = {"shape": 1.0}
+        else:
+            yield "power-law", dict(options)
+    if period := burst_period(records):
+        yield "power-law", options | {"burst_period": period}
 
 
 def burst_period(records: Histories) -> float | None:
