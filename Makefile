@@ -24,7 +24,7 @@ test-wheel:
 
 calibrate: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 -m calibration
-	$(BIN)/python -m benchmarks sbc intervals decisions adequacy gaps misfit backtest replay replanning
+	$(BIN)/python -m benchmarks drift forecasts sbc intervals decisions adequacy gaps misfit backtest replay replanning
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

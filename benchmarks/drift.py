@@ -90,7 +90,7 @@ def replicate(fleet, calendar_law, seed):
 
 
 def run():
-    seeds = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("REPLICATES", "25")))
+    seeds = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("REPLICATES", "20")))
     cases = [(fleet, law, seed) for law in ("steady", "walk", "change") for fleet in FLEETS for seed in seeds]
     table = pd.DataFrame(replicates.gathered("drift", replicate, cases), pd.MultiIndex.from_tuples(cases))
     for horizon in HORIZONS:

@@ -1,7 +1,7 @@
 """Forecasts of real dated records by `auto`, on rolling cuts, against the last period's count.
 
 Each set is cut six times, in equal windows that end with its records. The first, third and fifth cuts were at hand
-when the priors of `drift` were chosen. The others were held out, as were all the cuts of Kitchener's other pipes.
+when `drift` was designed. docs/validation.md says how far the others, and Kitchener's other pipes, were held out.
 """
 
 import os
@@ -16,7 +16,9 @@ from bayesrel.records import cutting
 from bayesrel.records.periods import Periods, days_in_unit, watch_of
 from bayesrel.tables import dates
 
-_LINE = "{set} {cut}: {predicted:.0f} ({lower} to {upper}), last period {baseline:.0f}, and {actual} came"
+_LINE = (
+    "{set} {cut}: {predicted:.0f} ({lower:.0f} to {upper:.0f}), last period {baseline:.0f}, and {actual} came"
+)
 CUTS = 6
 MONTHS = {"LANL": 6, "Kitchener": 24, "excavators": 12, "Titan": 6}
 
@@ -66,11 +68,13 @@ def rows_of(data, name, model):
 
 
 def summary(rows):
-    errors = rows[["predicted", "baseline", "plain_count"]].sub(rows["actual"], axis=0).abs()
-    means = errors.div(rows["actual"], axis=0).mean().add_suffix(" error")
-    scores = rows[["score", "baseline_score"]].div(rows["actual"], axis=0).mean()
+    """Errors and scores are shares of the mean count of their set, as the count after one cut may be 0."""
+    errors = (
+        rows[["predicted", "baseline", "plain_count"]].sub(rows["actual"], axis=0).abs().add_suffix(" error")
+    )
+    shares = errors.join(rows[["score", "baseline_score"]]).div(rows["usual"], axis=0).mean()
     rankings = rows[["concordance", "free_concordance"]].astype(float).mean()
-    return pd.concat([pd.Series({"cuts": len(rows), "held": rows["held"].sum()}), means, scores, rankings])
+    return pd.concat([pd.Series({"cuts": len(rows), "held": rows["held"].sum()}), shares, rankings])
 
 
 def run():
@@ -81,6 +85,8 @@ def run():
     data = Path(os.environ["BAYESREL_REFERENCE_DATA"])
     rows = pd.DataFrame([row for name in MONTHS for row in rows_of(data, name, br.Auto())])
     others = pd.DataFrame(rows_of(data / "second-halves", "Kitchener", br.Auto()))
+    for table in (rows, others):
+        table["usual"] = table.groupby("set")["actual"].transform("mean")
     parts = dict(
         [*rows.groupby("set", sort=False), *rows.groupby("half"), ("all", rows), ("other pipes", others)]
     )
