@@ -67,7 +67,9 @@ from .systems.remedies import remedies as remedies
 from .systems.system import system as system
 from .zoo.condition.models.condition import Condition as Condition
 from .zoo.condition.policies.grade_limit import GradeLimit as GradeLimit
+from .zoo.degradation.models.curved_path import CurvedPath as CurvedPath
 from .zoo.degradation.models.gamma_process import GammaProcess as GammaProcess
+from .zoo.degradation.models.health_index import HealthIndex as HealthIndex
 from .zoo.degradation.models.inverse_gaussian_process import InverseGaussianProcess as InverseGaussianProcess
 from .zoo.degradation.models.multi_gamma import MultiGamma as MultiGamma
 from .zoo.degradation.models.path import DegradationPath as DegradationPath

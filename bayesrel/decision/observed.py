@@ -86,4 +86,7 @@ def _comparable_lifetimes(estimate: Estimate) -> Lifetimes | None:
         return subset
     if not isinstance(process, Wear) or process.gauge.failure is None:
         return None
-    return first_passages(subset, process.gauge.sign, process.gauge.failure)
+    sign = process.gauge.sign
+    return first_passages(
+        subset, sign, process.gauge.failure if process.has_failure_level else sign * math.inf
+    )

@@ -24,6 +24,7 @@ from bayesrel.fleet.work import LeftAlone, Plan, Works
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fleet_state import FleetState
 from bayesrel.laws.process import evenly
+from bayesrel.laws.wear import lacks_failure_level
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.report.fleet_result import FleetResult
@@ -212,7 +213,7 @@ def forecast(
         runs = _left_alone(state, timeline, horizon, seed)
         quantities = ["failures"]
         warnings += horizon_warnings(state, estimate, timeline.horizon)
-    if levels is not None and "failure_level" not in estimate.conditions:
+    if levels is not None and lacks_failure_level(estimate.process):
         warnings.append(
             "With no failure level, units that wear out are not counted. Give one with --use failure_level=LEVEL."
         )

@@ -4,13 +4,14 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from bayesrel.core.errors import InputError
 from bayesrel.laws.distributions import Weibull
 from bayesrel.laws.first_passage import Degrading, life_quantiles
+from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 
 
@@ -27,7 +28,8 @@ class PathPoint(NamedTuple):
     """A simulated unit at the age `time`, with all that its future depends on.
 
     `peak` is the most wear since the last point. `rate` is the unit's own, where units differ. `change` is the age at
-    which it enters a late phase, and `late_shocks` the count of shocks since.
+    which it enters a late phase, and `late_shocks` the count of shocks since. A unit on a curve of its own has
+    a `start`, a `curvature` and a `time_scale`, over which it rises by its `rate`.
     """
 
     wear: Array
@@ -37,6 +39,9 @@ class PathPoint(NamedTuple):
     change: Array = math.inf
     late_shocks: Array = 0.0
     peak: Array = -math.inf
+    start: Array = 0.0
+    curvature: Array = 0.0
+    time_scale: Array = 1.0
 
     @property
     def late(self) -> Array:
@@ -61,6 +66,9 @@ class Wear(Degrading):
     With `shocks`, a unit can also fail suddenly, at that hazard times exp(`wear_effect` wear).
     """
 
+    has_failure_level: ClassVar[bool] = True
+    """Whether all units fail at the gauge's level. If not, that is only the usual one, and each has its `life_of`."""
+
     gauge: Gauge
     acceleration_factor: Array = 1.0
     power: Array = None
@@ -83,6 +91,10 @@ class Wear(Degrading):
                 "Say at which level a unit counts as failed, with --failure-level (in Python, failure_level=...)."
             )
         return self.wear_at(self.gauge.failure)
+
+    def life_of(self, point: PathPoint) -> Array:
+        """The age at which a simulated unit fails, whatever its wear."""
+        return math.inf
 
     def clock(self, time: Array) -> Array:
         return self.acceleration_factor * (time if self.power is None else time**self.power)
@@ -127,3 +139,8 @@ class Wear(Degrading):
         point = self.random_point(self.new(), rng)
         for time, clock in zip(times, clocks, strict=True):
             yield (point := self.moved(point, time, clock, rng))
+
+
+def lacks_failure_level(process: Process) -> bool:
+    """Whether it is wear that never ends in failure, as no level has been stated or learnt."""
+    return any(isinstance(member, Wear) and member.gauge.failure is None for member in process.members)

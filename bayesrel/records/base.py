@@ -82,6 +82,8 @@ class Records(ABC):
     _word_roles: ClassVar[tuple[str, ...]] = ("event", "failed", "censored")
     """The roles of the columns whose words the option `events` maps."""
     _own_words: ClassVar[Collection[str]] = logs.MEANINGS
+    _derived: ClassVar[tuple[str, ...]] = ()
+    """The columns of `table` that a model works out from the others."""
     _doubts: ClassVar[tuple[spare.Doubt, ...]] = (spare.VOID,)
     """What a spare column may say of some rows."""
 

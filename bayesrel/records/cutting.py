@@ -14,6 +14,7 @@ from bayesrel.records.grades import Grades
 from bayesrel.records.histories import Histories
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
+from bayesrel.records.signals import Signals
 from bayesrel.tables import dates
 
 
@@ -43,6 +44,10 @@ def default_cut(records: Records) -> float | str:
         rows = ~np.isin(records["event"], ["start", "end", "pass"]) | (records["event"] == "end").all()
         times = records["time"]
         counts = records["count"]
+    elif isinstance(records, Signals):
+        rows = records["failed"]
+        times = records["time"]
+        counts = np.ones(len(records))
     elif isinstance(records, Readings | Grades):
         rows = np.roll(records.opens, -1)
         times = records["time"] / 2
@@ -50,8 +55,8 @@ def default_cut(records: Records) -> float | str:
     else:
         raise _no_times(records)
     if records._days is not None:
-        early = isinstance(records, Readings | Grades) * times * dates.DAYS_IN[records.time_unit or "days"]
-        times = records._row_days - early
+        early = records["time"] - times if isinstance(records, Readings | Grades) else 0
+        times = records._row_days - early * dates.DAYS_IN[records.time_unit or "days"]
     rows = rows if rows.any() else ~rows
     middle = float(np.quantile(times[rows], 0.5, weights=counts[rows], method="inverted_cdf"))
     if records._days is not None:

@@ -110,7 +110,7 @@ def _rows(old: Records, new: Records) -> Merged:
     keys = [
         key
         for key in new.table
-        if key in old.table and key not in ("row", *_OPTIONAL) and not key.startswith(_COSTS)
+        if key in old.table and key not in ("row", *_OPTIONAL, *new._derived) and not key.startswith(_COSTS)
     ]
     table = _stacked(old, new)
     # Equal rows within one table are different events, so the nth of them matches the nth in the other.

@@ -181,7 +181,8 @@ def _past(old: Records) -> pd.DataFrame:
         return pd.DataFrame({"known": []})
     rows = old.table.assign(known=True, renewals=0)
     if old.kind == "readings":
-        rows = rows.assign(**_levels(rows), **renewals.lives(rows["unit"]))
+        levels = {} if "level" in old._derived else _levels(rows)
+        rows = rows.assign(**levels, **renewals.lives(rows["unit"]))
     kept = ["known", *(key for key in rows if key.startswith("cost_") or key in old.covariate_keys)]
     if old._days is None or old.kind in ("stops", "states"):
         return rows.drop_duplicates("unit", keep="last").set_index("unit")[kept]

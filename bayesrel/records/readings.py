@@ -58,15 +58,33 @@ class Readings(Records):
         table = super()._with_roles(table, further, last_resort)
         leftover = table.spare or table.unexplained
         if table.has_any("time", "date") and not any(table.column(name).is_text for name in leftover[:2]):
-            _leftover_as_level(table, leftover)
+            cls._find_level(table, leftover)
         return table
 
     @classmethod
+    def _find_level(cls, table: Table, leftover: Sequence[str]) -> None:
+        if "level" not in table and "unit" in table and len(leftover) == 1:
+            table.columns["level"] = leftover[0]
+
+    @classmethod
+    def _require_level(cls, table: Table) -> None:
+        cls._find_level(table, table.spare)
+        if "unit" not in table:
+            table.require("level", "the wear that was measured", wide.HINT, *wide.REMEDIES)
+        table.require("level", "the wear that was measured")
+
+    @classmethod
+    def _measurements(cls, table: Table) -> dict[str, Array]:
+        """The standard columns of what was read in each row. The `level` is NaN if nothing was."""
+        return {"level": table.numbers("level", empty=np.nan)}
+
+    @classmethod
     def _standardise(cls, table: Table) -> pd.DataFrame:
-        role = _required_roles(table)
+        role = _time_role(table)
+        cls._require_level(table)
         watch = Watch(table)
         rows = pd.DataFrame({"unit": watch.names, **watch.reading_times()})
-        rows["level"] = table.numbers("level", empty=np.nan)
+        rows = rows.assign(**cls._measurements(table))
         rows["failed"] = states.failure_flags(table) if "failed" in table else False
         table.outcomes = np.where(rows["failed"], 1, np.nan)
         kinds = np.zeros(len(rows), dtype=int)
@@ -137,15 +155,11 @@ class Readings(Records):
         return f"{counted(units, 'unit')}: {counted(readings, 'reading')}{sudden}"
 
 
-def _required_roles(table: Table) -> str:
-    """Ask for the columns that are missing. Returns the role that says when each reading was taken."""
+def _time_role(table: Table) -> str:
+    """The role that says when each reading was taken. It is asked for, if it is missing."""
     date_by_year(table)
     role = table.first_of("date", "time")
     table.require(role, "the age at each reading", wide.HINT, *wide.REMEDIES)
-    _leftover_as_level(table, table.spare)
-    if "unit" not in table:
-        table.require("level", "the wear that was measured", wide.HINT, *wide.REMEDIES)
-    table.require("level", "the wear that was measured")
     return role
 
 
@@ -180,11 +194,6 @@ def _refuse_after_failure(
     np.fmin.at(end, unit_id[failed], time[failed])
     table.refuse((time > end[unit_id]) & ~skipped, role, _FAULTS["after_failure"], end=end[unit_id])
     table.refuse(failed & (time == 0), role, "a unit cannot fail at age 0. Correct it.")
-
-
-def _leftover_as_level(table: Table, leftover: Sequence[str]) -> None:
-    if "level" not in table and "unit" in table and len(leftover) == 1:
-        table.columns["level"] = leftover[0]
 
 
 def gauge_step(levels: Array) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.core.wording import rows_named
+from bayesrel.maths import Array
 from bayesrel.tables.questions import Remedy
 from bayesrel.tables.table import Table
 
@@ -20,6 +21,17 @@ def warn(table: Table, rows: pd.DataFrame) -> None:
         for extreme in {levels.min(), levels.max()}:
             if _CODE.fullmatch(f"{extreme:.10g}") and _stands_apart(readings, extreme):
                 _name(table, levels.index[levels == extreme], f"{extreme:.10g}")
+
+
+def warn_of_signal(table: Table, role: str, values: Array) -> None:
+    """The same for the `values` of one signal among several, which has this `role`."""
+    readings = pd.DataFrame({"level": values, "time": 1.0})
+    for extreme in {readings["level"].min(), readings["level"].max()}:
+        if _CODE.fullmatch(f"{extreme:.10g}") and _stands_apart(readings, extreme):
+            table.warnings.append(
+                f"In column '{table.columns[role]}', {extreme:.10g} lies far from all the other values, and counts as a "
+                f"reading: {rows_named(table.row_names[values == extreme])}. If it stands for none, empty those cells."
+            )
 
 
 def _stands_apart(readings: pd.DataFrame, code: float) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -124,6 +125,9 @@ class WearFutures(Futures):
         ages, kinds = np.where(at_once, now.time, end), FAILURE * worn
         if len(some := np.flatnonzero(worn & ~at_once)):
             ages[some] = _passage(wear.take(some), _at(now, some), end[some], self.rng)
+        life = np.maximum(wear.life_of(now), now.time)
+        kinds = np.where(life <= ages, FAILURE, kinds)
+        ages = np.minimum(ages, life)
         if wear.shocks is not None:
             sudden = _sudden_failure(wear, now, ahead, self.last_read[slots], self.rng)
             ages, kinds = np.fmin(ages, sudden), np.where(sudden < ages, SUDDEN_FAILURE, kinds)
@@ -146,10 +150,10 @@ def future_levels(wear: Wear, state: Any, times: Array, rng: np.random.Generator
 
 
 def picked(state: Any, index: Any, shape: tuple[int, int]) -> Any:
-    """Some entries of a state whose arrays broadcast to the `shape` (units, draws)."""
+    """Some entries of a state whose arrays broadcast to the `shape` (units, draws). Its other parts are shared."""
     if isinstance(state, tuple):
         return type(state)(*(picked(part, index, shape) for part in state))
-    return state if state is None else np.broadcast_to(state, shape)[index]
+    return np.broadcast_to(state, shape)[index] if isinstance(state, np.ndarray | Real) else state
 
 
 def _of_slots(wear: Wear, index: tuple[Array, ...]) -> Wear:

@@ -78,9 +78,12 @@ class DegradationModel(ModelWithEffects):
     def terms(self, readings: Readings) -> dict[str, Array]:
         """The `readings` as arrays. Those of integers are indices, and are not broadcast over draws."""
 
-    @abstractmethod
     def states(self, parameters: Values, terms: Values) -> Any:
-        """What `parameters` and `terms` say of each unit at its last reading: arrays of shape (units, draws)."""
+        """What `parameters` and `terms` say of each unit at its last reading: arrays of shape (units, draws).
+
+        Only a model with a `Predictor` of its own may leave it out.
+        """
+        raise InputError(f"The {self.name} model makes no predictions for single units.")
 
     @property
     def powered(self) -> bool:

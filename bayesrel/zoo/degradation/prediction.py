@@ -55,16 +55,13 @@ class DegradationPredictor(Predictor):
             factors = self.model._effects.row_accelerations(
                 estimate.draws, readings, estimate.conditions, closing
             )
-            wear = _of_units(estimate.process, factors, (len(rows), estimate.size))
-            return _Wearing(wear, states, self.model.facts(states), worked[rows])
+            wear = of_units(estimate.process, factors, (len(rows), estimate.size))
+            return Wearing(wear, states, self.model.facts(states), worked[rows])
 
         return UnitsInService(last.assign(age=ages)[["unit", "age", "level"]], given)
 
     def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
-        process = estimate.process
-        life = process.lifetime()
-        wear = _of_units(process, process.acceleration_factor, (len(ages), estimate.size))
-        return _NeverRead(life, ages[:, None], estimate.size, wear)
+        return never_read(estimate, ages)
 
     @np.errstate(all="ignore")
     def study_outcomes(self, estimate: Any, time: float, units: int | None) -> StudyOutcomes:
@@ -106,6 +103,14 @@ class DegradationPredictor(Predictor):
         return StudyOutcomes(_OBSERVES, *in_service(serving.units, results, 25))
 
 
+def never_read(estimate: Any, ages: Array) -> UnitPrediction:
+    """The prediction for wearing units of which only the `ages` are known."""
+    process = estimate.process
+    life = process.lifetime()
+    wear = of_units(process, process.acceleration_factor, (len(ages), estimate.size))
+    return _NeverRead(life, ages[:, None], estimate.size, wear)
+
+
 class _TooOld(LifeFutures):
     """Units so old that their wear cannot be simulated from new. Their failures still can."""
 
@@ -122,7 +127,7 @@ def _joined(states: list[Any]) -> Any:
     return None if first is None else np.concatenate(states)
 
 
-def _of_units(wear: Wear, factors: Array, shape: tuple[int, int]) -> Wear:
+def of_units(wear: Wear, factors: Array, shape: tuple[int, int]) -> Wear:
     """The wear with an acceleration factor for each unit and draw, which leaves no condition unset."""
     return replace(
         wear, gauge=wear.gauge._replace(unset=()), acceleration_factor=np.broadcast_to(factors, shape)
@@ -130,8 +135,8 @@ def _of_units(wear: Wear, factors: Array, shape: tuple[int, int]) -> Wear:
 
 
 @dataclass(eq=False)
-class _Wearing(UnitPrediction):
-    """Units that have `worked` for some time since they were in these `states`. `wear` is from `_of_units`."""
+class Wearing(UnitPrediction):
+    """Units that have `worked` for some time since they were in these `states`. `wear` is from `of_units`."""
 
     wear: Wear
     states: Any
@@ -156,7 +161,7 @@ class _Wearing(UnitPrediction):
         return self.inferred
 
     def renewed(self) -> UnitPrediction:
-        return _Wearing(self.wear, self.wear.new(), {}, np.zeros(len(self.worked)))
+        return Wearing(self.wear, self.wear.new(), {}, np.zeros(len(self.worked)))
 
     def futures(self, places: Array, span: float, rng: np.random.Generator) -> Futures:
         return WearFutures(self.wear, self.states, places, span, rng, self.worked[places, None])
@@ -167,7 +172,7 @@ class _Wearing(UnitPrediction):
 
 @dataclass(eq=False)
 class _NeverRead(OfLifetime):
-    """Units of which only the ages are known. `wear` is from `_of_units`."""
+    """Units of which only the ages are known. `wear` is from `of_units`."""
 
     wear: Wear
 

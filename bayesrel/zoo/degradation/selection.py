@@ -1,10 +1,12 @@
 """How models of wear are scored against each other, and which of them `Auto` tries."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bayesrel.inference.model import Values
 from bayesrel.inference.selection.auto import Shortlist, shortlist
 from bayesrel.inference.selection.validation import STACKING_DRAWS, CrossValidator, LeftOut, score
 from bayesrel.maths import Array
@@ -21,33 +23,35 @@ class DegradationValidator(CrossValidator):
 
     def left_out(self, records: Readings) -> LeftOut:
         """Unless the start is known, every model is scored on the readings that follow each unit's first."""
-        model, left_out, first = self.model, super().left_out(records), records.measured()
+        model = self.model
+        left_out = super().left_out(records)
         if model.starts_known:
             return left_out._replace(target="the readings, from a known start")
-        given = (
-            model.prepare(replace(first, table=first.table[first.opens])) if model.predicts_first else None
-        )
-        return left_out._replace(
-            scores=None if given is None else lambda draw: left_out.logs(draw) - model.pointwise(draw, given),
-            target="the readings after each unit's first",
-        )
+        left_out = left_out._replace(target="the readings after each unit's first")
+        if not model.predicts_first:
+            return left_out
+        readings = records.measured()
+        first = self.log_likelihoods(replace(readings, table=readings.table[readings.opens]))
+        return left_out._replace(scores=lambda draw: left_out.logs(draw) - first(draw))
+
+    def log_likelihoods(self, readings: Readings) -> Callable[[Values], Array]:
+        """That of each unit's share of some of the `readings`, all of which count, as a function of a draw."""
+        model = self.model.with_options(reading_gap=None)
+        data = model.prepare(readings)
+        return lambda draw: model.pointwise(draw, data)
 
     def stacking_scores(self, fit: Any) -> tuple[Array, Array, str]:
         """What is predicted is a unit's last reading: from its first, and from those up to each of two ages."""
-        readings, whole = self.model.anchored(fit.records), self.model.with_options(reading_gap=None)
+        readings = self.model.anchored(fit.records)
         if readings.opens.all():
             return super().stacking_scores(fit)
         later, watched = key_readings(readings), np.median(readings["time"][readings.closes])
         left_out = self.left_out(fit.records)
 
         def given(early: Array) -> LeftOut:
-            both, before = (
-                whole.prepare(replace(readings, table=readings.table[rows]))
-                for rows in (early | later, early)
-            )
-            return left_out._replace(
-                scores=lambda draw: whole.pointwise(draw, both) - whole.pointwise(draw, before)
-            )
+            both = self.log_likelihoods(replace(readings, table=readings.table[early | later]))
+            before = self.log_likelihoods(replace(readings, table=readings.table[early]))
+            return left_out._replace(scores=lambda draw: both(draw) - before(draw))
 
         cuts = (readings.opens | (readings["time"] <= share * watched) for share in (0, 0.3, 0.6))
         scores = np.concatenate([score(fit, given(early), STACKING_DRAWS).elpd for early in cuts])
@@ -81,5 +85,7 @@ def _for_wear(records: Records) -> Shortlist:
         yield "gamma-process", {"power_time": True, "random_effects": several, **gap}
     if steps.sum() > 0 and readings["level"].min() > readings["level"].max() / 100:
         yield "path", {"path": "paris", **path}
+    if several and count > 4:
+        yield "curved-path", gap
     if several and count > 5:
         yield "two-phase", {"positive_rates": True, "measurement_error": True, **gap}

@@ -20,6 +20,7 @@ from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInServ
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.readings import Readings, gauge_step
+from bayesrel.zoo.degradation import correlations
 from bayesrel.zoo.degradation.models.gamma_process import GammaProcess
 from bayesrel.zoo.degradation.processes.increments import GammaIncrements
 from bayesrel.zoo.degradation.processes.indicators import Indicators
@@ -153,19 +154,13 @@ class MultiGamma(Model):
         return priors | self.stated_priors() | partial
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
-        """Any partial correlations between -1 and 1 give a valid correlation matrix, through its Cholesky factor."""
         parameters = {name: value for name, value in free.items() if not name.startswith("partial_")}
-        factor: list[list[Array]] = []
-        for row in range(len(self._keys)):
-            factor.append([])
-            left: Array = 1.0
-            for column in range(row):
-                factor[row].append(free[f"partial_{self._pair(column, row)}"] * maths.sqrt(left))
-                left = left - factor[row][column] ** 2
-                parameters[self._pair(column, row)] = sum(
-                    a * b for a, b in zip(factor[row], factor[column], strict=True)
-                )
-            factor[row].append(maths.sqrt(left))
+        size = len(self._keys)
+        partial = {
+            pair: free[f"partial_{self._pair(*pair)}"] for pair in itertools.combinations(range(size), 2)
+        }
+        for pair, value in correlations.from_partial(partial, size).items():
+            parameters[self._pair(*pair)] = value
         return {name: parameters[name] for name in self.domains()}
 
     def _factor(self, parameters: Values) -> list[list[Array]]:

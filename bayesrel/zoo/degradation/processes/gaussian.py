@@ -179,11 +179,11 @@ class Line(NamedTuple):
             total = total + weight * special.ndtr(score)
             if diffusion is not None:
                 pull = 2 * np.maximum(margin, 0) * sd / np.maximum(diffusion, 1e-150)
-                total = total + weight * _crossed_and_returned(score, pull)
+                total = total + weight * crossed_and_returned(score, pull)
         return np.minimum(total, 1)
 
 
-def _crossed_and_returned(score: Array, pull: Array) -> Array:
+def crossed_and_returned(score: Array, pull: Array) -> Array:
     """The probability of ending short of a level, having passed it on the way: that of a Brownian bridge."""
     far = (score + pull) / math.sqrt(2)
     scaled = np.exp(-(np.minimum(np.abs(score), 40) ** 2) / 2) * special.erfcx(np.maximum(far, -20)) / 2

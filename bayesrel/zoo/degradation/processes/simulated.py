@@ -68,6 +68,7 @@ class Simulated(InspectedWear):
             crossed = np.isinf(failure) & (point.peak >= distance)
             failure = np.where(crossed, start + share * (time - start), failure)
             change, start = np.where(np.isinf(change) & point.late, (start + time) / 2, change), time
+        failure = np.minimum(failure, units.life_of(point))
         shape = (count, wear.size)
         failure, change = np.minimum(failure, start).reshape(shape), change.reshape(shape)
         made = cls(wear, life.median, time_warp, paths.reshape(-1, *shape), failure, change)

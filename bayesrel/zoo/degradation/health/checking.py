@@ -1,0 +1,65 @@
+"""The check of a health index: the shapes of its paths, and the ages at which units fail."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesrel.core.wording import counted, percent
+from bayesrel.inference.checks import counting
+from bayesrel.inference.checks.checker import Evidence
+from bayesrel.inference.checks.paths import PathChecker
+from bayesrel.records.readings import Readings
+from bayesrel.records.thinning import spaced
+from bayesrel.zoo.degradation.models.health_index import HealthIndex
+
+_MOST_READINGS = 32
+_FEW_FAILURES = 10
+_REMEDY = "Back-test it before you rely on it. Units that fail in different ways, or work differently, are better fitted apart."
+
+
+class HealthIndexChecker(PathChecker):
+    model: HealthIndex
+
+    def as_planned(self, records: Readings) -> tuple[Readings, Readings, float]:
+        if len(records) > _MOST_READINGS * records.opens.sum():
+            records = spaced(records, records.oldest / _MOST_READINGS / 2)
+        return records, records, np.inf
+
+    def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
+        as_fitted = replace(estimate, records=self.model._as_fitted(estimate.records))
+        comparisons = [*super().evidence(as_fitted, rng), *self._lives(estimate, rng)]
+        return [comparison._replace(remedy=_REMEDY) for comparison in comparisons]
+
+    def _lives(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
+        records = estimate.records
+        ages = records["time"][records.closes]
+        failed = records.unit_failed
+        if not failed.any():
+            return []
+        edges = np.unique(np.quantile(ages[failed], np.arange(1, 6) / 6, method="inverted_cdf"))
+        edges = edges[edges < ages.max()]
+        life = estimate.thinned(100).process.lifetime()
+        spent = [
+            life.cumulative_hazard(np.minimum(ages, edge)[:, None]).sum(axis=0)
+            for edge in (0, *edges, np.inf)
+        ]
+        seen = np.bincount(np.searchsorted(edges, ages[failed]), minlength=len(edges) + 1)
+        cells = counting.Cells(seen[:, None].astype(float), np.diff(spent, axis=0), counting.by_age(edges))
+        return counting.compared("Failures by age", [cells], counting.FAILURES, rng)
+
+    def warnings(self, fit: Any) -> list[str]:
+        messages = []
+        draws = fit.draws
+        scatter = np.median(np.hypot(draws["end_sd"], draws["noise_sd"]))
+        if scatter > np.median(draws["end"] - draws["start"]) / 2:
+            messages.append(
+                f"These signals say little about failure: a reading at failure scatters by {percent(scatter)} of the "
+                "usual rise. Predictions rest largely on age. Look for other signals."
+            )
+        if (failures := int(fit.records.unit_failed.sum())) < _FEW_FAILURES:
+            messages.append(
+                f"The blend and the level at failure come from only {counted(failures, 'failure')}. Update the fit as "
+                "more come."
+            )
+        return messages
