@@ -5,7 +5,6 @@ straight line. At 4, the first half of the time brings 12% of the wear.
 """
 
 import numpy as np
-from scipy import special
 
 from bayesrel.maths import Array
 
@@ -13,12 +12,14 @@ _MOST_EXPONENT = 100.0
 
 
 def worn_share(share: Array, curvature: Array) -> Array:
-    return share * special.exprel(_bounded(curvature * share)) / special.exprel(_bounded(curvature))
+    curvature = _off_zero(curvature)
+    return np.expm1(_bounded(curvature * share)) / np.expm1(curvature)
 
 
 def slope(share: Array, curvature: Array) -> Array:
     """The derivative of `worn_share` in `share`."""
-    return np.exp(_bounded(curvature * share)) / special.exprel(_bounded(curvature))
+    curvature = _off_zero(curvature)
+    return curvature * np.exp(_bounded(curvature * share)) / np.expm1(curvature)
 
 
 def log_sensitivity(share: Array, curvature: Array) -> Array:

@@ -23,6 +23,7 @@ from bayesrel.laws.process import Process
 from bayesrel.laws.wear import Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.futures import Reading
+from bayesrel.zoo.degradation.processes.curves import CurveWear
 from bayesrel.zoo.degradation.processes.lattice import InspectedWear, Lattice, WearLimits
 from bayesrel.zoo.degradation.processes.simulated import FINEST, Simulated
 
@@ -79,7 +80,9 @@ class WearLimitPolicy(Policy):
         self.check(process)
         assert isinstance(process, Wear)
         watched = (Lattice.of(process) if periodic else None) or Simulated.of(process)
-        if self.interval is not None and self.interval < (least := self.intervals(watched).lower / 4):
+        # A curve is smooth between the stored times, so it may be read as often as a sensor is.
+        least = self.intervals(watched).lower / (40 if isinstance(process, CurveWear) else 4)
+        if self.interval is not None and self.interval < least:
             raise InputError(
                 f"An interval below {least:.3g} is too short beside the life to work out. Lengthen it."
             )

@@ -13,6 +13,7 @@ from bayesrel.maths import Array
 from bayesrel.zoo.degradation.processes.lattice import InspectedWear, WearCycleMeans, WearLimits
 
 _PATHS, _DRAWS, _TIMES, _BANDS, _SINGLY = 200_000, 200, 240, 24, 80
+_QUIET_SDS = 4.5
 FINEST = 0.02
 """The shortest gap between inspections, in median lives, that the stored paths resolve."""
 
@@ -113,6 +114,9 @@ class Simulated(InspectedWear):
             return blind._replace(inspections=0 * blind.inspections)
         results, alive, count = np.zeros((5, len(unit))), np.arange(len(unit)), 0
         time, gap, level = np.zeros(len(unit)), np.full(len(unit), rule.interval), np.zeros(len(unit))
+        if rule.interval < FINEST * np.median(self.life) and self._is_plain(rule):
+            results[2] = self._quiet_inspections(rule)
+            time = results[2] * rule.interval
         while len(alive):
             # The few units that outlast very many inspections take them several at a time.
             stride, rows, own = 1 + count // _SINGLY, unit[alive], draw[alive]
@@ -139,6 +143,23 @@ class Simulated(InspectedWear):
                 gap = np.where(late, rule.late_interval or rule.interval, rule.interval) * rule.shrink**count
             alive, time, gap, level = alive[~done], end[~done], gap[~done], level[~done]
         return WearCycleMeans(*results.reshape(5, *self.failure.shape))
+
+    def _is_plain(self, rule: WearLimits) -> bool:
+        """Whether it has one interval and one limit, for units that fail only by wear."""
+        plain = WearLimits(rule.interval, rule.limits[:1], rule.hidden, min_interval=rule.min_interval)
+        return rule.schedule is None and rule == plain and self.wear.shocks is None
+
+    def _quiet_inspections(self, rule: WearLimits) -> Array:
+        """How many inspections each unit passes before it fails, or any reading of it could be past the limit."""
+        margin = 0 if self.wear.noise is None else _QUIET_SDS * self.wear.noise
+        threshold = (self._wear_limit(rule.limits[0]) - margin).astype(np.float32)
+        is_quiet = self.paths[0] < threshold
+        steps = np.zeros(is_quiet.shape, np.int16)
+        for wear in self.paths[1:]:
+            is_quiet &= wear < threshold
+            steps += is_quiet
+        until = np.minimum(self.life * np.sinh(self.time_warp * steps / _TIMES), self.failure)
+        return np.maximum(np.ceil(until / rule.interval) - 1, 0).ravel()
 
     def _sudden_failure_age(self, draw: Array, time: Array, level: Array, exponential: Array) -> Array:
         """The age of a sudden failure, were the wear to stay at this level."""
