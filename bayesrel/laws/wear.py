@@ -29,7 +29,7 @@ class PathPoint(NamedTuple):
 
     `peak` is the most wear since the last point. `rate` is the unit's own, where units differ. `change` is the age at
     which it enters a late phase, and `late_shocks` the count of shocks since. A unit on a curve of its own has
-    a `start`, a `curvature` and a `time_scale`, over which it rises by its `rate`.
+    a `start`, a `curvature`, a `steady_share` and a `time_scale`, over which it rises by its `rate`.
     """
 
     wear: Array
@@ -41,6 +41,7 @@ class PathPoint(NamedTuple):
     peak: Array = -math.inf
     start: Array = 0.0
     curvature: Array = 0.0
+    steady_share: Array = 0.0
     time_scale: Array = 1.0
 
     @property

@@ -1,6 +1,6 @@
 """A Kalman filter over a unit's blocks, whose state is the traits of its curve and its departure from that.
 
-The curve is linear in its start and its end. In its curvature and time scale it is taken as linear about a point.
+The curve is linear in its start and its end. In its other traits it is taken as linear about a point.
 The filter is written out, as no library's gives a gradient to compiled code or runs over units and draws at once.
 """
 
@@ -14,7 +14,15 @@ from bayesrel import maths
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.curves import shape
 from bayesrel.zoo.degradation.curves.blocks import Blocks
-from bayesrel.zoo.degradation.curves.population import CURVATURE, END, LOG_SCALE, START, TRAITS, Population
+from bayesrel.zoo.degradation.curves.population import (
+    CURVATURE,
+    END,
+    LOG_SCALE,
+    START,
+    STEADY,
+    TRAITS,
+    Population,
+)
 
 DEPARTURE = TRAITS
 TARGET, NOISE_SHARE, OVERLAP, CARRIED, SPAN = range(TRAITS, TRAITS + 5)
@@ -32,17 +40,20 @@ def steps_about(blocks: Blocks, point: Array, pinned: bool) -> Array:
     curvature = point[CURVATURE]
     rise = point[END] - point[START]
     share = blocks.time / scale
-    worn = shape.worn_share(share, curvature)
-    by_curvature = rise * worn * shape.log_sensitivity(share, curvature)
-    by_log_scale = -rise * share * shape.slope(share, curvature)
-    target = blocks.wear + by_curvature * curvature + by_log_scale * point[LOG_SCALE]
+    steady = point[STEADY]
+    bent = shape.bent_share(share, curvature)
+    worn = bent + steady * (share - bent)
+    by_curvature = rise * (1 - steady) * bent * shape.log_sensitivity(share, curvature)
+    by_log_scale = -rise * share * shape.slope(share, curvature, steady)
+    by_steady = rise * (share - bent)
+    target = blocks.wear + by_curvature * curvature + by_log_scale * point[LOG_SCALE] + by_steady * steady
     noise_share = np.where(blocks.count > 0, 1 / np.maximum(blocks.count, 1), 0)
     gap = np.diff(blocks.time, axis=0, prepend=0)
     carried = np.ones_like(share)
     if pinned:
         left = np.maximum(scale - blocks.time, 0)
         carried = np.where(gap > 0, left / np.maximum(left + gap, 1e-300), 1)
-    slopes = 1 - worn, by_curvature, worn, by_log_scale
+    slopes = 1 - worn, by_curvature, worn, by_log_scale, by_steady
     rows = np.broadcast_arrays(*slopes, target, noise_share, blocks.overlap, carried, gap * carried)
     return np.stack(rows, axis=1)
 

@@ -89,13 +89,13 @@ def _moments(point: Array, belief: Belief, guess: Population) -> tuple[Array, Ar
 
 
 def _first_guess(layout: Layout, extent: Extent) -> Population:
-    sds = np.array([extent.wear / 10, 1.0, extent.wear / 10, 0.3])
+    sds = np.array([extent.wear / 10, 1.0, extent.wear / 10, 0.3, 0.05])
     if not layout.has_start:
         sds[[START, END]] = 0
     covariance = np.diag(sds**2)
     if not layout.has_end:
         covariance[START, END] = covariance[END, START] = sds[START] ** 2
-    mean = np.array([0.0, 2.0, extent.wear, math.log(extent.time)])
+    mean = np.array([0.0, 2.0, extent.wear, math.log(extent.time), 0.1])
     return Population(mean, covariance, extent.roughness**2, (extent.wear / 10) ** 2 / extent.time)
 
 

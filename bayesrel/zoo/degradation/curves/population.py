@@ -16,9 +16,12 @@ from bayesrel.maths import Array
 from bayesrel.zoo.degradation import correlations
 from bayesrel.zoo.degradation.curves.blocks import Blocks
 
-START, CURVATURE, END, LOG_SCALE = range(4)
-"""The places of a curve's traits. It runs from its start at age 0 to its end at its time scale."""
-TRAITS = 4
+START, CURVATURE, END, LOG_SCALE, STEADY = range(5)
+"""The places of a curve's traits. It runs from its start at age 0 to its end at its time scale.
+
+The steady share of that rise comes at an even rate, and the rest by the curvature.
+"""
+TRAITS = 5
 PARTIAL = "partial_"
 
 
@@ -80,6 +83,7 @@ class Layout(NamedTuple):
 
     @property
     def traits(self) -> list[str]:
+        """Those that are correlated."""
         present = {"start": self.has_start, self.scale: True, "curvature": True, "end": self.has_end}
         return [name for name, is_present in present.items() if is_present]
 
@@ -97,7 +101,12 @@ class Layout(NamedTuple):
         for name in self.traits:
             domains[name] = POSITIVE if name == self.scale else REAL
             domains[self._spread(name)] = POSITIVE
-        domains |= {"sigma": POSITIVE, "noise_sd": POSITIVE}
+        domains |= {
+            "steady_share": REAL,
+            "steady_share_sd": POSITIVE,
+            "sigma": POSITIVE,
+            "noise_sd": POSITIVE,
+        }
         return domains | dict.fromkeys(self.pairs.values(), Domain(-1, 1))
 
     def priors(self, extent: Extent, start_level: float) -> dict[str, Prior]:
@@ -111,6 +120,8 @@ class Layout(NamedTuple):
             "curvature_sd": log_normal(0.7, 0.8),
             "end": Prior("Normal", (start_level + extent.wear, extent.wear)),
             "end_sd": log_normal(extent.wear / 10, 1.2),
+            "steady_share": Prior("Normal", (0.15, 0.15)),
+            "steady_share_sd": log_normal(0.05, 0.7),
             "sigma": log_normal(extent.wear / 20 / math.sqrt(extent.time), 1.2),
             "noise_sd": log_normal(extent.roughness, 1.0),
         }
@@ -135,9 +146,15 @@ class Layout(NamedTuple):
         zero = 0 * parameters["curvature"]
         start = sign * (parameters["start"] - origin) if self.has_start else zero
         end = sign * (parameters["end"] - origin) if self.has_end else start + rise
-        means = [start, parameters["curvature"], end, maths.log(parameters[self.scale])]
-        names = ["start", "curvature", "end" if self.has_end else "start", self.scale]
-        sds = [self._signed_sd(parameters, name, sign) if name in self.traits else zero for name in names]
+        means = [
+            start,
+            parameters["curvature"],
+            end,
+            maths.log(parameters[self.scale]),
+            parameters["steady_share"],
+        ]
+        names = ["start", "curvature", "end" if self.has_end else "start", self.scale, "steady_share"]
+        sds = [self._signed_sd(parameters, name, sign) if name in self.domains() else zero for name in names]
         covariances = [
             sds[row] * sds[column] * self._correlation(parameters, names[row], names[column])
             for row, column in itertools.product(range(TRAITS), repeat=2)
@@ -159,13 +176,13 @@ class Layout(NamedTuple):
         spread = parameters[self._spread(trait)]
         if trait == self.scale:
             return maths.sqrt(maths.log1p(spread**2))
-        return spread if trait == "curvature" else sign * spread
+        return sign * spread if trait in ("start", "end") else spread
 
     def _correlation(self, parameters: Values, first: str, second: str) -> Array:
         for name in (f"{first}_{second}_correlation", f"{second}_{first}_correlation"):
             if name in self.pairs.values():
                 return parameters[name]
-        return 1.0
+        return 1.0 if first == second else 0.0
 
 
 def require_free_prior(name: str) -> None:
@@ -176,5 +193,6 @@ def require_free_prior(name: str) -> None:
 DEFAULT_PRIORS = {
     "each level, sd and time": "normal for a level, or lognormal, and wide about its size in the records",
     "curvature": "normal, 90% between -2.9 and 6.9",
+    "steady_share": "normal, 90% between -0.1 and 0.4",
     "each partial correlation": "90% between -0.76 and 0.76",
 }

@@ -3,7 +3,7 @@
 Its time scale is summed over a grid, on which the curve is exact. Given that, the other traits are normal.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from bayesrel.maths import Array
 from bayesrel.zoo.degradation.curves.blocks import Blocks
 from bayesrel.zoo.degradation.curves.filtering import DEPARTURE, Belief, filtered, steps_about
 from bayesrel.zoo.degradation.curves.likelihood import moved_towards
-from bayesrel.zoo.degradation.curves.population import CURVATURE, LOG_SCALE, START, TRAITS, Population
+from bayesrel.zoo.degradation.curves.population import CURVATURE, LOG_SCALE, START, STEADY, TRAITS, Population
 
 NODES = 40
 _ZOOMS = 3
@@ -30,34 +30,39 @@ _CELLS = 12_000
 class Outlook(NamedTuple):
     """A mixture over the last axis. Each part has a `weight`, and a cell of `width` about its `log_scale`.
 
-    In each, the `offset` of the wear from the curve's rise, and the `curvature`, are normal.
+    In each, three things are normal: the offset of the wear from the curve's rise, the steady share and the curvature.
+    They lie on the first axis of `mean`, and the upper triangle of their covariance on that of `covariances`.
     """
 
     weight: Array
     log_scale: Array
     width: Array
-    offset: Array
-    curvature: Array
-    offset_variance: Array
-    curvature_variance: Array
-    covariance: Array
+    mean: Array
+    covariances: Array
 
     @classmethod
     def of(cls, belief: Belief, log_scale: Array, width: Array) -> "Outlook":
         """From a `belief` that is given the `log_scale` of each part."""
-        mean = belief.mean
-        covariance = belief.covariance
-        with_offset = covariance[START] + covariance[DEPARTURE]
+
+        def three(state: Array) -> Array:
+            return np.array([state[START] + state[DEPARTURE], state[STEADY], state[CURVATURE]])
+
         weight = special.softmax(_finite(belief.log_density), axis=-1)
+        covariance = three(three(belief.covariance).swapaxes(0, 1))
         return cls(
             weight,
             np.broadcast_to(log_scale, weight.shape),
             np.broadcast_to(width, weight.shape),
-            mean[START] + mean[DEPARTURE],
-            mean[CURVATURE],
-            with_offset[START] + with_offset[DEPARTURE],
-            covariance[CURVATURE, CURVATURE],
-            with_offset[CURVATURE],
+            three(belief.mean),
+            covariance[np.triu_indices(3)].astype(np.float32),
+        )
+
+    def variance_of(self, slopes: Sequence[Array]) -> Array:
+        """That of a sum of the three, with these `slopes`."""
+        pairs = zip(*np.triu_indices(3), self.covariances, strict=True)
+        return sum(
+            (1 if row == column else 2) * slopes[row] * slopes[column] * covariance
+            for row, column, covariance in pairs
         )
 
 
@@ -82,12 +87,12 @@ class UnitCurves:
     @cached_property
     @np.errstate(all="ignore")
     def outlook(self) -> Outlook:
-        """Its arrays have the shape (units, draws, nodes)."""
+        """Its arrays end in the axes (units, draws, nodes)."""
         parts = [
             Outlook.of(belief, self._grid.point[LOG_SCALE, units, None], self._grid.width[units, None, None])
             for units, belief in self._beliefs(self.population, self._grid.point)
         ]
-        return Outlook(*map(np.concatenate, zip(*parts, strict=True)))
+        return Outlook(*(np.concatenate(runs, axis=-3) for runs in zip(*parts, strict=True)))
 
     @cached_property
     def weight_below(self) -> Array:

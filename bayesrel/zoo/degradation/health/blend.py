@@ -189,7 +189,7 @@ def _fitted_lives(values: Array, shares: Array, units: pd.Series) -> tuple[Array
         return pd.DataFrame(columns).groupby(codes).mean().to_numpy()
 
     def regressed(curvature: float) -> tuple[Array, Array, Array]:
-        worn = shape.worn_share(shares, curvature)[:, None]
+        worn = shape.bent_share(shares, curvature)[:, None]
         centred = worn - means(worn)[codes]
         rises = means(centred * values) / np.maximum(means(centred**2), 1e-30)
         starts = means(values) - rises * means(worn)
@@ -204,7 +204,7 @@ def _fitted_lives(values: Array, shares: Array, units: pd.Series) -> tuple[Array
     )
     starts, rises, residuals = regressed(curvature)
     squares = np.array([part.T @ part for part in np.split(residuals, np.cumsum(counts)[:-1])])
-    worn = pd.Series(shape.worn_share(shares, curvature)).groupby(codes)
+    worn = pd.Series(shape.bent_share(shares, curvature)).groupby(codes)
     teaches = (worn.max() - worn.min()).to_numpy() >= _LEAST_COVER
     return names[teaches].to_numpy(), _Lives(starts, starts + rises, squares, counts - 2).take(teaches)
 

@@ -11,7 +11,7 @@ from bayesrel.laws.wear import PathPoint, Steps, Wear
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.curves import shape
 from bayesrel.zoo.degradation.curves.filtering import DEPARTURE, SPAN, filtered
-from bayesrel.zoo.degradation.curves.population import CURVATURE, END, LOG_SCALE, START, Population
+from bayesrel.zoo.degradation.curves.population import CURVATURE, END, LOG_SCALE, START, STEADY, Population
 from bayesrel.zoo.degradation.curves.posterior import NODES, Outlook, UnitCurves, random_normal
 from bayesrel.zoo.degradation.processes.gaussian import crossed_and_returned
 from bayesrel.zoo.degradation.processes.increments import WienerIncrements
@@ -56,7 +56,7 @@ class CurveWear(Wear):
             outlook = self._outlook_when_new()
             age = np.zeros(1)
         else:
-            outlook = Outlook(*(values[state.unit, state.draw] for values in state.curves.outlook))
+            outlook = Outlook(*(values[..., state.unit, state.draw, :] for values in state.curves.outlook))
             age = state.time[..., None]
         ahead = self._past_the_level(outlook, age, np.asarray(time)[..., None])
         already = self._past_the_level(outlook, age, np.zeros(1))
@@ -75,18 +75,18 @@ class CurveWear(Wear):
         The log of a curve's rise is nearly linear in its curvature. The logarithmic mean of that rise and the one
         needed turns this into wear. A Brownian departure may cross and come back, as it would from the tangent.
         """
+        offset, steady, curvature = outlook.mean
         scale = np.exp(outlook.log_scale)
         share = np.minimum((age + time) / scale, 1e6)
-        risen = np.maximum(self.rise * shape.worn_share(share, outlook.curvature), 1e-9 * self.rise)
-        needed = self.distance - outlook.offset
+        bent_rise = self.rise * np.maximum(1 - steady, 1e-3)
+        risen = np.maximum(bent_rise * shape.bent_share(share, curvature), 1e-9 * self.rise)
+        needed = self.distance - offset - self.rise * steady * share
         between = risen * special.exprel(np.log(np.maximum(needed, 1e-9 * self.rise) / risen))
-        by_curvature = between * shape.log_sensitivity(share, outlook.curvature)
-        tangent_rise = self.rise * shape.slope(share, outlook.curvature) * time / scale
+        by_steady = self.rise * (share - between / bent_rise)
+        by_curvature = between * shape.log_sensitivity(share, curvature)
+        tangent_rise = self.rise * shape.slope(share, curvature, steady) * time / scale
         diffusion = self.population.diffusion[:, None] * time
-        variance = outlook.offset_variance + diffusion
-        variance = variance + by_curvature * (
-            2 * outlook.covariance + by_curvature * outlook.curvature_variance
-        )
+        variance = outlook.variance_of([1.0, by_steady, by_curvature]) + diffusion
         # Each part is blurred over its cell, so that the mixture has no steps.
         blur = np.minimum(tangent_rise, 50 * between) * outlook.width / 2
         sd = np.sqrt(np.maximum(variance, blur**2) + 1e-200)
@@ -112,12 +112,14 @@ class CurveWear(Wear):
             rate=traits[END] - traits[START],
             start=traits[START],
             curvature=traits[CURVATURE],
+            steady_share=traits[STEADY],
             time_scale=np.exp(traits[LOG_SCALE]),
         )
         return point._replace(wear=self._on_curve(point, time) + departure)
 
     def _on_curve(self, point: PathPoint, time: Array) -> Array:
-        return point.start + point.rate * shape.worn_share(time / point.time_scale, point.curvature)
+        worn = shape.worn_share(time / point.time_scale, point.curvature, point.steady_share)
+        return point.start + point.rate * worn
 
     def steps_to(self, point: PathPoint, time: Array, clock: Array) -> tuple[Steps, Array]:
         span = np.maximum(time - point.time, 1e-100)
