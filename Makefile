@@ -24,7 +24,7 @@ test-wheel:
 
 calibrate: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 -m calibration
-	$(BIN)/python -m benchmarks sbc intervals decisions adequacy misfit backtest replanning
+	$(BIN)/python -m benchmarks sbc intervals decisions adequacy misfit backtest replanning curved_path health_index
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

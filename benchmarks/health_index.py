@@ -90,8 +90,9 @@ def print_costs(cycles):
         for name, part in halves(table):
             claimed = part["claimed"].mean()
             came = part["cost"].sum() / part["length"].sum()
+            failures = part["failed"].sum()
             print(
-                f"| {costs} | {name} | {claimed:.3f} | {came:.3f} | {came / claimed - 1:+.1%} | {part['failed'].sum()} |"
+                f"| {costs} | {name} | {claimed:.3f} | {came:.3f} | {came / claimed - 1:+.1%} | {failures} |"
             )
 
 

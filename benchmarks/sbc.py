@@ -33,6 +33,8 @@ COSTLY = {
     "wear-and-shock": 15,
     "virtual-age": 5,
     "path": 6,
+    "curved-path": 20,
+    "health-index": 20,
     "condition": 40,
 }
 COSTLY |= dict.fromkeys(["competing-modes", "mixture", "limited-failure", "failure-free", "spline"], 60)

@@ -321,6 +321,46 @@ def starts(rng, units, probability):
     )
 
 
+def bent(share, curvature, steady):
+    """From 0 to 1 as `share` goes from 0 to 1: a steady part, and a part that speeds up."""
+    return steady * share + (1 - steady) * np.expm1(curvature * share) / np.expm1(curvature)
+
+
+def batteries(rng, units):
+    """Capacity in percent, every 50 cycles until it is under 78 or the test ends. Fuller ones last longer."""
+    rows = []
+    cycles = np.arange(50, 1001, 50)
+    for unit in range(1, units + 1):
+        start, scale = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]])
+        worn = bent(cycles / (900 * np.exp(0.2 * scale)), rng.normal(5, 0.7), rng.normal(0.2, 0.04))
+        wander = rng.normal(0, 0.015 * np.sqrt(50), len(cycles)).cumsum()
+        levels = 100 + start - 20 * worn + wander + rng.normal(0, 0.2, len(cycles))
+        is_on_test = np.append(True, np.minimum.accumulate(levels)[:-1] >= 78)
+        rows.append(pd.DataFrame({"unit": f"B{unit:02}", "cycles": cycles, "level": levels})[is_on_test])
+    return pd.concat(rows)
+
+
+def blowers(rng, units):
+    """Three signals that follow one hidden wear and one that does not, read every 10 days and at a failure."""
+    rows = []
+    for unit in range(1, units + 1):
+        life = round(400 * rng.lognormal(0, 0.25))
+        end = min(life, round(rng.uniform(150, 900)))
+        days = np.append(np.arange(10, end, 10), end)
+        start = rng.normal(0, 0.08)
+        worn = bent(days / life, rng.normal(4, 0.7), rng.normal(0.1, 0.04))
+        wear = start + (rng.normal(1, 0.06) - start) * worn
+        signals = {
+            "vibration": rng.normal(2.5 + 4 * wear, 0.35).round(2),
+            "temperature": rng.normal(rng.normal(55, 1) + 18 * wear, 2).round(1),
+            "flow": rng.normal(1200 - 90 * wear, 12).round(),
+            "voltage": rng.normal(400, 3, len(days)).round(),
+        }
+        failed = (days == life).astype(int)
+        rows.append(pd.DataFrame({"unit": f"F{unit:02}", "days": days, **signals, "failed": failed}))
+    return pd.concat(rows)
+
+
 def tables():
     rng = np.random.default_rng
     made = {
@@ -384,6 +424,8 @@ def tables():
             },
         ),
         "simulated_pump_bearings": bearing_log(rng(22)),
+        "simulated_batteries": batteries(rng(23), 20),
+        "simulated_blowers": blowers(rng(24), 30),
         "simulated_diesel_starts": starts(rng(21), 12, 0.02),
     }
     made["simulated_mains"], made["simulated_mains_breaks"] = mains(rng(18), 600, 2005, 2024.99)

@@ -1,5 +1,6 @@
 """Records and fits that several test modules share."""
 
+import itertools
 import json
 import os
 from functools import cache
@@ -70,6 +71,12 @@ def machine(rate=0.05, delay=(2, 40), detection=0.7, rate_cv=None, **options):
     return br.DelayTimeSystem(pooled=bool(spread), **options).given(
         defect_rate=rate, delay_shape=delay[0], delay_scale=delay[1], detection=detection, **spread
     )
+
+
+def uncorrelated(scale, *others):
+    """The correlations of a model of curves, all 0. `scale` names its time scale."""
+    pairs = itertools.combinations(["start", scale, "curvature", *others], 2)
+    return {f"{first}_{second}_correlation": 0 for first, second in pairs}
 
 
 COSTLY = ("delay-time", "delay-time-system", "three-stage", "two-phase", "shock-damage", "multi-gamma")

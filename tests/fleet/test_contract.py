@@ -13,7 +13,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.decision.released_rules import has_rule
-from tests.helpers import example
+from tests.helpers import example, uncorrelated
 
 pytestmark = [
     pytest.mark.usefixtures("few_runs"),
@@ -25,6 +25,8 @@ WEAR = {"shape_rate": 2, "scale": 0.5}
 CHANGE = {"acceleration": 2, "change_shape": 3, "change_scale": 8}
 DELAY = {"delay_shape": 2, "delay_scale": 3, "detection": 0.8}
 STAGES = {f"{stage}_{key}": 3 for stage in ("normal", "minor", "severe") for key in ("shape", "scale")}
+CURVE = {"start": 0, "start_sd": 0.1, "curvature": 1, "curvature_sd": 0.5, "sigma": 0.03, "noise_sd": 0.05}
+CURVE |= {"steady_share": 0.1, "steady_share_sd": 0.05}
 MODELS = {
     "weibull": (br.Weibull(), LIFE),
     "exponential": (br.Exponential(), {"scale": 10}),
@@ -59,6 +61,11 @@ MODELS = {
     "path": (
         br.DegradationPath(),
         {"rate": 1, "start": 0, "start_sd": 0.3, "rate_sd": 0.15, "noise_sd": 0.4},
+    ),
+    "curved-path": (br.CurvedPath(rise=10), {**CURVE, "scale": 10, "scale_cv": 0.3, **uncorrelated("scale")}),
+    "health-index": (
+        br.HealthIndex(weights={"level": 0.1}, baselines={"level": 0}),
+        {**CURVE, "life": 10, "life_cv": 0.3, "end": 1, "end_sd": 0.1, **uncorrelated("life", "end")},
     ),
     "two-phase": (br.TwoPhase(), {**WEAR, **CHANGE}),
     "shock-damage": (br.ShockDamage(), {"shock_rate": 1, "damage_shape": 2, "damage_scale": 0.4, **CHANGE}),

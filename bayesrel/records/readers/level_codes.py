@@ -28,9 +28,10 @@ def warn_of_signal(table: Table, role: str, values: Array) -> None:
     readings = pd.DataFrame({"level": values, "time": 1.0})
     for extreme in {readings["level"].min(), readings["level"].max()}:
         if _CODE.fullmatch(f"{extreme:.10g}") and _stands_apart(readings, extreme):
+            rows = rows_named(table.row_names[values == extreme])
             table.warnings.append(
-                f"In column '{table.columns[role]}', {extreme:.10g} lies far from all the other values, and counts as a "
-                f"reading: {rows_named(table.row_names[values == extreme])}. If it stands for none, empty those cells."
+                f"In column '{table.columns[role]}', {extreme:.10g} lies far from all the other values, and counts "
+                f"as a reading: {rows}. If it stands for none, empty those cells."
             )
 
 

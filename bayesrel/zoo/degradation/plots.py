@@ -13,20 +13,24 @@ from bayesrel.inference.fleet_state import FleetState
 from bayesrel.inference.remaining_life import LIVES, ranked, remaining, remaining_lives
 from bayesrel.laws.wear import Wear
 from bayesrel.records.readings import Readings
+from bayesrel.records.signals import Signals
 from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, RECORDS, register, with_unit
 
 _MOST_PATHS = 100
 
 
 def _of_wear(subject: object) -> bool:
-    return isinstance(subject, Estimate) and isinstance(subject.process, Wear) and subject.records is not None
+    if not (isinstance(subject, Estimate) and isinstance(subject.process, Wear)):
+        return False
+    return subject.records is not None and subject.process.has_failure_level
 
 
 def _can_predict(subject: object) -> bool:
     """Whether it has a failure level, and units that are still working."""
     if not (isinstance(subject, Estimate) and isinstance(subject.records, Readings)):
         return False
-    return "failure_level" in subject.conditions and not subject.units_in_service(subject.records).units.empty
+    can_fail = "failure_level" in subject.conditions or isinstance(subject.records, Signals)
+    return can_fail and not subject.units_in_service(subject.records).units.empty
 
 
 @register("paths", _of_wear)
@@ -98,8 +102,9 @@ def readings(records: Readings, ax: Any) -> None:
             style = {"color": colour, "linewidth": 0.5, "markersize": 2, "alpha": 0.6}
             ax.plot(own["time"], own["level"], ".-", label=None if number else name, **style)
     if table["failed"].any():
+        kind = "failure" if isinstance(records, Signals) else "sudden failure"
         levels = table.groupby("unit")["level"].ffill()[table["failed"]]
-        ax.plot(table["time"][table["failed"]], levels, "x", color=CHOICE, label="sudden failure")
+        ax.plot(table["time"][table["failed"]], levels, "x", color=CHOICE, label=kind)
     ax.set(xlabel=with_unit("Age", records.time_unit), ylabel="Level", title="Readings")
 
 

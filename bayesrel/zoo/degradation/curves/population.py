@@ -96,6 +96,11 @@ class Layout(NamedTuple):
             for first, second in itertools.combinations(range(len(names)), 2)
         }
 
+    @property
+    def hidden(self) -> tuple[str, ...]:
+        """What few records can settle, and no reader would act on."""
+        return ("steady_share_sd", *(PARTIAL + name for name in self.pairs.values()))
+
     def domains(self) -> dict[str, Domain]:
         domains = {}
         for name in self.traits:

@@ -15,7 +15,7 @@ from bayesrel.zoo.degradation.models.health_index import HealthIndex
 
 _MOST_READINGS = 32
 _FEW_FAILURES = 10
-_REMEDY = "Back-test it before you rely on it. Units that fail in different ways, or work differently, are better fitted apart."
+_REMEDY = "Back-test it before you rely on it, and fit apart any units that work or fail in different ways."
 
 
 class HealthIndexChecker(PathChecker):

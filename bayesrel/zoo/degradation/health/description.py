@@ -4,13 +4,12 @@ from typing import Any
 
 from bayesrel.core.wording import aligned, number
 from bayesrel.inference.description import Describer, Findings
-from bayesrel.zoo.degradation.curves.population import PARTIAL
 from bayesrel.zoo.degradation.models.health_index import LAYOUT, HealthIndex
 
 
 class HealthIndexDescriber(Describer):
     model: HealthIndex
-    hidden = tuple(PARTIAL + name for name in LAYOUT.pairs.values())
+    hidden = LAYOUT.hidden
 
     def notes(self) -> list[str]:
         if not self.model.weights:

@@ -1,5 +1,4 @@
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -8,8 +7,6 @@ import pandas as pd
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import Positive
 from bayesrel.core.priors import Domain, Prior
-from bayesrel.core.wording import number
-from bayesrel.inference.description import Describer
 from bayesrel.inference.model import Values
 from bayesrel.inference.prediction import UnitsInService
 from bayesrel.maths import Array
@@ -31,10 +28,11 @@ class CurvedPath(DegradationModel):
     """Wear that is flat and then speeds up, from each unit's own start. A unit's start, pace and bend go together.
 
         start, log scale and curvature of a unit ~ MvNormal
-        wear at age t = rise * expm1(curvature * t / scale) / expm1(curvature) + Brownian(sigma)
-        reading ~ Normal(start + wear, noise_sd)
+        steady share s of a unit ~ Normal(steady_share, steady_share_sd)
+        shape at u = age / scale is s * u + (1 - s) * expm1(curvature * u) / expm1(curvature)
+        reading ~ Normal(start + rise * shape + Brownian(sigma), noise_sd)
 
-    So `scale` is the age at which a unit has worn by `rise`, and its units scatter about that median by `scale_cv`.
+    So `scale` is the age at which a unit has worn by `rise`, and units scatter about that median by `scale_cv`.
     A curvature of 0 is a straight line, and one below 0 slows down. Wear is counted towards failure.
     """
 
@@ -135,7 +133,7 @@ class CurvedPath(DegradationModel):
 
 class CurvedPathDescriber(DegradationDescriber):
     model: CurvedPath
-    hidden = tuple(PARTIAL + name for name in Layout("scale", True, False).pairs.values())
+    hidden = Layout("scale", has_start=True, has_end=False).hidden
 
     def notes(self) -> list[str]:
         if self.model.rise is None:

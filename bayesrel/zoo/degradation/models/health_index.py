@@ -1,9 +1,7 @@
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from bayesrel.core.errors import InputError
@@ -34,8 +32,9 @@ class HealthIndex(Model):
 
         index = sum of weight * (signal - baseline), which is about 0 when new and 1 at failure
         start, log life, curvature and end of a unit ~ MvNormal
-        curve at age t = start + (end - start) * expm1(curvature * t / life) / expm1(curvature)
-        index ~ Normal(curve + BrownianBridge(sigma), noise_sd)
+        steady share s of a unit ~ Normal(steady_share, steady_share_sd)
+        shape at u = age / life is s * u + (1 - s) * expm1(curvature * u) / expm1(curvature)
+        index ~ Normal(start + (end - start) * shape + BrownianBridge(sigma), noise_sd)
 
     A unit fails at the age `life`, when its index is at its own `end`. The blend is the one whose reading at failure
     scatters least. A failed unit enters the likelihood by a blend that was learnt without it, so that the scatter

@@ -36,7 +36,7 @@ class KnownCurve(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CurveWear(Wear):
-    """A unit fails when its wear reaches the failure level. Its time scale is the age at which it has risen by `rise`."""
+    """A unit fails at the failure level. Its time scale is the age at which its curve has risen by `rise`."""
 
     population: Population
     rise: float = 1.0
