@@ -25,7 +25,7 @@ WEAR = {"shape_rate": 2, "scale": 0.5}
 CHANGE = {"acceleration": 2, "change_shape": 3, "change_scale": 8}
 DELAY = {"delay_shape": 2, "delay_scale": 3, "detection": 0.8}
 STAGES = {f"{stage}_{key}": 3 for stage in ("normal", "minor", "severe") for key in ("shape", "scale")}
-CURVE = {"start": 0, "start_sd": 0.1, "curvature": 1, "curvature_sd": 0.5, "sigma": 0.03, "noise_sd": 0.05}
+CURVE = {"start": 0, "start_sd": 0.3, "curvature": 1, "curvature_sd": 0.5, "sigma": 0.3, "noise_sd": 0.4}
 CURVE |= {"steady_share": 0.1, "steady_share_sd": 0.05}
 MODELS = {
     "weibull": (br.Weibull(), LIFE),
@@ -64,8 +64,8 @@ MODELS = {
     ),
     "curved-path": (br.CurvedPath(rise=10), {**CURVE, "scale": 10, "scale_cv": 0.3, **uncorrelated("scale")}),
     "health-index": (
-        br.HealthIndex(weights={"level": 0.1}, baselines={"level": 0}),
-        {**CURVE, "life": 10, "life_cv": 0.3, "end": 1, "end_sd": 0.1, **uncorrelated("life", "end")},
+        br.HealthIndex(weights={"level": 1}, baselines={"level": 0}),
+        {**CURVE, "life": 10, "life_cv": 0.3, "end": 10, "end_sd": 1, **uncorrelated("life", "end")},
     ),
     "two-phase": (br.TwoPhase(), {**WEAR, **CHANGE}),
     "shock-damage": (br.ShockDamage(), {"shock_rate": 1, "damage_shape": 2, "damage_scale": 0.4, **CHANGE}),
@@ -138,7 +138,8 @@ def rows_of(kind, name):
 
 
 def table_of(model, names):
-    kind = next(kind for kind in (br.Lifetimes, br.Histories, br.Grades, br.Readings) if kind in model.reads)
+    kinds = (br.Lifetimes, br.Histories, br.Grades, br.Readings)
+    kind = next(kind for kind in kinds if any(issubclass(read, kind) for read in model.reads))
     table = pd.DataFrame([{"unit": name, **row} for name in names for row in rows_of(kind, name)])
     if model.name in ("power-law", "virtual-age", "poisson"):
         table["event"] = table["event"].mask(
@@ -155,6 +156,8 @@ def records_of(model, names):
         return br.read_readings(table.assign(level=1 + 0.25 * table["time"]), costs=["price"])
     kind, table = table_of(model, names)
     options = {"as_of": day(0), "time_unit": "years", "costs": ["price"]}
+    if model.name == "health-index":
+        return model.read(table, register=pd.DataFrame({"unit": names, "price": 1.0}), **options)
     if kind is br.Lifetimes:
         return br.read_lifetimes(table.assign(price=1.0), **options)
     read = {br.Histories: br.read_histories, br.Grades: br.read_grades, br.Readings: br.read_readings}[kind]

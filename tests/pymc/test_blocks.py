@@ -80,6 +80,8 @@ def test_every_block_takes_parameters_by_row_or_unit(name):
     records, model = type(records)(records.table[keys < 4]), prior.model
     if name == "poisson":
         model = model.with_options(group=None, levels={}, random_effects=True)
+    if name == "health-index":
+        model = model.with_options(known_blend=True)
     owners = np.arange(4) if isinstance(records, br.Lifetimes) else pd.factorize(model.owners(records))[0]
     values = {key: np.quantile(prior.draws[key], [0.4, 0.6, 0.4, 0.6]) for key in model.all_domains()}
     options = {key: getattr(model, key) for key in model.model_fields_set - {"priors"}}

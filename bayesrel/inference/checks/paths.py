@@ -75,7 +75,7 @@ class PathChecker(Checker):
 
     def as_planned(self, records: Readings) -> tuple[Readings, Readings, float]:
         """The readings to check, those at which to simulate, and the wear at which units were taken off test."""
-        return records, records, np.inf
+        return records.measured(), records.measured(), np.inf
 
     def wear(self, table: pd.DataFrame) -> Array:
         """The level in each row, on a scale on which it builds up."""
@@ -86,10 +86,9 @@ class PathChecker(Checker):
         if grades := _grades(records):
             return grades
         names = records.table["unit"].unique()
-        records = replace(
-            records, table=records.table[records.table["unit"].isin(names[evenly(len(names), _MOST_UNITS)])]
-        )
-        records, plan, stop = self.as_planned(records)
+        rows = estimate.records.table
+        rows = rows[rows["unit"].isin(names[evenly(len(names), _MOST_UNITS)])]
+        records, plan, stop = self.as_planned(replace(records, table=rows))
         # All the replicates are simulated as one large sample. The posterior's width would only blunt the test.
         table, place = plan.table, pd.factorize(plan["unit"])[0]
         count = int(np.clip(400_000 // len(table), 100, _REPLICATES))

@@ -76,7 +76,8 @@ def _best_traits(layout: Layout, blocks: Blocks, endings: Array, extent: Extent)
 def moved_towards(point: Array, target: Array, damping: float) -> Array:
     """A damped step, no longer than a curve stays nearly linear."""
     step = damping * np.nan_to_num(target - point)
-    excess = np.maximum(np.abs(step[CURVATURE]), np.abs(step[LOG_SCALE]) / 0.3)
+    longest_bend = np.maximum(np.abs(point[CURVATURE]) / 3, 1)
+    excess = np.maximum(np.abs(step[CURVATURE]) / longest_bend, np.abs(step[LOG_SCALE]) / 0.3)
     return point + step / np.maximum(excess, 1)
 
 

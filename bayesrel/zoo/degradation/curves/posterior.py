@@ -19,7 +19,7 @@ from bayesrel.zoo.degradation.curves.population import CURVATURE, LOG_SCALE, STA
 
 NODES = 40
 _ZOOMS = 3
-_REFITS = 4
+_REFITS = 6
 _SCOUTS = 5
 _NEGLIGIBLE = 11.0
 """A log density so far below its peak is left off the grid."""

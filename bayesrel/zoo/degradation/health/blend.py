@@ -36,6 +36,19 @@ class Blend(NamedTuple):
         )
         return np.where(np.isnan(records["level"]), np.nan, sum(terms))
 
+    def require_fitting(self, records: Signals) -> None:
+        """Raise `InputError` unless the index runs from about 0 to about 1 in the lives of these `records`."""
+        index = pd.Series(self.index(records)).groupby(records["unit"], sort=False)
+        ends = index.last()[records.unit_failed].dropna()
+        if ends.empty:
+            _require_failures(records, 0, "failed after a reading")
+        first = index.first().median()
+        if not (abs(first) < 0.5 and 0.3 < ends.median() < 2):
+            raise InputError(
+                f"{records.source}: by these weights and baselines the index runs from about {first:.3g} to "
+                f"{ends.median():.3g}, and not from 0 when new to 1 at failure. Rescale them, or leave them out."
+            )
+
     def signals_at(self, index: Array) -> dict[str, Array]:
         """Standard columns of signals that have this `index`, each with an equal share of it."""
         return {

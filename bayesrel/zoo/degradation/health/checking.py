@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.core.wording import counted, percent
+from bayesrel.core.wording import counted
 from bayesrel.inference.checks import counting
 from bayesrel.inference.checks.checker import Evidence
 from bayesrel.inference.checks.paths import PathChecker
+from bayesrel.inference.model import Values
 from bayesrel.records.readings import Readings
 from bayesrel.records.thinning import spaced
 from bayesrel.zoo.degradation.models.health_index import HealthIndex
 
 _MOST_READINGS = 32
 _FEW_FAILURES = 10
+_USELESS = 0.5
 _REMEDY = "Back-test it before you rely on it, and fit apart any units that work or fail in different ways."
 
 
@@ -22,13 +24,17 @@ class HealthIndexChecker(PathChecker):
     model: HealthIndex
 
     def as_planned(self, records: Readings) -> tuple[Readings, Readings, float]:
+        """A row with no reading stays in the plan, as it may say when its unit failed."""
         if len(records) > _MOST_READINGS * records.opens.sum():
             records = spaced(records, records.oldest / _MOST_READINGS / 2)
-        return records, records, np.inf
+        return records.measured(), records, np.inf
 
     def evidence(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
-        as_fitted = replace(estimate, records=self.model._as_fitted(estimate.records))
-        comparisons = [*super().evidence(as_fitted, rng), *self._lives(estimate, rng)]
+        comparisons = self._lives(estimate, rng)
+        if _scatter_at_failure(estimate.draws) <= _USELESS:
+            comparisons += super().evidence(
+                replace(estimate, records=self.model._as_fitted(estimate.records)), rng
+            )
         return [comparison._replace(remedy=_REMEDY) for comparison in comparisons]
 
     def _lives(self, estimate: Any, rng: np.random.Generator) -> list[Evidence]:
@@ -50,12 +56,10 @@ class HealthIndexChecker(PathChecker):
 
     def warnings(self, fit: Any) -> list[str]:
         messages = []
-        draws = fit.draws
-        scatter = np.median(np.hypot(draws["end_sd"], draws["noise_sd"]))
-        if scatter > np.median(draws["end"] - draws["start"]) / 2:
+        if _scatter_at_failure(fit.draws) > _USELESS:
             messages.append(
-                f"These signals say little about failure: a reading at failure scatters by {percent(scatter)} of the "
-                "usual rise. Predictions rest largely on age. Look for other signals."
+                "These signals say little about failure: a reading then scatters by over half of its rise since new. "
+                "Predictions rest largely on age. Look for other signals."
             )
         if (failures := int(fit.records.unit_failed.sum())) < _FEW_FAILURES:
             messages.append(
@@ -63,3 +67,9 @@ class HealthIndexChecker(PathChecker):
                 "more come."
             )
         return messages
+
+
+def _scatter_at_failure(draws: Values) -> float:
+    """The sd of a reading at failure, as a share of the usual rise."""
+    rise = np.median(draws["end"] - draws["start"])
+    return float(np.median(np.hypot(draws["end_sd"], draws["noise_sd"])) / max(rise, 1e-9))

@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -22,6 +23,8 @@ from bayesrel.zoo.degradation.likelihood import DegradationModel
 from bayesrel.zoo.degradation.prediction import DegradationPredictor
 from bayesrel.zoo.degradation.processes.curves import CurveWear
 from bayesrel.zoo.degradation.selection import DegradationValidator
+
+_TAKEN_OFF = 1.2
 
 
 class CurvedPath(DegradationModel):
@@ -124,6 +127,15 @@ class CurvedPath(DegradationModel):
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
         return likelihood.log_likelihood(self._layout, parameters, data)
+
+    def replicate(self, parameters: Values, records: Readings, rng: np.random.Generator) -> Readings:
+        """A curve soon runs to any height, so a unit is taken off once it is far past all those on record."""
+        simulated = super().replicate(parameters, records, rng)
+        start = self.start_level or 0.0
+        worst = max(np.nanmax(self.sign * (records["level"] - start)), self._rise)
+        is_far = self.sign * (simulated.table["level"] - start) > _TAKEN_OFF * worst
+        earlier = is_far.groupby(simulated["unit"]).cumsum() - is_far
+        return replace(simulated, table=simulated.table[earlier == 0].reset_index(drop=True))
 
     def wear(self, parameters: Values, **shared: Any) -> CurveWear:
         self._require_no_conditions()

@@ -47,14 +47,20 @@ class HealthIndex(Model):
     signals: Annotated[tuple[str, ...] | None, BeforeValidator(split_commas)] = None
     """The columns to blend, as in a,b. Each may rise or fall with wear, in any unit."""
     weights: Mapping[str, Finite] = Field(default_factory=dict)
-    """The weight of each signal in the index. Every fit learns them afresh, so give them only with known parameters."""
+    """The weight of each signal in the index. Learnt unless given."""
     baselines: Mapping[str, Finite] = Field(default_factory=dict)
-    """The value of each weighted signal in a usual new unit. Every fit learns these afresh too."""
+    """The value of each weighted signal in a usual new unit. Learnt unless given."""
+    known_blend: bool | None = None
+    """Keep the weights and baselines as they are, in an update too. True if you give them."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "HealthIndex":
         if self.weights.keys() != self.baselines.keys() or not all(self.weights.values()):
             raise InputError("Give each signal in the index both a weight, which is not 0, and a baseline.")
+        if self.signals and not set(self.weights) <= set(self.signals):
+            raise InputError(
+                "There is a weight for a column that is not among the signals. Correct one of them."
+            )
         return self
 
     @classmethod
@@ -81,7 +87,9 @@ class HealthIndex(Model):
     @property
     def _blend(self) -> Blend:
         if not self.weights:
-            raise InputError("With known parameters, health-index needs the options weights and baselines.")
+            raise InputError(
+                "With known parameters or a known blend, health-index needs the options weights and baselines."
+            )
         return Blend(self.weights, self.baselines)
 
     def read(
@@ -109,8 +117,11 @@ class HealthIndex(Model):
         return records.with_index(self._blend.index(records)) if self.weights else records
 
     def adapted(self, records: Signals) -> Self:
-        blend = learn(records, self._names).blend
-        return self.with_options(signals=tuple(self._names), weights=blend.weights, baselines=blend.baselines)
+        is_known = bool(self.weights) if self.known_blend is None else self.known_blend
+        if is_known:
+            self._blend.require_fitting(records)
+        blend = self._blend if is_known else learn(records, self._names).blend
+        return self.with_options(signals=tuple(self._names), known_blend=is_known, **blend._asdict())
 
     def _learning(self, records: Signals) -> Learning | None:
         """How the blend was learnt, if it was from these `records`."""
@@ -162,7 +173,8 @@ class HealthIndex(Model):
 
     def process(self, parameters: Values) -> IndexWear:
         units = LAYOUT.population(parameters, 0.0, 1.0, 1.0)
-        return IndexWear(gauge=Gauge(failure=1.0), population=units, noise=parameters["noise_sd"])
+        usual_end = max(round(float(np.median(parameters["end"])), 2), 1.0)
+        return IndexWear(gauge=Gauge(failure=usual_end), population=units, noise=parameters["noise_sd"])
 
     def process_at(self, parameters: Values, conditions: Mapping[str, Any]) -> Any:
         if "failure_level" in conditions:

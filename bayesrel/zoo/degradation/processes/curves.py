@@ -17,6 +17,7 @@ from bayesrel.zoo.degradation.processes.gaussian import crossed_and_returned
 from bayesrel.zoo.degradation.processes.increments import WienerIncrements
 
 _SCORES = np.linspace(-4.5, 4.5, NODES)
+_MOST_EXPONENT = 80
 _OVERRUN = 1.03
 """A failed unit's curve stops at this share of its life. A simulation needs a little of it, to interpolate."""
 
@@ -77,7 +78,7 @@ class CurveWear(Wear):
         """
         offset, steady, curvature = outlook.mean
         scale = np.exp(outlook.log_scale)
-        share = np.minimum((age + time) / scale, 1e6)
+        share = np.minimum((age + time) / scale, _MOST_EXPONENT / np.maximum(curvature, 1e-4))
         bent_rise = self.rise * np.maximum(1 - steady, 1e-3)
         risen = np.maximum(bent_rise * shape.bent_share(share, curvature), 1e-9 * self.rise)
         needed = self.distance - offset - self.rise * steady * share
