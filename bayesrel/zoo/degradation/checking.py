@@ -106,12 +106,15 @@ def _stopping(records: Readings, sign: float) -> tuple[float, Readings]:
     ages, levels = last["time"].to_numpy(), sign * last["level"].to_numpy()
     wear, early = levels - sign * records["level"][records.opens], ages < 0.95 * records.oldest
     high = wear > 0.75 * np.quantile(wear, 0.9)
-    if (
-        early.sum() < 3
-        or high[early].mean() < 0.7
-        or np.std(wear[high]) / wear[high].mean() > np.std(ages[high]) / ages[high].mean() / 2
-    ):
+    if early.sum() < 3 or not high.any():
         return np.inf, records
+    is_one_level = np.std(wear[high]) / wear[high].mean() <= np.std(ages[high]) / ages[high].mean() / 2
+    if high[early].mean() < 0.7 or not is_one_level:
+        # Steep wear overshoots the level by much, but no unit was read again once past it.
+        earlier = sign * records["level"][~records.closes]
+        if not len(earlier) or levels[early].min() <= earlier.max():
+            return np.inf, records
+        high = levels > earlier.max()
     gap = max(np.median(np.diff(records["time"])[~records.opens[1:]]), records.oldest / _MOST_READINGS / 2)
     more = last[high].loc[
         last.index[high].repeat(np.ceil((1.5 * records.oldest - ages[high]) / gap).astype(int))

@@ -31,13 +31,13 @@ class DegradationValidator(CrossValidator):
         if not model.predicts_first:
             return left_out
         readings = records.measured()
-        first = self.log_likelihoods(replace(readings, table=readings.table[readings.opens]))
+        first = self.log_likelihoods(readings, readings.opens)
         return left_out._replace(scores=lambda draw: left_out.logs(draw) - first(draw))
 
-    def log_likelihoods(self, readings: Readings) -> Callable[[Values], Array]:
-        """That of each unit's share of some of the `readings`, all of which count, as a function of a draw."""
+    def log_likelihoods(self, readings: Readings, rows: Array) -> Callable[[Values], Array]:
+        """That of each unit, from just these `rows` of the `readings`, as a function of a draw."""
         model = self.model.with_options(reading_gap=None)
-        data = model.prepare(readings)
+        data = model.prepare(replace(readings, table=readings.table[rows]))
         return lambda draw: model.pointwise(draw, data)
 
     def stacking_scores(self, fit: Any) -> tuple[Array, Array, str]:
@@ -49,8 +49,8 @@ class DegradationValidator(CrossValidator):
         left_out = self.left_out(fit.records)
 
         def given(early: Array) -> LeftOut:
-            both = self.log_likelihoods(replace(readings, table=readings.table[early | later]))
-            before = self.log_likelihoods(replace(readings, table=readings.table[early]))
+            both = self.log_likelihoods(readings, early | later)
+            before = self.log_likelihoods(readings, early)
             return left_out._replace(scores=lambda draw: both(draw) - before(draw))
 
         cuts = (readings.opens | (readings["time"] <= share * watched) for share in (0, 0.3, 0.6))

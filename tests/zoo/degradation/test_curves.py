@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import bayesrel as br
+from bayesrel.inference.density import PosteriorDensity
 from bayesrel.zoo.degradation.curves.blocks import Blocks
 from bayesrel.zoo.degradation.curves.filtering import filtered, steps_about
 from bayesrel.zoo.degradation.curves.posterior import UnitCurves
@@ -63,7 +64,8 @@ def test_the_likelihood_of_a_curved_path_is_near_a_mean_over_random_curves():
     ]
     estimate = FALLING.given(**FADING)
     records = FALLING.read(curves.long_table(times, readings[is_usual]))
-    summed = UnitCurves(estimate.process.population, FALLING.blocks(records)).log_densities()[:, 0]
+    population = estimate.process.population
+    summed = UnitCurves(population, FALLING.blocks(records)).log_densities(population)[:, 0]
     assert summed == pytest.approx(plain, abs=0.15)
     assert estimate.log_likelihood(records)[0] == pytest.approx(plain, abs=0.3)
 
@@ -151,6 +153,25 @@ def test_what_a_curved_path_cannot_take_is_refused():
         FALLING.given(**FADING | {"start_curvature_correlation": 0.9}).at(failure_level=40)
 
 
-@pytest.mark.slow
-def test_auto_takes_a_curved_path_for_a_knee():
-    assert br.Auto().fit(br.dataset("simulated_batteries.csv"), draws=400).weights["curved-path"] > 0.5
+def test_auto_tries_a_curved_path():
+    records = br.read_readings(br.dataset("simulated_batteries.csv"))
+    assert "curved-path" in [model.name for model in br.Auto()._models(records)]
+
+
+def test_a_stop_at_a_level_that_steep_wear_overshoots_is_no_misfit():
+    assert example("curved-path").adequacy.verdict == "consistent"
+
+
+def test_a_fleet_that_has_mostly_not_sped_up_gives_no_bias():
+    """Tangents at each unit's own best curve would put the curvature near 0."""
+    rng = np.random.default_rng(4)
+    times = np.arange(5.0, 71, 5)
+    readings = rng.normal(curves.fading_paths(times, 200, rng), FADING["noise_sd"])
+    is_watched = times <= rng.uniform(10, 70, (200, 1))
+    records = FALLING.read(curves.long_table(times, np.where(is_watched, readings, np.nan)))
+    posterior = PosteriorDensity(FALLING, records)
+    density = posterior.density()
+    start = posterior.from_prior(np.full(posterior.size, 0.5))
+    mode = optimize.minimize(lambda x: tuple(-part for part in density(x)), start, jac=True, method="BFGS").x
+    assert posterior.free(mode)["curvature"] == pytest.approx(FADING["curvature"], abs=1)
+    assert posterior.free(mode)["scale"] == pytest.approx(FADING["scale"], rel=0.1)

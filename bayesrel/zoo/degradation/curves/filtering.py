@@ -27,8 +27,8 @@ from bayesrel.zoo.degradation.curves.population import (
 DEPARTURE = TRAITS
 TARGET, NOISE_SHARE, OVERLAP, CARRIED, SPAN = range(TRAITS, TRAITS + 5)
 """The rows of a step, after the slope of the curve in each trait. An empty block has a noise share of 0."""
-UNSAID, OUTLASTED, REACHED = range(3)
-"""What a unit's last age says of its time scale."""
+OPEN = 1000.0
+"""A bound on the log of a time scale that is as good as none."""
 
 
 def steps_about(blocks: Blocks, point: Array, pinned: bool) -> Array:
@@ -75,18 +75,23 @@ class Belief(NamedTuple):
             self.log_density + _log_normal(surprise, variance),
         )
 
-    def ended(self, ending: Array, log_age: Array) -> "Belief":
-        """After what each unit's `ending` says. If it outlasted its age, only the mean and variance are exact."""
+    def within(self, lower: Array, upper: Array) -> "Belief":
+        """Given that the log time scale lies between two bounds. Only the mean and the covariance are then exact.
+
+        Where the bounds are equal, the time scale itself has been seen, and its density counts.
+        """
         link = self.covariance[LOG_SCALE]
         variance = np.maximum(link[LOG_SCALE], 1e-300)
         sd = np.sqrt(variance)
-        score = (self.mean[LOG_SCALE] - log_age) / sd
-        log_survival = special.log_ndtr(score)
-        mills = math.sqrt(2 / math.pi) / special.erfcx(-score / math.sqrt(2))
-        kinds = [ending == OUTLASTED, ending == REACHED]
-        shift = np.select(kinds, [mills, -score], 0.0)
-        narrowing = np.select(kinds, [np.clip(mills * (mills + score), 0, 1), 1.0], 0.0)
-        logs = np.select(kinds, [log_survival, _log_normal(score * sd, variance) - log_age], 0.0)
+        low = (lower - self.mean[LOG_SCALE]) / sd
+        high = (upper - self.mean[LOG_SCALE]) / sd
+        log_mass = _log_normal_mass(low, high)
+        at_low = np.exp(_log_normal(low, 1.0) - log_mass)
+        at_high = np.exp(_log_normal(high, 1.0) - log_mass)
+        is_seen = lower == upper
+        shift = np.where(is_seen, low, at_low - at_high)
+        narrowing = np.where(is_seen, 1, np.clip(shift**2 + high * at_high - low * at_low, 0, 1))
+        logs = np.where(is_seen, _log_normal(low * sd, variance) - lower, log_mass)
         return Belief(
             self.mean + link * shift / sd,
             self.covariance - narrowing * link[:, None] * link / variance,
@@ -124,13 +129,13 @@ def filtered(population: Population, steps: Array) -> Belief:
 
 @maths.dual
 @np.errstate(all="ignore")
-def curve_log_densities(packed: Array, steps: Array, endings: Array) -> Array:
-    """The log density of each unit's blocks and ending, under one `packed` population.
+def curve_log_densities(packed: Array, steps: Array, bounds: Array) -> Array:
+    """The log density of some blocks with a log time scale within its `bounds`, under one `packed` population.
 
-    `steps` has a row for each unit, with its steps end to end. `endings` has a row of endings and one of log ages.
+    `steps` has a row for each case, with its steps end to end. `bounds` has a row of lower ones and a row of upper.
     """
     by_block = np.moveaxis(steps.reshape(len(steps), -1, SPAN + 1), 0, -1)
-    return filtered(Population.unpacked(packed), by_block).ended(*endings).log_density
+    return filtered(Population.unpacked(packed), by_block).within(*bounds).log_density
 
 
 def _reading(state: Array, step: Array) -> Array:
@@ -143,3 +148,10 @@ def _reading(state: Array, step: Array) -> Array:
 
 def _log_normal(surprise: Array, variance: Array) -> Array:
     return -(surprise**2 / variance + np.log(2 * math.pi * variance)) / 2
+
+
+def _log_normal_mass(low: Array, high: Array) -> Array:
+    """The log probability between two standard scores, worked out in the tail that keeps its digits."""
+    near = special.log_ndtr(np.minimum(high, -low))
+    far = special.log_ndtr(np.minimum(low, -high))
+    return near + np.log(-np.expm1(np.minimum(far - near, -1e-300)))

@@ -44,6 +44,11 @@ class Population(Process):
         covariance = numbers[TRAITS:-2].reshape(TRAITS, TRAITS, *numbers.shape[1:])
         return cls(numbers[:TRAITS], covariance, numbers[-2], numbers[-1])
 
+    def usual_traits(self, log_scale: Array) -> Array:
+        """The mean traits of units with this `log_scale`."""
+        link = self.covariance[LOG_SCALE]
+        return self.mean + link / link[LOG_SCALE] * (log_scale - self.mean[LOG_SCALE])
+
     def pooled(self) -> "Population":
         """One draw, with the mean and the covariance of all these together."""
         mean = self.mean.mean(axis=-1, keepdims=True)

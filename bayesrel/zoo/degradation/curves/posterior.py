@@ -14,8 +14,8 @@ from scipy import special
 from bayesrel.maths import Array
 from bayesrel.zoo.degradation.curves.blocks import Blocks
 from bayesrel.zoo.degradation.curves.filtering import DEPARTURE, Belief, filtered, steps_about
-from bayesrel.zoo.degradation.curves.likelihood import moved_towards
 from bayesrel.zoo.degradation.curves.population import CURVATURE, LOG_SCALE, START, STEADY, TRAITS, Population
+from bayesrel.zoo.degradation.curves.rough_fit import moved_towards
 
 NODES = 40
 _ZOOMS = 3
@@ -66,7 +66,7 @@ class Outlook(NamedTuple):
         )
 
 
-class _Grid(NamedTuple):
+class Grid(NamedTuple):
     """For each unit and node: the traits about which the curve is linear. Each unit's cells have one `width`."""
 
     point: Array
@@ -89,8 +89,8 @@ class UnitCurves:
     def outlook(self) -> Outlook:
         """Its arrays end in the axes (units, draws, nodes)."""
         parts = [
-            Outlook.of(belief, self._grid.point[LOG_SCALE, units, None], self._grid.width[units, None, None])
-            for units, belief in self._beliefs(self.population, self._grid.point)
+            Outlook.of(belief, self.grid.point[LOG_SCALE, units, None], self.grid.width[units, None, None])
+            for units, belief in self._beliefs(self.population, self.grid.point)
         ]
         return Outlook(*(np.concatenate(runs, axis=-3) for runs in zip(*parts, strict=True)))
 
@@ -100,11 +100,11 @@ class UnitCurves:
         return self.outlook.weight.cumsum(axis=-1) - self.outlook.weight
 
     @np.errstate(all="ignore")
-    def log_densities(self) -> Array:
-        """That of each unit's blocks, and of its outlasting any age, in the shape (units, draws)."""
-        beliefs = self._beliefs(self.population, self._grid.point)
+    def log_densities(self, population: Population) -> Array:
+        """That of each unit's blocks under a `population` like its own, in the shape (units, draws)."""
+        beliefs = self._beliefs(population, self.grid.point)
         sums = [special.logsumexp(_finite(belief.log_density), axis=-1) for _, belief in beliefs]
-        return np.concatenate(sums) + np.log(self._grid.width[:, None])
+        return np.concatenate(sums) + np.log(self.grid.width[:, None])
 
     @np.errstate(all="ignore")
     def random_states(self, unit: Array, draw: Array, rng: np.random.Generator) -> Array:
@@ -113,8 +113,8 @@ class UnitCurves:
         for some in np.array_split(np.arange(len(unit)), 1 + len(unit) // _CELLS):
             shares = self.outlook.weight[unit[some], draw[some]].cumsum(axis=-1)
             node = np.minimum((shares < rng.random((len(some), 1))).sum(axis=-1), NODES - 1)
-            point = self._grid.point[:, unit[some], node]
-            point[LOG_SCALE] += self._grid.width[unit[some]] * rng.uniform(-0.5, 0.5, len(some))
+            point = self.grid.point[:, unit[some], node]
+            point[LOG_SCALE] += self.grid.width[unit[some]] * rng.uniform(-0.5, 0.5, len(some))
             steps = steps_about(self.blocks.of_units(unit[some]), point, pinned=self.ages is not None)
             belief = filtered(self.population.take(draw[some]), steps).given_log_scale(point[LOG_SCALE])
             states[:, some] = random_normal(belief.mean, belief.covariance, rng)
@@ -133,7 +133,7 @@ class UnitCurves:
 
     @cached_property
     @np.errstate(all="ignore")
-    def _grid(self) -> _Grid:
+    def grid(self) -> Grid:
         """It starts wide, and closes in on where a few draws put any weight."""
         lower, upper = self._widest()
         scouts = self.population.thinned(_SCOUTS)
@@ -161,7 +161,7 @@ class UnitCurves:
             return np.clip(log_watched - 1, lower - 2, lower), upper
         return np.maximum(log_watched, lower - 2), upper
 
-    def _spanning(self, lower: Array, upper: Array) -> _Grid:
+    def _spanning(self, lower: Array, upper: Array) -> Grid:
         """At each node, the other traits are those that best fit the unit under the mean of the draws."""
         width = (upper - lower) / NODES
         nodes = lower[:, None] + width[:, None] * (np.arange(NODES) + 0.5)
@@ -172,7 +172,7 @@ class UnitCurves:
             means = [belief.mean[:TRAITS, :, 0] for _, belief in self._beliefs(typical, point)]
             point = moved_towards(point, np.concatenate(means, axis=1), damping=1.0)
             point[LOG_SCALE] = nodes
-        return _Grid(point, width)
+        return Grid(point, width)
 
 
 def random_normal(mean: Array, covariance: Array, rng: np.random.Generator) -> Array:

@@ -19,9 +19,7 @@ from bayesrel.zoo.degradation.curves.filtering import (
     CARRIED,
     DEPARTURE,
     NOISE_SHARE,
-    OUTLASTED,
     OVERLAP,
-    REACHED,
     SPAN,
     TARGET,
 )
@@ -105,22 +103,25 @@ def _backwards(step: Array, tape: Array, by_mean: Array, by_covariance: Array, s
 
 
 @_jit
-def _ending(ending: float, log_age: float, mean: float, variance: float) -> tuple[float, float, float]:
-    """The log probability of a unit's ending, and its slopes in the mean and variance of the log time scale."""
-    sd = math.sqrt(variance)
-    score = (mean - log_age) / sd
-    log_density = -(score**2 + _LOG_TAU) / 2
-    if ending == REACHED:
-        return log_density - math.log(sd) - log_age, -score / sd, (score**2 - 1) / variance / 2
-    if ending != OUTLASTED:
-        return 0.0, 0.0, 0.0
+def _log_ndtr(score: float) -> float:
     if score > -30:
-        log_survival = math.log(math.erfc(-score / math.sqrt(2)) / 2)
-        mills = math.exp(log_density - log_survival)
-    else:
-        mills = -score / (1 - score**-2 + 3 * score**-4)
-        log_survival = log_density - math.log(mills)
-    return log_survival, mills / sd, -mills * score / variance / 2
+        return math.log(math.erfc(-score / math.sqrt(2)) / 2)
+    return -(score**2 + _LOG_TAU) / 2 + math.log((1 - score**-2 + 3 * score**-4 - 15 * score**-6) / -score)
+
+
+@_jit
+def _within(lower: float, upper: float, mean: float, variance: float) -> tuple[float, float, float]:
+    """What `Belief.within` adds to the log density, and its slopes in the mean and variance of the log time scale."""
+    sd = math.sqrt(variance)
+    low = (lower - mean) / sd
+    high = (upper - mean) / sd
+    if lower == upper:
+        return -(low**2 + _LOG_TAU) / 2 - math.log(sd) - lower, low / sd, (low**2 - 1) / variance / 2
+    near = _log_ndtr(min(high, -low))
+    log_mass = near + math.log(-math.expm1(min(_log_ndtr(min(low, -high)) - near, -1e-300)))
+    at_low = math.exp(min(-(low**2 + _LOG_TAU) / 2 - log_mass, 100))
+    at_high = math.exp(min(-(high**2 + _LOG_TAU) / 2 - log_mass, 100))
+    return log_mass, (at_low - at_high) / sd, (low * at_low - high * at_high) / variance / 2
 
 
 class CurveLogDensities(MatrixLoop):
@@ -129,7 +130,7 @@ class CurveLogDensities(MatrixLoop):
 
     @staticmethod
     @_jit
-    def kernel(packed: Array, steps: Array, endings: Array) -> tuple[Array, Array]:
+    def kernel(packed: Array, steps: Array, bounds: Array) -> tuple[Array, Array]:
         depth = steps.shape[1] // _WIDTH
         logs = np.zeros(len(steps))
         slopes = np.zeros((len(steps), len(packed)))
@@ -148,7 +149,7 @@ class CurveLogDensities(MatrixLoop):
                 if step[NOISE_SHARE] > 0:
                     logs[unit] += _forwards(packed, step, mean, covariance, tape[block])
             variance = max(covariance[LOG_SCALE, LOG_SCALE], 1e-300)
-            last = _ending(endings[0, unit], endings[1, unit], mean[LOG_SCALE], variance)
+            last = _within(bounds[0, unit], bounds[1, unit], mean[LOG_SCALE], variance)
             logs[unit] += last[0]
             # From here on, the two arrays hold the slopes in the state.
             mean[:] = 0

@@ -14,10 +14,10 @@ from bayesrel.maths import Array
 from bayesrel.records.readings import Readings
 from bayesrel.zoo.degradation.curves import likelihood, population
 from bayesrel.zoo.degradation.curves.blocks import Blocks
-from bayesrel.zoo.degradation.curves.filtering import UNSAID
 from bayesrel.zoo.degradation.curves.in_service import curves_in_service
 from bayesrel.zoo.degradation.curves.population import PARTIAL, Extent, Layout
 from bayesrel.zoo.degradation.curves.posterior import UnitCurves
+from bayesrel.zoo.degradation.curves.rough_fit import rough_fit
 from bayesrel.zoo.degradation.description import DegradationDescriber
 from bayesrel.zoo.degradation.likelihood import DegradationModel
 from bayesrel.zoo.degradation.prediction import DegradationPredictor
@@ -121,9 +121,9 @@ class CurvedPath(DegradationModel):
 
     def terms(self, readings: Readings) -> dict[str, Array]:
         blocks = self.blocks(readings)
-        endings = likelihood.endings_of(blocks.time[-1], UNSAID)
+        bounds = likelihood.open_bounds(blocks.time.shape[1])
         gauge = {"origin": self.start_level or 0.0, "sign": self.sign, "rise": self._rise}
-        return likelihood.linearised(self._layout, blocks, endings, self._extent(blocks)) | gauge
+        return likelihood.linearised(self._layout, blocks, bounds, self._extent(blocks)) | gauge
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
         return likelihood.log_likelihood(self._layout, parameters, data)
@@ -163,8 +163,12 @@ class CurvedPathPredictor(DegradationPredictor):
 class CurvedPathValidator(DegradationValidator):
     model: CurvedPath
 
-    def log_likelihoods(self, readings: Readings) -> Callable[[Values], Array]:
-        """A few readings leave a curve too vague to be taken as linear, so its time scale is summed over."""
+    def log_likelihoods(self, readings: Readings, rows: Array) -> Callable[[Values], Array]:
+        """A few of the readings would give no rough fit, so that of all of them places each unit's grid."""
         model = self.model.with_options(reading_gap=None)
-        blocks = model.blocks(readings)
-        return lambda draw: UnitCurves(model.process(draw).population, blocks).log_densities()[:, 0]
+        whole = model.blocks(readings)
+        rough = rough_fit(
+            model._layout, whole, likelihood.open_bounds(whole.time.shape[1]), model._extent(whole)
+        )
+        curves = UnitCurves(rough.population, model.blocks(replace(readings, table=readings.table[rows])))
+        return lambda draw: curves.log_densities(model.process(draw).population)[:, 0]

@@ -18,7 +18,6 @@ from bayesrel.tables.sources import Source
 from bayesrel.tables.table import Table
 from bayesrel.zoo.degradation.curves import likelihood, population
 from bayesrel.zoo.degradation.curves.blocks import Blocks
-from bayesrel.zoo.degradation.curves.filtering import OUTLASTED, REACHED
 from bayesrel.zoo.degradation.curves.population import PARTIAL, Extent, Layout
 from bayesrel.zoo.degradation.health import simulation
 from bayesrel.zoo.degradation.health.blend import Blend, Learning, learn
@@ -87,9 +86,7 @@ class HealthIndex(Model):
     @property
     def _blend(self) -> Blend:
         if not self.weights:
-            raise InputError(
-                "With known parameters or a known blend, health-index needs the options weights and baselines."
-            )
+            raise InputError("Without a fit, health-index needs the options weights and baselines.")
         return Blend(self.weights, self.baselines)
 
     def read(
@@ -156,8 +153,8 @@ class HealthIndex(Model):
     def prepare(self, records: Signals) -> dict[str, Array]:
         blocks = self.blocks(self._as_fitted(records))
         ages = records["time"][records.closes]
-        endings = likelihood.endings_of(ages, np.where(records.unit_failed, REACHED, OUTLASTED))
-        terms = likelihood.linearised(LAYOUT, blocks, endings, self._extent(records, blocks))
+        bounds = likelihood.life_bounds(ages, records.unit_failed)
+        terms = likelihood.linearised(LAYOUT, blocks, bounds, self._extent(records, blocks))
         gauge = {"origin": 0.0, "sign": 1.0, "rise": 1.0}
         return terms | gauge | {"observed": ages, "weight": np.ones(len(ages))}
 
