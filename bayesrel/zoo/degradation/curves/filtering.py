@@ -132,9 +132,9 @@ def filtered(population: Population, steps: Array) -> Belief:
 def curve_log_densities(packed: Array, steps: Array, bounds: Array) -> Array:
     """The log density of some blocks with a log time scale within its `bounds`, under one `packed` population.
 
-    `steps` has a row for each case, with its steps end to end. `bounds` has a row of lower ones and a row of upper.
+    `steps` has a column for each case, with its steps end to end. `bounds` has a row of lower ones and a row of upper.
     """
-    by_block = np.moveaxis(steps.reshape(len(steps), -1, SPAN + 1), 0, -1)
+    by_block = steps.reshape(-1, SPAN + 1, steps.shape[1])
     return filtered(Population.unpacked(packed), by_block).within(*bounds).log_density
 
 

@@ -72,7 +72,7 @@ def linearised(layout: Layout, blocks: Blocks, bounds: Array, extent: Extent) ->
     traits = np.hstack([part.traits for part in cells])
     steps = steps_about(blocks.of_units(owner), traits, pinned=layout.has_end)
     return {
-        "steps": np.moveaxis(steps, -1, 0).reshape(len(owner), -1),
+        "steps": steps.reshape(-1, len(owner)),
         "bounds": np.hstack([part.bounds for part in cells]),
         "owner": owner,
     }

@@ -26,80 +26,108 @@ from bayesrel.zoo.degradation.curves.filtering import (
 from bayesrel.zoo.degradation.curves.population import LOG_SCALE, TRAITS
 
 _jit = numba.njit(error_model="numpy")
-_inline = numba.njit(error_model="numpy", inline="always")
 _SIZE = TRAITS + 1
 _WIDTH = SPAN + 1
-_VARIANCE = _SIZE
+_PRECISION = _SIZE
 _SURPRISE = _SIZE + 1
-"""A row of the tape has a step's link to each entry of the state, and then these two."""
+"""The tape of a step has its link to each entry of the state, and then these two rows."""
+_LANES = 64
+"""The cases that run side by side, on the last axis of each array, which lets the processor take several at once."""
 _LOG_TAU = math.log(2 * math.pi)
 
 
-@_inline
-def _slope(step: Array, entry: int) -> float:
-    return 1.0 if entry == DEPARTURE else step[entry]
-
-
-@_inline
-def _carry(mean: Array, covariance: Array, carried: float) -> None:
-    mean[DEPARTURE] *= carried
+@_jit
+def _carry(mean: Array, covariance: Array, step: Array) -> None:
+    for lane in range(step.shape[1]):
+        mean[DEPARTURE, lane] *= step[CARRIED, lane]
     for entry in range(_SIZE):
-        covariance[DEPARTURE, entry] *= carried
-        covariance[entry, DEPARTURE] *= carried
+        for lane in range(step.shape[1]):
+            covariance[DEPARTURE, entry, lane] *= step[CARRIED, lane]
+        for lane in range(step.shape[1]):
+            covariance[entry, DEPARTURE, lane] *= step[CARRIED, lane]
 
 
-@_inline
-def _forwards(packed: Array, step: Array, mean: Array, covariance: Array, tape: Array) -> float:
-    """One step of the filter. Returns the log density of its block."""
-    _carry(mean, covariance, step[CARRIED])
-    covariance[DEPARTURE, DEPARTURE] += packed[-1] * step[SPAN]
-    variance = packed[-2] * step[NOISE_SHARE] - packed[-1] * step[OVERLAP]
-    surprise = step[TARGET]
+@_jit
+def _dot(first: Array, second: Array, last: Array, total: Array) -> None:
+    """Set `total` to the sum of products over the state, with `last` as the final row of `second`."""
+    for lane in range(len(total)):
+        value = first[DEPARTURE, lane] * last[lane]
+        for entry in range(TRAITS):
+            value += first[entry, lane] * second[entry, lane]
+        total[lane] = value
+
+
+@_jit
+def _forwards(packed: Array, step: Array, mean: Array, covariance: Array, tape: Array, work: Array) -> None:
+    """One step of the filter. The rows of `work` are ones, the log densities so far, and spare ones."""
+    ones = work[0]
+    logs = work[1]
+    gain = work[2]
+    _carry(mean, covariance, step)
+    for lane in range(len(ones)):
+        covariance[DEPARTURE, DEPARTURE, lane] += packed[-1] * step[SPAN, lane]
     for row in range(_SIZE):
-        link = 0.0
-        for column in range(_SIZE):
-            link += covariance[row, column] * _slope(step, column)
-        tape[row] = link
-        variance += link * _slope(step, row)
-        surprise -= mean[row] * _slope(step, row)
-    variance = max(variance, 1e-300)
-    tape[_VARIANCE] = variance
-    tape[_SURPRISE] = surprise
+        _dot(covariance[row], step, ones, tape[row])
+    _dot(tape, step, ones, tape[_PRECISION])
+    _dot(mean, step, ones, tape[_SURPRISE])
+    for lane in range(len(ones)):
+        error = packed[-2] * step[NOISE_SHARE, lane] - packed[-1] * step[OVERLAP, lane]
+        variance = max(tape[_PRECISION, lane] + error, 1e-300)
+        surprise = step[TARGET, lane] - tape[_SURPRISE, lane]
+        tape[_SURPRISE, lane] = surprise
+        tape[_PRECISION, lane] = 0.0
+        if step[NOISE_SHARE, lane] > 0:
+            tape[_PRECISION, lane] = 1 / variance
+            logs[lane] -= (surprise**2 * tape[_PRECISION, lane] + math.log(variance) + _LOG_TAU) / 2
     for row in range(_SIZE):
-        gain = tape[row] / variance
-        mean[row] += gain * surprise
+        for lane in range(len(ones)):
+            gain[lane] = tape[row, lane] * tape[_PRECISION, lane]
+            mean[row, lane] += gain[lane] * tape[_SURPRISE, lane]
         for column in range(_SIZE):
-            covariance[row, column] -= gain * tape[column]
-    return -(surprise**2 / variance + math.log(variance) + _LOG_TAU) / 2
+            for lane in range(len(ones)):
+                covariance[row, column, lane] -= gain[lane] * tape[column, lane]
 
 
-@_inline
-def _backwards(step: Array, tape: Array, by_mean: Array, by_covariance: Array, slopes: Array) -> None:
+@_jit
+def _backwards(
+    step: Array, tape: Array, by_mean: Array, by_covariance: Array, by_errors: Array, work: Array
+) -> None:
     """Take the slopes in the state from after a step to before it, and add to those in the two variances."""
-    precision = 1 / tape[_VARIANCE]
-    pull = tape[_SURPRISE] * precision
-    along = 0.0
-    square = 0.0
+    ones = work[0]
+    along = work[2]
+    square = work[3]
+    by_variance = work[4]
+    by_link = work[5:]
     for row in range(_SIZE):
-        turned = 0.0
+        _dot(by_covariance[row], tape, tape[DEPARTURE], by_link[row])
+    _dot(by_mean, tape, tape[DEPARTURE], along)
+    _dot(by_link, tape, tape[DEPARTURE], square)
+    for lane in range(len(ones)):
+        precision = tape[_PRECISION, lane]
+        pull = tape[_SURPRISE, lane] * precision
+        by_variance[lane] = (square[lane] * precision - along[lane] * pull - 0.5) * precision + pull**2 / 2
+    for row in range(_SIZE):
+        slope = ones if row == DEPARTURE else step[row]
+        for lane in range(len(ones)):
+            direct = (by_mean[row, lane] * tape[_SURPRISE, lane] - 2 * by_link[row, lane]) * tape[
+                _PRECISION, lane
+            ]
+            by_link[row, lane] = (direct + by_variance[lane] * slope[lane]) / 2
+        for lane in range(len(ones)):
+            by_mean[row, lane] -= (along[lane] - tape[_SURPRISE, lane]) * tape[_PRECISION, lane] * slope[lane]
+    for row in range(_SIZE):
+        slope = ones if row == DEPARTURE else step[row]
         for column in range(_SIZE):
-            turned += by_covariance[row, column] * tape[column]
-        along += by_mean[row] * tape[row]
-        square += turned * tape[row]
-        # The first entries of `slopes` are free until the last step back, and hold the slopes in the links.
-        slopes[row] = by_mean[row] * pull - 2 * turned * precision
-    by_variance = (square * precision - along * pull - 0.5) * precision + pull**2 / 2
-    for row in range(_SIZE):
-        slopes[row] += by_variance * _slope(step, row)
-        by_mean[row] -= (along * precision - pull) * _slope(step, row)
-    for row in range(_SIZE):
-        for column in range(_SIZE):
-            by_covariance[row, column] += (
-                slopes[row] * _slope(step, column) + slopes[column] * _slope(step, row)
-            ) / 2
-    slopes[-2] += by_variance * step[NOISE_SHARE]
-    slopes[-1] += by_covariance[DEPARTURE, DEPARTURE] * step[SPAN] - by_variance * step[OVERLAP]
-    _carry(by_mean, by_covariance, step[CARRIED])
+            other = ones if column == DEPARTURE else step[column]
+            for lane in range(len(ones)):
+                by_covariance[row, column, lane] += (
+                    by_link[row, lane] * other[lane] + by_link[column, lane] * slope[lane]
+                )
+    for lane in range(len(ones)):
+        by_errors[0, lane] += by_variance[lane] * step[NOISE_SHARE, lane]
+        by_errors[1, lane] += by_covariance[DEPARTURE, DEPARTURE, lane] * step[SPAN, lane]
+        by_errors[1, lane] -= by_variance[lane] * step[OVERLAP, lane]
+    _carry(by_mean, by_covariance, step)
 
 
 @_jit
@@ -124,6 +152,41 @@ def _within(lower: float, upper: float, mean: float, variance: float) -> tuple[f
     return log_mass, (at_low - at_high) / sd, (low * at_low - high * at_high) / variance / 2
 
 
+@_jit
+def _run(packed: Array, steps: Array, bounds: Array, logs: Array, slopes: Array) -> None:
+    """Fill in the `logs` and the `slopes` of some cases, from `steps` of shape (blocks, rows, lanes)."""
+    lanes = steps.shape[2]
+    mean = np.zeros((_SIZE, lanes))
+    covariance = np.zeros((_SIZE, _SIZE, lanes))
+    tape = np.empty((len(steps), _SIZE + 2, lanes))
+    work = np.zeros((5 + _SIZE, lanes))
+    work[0] = 1
+    for row in range(TRAITS):
+        mean[row] = packed[row]
+        for column in range(TRAITS):
+            covariance[row, column] = packed[TRAITS * (row + 1) + column]
+    for block in range(len(steps)):
+        _forwards(packed, steps[block], mean, covariance, tape[block], work)
+    by_mean = np.zeros_like(mean)
+    by_covariance = np.zeros_like(covariance)
+    by_errors = np.zeros((2, lanes))
+    for lane in range(len(logs)):
+        variance = max(covariance[LOG_SCALE, LOG_SCALE, lane], 1e-300)
+        last = _within(bounds[0, lane], bounds[1, lane], mean[LOG_SCALE, lane], variance)
+        logs[lane] = work[1, lane] + last[0]
+        by_mean[LOG_SCALE, lane] = last[1]
+        by_covariance[LOG_SCALE, LOG_SCALE, lane] = last[2]
+    for block in range(len(steps) - 1, -1, -1):
+        _backwards(steps[block], tape[block], by_mean, by_covariance, by_errors, work)
+    for lane in range(len(logs)):
+        slopes[lane, -2] = by_errors[0, lane]
+        slopes[lane, -1] = by_errors[1, lane]
+        for row in range(TRAITS):
+            slopes[lane, row] = by_mean[row, lane]
+            for column in range(TRAITS):
+                slopes[lane, TRAITS * (row + 1) + column] = by_covariance[row, column, lane]
+
+
 class CurveLogDensities(MatrixLoop):
     source = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
     result = staticmethod(pt.dvector)
@@ -131,39 +194,18 @@ class CurveLogDensities(MatrixLoop):
     @staticmethod
     @_jit
     def kernel(packed: Array, steps: Array, bounds: Array) -> tuple[Array, Array]:
-        depth = steps.shape[1] // _WIDTH
-        logs = np.zeros(len(steps))
-        slopes = np.zeros((len(steps), len(packed)))
-        mean = np.empty(_SIZE)
-        covariance = np.empty((_SIZE, _SIZE))
-        tape = np.empty((depth, _SIZE + 2))
-        for unit in range(len(steps)):
-            mean[:] = 0
-            covariance[:] = 0
-            for row in range(TRAITS):
-                mean[row] = packed[row]
-                for column in range(TRAITS):
-                    covariance[row, column] = packed[TRAITS * (row + 1) + column]
-            for block in range(depth):
-                step = steps[unit, block * _WIDTH :]
-                if step[NOISE_SHARE] > 0:
-                    logs[unit] += _forwards(packed, step, mean, covariance, tape[block])
-            variance = max(covariance[LOG_SCALE, LOG_SCALE], 1e-300)
-            last = _within(bounds[0, unit], bounds[1, unit], mean[LOG_SCALE], variance)
-            logs[unit] += last[0]
-            # From here on, the two arrays hold the slopes in the state.
-            mean[:] = 0
-            covariance[:] = 0
-            mean[LOG_SCALE] = last[1]
-            covariance[LOG_SCALE, LOG_SCALE] = last[2]
-            for block in range(depth - 1, -1, -1):
-                step = steps[unit, block * _WIDTH :]
-                if step[NOISE_SHARE] > 0:
-                    _backwards(step, tape[block], mean, covariance, slopes[unit])
-            for row in range(TRAITS):
-                slopes[unit, row] = mean[row]
-                for column in range(TRAITS):
-                    slopes[unit, TRAITS * (row + 1) + column] = covariance[row, column]
+        cases = steps.shape[1]
+        logs = np.empty(cases)
+        slopes = np.empty((cases, len(packed)))
+        for first in range(0, cases, _LANES):
+            last = min(first + _LANES, cases)
+            some = np.empty((len(steps) // _WIDTH, _WIDTH, last - first))
+            for row in range(len(steps)):
+                source = steps[row, first:last]
+                copy = some[row // _WIDTH, row % _WIDTH]
+                for lane in range(last - first):
+                    copy[lane] = source[lane]
+            _run(packed, some, bounds[:, first:last], logs[first:last], slopes[first:last])
         return logs, slopes
 
     def slopes(self, inputs: Any, outputs: Any, gradient: Array) -> list[Array]:
