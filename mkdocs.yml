@@ -56,6 +56,7 @@ nav:
       - repairable.md
       - delay-time.md
       - degradation.md
+      - health-index.md
       - control-limits.md
       - condition.md
       - availability.md

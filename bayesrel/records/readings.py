@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -37,13 +37,13 @@ class Readings(Records):
     """
 
     kind = "readings"
-    roles = ("unit", "time", "level", "failed", "indicator", "date", "installed")
+    roles: ClassVar[tuple[str, ...]] = ("unit", "time", "level", "failed", "indicator", "date", "installed")
     named_roles = ("event", "time_of_day")
     cell_roles = ("level", "time")
     keeps_rows = True
     time_roles = ("time",)
     needs = "columns unit, time and level; optionally failed, event, indicator and covariates"
-    _word_roles = ("event", "failed", "indicator", "level")
+    _word_roles: ClassVar[tuple[str, ...]] = ("event", "failed", "indicator", "level")
     _doubts = (spare.VOID, spare.NOT_SEEN)
 
     @classmethod

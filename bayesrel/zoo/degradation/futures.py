@@ -153,7 +153,8 @@ def picked(state: Any, index: Any, shape: tuple[int, int]) -> Any:
     """Some entries of a state whose arrays broadcast to the `shape` (units, draws). Its other parts are shared."""
     if isinstance(state, tuple):
         return type(state)(*(picked(part, index, shape) for part in state))
-    return np.broadcast_to(state, shape)[index] if isinstance(state, np.ndarray | Real) else state
+    is_numeric = isinstance(state, np.ndarray | Real)
+    return np.broadcast_to(state, shape)[index] if is_numeric else state
 
 
 def _of_slots(wear: Wear, index: tuple[Array, ...]) -> Wear:

@@ -26,10 +26,8 @@ FALLING = br.CurvedPath(rise=RISE, direction="falling", start_level=50, known_st
 def traits(parameters, names, count, rng):
     """A column for each trait. The second is the time scale."""
     scale = names[1]
-    sds = [
-        np.sqrt(np.log1p(parameters[f"{name}_cv"] ** 2)) if name == scale else parameters[f"{name}_sd"]
-        for name in names
-    ]
+    log_sd = np.sqrt(np.log1p(parameters[f"{scale}_cv"] ** 2))
+    sds = [parameters.get(f"{name}_sd", log_sd) for name in names]
     upper = np.array([[parameters.get(f"{a}_{b}_correlation", 0) for b in names] for a in names])
     scores = rng.multivariate_normal(np.zeros(len(names)), np.eye(len(names)) + upper + upper.T, count)
     table = pd.DataFrame(scores * sds, columns=names)

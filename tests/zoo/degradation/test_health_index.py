@@ -79,7 +79,7 @@ def test_left_out_blends_scatter_as_new_units_do():
     learning = learn(records, signals)
     scatters = [
         np.std(index[records["failed"]])
-        for index in (learning.blend.index(records), learning.cross_fitted(records))
+        for index in (learning.blend.index_of(records), learning.cross_fitted(records))
     ]
     assert scatters[1] > scatters[0]
 

@@ -3,7 +3,7 @@
 Its time scale is summed over a grid, on which the curve is exact. Given that, the other traits are normal.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -57,7 +57,7 @@ class Outlook(NamedTuple):
             covariance[np.triu_indices(3)].astype(np.float32),
         )
 
-    def variance_of(self, slopes: Sequence[Array]) -> Array:
+    def variance_of(self, slopes: Array) -> Array:
         """That of a sum of the three, with these `slopes`."""
         pairs = zip(*np.triu_indices(3), self.covariances, strict=True)
         return sum(

@@ -29,7 +29,7 @@ class Blend(NamedTuple):
     weights: Mapping[str, float]
     baselines: Mapping[str, float]
 
-    def index(self, records: Signals) -> Array:
+    def index_of(self, records: Signals) -> Array:
         """That of each row, or NaN if it has no reading."""
         terms = (
             weight * (records.signal(name) - self.baselines[name]) for name, weight in self.weights.items()
@@ -38,7 +38,7 @@ class Blend(NamedTuple):
 
     def require_fitting(self, records: Signals) -> None:
         """Raise `InputError` unless the index runs from about 0 to about 1 in the lives of these `records`."""
-        index = pd.Series(self.index(records)).groupby(records["unit"], sort=False)
+        index = pd.Series(self.index_of(records)).groupby(records["unit"], sort=False)
         ends = index.last()[records.unit_failed].dropna()
         if ends.empty:
             _require_failures(records, 0, "failed after a reading")
@@ -113,10 +113,10 @@ class Learning(NamedTuple):
 
         A blend flatters the lives that taught it. These scatter as a new unit's will, so they carry its doubt.
         """
-        index = self.blend.index(records)
+        index = self.blend.index_of(records)
         rows = records.table.groupby("unit", sort=False).indices
         for unit, blend in self.left_out.items():
-            index[rows[unit]] = blend.index(replace(records, table=records.table.iloc[rows[unit]]))
+            index[rows[unit]] = blend.index_of(replace(records, table=records.table.iloc[rows[unit]]))
         return index
 
 

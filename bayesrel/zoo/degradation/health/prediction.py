@@ -14,7 +14,7 @@ class HealthIndexPredictor(Predictor):
     model: HealthIndex
 
     def units_in_service(self, records: Signals) -> UnitsInService:
-        return curves_in_service(self.model, records.with_index(self.model._blend.index(records)))
+        return curves_in_service(self.model, records.with_index(self.model._blend.index_of(records)))
 
     def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
         return never_read(estimate, ages)

@@ -18,7 +18,7 @@ def lives(process: IndexWear, records: Signals, rng: np.random.Generator) -> pd.
     ages = records["time"][records.closes]
     failed = records.unit_failed
     units = process.take(np.zeros(len(ages), int))
-    point = units.random_point(units.new(), rng)
+    point = units.random_point(None, rng)
     watched = np.where(failed, censoring._ends(0 * ages, ages, failed, rng), ages)
     ends = np.minimum(point.time_scale, watched)
     table = _schedule(records, ends)

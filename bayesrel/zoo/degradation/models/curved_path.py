@@ -15,7 +15,7 @@ from bayesrel.records.readings import Readings
 from bayesrel.zoo.degradation.curves import likelihood, population
 from bayesrel.zoo.degradation.curves.blocks import Blocks
 from bayesrel.zoo.degradation.curves.in_service import curves_in_service
-from bayesrel.zoo.degradation.curves.population import PARTIAL, Extent, Layout
+from bayesrel.zoo.degradation.curves.population import PARTIAL, Extent, Layout, Population
 from bayesrel.zoo.degradation.curves.posterior import UnitCurves
 from bayesrel.zoo.degradation.curves.rough_fit import rough_fit
 from bayesrel.zoo.degradation.description import DegradationDescriber
@@ -137,9 +137,12 @@ class CurvedPath(DegradationModel):
         earlier = is_far.groupby(simulated["unit"]).cumsum() - is_far
         return replace(simulated, table=simulated.table[earlier == 0].reset_index(drop=True))
 
+    def _population(self, parameters: Values) -> Population:
+        return self._layout.population(parameters, self.start_level or 0.0, self.sign, self._rise)
+
     def wear(self, parameters: Values, **shared: Any) -> CurveWear:
         self._require_no_conditions()
-        units = self._layout.population(parameters, self.start_level or 0.0, self.sign, self._rise)
+        units = self._population(parameters)
         return CurveWear(population=units, rise=self._rise, noise=parameters["noise_sd"], **shared)
 
 
@@ -171,4 +174,4 @@ class CurvedPathValidator(DegradationValidator):
             model._layout, whole, likelihood.open_bounds(whole.time.shape[1]), model._extent(whole)
         )
         curves = UnitCurves(rough.population, model.blocks(replace(readings, table=readings.table[rows])))
-        return lambda draw: curves.log_densities(model.process(draw).population)[:, 0]
+        return lambda draw: curves.log_densities(model._population(draw))[:, 0]

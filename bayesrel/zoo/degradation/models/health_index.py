@@ -111,7 +111,7 @@ class HealthIndex(Model):
             return self.check(Signals.read(table, self._names))
 
     def check(self, records: Signals) -> Signals:
-        return records.with_index(self._blend.index(records)) if self.weights else records
+        return records.with_index(self._blend.index_of(records)) if self.weights else records
 
     def adapted(self, records: Signals) -> Self:
         is_known = bool(self.weights) if self.known_blend is None else self.known_blend
