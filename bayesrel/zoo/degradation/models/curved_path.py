@@ -120,7 +120,8 @@ class CurvedPath(DegradationModel):
         return self._layout.parameters(free)
 
     def terms(self, readings: Readings) -> dict[str, Array]:
-        blocks = self.blocks(readings)
+        # These readings have been thinned already.
+        blocks = self.with_options(reading_gap=None).blocks(readings)
         bounds = likelihood.open_bounds(blocks.time.shape[1])
         gauge = {"origin": self.start_level or 0.0, "sign": self.sign, "rise": self._rise}
         return likelihood.linearised(self._layout, blocks, bounds, self._extent(blocks)) | gauge
