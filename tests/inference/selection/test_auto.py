@@ -85,7 +85,7 @@ def test_it_goes_through_the_commands(tmp_path):
             {"detection": 0.7},
             ["delay-time", "delay-time", "delay-time-system"],
         ),
-        (br.dataset("alloy_a_cracks"), {}, ["path", "gamma-process", "path", "two-phase"]),
+        (br.dataset("alloy_a_cracks"), {}, ["path", "gamma-process", "path", "curved-path", "two-phase"]),
         (adequacy.inspected(np.random.default_rng(0)), {"group": "site"}, ["weibull", "spline"]),
     ],
 )
