@@ -81,7 +81,7 @@ class DegradationModel(ModelWithEffects):
     def states(self, parameters: Values, terms: Values) -> Any:
         """What `parameters` and `terms` say of each unit at its last reading: arrays of shape (units, draws).
 
-        Only a model with a `Predictor` of its own may leave it out.
+        Only a model with a `Predictor` of its own may leave it out. It then raises `InputError`.
         """
         raise InputError(f"The {self.name} model makes no predictions for single units.")
 
