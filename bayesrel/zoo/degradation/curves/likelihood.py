@@ -22,7 +22,7 @@ from bayesrel.zoo.degradation.curves.rough_fit import rough_fit
 _MOST_CELLS = 4
 _CELL_WIDTH = 0.6
 """How far the exponent of a curve may change across a cell."""
-_VAGUE = 0.3
+_VAGUE = 0.1
 """A unit whose readings leave more of the variance in curvature is taken about the usual curve, and not its own best.
 
 A tangent at its own would fit it under almost any parameters, and so would reward absurd ones.
@@ -58,14 +58,16 @@ def open_bounds(units: int) -> Array:
 def linearised(layout: Layout, blocks: Blocks, bounds: Array, extent: Extent) -> dict[str, Array]:
     """The `steps`, `bounds` and `owner` of each cell, which `log_likelihood` takes."""
     rough = rough_fit(layout, blocks, bounds, extent)
-    cells = [_Cells(rough.traits[:, [unit]], bounds[:, [unit]]) for unit in range(bounds.shape[1])]
+    is_vague = rough.vagueness > _VAGUE
+    traits = np.where(is_vague, rough.population.usual_traits(rough.traits[LOG_SCALE]), rough.traits)
+    cells = [_Cells(traits[:, [unit]], bounds[:, [unit]]) for unit in range(bounds.shape[1])]
     unknown = np.flatnonzero(bounds[0] < bounds[1])
     if len(unknown):
         ages = np.exp(bounds[0, unknown]) if layout.has_end else None
         curves = UnitCurves(rough.population, blocks.of_units(unknown), ages)
         for place, unit in enumerate(unknown):
             nodes = curves.grid.point[:, place]
-            if rough.vagueness[unit] > _VAGUE:
+            if is_vague[unit]:
                 nodes = rough.population.usual_traits(nodes[LOG_SCALE])
             cells[unit] = _cut(nodes, curves.outlook.weight[place, 0], bounds[:, unit])
     owner = np.repeat(np.arange(len(cells)), [part.bounds.shape[1] for part in cells])
