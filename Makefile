@@ -24,7 +24,8 @@ test-wheel:
 
 calibrate: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 -m calibration
-	$(BIN)/python -m benchmarks drift forecasts sbc intervals decisions adequacy gaps misfit backtest replay replanning
+	$(BIN)/python -m benchmarks drift forecasts sbc intervals decisions adequacy gaps misfit backtest replay replanning \
+		curved_path health_index
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

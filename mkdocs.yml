@@ -57,6 +57,7 @@ nav:
       - drift.md
       - delay-time.md
       - degradation.md
+      - health-index.md
       - control-limits.md
       - condition.md
       - availability.md

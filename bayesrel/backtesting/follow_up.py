@@ -58,6 +58,15 @@ class FollowUp(NamedTuple):
     baseline_totals: Mapping[str, Array] = {}
     baselines: Baselines = Baselines()
 
+    def beside_lines(self, to_level: Array, ends: Array) -> "FollowUp":
+        """With the baseline of wear, from the times in which each unit's line reaches the level and its watch `ends`."""
+        reached = to_level <= np.minimum(ends, self.within[:, None])
+        return self._replace(
+            units=self.units.assign(baseline=-to_level),
+            baseline_totals=dict.fromkeys(self.totals, reached.sum(axis=1)),
+            baselines=Baselines(baselines.STRAIGHT_LINE, baselines.STRAIGHT_LINE, baselines.STRAIGHT_LINE),
+        )
+
     def ranked_by_record(self, past: Records, units: pd.DataFrame) -> "FollowUp":
         """With the free ranking, from the records of the `past` and the `unit` and `age` of each row."""
         past_failures = past._present(units["unit"]).past_failures
@@ -225,16 +234,12 @@ def _of_wear(
     what = "failures" if stated is not None else f"units past {level:.4g}"
     lines = Lines.through(fit.own_records().measured())  # type: ignore[attr-defined]
     to_level = lines.ages_at(names, level, sign) - units.units["age"].to_numpy()
-    by_line = to_level <= np.minimum(followed["end"].to_numpy(), outcome.within[:, None])
-    return FollowUp(
-        outcome.within,
-        {what: outcome.totals["failures"]},
-        outcome.units.assign(baseline=-to_level),
-        _passages(fit, records.measured(), units, lines, sign, stated),
-        "the age at which it wore to its last level",
-        {what: by_line.sum(axis=1)},
-        Baselines(*[baselines.STRAIGHT_LINE] * 3),
+    outcome = outcome._replace(
+        totals={what: outcome.totals["failures"]},
+        intervals=_passages(fit, records.measured(), units, lines, sign, stated),
+        quantity="the age at which it wore to its last level",
     )
+    return outcome.beside_lines(to_level, followed["end"].to_numpy())
 
 
 def _passages(

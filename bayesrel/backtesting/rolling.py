@@ -13,6 +13,7 @@ from bayesrel.records.grades import Grades
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.periods import Periods, days_in_unit
 from bayesrel.records.readings import Readings
+from bayesrel.records.signals import Signals
 from bayesrel.tables import dates
 
 _MOST_CUTS, _EVENTS_FOR_A_CUT = 5, 5
@@ -28,7 +29,8 @@ class Cut(NamedTuple):
 
 def rolling_cuts(records: Records, horizon: float | None) -> list[Cut]:
     """They share out the time after half of the events had come. Few events allow only a single cut."""
-    if isinstance(records, Readings | Grades):
+    # A health index needs failures before its cut.
+    if isinstance(records, Readings | Grades) and not isinstance(records, Signals):
         return [Cut(cutting.part_way(records, share), horizon or math.inf) for share in _SHARES_OF_WEAR]
     times, counts = cutting.events(records)
     first, nearly_last = np.quantile(times, [0.5, 0.95], weights=counts, method="inverted_cdf")

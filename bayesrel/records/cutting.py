@@ -15,6 +15,7 @@ from bayesrel.records.grades import Grades
 from bayesrel.records.histories import Histories
 from bayesrel.records.lifetimes import Lifetimes
 from bayesrel.records.readings import Readings
+from bayesrel.records.signals import Signals
 from bayesrel.tables import dates
 
 
@@ -50,10 +51,12 @@ def events(records: Records) -> tuple[Array, Array]:
         counts = records["count"] * ~np.isin(records["event"], ["start", "end", "pass"])
     elif isinstance(records, Counts) and records._days is not None:
         counts = records["count"]
+    elif isinstance(records, Signals):
+        counts = records["failed"].astype(int)
     else:
         raise _no_times(records)
     if not counts.any():
-        counts = records["count"] if records["count"].any() else np.ones(len(records))
+        counts = np.ones(len(records))
     if records._days is not None:
         times = records._row_days
     else:
