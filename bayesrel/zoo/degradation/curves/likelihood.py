@@ -59,8 +59,8 @@ def linearised(layout: Layout, blocks: Blocks, bounds: Array, extent: Extent) ->
     """The `steps`, `bounds` and `owner` of each cell, which `log_likelihood` takes."""
     rough = rough_fit(layout, blocks, bounds, extent)
     is_vague = rough.vagueness > _VAGUE
-    traits = np.where(is_vague, rough.population.usual_traits(rough.traits[LOG_SCALE]), rough.traits)
-    cells = [_Cells(traits[:, [unit]], bounds[:, [unit]]) for unit in range(bounds.shape[1])]
+    points: Array = np.where(is_vague, rough.population.usual_traits(rough.traits[LOG_SCALE]), rough.traits)
+    cells = [_Cells(points[:, [unit]], bounds[:, [unit]]) for unit in range(bounds.shape[1])]
     unknown = np.flatnonzero(bounds[0] < bounds[1])
     if len(unknown):
         ages = np.exp(bounds[0, unknown]) if layout.has_end else None
