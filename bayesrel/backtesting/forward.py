@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayesrel.backtesting.follow_up import Backtester, FollowUp
+from bayesrel.backtesting.follow_up import Backtester
+from bayesrel.backtesting.outcome import FollowUp
 from bayesrel.backtesting.rolling import Cut, cuts_at
 from bayesrel.core import progress
 from bayesrel.inference.fitting import rough_estimate

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayesrel.backtesting import scores
-from bayesrel.backtesting.follow_up import Baselines
+from bayesrel.backtesting.outcome import Baselines
 from bayesrel.backtesting.replay_result import Replay
 from bayesrel.core import notebook
 from bayesrel.core.summary import jsonable

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator
 
 from bayesrel.backtesting import baselines, follow_up, scores
 from bayesrel.backtesting.folds import Brief
+from bayesrel.backtesting.outcome import FUTURES, FollowUp
 from bayesrel.backtesting.replay import replay
 from bayesrel.backtesting.result import Backtest as Backtest
 from bayesrel.backtesting.result import Round
@@ -159,7 +160,7 @@ class _Tester:
         return _scored(cut.at, fit, outcome, rng)
 
 
-def _scored(cut: float | str, fit: Fit, outcome: follow_up.FollowUp, rng: np.random.Generator) -> Round:
+def _scored(cut: float | str, fit: Fit, outcome: FollowUp, rng: np.random.Generator) -> Round:
     counts = pd.concat([_counts(event, outcome, rng) for event in outcome.totals], ignore_index=True)
     intervals = None if outcome.intervals is None else _judged(outcome.intervals)
     units = outcome.units
@@ -171,7 +172,7 @@ def _scored(cut: float | str, fit: Fit, outcome: follow_up.FollowUp, rng: np.ran
     )
 
 
-def _counts(event: str, outcome: follow_up.FollowUp, rng: np.random.Generator) -> pd.DataFrame:
+def _counts(event: str, outcome: FollowUp, rng: np.random.Generator) -> pd.DataFrame:
     """So that an interval alone wins nothing, the last period's count is scored with the scatter of a Poisson count."""
     actual, futures = outcome.totals[event]
     lower, _, upper = np.quantile(futures, QUANTILES, axis=1, method="inverted_cdf")
@@ -180,7 +181,7 @@ def _counts(event: str, outcome: follow_up.FollowUp, rng: np.random.Generator) -
     baseline = outcome.baseline_totals.get(event, np.full(len(actual), np.nan))
     free_futures = baseline[:, None]
     if event in outcome.baseline_totals and outcome.baselines.totals == baselines.LAST_PERIOD:
-        free_futures = rng.poisson(free_futures, (len(actual), follow_up.FUTURES))
+        free_futures = rng.poisson(free_futures, (len(actual), FUTURES))
     return table.assign(
         baseline=baseline,
         score=scores.ranked_probability_score(futures, actual),

@@ -49,8 +49,8 @@ class Auto(Named):
     """Fit a few models that suit the records, and mix those that pass their check by how well they predict.
 
     Lifetimes get weibull, spline and, if few have failed, lognormal. Repairs get power-law, virtual-age and poisson,
-    and many repairs get bursts too. Inspections get the delay-time models. Wear gets a gamma process, paths and, if
-    those fail, a knee. Grades get the condition model, with stays that are exponential and that are not.
+    and many repairs get bursts too. Inspections get the delay-time models. Wear gets a gamma process, paths, a curve
+    and, if those fail, a knee. Grades get the condition model, with stays that are exponential and that are not.
 
     Dated lifetimes, repairs and totals are also tried with `drift`. Their candidates are scored forward in time, on
     what followed several past dates. Others are scored on each unit, as if it had been left out.
@@ -72,6 +72,10 @@ class Auto(Named):
         if self._options.get("priors") or self._options.get("fixed"):
             raise InputError(
                 "A prior or a fixed value belongs to one model, and auto fits several. Name the model."
+            )
+        if self._options.get("signals"):
+            raise InputError(
+                "auto does not blend signals. Name the model that does, with --model health-index."
             )
         for key in self._options.keys() - known - {"priors"}:
             raise InputError(unknown("auto option", key, sorted(known)))

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.backtesting.baselines import Stretches
-from bayesrel.backtesting.follow_up import FUTURES, Backtester, FollowUp
+from bayesrel.backtesting.follow_up import Backtester
+from bayesrel.backtesting.outcome import FUTURES, FollowUp
 from bayesrel.core.errors import InputError
 from bayesrel.maths import Array
 from bayesrel.records.grades import Grades

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.backtesting.baselines import Stretches
-from bayesrel.backtesting.follow_up import FUTURES, Backtester, FollowUp, predicted_for, watched_later
+from bayesrel.backtesting.follow_up import Backtester
+from bayesrel.backtesting.outcome import FUTURES, FollowUp, predicted_for, watched_later
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
 from bayesrel.records.histories import Histories

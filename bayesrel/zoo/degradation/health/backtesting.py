@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrel.backtesting import follow_up
 from bayesrel.backtesting.baselines import Lines
-from bayesrel.backtesting.follow_up import Backtester, FollowUp
+from bayesrel.backtesting.failures import failures_of, with_ends
+from bayesrel.backtesting.follow_up import Backtester
+from bayesrel.backtesting.outcome import FollowUp, among, predicted_for, steps
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.remaining_life import remaining
 from bayesrel.maths import Array
@@ -26,15 +27,13 @@ class HealthIndexBacktester(Backtester):
         )
         serving = fit.units_in_service(fit.own_records())
         further = (ends["age"] - serving.units.set_index("unit")["age"]).dropna()
-        units = follow_up._some(serving, further.index[further > 0])
+        units = among(serving, further.index[further > 0])
         names = units.units["unit"]
         place = units.units["place"].to_numpy()
         followed = pd.DataFrame({"place": place, "time": further[names], "failed": ends["failed"][names]})
-        followed = follow_up._with_ends(followed, rng)
-        outcome = follow_up._failures(
-            fit, units, followed, follow_up._steps(followed["time"].max(), horizon), rng
-        )
-        lives = remaining(follow_up.predicted_for(fit, units, 100), place, records.oldest)
+        followed = with_ends(followed, rng)
+        outcome = failures_of(fit, units, followed, steps(followed["time"].max(), horizon), rng)
+        lives = remaining(predicted_for(fit, units, 100), place, records.oldest)
         ages = units.units["age"].to_numpy()[:, None] + lives
         intervals = pd.DataFrame(ages, pd.Index(names, name="unit"), ["lower", "predicted", "upper"])
         intervals.insert(0, "actual", ends["age"][names].to_numpy())
