@@ -182,7 +182,7 @@ def _features(steps: Array, watched: Array, sets: int) -> Array:
 
 
 def _compared(seen: Array, made: Array, indicator: str | None, size: int) -> list[Evidence]:
-    """The feature that lies furthest out, each measured against its own spread on that side."""
+    """The p-value is that of the feature that lies furthest out, each measured against its own spread on that side."""
     rows = np.flatnonzero(np.isfinite(seen) & (np.isfinite(made).mean(axis=1) > 0.9))
     if not len(rows):
         return []
@@ -197,11 +197,20 @@ def _compared(seen: Array, made: Array, indicator: str | None, size: int) -> lis
         gap = abs(ours - theirs) / (min(abs(ours), abs(theirs)) if feature.relative else 1)
         if gap > feature.tolerance and score > 1.3:
             written = map(percent if feature.share else lambda value: number(value, 2), (ours, theirs))
-            misfits.append((score, f"In {indicator}: " * bool(indicator) + feature.sentence.format(*written)))
+            misfits.append((score, feature.sentence.format(*written)))
     contrasts = tuple(
         Contrast(feature.label, *map(float, values))
         for feature, *values in zip(features, seen[rows], middle[:, 0], lower[:, 0], upper[:, 0], strict=True)
     )
     title = "Paths of wear" + f" in {indicator}" * bool(indicator)
-    p_value, misfit = float(np.mean(worst >= worst[0])), max(misfits, default=(0, ""))[1]
-    return [Evidence(title, p_value, misfit, contrasts, size, "step")]
+    p_value = float(np.mean(worst >= worst[0]))
+    return [Evidence(title, p_value, _in_words(misfits, indicator), contrasts, size, "step")]
+
+
+def _in_words(misfits: list[tuple[float, str]], indicator: str | None) -> str:
+    """Each misfit, from the highest score down. Of those with one opening, such as the curve's, one is enough."""
+    by_subject: dict[str, str] = {}
+    for _, sentence in sorted(misfits, reverse=True):
+        by_subject.setdefault(sentence.partition(":")[0], sentence)
+    sentences = " ".join(by_subject.values())
+    return f"In {indicator}: {sentences}" if indicator and sentences else sentences
