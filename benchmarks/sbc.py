@@ -36,6 +36,7 @@ COSTLY = {
     "curved-path": 20,
     "health-index": 20,
     "condition": 40,
+    "power-law/drift": 12,
 }
 COSTLY |= dict.fromkeys(["competing-modes", "mixture", "limited-failure", "failure-free", "spline"], 60)
 COSTLY |= dict.fromkeys(["wiener-process", "inverse-gaussian-process"], 10)

@@ -73,6 +73,7 @@ class Fold:
     claimed_cost_rate: float
     claimed_failure_probability: float
     lives: Lives
+    has_drift: bool
 
     @classmethod
     def of(cls, fit: Estimate, left_out: Records, brief: Brief) -> Self:
@@ -94,7 +95,7 @@ class Fold:
                 f"{policy.name} has no costs here to compare. Give it some, or use another."
             )
         failures = float(problem.per_draw(outcomes, attrgetter("failures")).mean())
-        return cls(problem, point, settings, rule, cost_rate, failures, lives)
+        return cls(problem, point, settings, rule, cost_rate, failures, lives, fit._has_drift)
 
 
 def _replayable_rule(problem: Problem, settings: Settings) -> Rule:

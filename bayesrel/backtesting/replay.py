@@ -86,6 +86,11 @@ def _replayed(folds: list[Fold], time_unit: str | None, rng: np.random.Generator
     caveats = [*lives.warnings(min(map(_first_inspection, folds))), *_outlasting(came, "the rule")]
     if baseline_known:
         caveats += _outlasting(idle, policy.baseline_name)
+    if any(fold.has_drift for fold in folds):
+        caveats.append(
+            "With drift, the claim is for today's level, and the replay is of lives at the levels of the past. They "
+            "may differ for that reason alone."
+        )
     return Replay(
         policy=policy.name,
         units=sum(sizes),

@@ -103,7 +103,7 @@ def _of_totals(rounds: Sequence["Round"]) -> list[Contest]:
 def _of_units(rounds: Sequence["Round"]) -> list[Contest]:
     """A line may never reach its level, so ages are judged by their median error. Counts are by their mean."""
     tables = [cut.intervals for cut in rounds if cut.intervals is not None and "baseline" in cut.intervals]
-    if not sum(map(len, tables)):
+    if max(map(len, tables), default=0) < 2:
         return []
     units = pd.concat(tables)
     errors = units[["predicted", "baseline"]].sub(units["actual"], axis=0).abs()

@@ -80,9 +80,9 @@ def in_conditions_of_use(estimate: Estimate, records: Records) -> Array:
 
 
 def _comparable_lifetimes(estimate: Estimate) -> Lifetimes | None:
-    """The lifetimes of the units that worked in the conditions of use throughout."""
+    """The lifetimes of the units that worked in the conditions of use throughout. With drift, none did."""
     records, process = estimate.records, estimate.process.members[0]
-    if not isinstance(records, Lifetimes | Readings):
+    if not isinstance(records, Lifetimes | Readings) or estimate._has_drift:
         return None
     alike = in_conditions_of_use(estimate, records)
     if "unit" in records.table and not alike.all():

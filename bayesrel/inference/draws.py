@@ -88,6 +88,11 @@ class ParameterDraws(ABC):
         return self._count
 
     @property
+    def _has_drift(self) -> bool:
+        """Whether any of its models is at today's level of a drifting rate, which the past records need not share."""
+        return any("level_today" in part.draws for part in self.sources().values())
+
+    @property
     def _count(self) -> int:
         return len(next(iter(self.draws.values())))
 

@@ -108,6 +108,10 @@ class Predictor(Piece):
         """
         raise InputError(f"The {self.model.name} model makes no predictions for single units.")
 
+    def _unused_rows(self, estimate: ParameterDraws, records: Any) -> list[str]:
+        """Warnings about what some `records` of the units in service say, and the predictions leave out."""
+        return []
+
     def by_age(self, estimate: ParameterDraws, ages: Array) -> UnitPrediction:
         """The prediction from `estimate` for working units of which only the `ages` are known."""
         return OfLifetime(estimate.process.lifetime(), ages[:, None], estimate.size)

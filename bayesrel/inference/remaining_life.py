@@ -35,6 +35,7 @@ def predictions(estimate: ParameterDraws, state: FleetState, horizon: float | No
     table.attrs["warnings"] = [
         *(message for message in assumed if message not in estimate.warnings),
         *state.stale_warnings(),
+        *Predictor.of(estimate.model)._unused_rows(estimate, records),
         *_beyond_records(ranked(table.assign(oldest=oldest)), horizon, estimate.time_unit),
     ]
     return table

@@ -1,12 +1,13 @@
 """Records that hold only totals: how many events there were, over how much exposure."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from bayesrel.core.wording import counted, number
+from bayesrel.core.wording import counted, label, number
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.readers import applicable, total_dates
@@ -58,6 +59,22 @@ class Counts(Records):
         rows = pd.DataFrame({"unit": units, "exposure": exposure, "count": counts}, copy=False)
         days = total_dates.days(table)
         return rows if days is None else rows.assign(day=days)
+
+    @property
+    def _rows_are_periods(self) -> bool:
+        """Whether they name no units, and have one row for each date and set of conditions."""
+        if self._days is None or not self.table["unit"].str.fullmatch(r"row \d+.*").all():
+            return False
+        return not self.table[self.covariate_keys].assign(day=self._row_days).duplicated().any()
+
+    def _by_fleet(self) -> Self:
+        """If the rows are periods, one unit for each set of conditions: "all", or else their values."""
+        if not self._rows_are_periods:
+            return self
+        conditions = self.table[self.covariate_keys].map(label)
+        names = conditions.agg(", ".join, axis=1) if self.covariate_keys else "all"
+        note = "No column names units, so the rows are periods of one fleet. A horizon is the whole fleet's exposure."
+        return replace(self, table=self.table.assign(unit=names)).noted(note)
 
     def _calendar(self) -> None:
         """An exposure need not be calendar time, so nothing that is counted in it has a date."""

@@ -38,9 +38,7 @@ def ages_at(records: Records, cut: float | str) -> Array:
 
 def to_follow(records: Records) -> Records:
     """The records as a back-test follows them. Dated totals that name no units are those of one fleet."""
-    if isinstance(records, Counts) and records._days is not None and records.table["unit"].is_unique:
-        return replace(records, table=records.table.assign(unit="all"))
-    return records
+    return records._by_fleet() if isinstance(records, Counts) else records
 
 
 def events(records: Records) -> tuple[Array, Array]:

@@ -23,9 +23,12 @@ _FAULTS = {
 
 
 def find_beside_dates(table: Table) -> None:
-    """With no unit and no date of installation, a table with a date is no log and no register: it needs its ages."""
-    is_open = "time" not in table and not table.is_named("time") and table.register is None
-    if is_open and "date" in table and not table.has_any("unit", "installed", "event"):
+    """A dated table with a state for each unit, and nothing that bounds a watch, needs its ages."""
+    options = table.options
+    is_log = table.repeats_units or table.register is not None or options.records_began or options.own_windows
+    is_open = "time" not in table and not table.is_named("time")
+    has_states = table.has_any("failed", "censored") and not table.has_any("installed", "event")
+    if is_open and has_states and "date" in table and not is_log:
         table.find("time")
         if "time" not in table and (name := vocabulary.fallback_header("time", table.unused)):
             table.columns["time"] = name

@@ -61,13 +61,13 @@ def _moved(fit: Any) -> list[str]:
 def _fell_silent(periods: Periods, watch: Watch) -> list[str]:
     """Drift would take a log that is not up to date for a fleet that has stopped failing."""
     events = periods.totals(watch.closes, watch.events)
-    for last in (1, 2, 3):
-        earlier = np.median(events[-last - 3 : -last]) * last
-        if earlier >= _FEWEST_MISSED and events[-last:].sum() < _SILENT_SHARE * earlier:
+    for last in range(len(events) // 2, 0, -1):
+        usual = np.median(events[-last - 3 : -last])
+        if usual * last >= _FEWEST_MISSED and events[-last:].max() < _SILENT_SHARE * usual:
             return [
-                f"Since {periods.date(-last - 1)} the records have only {counted(events[-last:].sum(), 'event')}, "
-                f"where the time before would give {earlier:,.0f}. If the latest are not yet entered, forecasts are "
-                "too low: end the records at a date up to which they are complete."
+                f"Since {periods.date(-last - 1)} the records have {counted(events[-last:].sum(), 'event')}, where the "
+                f"time before would give {usual * last:,.0f}. If the latest are not yet entered, forecasts are too "
+                "low: end the records at a date up to which they are complete."
             ]
     return []
 

@@ -21,12 +21,12 @@ def drift(estimate: Estimate, ax: Any) -> None:
     periods = part.model._drift_periods
     level = part.draws["level_today"]
     past = level * np.exp(part.draws["drift_effect"][:-1])
-    _steps(ax, periods.edges, past, "each period", interval="90% interval")
+    _steps(ax, periods.edges, past, "each period: median", interval="90% interval")
     law = part.model._drift_ahead(part.draws)
     count = int(np.clip(periods.number // 4, 2, 12))
     ahead = level * law.paths(count * law.period).factors[:count]
     edges = periods.edges[-1] + periods.days * np.arange(count + 1)
-    _steps(ax, edges, ahead, "to come, from today's level", colour=CHOICE, interval=None)
+    _steps(ax, edges, ahead, "to come: median (the mean stays level)", colour=CHOICE, interval=None)
     ax.axhline(1, color=BASELINE, linestyle="--", linewidth=1, label="the usual level")
     ax.set(
         ylabel="Rate over the usual one, age aside", title="The fleet's rate by the calendar", ylim=(0, None)

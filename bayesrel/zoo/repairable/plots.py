@@ -22,7 +22,7 @@ def mean_cumulative(estimate: Estimate, ax: Any) -> None:
     ages = np.linspace(0, 1.1 * end, 200)[1:]
     serviced = isinstance(records, Histories) and "service" in records["event"]
     name = f"{estimate.model.name} model{', never serviced' * serviced}"
-    drifts = "level_today" in estimate.draws
+    drifts = estimate._has_drift
     band(ax, ages, repairs.mean_count(ages[:, None]), f"{name}, at today's level" if drifts else name)
     if isinstance(records, Histories) and not (drifts or Effects.of(estimate.model).columns()):
         at, means = gaps.mean_cumulative(gaps.cut(records))

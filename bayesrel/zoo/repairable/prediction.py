@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.core.errors import InputError
+from bayesrel.core.wording import counted, some
 from bayesrel.inference.prediction import Predictor, UnitPrediction, UnitsInService
 from bayesrel.inference.preposterior import StudyOutcomes, failures
 from bayesrel.laws.distributions import Weibull
@@ -181,6 +182,21 @@ class PoissonPredictor(Predictor):
             return _Steady(rates, new, cv, self.model._drift_ahead(estimate.draws))
 
         return UnitsInService(units[["unit", "age"]], given)
+
+    def _unused_rows(self, estimate: Any, records: Records) -> list[str]:
+        if not self.model.random_effects or estimate.records is None:
+            return []
+        fitted = self.model._tallies(estimate.records).groupby("unit")["count"].sum()
+        given = self.model._tallies(records).groupby("unit")["count"].sum()
+        changed = given.index[
+            given.index.isin(fitted.index) & (given > 0) & (given != fitted.reindex(given.index))
+        ]
+        if changed.empty:
+            return []
+        return [
+            f"A unit that the fit knows keeps its fitted rate, so the other counts in {records.name} are not used for "
+            f"{counted(len(changed), 'unit')}: {some(changed.tolist(), 10)}. To use them, update the fit."
+        ]
 
     def by_age(self, estimate: Any, ages: Array) -> UnitPrediction:
         rates = np.ones((len(ages), estimate.size)) / estimate.process.lifetime().scale

@@ -47,6 +47,8 @@ class PoissonValidator(DriftingValidator):
 @shortlist
 def _for_repairs(records: Records) -> Shortlist:
     several = records.totals()["units"] > 2
+    if isinstance(records, Counts) and records._rows_are_periods:
+        several = False
     pooling = [{}, *[{"random_effects": True}] * several]
     if isinstance(records, Counts):
         yield from (("poisson", options) for options in pooling)

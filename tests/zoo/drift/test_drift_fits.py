@@ -8,6 +8,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.backtesting import forward
+from bayesrel.decision.observed import observed_failures
 from bayesrel.zoo.drift.description import drift_warnings
 from benchmarks import drift as simulated
 from benchmarks.replicates import short_fit
@@ -154,9 +155,33 @@ def test_drift_is_refused_without_a_calendar(model, records, words):
         model.fit(records)
 
 
-def test_a_log_that_falls_silent_is_a_warning():
-    prior = br.Poisson(drift=True).prior(totals(np.where(np.arange(48) < 46, 0.1, 0)), draws=10)
-    assert any("not yet entered" in warning for warning in drift_warnings(prior))
+def test_a_log_that_falls_silent_is_a_warning_that_says_when():
+    prior = br.Poisson(drift=True).prior(totals(np.where(np.arange(48) < 42, 0.1, 0)), draws=10)
+    assert any(
+        warning.startswith("Since 2024-07 the records have 0 events") for warning in drift_warnings(prior)
+    )
+
+
+def test_dated_totals_that_name_no_units_are_one_fleet():
+    table = fallen().groupby("month", as_index=False)[["exposure", "count"]].sum()
+    fit = br.Poisson(drift=True).fit(table, draws=500)
+    assert fit.predict(horizon=500).index.tolist() == ["all"]
+    assert fit.repairs(500).mean == pytest.approx(fit_of_fall().repairs(100).mean, rel=0.05)
+
+
+def test_later_totals_of_a_known_unit_are_not_dropped_in_silence():
+    table = fallen()
+    estimate = br.Poisson(random_effects=True).prior(table, draws=10)
+    assert not any("update the fit" in text for text in estimate.predict(table).attrs["warnings"])
+    assert any("update the fit" in text for text in estimate.predict(table.tail(5)).attrs["warnings"])
+
+
+def test_a_plan_at_today_s_level_is_not_held_against_the_whole_past():
+    records, _, _ = simulated.simulated("lifetimes, 300 failures", "change", np.random.default_rng(3))
+    policy = br.AgeReplacement(preventive_cost=1, failure_cost=5, age=2000)
+    for drift in (False, True):
+        estimate = br.Weibull(drift=drift).prior(records, draws=20)
+        assert (observed_failures(estimate, policy, {"age": 2000}) is None) == drift
 
 
 @pytest.mark.parametrize(
@@ -187,6 +212,7 @@ def test_the_joined_pieces_of_a_model_with_bursts_have_its_likelihood(drift):
 
 def test_ages_beside_their_dates_are_read_as_a_register_is():
     table = pd.DataFrame({"hours": [48, 240], "failed": [1, 0], "seen": ["2020-01-03", "2020-02-01"]})
+    assert len(br.read_lifetimes(table.assign(unit=["a", "b"]), date="seen")) == 2
     records = br.read_lifetimes(table, date="seen")
     assert (records.time_unit, records["lower"].tolist()) == ("hours", [48, 240])
     assert np.diff(records._row_days).tolist() == [29]

@@ -93,7 +93,7 @@ def _parts(estimate: Estimate) -> tuple[Lifetime, Steps | None, float, float]:
             return life, None, 0.0, float(np.median(life.quantile(0.99 * life.cdf(np.float64(1e100)))))
     lead: Any = next((member for member, _ in estimate.members.values()), estimate)
     records = converted_records(lead)
-    if "truncation" in records.table or _drifts(estimate):
+    if "truncation" in records.table or estimate._has_drift:
         # The product limit would take the units on record for all that there are, or mix the levels of the past.
         return life, None, 0.0, records.oldest
     steps = survival_curve(records)
@@ -103,11 +103,7 @@ def _parts(estimate: Estimate) -> tuple[Lifetime, Steps | None, float, float]:
 
 def _name(estimate: Estimate) -> str:
     name = "average of the models" if estimate.members else f"{estimate.model.name} model"
-    return f"{name}, at today's level" if _drifts(estimate) else name
-
-
-def _drifts(estimate: Estimate) -> bool:
-    return "level_today" in estimate.draws
+    return f"{name}, at today's level" if estimate._has_drift else name
 
 
 def _hazards(life: Lifetime, ages: Array, start: float) -> Array:

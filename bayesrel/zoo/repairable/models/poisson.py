@@ -99,7 +99,7 @@ class Poisson(DriftingModel):
             and np.all(records.covariate(self.exposure) == records["exposure"])
         ):
             raise InputError(f"{records.source}: {self.exposure} is the time watched. Leave the option out.")
-        return records
+        return records._by_fleet() if isinstance(records, Counts) and not self.random_effects else records
 
     def _labels(self, records: Records) -> Array:
         return records.covariate(self.group) if self.group else records["unit"]
