@@ -125,9 +125,8 @@ def horizon_warnings(state: FleetState, estimate: Estimate, horizon: float) -> l
 def read_units(estimate: Estimate, source: Source, form: ReadOptions) -> Records:
     """Read the units in service, with any dates in the estimate's unit of time."""
     units = _read(estimate, _opened(estimate, source, form))
-    convertible = (
-        units._calendar() is not None and form.time_unit is None and estimate.time_unit in dates.DAYS_IN
-    )
+    is_by_date = units._days is not None and units.kind != "counts"
+    convertible = is_by_date and form.time_unit is None and estimate.time_unit in dates.DAYS_IN
     if convertible and units.time_unit != estimate.time_unit:
         units = _read(estimate, _opened(estimate, source, form.with_options(time_unit=estimate.time_unit)))
     log.info(" ".join([f"Units in service, from {units.name}: {units}.", *units.notes]))

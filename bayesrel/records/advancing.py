@@ -13,7 +13,7 @@ from bayesrel.tables import dates
 
 def as_of(records: Records) -> float:
     """The day of the as-of date, or NaN if the records have none."""
-    if records._calendar() is None:
+    if records._days is None:
         return np.nan
     order = records.options.get("date_order") or records._settled.get("date_order")
     return float(dates.read([records.options.get("as_of", "")], order)[0])

@@ -142,7 +142,9 @@ class PowerLaw(RecurrentModel):
         return table.reset_index(drop=True)
 
     def _abridged(self, records: Histories, data: Values) -> Values | None:
-        return self._prepared(records, self._fewest_gaps(records)) if self.burst_period else None
+        if not self.burst_period or self.shared_bursts:
+            return None
+        return self._prepared(records, self._fewest_gaps(records))
 
     @property
     def _periods(self) -> tuple[str, ...]:
