@@ -178,12 +178,8 @@ class Auto(Named):
         given = {key: value for key, value in self._options.items() if key != "priors"}
         discover(CrossValidator.module, "zoo")
         tried = [(Model.named(name), options) for each in _shortlists for name, options in each(records)]
-        suited = [
-            kind(**options | given) for kind, options in tried if given.keys() <= kind.model_fields.keys()
-        ]
-        if suited:
-            # An option that the user gives to all may make two candidates the same.
-            return [model for place, model in enumerate(suited) if model not in suited[:place]]
+        if suited := _with_options(tried, given):
+            return suited
         known = {key for kind, _ in tried for key in kind.model_fields}
         for key in (key for key in given if key not in known):
             raise InputError(
@@ -194,6 +190,24 @@ class Auto(Named):
             f"No model that auto tries on {records.kind} has the option {' and '.join(given)}. Leave it out, or name "
             "a model."
         )
+
+
+def _with_options(tried: list[tuple[Any, dict[str, Any]]], given: Mapping[str, Any]) -> list[Model]:
+    """The candidates that can take the options which the user has `given`. Those may make two of them the same."""
+    models: list[Model] = []
+    refusals = []
+    for kind, options in tried:
+        if given.keys() <= kind.model_fields.keys():
+            try:
+                model = kind(**options | dict(given))
+            except InputError as refusal:
+                refusals.append(refusal)
+                continue
+            if model not in models:
+                models.append(model)
+    if refusals and not models:
+        raise refusals[0]
+    return models
 
 
 class _Scores(NamedTuple):

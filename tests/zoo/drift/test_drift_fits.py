@@ -130,6 +130,13 @@ def test_auto_follows_a_change_and_scores_it_forward_in_time():
     assert br.plot(fit, "drift").axes[0].get_title() == "The fleet's rate by the calendar"
 
 
+def test_auto_tries_drift_beside_a_group():
+    table = pd.read_csv(br.dataset("simulated_looms"))
+    chooser = br.Auto(group="hall")
+    records = chooser.read(table.assign(hall=table["unit"].str[:2]), **LOOMS)
+    assert {model.drift for model in chooser._models(records)} == {False, True}
+
+
 def test_dated_totals_are_back_tested_beside_the_last_period():
     table = fallen()
     test = br.backtest(table, br.Poisson(), cuts="2023-12-31", horizon=600, draws=200)
