@@ -157,6 +157,14 @@ def test_fits_of_every_released_format_open_whole(path):
         assert fit.model.priors
 
 
+def test_a_saved_drift_keeps_its_periods_and_today_s_level():
+    fit = br.load(Path(__file__).parent / "saved" / "format-5-drift.nc")
+    assert (fit.model._drift_periods.name, len(fit.draws["drift_effect"])) == ("a month", 13)
+    today = fit.draws["rate"] * fit.draws["level_today"]
+    assert fit.hazard(1).mean == pytest.approx(today.mean())
+    assert fit.repairs(100).mean == pytest.approx(100 * today.mean(), rel=0.05)
+
+
 def test_a_fit_keeps_its_calendar_and_an_old_one_the_meaning_of_a_late_start():
     saved = Path(__file__).parent / "saved"
     fit = br.load(saved / "format-4-dated-bursts.nc")
