@@ -87,7 +87,7 @@ def test_repairs_are_counted_for_each_unit():
 @pytest.mark.slow
 def test_inspections_are_scored_on_findings_and_failures():
     fit = example("delay-time-system")
-    (own,) = br.backtest(fit.records, fit.model, draws=100, chains=2, tune=100, force=True).rounds
+    (own,) = br.backtest(fit.records, fit.model, 750, draws=100, chains=2, tune=100, force=True).rounds
     last = own.counts.groupby("event").last()
     later = fit.records.table.query(f"time > {own.cut}").groupby("event")["count"].sum()
     assert last["actual"]["findings"] == later["defect"]
