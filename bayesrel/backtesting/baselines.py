@@ -38,11 +38,9 @@ class Stretches(NamedTuple):
     def of_lifetimes(cls, records: Lifetimes, cuts: Array) -> Self:
         return cls(records["entry"] - cuts, records.last_seen - cuts, records["count"])
 
-    def watched(self, start: float, end: float) -> float:
-        """The time for which all the units were watched between two times."""
-        return float(
-            np.sum(self.count * (np.clip(self.closes, start, end) - np.clip(self.opens, start, end)))
-        )
+    def watched(self, start: float, end: float) -> Array:
+        """The time for which the units of each stretch were watched between two times."""
+        return self.count * (np.clip(self.closes, start, end) - np.clip(self.opens, start, end))
 
     def last_rate(self, times: Array, events: Array, span: float) -> float:
         """The rate of the `events` at some `times`, in the `span` up to the cut.
@@ -50,14 +48,13 @@ class Stretches(NamedTuple):
         It is for each unit and time, so that a fleet which grows or shrinks does not put the baseline out.
         """
         in_span = (times > -span * (1 - _SLACK)) & (times <= span * _SLACK)
-        return float(events[in_span].sum() / max(self.watched(-span, 0), 1e-300))
+        return float(events[in_span].sum() / max(self.watched(-span, 0).sum(), 1e-300))
 
     def as_last_period(self, times: Array, events: Array, followed: Array, within: Array) -> Array:
         """The count of the stretches that are `followed`, `within` each time of the cut, were the last rate to hold."""
         later = Stretches(self.opens[followed], self.closes[followed])
-        return self.last_rate(times, events, within[-1]) * np.array(
-            [later.watched(0, step) for step in within]
-        )
+        watched = np.array([later.watched(0, step).sum() for step in within])
+        return self.last_rate(times, events, within[-1]) * watched
 
 
 def by_record(past_failures: Array, ages: Array) -> tuple[str, Array]:

@@ -24,7 +24,7 @@ from bayesrel.records.readings import Readings
 _MOST_UNITS = 200
 
 
-def with_ends(followed: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+def _with_ends(followed: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """`followed` has each unit's `place`, and the `time` after which it `failed` or was last seen.
 
     A unit that failed would have been watched for longer. That `end` is drawn from those that outlasted it.
@@ -38,7 +38,7 @@ def with_ends(followed: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
 def failures_of(
     fit: Estimate, units: UnitsInService, followed: pd.DataFrame, within: Array, rng: np.random.Generator
 ) -> FollowUp:
-    """For units that were `followed`, as `with_ends` gives them."""
+    """For units that were `followed`, as `_with_ends` gives them."""
     by_end = followed.assign(end=np.minimum(followed["end"], within[-1])).groupby(["place", "end"])
     sets = by_end.size().reset_index(name="count")
     place, end, count = (sets[key].to_numpy() for key in sets)
@@ -97,7 +97,7 @@ def of_lifetimes(
         within = np.unique(visits[np.abs(visits - within[:, None]).argmin(axis=1)])
     units = fit.units_in_service(past)
     units = units._replace(units=units.units.assign(place=place))
-    followed = with_ends(followed.loc[followed.index.repeat(records["count"][rows])], rng)
+    followed = _with_ends(followed.loc[followed.index.repeat(records["count"][rows])], rng)
     outcome = failures_of(fit, units, followed, within, rng).ranked_by_record(past, units.units)
     return outcome._replace(baseline_totals=_as_last_period(records, cuts, followed, within))
 
@@ -114,13 +114,13 @@ def of_wear(
     if isinstance(process, Wear):
         return _of_passages(fit, records, process.gauge.sign, rng)
     lives = first_passages(records, 1.0, np.inf)
-    units, followed = _followed(fit, lives, rng)
+    units, followed = followed_lives(fit, lives, rng)
     outcome = failures_of(fit, units, followed, steps(followed["time"].max(), np.inf), rng)
     free_totals = _as_last_period(lives, cut_by_unit[lives["unit"]].to_numpy(), followed, outcome.within)
     return outcome.ranked_by_record(fit.own_records(), units.units)._replace(baseline_totals=free_totals)
 
 
-def _followed(
+def followed_lives(
     fit: Estimate, lives: Lifetimes, rng: np.random.Generator
 ) -> tuple[UnitsInService, pd.DataFrame]:
     """The units whose `lives` went on past their last readings in the `fit`, and what became of them."""
@@ -131,7 +131,7 @@ def _followed(
     names = units.units["unit"]
     failed = np.isfinite(ends["upper"][names])
     columns = {"place": units.units["place"].to_numpy(), "time": time[names], "failed": failed}
-    return units, with_ends(pd.DataFrame(columns), rng)
+    return units, _with_ends(pd.DataFrame(columns), rng)
 
 
 def _of_passages(fit: Any, records: Readings, sign: float, rng: np.random.Generator) -> FollowUp:
@@ -139,7 +139,7 @@ def _of_passages(fit: Any, records: Readings, sign: float, rng: np.random.Genera
     stated = fit.conditions.get("failure_level")
     level = float(np.median(readings["level"][readings.closes])) if stated is None else stated
     fit = fit.at(failure_level=level)
-    units, followed = _followed(fit, first_passages(records, sign, level), rng)
+    units, followed = followed_lives(fit, first_passages(records, sign, level), rng)
     outcome = failures_of(fit, units, followed, steps(followed["time"].max(), np.inf), rng)
     lines = Lines.through(fit.own_records().measured())
     outcome = outcome._replace(

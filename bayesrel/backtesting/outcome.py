@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesrel.backtesting import baselines
 from bayesrel.core.errors import InputError
+from bayesrel.core.summary import QUANTILES
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.prediction import UnitPrediction, UnitsInService
 from bayesrel.maths import Array
@@ -18,10 +19,9 @@ _STEPS, FUTURES = 5, 2000
 
 
 class Baselines(NamedTuple):
-    """The names of the predictions with no model: of the `totals`, of each of the `units`, and of their `ranking`."""
+    """The names of the predictions with no model: of the `values`, in all and of each unit, and of the `ranking`."""
 
-    totals: str = baselines.LAST_PERIOD
-    units: str = baselines.LAST_PERIOD
+    values: str = baselines.LAST_PERIOD
     ranking: str = ""
 
 
@@ -51,7 +51,7 @@ class FollowUp(NamedTuple):
         return self._replace(
             units=self.units.assign(baseline=-to_level),
             baseline_totals=dict.fromkeys(self.totals, reached.sum(axis=1)),
-            baselines=Baselines(baselines.STRAIGHT_LINE, baselines.STRAIGHT_LINE, baselines.STRAIGHT_LINE),
+            baselines=Baselines(baselines.STRAIGHT_LINE, baselines.STRAIGHT_LINE),
         )
 
     def ranked_by_record(self, past: Records, units: pd.DataFrame) -> "FollowUp":
@@ -61,6 +61,12 @@ class FollowUp(NamedTuple):
         return self._replace(
             units=self.units.assign(baseline=keys), baselines=self.baselines._replace(ranking=name)
         )
+
+
+def beside_futures(actual: Array, futures: Array) -> dict[str, Array]:
+    """Columns of the `actual` counts, and the mean and the 90% interval of each one's row of `futures`."""
+    lower, _, upper = np.quantile(futures, QUANTILES, axis=1, method="inverted_cdf")
+    return {"actual": actual, "predicted": futures.mean(axis=1), "lower": lower, "upper": upper}
 
 
 def watched_later(

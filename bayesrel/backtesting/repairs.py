@@ -6,9 +6,15 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.backtesting.baselines import Stretches
-from bayesrel.backtesting.outcome import FUTURES, FollowUp, among, predicted_for, watched_later
+from bayesrel.backtesting.outcome import (
+    FUTURES,
+    FollowUp,
+    among,
+    beside_futures,
+    predicted_for,
+    watched_later,
+)
 from bayesrel.core.errors import InputError
-from bayesrel.core.summary import QUANTILES
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.prediction import UnitPrediction, UnitsInService
 from bayesrel.maths import Array
@@ -61,8 +67,7 @@ class _Past(NamedTuple):
 
     def unit_rates(self, span: float) -> pd.Series:
         """Each unit's rate in the `span` before the cut."""
-        opens, closes, _ = self.watch
-        watched = np.clip(closes, -span, 0) - np.clip(opens, -span, 0)
+        watched = self.watch.watched(-span, 0)
         events = np.where(watched > 1e-9 * span, self.events, 0)
         sums = pd.DataFrame({"events": events, "watched": watched}).groupby(self.unit).sum()
         return (sums["events"] / sums["watched"]).fillna(0)
@@ -88,7 +93,7 @@ def _counted(
     made = [simulate(np.minimum(ends, step)[:, None], rng)[place] for step in within]
     seen = [_so_far(later, step)[names].to_numpy() for step in within]
     spans = np.minimum(ends[place], within[:, None])
-    intervals = _intervals(names, seen[-1], made[-1])
+    intervals = pd.DataFrame(beside_futures(seen[-1], made[-1]), names)
     intervals["baseline"] = past.unit_rates(within[-1])[names].to_numpy() * spans[-1]
     outcome = FollowUp(
         within,
@@ -103,13 +108,6 @@ def _counted(
 
 def _so_far(later: pd.DataFrame, time: float) -> pd.Series:
     return later["repairs"].where(later["time"] <= time * (1 + 1e-9), 0).groupby(later["unit"]).sum()
-
-
-def _intervals(names: pd.Series, seen: Array, futures: Array) -> pd.DataFrame:
-    lower, _, upper = np.quantile(futures, QUANTILES, axis=1, method="inverted_cdf")
-    return pd.DataFrame(
-        {"actual": seen, "predicted": futures.mean(axis=1), "lower": lower, "upper": upper}, names
-    )
 
 
 def _ranked(

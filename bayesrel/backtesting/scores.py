@@ -87,7 +87,7 @@ def verdict(results: Sequence[Contest]) -> list[str]:
 
 
 def _of_totals(rounds: Sequence["Round"]) -> list[Contest]:
-    totals = pd.concat([cut._final_counts.assign(name=cut._baselines.totals) for cut in rounds])
+    totals = pd.concat([cut._final_counts.assign(name=cut._baselines.values) for cut in rounds])
     results = []
     for (event, name), rows in totals.dropna(subset="baseline").groupby(["event", "name"], sort=False):
         score = rows["score"].mean()
@@ -109,7 +109,7 @@ def _of_units(rounds: Sequence["Round"]) -> list[Contest]:
     errors = units[["predicted", "baseline"]].sub(units["actual"], axis=0).abs()
     typical = errors.mean() if units["actual"].dtype.kind == "i" else errors.median()
     adds = bool(typical["predicted"] < (1 - _LEAST_GAIN) * typical["baseline"])
-    return [Contest(UNITS, rounds[0]._baselines.units, typical["predicted"], typical["baseline"], adds)]
+    return [Contest(UNITS, rounds[0]._baselines.values, typical["predicted"], typical["baseline"], adds)]
 
 
 def _of_ranking(rounds: Sequence["Round"]) -> list[Contest]:

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator
 
 from bayesrel.backtesting import baselines, follow_up, scores
 from bayesrel.backtesting.folds import Brief
-from bayesrel.backtesting.outcome import FUTURES, FollowUp
+from bayesrel.backtesting.outcome import FUTURES, FollowUp, beside_futures
 from bayesrel.backtesting.replay import replay
 from bayesrel.backtesting.result import Backtest as Backtest
 from bayesrel.backtesting.result import Round
@@ -20,7 +20,6 @@ from bayesrel.core import progress
 from bayesrel.core.errors import InputError, ResultWarning, UntrustedFitError, warn
 from bayesrel.core.filters import filtered
 from bayesrel.core.options import Options, Positive, split_commas
-from bayesrel.core.summary import QUANTILES
 from bayesrel.decision.policy import Policy
 from bayesrel.decision.result import Decision
 from bayesrel.inference.fit import Fit, Sampling
@@ -175,12 +174,11 @@ def _scored(cut: float | str, fit: Fit, outcome: FollowUp, rng: np.random.Genera
 def _counts(event: str, outcome: FollowUp, rng: np.random.Generator) -> pd.DataFrame:
     """So that an interval alone wins nothing, the last period's count is scored with the scatter of a Poisson count."""
     actual, futures = outcome.totals[event]
-    lower, _, upper = np.quantile(futures, QUANTILES, axis=1, method="inverted_cdf")
-    columns = {"actual": actual, "predicted": futures.mean(axis=1), "lower": lower, "upper": upper}
+    columns = beside_futures(actual, futures)
     table = _judged(pd.DataFrame({"event": event, "within": outcome.within, **columns}))
     baseline = outcome.baseline_totals.get(event, np.full(len(actual), np.nan))
     free_futures = baseline[:, None]
-    if event in outcome.baseline_totals and outcome.baselines.totals == baselines.LAST_PERIOD:
+    if event in outcome.baseline_totals and outcome.baselines.values == baselines.LAST_PERIOD:
         free_futures = rng.poisson(free_futures, (len(actual), FUTURES))
     return table.assign(
         baseline=baseline,
