@@ -13,6 +13,7 @@ TIMINGS = (
     "checking",
     "scale",
     "fleets",
+    "large_site",
     "networks",
     "systems",
     "reading",
