@@ -42,6 +42,8 @@ Units = Annotated[
 ]
 SavedFit = Annotated[Path, argument("FIT", "A saved fit.")]
 Out = Annotated[Path | None, option("DIR", "Write report.html, result.json, fit.nc and the plots here.")]
+Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler.")]
+Workers = Annotated[int | None, option("N", "The number of local processes; by default, one a core.")]
 Seed = Annotated[int | None, option("N", "Override the study's seed.")]
 
 
@@ -189,10 +191,15 @@ def run(
 ) -> None:
     """Run a study file."""
     from bayesrel.study import sections
-    from bayesrel.study.study import Study
+    from bayesrel.study.study import Study, with_seed
 
     tables = sections.read(study)
-    if "fleet" in tables:
+    if "review" in tables:
+        from bayesrel.cli import reviews
+
+        with sections.errors_at(study):
+            reviews.run(output, with_seed(tables, seed), study.parent, out)
+    elif "fleet" in tables:
         from bayesrel.study import batches
 
         output.report_fleet(batches.run_fleet(study, out=out, seed=seed, force=output.force), out)
@@ -368,10 +375,8 @@ def fleet(
         list[str] | None, option("COLUMN=VALUE", "Keep only these rows, or with != drop them.")
     ] = None,
     out: Annotated[Path | None, option("DIR", "Write ranking.csv, report.html and result.json here.")] = None,
-    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler.")] = None,
-    workers: Annotated[
-        int | None, option("N", "The number of local processes; by default, one a core.")
-    ] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     seed: Seed = None,
 ) -> None:
     """Fit and plan for each class in one table, and rank them. A run that was stopped resumes."""
@@ -388,6 +393,31 @@ def fleet(
         force=output.force,
     )
     output.report_fleet(result, out)
+
+
+@command(
+    "review",
+    "data",
+    "sampling",
+    example="review site_orders.csv --register site_assets.csv --by Class\n"
+    "--event CM=failure --event PM=replacement --out review",
+)
+def review(
+    output: "Output",
+    /,
+    log: Annotated[str, argument("LOG", "An export of dated work orders.")],
+    out: Annotated[
+        Path | None, option("DIR", "Write report.html, tasks.csv, programme.xlsx and result.json here.")
+    ] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    **given: Any,
+) -> None:
+    """Review a whole site: what hurts, which intervals should change, and what that saves against today."""
+    from bayesrel.cli import reviews, studies
+
+    tables = studies.tables(log, given, review={})
+    reviews.run(output, tables, Path(), out, scheduler=scheduler, workers=workers)
 
 
 @command(switches=(), example="models age-replacement")

@@ -72,7 +72,7 @@ PAIRS = {
         "A known parameter, in place of records: a number, a list of draws, or between(1,4).",
     ),
 }
-_REPEATED = {"where": "COLUMN=VALUE"}
+_REPEATED = {"where": "COLUMN=VALUE", "today": "NAME=VALUE", "renews": "CODE=MODES"}
 """The keys that hold a list, whose flag is given once for each entry; and the word for such an entry."""
 SWITCHES = {
     "json": "Print one JSON object in place of the text.",
@@ -93,6 +93,7 @@ _OPTIONS = {
     "trial": ["decision.information:Trial"],
     "forecast": ["fleet.forecasting:Horizon"],
     "schedule": ["fleet.scheduling:Planning"],
+    "review": ["site.options:Reviewing"],
     "use": [],
 }
 

@@ -15,6 +15,10 @@ from bayesrel.study.study import Study
 
 def study(data: str | None, values: Mapping[str, Any], **others: Mapping[str, Any]) -> Study:
     """The study with these values of the flags. `others` are further tables, which the flags override."""
+    return Study.of(tables(data, values, **others))
+
+
+def tables(data: str | None, values: Mapping[str, Any], **others: Mapping[str, Any]) -> dict[str, Any]:
     given = {key: value for key, value in values.items() if value is not None and value != []}
     sections: dict[str, dict[str, Any]] = {"data": {} if data is None else {"file": _data_file(data)}}
     chosen = {"model": others.get("compare", {}).get("models") or []}
@@ -38,8 +42,7 @@ def study(data: str | None, values: Mapping[str, Any], **others: Mapping[str, An
         given["register"] = _data_file(given["register"])
     for key, value in given.items():
         sections.setdefault(_section_of(key, chosen, others), {})[key] = value
-    tables = {name: {**others.get(name, {}), **sections.get(name, {})} for name in {*others, *sections}}
-    return Study.of(tables)
+    return {name: {**others.get(name, {}), **sections.get(name, {})} for name in {*others, *sections}}
 
 
 def study_with_policy(data: str | None, values: Mapping[str, Any], **others: Mapping[str, Any]) -> Study:
@@ -54,6 +57,8 @@ def _section_of(key: str, chosen: flags.Chosen, others: Mapping[str, Any]) -> st
 
     One that the chosen policy and model both lack goes where its refusal will make sense.
     """
+    if "review" in others and key in flags.fields("review"):
+        return "review"
     if any(key in policy.model_fields for policy in flags.members("policy", chosen)):
         return "policy"
     for section in (*others.keys() & {"forecast", "schedule"}, "data", "model", "sampling", "risk"):

@@ -20,12 +20,17 @@ def _discretised(life: Lifetime, step: float) -> Array:
     return np.diff(np.maximum.accumulate(np.maximum(failed, 0)), axis=0, prepend=0)
 
 
-def renewals(life: Lifetime, age: float) -> Array:
-    """The mean number of failures by `age`, from new: the renewal function."""
+def later_failures(life: Lifetime, age: float) -> Array:
+    """The mean number of failures after the first, by each of evenly spaced ages from 0 to `age`: (ages, draws)."""
     masses = _discretised(life, age / _CELLS)
     # The renewal density is the power series masses / (1 - masses), which a damped FFT gives.
     size = 4 * _CELLS
     damping = (1e-11 ** (np.arange(_CELLS + 1) / size))[:, None]
     spectrum = np.fft.rfft(damping * masses, size, axis=0)
     later = np.fft.irfft(spectrum / (1 - spectrum), size, axis=0)[: _CELLS + 1] / damping - masses
-    return life.cdf(age) + np.maximum(later.sum(axis=0) - later[-1] / 2, 0)
+    return np.maximum(later.cumsum(axis=0) - later / 2, 0)
+
+
+def renewals(life: Lifetime, age: float) -> Array:
+    """The mean number of failures by `age`, from new: the renewal function."""
+    return life.cdf(age) + later_failures(life, age)[-1]

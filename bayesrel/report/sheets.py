@@ -22,7 +22,11 @@ def write(table: pd.DataFrame, path: Path, **more: pd.DataFrame) -> None:
     """
     if path.suffix.lower() != ".xlsx":
         return files.write_bytes(path, as_csv(table))
-    tables = {"bayesrel": table, **more}
+    return write_workbook({"bayesrel": table, **more}, path)
+
+
+def write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
+    """A sheet for each table, by name."""
     if (rows := max(map(len, tables.values()))) > _MOST_ROWS:
         raise InputError(f"{path}: a workbook cannot hold {rows:,} rows. Name a folder or a .csv file.")
     return files.write_bytes(path, _workbook(tables))

@@ -41,7 +41,7 @@ class Classes:
     """
 
     def __init__(self, tables: Mapping[str, Any], folder: Path) -> None:
-        for name in {"compare", "backtest", "allocation", "remedies"} & set(tables):
+        for name in {"compare", "backtest", "allocation", "remedies", "review"} & set(tables):
             raise InputError(
                 f"[{name}] does not go with a fleet, which fits one model to each class. Remove it."
             )

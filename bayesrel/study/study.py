@@ -59,6 +59,7 @@ SECTIONS = (
     "system",
     "components",
     "fleet",
+    "review",
     "allocation",
     "remedies",
 )
@@ -99,6 +100,10 @@ class Study:
         with errors_at(path):
             if "fleet" in tables:
                 raise InputError("This study has a [fleet] section. Run it with run_fleet.")
+            if "review" in tables:
+                raise InputError(
+                    "This study has a [review] section. Give its keys to review, or use bayesrel run."
+                )
             return cls.of(with_seed(tables, seed), Path(path).parent)
 
     @classmethod

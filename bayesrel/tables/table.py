@@ -344,6 +344,14 @@ class Table(Rows):
 
         self._faults.add(rows, line, remedies)
 
+    def faults(self) -> Question | None:
+        """The question that `check` would raise, for a caller that goes on without the bad rows."""
+        try:
+            self.check(may_drop=False)
+        except Question as question:
+            return question
+        return None
+
     def check(self, may_drop: bool = True) -> None:
         """Raise one question for all the faults noted so far."""
         if self.faulty.any():

@@ -37,13 +37,16 @@ def completed(first: Question, table: Table, read: Callable[[Table], object]) ->
         if isinstance(first, MissingInput) and DATE not in opening.options.values()
         else str(first)
     )
-    lines = [
-        problem,
+    lines = [problem, *guess_lines(advice), *then]
+    return Question("\n".join(lines), advice, *first.remedies, cause=first.cause, rows=first.rows)
+
+
+def guess_lines(advice: Remedy) -> list[str]:
+    """The lines that offer a guess."""
+    return [
         f"Going by the cells, try: {advice.flags}",
         f"(In Python, {advice.keywords}.) Check that each column means that. {advice.proviso}".strip(),
-        *then,
     ]
-    return Question("\n".join(lines), advice, *first.remedies, cause=first.cause, rows=first.rows)
 
 
 def _likely(question: Question, table: Table) -> Remedy | None:

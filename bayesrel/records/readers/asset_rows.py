@@ -55,7 +55,7 @@ def read(table: Table, register: Table, labels: Sequence[str]) -> pd.DataFrame:
     unused = f" Not used: {some(register.spare, 30)}." if register.spare else ""
     table.notes.append(f"Joined {name}, with {roles}.{unused}")
     table.notes += [f"In {name}: {note}" for note in register.notes if note.startswith("Where ")]
-    table.warnings += [*register.warnings, *_overlooked(register)]
+    table.warnings += [*register.warnings, *overlooked(register)]
     return assets
 
 
@@ -123,7 +123,7 @@ def _new_year(days: Array) -> Array:
     return dates.stamps(days).astype("datetime64[Y]").astype("datetime64[D]").astype(float)
 
 
-def _overlooked(register: Table) -> Iterator[str]:
+def overlooked(register: Table) -> Iterator[str]:
     """Warnings about the unused columns that seem to say which units are in service, or how many."""
     for name in register.spare:
         words = vocabulary.words(name)

@@ -63,6 +63,16 @@ def unended(log: pd.DataFrame) -> Array:
     return np.setdiff1d(log["unit_id"].unique(), bounds["unit_id"][bounds["event"].eq("end")])
 
 
+def longest_silence(times: pd.Series, units: pd.Series) -> pd.Series:
+    """By unit, the longest wait that its rising `times` make credible, or NaN if they are too few to say."""
+    by_unit = times.groupby(units)
+    count = by_unit.size()
+    mean_gap = (by_unit.max() - by_unit.min()) / (count - 1)
+    longest_gap = by_unit.diff().groupby(units).max()
+    # At a steady rate, a silence of ten mean gaps has a chance of 1 in 20,000.
+    return np.maximum(10 * mean_gap, 1.5 * longest_gap).where(count >= 10)
+
+
 def warn_of_silence(table: Table, log: pd.DataFrame, unit: str) -> None:
     """Warn of units whose rows begin long after an assumed start, or stop long before an assumed end.
 
@@ -70,14 +80,11 @@ def warn_of_silence(table: Table, log: pd.DataFrame, unit: str) -> None:
     """
     own = log[~log["added"] & ~log["event"].isin([*OPENERS, "end"])].drop_duplicates(["unit_id", "time"])
     times = own.groupby("unit_id")["time"]
-    count = times.size()
     first = times.min()
     last = times.max()
-    longest = times.diff().groupby(own["unit_id"]).max()
-    # At a steady rate, a silence of ten mean gaps has a chance of 1 in 20,000.
-    threshold = np.maximum(10 * (last - first) / (count - 1), 1.5 * longest).where(count >= 10)
+    threshold = longest_silence(own["time"], own["unit_id"])
     start, end = (
-        log[log["added"] & log["event"].eq(word)].set_index("unit_id")["time"].reindex(count.index)
+        log[log["added"] & log["event"].eq(word)].set_index("unit_id")["time"].reindex(first.index)
         for word in ("start", "end")
     )
     silence = np.fmax(first - start, end - last)

@@ -1,0 +1,133 @@
+"""The ages of one part over the records of its class, and those ages as records that a model can fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.maths import Array
+from bayesrel.records.histories import Histories
+from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.site.equipment import Equipment, Part
+from bayesrel.site.orders import INSTALLED, Site
+
+_SHAPES = np.geomspace(0.3, 12, 60)
+
+
+def spans_of(equipment: Equipment, part: Part) -> pd.DataFrame:
+    """A row for each stretch of an asset's watch, `since` one event of the part and up to the `time` of the next.
+
+    That is a failure if it `failed`, and the end of the watch if it is the `last`. The part was `born` at its latest
+    renewal if its own failures renew it, and otherwise was `overhauled` then. Either is NaN where it is not known.
+    """
+    orders = equipment.orders
+    assets = equipment.assets
+    tasks = [task.name for task in equipment.tasks.values() if part.name in task.parts]
+    renewed = orders["task"].isin(tasks) | orders["part"].isin(part.renewers) | (orders["event"] == INSTALLED)
+    failed = orders["part"] == part.name
+    openings = pd.DataFrame(
+        {"time": assets["opens"], "renewed": assets["new"], "failed": False, "last": False}
+    )
+    closings = pd.DataFrame({"time": assets["closes"], "renewed": False, "failed": False, "last": True})
+    inner = orders[["unit", "time"]].assign(renewed=renewed, failed=failed, last=False)[renewed | failed]
+    log = pd.concat([openings.reset_index(), inner, closings.reset_index()], ignore_index=True)
+    units = pd.factorize(log["unit"], sort=True)[0]
+
+    def latest(marks: pd.Series) -> pd.Series:
+        return log["time"].where(marks).groupby(units).ffill().groupby(units).shift()
+
+    log["since"] = log["time"].groupby(units).shift()
+    log["born"] = latest(log["renewed"] | log["failed"])
+    log["overhauled"] = latest(log["renewed"])
+    if (renewed & (orders["event"] != INSTALLED)).sum() < len(assets) / 2:
+        # Where renewals are rare, a part is as old as its asset.
+        origins = assets["installed"].fillna(assets["opens"])
+        log["overhauled"] = log["overhauled"].fillna(log["unit"].map(origins))
+    log = log.iloc[np.argsort(units, kind="stable")]
+    return log[log["since"].notna()].drop(columns="renewed").reset_index(drop=True)
+
+
+class Ages(NamedTuple):
+    """Stretches of time at risk, from the age of `entry` to that of `exit`, and whether each `failed` then."""
+
+    entry: Array
+    exit: Array
+    failed: Array
+
+    @classmethod
+    def of(cls, spans: pd.DataFrame, origin: str) -> "Ages":
+        """Those of the spans that have an age, counted from the column `origin`."""
+        known = with_ages(spans, origin)
+        births = known[origin].to_numpy()
+        return cls(
+            known["since"].to_numpy() - births, known["time"].to_numpy() - births, known["failed"].to_numpy()
+        )
+
+    def reached(self) -> float:
+        """The age that more than a stray few have reached."""
+        if not len(self.exit):
+            return 0.0
+        strays = min(len(self.exit) // 3, max(2, len(self.exit) // 20), 9)
+        return float(np.sort(self.exit)[-1 - strays])
+
+
+def with_ages(spans: pd.DataFrame, origin: str) -> pd.DataFrame:
+    return spans[spans[origin].notna() & (spans["time"] > spans["since"])]
+
+
+class RoughWeibull(NamedTuple):
+    """The best Weibull hazard on a grid of shapes: quick enough to choose how to read the records, before any fit."""
+
+    shape: float
+    scale: float
+    log_likelihood: float
+
+    @classmethod
+    def of(cls, ages: Ages) -> "RoughWeibull":
+        count = max(ages.failed.sum(), 0.5)
+        oldest = ages.exit.max()
+        shapes = _SHAPES[:, None]
+        exposure = np.sum((ages.exit / oldest) ** shapes - (ages.entry / oldest) ** shapes, axis=1)
+        log_ages = np.log(ages.exit[ages.failed] / oldest).sum()
+        logs = count * (np.log(count * _SHAPES / exposure / oldest) - 1) + (_SHAPES - 1) * log_ages
+        # A light pull towards a level hazard keeps a shape from a few failures within reason.
+        best = np.argmax(logs - np.log(_SHAPES) ** 2)
+        scale = oldest * (exposure[best] / count) ** (1 / _SHAPES[best])
+        return cls(float(_SHAPES[best]), float(scale), float(logs[best]))
+
+    def cumulative_hazard(self, age: Array) -> Array:
+        return (age / self.scale) ** self.shape
+
+    def log_hazard(self, age: Array) -> Array:
+        return np.log(self.shape / self.scale) + (self.shape - 1) * np.log(np.maximum(age / self.scale, 1e-9))
+
+
+def lifetimes(spans: pd.DataFrame, site: Site, source: str) -> Lifetimes:
+    """The lives of a part that each failure renews."""
+    known = with_ages(spans, "born")
+    ages = Ages.of(known, "born")
+    table = pd.DataFrame(
+        {"lower": ages.exit, "upper": np.where(ages.failed, ages.exit, np.inf), "entry": 0.0}
+    )
+    days = pd.Series(known["time"].to_numpy() / site.day)
+    return Lifetimes(table.assign(count=1), site.time_unit, source, _days=days)
+
+
+def histories(spans: pd.DataFrame, site: Site, source: str) -> Histories:
+    """The repairs of a part that only planned work renews."""
+    known = with_ages(spans, "overhauled")
+    firsts = known.drop_duplicates("unit")
+    origins = known["unit"].map(firsts.set_index("unit")["overhauled"])
+    events = np.select([known["failed"], known["last"]], ["repair", "end"], "replacement")
+    starts = firsts.assign(time=firsts["since"], event="start", origin=firsts["overhauled"])
+    log = pd.concat([starts, known.assign(event=events, origin=origins)]).sort_values("unit", kind="stable")
+    # A renewal on the day of a failure has no span of its own.
+    is_unseen = (log["event"] == "repair") & (
+        log["overhauled"].groupby(log["unit"]).shift(-1) > log["overhauled"]
+    )
+    log = pd.concat([log, log[is_unseen].assign(event="replacement")])
+    log = log.sort_values(["unit", "time"], kind="stable").reset_index(drop=True)
+    table = log[["unit", "event"]].assign(
+        time=log["time"] - log["origin"], count=1, row=log.index.astype(str)
+    )
+    return Histories(table, site.time_unit, source, _days=log["time"] / site.day)

@@ -1,0 +1,206 @@
+"""The verdict on one class, with its reason in words that a manager can follow."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesrel.core.wording import counted, listed, number, percent, probability, some
+from bayesrel.maths import Array
+from bayesrel.site.borrowing import DRAWS
+from bayesrel.site.choosing import FEWEST_FAILURES, Chooser, Move
+from bayesrel.site.costs import FAILURE_COST, Prices
+from bayesrel.site.equipment import WHOLE, Equipment, Plan, Task
+from bayesrel.site.intervals import alike
+from bayesrel.site.modes import PartModel
+from bayesrel.site.wording import Words
+
+KEEP = "keep"
+TOO_FEW = "too few"
+_MATERIAL = 0.25
+"""Parts that bear this share of the cost of failures are enough to put a verdict in doubt."""
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """A `word` and its `reason`. If the class was `judged`, that rests on sound models and known costs.
+
+    Whatever could be costed has a `chooser`. The `moves` are the changes advised, and `unrounded` has the best of all
+    intervals for each.
+    """
+
+    equipment: Equipment
+    word: str
+    reason: str
+    judged: bool = False
+    models: Mapping[str, PartModel] = field(default_factory=dict)
+    prices: Prices | None = None
+    chooser: Chooser | None = None
+    moves: tuple[Move, ...] = ()
+    unrounded: tuple[Move, ...] = ()
+    value_of_watching: float | None = None
+
+    @property
+    def plan(self) -> Plan:
+        return {**self.equipment.today, **{move.task: move.interval for move in self.moves}}
+
+    @property
+    def saving(self) -> Array:
+        """That of the class in a year, under each draw."""
+        return sum((move.saving for move in self.moves), np.zeros(DRAWS))
+
+    @property
+    def rounding_cost(self) -> float:
+        return float(sum(move.saving.mean() for move in self.unrounded))
+
+    @property
+    def leading_task(self) -> Task | None:
+        """The one that stands for the class: the greatest change, or else the largest task that is done today."""
+        tasks = self.equipment.tasks
+        if self.moves:
+            return tasks[self.moves[0].task]
+        done = [task for task in tasks.values() if task.today.interval < math.inf]
+        return max(done, key=lambda task: len(task.parts), default=None)
+
+
+def without_costs(equipment: Equipment, models: Mapping[str, PartModel], prices: Prices) -> Verdict:
+    """What the records say of a class for which some cost is not known."""
+    kinds = {
+        "a failure" if column == FAILURE_COST else "a planned job" for _, column in prices.lacking(equipment)
+    }
+    needs = f"the cost of {listed(sorted(kinds))}"
+    failures = sum(model.failures for model in models.values())
+    doubted = [name for name, model in models.items() if model.in_doubt]
+    wearing = [name for name, model in models.items() if model.wears_out and not model.in_doubt]
+    if failures < FEWEST_FAILURES:
+        reason = f"{_too_few(equipment, failures)} Nor is {needs} known."
+    elif wearing:
+        reason = f"It wears out ({some(wearing, 5)}), so planned work may pay. That needs {needs}."
+    elif doubted:
+        reason = f"{_contradicted(doubted)} Nor is {needs} known."
+    elif all(map(math.isinf, equipment.today.values())):
+        reason = "Its failures show no wear-out, so there is no case for planned work at any price."
+        return Verdict(equipment, KEEP, reason, True, models, prices)
+    else:
+        reason = f"Its failures show no wear-out, so less planned work may pay. That needs {needs}."
+    return Verdict(equipment, TOO_FEW, reason, False, models, prices)
+
+
+def judged(chooser: Chooser, prices: Prices, words: Words) -> Verdict:
+    equipment = chooser.costing.equipment
+    models = chooser.costing.models
+    moves = chooser.best_moves()
+    failures = sum(model.failures for model in models.values())
+    if not moves and failures < FEWEST_FAILURES:
+        return Verdict(equipment, TOO_FEW, _too_few(equipment, failures), False, models, prices, chooser)
+    if doubted := _parts_in_doubt(chooser, moves):
+        reason = f"{_contradicted(doubted)} So no change is advised."
+        if moves:
+            reason += f" The nearest model would {_actions(equipment, moves, words)}."
+        return Verdict(equipment, KEEP, reason, False, models, prices, chooser)
+    watching = chooser.value_of_watching(moves)
+    reason = _why_change(chooser, moves, words) if moves else _why_keep(chooser, words)
+    if watching is not None:
+        reached = min(model.evidence.ages.reached() for model in models.values())
+        reason += (
+            f" Few parts were seen past {words.time(reached)}, so go no further yet. Watching them grow older could be "
+            f"worth up to {words.money(watching, 2)} a year more."
+        )
+    unrounded = tuple(chooser.unrounded(moves, move) for move in moves)
+    word = _word(equipment, moves)
+    return Verdict(equipment, word, reason, True, models, prices, chooser, tuple(moves), unrounded, watching)
+
+
+def _too_few(equipment: Equipment, of_known_age: int) -> str:
+    failures = len(equipment.failures)
+    if not failures:
+        return "No failure is on record."
+    if failures < FEWEST_FAILURES:
+        return f"Only {counted(failures, 'failure')} on record: too few to judge."
+    return (
+        f"Of its {counted(failures, 'failure')}, only {of_known_age} came at a known age: too few to judge."
+    )
+
+
+def _contradicted(parts: list[str]) -> str:
+    return f"The failures of {some(parts, 5)} follow none of the patterns tried."
+
+
+def _parts_in_doubt(chooser: Chooser, moves: list[Move]) -> list[str]:
+    doubted = [name for name, model in chooser.costing.models.items() if model.in_doubt]
+    for plan in (chooser.plan([]), chooser.plan(moves)):
+        costs = {part: cost.mean() for part, cost in chooser.costing.failure_cost_by_part(plan).items()}
+        if sum(costs[part] for part in doubted) > _MATERIAL * sum(costs.values()):
+            return doubted
+    return []
+
+
+def _word(equipment: Equipment, moves: list[Move]) -> str:
+    directions = {direction(equipment.tasks[move.task], move.interval) for move in moves}
+    if len(directions) > 1:
+        return "change"
+    return directions.pop() if directions else KEEP
+
+
+def direction(task: Task, interval: float) -> str:
+    today = task.today.interval
+    if math.isinf(interval):
+        return "stop"
+    if math.isinf(today) or alike(interval, today):
+        return "start"
+    return "shorten" if interval < today else "lengthen"
+
+
+def action(task: Task, interval: float, words: Words) -> str:
+    """What to do, as a clause."""
+    work = "the planned work" if task.name == WHOLE else f"the planned work on {task.name}"
+    today = task.today.interval
+    if math.isinf(interval):
+        return f"stop {work}, now done {words.every(today)}"
+    if math.isinf(today):
+        return f"start {work.removeprefix('the ')} {words.every(interval)}"
+    if task.today.share < 1:
+        return f"do {work} {words.every(interval)} on all; {percent(task.today.share)} now get it {words.every(today)}"
+    return f"do {work} {words.every(interval)}, not {words.every(today)}"
+
+
+def _actions(equipment: Equipment, moves: list[Move], words: Words) -> str:
+    return "; and ".join(action(equipment.tasks[move.task], move.interval, words) for move in moves)
+
+
+def advice(verdict: Verdict, words: Words) -> str:
+    """What to change, as a sentence."""
+    clauses = _actions(verdict.equipment, list(verdict.moves), words)
+    return f"{clauses[:1].upper()}{clauses[1:]}."
+
+
+def _why_change(chooser: Chooser, moves: list[Move], words: Words) -> str:
+    before = chooser.costing.failures(chooser.plan([])).mean()
+    after = chooser.costing.failures(chooser.plan(moves)).mean()
+    counts = f"from {number(before, 2)} to {number(after, 2)} a year"
+    if after < 0.9 * before:
+        return f"It wears out between planned jobs. Failures would fall {counts}."
+    if after < 1.1 * before:
+        return f"The planned work prevents few failures: they would stay near {number(after, 2)} a year."
+    return f"The planned work costs more than the failures that it prevents, which would rise {counts}."
+
+
+def _why_keep(chooser: Chooser, words: Words) -> str:
+    equipment = chooser.costing.equipment
+    best = max(chooser.open_moves([]), key=lambda move: move.saving.mean(), default=None)
+    has_work = not all(map(math.isinf, equipment.today.values()))
+    if best is None:
+        return "The records speak for none of the other intervals that are allowed."
+    saving = best.saving.mean()
+    if saving <= 0:
+        return (
+            "No other interval looks cheaper." if has_work else "Planned work would cost more than it saves."
+        )
+    what = action(equipment.tasks[best.task], best.interval, words)
+    if saving <= chooser.least_saving:
+        return f"The best change would save only {words.money(saving, 2)} a year: to {what}."
+    return (
+        f"It might save {words.money(saving, 2)} a year to {what}. But the chance of any saving is only "
+        f"{probability(best.probability)}."
+    )

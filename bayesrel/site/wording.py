@@ -1,0 +1,26 @@
+"""Times and money in the site's own units."""
+
+import math
+from typing import NamedTuple
+
+from bayesrel.core.summary import Summary
+from bayesrel.core.wording import number
+
+
+class Words(NamedTuple):
+    time_unit: str
+    currency: str | None
+
+    def time(self, length: float) -> str:
+        """Whole days keep all their digits."""
+        digits = f"{length:,.0f}" if length >= 100 or length == round(length) else number(length)
+        return f"{digits} {self.time_unit}"
+
+    def every(self, interval: float) -> str:
+        return "none" if math.isinf(interval) else f"every {self.time(interval)}"
+
+    def money(self, amount: float, digits: int = 3) -> str:
+        return " ".join(filter(None, [number(amount, digits), self.currency]))
+
+    def between(self, amount: Summary) -> str:
+        return f"{number(amount.lower, 2)} to {number(amount.upper, 2)}"
