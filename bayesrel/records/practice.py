@@ -25,12 +25,14 @@ class Practice(NamedTuple):
 
     With `by_age`, a failure starts the count again; otherwise the job keeps to the calendar. It is done on a `share`
     of the units in service. If it is not `regular`, jobs are often late or early, and `interval` is their mean gap.
+    If it is not even `scheduled`, no one gap is usual, as where work is done on condition.
     """
 
     interval: float = math.inf
     by_age: bool = False
     share: float = 1.0
     regular: bool = True
+    scheduled: bool = True
 
 
 def practice_in(log: pd.DataFrame) -> Practice:
@@ -46,10 +48,15 @@ def practice_in(log: pd.DataFrame) -> Practice:
     clock = "age" if by_age else "calendar"
     interval, regular = _interval(jobs[clock], jobs["unit"])
     present = waits[waits["event"].eq(NOW)]
+    scheduled = regular or _has_usual_gap(jobs[clock], jobs["unit"])
+    if not scheduled:
+        # The waits that are still open count too, or the few short gaps would pass for the rule.
+        interval = float((jobs["calendar"].sum() + present["calendar"].sum()) / len(jobs))
+        by_age = False
     share = _share_on_plan(present[clock].fillna(present["watched"]), interval)
     if share < _LEAST_SHARE:
         return Practice()
-    return Practice(interval, by_age, share, regular)
+    return Practice(interval, by_age, share, regular, scheduled)
 
 
 def _waits(log: pd.DataFrame) -> pd.DataFrame:
@@ -82,6 +89,12 @@ def _interval(gaps: pd.Series, units: pd.Series) -> tuple[float, bool]:
     if abs(recent.mean() / usual - 1) < 0.1 and recent.isin(on_time).mean() >= 0.5:
         return float(on_time.median()), True
     return float(gaps.groupby(units).tail(3 * of_each).mean()), False
+
+
+def _has_usual_gap(gaps: pd.Series, units: pd.Series) -> bool:
+    """Whether many gaps are near the one before. Of gaps that come at random, about one in eight is."""
+    ratios = (gaps / gaps.groupby(units).shift()).dropna()
+    return len(ratios) >= _FEWEST_GAPS and bool(np.mean(np.abs(np.log(ratios)) <= _ON_TIME) >= 0.35)
 
 
 def _share_on_plan(waits: pd.Series, interval: float) -> float:

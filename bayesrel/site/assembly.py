@@ -149,7 +149,7 @@ class Assembler:
         self_renewing = None
         if scopes[name] is not None:
             self_renewing = name in renewers
-        elif name == RARE or (failures["event"] == REPAIR).mean() > 0.5:
+        elif (failures["event"] == REPAIR).mean() > 0.5:
             self_renewing = False
         codes = tuple(failures["code"].replace("", NO_CODE).unique()) or (name,)
         return Part(name, codes, frozenset(renewers - {name}), self_renewing)

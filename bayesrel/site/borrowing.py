@@ -1,6 +1,6 @@
 """Thin modes borrow from the rest: the shapes of the site's other modes become the prior of each.
 
-Each mode is fitted once, under the wide default prior, and its draws are then weighed. So a fit does not depend on
+Each mode is fitted once, under one wide prior, and its draws are then weighed. So a fit does not depend on
 the other classes, and need not be repeated when they change.
 """
 
@@ -11,8 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from bayesrel.maths import Array
-from bayesrel.site.modes import PartModel
-from bayesrel.zoo.lifetime.models.weibull import Weibull
+from bayesrel.site.modes import SHAPE_PRIOR, PartModel
 
 Key = TypeVar("Key")
 DRAWS = 500
@@ -22,14 +21,12 @@ _USUAL_WEIGHT = 10.0
 """The usual shares of those shapes count for as much as so many modes of the site."""
 _WIDTH = 0.16
 _STRANGE_SHARE = 0.03
-"""So much of the default prior stays, for a mode that is like no other."""
+"""So much of the wide prior stays, for a mode that is like no other."""
 
 
 def with_borrowed_shapes(models: Mapping[Key, PartModel], seed: int) -> dict[Key, PartModel]:
     """Each model with `DRAWS` draws. Those of two modes are in no common order."""
-    ratios = {
-        key: _ratios(model) for key, model in models.items() if isinstance(model.estimate.model, Weibull)
-    }
+    ratios = {key: _ratios(model) for key, model in models.items() if "shape" in model.estimate.model.priors}
     shares = _shares_of_the_rest(np.array([ratio.mean(axis=1) for ratio in ratios.values()]))
     weights = {
         key: _STRANGE_SHARE + share @ ratio
@@ -49,9 +46,9 @@ def generator(seed: int, key: object) -> np.random.Generator:
 
 
 def _ratios(model: PartModel) -> Array:
-    """The density of each kind of shape over that of the default prior, at each draw: (kinds, draws)."""
+    """The density of each kind of shape over that of the wide prior, at each draw: (kinds, draws)."""
     logs = np.log(model.estimate.draws["shape"])
-    prior = Weibull.shape_prior.keywords
+    prior = SHAPE_PRIOR.keywords
     default = np.exp(-0.5 * ((logs - prior["mu"]) / prior["sigma"]) ** 2) / prior["sigma"]
     kinds = np.exp(-0.5 * ((logs - np.log(_SHAPES)[:, None]) / _WIDTH) ** 2) / _WIDTH
     return kinds / np.maximum(default, 1e-300)

@@ -86,6 +86,9 @@ class Chooser:
     def _has_evidence(self, made: list[Move], task: Task, interval: float) -> bool:
         if interval < task.today.interval and self.failures_of(task) < FEWEST_FAILURES:
             return False
+        if interval > task.today.interval and not task.today.scheduled:
+            # Work on condition takes out the parts that were about to fail, so the log hides what it prevents.
+            return False
         plan = {**self.plan(made), task.name: interval}
         if interval < math.inf and any(
             plan[other.name] <= interval for other in self.costing.equipment.covering(task)
@@ -149,7 +152,8 @@ class Chooser:
                 step for step in self.intervals.allowed if step > plan[name] and not alike(step, plan[name])
             ]
             steps = [*longer[:_STEPS_BEYOND], math.inf]
-            if math.isinf(plan[name]) or self._is_within_reach({**plan, name: steps[0]}):
+            is_scheduled = self.costing.equipment.tasks[name].today.scheduled and plan[name] < math.inf
+            if not is_scheduled or self._is_within_reach({**plan, name: steps[0]}):
                 continue
             costs = [self.costing.cost({**plan, name: interval}) for interval in (plan[name], *steps)]
             values.append(float(np.mean(costs[0] - np.min(costs, axis=0))))

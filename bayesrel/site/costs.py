@@ -15,6 +15,7 @@ from bayesrel.records.readers import extras
 from bayesrel.site import columns
 from bayesrel.site.equipment import WHOLE, Equipment, Part
 from bayesrel.site.orders import NO_CODE, Site
+from bayesrel.tables.questions import Question
 from bayesrel.tables.read_options import ReadOptions
 from bayesrel.tables.sources import Source
 from bayesrel.tables.table import Table
@@ -78,9 +79,10 @@ class CostTable:
 
     @classmethod
     def read(cls, source: Source | None, site: Site, by: str | None, decimal: str | None) -> "CostTable":
-        if source is None:
+        table = None if source is None else _opened(source, decimal)
+        if table is None:
             return cls(pd.DataFrame(columns=COLUMNS), {})
-        table = _with_roles(Table(source, ReadOptions(decimal=decimal)), by)
+        _give_roles(table, by)
         spellings = {
             name.casefold(): name for name in (*site.orders["code"].unique(), *site.assets["class"].unique())
         }
@@ -140,7 +142,17 @@ def _failure_price(equipment: Equipment, part: Part, stated: dict[str, float]) -
     return Price.of_bills(by_code.fillna(of_part["cost"])) or Price.of_bills(failures["cost"])
 
 
-def _with_roles(table: Table, by: str | None) -> Table:
+def _opened(source: Source, decimal: str | None) -> Table | None:
+    """A table with only its header states no cost, which is no fault."""
+    try:
+        return Table(source, ReadOptions(decimal=decimal))
+    except Question as question:
+        if question.cause == "empty":
+            return None
+        raise
+
+
+def _give_roles(table: Table, by: str | None) -> None:
     table.columns = extras.by_key(table.frame, COLUMNS, table.source)
     if "class" not in table and by is not None and table.has(by):
         table.columns["class"] = table.header(by)
@@ -150,7 +162,6 @@ def _with_roles(table: Table, by: str | None) -> Table:
         raise table.error(
             f"a table of costs has the columns {', '.join(COLUMNS)}, but this has {some(table.frame.columns, 10)}."
         )
-    return table
 
 
 def _unused(table: Table, rows: pd.DataFrame, site: Site) -> Iterator[str]:
@@ -159,7 +170,7 @@ def _unused(table: Table, rows: pd.DataFrame, site: Site) -> Iterator[str]:
         yield f"In {name}, not used: the {'column' if len(spare) == 1 else 'columns'} {some(spare)}."
     coded = set(zip(site.orders["class"], site.orders["code"], strict=True))
     is_general = (rows["mode"] == "") | rows["mode"].str.startswith("(")
-    has_code = [pair in coded for pair in zip(rows["class"], rows["mode"], strict=True)]
+    has_code = pd.MultiIndex.from_frame(rows[["class", "mode"]]).isin(coded)
     strangers = rows[~(rows["class"].isin(site.assets["class"]) & (is_general | has_code))]
     if len(strangers):
         paths = (strangers["class"] + "/" + strangers["mode"]).str.removesuffix("/").tolist()

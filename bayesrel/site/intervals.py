@@ -15,7 +15,7 @@ from bayesrel.tables import dates
 
 _USUAL_DAYS = (7, 10, 14, 21, 30, 45, 60, 90, 120, 150, 180, 210, 240, 270, 300, 365, 450, 540, 730, 900)
 _USUAL_DAYS_IN_YEARS = tuple(365 * years for years in (3, 4, 5, 6, 8, 10, 12, 15, 20))
-_ALIKE = 0.06
+ALIKE = 0.06
 _MOST_SHUTDOWNS_APART = 40
 
 
@@ -59,9 +59,9 @@ class Intervals(NamedTuple):
 
     def needs_shutdown(self, interval: float) -> bool:
         """A task that comes more often than the shutdowns is evidently done without one."""
-        return self.shutdowns is not None and interval >= self.allowed[0] * (1 - _ALIKE)
+        return self.shutdowns is not None and interval >= self.allowed[0] * (1 - ALIKE)
 
 
 def alike(interval: float, other: float) -> bool:
     """Whether no site would change from one to the other."""
-    return math.isclose(interval, other, rel_tol=_ALIKE)
+    return math.isclose(interval, other, rel_tol=ALIKE)

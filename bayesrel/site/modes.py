@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesrel.core.priors import log_normal
 from bayesrel.core.summary import jsonable
 from bayesrel.inference.checks.adequacy import Adequacy
 from bayesrel.inference.estimate import Estimate
@@ -19,19 +20,21 @@ from bayesrel.site import spans as part_spans
 from bayesrel.site.equipment import Equipment, Part
 from bayesrel.site.orders import Site
 from bayesrel.site.spans import Ages, RoughWeibull
+from bayesrel.zoo.lifetime.models.competing_modes import CompetingModes
+from bayesrel.zoo.lifetime.models.lognormal import LogNormal
+from bayesrel.zoo.lifetime.models.weibull import Weibull
+from bayesrel.zoo.repairable.models.power_law import PowerLaw
 
-_OF_LIVES: tuple[dict[str, Any], ...] = (
-    {"name": "weibull"},
-    {"name": "lognormal"},
-    {"name": "competing-modes"},
-)
-_OF_REPAIRS: tuple[dict[str, Any], ...] = (
-    {"name": "power-law"},
-    {"name": "power-law", "random_effects": True},
+SHAPE_PRIOR = log_normal(1.6, 0.75)
+"""Wide enough for any part, and firm enough for the sampler where few have failed. Borrowing replaces it."""
+_OF_LIVES = (Weibull(priors={"shape": SHAPE_PRIOR}), LogNormal(), CompetingModes())
+_OF_REPAIRS = (
+    PowerLaw(priors={"shape": SHAPE_PRIOR}),
+    PowerLaw(priors={"shape": SHAPE_PRIOR}, random_effects=True),
 )
 _KEPT_DRAWS = 2000
 _CLEAR_GAIN = 2.0
-"""Repairs are taken to renew a part, unless the log-likelihood is this much greater if they do not."""
+"""The usual reading of the records gives way only to one whose log-likelihood is this much greater."""
 _SURE = 0.01
 """Of the many right models of a site, one in 20 is contradicted by chance. Only a smaller p-value stops advice."""
 
@@ -51,6 +54,8 @@ class PartRecords(NamedTuple):
     def of(cls, equipment: Equipment, part: Part, site: Site) -> "PartRecords":
         spans = part_spans.spans_of(equipment, part)
         repaired = _repairs_fit_better(spans) if part.self_renewing is None else not part.self_renewing
+        # With no failure to repair, the two readings are the same.
+        repaired = repaired and bool(Ages.of(spans, "overhauled").failed.any())
         origin = "overhauled" if repaired else "born"
         reader = part_spans.histories if repaired else part_spans.lifetimes
         serving = equipment.in_service
@@ -70,27 +75,36 @@ def _repairs_fit_better(spans: pd.DataFrame) -> bool:
 
 
 def fit_part(records: Records, repaired: bool, sampling: Sampling, force: bool) -> dict[str, Any]:
-    """The usual model or, if the records contradict that, the one that they contradict least. It is given as JSON."""
-    fits: list[tuple[dict[str, Any], Fit]] = []
-    for table in _OF_REPAIRS if repaired else _OF_LIVES:
-        fit = _model(table).fit(records, **sampling.model_dump())
-        if not fits and not force:
-            fit.require_trust()
-        if not fits or (fit.diagnostics.usable and _log_likelihood(fit) > _log_likelihood(fits[0][1])):
-            fits.append((table, fit))
-        if not fits[-1][1].adequacy.contradicted:
+    """The usual model or, if that is in doubt, the first that mends it or else the likeliest. It is given as JSON."""
+    models = _candidates(repaired)
+    chosen = 0
+    fit = models[chosen].fit(records, **sampling.model_dump())
+    if not force:
+        fit.require_trust()
+    for place in range(1, len(models)):
+        if not is_in_doubt(fit.adequacy):
             break
-    table, fit = max(
-        fits, key=lambda pair: (not pair[1].adequacy.contradicted, pair[1].adequacy.p_value or 0)
-    )
-    draws = {name: values for name, values in fit.thinned(_KEPT_DRAWS).draws.items() if values.ndim == 1}
-    result = {"model": table, "adequacy": fit.adequacy.to_dict(), "warnings": fit.diagnostics.warnings()}
-    return jsonable(result) | {"draws": {name: values.tolist() for name, values in draws.items()}}
+        rival = models[place].fit(records, **sampling.model_dump())
+        if rival.diagnostics.usable and _log_likelihood(rival) > _log_likelihood(fit) + _CLEAR_GAIN:
+            chosen = place
+            fit = rival
+    draws = {
+        name: values.tolist() for name, values in fit.thinned(_KEPT_DRAWS).draws.items() if values.ndim == 1
+    }
+    return {
+        "model": chosen,
+        "draws": draws,
+        "adequacy": jsonable(fit.adequacy.to_dict()),
+        "faults": fit.diagnostics.faults(),
+    }
 
 
-def _model(table: Mapping[str, Any]) -> Model:
-    options = dict(table)
-    return Model.named(options.pop("name"))(**options)
+def _candidates(repaired: bool) -> tuple[Model, ...]:
+    return _OF_REPAIRS if repaired else _OF_LIVES
+
+
+def is_in_doubt(adequacy: Adequacy) -> bool:
+    return adequacy.contradicted and (adequacy.p_value or 0) < _SURE
 
 
 def _log_likelihood(fit: Fit) -> float:
@@ -99,19 +113,21 @@ def _log_likelihood(fit: Fit) -> float:
 
 @dataclass(frozen=True, eq=False)
 class PartModel:
-    """The `estimate` of a part from its `evidence`, with the verdict of its check and the sampler's `warnings`."""
+    """The `estimate` of a part from its `evidence`, with the verdict of its check and the sampler's `faults`."""
 
     evidence: PartRecords
     estimate: Estimate
     adequacy: Adequacy
-    warnings: tuple[str, ...]
+    faults: tuple[str, ...]
 
     @classmethod
     def of(cls, evidence: PartRecords, result: Mapping[str, Any]) -> "PartModel":
         """From the `result` of `fit_part`."""
         draws = {name: np.array(values) for name, values in result["draws"].items()}
-        estimate = Estimate(_model(result["model"]), draws, time_unit=evidence.records.time_unit)
-        return cls(evidence, estimate, Adequacy(**result["adequacy"]), tuple(result["warnings"]))
+        estimate = Estimate(
+            _candidates(evidence.repaired)[result["model"]], draws, time_unit=evidence.records.time_unit
+        )
+        return cls(evidence, estimate, Adequacy(**result["adequacy"]), tuple(result["faults"]))
 
     def with_draws(self, places: Array) -> "PartModel":
         return replace(self, estimate=self.estimate.subset(places))
@@ -128,7 +144,7 @@ class PartModel:
 
     @property
     def in_doubt(self) -> bool:
-        return self.adequacy.contradicted and (self.adequacy.p_value or 0) < _SURE
+        return is_in_doubt(self.adequacy)
 
     @property
     def wears_out(self) -> bool:

@@ -27,7 +27,7 @@ def of(review: "Review") -> str:
         Section("The tasks", _tasks(review)),
         Section("Budget and spares", _budget(review)),
         Section("The modes and their models", _modes(review)),
-        Section("What was assumed", text(*summary.assumptions(review))),
+        Section("What was assumed", text(*summary.assumptions(review, review._ranked))),
         Section(
             "How the records were read", [*text(*review.warnings, kind="warning"), *text(*review._site.notes)]
         ),

@@ -238,5 +238,5 @@ def _of_models(judged: list[Verdict]) -> Iterator[str]:
             f"The records contradict the best model tried for {len(contradicted):,} of {counted(len(models), 'mode')}: "
             f"{some(contradicted, 10)}. One in 20 is to be expected by chance. The report and the JSON say how."
         )
-    for name, model in models.items():
-        yield from (f"{name}: {warning}" for warning in model.warnings)
+    if troubled := [f"{name} ({', '.join(model.faults)})" for name, model in models.items() if model.faults]:
+        yield f"The sampler had trouble with {counted(len(troubled), 'mode')}, so their figures are rough: {some(troubled, 8)}."

@@ -59,6 +59,7 @@ def _is_done(verdict: Verdict, task: Task) -> bool:
 def _of_task(verdict: Verdict, task: Task) -> dict[str, Any]:
     unrounded = next((move for move in verdict.unrounded if move.task == task.name), None)
     today = {"stated": task.stated, "share": task.today.share, "regular": task.today.regular}
+    today["scheduled"] = task.today.scheduled
     return {
         "task": task.name,
         "renews": sorted(task.parts),

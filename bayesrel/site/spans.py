@@ -40,8 +40,11 @@ def spans_of(equipment: Equipment, part: Part) -> pd.DataFrame:
     log["born"] = latest(log["renewed"] | log["failed"])
     log["overhauled"] = latest(log["renewed"])
     if (renewed & (orders["event"] != INSTALLED)).sum() < len(assets) / 2:
-        # Where renewals are rare, a part is as old as its asset.
-        origins = assets["installed"].fillna(assets["opens"])
+        # Where renewals are rare, a part is as old as its asset. If that age is not known, a trend in the calendar
+        # would pass for wear, so the records' start stands in only where the user has said that repairs do not renew.
+        origins = assets["installed"]
+        if part.self_renewing is False:
+            origins = origins.fillna(assets["opens"])
         log["overhauled"] = log["overhauled"].fillna(log["unit"].map(origins))
     log = log.iloc[np.argsort(units, kind="stable")]
     return log[log["since"].notna()].drop(columns="renewed").reset_index(drop=True)

@@ -134,14 +134,14 @@ def what_changed(review: "Review") -> list[str]:
     return list(changes.lines(review._changes, review._words))
 
 
-def assumptions(review: "Review") -> Iterator[str]:
-    """What the log did not say."""
+def assumptions(review: "Review", rows: list[dict[str, Any]]) -> Iterator[str]:
+    """What the log did not say: of the site, and of the classes in these `rows`."""
     yield (
         "Unless --renews says otherwise, a failure renews only its own part, planned work with a code renews that part, "
         "and planned work with no code renews all. A failure costs its bill, so count lost output there or in "
         "--cost-table. Safety, warranties and the law are not weighed."
     )
-    for row in review._ranked:
+    for row in rows:
         notes = [*row["assumptions"], *_of_today(row, review)]
         repaired = [mode["mode"] for mode in row["modes"] if mode["model"] and not mode["renewed_by_failure"]]
         if repaired:
@@ -156,8 +156,9 @@ def _of_today(row: Mapping[str, Any], review: "Review") -> Iterator[str]:
         if today["policy"] == "age-replacement":
             yield f"A failure restarts the count for '{task['task']}', as it does in the log."
         if not today["regular"]:
+            manner = "is often early or late" if today["scheduled"] else "keeps to no interval"
             yield (
-                f"The work on '{task['task']}' keeps to no interval, so today's is its mean gap, "
+                f"The work on '{task['task']}' {manner}, so today's is its mean gap, "
                 f"{review._words.time(today['interval'])}."
             )
         if today["share"] < 1:
@@ -193,6 +194,10 @@ def verdict_cells(review: "Review") -> Cells:
     return cells
 
 
+def _with_planned_work(review: "Review") -> list[dict[str, Any]]:
+    return [row for row in review._ranked if row["judged"] and row["tasks"]]
+
+
 def lines(review: "Review") -> list[str]:
     """The text of the command, without its warnings."""
     head, *rows = verdict_cells(review)
@@ -209,7 +214,7 @@ def lines(review: "Review") -> list[str]:
         whys[:_SHOWN],
         what_changed(review),
         [*what_hurts(review), *next_year(review)],
-        list(assumptions(review))[: _SHOWN + 1],
+        list(assumptions(review, _with_planned_work(review)[:_SHOWN])),
         request_for_costs(review),
     ]
     return [line for paragraph in paragraphs if paragraph for line in ["", *paragraph]][1:]

@@ -12,7 +12,7 @@ from bayesrel.site.intervals import Intervals
 from bayesrel.site.orders import INSTALLED, Site
 from bayesrel.site.verdicts import KEEP, Verdict, direction
 
-_COLUMNS = ["asset", "class", "task", "interval", "due", "overdue", "by_age", "change"]
+_COLUMNS = ["asset", "class", "task", "interval", "due", "overdue", "by_age", "change", "scheduled"]
 _OFF_THE_PLAN = 2.5
 _MOST_EARLY = 0.1
 """To share a visit with another task, one may come early by this share of its interval."""
@@ -50,6 +50,7 @@ def _of_task(verdict: Verdict, task: Task, intervals: Intervals, site: Site) -> 
         "interval": interval,
     }
     change = direction(task, interval) if is_changed else KEEP
+    columns["scheduled"] = is_changed or task.today.scheduled
     return pd.DataFrame(columns).assign(
         due=due, overdue=wanted <= site.now, by_age=task.today.by_age, change=change
     )
@@ -90,7 +91,11 @@ def _packaged(tasks: pd.DataFrame) -> Array:
 
 
 def for_export(tasks: pd.DataFrame, site: Site) -> pd.DataFrame:
-    """The columns that a maintenance system loads. Tasks that share a `package` are done on one visit."""
+    """The columns that a maintenance system loads. Tasks that share a `package` are done on one visit.
+
+    Work that keeps to no interval, and is to stay so, is no task to load.
+    """
+    tasks = tasks[tasks["scheduled"].astype(bool)].reset_index(drop=True)
     dates = pd.to_datetime([site.date(due) for due in tasks["due"]]).date
     columns = {
         "asset": tasks["asset"],

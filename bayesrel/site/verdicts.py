@@ -12,7 +12,7 @@ from bayesrel.site.borrowing import DRAWS
 from bayesrel.site.choosing import FEWEST_FAILURES, Chooser, Move
 from bayesrel.site.costs import FAILURE_COST, Prices
 from bayesrel.site.equipment import WHOLE, Equipment, Plan, Task
-from bayesrel.site.intervals import alike
+from bayesrel.site.intervals import ALIKE, alike
 from bayesrel.site.modes import PartModel
 from bayesrel.site.wording import Words
 
@@ -67,23 +67,26 @@ class Verdict:
 def without_costs(equipment: Equipment, models: Mapping[str, PartModel], prices: Prices) -> Verdict:
     """What the records say of a class for which some cost is not known."""
     kinds = {
-        "a failure" if column == FAILURE_COST else "a planned job" for _, column in prices.lacking(equipment)
+        "of a failure" if column == FAILURE_COST else "of a planned job"
+        for _, column in prices.lacking(equipment)
     }
-    needs = f"the cost of {listed(sorted(kinds))}"
+    needs = f"the cost {listed(sorted(kinds))}"
     failures = sum(model.failures for model in models.values())
     doubted = [name for name, model in models.items() if model.in_doubt]
     wearing = [name for name, model in models.items() if model.wears_out and not model.in_doubt]
     if failures < FEWEST_FAILURES:
-        reason = f"{_too_few(equipment, failures)} Nor is {needs} known."
+        reason = f"{_too_few(equipment, failures)} It also needs {needs}."
     elif wearing:
-        reason = f"It wears out ({some(wearing, 5)}), so planned work may pay. That needs {needs}."
+        reason = (
+            f"The risk of {some(wearing, 5)} rises with age, so planned work may pay. That needs {needs}."
+        )
     elif doubted:
-        reason = f"{_contradicted(doubted)} Nor is {needs} known."
+        reason = f"{_contradicted(doubted)} It also needs {needs}."
     elif all(map(math.isinf, equipment.today.values())):
-        reason = "Its failures show no wear-out, so there is no case for planned work at any price."
+        reason = "Its failures show no clear wear-out, so they make no case for planned work at any price."
         return Verdict(equipment, KEEP, reason, True, models, prices)
     else:
-        reason = f"Its failures show no wear-out, so less planned work may pay. That needs {needs}."
+        reason = f"Its failures show no clear wear-out. To judge its planned work needs {needs}."
     return Verdict(equipment, TOO_FEW, reason, False, models, prices)
 
 
@@ -98,6 +101,12 @@ def judged(chooser: Chooser, prices: Prices, words: Words) -> Verdict:
         reason = f"{_contradicted(doubted)} So no change is advised."
         if moves:
             reason += f" The nearest model would {_actions(equipment, moves, words)}."
+        return Verdict(equipment, KEEP, reason, False, models, prices, chooser)
+    if not moves and not all(task.today.scheduled for task in equipment.tasks.values()):
+        reason = (
+            "More planned work is not shown to pay. Whether less would cannot be told: it keeps to no interval, so it "
+            "may be done on condition, and the log then hides what it prevents."
+        )
         return Verdict(equipment, KEEP, reason, False, models, prices, chooser)
     watching = chooser.value_of_watching(moves)
     reason = _why_change(chooser, moves, words) if moves else _why_keep(chooser, words)
@@ -160,6 +169,8 @@ def action(task: Task, interval: float, words: Words) -> str:
         return f"stop {work}, now done {words.every(today)}"
     if math.isinf(today):
         return f"start {work.removeprefix('the ')} {words.every(interval)}"
+    if not task.today.scheduled:
+        return f"do {work} {words.every(interval)}; it now keeps to no interval"
     if task.today.share < 1:
         return f"do {work} {words.every(interval)} on all; {percent(task.today.share)} now get it {words.every(today)}"
     return f"do {work} {words.every(interval)}, not {words.every(today)}"
@@ -179,8 +190,11 @@ def _why_change(chooser: Chooser, moves: list[Move], words: Words) -> str:
     before = chooser.costing.failures(chooser.plan([])).mean()
     after = chooser.costing.failures(chooser.plan(moves)).mean()
     counts = f"from {number(before, 2)} to {number(after, 2)} a year"
+    is_more_work = moves[0].interval <= chooser.costing.equipment.today[moves[0].task] * (1 + ALIKE)
+    if is_more_work:
+        return f"Its parts wear out, and renewing them in time would take failures {counts}."
     if after < 0.9 * before:
-        return f"It wears out between planned jobs. Failures would fall {counts}."
+        return f"It fails most when newly serviced, so failures would fall too, {counts}."
     if after < 1.1 * before:
         return f"The planned work prevents few failures: they would stay near {number(after, 2)} a year."
     return f"The planned work costs more than the failures that it prevents, which would rise {counts}."

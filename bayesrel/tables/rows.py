@@ -54,7 +54,7 @@ class Rows:
         if len(twice := data.columns[data.columns.duplicated()]):
             raise self.error(f"two columns are called '{twice[0]}'. Rename one.")
         if data.empty:
-            raise self.error("there are no records. Add a row for each below the header.")
+            raise self.error("there are no records. Add a row for each below the header.", cause="empty")
         frame, notes = totals.without_totals(data)
         self.notes += notes
         if ROW_NUMBER in self.options.columns.values() and ROW_NUMBER not in data:
