@@ -18,6 +18,9 @@ _ON_TIME = 0.25
 _OVERDUE = 2.5
 """A unit that has waited so many intervals is no longer on the plan."""
 _LEAST_SHARE = 0.2
+_ENOUGH_GAPS = 6
+_EXACT = 0.1
+"""Fewer gaps than are enough make a practice only if all agree within this share."""
 
 
 class Practice(NamedTuple):
@@ -45,8 +48,9 @@ def practice_in(log: pd.DataFrame) -> Practice:
     by_age = _failures_restart_the_count(jobs)
     clock = "age" if by_age else "calendar"
     interval, regular = _interval(jobs[clock], jobs["unit"])
-    present = waits[waits["event"].eq(NOW)]
-    share = _share_on_plan(present[clock].fillna(present["watched"]), interval)
+    if len(jobs) < _ENOUGH_GAPS and not np.allclose(jobs[clock], interval, rtol=_EXACT):
+        return Practice()
+    share = _share_on_plan(waits.assign(wait=waits[clock].fillna(waits["watched"])), interval)
     if share < _LEAST_SHARE:
         return Practice()
     return Practice(interval, by_age, share, regular)
@@ -84,7 +88,12 @@ def _interval(gaps: pd.Series, units: pd.Series) -> tuple[float, bool]:
     return float(gaps.groupby(units).tail(3 * of_each).mean()), False
 
 
-def _share_on_plan(waits: pd.Series, interval: float) -> float:
-    """A few stragglers are late, and not off the plan."""
-    share = float(np.mean(waits <= _OVERDUE * interval)) if len(waits) else 1.0
+def _share_on_plan(waits: pd.DataFrame, interval: float) -> float:
+    """A few stragglers are late, and not off the plan. A unit on which no job ever fell due shows nothing."""
+    present = waits[waits["event"].eq(NOW)]
+    had_a_job = present["unit"].isin(waits["unit"][waits["event"].eq(JOB)])
+    was_due = present["unit"].isin(waits["unit"][waits["wait"] > (1 + _ON_TIME) * interval])
+    on_plan = had_a_job & (present["wait"] <= _OVERDUE * interval)
+    telling = had_a_job | was_due
+    share = float(on_plan[telling].mean()) if telling.any() else 1.0
     return 1.0 if share >= 0.9 else share
