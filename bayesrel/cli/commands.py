@@ -279,7 +279,7 @@ def predict(
         estimate.require_trust()
     if out is not None:
         files.refuse_input(out, study.data.file or fit)
-    if data is None and (unused := study.data.model_fields_set - {"file"}):
+    if data is None and (unused := study.data.model_fields_set - {"file", "currency"}):
         raise InputError(f"{' and '.join(sorted(unused))} would say how to read DATA, but none is given.")
     records = estimate._records(study.data.file, **study.data.keywords) if data else estimate.records
     if earlier is None:

@@ -65,6 +65,12 @@ PAIRS = {
     "use": Pairs(
         "use", None, "NAME=VALUE", "A condition of use: a covariate's value, a group, or failure_level."
     ),
+    "today": Pairs(
+        "policy",
+        "today",
+        "NAME=VALUE",
+        "Today's settings, such as age=500, or never. Savings are against these; by default, those in the log.",
+    ),
     "parameter": Pairs(
         "model",
         "parameters",

@@ -26,7 +26,7 @@ TITLES = {
 _COMMON = {
     "fit": "time_unit sheet as_of register drop_bad_rows column event where model prior fixed covariate use seed draws",
     "plan": "policy preventive_cost failure_cost inspection_cost failure_level criterion max_failure_probability "
-    "min_availability time_unit register column event model prior parameter use",
+    "min_availability today currency time_unit register column event model prior parameter use",
     "compare": "time_unit register column event covariate use policy seed",
     "backtest": "time_unit as_of register column event model prior use policy seed",
     "update": "as_of register use policy preventive_cost failure_cost",

@@ -13,7 +13,7 @@ from bayesrel.study import catalogue
 from bayesrel.study.study import Study
 
 
-def study(data: str | None, values: Mapping[str, Any], **others: Mapping[str, Any]) -> Study:
+def study(data: str | None, values: Mapping[str, Any], /, **others: Mapping[str, Any]) -> Study:
     """The study with these values of the flags. `others` are further tables, which the flags override."""
     given = {key: value for key, value in values.items() if value is not None and value != []}
     sections: dict[str, dict[str, Any]] = {"data": {} if data is None else {"file": _data_file(data)}}
@@ -22,6 +22,9 @@ def study(data: str | None, values: Mapping[str, Any], **others: Mapping[str, An
         if key in given:
             chosen[section] = [given[key]]
             sections[section] = {"criterion" if section == "risk" else "name": given.pop(key)}
+    if "today" in given:
+        # One flag may hold several settings, which the study takes apart.
+        sections.setdefault("policy", {})["today"] = ",".join(given.pop("today"))
     for key, (section, table, metavar, _) in flags.PAIRS.items():
         for pair in given.pop(key, []):
             name, equals, value = (part.strip() for part in pair.partition("="))

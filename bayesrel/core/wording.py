@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import Any
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -35,6 +36,12 @@ def percent(share: float) -> str:
     gap = min(abs(share), abs(1 - share))
     decimals = min(6, max(0, -1 - math.floor(math.log10(gap)))) if 1e-8 < gap < 1 else 0
     return f"{share:z.{decimals}%}"
+
+
+def percents(shares: Any) -> str:
+    """The median of a `Summary` of shares, with its interval."""
+    median, lower, upper = map(percent, (shares.median, shares.lower, shares.upper))
+    return median if shares.lower == shares.upper else f"{median} ({lower} to {upper})"
 
 
 def counted(count: float, noun: str, plural: str | None = None) -> str:

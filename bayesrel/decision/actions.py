@@ -69,7 +69,7 @@ def _next_actions(state: FleetState, estimate: Estimate, terms: Terms) -> tuple[
 
 
 class SavedDecision(NamedTuple):
-    """A decision that was read from its JSON file. `tables` are the [policy] and [risk] of its study."""
+    """A decision that was read from its JSON file. `tables` are those of its study that it settles."""
 
     conditions: dict[str, Any]
     tables: dict[str, dict[str, Any]]
@@ -80,6 +80,8 @@ class SavedDecision(NamedTuple):
     def terms(self) -> Terms:
         options = dict(self.tables["policy"])
         kind = Policy.named(options.pop("name"))
+        if "today" not in kind.model_fields:
+            options.pop("today", None)
         stated = kind(**options | self.cost_columns)
         return Terms(kind(**options), stated, *read_risk(self.tables["risk"]), self.settings)
 
@@ -99,6 +101,10 @@ def read_decision(path: files.PathLike, estimate: Estimate) -> SavedDecision:
         settings = with_infinities(dict(decision["settings"]))
         options = {key: settings.get(key) if own is None else own for key, own in decision["options"].items()}
         tables = {"policy": {"name": decision["policy"], **options}, "risk": dict(decision["risk"])}
+        if stated := (decision.get("today") or {}).get("stated"):
+            tables["policy"]["today"] = stated
+        if "currency" in decision:
+            tables["data"] = {"currency": decision["currency"]}
         cost_columns = dict(decision.get("cost_columns", {}))
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(

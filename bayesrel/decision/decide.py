@@ -1,8 +1,10 @@
 """Choose a policy's best settings under an estimate, and summarise what follows from them."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,8 @@ from bayesrel.decision.problem import Problem
 from bayesrel.decision.result import Alternative, Decision, SingleModelChoice, Unconstrained
 from bayesrel.decision.risk import Constraints, Criterion, Mean
 from bayesrel.decision.search import Point, Search, best_settings, final_settings
+from bayesrel.decision.today import Present, Year, against_today, checked_currency, savings
+from bayesrel.decision.today_settings import Baseline, tidied
 from bayesrel.decision.warnings import disagreement, warnings_for
 from bayesrel.inference.estimate import Estimate
 from bayesrel.maths import Array
@@ -33,6 +37,8 @@ def decide(
     min_availability: float | None = None,
     confidence: float = 0.9,
     force: bool = False,
+    today: Mapping[str, Any] | str | None = None,
+    currency: str | None = None,
 ) -> Decision:
     """Choose the settings that `policy` leaves open, from the long-run cost rate under each draw.
 
@@ -44,12 +50,16 @@ def decide(
         min_availability: A limit on the share of time for which the unit is up.
         confidence: The posterior probability with which each limit must hold.
         force: Decide even from a fit whose chains disagree.
+        today: The present settings of the policy, such as `{"age": 500}`; or "never", for no planned work. By default
+            they are read from the planned work in the records, if that keeps to an interval.
+        currency: The name or the sign of the money in which the costs are. It only labels the savings.
 
     Returns:
-        The settings, their cost per unit time, and the saving over doing nothing.
+        The settings, their cost per unit time, and the saving over doing nothing and over today's practice.
 
     Raises:
-        InputError: The policy does not suit the model, or a limit is out of range.
+        InputError: The policy does not suit the model, a limit is out of range, or `today` is not settings of
+            the policy.
         UntrustedFitError: The fit did not converge.
 
     Examples:
@@ -59,6 +69,9 @@ def decide(
         'Replace at age 51.1, or at failure if that comes first.'
         >>> round(decision.relative_saving.mean, 2)
         0.28
+        >>> overhauled = br.decide(pumps, decision.policy, today={"age": 25})
+        >>> round(overhauled.today.relative_saving.mean, 2)
+        0.2
     """
     risk = Mean() if risk is None else risk
     for value, kind, example in (
@@ -73,6 +86,8 @@ def decide(
         min_availability=min_availability,
         confidence=confidence,
     )
+    stated = tidied(today)
+    currency = checked_currency(currency, estimate)
     if not force:
         estimate.require_trust()
     estimate = estimate.at(**policy.conditions())
@@ -81,28 +96,32 @@ def decide(
         problem = formulate(estimate, pricing.policy, risk, limits)
         # A search takes about 4 steps on all the draws for each setting, and 60 on a few.
         task.total = len(Search(problem).space) * (4 * problem.effort + 60) + problem.effort
-        decision = _solve(estimate, pricing.policy, problem)
-    decision = replace(decision, _stated=policy, _cost_notes=tuple(pricing.notes))
+        present = Present.of(estimate, problem, stated)
+        decision = _solve(estimate, pricing.policy, problem, present.baseline, currency)
+    decision = replace(decision, _stated=policy, _cost_notes=(*pricing.notes, *present.notes))
     warn(decision.warnings)
     return decision
 
 
-def _solve(estimate: Estimate, policy: Policy, problem: Problem) -> Decision:
+def _solve(
+    estimate: Estimate, policy: Policy, problem: Problem, today: Baseline | None, currency: str | None
+) -> Decision:
     search = Search(problem)
     point = search.run()
     settings = final_settings(search, point)
     chosen, baseline = problem.outcomes(settings), problem.outcomes(problem.baseline)
-    loss, baseline_loss = problem.loss(chosen), problem.loss(baseline)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        saving = np.where(baseline_loss == loss, 0, baseline_loss - loss)
-        relative = np.where(saving == 0, 0, 1 - loss / baseline_loss)
+    saving, relative = savings(problem.loss(chosen), problem.loss(baseline))
+    year = Year.of(estimate, policy.measure, currency) if today or currency else None
 
     def draws(outcomes: Outcomes, quantity: str) -> Array:
         return problem.per_draw(outcomes, attrgetter(quantity))
 
     failure, error = Summary.of(draws(chosen, "failures")), chosen.error
     seen = observed_failures(estimate, problem.policy, settings)
-    warnings = *disagreement(estimate, seen, failure), *warnings_for(estimate, problem, settings, chosen)
+    warnings = (
+        *disagreement(estimate, seen, failure),
+        *warnings_for(estimate, problem, settings, chosen, today),
+    )
     return Decision(
         estimate=estimate,
         policy=policy,
@@ -130,6 +149,9 @@ def _solve(estimate: Estimate, policy: Policy, problem: Problem) -> Decision:
         without_limits=_without_limits(problem, point, settings, chosen, estimate.time_unit),
         observed_failure_probability=seen,
         warnings=(*estimate.warnings, *warnings),
+        today=None if today is None else against_today(today, problem, settings, estimate.time_unit, year),
+        _currency=currency,
+        _year=year,
         _problem=problem,
         _point=point,
     )

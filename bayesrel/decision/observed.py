@@ -79,6 +79,19 @@ def in_conditions_of_use(estimate: Estimate, records: Records) -> Array:
     return alike
 
 
+def records_in_use(estimate: Estimate) -> Records | None:
+    """The records of the units that are in the conditions of use at their last row, if there are any."""
+    records = estimate.records
+    if records is None:
+        return None
+    alike = in_conditions_of_use(estimate, records)
+    if alike.all():
+        return records
+    if "unit" in records.table and (records["unit"] != "").all():
+        alike = pd.Series(alike).groupby(records["unit"]).transform("last").to_numpy()
+    return replace(records, table=records.table[alike]) if alike.any() else None
+
+
 def _comparable_lifetimes(estimate: Estimate) -> Lifetimes | None:
     """The lifetimes of the units that worked in the conditions of use throughout. With drift, none did."""
     records, process = estimate.records, estimate.process.members[0]

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -117,6 +117,17 @@ class Choice:
 Space = Mapping[str, Span | Choice]
 
 
+class Routine(NamedTuple):
+    """The `setting` of a policy that is the interval of a `job`, which a log may show.
+
+    With `by_age`, a failure starts the count again. It is None where that depends on the model.
+    """
+
+    job: Literal["replacement", "inspection"]
+    setting: str
+    by_age: bool | None = None
+
+
 class Policy(Named):
     """A rule for inspection and replacement. Its fields are costs, options and any settings held fixed.
 
@@ -134,6 +145,15 @@ class Policy(Named):
 
     most_draws: ClassVar[int | None] = None
     """A policy that is costly to evaluate, whatever the process, is worked out on this many draws."""
+
+    _routine: ClassVar[Routine | None] = None
+
+    def _held(self, settings: Settings) -> Self:
+        """The policy with these `settings` fixed, and without the `Extra` ones that they leave out or put at never."""
+        fields = type(self).model_fields
+        extras = [name for name in fields if Literal["optimise"] in get_args(fields[name].annotation)]
+        used = {name: value for name, value in settings.items() if name not in extras or value != math.inf}
+        return self.with_options(**dict.fromkeys(extras) | used)
 
     def conditions(self) -> dict[str, Any]:
         """The options that are passed to `Estimate.at`, such as the `failure_level`."""

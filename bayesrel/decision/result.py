@@ -11,7 +11,7 @@ import pandas as pd
 from bayesrel.core import doubts, notebook, released
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.summary import Summary, jsonable
-from bayesrel.core.wording import duration, listed, number, per, percent, probability
+from bayesrel.core.wording import duration, listed, number, per, percent, percents, probability
 from bayesrel.decision.actions import Terms, predict_actions
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.cost_columns import columns_in
@@ -22,6 +22,7 @@ from bayesrel.decision.problem import Problem
 from bayesrel.decision.risk import Constraints, Criterion
 from bayesrel.decision.search import Point
 from bayesrel.decision.sensitivity import NEAR, Change, shortfall
+from bayesrel.decision.today import Today, Year
 from bayesrel.inference.estimate import Estimate
 from bayesrel.records.base import Records
 from bayesrel.tables.sources import Source
@@ -126,6 +127,8 @@ class Decision:
         supplements: Further results that a study asked for, such as a forecast.
         without_limits: The choice that the limits ruled out, if any.
         observed_failure_probability: A nonparametric estimate, where the records allow one.
+        today: Today's `settings` and `cost_rate`, with the `saving`, `relative_saving`, `probability_of_saving` and
+            `saving_per_year` against them; or None if today's practice was neither stated nor on record.
     """
 
     estimate: Estimate
@@ -153,6 +156,9 @@ class Decision:
     supplements: Mapping[str, Supplement] = field(default_factory=dict)
     without_limits: Unconstrained | None = field(default=None, kw_only=True)
     observed_failure_probability: ObservedFailures | None = field(default=None, kw_only=True)
+    today: Today | None = field(default=None, kw_only=True)
+    _currency: str | None = field(default=None, kw_only=True)
+    _year: Year | None = field(default=None, kw_only=True)
     _supplement_tables: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     _stated: Policy | None = field(default=None, kw_only=True)
     """The policy as it was given, with any costs still as columns."""
@@ -220,7 +226,12 @@ class Decision:
         if refit is None:
             raise InputError("Only a decision from one fit can be updated. Fit all the records afresh.")
         updated = decide(
-            refit(records, **options), self._stated or self.policy, self.risk, **self.constraints.model_dump()
+            refit(records, **options),
+            self._stated or self.policy,
+            self.risk,
+            today=self.today.stated if self.today else None,
+            currency=options.get("currency") or self._currency,
+            **self.constraints.model_dump(),
         )
         return updated.after(self.settings)
 
@@ -275,7 +286,10 @@ class Decision:
             "advice": self.advice,
             "risk": self._risk_table,
             **{name: getattr(self, name) for name in _REPORTED},
+            "today": self.today.to_dict() if self.today else None,
         }
+        if self._currency:
+            decision["currency"] = self._currency
         if columns := columns_in(self._stated):
             decision["cost_columns"] = columns
         supplements = {key: supplement.to_dict() for key, supplement in self.supplements.items()}
@@ -285,8 +299,12 @@ class Decision:
     def recipe(self) -> dict[str, Any]:
         """The tables of a study that gives this decision."""
         policy = {"name": self.policy.name, **(self._stated or self.policy).model_dump(exclude_unset=True)}
-        tables = {"policy": policy, "risk": self._risk_table, **self._supplement_tables}
-        return self.estimate.recipe() | tables
+        if self.today and self.today.stated:
+            policy["today"] = self.today.stated
+        tables = self.estimate.recipe() | {"policy": policy, "risk": self._risk_table}
+        if self._currency:
+            tables["data"] = {**tables.get("data", {}), "currency": self._currency}
+        return tables | dict(self._supplement_tables)
 
     @property
     def _risk_table(self) -> dict[str, Any]:
@@ -297,20 +315,22 @@ class Decision:
         return self.own_lines() + [line for each in self.supplements.values() for line in each.lines()]
 
     def own_lines(self) -> list[str]:
-        """The lines without the supplements. The advice comes first, and then the saving or else the cost."""
+        """The lines without the supplements. The advice comes first, and then the saving or else the cost.
+
+        Where today's practice is known, the saving is against that, and the third line says what it is.
+        """
         acts = self.settings != self._baseline
         costs = [*self._cost_lines(acts), *self._cost_notes]
         return [self.advice, *costs, *self._outcome_lines(acts), *self._choice_lines(acts)]
 
     def _cost_lines(self, acts: bool) -> Iterator[str]:
         ours, theirs, other = self.cost_rate, self.baseline_cost_rate, self.alternative
-        if acts and (ours.upper or self.saving.lower or self.saving.upper):
+        if self.today:
+            yield from self.today.lines(self.warnings)
+        elif acts and (ours.upper or self.saving.lower or self.saving.upper):
             yield self._saving()
         if ours.upper or theirs.upper:
-            digits = next((n for n in range(3, 8) if number(ours.median, n) != number(theirs.median, n)), 3)
-            against = f", against {theirs.written(digits)} for {self.policy.baseline_name}"
-            against = against if acts and not math.isinf(theirs.median) else ""
-            yield f"Cost {per(self.estimate.time_unit)}: {ours.written(digits)}{against}."
+            yield self._cost_rates(acts)
         if error := self.monte_carlo_error:
             yield f"These costs are simulated, with a standard error of {number(error, 2)} in the mean."
         if acts and other and other.cost_rate.mean:
@@ -320,16 +340,29 @@ class Decision:
                 verdict = f"Inspecting saves {percent(gain)} of that on average."
             yield f"The best with no inspections costs {other.cost_rate}: {other.advice} {verdict}"
 
+    def _cost_rates(self, acts: bool) -> str:
+        ours = self.cost_rate
+        nothing = self.baseline_cost_rate
+        digits = next((n for n in range(3, 8) if number(ours.median, n) != number(nothing.median, n)), 3)
+        rivals = []
+        if self.today and self.today.settings != self._baseline:
+            rivals.append(f"{self.today.cost_rate.written(digits)} today")
+        if acts and not math.isinf(nothing.median):
+            rivals.append(f"{nothing.written(digits)} for {self.policy.baseline_name}")
+        against = f", against {listed(rivals)}" if rivals else ""
+        currency = f", in {self._currency}" if self._currency else ""
+        return f"Cost {per(self.estimate.time_unit)}{currency}: {ours.written(digits)}{against}."
+
     def _outcome_lines(self, acts: bool) -> Iterator[str]:
         for key in self.policy.shown:
             if acts and key in self.details:
                 yield f"{key.replace('_', ' ').capitalize()}: {self.details[key]}."
         if acts and self.failure_probability.upper:
-            yield f"Chance of a failure in {self.policy.cycle}: {_percents(self.failure_probability)}."
+            yield f"Chance of a failure in {self.policy.cycle}: {percents(self.failure_probability)}."
         if self.observed_failure_probability:
             yield self.observed_failure_probability.line(self.estimate.time_unit)
         if self.availability.lower < 1:
-            yield f"Availability: {_percents(self.availability)}."
+            yield f"Availability: {percents(self.availability)}."
 
     def _choice_lines(self, acts: bool) -> Iterator[str]:
         unit, measure = self.estimate.time_unit, self.policy.measure
@@ -390,12 +423,8 @@ class Decision:
                 f"If the model held, this would save about {percent(share.median)} of the {measure} of {baseline}. "
                 "As it is in doubt, there is no telling how likely that is."
             )
-        return f"This saves {_percents(share)} of the {measure} of {baseline}.{sure}"
+        in_money = f", or {self._year.written(self.saving)}" if self._year else ""
+        return f"This saves {percents(share)} of the {measure} of {baseline}{in_money}.{sure}"
 
 
 released.keep_names(Decision)
-
-
-def _percents(shares: Summary) -> str:
-    median, lower, upper = map(percent, (shares.median, shares.lower, shares.upper))
-    return median if shares.lower == shares.upper else f"{median} ({lower} to {upper})"

@@ -11,6 +11,7 @@ from bayesrel.decision.observed import ObservedFailures
 from bayesrel.decision.policy import Outcomes, Settings
 from bayesrel.decision.premise import premise_warnings
 from bayesrel.decision.problem import Problem
+from bayesrel.decision.today_settings import Baseline
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.prediction import EXTRAPOLATION
 from bayesrel.laws.first_passage import HORIZON, Degrading
@@ -20,8 +21,10 @@ from bayesrel.laws.process import Process
 _NEGLIGIBLE_SHARE = 0.005
 
 
-def warnings_for(estimate: Estimate, problem: Problem, settings: Settings, chosen: Outcomes) -> Iterator[str]:
-    """The warnings about the `settings`, whose outcomes are `chosen`."""
+def warnings_for(
+    estimate: Estimate, problem: Problem, settings: Settings, chosen: Outcomes, today: Baseline | None = None
+) -> Iterator[str]:
+    """The warnings about the `settings`, whose outcomes are `chosen`, and about their saving against `today`."""
     yield from premise_warnings(estimate, problem.policy, settings)
     yield from _unmet_limits(problem, chosen)
     yield from _at_a_bound(problem, settings)
@@ -32,7 +35,7 @@ def warnings_for(estimate: Estimate, problem: Problem, settings: Settings, chose
             "cautious criterion or limit is more cautious than it need be. The means hold."
         )
     yield from Adviser.of(problem.policy).warnings(problem.lead, settings)
-    yield from _extrapolation(estimate, problem, settings)
+    yield from _extrapolation(estimate, problem, settings, today)
     yield from _never_failing(estimate, problem.policy.baseline_name)
 
 
@@ -72,19 +75,36 @@ def _at_a_bound(problem: Problem, settings: Settings) -> Iterator[str]:
                 yield f"The {setting} is the {word}est that was searched, so a {word}er one may cost less."
 
 
-def _extrapolation(estimate: Estimate, problem: Problem, settings: Settings) -> Iterator[str]:
-    oldest, unit = estimate.oldest, estimate.time_unit
+def _extrapolation(
+    estimate: Estimate, problem: Problem, settings: Settings, today: Baseline | None
+) -> Iterator[str]:
+    yield from _past_the_records(estimate, problem, settings, "This choice")
+    if today is not None and today.settings not in (settings, problem.baseline):
+        yield from reach_of_today(estimate, today)
+    if settings == problem.baseline:
+        return
+    what = f"The cost of {problem.policy.baseline_name}"
+    if today is None or today.settings == problem.baseline or today.share < 1:
+        what += ", and so the saving,"
+    yield from _past_the_records(estimate, problem, problem.baseline, what)
+
+
+def reach_of_today(estimate: Estimate, today: Baseline) -> Iterator[str]:
+    """A warning if the records cannot show what today's settings cost."""
+    what = "The cost of today's practice, and so the saving against it,"
+    return _past_the_records(estimate, today.problem, today.settings, what)
+
+
+def _past_the_records(estimate: Estimate, problem: Problem, settings: Settings, what: str) -> Iterator[str]:
+    oldest = estimate.oldest
     if np.isinf(oldest):
         return
-    options = {"This choice": settings}
-    if settings != (baseline := problem.baseline):
-        options[f"The cost of {problem.policy.baseline_name}, and so the saving,"] = baseline
-    for what, option in options.items():
-        if (reach := Adviser.of(problem.policy).reach(problem.lead, option)) > EXTRAPOLATION * oldest:
-            yield (
-                f"{what} rests on extrapolation: it depends on ages near {duration(reach, unit)}, and the "
-                f"records end at {duration(oldest, unit)}."
-            )
+    reach = Adviser.of(problem.policy).reach(problem.lead, settings)
+    if reach > EXTRAPOLATION * oldest:
+        yield (
+            f"{what} rests on extrapolation: it depends on ages near {duration(reach, estimate.time_unit)}, and the "
+            f"records end at {duration(oldest, estimate.time_unit)}."
+        )
 
 
 @np.errstate(all="ignore")

@@ -1,5 +1,7 @@
 """The work plan: every job on the units in service, within a budget for each period."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, overload
 
 from numpy.typing import ArrayLike
@@ -13,9 +15,12 @@ from bayesrel.decision.fleet_rule import FleetRule
 from bayesrel.decision.policy import Policy
 from bayesrel.decision.premise import premise_warnings
 from bayesrel.decision.risk import Constraints, Criterion, Mean
+from bayesrel.decision.today import Year, checked_currency
+from bayesrel.decision.today_settings import tidied
 from bayesrel.fleet import plan_tables
 from bayesrel.fleet.alternatives import Alternatives
 from bayesrel.fleet.crews import Crews, OutagePlan, plan_outages
+from bayesrel.fleet.long_run import LongRun, long_run
 from bayesrel.fleet.targets import Targets, broken_limits, within_least_budget
 from bayesrel.fleet.timeline import Periods, Timeline
 from bayesrel.fleet.units import horizon_warnings, in_service, state_warnings
@@ -64,6 +69,8 @@ def schedule(
     units: Source | Records | ArrayLike | None = None,
     force: bool = False,
     seed: int = 0,
+    today: Mapping[str, Any] | str | None = None,
+    currency: str | None = None,
     **options: Any,
 ) -> WorkPlan | OutagePlan:
     """Plan every job on the units in service, each from its own covariates, history and costs.
@@ -75,6 +82,8 @@ def schedule(
         units: Their records, or their present ages. By default, those of the fit.
         force: Plan even from a fit whose chains disagree.
         seed: The seed of the simulation.
+        today: The present settings of the policy, as for `decide`. The plan adds the long-run saving against them.
+        currency: The name or the sign of the money, for that saving.
         options: The length of a `period`, in the records' unit, and the number of `periods`. A `budget`, or a list with
             one for each period; and the most `jobs` in each. The `shutdowns` at which units may be replaced, and a
             `discount_rate`. A limit of `max_failures`, or of `max_poor_share` in a `poor_grade`, for which to find the
@@ -97,7 +106,7 @@ def schedule(
         [90.0, 60.0]
     """
     if "crews" in options and isinstance(estimate, Estimate):
-        if policy or risk:
+        if policy or risk or today:
             raise InputError(
                 "With crews, the dates follow from the mean of their own costs. Give no policy or risk."
             )
@@ -119,11 +128,27 @@ def schedule(
     rule = FleetRule.of(
         state, estimate, planning.discounted(policy), risk or Mean(), limits, discount_rate=rate
     )
+    year = Year.of(estimate, policy.measure, checked_currency(currency, estimate), int(state.counts.sum()))
+    comparison = long_run(estimate, planning.discounted(policy), risk or Mean(), limits, tidied(today), year)
     works = Works(rule, timeline, seed, is_valued=True)
     works.require_listable()
     result = _work_plan(Plan(works, timeline), policy, planning)
+    if comparison is not None:
+        result = _with_long_run(result, comparison)
     warn(result.warnings)
     return result
+
+
+def _with_long_run(plan: WorkPlan, comparison: LongRun) -> WorkPlan:
+    warnings = [*plan.warnings, *comparison.warnings]
+    policy = {**plan._tables["policy"], "today": comparison.today.stated}
+    return replace(
+        plan,
+        today=comparison.today,
+        notes=(*plan.notes, *comparison.lines(warnings)),
+        warnings=tuple(warnings),
+        _tables={**plan._tables, "policy": policy},
+    )
 
 
 def _work_plan(plan: Plan, policy: Policy, planning: Planning) -> WorkPlan:

@@ -11,6 +11,7 @@ import pandas as pd
 from bayesrel.core.summary import jsonable
 from bayesrel.core.wording import aligned, chance, counted, duration, listed, number, some
 from bayesrel.decision.policy import Policy
+from bayesrel.decision.today import Today
 from bayesrel.fleet.ranking import SORTS
 from bayesrel.fleet.runs import with_interval
 from bayesrel.report.fleet_result import FleetResult
@@ -42,6 +43,7 @@ class WorkPlan(FleetResult):
         jobs: Every job, if nothing fails first and no inspection finds anything, and whether it is `firm`.
         sorts: Under a budget, what the same money does if the jobs are taken as a spreadsheet would sort them.
         feasible: Whether the plan meets its limits.
+        today: What the policy saves against today's practice in the long run, as in a `Decision`; or None.
     """
 
     _key, _title = "schedule", "Work plan"
@@ -58,6 +60,7 @@ class WorkPlan(FleetResult):
     jobs: pd.DataFrame = field(default_factory=pd.DataFrame)
     sorts: pd.DataFrame | None = None
     feasible: bool = True
+    today: Today | None = field(default=None, kw_only=True)
 
     def table(self) -> pd.DataFrame:
         """The `units`, in the order of the work."""
@@ -74,6 +77,7 @@ class WorkPlan(FleetResult):
             "options": self.options.model_dump(),
             "total": self.total,
             "feasible": self.feasible,
+            "today": self.today.to_dict() if self.today else None,
             "notes": self.notes,
         }
         tables = {

@@ -320,7 +320,8 @@ class Estimate(ParameterDraws):
         result["options"] = {key: value for key, value in self.model.to_dict().items() if key != "name"}
         result["conditions"] = dict(self.conditions)
         if self.records is not None:
-            result["records"] = {**self.records.totals(), "notes": self.records.notes}
+            counts = {**self.records.totals(), "in_service": self.records._count_in_service()}
+            result["records"] = {**counts, "notes": self.records.notes}
         result |= {"parameters": self.parameters(), "highlights": self.highlights(), "diagnostics": None}
         result["adequacy"] = self.adequacy.to_dict()
         result |= Describer.of(self.model).findings(self).values | (

@@ -263,6 +263,10 @@ class Records(ABC):
         """The records from which to predict: without the units that are known to have left service unfailed."""
         return replace(self, table=self.table[~self["removed"]]) if "removed" in self.table else self
 
+    def _count_in_service(self) -> int | None:
+        """The number of units that are still running, if the records name them."""
+        return self.current().table["unit"].nunique() if "unit" in self.table else None
+
     def _present(self, units: pd.Series) -> Present:
         """Where the `units` in service, by name, stand at the ends of their records."""
         if "unit" not in self.table:

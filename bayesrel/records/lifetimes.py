@@ -120,6 +120,9 @@ class Lifetimes(Records):
         removed = self["removed"] if "removed" in self.table else False
         return ~(self.failed | removed) & (self["count"] > 0) & self.episodes.last
 
+    def _count_in_service(self) -> int:
+        return int(self["count"][self.in_service].sum())
+
     def _present(self, units: pd.Series) -> Present:
         """The failures of the units that went before under the same name count as a unit's past."""
         rows = np.flatnonzero(self.in_service)

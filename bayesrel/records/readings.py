@@ -115,6 +115,10 @@ class Readings(Records):
     def cautions(self) -> list[str]:
         return [*super().cautions(), *renewals.unexplained_drops(self.table)]
 
+    def _count_in_service(self) -> int:
+        units = self.current().table.groupby("unit")["failed"]
+        return int(np.sum(~units.any()))
+
     def _inspections(self) -> Array:
         return ~np.isnan(self["level"])
 

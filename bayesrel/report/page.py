@@ -57,10 +57,13 @@ def of(result: Decision | Estimate | Backtest | FleetResult, pictures: Mapping[s
             [Section("The result", doubt + first + warnings), evidence, repeat],
         )
     lines = result.own_lines()
+    opening = 3 if result.today else 2
+    recommendation = [*text(*lines[:2], kind="lead"), *text(*lines[2:opening])]
     sections = [
-        Section("The recommendation", [*doubt, *text(*lines[:2], kind="lead"), *warnings]),
+        Section("The recommendation", [*doubt, *recommendation, *warnings]),
         Section(
-            "The cost, and the other choices", [*figures(own), *text(*lines[2:]), *choice.rivals(result)]
+            "The cost, and the other choices",
+            [*figures(own), *text(*lines[opening:]), *choice.rivals(result)],
         ),
         evidence,
         Section("How robust the choice is", choice.robustness(result)),

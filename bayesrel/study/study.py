@@ -15,6 +15,7 @@ from bayesrel.decision.information import Trial
 from bayesrel.decision.policy import Policy
 from bayesrel.decision.result import Decision
 from bayesrel.decision.risk import Constraints, Criterion, read_risk
+from bayesrel.decision.today_settings import Stated, tidied
 from bayesrel.fleet.forecasting import Forecast, forecast
 from bayesrel.fleet.scheduling import schedule
 from bayesrel.fleet.units import read_units
@@ -89,6 +90,7 @@ class Study:
     work: ScheduleSection | CrewsSection | None = None
     design: Design | None = None
     changes: Changes | None = None
+    today: Stated | None = None
 
     @classmethod
     def read(
@@ -127,6 +129,7 @@ class Study:
         chosen = Model.named(model.pop("name", "weibull"))(**model) if has_model else None
         if parameters is not None and not isinstance(parameters, Mapping):
             raise InputError("parameters must be a table, such as { shape = 2, scale = 100 }.")
+        today = _today(policy)
         if "policy" in tables and "name" not in policy:
             raise InputError(f"The policy needs a name: one of {', '.join(Policy.members())}.")
         with_crews = "crews" in tables.get("schedule", {})
@@ -181,6 +184,7 @@ class Study:
             else None,
             design=Design(**tables["allocation"]) if "allocation" in tables else None,
             changes=Changes(**tables["remedies"]) if "remedies" in tables else None,
+            today=today,
         )
 
     @classmethod
@@ -217,6 +221,11 @@ class Study:
     def model_or_default(self) -> Model:
         return self.model or Model.named("weibull")()
 
+    @property
+    def _against(self) -> dict[str, Any]:
+        """What a saving is told against, and in what."""
+        return {"today": self.today, "currency": self.data.currency}
+
     def run(self, force: bool = False, check: Callable[[Estimate], None] | None = None) -> Result:
         """The work plan or the decision; with no policy, any back-test or forecast, or else the estimate.
 
@@ -248,6 +257,7 @@ class Study:
                     "policy": self.policy,
                     "risk": self.risk,
                     "seed": self.sampling.seed,
+                    **self._against,
                     **self.constraints.model_dump(),
                 }
                 if self.policy
@@ -350,7 +360,9 @@ class Study:
         """The decision, if the study has a policy, with any forecast and value of a planned study."""
         if self.policy is None:
             return None
-        decision = decide(estimate, self.policy, self.risk, force=force, **self.constraints.model_dump())
+        decision = decide(
+            estimate, self.policy, self.risk, force=force, **self._against, **self.constraints.model_dump()
+        )
         if self.trial is not None:
             value = decision.value_of_study(**self.trial.model_dump(), seed=self.sampling.seed)
             decision = decision.with_supplement("value_of_study", value, trial=self.trial.model_dump())
@@ -394,7 +406,7 @@ class Study:
         saved = getattr(fit, "chooser", fit.model)
         changes = [key for key in stated if asked[key] != saved.to_dict().get(key)]
         if not any(section and isinstance(section.units, str) for section in (self.ahead, self.work)):
-            changes += self.data.model_fields_set - {"file", "time_unit", "costs"}
+            changes += self.data.model_fields_set - {"file", "time_unit", "costs", "currency"}
         changes += self.sampling.model_fields_set - {"seed"}
         if fit.time_unit and self.data.time_unit not in (None, fit.time_unit):
             changes.append("time_unit")
@@ -404,6 +416,19 @@ class Study:
                 f"{file} is a finished {fit.name} fit, so its {what} cannot change. Start from the records."
             )
         return replace(fit, time_unit=fit.time_unit or self.data.time_unit)
+
+
+def _today(policy: dict[str, Any]) -> Stated | None:
+    """Take today's settings out of the [policy] table, unless the policy has an option of that name."""
+    if "today" not in policy:
+        return None
+    if "name" not in policy:
+        raise InputError(
+            "today gives the present settings of a policy, but none is named. Add --policy NAME."
+        )
+    if "today" in Policy.named(policy["name"]).model_fields:
+        return None
+    return tidied(policy.pop("today"))
 
 
 def _policy(options: dict[str, Any], data: Data) -> Policy:

@@ -79,6 +79,8 @@ class ReadOptions(_Base):
     """A table of the assets, with their dates, covariates and costs. It is joined to the records by unit."""
     costs: Annotated[tuple[str, ...] | None, BeforeValidator(split_commas)] = None
     """Columns to keep for a later cost of column(NAME). Those that the policy names are kept anyway."""
+    currency: Annotated[str, Field(min_length=1, max_length=20)] | None = None
+    """The name or the sign of the money in which the costs are, such as EUR. It only labels the savings."""
     drop_bad_rows: bool = False
     """Leave out the rows that cannot be read, and say how many."""
 

@@ -53,6 +53,8 @@ def lifetimes(table: Table) -> pd.DataFrame:
     inside = (lower > 0) & (lower < entry) & (entry < upper)
     table.refuse(inside, "entry", _FAULTS["entry_after_lower"], entry=entry, lower=lower)
     rows = pd.DataFrame({"lower": np.maximum(lower, entry), "upper": upper, "entry": entry}, copy=False)
+    if (removed := states.planned_removals(table)).any():
+        rows["removed"] = removed
     return _with_days(table, rows) if have_dates(table) else rows
 
 

@@ -8,6 +8,7 @@ from bayesrel.core.errors import unknown
 from bayesrel.core.wording import some
 from bayesrel.maths import Array
 from bayesrel.tables import vocabulary
+from bayesrel.tables.column import normalised
 from bayesrel.tables.questions import Question, Remedy
 from bayesrel.tables.table import ANY_WORD, NO_COLUMN, Table
 
@@ -24,6 +25,9 @@ _WORDS = {
     INTERVAL: "interval, interval censored, interval-censored",
 }
 _STATES = {word: state for state, words in _WORDS.items() for word in words.split(", ")}
+PLANNED = "replacement"
+"""The meaning of a word for a unit that was taken out unfailed, as planned. Its life is censored."""
+_MEANINGS = _STATES | {PLANNED: RUNNING}
 _ALL_FAILED = Remedy.column("failed", NO_COLUMN)
 _WORDS_ADVICE = (
     "Write 1 or 0, or 'failed' or 'running'; or map the word with --event WORD=failed or WORD=censored."
@@ -83,10 +87,10 @@ def states(table: Table) -> Array:
     if "t" not in used and (used & {"s", "c"} or role == "failed"):
         letters["f"] = FAILED
     for word, ours in events.items():
-        if ours not in _STATES:
+        if ours not in _MEANINGS:
             remedies = [Remedy.words([word], meaning) for meaning in _OFFERED]
             raise Question(unknown("state", ours, [*_OFFERED, "ignore"]), *remedies, cause="events")
-    meanings |= _STATES | letters | {word: _STATES[ours] for word, ours in events.items()}
+    meanings |= _STATES | letters | {word: _MEANINGS[ours] for word, ours in events.items()}
     numeric = all(word.isdecimal() for word in used) and not used <= meanings.keys()
     if numeric:
         advice = _NUMBERS_ADVICE.format(name=table[role].name)
@@ -98,6 +102,14 @@ def states(table: Table) -> Array:
     found = np.array([*choices, RUNNING], dtype=np.int8)[codes]
     table.outcomes = np.where(codes < 0, -1.0, found != RUNNING)
     return found
+
+
+def planned_removals(table: Table) -> Array:
+    """Whether each row has a word that the user has mapped to `PLANNED`."""
+    words = {normalised(word) for word, ours in table.options.events.items() if ours == PLANNED}
+    if not words or not table.has_any(*_ROLES):
+        return np.zeros(len(table), dtype=bool)
+    return table[table.first_of(*_ROLES)].mapped(lambda cell: normalised(cell) in words, bool)
 
 
 def _roles_for_numbers(header: str) -> list[Remedy]:

@@ -9,7 +9,7 @@ from bayesrel.core.wording import duration, listed
 from bayesrel.decision import sensitivity
 from bayesrel.decision.policy import Choice
 from bayesrel.decision.result import Decision
-from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, band, register, with_unit
+from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, RECORDS, band, register, with_unit
 
 
 @register(
@@ -33,6 +33,8 @@ def cost(decision: Decision, ax: Any) -> None:
     free = decision.without_limits.settings if decision.without_limits else None
     if free is not None and math.isfinite(free.get(name, math.inf)):
         end = max(end, 1.3 * free[name])
+    if math.isfinite(today := _today(decision, name)):
+        end = max(end, min(1.15 * today, 8 * end))
     problem = problem.thinned(100) if problem.expensive else problem
     values = np.linspace(
         max(end / (12 if problem.expensive else 40), span.lower), end, 24 if problem.expensive else 80
@@ -48,6 +50,7 @@ def cost(decision: Decision, ax: Any) -> None:
     if math.isfinite(chosen):
         label = f"{'chosen' if decision.feasible else 'nearest to the limits'}: {duration(chosen, unit)}"
         ax.axvline(chosen, color=CHOICE, label=label)
+    _mark_today(decision, ax, name, end, unit)
     if free is not None:
         judge = problem if problem.expensive else decision._problem
         breaches = [(value, judge.score({**decision.settings, name: value}).breach) for value in values]
@@ -60,12 +63,36 @@ def cost(decision: Decision, ax: Any) -> None:
     ax.set_ylim(
         0, min(max(1.35 * baseline, 1.6 * there), 1.05 * max(upper.max(), baseline), 4 * there) or None
     )
+    _make_room_for_today(decision, ax)
     words = name.replace("_", " ")
     title = f"{policy.measure.capitalize()} against {words}" + (
         "" if math.isfinite(chosen) else f": the best is {policy.baseline_name}"
     )
     ax.set(xlabel=with_unit(words.capitalize(), unit), ylabel=policy.measure.capitalize())
     ax.set(title=title, xlim=(0, end))
+
+
+def _today(decision: Decision, name: str) -> float:
+    """Today's value of a setting. It is infinite if it is never, or is not known."""
+    return decision.today.settings.get(name, math.inf) if decision.today else math.inf
+
+
+def _mark_today(decision: Decision, ax: Any, name: str, end: float, unit: str | None) -> None:
+    """A point at today's own mean loss, which is off the curve if its other settings differ; or else a level."""
+    if decision.today is None or math.isinf(decision.today._mean_loss):
+        return
+    value = _today(decision, name)
+    loss = decision.today._mean_loss
+    label = f"today: {duration(value, unit) if math.isfinite(value) else 'never'}"
+    if value <= end:
+        ax.plot(value, loss, "D", color=RECORDS, zorder=5, label=label)
+    else:
+        ax.plot(end, loss, ">", color=RECORDS, zorder=5, clip_on=False, label=label)
+
+
+def _make_room_for_today(decision: Decision, ax: Any) -> None:
+    if decision.today is not None and math.isfinite(decision.today._mean_loss):
+        ax.set_ylim(top=max(ax.get_ylim()[1], 1.15 * decision.today._mean_loss))
 
 
 def _ruled_out(decision: Decision, ax: Any, breaches: list[tuple[float, float]], chosen: float) -> None:
@@ -108,6 +135,7 @@ def options(decision: Decision, ax: Any) -> None:
     _baseline(ax, baseline, policy.baseline_name)
     if math.isfinite(decision.settings[name]):
         ax.axvline(decision.settings[name], color=CHOICE, label=f"chosen: {decision.settings[name]:g}")
+    _mark_today(decision, ax, name, values[-1], None)
     ax.locator_params(axis="x", integer=True)
     measure = policy.measure.capitalize()
     ax.set(xlabel=name.capitalize(), ylabel=measure, title=f"{measure} against {name}")

@@ -1,7 +1,7 @@
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -103,6 +103,13 @@ class Opportunistic(Policy):
 
         starts = np.array([[*[at] * count, at - gap] for gap in (2, 6) for at in range(-8, 13, 4)]) * free
         return {"rungs": Choice(list(dict.fromkeys(map(tuple, starts.tolist()))), neighbours=neighbours)}
+
+    def _held(self, settings: Settings) -> Self:
+        """`limits` may be one number, or by price level as a decision gives them."""
+        limits = settings.get("limits", self.limits)
+        if isinstance(limits, dict):
+            limits = list(limits.values())
+        return self.with_options(**settings | {"limits": [limits] if isinstance(limits, float) else limits})
 
     def may_do_nothing(self, plant: Plant) -> bool:
         return self.limits is None and self.opportunity_limit is None

@@ -1,6 +1,6 @@
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -103,6 +103,11 @@ class GradeLimit(Policy):
                 "Check repair_grade and failure_grade, or use age-replacement."
             )
         return process
+
+    def _held(self, settings: Settings) -> Self:
+        if "interval" in settings:
+            return self.with_options(intervals=None, same_interval=False, **settings)
+        return self.with_options(**settings)
 
     def _by_grade(self, key: str) -> dict[str, float]:
         return {label(grade).casefold(): value for grade, value in (getattr(self, key) or {}).items()}

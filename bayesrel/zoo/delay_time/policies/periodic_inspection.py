@@ -15,6 +15,7 @@ from bayesrel.decision.policy import (
     Extra,
     Outcomes,
     Policy,
+    Routine,
     Setting,
     Settings,
     Space,
@@ -44,6 +45,7 @@ class PeriodicInspection(Policy):
     """
 
     name = "periodic-inspection"
+    _routine = Routine("inspection", "interval")
     baseline_name = "never inspecting"
 
     inspection_cost: Cost | None = None

@@ -12,6 +12,7 @@ from bayesrel.decision.costs import Cost, or_zero
 from bayesrel.decision.policy import (
     Outcomes,
     Policy,
+    Routine,
     Setting,
     Settings,
     Space,
@@ -32,6 +33,7 @@ class AgeReplacement(Policy):
     """
 
     name = "age-replacement"
+    _routine = Routine("replacement", "age", by_age=True)
 
     preventive_cost: Cost
     """The whole cost of a planned replacement, or of mending a defect that is found."""

@@ -5,7 +5,7 @@ from bayesrel.core.options import Level
 from bayesrel.core.wording import duration
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
-from bayesrel.decision.policy import Outcomes, Policy, Setting, Settings, Space, Span, median_life
+from bayesrel.decision.policy import Outcomes, Policy, Routine, Setting, Settings, Space, Span, median_life
 from bayesrel.decision.rule import Rule, Work
 from bayesrel.laws.lifetime import Lifetime
 from bayesrel.laws.renewal import renewals
@@ -20,6 +20,7 @@ class BlockReplacement(Policy):
     """
 
     name = "block-replacement"
+    _routine = Routine("replacement", "interval", by_age=False)
     cycle = "an interval"
     shown = ("failures_per_interval",)
     most_draws = 1000

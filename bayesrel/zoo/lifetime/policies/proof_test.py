@@ -10,6 +10,7 @@ from bayesrel.decision.costs import Cost
 from bayesrel.decision.policy import (
     Outcomes,
     Policy,
+    Routine,
     Setting,
     Settings,
     Space,
@@ -31,6 +32,7 @@ class ProofTest(Policy):
     """
 
     name = "proof-test"
+    _routine = Routine("inspection", "interval")
     baseline_name = "never testing"
     cycle = "a test interval"
     shown = ("unavailability",)

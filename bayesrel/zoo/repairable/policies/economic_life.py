@@ -14,6 +14,7 @@ from bayesrel.decision.policy import (
     Choice,
     Outcomes,
     Policy,
+    Routine,
     Setting,
     Settings,
     Space,
@@ -33,6 +34,7 @@ class EconomicLife(Policy):
     """
 
     name = "economic-life"
+    _routine = Routine("replacement", "age")
     baseline_name = "never replacing"
     cycle = "a life"
     shown = ("cost_per_use", "resale_value")

@@ -1,7 +1,7 @@
 import math
 from collections.abc import Iterator
 from itertools import combinations
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, model_validator
@@ -69,6 +69,9 @@ class ImperfectPM(Policy):
         for name in _DOMAINS:
             self._rule(name)
         return self
+
+    def _held(self, settings: Settings) -> Self:
+        return self.with_options(services=np.atleast_1d(settings["services"]).tolist())
 
     def _rule(self, name: str) -> Any:
         value = getattr(self, name)

@@ -6,7 +6,7 @@ import numpy as np
 from bayesrel.core.wording import duration
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost
-from bayesrel.decision.policy import Outcomes, Policy, Setting, Settings, Space, Span
+from bayesrel.decision.policy import Outcomes, Policy, Routine, Setting, Settings, Space, Span
 from bayesrel.decision.rule import Rule, Work
 from bayesrel.laws.process import Process
 from bayesrel.laws.repairs import Repairs
@@ -21,6 +21,7 @@ class PeriodicReplacement(Policy):
     """
 
     name = "periodic-replacement"
+    _routine = Routine("replacement", "interval")
     baseline_name = "never replacing"
     cycle = "an interval"
     shown = ("repairs_per_interval",)
