@@ -1,6 +1,6 @@
 """Splits one table of many asset classes into a study and records for each."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from bayesrel.inference.model import Model
 from bayesrel.maths import Array
 from bayesrel.records.base import Records
 from bayesrel.records.readers import extras
+from bayesrel.study.codes import Codes, codes_in
 from bayesrel.study.sections import Data, Fleet, resolve_path
 from bayesrel.study.study import Study
 from bayesrel.tables.column import Column
@@ -25,13 +26,21 @@ from bayesrel.tables.table import Table
 class Split(NamedTuple):
     """A `table` for one `model`, with the positions of each class's `rows` among all those of the table's selection.
 
-    The columns that are `spent` name the classes or give their costs, and are no part of the records.
+    The columns that are `spent` name the classes or give their costs, and are no part of the records. Classes
+    that are failure `codes` share some further rows.
     """
 
     model: Model
     table: Table
     rows: dict[str, Array]
     spent: list[str]
+    codes: Codes | None = None
+
+    def table_of(self, name: str, bills: Sequence[str]) -> Table:
+        """The records of one class. `bills` are the columns from which its policy takes costs."""
+        if self.codes is not None:
+            return self.codes.table_of(name, self.table, self.spent, bills)
+        return self.table.part(self.rows[name], self.spent)
 
 
 class Classes:
@@ -73,7 +82,19 @@ class Classes:
         self.options: dict[str, dict[str, Any]] = {name: {} for name in self.rows}
         self.faults: dict[str, str] = {}
         if "policy" in tables or self.section.costs or self.section.classes:
-            self._read_costs(Policy.named(tables.get("policy", {}).get("name")), data)
+            policy = Policy.named(tables.get("policy", {}).get("name"))
+            self._share_overhauls(policy)
+            self._read_costs(policy, data)
+
+    def _share_overhauls(self, policy: type[Policy]) -> None:
+        """Where other codes' failures count as replacements, a class's own rows no longer show today's interval."""
+        codes = self.split[""].codes if "" in self.split else None
+        routine = policy._routine
+        if codes is None or codes.overhaul_age is None or "today" in self.tables["policy"]:
+            return
+        if routine is not None and routine.job == "replacement":
+            for options in self.options.values():
+                options["today"] = {routine.setting: codes.overhaul_age}
 
     def _split(self, component: str, study: Study | str) -> Split | None:
         """The model, the table and its rows by class. A component with no column of classes is the same in all."""
@@ -91,8 +112,9 @@ class Classes:
                 "A register does not go with a fleet. Fit all the classes at once, with their column as a covariate "
                 "or a group, and use schedule."
             )
-        rows = _rows_by_class(table, self.section.by, self.warnings)
-        return Split(study.model_or_default, table, rows, [table.header(self.section.by)])
+        codes = codes_in(table, self.section.by, study.model_or_default, self.warnings)
+        rows = _rows_by_class(table, self.section.by, self.warnings) if codes is None else codes.positions()
+        return Split(study.model_or_default, table, rows, [table.header(self.section.by)], codes)
 
     def _records(self, name: str, study: Study) -> Records | dict[str, Records]:
         """Those of a class or, for a system, of each of its components that differs by class."""
@@ -102,7 +124,7 @@ class Classes:
                 raise InputError(
                     f"{split.table.source} has no rows of this class, so its {component} cannot be fitted."
                 )
-            table = split.table.part(split.rows[name], split.spent)
+            table = split.table_of(name, study.data.costs or ())
             if not component:
                 # The class's policy may take its costs from columns.
                 table.options = table.options.with_options(costs=study.data.costs)

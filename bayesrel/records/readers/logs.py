@@ -1,6 +1,6 @@
 """Read a log of events: its words, and its dates as ages."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -72,18 +72,23 @@ def _words(table: Table) -> pd.Categorical:
     if "event" not in table and ANY_WORD in own:
         return pd.Categorical([MEANINGS[own[ANY_WORD]]] * len(table), _ORDER)
     table.require("event", "what happened")
-    known = {word: ours for word, ours in MEANINGS.items() if word != "censored"}
-    if vocabulary.words(table.columns["event"]) in ("breakdown", "msaus"):
-        # SAP ticks the notifications that are of a breakdown.
-        known |= {"x": "failure", "": "pass"}
+    known = known_words(table.columns["event"], own)
     advice = (
         f"Write one of {', '.join(EVENTS)}; or map the word with --event WORD=EVENT. For work that neither mends "
         "nor renews, use WORD=pass, or WORD=ignore if the model is of inspections."
     )
-    known |= {word: MEANINGS[ours] for word, ours in own.items()}
     return pd.Categorical.from_codes(
         *table.categorise("event", known, advice, ("pass", "failure", "repair", "replacement"))
     ).set_categories(_ORDER)
+
+
+def known_words(header: str, own: Mapping[str, str]) -> dict[str, str]:
+    """The event for each word that a column with this `header` may hold, among them the user's `own`."""
+    known = {word: ours for word, ours in MEANINGS.items() if word != "censored"}
+    if vocabulary.words(header) in ("breakdown", "msaus"):
+        # SAP ticks the notifications that are of a breakdown.
+        known |= {"x": "failure", "": "pass"}
+    return known | {word: MEANINGS.get(ours, ours) for word, ours in own.items()}
 
 
 def require_meanings(table: Table, known: Container[str], offered: Sequence[str]) -> None:
