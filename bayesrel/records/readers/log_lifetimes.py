@@ -109,7 +109,8 @@ def _of_lives(table: Table, spans: _Spans) -> Array:
     # A removal in the register does not show that the unit was renewed meanwhile.
     renewed = _renewed(table, spans.event[follows & ~spans.assumed], (follows & spans.assumed).any())
     # A unit that was renewed on the as-of date is in service, though its new life has no length yet.
-    just_renewed = spans.added & spans.after_failure & (renewed and not table.options.own_windows)
+    after_renewal = (spans.after_failure & renewed) | np.roll(spans.event == "replacement", 1)
+    just_renewed = spans.added & after_renewal & (not table.options.own_windows)
     lay_failed = spans.after_failure & ((spans.event == "installed") | (spans.assumed & (not renewed)))
     return (spans.event != "start") & (has_length | spans.failed | just_renewed) & ~lay_failed
 
