@@ -71,7 +71,7 @@ def decide(
         0.28
         >>> overhauled = br.decide(pumps, decision.policy, today={"age": 25})
         >>> round(overhauled.today.relative_saving.mean, 2)
-        0.2
+        0.19
     """
     risk = Mean() if risk is None else risk
     for value, kind, example in (

@@ -152,7 +152,7 @@ def test_any_policy_takes_its_own_settings_as_today(name):
 
 
 def test_the_log_gives_the_interval_and_money_a_year_for_the_machines():
-    decision = br.decide(knowing(br.read_lifetimes(overhauls(), **WATCH)), replacement(), currency="EUR")
+    decision = br.decide(knowing(br.read_lifetimes(overhauls(), **WATCH, currency="EUR")), replacement())
     saving = np.mean(cost_rates(500) - cost_rates(decision.settings["age"]))
     assert decision.today.settings == {"age": 500}
     assert decision.today.saving_per_year.mean == pytest.approx(20 * 365.25 * saving)
@@ -160,6 +160,11 @@ def test_the_log_gives_the_interval_and_money_a_year_for_the_machines():
     assert "EUR" in decision.lines()[1]
     assert "--today age=VALUE" in decision.lines()[2]
     assert "as if" not in decision.lines()[2]
+
+
+def test_a_unit_that_was_overhauled_on_the_last_day_is_in_service():
+    log = dated([("a", 100, "failure"), ("a", DAYS, "replacement"), ("b", 200, "failure")])
+    assert br.read_lifetimes(log, **WATCH).in_service.sum() == 2
 
 
 def test_hours_of_running_give_no_money_a_year():

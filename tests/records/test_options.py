@@ -75,7 +75,8 @@ VALUES = {
 
 
 def test_every_option_and_every_reader_is_listed():
-    assert set(VALUES) == set(ReadOptions.model_fields)
+    # The currency acts on a decision, and not on what is read.
+    assert {*VALUES, "currency"} == set(ReadOptions.model_fields)
     assert {reader.__name__ for reader, *_ in KINDS.values()} == {
         name for name in br.__all__ if name.startswith("read_")
     }
