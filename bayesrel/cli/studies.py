@@ -13,7 +13,7 @@ from bayesrel.study import catalogue
 from bayesrel.study.study import Study
 
 
-def study(data: str | None, values: Mapping[str, Any], **others: Mapping[str, Any]) -> Study:
+def study(data: str | None, values: Mapping[str, Any], /, **others: Mapping[str, Any]) -> Study:
     """The study with these values of the flags. `others` are further tables, which the flags override."""
     return Study.of(tables(data, values, **others))
 
@@ -26,6 +26,9 @@ def tables(data: str | None, values: Mapping[str, Any], **others: Mapping[str, A
         if key in given:
             chosen[section] = [given[key]]
             sections[section] = {"criterion" if section == "risk" else "name": given.pop(key)}
+    if "today" in given:
+        # One flag may hold several settings, which the study takes apart.
+        sections.setdefault("policy", {})["today"] = ",".join(given.pop("today"))
     for key, (section, table, metavar, _) in flags.PAIRS.items():
         for pair in given.pop(key, []):
             name, equals, value = (part.strip() for part in pair.partition("="))

@@ -10,29 +10,33 @@ JOB = "job"
 FAILURE = "failure"
 NEW = "new"
 NOW = "now"
-_FEWEST_GAPS = 3
+_FEWEST_JOBS = 3
+_ENOUGH_JOBS = 6
+_EXACT = 0.1
+"""Fewer jobs than are enough make a practice only if all their gaps agree within this share."""
 _RECENT_GAPS = 15
 """So many of the latest gaps stand for today, so that an interval that was changed is read as it is now."""
 _MOST_OF_A_UNIT = 5
 _ON_TIME = 0.25
+_FEW_SKIPPED = 0.03
 _OVERDUE = 2.5
 """A unit that has waited so many intervals is no longer on the plan."""
 _LEAST_SHARE = 0.2
 
 
 class Practice(NamedTuple):
-    """A job is done every `interval`, which is infinite if there is no regular one.
+    """A job is due every `interval`, which is infinite if there is none.
 
     With `by_age`, a failure starts the count again; otherwise the job keeps to the calendar. It is done on a `share`
-    of the units in service. If it is not `regular`, jobs are often late or early, and `interval` is their mean gap.
-    If it is not even `scheduled`, no one gap is usual, as where work is done on condition.
+    of the units in service, and on those a share of the jobs is `skipped`. If it is not `regular`, no gap is usual, as
+    where work is done on condition, and `interval` is the mean one.
     """
 
     interval: float = math.inf
     by_age: bool = False
     share: float = 1.0
     regular: bool = True
-    scheduled: bool = True
+    skipped: float = 0.0
 
 
 def practice_in(log: pd.DataFrame) -> Practice:
@@ -41,63 +45,93 @@ def practice_in(log: pd.DataFrame) -> Practice:
     An event is a `JOB`, a `FAILURE`, the time at which a unit was `NEW`, or the `NOW` of a unit that is in service.
     """
     waits = _waits(log)
-    jobs = waits[waits["event"].eq(JOB) & (waits["calendar"] > 0)]
-    if len(jobs) < _FEWEST_GAPS:
-        return Practice()
+    jobs = waits[waits["event"].eq(JOB)]
     by_age = _failures_restart_the_count(jobs)
     clock = "age" if by_age else "calendar"
-    interval, regular = _interval(jobs[clock], jobs["unit"])
-    present = waits[waits["event"].eq(NOW)]
-    scheduled = regular or _has_usual_gap(jobs[clock], jobs["unit"])
-    if not scheduled:
-        # The waits that are still open count too, or the few short gaps would pass for the rule.
-        interval = float((jobs["calendar"].sum() + present["calendar"].sum()) / len(jobs))
-        by_age = False
-    share = _share_on_plan(present[clock].fillna(present["watched"]), interval)
+    jobs = jobs[jobs[clock] > 0]
+    if len(jobs) < _FEWEST_JOBS:
+        return Practice()
+    telling = _after_earlier_work(jobs, clock)
+    practice = _regular(telling[clock], telling["unit"]) or _irregular(waits)
+    if len(jobs) < _ENOUGH_JOBS and not np.allclose(jobs[clock], practice.interval, rtol=_EXACT):
+        return Practice()
+    share = _share_on_plan(waits.assign(wait=waits[clock].fillna(waits["watched"])), practice.interval)
     if share < _LEAST_SHARE:
         return Practice()
-    return Practice(interval, by_age, share, regular, scheduled)
+    return practice._replace(by_age=by_age and practice.regular, share=share)
 
 
 def _waits(log: pd.DataFrame) -> pd.DataFrame:
-    """For each row, the time since its unit's last job, by the `calendar`; and its `age` since any renewal."""
+    """For each row, the time since its unit's last job, by the `calendar`; its `age` since any renewal; and the time
+    since the unit was `new`.
+    """
 
     def since(events: list[str]) -> pd.Series:
         marks = log["time"].where(log["event"].isin(events))
         return log["time"] - marks.groupby(log["unit"]).ffill().groupby(log["unit"]).shift()
 
     watched = log["time"] - log["time"].min()
-    return log.assign(calendar=since([JOB, NEW]), age=since([JOB, NEW, FAILURE]), watched=watched)
+    return log.assign(calendar=since([JOB, NEW]), age=since([JOB, NEW, FAILURE]), new=since([NEW]), watched=watched)
+
+
+def _after_earlier_work(jobs: pd.DataFrame, clock: str) -> pd.DataFrame:
+    """A new unit joins a round that is under way, so its first gap is used only for want of others."""
+    later = jobs[jobs[clock] != jobs["new"]]
+    return later if later[clock].count() >= 2 else jobs
 
 
 def _failures_restart_the_count(jobs: pd.DataFrame) -> bool:
     """Whether the jobs that follow a failure come one interval after it, rather than after the job before."""
-    follows_failure = jobs["age"] < jobs["calendar"]
-    if follows_failure.sum() < 2 or follows_failure.all():
+    follows_failure = jobs["age"].notna() & ~(jobs["age"] >= jobs["calendar"])
+    if follows_failure.sum() < 2:
         return False
-    usual = jobs["calendar"][~follows_failure].median()
-    misses = (jobs.loc[follows_failure, ["age", "calendar"]] - usual).abs().median()
-    return bool(misses["age"] < min(misses["calendar"], _ON_TIME * usual))
+    misses = {}
+    for clock in ("age", "calendar"):
+        telling = _after_earlier_work(jobs, clock)
+        usual = _recent(telling[clock], telling["unit"]).median()
+        gaps = _recent(telling[clock][follows_failure], telling["unit"])
+        misses[clock] = np.abs(gaps / usual - 1).median() if len(gaps) > 1 else math.inf
+    return bool(misses["age"] < min(misses["calendar"], _ON_TIME / 2))
 
 
-def _interval(gaps: pd.Series, units: pd.Series) -> tuple[float, bool]:
-    """The usual gap of late, and whether the jobs keep to it."""
-    of_each = min(math.ceil(_RECENT_GAPS / units.nunique()), _MOST_OF_A_UNIT)
-    recent = gaps.groupby(units).tail(of_each)
+def _recent(gaps: pd.Series, units: pd.Series) -> pd.Series:
+    gaps = gaps.dropna()
+    units = units[gaps.index]
+    of_each = min(math.ceil(_RECENT_GAPS / max(units.nunique(), 1)), _MOST_OF_A_UNIT)
+    return gaps.groupby(units).tail(of_each)
+
+
+def _regular(gaps: pd.Series, units: pd.Series) -> Practice | None:
+    """The usual gap of late, if there is one. A gap of twice that is a job skipped."""
+    recent = _recent(gaps, units)
     usual = float(np.quantile(recent, 0.5, method="lower"))
-    on_time = gaps[np.abs(gaps - usual) <= _ON_TIME * usual]
-    if abs(recent.mean() / usual - 1) < 0.1 and recent.isin(on_time).mean() >= 0.5:
-        return float(on_time.median()), True
-    return float(gaps.groupby(units).tail(3 * of_each).mean()), False
+    if _is_on_time(recent, usual).mean() < (0.5 if len(recent) >= _ENOUGH_JOBS else 0.75):
+        return None
+    # Older gaps sharpen the figures, unless they are of an earlier interval.
+    earliest = gaps.groupby(units).head(3)
+    in_force = gaps if _is_on_time(earliest, usual).mean() >= 0.5 else recent
+    interval = float(gaps[_is_on_time(gaps, usual)].median())
+    skipped = 1 - 1 / np.clip(np.round(in_force / interval), 1, 4).mean()
+    return Practice(interval, skipped=float(skipped) if skipped >= _FEW_SKIPPED else 0.0)
 
 
-def _has_usual_gap(gaps: pd.Series, units: pd.Series) -> bool:
-    """Whether many gaps are near the one before. Of gaps that come at random, about one in eight is."""
-    ratios = (gaps / gaps.groupby(units).shift()).dropna()
-    return len(ratios) >= _FEWEST_GAPS and bool(np.mean(np.abs(np.log(ratios)) <= _ON_TIME) >= 0.35)
+def _is_on_time(gaps: pd.Series, usual: float) -> pd.Series:
+    return np.abs(gaps / usual - 1) <= _ON_TIME
 
 
-def _share_on_plan(waits: pd.Series, interval: float) -> float:
-    """A few stragglers are late, and not off the plan."""
-    share = float(np.mean(waits <= _OVERDUE * interval)) if len(waits) else 1.0
+def _irregular(waits: pd.DataFrame) -> Practice:
+    """The waits that are still open count too, or the few short gaps would pass for the rule."""
+    closed = waits["calendar"][waits["event"].eq(JOB)]
+    still_open = waits["calendar"][waits["event"].eq(NOW)]
+    return Practice(float((closed.sum() + still_open.sum()) / max(closed.count(), 1)), regular=False)
+
+
+def _share_on_plan(waits: pd.DataFrame, interval: float) -> float:
+    """A few stragglers are late, and not off the plan. A unit on which no job ever fell due shows nothing."""
+    present = waits[waits["event"].eq(NOW)]
+    had_a_job = present["unit"].isin(waits["unit"][waits["event"].eq(JOB)])
+    was_due = present["unit"].isin(waits["unit"][waits["wait"] > (1 + _ON_TIME) * interval])
+    on_plan = had_a_job & (present["wait"] <= _OVERDUE * interval)
+    telling = had_a_job | was_due
+    share = float(on_plan[telling].mean()) if telling.any() else 1.0
     return 1.0 if share >= 0.9 else share

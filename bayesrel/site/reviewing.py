@@ -72,7 +72,7 @@ def review(
     with progress.task("Reading the work orders"):
         site = read_site(Table(log, form), reviewing.by)
     costs = CostTable.read(reviewing.cost_table, site, reviewing.by, form.decimal)
-    words = Words(site.time_unit, getattr(form, "currency", None))
+    words = Words(site.time_unit, form.currency)
     result = _Reviewer(site, reviewing, costs, words, sampling, force).review(batch)
     if batch.out is not None:
         result = exports.written(result, batch.out, [log, form.register, reviewing.cost_table])

@@ -156,11 +156,12 @@ def _of_today(row: Mapping[str, Any], review: "Review") -> Iterator[str]:
         if today["policy"] == "age-replacement":
             yield f"A failure restarts the count for '{task['task']}', as it does in the log."
         if not today["regular"]:
-            manner = "is often early or late" if today["scheduled"] else "keeps to no interval"
             yield (
-                f"The work on '{task['task']}' {manner}, so today's is its mean gap, "
+                f"The work on '{task['task']}' keeps to no interval, so today's is its mean gap, "
                 f"{review._words.time(today['interval'])}."
             )
+        if today["skipped"]:
+            yield f"About {percent(today['skipped'])} of the jobs on '{task['task']}' are skipped. A change is costed as if none were."
         if today["share"] < 1:
             yield f"Only {percent(today['share'])} of its machines get the work on '{task['task']}' today."
 

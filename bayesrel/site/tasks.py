@@ -50,7 +50,7 @@ def _of_task(verdict: Verdict, task: Task, intervals: Intervals, site: Site) -> 
         "interval": interval,
     }
     change = direction(task, interval) if is_changed else KEEP
-    columns["scheduled"] = is_changed or task.today.scheduled
+    columns["scheduled"] = is_changed or task.today.regular
     return pd.DataFrame(columns).assign(
         due=due, overdue=wanted <= site.now, by_age=task.today.by_age, change=change
     )

@@ -102,7 +102,7 @@ def judged(chooser: Chooser, prices: Prices, words: Words) -> Verdict:
         if moves:
             reason += f" The nearest model would {_actions(equipment, moves, words)}."
         return Verdict(equipment, KEEP, reason, False, models, prices, chooser)
-    if not moves and not all(task.today.scheduled for task in equipment.tasks.values()):
+    if not moves and not all(task.today.regular for task in equipment.tasks.values()):
         reason = (
             "More planned work is not shown to pay. Whether less would cannot be told: it keeps to no interval, so it "
             "may be done on condition, and the log then hides what it prevents."
@@ -169,7 +169,7 @@ def action(task: Task, interval: float, words: Words) -> str:
         return f"stop {work}, now done {words.every(today)}"
     if math.isinf(today):
         return f"start {work.removeprefix('the ')} {words.every(interval)}"
-    if not task.today.scheduled:
+    if not task.today.regular:
         return f"do {work} {words.every(interval)}; it now keeps to no interval"
     if task.today.share < 1:
         return f"do {work} {words.every(interval)} on all; {percent(task.today.share)} now get it {words.every(today)}"

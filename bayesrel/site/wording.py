@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from bayesrel.decision.money import money
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import number
 
@@ -20,7 +21,7 @@ class Words(NamedTuple):
         return "none" if math.isinf(interval) else f"every {self.time(interval)}"
 
     def money(self, amount: float, digits: int = 3) -> str:
-        return " ".join(filter(None, [number(amount, digits), self.currency]))
+        return money(amount, self.currency, digits)
 
     def between(self, amount: Summary) -> str:
         return f"{number(amount.lower, 2)} to {number(amount.upper, 2)}"
