@@ -416,7 +416,8 @@ def review(
     """Review a whole site: what hurts, which intervals should change, and what that saves against today."""
     from bayesrel.cli import reviews, studies
 
-    tables = studies.tables(log, given, review={})
+    section = {key: value for key in flags.fields("review") if (value := given.pop(key)) not in (None, [])}
+    tables = studies.tables(log, given, review=section)
     reviews.run(output, tables, Path(), out, scheduler=scheduler, workers=workers)
 
 

@@ -18,7 +18,7 @@ def study(data: str | None, values: Mapping[str, Any], /, **others: Mapping[str,
     return Study.of(tables(data, values, **others))
 
 
-def tables(data: str | None, values: Mapping[str, Any], **others: Mapping[str, Any]) -> dict[str, Any]:
+def tables(data: str | None, values: Mapping[str, Any], /, **others: Mapping[str, Any]) -> dict[str, Any]:
     given = {key: value for key, value in values.items() if value is not None and value != []}
     sections: dict[str, dict[str, Any]] = {"data": {} if data is None else {"file": _data_file(data)}}
     chosen = {"model": others.get("compare", {}).get("models") or []}
@@ -60,8 +60,6 @@ def _section_of(key: str, chosen: flags.Chosen, others: Mapping[str, Any]) -> st
 
     One that the chosen policy and model both lack goes where its refusal will make sense.
     """
-    if "review" in others and key in flags.fields("review"):
-        return "review"
     if any(key in policy.model_fields for policy in flags.members("policy", chosen)):
         return "policy"
     for section in (*others.keys() & {"forecast", "schedule"}, "data", "model", "sampling", "risk"):

@@ -70,7 +70,7 @@ def _waits(log: pd.DataFrame) -> pd.DataFrame:
         marks = log["time"].where(log["event"].isin(events))
         return log["time"] - marks.groupby(log["unit"]).ffill().groupby(log["unit"]).shift()
 
-    watched = log["time"] - log["time"].min()
+    watched = (log["time"] - log["time"].min()).mask(log["event"].eq(NEW), 0)
     return log.assign(calendar=since([JOB, NEW]), age=since([JOB, NEW, FAILURE]), new=since([NEW]), watched=watched)
 
 
@@ -108,7 +108,7 @@ def _regular(gaps: pd.Series, units: pd.Series) -> Practice | None:
     if _is_on_time(recent, usual).mean() < (0.5 if len(recent) >= _ENOUGH_JOBS else 0.75):
         return None
     # Older gaps sharpen the figures, unless they are of an earlier interval.
-    earliest = gaps.groupby(units).head(3)
+    earliest = gaps.groupby(units).head(_MOST_OF_A_UNIT)
     in_force = gaps if _is_on_time(earliest, usual).mean() >= 0.5 else recent
     interval = float(gaps[_is_on_time(gaps, usual)].median())
     skipped = 1 - 1 / np.clip(np.round(in_force / interval), 1, 4).mean()

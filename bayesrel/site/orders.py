@@ -20,9 +20,10 @@ NO_CODE = "(no code)"
 class Site:
     """Checked records. Every time is a date, counted from 1970 in `time_unit`, and `now` is the as-of date.
 
-    `orders` has a row for each event, in order of time: its `class`, `unit`, `time`, `event`, `code`, `cost`, `downtime`
-    in hours, and `row` in the file. `assets` has a row for each `class` and `unit`: when it was `installed`, if that is
-    known; when its watch `opens` and `closes`; whether it was `new` as the watch opened; and whether it is `in_service`.
+    `orders` has a row for each event, in order of time: its `class`, `unit`, `time`, `event`, `code`, `cost`,
+    `downtime` in hours, and `row` in the file. `assets` has a row for each `class` and `unit`: when it was `installed`,
+    if that is known; when its watch `opens` and `closes`; whether it was `new` as the watch opened; and whether it is
+    `in_service`. A failure within the time `merged` of another of its kind has become part of that one.
     """
 
     orders: pd.DataFrame
@@ -32,6 +33,7 @@ class Site:
     source: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    merged: float = 0.0
 
     @property
     def day(self) -> float:

@@ -106,14 +106,19 @@ class RoughWeibull(NamedTuple):
 
 
 def lifetimes(spans: pd.DataFrame, site: Site, source: str) -> Lifetimes:
-    """The lives of a part that each failure renews."""
+    """The lives of a part that each failure renews.
+
+    A failure on the day of a planned job is put before it, so that whole day goes to the old life and none to the new.
+    Otherwise a part that is renewed often would seem to wear out.
+    """
     known = with_ages(spans, "born")
     ages = Ages.of(known, "born")
-    table = pd.DataFrame(
-        {"lower": ages.exit, "upper": np.where(ages.failed, ages.exit, np.inf), "entry": 0.0}
-    )
+    half_a_day = site.day / 2
+    exits = np.where(ages.failed, ages.exit, ages.exit + half_a_day)
+    unseen = np.where(known["born"] > known["overhauled"].fillna(-np.inf), max(site.merged, half_a_day), half_a_day)
+    columns = {"lower": exits, "upper": np.where(ages.failed, exits, np.inf), "entry": np.minimum(unseen, 0.99 * exits)}
     days = pd.Series(known["time"].to_numpy() / site.day)
-    return Lifetimes(table.assign(count=1), site.time_unit, source, _days=days)
+    return Lifetimes(pd.DataFrame(columns).assign(count=1), site.time_unit, source, _days=days)
 
 
 def histories(spans: pd.DataFrame, site: Site, source: str) -> Histories:
