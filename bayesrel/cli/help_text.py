@@ -36,8 +36,8 @@ _COMMON = {
     "register column model parameter",
     "schedule": "period periods budget jobs policy preventive_cost failure_cost inspection_cost time_unit as_of "
     "register column model",
-    "review": "by cost_table today renews intervals shutdowns min_saving lead_time register column event costs currency "
-    "as_of records_began where",
+    "review": "by cost_table today renews intervals shutdowns min_saving lead_time register column event costs "
+    "currency as_of records_began where",
 }
 """The flags of the study that each command shows before a model or a policy is named."""
 _COSTS = {

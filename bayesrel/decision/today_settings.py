@@ -199,7 +199,9 @@ def as_recorded(estimate: Estimate, problem: Problem, work: PlannedWork) -> Base
             f"Only {percent(work.practice.share)} of the units keep to it, so the rest count as having no planned work."
         )
     if work.practice.skipped:
-        notes.append(f"About {percent(work.practice.skipped)} of them are skipped, but today is costed as if none were.")
+        notes.append(
+            f"About {percent(work.practice.skipped)} of them are skipped, but today is costed as if none were."
+        )
     if work.shows_clock and routine.by_age is not None and routine.by_age != work.practice.by_age:
         notes.append(_other_clock(work.practice.by_age))
     return held._replace(share=work.practice.share, notes=tuple(notes))

@@ -46,7 +46,7 @@ def practice_in(log: pd.DataFrame) -> Practice:
     """
     waits = _waits(log)
     jobs = waits[waits["event"].eq(JOB)]
-    by_age = _failures_restart_the_count(jobs)
+    by_age = _failures_restart_the_count(waits)
     clock = "age" if by_age else "calendar"
     jobs = jobs[jobs[clock] > 0]
     if len(jobs) < _FEWEST_JOBS:
@@ -71,7 +71,9 @@ def _waits(log: pd.DataFrame) -> pd.DataFrame:
         return log["time"] - marks.groupby(log["unit"]).ffill().groupby(log["unit"]).shift()
 
     watched = (log["time"] - log["time"].min()).mask(log["event"].eq(NEW), 0)
-    return log.assign(calendar=since([JOB, NEW]), age=since([JOB, NEW, FAILURE]), new=since([NEW]), watched=watched)
+    return log.assign(
+        calendar=since([JOB, NEW]), age=since([JOB, NEW, FAILURE]), new=since([NEW]), watched=watched
+    )
 
 
 def _after_earlier_work(jobs: pd.DataFrame, clock: str) -> pd.DataFrame:
@@ -80,18 +82,35 @@ def _after_earlier_work(jobs: pd.DataFrame, clock: str) -> pd.DataFrame:
     return later if later[clock].count() >= 2 else jobs
 
 
-def _failures_restart_the_count(jobs: pd.DataFrame) -> bool:
+def _failures_restart_the_count(waits: pd.DataFrame) -> bool:
     """Whether the jobs that follow a failure come one interval after it, rather than after the job before."""
-    follows_failure = jobs["age"].notna() & ~(jobs["age"] >= jobs["calendar"])
-    if follows_failure.sum() < 2:
-        return False
+    jobs = waits[waits["event"].eq(JOB)]
     misses = {}
     for clock in ("age", "calendar"):
         telling = _after_earlier_work(jobs, clock)
         usual = _recent(telling[clock], telling["unit"]).median()
-        gaps = _recent(telling[clock][follows_failure], telling["unit"])
+        gaps = _recent(telling[clock][_follows_failure(telling)], telling["unit"])
         misses[clock] = np.abs(gaps / usual - 1).median() if len(gaps) > 1 else math.inf
-    return bool(misses["age"] < min(misses["calendar"], _ON_TIME / 2))
+    if min(misses.values()) < _ON_TIME / 2:
+        return bool(misses["age"] < misses["calendar"])
+    return _failures_put_jobs_off(waits)
+
+
+def _follows_failure(waits: pd.DataFrame) -> pd.Series:
+    return waits["age"].notna() & ~(waits["age"] >= waits["calendar"])
+
+
+def _failures_put_jobs_off(waits: pd.DataFrame) -> bool:
+    """With few jobs after a failure to go by: whether those that the calendar called for then were left undone."""
+    is_job = waits["event"].eq(JOB)
+    undisturbed = waits["age"][is_job & ~_follows_failure(waits)].dropna()
+    if len(undisturbed) < 2:
+        return False
+    is_late = waits["calendar"] > (1 + _ON_TIME) * undisturbed.quantile(0.9)
+    fell_due = (
+        _follows_failure(waits) & waits["calendar"].notna() & (is_job | (waits["event"].eq(NOW) & is_late))
+    )
+    return bool(fell_due.sum() >= _FEWEST_JOBS and is_late[fell_due].mean() > 0.7)
 
 
 def _recent(gaps: pd.Series, units: pd.Series) -> pd.Series:

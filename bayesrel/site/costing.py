@@ -6,9 +6,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from bayesrel.records.practice import Practice
 from bayesrel.laws.renewal import later_failures
 from bayesrel.maths import Array
+from bayesrel.records.practice import Practice
 from bayesrel.site.borrowing import DRAWS, generator
 from bayesrel.site.costs import Prices
 from bayesrel.site.equipment import Equipment, Plan, Task
@@ -17,6 +17,12 @@ from bayesrel.site.restarts import Rates, Restarts
 
 _GRID_RATIO = 8
 """One table of the renewal function serves the intervals down to this fraction of its length."""
+_LEVEL_ERROR = 0.1
+_TILT_ERROR = 0.1
+"""The sd of the error in a log rate of failures, and in its slope against the log of the interval.
+
+They were set on simulated sites whose lives follow other laws, and whose assets differ. The manual has the check.
+"""
 _YEARS_AHEAD = 5
 """A part that is repaired and never renewed has no long run. It is costed over so many years from now."""
 
@@ -36,6 +42,7 @@ class Costing:
             name: price.draws(DRAWS, self.rng) for name, price in prices.failures.items() if price
         }
         self.job_costs = {name: price.draws(DRAWS, self.rng) for name, price in prices.jobs.items() if price}
+        self._errors = self.rng.standard_normal((2, DRAWS))
         self._part_rate = cache(self._failure_rate)
         self._later = cache(lambda part, length: later_failures(self.lives[part], length))
         self._rates: dict[tuple[float, ...], Rates] = {}
@@ -44,7 +51,10 @@ class Costing:
         """With each task done on every asset."""
         jobs = self.rates(plan).jobs
         planned = sum(self.job_costs[task] * rate for task, rate in jobs.items())
-        return self._asset_years * planned + sum(self.failure_cost_by_part(plan).values())
+        cost = self._asset_years * planned + sum(self.failure_cost_by_part(plan).values())
+        if not np.isfinite(cost).all():
+            raise ArithmeticError(f"some draws give no finite cost at the intervals {list(plan.values())}")
+        return cost
 
     def cost_as_kept(self, plan: Plan, changed: frozenset[str] = frozenset()) -> Array:
         """With each task that is not `changed` kept only as well as it is today."""
@@ -57,7 +67,26 @@ class Costing:
 
     def failure_cost_by_part(self, plan: Plan) -> dict[str, Array]:
         failures = self.rates(plan).failures
-        return {part: self._asset_years * self.failure_costs[part] * rate for part, rate in failures.items()}
+        return {
+            part: self._asset_years * self.failure_costs[part] * rate * self._model_error(part, plan)
+            for part, rate in failures.items()
+        }
+
+    def _model_error(self, part: str, plan: Plan) -> Array:
+        """A factor of mean 1 for what the fit cannot know: that its law of life is itself only near the truth.
+
+        It grows as the plan takes the part to ages unlike today's.
+        """
+        intervals = np.array([self._interval(part, plan), self._interval(part, self.equipment.today)])
+        planned, today = np.minimum(intervals, 2 * self.models[part].evidence.ages.reached())
+        distance = math.log(planned / today)
+        level, tilt = self._errors
+        variance = _LEVEL_ERROR**2 + (_TILT_ERROR * distance) ** 2
+        return np.exp(_LEVEL_ERROR * level + _TILT_ERROR * distance * tilt - variance / 2)
+
+    def _interval(self, part: str, plan: Plan) -> float:
+        task = self.equipment.renewing(part, plan)
+        return math.inf if task is None else plan[task.name]
 
     def failures(self, plan: Plan) -> Array:
         return self._asset_years * sum(self.rates(plan).failures.values())
@@ -78,10 +107,7 @@ class Costing:
         tasks = [task for task in self.equipment.tasks.values() if plan[task.name] < math.inf]
         linked = self._linked_parts(tasks)
         jobs = {task.name: self._job_rate(task, plan) for task in tasks}
-        failures = {}
-        for part in self.models:
-            task = self.equipment.renewing(part, plan)
-            failures[part] = self._part_rate(part, math.inf if task is None else plan[task.name])
+        failures = {part: self._part_rate(part, self._interval(part, plan)) for part in self.models}
         if not linked:
             return Rates(jobs, failures)
         simulated = self._restarts.rates(linked, [task for task in tasks if task.parts & linked], plan)

@@ -20,14 +20,14 @@ from bayesrel.site import spans as part_spans
 from bayesrel.site.equipment import Equipment, Part
 from bayesrel.site.orders import Site
 from bayesrel.site.spans import Ages, RoughWeibull
-from bayesrel.zoo.lifetime.models.competing_modes import CompetingModes
 from bayesrel.zoo.lifetime.models.lognormal import LogNormal
+from bayesrel.zoo.lifetime.models.spline import Spline
 from bayesrel.zoo.lifetime.models.weibull import Weibull
 from bayesrel.zoo.repairable.models.power_law import PowerLaw
 
 SHAPE_PRIOR = log_normal(1.6, 0.75)
 """Wide enough for any part, and firm enough for the sampler where few have failed. Borrowing replaces it."""
-_OF_LIVES = (Weibull(priors={"shape": SHAPE_PRIOR}), LogNormal(), CompetingModes())
+_OF_LIVES = (Weibull(priors={"shape": SHAPE_PRIOR}), LogNormal(), Spline())
 _OF_REPAIRS = (
     PowerLaw(priors={"shape": SHAPE_PRIOR}),
     PowerLaw(priors={"shape": SHAPE_PRIOR}, random_effects=True),
@@ -75,40 +75,32 @@ def _repairs_fit_better(spans: pd.DataFrame) -> bool:
 
 
 def fit_part(records: Records, repaired: bool, sampling: Sampling, force: bool) -> dict[str, Any]:
-    """The usual model or, if that is in doubt, the first that mends it or else the likeliest. It is given as JSON."""
-    models = _candidates(repaired)
-    chosen = 0
-    fit = models[chosen].fit(records, **sampling.model_dump())
+    """The usual model or, if the records contradict that, the first that mends it or else the likeliest. It is given as JSON."""
+    usual, *others = _OF_REPAIRS if repaired else _OF_LIVES
+    fit = usual.fit(records, **sampling.model_dump())
     if not force:
         fit.require_trust()
-    for place in range(1, len(models)):
-        if not is_in_doubt(fit.adequacy):
+    for model in others:
+        if not fit.adequacy.contradicted:
             break
-        rival = models[place].fit(records, **sampling.model_dump())
-        if rival.diagnostics.usable and _log_likelihood(rival) > _log_likelihood(fit) + _CLEAR_GAIN:
-            chosen = place
+        rival = model.fit(records, **sampling.model_dump())
+        if rival.diagnostics.usable and _predictive_score(rival) > _predictive_score(fit) + _CLEAR_GAIN:
             fit = rival
     draws = {
         name: values.tolist() for name, values in fit.thinned(_KEPT_DRAWS).draws.items() if values.ndim == 1
     }
     return {
-        "model": chosen,
+        "model": fit.model.to_dict(),
         "draws": draws,
         "adequacy": jsonable(fit.adequacy.to_dict()),
         "faults": fit.diagnostics.faults(),
     }
 
 
-def _candidates(repaired: bool) -> tuple[Model, ...]:
-    return _OF_REPAIRS if repaired else _OF_LIVES
-
-
-def is_in_doubt(adequacy: Adequacy) -> bool:
-    return adequacy.contradicted and (adequacy.p_value or 0) < _SURE
-
-
-def _log_likelihood(fit: Fit) -> float:
-    return float(fit.thinned(100).log_likelihood().sum(axis=1).mean())
+def _predictive_score(fit: Fit) -> float:
+    """The mean log-likelihood less its variance, which charges a model for its freedom."""
+    logs = fit.thinned(200).log_likelihood().sum(axis=1)
+    return float(logs.mean() - logs.var())
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,9 +116,9 @@ class PartModel:
     def of(cls, evidence: PartRecords, result: Mapping[str, Any]) -> "PartModel":
         """From the `result` of `fit_part`."""
         draws = {name: np.array(values) for name, values in result["draws"].items()}
-        estimate = Estimate(
-            _candidates(evidence.repaired)[result["model"]], draws, time_unit=evidence.records.time_unit
-        )
+        options = dict(result["model"])
+        model = Model.named(options.pop("name"))(**options)
+        estimate = Estimate(model, draws, time_unit=evidence.records.time_unit)
         return cls(evidence, estimate, Adequacy(**result["adequacy"]), tuple(result["faults"]))
 
     def with_draws(self, places: Array) -> "PartModel":
@@ -144,7 +136,7 @@ class PartModel:
 
     @property
     def in_doubt(self) -> bool:
-        return is_in_doubt(self.adequacy)
+        return self.adequacy.contradicted and (self.adequacy.p_value or 0) < _SURE
 
     @property
     def wears_out(self) -> bool:

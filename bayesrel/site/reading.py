@@ -64,7 +64,16 @@ def _read(given: Table, by: str | None) -> Site:
         table.notes.append(f"The bills are in {' plus '.join(map(repr, bills))}.")
     notes = provenance.notes(table, dict.fromkeys(table.columns.keys() - shown.keys(), ""))
     warnings = tuple(dict.fromkeys(table.warnings))
-    return Site(orders, members, now / days_in_unit, calendar.unit, Path(table.source).name, notes, warnings, table.options.merge_within or 0.0)
+    return Site(
+        orders,
+        members,
+        now / days_in_unit,
+        calendar.unit,
+        Path(table.source).name,
+        notes,
+        warnings,
+        table.options.merge_within or 0.0,
+    )
 
 
 def _sound_orders(table: Table, calendar: Calendar) -> pd.DataFrame:

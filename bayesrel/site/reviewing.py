@@ -6,6 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from bayesrel.sampling import cache
 from bayesrel.core import cores, files, progress
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.wording import counted, some
@@ -145,6 +148,8 @@ class _Reviewer:
         intervals = self.intervals
         jobs = list(self._jobs())
         fits = batch.run(fit_part, jobs, len(jobs), "Fitting the modes")
+        if batch.out is not None:
+            cache.prune(batch.out / batch.name)
         judged = self._verdicts(fits)
         programme = tasks.dated(judged, intervals, self.site)
         class_rows = [rows.of_class(verdict, self.words) for verdict in judged]
@@ -182,9 +187,12 @@ class _Reviewer:
         with progress.task("Judging the classes", len(self.classes)) as task:
 
             def judge(equipment: Equipment) -> Verdict:
-                verdict = self._verdict(equipment, models, fits)
-                task.done += 1
-                return verdict
+                try:
+                    return self._verdict(equipment, models, fits)
+                except (ArithmeticError, LookupError, ValueError) as error:
+                    return Verdict(equipment, TOO_FEW, f"Its costs could not be worked out ({error!r:.200}).")
+                finally:
+                    task.done += 1
 
             return cores.each(judge, self.classes.values())
 
@@ -209,7 +217,7 @@ class _Reviewer:
         costing = Costing(equipment, models, prices, self.site.year, self.sampling.seed)
         return verdicts.judged(Chooser(costing, self.intervals, self.options.min_saving), prices, self.words)
 
-    def _missing_costs(self, judged: list[Verdict]) -> Any:
+    def _missing_costs(self, judged: list[Verdict]) -> pd.DataFrame | None:
         lacking = [
             (verdict.equipment.name, mode, column)
             for verdict in judged

@@ -115,8 +115,14 @@ def lifetimes(spans: pd.DataFrame, site: Site, source: str) -> Lifetimes:
     ages = Ages.of(known, "born")
     half_a_day = site.day / 2
     exits = np.where(ages.failed, ages.exit, ages.exit + half_a_day)
-    unseen = np.where(known["born"] > known["overhauled"].fillna(-np.inf), max(site.merged, half_a_day), half_a_day)
-    columns = {"lower": exits, "upper": np.where(ages.failed, exits, np.inf), "entry": np.minimum(unseen, 0.99 * exits)}
+    unseen = np.where(
+        known["born"] > known["overhauled"].fillna(-np.inf), max(site.merged, half_a_day), half_a_day
+    )
+    columns = {
+        "lower": exits,
+        "upper": np.where(ages.failed, exits, np.inf),
+        "entry": np.minimum(unseen, 0.99 * exits),
+    }
     days = pd.Series(known["time"].to_numpy() / site.day)
     return Lifetimes(pd.DataFrame(columns).assign(count=1), site.time_unit, source, _days=days)
 

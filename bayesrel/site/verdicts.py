@@ -124,7 +124,8 @@ def judged(chooser: Chooser, prices: Prices, words: Words) -> Verdict:
 def _too_few(equipment: Equipment, of_known_age: int) -> str:
     failures = len(equipment.failures)
     if not failures:
-        return "No failure is on record."
+        jobs = counted(np.sum(equipment.orders["task"] != ""), "planned job")
+        return f"No failure is on record, in {jobs}, so less planned work may pay."
     if failures < FEWEST_FAILURES:
         return f"Only {counted(failures, 'failure')} on record: too few to judge."
     return (

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from bayesrel.decision.money import money
 from bayesrel.core.summary import Summary
 from bayesrel.core.wording import number
+from bayesrel.decision.money import money
 
 
 class Words(NamedTuple):
