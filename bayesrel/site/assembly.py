@@ -91,8 +91,7 @@ class Assembler:
     def _job_codes(self) -> list[str]:
         """The codes of planned work that name a kind of job, and no part."""
         codes = [code for code in self.orders["code"][self.planned].unique() if code]
-        site_orders = self.site.orders
-        modes = set(site_orders["code"][site_orders["event"].isin(FAILURES)])
+        modes = self.site.failure_codes
         names_parts = any(code in modes for code in codes)
         unstated = [code for code in codes if code not in modes and self._stated(code) is None]
         job_codes = [code for code in unstated if not names_parts or uncoded.sounds_general(code)]

@@ -1,6 +1,7 @@
 """Choose a class's plan. A change must be worth the trouble, be likely to save, and stay near the ages on record."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -120,6 +121,10 @@ class Chooser:
             )
             reaches[part] = math.inf if is_seen_through else STEP * reached
         return reaches
+
+    def edge_of_records(self, parts: Iterable[str]) -> float:
+        """The age past which too little is known of some of these parts. It may be infinite."""
+        return min(self._reaches[part] for part in parts) / STEP
 
     def unrounded(self, moves: list[Move], move: Move) -> Move:
         """The best of all intervals for one of the `moves`. Its saving is over the rounded one."""

@@ -11,8 +11,12 @@ from bayesrel.site.orders import FAILURES, NO_CODE, Site
 
 _SPREADS = np.geomspace(0.03, 2.0, 30)
 """The coefficients of variation of the assets' own rates that are weighed, all equally likely."""
+_ODD_SHARE = 0.03
+_ODD_SHAPE = 2.0
+_ODD_MEAN = 3.0
+"""So large a share of assets is taken to have a fault of its own, and a gamma factor of that shape and mean."""
 _WORSE = 1.25
-_SURE = 0.95
+_SURE = 0.9
 
 
 class Hurts(NamedTuple):
@@ -65,19 +69,24 @@ def _shrunk(assets: pd.DataFrame) -> pd.DataFrame:
     seen = assets["failures"].to_numpy()
     years = assets["years"].to_numpy()
     expected = np.maximum(seen.sum() * years / max(years.sum(), 1e-9), 1e-9)
-    shapes = _SPREADS[:, None] ** -2
-    weights = special.softmax(_log_likelihood(seen, expected, shapes).sum(axis=1))
-    is_worse = weights @ special.gammaincc(shapes + seen, _WORSE * (shapes + expected))
+    usual_shapes = _SPREADS**-2
+    # The axes are usual or odd, the spread, and the asset.
+    shapes = np.stack([usual_shapes, np.full_like(usual_shapes, _ODD_SHAPE)])[..., None]
+    rates = shapes / np.array([1, _ODD_MEAN])[:, None, None]
+    logs = np.log([1 - _ODD_SHARE, _ODD_SHARE])[:, None, None] + _log_likelihood(seen, expected, shapes, rates)
+    of_spread = special.softmax(special.logsumexp(logs, axis=0).sum(axis=1))
+    weights = of_spread[:, None] * special.softmax(logs, axis=0)
+    is_worse = np.sum(weights * special.gammaincc(shapes + seen, _WORSE * (rates + expected)), axis=(0, 1))
     columns = {
         "expected_failures": expected,
-        "relative_rate": weights @ ((shapes + seen) / (shapes + expected)),
+        "relative_rate": np.sum(weights * (shapes + seen) / (rates + expected), axis=(0, 1)),
         "probability_of_worse": is_worse,
         "bad_actor": is_worse >= _SURE,
     }
     return pd.DataFrame(columns, assets.index)
 
 
-def _log_likelihood(seen: Array, expected: Array, shapes: Array) -> Array:
+def _log_likelihood(seen: Array, expected: Array, shapes: Array, rates: Array) -> Array:
     """That of negative binomial counts, without the terms that are the same for every shape."""
     ways = special.gammaln(shapes + seen) - special.gammaln(shapes)
-    return ways + shapes * np.log(shapes) - (shapes + seen) * np.log(shapes + expected)
+    return ways + shapes * np.log(rates) - (shapes + seen) * np.log(rates + expected)

@@ -33,6 +33,7 @@ _OF_REPAIRS = (
     PowerLaw(priors={"shape": SHAPE_PRIOR}, random_effects=True),
 )
 _KEPT_DRAWS = 2000
+_RIVAL_DRAWS = 400
 _CLEAR_GAIN = 2.0
 """The usual reading of the records gives way only to one whose log-likelihood is this much greater."""
 _SURE = 0.01
@@ -75,7 +76,7 @@ def _repairs_fit_better(spans: pd.DataFrame) -> bool:
 
 
 def fit_part(records: Records, repaired: bool, sampling: Sampling, force: bool) -> dict[str, Any]:
-    """The usual model or, if the records contradict that, the first that mends it or else the likeliest. It is given as JSON."""
+    """As JSON, the usual model; or, if the records contradict that, the first that mends it or else the best."""
     usual, *others = _OF_REPAIRS if repaired else _OF_LIVES
     fit = usual.fit(records, **sampling.model_dump())
     if not force:
@@ -83,7 +84,8 @@ def fit_part(records: Records, repaired: bool, sampling: Sampling, force: bool) 
     for model in others:
         if not fit.adequacy.contradicted:
             break
-        rival = model.fit(records, **sampling.model_dump())
+        # These are slower, and borrow nothing, so fewer draws will do.
+        rival = model.fit(records, **sampling.model_dump() | {"draws": min(sampling.draws, _RIVAL_DRAWS)})
         if rival.diagnostics.usable and _predictive_score(rival) > _predictive_score(fit) + _CLEAR_GAIN:
             fit = rival
     draws = {
@@ -99,7 +101,7 @@ def fit_part(records: Records, repaired: bool, sampling: Sampling, force: bool) 
 
 def _predictive_score(fit: Fit) -> float:
     """The mean log-likelihood less its variance, which charges a model for its freedom."""
-    logs = fit.thinned(200).log_likelihood().sum(axis=1)
+    logs = fit.thinned(100).log_likelihood().sum(axis=1)
     return float(logs.mean() - logs.var())
 
 

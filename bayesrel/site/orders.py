@@ -1,6 +1,7 @@
 """The work orders of a site, and its assets."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -44,6 +45,10 @@ class Site:
     def year(self) -> float:
         """One year, in the unit of time."""
         return dates.DAYS_IN["years"] * self.day
+
+    @cached_property
+    def failure_codes(self) -> frozenset[str]:
+        return frozenset(self.orders["code"][self.orders["event"].isin(FAILURES)].unique())
 
     def date(self, time: float) -> str:
         return dates.iso(round(time / self.day, 6))

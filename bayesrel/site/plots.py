@@ -67,7 +67,7 @@ def _draw_curve(verdict: Verdict, ax: Any, review: "Review") -> None:
     today = task.today.interval
     advised = verdict.plan[task.name]
     marked = [interval for interval in (today, advised) if interval < math.inf]
-    intervals = np.unique([*np.geomspace(min(marked) / 2.5, max(marked) * 2.5, 14), *marked])
+    intervals = np.unique([*np.geomspace(min(marked) / 2.5, max(marked) * 2.5, 20), *marked])
     costs = np.array([costing.cost({**verdict.plan, task.name: interval}) for interval in intervals.tolist()])
     lower, upper = np.quantile(costs, [0.05, 0.95], axis=1)
     ax.fill_between(
@@ -78,7 +78,7 @@ def _draw_curve(verdict: Verdict, ax: Any, review: "Review") -> None:
     _mark(ax, today, cost_today, "today", plotting.RECORDS)
     if verdict.moves:
         _mark(ax, advised, cost_today - verdict.saving.mean(), "advised", plotting.CHOICE)
-    reached = min(verdict.models[part].evidence.ages.reached() for part in task.parts)
+    reached = verdict.chooser.edge_of_records(task.parts)
     if reached < intervals[-1]:
         start = max(reached, intervals[0])
         ax.axvspan(

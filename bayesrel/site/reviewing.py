@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from bayesrel.sampling import cache
 from bayesrel.core import cores, files, progress
 from bayesrel.core.errors import InputError, warn
 from bayesrel.core.wording import counted, some
 from bayesrel.inference.fit import Sampling
+from bayesrel.sampling import cache
 from bayesrel.site import assembly, borrowing, changes, exports, rows, tasks, verdicts
 from bayesrel.site.budget import Budgeter
 from bayesrel.site.choosing import Chooser
@@ -247,4 +247,5 @@ def _of_models(judged: list[Verdict]) -> Iterator[str]:
             f"{some(contradicted, 10)}. One in 20 is to be expected by chance. The report and the JSON say how."
         )
     if troubled := [f"{name} ({', '.join(model.faults)})" for name, model in models.items() if model.faults]:
-        yield f"The sampler had trouble with {counted(len(troubled), 'mode')}, so their figures are rough: {some(troubled, 8)}."
+        count = counted(len(troubled), "mode")
+        yield f"The sampler had trouble with {count}, whose figures are therefore rough: {some(troubled, 8)}."

@@ -42,10 +42,11 @@ def headline(review: "Review") -> str:
 def how_sure(review: "Review") -> list[str]:
     if not any(verdict.moves for verdict in review._verdicts):
         return []
+    saving = review._words.between(review.saving_per_year)
+    chance = probability(float(np.mean(review._saving > 0)))
     return [
-        f"Nine times in ten, the true saving would lie from {review._words.between(review.saving_per_year)} a year. The "
-        f"chance that the changes save something is {probability(float(np.mean(review._saving > 0)))}. These are "
-        "averages over the years, once the changes have settled in."
+        f"We are 90% sure that the saving is from {saving} a year. The chance that the changes save something is "
+        f"{chance}. These are averages over the years, once the changes have settled in."
     ]
 
 
@@ -137,9 +138,9 @@ def what_changed(review: "Review") -> list[str]:
 def assumptions(review: "Review", rows: list[dict[str, Any]]) -> Iterator[str]:
     """What the log did not say: of the site, and of the classes in these `rows`."""
     yield (
-        "Unless --renews says otherwise, a failure renews only its own part, planned work with a code renews that part, "
-        "and planned work with no code renews all. A failure costs its bill, so count lost output there or in "
-        "--cost-table. Safety, warranties and the law are not weighed."
+        "Unless --renews says otherwise, a failure renews only its own part, planned work with a code renews that "
+        "part, and planned work with no code renews all. A failure costs its bill, so count lost output there or "
+        "in --cost-table. Safety, warranties and the law are not weighed."
     )
     for row in rows:
         notes = [*row["assumptions"], *_of_today(row, review)]
@@ -161,7 +162,8 @@ def _of_today(row: Mapping[str, Any], review: "Review") -> Iterator[str]:
                 f"{review._words.time(today['interval'])}."
             )
         if today["skipped"]:
-            yield f"About {percent(today['skipped'])} of the jobs on '{task['task']}' are skipped. A change is costed as if none were."
+            skipped = percent(today["skipped"])
+            yield f"About {skipped} of the jobs on '{task['task']}' are skipped. A change is costed as if none were."
         if today["share"] < 1:
             yield f"Only {percent(today['share'])} of its machines get the work on '{task['task']}' today."
 

@@ -111,7 +111,7 @@ def judged(chooser: Chooser, prices: Prices, words: Words) -> Verdict:
     watching = chooser.value_of_watching(moves)
     reason = _why_change(chooser, moves, words) if moves else _why_keep(chooser, words)
     if watching is not None:
-        reached = min(model.evidence.ages.reached() for model in models.values())
+        reached = chooser.edge_of_records(models)
         reason += (
             f" Few parts were seen past {words.time(reached)}, so go no further yet. Watching them grow older could be "
             f"worth up to {words.money(watching, 2)} a year more."

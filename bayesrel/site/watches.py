@@ -16,8 +16,8 @@ _SLACK = 0.05
 def of_units(
     table: Table, orders: pd.DataFrame, register: pd.DataFrame, began: float, now: float
 ) -> pd.DataFrame:
-    """By unit: when it was `installed`, when its watch `opens` and `closes`, and whether it was `new` as that opened and
-    is `in_service`. `began` is NaN unless the user gave it.
+    """By unit: when it was `installed`, when its watch `opens` and `closes`, whether it was `new` as that opened, and
+    whether it is `in_service`. `began` is NaN unless the user gave it.
     """
     units = _dates_on_record(table, orders, register)
     if np.isnan(began):

@@ -101,12 +101,13 @@ def test_a_table_with_no_ages_is_told_its_model(name, tried):
         name
         for name in catalogue.datasets()
         if "mains" not in name
+        and not name.startswith("simulated_site_")
         and name not in (*OWN_MODELS, "simulated_pump_bearings.csv", "simulated_looms.csv")
     ],
 )
 def test_every_bundled_table_reads_with_no_mapping(name):
     """The log and the register of the mains need each other. A tutorial maps the words of the pumps, and the looms need
-    their dates of watch."""
+    their dates of watch. The site is for a review."""
     records, table = read_any(br.dataset(name)), pd.read_csv(br.dataset(name))
     marks = {
         "grade": "grades",
