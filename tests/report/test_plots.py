@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from matplotlib import pyplot
 
@@ -40,3 +41,24 @@ def test_a_dollar_sign_is_not_mathematics():
 def test_an_unknown_kind_lists_the_known_ones():
     with pytest.raises(br.InputError, match="survival, probability"):
         br.plot(fitted("ball_bearings"), "cost")
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        br.PeriodicInspection(inspection_cost=150, preventive_cost=4000, failure_cost=40_000),
+        br.AgeReplacement(preventive_cost=4000, failure_cost=40_000),
+        br.BlockReplacement(preventive_cost=4000, failure_cost=40_000),
+    ],
+    ids=lambda policy: policy.name,
+)
+def test_the_cost_plot_has_the_figures_of_the_text(policy):
+    pumps = br.DelayTime(pf_interval="30,90", mean_life="1000,8000", detection=0.9)
+    decision = br.decide(pumps.given(defect_shape=3, delay_shape=2), policy)
+    lines = {line.get_label().partition(":")[0]: line for line in br.plot(decision, "cost").axes[0].lines}
+    (chosen,) = decision.settings.values()
+    for statistic in ("median", "mean"):
+        level = lines[f"{policy.baseline_name}, {statistic}"].get_ydata()[0]
+        assert level == getattr(decision.baseline_cost_rate, statistic)
+        on_curve = np.interp(chosen, *lines[statistic].get_data())
+        assert on_curve == pytest.approx(getattr(decision.cost_rate, statistic), rel=0.015)

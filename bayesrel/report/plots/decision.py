@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.core.wording import duration, listed
+from bayesrel.core.summary import Summary
+from bayesrel.core.wording import duration, listed, number
 from bayesrel.decision import sensitivity
 from bayesrel.decision.policy import Choice
 from bayesrel.decision.result import Decision
+from bayesrel.report.curves import typical_draws
 from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, band, register, with_unit
 
 
@@ -21,7 +23,7 @@ from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, band, register, wi
 )
 def cost(decision: Decision, ax: Any) -> None:
     problem, policy, unit = (
-        decision._problem.for_plotting(),
+        typical_draws(decision),
         decision._problem.policy,
         decision.estimate.time_unit,
     )
@@ -33,7 +35,6 @@ def cost(decision: Decision, ax: Any) -> None:
     free = decision.without_limits.settings if decision.without_limits else None
     if free is not None and math.isfinite(free.get(name, math.inf)):
         end = max(end, 1.3 * free[name])
-    problem = problem.thinned(100) if problem.expensive else problem
     values = np.linspace(
         max(end / (12 if problem.expensive else 40), span.lower), end, 24 if problem.expensive else 80
     )
@@ -41,8 +42,7 @@ def cost(decision: Decision, ax: Any) -> None:
     upper = band(ax, values, losses, "median" if losses.shape[1] > 1 else policy.measure)[2]
     if losses.shape[1] > 1:
         ax.plot(values, losses.mean(axis=1), color=MODEL, linestyle=":", label="mean")
-    baseline = problem.losses(policy.baseline(problem.lead)).mean()
-    _baseline(ax, baseline, policy.baseline_name)
+    baseline = _baseline(ax, decision)
     if low < min(high, end):
         ax.axvspan(low, min(high, end), color=CHOICE, alpha=0.1, linewidth=0, label="within 1% of the best")
     if math.isfinite(chosen):
@@ -104,8 +104,7 @@ def options(decision: Decision, ax: Any) -> None:
     losses = np.array([problem.losses(policy.settings(problem.lead, **{name: value})) for value in values])
     band(ax, values, losses, "median" if losses.shape[1] > 1 else policy.measure)
     ax.lines[-1].set_marker("o")
-    baseline = problem.losses(policy.baseline(problem.lead)).mean()
-    _baseline(ax, baseline, policy.baseline_name)
+    _baseline(ax, decision)
     if math.isfinite(decision.settings[name]):
         ax.axvline(decision.settings[name], color=CHOICE, label=f"chosen: {decision.settings[name]:g}")
     ax.locator_params(axis="x", integer=True)
@@ -120,6 +119,14 @@ def _choice(decision: Decision) -> str | None:
     return next(ordered, None) if len(space) == 1 else None
 
 
-def _baseline(ax: Any, loss: float, name: str) -> None:
-    if math.isfinite(loss):
-        ax.axhline(loss, color=BASELINE, linestyle="--", label=name)
+def _baseline(ax: Any, decision: Decision) -> float:
+    """Draw the loss of doing nothing, on all the draws: the median of the text, and the mean, which is returned."""
+    loss = Summary.of(decision._problem.losses(decision._baseline))
+    name = decision.policy.baseline_name
+    lines = [(name, loss.mean, "--")]
+    if loss.lower != loss.upper:
+        lines = [(f"{name}, median", loss.median, "--"), (f"{name}, mean", loss.mean, ":")]
+    for label, value, style in lines:
+        if math.isfinite(value):
+            ax.axhline(value, color=BASELINE, linestyle=style, label=f"{label}: {number(value)}")
+    return loss.mean
