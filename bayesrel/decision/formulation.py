@@ -14,7 +14,7 @@ from bayesrel.inference.estimate import Estimate
 
 def formulate(estimate: Estimate, policy: Policy, risk: Criterion, limits: Constraints) -> Problem:
     subject = repeated_for_costs(estimate, policy).process.view(policy.subject)
-    process = subject.thinned(subject.most_draws).thinned(policy.most_draws)
+    process = subject.thinned(subject.most_draws or estimate.process.most_draws).thinned(policy.most_draws)
     drawn = costs.drawn_costs(policy, process.size)
     return with_criterion(Problem(costs.at_mean_costs(policy), process, risk, limits, drawn), risk)
 

@@ -22,7 +22,7 @@ class BlockReplacement(Policy):
     name = "block-replacement"
     cycle = "an interval"
     shown = ("failures_per_interval",)
-    most_draws = 1000
+    most_draws = 4000
 
     preventive_cost: Cost
     """The whole cost of a planned replacement, or of mending a defect that is found."""
