@@ -50,6 +50,10 @@ class Adviser(Piece):
         """The warnings, particular to this policy, about these `settings` for `process`."""
         return []
 
+    def _supplements(self, estimate: Any, problem: Any, settings: Settings) -> dict[str, Any]:
+        """Further results that go with every decision on this policy, by their key in the JSON."""
+        return {}
+
 
 def rule_for(policy: Policy, settings: Settings, repaired: bool = False) -> Rule:
     """The `policy` at these `settings`, for units whose model has them `repaired` or not.

@@ -123,6 +123,7 @@ def _solve(estimate: Estimate, policy: Policy, problem: Problem) -> Decision:
         monte_carlo_error=None if error is None else float(np.linalg.norm(error) / len(error)),
         alternative=_alternative(repeated_for_costs(estimate, policy), problem),
         each_model=_single_model_choices(estimate, policy, problem),
+        supplements=Adviser.of(problem.policy)._supplements(estimate, problem, settings),
         near_best=sensitivity.near_best(problem, settings),
         point_estimate_settings=settings
         if problem.process.size == 1

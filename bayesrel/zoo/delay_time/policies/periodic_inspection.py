@@ -23,6 +23,7 @@ from bayesrel.decision.policy import (
 from bayesrel.decision.rule import Rule, Work, next_multiple
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
+from bayesrel.zoo.delay_time import rule_of_thumb
 from bayesrel.zoo.delay_time.futures import MINOR, WORST
 from bayesrel.zoo.delay_time.processes.inspected import Inspected, Schedule
 
@@ -221,6 +222,14 @@ class PeriodicInspectionAdviser(Adviser):
 
     def reach(self, process: Inspected, settings: Settings) -> float:
         return max((value for value in settings.values() if math.isfinite(value)), default=0.0)
+
+    def _supplements(self, estimate: Any, problem: Any, settings: Settings) -> dict[str, Any]:
+        if self.policy.interval is not None:
+            return {}
+        try:
+            return {"rule_of_thumb": rule_of_thumb.weigh(estimate, problem, settings)}
+        except InputError:  # Too many inspections before a fixed replacement age.
+            return {}
 
 
 class PeriodicInspectionRule(Rule):

@@ -53,6 +53,9 @@ class Component(Inspected):
     def lifetime(self) -> Lifetime:
         return self._table
 
+    def mean_warning(self) -> Array:
+        return sum(part.mean() for part in self.stages[1:])
+
     def time_scales(self) -> tuple[float, float]:
         warning = min(float(np.median(part.quantile(0.5))) for part in self.stages[1:])
         life = np.quantile(sum(part.quantile(0.99) for part in self.stages), 0.9, method="lower")

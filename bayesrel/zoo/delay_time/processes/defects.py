@@ -33,6 +33,9 @@ class Defects(Inspected):
     def highlights(self) -> dict[str, Array]:
         return {"mean_time_between_defects": 1 / self.rate, "mean_delay": self.delay.mean()}
 
+    def mean_warning(self) -> Array:
+        return self.delay.mean()
+
     def time_scales(self) -> tuple[float, float]:
         warning = float(np.median(self.delay.quantile(0.5)))
         return warning, 100 * warning

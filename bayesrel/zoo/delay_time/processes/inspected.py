@@ -65,6 +65,10 @@ class Inspected(Process, ABC):
     def time_scales(self) -> tuple[float, float]:
         """A typical warning time, and a time beyond which inspections would hardly matter."""
 
+    @abstractmethod
+    def mean_warning(self) -> Array:
+        """The P-F interval: the mean time from the first sign of a defect to the failure."""
+
     def _sharpness(self) -> Array:
         """The shape parameter that most affects the size of a draw's grids."""
         return 0
