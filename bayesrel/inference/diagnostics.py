@@ -73,7 +73,7 @@ def prior_warnings(model: Model, priors: Mapping[str, Prior], free: Mapping[str,
     for name, prior in priors.items():
         scores = prior.normal_scores(free[name])
         shown = model.prior_name(name)
-        if shown in model.priors and abs(scores.mean()) > 3:
+        if shown in model._stated_names and abs(scores.mean()) > 3:
             messages.append(
                 f"The records contradict your prior on {shown}, and the result is a compromise between them. "
                 "Check the prior and its unit."
@@ -81,7 +81,7 @@ def prior_warnings(model: Model, priors: Mapping[str, Prior], free: Mapping[str,
         elif scores.var() > 0.4 or abs(scores.mean()) * scores.std() > 1:
             resting.append(shown)
     for own in (True, False):
-        if names := [name for name in resting if (name in model.priors) == own]:
+        if names := [name for name in resting if (name in model._stated_names) == own]:
             remedy = "" if own else " State what you know as a prior, or add records."
             messages.append(
                 f"The estimate of {listed(names)} rests on {'your' if own else 'the default'} prior as "

@@ -319,6 +319,8 @@ class Estimate(ParameterDraws):
         result: dict[str, Any] = {"model": self.model.name, "time_unit": self.time_unit}
         result["options"] = {key: value for key, value in self.model.to_dict().items() if key != "name"}
         result["conditions"] = dict(self.conditions)
+        if knowledge := self._knowledge():
+            result["knowledge"] = knowledge
         if self.records is not None:
             result["records"] = {**self.records.totals(), "notes": self.records.notes}
         result |= {"parameters": self.parameters(), "highlights": self.highlights(), "diagnostics": None}
@@ -327,6 +329,10 @@ class Estimate(ParameterDraws):
             {"groups": groups} if (groups := self.groups()) else {}
         )
         return jsonable({**result, "warnings": self.warnings})
+
+    def _knowledge(self) -> dict[str, dict[str, Any]]:
+        """How each option such as `mean_life` was read."""
+        return self.model._knowledge(self.time_unit)
 
     def recipe(self) -> dict[str, Any]:
         """The tables of a study that gives this estimate."""

@@ -42,6 +42,7 @@ def from_idata(
         for key in switches
     ]
     fixed = dict(getattr(model, "fixed", {}))
+    model = model._without_knowledge()
     model = model.with_options(**switches, priors={}, **{"fixed": {}} if hasattr(model, "fixed") else {})
     if records is not None:
         stated, model = model, model.adapted(records)

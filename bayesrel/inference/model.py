@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -177,6 +178,22 @@ class Model(Named):
             except InputError as error:
                 raise InputError(f"The prior on {name}: {error}") from None
         return stated
+
+    @property
+    def _stated_names(self) -> set[str]:
+        """The quantities whose priors are the user's."""
+        return set(self.priors)
+
+    def _knowledge(self, time_unit: str | None) -> dict[str, dict[str, Any]]:
+        """How each option such as `mean_life` is read in `time_unit`: see `inference.knowledge`."""
+        return {}
+
+    def _without_knowledge(self) -> Self:
+        return self
+
+    def _given_in(self, time_unit: str | None, parameters: Mapping[str, Any]) -> "Estimate":
+        """`given`, for `parameters` in a `time_unit` that is known."""
+        return replace(self.given(**parameters), time_unit=time_unit)
 
     def read(
         self, source: Source | Table | Records, columns: Mapping[str, str] | None = None, **options: Any

@@ -128,7 +128,7 @@ def _settled(model_class: Any, source: Any, given: Mapping[str, Any]) -> tuple[A
         for key, value in given.items()
         if key in fields and not (key in model_class.fixable and (maths.symbolic(value) or np.ndim(value)))
     }
-    for key in options.keys() & {"priors", "fixed"}:
+    for key in options.keys() & {"priors", "fixed", "pf_interval", "mean_life", "failure_rate"}:
         raise InputError(f"{title} takes no {key}. Give each parameter as a PyMC variable or a number.")
     for key in given.keys() & ReadOptions.model_fields.keys() - fields.keys():
         raise InputError(

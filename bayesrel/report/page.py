@@ -181,7 +181,7 @@ def _sampler(estimate: Estimate) -> list[Block]:
             [
                 (
                     name,
-                    "stated" if fit.model.prior_name(name) in fit.model.priors else "default",
+                    "stated" if fit.model.prior_name(name) in fit.model._stated_names else "default",
                     describe(prior) + ", before its sd is scaled to suit the shape" * (name in scaled),
                 )
                 for name, prior in fit.priors.items()

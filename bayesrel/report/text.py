@@ -69,13 +69,16 @@ def adequacy_lines(estimate: Estimate) -> list[str]:
 
 
 def use_lines(estimate: Estimate) -> list[str]:
+    """How the user's knowledge was read, and the conditions of use."""
+
     def written(value: object) -> str:
         if isinstance(value, Mapping):
             return ", ".join(f"{written(own)} in {name}" for name, own in value.items())
         return f"{value:g}" if isinstance(value, float) else str(value)
 
     stated = [f"{name} {written(value)}" for name, value in estimate.conditions.items()]
-    return [f"Lives, predictions and decisions are for {listed(stated)}."] if stated else []
+    conditions = [f"Lives, predictions and decisions are for {listed(stated)}."] if stated else []
+    return [*(each["reading"] for each in estimate._knowledge().values()), *conditions]
 
 
 def _group_lines(estimate: Estimate) -> list[str]:

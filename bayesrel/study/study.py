@@ -18,7 +18,7 @@ from bayesrel.decision.risk import Constraints, Criterion, read_risk
 from bayesrel.fleet.forecasting import Forecast, forecast
 from bayesrel.fleet.scheduling import schedule
 from bayesrel.fleet.units import read_units
-from bayesrel.inference import storage
+from bayesrel.inference import knowledge, storage
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Sampling
 from bayesrel.inference.model import Model
@@ -110,6 +110,8 @@ class Study:
             **resolve_path(resolve_path(tables.get("data", {}), "file", folder), "register", folder)
         )
         parameters = model.pop("parameters", None)
+        if parameters is None and source.file is None and model.keys() & knowledge.KEYS:
+            parameters = {}
         is_system = "system" in tables or "components" in tables
         if is_system and (source.file or {"model", "compare", "use"} & set(tables)):
             raise InputError(
@@ -124,7 +126,7 @@ class Study:
                 "With [compare], list the models there. [model] may hold only options that they share."
             )
         has_model = "model" in tables and not rivals
-        chosen = Model.named(model.pop("name", "weibull"))(**model) if has_model else None
+        chosen = Model.named(model.pop("name", _default_model(model)))(**model) if has_model else None
         if parameters is not None and not isinstance(parameters, Mapping):
             raise InputError("parameters must be a table, such as { shape = 2, scale = 100 }.")
         if "policy" in tables and "name" not in policy:
@@ -159,7 +161,7 @@ class Study:
         return cls(
             data=source,
             model=chosen,
-            known=chosen.given(**parameters) if chosen and parameters is not None else None,
+            known=_known(chosen, parameters, source.time_unit),
             sampling=Sampling(**tables.get("sampling", {})),
             policy=chosen_policy,
             risk=criterion,
@@ -303,7 +305,7 @@ class Study:
         if self.system is not None:
             return self._system_estimate({})
         if self.known is not None:
-            return replace(self.known, time_unit=self.data.time_unit)
+            return replace(self.known, time_unit=self.data.time_unit or self.known.time_unit)
         assert self.data.file is not None
         if self.rivals is not None:
             models = self.rivals.candidates(self.data, self.shared_options)
@@ -392,7 +394,7 @@ class Study:
         asked = {} if self.model is None else self.model.to_dict()
         stated = set() if self.model is None else {"name", *self.model.model_fields_set}
         saved = getattr(fit, "chooser", fit.model)
-        changes = [key for key in stated if asked[key] != saved.to_dict().get(key)]
+        changes = [key for key in stated if asked.get(key) != saved.to_dict().get(key)]
         if not any(section and isinstance(section.units, str) for section in (self.ahead, self.work)):
             changes += self.data.model_fields_set - {"file", "time_unit", "costs"}
         changes += self.sampling.model_fields_set - {"seed"}
@@ -404,6 +406,16 @@ class Study:
                 f"{file} is a finished {fit.name} fit, so its {what} cannot change. Start from the records."
             )
         return replace(fit, time_unit=fit.time_unit or self.data.time_unit)
+
+
+def _default_model(options: Mapping[str, Any]) -> str:
+    return "delay-time" if "pf_interval" in options else "weibull"
+
+
+def _known(model: Model | None, parameters: Mapping[str, Any] | None, unit: str | None) -> Estimate | None:
+    if model is None or parameters is None:
+        return None
+    return model._given_in(unit, parameters) if isinstance(model, Model) else model.given(**parameters)
 
 
 def _policy(options: dict[str, Any], data: Data) -> Policy:

@@ -62,7 +62,9 @@ def _read(about: Mapping[str, Any], groups: storage.Groups, path: files.PathLike
                 own["conditions"],
             )
             parts[name] = (
-                Judged(*fields, judgements=own["judgements"]) if own["judgements"] else Estimate(*fields)
+                Judged(*fields, judgements=own["judgements"])
+                if own["judgements"] is not None
+                else Estimate(*fields)
             )
         else:
             parts[name] = storage.decoded(arrays["file"].tobytes(), path)

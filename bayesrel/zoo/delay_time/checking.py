@@ -267,7 +267,7 @@ class MachineChecker(InspectionChecker):
 
     def warnings(self, fit: Any) -> list[str]:
         if not isinstance(fit.records, Histories):
-            stated = "delay_scale" in self.model.priors
+            stated = self.model._stated_names & {"delay_scale", "pf_interval"}
             whose = "your prior" if stated else "a default prior that knows nothing of your plant"
             return [
                 f"Totals inform only the defect rate. The delay{' and detection' * (self.model.detection is None)}, "

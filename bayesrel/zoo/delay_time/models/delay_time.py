@@ -1,5 +1,6 @@
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,12 +11,15 @@ from bayesrel.maths import Array
 from bayesrel.records.histories import Histories
 from bayesrel.zoo.delay_time.checking import ComponentChecker, confounded
 from bayesrel.zoo.delay_time.component import NEVER, ComponentModel, add_pieces, piece_terms
+from bayesrel.zoo.delay_time.knowledge import PFIntervalModel, mean_over_scale, require_room_for_warning
 from bayesrel.zoo.delay_time.periods import Period, Rules
 from bayesrel.zoo.delay_time.processes.two_stage import TwoStage
 from bayesrel.zoo.delay_time.stages import DETECTION, Delay, Detection, Family, stage_domains, weibull_stage
 
+_LEAST_SOUND_SHARE = 0.01
 
-class DelayTime(ComponentModel):
+
+class DelayTime(PFIntervalModel, ComponentModel):
     """One component in which a defect appears, can be found for a while, and then becomes a failure.
 
         time to a defect ~ Weibull(defect_shape, defect_scale)
@@ -29,6 +33,7 @@ class DelayTime(ComponentModel):
     fixable = ("detection",)
     ridge = "detection"
     _onset = "defect_scale"
+    _wear_out: ClassVar[Mapping[str, str]] = {"defect_shape": "--defect exponential"}
 
     defect: Family = "weibull"
     """The distribution of the time to a defect: weibull or exponential."""
@@ -72,6 +77,17 @@ class DelayTime(ComponentModel):
             "delay_scale": delay,
             "sudden_rate": log_normal(0.1 / between, 1.5),
         }
+
+    def _knowledge_priors(self, time_unit: str | None) -> dict[str, Prior]:
+        priors = super()._knowledge_priors(time_unit)
+        require_room_for_warning(priors)
+        return priors
+
+    def _onset_for(self, mean_life: Array, parameters: Values) -> Array:
+        """A life is the time to a defect and then the delay. A draw whose delay fills it keeps a short sound stage."""
+        delay = parameters["delay_scale"] * mean_over_scale(parameters, "delay")
+        sound = maths.maximum(mean_life - delay, _LEAST_SOUND_SHARE * mean_life)
+        return sound / mean_over_scale(parameters, "defect")
 
     def process(self, parameters: Values) -> TwoStage:
         defect, delay = weibull_stage(parameters, "defect"), weibull_stage(parameters, "delay")

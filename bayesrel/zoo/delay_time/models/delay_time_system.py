@@ -17,6 +17,7 @@ from bayesrel.records.counts import Counts
 from bayesrel.records.histories import Histories
 from bayesrel.zoo.delay_time import intervals, stages
 from bayesrel.zoo.delay_time.intervals import Interval
+from bayesrel.zoo.delay_time.knowledge import PFIntervalModel
 from bayesrel.zoo.delay_time.processes.defects import Defects
 from bayesrel.zoo.delay_time.processes.lags import MEMORY, lag_terms, mixture
 from bayesrel.zoo.delay_time.stages import (
@@ -32,7 +33,7 @@ from bayesrel.zoo.effects.random_rates import log_mixing, random_factors
 _MOST_SIMULATED = 1_000_000
 
 
-class DelayTimeSystem(InspectionModel):
+class DelayTimeSystem(PFIntervalModel):
     """A machine of many parts, in which defects arise at random and become breakdowns unless they are found.
 
         defects ~ Poisson process with rate defect_rate, times Gamma(mean 1, cv rate_cv) if pooled
@@ -74,6 +75,10 @@ class DelayTimeSystem(InspectionModel):
             | stage_domains("delay", self.delay)
             | ({"detection": DETECTION} if self.detection is None else {})
         )
+
+    def _onset_for(self, mean_life: Array, parameters: Values) -> Array:
+        """With no inspections, every defect becomes a breakdown."""
+        return 1 / mean_life
 
     def process(self, parameters: Values) -> Defects:
         delay, detection = weibull_stage(parameters, "delay"), parameters.get("detection", self.detection)

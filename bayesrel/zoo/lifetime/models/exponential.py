@@ -4,10 +4,10 @@ from bayesrel.core.priors import POSITIVE, Domain
 from bayesrel.inference.model import Values
 from bayesrel.laws import distributions
 from bayesrel.maths import Array
-from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
+from bayesrel.zoo.lifetime.mean_life import MeanLifeModel
 
 
-class Exponential(LifetimeModel):
+class Exponential(MeanLifeModel):
     """Exponential lifetimes: failures at a constant rate, whatever the age.
 
         life ~ Exponential(scale):  P(life > t) = exp(-t / scale)
@@ -30,3 +30,6 @@ class Exponential(LifetimeModel):
 
     def derived(self, parameters: Values) -> dict[str, Array]:
         return {"rate": 1 / parameters["scale"]}
+
+    def _log_mean_over_scale(self, shape: Array) -> Array:
+        return 0.0

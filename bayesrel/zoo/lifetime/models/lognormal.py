@@ -3,10 +3,10 @@ from bayesrel.core.priors import Prior, log_normal
 from bayesrel.inference.model import Values
 from bayesrel.laws import distributions
 from bayesrel.maths import Array
-from bayesrel.zoo.lifetime.shape_scale import LifetimeModel
+from bayesrel.zoo.lifetime.mean_life import MeanLifeModel
 
 
-class LogNormal(LifetimeModel):
+class LogNormal(MeanLifeModel):
     """Lognormal lifetimes, as from fatigue or corrosion: the hazard rises and then falls.
 
         log(life) ~ Normal(log(scale), shape)
@@ -25,3 +25,6 @@ class LogNormal(LifetimeModel):
 
     def derived(self, parameters: Values) -> dict[str, Array]:
         return {"mu": maths.log(parameters["scale"]), "sigma": parameters["shape"]}
+
+    def _log_mean_over_scale(self, shape: Array) -> Array:
+        return shape**2 / 2

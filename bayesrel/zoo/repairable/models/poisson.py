@@ -13,6 +13,7 @@ from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.priors import POSITIVE, Domain, Prior, describe, log_normal
 from bayesrel.core.wording import label
 from bayesrel.inference.estimate import Estimate
+from bayesrel.inference.knowledge import ModelWithKnowledge, mean_life_in, without_knowledge
 from bayesrel.inference.model import Values
 from bayesrel.laws.distributions import Weibull
 from bayesrel.maths import Array
@@ -33,7 +34,7 @@ _CV_PRIOR = log_normal(0.6, 0.9)
 _ONLY_A_LIMIT = "give only an upper limit on the rate. The rest comes from"
 
 
-class Poisson(DriftingModel):
+class Poisson(ModelWithKnowledge, DriftingModel):
     """Failures at a constant `rate`, from counts and exposure or from a history of repairs.
 
         factor of a group ~ Gamma(mean 1, cv rate_cv), if pooled; otherwise 1
@@ -121,7 +122,15 @@ class Poisson(DriftingModel):
         return self._with_walk(self._totals(records, table, "owner"), table["count"])
 
     def parameters(self, free: Values, data: Values) -> dict[str, Array]:
-        return {name: free[name] for name in self.domains()} | self._all_effects(free, data)
+        own = self._from_knowledge(free)
+        return {name: own[name] for name in self.domains()} | self._all_effects(free, data)
+
+    def _replaced_by(self, key: str) -> list[str]:
+        return ["rate"]
+
+    def _from_knowledge(self, values: Values) -> dict[str, Array]:
+        life = mean_life_in(values)
+        return dict(values) if life is None else without_knowledge(values) | {"rate": 1 / life}
 
     def _drift_terms(self, records: Records, watch: Watch) -> dict[str, Array]:
         """A steady hazard is the time itself, so one cohort serves all. `opening_time` counts from its first day."""
@@ -176,7 +185,7 @@ class Poisson(DriftingModel):
         rate = log_normal((data["observed"].sum() + 0.5) / data["exposure"].sum(), 3.0)
         priors = {"rate": rate, "rate_cv": _CV_PRIOR} | self._effects.priors(records)
         priors |= self._drift_priors() | self.stated_priors()
-        return {name: priors[name] for name in self.all_domains()}
+        return self._with_knowledge({name: priors[name] for name in self.all_domains()}, records.time_unit)
 
     def pointwise(self, parameters: Values, data: Values) -> Array:
         return self._logs(parameters, data["observed"], *self._weighted(parameters, data))
