@@ -53,6 +53,13 @@ class Assembly:
     def all_domains(self) -> dict[str, Domain]:
         return prefixed(self.parts, lambda part: {} if part.members else part.model.all_domains())
 
+    def _knowledge(self, time_unit: str | None) -> dict[str, dict[str, Any]]:
+        return {
+            f"{name}.{key}": known | {"reading": f"{name}: {known['reading']}"}
+            for name, part in self.parts.items()
+            for key, known in part._knowledge().items()
+        }
+
     def to_dict(self) -> dict[str, Any]:
         blocks = {name: {"structure": text} for name, text in self.blocks.items()}
         parts = {

@@ -56,13 +56,6 @@ class System(Estimate):
     def sources(self) -> Mapping[str, Estimate]:
         return self._assembly.parts
 
-    def _knowledge(self) -> dict[str, dict[str, Any]]:
-        return {
-            f"{name}.{key}": known | {"reading": f"{name}: {known['reading']}"}
-            for name, part in self.sources().items()
-            for key, known in part._knowledge().items()
-        }
-
     def require_trust(self) -> None:
         for part in self.sources().values():
             part.require_trust()
