@@ -55,6 +55,8 @@ from .records.stops import Stops as Stops
 from .records.stops import read_stops as read_stops
 from .report.folder import write_report as write_report
 from .report.plotting import plot as plot
+from .strategy.result import Strategies as Strategies
+from .strategy.weighing import strategies as strategies
 from .study.batches import run_fleet as run_fleet
 from .study.catalogue import dataset as dataset
 from .study.study import run as run

@@ -33,6 +33,7 @@ KEYS: dict[str, list[Any]] = {
     "remedy": [Remedy],
     "part": [Part],
     "product": [Product],
+    "strategies": [sections.StrategiesSection],
     "fleet": [sections.Fleet],
 }
 """The classes whose fields are the keys of each table of a study."""

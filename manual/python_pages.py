@@ -17,7 +17,7 @@ _PAGES = {
     "read_demands dataset Lifetimes Readings Histories Grades Counts Stops States Demands Records",
     "fitting": "Model between Estimate Fit Summary Adequacy load compare Comparison average Stack backtest Backtest "
     "Posterior ParameterDraws",
-    "decisions": "decide Decision Mean CVaR Quantile Regret StudyValue",
+    "decisions": "decide Decision Mean CVaR Quantile Regret StudyValue strategies Strategies Strategy",
     "fleets": "forecast Forecast schedule WorkPlan OutagePlan run_fleet Fleet system System allocate Allocation "
     "remedies Remedies",
     "reports": "run write_report plot InputError UntrustedFitError ResultWarning",

@@ -14,10 +14,11 @@ from bayesrel import maths
 from bayesrel.decision.information import StudyValue
 from bayesrel.inference.checks.adequacy import Adequacy
 from bayesrel.inference.selection.stacking import Stack
+from bayesrel.strategy.rows import Strategy
 from bayesrel.study.ranking import Fleet
 from bayesrel.systems.system import System
 
-_RETURNED = (Adequacy, Fleet, Stack, StudyValue, System)
+_RETURNED = (Adequacy, Fleet, Stack, Strategy, StudyValue, System)
 """The classes that have no public name, but that users are given."""
 
 

@@ -135,6 +135,32 @@ def plan(output: "Output", /, data: DataOrFit = None, out: Out = None, **given: 
 
 
 @command(
+    "strategies",
+    "risk",
+    "data",
+    "model",
+    "use",
+    "sampling",
+    example="strategies ball_bearings.csv --preventive-cost 1 --failure-cost 10",
+)
+def strategies(
+    output: "Output",
+    /,
+    data: DataOrFit = None,
+    today: Annotated[
+        list[str] | None,
+        option("JOB=TIME", "What is done now: age, block, inspection or test, as in age=500; or never."),
+    ] = None,
+    out: Out = None,
+    **given: Any,
+) -> None:
+    """Compare running to failure, replacing and inspecting, side by side. Each is planned on the same fit."""
+    from bayesrel.cli import studies
+
+    output.run(studies.study(data, given, strategies={"today": ",".join(today) if today else None}), out)
+
+
+@command(
     "data",
     "model",
     "use",

@@ -99,6 +99,7 @@ _OPTIONS = {
     "trial": ["decision.information:Trial"],
     "forecast": ["fleet.forecasting:Horizon"],
     "schedule": ["fleet.scheduling:Planning"],
+    "strategies": ["strategy.terms:Terms"],
     "use": [],
 }
 

@@ -15,6 +15,7 @@ TITLES = {
     None: "Options",
     "forecast": "The forecast",
     "schedule": "The work plan",
+    "strategies": "The costs",
     "policy": "The policy",
     "risk": "Risk",
     "data": "Reading the records",
@@ -27,6 +28,8 @@ _COMMON = {
     "fit": "time_unit sheet as_of register drop_bad_rows column event where model prior fixed covariate use seed draws",
     "plan": "policy preventive_cost failure_cost inspection_cost failure_level criterion max_failure_probability "
     "min_availability today currency time_unit register column event model prior parameter use",
+    "strategies": "failure_cost preventive_cost inspection_cost downtime_cost hidden criterion "
+    "max_failure_probability min_availability currency time_unit as_of column event model prior parameter use",
     "compare": "time_unit register column event covariate use policy seed",
     "backtest": "time_unit as_of register column event model prior use policy seed",
     "update": "as_of register use policy preventive_cost failure_cost",
@@ -44,6 +47,13 @@ _COSTS = {
     "failure_level": "The level of wear at which a unit has failed.",
 }
 """Options that many policies have, in words that suit them all."""
+_KNOWLEDGE = {
+    "pf_interval": "The P-F interval, such as 30,90 or '1 to 3 months'. It makes delay-time the default model.",
+    "failure_rate": "A handbook's rate, such as '5 to 40 per million hours', '0.2 per year' or '300 FIT'.",
+    "mean_life": "A mean life, such as '3 to 10 years', or one number.",
+}
+"""Options of the usual models, which these commands show before one is named."""
+_TAKE_KNOWLEDGE = ("fit", "plan", "strategies")
 
 
 def overview(text: str, summaries: Mapping[str, str]) -> list[str]:
@@ -77,6 +87,9 @@ def in_brief(command: Command, chosen: Chosen) -> list[str]:
         elif section == "policy":
             costs = {key: Flag(key, flags.placeholder(key), text, section) for key, text in _COSTS.items()}
             found |= costs
+        elif command.name in _TAKE_KNOWLEDGE:
+            found |= {key: Flag(key, "RANGE", text, section) for key, text in _KNOWLEDGE.items()}
+            shown |= _KNOWLEDGE.keys()
     listed = [
         with_names(flag, whole=False) for flag in found.values() if flag.section is None or flag.key in shown
     ]

@@ -16,6 +16,7 @@ from bayesrel.report import folder, sheets, text
 from bayesrel.report.fleet_result import FleetResult
 from bayesrel.report.folder import Result
 from bayesrel.report.plotting import estimate_of
+from bayesrel.strategy.result import Strategies
 from bayesrel.study import ranking
 from bayesrel.study.study import Study
 
@@ -76,6 +77,9 @@ class Output:
             self._fail_if(estimate_of(result).adequacy.contradicted, "the records contradict the model")
             self.check_premise(result.warnings)
             self._fail_if(isinstance(result, WorkPlan) and not result.feasible, "the plan breaks a limit")
+            self._fail_if(
+                isinstance(result, Strategies) and not result.best.feasible, "no strategy meets the limits"
+            )
 
     def check_premise(self, warnings: Iterable[str]) -> None:
         """Apply --strict to the test of what an inspection plan rests on, which shows in its warnings."""

@@ -59,7 +59,13 @@ def _section_of(key: str, chosen: flags.Chosen, others: Mapping[str, Any]) -> st
     """
     if any(key in policy.model_fields for policy in flags.members("policy", chosen)):
         return "policy"
-    for section in (*others.keys() & {"forecast", "schedule"}, "data", "model", "sampling", "risk"):
+    for section in (
+        *others.keys() & {"forecast", "schedule", "strategies"},
+        "data",
+        "model",
+        "sampling",
+        "risk",
+    ):
         if key in flags.fields(section, chosen):
             return section
     if key not in flags.fields("policy"):

@@ -5,17 +5,18 @@ import numpy as np
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.result import Decision
 
-_DRAWS, _EXPENSIVE_DRAWS = 500, 100
+_DRAWS = 500
+_EXPENSIVE_DRAWS = 100
 
 
-def typical_draws(decision: Decision) -> Problem:
-    """The problem on one draw from each equal slice of the loss at the chosen settings.
+def typical_draws(decision: Decision, count: int | None = None) -> Problem:
+    """The problem on one draw from each of `count` equal slices of the loss at the chosen settings.
 
     A hundred draws that are picked blindly miss the mean and the median by several percent. These have the quantiles
     of the whole.
     """
     problem = decision._problem
-    count = _EXPENSIVE_DRAWS if problem.expensive else _DRAWS
+    count = count or (_EXPENSIVE_DRAWS if problem.expensive else _DRAWS)
     if problem.process.size <= count:
         return problem.thinned(count)
     order = np.argsort(problem.losses(decision.settings), kind="stable")

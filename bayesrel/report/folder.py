@@ -35,6 +35,7 @@ _RESULTS = (
     "sorts.csv",
     "allocation.csv",
     "remedies.csv",
+    "strategies.csv",
 )
 
 

@@ -6,9 +6,9 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from bayesrel.core import files, limits
 from bayesrel.core.errors import InputError, unknown
@@ -21,6 +21,8 @@ from bayesrel.inference.model import Model
 from bayesrel.inference.selection import comparison
 from bayesrel.records.base import Records
 from bayesrel.records.kinds import read_any
+from bayesrel.strategy import practice
+from bayesrel.strategy.terms import Terms
 from bayesrel.systems.process import SystemUse
 from bayesrel.tables.questions import Question
 from bayesrel.tables.read_options import ReadOptions
@@ -113,6 +115,18 @@ class ScheduleSection(_OfUnits, Planning):
 
 class CrewsSection(_OfUnits, Crews):
     """The [schedule] table, if it has crews."""
+
+
+class StrategiesSection(Terms):
+    """The [strategies] table."""
+
+    today: Annotated[Any, AfterValidator(practice.tidied)] = None
+    """What is done now, such as { age = 500 }: the time for one of age, block, inspection and test; or "never"."""
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """The keys that were given, as `strategies` takes them."""
+        return {key: getattr(self, key) for key in self.model_fields_set}
 
 
 def read(path: files.PathLike) -> dict[str, Any]:

@@ -27,6 +27,7 @@ from bayesrel.inference.selection import comparison
 from bayesrel.records.base import Records
 from bayesrel.records.readers import extras
 from bayesrel.report.folder import Result
+from bayesrel.strategy.weighing import strategies
 from bayesrel.study import sections
 from bayesrel.study.sections import (
     Compare,
@@ -34,6 +35,7 @@ from bayesrel.study.sections import (
     Data,
     ForecastSection,
     ScheduleSection,
+    StrategiesSection,
     System,
     errors_at,
     resolve_path,
@@ -62,9 +64,10 @@ SECTIONS = (
     "fleet",
     "allocation",
     "remedies",
+    "strategies",
 )
 _COMPONENT_KEYS = ("data", "model", "use", "structure", "probability")
-_QUESTIONS = ("policy", "forecast", "schedule", "backtest", "allocation", "remedies")
+_QUESTIONS = ("policy", "forecast", "schedule", "backtest", "allocation", "remedies", "strategies")
 _FIXED_HINT = " To hold one at a known value and fit the rest, use --fixed NAME=VALUE (in a study, fixed)."
 
 
@@ -91,6 +94,7 @@ class Study:
     design: Design | None = None
     changes: Changes | None = None
     today: Stated | None = None
+    terms: StrategiesSection | None = None
 
     @classmethod
     def read(
@@ -136,7 +140,9 @@ class Study:
             raise InputError(f"The policy needs a name: one of {', '.join(Policy.members())}.")
         with_crews = "crews" in tables.get("schedule", {})
         questions = [name for name in _QUESTIONS if name in tables]
-        for name in {"allocation", "remedies", *["schedule"] * with_crews}.intersection(questions):
+        for name in {"allocation", "remedies", "strategies", *["schedule"] * with_crews}.intersection(
+            questions
+        ):
             if others := [other for other in questions if other != name]:
                 raise InputError(
                     f"[{name}]{' with crews' * with_crews} does not go with [{others[0]}]. Run them apart."
@@ -153,13 +159,15 @@ class Study:
             raise InputError(
                 "With no [policy], a study has either a [forecast] or a [backtest]. Run them apart."
             )
-        for name in (name for name in ("risk", "trial") if tables.get(name) and not policy):
+        terms = StrategiesSection(**tables["strategies"]) if "strategies" in tables else None
+        of_a_policy = ("trial",) if terms else ("risk", "trial")
+        for name in (name for name in of_a_policy if tables.get(name) and not policy):
             raise InputError(f"[{name}] has no effect without a [policy]. Add one, or remove it.")
         if "backtest" in tables and (source.file is None or rivals):
             raise InputError("A back-test needs a file of records, and one model. For several, use auto.")
         criterion, constraints = read_risk(tables.get("risk", {}))
         chosen_policy = _policy(policy, source) if policy else None
-        if columns := [cost.column for cost in columns_in(chosen_policy).values()]:
+        if columns := [cost.column for cost in columns_in(chosen_policy or terms).values()]:
             source = source.with_options(costs=tuple(dict.fromkeys([*(source.costs or ()), *columns])))
         return cls(
             data=source,
@@ -187,6 +195,7 @@ class Study:
             design=Design(**tables["allocation"]) if "allocation" in tables else None,
             changes=Changes(**tables["remedies"]) if "remedies" in tables else None,
             today=today,
+            terms=terms,
         )
 
     @classmethod
@@ -248,6 +257,9 @@ class Study:
         estimate = self.estimate()
         if check:
             check(estimate)
+        if self.terms is not None:
+            options = self.terms.keywords | self.constraints.model_dump()
+            return strategies(estimate, self.risk, force=force, currency=self.data.currency, **options)
         if self.design is not None:
             return allocate(cast(Any, estimate), force=force, **self.design.model_dump(exclude_unset=True))
         if self.changes is not None:

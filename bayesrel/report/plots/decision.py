@@ -35,7 +35,6 @@ def cost(decision: Decision, ax: Any) -> None:
     free = decision.without_limits.settings if decision.without_limits else None
     if free is not None and math.isfinite(free.get(name, math.inf)):
         end = max(end, 1.3 * free[name])
-
     if math.isfinite(today := _today(decision, name)):
         end = max(end, min(1.15 * today, 8 * end))
     values = np.linspace(
@@ -59,12 +58,12 @@ def cost(decision: Decision, ax: Any) -> None:
         if free.get(name, math.inf) <= end:
             label = f"with no limit: {duration(free[name], unit)}"
             ax.axvline(free[name], color=BASELINE, linestyle=":", label=label)
-        ax.legend(fontsize="small", edgecolor="none", framealpha=0.9, loc="lower right", ncols=2)
     there = np.quantile(problem.losses(decision.settings), 0.95)
     ax.set_ylim(
         0, min(max(1.35 * baseline, 1.6 * there), 1.05 * max(upper.max(), baseline), 4 * there) or None
     )
     _make_room_for_today(decision, ax)
+    ax.legend(frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2)
     words = name.replace("_", " ")
     title = f"{policy.measure.capitalize()} against {words}" + (
         "" if math.isfinite(chosen) else f": the best is {policy.baseline_name}"

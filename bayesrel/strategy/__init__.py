@@ -1,0 +1,1 @@
+"""Maintenance strategies side by side, each an ordinary decision on the same failure law."""
