@@ -7,6 +7,8 @@ from bayesrel.laws.quadrature import legendre
 from bayesrel.maths import Array
 
 _CELLS = 128
+_SETTLED = 32
+"""After so many lives the count has reached its asymptote, and the cells have become too wide to follow it."""
 
 
 def _discretised(life: Lifetime, step: float) -> Array:
@@ -20,8 +22,18 @@ def _discretised(life: Lifetime, step: float) -> Array:
     return np.diff(np.maximum.accumulate(np.maximum(failed, 0)), axis=0, prepend=0)
 
 
+@np.errstate(invalid="ignore", over="ignore", divide="ignore")
 def renewals(life: Lifetime, age: float) -> Array:
     """The mean number of failures by `age`, from new: the renewal function."""
+    counts = _on_cells(life, age)
+    mean = life.mean()
+    if not np.any(age > _SETTLED * mean):
+        return counts
+    spread = life.mean_square() / mean**2
+    return np.where(age > _SETTLED * mean * spread, age / mean + spread / 2 - 1, counts)
+
+
+def _on_cells(life: Lifetime, age: float) -> Array:
     masses = _discretised(life, age / _CELLS)
     # The renewal density is the power series masses / (1 - masses), which a damped FFT gives.
     size = 4 * _CELLS
