@@ -11,6 +11,7 @@ from bayesrel.core.wording import counted
 from bayesrel.records import advancing, memory, spell_joins
 from bayesrel.records.base import Records
 from bayesrel.records.episodes import Episodes
+from bayesrel.records.lives_as_histories import FROM_LIVES
 from bayesrel.records.readers import renewals
 from bayesrel.records.spell_joins import Merged
 from bayesrel.tables import dates
@@ -45,6 +46,11 @@ def require_joinable(old: Records | None) -> None:
     if old is None:
         raise InputError(
             "A system cannot be updated. Add the new rows to the old records, and fit them afresh."
+        )
+    if old._settled.get(FROM_LIVES):
+        raise InputError(
+            "A fit of lives with a P-F interval cannot be updated. Add the new rows to the old records, and fit them "
+            "afresh."
         )
 
 

@@ -136,3 +136,22 @@ def test_a_unit_is_never_guessed():
         br.DelayTime(pf_interval="30,90", failure_rate=HANDBOOK, defect="exponential").given()
     with pytest.raises(br.InputError, match="--time-unit"):
         br.DelayTime(failure_rate=HANDBOOK).prior(histories([("a", 50, "failure")]))
+
+
+def test_beside_a_pf_interval_a_table_of_lives_is_read_as_histories():
+    table = pd.DataFrame({"time": [50, 80, 90], "failed": [1, 0, 1], "entry": [0, 0, 30], "count": [1, 2, 1]})
+    records = br.DelayTime(pf_interval="5,20").read(table)
+    known = br.DelayTime(defect="exponential", delay="exponential", detection=1)
+    known = known.given(defect_scale=100, delay_scale=10)
+
+    def survival(age):
+        return (100 * np.exp(-age / 100) - 10 * np.exp(-age / 10)) / 90
+
+    def density(age):
+        return (np.exp(-age / 100) - np.exp(-age / 10)) / 90
+
+    likelihood = density(50) * survival(80) ** 2 * density(90) / survival(30)
+    assert known.log_likelihood(records).sum() == pytest.approx(np.log(likelihood), abs=1e-4)
+    assert records._count_in_service() == 2
+    with pytest.raises(br.InputError, match="ends at a known age"):
+        br.DelayTime(pf_interval="5,20").read(pd.DataFrame({"lower": [1, 3], "upper": [2, 5]}))

@@ -1,3 +1,4 @@
+import contextlib
 import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -5,10 +6,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesrel import maths
+from bayesrel.core.errors import InputError
 from bayesrel.core.priors import POSITIVE, Domain, Prior, log_normal
+from bayesrel.inference import reading
 from bayesrel.inference.model import Values
 from bayesrel.maths import Array
+from bayesrel.records.base import Records
 from bayesrel.records.histories import Histories
+from bayesrel.records.lifetimes import Lifetimes
+from bayesrel.records.lives_as_histories import as_histories
+from bayesrel.tables.sources import Source
+from bayesrel.tables.table import Table
 from bayesrel.zoo.delay_time.checking import ComponentChecker, confounded
 from bayesrel.zoo.delay_time.component import NEVER, ComponentModel, add_pieces, piece_terms
 from bayesrel.zoo.delay_time.knowledge import PFIntervalModel, mean_over_scale, require_room_for_warning
@@ -78,6 +86,20 @@ class DelayTime(PFIntervalModel, ComponentModel):
             "sudden_rate": log_normal(0.1 / between, 1.5),
         }
 
+    def read(
+        self, source: Source | Table | Records, columns: Mapping[str, str] | None = None, **options: Any
+    ) -> Records:
+        """As `Model.read`, with its `columns` and `options`. Beside a P-F interval, the `source` may hold lifetimes."""
+        if self.pf_interval is not None and isinstance(source, Lifetimes):
+            return self.check(as_histories(source))
+        if self.pf_interval is None or isinstance(source, Records):
+            return super().read(source, columns, **options)
+        with reading.opened(self, source, columns, options) as table:
+            if not _lists_lives(table):
+                return reading.checked(self, table)
+            lives = Lifetimes.read(table, self._effects.columns(), self._effects.label_columns())
+        return self.check(as_histories(lives))
+
     def _knowledge_priors(self, time_unit: str | None) -> dict[str, Prior]:
         priors = super()._knowledge_priors(time_unit)
         require_room_for_warning(priors)
@@ -134,6 +156,19 @@ class DelayTime(PFIntervalModel, ComponentModel):
         onset, delay = (part.age_at(np.float64(rng.exponential())) for part in process.stages)
         shock = rng.exponential(1 / process.sudden_rate) if self.sudden else math.inf
         return [onset, min(onset + delay, shock)], process.detection
+
+
+def _lists_lives(table: Table) -> bool:
+    """Whether a table has a row for each life, and is no log of events."""
+    with contextlib.suppress(InputError):
+        Histories._read_as_asked(table, (), ())
+        return False
+    try:
+        lives = Lifetimes._read_as_asked(table, (), ())
+    except InputError:
+        return not Histories.recognises(table)
+    roles = lives._settled.get("columns", {}).keys()
+    return "event" not in roles and ("date" not in roles or "failed" in roles)
 
 
 class DelayTimeChecker(ComponentChecker):
