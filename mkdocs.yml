@@ -43,6 +43,7 @@ nav:
       - priors.md
       - checking.md
       - decisions.md
+      - strategies.md
       - predictions.md
       - reports.md
       - fleets.md

@@ -141,7 +141,7 @@ class Wording:
 
     def _yearly_saving(self, row: Any) -> str:
         against = self._against(row)
-        if against is None or self.year is None:
+        if against is None or self.year is None or not math.isfinite(against.saving.median):
             return _EMPTY
         return money(self.year.total(against.saving).median, self.year.currency)
 
@@ -163,6 +163,11 @@ class Wording:
     def _remarks(self) -> Iterator[str]:
         if rule := rule_of_thumb(self.rows):
             yield from rule.lines()[1:]
+        if self.best.decision.constraints.max_failure_probability and self.rows[INSPECTION].decision:
+            yield (
+                "The limit on the chance of failure is for one cycle, and cycles differ in length between "
+                "strategies. To compare their risks, see the column of failures."
+            )
         yield from self._close_rivals()
         by_reason: dict[str, list[str]] = {}
         for row in self.rows.values():
