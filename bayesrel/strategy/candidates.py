@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from bayesrel.core.errors import InputError
@@ -12,6 +11,7 @@ from bayesrel.decision.risk import Constraints
 from bayesrel.inference.estimate import Estimate
 from bayesrel.laws.first_passage import Degrading
 from bayesrel.laws.process import Process
+from bayesrel.strategy.names import AGE, BLOCK, INSPECTION, PROOF_TEST, RUN_TO_FAILURE, Candidate
 from bayesrel.strategy.terms import Terms
 from bayesrel.zoo.delay_time.policies.periodic_inspection import PeriodicInspection
 from bayesrel.zoo.delay_time.processes.inspected import Inspected
@@ -19,12 +19,6 @@ from bayesrel.zoo.lifetime.policies.age_replacement import AgeReplacement
 from bayesrel.zoo.lifetime.policies.block_replacement import BlockReplacement
 from bayesrel.zoo.lifetime.policies.proof_test import ProofTest
 from bayesrel.zoo.repairable.policies.periodic_replacement import PeriodicReplacement
-
-RUN_TO_FAILURE = "run to failure"
-AGE = "age replacement"
-BLOCK = "block replacement"
-INSPECTION = "periodic inspection"
-PROOF_TEST = "proof test"
 
 _MEANINGS = {
     "preventive_cost": "the cost of planned work",
@@ -43,15 +37,6 @@ _MEASURED = "Wear that is measured calls for a limit on it: plan with the policy
 _NO_DOWNTIME = "It cannot count downtime, so its cost would not compare. Put the downtime into the two costs."
 _REPAIRED = "A repair does not renew the unit, so replacing at an age is the same as block replacement."
 _MANY_PARTS = "Defects arise at random in this machine's many parts, so replacing it early prevents none."
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A strategy with its `policy`, or else with the `reason` why it does not apply."""
-
-    name: str
-    policy: Policy | None = None
-    reason: str | None = None
 
 
 def candidates(estimate: Estimate, terms: Terms, limits: Constraints) -> list[Candidate]:

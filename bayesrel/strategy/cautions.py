@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from bayesrel.core import doubts
 from bayesrel.core.wording import listed
 from bayesrel.decision.result import Decision
-from bayesrel.strategy.candidates import RUN_TO_FAILURE
+from bayesrel.strategy.names import RUN_TO_FAILURE
 from bayesrel.strategy.terms import Terms
 
 

@@ -10,7 +10,7 @@ from bayesrel.maths import Array
 from bayesrel.report.curves import typical_draws
 from bayesrel.report.plotting import BASELINE, CHOICE, MODEL, RECORDS, register, with_unit
 from bayesrel.strategy import text
-from bayesrel.strategy.candidates import AGE, BLOCK, INSPECTION, PROOF_TEST, RUN_TO_FAILURE
+from bayesrel.strategy.names import AGE, BLOCK, INSPECTION, PROOF_TEST, RUN_TO_FAILURE
 from bayesrel.strategy.result import Strategies
 from bayesrel.strategy.rows import HALF_PF_INTERVAL, TODAY
 

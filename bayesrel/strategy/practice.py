@@ -9,7 +9,7 @@ from bayesrel.core.wording import listed
 from bayesrel.decision import today_settings
 from bayesrel.decision.result import Decision
 from bayesrel.decision.today_settings import NEVER, Baseline, Stated
-from bayesrel.strategy.candidates import AGE, BLOCK, INSPECTION, PROOF_TEST, RUN_TO_FAILURE, Candidate
+from bayesrel.strategy.names import AGE, BLOCK, INSPECTION, PROOF_TEST, RUN_TO_FAILURE, Candidate
 
 _STRATEGY_OF = {"age": AGE, "block": BLOCK, "inspection": INSPECTION, "test": PROOF_TEST}
 _KEY_OF = {name: key for key, name in _STRATEGY_OF.items()}

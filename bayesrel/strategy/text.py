@@ -10,7 +10,7 @@ from bayesrel.core.wording import aligned, counted, duration, number, per, perce
 from bayesrel.decision.money import money
 from bayesrel.decision.today import TRIVIAL, Year
 from bayesrel.inference.estimate import Estimate
-from bayesrel.strategy.candidates import INSPECTION, PROOF_TEST, RUN_TO_FAILURE
+from bayesrel.strategy.names import INSPECTION, PROOF_TEST, RUN_TO_FAILURE
 from bayesrel.strategy.rows import TODAY
 
 _EMPTY = "-"

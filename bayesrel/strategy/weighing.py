@@ -16,7 +16,8 @@ from bayesrel.decision.today import Year, against_today, checked_currency
 from bayesrel.decision.today_settings import Baseline, Stated
 from bayesrel.inference.estimate import Estimate
 from bayesrel.strategy import cautions, practice
-from bayesrel.strategy.candidates import INSPECTION, RUN_TO_FAILURE, Candidate, candidates
+from bayesrel.strategy.candidates import candidates
+from bayesrel.strategy.names import INSPECTION, RUN_TO_FAILURE, Candidate
 from bayesrel.strategy.ranking import Ranking
 from bayesrel.strategy.result import Strategies
 from bayesrel.strategy.rows import HALF_PF_INTERVAL, TODAY, Strategy, costed

@@ -27,7 +27,6 @@ from bayesrel.inference.selection import comparison
 from bayesrel.records.base import Records
 from bayesrel.records.readers import extras
 from bayesrel.report.folder import Result
-from bayesrel.strategy.weighing import strategies
 from bayesrel.study import sections
 from bayesrel.study.sections import (
     Compare,
@@ -258,6 +257,8 @@ class Study:
         if check:
             check(estimate)
         if self.terms is not None:
+            from bayesrel.strategy.weighing import strategies
+
             options = self.terms.keywords | self.constraints.model_dump()
             return strategies(estimate, self.risk, force=force, currency=self.data.currency, **options)
         if self.design is not None:
