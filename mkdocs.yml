@@ -36,6 +36,7 @@ nav:
       - tutorials/how-often-to-inspect.md
       - tutorials/remaining-life.md
       - tutorials/work-plan.md
+      - tutorials/site-review.md
       - tutorials/own-model.md
   - How-to guides:
       - installing.md
@@ -43,9 +44,11 @@ nav:
       - priors.md
       - checking.md
       - decisions.md
+      - strategies.md
       - predictions.md
       - reports.md
       - fleets.md
+      - review.md
       - networks.md
       - pymc.md
       - extending.md

@@ -57,6 +57,8 @@ from .report.folder import write_report as write_report
 from .report.plotting import plot as plot
 from .site.result import Review as Review
 from .site.reviewing import review as review
+from .strategy.result import Strategies as Strategies
+from .strategy.weighing import strategies as strategies
 from .study.batches import run_fleet as run_fleet
 from .study.catalogue import dataset as dataset
 from .study.study import run as run

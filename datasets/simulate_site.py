@@ -12,7 +12,7 @@ import pandas as pd
 FIRST_DAY = pd.Timestamp("2017-01-01")
 DAYS = 2922
 BAD_ACTOR = "CON-007"
-"""Its sensor fails four times as often as the others' do."""
+"""Its sensor fails eight times as often as the others' do."""
 
 
 class Mode(NamedTuple):
@@ -53,7 +53,7 @@ def failure_days(rng, mode, start, end):
 def asset_orders(rng, asset_class, unit):
     modes = asset_class.modes
     if unit == BAD_ACTOR:
-        modes = [mode._replace(scale=mode.scale / 4) if mode.code == "SENSOR" else mode for mode in modes]
+        modes = [mode._replace(scale=mode.scale / 8) if mode.code == "SENSOR" else mode for mode in modes]
     start = 0.0
     due = asset_class.interval * rng.uniform(0.3, 1)
     while start < DAYS:

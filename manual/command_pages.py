@@ -8,6 +8,7 @@ from bayesrel.cli.commands import COMMANDS
 from bayesrel.decision.information import Trial
 from bayesrel.decision.risk import Constraints, CVaR
 from bayesrel.inference.fit import Sampling
+from bayesrel.site.options import Reviewing
 from bayesrel.study import sections
 from bayesrel.systems.allocation import Design
 from bayesrel.systems.policies.parts import Part
@@ -33,7 +34,9 @@ KEYS: dict[str, list[Any]] = {
     "remedy": [Remedy],
     "part": [Part],
     "product": [Product],
+    "strategies": [sections.StrategiesSection],
     "fleet": [sections.Fleet],
+    "review": [Reviewing],
 }
 """The classes whose fields are the keys of each table of a study."""
 

@@ -100,6 +100,7 @@ _OPTIONS = {
     "forecast": ["fleet.forecasting:Horizon"],
     "schedule": ["fleet.scheduling:Planning"],
     "review": ["site.options:Reviewing"],
+    "strategies": ["strategy.terms:Terms"],
     "use": [],
 }
 

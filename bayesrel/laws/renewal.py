@@ -7,6 +7,8 @@ from bayesrel.laws.quadrature import legendre
 from bayesrel.maths import Array
 
 _CELLS = 128
+_SETTLED = 32
+"""After so many lives the count has reached its asymptote, and the cells have become too wide to follow it."""
 
 
 def _discretised(life: Lifetime, step: float) -> Array:
@@ -20,6 +22,17 @@ def _discretised(life: Lifetime, step: float) -> Array:
     return np.diff(np.maximum.accumulate(np.maximum(failed, 0)), axis=0, prepend=0)
 
 
+@np.errstate(invalid="ignore", over="ignore", divide="ignore")
+def renewals(life: Lifetime, age: float) -> Array:
+    """The mean number of failures by `age`, from new: the renewal function."""
+    counts = life.cdf(age) + later_failures(life, age)[-1]
+    mean = life.mean()
+    if not np.any(age > _SETTLED * mean):
+        return counts
+    spread = life.mean_square() / mean**2
+    return np.where(age > _SETTLED * mean * spread, age / mean + spread / 2 - 1, counts)
+
+
 def later_failures(life: Lifetime, age: float) -> Array:
     """The mean number of failures after the first, by each of evenly spaced ages from 0 to `age`: (ages, draws)."""
     masses = _discretised(life, age / _CELLS)
@@ -29,8 +42,3 @@ def later_failures(life: Lifetime, age: float) -> Array:
     spectrum = np.fft.rfft(damping * masses, size, axis=0)
     later = np.fft.irfft(spectrum / (1 - spectrum), size, axis=0)[: _CELLS + 1] / damping - masses
     return np.maximum(later.cumsum(axis=0) - later / 2, 0)
-
-
-def renewals(life: Lifetime, age: float) -> Array:
-    """The mean number of failures by `age`, from new: the renewal function."""
-    return life.cdf(age) + later_failures(life, age)[-1]

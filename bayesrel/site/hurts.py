@@ -73,7 +73,9 @@ def _shrunk(assets: pd.DataFrame) -> pd.DataFrame:
     # The axes are usual or odd, the spread, and the asset.
     shapes = np.stack([usual_shapes, np.full_like(usual_shapes, _ODD_SHAPE)])[..., None]
     rates = shapes / np.array([1, _ODD_MEAN])[:, None, None]
-    logs = np.log([1 - _ODD_SHARE, _ODD_SHARE])[:, None, None] + _log_likelihood(seen, expected, shapes, rates)
+    logs = np.log([1 - _ODD_SHARE, _ODD_SHARE])[:, None, None] + _log_likelihood(
+        seen, expected, shapes, rates
+    )
     of_spread = special.softmax(special.logsumexp(logs, axis=0).sum(axis=1))
     weights = of_spread[:, None] * special.softmax(logs, axis=0)
     is_worse = np.sum(weights * special.gammaincc(shapes + seen, _WORSE * (rates + expected)), axis=(0, 1))

@@ -99,7 +99,7 @@ def what_hurts(review: "Review") -> Iterator[str]:
     if actors:
         yield f"Machines that fail more than bad luck explains: {some(actors, 5)}."
     else:
-        yield "No machine fails more than bad luck explains."
+        yield "No machine stands out by more than bad luck could explain."
 
 
 def next_year(review: "Review") -> Iterator[str]:
@@ -111,7 +111,7 @@ def next_year(review: "Review") -> Iterator[str]:
             if budget.last_year is None
             else f" The last twelve months' bills came to {words.money(budget.last_year)}."
         )
-        spread = f" ({words.between(budget.total)})" if budget.total.upper > budget.total.lower else ""
+        spread = f" ({words.between(budget.total, 3)})" if budget.total.upper > budget.total.lower else ""
         yield f"Budget for the next twelve months: {words.money(budget.total.mean)}{spread}.{past}"
     if overdue := int(review.tasks["overdue"].sum()):
         yield f"{overdue:,} of the {counted(len(review.tasks), 'task')} are already due, and come first in the list."
@@ -190,7 +190,7 @@ def verdict_cells(review: "Review") -> Cells:
         if row["advice"]:
             gain = [
                 words.money(saving.mean),
-                words.between(saving),
+                words.between(saving, 3),
                 probability(row["probability_of_saving"]),
             ]
         cells.append([row["class"], row["verdict"], *intervals, *counts, *gain])

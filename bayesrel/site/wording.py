@@ -23,5 +23,5 @@ class Words(NamedTuple):
     def money(self, amount: float, digits: int = 3) -> str:
         return money(amount, self.currency, digits)
 
-    def between(self, amount: Summary) -> str:
-        return f"{number(amount.lower, 2)} to {number(amount.upper, 2)}"
+    def between(self, amount: Summary, digits: int = 2) -> str:
+        return f"{number(amount.lower, digits)} to {number(amount.upper, digits)}"

@@ -19,7 +19,7 @@ from bayesrel.decision.today_settings import Stated, tidied
 from bayesrel.fleet.forecasting import Forecast, forecast
 from bayesrel.fleet.scheduling import schedule
 from bayesrel.fleet.units import read_units
-from bayesrel.inference import storage
+from bayesrel.inference import knowledge, storage
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Sampling
 from bayesrel.inference.model import Model
@@ -34,6 +34,7 @@ from bayesrel.study.sections import (
     Data,
     ForecastSection,
     ScheduleSection,
+    StrategiesSection,
     System,
     errors_at,
     resolve_path,
@@ -63,9 +64,10 @@ SECTIONS = (
     "review",
     "allocation",
     "remedies",
+    "strategies",
 )
 _COMPONENT_KEYS = ("data", "model", "use", "structure", "probability")
-_QUESTIONS = ("policy", "forecast", "schedule", "backtest", "allocation", "remedies")
+_QUESTIONS = ("policy", "forecast", "schedule", "backtest", "allocation", "remedies", "strategies")
 _FIXED_HINT = " To hold one at a known value and fit the rest, use --fixed NAME=VALUE (in a study, fixed)."
 
 
@@ -92,6 +94,7 @@ class Study:
     design: Design | None = None
     changes: Changes | None = None
     today: Stated | None = None
+    terms: StrategiesSection | None = None
 
     @classmethod
     def read(
@@ -117,6 +120,8 @@ class Study:
             **resolve_path(resolve_path(tables.get("data", {}), "file", folder), "register", folder)
         )
         parameters = model.pop("parameters", None)
+        if parameters is None and source.file is None and model.keys() & knowledge.KEYS:
+            parameters = {}
         is_system = "system" in tables or "components" in tables
         if is_system and (source.file or {"model", "compare", "use"} & set(tables)):
             raise InputError(
@@ -131,7 +136,7 @@ class Study:
                 "With [compare], list the models there. [model] may hold only options that they share."
             )
         has_model = "model" in tables and not rivals
-        chosen = Model.named(model.pop("name", "weibull"))(**model) if has_model else None
+        chosen = Model.named(model.pop("name", _default_model(model)))(**model) if has_model else None
         if parameters is not None and not isinstance(parameters, Mapping):
             raise InputError("parameters must be a table, such as { shape = 2, scale = 100 }.")
         today = _today(policy)
@@ -139,7 +144,9 @@ class Study:
             raise InputError(f"The policy needs a name: one of {', '.join(Policy.members())}.")
         with_crews = "crews" in tables.get("schedule", {})
         questions = [name for name in _QUESTIONS if name in tables]
-        for name in {"allocation", "remedies", *["schedule"] * with_crews}.intersection(questions):
+        for name in {"allocation", "remedies", "strategies", *["schedule"] * with_crews}.intersection(
+            questions
+        ):
             if others := [other for other in questions if other != name]:
                 raise InputError(
                     f"[{name}]{' with crews' * with_crews} does not go with [{others[0]}]. Run them apart."
@@ -156,18 +163,20 @@ class Study:
             raise InputError(
                 "With no [policy], a study has either a [forecast] or a [backtest]. Run them apart."
             )
-        for name in (name for name in ("risk", "trial") if tables.get(name) and not policy):
+        terms = StrategiesSection(**tables["strategies"]) if "strategies" in tables else None
+        of_a_policy = ("trial",) if terms else ("risk", "trial")
+        for name in (name for name in of_a_policy if tables.get(name) and not policy):
             raise InputError(f"[{name}] has no effect without a [policy]. Add one, or remove it.")
         if "backtest" in tables and (source.file is None or rivals):
             raise InputError("A back-test needs a file of records, and one model. For several, use auto.")
         criterion, constraints = read_risk(tables.get("risk", {}))
         chosen_policy = _policy(policy, source) if policy else None
-        if columns := [cost.column for cost in columns_in(chosen_policy).values()]:
+        if columns := [cost.column for cost in columns_in(chosen_policy or terms).values()]:
             source = source.with_options(costs=tuple(dict.fromkeys([*(source.costs or ()), *columns])))
         return cls(
             data=source,
             model=chosen,
-            known=chosen.given(**parameters) if chosen and parameters is not None else None,
+            known=_known(chosen, parameters, source.time_unit),
             sampling=Sampling(**tables.get("sampling", {})),
             policy=chosen_policy,
             risk=criterion,
@@ -190,6 +199,7 @@ class Study:
             design=Design(**tables["allocation"]) if "allocation" in tables else None,
             changes=Changes(**tables["remedies"]) if "remedies" in tables else None,
             today=today,
+            terms=terms,
         )
 
     @classmethod
@@ -251,6 +261,11 @@ class Study:
         estimate = self.estimate()
         if check:
             check(estimate)
+        if self.terms is not None:
+            from bayesrel.strategy.weighing import strategies
+
+            options = self.terms.keywords | self.constraints.model_dump()
+            return strategies(estimate, self.risk, force=force, currency=self.data.currency, **options)
         if self.design is not None:
             return allocate(cast(Any, estimate), force=force, **self.design.model_dump(exclude_unset=True))
         if self.changes is not None:
@@ -318,7 +333,7 @@ class Study:
         if self.system is not None:
             return self._system_estimate({})
         if self.known is not None:
-            return replace(self.known, time_unit=self.data.time_unit)
+            return replace(self.known, time_unit=self.data.time_unit or self.known.time_unit)
         assert self.data.file is not None
         if self.rivals is not None:
             models = self.rivals.candidates(self.data, self.shared_options)
@@ -409,7 +424,7 @@ class Study:
         asked = {} if self.model is None else self.model.to_dict()
         stated = set() if self.model is None else {"name", *self.model.model_fields_set}
         saved = getattr(fit, "chooser", fit.model)
-        changes = [key for key in stated if asked[key] != saved.to_dict().get(key)]
+        changes = [key for key in stated if asked.get(key) != saved.to_dict().get(key)]
         if not any(section and isinstance(section.units, str) for section in (self.ahead, self.work)):
             changes += self.data.model_fields_set - {"file", "time_unit", "costs", "currency"}
         changes += self.sampling.model_fields_set - {"seed"}
@@ -421,6 +436,16 @@ class Study:
                 f"{file} is a finished {fit.name} fit, so its {what} cannot change. Start from the records."
             )
         return replace(fit, time_unit=fit.time_unit or self.data.time_unit)
+
+
+def _default_model(options: Mapping[str, Any]) -> str:
+    return "delay-time" if "pf_interval" in options else "weibull"
+
+
+def _known(model: Model | None, parameters: Mapping[str, Any] | None, unit: str | None) -> Estimate | None:
+    if model is None or parameters is None:
+        return None
+    return model._given_in(unit, parameters) if isinstance(model, Model) else model.given(**parameters)
 
 
 def _today(policy: dict[str, Any]) -> Stated | None:
