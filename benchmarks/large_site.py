@@ -8,7 +8,7 @@ from benchmarks import timing
 from benchmarks.site_simulation import large_site
 
 
-def command(folder, as_of):
+def command(folder, as_of, out="review"):
     return [
         *("review", folder / "orders.csv"),
         *("--register", folder / "assets.csv"),
@@ -19,7 +19,7 @@ def command(folder, as_of):
         *("--costs", "Cost"),
         *("--cost-table", folder / "costs.csv"),
         *("--as-of", as_of),
-        *("--out", folder / "review"),
+        *("--out", folder / out),
     ]
 
 
@@ -31,6 +31,8 @@ def run():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         site.write(folder)
+        # This compiles each model that the site needs, as a warm fit's has been.
+        timing.measured(*command(folder, site.as_of, "warm-up"))
         first, peak = timing.measured(*command(folder, site.as_of))
         timing.report(
             f"A review of 200 modes and {len(site.orders):,} orders / warm fit", first, warm, most=30

@@ -79,7 +79,11 @@ def tables():
     orders["Downtime (h)"] = (orders["Downtime (h)"] * rng.gamma(4, 1 / 4, len(orders))).round(1)
     classes = [asset_class.name for asset_class in units.values()]
     register = pd.DataFrame({"Equipment": list(units), "Class": classes, "Installed": FIRST_DAY})
-    return {"simulated_site_orders": orders, "simulated_site_assets": register}
+    unbilled = [kind for kind in CLASSES if np.isinf(kind.interval)]
+    costs = pd.DataFrame(
+        [(kind.name, kind.planned_cost) for kind in unbilled], columns=["class", "preventive_cost"]
+    )
+    return {"simulated_site_orders": orders, "simulated_site_assets": register, "simulated_site_costs": costs}
 
 
 if __name__ == "__main__":

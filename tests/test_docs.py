@@ -33,7 +33,9 @@ def pages_with(language, pages=GUIDES, slow=()):
     return each_page([page for page in pages if blocks(page, language)], slow)
 
 
-@each_page(tutorials.PAGES, slow=("how-often-to-inspect", "own-model", "remaining-life", "work-plan"))
+@each_page(
+    tutorials.PAGES, slow=("how-often-to-inspect", "own-model", "remaining-life", "site-review", "work-plan")
+)
 def test_tutorials_reach_the_verdicts_shown(page, tmp_path):
     """Sampled figures vary between machines, but the prose rests on which checks pass."""
     verdicts = re.compile(r"contradict|consistent|unchecked|could not be checked").findall

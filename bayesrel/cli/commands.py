@@ -425,7 +425,7 @@ def fleet(
     "review",
     "data",
     "sampling",
-    example="review site_orders.csv --register site_assets.csv --by Class\n"
+    example="review simulated_site_orders.csv --register simulated_site_assets.csv --by Class\n"
     "--event CM=failure --event PM=replacement --out review",
 )
 def review(
@@ -443,6 +443,8 @@ def review(
     from bayesrel.cli import reviews, studies
 
     section = {key: value for key in flags.fields("review") if (value := given.pop(key)) not in (None, [])}
+    if "cost_table" in section:
+        section["cost_table"] = studies.data_file(section["cost_table"])
     tables = studies.tables(log, given, review=section)
     reviews.run(output, tables, Path(), out, scheduler=scheduler, workers=workers)
 

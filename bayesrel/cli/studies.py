@@ -20,7 +20,7 @@ def study(data: str | None, values: Mapping[str, Any], /, **others: Mapping[str,
 
 def tables(data: str | None, values: Mapping[str, Any], /, **others: Mapping[str, Any]) -> dict[str, Any]:
     given = {key: value for key, value in values.items() if value is not None and value != []}
-    sections: dict[str, dict[str, Any]] = {"data": {} if data is None else {"file": _data_file(data)}}
+    sections: dict[str, dict[str, Any]] = {"data": {} if data is None else {"file": data_file(data)}}
     chosen = {"model": others.get("compare", {}).get("models") or []}
     for section, key in flags.CHOOSERS.items():
         if key in given:
@@ -42,7 +42,7 @@ def tables(data: str | None, values: Mapping[str, Any], /, **others: Mapping[str
             known = priors.from_text if "(" in value else priors.numbers_in
             entries[name] = {"prior": priors.from_text, "parameter": known}.get(key, str)(value)
     if "register" in given:
-        given["register"] = _data_file(given["register"])
+        given["register"] = data_file(given["register"])
     for key, value in given.items():
         sections.setdefault(_section_of(key, chosen, others), {})[key] = value
     return {name: {**others.get(name, {}), **sections.get(name, {})} for name in {*others, *sections}}
@@ -84,7 +84,7 @@ def _section_of(key: str, chosen: flags.Chosen, others: Mapping[str, Any]) -> st
     return "policy"
 
 
-def _data_file(data: str) -> str:
+def data_file(data: str) -> str:
     if not Path(data).exists() and data in catalogue.datasets():
         terminal.say([f"There is no {data} here, so the bundled data set of that name is used."], sys.stderr)
         return str(catalogue.dataset(data))
