@@ -106,7 +106,11 @@ def _failures_put_jobs_off(waits: pd.DataFrame) -> bool:
     undisturbed = waits["age"][is_job & ~_follows_failure(waits)].dropna()
     if len(undisturbed) < 2:
         return False
-    is_late = waits["calendar"] > (1 + _ON_TIME) * undisturbed.quantile(0.9)
+    interval = undisturbed.quantile(0.9)
+    if waits["age"][waits["age"] > _OVERDUE * interval].sum() > _LEAST_SHARE * waits["age"].sum():
+        # Jobs are left undone by either clock.
+        return False
+    is_late = waits["calendar"] > (1 + _ON_TIME) * interval
     fell_due = (
         _follows_failure(waits) & waits["calendar"].notna() & (is_job | (waits["event"].eq(NOW) & is_late))
     )

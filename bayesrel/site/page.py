@@ -102,10 +102,12 @@ def _tasks(review: "Review") -> list[Block]:
     cells = [["class", "task", "renews", "today", "advised", "unrounded", "cost of a job"]]
     for row in review._ranked:
         for task in row["tasks"]:
-            today, advised = (
-                words.every(task[key]["interval"] or math.inf) for key in ("today", "recommended")
+            today, advised = (words.interval(task[key]["interval"]) for key in ("today", "recommended"))
+            unrounded = (
+                "-"
+                if task["unrounded_interval"] in (None, math.inf)
+                else words.time(task["unrounded_interval"])
             )
-            unrounded = "-" if task["unrounded_interval"] is None else words.every(task["unrounded_interval"])
             price = _price(task["preventive_cost"], words)
             cells.append(
                 [row["class"], task["task"], some(task["renews"], 5), today, advised, unrounded, price]

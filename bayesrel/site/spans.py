@@ -1,5 +1,6 @@
 """The ages of one part over the records of its class, and those ages as records that a model can fit."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -98,11 +99,13 @@ class RoughWeibull(NamedTuple):
         scale = oldest * (exposure[best] / count) ** (1 / _SHAPES[best])
         return cls(float(_SHAPES[best]), float(scale), float(logs[best]))
 
-    def cumulative_hazard(self, age: Array) -> Array:
-        return (age / self.scale) ** self.shape
-
-    def log_hazard(self, age: Array) -> Array:
-        return np.log(self.shape / self.scale) + (self.shape - 1) * np.log(np.maximum(age / self.scale, 1e-9))
+    def log_chance(self, length: float, failed: bool) -> float:
+        """That of a life which ends at this `length`, or which outlasts it."""
+        share = max(length / self.scale, 1e-9)
+        log_survival = -(share**self.shape)
+        if not failed:
+            return log_survival
+        return log_survival + math.log(self.shape / self.scale) + (self.shape - 1) * math.log(share)
 
 
 def lifetimes(spans: pd.DataFrame, site: Site, source: str) -> Lifetimes:

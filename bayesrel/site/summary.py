@@ -1,6 +1,5 @@
 """A review in a manager's words: what to change, what it saves, how sure we are, and what could not be judged."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -183,7 +182,7 @@ def verdict_cells(review: "Review") -> Cells:
     ]
     cells = [head]
     for row in review._ranked:
-        intervals = [words.every(row[key]["interval"] or math.inf) for key in ("today", "recommended")]
+        intervals = [words.interval(row[key]["interval"]) for key in ("today", "recommended")]
         counts = [f"{row[key]:,}" for key in ("units", "failures")]
         saving = row["saving_per_year"]
         gain = ["-"] * 3

@@ -1,6 +1,5 @@
 """Times and money in the site's own units."""
 
-import math
 from typing import NamedTuple
 
 from bayesrel.core.summary import Summary
@@ -18,7 +17,11 @@ class Words(NamedTuple):
         return f"{digits} {self.time_unit}"
 
     def every(self, interval: float) -> str:
-        return "none" if math.isinf(interval) else f"every {self.time(interval)}"
+        return f"every {self.time(interval)}"
+
+    def interval(self, interval: float | None) -> str:
+        """As a cell of a table."""
+        return "none" if interval is None else self.time(interval)
 
     def money(self, amount: float, digits: int = 3) -> str:
         return money(amount, self.currency, digits)

@@ -1,10 +1,7 @@
-import contextlib
-import json
 import os
 import signal
 import subprocess
 import sys
-import time
 import tomllib
 
 import pandas as pd
@@ -13,6 +10,7 @@ import pytest
 import bayesrel as br
 from bayesrel.study import workers
 from bayesrel.study.classes import Classes
+from tests.clusters import cluster, wait_for
 from tests.helpers import posix_only, replacement, strict_json
 from tests.processes import command
 
@@ -49,13 +47,6 @@ def launch(folder, *options):
 
 def finished(folder):
     return {path.name: path.stat().st_mtime_ns for path in folder.glob("classes/*.json")}
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline, "this hangs"
-        time.sleep(0.05)
 
 
 @pytest.mark.slow
@@ -100,36 +91,6 @@ def test_a_fleet_resumes_after_a_kill_and_gives_the_same_on_dask_while_a_worker_
         "pumps-0",
         "valves-1",
     }
-
-
-@contextlib.contextmanager
-def cluster(folder, count=2):
-    """A scheduler and its workers on loopback, in a folder that has none of the files."""
-    folder.mkdir()
-    processes, note = [], folder / "scheduler.json"
-
-    def start(*arguments):
-        options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        line = [sys.executable, "-m", "dask", *map(str, arguments), *options]
-        processes.append(
-            subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        )
-
-    try:
-        start("scheduler", "--port", 0, "--scheduler-file", note)
-        wait_for(lambda: note.exists() and note.read_text(encoding="utf-8").strip().endswith("}"))
-        address = json.loads(note.read_text(encoding="utf-8"))["address"]
-        for _ in range(count):
-            start("worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", folder)
-        from distributed import Client
-
-        with Client(address, set_as_default=False) as client:
-            wait_for(lambda: len(client.nthreads()) == count)
-        yield address, processes
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
 
 
 @pytest.mark.parametrize(
