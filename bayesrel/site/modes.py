@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesrel.core.priors import log_normal
 from bayesrel.core.summary import jsonable
+from bayesrel.inference.checks import calendar
 from bayesrel.inference.checks.adequacy import Adequacy
 from bayesrel.inference.estimate import Estimate
 from bayesrel.inference.fit import Fit, Sampling
@@ -82,7 +83,8 @@ def fit_part(records: Records, repaired: bool, sampling: Sampling, force: bool) 
     if not force:
         fit.require_trust()
     for model in others:
-        if not fit.adequacy.contradicted:
+        # No law of age mends a change in the calendar.
+        if not fit.adequacy.contradicted or calendar.was_missed(fit.adequacy):
             break
         # These are slower, and borrow nothing, so fewer draws will do.
         rival = model.fit(records, **sampling.model_dump() | {"draws": min(sampling.draws, _RIVAL_DRAWS)})

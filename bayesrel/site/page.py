@@ -103,11 +103,8 @@ def _tasks(review: "Review") -> list[Block]:
     for row in review._ranked:
         for task in row["tasks"]:
             today, advised = (words.interval(task[key]["interval"]) for key in ("today", "recommended"))
-            unrounded = (
-                "-"
-                if task["unrounded_interval"] in (None, math.inf)
-                else words.time(task["unrounded_interval"])
-            )
+            best = task["unrounded_interval"]
+            unrounded = "-" if best in (None, math.inf) else words.time(best)
             price = _price(task["preventive_cost"], words)
             cells.append(
                 [row["class"], task["task"], some(task["renews"], 5), today, advised, unrounded, price]

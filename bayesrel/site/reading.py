@@ -56,8 +56,10 @@ def _read(given: Table, by: str | None) -> Site:
     days_in_unit = dates.DAYS_IN[calendar.unit]
     orders = _merged(table, orders[~orders["event"].isin(["start", "end"])], days_in_unit)
     members = members.join(units, on="unit")
-    orders["time"] /= days_in_unit
-    members[["installed", "opens", "closes"]] /= days_in_unit
+    # Times of day have put the orders in order. Ages are whole days, whether or not the log has them.
+    orders["time"] = np.floor(orders["time"]) / days_in_unit
+    bounds = ["installed", "opens", "closes"]
+    members[bounds] = np.floor(members[bounds]) / days_in_unit
     shown = {key: name for key, name in table.columns.items() if not key.startswith("cost_")}
     bills = [name for key, name in table.columns.items() if key not in shown]
     if bills:
@@ -67,7 +69,7 @@ def _read(given: Table, by: str | None) -> Site:
     return Site(
         orders,
         members,
-        now / days_in_unit,
+        np.floor(now) / days_in_unit,
         calendar.unit,
         Path(table.source).name,
         notes,
