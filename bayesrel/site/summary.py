@@ -155,6 +155,8 @@ def _of_today(row: Mapping[str, Any], review: "Review") -> Iterator[str]:
         today = task["today"]
         if today["policy"] == "age-replacement":
             yield f"A failure restarts the count for '{task['task']}', as it does in the log."
+            if len(task["renews"]) > 1:
+                yield "If it also renews the whole machine, give --renews failure=all."
         if not today["regular"]:
             yield (
                 f"The work on '{task['task']}' keeps to no interval, so today's is its mean gap, "

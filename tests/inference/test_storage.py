@@ -141,7 +141,7 @@ def test_fits_of_every_released_format_open_whole(path):
     fit, then = br.load(path), strict_json(path.with_suffix(".json").read_text(encoding="utf-8"))
     now = fit.to_dict()
     # That count is worked out from the records, and was not in the JSON of those releases.
-    del now["records"]["in_service"]
+    now.get("records", {}).pop("in_service", None)
     for key in ("model", "records", "mode", "diagnostics", "seed", "time_unit", "warnings"):
         assert now.get(key) == then.get(key)
     assert now.get("weights") == then.get("weights")
