@@ -425,7 +425,7 @@ def fleet(
     "review",
     "data",
     "sampling",
-    example="review simulated_site_orders.csv --register simulated_site_assets.csv --by Class\n"
+    example="review simulated_site_orders.csv --by Class\n--register simulated_site_assets.csv\n"
     "--event CM=failure --event PM=replacement --out review",
 )
 def review(

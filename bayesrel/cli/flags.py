@@ -78,8 +78,12 @@ PAIRS = {
         "A known parameter, in place of records: a number, a list of draws, or between(1,4).",
     ),
 }
-_REPEATED = {"where": "COLUMN=VALUE", "today": "NAME=VALUE", "renews": "CODE=MODES"}
-"""The keys that hold a list, whose flag is given once for each entry; and the word for such an entry."""
+_REPEATED = {
+    ("data", "where"): "COLUMN=VALUE",
+    ("review", "today"): "CLASS=INTERVAL",
+    ("review", "renews"): "CODE=MODES",
+}
+"""The sections and keys that hold a list, whose flag is given once for each entry; and the word for such an entry."""
 SWITCHES = {
     "json": "Print one JSON object in place of the text.",
     "force": "Go on even if the sampler did not converge.",
@@ -154,9 +158,9 @@ def of_section(section: str, chosen: Chosen | None = None) -> dict[str, Flag]:
     is_merged, own = chosen is None and section not in _OPTIONS, fields(section, chosen)
     for key in sorted(own) if is_merged else own:
         metavar = None if own[key].annotation in (bool, bool | None) else placeholder(key)
-        repeats = key in _REPEATED
+        entry = _REPEATED.get((section, key))
         found.setdefault(
-            key, Flag(key, _REPEATED.get(key, metavar), described(own[key], not is_merged), section, repeats)
+            key, Flag(key, entry or metavar, described(own[key], not is_merged), section, bool(entry))
         )
     for key, each in PAIRS.items():
         if each.section == section:

@@ -52,7 +52,13 @@ def practice_in(log: pd.DataFrame) -> Practice:
     if len(jobs) < _FEWEST_JOBS:
         return Practice()
     telling = _after_earlier_work(jobs, clock)
-    practice = _regular(telling[clock], telling["unit"]) or _irregular(waits)
+    practice = _regular(telling[clock], telling["unit"])
+    # A few gaps may agree by chance, and then the first jobs do not keep to them.
+    is_slight = len(telling) < _ENOUGH_JOBS
+    if practice is None or (
+        is_slight and np.mean(jobs[clock] > (1 + _ON_TIME) * practice.interval) > _LEAST_SHARE
+    ):
+        practice = _irregular(waits)
     if len(jobs) < _ENOUGH_JOBS and not np.allclose(jobs[clock], practice.interval, rtol=_EXACT):
         return Practice()
     share = _share_on_plan(waits.assign(wait=waits[clock].fillna(waits["watched"])), practice.interval)
@@ -128,7 +134,7 @@ def _regular(gaps: pd.Series, units: pd.Series) -> Practice | None:
     """The usual gap of late, if there is one. A gap of twice that is a job skipped."""
     recent = _recent(gaps, units)
     usual = float(np.quantile(recent, 0.5, method="lower"))
-    if _is_on_time(recent, usual).mean() < (0.5 if len(recent) >= _ENOUGH_JOBS else 0.75):
+    if _is_on_time(recent, usual).mean() < (0.5 if len(recent) >= 2 * _ENOUGH_JOBS else 0.7):
         return None
     # Older gaps sharpen the figures, unless they are of an earlier interval.
     earliest = gaps.groupby(units).head(_MOST_OF_A_UNIT)

@@ -1,6 +1,5 @@
 """Work out each class's parts and tasks from the codes of its orders, and from what the user has stated."""
 
-import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -11,16 +10,15 @@ from bayesrel.core.errors import InputError, unknown
 from bayesrel.core.wording import counted, listed, some
 from bayesrel.records import practice
 from bayesrel.records.practice import Practice
-from bayesrel.site import uncoded
+from bayesrel.site import mixed_jobs, uncoded
 from bayesrel.site.equipment import RARE, WHOLE, Equipment, Part, Task
+from bayesrel.site.intervals import alike, in_round_days
+from bayesrel.site.mixed_jobs import UNCODED_JOBS
 from bayesrel.site.options import Reviewing
 from bayesrel.site.orders import FAILURES, INSTALLED, NO_CODE, PLANNED, REPAIR, Site
 
 _EVERY_FAILURE = "failure"
-_UNCODED_JOBS = "planned"
 _FEWEST_OF_A_MODE = 3
-_ROUND_DAYS = (365, 30, 50, 7)
-_MOST_ROUNDING = 0.012
 
 
 def check_statements(site: Site, options: Reviewing, classes: Collection[str]) -> None:
@@ -28,7 +26,7 @@ def check_statements(site: Site, options: Reviewing, classes: Collection[str]) -
     codes = site.orders.groupby("class")["code"].unique()
     targets = {name: [code for code in codes.get(name, ()) if code] for name in classes}
     paths = [f"{name}/{code}" for name in classes for code in targets[name]]
-    words = [_EVERY_FAILURE, _UNCODED_JOBS]
+    words = [_EVERY_FAILURE, UNCODED_JOBS]
     renewable = [*words, *dict.fromkeys(code for name in classes for code in targets[name]), *paths]
     renewable += [f"{name}/{word}" for name in classes for word in words]
     for option, known in (("today", [*classes, *paths]), ("renews", renewable)):
@@ -59,7 +57,9 @@ class Assembler:
 
     def equipment(self) -> Equipment:
         job_codes = self._job_codes()
-        tasks = self.orders["code"].where(~self.orders["code"].isin([*job_codes, ""]), WHOLE)
+        tasks = self.orders["code"].where(
+            ~self.orders["code"].isin([*job_codes, *self._overhaul_codes(), ""]), WHOLE
+        )
         orders = self.orders.assign(task=tasks.where(self.planned, ""))
         task_names = self._task_names(orders)
         orders["part"] = self._part_names(task_names)
@@ -70,7 +70,7 @@ class Assembler:
         orders["task"] = orders["task"].replace(dict.fromkeys(idle, ""))
         tasks = {name: self._task(name, scopes[name], orders) for name in task_names if scopes[name]}
         self._say_what_renews(tasks, parts)
-        obstacle = self._mixed_jobs(job_codes)
+        obstacle = mixed_jobs.obstacle(orders[orders["task"] == WHOLE], job_codes)
         equipment = Equipment(self.name, self.assets, orders, parts, tasks, tuple(self.assumptions), obstacle)
         return uncoded.attributed(equipment)
 
@@ -101,16 +101,12 @@ class Assembler:
             )
         return job_codes
 
-    def _mixed_jobs(self, job_codes: list[str]) -> str:
-        """A greasing round and an overhaul cannot both renew everything."""
-        counts = self.orders["code"][self.planned & self.orders["code"].isin(job_codes)].value_counts()
-        common = counts.index[counts >= 0.1 * counts.sum()].tolist()
-        if len(common) < 2 or self.name.casefold() in self.today:
-            return ""
-        return (
-            f"It has several kinds of planned job ({some(common, 5)}), and the log does not say what each renews. "
-            f"Say so, as in --renews {common[-1]}=all --renews {common[0]}=none."
-        )
+    def _overhaul_codes(self) -> list[str]:
+        """Those of planned work that the user says renews all, as work with no code does."""
+        codes = self.orders["code"][self.planned].unique()
+        if not _has(self._stated(UNCODED_JOBS) or ("all",), "all"):
+            return []
+        return [code for code in codes if code and _has(self._stated(code), "all")]
 
     def _task_names(self, orders: pd.DataFrame) -> list[str]:
         codes = [code for code in orders["code"].unique() if code]
@@ -136,7 +132,8 @@ class Assembler:
     def _every_part(self, orders: pd.DataFrame, tasks: Collection[str]) -> list[str]:
         """Those that have failed, the commonest first, and then those that only planned work names."""
         names = orders["part"][self.failed].value_counts().index.tolist()
-        names += [task for task in tasks if task not in (WHOLE, *names) and self._stated(task) is None]
+        unfailed = [task for task in tasks if task not in (WHOLE, *names)]
+        names += [task for task in unfailed if _has(self._stated(task) or ("own",), "own", task)]
         return names or [NO_CODE]
 
     def _part(self, name: str, names: list[str], orders: pd.DataFrame) -> Part:
@@ -154,7 +151,7 @@ class Assembler:
         return Part(name, codes, frozenset(renewers - {name}), self_renewing)
 
     def _scope(self, task: str, parts: list[str]) -> frozenset[str]:
-        words = self._stated(_UNCODED_JOBS if task == WHOLE else task)
+        words = self._stated(UNCODED_JOBS if task == WHOLE else task)
         if words is None:
             return frozenset(parts if task == WHOLE else [task])
         return self._named(words, task, parts)
@@ -162,9 +159,18 @@ class Assembler:
     def _task(self, name: str, parts: frozenset[str], orders: pd.DataFrame) -> Task:
         read = practice.practice_in(self._log_of(name, parts, orders))
         stated = self.today.get((self.name if name == WHOLE else f"{self.name}/{name}").casefold())
+        today = read._replace(interval=in_round_days(read.interval, self.site))
         if stated is not None:
-            return Task(name, parts, Practice(stated, read.by_age), stated=True)
-        return Task(name, parts, read._replace(interval=self._rounded(read.interval)), stated=False)
+            # To restate the interval on record does not say that it is better kept.
+            is_restated = today.regular and alike(stated, today.interval)
+            today = today._replace(interval=stated) if is_restated else Practice(stated, today.by_age)
+        is_understood = name == WHOLE or self._stated(name) is not None or (orders["part"] == name).any()
+        if not is_understood:
+            self.assumptions.append(
+                f"Nothing has failed with the code {name}, so what that work prevents is not known, and it is left as "
+                f"it is. If it renews a part, give --renews {name}=own."
+            )
+        return Task(name, parts, today, stated is not None, is_understood)
 
     def _log_of(self, task: str, parts: frozenset[str], orders: pd.DataFrame) -> pd.DataFrame:
         """The events that bear on a task's clock. A larger task starts that again."""
@@ -182,18 +188,9 @@ class Assembler:
         ]
         return pd.concat(pieces, ignore_index=True)
 
-    def _rounded(self, interval: float) -> float:
-        """Jobs come a little early or late, so the log gives 725 days where the plan says two years."""
-        if math.isinf(interval):
-            return interval
-        days = interval / self.site.day
-        nearest = (step * round(days / step) for step in _ROUND_DAYS)
-        round_days = next((near for near in nearest if abs(near / days - 1) <= _MOST_ROUNDING), round(days))
-        return max(round_days, 1) * self.site.day
-
     def _say_what_renews(self, tasks: Mapping[str, Task], parts: Mapping[str, Part]) -> None:
         for task in tasks.values():
-            if self._stated(_UNCODED_JOBS if task.name == WHOLE else task.name) is not None:
+            if self._stated(UNCODED_JOBS if task.name == WHOLE else task.name) is not None:
                 self.assumptions.append(
                     f"As stated, the task '{task.name}' renews {listed(sorted(task.parts))}."
                 )
@@ -201,6 +198,10 @@ class Assembler:
             self.assumptions.append(
                 f"As stated, {part.name} is renewed when {some(sorted(part.renewers))} fails."
             )
+
+
+def _has(words: tuple[str, ...] | None, *wanted: str) -> bool:
+    return any(word.casefold() == other.casefold() for word in words or () for other in wanted)
 
 
 def _folded(statements: Mapping[str, Any] | None) -> dict[str, Any]:

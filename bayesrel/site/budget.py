@@ -33,6 +33,7 @@ from bayesrel.zoo.lifetime.policies.block_replacement import BlockReplacement
 from bayesrel.zoo.repairable.policies.periodic_replacement import PeriodicReplacement
 
 _LEAD_DAYS = 30
+_MONTHS = 12
 
 
 class Budget(NamedTuple):
@@ -154,7 +155,9 @@ class Budgeter:
         model = verdict.models[part]
         ages = model.evidence.present
         state = FleetState.of_ages(model.estimate, pd.DataFrame({"unit": ages.index, "age": ages.to_numpy()}))
-        timeline = Timeline.of(Periods(period=self.site.year, periods=1), state, lead_time=self.lead_time)
+        timeline = Timeline.of(
+            Periods(period=self.site.year / _MONTHS, periods=_MONTHS), state, lead_time=self.lead_time
+        )
         simulator = Simulator(None, int(generator(self.seed, (verdict.equipment.name, part)).integers(2**32)))
         task = verdict.equipment.renewing(part, verdict.plan)
         if task is None:
@@ -179,15 +182,17 @@ class Budgeter:
         return np.full(DRAWS, count * max(1 - covered, 0))
 
     def _spares(self, name: str, part: str, runs: Runs) -> dict[str, Any]:
-        failures = runs.in_lead_time("failures")[0]
-        planned = runs.in_lead_time("planned")[0]
+        """The stock for a lead time from the start of the worst month."""
+        failures = runs.in_lead_time("failures")
+        every_need = failures + runs.in_lead_time("planned")
+        level = self.options.service_level
         return {
             "class": name,
             "mode": part,
             "failures_next_year": runs.total("failures").mean(),
             "planned_next_year": runs.total("planned").mean(),
-            "spares_for_failures": round(quantile(failures, self.options.service_level)),
-            "spares_for_all": round(quantile(failures + planned, self.options.service_level)),
+            "spares_for_failures": round(max(quantile(month, level) for month in failures)),
+            "spares_for_all": round(max(quantile(month, level) for month in every_need)),
         }
 
 

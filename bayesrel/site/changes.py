@@ -13,15 +13,19 @@ from bayesrel.site.orders import FAILURES, Site
 from bayesrel.site.wording import Words
 
 
-def earlier_review(out: Path | None, as_of: str) -> dict[str, Any] | None:
+def earlier_review(out: Path | None, site: Site) -> dict[str, Any] | None:
     """The `as_of` date of the review in a folder, its `bad_actors`, and each class's advice under `classes`.
 
     A review of the same date is only another try, so it gives way to the one with which it was itself compared.
+    One in another unit of time is not compared.
     """
     if out is None:
         return None
+    as_of = site.date(site.now)
     with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
         result = json.loads((out / "result.json").read_bytes())
+        if result["time_unit"] != site.time_unit:
+            return None
         before = (result["changes"] or {}).get("earlier")
         if result["as_of"] == as_of and before and before["as_of"] != as_of:
             return dict(before)

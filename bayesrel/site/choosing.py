@@ -1,7 +1,7 @@
 """Choose a class's plan. A change must be worth the trouble, be likely to save, and stay near the ages on record."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.maths import Array
+from bayesrel.records.practice import Practice
 from bayesrel.site.costing import Costing
 from bayesrel.site.equipment import Plan, Task
 from bayesrel.site.intervals import Intervals, alike
@@ -44,7 +45,7 @@ class Chooser:
 
     @cached_property
     def cost_today(self) -> Array:
-        return self.costing.cost_as_kept(self.costing.equipment.today)
+        return self.cost([])
 
     @cached_property
     def least_saving(self) -> float:
@@ -79,12 +80,28 @@ class Chooser:
         return {**self.costing.equipment.today, **{move.task: move.interval for move in moves}}
 
     def cost(self, moves: list[Move]) -> Array:
-        return self.costing.cost_as_kept(self.plan(moves), frozenset(move.task for move in moves))
+        return self._as_kept(self.costing.cost, moves)
+
+    def failures(self, moves: list[Move]) -> Array:
+        return self._as_kept(self.costing.failures, moves)
+
+    def _as_kept(self, quantity: Callable[[Plan], Array], moves: list[Move]) -> Array:
+        """With each task that has not moved kept only as well as it is today."""
+        plan = self.plan(moves)
+        moved = [move.task for move in moves]
+        as_planned = quantity(plan)
+        as_kept = as_planned
+        for name, task in self.costing.equipment.tasks.items():
+            for interval, share in () if name in moved else _lapses(task.today):
+                as_kept = as_kept + share * (quantity({**plan, name: interval}) - as_planned)
+        return as_kept
 
     def _move(self, made: list[Move], task: str, interval: float) -> Move:
         return Move(task, interval, self.cost(made) - self.cost([*made, Move(task, interval, None)]))
 
     def _has_evidence(self, made: list[Move], task: Task, interval: float) -> bool:
+        if not task.understood:
+            return False
         if interval < task.today.interval and self.failures_of(task) < FEWEST_FAILURES:
             return False
         if interval > task.today.interval and not task.today.regular:
@@ -157,8 +174,9 @@ class Chooser:
                 step for step in self.intervals.allowed if step > plan[name] and not alike(step, plan[name])
             ]
             steps = [*longer[:_STEPS_BEYOND], math.inf]
-            is_scheduled = self.costing.equipment.tasks[name].today.regular and plan[name] < math.inf
-            if not is_scheduled or self._is_within_reach({**plan, name: steps[0]}):
+            task = self.costing.equipment.tasks[name]
+            is_open = task.understood and task.today.regular and plan[name] < math.inf
+            if not is_open or self._is_within_reach({**plan, name: steps[0]}):
                 continue
             costs = [self.costing.cost({**plan, name: interval}) for interval in (plan[name], *steps)]
             values.append(float(np.mean(costs[0] - np.min(costs, axis=0))))
@@ -168,3 +186,12 @@ class Chooser:
 def _is_change(task: Task, interval: float) -> bool:
     """Giving a task to the assets that lack it is a change too."""
     return not alike(interval, task.today.interval) or (task.today.share < 1 and interval < math.inf)
+
+
+def _lapses(today: Practice) -> Iterator[tuple[float, float]]:
+    """Each gap that is longer than today's interval, and the share of the assets' time that is spent in such gaps."""
+    if today.share < 1:
+        yield math.inf, 1 - today.share
+    for multiple in (2, 3, 4) if today.skipped else ():
+        of_gaps = (1 - today.skipped) * today.skipped ** (multiple - 1)
+        yield multiple * today.interval, today.share * of_gaps * multiple * (1 - today.skipped)

@@ -52,7 +52,22 @@ def with_roles(table: Table, by: str | None) -> Table:
     table = words.without_ignored(table, ("event",), logs.MEANINGS)
     table.require_calculated(table.columns.values())
     spare.question(table, (spare.VOID, spare.NOT_DONE))
+    _point_to_likely_columns(table)
     return table
+
+
+def _point_to_likely_columns(table: Table) -> None:
+    modes = [name for name in table.spare if re.fullmatch(_HEADERS["mode"], vocabulary.words(name))]
+    if modes and table.is_open("mode"):
+        table.warnings.append(
+            f"Each of the columns {some(modes)} could be the failure mode, and none is used. Choose one "
+            f"{Remedy.column('mode', modes[0])}."
+        )
+    costs = [name for name in table.spare if "cost" in name.casefold() and not table.column(name).is_text]
+    if costs and "cost_0" not in table:
+        table.warnings.append(
+            f"No bills were read. If they are the sum of {some(costs)}, say so {Remedy.of(costs=','.join(costs))}."
+        )
 
 
 def _find_roles(table: Table) -> None:

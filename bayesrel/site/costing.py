@@ -1,14 +1,13 @@
 """The long-run cost of a plan for one class, under each draw."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache, cached_property
 
 import numpy as np
 
 from bayesrel.laws.renewal import later_failures
 from bayesrel.maths import Array
-from bayesrel.records.practice import Practice
 from bayesrel.site.borrowing import DRAWS, generator
 from bayesrel.site.costs import Prices
 from bayesrel.site.equipment import Equipment, Plan, Task
@@ -54,15 +53,6 @@ class Costing:
         cost = self._asset_years * planned + sum(self.failure_cost_by_part(plan).values())
         if not np.isfinite(cost).all():
             raise ArithmeticError(f"some draws give no finite cost at the intervals {list(plan.values())}")
-        return cost
-
-    def cost_as_kept(self, plan: Plan, changed: frozenset[str] = frozenset()) -> Array:
-        """With each task that is not `changed` kept only as well as it is today."""
-        as_planned = self.cost(plan)
-        cost = as_planned
-        for name, task in self.equipment.tasks.items():
-            for interval, share in () if name in changed else _lapses(task.today):
-                cost = cost + share * (self.cost({**plan, name: interval}) - as_planned)
         return cost
 
     def failure_cost_by_part(self, plan: Plan) -> dict[str, Array]:
@@ -151,12 +141,3 @@ class Costing:
         place = interval / length * (len(table) - 1)
         below = min(int(place), len(table) - 2)
         return table[below] + (place - below) * (table[below + 1] - table[below])
-
-
-def _lapses(today: Practice) -> Iterator[tuple[float, float]]:
-    """Each gap that is longer than today's interval, and the share of the assets' time that is spent in such gaps."""
-    if today.share < 1:
-        yield math.inf, 1 - today.share
-    for multiple in (2, 3, 4) if today.skipped else ():
-        of_gaps = (1 - today.skipped) * today.skipped ** (multiple - 1)
-        yield multiple * today.interval, today.share * of_gaps * multiple * (1 - today.skipped)

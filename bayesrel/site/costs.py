@@ -12,7 +12,7 @@ import pandas as pd
 from bayesrel.core.wording import counted, some
 from bayesrel.maths import Array
 from bayesrel.records.readers import extras
-from bayesrel.site import columns
+from bayesrel.site import amounts, columns
 from bayesrel.site.equipment import WHOLE, Equipment, Part
 from bayesrel.site.orders import NO_CODE, Site
 from bayesrel.tables.questions import Question
@@ -36,8 +36,8 @@ class Price(NamedTuple):
 
     @classmethod
     def of_bills(cls, bills: pd.Series) -> "Price | None":
-        known = bills.dropna()
-        if not known.sum() > 0:
+        known = bills[bills > 0]
+        if known.empty:
             return None
         squares = np.sum((known / known.mean() - 1) ** 2)
         return cls(float(known.mean()), len(known), math.sqrt((squares + _USUAL_SCATTER**2) / len(known)))
@@ -93,7 +93,7 @@ class CostTable:
         )
         faults = {}
         for key in (FAILURE_COST, PREVENTIVE_COST):
-            rows[key] = table.numbers(key, empty=np.nan) if key in table else np.nan
+            rows[key] = amounts.money(table, key) if key in table else np.nan
             table.refuse(rows[key].to_numpy() < 0, key, "a cost cannot be negative. Correct it.")
         warnings = [*_unused(table, rows, site)]
         if (question := table.faults()) is not None:

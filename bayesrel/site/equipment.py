@@ -31,12 +31,16 @@ class Part(NamedTuple):
 
 
 class Task(NamedTuple):
-    """Planned work that renews some `parts`, as it is done `today`. It is `stated` if the user said how."""
+    """Planned work that renews some `parts`, as it is done `today`. It is `stated` if the user said how.
+
+    It is not `understood` if its code names nothing that has failed, for it may then be an inspection.
+    """
 
     name: str
     parts: frozenset[str]
     today: Practice
     stated: bool
+    understood: bool
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,7 @@ class Hurts(NamedTuple):
         years = (watch["closes"] - watch["opens"]) / site.year
         assets = _sums(failures, ["class", "unit"], watch.index).assign(years=years)
         assets = assets.join(pd.concat(_shrunk(rows) for _, rows in assets.groupby("class")))
+        assets["bad_actor"] &= watch["in_service"]
         by_class = watch.groupby("class")
         classes = _sums(failures, ["class"], by_class.size().index)
         classes.insert(0, "units", by_class["in_service"].sum())

@@ -33,7 +33,7 @@ def _interval(value: Any) -> float:
     except (TypeError, ValueError):
         interval = math.nan
     if not interval > 0:
-        raise ValueError("should be an interval above 0, or none. Give the flag once for each class")
+        raise ValueError("should be none, or a plain number above 0 in the unit of time, for one class")
     return interval
 
 

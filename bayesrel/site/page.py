@@ -128,7 +128,10 @@ def _budget(review: "Review") -> list[Block]:
     budget = review._budget
     blocks = text(*summary.next_year(review))
     blocks += _table(_cells(budget.classes), 1, "The next twelve months, with a 90% interval")
-    title = f"Spares to last {review._words.time(budget.lead_time)}, with probability {percent(review._service_level)}"
+    lead_time = review._words.time(budget.lead_time)
+    title = (
+        f"Spares to last {lead_time} from the worst month, with probability {percent(review._service_level)}"
+    )
     return blocks + _table(_cells(budget.spares), 2, title, 4 * _MOST_ROWS)
 
 

@@ -1,6 +1,5 @@
 """Read a site's export of work orders. A bad row is named and left out, and stops nothing else."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -11,9 +10,9 @@ from bayesrel.core.wording import counted, some
 from bayesrel.maths import Array
 from bayesrel.records.readers import advice, assets, provenance
 from bayesrel.records.readers.calendars import Calendar
-from bayesrel.site import classes, columns, registers, watches
+from bayesrel.site import amounts, classes, columns, registers, watches
 from bayesrel.site.orders import FAILURE, FAILURES, INSTALLED, OTHER_WORK, PLANNED, REPAIR, Site
-from bayesrel.tables import dates, durations, vocabulary
+from bayesrel.tables import dates
 from bayesrel.tables.faults import DROP
 from bayesrel.tables.questions import Question
 from bayesrel.tables.table import Table
@@ -21,6 +20,10 @@ from bayesrel.tables.table import Table
 _MOST_BAD = 0.05
 """More bad rows than this share point to a misreading, and not to slips."""
 _ORDER_IN_A_DAY = ("start", INSTALLED, FAILURE, REPAIR, OTHER_WORK, PLANNED, "end")
+_STRAY_ROWS = 2
+_STRAY_DAYS = 270
+_ENOUGH_ROWS = 46
+_SHORTEST_SILENCE = 100
 _STRAY_DATE = "{day} lies far outside the rest of the log. Correct it; or give as_of or records_began."
 
 
@@ -48,13 +51,12 @@ def _read(given: Table, by: str | None) -> Site:
     orders = _sound_orders(table, calendar)
     register = registers.read(table, calendar, of_register, by)
     orders = registers.with_listed_names(table, orders, register)
-    now = orders["time"].max() if np.isnan(calendar.as_of) else max(calendar.as_of, orders["time"].max())
-    if np.isnan(calendar.as_of):
-        table.notes.append(f"Watched up to {dates.iso(now)}, the last order. Give a later date with --as-of.")
+    now = _now(table, orders, calendar.as_of)
     units = watches.of_units(table, orders, register, calendar.began, now)
     orders, members = classes.assigned(table, orders, register, units.index, by)
     days_in_unit = dates.DAYS_IN[calendar.unit]
     orders = _merged(table, orders[~orders["event"].isin(["start", "end"])], days_in_unit)
+    table.warnings += amounts.odd_bills(orders)
     members = members.join(units, on="unit")
     # Times of day have put the orders in order. Ages are whole days, whether or not the log has them.
     orders["time"] = np.floor(orders["time"]) / days_in_unit
@@ -83,10 +85,14 @@ def _sound_orders(table: Table, calendar: Calendar) -> pd.DataFrame:
     cells = {"unit": table.labels("unit"), "event": columns.events(table), "row": table.row_names}
     days = calendar.any_days("date", required=True)
     table.refuse(_strays(days, calendar), "date", _STRAY_DATE, day=dates.stamps(days))
-    orders = pd.DataFrame(cells).assign(time=days, code=columns.names(table, "mode"), cost=_bills(table))
-    orders["downtime"] = _downtime(table)
+    orders = pd.DataFrame(cells).assign(
+        time=days, code=columns.names(table, "mode"), cost=amounts.bills(table)
+    )
+    orders["downtime"] = amounts.downtime(table)
     orders["class"] = columns.names(table, "class")
-    orders["installed"] = _amounts(table, "installed", lambda probe: Calendar(probe).any_days("installed"))
+    orders["installed"] = amounts.leniently(
+        table, "installed", lambda probe: Calendar(probe).any_days("installed")
+    )
     _account_for_bad_rows(table)
     is_early = (days < calendar.began) & (orders["event"] != INSTALLED)
     is_outside = (is_early | (np.floor(days) > calendar.as_of)) & ~table.faulty
@@ -97,21 +103,55 @@ def _sound_orders(table: Table, calendar: Calendar) -> pd.DataFrame:
             f"Before records_began or after as_of, and so left out: {counted(is_outside.sum(), 'row')} "
             f"({some(table.row_names[is_outside], 5)})."
         )
-    orders = orders[~table.faulty & ~is_outside]
+    orders = orders[~table.faulty & ~is_outside & ~_copies(table)]
     within_day = orders["event"].map({event: place for place, event in enumerate(_ORDER_IN_A_DAY)})
     return orders.iloc[np.lexsort([within_day, orders["time"]])].reset_index(drop=True)
 
 
 def _strays(days: Array, calendar: Calendar) -> Array:
-    """A mistyped year would stretch the watch of every asset."""
-    known = days[np.isfinite(days)]
-    if len(known) < 50:
-        return np.zeros(len(days), bool)
-    first, last = np.quantile(known, [0.02, 0.98], method="nearest")
-    margin = max((last - first) / 3, dates.DAYS_IN["years"])
-    is_early = (days < first - margin) & np.isnan(calendar.began) & (np.sum(known < first - margin) <= 2)
-    is_late = (days > last + margin) & np.isnan(calendar.as_of) & (np.sum(known > last + margin) <= 2)
-    return is_early | is_late
+    """A mistyped year would stretch the watch of every asset. It shows as a row or two beyond a long silence."""
+    known = np.sort(days[np.isfinite(days)])
+    gaps = np.diff(known)
+    silence = _long_silence(known[_STRAY_ROWS:-_STRAY_ROWS])
+    breaks = np.flatnonzero(gaps > max(silence, _STRAY_DAYS))
+    first = max((known[at + 1] for at in breaks if at < _STRAY_ROWS), default=-np.inf)
+    last = min((known[at] for at in breaks if at >= len(gaps) - _STRAY_ROWS), default=np.inf)
+    return ((days < first) & np.isnan(calendar.began)) | ((days > last) & np.isnan(calendar.as_of))
+
+
+def _long_silence(days: Array) -> float:
+    """A time with no order at all that these rising `days` make incredible. Too few make none so."""
+    if len(days) < _ENOUGH_ROWS:
+        return np.inf
+    return float(max(3 * np.diff(days).max(), _SHORTEST_SILENCE))
+
+
+def _now(table: Table, orders: pd.DataFrame, as_of: float) -> float:
+    """The day up to which the site was watched."""
+    last = float(orders["time"].max())
+    if np.isnan(as_of):
+        table.notes.append(
+            f"Watched up to {dates.iso(last)}, the last order. Give a later date with --as-of."
+        )
+        return last
+    if as_of - last > _long_silence(orders["time"].to_numpy()):
+        table.warnings.append(
+            f"The whole site has had no order from {dates.iso(last)} to the as-of date, so the export seems to end "
+            "there, and the review does too. For the later time, give a later export."
+        )
+        return last
+    return max(as_of, last)
+
+
+def _copies(table: Table) -> Array:
+    """Whether each row repeats an earlier one in every cell, as where two exports overlap."""
+    is_copy = table.frame.duplicated().to_numpy() & ~table.faulty
+    if is_copy.any():
+        table.warnings.append(
+            f"The same as an earlier row in every cell, and so counted once: {counted(is_copy.sum(), 'row')} "
+            f"({some(table.row_names[is_copy], 5)})."
+        )
+    return is_copy
 
 
 def _account_for_bad_rows(table: Table) -> None:
@@ -125,34 +165,6 @@ def _account_for_bad_rows(table: Table) -> None:
         advice = f"So many bad rows could bias the review. Correct them, or leave them out {DROP}."
         raise faults.reworded(f"{faults}\n{advice}", DROP)
     table.warnings.append(f"Left out, as {counted(count, 'bad row')}: {faults}")
-
-
-def _amounts(table: Table, role: str, read: Callable[[Table], Array]) -> Array:
-    """A column in which a bad cell costs only itself: the order still happened."""
-    if role not in table:
-        return np.full(len(table), np.nan)
-    probe = table.subset()
-    values = read(probe)
-    if (faults := probe.faults()) is not None:
-        table.warnings.append(f"Read as empty, in {counted(probe.faulty.sum(), 'row')}: {faults}")
-    return np.where(probe.faulty, np.nan, values)
-
-
-def _bills(table: Table) -> Array:
-    roles = [role for role in table.columns if role.startswith("cost_")]
-    parts = {role: _amounts(table, role, partial(Table.numbers, role=role, empty=np.nan)) for role in roles}
-    return pd.DataFrame(parts, range(len(table)), dtype=float).sum(axis=1, min_count=1).to_numpy()
-
-
-def _downtime(table: Table) -> Array:
-    """In hours, unless its header or its cells give another unit."""
-
-    def hours(probe: Table) -> Array:
-        probe.options = probe.options.with_options(time_unit=None)
-        unit = durations.convert(probe, ("downtime",)) or vocabulary.unit(probe.columns["downtime"])
-        return probe.ages("downtime", empty=np.nan) * 24 * dates.DAYS_IN.get(unit or "", 1 / 24)
-
-    return _amounts(table, "downtime", hours)
 
 
 def _merged(table: Table, orders: pd.DataFrame, days_in_unit: float) -> pd.DataFrame:

@@ -227,7 +227,7 @@ class _Reviewer:
         return self.costs.to_fill(lacking) if lacking else None
 
     def _changes(self, out: Path | None, class_rows: list[dict[str, Any]]) -> dict[str, Any] | None:
-        earlier = changes.earlier_review(out, self.site.date(self.site.now))
+        earlier = changes.earlier_review(out, self.site)
         if earlier is None:
             return None
         bad_actors = self.hurts.bad_actors[["class", "asset"]].to_numpy().tolist()
@@ -244,7 +244,7 @@ def _of_models(judged: list[Verdict]) -> Iterator[str]:
     if contradicted := [name for name, model in models.items() if model.adequacy.contradicted]:
         yield (
             f"The records contradict the best model tried for {len(contradicted):,} of {counted(len(models), 'mode')}: "
-            f"{some(contradicted, 10)}. One in 20 is to be expected by chance. The report and the JSON say how."
+            f"{some(contradicted, 10)}. Chance would give about {len(models) / 20:.1f}. The report says how."
         )
     if troubled := [f"{name} ({', '.join(model.faults)})" for name, model in models.items() if model.faults]:
         count = counted(len(troubled), "mode")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.core.summary import Summary
-from bayesrel.site import verdicts
+from bayesrel.site import reasons, verdicts
 from bayesrel.site.costs import Price
 from bayesrel.site.equipment import Plan, Task
 from bayesrel.site.verdicts import KEEP, Verdict
@@ -23,11 +23,12 @@ def of_class(verdict: Verdict, words: Words) -> dict[str, Any]:
         "class": equipment.name,
         "units": len(equipment.in_service),
         "failures": len(equipment.failures),
+        "task": None if task is None else task.name,
         "today": _practice(task, equipment.today) | {"cost_per_year": _summary(cost_today)},
         "recommended": _practice(task, verdict.plan) | {"cost_per_year": _summary(cost)},
         "verdict": verdict.word,
         "judged": verdict.judged,
-        "advice": verdicts.advice(verdict, words) if verdict.moves else None,
+        "advice": reasons.advice(equipment, list(verdict.moves), words) if verdict.moves else None,
         "reason": verdict.reason,
         "saving_per_year": Summary.of(verdict.saving),
         "probability_of_saving": float(np.mean(verdict.saving > 0)) if verdict.moves else None,

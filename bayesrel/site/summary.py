@@ -7,6 +7,8 @@ import numpy as np
 
 from bayesrel.core.wording import aligned, counted, number, percent, probability, some
 from bayesrel.site import changes
+from bayesrel.site.choosing import FEWEST_FAILURES
+from bayesrel.site.equipment import WHOLE
 
 if TYPE_CHECKING:
     from bayesrel.site.result import Review
@@ -105,13 +107,14 @@ def next_year(review: "Review") -> Iterator[str]:
     budget = review._budget
     words = review._words
     if budget.total is not None:
+        basis = ", with these changes" if any(row["advice"] for row in review._rows) else ""
         past = (
             ""
             if budget.last_year is None
             else f" The last twelve months' bills came to {words.money(budget.last_year)}."
         )
         spread = f" ({words.between(budget.total, 3)})" if budget.total.upper > budget.total.lower else ""
-        yield f"Budget for the next twelve months: {words.money(budget.total.mean)}{spread}.{past}"
+        yield f"Budget for the next twelve months{basis}: {words.money(budget.total.mean)}{spread}.{past}"
     if overdue := int(review.tasks["overdue"].sum()):
         yield f"{overdue:,} of the {counted(len(review.tasks), 'task')} are already due, and come first in the list."
 
@@ -194,7 +197,9 @@ def verdict_cells(review: "Review") -> Cells:
                 words.between(saving, 3),
                 probability(row["probability_of_saving"]),
             ]
-        cells.append([row["class"], row["verdict"], *intervals, *counts, *gain])
+        name = row["class"] if row["task"] in (None, WHOLE) else f"{row['class']} ({row['task']})"
+        is_open = not row["judged"] and row["failures"] >= FEWEST_FAILURES
+        cells.append([name, "not judged" if is_open else row["verdict"], *intervals, *counts, *gain])
     return cells
 
 
@@ -214,10 +219,11 @@ def lines(review: "Review") -> list[str]:
     fits = f"Modes fitted: {review._fits['fitted']:,}. Kept from an earlier run: {review._fits['kept']:,}."
     paragraphs = [
         [f"{review._site.source}: {scope(review)}", *review._site.notes, fits],
+        list(what_hurts(review)),
         [headline(review), *how_sure(review), *table],
         whys[:_SHOWN],
         what_changed(review),
-        [*what_hurts(review), *next_year(review)],
+        list(next_year(review)),
         list(assumptions(review, _with_planned_work(review)[:_SHOWN])),
         request_for_costs(review),
     ]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.maths import Array
-from bayesrel.site.equipment import Equipment, Task
+from bayesrel.site.equipment import WHOLE, Equipment, Task
 from bayesrel.site.intervals import Intervals
 from bayesrel.site.orders import INSTALLED, Site
 from bayesrel.site.verdicts import KEEP, Verdict, direction
@@ -24,7 +24,7 @@ def dated(verdicts: Iterable[Verdict], intervals: Intervals, site: Site) -> pd.D
         _of_task(verdict, task, intervals, site)
         for verdict in verdicts
         for task in verdict.equipment.tasks.values()
-        if verdict.plan[task.name] < math.inf
+        if verdict.plan[task.name] < math.inf and not verdict.equipment.obstacle
     ]
     if not tables:
         return pd.DataFrame(columns=_COLUMNS).astype({"interval": float, "due": float})
@@ -99,11 +99,11 @@ def for_export(tasks: pd.DataFrame, site: Site) -> pd.DataFrame:
     dates = pd.to_datetime([site.date(due) for due in tasks["due"]]).date
     columns = {
         "asset": tasks["asset"],
-        "task": tasks["class"] + ": renew " + tasks["task"],
+        "task": tasks["class"] + ": " + tasks["task"].replace(WHOLE, f"renew {WHOLE}"),
         "interval": tasks["interval"].map(lambda interval: float(f"{interval:.6g}")),
         "interval_unit": site.time_unit,
         "next_date": dates,
-        "counted_from": np.where(tasks["by_age"], "last job or failure", "last job"),
+        "counted_from": np.where(tasks["by_age"], "each job or failure", "each job"),
         "package": tasks.groupby(["due", "asset"]).ngroup() + 1,
         "class": tasks["class"],
         "change": tasks["change"],

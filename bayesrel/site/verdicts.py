@@ -1,4 +1,4 @@
-"""The verdict on one class, with its reason in words that a manager can follow."""
+"""The verdict on one class."""
 
 import math
 from collections.abc import Mapping
@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayesrel.core.wording import counted, listed, number, percent, probability, some
+from bayesrel.core.wording import listed, some
 from bayesrel.maths import Array
+from bayesrel.site import reasons
 from bayesrel.site.borrowing import DRAWS
 from bayesrel.site.choosing import FEWEST_FAILURES, Chooser, Move
 from bayesrel.site.costs import FAILURE_COST, Prices
-from bayesrel.site.equipment import WHOLE, Equipment, Plan, Task
-from bayesrel.site.intervals import ALIKE, alike
+from bayesrel.site.equipment import Equipment, Plan, Task
+from bayesrel.site.intervals import alike
 from bayesrel.site.modes import PartModel
 from bayesrel.site.wording import Words
 
@@ -75,13 +76,13 @@ def without_costs(equipment: Equipment, models: Mapping[str, PartModel], prices:
     doubted = [name for name, model in models.items() if model.in_doubt]
     wearing = [name for name, model in models.items() if model.wears_out and not model.in_doubt]
     if failures < FEWEST_FAILURES:
-        reason = f"{_too_few(equipment, failures)} It also needs {needs}."
+        reason = f"{reasons.too_few(equipment, failures)} It also needs {needs}."
     elif wearing:
         reason = (
             f"The risk of {some(wearing, 5)} rises with age, so planned work may pay. That needs {needs}."
         )
     elif doubted:
-        reason = f"{_contradicted(doubted)} It also needs {needs}."
+        reason = f"{reasons.contradicted(doubted)} It also needs {needs}."
     elif all(map(math.isinf, equipment.today.values())):
         reason = "Its failures show no clear wear-out, so they make no case for planned work at any price."
         return Verdict(equipment, KEEP, reason, True, models, prices)
@@ -96,11 +97,17 @@ def judged(chooser: Chooser, prices: Prices, words: Words) -> Verdict:
     moves = chooser.best_moves()
     failures = sum(model.failures for model in models.values())
     if not moves and failures < FEWEST_FAILURES:
-        return Verdict(equipment, TOO_FEW, _too_few(equipment, failures), False, models, prices, chooser)
+        return Verdict(
+            equipment, TOO_FEW, reasons.too_few(equipment, failures), False, models, prices, chooser
+        )
     if doubted := _parts_in_doubt(chooser, moves):
-        reason = f"{_contradicted(doubted)} So no change is advised."
+        reason = f"{reasons.contradicted(doubted)} So no change is advised."
         if moves:
-            reason += f" The nearest model would {_actions(equipment, moves, words)}."
+            reason += f" The nearest model would {reasons.actions(equipment, moves, words)}."
+        return Verdict(equipment, KEEP, reason, False, models, prices, chooser)
+    done = [task for task in equipment.tasks.values() if task.today.interval < math.inf]
+    if not moves and done and not any(task.understood for task in done):
+        reason = "The codes of its planned work name nothing that has failed, so what that work prevents is not known."
         return Verdict(equipment, KEEP, reason, False, models, prices, chooser)
     if not moves and not all(task.today.regular for task in equipment.tasks.values()):
         reason = (
@@ -109,7 +116,7 @@ def judged(chooser: Chooser, prices: Prices, words: Words) -> Verdict:
         )
         return Verdict(equipment, KEEP, reason, False, models, prices, chooser)
     watching = chooser.value_of_watching(moves)
-    reason = _why_change(chooser, moves, words) if moves else _why_keep(chooser, words)
+    reason = reasons.why_change(chooser, moves, words) if moves else reasons.why_keep(chooser, words)
     if watching is not None:
         reached = chooser.edge_of_records(models)
         reason += (
@@ -119,22 +126,6 @@ def judged(chooser: Chooser, prices: Prices, words: Words) -> Verdict:
     unrounded = tuple(chooser.unrounded(moves, move) for move in moves)
     word = _word(equipment, moves)
     return Verdict(equipment, word, reason, True, models, prices, chooser, tuple(moves), unrounded, watching)
-
-
-def _too_few(equipment: Equipment, of_known_age: int) -> str:
-    failures = len(equipment.failures)
-    if not failures:
-        jobs = counted(np.sum(equipment.orders["task"] != ""), "planned job")
-        return f"No failure is on record, in {jobs}, so less planned work may pay."
-    if failures < FEWEST_FAILURES:
-        return f"Only {counted(failures, 'failure')} on record: too few to judge."
-    return (
-        f"Of its {counted(failures, 'failure')}, only {of_known_age} came at a known age: too few to judge."
-    )
-
-
-def _contradicted(parts: list[str]) -> str:
-    return f"The failures of {some(parts, 5)} follow none of the patterns tried."
 
 
 def _parts_in_doubt(chooser: Chooser, moves: list[Move]) -> list[str]:
@@ -160,62 +151,3 @@ def direction(task: Task, interval: float) -> str:
     if math.isinf(today) or alike(interval, today):
         return "start"
     return "shorten" if interval < today else "lengthen"
-
-
-def action(task: Task, interval: float, words: Words) -> str:
-    """What to do, as a clause."""
-    work = "the planned work" if task.name == WHOLE else f"the planned work on {task.name}"
-    today = task.today.interval
-    if math.isinf(interval):
-        return f"stop {work}, now done {words.every(today)}"
-    if math.isinf(today):
-        return f"start {work.removeprefix('the ')} {words.every(interval)}"
-    if not task.today.regular:
-        return f"do {work} {words.every(interval)}; it now keeps to no interval"
-    if task.today.share < 1:
-        return f"do {work} {words.every(interval)} on all; {percent(task.today.share)} now get it {words.every(today)}"
-    return f"do {work} {words.every(interval)}, not {words.every(today)}"
-
-
-def _actions(equipment: Equipment, moves: list[Move], words: Words) -> str:
-    return "; and ".join(action(equipment.tasks[move.task], move.interval, words) for move in moves)
-
-
-def advice(verdict: Verdict, words: Words) -> str:
-    """What to change, as a sentence."""
-    clauses = _actions(verdict.equipment, list(verdict.moves), words)
-    return f"{clauses[:1].upper()}{clauses[1:]}."
-
-
-def _why_change(chooser: Chooser, moves: list[Move], words: Words) -> str:
-    before = chooser.costing.failures(chooser.plan([])).mean()
-    after = chooser.costing.failures(chooser.plan(moves)).mean()
-    counts = f"from {number(before, 2)} to {number(after, 2)} a year"
-    is_more_work = moves[0].interval <= chooser.costing.equipment.today[moves[0].task] * (1 + ALIKE)
-    if is_more_work:
-        return f"Its parts wear out, and renewing them in time would take failures {counts}."
-    if after < 0.9 * before:
-        return f"It fails most when newly serviced, so failures would fall too, {counts}."
-    if after < 1.1 * before:
-        return f"The planned work prevents few failures: they would stay near {number(after, 2)} a year."
-    return f"The planned work costs more than the failures that it prevents, which would rise {counts}."
-
-
-def _why_keep(chooser: Chooser, words: Words) -> str:
-    equipment = chooser.costing.equipment
-    best = max(chooser.open_moves([]), key=lambda move: move.saving.mean(), default=None)
-    has_work = not all(map(math.isinf, equipment.today.values()))
-    if best is None:
-        return "The records speak for none of the other intervals that are allowed."
-    saving = best.saving.mean()
-    if saving <= 0:
-        return (
-            "No other interval looks cheaper." if has_work else "Planned work would cost more than it saves."
-        )
-    what = action(equipment.tasks[best.task], best.interval, words)
-    if saving <= chooser.least_saving:
-        return f"The best change would save only {words.money(saving, 2)} a year: to {what}."
-    return (
-        f"It might save {words.money(saving, 2)} a year to {what}. But the chance of any saving is only "
-        f"{probability(best.probability)}."
-    )

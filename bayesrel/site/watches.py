@@ -9,6 +9,7 @@ from bayesrel.site.orders import INSTALLED
 from bayesrel.tables import dates
 from bayesrel.tables.table import Table
 
+_ENOUGH_GAPS = 30
 _SLACK = 0.05
 """An asset installed within this share of the log's span before its first order was watched from new."""
 
@@ -84,6 +85,9 @@ def _without_silences(
     """An asset whose orders begin late or stop early, far beyond chance, was not in use or not recorded then."""
     times = orders.drop_duplicates(["unit", "time"])
     longest = windows.longest_silence(times["time"], times["unit"]).reindex(units.index)
+    longest = np.fmin(
+        longest, _longest_in_class(times).reindex(units.index.difference(listed)).reindex(units.index)
+    )
     begins_late = (units["first"] - units["opens"] > longest) & ~(units["installed"] >= units["opens"])
     stops_early = (units["closes"] - units["last"] > longest) & units["in_service"]
     if (doubted := stops_early & units.index.isin(listed)).any():
@@ -105,3 +109,10 @@ def _without_silences(
         closes=units["closes"].mask(stops_early, units["last"]),
         in_service=units["in_service"] & ~stops_early,
     )
+
+
+def _longest_in_class(orders: pd.DataFrame) -> pd.Series:
+    """By unit, twice the longest wait between orders that any asset of its class has had, if there were many."""
+    classes = orders.groupby("unit")["class"].max()
+    gaps = orders.groupby("unit")["time"].diff().groupby(orders["unit"].map(classes))
+    return classes.map(2 * gaps.max().where(gaps.count() >= _ENOUGH_GAPS))

@@ -56,7 +56,9 @@ def test_today_is_read_and_costed_as_a_plain_simulation_has_it(today):
     assert read.by_age == today.is_restarted
     assert read.skipped == pytest.approx(today.skipped, abs=0.04)
     costing = costing_of(site, equipment, LIVES, FAILURE_COSTS, {WHOLE: 700})
-    assert costing.cost_as_kept(equipment.today).mean() == pytest.approx(truth.cost_today, rel=0.03)
+    assert Chooser(costing, Intervals([]), None).cost_today.mean() == pytest.approx(
+        truth.cost_today, rel=0.03
+    )
     for interval in (40, 150, 700, 3000):
         expected = truth.cost(interval, today.is_restarted)
         assert costing.cost({WHOLE: interval}).mean() == pytest.approx(expected, rel=0.03)
@@ -118,6 +120,26 @@ def test_several_kinds_of_job_are_not_judged_until_the_user_says_what_each_renew
     stated = equipment_of(site, renews={"LUBE": "none", "MAJOR": "all"})
     assert not stated.obstacle
     assert [interval for interval in stated.today.values() if interval < math.inf] == [360]
+
+
+@pytest.mark.parametrize(("minor", "major"), [("LUBE", "OVERHAUL"), ("PM", ""), ("", "")])
+def test_a_monthly_greasing_is_not_taken_for_an_overhaul(minor, major):
+    days = [(unit, day) for unit in "ABC" for day in range(30, 3000, 30)]
+    log = orders([(unit, day, "PM", minor if day % 720 else major) for unit, day in days])
+    log["Cost"] = [40 if day % 720 else 800 for _, day in days]
+    assert "kinds" in equipment_of(site_of(log)).obstacle
+
+
+def test_work_whose_code_names_nothing_that_has_failed_is_left_as_it_is():
+    rows = [
+        (unit, day, "PM", code) for unit in "ABC" for day in range(90, 3000, 90) for code in ("OIL", "SEAL")
+    ]
+    site = site_of(orders([*rows, ("A", 500, "CM", "SEAL")]))
+    assert {name: task.understood for name, task in equipment_of(site).tasks.items() if name != WHOLE} == {
+        "OIL": False,
+        "SEAL": True,
+    }
+    assert equipment_of(site, renews={"OIL": "own"}).tasks["OIL"].understood
 
 
 @pytest.mark.parametrize("minimal", [(), ("SEAL",)])

@@ -143,3 +143,38 @@ def test_a_bad_actor_is_named_and_bad_luck_is_not():
 def test_an_option_that_names_nothing_is_refused(log, options, message):
     with pytest.raises(br.InputError, match=message):
         br.review(log, **{"by": "Class", "events": {"CM": "failure", "PM": "replacement"}} | options)
+
+
+def test_rows_from_overlapping_exports_count_once(log):
+    site = site_of(pd.concat([log, log.tail(40)], ignore_index=True))
+    assert site.orders["cost"].sum() == site_of(log).orders["cost"].sum()
+    assert warned(site, "counted once")
+
+
+def test_assets_that_left_are_seen_by_the_silence_that_their_class_never_has(log):
+    left = log["Equipment"].isin(["P0", "P1"]) & (log["Date"] > date(1200))
+    assets = site_of(log[~left], "Class").assets
+    assert assets["unit"][~assets["in_service"]].sort_values().tolist() == ["P0", "P1"]
+
+
+def test_a_silence_of_the_whole_site_is_not_taken_for_reliability():
+    log = simulated({"SEAL": (1, 100)}, 365)
+    last = site_of(log).now
+    assert site_of(log, as_of=date(3030)).now > last
+    assert site_of(log, as_of=date(3365)).now == last
+    mistyped = site_of(pd.concat([log, orders([("P0", 3700, "CM", "SEAL")])], ignore_index=True))
+    assert mistyped.now == last
+    assert warned(mistyped, "far outside")
+
+
+@pytest.mark.parametrize("bill", ["$1,200.50", "1.200,50 €", "EUR 1200.5"])
+def test_bills_may_bear_a_currency(bill):
+    log = orders([("A", 10, "CM", ""), ("A", 20, "CM", "")]).assign(Cost=bill)
+    assert site_of(log).orders["cost"].tolist() == [1200.5, 1200.5]
+
+
+def test_odd_bills_are_named(log):
+    log.loc[0, "Cost"] = "999999"
+    log.loc[1, "Cost"] = "0"
+    assert warned(site_of(log), "One bill", "row 0")
+    assert warned(site_of(log), "a bill of 0", "1 order")

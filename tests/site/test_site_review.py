@@ -214,6 +214,7 @@ def test_repairs_that_do_not_renew_get_a_model_of_repairs_and_its_optimum(tmp_pa
     log = simulated({"SEAL": (2.5, 300)}, 600, units=20, minimal=("SEAL",))
     log["Cost"] = np.where(log["Type"] == "PM", 500, 1000)
     [row] = classes(br.review(log, events=WORDS, out=tmp_path, time_unit="weeks")).values()
+    assert row["recommended"]["interval"] % 1 == 0
     assert row["modes"][0]["model"] == "power-law"
     assert 7 * row["tasks"][0]["unrounded_interval"] == pytest.approx(300 * (500 / 1500) ** 0.4, rel=0.1)
 
