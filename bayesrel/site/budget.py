@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesrel.core import progress
+from bayesrel.core import cores, progress
 from bayesrel.core.errors import InputError
 from bayesrel.core.summary import Summary
 from bayesrel.decision.fleet_rule import FleetRule
@@ -22,7 +22,7 @@ from bayesrel.fleet.timeline import Periods, Timeline
 from bayesrel.fleet.work import LeftAlone
 from bayesrel.inference.fleet_state import FleetState
 from bayesrel.maths import Array
-from bayesrel.site.borrowing import DRAWS, generator
+from bayesrel.site.borrowing import generator
 from bayesrel.site.costs import Price
 from bayesrel.site.equipment import Task
 from bayesrel.site.options import Reviewing
@@ -32,8 +32,18 @@ from bayesrel.zoo.lifetime.policies.age_replacement import AgeReplacement
 from bayesrel.zoo.lifetime.policies.block_replacement import BlockReplacement
 from bayesrel.zoo.repairable.policies.periodic_replacement import PeriodicReplacement
 
+_RUNS = 250
 _LEAD_DAYS = 30
 _MONTHS = 12
+_OF_SPARES = [
+    "class",
+    "mode",
+    "failures_next_year",
+    "planned_next_year",
+    "spares_for_failures",
+    "spares_for_all",
+]
+_NEAR_THE_WORST = 0.8
 
 
 class Budget(NamedTuple):
@@ -68,6 +78,10 @@ class _ClassYear(NamedTuple):
     planned_cost: Array
     spares: list[dict[str, Any]]
 
+    @property
+    def cost(self) -> Array:
+        return self.failure_cost + self.planned_cost
+
 
 @dataclass(frozen=True, eq=False)
 class Budgeter:
@@ -82,40 +96,33 @@ class Budgeter:
 
     def budget(self, verdicts: Sequence[Verdict]) -> Budget:
         """A class that has no sound model is carried forward from its last twelve months."""
-        rows = []
-        spares = []
-        total = np.zeros(DRAWS)
-        for verdict in progress.each("Simulating next year", verdicts):
-            year = self._simulated(verdict)
-            basis = "last year" if year is None else "model"
-            year = year or self._as_last_year(verdict)
-            cost = year.failure_cost + year.planned_cost
-            total = total + cost
-            spares += year.spares
-            means = {
-                key: float(np.mean(getattr(year, key)))
-                for key in ("failures", "failure_cost", "planned_cost")
-            }
-            ends = dict(zip(("cost_lower", "cost_upper"), np.quantile(cost, [0.05, 0.95]), strict=True))
-            last_year = _bills(self._recent(verdict.equipment.orders))
-            row = {"class": verdict.equipment.name, **means, "cost": float(np.mean(cost)), **ends}
-            rows.append(row | {"cost_last_year": last_year, "basis": basis})
-        columns = [
-            "class",
-            "mode",
-            "failures_next_year",
-            "planned_next_year",
-            "spares_for_failures",
-            "spares_for_all",
-        ]
+        with progress.task("Simulating next year"):
+            years = cores.each(
+                lambda verdict: self._simulated(verdict) or self._as_last_year(verdict), verdicts
+            )
+        total = sum((year.cost for year in years), np.zeros(_RUNS))
         last_year = _bills(self._recent(self.site.orders))
         return Budget(
-            pd.DataFrame(rows),
-            pd.DataFrame(spares, columns=columns),
+            pd.DataFrame([self._row(verdict, year) for verdict, year in zip(verdicts, years, strict=True)]),
+            pd.DataFrame([row for year in years for row in year.spares], columns=_OF_SPARES),
             self.lead_time,
             Summary.of(total) if np.isfinite(total).all() else None,
             None if math.isnan(last_year) else last_year,
         )
+
+    def _row(self, verdict: Verdict, year: _ClassYear) -> dict[str, Any]:
+        lower, upper = np.quantile(year.cost, [0.05, 0.95])
+        return {
+            "class": verdict.equipment.name,
+            "failures": float(np.mean(year.failures)),
+            "failure_cost": float(np.mean(year.failure_cost)),
+            "planned_cost": float(np.mean(year.planned_cost)),
+            "cost": float(np.mean(year.cost)),
+            "cost_lower": lower,
+            "cost_upper": upper,
+            "cost_last_year": _bills(self._recent(verdict.equipment.orders)),
+            "basis": "model" if year.spares else "last year",
+        }
 
     def _recent(self, orders: pd.DataFrame) -> pd.DataFrame:
         return orders[orders["time"] > self.site.now - self.site.year]
@@ -161,28 +168,27 @@ class Budgeter:
         simulator = Simulator(None, int(generator(self.seed, (verdict.equipment.name, part)).integers(2**32)))
         task = verdict.equipment.renewing(part, verdict.plan)
         if task is None:
-            return simulator.simulate(Scenario(state, timeline, LeftAlone(state)), DRAWS)
+            return simulator.simulate(Scenario(state, timeline, LeftAlone(state)), _RUNS)
         policy, settings = _policy(task, verdict.plan[task.name], model.evidence.repaired)
         rule = FleetRule.of(state, model.estimate, policy, Mean(), Constraints(), settings)
         first = self._due(verdict, task).reindex(ages.index, fill_value=math.inf).to_numpy()
         dated = _DatedRule(rule.chooser, rule.settings, rule.pricing, first)
-        return simulator.simulate(Scenario(state, timeline, dated.rule, rule=dated), DRAWS)
+        return simulator.simulate(Scenario(state, timeline, dated.rule, rule=dated), _RUNS)
 
     def _jobs(self, verdict: Verdict, task: Task, runs: dict[str, Runs]) -> Array:
         """The jobs of a task in each run. Those at which a larger task is due are left out."""
         interval = verdict.plan[task.name]
         if math.isinf(interval):
-            return np.zeros(DRAWS)
+            return np.zeros(_RUNS)
         if task.today.by_age:
             return min((runs[part].total("planned") for part in task.parts), key=np.mean)
         count = np.ceil(np.maximum(self.site.year - self._due(verdict, task), 0) / interval).sum()
         covered = max(
             (interval / verdict.plan[other.name] for other in verdict.equipment.covering(task)), default=0
         )
-        return np.full(DRAWS, count * max(1 - covered, 0))
+        return np.full(_RUNS, count * max(1 - covered, 0))
 
     def _spares(self, name: str, part: str, runs: Runs) -> dict[str, Any]:
-        """The stock for a lead time from the start of the worst month."""
         failures = runs.in_lead_time("failures")
         every_need = failures + runs.in_lead_time("planned")
         level = self.options.service_level
@@ -191,9 +197,15 @@ class Budgeter:
             "mode": part,
             "failures_next_year": runs.total("failures").mean(),
             "planned_next_year": runs.total("planned").mean(),
-            "spares_for_failures": round(max(quantile(month, level) for month in failures)),
-            "spares_for_all": round(max(quantile(month, level) for month in every_need)),
+            "spares_for_failures": _stock(failures, level),
+            "spares_for_all": _stock(every_need, level),
         }
+
+
+def _stock(demands: Array, service_level: float) -> int:
+    """From the demand in a lead time, by month and run. The worst months are pooled, or noise would pick the highest."""
+    means = demands.mean(axis=1)
+    return round(quantile(demands[means >= _NEAR_THE_WORST * means.max()].ravel(), service_level))
 
 
 def _policy(task: Task, interval: float, repaired: bool) -> tuple[Policy, dict[str, float]]:
@@ -210,8 +222,8 @@ def _policy(task: Task, interval: float, repaired: bool) -> tuple[Policy, dict[s
 def _cost(counts: Array, price: Price | None, rng: np.random.Generator) -> Array:
     """The sum of so many bills in each run. It is NaN if there are some, and their price is not known."""
     if price is None:
-        return np.full(DRAWS, math.nan if counts.any() else 0.0)
-    means = price.draws(DRAWS, rng)
+        return np.full(_RUNS, math.nan if counts.any() else 0.0)
+    means = price.draws(_RUNS, rng)
     if not price.scatter:
         return counts * means
     return rng.gamma(counts / price.scatter**2, means * price.scatter**2)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import pandas as pd
@@ -69,6 +70,15 @@ class Equipment:
     @property
     def today(self) -> Plan:
         return {name: task.today.interval for name, task in self.tasks.items()}
+
+    @cached_property
+    def timeline(self) -> pd.DataFrame:
+        """The orders asset by asset, each asset's between a row that `opens` its watch and one that `closes` it."""
+        openings = self.assets["opens"].rename("time").reset_index().assign(event="opens")
+        closings = self.assets["closes"].rename("time").reset_index().assign(event="closes")
+        rows = pd.concat([openings, self.orders[["unit", "time", "event", "task", "part"]], closings])
+        rows = rows.astype(dict.fromkeys(("unit", "event", "task", "part"), "category"))
+        return rows.sort_values("unit", kind="stable", ignore_index=True)
 
     def renewing(self, part: str, plan: Plan) -> Task | None:
         """The task of a plan that renews a part most often, if any does."""

@@ -33,8 +33,9 @@ _OF_REPAIRS = (
     PowerLaw(priors={"shape": SHAPE_PRIOR}),
     PowerLaw(priors={"shape": SHAPE_PRIOR}, random_effects=True),
 )
+USUAL_SAMPLING: dict[str, Any] = {"draws": 500, "tune": 200}
+"""A review keeps fewer draws than a single fit does."""
 _KEPT_DRAWS = 2000
-_RIVAL_DRAWS = 400
 _CLEAR_GAIN = 2.0
 """The usual reading of the records gives way only to one whose log-likelihood is this much greater."""
 _SURE = 0.01
@@ -86,8 +87,8 @@ def fit_part(records: Records, repaired: bool, sampling: Sampling, force: bool) 
         # No law of age mends a change in the calendar.
         if not fit.adequacy.contradicted or calendar.was_missed(fit.adequacy):
             break
-        # These are slower, and borrow nothing, so fewer draws will do.
-        rival = model.fit(records, **sampling.model_dump() | {"draws": min(sampling.draws, _RIVAL_DRAWS)})
+        # These are slower, and borrow nothing, so fewer chains will do.
+        rival = model.fit(records, **sampling.model_dump() | {"chains": 2})
         if rival.diagnostics.usable and _predictive_score(rival) > _predictive_score(fit) + _CLEAR_GAIN:
             fit = rival
     draws = {
@@ -103,7 +104,7 @@ def fit_part(records: Records, repaired: bool, sampling: Sampling, force: bool) 
 
 def _predictive_score(fit: Fit) -> float:
     """The mean log-likelihood less its variance, which charges a model for its freedom."""
-    logs = fit.thinned(100).log_likelihood().sum(axis=1)
+    logs = fit.thinned(60).log_likelihood().sum(axis=1)
     return float(logs.mean() - logs.var())
 
 

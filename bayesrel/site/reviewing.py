@@ -1,7 +1,7 @@
 """A review from end to end."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from bayesrel.site.costs import PREVENTIVE_COST, CostTable
 from bayesrel.site.equipment import Equipment
 from bayesrel.site.hurts import Hurts
 from bayesrel.site.intervals import Intervals
-from bayesrel.site.modes import PartModel, PartRecords, fit_part
+from bayesrel.site.modes import USUAL_SAMPLING, PartModel, PartRecords, fit_part
 from bayesrel.site.options import Reviewing
 from bayesrel.site.orders import NO_CLASS, Site
 from bayesrel.site.reading import read_site
@@ -69,6 +69,7 @@ def review(
     """
     given = {key: value for key, value in options.items() if value is not None}
     reviewing = Reviewing(**{key: given.pop(key) for key in Reviewing.model_fields if key in given})
+    given = USUAL_SAMPLING | given
     sampling = Sampling(**{key: given.pop(key) for key in Sampling.model_fields if key in given})
     batch = Batch(None if out is None else Path(out), "fits", scheduler, workers)
     form = ReadOptions.of(given)
@@ -108,17 +109,13 @@ class _Reviewer:
     words: Words
     sampling: Sampling
     force: bool
+    classes: dict[str, Equipment] = field(default_factory=dict)
+    evidence: dict[Key, PartRecords] = field(default_factory=dict)
+    """Both are filled as the jobs are handed out, so that the workers need not wait for the last class."""
 
     @cached_property
     def hurts(self) -> Hurts:
         return Hurts.of(self.site)
-
-    @cached_property
-    def classes(self) -> dict[str, Equipment]:
-        """Those that hurt most come first."""
-        names = self.hurts.classes["class"].tolist()
-        assembly.check_statements(self.site, self.options, names)
-        return {name: self._assembled(name) for name in progress.each("Sorting the orders", names)}
 
     def _assembled(self, name: str) -> Equipment:
         priced = self.costs.stated(name, PREVENTIVE_COST)
@@ -135,23 +132,15 @@ class _Reviewer:
     def intervals(self) -> Intervals:
         return Intervals.of(self.site, self.options, self.classes.values())
 
-    @cached_property
-    def evidence(self) -> dict[Key, PartRecords]:
-        return {
-            (name, part.name): PartRecords.of(equipment, part, self.site)
-            for name, equipment in self.classes.items()
-            for part in equipment.parts.values()
-            if not equipment.obstacle
-        }
-
     def review(self, batch: Batch) -> Review:
-        intervals = self.intervals
-        jobs = list(self._jobs())
-        fits = batch.run(fit_part, jobs, len(jobs), "Fitting the modes")
+        assembly.check_statements(self.site, self.options, self.hurts.classes["class"].tolist())
+        # This finds any fault in the shutdowns before the fits.
+        Intervals.of(self.site, self.options, ())
+        fits = batch.run(fit_part, self._jobs(), max(len(self.hurts.modes), 1), "Fitting the modes")
         if batch.out is not None:
             cache.prune(batch.out / batch.name)
         judged = self._verdicts(fits)
-        programme = tasks.dated(judged, intervals, self.site)
+        programme = tasks.dated(judged, self.intervals, self.site)
         class_rows = [rows.of_class(verdict, self.words) for verdict in judged]
         return Review(
             _site=self.site,
@@ -161,7 +150,7 @@ class _Reviewer:
             _hurts=self.hurts,
             _budget=Budgeter(self.site, programme, self.options, self.sampling.seed).budget(judged),
             _changes=self._changes(batch.out, class_rows),
-            _fits={"fitted": len(jobs) - len(fits.kept), "kept": len(fits.kept)},
+            _fits={"fitted": len(fits.results) - len(fits.kept), "kept": len(fits.kept)},
             _service_level=self.options.service_level,
             tasks=tasks.for_export(programme, self.site),
             missing_costs=self._missing_costs(judged),
@@ -169,16 +158,20 @@ class _Reviewer:
         )
 
     def _jobs(self) -> Iterator[Job]:
-        for key, evidence in self.evidence.items():
-            records = evidence.records
-            if len(evidence.ages.exit):
-                inputs = [
-                    records.checksum(),
-                    records._row_days.tolist(),
-                    self.sampling.model_dump(),
-                    self.force,
-                ]
-                yield Job(key, inputs, (records, evidence.repaired, self.sampling, self.force))
+        """Those of the classes that hurt most come first."""
+        for name in self.hurts.classes["class"]:
+            equipment = self._assembled(name)
+            self.classes[name] = equipment
+            for part in () if equipment.obstacle else equipment.parts.values():
+                evidence = PartRecords.of(equipment, part, self.site)
+                self.evidence[name, part.name] = evidence
+                if len(evidence.ages.exit):
+                    yield self._job((name, part.name), evidence)
+
+    def _job(self, key: Key, evidence: PartRecords) -> Job:
+        records = evidence.records
+        inputs = [records.checksum(), records._row_days.tolist(), self.sampling.model_dump(), self.force]
+        return Job(key, inputs, (records, evidence.repaired, self.sampling, self.force))
 
     def _verdicts(self, fits: Finished) -> list[Verdict]:
         sound = [key for key in self.evidence if "model" in fits.results.get(key, {})]

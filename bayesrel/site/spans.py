@@ -21,34 +21,47 @@ def spans_of(equipment: Equipment, part: Part) -> pd.DataFrame:
     That is a failure if it `failed`, and the end of the watch if it is the `last`. The part was `born` at its latest
     renewal if its own failures renew it, and otherwise was `overhauled` then. Either is NaN where it is not known.
     """
-    orders = equipment.orders
-    assets = equipment.assets
+    rows = equipment.timeline
+    assets = equipment.assets.loc[rows["unit"].cat.categories]
+    units = rows["unit"].cat.codes.to_numpy()
     tasks = [task.name for task in equipment.tasks.values() if part.name in task.parts]
-    renewed = orders["task"].isin(tasks) | orders["part"].isin(part.renewers) | (orders["event"] == INSTALLED)
-    failed = orders["part"] == part.name
-    openings = pd.DataFrame(
-        {"time": assets["opens"], "renewed": assets["new"], "failed": False, "last": False}
-    )
-    closings = pd.DataFrame({"time": assets["closes"], "renewed": False, "failed": False, "last": True})
-    inner = orders[["unit", "time"]].assign(renewed=renewed, failed=failed, last=False)[renewed | failed]
-    log = pd.concat([openings.reset_index(), inner, closings.reset_index()], ignore_index=True)
-    units = pd.factorize(log["unit"], sort=True)[0]
+    opens = rows["event"].eq("opens").to_numpy()
+    closes = rows["event"].eq("closes").to_numpy()
+    failed = rows["part"].eq(part.name).to_numpy()
+    worked_on = (rows["task"].isin(tasks) | rows["part"].isin(part.renewers)).to_numpy()
+    renewed = worked_on | rows["event"].eq(INSTALLED).to_numpy() | (opens & assets["new"].to_numpy()[units])
+    times = rows["time"].to_numpy()
 
-    def latest(marks: pd.Series) -> pd.Series:
-        return log["time"].where(marks).groupby(units).ffill().groupby(units).shift()
+    def latest(marks: Array) -> Array:
+        """The time of the last marked row of the same asset before each row."""
+        places = np.maximum.accumulate(np.where(marks | opens, np.arange(len(rows)), 0))
+        return np.roll(np.where(marks, times, np.nan)[places], 1)
 
-    log["since"] = log["time"].groupby(units).shift()
-    log["born"] = latest(log["renewed"] | log["failed"])
-    log["overhauled"] = latest(log["renewed"])
-    if (renewed & (orders["event"] != INSTALLED)).sum() < len(assets) / 2:
-        # Where renewals are rare, a part is as old as its asset. If that age is not known, a trend in the calendar
-        # would pass for wear, so the records' start stands in only where the user has said that repairs do not renew.
-        origins = assets["installed"]
-        if part.self_renewing is False:
-            origins = origins.fillna(assets["opens"])
-        log["overhauled"] = log["overhauled"].fillna(log["unit"].map(origins))
-    log = log.iloc[np.argsort(units, kind="stable")]
-    return log[log["since"].notna()].drop(columns="renewed").reset_index(drop=True)
+    overhauled = latest(renewed)
+    if worked_on.sum() < len(assets) / 2:
+        overhauled = np.where(np.isnan(overhauled), _origins(assets, part)[units], overhauled)
+    columns = {
+        "unit": assets.index.to_numpy(dtype=object)[units],
+        "since": latest(renewed | failed | opens),
+        "time": times,
+        "failed": failed,
+        "last": closes,
+        "born": latest(renewed | failed),
+        "overhauled": overhauled,
+    }
+    ends_a_span = (renewed | failed | closes) & ~opens
+    return pd.DataFrame({name: values[ends_a_span] for name, values in columns.items()})
+
+
+def _origins(assets: pd.DataFrame, part: Part) -> Array:
+    """Where renewals are rare, a part is as old as its asset.
+
+    If that age is not known, a trend in the calendar would pass for wear. So the start of the records stands in only
+    where the user has said that repairs do not renew.
+    """
+    if part.self_renewing is False:
+        return assets["installed"].fillna(assets["opens"]).to_numpy()
+    return assets["installed"].to_numpy()
 
 
 class Ages(NamedTuple):
