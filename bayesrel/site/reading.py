@@ -62,11 +62,7 @@ def _read(given: Table, by: str | None) -> Site:
     orders["time"] = np.floor(orders["time"]) / days_in_unit
     bounds = ["installed", "opens", "closes"]
     members[bounds] = np.floor(members[bounds]) / days_in_unit
-    shown = {key: name for key, name in table.columns.items() if not key.startswith("cost_")}
-    bills = [name for key, name in table.columns.items() if key not in shown]
-    if bills:
-        table.notes.append(f"The bills are in {' plus '.join(map(repr, bills))}.")
-    notes = provenance.notes(table, dict.fromkeys(table.columns.keys() - shown.keys(), ""))
+    notes = _notes(table)
     warnings = tuple(dict.fromkeys(table.warnings))
     return Site(
         orders,
@@ -78,6 +74,13 @@ def _read(given: Table, by: str | None) -> Site:
         warnings,
         table.options.merge_within or 0.0,
     )
+
+
+def _notes(table: Table) -> tuple[str, ...]:
+    bills = {role: name for role, name in table.columns.items() if role.startswith("cost_")}
+    if bills:
+        table.notes.append(f"The bills are in {' plus '.join(map(repr, bills.values()))}.")
+    return provenance.notes(table, bills)
 
 
 def _sound_orders(table: Table, calendar: Calendar) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesrel.decision.rule import TIE
 from bayesrel.maths import Array
 from bayesrel.site.borrowing import DRAWS
 from bayesrel.site.equipment import Equipment, Plan, Task
@@ -36,51 +37,69 @@ class Restarts:
 
     @np.errstate(all="ignore")
     def rates(self, parts: Collection[str], tasks: Sequence[Task], plan: Plan) -> Rates:
-        """A part's failures are counted by the hazard that it runs up, which has the same mean and less noise."""
-        names = sorted(parts)
-        shape = (_PATHS, DRAWS)
-        ages = {name: np.zeros(shape) for name in names}
-        fails_at = {name: self.new_lives[name][0] for name in names}
-        waits = {task.name: np.full(shape, plan[task.name]) for task in tasks}
-        jobs = dict.fromkeys(waits, 0.0)
-        failures = dict.fromkeys(names, 0.0)
-        time = np.zeros(shape)
+        paths = _Paths(self, sorted(parts), tasks, plan)
         for event in range(1, _EVENTS + 1):
-            left = {name: fails_at[name] - ages[name] for name in names}
-            step = np.minimum.reduce([*left.values(), *waits.values()])
-            time += step
-            failed = {name: left[name] <= step for name in names}
-            done = {name: wait <= step * (1 + 1e-9) for name, wait in waits.items()}
-            for task in tasks:
-                is_covered = _any(done.get(larger.name, False) for larger in self.equipment.covering(task))
-                jobs[task.name] += done[task.name] & ~is_covered
-                restarts = done[task.name] | is_covered
-                if task.today.by_age:
-                    restarts = restarts | _any(failed[part] for part in task.parts & failed.keys())
-                waits[task.name] = np.where(restarts, plan[task.name], waits[task.name] - step)
-            for name in names:
-                reached = self.lives[name].cumulative_hazard(ages[name] + step)
-                failures[name] += reached - self.lives[name].cumulative_hazard(ages[name])
-                renewed = self._is_renewed(name, tasks, done, failed)
-                ages[name] = np.where(renewed, 0.0, ages[name] + step)
-                fails_at[name] = np.where(renewed, self.new_lives[name][event], fails_at[name])
-                if self.repaired[name]:
-                    next_failure = self.lives[name].age_at(reached + self.hazards[name][event])
-                    fails_at[name] = np.where(failed[name] & ~renewed, next_failure, fails_at[name])
-        whole_time = time.sum(axis=0)
+            paths.advance(event)
+        time = paths.time.sum(axis=0)
         return Rates(
-            {name: np.sum(count, axis=0) / whole_time for name, count in jobs.items()},
-            {name: np.sum(count, axis=0) / whole_time for name, count in failures.items()},
+            {name: count.sum(axis=0) / time for name, count in paths.jobs.items()},
+            {name: count.sum(axis=0) / time for name, count in paths.failures.items()},
         )
 
-    def _is_renewed(
-        self, part: str, tasks: Sequence[Task], done: Mapping[str, Array], failed: Mapping[str, Array]
-    ) -> Array:
-        renewers = set(self.equipment.parts[part].renewers)
-        if not self.repaired[part]:
+
+class _Paths:
+    """The asset under one plan, on every path and draw. Each part has its age, and the age at which it will fail."""
+
+    def __init__(self, chance: Restarts, parts: Sequence[str], tasks: Sequence[Task], plan: Plan) -> None:
+        self.chance = chance
+        self.tasks = tasks
+        self.plan = plan
+        self.time = np.zeros((_PATHS, DRAWS))
+        self.ages = {part: np.zeros_like(self.time) for part in parts}
+        self.fails_at = {part: chance.new_lives[part][0] for part in parts}
+        self.waits = {task.name: np.full_like(self.time, plan[task.name]) for task in tasks}
+        self.jobs = {task.name: np.zeros_like(self.time) for task in tasks}
+        self.failures = {part: np.zeros_like(self.time) for part in parts}
+
+    def advance(self, event: int) -> None:
+        """To the next failure or job, which is the `event` in number."""
+        left = {part: self.fails_at[part] - age for part, age in self.ages.items()}
+        step = np.minimum.reduce([*left.values(), *self.waits.values()])
+        failed = {part: time <= step for part, time in left.items()}
+        done = {task: wait <= step * (1 + TIE) for task, wait in self.waits.items()}
+        self.time += step
+        for task in self.tasks:
+            self._count_down(task, step, done, failed)
+        for part in self.ages:
+            self._age(part, step, failed[part], self._is_renewed(part, done, failed), event)
+
+    def _count_down(
+        self, task: Task, step: Array, done: Mapping[str, Array], failed: Mapping[str, Array]
+    ) -> None:
+        is_covered = _any(done.get(larger.name, False) for larger in self.chance.equipment.covering(task))
+        self.jobs[task.name] += done[task.name] & ~is_covered
+        restarts = done[task.name] | is_covered
+        if task.today.by_age:
+            restarts = restarts | _any(failed[part] for part in task.parts & failed.keys())
+        self.waits[task.name] = np.where(restarts, self.plan[task.name], self.waits[task.name] - step)
+
+    def _is_renewed(self, part: str, done: Mapping[str, Array], failed: Mapping[str, Array]) -> Array:
+        renewers = set(self.chance.equipment.parts[part].renewers)
+        if not self.chance.repaired[part]:
             renewers.add(part)
-        by_task = _any(done[task.name] for task in tasks if part in task.parts)
+        by_task = _any(done[task.name] for task in self.tasks if part in task.parts)
         return by_task | _any(failed[name] for name in renewers)
+
+    def _age(self, part: str, step: Array, failed: Array, renewed: Array, event: int) -> None:
+        """A part's failures are counted by the hazard that it runs up, which has the same mean and less noise."""
+        life = self.chance.lives[part]
+        reached = life.cumulative_hazard(self.ages[part] + step)
+        self.failures[part] += reached - life.cumulative_hazard(self.ages[part])
+        self.ages[part] = np.where(renewed, 0.0, self.ages[part] + step)
+        self.fails_at[part] = np.where(renewed, self.chance.new_lives[part][event], self.fails_at[part])
+        if self.chance.repaired[part]:
+            next_failure = life.age_at(reached + self.chance.hazards[part][event])
+            self.fails_at[part] = np.where(failed & ~renewed, next_failure, self.fails_at[part])
 
 
 def _any(conditions: Iterable[Array]) -> Array:
