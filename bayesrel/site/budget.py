@@ -203,7 +203,7 @@ class Budgeter:
 
 
 def _stock(demands: Array, service_level: float) -> int:
-    """From the demand in a lead time, by month and run. The worst months are pooled, or noise would pick the highest."""
+    """From the demand in a lead time, by month and run. The worst months are pooled, lest noise pick one."""
     means = demands.mean(axis=1)
     return round(quantile(demands[means >= _NEAR_THE_WORST * means.max()].ravel(), service_level))
 

@@ -107,11 +107,16 @@ def _bill_headers(table: Table) -> tuple[str, ...]:
 
 
 def names(table: Table, role: str) -> Array:
-    """A column of names, with '' for none. Those that differ only in case take their commonest spelling."""
+    """A column of names, with '' for none."""
     if role not in table:
         return np.full(len(table), "", dtype=object)
-    texts = pd.Series(table.text(role), dtype=object)
-    spellings = dict.fromkeys(_BLANK, "")
+    return in_one_case(table.text(role), blanks=_BLANK)
+
+
+def in_one_case(names: Array, blanks: tuple[str, ...] = ()) -> Array:
+    """Names that differ only in case take their commonest spelling, and any of the `blanks` is ''."""
+    texts = pd.Series(names, dtype=object)
+    spellings = dict.fromkeys(blanks, "")
     for text in texts.value_counts().index:
         spellings.setdefault(text.casefold(), text)
     return texts.map({text: spellings[text.casefold()] for text in texts.unique()}).to_numpy()

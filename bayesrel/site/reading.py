@@ -85,7 +85,11 @@ def _notes(table: Table) -> tuple[str, ...]:
 
 def _sound_orders(table: Table, calendar: Calendar) -> pd.DataFrame:
     """The rows that can be read, and that fall within the dates of the records."""
-    cells = {"unit": table.labels("unit"), "event": columns.events(table), "row": table.row_names}
+    cells = {
+        "unit": columns.in_one_case(table.labels("unit")),
+        "event": columns.events(table),
+        "row": table.row_names,
+    }
     days = calendar.any_days("date", required=True)
     table.refuse(_strays(days, calendar), "date", _STRAY_DATE, day=dates.stamps(days))
     orders = pd.DataFrame(cells).assign(

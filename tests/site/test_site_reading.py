@@ -178,3 +178,8 @@ def test_odd_bills_are_named(log):
     log.loc[1, "Cost"] = "0"
     assert warned(site_of(log), "One bill", "row 0")
     assert warned(site_of(log), "a bill of 0", "1 order")
+
+
+def test_an_asset_in_another_case_is_the_same_asset(log):
+    log.loc[0, "Equipment"] = "p0"
+    assert len(site_of(log).assets) == 10
