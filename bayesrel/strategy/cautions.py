@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 
 from bayesrel.core import doubts
-from bayesrel.core.wording import listed
+from bayesrel.core.wording import counted, listed
 from bayesrel.decision.result import Decision
-from bayesrel.strategy.names import RUN_TO_FAILURE
+from bayesrel.strategy.names import AGE, BLOCK, RUN_TO_FAILURE
 from bayesrel.strategy.terms import Terms
+
+_FEW_FAILURES = 5
 
 
 def gathered(decisions: Mapping[str, Decision], best: str) -> list[str]:
@@ -29,6 +31,22 @@ def _bears_on_the_table(name: str, decision: Decision, message: str, best: str) 
 def _owned(message: str, names: list[str]) -> str:
     """A warning that puts the result in doubt is known by its first words."""
     return message if doubts.reasons([message]) else f"For {listed(names)}: {message}"
+
+
+def thin_wear_out(decisions: Mapping[str, Decision]) -> list[str]:
+    """A warning if planned replacement seems to pay on a wear-out that too few failures could have shown."""
+    paying = [name for name in (AGE, BLOCK) if name in decisions and decisions[name].saving.mean > 0]
+    records = decisions[paying[0]].estimate.records if paying else None
+    if records is None:
+        return []
+    totals = records.totals()
+    events = sum(totals.get(key, 0) for key in ("failures", "repairs", "defects"))
+    if records.kind not in ("lifetimes", "histories") or events >= _FEW_FAILURES:
+        return []
+    return [
+        f"For {listed(paying)}: with only {counted(events, 'failure')}, the wear-out from which the saving comes rests "
+        "largely on the prior."
+    ]
 
 
 def unused(terms: Terms, decisions: Mapping[str, Decision]) -> list[str]:

@@ -94,7 +94,11 @@ def strategies(
     year = Year.of(estimate, "cost rate", currency)
     rows = _rows(ranking, followed, year)
     rows |= {name: Strategy(name, reason) for name, reason in reasons.items()}
-    warnings = (*cautions.gathered(decisions, best), *cautions.unused(shared, decisions))
+    warnings = (
+        *cautions.gathered(decisions, best),
+        *cautions.thin_wear_out(decisions),
+        *cautions.unused(shared, decisions),
+    )
     warn(warnings)
     return Strategies(
         rows=rows,

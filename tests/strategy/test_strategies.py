@@ -247,3 +247,12 @@ def test_two_failures_a_pf_interval_and_a_handbook(tmp_path):
     assert rows["periodic inspection"]["today"]["saving_per_year"]["mean"] > 0
     assert rows["age replacement"]["settings"] == {"age": None}
     assert "longer than the mean P-F interval" in table["rule_of_thumb"]["explanation"][1]
+
+
+def test_replacement_that_pays_on_a_few_failures_is_said_to_rest_on_the_prior():
+    def warns(ages):
+        fit = br.Weibull().fit(pd.DataFrame({"time": ages, "failed": 1}))
+        return any("rests largely on the prior" in text for text in br.strategies(fit, **COSTS).warnings)
+
+    assert warns([80, 95, 120])
+    assert not warns([70, 80, 85, 95, 100, 110, 120])
