@@ -7,7 +7,7 @@ systems, plans, saved files and the JSON of a batch.
 import re
 from collections.abc import Iterable, Sequence
 
-from bayesrel.core.wording import listed
+from bayesrel.core.wording import listed, percent
 
 CONTRADICTION = "The records contradict the {model} model."
 NO_GROWTH = (
@@ -48,3 +48,11 @@ def lead(warnings: Sequence[str]) -> list[str]:
     return [
         f"In doubt: {'; and '.join(clauses)}. Treat every figure here as rough, and read the warnings first."
     ]
+
+
+def saving_if_sound(share: float, of_what: str) -> str:
+    """A saving that is in doubt, as a `share` of something, with no probability."""
+    return (
+        f"If the model held, this would save about {percent(share)} of {of_what}. "
+        "As it is in doubt, there is no telling how likely that is."
+    )

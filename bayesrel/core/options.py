@@ -40,6 +40,11 @@ Share = Annotated[Finite, Field(gt=0, lt=1)]
 Probability = Annotated[Finite, Field(gt=0, le=1)]
 
 
+def means_never(value: Any) -> bool:
+    """Whether it stands for a job that is not done."""
+    return str(value).strip().casefold() in ("never", "none", "inf", "infinity")
+
+
 def split_commas(value: Any) -> Any:
     """A flag gives a list as text."""
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value

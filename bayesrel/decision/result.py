@@ -419,10 +419,7 @@ class Decision:
         if self.saving.mean < 0.01 * self._problem.losses(self._baseline).mean():
             return f"This hardly pays: on average it saves under 1% of the {measure} of {baseline}.{sure}"
         if in_doubt:
-            return (
-                f"If the model held, this would save about {percent(share.median)} of the {measure} of {baseline}. "
-                "As it is in doubt, there is no telling how likely that is."
-            )
+            return doubts.saving_if_sound(share.median, f"the {measure} of {baseline}")
         in_money = f", or {self._year.written(self.saving)}" if self._year else ""
         return f"This saves {percents(share)} of the {measure} of {baseline}{in_money}.{sure}"
 

@@ -126,10 +126,7 @@ class Today:
         measure = self._baseline.problem.policy.measure
         if share < TRIVIAL:
             return "If the model held, today's practice would be about as good."
-        return (
-            f"If the model held, this would save about {percent(self.relative_saving.median)} of today's {measure}. "
-            "As it is in doubt, there is no telling how likely that is."
-        )
+        return doubts.saving_if_sound(self.relative_saving.median, f"today's {measure}")
 
     def _in_money(self) -> str:
         return f", or {self._year.written(self.saving)}" if self._year else ""
@@ -168,8 +165,8 @@ def against_today(
     loss = baseline.problem.loss(outcomes)
     if baseline.share < 1:
         neglect = problem.outcomes(problem.baseline)
-        cost_rate = _blend(baseline.share, cost_rate, problem.per_draw(neglect, attrgetter("cost_rate")))
-        loss = _blend(baseline.share, loss, problem.loss(neglect))
+        cost_rate = blend(baseline.share, cost_rate, problem.per_draw(neglect, attrgetter("cost_rate")))
+        loss = blend(baseline.share, loss, problem.loss(neglect))
     saving, relative = savings(problem.losses(settings), loss)
     advice = "No planned work."
     if baseline.settings != problem.baseline:
@@ -187,7 +184,8 @@ def against_today(
     )
 
 
-def _blend(share: float, on_plan: Array, off_plan: Array) -> Array:
+def blend(share: float, on_plan: Array, off_plan: Array) -> Array:
+    """A quantity over all the units, of which a `share` keep to the plan."""
     return share * on_plan + (1 - share) * off_plan
 
 

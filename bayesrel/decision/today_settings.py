@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.options import means_never
 from bayesrel.core.wording import duration, listed, percent
 from bayesrel.decision.observed import records_in_use
 from bayesrel.decision.policy import Choice, Policy, Settings, Space
@@ -16,7 +17,6 @@ from bayesrel.records.planned_work import PlannedWork, planned_work
 NEVER = "never"
 Stated = str | Mapping[str, Any]
 """Settings by name, or the same as text such as "age=500", or `NEVER` for no planned work."""
-_WORDS_FOR_NEVER = (NEVER, "inf", "infinity", "none")
 _FORM = "Write it as NAME=VALUE, such as age=500, with commas between several; or as never."
 
 
@@ -64,7 +64,7 @@ def _value(given: Any) -> Any:
         return [_value(part) for part in given]
     if isinstance(given, Mapping):
         return {key: _value(part) for key, part in given.items()}
-    if str(given).strip().casefold() in _WORDS_FOR_NEVER:
+    if means_never(given):
         return NEVER
     try:
         return float(str(given))

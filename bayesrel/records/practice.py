@@ -19,7 +19,7 @@ _RECENT_GAPS = 15
 _MOST_OF_A_UNIT = 5
 _ON_TIME = 0.25
 _FEW_SKIPPED = 0.03
-_OVERDUE = 2.5
+OVERDUE = 2.5
 """A unit that has waited so many intervals is no longer on the plan."""
 _LEAST_SHARE = 0.2
 
@@ -113,7 +113,7 @@ def _failures_put_jobs_off(waits: pd.DataFrame) -> bool:
     if len(undisturbed) < 2:
         return False
     interval = undisturbed.quantile(0.9)
-    if waits["age"][waits["age"] > _OVERDUE * interval].sum() > _LEAST_SHARE * waits["age"].sum():
+    if waits["age"][waits["age"] > OVERDUE * interval].sum() > _LEAST_SHARE * waits["age"].sum():
         # Jobs are left undone by either clock.
         return False
     is_late = waits["calendar"] > (1 + _ON_TIME) * interval
@@ -160,7 +160,7 @@ def _share_on_plan(waits: pd.DataFrame, interval: float) -> float:
     present = waits[waits["event"].eq(NOW)]
     had_a_job = present["unit"].isin(waits["unit"][waits["event"].eq(JOB)])
     was_due = present["unit"].isin(waits["unit"][waits["wait"] > (1 + _ON_TIME) * interval])
-    on_plan = had_a_job & (present["wait"] <= _OVERDUE * interval)
+    on_plan = had_a_job & (present["wait"] <= OVERDUE * interval)
     telling = had_a_job | was_due
     share = float(on_plan[telling].mean()) if telling.any() else 1.0
     return 1.0 if share >= 0.9 else share

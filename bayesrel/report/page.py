@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayesrel.backtesting.scoring import Backtest
 from bayesrel.core import doubts
@@ -27,49 +27,75 @@ _SHOWN_ROWS, _SHOWN_GROUPS = 8, 60
 def of(result: Decision | Estimate | Backtest | FleetResult, pictures: Mapping[str, Picture]) -> str:
     if isinstance(result, Backtest):
         return _backtest(result, pictures)
-    estimate = plotting.estimate_of(result)
-    of_fit = plotting.available(estimate)
-    names = dict.fromkeys(part.records.name for part in estimate.sources().values() if part.records)
-    plots = figures([pictures[kind] for kind in of_fit])
-    blocks = [*_records(estimate), *_model(estimate), *plots, *_components(estimate)]
-    evidence = Section("The records and the model" if names else "The model", blocks)
-    repeat = Section("Diagnostics, and how to repeat this", [*_sampler(estimate), *_recipe(result, estimate)])
-    warnings = [*text(*adequacy_lines(estimate)), *text(*result.warnings, kind="warning")]
-    doubt = text(*doubts.lead(result.warnings), kind="doubt")
-    about = f"Model: {estimate.title}."
-    name = listed(list(names)) or "given parameters"
-    own = [picture for kind, picture in pictures.items() if kind not in of_fit]
+    shared = _Shared.of(result, pictures)
     if isinstance(result, FleetResult):
-        headline, *rest = result.lines()
-        outcome = Section(
-            "The result", [*doubt, *text(headline, kind="lead"), *warnings, *figures(own), *printed(rest)]
+        return _fleet_page(result, shared)
+    if isinstance(result, Decision):
+        return _decision_page(result, shared)
+    return _estimate_page(result, shared)
+
+
+class _Shared(NamedTuple):
+    """What every page of an estimate has. `name` is that of its records, and `figures` are the result's own."""
+
+    name: str
+    about: str
+    doubt: list[Block]
+    warnings: list[Block]
+    figures: list[Block]
+    evidence: Section
+    repeat: Section
+
+    @classmethod
+    def of(cls, result: Decision | Estimate | FleetResult, pictures: Mapping[str, Picture]) -> "_Shared":
+        estimate = plotting.estimate_of(result)
+        of_fit = plotting.available(estimate)
+        names = dict.fromkeys(part.records.name for part in estimate.sources().values() if part.records)
+        plots = figures([pictures[kind] for kind in of_fit])
+        blocks = [*_records(estimate), *_model(estimate), *plots, *_components(estimate)]
+        return cls(
+            name=listed(list(names)) or "given parameters",
+            about=f"Model: {estimate.title}.",
+            doubt=text(*doubts.lead(result.warnings), kind="doubt"),
+            warnings=[*text(*adequacy_lines(estimate)), *text(*result.warnings, kind="warning")],
+            figures=figures([picture for kind, picture in pictures.items() if kind not in of_fit]),
+            evidence=Section("The records and the model" if names else "The model", blocks),
+            repeat=Section(
+                "Diagnostics, and how to repeat this", [*_sampler(estimate), *_recipe(result, estimate)]
+            ),
         )
-        return html.render(f"{result._title} from {name}", about, [outcome, evidence, repeat])
-    if not isinstance(result, Decision):
-        lead = [
-            f"{key.replace('_', ' ').capitalize()}: {value}." for key, value in estimate.highlights().items()
-        ]
-        lead += [f"Times are in {estimate.time_unit}."] if lead and estimate.time_unit else []
-        first = text(" ".join(lead) or f"The {estimate.title} model was fitted.", kind="lead")
-        return html.render(
-            f"Reliability from {name}",
-            about,
-            [Section("The result", doubt + first + warnings), evidence, repeat],
-        )
-    lines = result.own_lines()
-    opening = 3 if result.today else 2
+
+
+def _fleet_page(result: FleetResult, shared: _Shared) -> str:
+    headline, *rest = result.lines()
+    blocks = [*shared.doubt, *text(headline, kind="lead"), *shared.warnings, *shared.figures, *printed(rest)]
+    sections = [Section("The result", blocks), shared.evidence, shared.repeat]
+    return html.render(f"{result._title} from {shared.name}", shared.about, sections)
+
+
+def _estimate_page(estimate: Estimate, shared: _Shared) -> str:
+    lead = [f"{key.replace('_', ' ').capitalize()}: {value}." for key, value in estimate.highlights().items()]
+    if lead and estimate.time_unit:
+        lead.append(f"Times are in {estimate.time_unit}.")
+    first = text(" ".join(lead) or f"The {estimate.title} model was fitted.", kind="lead")
+    sections = [Section("The result", shared.doubt + first + shared.warnings), shared.evidence, shared.repeat]
+    return html.render(f"Reliability from {shared.name}", shared.about, sections)
+
+
+def _decision_page(decision: Decision, shared: _Shared) -> str:
+    lines = decision.own_lines()
+    opening = 3 if decision.today else 2
     recommendation = [*text(*lines[:2], kind="lead"), *text(*lines[2:opening])]
+    costs = [*shared.figures, *text(*lines[opening:]), *choice.rivals(decision)]
     sections = [
-        Section("The recommendation", [*doubt, *recommendation, *warnings]),
-        Section(
-            "The cost, and the other choices",
-            [*figures(own), *text(*lines[opening:]), *choice.rivals(result)],
-        ),
-        evidence,
-        Section("How robust the choice is", choice.robustness(result)),
-        repeat,
+        Section("The recommendation", [*shared.doubt, *recommendation, *shared.warnings]),
+        Section("The cost, and the other choices", costs),
+        shared.evidence,
+        Section("How robust the choice is", choice.robustness(decision)),
+        shared.repeat,
     ]
-    return html.render(f"Maintenance plan from {name}", f"Policy: {result.policy.name}. {about}", sections)
+    about = f"Policy: {decision.policy.name}. {shared.about}"
+    return html.render(f"Maintenance plan from {shared.name}", about, sections)
 
 
 def _backtest(test: Backtest, pictures: Mapping[str, Picture]) -> str:

@@ -94,7 +94,7 @@ class Assembler:
         modes = self.site.failure_codes
         names_parts = any(code in modes for code in codes)
         unstated = [code for code in codes if code not in modes and self._stated(code) is None]
-        job_codes = [code for code in unstated if not names_parts or uncoded.sounds_general(code)]
+        job_codes = [code for code in unstated if not names_parts or mixed_jobs.sounds_general(code)]
         if job_codes:
             self.assumptions.append(
                 f"No failure has the code {some(job_codes, 6)}, so such planned work is taken to renew all parts."

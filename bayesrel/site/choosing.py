@@ -11,7 +11,7 @@ import numpy as np
 from bayesrel.maths import Array
 from bayesrel.records.practice import Practice
 from bayesrel.site.costing import Costing
-from bayesrel.site.equipment import Plan, Task
+from bayesrel.site.equipment import Equipment, Plan, Task
 from bayesrel.site.intervals import Intervals, alike
 
 FEWEST_FAILURES = 5
@@ -35,6 +35,10 @@ class Move(NamedTuple):
     @property
     def probability(self) -> float:
         return float(np.mean(self.saving > 0))
+
+
+def plan_after(equipment: Equipment, moves: Iterable[Move]) -> Plan:
+    return {**equipment.today, **{move.task: move.interval for move in moves}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +81,7 @@ class Chooser:
         ]
 
     def plan(self, moves: list[Move]) -> Plan:
-        return {**self.costing.equipment.today, **{move.task: move.interval for move in moves}}
+        return plan_after(self.costing.equipment, moves)
 
     def cost(self, moves: list[Move]) -> Array:
         return self._as_kept(self.costing.cost, moves)

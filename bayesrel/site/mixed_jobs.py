@@ -1,6 +1,7 @@
 """Planned jobs of several kinds that pass for one. A greasing round and an overhaul cannot both renew everything."""
 
 import math
+import re
 from collections.abc import Collection
 
 import pandas as pd
@@ -10,9 +11,15 @@ from bayesrel.records import practice
 
 UNCODED_JOBS = "planned"
 """What stands for planned work with no code, where the user says what work renews."""
+_GENERAL = re.compile(r"pm|ppm|overhaul|service|routine|planned|prevent|annual|general|rebuild|shutdown")
 _FEWEST_OF_A_KIND = 3
 _MATERIAL = 0.05
 _DEARER = 4
+
+
+def sounds_general(code: str) -> bool:
+    """Whether the code of a planned job sounds like work on the whole asset."""
+    return bool(_GENERAL.match(code.casefold()))
 
 
 def obstacle(jobs: pd.DataFrame, unexplained: Collection[str]) -> str:

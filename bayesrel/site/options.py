@@ -7,9 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, model_validator
 
 from bayesrel.core.errors import InputError
-from bayesrel.core.options import NonNegative, Options, Positive, Share, split_commas
-
-_NEVER = ("none", "never", "inf")
+from bayesrel.core.options import NonNegative, Options, Positive, Share, means_never, split_commas
 
 
 def _pairs(value: Any) -> Any:
@@ -26,7 +24,7 @@ def _pairs(value: Any) -> Any:
 
 
 def _interval(value: Any) -> float:
-    if str(value).casefold() in _NEVER:
+    if means_never(value):
         return math.inf
     try:
         interval = float(value)

@@ -51,6 +51,13 @@ class Review:
     def _saving(self) -> Any:
         return sum((verdict.saving for verdict in self._verdicts), np.zeros(DRAWS))
 
+    @property
+    def _probability_of_saving(self) -> float | None:
+        """None if no change is advised."""
+        if not any(verdict.moves for verdict in self._verdicts):
+            return None
+        return float(np.mean(self._saving > 0))
+
     def table(self) -> pd.DataFrame:
         """A row for each class, the greatest saving first: its intervals, verdict, saving a year and reason."""
         rows = [
@@ -80,13 +87,12 @@ class Review:
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
         budget = self._budget
-        has_changes = any(verdict.moves for verdict in self._verdicts)
         result = {
             "as_of": self._site.date(self._site.now),
             "time_unit": self._site.time_unit,
             "currency": self._words.currency,
             "saving_per_year": self.saving_per_year,
-            "probability_of_saving": float(np.mean(self._saving > 0)) if has_changes else None,
+            "probability_of_saving": self._probability_of_saving,
             "classes": self._ranked,
             "hurts": {name: _records(table) for name, table in self._hurts._asdict().items()},
             "tasks": _records(self.tasks),

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from bayesrel.core.wording import aligned, counted, number, percent, probability, some
 from bayesrel.site import changes
 from bayesrel.site.choosing import FEWEST_FAILURES
@@ -41,10 +39,10 @@ def headline(review: "Review") -> str:
 
 
 def how_sure(review: "Review") -> list[str]:
-    if not any(verdict.moves for verdict in review._verdicts):
+    if (share := review._probability_of_saving) is None:
         return []
     saving = review._words.between(review.saving_per_year)
-    chance = probability(float(np.mean(review._saving > 0)))
+    chance = probability(share)
     return [
         f"We are 90% sure that the saving is from {saving} a year. The chance that the changes save something is "
         f"{chance}. These are averages over the years, once the changes have settled in."

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.maths import Array
+from bayesrel.records.practice import OVERDUE
 from bayesrel.site.equipment import WHOLE, Equipment, Task
 from bayesrel.site.intervals import Intervals
 from bayesrel.site.orders import INSTALLED, Site
 from bayesrel.site.verdicts import KEEP, Verdict, direction
 
 _COLUMNS = ["asset", "class", "task", "interval", "due", "overdue", "by_age", "change", "scheduled"]
-_OFF_THE_PLAN = 2.5
 _MOST_EARLY = 0.1
 """To share a visit with another task, one may come early by this share of its interval."""
 
@@ -38,7 +38,7 @@ def _of_task(verdict: Verdict, task: Task, intervals: Intervals, site: Site) -> 
     is_changed = any(move.task == task.name for move in verdict.moves)
     last_done = _last_done(verdict.equipment, task)
     if not is_changed and task.today.share < 1:
-        last_done = last_done[site.now - last_done <= _OFF_THE_PLAN * interval]
+        last_done = last_done[site.now - last_done <= OVERDUE * interval]
     wanted = _whole_days(last_done.to_numpy() + interval, site)
     due = np.maximum(wanted, _whole_days(site.now + site.day, site))
     if intervals.needs_shutdown(interval):

@@ -4,7 +4,6 @@ Left as a mode of their own, each would hide the renewal of some part, whose lif
 """
 
 import math
-import re
 from collections import defaultdict
 from dataclasses import replace
 
@@ -18,18 +17,12 @@ from bayesrel.site.equipment import Equipment, Part
 from bayesrel.site.orders import NO_CODE
 from bayesrel.site.spans import Ages, RoughWeibull, spans_of
 
-_GENERAL = re.compile(r"pm|ppm|overhaul|service|routine|planned|prevent|annual|general|rebuild|shutdown")
 _MOST_UNCODED = 0.35
 """With a greater share, too few lives are whole to tell which part each was."""
 _BENEFIT_OF_DOUBT = 2.0
 _SWEEPS = 4
 _MOST_EVIDENCE = 20.0
 """One very long life must not decide for all."""
-
-
-def sounds_general(code: str) -> bool:
-    """Whether the code of a planned job sounds like work on the whole asset."""
-    return bool(_GENERAL.match(code.casefold()))
 
 
 def attributed(equipment: Equipment) -> Equipment:

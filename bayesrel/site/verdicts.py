@@ -10,7 +10,7 @@ from bayesrel.core.wording import listed, some
 from bayesrel.maths import Array
 from bayesrel.site import reasons
 from bayesrel.site.borrowing import DRAWS
-from bayesrel.site.choosing import FEWEST_FAILURES, Chooser, Move
+from bayesrel.site.choosing import FEWEST_FAILURES, Chooser, Move, plan_after
 from bayesrel.site.costs import FAILURE_COST, Prices
 from bayesrel.site.equipment import Equipment, Plan, Task
 from bayesrel.site.intervals import alike
@@ -44,7 +44,7 @@ class Verdict:
 
     @property
     def plan(self) -> Plan:
-        return {**self.equipment.today, **{move.task: move.interval for move in self.moves}}
+        return plan_after(self.equipment, self.moves)
 
     @property
     def saving(self) -> Array:
@@ -100,20 +100,7 @@ def judged(chooser: Chooser, prices: Prices, words: Words) -> Verdict:
         return Verdict(
             equipment, TOO_FEW, reasons.too_few(equipment, failures), False, models, prices, chooser
         )
-    if doubted := _parts_in_doubt(chooser, moves):
-        reason = f"{reasons.contradicted(doubted)} So no change is advised."
-        if moves:
-            reason += f" The nearest model would {reasons.actions(equipment, moves, words)}."
-        return Verdict(equipment, KEEP, reason, False, models, prices, chooser)
-    done = [task for task in equipment.tasks.values() if task.today.interval < math.inf]
-    if not moves and done and not any(task.understood for task in done):
-        reason = "The codes of its planned work name nothing that has failed, so what that work prevents is not known."
-        return Verdict(equipment, KEEP, reason, False, models, prices, chooser)
-    if not moves and not all(task.today.regular for task in equipment.tasks.values()):
-        reason = (
-            "More planned work is not shown to pay. Whether less would cannot be told: it keeps to no interval, so it "
-            "may be done on condition, and the log then hides what it prevents."
-        )
+    if reason := _why_not_judged(chooser, moves, words):
         return Verdict(equipment, KEEP, reason, False, models, prices, chooser)
     watching = chooser.value_of_watching(moves)
     reason = reasons.why_change(chooser, moves, words) if moves else reasons.why_keep(chooser, words)
@@ -126,6 +113,27 @@ def judged(chooser: Chooser, prices: Prices, words: Words) -> Verdict:
     unrounded = tuple(chooser.unrounded(moves, move) for move in moves)
     word = _word(equipment, moves)
     return Verdict(equipment, word, reason, True, models, prices, chooser, tuple(moves), unrounded, watching)
+
+
+def _why_not_judged(chooser: Chooser, moves: list[Move], words: Words) -> str:
+    """Why the class stays as it is whatever its costs say, or ''."""
+    equipment = chooser.costing.equipment
+    if doubted := _parts_in_doubt(chooser, moves):
+        reason = f"{reasons.contradicted(doubted)} So no change is advised."
+        if moves:
+            reason += f" The nearest model would {reasons.actions(equipment, moves, words)}."
+        return reason
+    if moves:
+        return ""
+    done = [task for task in equipment.tasks.values() if task.today.interval < math.inf]
+    if done and not any(task.understood for task in done):
+        return "The codes of its planned work name nothing that has failed, so what that work prevents is not known."
+    if not all(task.today.regular for task in equipment.tasks.values()):
+        return (
+            "More planned work is not shown to pay. Whether less would cannot be told: it keeps to no interval, so it "
+            "may be done on condition, and the log then hides what it prevents."
+        )
+    return ""
 
 
 def _parts_in_doubt(chooser: Chooser, moves: list[Move]) -> list[str]:

@@ -12,7 +12,7 @@ from bayesrel.decision.costs import costs_in, with_costs
 from bayesrel.decision.policy import Settings
 from bayesrel.decision.problem import Problem
 from bayesrel.decision.result import Decision
-from bayesrel.decision.today import Today, savings
+from bayesrel.decision.today import Today, blend, savings
 from bayesrel.maths import Array
 
 HALF_PF_INTERVAL = "half the P-F interval"
@@ -87,7 +87,7 @@ def costed(
         on_plan = of.per_draw(of.outcomes(settings), attrgetter(quantity))
         if share == 1:
             return on_plan
-        return share * on_plan + (1 - share) * of.per_draw(of.outcomes(of.baseline), attrgetter(quantity))
+        return blend(share, on_plan, of.per_draw(of.outcomes(of.baseline), attrgetter(quantity)))
 
     cost_rate = per_draw(problem, "cost_rate")
     saving, relative = savings(cost_rate, problem.losses(problem.baseline))

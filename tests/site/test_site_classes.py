@@ -8,12 +8,14 @@ import pytest
 
 import bayesrel as br
 from bayesrel.records import practice
+from bayesrel.site import verdicts
 from bayesrel.site.choosing import Chooser
 from bayesrel.site.equipment import WHOLE
 from bayesrel.site.intervals import Intervals
 from bayesrel.site.modes import PartRecords
 from bayesrel.site.options import Reviewing
 from bayesrel.site.spans import Ages, RoughWeibull
+from bayesrel.site.wording import Words
 from benchmarks import site_truth
 from benchmarks.site_simulation import History, class_orders, class_register
 from tests.site.logs import YEAR, costing_of, equipment_of, orders, simulated, site_of
@@ -211,3 +213,19 @@ def test_work_that_keeps_to_no_interval_is_never_lengthened():
     chooser = chooser_for({"SEAL": (1, 700)}, None, 500, log=pd.concat([failures, jobs], ignore_index=True))
     assert not chooser.costing.equipment.tasks[WHOLE].today.regular
     assert intervals(chooser) == []
+
+
+def test_tasks_that_move_in_different_ways_are_a_change():
+    lives = {"SEAL": (3, 500), "BELT": (1, 700)}
+    pieces = [simulated({code: lives[code]}, gap, units=20) for code, gap in (("SEAL", 730), ("BELT", 60))]
+    log = pd.concat(
+        [piece.assign(**{"Failure code": code}) for piece, code in zip(pieces, lives, strict=True)]
+    )
+    site = site_of(log.reset_index(drop=True), records_began="2015-01-01")
+    equipment = equipment_of(site)
+    costing = costing_of(site, equipment, lives, FAILURE_COSTS, {"SEAL": 500, "BELT": 500})
+    chooser = Chooser(costing, Intervals.of(site, Reviewing(), [equipment]), None)
+    verdict = verdicts.judged(chooser, None, Words("days", None))
+    assert verdict.word == "change"
+    assert verdict.plan["SEAL"] < 365
+    assert verdict.plan["BELT"] == 90
