@@ -1,12 +1,15 @@
 """The piece by which a family offers its processes to an adaptive plan."""
 
+import math
 from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
 
 from bayesrel.core.errors import InputError
 from bayesrel.core.pieces import Piece
 from bayesrel.inference.fleet_state import FleetState
 from bayesrel.laws.futures import Futures
-from bayesrel.laws.process import Process
+from bayesrel.laws.process import Process, UnstatedConditions
 from bayesrel.laws.stepped import DetectionCurve, Stepped
 from bayesrel.maths import Array
 
@@ -23,6 +26,12 @@ class Sightings(NamedTuple):
     ages: Array
     readings: Array
     """Places in `Stepped.names`."""
+
+    @classmethod
+    def ordered(cls, new_at: Array, rows: Array, ages: Array, readings: Array) -> "Sightings":
+        """From inspections in any order. Those of one unit at one age keep theirs."""
+        order = np.lexsort([ages, rows])
+        return cls(new_at, rows[order], ages[order], readings[order])
 
 
 class Seen(NamedTuple):
@@ -47,7 +56,7 @@ class Stepper(Piece):
         self._refuse()
 
     def stepped(self, step: float, fineness: int = 1, detection: DetectionCurve | None = None) -> Stepped:
-        """The chain under each draw. With a curve of `detection`, a flaw that is missed reads as the first condition."""
+        """The chain under each draw. With a curve of `detection`, a missed flaw reads as the first condition."""
         self._refuse()
 
     def describe(self, stepped: Stepped) -> str:
@@ -67,3 +76,34 @@ class Stepper(Piece):
             "adaptive needs a model of hidden states: condition, markov, delay-time, three-stage, or one indicator of "
             f"wear. This one describes {self.process.noun}."
         )
+
+    def _refuse_curve(self, detection: DetectionCurve | None) -> None:
+        if detection is not None:
+            raise InputError(
+                "A curve of detection needs a size of flaw, which only a model of wear has. This one "
+                f"describes {self.process.noun}. Give the option readings: a table of the chance of each reading in "
+                "each condition."
+            )
+
+
+class UnstatedStepper(Stepper):
+    """Asks for the conditions of use, before anything is said of the kind of model."""
+
+    process: UnstatedConditions
+
+    def _refuse(self) -> NoReturn:
+        self.process.lifetime()
+        super()._refuse()
+
+
+def round_step(time: float, least: float = 0.0) -> float:
+    """The nearest to `time` of the steps that are 1, 2 or 5 times a power of ten, and not below `least`."""
+    time = max(time, least)
+    power = math.floor(math.log10(time))
+    steps = [float(f"{digit}e{power}") for digit in (1, 2, 5, 10)]
+    return min((step for step in steps if step >= least), key=lambda step: abs(math.log(step / time)))
+
+
+def step_for_stays(life: float, shortest_stay: float) -> float:
+    """A step in which a unit seldom passes through a whole state, unless a life would then take too many."""
+    return round_step(min(life / 100, shortest_stay / 10), least=life / 1000)

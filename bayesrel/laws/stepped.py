@@ -9,6 +9,9 @@ from scipy import special
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 
+_MOST_JUMPS = 0.5
+_TERMS = 12
+
 
 @dataclass(frozen=True, eq=False)
 class Stepped(Process):
@@ -40,7 +43,7 @@ class Stepped(Process):
 
 
 class DetectionCurve(NamedTuple):
-    """A lognormal probability of detection, from the sizes of flaw that are found `half` and `mostly` (90%) of the time."""
+    """A lognormal probability of detection, from the sizes of flaw found `half` and `mostly` (90%) of the time."""
 
     half: float
     mostly: float
@@ -49,3 +52,32 @@ class DetectionCurve(NamedTuple):
     def chance(self, sizes: Array) -> Array:
         spread = np.log(self.mostly / self.half) / special.ndtri(0.9)
         return special.ndtr(np.log(np.maximum(sizes, 0) / self.half) / spread)
+
+
+def first_states(conditions: Array) -> Array:
+    """The `entries` of a chain in which each condition is entered in the first of its states."""
+    firsts = np.unique(conditions, return_index=True)[1]
+    return np.eye(len(conditions))[firsts]
+
+
+def moves_in_step(generators: Array, step: float) -> Array:
+    """The `moves` of a chain in continuous time, from `generators` of the shape (draws, from, to).
+
+    It is a short Poisson mixture of jumps, squared up, so no term is negative. `MarkovChain` keeps every power of the
+    jump, which suits many times and few states. Here there is one time, and there may be hundreds of states.
+    """
+    identity = np.eye(generators.shape[-1])
+    jumps = -step * generators.min(axis=(1, 2))
+    halvings = np.ceil(np.log2(np.maximum(jumps / _MOST_JUMPS, 1)))
+    shifted = step * generators + jumps[:, None, None] * identity
+    shifted /= 2 ** halvings[:, None, None]
+    moves = identity + shifted / _TERMS
+    for term in range(_TERMS - 1, 0, -1):
+        moves = shifted @ moves
+        moves /= term
+        moves += identity
+    moves /= moves.sum(axis=-1, keepdims=True)
+    for done in range(int(halvings.max())):
+        squares = np.linalg.matrix_power(moves[halvings > done], 2)
+        moves[halvings > done] = squares / squares.sum(axis=-1, keepdims=True)
+    return np.moveaxis(moves, 0, -1)
