@@ -97,8 +97,12 @@ class ComponentFutures(_InspectedFutures):
         self.ends[:, slots] = time + np.cumsum(lengths, axis=0)
         self.due[slots] = np.minimum(self.ends[-1, slots], self.shock[slots])
 
+    def stage_at(self, slots: Array, time: Array) -> Array:
+        """The true stage of these working units, counted from 0."""
+        return (self.ends[:-1, slots] <= time).sum(axis=0)
+
     def read(self, slots: Array, time: Array) -> Array:
-        reached = (self.ends[:-1, slots] <= time).sum(axis=0)
+        reached = self.stage_at(slots, time)
         return self.findings[reached] * (self.rng.random(len(slots)) < self.detection[slots])
 
 
