@@ -1,3 +1,4 @@
+from .adaptive.policies.adaptive import Adaptive as Adaptive
 from .backtesting.scoring import Backtest as Backtest
 from .backtesting.scoring import backtest as backtest
 from .core.errors import InputError as InputError

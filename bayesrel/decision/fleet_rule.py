@@ -59,7 +59,10 @@ class FleetRule:
     @cached_property
     def rules(self) -> list[Rule]:
         """The rule of each class."""
-        return [self.chooser.rule(chosen.settings) for chosen in self.settings.choices]
+        pairs = zip(self.settings.choices, self._processes, strict=True)
+        return [
+            self.chooser.rule(chosen.settings).for_fleet(self.state, process) for chosen, process in pairs
+        ]
 
     @property
     def rule(self) -> Rule:
@@ -90,7 +93,7 @@ class FleetRule:
         state = self.state
         inspected_at = np.maximum(state.ages - state.lags - state.present.since_inspection, 0)
         rows = np.arange(len(state))
-        jobs = Jobs._make(np.zeros(len(state), kind) for kind in (float, float, float, bool, float))
+        jobs = Jobs._make(np.zeros(len(state), kind) for kind in (float, float, float, bool, float, int))
         for place, chosen in enumerate(self.settings.choices):
             members = rows[self.settings.classes == place]
             rule = self.rules[place].with_costs({k: v[members] for k, v in self.chooser.own_costs.items()})

@@ -155,6 +155,14 @@ class Policy(Named):
         used = {name: value for name, value in settings.items() if name not in extras or value != math.inf}
         return self.with_options(**dict.fromkeys(extras) | used)
 
+    def _own_choice(self, problem: Any) -> Settings | None:
+        """The best settings, for a policy that has a say beyond the search of its `space`."""
+        return None
+
+    def _as_today(self, process: Any, values: Settings) -> Settings | None:
+        """The settings that today's `values` stand for, if they are in other terms than the policy's own."""
+        return None
+
     def conditions(self) -> dict[str, Any]:
         """The options that are passed to `Estimate.at`, such as the `failure_level`."""
         level = getattr(self, "failure_level", None)

@@ -100,6 +100,10 @@ def as_renewals(policy: Policy, settings: Settings) -> Renewals:
             f"{policy.name} has no forecast or work plan, as it is no rule for one unit at a time. Use plan."
         )
     renewed = Rule.of(policy).at(settings, repaired=False)
+    if renewed.remembers:
+        raise InputError(
+            f"{policy.name} goes by all the readings of a unit, which renewals cannot hold. Use forecast."
+        )
     repaired = Rule.of(policy).at(settings, repaired=True)
     if repaired.repairs_failures == renewed.repairs_failures:
         return _renewals(renewed)

@@ -11,6 +11,8 @@ import pandas as pd
 from bayesrel.core.pieces import Piece
 from bayesrel.decision.costs import with_costs
 from bayesrel.decision.policy import Policy, Settings
+from bayesrel.inference.fleet_state import FleetState
+from bayesrel.laws.futures import Futures
 from bayesrel.maths import Array
 
 TIE = 1e-9
@@ -27,7 +29,8 @@ class Work(NamedTuple):
 class Jobs(NamedTuple):
     """For each unit, the time from now to its next replacement, inspection and service. Infinity is never.
 
-    A replacement that a finding calls for is `found`, and has that `found_cost`.
+    A replacement that a finding calls for is `found`, and has that `found_cost`. A rule that remembers has the `line`
+    of its plan that each unit is on.
     """
 
     replacement: Array
@@ -35,6 +38,7 @@ class Jobs(NamedTuple):
     service: Array
     found: Array
     found_cost: Array
+    line: Array = 0
 
     @property
     def due(self) -> Array:
@@ -53,6 +57,14 @@ class Jobs(NamedTuple):
         """The next job in a word. That for a replacement is `renewal`."""
         conditions = [self.replaces, self.services, np.isfinite(self.inspection)]
         return np.select(conditions, [renewal, "service", "inspect"], "none").astype(object)
+
+
+class Following(NamedTuple):
+    """What follows a job: the ages at the next `inspection` and `replacement`, and the `line` of a rule's plan."""
+
+    inspection: Array
+    replacement: Array
+    line: Array
 
 
 class Rule(Piece):
@@ -75,10 +87,16 @@ class Rule(Piece):
     """Whether `replacement_age` counts from the last planned replacement or from now, whatever the unit's age."""
     shows_sudden_failures = False
     """Whether a sudden failure is seen at once, and has its own cost."""
+    remembers = False
+    """Whether its jobs go by more than the last reading. It then reads a unit that is down as it does any other."""
 
     def at(self, settings: Settings, repaired: bool) -> Self:
         self.settings = settings
         self.repaired = repaired
+        return self
+
+    def for_fleet(self, state: FleetState, process: Any) -> Self:
+        """The rule for the units of a `state` that follow this `process`."""
         return self
 
     def with_costs(self, costs: Mapping[str, Array]) -> Self:
@@ -132,6 +150,11 @@ class Rule(Piece):
         return 0.0
 
     @property
+    def repair_success(self) -> float:
+        """The chance that a planned replacement works. If it does not, the unit goes on as it was."""
+        return 1.0
+
+    @property
     def running_cost(self) -> Array:
         """A cost in unit time, beside any that the model has."""
         return 0.0
@@ -160,6 +183,18 @@ class Rule(Piece):
     def next_inspection(self, ages: Array, readings: Any) -> Array:
         """The age at the inspection that follows one at these `ages`."""
         return self.calendar_inspection(ages)
+
+    def read(self, futures: Futures, slots: Array, time: Array, is_down: Array) -> Any:
+        """The readings of some simulated units. None `is_down`, unless the rule `remembers`."""
+        return futures.read(slots, time)
+
+    def after_inspection(self, ages: Array, readings: Any, lines: Array) -> Following:
+        return Following(self.next_inspection(ages, readings), np.full(len(ages), math.inf), lines)
+
+    def after_repair(self, ages: Array, lines: Array) -> Following:
+        """The `ages` are 0, unless the repair did not work. The replacement is beside any at `replacement_age`."""
+        never = np.full(len(ages), math.inf)
+        return Following(self.calendar_inspection(ages) if self.inspects else never, never, lines)
 
     def next_service(self, ages: Array) -> Array:
         """The age at the next service that goes by the calendar."""

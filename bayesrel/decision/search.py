@@ -37,7 +37,8 @@ def best_settings(problem: Problem, start: Point | None = None) -> Settings:
 def final_settings(search: "Search", point: Point) -> Settings:
     """The settings at the best point of a search, unless doing nothing is as good."""
     problem, policy = search.problem, search.problem.policy
-    settings, baseline = search.settings(point), problem.baseline
+    settings = policy._own_choice(problem) or search.settings(point)
+    baseline = problem.baseline
     if policy.may_do_nothing(problem.lead):
         ours, nothing = problem.score(settings), problem.score(baseline)
         margin = TIE * min(problem.scale(nothing), _HUGE)

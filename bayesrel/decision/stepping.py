@@ -33,6 +33,14 @@ class Sightings(NamedTuple):
         order = np.lexsort([ages, rows])
         return cls(new_at, rows[order], ages[order], readings[order])
 
+    def of_rows(self, rows: Array) -> "Sightings":
+        """Those of the units in some `rows`, which may repeat. Each unit's row is then its place among these."""
+        firsts = np.searchsorted(self.rows, rows)
+        counts = np.searchsorted(self.rows, rows, side="right") - firsts
+        places = np.arange(counts.sum()) + np.repeat(firsts + counts - np.cumsum(counts), counts)
+        owners = np.repeat(np.arange(len(rows)), counts)
+        return Sightings(self.new_at[rows], owners, self.ages[places], self.readings[places])
+
 
 class Seen(NamedTuple):
     """The true `conditions` of some simulated units, and their `readings`, as places in `Stepped.names`."""
@@ -62,6 +70,10 @@ class Stepper(Piece):
     def describe(self, stepped: Stepped) -> str:
         """How fine the states are, as a phrase such as "40 levels of wear for each of 5 rates"."""
         return f"{stepped.states} states"
+
+    def warnings(self) -> list[str]:
+        """Ways in which the chain may misstate the process, and which finer states would not show."""
+        return []
 
     def sightings(self, model: Any, state: FleetState) -> Sightings:
         """The inspections on record of the units of a `state`, which has records of the `model`'s own kind."""

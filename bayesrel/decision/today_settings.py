@@ -87,13 +87,20 @@ def as_stated(estimate: Estimate, problem: Problem, stated: Stated) -> Baseline:
         raise InputError(f"{problem.policy.name} has no settings to choose, so leave out today.")
     if isinstance(stated, str):
         return Baseline(problem, problem.baseline, stated)
-    _refuse_unknown(problem, stated)
-    if all(value == NEVER for value in stated.values()):
-        return Baseline(problem, problem.baseline, stated)
     try:
-        return _held(estimate, problem, _with_infinities(stated))._replace(stated=stated)
+        return _from_values(estimate, problem, stated)._replace(stated=stated)
     except InputError as error:
         raise InputError(f"In today's settings: {error}") from None
+
+
+def _from_values(estimate: Estimate, problem: Problem, stated: Mapping[str, Any]) -> Baseline:
+    values = _with_infinities(stated)
+    if settings := problem.policy._as_today(problem.lead, values):
+        return Baseline(problem, settings)
+    _refuse_unknown(problem, stated)
+    if all(value == NEVER for value in stated.values()):
+        return Baseline(problem, problem.baseline)
+    return _held(estimate, problem, values)
 
 
 def _refuse_unknown(problem: Problem, stated: Mapping[str, Any]) -> None:
@@ -102,7 +109,7 @@ def _refuse_unknown(problem: Problem, stated: Mapping[str, Any]) -> None:
         names.append("interval")
     for name in stated:
         if name not in names:
-            raise InputError(f"In today's settings: {unknown(f'{problem.policy.name} setting', name, names)}")
+            raise InputError(unknown(f"{problem.policy.name} setting", name, names))
 
 
 def _held(estimate: Estimate, problem: Problem, values: Settings) -> Baseline:

@@ -74,13 +74,18 @@ class _Listing(FleetSimulation):
         assert self.scenario.rule is not None
         slots = self.slots
         ages = time - slots.installed[some]
-        following = np.broadcast_to(rule.next_inspection(ages, None), len(some)).copy()
-        if (original := slots.original[some]).any():
-            readings = self.scenario.rule.recorded_readings(slots.row[some[original]])
-            following[original] = rule.next_inspection(ages[original], readings)
-        slots.inspect_at[some] = slots.installed[some] + following
+        original = slots.original[some]
+        for part, is_recorded in ((original, True), (~original, False)):
+            if part.any():
+                readings = (
+                    self.scenario.rule.recorded_readings(slots.row[some[part]]) if is_recorded else None
+                )
+                self._follow(some[part], rule.after_inspection(ages[part], readings, slots.line[some[part]]))
         if rule.renews_at_inspection:
             self._call_for_replacement(some, time, self.ledger.rule_at(some).replacement(ages).cost)
+
+    def _works(self, count: int, success: float) -> Array:
+        return np.ones(count, bool)
 
     def _close_period(self, end: float) -> None:
         self.waiting.append(int(self.slots.waits.sum()))

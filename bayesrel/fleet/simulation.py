@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from bayesrel.core.errors import InputError
-from bayesrel.decision.rule import TIE, Rule, Work
+from bayesrel.decision.rule import TIE, Following, Rule, Work
 from bayesrel.fleet.ledger import Ledger
 from bayesrel.fleet.purse import Purse
 from bayesrel.fleet.scenario import Scenario
@@ -70,6 +70,7 @@ class FleetSimulation:
             jobs = rule.jobs
             slots.inspect_at = jobs.inspection[slots.row]
             slots.service_at = jobs.service[slots.row]
+            slots.line = jobs.line[slots.row]
             slots.found_cost = np.where(jobs.found, jobs.found_cost, np.nan)[slots.row]
             self._plan_replacement(every, jobs.replacement[slots.row])
         self._update(every)
@@ -185,33 +186,62 @@ class FleetSimulation:
         self.slots.same_visit[some] = False
 
     def _replace(self, some: Array, time: Array) -> None:
-        some, time = self._find_failed(some, time)
+        some, time = self._find_failed(*self._attempt(some, time))
         work = self.ledger.replacement(some, time)
         self.ledger.count(some, planned=1)
         self.ledger.spend(some, time, work, is_planned=True)
         self.slots.past_failures[some] = 0
         self._renew(some, time + work.downtime)
 
+    def _attempt(self, some: Array, time: Array) -> tuple[Array, Array]:
+        """Pay for the replacements that do not work. Gives the others, with their times."""
+        success = self.scenario.on_failure.repair_success
+        if success == 1:
+            return some, time
+        slots = self.slots
+        works = self._works(len(some), success)
+        botched = some[~works]
+        ages = time[~works] - slots.installed[botched]
+        is_down = np.isfinite(slots.down_since[botched])
+        self.ledger.count(botched[~is_down], planned=1)
+        planned = self.ledger.replacement(botched[~is_down], time[~works][~is_down])
+        self.ledger.spend(botched[~is_down], time[~works][~is_down], planned, is_planned=True)
+        failed = self.ledger.rule_at(botched[is_down]).failure(ages[is_down], False)
+        self.ledger.spend(botched[is_down], time[~works][is_down], failed)
+        slots.found_cost[botched] = np.nan
+        slots.found_risk[botched] = np.nan
+        self._follow_repair(botched, ages)
+        return some[works], time[works]
+
+    def _works(self, count: int, success: float) -> Array:
+        return self.futures.rng.random(count) < success
+
     def _inspect(self, some: Array, time: Array) -> None:
         work = self.ledger.rule_at(some).inspection()
         self.ledger.count(some, inspections=1)
         self.ledger.spend(some, time, work, is_planned=True)
         self._pause(some, work.downtime)
-        some, time = self._find_failed(some, time + work.downtime)
+        time = time + work.downtime
+        if not self.scenario.on_failure.remembers:
+            some, time = self._find_failed(some, time)
         self.slots.inspected_at[some] = time
         for rule, places in self._by_class(some):
             self._read(rule, some[places], time[places])
 
     def _read(self, rule: Rule, some: Array, time: Array) -> None:
-        """Act on what the inspections of working units show."""
+        """Act on what some inspections show. A unit that is down and calls for work does not wait for it."""
         slots = self.slots
         ages = time - slots.installed[some]
-        readings = self.futures.read(some, time + slots.lag[some])
-        slots.inspect_at[some] = slots.installed[some] + rule.next_inspection(ages, readings)
-        found = rule.calls_for_replacement(ages, readings)
-        if found.any():
+        is_down = np.isfinite(slots.down_since[some])
+        readings = rule.read(self.futures, some, time + slots.lag[some], is_down)
+        following = rule.after_inspection(ages, readings, slots.line[some])
+        self._follow(some, following)
+        found = rule.calls_for_replacement(ages, readings) | (following.replacement <= ages)
+        if (called := found & ~is_down).any():
             costs = np.broadcast_to(self.ledger.rule_at(some).replacement(ages, readings).cost, len(some))
-            self._call_for_replacement(some[found], time[found], costs[found])
+            self._call_for_replacement(some[called], time[called], costs[called])
+        if (urgent := found & is_down).any():
+            self._replace(some[urgent], time[urgent])
         services = np.broadcast_to(rule.services_called_for(ages, readings), len(some)).astype(float)
         needed = services > 0
         if not rule.repairs_failures:
@@ -219,6 +249,26 @@ class FleetSimulation:
             slots.same_visit[some[needed]] = True
         elif needed.any():
             self._service(some[needed], time[needed], services[needed])
+
+    def _follow(self, some: Array, following: Following) -> None:
+        slots = self.slots
+        slots.line[some] = following.line
+        slots.inspect_at[some] = slots.installed[some] + following.inspection
+        if (planned := np.isfinite(following.replacement)).any():
+            self._plan_replacement(some[planned], (slots.installed[some] + following.replacement)[planned])
+
+    def _follow_repair(self, some: Array, ages: Array) -> None:
+        """Plan the jobs of units that have just been renewed, or that are of these `ages` since that did not work."""
+        fleet_rule = self.scenario.rule
+        assert fleet_rule is not None
+        slots = self.slots
+        self._plan_replacement(
+            some, slots.installed[some] + fleet_rule.settings.replacement_ages[slots.row[some]]
+        )
+        for rule, places in self._by_class(some) if fleet_rule.visits else ():
+            members = some[places]
+            self._follow(members, rule.after_repair(ages[places], slots.line[members]))
+            slots.service_at[members] = slots.installed[members] + rule.next_service(ages[places])
 
     def _call_for_replacement(self, some: Array, time: Array, costs: Array) -> None:
         slots = self.slots
@@ -259,16 +309,10 @@ class FleetSimulation:
         self.ledger.charge_for_running(some, time)
         self.futures.renew(some, time + slots.lag[some])
         slots.renew(some, time)
-        if (fleet_rule := self.scenario.rule) is None or keeps_date:
+        if self.scenario.rule is None or keeps_date:
             return
         self._cancel(some)
-        self._plan_replacement(some, time + fleet_rule.settings.replacement_ages[slots.row[some]])
-        for rule, places in self._by_class(some) if fleet_rule.visits else ():
-            new = np.zeros(len(some))[places]
-            slots.inspect_at[some[places]] = (
-                time[places] + rule.calendar_inspection(new) if rule.inspects else math.inf
-            )
-            slots.service_at[some[places]] = time[places] + rule.next_service(new)
+        self._follow_repair(some, np.zeros(len(some)))
 
     def _cancel(self, some: Array) -> None:
         """The jobs of units that have been renewed are no longer needed."""

@@ -40,6 +40,8 @@ class Slots:
         self.replace_at = np.full(count, math.inf)
         self.inspect_at = np.full(count, math.inf)
         self.service_at = np.full(count, math.inf)
+        self.line = np.zeros(count, int)
+        """The line of its plan that it is on, under a rule that remembers."""
         self.found_cost = np.full(count, np.nan)
         """The price of a replacement that a finding has called for."""
         self.found_risk = np.full(count, np.nan)

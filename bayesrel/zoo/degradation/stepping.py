@@ -31,6 +31,8 @@ from bayesrel.zoo.degradation.processes.wear import IncrementWear
 BANDS = 20
 _CELLS = 40
 _RATE_CLASSES = 5
+_SLOWEST_SHARE = 0.4
+"""Of the usual rate of wear: the least for a unit that is slower by two standard deviations."""
 _STEPS_IN_LIFE = 40
 _OBSTACLES = {
     IndexWear: "is a health index, on which each unit follows a curve of its own",
@@ -85,6 +87,18 @@ class IncrementStepper(WearStepper):
         classes = len(self._classes[0])
         levels = f"{(stepped.states - 1) // classes} levels of wear"
         return levels if classes == 1 else f"{levels} for each of {classes} rates"
+
+    def warnings(self) -> list[str]:
+        steps = self.process.steps
+        if not steps.varies:
+            return []
+        slow, usual = (steps.at_score(score).moments(1.0)[0] for score in (-2, 0))
+        if np.median(slow / usual) > _SLOWEST_SHARE:
+            return []
+        return [
+            f"Units differ so much in their rate of wear that {_RATE_CLASSES} classes of rate stand for them poorly, "
+            "and the costs may be out by 5% or more. Check them against control-limit."
+        ]
 
     def sightings(self, model: Any, state: FleetState) -> Sightings:
         self._check()

@@ -1,0 +1,208 @@
+"""What goes with an adaptive decision: the price of a simple rule and of a short table, and a bound on any plan."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesrel.adaptive import settings, wording
+from bayesrel.adaptive.bound import least_rate
+from bayesrel.adaptive.candidates import with_neglect_barred
+from bayesrel.adaptive.contest import Contest
+from bayesrel.adaptive.costing import Followed
+from bayesrel.adaptive.equipment import Equipment
+from bayesrel.adaptive.plan import Plan
+from bayesrel.adaptive.plant import NEGLECT
+from bayesrel.core.summary import Summary, jsonable
+from bayesrel.core.wording import counted, duration, number, per
+from bayesrel.decision.policy import Settings
+from bayesrel.decision.stepping import Stepper
+
+_NOTABLE_CHANGE, _NO_NEGLECT = 0.02, 1e-9
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A plan or a rule. `extra_cost` is the share by which it scores worse than the best adaptive plan."""
+
+    advice: str
+    settings: Settings
+    cost_rate: Summary
+    present_cost: Summary | None
+    extra_cost: float
+    feasible: bool
+
+    @classmethod
+    def of(cls, chosen: Settings, contest: Contest, time_unit: str | None) -> "Rival":
+        outcomes = contest.problem.outcomes(chosen)
+        present = outcomes.details.get("present_cost")
+        score = contest.problem.score(chosen)
+        return cls(
+            wording.advice(chosen, contest.policy.hidden_failure, time_unit),
+            chosen,
+            Summary.of(outcomes.cost_rate),
+            None if present is None else Summary.of(present),
+            contest.extra_cost(score),
+            not score.breach,
+        )
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The least that any plan could cost under one draw, which is the share `gap` below the advised plan there."""
+
+    cost_rate: float
+    present_cost: float | None
+    gap: float
+
+
+@dataclass(frozen=True)
+class States:
+    """The `count` of joint states. `change_if_finer` is the share by which finer ones change the advised plan's cost."""
+
+    count: int
+    description: str
+    change_if_finer: float | None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`advised` is "best_plan", "simple_rule" or, if doing nothing is as good as either, "nothing"."""
+
+    advised: str
+    best_plan: Rival
+    short_plan: Rival | None
+    simple_rule: Rival
+    bound: Bound
+    states: States
+    _lines: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        result = {key: value for key, value in jsonable(self).items() if key not in ("_lines", "warnings")}
+        if self.advised == "best_plan":
+            del result["best_plan"]["settings"]
+        return result
+
+    def lines(self) -> list[str]:
+        return list(self._lines)
+
+
+def compare(contest: Contest, chosen: Settings, time_unit: str | None) -> Comparison:
+    best = Rival.of(contest.adaptive.settings, contest, time_unit)
+    simple = Rival.of(contest.simple.settings, contest, time_unit)
+    short = _short(contest, time_unit)
+    advised = (
+        "best_plan" if chosen == best.settings else "simple_rule" if chosen == simple.settings else "nothing"
+    )
+    typical = _typical(contest, chosen)
+    plan = settings.plan_in(chosen)
+    bound = _bound(typical, contest, plan)
+    states = _states(typical, contest, plan)
+    is_uncertain = bool(best.cost_rate.sd)
+    lines = [
+        _price_of_simplicity(advised, best, simple),
+        _bound_line(bound, is_uncertain, time_unit),
+        *(_table_lines(best, short, simple, contest, time_unit) if advised == "best_plan" else ()),
+        _states_line(states, typical.step, time_unit),
+    ]
+    if is_uncertain:
+        lines.append(
+            "The plan learns each unit's state, and not the fleet's parameters. Plan again as records come in."
+        )
+    return Comparison(
+        advised, best, short, simple, bound, states, tuple(lines), tuple(_warnings(states, typical))
+    )
+
+
+def _short(contest: Contest, time_unit: str | None) -> Rival | None:
+    """None if so few lines cannot repair the system whenever it is seen to be down."""
+    solution = contest.adaptive.solution
+    if Followed(solution.short_plan, solution.plant).rates[0, NEGLECT] > _NO_NEGLECT:
+        return None
+    return Rival.of(settings.of_plan(solution.short_plan, contest.equipment), contest, time_unit)
+
+
+def _typical(contest: Contest, chosen: Settings) -> Equipment:
+    """The equipment under the draw at which the advised plan has its median cost."""
+    losses = contest.problem.losses(chosen)[: contest.equipment.size]
+    return contest.equipment.take(np.argsort(losses)[[len(losses) // 2]])
+
+
+def _bound(typical: Equipment, contest: Contest, plan: Plan) -> Bound:
+    plant = typical.plant
+    prices = typical.prices(contest.policy)
+    rate = float(Followed(plan, plant).rates[0] @ prices)
+    least = least_rate(plant, with_neglect_barred(prices), rate)
+    present = least / (1 - plant.discount) if contest.policy.discount_rate else None
+    return Bound(least / typical.step, present, 1 - least / rate if rate else 0.0)
+
+
+def _states(typical: Equipment, contest: Contest, plan: Plan) -> States:
+    pairs = zip(typical.processes, typical.plant.units, strict=True)
+    phrases = [Stepper.of(process).describe(unit.chain) for process, unit in pairs]
+    description = phrases[0] if len(phrases) == 1 else counted(typical.plant.states, "joint state")
+    if typical.is_exact:
+        return States(typical.plant.states, description, None)
+    plants = typical.plant, typical.with_fineness(2 * contest.policy.fineness)
+    usual, finer = (
+        float(Followed(plan, plant).rates[0] @ typical.prices(contest.policy)) for plant in plants
+    )
+    return States(typical.plant.states, description, finer / usual - 1 if usual else 0.0)
+
+
+def _share(share: float) -> str:
+    return "under 0.1%" if abs(share) < 0.001 else f"{abs(share):.1%}"
+
+
+def _price_of_simplicity(advised: str, best: Rival, simple: Rival) -> str:
+    if advised == "best_plan" and not simple.feasible:
+        return f"No simple rule was found that meets the limits. The nearest: {simple.advice}"
+    if advised == "best_plan":
+        return f"The best simple rule would cost {_share(simple.extra_cost)} more: {simple.advice}"
+    if simple.extra_cost <= 0 or (simple.feasible and not best.feasible):
+        return "That is a simple rule. No adaptive plan was found that does better."
+    return f"That is a simple rule. It costs {_share(simple.extra_cost)} more than the best adaptive plan found."
+
+
+def _bound_line(bound: Bound, is_uncertain: bool, time_unit: str | None) -> str:
+    if not bound.cost_rate:
+        return "No bound above 0 was found on the cost of any plan."
+    least = f"{number(bound.cost_rate, 4)} {per(time_unit)}"
+    if bound.present_cost is not None:
+        least = f"a present cost of {number(bound.present_cost, 4)}"
+    opening = "Under a typical draw, no" if is_uncertain else "No"
+    return f"{opening} plan can beat {least}, which is {_share(bound.gap)} below this one."
+
+
+def _table_lines(
+    best: Rival, short: Rival | None, simple: Rival, contest: Contest, time_unit: str | None
+) -> Iterator[str]:
+    count = counted(len(best.settings["lines"]), "line")
+    if short is None or (short.extra_cost >= simple.extra_cost and simple.feasible):
+        yield f"No short table was found that beats the simple rule. The {count} are in --json, under settings."
+        return
+    if short.settings == best.settings:
+        yield "The plan, from line 1:"
+    else:
+        price = f"costs {_share(short.extra_cost)} {'more' if short.extra_cost >= 0 else 'less'}"
+        limits = "" if short.feasible else ", and breaks the limits"
+        yield f"The {count} are in --json, under settings. This table of {len(short.settings['lines'])} {price}{limits}:"
+    yield from (f"  {row}" for row in wording.table(short.settings, contest.policy.hidden_failure, time_unit))
+
+
+def _states_line(states: States, step: float, time_unit: str | None) -> str:
+    line = f"It is worked out on {states.description}, in steps of {duration(step, time_unit)}. A job takes one step."
+    if states.change_if_finer is None:
+        return line
+    return f"{line} States twice as fine change its cost by {_share(states.change_if_finer)}."
+
+
+def _warnings(states: States, typical: Equipment) -> Iterator[str]:
+    if abs(states.change_if_finer or 0) > _NOTABLE_CHANGE:
+        yield (
+            f"States twice as fine change the cost of this plan by {states.change_if_finer:+.1%}, so its costs are "
+            "rough. Raise fineness, or lengthen the step."
+        )
+    yield from dict.fromkeys(text for process in typical.processes for text in Stepper.of(process).warnings())

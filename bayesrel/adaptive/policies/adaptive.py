@@ -1,0 +1,151 @@
+from dataclasses import replace
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from bayesrel.adaptive import settings as as_settings
+from bayesrel.adaptive import wording
+from bayesrel.adaptive.candidates import Candidates
+from bayesrel.adaptive.comparison import compare
+from bayesrel.adaptive.contest import Contest
+from bayesrel.adaptive.equipment import Equipment
+from bayesrel.adaptive.parts import Part, Upkeep
+from bayesrel.adaptive.plant import DOWN, FAILURES, INSPECTIONS, PLANNED
+from bayesrel.adaptive.rule import AdaptiveRule
+from bayesrel.adaptive.simple import SimpleRule
+from bayesrel.core.errors import InputError
+from bayesrel.core.options import NonNegative, Positive, refuse_bool
+from bayesrel.core.wording import listed
+from bayesrel.decision.advice import Adviser
+from bayesrel.decision.costs import Cost, at_mean_costs
+from bayesrel.decision.policy import Choice, Outcomes, Policy, Settings, Space
+from bayesrel.laws.process import Process
+
+
+class Adaptive(Policy, Upkeep):
+    """Choose at each step to wait, inspect or repair each unit, from all that has been seen of it.
+
+    It serves one unit, or a small system whose units share the cost of a stop. A repair acts as its step starts, and an
+    inspection reports as its step ends. Plans are found for several parts of the posterior, and each is costed exactly
+    under each draw. A plan learns the state of a unit, and not the parameters of the fleet.
+    """
+
+    name = "adaptive"
+    cycle = "a unit's life"
+    shown = ("present_cost",)
+
+    parts: tuple[Part, ...] = ()
+    """For units that differ: a table for each component, with its name and its own options, in a study file."""
+    setup_cost: Cost = 0
+    """The cost of a stop, however many parts are replaced in it. Each step that has any job is a stop."""
+    hidden_failure: bool = False
+    """A unit that has worn out is found only at the next inspection."""
+    downtime_cost: Cost = 0
+    """The cost of each unit of time spent down."""
+    step: Positive | None = None
+    """Each wait is a multiple of this time, and a job takes one. Short beside the life unless given."""
+    discount_rate: NonNegative = 0
+    """The continuous rate of discounting, per unit time. With none, the long-run cost rate is minimised."""
+    fineness: Annotated[int, BeforeValidator(refuse_bool), Field(ge=1, le=8)] = 1
+    """Multiplies the number of hidden states that stand for wear, or for the stages of a defect."""
+    simple_margin: Annotated[NonNegative, Field(lt=1)] = 0.02
+    """The share by which a simple rule may cost more than the adaptive plan, and still be advised."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        shared = [
+            key for key in Upkeep.model_fields if getattr(self, key) != Upkeep.model_fields[key].default
+        ]
+        if self.parts and shared:
+            raise InputError(f"With parts, give {listed(shared)} in each part, and not for the whole policy.")
+        if not self.parts:
+            self._require_costs()
+        if self.hidden_failure and not self.downtime_cost:
+            raise InputError(
+                "A hidden failure costs nothing until it is found, so the best plan would be never to look. Give "
+                "downtime_cost."
+            )
+        if not self.downtime_cost and all(upkeep.failure_cost is None for upkeep in self.parts or [self]):
+            raise InputError(
+                "A failure would cost no more than a planned repair. Give failure_cost or downtime_cost."
+            )
+        return self
+
+    @property
+    def baseline_name(self) -> str:  # type: ignore[override]
+        return "doing nothing" if self.hidden_failure else "running to failure"
+
+    def check(self, process: Process) -> None:
+        Equipment.of(process.thinned(1), self)
+
+    def subject(self, process: Process) -> Equipment:
+        policy = at_mean_costs(self)
+        equipment = Equipment.of(process, policy)
+        return replace(equipment, candidates=Candidates.of(equipment.plant, equipment.prices(policy)))
+
+    def space(self, equipment: Equipment) -> Space:
+        """The plan of each solution, and then its simple rule."""
+        places = range(2 * len(equipment.candidates.at(equipment.prices(self))))
+        return {"plan": Choice(places, neighbours=lambda _: places)}
+
+    def settings(self, equipment: Equipment, /, **point: Any) -> Settings:
+        solutions = equipment.candidates.at(equipment.prices(self))
+        place, is_simple = divmod(point["plan"], 2)
+        solution = solutions[min(place, len(solutions) - 1)]
+        if is_simple:
+            return as_settings.of_rule(solution.rule, equipment)
+        return as_settings.of_plan(solution.plan, equipment)
+
+    def baseline(self, equipment: Equipment) -> Settings:
+        return as_settings.of_rule(SimpleRule.never(equipment.plant), equipment)
+
+    def _own_choice(self, problem: Any) -> Settings:
+        return Contest(problem).winner.settings
+
+    def _as_today(self, equipment: Equipment, values: Settings) -> Settings:
+        return as_settings.of_rule(as_settings.stated_rule(values, equipment), equipment)
+
+    def outcomes(self, equipment: Equipment, **settings: Any) -> Outcomes:
+        """They are for one unit of time. A discounted cost rate is the steady one that has the same present cost."""
+        step = settings["step"]
+        equipment = equipment.in_steps_of(step)
+        if settings["readings"] != equipment.readings:
+            raise InputError("This plan is for other readings than the model's. Plan afresh, with one model.")
+        discounted, long_run = equipment.rates(as_settings.plan_in(settings))
+        cost = (discounted * equipment.prices(self)).sum(axis=-1)
+        planned = long_run[:, PLANNED].sum(axis=1)
+        failed = long_run[:, FAILURES].sum(axis=1)
+        details = {
+            "inspection_rate": long_run[:, INSPECTIONS].sum(axis=1) / step,
+            "repair_rate": (planned + failed) / step,
+        }
+        if self.discount_rate:
+            details["present_cost"] = cost / (1 - equipment.plant.discount)
+        failures = 1 - planned / np.maximum(planned + failed, _NO_REPAIRS)
+        return Outcomes(
+            cost / step, 1.0, np.clip(failures, 0, 1), np.clip(long_run[:, DOWN], 0, 1), details=details
+        )
+
+
+_NO_REPAIRS = 1e-6
+"""Fewer repairs than this in a step are those of a plan that gives its units up, to fail for good."""
+
+
+class AdaptiveAdviser(Adviser):
+    policy: Adaptive
+
+    def advice(self, settings: Settings, time_unit: str | None) -> str:
+        return wording.advice(settings, self.policy.hidden_failure, time_unit)
+
+    def reach(self, equipment: Equipment, settings: Settings) -> float:
+        """Rates that do not change with age hold at every age. The others are relied on for about a life."""
+        if equipment.is_exact:
+            return 0.0
+        return min(unit.lives[0] for unit in equipment.candidates.plant.units) * equipment.step
+
+    def _supplements(self, estimate: Any, problem: Any, settings: Settings) -> dict[str, Any]:
+        return {"adaptive": compare(Contest(problem), settings, estimate.time_unit)}
+
+
+AdaptiveRule.serve(Adaptive)

@@ -1,0 +1,93 @@
+"""A plan as the settings of a decision, which JSON can hold, and back again."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayesrel.adaptive.equipment import Equipment
+from bayesrel.adaptive.plan import NEVER, Line, Plan, Task
+from bayesrel.adaptive.simple import SimpleRule
+from bayesrel.core.errors import InputError, unknown
+from bayesrel.core.wording import label, number
+from bayesrel.decision.policy import Settings
+
+EVERY_VISIT, NO_READING = "every visit", "never"
+"""What a simple rule may have in place of the reading from which a unit is repaired."""
+
+
+def of_plan(plan: Plan, equipment: Equipment) -> Settings:
+    """Waits become times, and lines are numbered from 1."""
+    lines = [
+        {
+            "wait": _time(line.task.wait, equipment.step),
+            "jobs": list(line.task.jobs),
+            "next": [target + 1 for target in line.next],
+        }
+        for line in plan.lines
+    ]
+    return {"step": equipment.step, "readings": equipment.readings, "lines": lines}
+
+
+def of_rule(rule: SimpleRule, equipment: Equipment) -> Settings:
+    """Those of its plan, with the `rule` too in its own terms."""
+    plant = equipment.plant
+    by_rank = [[unit.chain.names[place] for place in np.argsort(unit.ranks)] for unit in plant.units]
+    limits = [
+        [EVERY_VISIT, *names[1:], NO_READING][limit]
+        for names, limit in zip(by_rank, rule.limits, strict=True)
+    ]
+    intervals = [_time(min(wait + 1, NEVER), equipment.step) for wait in rule.waits]
+    terms: dict[str, Any] = {"repair_from": dict(zip(equipment.layout.names, limits, strict=True))}
+    if len(set(intervals)) == 1:
+        terms["interval"] = intervals[0]
+    else:
+        terms["intervals"] = dict(zip(by_rank[0], intervals, strict=False))
+    return {"rule": terms, **of_plan(rule.plan(plant), equipment)}
+
+
+def stated_rule(values: Settings, equipment: Equipment) -> SimpleRule:
+    """The rule with an `interval`, which repairs every unit from the reading `repair_from`."""
+    if values.keys() != {"interval", "repair_from"}:
+        raise InputError(
+            "adaptive takes an interval between inspections and the reading from which a unit is repaired, as in "
+            "interval=2,repair_from=3. Give those two, or never."
+        )
+    interval = values["interval"]
+    if not (isinstance(interval, float) and 0 < interval < math.inf):
+        raise InputError(f"interval should be a finite number above 0, but is {interval!r:.60}.")
+    steps = round(interval / equipment.step)
+    if not math.isclose(steps * equipment.step, interval, rel_tol=0.05):
+        raise InputError(
+            f"the interval is not near a whole number of steps of {number(equipment.step)}. Give a step that fits it."
+        )
+    limits = (_rank(values["repair_from"], unit.chain.names, unit.ranks) for unit in equipment.plant.units)
+    return SimpleRule(tuple(limits), (steps - 1,))
+
+
+def _rank(reading: Any, names: tuple[str, ...], ranks: Any) -> int:
+    """A band of wear goes by the level at which it starts."""
+    starts = [name.split(" to ")[0].replace(",", "") for name in names]
+    for name, start, rank in zip(names, starts, ranks.tolist(), strict=True):
+        if label(reading).casefold() == name or _is_same_number(reading, start):
+            return rank
+    raise InputError(unknown("reading", label(reading), starts))
+
+
+def _is_same_number(value: Any, text: str) -> bool:
+    try:
+        return value == float(text)
+    except ValueError:
+        return False
+
+
+def plan_in(settings: Settings) -> Plan:
+    lines = []
+    for line in settings["lines"]:
+        wait = NEVER if math.isinf(line["wait"]) else round(line["wait"] / settings["step"])
+        lines.append(Line(Task(wait, tuple(line["jobs"])), tuple(target - 1 for target in line["next"])))
+    return Plan(tuple(lines))
+
+
+def _time(steps: int, step: float) -> float:
+    return math.inf if steps == NEVER else float(f"{steps * step:.12g}")

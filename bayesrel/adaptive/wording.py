@@ -1,0 +1,126 @@
+"""A plan or a simple rule in words, and as a table."""
+
+import math
+import textwrap
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesrel.adaptive.plan import INSPECT, NOTHING, REPAIR
+from bayesrel.adaptive.settings import EVERY_VISIT, NO_READING
+from bayesrel.core.wording import aligned, counted, duration, listed
+from bayesrel.decision.policy import Settings
+from bayesrel.maths import Array
+
+FAILS, WORKS = "fails", "works"
+_WIDTH = 76
+
+Case = tuple[tuple[str, ...], int]
+"""What is seen of each unit that matters, and the line that then follows."""
+
+
+def advice(settings: Settings, hidden: bool, time_unit: str | None) -> str:
+    if "rule" in settings:
+        return _rule(settings["rule"], hidden, time_unit)
+    lines = settings["lines"]
+    return (
+        f"Follow the adaptive plan of {counted(len(lines), 'line')}, which chooses each job from all that has been "
+        f"seen. It starts: {_task(lines[0], settings, time_unit)}."
+    )
+
+
+def _rule(rule: dict[str, Any], hidden: bool, time_unit: str | None) -> str:
+    limits = rule["repair_from"]
+    if set(limits.values()) == {NO_READING}:
+        return (
+            "Do not inspect or repair: it does not pay." if hidden else "Do not inspect. Repair each failure."
+        )
+    if "interval" in rule:
+        timing = f"every {duration(rule['interval'], time_unit)}"
+    else:
+        gaps = [
+            f"{duration(gap, time_unit)} after a reading of {name}" for name, gap in rule["intervals"].items()
+        ]
+        timing = f"again {listed(gaps)}"
+    if len(limits) == 1:
+        (limit,) = limits.values()
+        if limit == EVERY_VISIT:
+            return f"Do not inspect. Repair {timing}, counted from the last repair."
+        return f"Inspect {timing}. Repair at a reading of {limit} or worse."
+    words = {EVERY_VISIT: "repair {} with no inspection", NO_READING: "leave {} alone"}
+    jobs = [
+        words.get(limit, "inspect {}, and repair it at {} or worse").format(name, limit)
+        for name, limit in limits.items()
+    ]
+    failures = "" if hidden else " Repair each failure."
+    return f"Visit {timing}, counted from the last job: {'; '.join(jobs)}.{failures}"
+
+
+def _task(line: dict[str, Any], settings: Settings, time_unit: str | None) -> str:
+    """An inspection reports as its step ends, and so does a step with no job. A repair comes as its step starts."""
+    jobs = dict(zip(settings["readings"], line["jobs"], strict=True))
+    if math.isinf(line["wait"]):
+        return "leave it alone"
+    whole = duration(line["wait"] + settings["step"], time_unit)
+    if set(jobs.values()) == {NOTHING}:
+        return f"wait {whole}"
+    if len(jobs) > 1:
+        units = {job: [name for name in jobs if jobs[name] == job] for job in (REPAIR, INSPECT)}
+        return "; ".join(f"{job} {', '.join(names)}" for job, names in units.items() if names)
+    if INSPECT in jobs.values():
+        return f"inspect after {whole}"
+    return f"repair after {duration(line['wait'], time_unit)}" if line["wait"] else "repair now"
+
+
+def table(settings: Settings, hidden: bool, time_unit: str | None) -> list[str]:
+    """A row for each line of a plan. What follows a line may run on over several."""
+    rows = [["line", "do", "then go to"]]
+    firsts: dict[str, int] = {}
+    for place, line in enumerate(settings["lines"], 1):
+        text = _following(line, settings["readings"], hidden)
+        first = firsts.setdefault(text, place)
+        parts = textwrap.wrap(text, _WIDTH, break_on_hyphens=False)
+        if first != place and len(text) > _WIDTH / 2:
+            parts = [f"as after line {first}"]
+        rows.append([str(place), _task(line, settings, time_unit), parts[0]])
+        rows += [["", "", part] for part in parts[1:]]
+    return aligned(rows)
+
+
+def _following(line: dict[str, Any], readings: dict[str, list[str]], hidden: bool) -> str:
+    outcomes = {}
+    for (name, names), job in zip(readings.items(), line["jobs"], strict=True):
+        outcomes[name] = [*(names if job == INSPECT else [WORKS]), *([] if hidden else [FAILS])]
+    targets = np.reshape(line["next"], [len(names) for names in outcomes.values()])
+    cases = list(_cases(targets, list(outcomes.items()), len(outcomes) > 1))
+    if len(cases) == 1:
+        return str(cases[0][1])
+    if len(outcomes) == 1:
+        return "; ".join(f"{target} if {seen[0]}" for seen, target in cases)
+    usual = Counter(target for _, target in cases).most_common(1)[0][0]
+    others = [f"{target} if {' and '.join(seen)}" for seen, target in cases if target != usual]
+    return "; ".join([*others, f"else {usual}"])
+
+
+def _cases(targets: Array, outcomes: Sequence[tuple[str, list[str]]], is_named: bool) -> Iterator[Case]:
+    """Neighbouring outcomes of the first unit that lead to the same lines make one case, and so on for the next."""
+    if not outcomes:
+        yield (), int(targets)
+        return
+    name, names = outcomes[0]
+    starts = [at for at in range(len(names)) if not at or not np.array_equal(targets[at], targets[at - 1])]
+    for start, end in zip(starts, [*starts[1:], len(names)], strict=True):
+        words = _run(names[start:end])
+        seen = () if len(starts) == 1 else (f"{name} {words}" if is_named else words,)
+        for later, target in _cases(targets[start], outcomes[1:], is_named):
+            yield (*seen, *later), target
+
+
+def _run(names: list[str]) -> str:
+    """Bands of wear join into one."""
+    bands = [name.split(" to ") for name in names if " to " in name]
+    if len(bands) > 1:
+        names = [f"{bands[0][0]} to {bands[-1][-1]}", *names[len(bands) :]]
+    return " or ".join(names)
