@@ -110,7 +110,7 @@ class _Grid:
 
 @dataclass(frozen=True, eq=False)
 class _Relaxed:
-    """The decision process on the units' grids. Its arrays have the shape (tasks, joint points), or the last of those."""
+    """The decision process on the units' grids. Arrays have the shape (tasks, joint points), or the last of those."""
 
     plant: Plant
     prices: Array
@@ -195,6 +195,10 @@ class _Relaxed:
 
 
 def _kernel(plant: Plant, task: Task, grid: _Grid) -> sparse.csr_array:
-    seen = (grid.points @ plant.effect(task).moves[0])[:, None] * plant.outcomes(task.jobs)[0].T
+    ends = grid.points @ plant.effect(task).moves[0]
+    if grid.slices == 1:
+        # The hint gives the state away, so the readings add nothing.
+        return sparse.csr_array(ends)
+    seen = ends[:, None] * plant.outcomes(task.jobs)[0].T
     possible = seen.any(axis=-1)
     return grid.rounded(seen[possible], np.nonzero(possible)[0], len(seen))

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -16,11 +16,11 @@ from bayesrel.adaptive.solver import Solver
 from bayesrel.maths import Array
 
 SHORT_LINES = 12
-_FINE, _ROUGH = 5e-5, 1e-3
-"""The tolerances for known parameters, and for a plan that is only one of several."""
+_FINE, _ROUGH, _COARSE = 5e-5, 1e-3, 3e-3
+"""The tolerances: for known parameters and a few states; for a plan that is only one of several; and for a start."""
 _MOST_LINES, _MOST_LINES_ALONE, _EFFORT = 300, 60, 70_000
-_TAILS, _TAILS_IF_LARGE, _LARGE = ((0, 0.3), (0.6, 0.9), (0.9, 1)), ((0.75, 1),), 64
-"""The ranges of the draws, from the cheapest, for which further plans are found."""
+_PARTS = (16, ((0, 0.3), (0.6, 0.9), (0.9, 1))), (64, ((0, 0.3), (0.8, 1))), (math.inf, ((0.75, 1),))
+"""By the most joint states: the ranges of the draws, from the cheapest, for which further plans are found."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +42,22 @@ class Solution:
 
     @cached_property
     def plan(self) -> Plan:
-        first = (
-            self.near.plan if self.near else self._search.caring_for_all(self._inspecting).plan(self.plant)
-        )
-        return self._solver().solve(first, self._most_lines)
+        first = self.near.plan if self.near else self._first_plan()
+        return self._solver(self.plant, self.tolerance).solve(first, self._most_lines)
+
+    def _first_plan(self) -> Plan:
+        """A system has many local optima, as when a unit is given up for good. So two rough solutions compete."""
+        if len(self.plant.units) == 1:
+            return self._inspecting.plan(self.plant)
+        solver = self._solver(self.plant, _COARSE)
+        rules = dict.fromkeys([self._search.caring_for_all(self._inspecting), self._search.first_guess()])
+        return min((solver.solve(rule.plan(self.plant), self._most_lines // 3) for rule in rules), key=solver.rate)
 
     @cached_property
     def short_plan(self) -> Plan:
-        return self._solver().shortened(self.plan, SHORT_LINES)
+        """A line that inspected more units would have too many outcomes to list."""
+        plant = replace(self.plant, most_inspections=2) if len(self.plant.units) > 2 else self.plant
+        return self._solver(plant, _COARSE).shortened(self.plan, SHORT_LINES)
 
     @cached_property
     def _inspecting(self) -> SimpleRule:
@@ -59,8 +67,8 @@ class Solution:
     def _search(self) -> RuleSearch:
         return RuleSearch(self.plant, self.prices)
 
-    def _solver(self) -> Solver:
-        return Solver(Lookahead(self.plant, with_neglect_barred(self.prices)), self.tolerance)
+    def _solver(self, plant: Plant, tolerance: float) -> Solver:
+        return Solver(Lookahead(plant, with_neglect_barred(self.prices)), tolerance)
 
     @property
     def _most_lines(self) -> int:
@@ -69,7 +77,7 @@ class Solution:
         outcomes = sum(len(waits) * self.plant.outcomes(jobs).shape[-1] for jobs, waits in tasks.items())
         affordable = _EFFORT / math.sqrt(outcomes * self.plant.states)
         most = _MOST_LINES if len(self.plant.units) > 1 else _MOST_LINES_ALONE
-        return int(min(affordable, most) * (1 if self.tolerance == _FINE else 0.4))
+        return int(min(affordable, most) * (1 if self.tolerance < _ROUGH else 0.4))
 
 
 def with_neglect_barred(prices: Array) -> Array:
@@ -116,11 +124,11 @@ class Candidates:
     @cached_property
     def _as_stated(self) -> list[Solution]:
         if not any(np.ptp(unit.chain.moves, axis=-1).any() for unit in self.plant.units):
-            return [Solution(self.plant.averaged(), self.stated, _FINE if self.plant.size == 1 else _ROUGH)]
+            return [Solution(self.plant.averaged(), self.stated, min(_FINE * math.ceil(self.plant.states / 16), _ROUGH / 2))]
         central = Solution(self.plant.averaged(), self.stated, _ROUGH)
         order = np.argsort(rates_by_draw(central.rule.plan(self.plant), self.plant) @ self.stated)
         solutions = [central]
-        for low, high in _TAILS if self.plant.states <= _LARGE else _TAILS_IF_LARGE:
+        for low, high in next(parts for most, parts in _PARTS if self.plant.states <= most):
             draws = order[int(low * len(order)) : math.ceil(high * len(order))]
             solutions.append(Solution(self.plant.take(draws).averaged(), self.stated, _ROUGH, central))
         return solutions

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.decision.costs import with_costs
+from bayesrel.decision.problem import Problem
+from bayesrel.maths import Array
 from bayesrel.adaptive import settings, wording
 from bayesrel.adaptive.bound import least_rate
 from bayesrel.adaptive.candidates import with_neglect_barred
@@ -13,7 +16,7 @@ from bayesrel.adaptive.contest import Contest
 from bayesrel.adaptive.costing import Followed
 from bayesrel.adaptive.equipment import Equipment
 from bayesrel.adaptive.plan import Plan
-from bayesrel.adaptive.plant import NEGLECT
+from bayesrel.adaptive.plant import NEGLECT, Plant
 from bayesrel.core.summary import Summary, jsonable
 from bayesrel.core.wording import counted, duration, number, per
 from bayesrel.decision.policy import Settings
@@ -59,7 +62,7 @@ class Bound:
 
 @dataclass(frozen=True)
 class States:
-    """The `count` of joint states. `change_if_finer` is the share by which finer ones change the advised plan's cost."""
+    """The `count` of joint states. `change_if_finer` is the share by which finer ones change the plan's cost."""
 
     count: int
     description: str
@@ -96,23 +99,24 @@ def compare(contest: Contest, chosen: Settings, time_unit: str | None) -> Compar
     advised = (
         "best_plan" if chosen == best.settings else "simple_rule" if chosen == simple.settings else "nothing"
     )
-    typical = _typical(contest, chosen)
+    typical = _Typical.of(contest.problem, chosen)
     plan = settings.plan_in(chosen)
-    bound = _bound(typical, contest, plan)
-    states = _states(typical, contest, plan)
+    bound = typical.bound(plan)
+    states = typical.states(plan)
     is_uncertain = bool(best.cost_rate.sd)
     lines = [
         _price_of_simplicity(advised, best, simple),
         _bound_line(bound, is_uncertain, time_unit),
         *(_table_lines(best, short, simple, contest, time_unit) if advised == "best_plan" else ()),
-        _states_line(states, typical.step, time_unit),
+        _states_line(states, contest.equipment.step, time_unit),
     ]
     if is_uncertain:
         lines.append(
-            "The plan learns each unit's state, and not the fleet's parameters. Plan again as records come in."
+            f"Each plan was costed under {contest.problem.process.size} draws. A plan learns each unit's state, and not "
+            "the fleet's parameters, so plan again as records come in."
         )
     return Comparison(
-        advised, best, short, simple, bound, states, tuple(lines), tuple(_warnings(states, typical))
+        advised, best, short, simple, bound, states, tuple(lines), tuple(_warnings(states, contest.equipment))
     )
 
 
@@ -124,32 +128,43 @@ def _short(contest: Contest, time_unit: str | None) -> Rival | None:
     return Rival.of(settings.of_plan(solution.short_plan, contest.equipment), contest, time_unit)
 
 
-def _typical(contest: Contest, chosen: Settings) -> Equipment:
-    """The equipment under the draw at which the advised plan has its median cost."""
-    losses = contest.problem.losses(chosen)[: contest.equipment.size]
-    return contest.equipment.take(np.argsort(losses)[[len(losses) // 2]])
+class _Typical(NamedTuple):
+    """The `equipment` and the `prices` under one draw."""
 
+    equipment: Equipment
+    prices: Array
 
-def _bound(typical: Equipment, contest: Contest, plan: Plan) -> Bound:
-    plant = typical.plant
-    prices = typical.prices(contest.policy)
-    rate = float(Followed(plan, plant).rates[0] @ prices)
-    least = least_rate(plant, with_neglect_barred(prices), rate)
-    present = least / (1 - plant.discount) if contest.policy.discount_rate else None
-    return Bound(least / typical.step, present, 1 - least / rate if rate else 0.0)
+    @classmethod
+    def of(cls, problem: Problem, chosen: Settings) -> "_Typical":
+        """The draw under which the `chosen` plan costs just less than both its mean and its median."""
+        losses = problem.losses(chosen)
+        order = np.argsort(losses[: problem.lead.size])
+        cheaper = np.searchsorted(losses[order], min(losses.mean(), np.median(losses)), side="right")
+        draw = order[max(cheaper - 1, 0)]
+        policy = with_costs(problem.policy, {name: costs[draw] for name, costs in problem.costs.items()})
+        return cls(problem.lead.take(np.array([draw])), problem.lead.prices(policy))
 
+    def rate(self, plan: Plan, plant: Plant) -> float:
+        return float(Followed(plan, plant).rates[0] @ self.prices)
 
-def _states(typical: Equipment, contest: Contest, plan: Plan) -> States:
-    pairs = zip(typical.processes, typical.plant.units, strict=True)
-    phrases = [Stepper.of(process).describe(unit.chain) for process, unit in pairs]
-    description = phrases[0] if len(phrases) == 1 else counted(typical.plant.states, "joint state")
-    if typical.is_exact:
-        return States(typical.plant.states, description, None)
-    plants = typical.plant, typical.with_fineness(2 * contest.policy.fineness)
-    usual, finer = (
-        float(Followed(plan, plant).rates[0] @ typical.prices(contest.policy)) for plant in plants
-    )
-    return States(typical.plant.states, description, finer / usual - 1 if usual else 0.0)
+    def bound(self, plan: Plan) -> Bound:
+        plant = self.equipment.plant
+        rate = self.rate(plan, plant)
+        least = least_rate(plant, with_neglect_barred(self.prices), rate)
+        present = least / (1 - plant.discount) if self.equipment.policy.discount_rate else None
+        return Bound(least / self.equipment.step, present, 1 - least / rate if rate else 0.0)
+
+    def states(self, plan: Plan) -> States:
+        equipment = self.equipment
+        plant = equipment.plant
+        description = counted(plant.states, "joint state")
+        if len(plant.units) == 1:
+            description = Stepper.of(equipment.processes[0]).describe(plant.units[0].chain)
+        if equipment.is_exact:
+            return States(plant.states, description, None)
+        usual = self.rate(plan, plant)
+        finer = self.rate(plan, equipment.with_fineness(2 * equipment.policy.fineness))
+        return States(plant.states, description, finer / usual - 1 if usual else 0.0)
 
 
 def _share(share: float) -> str:
@@ -161,7 +176,7 @@ def _price_of_simplicity(advised: str, best: Rival, simple: Rival) -> str:
         return f"No simple rule was found that meets the limits. The nearest: {simple.advice}"
     if advised == "best_plan":
         return f"The best simple rule would cost {_share(simple.extra_cost)} more: {simple.advice}"
-    if simple.extra_cost <= 0 or (simple.feasible and not best.feasible):
+    if simple.extra_cost <= 0 or not best.feasible:
         return "That is a simple rule. No adaptive plan was found that does better."
     return f"That is a simple rule. It costs {_share(simple.extra_cost)} more than the best adaptive plan found."
 
@@ -184,11 +199,12 @@ def _table_lines(
         yield f"No short table was found that beats the simple rule. The {count} are in --json, under settings."
         return
     if short.settings == best.settings:
-        yield "The plan, from line 1:"
+        yield "The plan starts at line 1:"
     else:
         price = f"costs {_share(short.extra_cost)} {'more' if short.extra_cost >= 0 else 'less'}"
         limits = "" if short.feasible else ", and breaks the limits"
-        yield f"The {count} are in --json, under settings. This table of {len(short.settings['lines'])} {price}{limits}:"
+        size = len(short.settings["lines"])
+        yield f"The {count} are in --json, under settings. This table of {size} {price}{limits}. Start at line 1:"
     yield from (f"  {row}" for row in wording.table(short.settings, contest.policy.hidden_failure, time_unit))
 
 
@@ -199,10 +215,10 @@ def _states_line(states: States, step: float, time_unit: str | None) -> str:
     return f"{line} States twice as fine change its cost by {_share(states.change_if_finer)}."
 
 
-def _warnings(states: States, typical: Equipment) -> Iterator[str]:
+def _warnings(states: States, equipment: Equipment) -> Iterator[str]:
     if abs(states.change_if_finer or 0) > _NOTABLE_CHANGE:
         yield (
             f"States twice as fine change the cost of this plan by {states.change_if_finer:+.1%}, so its costs are "
             "rough. Raise fineness, or lengthen the step."
         )
-    yield from dict.fromkeys(text for process in typical.processes for text in Stepper.of(process).warnings())
+    yield from dict.fromkeys(text for process in equipment.processes for text in Stepper.of(process).warnings())

@@ -47,7 +47,7 @@ class Followed:
     @cached_property
     def link_beliefs(self) -> Array:
         """How often each link is taken in each state: (draws, links, states)."""
-        return self._moved(self.visits)[:, self.plan.sources] * self._link_chances
+        return self._moved(self.visits)[:, self.plan.sources] * self.link_chances
 
     @cached_property
     def counts(self) -> Array:
@@ -67,17 +67,18 @@ class Followed:
         return {task: np.array(lines) for task, lines in places.items()}
 
     @cached_property
-    def _link_chances(self) -> Array:
+    def link_chances(self) -> Array:
+        """The chance of each link's outcome, in each state at the end of its line: (draws, links, states)."""
         by_line = [self.plant.outcomes(line.task.jobs).swapaxes(1, 2) for line in self.plan.lines]
         return np.concatenate(by_line, axis=1)
 
     @cached_property
     def _links(self) -> sparse.csr_array:
         """From the end of a line to the start of the next, in the same state and under the same draw."""
-        draws, links, states = np.nonzero(self._link_chances)
+        draws, links, states = np.nonzero(self.link_chances)
         ends = [(draws, lines[links], states) for lines in (self.plan.sources, self.plan.targets)]
         places = tuple(np.ravel_multi_index(end, self._start.shape) for end in ends)
-        return sparse.csr_array((self._link_chances[draws, links, states], places), (self._start.size,) * 2)
+        return sparse.csr_array((self.link_chances[draws, links, states], places), (self._start.size,) * 2)
 
     @cached_property
     def _links_back(self) -> sparse.csc_array:
@@ -108,7 +109,7 @@ class Followed:
         """`_backwards` as a matrix for each draw. That of `_forwards` is its transpose."""
         draws, lines, states = self._start.shape
         chances = np.zeros((draws, lines, lines, states))
-        np.add.at(chances, (np.arange(draws)[:, None], self.plan.sources, self.plan.targets), self._link_chances)
+        np.add.at(chances, (np.arange(draws)[:, None], self.plan.sources, self.plan.targets), self.link_chances)
         moves = np.stack([self.plant.effect(line.task).moves for line in self.plan.lines], axis=1)
         chain = (moves[:, :, :, None] * chances[:, :, None]).reshape(draws, lines * states, -1)
         return np.eye(lines * states) - chain + self._start.reshape(draws, 1, -1)

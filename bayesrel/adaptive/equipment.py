@@ -19,6 +19,8 @@ from bayesrel.maths import Array
 from bayesrel.systems.process import Assembled
 
 MOST_UNITS, MOST_STATES = 5, 512
+_DRAWS = (8, 200), (64, 100), (math.inf, 40)
+"""The draws that can be afforded, by the most joint states."""
 ALONE = "unit"
 """The name of a unit that is in no system."""
 
@@ -84,7 +86,7 @@ class Equipment(Process):
     @property
     def most_draws(self) -> int:  # type: ignore[override]
         states = math.prod(self._sizes)
-        return 200 if states <= 8 else 100 if states <= 30 else 50 if states <= 64 else 30
+        return next(draws for most, draws in _DRAWS if states <= most)
 
     @cached_property
     def _sizes(self) -> list[int]:
@@ -148,6 +150,9 @@ class Equipment(Process):
         if plan not in self._rates:
             plants = dict.fromkeys([self.plant, self.plant.in_long_run])
             rates = [rates_by_draw(plan, plant) for plant in plants]
+            # Only the trace of discounting shows that a system which is given up ever worked.
+            is_given_up = rates[-1][:, DOWN] > 1 - 1e-4
+            rates[-1][is_given_up] = rates[-1][is_given_up].round(3)
             self._rates[plan] = rates[0], rates[-1]
         return self._rates[plan]
 

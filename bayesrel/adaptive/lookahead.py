@@ -12,7 +12,7 @@ from bayesrel.maths import Array
 
 _SHORTLIST, _SCREENING_LINES = 8, 40
 _CELLS = 200_000
-_DOUBT = 1e-9
+DOUBT = 1e-9
 """The weight that every state keeps, so that even an outcome which should not come has a fit line to follow it."""
 
 
@@ -93,7 +93,7 @@ def _least_to_come(ends: Array, outcomes: Array, table: Array) -> Array:
     """For beliefs at the `ends` of tasks: the mean, over the outcomes, of the value of the best line for each."""
     flat = ends.reshape(-1, ends.shape[-1]).astype(np.float32)
     chances = outcomes.astype(np.float32)
-    rows, seen = np.nonzero(flat @ chances.T > _DOUBT)
+    rows, seen = np.nonzero(flat @ chances.T > DOUBT)
     least = np.empty(len(rows))
     size = max(_CELLS // max(table.shape), 1)
     for start in range(0, len(rows), size):
@@ -105,7 +105,7 @@ def _least_to_come(ends: Array, outcomes: Array, table: Array) -> Array:
 def _linked(choice: _Choice, waits: Array, beliefs: Array, values: Values) -> tuple[list[Line], Array]:
     """For each belief, the line with its wait and the best links, and the values of that line."""
     moves = choice.moves[waits]
-    seen = (beliefs[:, None] @ moves + _DOUBT) * choice.outcomes
+    seen = (beliefs[:, None] @ moves + DOUBT) * choice.outcomes
     costs = seen.reshape(-1, seen.shape[-1]) @ values.table.T
     targets = costs.argmin(axis=1).reshape(len(beliefs), -1)
     at_end = (values.table[targets] * choice.outcomes).sum(axis=1)

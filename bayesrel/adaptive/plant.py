@@ -18,7 +18,7 @@ LONG_RUN = 1 - 1e-8
 """A discount factor so near 1 that it gives long-run means, even for a plan that may end in several ways."""
 WAIT_RATIO = 1.05
 """Each wait that is tried is this much longer than the last, or one step."""
-_LIVES, _MOST_STEPS = 6, 100_000
+_LIVES, _MOST_STEPS, _TRACE = 6, 100_000, 1e-12
 
 STEPS, DOWN, STOPS, NEGLECT = range(4)
 INSPECTIONS, PLANNED, FAILURES = (slice(first, None, 3) for first in (4, 5, 6))
@@ -55,7 +55,9 @@ class Unit(Process):
         if hidden:
             return shown
         failed = np.broadcast_to(self.chain.failed[:, None], (*shown.shape[:2], 1))
-        return np.concatenate([np.where(failed, 0.0, shown), failed], axis=-1)
+        # A reading that only a failed unit gives would never come, and the line after it could be any.
+        trace = _TRACE * shown if job == INSPECT else 0.0
+        return np.concatenate([np.where(failed, trace, shown), failed], axis=-1)
 
     @cached_property
     def lives(self) -> Array:
@@ -67,7 +69,7 @@ class Unit(Process):
 
     @cached_property
     def ranks(self) -> Array:
-        """The rank of each condition. The first is that of a new unit, and the others go by the lives that they leave."""
+        """The rank of each condition: first that of a new unit, and then the others by the lives that they leave."""
         order = np.argsort(np.append(-np.inf, -self.lives[1:]), kind="stable")
         return np.argsort(order)
 
@@ -83,7 +85,7 @@ class Unit(Process):
 
 
 class Effect(NamedTuple):
-    """What a task does from each state, discounted to its start: (draws, states, states) and (draws, states, counts)."""
+    """What a task does, discounted to its start. Each array has the shape (draws, states at the start, any)."""
 
     moves: Array
     counts: Array
@@ -101,6 +103,8 @@ class Plant(Process):
     works: Array = field(metadata={"shared": True})
     hidden: bool
     discount: float
+    most_inspections: float = math.inf
+    """The most units that a task may inspect."""
 
     @property
     def states(self) -> int:
@@ -146,7 +150,8 @@ class Plant(Process):
         if len(self.units) == 1:
             return {self.idle: [NEVER], (INSPECT,): self.waits, (REPAIR,): self.waits}
         every_set = itertools.product(JOBS, repeat=len(self.units))
-        return {jobs: [0] for jobs in every_set} | {self.idle: [*self.waits, NEVER]}
+        allowed = (jobs for jobs in every_set if jobs.count(INSPECT) <= self.most_inspections)
+        return {jobs: [0] for jobs in allowed} | {self.idle: [*self.waits, NEVER]}
 
     def outcomes(self, jobs: tuple[str, ...]) -> Array:
         """The chance of each joint outcome in each joint state: (draws, states, outcomes)."""

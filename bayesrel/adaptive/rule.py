@@ -31,7 +31,7 @@ class AdaptiveRule(Rule):
     remembers = True
 
     _state: FleetState | None = None
-    _stepper: Stepper
+    _equipment: Equipment | None = None
 
     def at(self, settings: Settings, repaired: bool) -> Self:
         if len(settings["readings"]) > 1:
@@ -41,10 +41,15 @@ class AdaptiveRule(Rule):
             )
         return super().at(settings, repaired)
 
-    def for_fleet(self, state: FleetState, process: Any) -> Self:
+    def for_fleet(self, state: FleetState, subject: Equipment) -> Self:
         self._state = state
-        self._stepper = Stepper.of(process)
+        self._equipment = subject
         return self
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        assert self._equipment is not None
+        return Stepper.of(self._equipment.processes[0])
 
     @property
     def _options(self) -> Any:
@@ -175,14 +180,10 @@ class AdaptiveRule(Rule):
         return np.where(readings == _UNREAD, 0, self._links[0, readings])
 
     def _tracker(self, process: Any) -> Tracker:
-        policy = self._priced
-        equipment = Equipment.of(process, policy).in_steps_of(self.settings["step"])
-        prices = with_neglect_barred(equipment.prices(policy))
+        equipment = self._equipment or Equipment.of(process, at_mean_costs(self.policy))
+        equipment = equipment.in_steps_of(self.settings["step"])
+        prices = with_neglect_barred(equipment.prices(equipment.policy))
         return Tracker(plan_in(self.settings), equipment.plant.averaged(), equipment.step, prices)
-
-    @property
-    def _priced(self) -> Any:
-        return at_mean_costs(self.policy)
 
     def _sightings(self, units: pd.DataFrame) -> Sightings:
         """A unit with no record of the model's own kind has run from new with no inspection."""

@@ -85,7 +85,7 @@ class RuleSearch:
 
     def inspecting(self, near: SimpleRule | None = None) -> SimpleRule:
         """The best rule that inspects. It is sought by one unit's limit at a time, from a rule that is `near` it."""
-        rule = self._best_wait(near._replace(waits=near.waits[:1]) if near else self._first_guess(), 0)
+        rule = self._best_wait(near._replace(waits=near.waits[:1]) if near else self.first_guess(), 0)
         while True:
             before = rule
             for place in range(len(rule.limits)):
@@ -94,7 +94,7 @@ class RuleSearch:
                 break
         if len(rule.limits) > 1 or len(self.plant.units[0].ranks) > _MOST_INTERVALS + 1:
             return rule
-        limits = range(max(rule.limits[0] - 1, 1), min(rule.limits[0] + 2, len(self.plant.units[0].ranks)))
+        limits = near.limits if near else range(1, len(self.plant.units[0].ranks))
         return min((self._by_reading(limit, rule.waits[0]) for limit in limits), key=self.rate)
 
     def by_age(self) -> SimpleRule:
@@ -104,12 +104,12 @@ class RuleSearch:
 
     def caring_for_all(self, rule: SimpleRule) -> SimpleRule:
         """The rule with no unit left alone. One that is would stay failed, and a solver would never learn its use."""
-        choices = zip(rule.limits, self._first_guess().limits, rule.visit(self.plant), strict=True)
+        choices = zip(rule.limits, self.first_guess().limits, rule.visit(self.plant), strict=True)
         return rule._replace(
             limits=tuple(guess if job == NOTHING else limit for limit, guess, job in choices)
         )
 
-    def _first_guess(self) -> SimpleRule:
+    def first_guess(self) -> SimpleRule:
         life = min(unit.lives[0] for unit in self.plant.units)
         limits = tuple(max(len(unit.ranks) * 2 // 3 - 1, 1) for unit in self.plant.units)
         return SimpleRule(limits, (round(life / 6),))

@@ -10,12 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from bayesrel.adaptive.costing import Followed
-from bayesrel.adaptive.lookahead import Lookahead, Values
+from bayesrel.adaptive.lookahead import DOUBT, Lookahead, Values
 from bayesrel.adaptive.plan import JOBS, Line, Plan, Task
 from bayesrel.maths import Array
 
-_MOST_ROUNDS, _MOST_IDLE_ROUNDS, _FEWEST_NEW_LINES = 30, 2, 12
-_SCOUTS, _SCOUTED_STEPS = 100, 3
+_MOST_ROUNDS, _MOST_IDLE_ROUNDS, _FEWEST_NEW_LINES = 30, 3, 12
+_SCOUTS, _NEAR, _FAR = 100, 3, 8
+"""The most paths that are scouted in a round, and their steps: at first, and once a round has gained nothing."""
 _NOTHING_GAINED = 1e-8
 """A share of the cost that is within numerical error."""
 
@@ -68,19 +69,28 @@ class Solver:
             before = trial.rate
             trial = self._improved(trial)
             if len(trial.plan) < most_lines:
-                trial = self._grown(trial, max(len(trial.plan) // 2, _FEWEST_NEW_LINES))
+                trial = self._grown(trial, _FAR if idle_rounds else _NEAR)
             idle_rounds = idle_rounds + 1 if trial.rate >= before * (1 - self.tolerance) else 0
-            if idle_rounds == _MOST_IDLE_ROUNDS:
+            if idle_rounds == (_MOST_IDLE_ROUNDS if len(trial.plan) < most_lines else 1):
                 break
-        return self._trimmed(trial).plan
+        return self._with_rare_links_set(self._trimmed(trial))
 
     def shortened(self, plan: Plan, most_lines: int) -> Plan:
-        if len(plan) <= most_lines:
-            return plan
+        """The best plan that can be found near this one, with at most so many lines and only the plant's own tasks."""
         trial = self._trial(plan.lines)
+        is_barred = [line.task.jobs not in self.lookahead.plant.tasks for line in plan.lines]
+        if any(is_barred):
+            allowed = self.lookahead.best_lines(trial.followed.visits[0], trial.values)[0]
+            lines = [new if barred else old for old, new, barred in zip(plan.lines, allowed, is_barred, strict=True)]
+            trial = self._trial(self.solve(Plan.of(lines), 3 * most_lines).lines)
+        elif len(plan) <= most_lines:
+            return plan
         while len(trial.plan) > most_lines:
             trial = self._cut(trial, max(most_lines, len(trial.plan) * 4 // 5))
         return self.solve(trial.plan, 0)
+
+    def rate(self, plan: Plan) -> float:
+        return self._trial(plan.lines).rate
 
     def _trial(self, lines: Sequence[Line], start: int = 0) -> Trial:
         return Trial(Followed(Plan.of(lines, start), self.lookahead.plant), self.lookahead.prices)
@@ -100,9 +110,10 @@ class Solver:
 
         return _as_many_as_help(trial, changed, int(np.sum(gains > _NOTHING_GAINED * trial.rate)))
 
-    def _grown(self, trial: Trial, count: int) -> Trial:
-        """Add about `count` lines, for the busiest links whose beliefs no line serves well."""
-        spare, values = self._scouted(trial)
+    def _grown(self, trial: Trial, reach: int) -> Trial:
+        """Add lines for the busiest links whose beliefs no line serves well, with scouts that go `reach` steps."""
+        count = max(len(trial.plan) // 2, _FEWEST_NEW_LINES)
+        spare, values = self._scouted(trial, reach)
         beliefs = trial.link_beliefs
         busiest = np.argsort(-beliefs.sum(axis=1))[: 10 * count]
         new, table = self.lookahead.best_lines(beliefs[busiest[: 3 * count]], values)
@@ -119,7 +130,7 @@ class Solver:
 
         return _as_many_as_help(trial, changed, len(chosen))
 
-    def _scouted(self, trial: Trial) -> tuple[list[Line], Values]:
+    def _scouted(self, trial: Trial, reach: int) -> tuple[list[Line], Values]:
         """Lines for beliefs a few steps off the plan's paths, and the values of the plan's lines followed by those.
 
         A look one step ahead would miss a job that pays only with another after it.
@@ -128,7 +139,7 @@ class Solver:
         scouts = min(_SCOUTS, 15 * len(self.lookahead.plant.units) ** 2)
         beliefs = trial.link_beliefs[self.rng.choice(len(weights), scouts, p=weights / weights.sum())]
         layers = []
-        for _ in range(_SCOUTED_STEPS):
+        for _ in range(reach):
             places = (beliefs @ trial.values.table.T).argmin(axis=1)
             tasks = [self._varied(trial.plan.lines[place].task) for place in places]
             beliefs = np.array(list(map(self._after, beliefs, tasks)))
@@ -143,11 +154,13 @@ class Solver:
         return spare, values
 
     def _varied(self, task: Task) -> Task:
-        """The task with up to two jobs changed at random, and a wait near its own."""
+        """The task with up to two jobs changed at random, and a wait near its own, if the plant allows that."""
         jobs = list(task.jobs)
         for _ in range(self.rng.integers(3)):
             jobs[self.rng.integers(len(jobs))] = JOBS[self.rng.integers(len(JOBS))]
-        waits = self.lookahead.plant.tasks[tuple(jobs)]
+        waits = self.lookahead.plant.tasks.get(tuple(jobs))
+        if waits is None:
+            return task
         wanted = (task.wait + 1) * self.rng.lognormal(0, 0.5) - 1
         return Task(waits[np.abs(np.subtract(waits, wanted)).argmin()], tuple(jobs))
 
@@ -169,6 +182,14 @@ class Solver:
                 trial = shorter
             dropped = min(dropped if shorter is trial else dropped // 2, len(trial.plan) // 2)
         return trial
+
+    def _with_rare_links_set(self, trial: Trial) -> Plan:
+        """A link that is never taken costs nothing wherever it leads. Real units may take it, so it must make sense."""
+        beliefs = trial.link_beliefs[:-1]
+        is_rare = beliefs.sum(axis=1) < _NOTHING_GAINED * beliefs.sum()
+        shown = trial.followed.link_chances[0]
+        best = ((beliefs + DOUBT * beliefs.sum() * shown) @ trial.values.table.T).argmin(axis=1)
+        return Plan.of(trial.plan.relinked(np.where(is_rare, best, trial.plan.targets)))
 
     def _cut(self, trial: Trial, count: int) -> Trial:
         """Keep at most `count` lines. The links to the others lead to the best of those."""

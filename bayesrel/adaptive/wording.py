@@ -1,7 +1,6 @@
 """A plan or a simple rule in words, and as a table."""
 
 import math
-import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -14,8 +13,8 @@ from bayesrel.core.wording import aligned, counted, duration, listed
 from bayesrel.decision.policy import Settings
 from bayesrel.maths import Array
 
-FAILS, WORKS = "fails", "works"
-_WIDTH = 76
+FAILS, WORKS = "down", "up"
+_WIDTH = 68
 
 Case = tuple[tuple[str, ...], int]
 """What is seen of each unit that matters, and the line that then follows."""
@@ -32,7 +31,7 @@ def advice(settings: Settings, hidden: bool, time_unit: str | None) -> str:
 
 
 def _rule(rule: dict[str, Any], hidden: bool, time_unit: str | None) -> str:
-    limits = rule["repair_from"]
+    limits = {name: reading.split(" to ")[0] for name, reading in rule["repair_from"].items()}
     if set(limits.values()) == {NO_READING}:
         return (
             "Do not inspect or repair: it does not pay." if hidden else "Do not inspect. Repair each failure."
@@ -76,32 +75,48 @@ def _task(line: dict[str, Any], settings: Settings, time_unit: str | None) -> st
 
 def table(settings: Settings, hidden: bool, time_unit: str | None) -> list[str]:
     """A row for each line of a plan. What follows a line may run on over several."""
-    rows = [["line", "do", "then go to"]]
-    firsts: dict[str, int] = {}
-    for place, line in enumerate(settings["lines"], 1):
-        text = _following(line, settings["readings"], hidden)
-        first = firsts.setdefault(text, place)
-        parts = textwrap.wrap(text, _WIDTH, break_on_hyphens=False)
-        if first != place and len(text) > _WIDTH / 2:
+    lines = settings["lines"]
+    after_failure = {line["next"][-1] for line in lines}
+    is_said_once = not hidden and len(settings["readings"]) == len(after_failure) == 1
+    rows = [["line", "do", "then (what is seen -> next line)"]]
+    firsts: dict[tuple[str, ...], int] = {}
+    for place, line in enumerate(lines, 1):
+        parts = _wrapped(_following(line, settings["readings"], hidden, is_said_once))
+        first = firsts.setdefault(tuple(parts), place)
+        if first != place and sum(map(len, parts)) > _WIDTH / 2:
             parts = [f"as after line {first}"]
         rows.append([str(place), _task(line, settings, time_unit), parts[0]])
         rows += [["", "", part] for part in parts[1:]]
-    return aligned(rows)
+    if is_said_once:
+        return [*aligned(rows), f"At a failure, go to line {after_failure.pop()}."]
+    return aligned(rows) if hidden else [*aligned(rows), "A failure ends a wait."]
 
 
-def _following(line: dict[str, Any], readings: dict[str, list[str]], hidden: bool) -> str:
+def _wrapped(cases: list[str]) -> list[str]:
+    rows = cases[:1]
+    for case in cases[1:]:
+        if len(rows[-1]) + len(case) < _WIDTH:
+            rows[-1] += f" | {case}"
+        else:
+            rows.append(case)
+    return rows
+
+
+def _following(line: dict[str, Any], readings: dict[str, list[str]], hidden: bool, skips_failure: bool) -> list[str]:
     outcomes = {}
     for (name, names), job in zip(readings.items(), line["jobs"], strict=True):
-        outcomes[name] = [*(names if job == INSPECT else [WORKS]), *([] if hidden else [FAILS])]
-    targets = np.reshape(line["next"], [len(names) for names in outcomes.values()])
+        shown = names if job == INSPECT else [WORKS]
+        outcomes[name] = shown if hidden or skips_failure else [*shown, FAILS]
+    links = line["next"][:-1] if skips_failure else line["next"]
+    targets = np.reshape(links, [len(names) for names in outcomes.values()])
     cases = list(_cases(targets, list(outcomes.items()), len(outcomes) > 1))
     if len(cases) == 1:
-        return str(cases[0][1])
+        return [f"-> {cases[0][1]}"]
     if len(outcomes) == 1:
-        return "; ".join(f"{target} if {seen[0]}" for seen, target in cases)
+        return [f"{seen[0]} -> {target}" for seen, target in cases]
     usual = Counter(target for _, target in cases).most_common(1)[0][0]
-    others = [f"{target} if {' and '.join(seen)}" for seen, target in cases if target != usual]
-    return "; ".join([*others, f"else {usual}"])
+    others = [f"{', '.join(seen)} -> {target}" for seen, target in cases if target != usual]
+    return [*others, f"else -> {usual}"]
 
 
 def _cases(targets: Array, outcomes: Sequence[tuple[str, list[str]]], is_named: bool) -> Iterator[Case]:

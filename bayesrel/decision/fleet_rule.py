@@ -59,9 +59,9 @@ class FleetRule:
     @cached_property
     def rules(self) -> list[Rule]:
         """The rule of each class."""
-        pairs = zip(self.settings.choices, self._processes, strict=True)
         return [
-            self.chooser.rule(chosen.settings).for_fleet(self.state, process) for chosen, process in pairs
+            self.chooser.rule(chosen.settings).for_fleet(self.state, chosen.problem.lead)
+            for chosen in self.settings.choices
         ]
 
     @property

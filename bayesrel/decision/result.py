@@ -406,7 +406,7 @@ class Decision:
         measure, baseline, share = self.policy.measure, self.policy.baseline_name, self.relative_saving
         if not (self.saving.lower or self.saving.upper):
             return f"The {measure} is not affected."
-        if self._problem.score(self._baseline).breach > 0 >= self.saving.mean:
+        if self.feasible and self._problem.score(self._baseline).breach > 0 >= self.saving.mean:
             return f"That is the cheapest way to meet the limits, which {baseline} would break."
         if math.isinf(self.baseline_cost_rate.median):
             return f"The {measure} of {baseline} grows without limit."

@@ -95,8 +95,8 @@ class Rule(Piece):
         self.repaired = repaired
         return self
 
-    def for_fleet(self, state: FleetState, process: Any) -> Self:
-        """The rule for the units of a `state` that follow this `process`."""
+    def for_fleet(self, state: FleetState, subject: Any) -> Self:
+        """The rule for those units of a `state` whose process is this `subject` of the policy."""
         return self
 
     def with_costs(self, costs: Mapping[str, Array]) -> Self:

@@ -97,6 +97,17 @@ POLICIES = {
     "periodic-inspection with services": br.PeriodicInspection(**VISITS, service_cost=0.3),
     "control-limit": br.ControlLimit(**VISITS, limit=7),
     "age-dependent-limit": br.AgeDependentLimit(**VISITS, downtime_cost=1),
+    "adaptive": br.Adaptive(**COSTS, inspection_cost=0.05, setup_cost=0.02, step=0.1, simple_margin=0),
+    "adaptive with errors": br.Adaptive(
+        **COSTS,
+        inspection_cost=0.05,
+        hidden_failure=True,
+        downtime_cost=2,
+        repair_success=0.7,
+        readings="0.8,0.2,0,0/0.2,0.6,0.2,0/0,0.2,0.7,0.1/0,0,0.3,0.7",
+        simple_margin=0,
+    ),
+    "adaptive with misses": br.Adaptive(**COSTS, inspection_cost=0.05, detection_sizes=(5, 9), repair_success=0.9),
 }
 OVER_A_HORIZON = {"inspection-calendar", "imperfect-pm"}
 QUICK = {
@@ -114,6 +125,9 @@ QUICK = {
     ("delay-time-system", "periodic-inspection", 3),
     ("gamma-process", "control-limit", 3),
     ("gamma-process", "age-dependent-limit", 1),
+    ("condition", "adaptive with errors", 3),
+    ("delay-time", "adaptive", 1),
+    ("gamma-process", "adaptive with misses", 1),
 }
 
 AS_OF = pd.Timestamp("2024-01-01")

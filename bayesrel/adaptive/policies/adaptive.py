@@ -144,6 +144,19 @@ class AdaptiveAdviser(Adviser):
             return 0.0
         return min(unit.lives[0] for unit in equipment.candidates.plant.units) * equipment.step
 
+    def warnings(self, equipment: Equipment, settings: Settings) -> list[str]:
+        if settings == self.policy.baseline(equipment):
+            return []
+        counts = equipment.rates(as_settings.plan_in(settings))[1].mean(axis=0)
+        repairs = counts[PLANNED] + counts[FAILURES]
+        names = [name for name, rate in zip(equipment.layout.names, repairs, strict=True) if rate < _NO_REPAIRS]
+        if not names:
+            return []
+        return [
+            f"In the long run this plan leaves {listed(names)} failed for good, as at these costs repairs do not pay. "
+            "If that is not meant, check downtime_cost."
+        ]
+
     def _supplements(self, estimate: Any, problem: Any, settings: Settings) -> dict[str, Any]:
         return {"adaptive": compare(Contest(problem), settings, estimate.time_unit)}
 

@@ -63,7 +63,7 @@ class GradeStepper(Stepper):
         self._refuse_curve(detection)
         assert isinstance(futures, GradeFutures)
         readings = futures.read(slots, time).ranks
-        return Seen(self.process.scale.ranks[futures.state[slots]], readings)
+        return Seen(futures.process.scale.ranks[futures.state[slots]], readings)
 
 
 def _latest(values: Array, visits: Visits) -> Array:
