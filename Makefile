@@ -25,7 +25,7 @@ test-wheel:
 calibrate: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 -m calibration
 	$(BIN)/python -m benchmarks drift forecasts sbc intervals decisions adequacy gaps misfit backtest replay replanning \
-		curved_path health_index sites
+		curved_path health_index sites adaptive
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
