@@ -13,35 +13,33 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from bayesrel.adaptive.costing import solved
+from bayesrel.adaptive.costing import Followed, solved
 from bayesrel.adaptive.plan import JOBS, Task
 from bayesrel.adaptive.plant import STEPS, Plant
 from bayesrel.maths import Array
 
 _MOST_POINTS, _MOST_CELLS = 300, 4_200_000
 _MOST_SLICES, _MOST_ITERATIONS, _KRYLOV_ROUNDS = 40, 12, 8
-_TOLERANCE = 1e-6
+_TOLERANCE, _NEAR_ENOUGH = 1e-6, 2e-4
 _SKIPPED_WAITS = 0.001
 """The share of the cost that is allowed for the waits which lie between those that are tried."""
 
 
-def least_rate(plant: Plant, prices: Array, rate: float) -> float:
-    """A bound on the cost in a step, for a `plant` with one draw on which some plan has this `rate`."""
+def least_rate(followed: Followed, prices: Array) -> float:
+    """A bound on the cost in a step, for a plant with one draw. Policy iteration starts from the `followed` plan."""
+    plant = followed.plant
     relaxed = _Relaxed(plant, prices)
-    values = np.zeros(relaxed.start.shape)
+    values = relaxed.at_points(followed.values(prices)[0]).min(axis=0)
+    rate = float(followed.rates[0] @ prices)
     best = 0.0
-    earlier = np.empty(0)
-    for _ in range(_MOST_ITERATIONS):
+    for iteration in range(_MOST_ITERATIONS):
         changes = relaxed.costs + relaxed.ahead(values) - values
-        best = max(
-            best, float(np.min(changes / relaxed.steps) + (1 - plant.discount) * relaxed.start @ values)
-        )
-        choices = np.argmin(changes - rate * relaxed.steps, axis=0)
-        if np.array_equal(choices, earlier):
+        least = float(np.min(changes / relaxed.steps))
+        best = max(best, least + (1 - plant.discount) * float(relaxed.start @ values))
+        if iteration and least >= rate - _NEAR_ENOUGH * abs(rate):
             break
-        values = relaxed.values_of(choices, values)
+        values = relaxed.values_of(np.argmin(changes - rate * relaxed.steps, axis=0), values)
         rate = float(relaxed.start @ values)
-        earlier = choices
     return best * (1 - _SKIPPED_WAITS) if len(plant.units) == 1 else best
 
 
@@ -153,11 +151,11 @@ class _Relaxed:
 
     @cached_property
     def costs(self) -> Array:
-        return self._at_points(self._counts @ self.prices)
+        return self.at_points(self._counts @ self.prices)
 
     @cached_property
     def steps(self) -> Array:
-        return self._at_points(self._counts[..., STEPS])
+        return self.at_points(self._counts[..., STEPS])
 
     @cached_property
     def _counts(self) -> Array:
@@ -167,7 +165,7 @@ class _Relaxed:
             counts.append(self.plant.effect(task).counts[0])
         return np.array(counts)
 
-    def _at_points(self, by_state: Array) -> Array:
+    def at_points(self, by_state: Array) -> Array:
         table = by_state.reshape(len(by_state), *(unit.chain.states for unit in self.plant.units))
         for grid in self._grids:
             table = np.tensordot(table, grid.points, (1, 1))

@@ -18,7 +18,7 @@ from bayesrel.maths import Array
 SHORT_LINES = 12
 _FINE, _ROUGH, _COARSE = 5e-5, 1e-3, 3e-3
 """The tolerances: for known parameters and a few states; for a plan that is only one of several; and for a start."""
-_MOST_LINES, _MOST_LINES_ALONE, _EFFORT = 300, 60, 70_000
+_MOST_LINES, _MOST_LINES_ALONE, _EFFORT, _SMALL = 300, 60, 70_000, 32
 _PARTS = (16, ((0, 0.3), (0.6, 0.9), (0.9, 1))), (64, ((0, 0.3), (0.8, 1))), (math.inf, ((0.75, 1),))
 """By the most joint states: the ranges of the draws, from the cheapest, for which further plans are found."""
 
@@ -46,12 +46,19 @@ class Solution:
         return self._solver(self.plant, self.tolerance).solve(first, self._most_lines)
 
     def _first_plan(self) -> Plan:
-        """A system has many local optima, as when a unit is given up for good. So two rough solutions compete."""
+        """A system has many local optima, as when a unit is given up for good. So several solutions compete."""
         if len(self.plant.units) == 1:
             return self._inspecting.plan(self.plant)
-        solver = self._solver(self.plant, _COARSE)
-        rules = dict.fromkeys([self._search.caring_for_all(self._inspecting), self._search.first_guess()])
-        return min((solver.solve(rule.plan(self.plant), self._most_lines // 3) for rule in rules), key=solver.rate)
+        is_small = self.plant.states <= _SMALL
+        solver = self._solver(self.plant, _ROUGH if is_small else _COARSE)
+        rules = [self._search.caring_for_all(self._inspecting), self._search.first_guess()]
+        plans = [rule.plan(self.plant) for rule in dict.fromkeys(rules)]
+        if is_small:
+            life = min(unit.lives[0] for unit in self.plant.units)
+            impatient = replace(self.plant, discount=self.plant.discount * (1 - 1 / (1 + 10 * life)))
+            plans += [self._solver(impatient, _ROUGH).solve(plans[-1], self._most_lines // 3)]
+        solved = [solver.solve(plan, self._most_lines // 3) for plan in plans]
+        return min([*solved, self._inspecting.plan(self.plant)], key=solver.rate)
 
     @cached_property
     def short_plan(self) -> Plan:
@@ -124,7 +131,13 @@ class Candidates:
     @cached_property
     def _as_stated(self) -> list[Solution]:
         if not any(np.ptp(unit.chain.moves, axis=-1).any() for unit in self.plant.units):
-            return [Solution(self.plant.averaged(), self.stated, min(_FINE * math.ceil(self.plant.states / 16), _ROUGH / 2))]
+            return [
+                Solution(
+                    self.plant.averaged(),
+                    self.stated,
+                    min(_FINE * math.ceil(self.plant.states / 16), _ROUGH / 2),
+                )
+            ]
         central = Solution(self.plant.averaged(), self.stated, _ROUGH)
         order = np.argsort(rates_by_draw(central.rule.plan(self.plant), self.plant) @ self.stated)
         solutions = [central]

@@ -6,9 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.decision.costs import with_costs
-from bayesrel.decision.problem import Problem
-from bayesrel.maths import Array
 from bayesrel.adaptive import settings, wording
 from bayesrel.adaptive.bound import least_rate
 from bayesrel.adaptive.candidates import with_neglect_barred
@@ -19,10 +16,13 @@ from bayesrel.adaptive.plan import Plan
 from bayesrel.adaptive.plant import NEGLECT, Plant
 from bayesrel.core.summary import Summary, jsonable
 from bayesrel.core.wording import counted, duration, number, per
+from bayesrel.decision.costs import with_costs
 from bayesrel.decision.policy import Settings
+from bayesrel.decision.problem import Problem
 from bayesrel.decision.stepping import Stepper
+from bayesrel.maths import Array
 
-_NOTABLE_CHANGE, _NO_NEGLECT = 0.02, 1e-9
+_NOTABLE_CHANGE, _NO_NEGLECT = 0.02, 1e-6
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Comparison:
 def compare(contest: Contest, chosen: Settings, time_unit: str | None) -> Comparison:
     best = Rival.of(contest.adaptive.settings, contest, time_unit)
     simple = Rival.of(contest.simple.settings, contest, time_unit)
-    short = _short(contest, time_unit)
+    short = _short(contest, simple, time_unit)
     advised = (
         "best_plan" if chosen == best.settings else "simple_rule" if chosen == simple.settings else "nothing"
     )
@@ -106,8 +106,8 @@ def compare(contest: Contest, chosen: Settings, time_unit: str | None) -> Compar
     is_uncertain = bool(best.cost_rate.sd)
     lines = [
         _price_of_simplicity(advised, best, simple),
-        _bound_line(bound, is_uncertain, time_unit),
-        *(_table_lines(best, short, simple, contest, time_unit) if advised == "best_plan" else ()),
+        _bound_line(bound, is_uncertain, contest.policy.hidden_failure, time_unit),
+        *(_table_lines(best, short, contest, time_unit) if advised == "best_plan" else ()),
         _states_line(states, contest.equipment.step, time_unit),
     ]
     if is_uncertain:
@@ -120,12 +120,15 @@ def compare(contest: Contest, chosen: Settings, time_unit: str | None) -> Compar
     )
 
 
-def _short(contest: Contest, time_unit: str | None) -> Rival | None:
-    """None if so few lines cannot repair the system whenever it is seen to be down."""
+def _short(contest: Contest, simple: Rival, time_unit: str | None) -> Rival | None:
+    """None if so few lines do no better than the simple rule, or cannot repair the system whenever it is seen down."""
     solution = contest.adaptive.solution
-    if Followed(solution.short_plan, solution.plant).rates[0, NEGLECT] > _NO_NEGLECT:
-        return None
-    return Rival.of(settings.of_plan(solution.short_plan, contest.equipment), contest, time_unit)
+    short = Rival.of(settings.of_plan(solution.short_plan, contest.equipment), contest, time_unit)
+    if solution.short_plan == solution.plan:
+        return short
+    is_neglected = Followed(solution.short_plan, solution.plant).rates[0, NEGLECT] > _NO_NEGLECT
+    is_beaten = simple.feasible and short.extra_cost >= simple.extra_cost
+    return None if is_neglected or is_beaten else short
 
 
 class _Typical(NamedTuple):
@@ -150,7 +153,7 @@ class _Typical(NamedTuple):
     def bound(self, plan: Plan) -> Bound:
         plant = self.equipment.plant
         rate = self.rate(plan, plant)
-        least = least_rate(plant, with_neglect_barred(self.prices), rate)
+        least = least_rate(Followed(plan, plant), with_neglect_barred(self.prices))
         present = least / (1 - plant.discount) if self.equipment.policy.discount_rate else None
         return Bound(least / self.equipment.step, present, 1 - least / rate if rate else 0.0)
 
@@ -178,24 +181,25 @@ def _price_of_simplicity(advised: str, best: Rival, simple: Rival) -> str:
         return f"The best simple rule would cost {_share(simple.extra_cost)} more: {simple.advice}"
     if simple.extra_cost <= 0 or not best.feasible:
         return "That is a simple rule. No adaptive plan was found that does better."
-    return f"That is a simple rule. It costs {_share(simple.extra_cost)} more than the best adaptive plan found."
+    return (
+        f"That is a simple rule. It costs {_share(simple.extra_cost)} more than the best adaptive plan found."
+    )
 
 
-def _bound_line(bound: Bound, is_uncertain: bool, time_unit: str | None) -> str:
+def _bound_line(bound: Bound, is_uncertain: bool, hidden: bool, time_unit: str | None) -> str:
     if not bound.cost_rate:
         return "No bound above 0 was found on the cost of any plan."
     least = f"{number(bound.cost_rate, 4)} {per(time_unit)}"
     if bound.present_cost is not None:
         least = f"a present cost of {number(bound.present_cost, 4)}"
     opening = "Under a typical draw, no" if is_uncertain else "No"
-    return f"{opening} plan can beat {least}, which is {_share(bound.gap)} below this one."
+    plan = "plan" if hidden else "plan that repairs each breakdown"
+    return f"{opening} {plan} can beat {least}, which is {_share(bound.gap)} below this one."
 
 
-def _table_lines(
-    best: Rival, short: Rival | None, simple: Rival, contest: Contest, time_unit: str | None
-) -> Iterator[str]:
+def _table_lines(best: Rival, short: Rival | None, contest: Contest, time_unit: str | None) -> Iterator[str]:
     count = counted(len(best.settings["lines"]), "line")
-    if short is None or (short.extra_cost >= simple.extra_cost and simple.feasible):
+    if short is None:
         yield f"No short table was found that beats the simple rule. The {count} are in --json, under settings."
         return
     if short.settings == best.settings:
@@ -221,4 +225,6 @@ def _warnings(states: States, equipment: Equipment) -> Iterator[str]:
             f"States twice as fine change the cost of this plan by {states.change_if_finer:+.1%}, so its costs are "
             "rough. Raise fineness, or lengthen the step."
         )
-    yield from dict.fromkeys(text for process in equipment.processes for text in Stepper.of(process).warnings())
+    yield from dict.fromkeys(
+        text for process in equipment.processes for text in Stepper.of(process).warnings()
+    )

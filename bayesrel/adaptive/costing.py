@@ -109,7 +109,9 @@ class Followed:
         """`_backwards` as a matrix for each draw. That of `_forwards` is its transpose."""
         draws, lines, states = self._start.shape
         chances = np.zeros((draws, lines, lines, states))
-        np.add.at(chances, (np.arange(draws)[:, None], self.plan.sources, self.plan.targets), self.link_chances)
+        np.add.at(
+            chances, (np.arange(draws)[:, None], self.plan.sources, self.plan.targets), self.link_chances
+        )
         moves = np.stack([self.plant.effect(line.task).moves for line in self.plan.lines], axis=1)
         chain = (moves[:, :, :, None] * chances[:, :, None]).reshape(draws, lines * states, -1)
         return np.eye(lines * states) - chain + self._start.reshape(draws, 1, -1)

@@ -13,7 +13,7 @@ from bayesrel.adaptive.plan import Plan
 from bayesrel.adaptive.plant import DOWN, FAILURES, INSPECTIONS, LONG_RUN, PLANNED, STOPS, Plant
 from bayesrel.core.errors import InputError
 from bayesrel.core.wording import some
-from bayesrel.decision.stepping import Stepper
+from bayesrel.decision.stepping import Stepper, round_step
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 from bayesrel.systems.process import Assembled
@@ -166,10 +166,13 @@ class Equipment(Process):
 
 
 def _usual_step(processes: tuple[Process, ...]) -> float:
-    """The shortest that a unit asks for; or a whole step, if a unit moves only in those."""
+    """The shortest that a unit asks for; or a whole step, if a unit moves only in those.
+
+    A system takes longer steps, since its search and its bound go one step at a time.
+    """
     steppers = [Stepper.of(process.thinned(200)) for process in processes]
     steps = [stepper.usual_step() for stepper in steppers]
     for process, step in zip(processes, steps, strict=True):
         if Stepper.of(process.thinned(1)).stepped(step).discrete:
             return step
-    return min(steps)
+    return min(steps) if len(steps) == 1 else round_step(2.5 * min(steps))

@@ -87,7 +87,8 @@ class Upkeep(Options):
         return DetectionCurve(*self.detection_sizes) if self.detection_sizes else None
 
     def _unit(self, process: Process, step: float, fineness: int) -> Unit:
-        chain = Stepper.of(process).stepped(step, fineness, self._detection)
+        stepper = Stepper.of(process)
+        chain = stepper.stepped(step, fineness, self._detection)
         if self.readings is not None:
             self._require_size("readings has", "row", len(self.readings), chain.names)
             for place, row in enumerate(self.readings, 1):
@@ -98,7 +99,10 @@ class Upkeep(Options):
         if self.start is not None:
             self._require_size("start has", "chance", len(self.start), chain.names)
             start = np.array(self.start) @ chain.entries / sum(self.start)
-        return Unit(chain, start, self.repair_success)
+        halfway = None
+        if not chain.discrete:
+            halfway = stepper.stepped(step / 2, fineness).moves[:, chain.failed].sum(axis=1)
+        return Unit(chain, start, self.repair_success, halfway)
 
     def _require_size(self, what: str, noun: str, size: int, names: tuple[str, ...]) -> None:
         if size != len(names):

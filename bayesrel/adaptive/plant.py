@@ -35,6 +35,8 @@ class Unit(Process):
     chain: Stepped
     start: Array = field(metadata={"shared": True})
     repair_success: float = 1.0
+    halfway: Array = None
+    """The chance of being down half a step after each state: (states, draws). A discrete chain has none."""
 
     def moves(self, job: str) -> Array:
         """One step, of shape (draws, from, to). A unit wears in the step of its repair too."""
@@ -43,6 +45,16 @@ class Unit(Process):
             return wear
         from_new = self.chain.entries[:1] @ wear
         return self.repair_success * from_new + (1 - self.repair_success) * wear
+
+    def chances_down(self, job: str) -> Array:
+        """At the start of a step, once any repair is made; halfway; and at its end: (3, draws, states)."""
+        failed = self.chain.failed
+        at_end = self.chain.moves[:, failed].sum(axis=1).T
+        down = np.stack(np.broadcast_arrays(failed, self.halfway.T, at_end))
+        if job != REPAIR:
+            return down
+        when_new = down @ self.chain.entries[0]
+        return self.repair_success * when_new[..., None] + (1 - self.repair_success) * down
 
     def outcomes(self, job: str, hidden: bool) -> Array:
         """The chance of each thing that may be seen as a step ends: (draws, states, outcomes).
@@ -81,7 +93,8 @@ class Unit(Process):
     def averaged(self) -> "Unit":
         moves = self.chain.moves.mean(axis=-1, keepdims=True)
         readings = self.chain.readings.mean(axis=-1, keepdims=True)
-        return replace(self, chain=replace(self.chain, moves=moves, readings=readings))
+        halfway = None if self.halfway is None else self.halfway.mean(axis=-1, keepdims=True)
+        return replace(self, chain=replace(self.chain, moves=moves, readings=readings), halfway=halfway)
 
 
 class Effect(NamedTuple):
@@ -168,8 +181,7 @@ class Plant(Process):
 
     def _one_step(self, jobs: tuple[str, ...]) -> Effect:
         moves = _together(unit.moves(job) for unit, job in zip(self.units, jobs, strict=True))
-        counts = self.counts(jobs)
-        return Effect(self.discount * moves, np.broadcast_to(counts, (self.size, *counts.shape)))
+        return Effect(self.discount * moves, self._counts(jobs))
 
     def _after_waiting(self, task: Task) -> Effect:
         """What comes in a wait is what would come in an endless one, less what would still be to come at its end."""
@@ -201,35 +213,32 @@ class Plant(Process):
                 self._powers[count] = self._quiet_steps(half) @ self._quiet_steps(count - half)
         return self._powers[count]
 
-    def counts(self, jobs: tuple[str, ...]) -> Array:
-        """What one step with these jobs counts in each state: (states, counts)."""
+    def _counts(self, jobs: tuple[str, ...]) -> Array:
         repaired = np.array(jobs) == REPAIR
-        counts = np.zeros((self.states, INSPECTIONS.start + 3 * len(jobs)))
-        counts[:, STEPS] = 1
-        counts[:, DOWN] = self._time_down(repaired)
-        counts[:, STOPS] = jobs != self.idle
+        counts = np.zeros((self.size, self.states, INSPECTIONS.start + 3 * len(jobs)))
+        counts[..., STEPS] = 1
+        counts[..., DOWN] = self._time_down(jobs)
+        counts[..., STOPS] = jobs != self.idle
         if not self.hidden:
-            counts[:, NEGLECT] = self._chance_down(repaired) == 1
-        counts[:, INSPECTIONS] = np.array(jobs) == INSPECT
-        counts[:, PLANNED] = repaired & ~self.failed
-        counts[:, FAILURES] = repaired & self.failed
+            counts[..., NEGLECT] = self._is_down(self.failed & ~repaired)
+        counts[..., INSPECTIONS] = np.array(jobs) == INSPECT
+        counts[..., PLANNED] = repaired & ~self.failed
+        counts[..., FAILURES] = repaired & self.failed
         return counts
 
-    def _time_down(self, repaired: Array) -> Array:
-        """A discrete chain is down for the whole of a step that finds it so. For others, this is the trapezoid rule."""
-        before = self._chance_down(0 * repaired)
-        if any(unit.chain.discrete for unit in self.units):
-            return before
-        successes = np.array([unit.repair_success for unit in self.units])
-        return (before + self._chance_down(np.where(repaired, successes, 0))) / 2
+    def _time_down(self, jobs: tuple[str, ...]) -> Array:
+        """A discrete chain is down for the whole of a step that finds it so. For others, this is Simpson's rule."""
+        if any(unit.halfway is None for unit in self.units):
+            return self._is_down(self.failed)
+        by_unit = [unit.chances_down(job) for unit, job in zip(self.units, jobs, strict=True)]
+        total = 0.0
+        for moment, weight in enumerate((1 / 6, 4 / 6, 1 / 6)):
+            patterns = _together(np.stack([1 - down[moment], down[moment]], axis=-1) for down in by_unit)
+            total += weight * patterns @ ~self.works.ravel()
+        return total
 
-    def _chance_down(self, mending: Array) -> Array:
-        """In each state, once each failed unit has had its chance of `mending`."""
-        down = 1.0 * ~self.works
-        for axis, chance in enumerate(1.0 * mending):
-            mended = np.tensordot([[1, 0], [chance, 1 - chance]], down, (1, axis))
-            down = np.moveaxis(mended, 0, axis)
-        return down[tuple(self.failed.T.astype(int))]
+    def _is_down(self, failed: Array) -> Array:
+        return ~self.works[tuple(failed.T.astype(int))]
 
     @cached_property
     def failed(self) -> Array:

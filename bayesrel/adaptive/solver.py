@@ -81,7 +81,10 @@ class Solver:
         is_barred = [line.task.jobs not in self.lookahead.plant.tasks for line in plan.lines]
         if any(is_barred):
             allowed = self.lookahead.best_lines(trial.followed.visits[0], trial.values)[0]
-            lines = [new if barred else old for old, new, barred in zip(plan.lines, allowed, is_barred, strict=True)]
+            lines = [
+                new if barred else old
+                for old, new, barred in zip(plan.lines, allowed, is_barred, strict=True)
+            ]
             trial = self._trial(self.solve(Plan.of(lines), 3 * most_lines).lines)
         elif len(plan) <= most_lines:
             return plan

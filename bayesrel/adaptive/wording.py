@@ -102,7 +102,9 @@ def _wrapped(cases: list[str]) -> list[str]:
     return rows
 
 
-def _following(line: dict[str, Any], readings: dict[str, list[str]], hidden: bool, skips_failure: bool) -> list[str]:
+def _following(
+    line: dict[str, Any], readings: dict[str, list[str]], hidden: bool, skips_failure: bool
+) -> list[str]:
     outcomes = {}
     for (name, names), job in zip(readings.items(), line["jobs"], strict=True):
         shown = names if job == INSPECT else [WORKS]
@@ -128,7 +130,7 @@ def _cases(targets: Array, outcomes: Sequence[tuple[str, list[str]]], is_named: 
     starts = [at for at in range(len(names)) if not at or not np.array_equal(targets[at], targets[at - 1])]
     for start, end in zip(starts, [*starts[1:], len(names)], strict=True):
         words = _run(names[start:end])
-        seen = () if len(starts) == 1 else (f"{name} {words}" if is_named else words,)
+        seen = () if len(starts) == 1 else (f"{name}: {words}" if is_named else words,)
         for later, target in _cases(targets[start], outcomes[1:], is_named):
             yield (*seen, *later), target
 

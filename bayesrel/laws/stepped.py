@@ -35,7 +35,7 @@ class Stepped(Process):
     """Whether the unit is down in each state."""
     names: tuple[str, ...]
     discrete: bool = False
-    """Whether the model itself moves only in steps. If not, a failure comes halfway through a step on average."""
+    """Whether the model itself moves only in steps."""
 
     @property
     def states(self) -> int:

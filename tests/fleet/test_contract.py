@@ -107,7 +107,9 @@ POLICIES = {
         readings="0.8,0.2,0,0/0.2,0.6,0.2,0/0,0.2,0.7,0.1/0,0,0.3,0.7",
         simple_margin=0,
     ),
-    "adaptive with misses": br.Adaptive(**COSTS, inspection_cost=0.05, detection_sizes=(5, 9), repair_success=0.9),
+    "adaptive with misses": br.Adaptive(
+        **COSTS, inspection_cost=0.05, detection_sizes=(5, 9), repair_success=0.9
+    ),
 }
 OVER_A_HORIZON = {"inspection-calendar", "imperfect-pm"}
 QUICK = {

@@ -1,3 +1,5 @@
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -16,7 +18,7 @@ from bayesrel.adaptive.rule import AdaptiveRule
 from bayesrel.adaptive.simple import SimpleRule
 from bayesrel.core.errors import InputError
 from bayesrel.core.options import NonNegative, Positive, refuse_bool
-from bayesrel.core.wording import listed
+from bayesrel.core.wording import listed, number
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost, at_mean_costs
 from bayesrel.decision.policy import Choice, Outcomes, Policy, Settings, Space
@@ -145,17 +147,26 @@ class AdaptiveAdviser(Adviser):
         return min(unit.lives[0] for unit in equipment.candidates.plant.units) * equipment.step
 
     def warnings(self, equipment: Equipment, settings: Settings) -> list[str]:
-        if settings == self.policy.baseline(equipment):
-            return []
+        return [*self._of_units_given_up(equipment, settings), *self._of_time_to_respond(equipment)]
+
+    def _of_units_given_up(self, equipment: Equipment, settings: Settings) -> Iterator[str]:
         counts = equipment.rates(as_settings.plan_in(settings))[1].mean(axis=0)
-        repairs = counts[PLANNED] + counts[FAILURES]
-        names = [name for name, rate in zip(equipment.layout.names, repairs, strict=True) if rate < _NO_REPAIRS]
-        if not names:
-            return []
-        return [
-            f"In the long run this plan leaves {listed(names)} failed for good, as at these costs repairs do not pay. "
-            "If that is not meant, check downtime_cost."
-        ]
+        is_given_up = counts[PLANNED] + counts[FAILURES] < _NO_REPAIRS
+        names = [f"'{name}'" for name in itertools.compress(equipment.layout.names, is_given_up)]
+        if names and settings != self.policy.baseline(equipment):
+            yield (
+                f"In the long run this plan never repairs {listed(names)}, as at these costs that does not pay. If "
+                "that is not meant, check downtime_cost."
+            )
+
+    def _of_time_to_respond(self, equipment: Equipment) -> Iterator[str]:
+        policy = self.policy
+        is_discrete = any(unit.chain.discrete for unit in equipment.plant.units)
+        if policy.downtime_cost and not (policy.hidden_failure or policy.step or is_discrete):
+            yield (
+                "A failure waits for the next step, so the cost of downtime rests on the step, which was not given: "
+                f"it is {number(equipment.step)}. Give as the step twice the mean time for which a failure waits."
+            )
 
     def _supplements(self, estimate: Any, problem: Any, settings: Settings) -> dict[str, Any]:
         return {"adaptive": compare(Contest(problem), settings, estimate.time_unit)}
