@@ -63,6 +63,7 @@ nav:
       - health-index.md
       - control-limits.md
       - condition.md
+      - adaptive.md
       - availability.md
       - systems.md
       - validation.md

@@ -18,6 +18,7 @@ TIMINGS = (
     "systems",
     "reading",
     "delay_time",
+    "adaptive_times",
     "degradation",
 )
 

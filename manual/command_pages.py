@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from bayesrel.adaptive.parts import Part as AdaptivePart
 from bayesrel.backtesting.scoring import Cuts
 from bayesrel.cli import flags, help_text
 from bayesrel.cli.commands import COMMANDS
@@ -33,6 +34,7 @@ KEYS: dict[str, list[Any]] = {
     "remedies": [Changes],
     "remedy": [Remedy],
     "part": [Part],
+    "adaptive_part": [AdaptivePart],
     "product": [Product],
     "strategies": [sections.StrategiesSection],
     "fleet": [sections.Fleet],

@@ -22,7 +22,7 @@ from bayesrel.decision.problem import Problem
 from bayesrel.decision.stepping import Stepper
 from bayesrel.maths import Array
 
-_NOTABLE_CHANGE, _NO_NEGLECT = 0.02, 1e-6
+_NOTABLE_CHANGE, _NO_NEGLECT = 0.01, 1e-6
 
 
 @dataclass(frozen=True)
@@ -106,22 +106,20 @@ def compare(contest: Contest, chosen: Settings, time_unit: str | None) -> Compar
     is_uncertain = bool(best.cost_rate.sd)
     lines = [
         _price_of_simplicity(advised, best, simple),
-        _bound_line(bound, is_uncertain, contest.policy.hidden_failure, time_unit),
+        _bound_line(bound, is_uncertain, contest, time_unit),
         *(_table_lines(best, short, contest, time_unit) if advised == "best_plan" else ()),
-        _states_line(states, contest.equipment.step, time_unit),
+        _states_line(states),
     ]
     if is_uncertain:
         lines.append(
-            f"Each plan was costed under {contest.problem.process.size} draws. A plan learns each unit's state, and not "
-            "the fleet's parameters, so plan again as records come in."
+            f"Each plan was costed under {contest.problem.process.size} draws. A plan learns each unit's state, and "
+            "not the fleet's parameters, so plan again as records come in."
         )
-    return Comparison(
-        advised, best, short, simple, bound, states, tuple(lines), tuple(_warnings(states, contest.equipment))
-    )
+    return Comparison(advised, best, short, simple, bound, states, tuple(lines), _warnings(states))
 
 
 def _short(contest: Contest, simple: Rival, time_unit: str | None) -> Rival | None:
-    """None if so few lines do no better than the simple rule, or cannot repair the system whenever it is seen down."""
+    """None if so few lines do no better than the simple rule, or would leave the system down when that is seen."""
     solution = contest.adaptive.solution
     short = Rival.of(settings.of_plan(solution.short_plan, contest.equipment), contest, time_unit)
     if solution.short_plan == solution.plan:
@@ -186,15 +184,19 @@ def _price_of_simplicity(advised: str, best: Rival, simple: Rival) -> str:
     )
 
 
-def _bound_line(bound: Bound, is_uncertain: bool, hidden: bool, time_unit: str | None) -> str:
+def _bound_line(bound: Bound, is_uncertain: bool, contest: Contest, time_unit: str | None) -> str:
     if not bound.cost_rate:
         return "No bound above 0 was found on the cost of any plan."
     least = f"{number(bound.cost_rate, 4)} {per(time_unit)}"
     if bound.present_cost is not None:
         least = f"a present cost of {number(bound.present_cost, 4)}"
-    opening = "Under a typical draw, no" if is_uncertain else "No"
-    plan = "plan" if hidden else "plan that repairs each breakdown"
-    return f"{opening} {plan} can beat {least}, which is {_share(bound.gap)} below this one."
+    opening = f"In steps of {duration(contest.equipment.step, time_unit)}"
+    if is_uncertain:
+        opening += " and under a typical draw"
+    line = f"{opening}, no plan can beat {least}, which is {_share(bound.gap)} below this one."
+    if not contest.policy.hidden_failure and 0 < contest.policy.downtime_cost < bound.cost_rate:
+        return f"{line} That takes each breakdown to be repaired, though to stay down would cost less."
+    return line
 
 
 def _table_lines(best: Rival, short: Rival | None, contest: Contest, time_unit: str | None) -> Iterator[str]:
@@ -212,19 +214,17 @@ def _table_lines(best: Rival, short: Rival | None, contest: Contest, time_unit: 
     yield from (f"  {row}" for row in wording.table(short.settings, contest.policy.hidden_failure, time_unit))
 
 
-def _states_line(states: States, step: float, time_unit: str | None) -> str:
-    line = f"It is worked out on {states.description}, in steps of {duration(step, time_unit)}. A job takes one step."
+def _states_line(states: States) -> str:
+    line = f"It is worked out on {states.description}. A job takes one step."
     if states.change_if_finer is None:
         return line
     return f"{line} States twice as fine change its cost by {_share(states.change_if_finer)}."
 
 
-def _warnings(states: States, equipment: Equipment) -> Iterator[str]:
-    if abs(states.change_if_finer or 0) > _NOTABLE_CHANGE:
-        yield (
-            f"States twice as fine change the cost of this plan by {states.change_if_finer:+.1%}, so its costs are "
-            "rough. Raise fineness, or lengthen the step."
-        )
-    yield from dict.fromkeys(
-        text for process in equipment.processes for text in Stepper.of(process).warnings()
+def _warnings(states: States) -> tuple[str, ...]:
+    if abs(states.change_if_finer or 0) <= _NOTABLE_CHANGE:
+        return ()
+    return (
+        f"States twice as fine change the cost of this plan by {states.change_if_finer:+.1%}, and the true cost may "
+        "be twice as far off. Raise fineness.",
     )

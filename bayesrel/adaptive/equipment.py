@@ -166,13 +166,13 @@ class Equipment(Process):
 
 
 def _usual_step(processes: tuple[Process, ...]) -> float:
-    """The shortest that a unit asks for; or a whole step, if a unit moves only in those.
-
-    A system takes longer steps, since its search and its bound go one step at a time.
-    """
+    """From the shortest that a unit asks for; or a whole step, if a unit moves only in those."""
     steppers = [Stepper.of(process.thinned(200)) for process in processes]
     steps = [stepper.usual_step() for stepper in steppers]
     for process, step in zip(processes, steps, strict=True):
         if Stepper.of(process.thinned(1)).stepped(step).discrete:
             return step
-    return min(steps) if len(steps) == 1 else round_step(2.5 * min(steps))
+    if len(steps) > 1:
+        # The search and the bound of a system go one step at a time.
+        return round_step(2.5 * min(steps))
+    return round_step(steps[0] / 2) if steppers[0].is_exact else steps[0]

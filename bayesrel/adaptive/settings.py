@@ -81,11 +81,37 @@ def _is_same_number(value: Any, text: str) -> bool:
         return False
 
 
+def checked(values: Settings, equipment: Equipment) -> Settings:
+    """The settings of a plan that the user gives whole, such as an earlier decision's."""
+    try:
+        plan = plan_in(values)
+        equipment = equipment.in_steps_of(float(values["step"]))
+        fits = all(_fits(line, plan, equipment) for line in plan.lines)
+    except (TypeError, ValueError, LookupError, ZeroDivisionError):
+        fits = False
+    if not (fits and plan.lines):
+        raise InputError(
+            "they do not have the form that --json gives under settings, for these units and readings."
+        )
+    return of_plan(plan, equipment)
+
+
+def _fits(line: Line, plan: Plan, equipment: Equipment) -> bool:
+    plant = equipment.plant
+    longest_wait = NEVER if any(plant.tasks[line.task.jobs]) else 0
+    outcomes = plant.outcomes(line.task.jobs).shape[-1]
+    return (
+        0 <= line.task.wait <= longest_wait
+        and len(line.next) == outcomes
+        and set(line.next) <= set(range(len(plan)))
+    )
+
+
 def plan_in(settings: Settings) -> Plan:
     lines = []
     for line in settings["lines"]:
         wait = NEVER if math.isinf(line["wait"]) else round(line["wait"] / settings["step"])
-        lines.append(Line(Task(wait, tuple(line["jobs"])), tuple(target - 1 for target in line["next"])))
+        lines.append(Line(Task(wait, tuple(line["jobs"])), tuple(int(target) - 1 for target in line["next"])))
     return Plan(tuple(lines))
 
 

@@ -118,9 +118,11 @@ def _solve(
 
     failure, error = Summary.of(draws(chosen, "failures")), chosen.error
     seen = observed_failures(estimate, problem.policy, settings)
+    supplements = Adviser.of(problem.policy)._supplements(estimate, problem, settings)
     warnings = (
         *disagreement(estimate, seen, failure),
         *warnings_for(estimate, problem, settings, chosen, today),
+        *(warning for supplement in supplements.values() for warning in supplement.warnings),
     )
     return Decision(
         estimate=estimate,
@@ -142,7 +144,7 @@ def _solve(
         monte_carlo_error=None if error is None else float(np.linalg.norm(error) / len(error)),
         alternative=_alternative(repeated_for_costs(estimate, policy), problem),
         each_model=_single_model_choices(estimate, policy, problem),
-        supplements=Adviser.of(problem.policy)._supplements(estimate, problem, settings),
+        supplements=supplements,
         near_best=sensitivity.near_best(problem, settings),
         point_estimate_settings=settings
         if problem.process.size == 1

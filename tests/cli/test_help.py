@@ -71,7 +71,7 @@ def test_a_flag_of_another_policy_is_refused_by_the_study():
 
 
 PLAN = "plan ball_bearings.csv --policy age-replacement --preventive-cost 1 --failure-cost 5"
-STEP = "policies economic-life and joint-replacement, and of the model proportional-hazards"
+STEP = "policies adaptive, economic-life and joint-replacement, and of the model proportional-hazards"
 
 
 @pytest.mark.parametrize(

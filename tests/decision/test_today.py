@@ -131,6 +131,7 @@ def test_today_need_not_use_the_extras_that_the_choice_does():
         "delay-time-system/production-lots",
         "gamma-process",
         "gamma-process/pair",
+        "markov/adaptive-pair",
         "power-law/fuel-pump",
         "proportional-hazards/power-unit",
         "running-cost",

@@ -22,7 +22,11 @@ from bayesrel.core.wording import listed, number
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost, at_mean_costs
 from bayesrel.decision.policy import Choice, Outcomes, Policy, Settings, Space
+from bayesrel.decision.stepping import Stepper
 from bayesrel.laws.process import Process
+
+_NO_REPAIRS = 1e-6
+"""Fewer repairs than this in a step are those of a plan that gives its units up, to fail for good."""
 
 
 class Adaptive(Policy, Upkeep):
@@ -106,6 +110,8 @@ class Adaptive(Policy, Upkeep):
         return Contest(problem).winner.settings
 
     def _as_today(self, equipment: Equipment, values: Settings) -> Settings:
+        if "lines" in values:
+            return as_settings.checked(values, equipment)
         return as_settings.of_rule(as_settings.stated_rule(values, equipment), equipment)
 
     def outcomes(self, equipment: Equipment, **settings: Any) -> Outcomes:
@@ -130,10 +136,6 @@ class Adaptive(Policy, Upkeep):
         )
 
 
-_NO_REPAIRS = 1e-6
-"""Fewer repairs than this in a step are those of a plan that gives its units up, to fail for good."""
-
-
 class AdaptiveAdviser(Adviser):
     policy: Adaptive
 
@@ -147,7 +149,14 @@ class AdaptiveAdviser(Adviser):
         return min(unit.lives[0] for unit in equipment.candidates.plant.units) * equipment.step
 
     def warnings(self, equipment: Equipment, settings: Settings) -> list[str]:
-        return [*self._of_units_given_up(equipment, settings), *self._of_time_to_respond(equipment)]
+        of_chains = dict.fromkeys(
+            text for process in equipment.processes for text in Stepper.of(process).warnings()
+        )
+        return [
+            *of_chains,
+            *self._of_units_given_up(equipment, settings),
+            *self._of_time_to_respond(equipment),
+        ]
 
     def _of_units_given_up(self, equipment: Equipment, settings: Settings) -> Iterator[str]:
         counts = equipment.rates(as_settings.plan_in(settings))[1].mean(axis=0)
