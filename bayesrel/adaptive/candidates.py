@@ -38,7 +38,7 @@ class Solution:
     @cached_property
     def rule(self) -> SimpleRule:
         never = SimpleRule.never(self.plant)
-        return min([never, self._inspecting, self._search.by_age()], key=self._search.rate)
+        return min([never, self.inspecting, self._search.by_age()], key=self._search.rate)
 
     @cached_property
     def plan(self) -> Plan:
@@ -48,17 +48,17 @@ class Solution:
     def _first_plan(self) -> Plan:
         """A system has many local optima, as when a unit is given up for good. So several solutions compete."""
         if len(self.plant.units) == 1:
-            return self._inspecting.plan(self.plant)
+            return self.inspecting.plan(self.plant)
         is_small = self.plant.states <= _SMALL
         solver = self._solver(self.plant, _ROUGH if is_small else _COARSE)
-        rules = [self._search.caring_for_all(self._inspecting), self._search.first_guess()]
+        rules = [self._search.caring_for_all(self.inspecting), self._search.first_guess()]
         plans = [rule.plan(self.plant) for rule in dict.fromkeys(rules)]
         if is_small:
-            life = min(unit.lives[0] for unit in self.plant.units)
+            life = self.plant.shortest_life
             impatient = replace(self.plant, discount=self.plant.discount * (1 - 1 / (1 + 10 * life)))
             plans += [self._solver(impatient, _ROUGH).solve(plans[-1], self._most_lines // 3)]
         solved = [solver.solve(plan, self._most_lines // 3) for plan in plans]
-        return min([*solved, self._inspecting.plan(self.plant)], key=solver.rate)
+        return min([*solved, self.inspecting.plan(self.plant)], key=solver.rate)
 
     @cached_property
     def short_plan(self) -> Plan:
@@ -67,8 +67,9 @@ class Solution:
         return self._solver(plant, _COARSE).shortened(self.plan, SHORT_LINES)
 
     @cached_property
-    def _inspecting(self) -> SimpleRule:
-        return self._search.inspecting(self.near._inspecting if self.near else None)
+    def inspecting(self) -> SimpleRule:
+        """The best of the rules that inspect."""
+        return self._search.inspecting(self.near.inspecting if self.near else None)
 
     @cached_property
     def _search(self) -> RuleSearch:

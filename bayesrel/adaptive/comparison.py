@@ -13,7 +13,7 @@ from bayesrel.adaptive.contest import Contest
 from bayesrel.adaptive.costing import Followed
 from bayesrel.adaptive.equipment import Equipment
 from bayesrel.adaptive.plan import Plan
-from bayesrel.adaptive.plant import NEGLECT, Plant
+from bayesrel.adaptive.plant import Plant
 from bayesrel.core.summary import Summary, jsonable
 from bayesrel.core.wording import counted, duration, number, per
 from bayesrel.decision.costs import with_costs
@@ -22,7 +22,7 @@ from bayesrel.decision.problem import Problem
 from bayesrel.decision.stepping import Stepper
 from bayesrel.maths import Array
 
-_NOTABLE_CHANGE, _NO_NEGLECT = 0.01, 1e-6
+_NOTABLE_CHANGE, _MOST_PRINTED_LINES = 0.01, 30
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class States:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`advised` is "best_plan", "simple_rule" or, if doing nothing is as good as either, "nothing"."""
+    """`advised` is "best_plan", "short_plan", "simple_rule" or, if doing nothing is as good, "nothing"."""
 
     advised: str
     best_plan: Rival
@@ -95,10 +95,9 @@ class Comparison:
 def compare(contest: Contest, chosen: Settings, time_unit: str | None) -> Comparison:
     best = Rival.of(contest.adaptive.settings, contest, time_unit)
     simple = Rival.of(contest.simple.settings, contest, time_unit)
-    short = _short(contest, simple, time_unit)
-    advised = (
-        "best_plan" if chosen == best.settings else "simple_rule" if chosen == simple.settings else "nothing"
-    )
+    short = contest.short and Rival.of(contest.short.settings, contest, time_unit)
+    rivals = {"best_plan": best, "simple_rule": simple, "short_plan": short}
+    advised = next((name for name, rival in rivals.items() if rival and rival.settings == chosen), "nothing")
     typical = _Typical.of(contest.problem, chosen)
     plan = settings.plan_in(chosen)
     bound = typical.bound(plan)
@@ -107,7 +106,7 @@ def compare(contest: Contest, chosen: Settings, time_unit: str | None) -> Compar
     lines = [
         _price_of_simplicity(advised, best, simple),
         _bound_line(bound, is_uncertain, contest, time_unit),
-        *(_table_lines(best, short, contest, time_unit) if advised == "best_plan" else ()),
+        *(_table_lines(advised, best, short, contest, time_unit) if advised.endswith("plan") else ()),
         _states_line(states),
     ]
     if is_uncertain:
@@ -116,17 +115,6 @@ def compare(contest: Contest, chosen: Settings, time_unit: str | None) -> Compar
             "not the fleet's parameters, so plan again as records come in."
         )
     return Comparison(advised, best, short, simple, bound, states, tuple(lines), _warnings(states))
-
-
-def _short(contest: Contest, simple: Rival, time_unit: str | None) -> Rival | None:
-    """None if so few lines do no better than the simple rule, or would leave the system down when that is seen."""
-    solution = contest.adaptive.solution
-    short = Rival.of(settings.of_plan(solution.short_plan, contest.equipment), contest, time_unit)
-    if solution.short_plan == solution.plan:
-        return short
-    is_neglected = Followed(solution.short_plan, solution.plant).rates[0, NEGLECT] > _NO_NEGLECT
-    is_beaten = simple.feasible and short.extra_cost >= simple.extra_cost
-    return None if is_neglected or is_beaten else short
 
 
 class _Typical(NamedTuple):
@@ -173,9 +161,9 @@ def _share(share: float) -> str:
 
 
 def _price_of_simplicity(advised: str, best: Rival, simple: Rival) -> str:
-    if advised == "best_plan" and not simple.feasible:
+    if advised.endswith("plan") and not simple.feasible:
         return f"No simple rule was found that meets the limits. The nearest: {simple.advice}"
-    if advised == "best_plan":
+    if advised.endswith("plan"):
         return f"The best simple rule would cost {_share(simple.extra_cost)} more: {simple.advice}"
     if simple.extra_cost <= 0 or not best.feasible:
         return "That is a simple rule. No adaptive plan was found that does better."
@@ -192,26 +180,31 @@ def _bound_line(bound: Bound, is_uncertain: bool, contest: Contest, time_unit: s
         least = f"a present cost of {number(bound.present_cost, 4)}"
     opening = f"In steps of {duration(contest.equipment.step, time_unit)}"
     if is_uncertain:
-        opening += " and under a typical draw"
-    line = f"{opening}, no plan can beat {least}, which is {_share(bound.gap)} below this one."
+        there = (bound.present_cost or bound.cost_rate) / (1 - bound.gap)
+        opening += f" and under a typical draw, where this plan costs {number(there, 4)}"
+    line = f"{opening}, no plan can beat {least}, which is {_share(bound.gap)} less."
     if not contest.policy.hidden_failure and 0 < contest.policy.downtime_cost < bound.cost_rate:
         return f"{line} That takes each breakdown to be repaired, though to stay down would cost less."
     return line
 
 
-def _table_lines(best: Rival, short: Rival | None, contest: Contest, time_unit: str | None) -> Iterator[str]:
-    count = counted(len(best.settings["lines"]), "line")
-    if short is None:
-        yield f"No short table was found that beats the simple rule. The {count} are in --json, under settings."
+def _table_lines(
+    advised: str, best: Rival, short: Rival | None, contest: Contest, time_unit: str | None
+) -> Iterator[str]:
+    lines = len(best.settings["lines"])
+    in_json = f"The {lines} lines are in --json, under settings."
+    shown = short or best
+    if short is None and (lines > _MOST_PRINTED_LINES or len(contest.equipment.processes) > 1):
+        yield f"No short table was found that would serve. {in_json}"
         return
-    if short.settings == best.settings:
-        yield "The plan starts at line 1:"
+    price = f"costs {_share(shown.extra_cost)} {'more' if shown.extra_cost >= 0 else 'less'}"
+    if shown.settings == best.settings:
+        yield "Start at line 1:"
+    elif advised == "short_plan":
+        yield f"This table {price} than the whole plan of {lines} lines. Start at line 1:"
     else:
-        price = f"costs {_share(short.extra_cost)} {'more' if short.extra_cost >= 0 else 'less'}"
-        limits = "" if short.feasible else ", and breaks the limits"
-        size = len(short.settings["lines"])
-        yield f"The {count} are in --json, under settings. This table of {size} {price}{limits}. Start at line 1:"
-    yield from (f"  {row}" for row in wording.table(short.settings, contest.policy.hidden_failure, time_unit))
+        yield f"{in_json} This table of {len(shown.settings['lines'])} {price}. Start at line 1:"
+    yield from wording.table(shown.settings, contest.policy.hidden_failure, time_unit)
 
 
 def _states_line(states: States) -> str:

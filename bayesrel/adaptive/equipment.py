@@ -21,6 +21,8 @@ from bayesrel.systems.process import Assembled
 MOST_UNITS, MOST_STATES = 5, 512
 _DRAWS = (8, 200), (64, 100), (math.inf, 40)
 """The draws that can be afforded, by the most joint states."""
+_FEWEST_STEPS, _MOST_STEPS = 1.2, 20_000
+"""In a mean life, counting the step in which it ends."""
 ALONE = "unit"
 """The name of a unit that is in no system."""
 
@@ -71,7 +73,8 @@ class Equipment(Process):
         if policy.parts and sorted(part.name for part in policy.parts) != sorted(set(layout.components)):
             if isinstance(process, Assembled):
                 raise InputError(
-                    f"adaptive needs one entry in parts for each component, by name: {some(process.names)}."
+                    f"adaptive needs one entry in parts for each component, by name: {some(process.names)}. It has "
+                    f"{some([part.name for part in policy.parts])}."
                 )
             if len(policy.parts) > 1:
                 raise InputError("Several parts need a system. Add [system] and [components] to the study.")
@@ -102,6 +105,19 @@ class Equipment(Process):
             raise InputError(
                 "This model has states of its own, so fineness would have no effect. Leave it out."
             )
+
+    def require_fit_step(self) -> None:
+        life = self.plant.shortest_life
+        if self.policy.step is None or self.is_discrete or _FEWEST_STEPS < life < _MOST_STEPS:
+            return
+        raise InputError(
+            f"A step of {self.step:g} is too {'long' if life < _MOST_STEPS else 'short'} beside the life. Give one "
+            f"nearer {_usual_step(self.processes):g}, or leave it out."
+        )
+
+    @property
+    def is_discrete(self) -> bool:
+        return any(unit.chain.discrete for unit in self.plant.units)
 
     @property
     def is_exact(self) -> bool:

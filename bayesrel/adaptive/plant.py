@@ -133,6 +133,11 @@ class Plant(Process):
         return reduce(np.kron, [unit.chain.entries for unit in self.units])
 
     @property
+    def shortest_life(self) -> float:
+        """The least of the units' mean lives, in steps."""
+        return float(min(unit.lives[0] for unit in self.units))
+
+    @property
     def idle(self) -> tuple[str, ...]:
         return (NOTHING,) * len(self.units)
 

@@ -19,8 +19,10 @@ def plans(decision: Decision, ax: Any) -> None:
     costs = {name: rival.cost_rate for name, rival in rivals.items()}
     if decision.today is not None:
         costs["today"] = decision.today.cost_rate
-    label = "bound, under a typical draw" if decision.cost_rate.sd else "bound on any plan"
-    ax.axvline(comparison.bound.cost_rate, color=CHOICE, linestyle="--", label=label)
+    label = "bound, by its gap under a typical draw" if decision.cost_rate.sd else "bound on any plan"
+    ax.axvline(
+        decision.cost_rate.mean * (1 - comparison.bound.gap), color=CHOICE, linestyle="--", label=label
+    )
     bars(ax, costs)
     ax.legend(frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
     ax.set(xlabel=f"Cost {per(decision.estimate.time_unit)}", title="The price of simplicity")

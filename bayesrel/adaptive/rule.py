@@ -27,6 +27,7 @@ _UNREAD = -1
 class AdaptiveRule(Rule):
     """Its readings are places in the names of the conditions. Work takes no time, though the plan allows a step."""
 
+    policy: Any
     renewal = "repair"
     remembers = True
 
@@ -52,12 +53,8 @@ class AdaptiveRule(Rule):
         return Stepper.of(self._equipment.processes[0])
 
     @property
-    def _options(self) -> Any:
-        return self.policy
-
-    @property
     def _upkeep(self) -> Any:
-        return self._options.parts[0] if self._options.parts else self.policy
+        return self.policy.parts[0] if self.policy.parts else self.policy
 
     @cached_property
     def _jobs(self) -> Array:
@@ -72,16 +69,9 @@ class AdaptiveRule(Rule):
     @cached_property
     def _links(self) -> Array:
         """The next line, for each line and outcome. The last column has that for a failure which is seen."""
-        width = max(len(line["next"]) for line in self.settings["lines"])
-        return (
-            np.array(
-                [
-                    np.pad(line["next"], (0, width - len(line["next"])), "edge")
-                    for line in self.settings["lines"]
-                ]
-            )
-            - 1
-        )
+        rows = [np.array(line["next"]) - 1 for line in self.settings["lines"]]
+        width = max(map(len, rows))
+        return np.array([np.pad(row, (0, width - len(row)), "edge") for row in rows])
 
     def _following(self, starts: Array, lines: Array) -> Following:
         due = starts + self._waits[lines]
@@ -92,8 +82,9 @@ class AdaptiveRule(Rule):
 
     @property
     def inspects(self) -> bool:
-        """A plan that only repairs counts too, as its jobs come from its lines."""
-        return bool(np.any((self._jobs == INSPECT) | ((self._jobs == REPAIR) & (self._waits > 0))))
+        """Any planned job counts, since a plan that only repairs has its dates from its lines too."""
+        is_planned = np.isfinite(self._waits) & (self._waits > 0)
+        return bool(self._jobs[0] != NOTHING or is_planned.any())
 
     @property
     def replaces_findings(self) -> bool:
@@ -101,25 +92,25 @@ class AdaptiveRule(Rule):
 
     @property
     def hides_failures(self) -> bool:
-        return self._options.hidden_failure
+        return self.policy.hidden_failure
 
     @property
     def downtime_cost(self) -> Array:
-        return self._options.downtime_cost
+        return self.policy.downtime_cost
 
     @property
     def repair_success(self) -> float:
         return self._upkeep.repair_success
 
     def inspection(self) -> Work:
-        return Work(self._upkeep.inspection_cost + self._options.setup_cost)
+        return Work(self._upkeep.inspection_cost + self.policy.setup_cost)
 
     def replacement(self, ages: Array, readings: Any = None) -> Work:
-        return Work(self._upkeep.preventive_cost + self._options.setup_cost)
+        return Work(self._upkeep.preventive_cost + self.policy.setup_cost)
 
     def failure(self, ages: Array, sudden: Array) -> Work:
         """One that is seen waits for the next step, and is then tried in each until it is mended. These are means."""
-        price = self._upkeep._failure_price + self._options.setup_cost
+        price = self._upkeep._failure_price + self.policy.setup_cost
         if self.hides_failures:
             return Work(price)
         tries = 1 / self.repair_success
@@ -127,9 +118,10 @@ class AdaptiveRule(Rule):
         return Work(tries * price + self.downtime_cost * downtime, downtime)
 
     def calendar_inspection(self, ages: Array) -> Array:
-        return next_multiple(
-            ages, float(self._waits[self._jobs != NOTHING].mean()) if self.inspects else math.inf
-        )
+        """Only roughly, to count the jobs that a work plan will list."""
+        if not self.inspects:
+            return super().calendar_inspection(ages)
+        return next_multiple(ages, max(self._waits[self._jobs != NOTHING].mean(), self.settings["step"]))
 
     def read(self, futures: Futures, slots: Array, time: Array, is_down: Array) -> Array:
         (names,) = self.settings["readings"].values()
@@ -165,7 +157,7 @@ class AdaptiveRule(Rule):
             if not np.any(self._jobs == INSPECT):
                 starts = np.nan_to_num(sightings.new_at)
         else:
-            lines, is_late = self._tracker(process).by_belief(sightings, ages)
+            lines, is_late = self._tracker(process).lines(sightings, ages)
             starts = np.where(is_late, -1e300, starts)
         following = self._following(starts, lines)
         replacement = np.maximum(following.replacement - ages, 0)

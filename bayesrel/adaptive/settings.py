@@ -9,7 +9,7 @@ from bayesrel.adaptive.equipment import Equipment
 from bayesrel.adaptive.plan import NEVER, Line, Plan, Task
 from bayesrel.adaptive.simple import SimpleRule
 from bayesrel.core.errors import InputError, unknown
-from bayesrel.core.wording import label, number
+from bayesrel.core.wording import label
 from bayesrel.decision.policy import Settings
 
 EVERY_VISIT, NO_READING = "every visit", "never"
@@ -46,8 +46,8 @@ def of_rule(rule: SimpleRule, equipment: Equipment) -> Settings:
     return {"rule": terms, **of_plan(rule.plan(plant), equipment)}
 
 
-def stated_rule(values: Settings, equipment: Equipment) -> SimpleRule:
-    """The rule with an `interval`, which repairs every unit from the reading `repair_from`."""
+def of_stated_rule(values: Settings, equipment: Equipment) -> Settings:
+    """Those of the rule with an `interval`, which repairs every unit from the reading `repair_from`."""
     if values.keys() != {"interval", "repair_from"}:
         raise InputError(
             "adaptive takes an interval between inspections and the reading from which a unit is repaired, as in "
@@ -56,29 +56,31 @@ def stated_rule(values: Settings, equipment: Equipment) -> SimpleRule:
     interval = values["interval"]
     if not (isinstance(interval, float) and 0 < interval < math.inf):
         raise InputError(f"interval should be a finite number above 0, but is {interval!r:.60}.")
-    steps = round(interval / equipment.step)
-    if not math.isclose(steps * equipment.step, interval, rel_tol=0.05):
+    steps = max(round(interval / equipment.step), 1)
+    if not math.isclose(steps * equipment.step, interval):
+        if equipment.is_discrete:
+            raise InputError(f"the interval must be a whole number of steps of {equipment.step:g}.")
+        equipment = equipment.in_steps_of(interval / steps)
+    limits = (
+        int(unit.ranks[_place(values["repair_from"], unit.chain.names)]) for unit in equipment.plant.units
+    )
+    return of_rule(SimpleRule(tuple(limits), (steps - 1,)), equipment)
+
+
+def _place(reading: Any, names: tuple[str, ...]) -> int:
+    """That of a condition by its name; or for wear, that of the band which starts nearest to a level."""
+    name = label(reading).casefold()
+    if name in names:
+        return names.index(name)
+    bands = [band.replace(",", "").split(" to ") for band in names[:-1]]
+    if not (isinstance(reading, float) and all(len(band) == 2 for band in bands)):
+        raise InputError(unknown("reading", name, names))
+    edges = np.array([*(band[0] for band in bands), bands[-1][1]], float)
+    if not edges.min() <= reading <= edges.max():
         raise InputError(
-            f"the interval is not near a whole number of steps of {number(equipment.step)}. Give a step that fits it."
+            f"repair_from must be a level from {edges[0]:g} to {edges[-1]:g}, but is {reading:g}."
         )
-    limits = (_rank(values["repair_from"], unit.chain.names, unit.ranks) for unit in equipment.plant.units)
-    return SimpleRule(tuple(limits), (steps - 1,))
-
-
-def _rank(reading: Any, names: tuple[str, ...], ranks: Any) -> int:
-    """A band of wear goes by the level at which it starts."""
-    starts = [name.split(" to ")[0].replace(",", "") for name in names]
-    for name, start, rank in zip(names, starts, ranks.tolist(), strict=True):
-        if label(reading).casefold() == name or _is_same_number(reading, start):
-            return rank
-    raise InputError(unknown("reading", label(reading), starts))
-
-
-def _is_same_number(value: Any, text: str) -> bool:
-    try:
-        return value == float(text)
-    except ValueError:
-        return False
+    return max(int(np.abs(edges - reading).argmin()), 1)
 
 
 def checked(values: Settings, equipment: Equipment) -> Settings:

@@ -32,6 +32,14 @@ class SimpleRule(NamedTuple):
     def never(cls, plant: Plant) -> "SimpleRule":
         return cls(tuple(len(unit.ranks) for unit in plant.units), (NEVER,))
 
+    def hastened(self, factor: float) -> "SimpleRule":
+        """The rule with its intervals this many times as short."""
+        return self._replace(waits=tuple(max(round((wait + 1) / factor) - 1, 0) for wait in self.waits))
+
+    def stricter(self) -> "SimpleRule":
+        """The rule that repairs one rank sooner, where it can and still inspect."""
+        return self._replace(limits=tuple(limit - 1 if limit > 1 else limit for limit in self.limits))
+
     def visit(self, plant: Plant) -> tuple[str, ...]:
         """The job of each unit at a visit."""
         pairs = zip(self.limits, plant.units, strict=True)
@@ -94,12 +102,12 @@ class RuleSearch:
                 break
         if len(rule.limits) > 1 or len(self.plant.units[0].ranks) > _MOST_INTERVALS + 1:
             return rule
-        limits = near.limits if near else range(1, len(self.plant.units[0].ranks))
+        limits = sorted({*near.limits, *rule.limits}) if near else range(1, len(self.plant.units[0].ranks))
         return min((self._by_reading(limit, rule.waits[0]) for limit in limits), key=self.rate)
 
     def by_age(self) -> SimpleRule:
         """The best rule that repairs all the units with no inspection."""
-        life = min(unit.lives[0] for unit in self.plant.units)
+        life = self.plant.shortest_life
         return self._best_wait(SimpleRule((0,) * len(self.plant.units), (round(life / 2),)), 0)
 
     def caring_for_all(self, rule: SimpleRule) -> SimpleRule:
@@ -110,7 +118,7 @@ class RuleSearch:
         )
 
     def first_guess(self) -> SimpleRule:
-        life = min(unit.lives[0] for unit in self.plant.units)
+        life = self.plant.shortest_life
         limits = tuple(max(len(unit.ranks) * 2 // 3 - 1, 1) for unit in self.plant.units)
         return SimpleRule(limits, (round(life / 6),))
 

@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.adaptive.costing import Followed
-from bayesrel.adaptive.plan import INSPECT, NEVER, NOTHING, Plan, Task
+from bayesrel.adaptive.plan import INSPECT, NEVER, NOTHING, REPAIR, Plan, Task
 from bayesrel.adaptive.plant import STEPS, Plant
 from bayesrel.decision.stepping import Sightings
 from bayesrel.maths import Array
+
+_STRAYED = -1
+_SLACK = 0.15
+"""The share of its gap by which an inspection may be early or late, and still keep to the plan."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,20 +26,48 @@ class Tracker:
     step: float
     prices: Array
 
-    def by_belief(self, sightings: Sightings, ages: Array) -> tuple[Array, Array]:
-        """The line that costs least at each unit's belief, as it was at the last thing on record.
+    def lines(self, sightings: Sightings, ages: Array) -> tuple[Array, Array]:
+        """The line that each unit was on after the last thing on record, and whether it is overdue for its job.
 
-        A unit that is overdue for that line's job gets the line whose job is best done now. The second array says
-        which units those are.
+        One that strayed from the plan joins it at the line that costs least at its belief. One that is overdue gets
+        the line whose job is best done now.
         """
         beliefs = self._filtered(sightings)
         lines = (beliefs @ self._values.T).argmin(axis=1)
+        # A unit that was new may have begun at the first line, or in the step after a repair.
+        after_repairs = dict.fromkeys(line.next[0] for line in self.plan.lines if line.task.jobs == (REPAIR,))
+        for first, delay in [*((line, 1) for line in after_repairs), (0, 0)]:
+            reached = self._reached(sightings, first, delay)
+            lines = np.where(reached == _STRAYED, lines, reached)
         elapsed = np.round((ages - last_known(sightings)) / self.step).astype(int)
         waits = np.array([line.task.wait for line in self.plan.lines])
         late = elapsed > waits[lines] + 1
         now = self._aged(beliefs[late], elapsed[late])
         lines[late] = (now @ self._values_with_no_wait.T).argmin(axis=1)
         return lines, late
+
+    def _reached(self, sightings: Sightings, first: int, delay: int) -> Array:
+        """The line of each unit that kept to the plan from a `first` line, begun `delay` steps after it was new."""
+        gaps = np.array(
+            [line.task.wait + 1 if line.task.jobs == (INSPECT,) else -np.inf for line in self.plan.lines]
+        )
+        first_links = np.searchsorted(self.plan.sources, np.arange(len(self.plan)))
+        lines = np.where(np.isnan(sightings.new_at), _STRAYED, first)
+        clocks = sightings.new_at / self.step + delay
+        for places in _turns(sightings):
+            # What is read of a new unit is no inspection of the plan.
+            places = places[sightings.ages[places] > sightings.new_at[sightings.rows[places]]]
+            rows = sightings.rows[places]
+            steps = sightings.ages[places] / self.step
+            due = gaps[lines[rows]]
+            kept = (lines[rows] != _STRAYED) & (
+                np.abs(steps - clocks[rows] - due) <= np.maximum(_SLACK * due, 0.5)
+            )
+            links = first_links[lines[rows]] + sightings.readings[places]
+            lines[rows] = _STRAYED
+            lines[rows[kept]] = self.plan.targets[links[kept]]
+            clocks[rows] = steps
+        return lines
 
     def _filtered(self, sightings: Sightings) -> Array:
         chain = self.plant.units[0].chain
@@ -44,8 +76,7 @@ class Tracker:
         unknown = 1 / np.bincount(chain.conditions)[chain.conditions]
         beliefs = np.where(np.isnan(sightings.new_at)[:, None], unknown, chain.entries[0])
         clocks = np.round(sightings.new_at / self.step)
-        turns = pd.Series(sightings.rows).groupby(sightings.rows).cumcount()
-        for places in turns.groupby(turns).indices.values():
+        for places in _turns(sightings):
             rows = sightings.rows[places]
             steps = np.round(sightings.ages[places] / self.step)
             shown = likelihoods[sightings.readings[places]]
@@ -88,6 +119,12 @@ class Tracker:
                 )
                 table[place] = counts[0] @ self.prices - rate * counts[0, :, STEPS] + moves[0] @ at_end
         return table
+
+
+def _turns(sightings: Sightings) -> list[Array]:
+    """The places of all the units' first inspections, then those of their second, and so on."""
+    turns = pd.Series(sightings.rows).groupby(sightings.rows).cumcount()
+    return list(turns.groupby(turns).indices.values())
 
 
 def last_known(sightings: Sightings) -> Array:

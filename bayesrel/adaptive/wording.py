@@ -22,7 +22,7 @@ Case = tuple[tuple[str, ...], int]
 
 def advice(settings: Settings, hidden: bool, time_unit: str | None) -> str:
     if "rule" in settings:
-        return _rule(settings["rule"], hidden, time_unit)
+        return _rule(settings, hidden, time_unit)
     lines = settings["lines"]
     return (
         f"Follow the adaptive plan of {counted(len(lines), 'line')}, which chooses each job from all that has been "
@@ -30,12 +30,17 @@ def advice(settings: Settings, hidden: bool, time_unit: str | None) -> str:
     )
 
 
-def _rule(rule: dict[str, Any], hidden: bool, time_unit: str | None) -> str:
+def _rule(settings: Settings, hidden: bool, time_unit: str | None) -> str:
+    rule = settings["rule"]
     limits = {name: reading.split(" to ")[0] for name, reading in rule["repair_from"].items()}
     if set(limits.values()) == {NO_READING}:
         return (
             "Do not inspect or repair: it does not pay." if hidden else "Do not inspect. Repair each failure."
         )
+    signs = {
+        name: limit if limit == settings["readings"][name][-1] else f"{limit} or worse"
+        for name, limit in limits.items()
+    }
     if "interval" in rule:
         timing = f"every {duration(rule['interval'], time_unit)}"
     else:
@@ -44,13 +49,13 @@ def _rule(rule: dict[str, Any], hidden: bool, time_unit: str | None) -> str:
         ]
         timing = f"again {listed(gaps)}"
     if len(limits) == 1:
-        (limit,) = limits.values()
+        ((name, limit),) = limits.items()
         if limit == EVERY_VISIT:
             return f"Do not inspect. Repair {timing}, counted from the last repair."
-        return f"Inspect {timing}. Repair at a reading of {limit} or worse."
+        return f"Inspect {timing}. Repair at a reading of {signs[name]}."
     words = {EVERY_VISIT: "repair {} with no inspection", NO_READING: "leave {} alone"}
     jobs = [
-        words.get(limit, "inspect {}, and repair it at {} or worse").format(name, limit)
+        words.get(limit, "inspect {}, and repair it if it reads {}").format(name, signs[name])
         for name, limit in limits.items()
     ]
     failures = "" if hidden else " Repair each failure."
@@ -61,7 +66,7 @@ def _task(line: dict[str, Any], settings: Settings, time_unit: str | None) -> st
     """An inspection reports as its step ends, and so does a step with no job. A repair comes as its step starts."""
     jobs = dict(zip(settings["readings"], line["jobs"], strict=True))
     if math.isinf(line["wait"]):
-        return "leave it alone"
+        return "do nothing more, unless a failure is seen"
     whole = duration(line["wait"] + settings["step"], time_unit)
     if set(jobs.values()) == {NOTHING}:
         return f"wait {whole}"
@@ -84,12 +89,13 @@ def table(settings: Settings, hidden: bool, time_unit: str | None) -> list[str]:
         parts = _wrapped(_following(line, settings["readings"], hidden, is_said_once))
         first = firsts.setdefault(tuple(parts), place)
         if first != place and sum(map(len, parts)) > _WIDTH / 2:
-            parts = [f"as after line {first}"]
+            parts = [f"the same as for line {first}"]
         rows.append([str(place), _task(line, settings, time_unit), parts[0]])
         rows += [["", "", part] for part in parts[1:]]
+    indented = [f"  {row}" for row in aligned(rows)]
     if is_said_once:
-        return [*aligned(rows), f"At a failure, go to line {after_failure.pop()}."]
-    return aligned(rows) if hidden else [*aligned(rows), "A failure ends a wait."]
+        return [*indented, f"At a failure, go to line {after_failure.pop()}."]
+    return indented if hidden else [*indented, "A wait ends early when a further unit fails."]
 
 
 def _wrapped(cases: list[str]) -> list[str]:

@@ -48,6 +48,7 @@ def predict_actions(
     """
     state, table = estimate._in_own_conditions(kept)._predictions(records, horizon)
     premise = premise_warnings(estimate, terms.policy, terms.settings)
+    premise = [*premise, *Adviser.of(terms.policy)._prediction_warnings()]
     warn(premise)
     table.attrs["warnings"] = [*premise, *table.attrs["warnings"]]
     actions, due = _next_actions(state, estimate, terms)
@@ -112,4 +113,9 @@ def read_decision(path: files.PathLike, estimate: Estimate) -> SavedDecision:
         ) from None
     if model != estimate.name:
         raise InputError(f"{path}: this decision is for a {model} model, but the fit is {estimate.name}.")
+    unit = result.get("time_unit")
+    if unit and estimate.time_unit and unit != estimate.time_unit:
+        raise InputError(
+            f"{path}: this decision is in {unit}, but the fit is in {estimate.time_unit}. Plan again."
+        )
     return SavedDecision(conditions, tables, settings, cost_columns)

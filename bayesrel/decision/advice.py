@@ -50,6 +50,10 @@ class Adviser(Piece):
         """The warnings, particular to this policy, about these `settings` for `process`."""
         return []
 
+    def _prediction_warnings(self) -> list[str]:
+        """Those that go with each unit's next action."""
+        return []
+
     def _supplements(self, estimate: Any, problem: Any, settings: Settings) -> dict[str, Any]:
         """Further results that go with every decision on this policy, by their key in the JSON."""
         return {}

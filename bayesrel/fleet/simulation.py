@@ -194,24 +194,26 @@ class FleetSimulation:
         self._renew(some, time + work.downtime)
 
     def _attempt(self, some: Array, time: Array) -> tuple[Array, Array]:
-        """Pay for the replacements that do not work. Gives the others, with their times."""
+        """Deal with the replacements that do not work. Gives the others, with their times."""
         success = self.scenario.on_failure.repair_success
         if success == 1:
             return some, time
-        slots = self.slots
         works = self._works(len(some), success)
-        botched = some[~works]
-        ages = time[~works] - slots.installed[botched]
-        is_down = np.isfinite(slots.down_since[botched])
-        self.ledger.count(botched[~is_down], planned=1)
-        planned = self.ledger.replacement(botched[~is_down], time[~works][~is_down])
-        self.ledger.spend(botched[~is_down], time[~works][~is_down], planned, is_planned=True)
-        failed = self.ledger.rule_at(botched[is_down]).failure(ages[is_down], False)
-        self.ledger.spend(botched[is_down], time[~works][is_down], failed)
-        slots.found_cost[botched] = np.nan
-        slots.found_risk[botched] = np.nan
-        self._follow_repair(botched, ages)
+        self._botch(some[~works], time[~works])
         return some[works], time[works]
+
+    def _botch(self, some: Array, time: Array) -> None:
+        slots = self.slots
+        ages = time - slots.installed[some]
+        down = np.isfinite(slots.down_since[some])
+        self.ledger.spend(some[down], time[down], self.ledger.rule_at(some[down]).failure(ages[down], False))
+        planned = self.ledger.replacement(some[~down], time[~down])
+        self.ledger.count(some[~down], planned=1)
+        self.ledger.spend(some[~down], time[~down], planned, is_planned=True)
+        slots.inspected_at[some] = time
+        slots.found_cost[some] = np.nan
+        slots.found_risk[some] = np.nan
+        self._follow_repair(some, ages)
 
     def _works(self, count: int, success: float) -> Array:
         return self.futures.rng.random(count) < success
@@ -339,8 +341,8 @@ class FleetSimulation:
         slots = self.slots
         stakes = self.scenario.stakes
         if self.timeline.shutdowns is not None and stakes is not None:
-            # What has just been found cannot be put right any sooner.
-            since = np.where(np.isnan(slots.found_cost[some]), slots.installed[some], due)
+            # What has just been found cannot be put right any sooner, and nothing can be before its inspection.
+            since = np.where(np.isnan(slots.found_cost[some]), slots.inspected_at[some], due)
             due = stakes.best_shutdown(slots.row[some], due, since, slots.original[some], self.timeline)
         slots.replace_at[some] = due
 

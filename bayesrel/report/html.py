@@ -36,11 +36,24 @@ def printed(lines: list[str]) -> list[Block]:
     blocks = []
     for indented, run in groupby(lines, lambda line: line.startswith("  ")):
         if indented:
-            head, *rows = ([cell.strip() for cell in line.split("  ") if cell.strip()] for line in run)
+            first, *others = run
+            head = _cells(first)
+            rows = [_cells(line, len(head) if _runs_on(line, first) else 0) for line in others]
             blocks += table(head, rows) or text(" ".join(head))
         else:
             blocks += text(*run)
     return blocks
+
+
+def _runs_on(line: str, head: str) -> bool:
+    """Whether a line has nothing before the last column of its table."""
+    return not line[: head.rstrip().rfind("  ") + 2].strip()
+
+
+def _cells(line: str, width: int = 0) -> list[str]:
+    """With blank ones in front, up to a `width`."""
+    cells = [cell.strip() for cell in line.split("  ") if cell.strip()]
+    return [""] * (width - len(cells)) + cells
 
 
 def figures(pictures: Sequence[Picture]) -> list[Block]:

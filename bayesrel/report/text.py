@@ -123,10 +123,9 @@ def prediction_lines(table: pd.DataFrame, records: Records | None, horizon: floa
         when = "at " + shown["due"].map(lambda age: number(age, 4))
         if "due_date" in shown:
             when = "on " + shown["due_date"].map(str)
-        columns["action"] = [
-            f"{what} {due}" if what in ("inspect", "replace", "service") else what
-            for what, due in zip(shown["action"], when, strict=True)
-        ]
+        is_dated = shown["action"].isin(["inspect", "replace", "service"])
+        is_dated |= (shown["action"] == "repair") & (shown["due"] > shown["age"])
+        columns["action"] = shown["action"].mask(is_dated, shown["action"] + " " + when).tolist()
     lines = records_lines(records, records.time_unit if records else None)
     lines += aligned([list(columns), *zip(*columns.values(), strict=True)])
     if len(table) > _SHOWN:

@@ -9,7 +9,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.inference.selection.averaging import Average
-from bayesrel.report import folder
+from bayesrel.report import folder, html, text
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.ResultWarning")
 
@@ -34,11 +34,11 @@ def next_jobs(decision, histories):
 
 def test_the_printed_table_is_the_short_plan(decision):
     short = decision.supplements["adaptive"].short_plan.settings
-    table = str(decision).split("next line)\n")[1].split("  At a failure")[0]
+    table = str(decision).split("next line)\n")[1].split("At a failure")[0]
     rows = re.findall(r"(?m)^  (\d+) +(\w+ after [\d.]+|repair now) +(.*)$", table)
     assert len(rows) == len(short["lines"]) <= 12
     for (_, task, then), line in zip(rows, short["lines"], strict=True):
-        if same := re.fullmatch(r"as after line (\d+)", then):
+        if same := re.fullmatch(r"the same as for line (\d+)", then):
             then = rows[int(same[1]) - 1][2]
         cases = [case.split("->") for case in then.split("|")]
         targets = [int(target) for seen, target in cases for _ in seen.split(" or ")]
@@ -63,7 +63,7 @@ def test_a_unit_that_kept_to_the_plan_goes_on_with_it(decision):
     for unit, line in expected.items():
         assert jobs.loc[unit, "action"] == line["jobs"][0]
         assert jobs.loc[unit, "wait"] == pytest.approx(
-            line["wait"] + 0.2 * (line["jobs"] == ["inspect"]), abs=0.21
+            line["wait"] + 0.2 * (line["jobs"] == ["inspect"]), abs=1e-6
         )
 
 
@@ -112,7 +112,6 @@ def test_todays_rule_costs_what_the_grade_limit_says():
     ("today", "message"),
     [
         ("interval=2", "Give those two"),
-        ("interval=0.3,repair_from=3", "not near a whole number of steps of 0.2"),
         ("interval=2,repair_from=9", "Unknown reading '9'"),
     ],
 )
@@ -135,6 +134,8 @@ def test_todays_rule_is_checked(today, message):
         ({"hidden_failure": True}, "Give downtime_cost"),
         ({"failure_cost": None}, "Give failure_cost or downtime_cost"),
         ({"inspection_cost": None}, "needs inspection_cost"),
+        ({"step": 1000}, "too long beside the life"),
+        ({"step": 1e-5}, "too short beside the life"),
         ({"fineness": 2}, "would have no effect"),
         ({"parts": [{"name": "a", **COSTS}]}, "in each part"),
     ],
@@ -178,3 +179,53 @@ def test_downtime_that_rests_on_the_usual_step_brings_a_warning():
     policy = br.Adaptive(**COSTS, downtime_cost=50)
     assert any("rests on the step" in warning for warning in br.decide(GRADES, policy).warnings)
     assert not br.decide(GRADES, policy.with_options(step=0.1)).warnings
+
+
+def test_a_step_near_the_life_brings_a_warning():
+    assert any(
+        "under 10 steps" in warning for warning in br.decide(GRADES, br.Adaptive(**COSTS, step=5)).warnings
+    )
+
+
+def test_under_a_limit_the_simple_rule_costs_what_the_grade_limit_does():
+    grades = br.Condition().given(rate_1_2=0.3, rate_2_3=0.4, rate_3_4=0.5)
+    costs = {"inspection_cost": 0.2, "preventive_cost": 20, "failure_cost": 200}
+    ours, theirs = (
+        br.decide(grades, policy, max_failure_probability=0.001)
+        for policy in (br.Adaptive(**costs, step=0.01), br.GradeLimit(**costs))
+    )
+    assert ours.feasible
+    assert "rule" in ours.settings
+    assert ours.cost_rate.mean == pytest.approx(theirs.cost_rate.mean, rel=0.02)
+
+
+@pytest.fixture(scope="module")
+def wear_decision():
+    wear = br.GammaProcess().given(shape_rate=2, scale=0.5)
+    return br.decide(wear, br.Adaptive(**COSTS, failure_level=10), today="interval=1.33,repair_from=7.1")
+
+
+def test_todays_rule_for_wear_keeps_its_interval_and_takes_the_nearest_band(wear_decision):
+    assert wear_decision.today.settings["rule"] == {"repair_from": {"unit": "7.00 to 7.50"}, "interval": 1.33}
+
+
+def test_one_unit_is_advised_its_short_table_and_a_later_repair_has_its_date(wear_decision):
+    assert wear_decision.supplements["adaptive"].advised == "short_plan"
+    first = wear_decision.settings["lines"][0]
+    age = first["wait"] + wear_decision.settings["step"]
+    later = [wear_decision.settings["lines"][target - 1] for target in first["next"][:20]]
+    band = next(place for place, line in enumerate(later) if line["jobs"] == ["repair"] and line["wait"])
+    readings = pd.DataFrame({"unit": "a", "time": [0, age], "level": [0, 0.5 * band + 0.2]})
+    table = wear_decision.predict(br.read_readings(readings), horizon=1)
+    assert table.loc["a", "due"] == pytest.approx(age + later[band]["wait"])
+    assert "repair at " in "\n".join(text.prediction_lines(table, None, 1))
+
+
+def test_a_row_that_runs_on_stays_in_its_column_of_the_report(wear_decision):
+    tables = [block.content for block in html.printed(wear_decision.lines()) if block.kind == "table"]
+    assert any(row[:2] == ["", ""] for row in tables[0]["rows"])
+    assert {len(row) for row in tables[0]["rows"]} == {3}
+
+
+def test_predictions_say_that_their_risks_ignore_the_stated_errors(decision):
+    assert any("too hopeful" in warning for warning in next_jobs(decision, {"a": []}).attrs["warnings"])

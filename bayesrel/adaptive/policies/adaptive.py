@@ -17,7 +17,7 @@ from bayesrel.adaptive.plant import DOWN, FAILURES, INSPECTIONS, PLANNED
 from bayesrel.adaptive.rule import AdaptiveRule
 from bayesrel.adaptive.simple import SimpleRule
 from bayesrel.core.errors import InputError
-from bayesrel.core.options import NonNegative, Positive, refuse_bool
+from bayesrel.core.options import Finite, NonNegative, Positive, refuse_bool
 from bayesrel.core.wording import listed, number
 from bayesrel.decision.advice import Adviser
 from bayesrel.decision.costs import Cost, at_mean_costs
@@ -25,6 +25,7 @@ from bayesrel.decision.policy import Choice, Outcomes, Policy, Settings, Space
 from bayesrel.decision.stepping import Stepper
 from bayesrel.laws.process import Process
 
+_FEW_STEPS = 10
 _NO_REPAIRS = 1e-6
 """Fewer repairs than this in a step are those of a plan that gives its units up, to fail for good."""
 
@@ -45,6 +46,8 @@ class Adaptive(Policy, Upkeep):
     """For units that differ: a table for each component, with its name and its own options, in a study file."""
     setup_cost: Cost = 0
     """The cost of a stop, however many parts are replaced in it. Each step that has any job is a stop."""
+    failure_level: Finite | None = None
+    """The level of wear at which a unit has failed."""
     hidden_failure: bool = False
     """A unit that has worn out is found only at the next inspection."""
     downtime_cost: Cost = 0
@@ -88,6 +91,7 @@ class Adaptive(Policy, Upkeep):
     def subject(self, process: Process) -> Equipment:
         policy = at_mean_costs(self)
         equipment = Equipment.of(process, policy)
+        equipment.require_fit_step()
         return replace(equipment, candidates=Candidates.of(equipment.plant, equipment.prices(policy)))
 
     def space(self, equipment: Equipment) -> Space:
@@ -112,7 +116,7 @@ class Adaptive(Policy, Upkeep):
     def _as_today(self, equipment: Equipment, values: Settings) -> Settings:
         if "lines" in values:
             return as_settings.checked(values, equipment)
-        return as_settings.of_rule(as_settings.stated_rule(values, equipment), equipment)
+        return as_settings.of_stated_rule(values, equipment)
 
     def outcomes(self, equipment: Equipment, **settings: Any) -> Outcomes:
         """They are for one unit of time. A discounted cost rate is the steady one that has the same present cost."""
@@ -146,7 +150,7 @@ class AdaptiveAdviser(Adviser):
         """Rates that do not change with age hold at every age. The others are relied on for about a life."""
         if equipment.is_exact:
             return 0.0
-        return min(unit.lives[0] for unit in equipment.candidates.plant.units) * equipment.step
+        return equipment.candidates.plant.shortest_life * equipment.step
 
     def warnings(self, equipment: Equipment, settings: Settings) -> list[str]:
         of_chains = dict.fromkeys(
@@ -155,7 +159,7 @@ class AdaptiveAdviser(Adviser):
         return [
             *of_chains,
             *self._of_units_given_up(equipment, settings),
-            *self._of_time_to_respond(equipment),
+            *self._of_the_step(equipment),
         ]
 
     def _of_units_given_up(self, equipment: Equipment, settings: Settings) -> Iterator[str]:
@@ -168,14 +172,31 @@ class AdaptiveAdviser(Adviser):
                 "that is not meant, check downtime_cost."
             )
 
-    def _of_time_to_respond(self, equipment: Equipment) -> Iterator[str]:
+    def _of_the_step(self, equipment: Equipment) -> Iterator[str]:
         policy = self.policy
-        is_discrete = any(unit.chain.discrete for unit in equipment.plant.units)
-        if policy.downtime_cost and not (policy.hidden_failure or policy.step or is_discrete):
+        if equipment.is_discrete:
+            return
+        if equipment.plant.shortest_life < _FEW_STEPS:
+            yield (
+                f"A life lasts under {_FEW_STEPS} steps. Work is done only at steps, and a failed unit waits for the "
+                "next, so these costs are not those of a unit that is put right at once. If that is not meant, "
+                "shorten the step."
+            )
+        if policy.downtime_cost and not (policy.hidden_failure or policy.step):
             yield (
                 "A failure waits for the next step, so the cost of downtime rests on the step, which was not given: "
                 f"it is {number(equipment.step)}. Give as the step twice the mean time for which a failure waits."
             )
+
+    def _prediction_warnings(self) -> list[str]:
+        if not any(
+            upkeep.readings or upkeep.detection_sizes for upkeep in self.policy.parts or [self.policy]
+        ):
+            return []
+        return [
+            "The actions allow for the errors of inspection that the policy states. The risks and remaining lives "
+            "take each reading as the fitted model does, and so may be too hopeful after a miss."
+        ]
 
     def _supplements(self, estimate: Any, problem: Any, settings: Settings) -> dict[str, Any]:
         return {"adaptive": compare(Contest(problem), settings, estimate.time_unit)}

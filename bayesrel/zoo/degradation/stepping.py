@@ -54,7 +54,8 @@ class WearStepper(Stepper):
     def _refuse(self) -> NoReturn:
         raise InputError(
             f"adaptive needs wear that grows by random steps, alike at every age, but this wear {self._obstacle()}. "
-            "Use control-limit, or fit a gamma, inverse Gaussian or Wiener process in plain time."
+            "Use control-limit; or in place of this model or of auto, name gamma-process, inverse-gaussian-process or "
+            "wiener-process, in plain time."
         )
 
 
