@@ -183,6 +183,8 @@ def _bound_line(bound: Bound, is_uncertain: bool, contest: Contest, time_unit: s
         there = (bound.present_cost or bound.cost_rate) / (1 - bound.gap)
         opening += f" and under a typical draw, where this plan costs {number(there, 4)}"
     line = f"{opening}, no plan can beat {least}, which is {_share(bound.gap)} less."
+    if contest.problem.constraints.breaches(contest.problem.outcomes(contest.adaptive.settings)):
+        line += " That sets the limits aside."
     if not contest.policy.hidden_failure and 0 < contest.policy.downtime_cost < bound.cost_rate:
         return f"{line} That takes each breakdown to be repaired, though to stay down would cost less."
     return line
