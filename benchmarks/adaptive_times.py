@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import bayesrel as br
+from bayesrel.study import catalogue
+from bayesrel.study.study import Study
 from benchmarks import timing
 from benchmarks.adaptive import CASES, COMPONENTS
 
@@ -15,7 +17,7 @@ ONE_UNIT = {
     "grades": ("condition", MISREAD, "--use=material=steel"),
     "delay time": ("delay-time",),
     "three stages": ("three-stage",),
-    "wear at random rates": ("gamma-process", "--use=failure_level=10"),
+    "wear at random rates": ("gamma-process", "--failure-level=10"),
 }
 DOUBT = 0.2
 """The sd of the log of each chance, in the draws that stand for a fit."""
@@ -28,8 +30,8 @@ def run():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for label, (example, *options) in ONE_UNIT.items():
-            timing.measured("example", example, "--out", folder / example)
-            seconds, _ = timing.measured("plan", folder / example / "fit.nc", *POLICY, *options)
+            Study.read(catalogue.examples()[example]).estimate().save(folder / "fit.nc")
+            seconds, _ = timing.measured("plan", folder / "fit.nc", *POLICY, *options)
             timing.report(f"One unit, {label} / warm fit", seconds, warm, most=3)
         for label, draws in (("known", 1), ("uncertain", 500)):
             studies = [written(case, draws, folder) for case in CASES if case.size == 4 and case.setup_cost]
