@@ -66,18 +66,12 @@ class Contest:
     def winner(self) -> Entry:
         """One unit follows its short table if that loses very little, so that its predictions are the table's."""
         margin = self.policy.simple_margin
-        if (self.simple.score.breach, self.extra_cost(self.simple.score)) <= (
-            self.adaptive.score.breach,
-            margin,
-        ):
+        simple_standing = self.simple.score.breach, self.extra_cost(self.simple.score)
+        if simple_standing <= (self.adaptive.score.breach, margin):
             return self.simple
-        if (
-            len(self.equipment.processes) == 1
-            and self.short
-            and self.extra_cost(self.short.score) <= margin / 4
-        ):
-            return self.short
-        return self.adaptive
+        if len(self.equipment.processes) > 1 or self.short is None:
+            return self.adaptive
+        return self.short if self.extra_cost(self.short.score) <= margin / 4 else self.adaptive
 
     def extra_cost(self, score: Score) -> float:
         """The share by which a score is worse than that of the adaptive plan."""

@@ -155,6 +155,18 @@ class Equipment(Process):
         pairs = zip(self.layout.names, self.plant.units, strict=True)
         return {name: list(unit.chain.names) for name, unit in pairs}
 
+    def require_readings(self, planned: dict[str, list[str]]) -> None:
+        """Bands of wear need only end alike. They start at the level of a new unit, which a refit may move a little."""
+
+        def essence(readings: dict[str, list[str]]) -> list[Any]:
+            return [
+                (len(names), names[-2].split(" to ")[-1]) if " to " in names[0] else names
+                for names in readings.values()
+            ]
+
+        if essence(planned) != essence(self.readings):
+            raise InputError("This plan is for other readings than the model's. Plan afresh, with one model.")
+
     def in_steps_of(self, step: float) -> "Equipment":
         """For a plan that was made for other draws, or for another model of an average."""
         if step == self.step:

@@ -43,6 +43,7 @@ class AdaptiveRule(Rule):
         return super().at(settings, repaired)
 
     def for_fleet(self, state: FleetState, subject: Equipment) -> Self:
+        subject.require_readings(self.settings["readings"])
         self._state = state
         self._equipment = subject
         return self

@@ -229,3 +229,11 @@ def test_a_row_that_runs_on_stays_in_its_column_of_the_report(wear_decision):
 
 def test_predictions_say_that_their_risks_ignore_the_stated_errors(decision):
     assert any("too hopeful" in warning for warning in next_jobs(decision, {"a": []}).attrs["warnings"])
+
+
+def test_an_earlier_plan_is_weighed_if_its_readings_are_still_the_models(wear_decision, decision):
+    moved = br.GammaProcess(start_level=0.05).given(shape_rate=2, scale=0.5)
+    later = br.decide(moved, wear_decision.policy).after(wear_decision.settings)
+    assert not later.change.matters
+    with pytest.raises(br.InputError, match="for other readings"):
+        decision.after(wear_decision.settings)

@@ -122,8 +122,7 @@ class Adaptive(Policy, Upkeep):
         """They are for one unit of time. A discounted cost rate is the steady one that has the same present cost."""
         step = settings["step"]
         equipment = equipment.in_steps_of(step)
-        if settings["readings"] != equipment.readings:
-            raise InputError("This plan is for other readings than the model's. Plan afresh, with one model.")
+        equipment.require_readings(settings["readings"])
         discounted, long_run = equipment.rates(as_settings.plan_in(settings))
         cost = (discounted * equipment.prices(self)).sum(axis=-1)
         planned = long_run[:, PLANNED].sum(axis=1)
