@@ -132,13 +132,8 @@ class Candidates:
     @cached_property
     def _as_stated(self) -> list[Solution]:
         if not any(np.ptp(unit.chain.moves, axis=-1).any() for unit in self.plant.units):
-            return [
-                Solution(
-                    self.plant.averaged(),
-                    self.stated,
-                    min(_FINE * math.ceil(self.plant.states / 16), _ROUGH / 2),
-                )
-            ]
+            tolerance = min(_FINE * math.ceil(self.plant.states / 16), _ROUGH / 2)
+            return [Solution(self.plant.averaged(), self.stated, tolerance)]
         central = Solution(self.plant.averaged(), self.stated, _ROUGH)
         order = np.argsort(rates_by_draw(central.rule.plan(self.plant), self.plant) @ self.stated)
         solutions = [central]

@@ -12,8 +12,6 @@ from bayesrel.adaptive.candidates import with_neglect_barred
 from bayesrel.adaptive.contest import Contest
 from bayesrel.adaptive.costing import Followed
 from bayesrel.adaptive.equipment import Equipment
-from bayesrel.adaptive.plan import Plan
-from bayesrel.adaptive.plant import Plant
 from bayesrel.core.summary import Summary, jsonable
 from bayesrel.core.wording import counted, duration, number, per
 from bayesrel.decision.costs import with_costs
@@ -99,9 +97,9 @@ def compare(contest: Contest, chosen: Settings, time_unit: str | None) -> Compar
     rivals = {"best_plan": best, "simple_rule": simple, "short_plan": short}
     advised = next((name for name, rival in rivals.items() if rival and rival.settings == chosen), "nothing")
     typical = _Typical.of(contest.problem, chosen)
-    plan = settings.plan_in(chosen)
-    bound = typical.bound(plan)
-    states = typical.states(plan)
+    followed = Followed(settings.plan_in(chosen), typical.equipment.plant)
+    bound = typical.bound(followed)
+    states = typical.states(followed)
     is_uncertain = bool(best.cost_rate.sd)
     lines = [
         _price_of_simplicity(advised, best, simple),
@@ -133,26 +131,26 @@ class _Typical(NamedTuple):
         policy = with_costs(problem.policy, {name: costs[draw] for name, costs in problem.costs.items()})
         return cls(problem.lead.take(np.array([draw])), problem.lead.prices(policy))
 
-    def rate(self, plan: Plan, plant: Plant) -> float:
-        return float(Followed(plan, plant).rates[0] @ self.prices)
+    def rate(self, followed: Followed) -> float:
+        return float(followed.rates[0] @ self.prices)
 
-    def bound(self, plan: Plan) -> Bound:
-        plant = self.equipment.plant
-        rate = self.rate(plan, plant)
-        least = least_rate(Followed(plan, plant), with_neglect_barred(self.prices))
+    def bound(self, followed: Followed) -> Bound:
+        plant = followed.plant
+        rate = self.rate(followed)
+        least = least_rate(followed, with_neglect_barred(self.prices))
         present = least / (1 - plant.discount) if self.equipment.policy.discount_rate else None
         return Bound(least / self.equipment.step, present, 1 - least / rate if rate else 0.0)
 
-    def states(self, plan: Plan) -> States:
+    def states(self, followed: Followed) -> States:
         equipment = self.equipment
-        plant = equipment.plant
+        plant = followed.plant
         description = counted(plant.states, "joint state")
         if len(plant.units) == 1:
             description = Stepper.of(equipment.processes[0]).describe(plant.units[0].chain)
         if equipment.is_exact:
             return States(plant.states, description, None)
-        usual = self.rate(plan, plant)
-        finer = self.rate(plan, equipment.with_fineness(2 * equipment.policy.fineness))
+        usual = self.rate(followed)
+        finer = self.rate(Followed(followed.plan, equipment.with_fineness(2 * equipment.policy.fineness)))
         return States(plant.states, description, finer / usual - 1 if usual else 0.0)
 
 

@@ -13,9 +13,11 @@ def plans(decision: Decision, ax: Any) -> None:
     comparison = _comparison(decision)
     assert comparison is not None
     rivals = {"best simple rule": comparison.simple_rule}
-    for name, rival in (("short table", comparison.short_plan), ("adaptive plan", comparison.best_plan)):
-        if rival is not None and (name == "adaptive plan" or rival.settings != comparison.best_plan.settings):
-            rivals[f"{name}, {len(rival.settings['lines'])} lines"] = rival
+    best = comparison.best_plan
+    short = comparison.short_plan
+    if short is not None and short.settings != best.settings:
+        rivals[f"short table, {len(short.settings['lines'])} lines"] = short
+    rivals[f"adaptive plan, {len(best.settings['lines'])} lines"] = best
     costs = {name: rival.cost_rate for name, rival in rivals.items()}
     if decision.today is not None:
         costs["today"] = decision.today.cost_rate

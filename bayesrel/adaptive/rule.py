@@ -15,19 +15,18 @@ from bayesrel.adaptive.tracking import Tracker, last_known, last_readings
 from bayesrel.core.errors import InputError
 from bayesrel.decision.costs import at_mean_costs
 from bayesrel.decision.policy import Settings
-from bayesrel.decision.rule import Following, Jobs, Rule, Work, next_multiple
+from bayesrel.decision.rule import ConditionBasedRule, Following, Jobs, Work, next_multiple
 from bayesrel.decision.stepping import Sightings, Stepper
 from bayesrel.inference.fleet_state import FleetState
-from bayesrel.laws.futures import Futures
+from bayesrel.laws.futures import Futures, chosen
 from bayesrel.maths import Array
 
 _UNREAD = -1
 
 
-class AdaptiveRule(Rule):
+class AdaptiveRule(ConditionBasedRule):
     """Its readings are places in the names of the conditions. Work takes no time, though the plan allows a step."""
 
-    policy: Any
     renewal = "repair"
     remembers = True
 
@@ -88,18 +87,6 @@ class AdaptiveRule(Rule):
         return bool(self._jobs[0] != NOTHING or is_planned.any())
 
     @property
-    def replaces_findings(self) -> bool:
-        return self.inspects
-
-    @property
-    def hides_failures(self) -> bool:
-        return self.policy.hidden_failure
-
-    @property
-    def downtime_cost(self) -> Array:
-        return self.policy.downtime_cost
-
-    @property
     def repair_success(self) -> float:
         return self._upkeep.repair_success
 
@@ -133,8 +120,7 @@ class AdaptiveRule(Rule):
         readings[~is_down] = seen.readings
         if self._upkeep.readings is None:
             return readings
-        running = np.cumsum(self._upkeep.readings, axis=1)[conditions, :-1]
-        return (running <= futures.rng.random((len(slots), 1))).sum(axis=1)
+        return chosen(np.array(self._upkeep.readings)[conditions], futures.rng.random(len(slots)))
 
     def after_inspection(self, ages: Array, readings: Array | None, lines: Array) -> Following:
         return self._following(ages, self._links[lines, 0 if readings is None else np.maximum(readings, 0)])

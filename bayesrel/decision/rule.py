@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -246,6 +246,26 @@ class Rule(Piece):
         if readings is None:
             following = np.where(inspected_at > 0, following, self.calendar_inspection(0 * ages))
         return np.where(np.isnan(inspected_at), self.calendar_inspection(ages), following)
+
+
+class ConditionBasedRule(Rule):
+    """Its inspections call for replacements. Its policy has the options `hidden_failure` and `downtime_cost`."""
+
+    if TYPE_CHECKING:
+        # At run time this annotation would register the rule for a policy.
+        policy: Any
+
+    @property
+    def replaces_findings(self) -> bool:
+        return self.inspects
+
+    @property
+    def hides_failures(self) -> bool:
+        return self.policy.hidden_failure
+
+    @property
+    def downtime_cost(self) -> Array:
+        return self.policy.downtime_cost
 
 
 def next_date(ages: Array, dates: Sequence[float]) -> Array:

@@ -74,13 +74,12 @@ class _Listing(FleetSimulation):
         assert self.scenario.rule is not None
         slots = self.slots
         ages = time - slots.installed[some]
-        original = slots.original[some]
-        for part, is_recorded in ((original, True), (~original, False)):
-            if part.any():
-                readings = (
-                    self.scenario.rule.recorded_readings(slots.row[some[part]]) if is_recorded else None
-                )
-                self._follow(some[part], rule.after_inspection(ages[part], readings, slots.line[some[part]]))
+        lines = slots.line[some]
+        if (original := slots.original[some]).any():
+            readings = self.scenario.rule.recorded_readings(slots.row[some[original]])
+            self._follow(some[original], rule.after_inspection(ages[original], readings, lines[original]))
+        if (new := ~original).any():
+            self._follow(some[new], rule.after_inspection(ages[new], None, lines[new]))
         if rule.renews_at_inspection:
             self._call_for_replacement(some, time, self.ledger.rule_at(some).replacement(ages).cost)
 

@@ -127,6 +127,12 @@ class Futures(ABC):
         return np.concatenate(failed)
 
 
+def chosen(weights: Array, uniforms: Array) -> Array:
+    """For each row of weights, the position on which its uniform random number falls."""
+    sums = np.cumsum(weights, axis=-1)
+    return (sums[..., :-1] <= uniforms[:, None] * sums[..., -1:]).sum(axis=-1)
+
+
 def first_failures(futures: Futures, until: float) -> tuple[Array, Array]:
     """Leave the slots alone `until` some time. Gives the time and the kind of each one's failure, or inf and 0."""
     moving = futures.slots

@@ -44,6 +44,14 @@ class Moves(Process):
             @ self.rates
         )
 
+    def generator(self) -> Array:
+        """The rates as a dense matrix whose rows sum to 0: (from, to, draws)."""
+        generator = np.zeros((self.states, self.states, self.size))
+        np.add.at(generator, (self.sources, self.targets), self.rates)
+        every = np.arange(self.states)
+        generator[every, every] -= self.leaving
+        return generator
+
     def only(self, kept: Array) -> "Moves":
         return replace(self, rates=self.rates[kept], sources=self.sources[kept], targets=self.targets[kept])
 
@@ -81,9 +89,7 @@ class Moves(Process):
         )
 
     def _by_matrices(self, times: Array, start: Array) -> Array:
-        generator, every = np.zeros((self.states, self.states, self.size)), np.arange(self.states)
-        np.add.at(generator, (self.sources, self.targets), self.rates)
-        generator[every, every] -= self.leaving
+        generator = self.generator()
         if self.discrete:
             step = np.moveaxis(generator, -1, 0) + np.eye(self.states)
             matrices = np.array([np.linalg.matrix_power(step, int(time)) for time in times])

@@ -4,16 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.laws.futures import FAILURE, Futures
+from bayesrel.laws.futures import FAILURE, Futures, chosen
 from bayesrel.maths import Array
 from bayesrel.zoo.condition.process import Graded, Scale
 from bayesrel.zoo.condition.visits import IN_SERVICE, Visits, showing
-
-
-def chosen(weights: Array, uniforms: Array) -> Array:
-    """For each row of weights, the position on which its uniform random number falls."""
-    sums = np.cumsum(weights, axis=-1)
-    return (sums[..., :-1] <= uniforms[:, None] * sums[..., -1:]).sum(axis=-1)
 
 
 class GradesRead(NamedTuple):

@@ -34,8 +34,9 @@ class StateStepper(Stepper):
         self._refuse_curve(detection)
         moves, down = self._chain()
         identity = np.eye(moves.states)
+        generators = np.moveaxis(moves.generator(), -1, 0)
         return Stepped(
-            moves=_in_whole_steps(moves, step) if moves.discrete else moves_in_step(_generators(moves), step),
+            moves=_in_whole_steps(generators, step) if moves.discrete else moves_in_step(generators, step),
             readings=np.repeat(identity[..., None], moves.size, axis=-1),
             entries=identity,
             conditions=np.arange(moves.states),
@@ -71,20 +72,11 @@ class StateStepper(Stepper):
         return moves, down
 
 
-def _generators(moves: Moves) -> Array:
-    """The rates as a matrix whose rows sum to 0: (draws, from, to)."""
-    states = np.arange(moves.states)
-    generators = np.zeros((moves.size, moves.states, moves.states))
-    generators[:, moves.sources, moves.targets] = moves.rates.T
-    generators[:, states, states] = -moves.leaving.T
-    return generators
-
-
-def _in_whole_steps(moves: Moves, step: float) -> Array:
+def _in_whole_steps(generators: Array, step: float) -> Array:
     if step < 1 or step != round(step):
         raise InputError(
             f"This chain moves in whole steps, so the step cannot be {step:g}. Give a whole number, such as 1."
         )
     # Rounding can leave a little below 0 for staying in a state that is always left.
-    single = np.maximum(np.eye(moves.states) + _generators(moves), 0)
+    single = np.maximum(np.eye(generators.shape[-1]) + generators, 0)
     return np.moveaxis(np.linalg.matrix_power(single, round(step)), 0, -1)

@@ -20,7 +20,7 @@ from bayesrel.decision.policy import (
     Space,
     Span,
 )
-from bayesrel.decision.rule import Rule, Work, next_multiple
+from bayesrel.decision.rule import ConditionBasedRule, Work, next_multiple
 from bayesrel.laws.process import Process
 from bayesrel.maths import Array
 from bayesrel.zoo.condition.futures import GradesRead
@@ -222,25 +222,13 @@ class GradeLimitAdviser(Adviser):
         ] * (process.dated is False and not self.policy.hidden_failure)
 
 
-class GradeLimitRule(Rule):
+class GradeLimitRule(ConditionBasedRule):
     policy: GradeLimit
     renewal = "repair"
 
     @property
     def inspects(self) -> bool:
         return bool(_waits(self.settings))
-
-    @property
-    def replaces_findings(self) -> bool:
-        return self.inspects
-
-    @property
-    def hides_failures(self) -> bool:
-        return self.policy.hidden_failure
-
-    @property
-    def downtime_cost(self) -> Array:
-        return self.policy.downtime_cost
 
     def inspection(self) -> Work:
         return Work(self.policy.inspection_cost)

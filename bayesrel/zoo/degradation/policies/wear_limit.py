@@ -17,7 +17,7 @@ from bayesrel.decision.policy import (
     Settings,
     Span,
 )
-from bayesrel.decision.rule import Rule, Work, next_multiple
+from bayesrel.decision.rule import ConditionBasedRule, Work, next_multiple
 from bayesrel.laws.first_passage import HORIZON
 from bayesrel.laws.process import Process
 from bayesrel.laws.wear import Wear
@@ -124,25 +124,13 @@ class WearLimitAdviser(Adviser):
         return float(np.median(watched.life))
 
 
-class WearLimitRule(Rule):
+class WearLimitRule(ConditionBasedRule):
     policy: WearLimitPolicy
     shows_sudden_failures = True
 
     @property
     def inspects(self) -> bool:
         return "schedule" in self.settings or math.isfinite(self.settings.get("interval", math.inf))
-
-    @property
-    def replaces_findings(self) -> bool:
-        return self.inspects
-
-    @property
-    def hides_failures(self) -> bool:
-        return self.policy.hidden_failure
-
-    @property
-    def downtime_cost(self) -> Array:
-        return self.policy.downtime_cost
 
     def inspection(self) -> Work:
         return Work(self.policy.inspection_cost)
